@@ -1,0 +1,22 @@
+"""GroupLiNGAM: causal order of blocks of variables, under hidden causes and feedback."""
+
+from . import datasets, metrics, plotting
+from ._bootstrap import BlockBootstrapResult
+from ._diagnostics import GroupLiNGAMWarning
+from ._estimators import GroupLiNGAM, LGroupLiNGAM
+from ._graph import to_general_graph
+from ._information import mutual_information
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BlockBootstrapResult",
+    "GroupLiNGAM",
+    "GroupLiNGAMWarning",
+    "LGroupLiNGAM",
+    "datasets",
+    "metrics",
+    "mutual_information",
+    "plotting",
+    "to_general_graph",
+]

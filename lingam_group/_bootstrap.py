@@ -1,0 +1,191 @@
+"""Refitting on resamples, and what the refits say about the blocks."""
+
+import re
+import warnings
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from joblib import Parallel, delayed
+from lingam import BootstrapResult
+
+from ._adjacency import same_block, total_effects
+from ._diagnostics import GroupLiNGAMWarning
+from ._parameters import check_count
+from ._runtime import one_blas_thread, track
+from ._search.graphs import component_labels, topological_order
+from ._table import Table
+from ._validation import DegenerateDataError
+
+_MOST_DRAWS = 200
+
+
+class Refit(NamedTuple):
+    """The fit of one resample."""
+
+    blocks: list[list[int]]
+    adjacency: np.ndarray
+    ancestors: np.ndarray  # [to, from]
+
+
+# From all the data, the rows drawn and a seed, to their fit.
+Refitter = Callable[[np.ndarray, np.ndarray, int], Refit]
+
+
+@dataclass
+class _OrderGroup:
+    """Resamples with the same blocks, which one listing of those blocks fits."""
+
+    blocks: list[list[int]]
+    arcs: np.ndarray  # [earlier, later] blocks
+    count: int
+
+    def absorb(self, other: "_OrderGroup") -> bool:
+        if other.blocks != self.blocks:
+            return False
+        arcs = self.arcs | other.arcs
+        if component_labels(arcs).max() + 1 < len(arcs):
+            return False
+        self.arcs, self.count = arcs, self.count + other.count
+        return True
+
+    def listed(self) -> list[list[int]]:
+        return [self.blocks[i] for i in topological_order(self.arcs, np.arange(len(self.arcs)))]
+
+
+class BlockBootstrapResult(BootstrapResult):
+    """The result of ``bootstrap``: lingam's ``BootstrapResult``, with blocks.
+
+    In ``total_effects_``, the effect of a block member on its mates and on their descendants is
+    NaN, as it is not identified. lingam's methods count NaN as no edge and no effect.
+
+    Attributes
+    ----------
+    blocks_ : list of list of list of int
+        The block order of each resample.
+    names_ : list of str
+        The column names.
+    n_redrawn_ : int
+        Resamples that were drawn again because they were degenerate.
+    """
+
+    def __init__(
+        self, fits: list[Refit], rows: list[np.ndarray], names: list[str], n_redrawn: int
+    ) -> None:
+        super().__init__(
+            np.array([fit.adjacency for fit in fits]),
+            np.array([total_effects(fit.adjacency, fit.blocks) for fit in fits]),
+            resampled_indices=rows,
+        )
+        self.blocks_ = [fit.blocks for fit in fits]
+        self.names_ = names
+        self.n_redrawn_ = n_redrawn
+        self._ancestors = np.array([fit.ancestors for fit in fits])
+
+    def get_block_order_counts(self, n_orders: int | None = None) -> dict[str, list]:
+        """Count the block orders, most frequent first.
+
+        Orders that differ only in how unrelated blocks, or the members of a block, are listed
+        count as one.
+
+        Parameters
+        ----------
+        n_orders : int, optional
+            How many to return; all by default.
+
+        Returns
+        -------
+        dict
+            ``{"blocks": [block order, ...], "count": [int, ...]}``.
+        """
+        if n_orders is not None:
+            check_count("n_orders", n_orders)
+        patterns: Counter[tuple] = Counter()
+        for blocks, ancestors in zip(self.blocks_, self._ancestors, strict=True):
+            partition = tuple(sorted(tuple(sorted(block)) for block in blocks))
+            leaders = [block[0] for block in partition]
+            patterns[partition, ancestors[np.ix_(leaders, leaders)].T.tobytes()] += 1
+        groups: list[_OrderGroup] = []
+        for (partition, bits), count in patterns.most_common():
+            arcs = np.frombuffer(bits, bool).reshape(len(partition), -1)
+            new = _OrderGroup([list(block) for block in partition], arcs, count)
+            if not any(group.absorb(new) for group in groups):
+                groups.append(new)
+        groups = sorted(groups, key=lambda group: -group.count)[:n_orders]
+        return {
+            "blocks": [group.listed() for group in groups],
+            "count": [group.count for group in groups],
+        }
+
+    def get_same_block_probabilities(self) -> np.ndarray:
+        """Return the share of resamples in which two variables share a block.
+
+        Returns
+        -------
+        ndarray of shape (n_features, n_features)
+            Symmetric, with ones on the diagonal.
+        """
+        shared = np.mean([same_block(blocks) for blocks in self.blocks_], axis=0)
+        return shared + np.eye(len(shared))
+
+    def get_precedence_probabilities(self) -> np.ndarray:
+        """Return the share of resamples in which one variable's block is an ancestor of another's.
+
+        Only edges that also pass a t-test count, so unrelated blocks score near 0 both ways.
+
+        Returns
+        -------
+        ndarray of shape (n_features, n_features)
+            Indexed ``[to, from]``.
+        """
+        return self._ancestors.mean(axis=0)
+
+
+class _Draw(NamedTuple):
+    fit: Refit
+    rows: np.ndarray
+    faults: list[str]  # why earlier draws were discarded
+    warnings: list[str]
+
+
+def _draw(refit: Refitter, values: np.ndarray, seed: np.random.SeedSequence) -> _Draw:
+    rng, n_rows = np.random.default_rng(seed), values.shape[1]
+    faults: list[str] = []
+    while len(faults) < _MOST_DRAWS:
+        rows = rng.integers(n_rows, size=n_rows)
+        try:
+            with one_blas_thread, warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                fit = refit(values, rows, int(rng.integers(2**31)))
+        except DegenerateDataError as error:
+            faults.append(str(error))
+        else:
+            return _Draw(fit, rows, faults, [str(warning.message) for warning in caught])
+    raise ValueError(
+        f"bootstrap drew {_MOST_DRAWS} degenerate resamples in a row; each keeps only about 63% "
+        f"of the rows. In the last one: {faults[-1]}"
+    )
+
+
+def run_bootstrap(
+    refit: Refitter, table: Table, n_sampling: int, seed: int, n_jobs: int | None, verbose: bool
+) -> BlockBootstrapResult:
+    """Fit ``n_sampling`` resamples, each from its own seed so that workers do not matter."""
+    seeds = np.random.SeedSequence(seed).spawn(n_sampling)
+    pending = Parallel(n_jobs, return_as="generator")(
+        delayed(_draw)(refit, table.values, own_seed) for own_seed in seeds
+    )
+    draws = list(track(pending, "bootstrap", verbose, n_sampling))
+
+    faults = [fault for draw in draws for fault in draw.faults]
+    # Warnings that differ only in their figures are one warning.
+    by_kind = {re.sub(r"\d[\d.e+-]*", "", text): text for draw in draws for text in draw.warnings}
+    messages = [f"In some resamples: {text}" for text in by_kind.values()]
+    if faults:
+        messages.append(f"{len(faults)} degenerate resamples were redrawn. In one: {faults[0]}")
+    for message in messages:
+        warnings.warn(message, GroupLiNGAMWarning, stacklevel=3)
+    fits, rows = [draw.fit for draw in draws], [draw.rows for draw in draws]
+    return BlockBootstrapResult(fits, rows, table.names, len(faults))

@@ -1,0 +1,123 @@
+"""Signs that a result should not be trusted."""
+
+import math
+
+import numpy as np
+
+from ._extremes import Tempered
+from ._search.graphs import block_labels, flatten
+from ._search.innovations import Regressions, regress_along
+from ._table import Table, listing, quoted
+
+_FEW_VALUES = 9
+_MANY_REPEATS = 0.05
+_GAUSSIAN_BELOW = 9.21  # chi-square with 2 degrees, exceeded by 1% of Gaussian samples
+# In multiples of the 99.5th percentile of a residual's size, so that heavy tails set their own bar.
+_WILD_IN_ONE_BLOCK = 8.0
+_WILD_IN_TWO_BLOCKS = 2.0
+
+
+class GroupLiNGAMWarning(UserWarning):
+    """The data or the result give a reason to doubt the answer.
+
+    Every warning that this package raises has this class, so one filter covers them all.
+    """
+
+
+def _coarse_data(table: Table) -> list[str]:
+    n_rows = table.values.shape[1]
+    n_distinct = np.array([1 + np.count_nonzero(np.diff(np.sort(row))) for row in table.values])
+    messages = []
+    coarse = np.flatnonzero(n_distinct <= min(_FEW_VALUES, n_rows // 3))
+    if len(coarse):
+        counts = listing(f"'{table.names[i]}' ({n_distinct[i]})" for i in coarse)
+        messages.append(
+            f"Some columns have very few distinct values: {counts}. Such a column cannot be a "
+            "linear effect plus independent noise, so it tends to be put first or into a block. "
+            "Drop it, or declare it exogenous with prior_knowledge."
+        )
+    if n_distinct.max() < (1 - _MANY_REPEATS) * n_rows:
+        n_repeats = n_rows - np.unique(table.values, axis=1).shape[1]
+        if n_repeats > _MANY_REPEATS * n_rows:
+            messages.append(
+                f"{n_repeats} of the {n_rows} rows are repeated copies of another row. Repeats "
+                "look like dependence and make false blocks. Drop them if they are not separate "
+                "observations; to resample, use bootstrap()."
+            )
+    return messages
+
+
+def row_labels(table: Table, rows: np.ndarray) -> str:
+    """Name rows by position, and by label too where the labels differ from that."""
+    labels = rows if table.index is None else table.index[rows]
+    return listing(
+        row if str(label) == str(row) else f"{row} (index '{label}')"
+        for row, label in zip(rows, labels, strict=True)
+    )
+
+
+def _wild_rows(
+    tempered: Tempered, weights: np.ndarray, innovations: np.ndarray, labels: np.ndarray
+) -> np.ndarray:
+    """Return the extreme rows that the model cannot explain by one large disturbance."""
+    if not len(tempered.rows):
+        return tempered.rows
+    usual = np.maximum(np.quantile(np.abs(innovations), 0.995, axis=1, keepdims=True), 2.5)
+    sizes = np.abs(weights @ tempered.originals) / usual
+    by_block = np.maximum.reduceat(sizes, np.flatnonzero(np.diff(labels, prepend=-1)))
+    is_wild = (by_block > _WILD_IN_TWO_BLOCKS).sum(axis=0) > 1
+    return tempered.rows[is_wild | (by_block.max(axis=0) > _WILD_IN_ONE_BLOCK)]
+
+
+def _looks_gaussian(innovations: np.ndarray) -> np.ndarray:
+    """Test an odd and an even bounded feature against their Gaussian means."""
+    bell = np.exp(-0.5 * np.minimum(innovations**2, 100))
+    odd = (innovations * bell).mean(axis=1) ** 2 / (1 / math.sqrt(27) - 1 / 8)
+    even = (bell.mean(axis=1) - math.sqrt(0.5)) ** 2 / (1 / math.sqrt(3) - 9 / 16)
+    return innovations.shape[1] * (odd + even) < _GAUSSIAN_BELOW
+
+
+def _gaussian_pairs(
+    regressions: Regressions, innovations: np.ndarray, labels: np.ndarray
+) -> np.ndarray:
+    """Return the positions of related variables whose direction the data cannot tell."""
+    is_doubtful = _looks_gaussian(innovations) & (np.bincount(labels)[labels] == 1)
+    return np.argwhere(regressions.edges & np.outer(is_doubtful, is_doubtful))
+
+
+def diagnose(
+    table: Table, tempered: Tempered, blocks: list[list[int]], precedes: np.ndarray | None
+) -> list[str]:
+    """Return a message for each reason to doubt ``blocks``."""
+    messages = _coarse_data(table)
+    order = flatten(blocks)
+    labels = block_labels(blocks)[order]
+    regressions = regress_along(tempered.sample, order)
+    innovations = regressions.weights @ tempered.sample.values
+
+    wild = _wild_rows(tempered, regressions.weights, innovations, labels)
+    if len(wild):
+        messages.append(
+            f"Wild rows, counted from 0: {row_labels(table, wild)}. These outliers lie far from "
+            "the pattern of the rest and may be mistyped. The 'moments' search limits their "
+            "influence, but the coefficients use them in full. Correct or drop them."
+        )
+    pairs = [
+        f"({quoted(table.names, pair)})"
+        for pair in np.take(order, _gaussian_pairs(regressions, innovations, labels))
+        if precedes is None or not precedes[tuple(pair)]
+    ]
+    if pairs:
+        messages.append(
+            f"The residuals of these related pairs both look Gaussian: {listing(pairs)}. Only "
+            "non-Gaussian noise reveals a direction, so theirs may be arbitrary. Add rows, or "
+            "supply the direction as prior_knowledge."
+        )
+    if len(blocks) == 1 and len(order) > 1:
+        messages.append(
+            "All variables are in one block: no split passed the independence test, so no order "
+            "was found. Hidden causes or feedback may tie them all, or the relations may be not "
+            "quite linear, which many rows will always show. Set delta to tolerate some "
+            "dependence; block_path(X) lists the result for every delta."
+        )
+    return messages

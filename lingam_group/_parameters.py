@@ -1,0 +1,74 @@
+"""Checks on parameters, with errors that say what would be accepted."""
+
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_random_state
+
+RandomState = int | np.random.RandomState | np.random.Generator | None
+
+
+def require(is_valid: object, name: str, value: object, wanted: str) -> None:
+    """Raise a ValueError unless ``is_valid``."""
+    if not is_valid:
+        raise ValueError(f"{name}={value!r} is not valid. Pass {wanted}.")
+
+
+def is_integer(value: object) -> bool:
+    """Return whether ``value`` is an integer and not a boolean."""
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
+
+
+def is_real(value: object) -> bool:
+    """Return whether ``value`` is a real number and not a boolean."""
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
+    """Require one of ``choices``."""
+    wanted = "one of " + ", ".join(map(repr, choices))
+    require(isinstance(value, str) and value in choices, name, value, wanted)
+
+
+def check_count(name: str, value: Any, least: int = 1) -> None:
+    """Require an integer of at least ``least``."""
+    require(is_integer(value) and value >= least, name, value, f"an integer of at least {least}")
+
+
+def check_delta(name: str, value: Any) -> None:
+    """Require a dependence to tolerate."""
+    require(is_real(value) and value >= 0, name, value, "a number from 0 to float('inf')")
+
+
+def check_n_neighbors(value: Any) -> None:
+    """Require a count, a share or None."""
+    is_valid = value is None or (
+        value >= 1 if is_integer(value) else is_real(value) and 0 < value < 1
+    )
+    wanted = "an integer of at least 1, a share of the rows between 0 and 1, or None"
+    require(is_valid, "n_neighbors", value, wanted)
+
+
+def check_n_jobs(value: Any) -> None:
+    """Require what joblib accepts."""
+    is_valid = value is None or (is_integer(value) and value != 0)
+    require(is_valid, "n_jobs", value, "a number of workers, -1 for all cores, or None")
+
+
+def check_seed(value: Any) -> None:
+    """Require a seed, a generator or None."""
+    is_generator = isinstance(value, np.random.RandomState | np.random.Generator)
+    is_valid = value is None or is_generator or (is_integer(value) and value >= 0)
+    require(is_valid, "random_state", value, "an integer of at least 0, a NumPy generator, or None")
+
+
+def draw_seed(random_state: RandomState) -> int:
+    """Return an integer seed; None draws from NumPy's global generator, as in scikit-learn."""
+    check_seed(random_state)
+    if isinstance(random_state, int | np.integer):
+        return int(random_state)
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**31))
+    return int(check_random_state(random_state).randint(2**31 - 1))

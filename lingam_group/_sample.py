@@ -1,0 +1,86 @@
+"""Standardised data, and the regressions that follow from its correlation matrix."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg.lapack import dtrtri
+
+
+def standardise(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a copy of ``values`` whose rows have mean 0 and variance 1, and their scales."""
+    result = np.array(values, np.float64, order="C")
+    # Dividing by the range first keeps squares from overflowing; a second centring removes
+    # what rounding left of a large offset.
+    result -= result.mean(axis=1, keepdims=True)
+    reach = np.ptp(result, axis=1)
+    result /= reach[:, None]
+    result -= result.mean(axis=1, keepdims=True)
+    spread = np.sqrt(np.einsum("ij,ij->i", result, result) / result.shape[1])
+    result /= spread[:, None]
+    return result, reach * spread
+
+
+def cholesky_pair(correlation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the lower Cholesky factor and its inverse."""
+    factor = np.linalg.cholesky(correlation)
+    return factor, dtrtri(factor, lower=True)[0]
+
+
+class Sample:
+    """Variables with mean 0 and variance 1, one to a row of ``values``.
+
+    ``scales`` holds the standard deviations that they had before.
+    """
+
+    def __init__(self, values: np.ndarray, scales: np.ndarray | None = None) -> None:
+        self.values = values
+        self.n_variables, self.n_rows = values.shape
+        self.scales = np.ones(self.n_variables) if scales is None else scales
+
+    @cached_property
+    def correlation(self) -> np.ndarray:
+        """The correlation matrix."""
+        return self.values @ self.values.T / self.n_rows
+
+    @cached_property
+    def dual_weights(self) -> np.ndarray:
+        """The weights that give each variable's residual on all the others, of variance 1."""
+        precision = np.linalg.inv(self.correlation)
+        return precision / np.sqrt(np.diag(precision))[:, None]
+
+    @property
+    def is_full_rank(self) -> bool:
+        """Whether there are rows enough to regress each variable on all the others."""
+        return self.n_rows >= self.n_variables + 2
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether rows are too few for such regressions to be of much use."""
+        return self.n_rows <= 2 * self.n_variables
+
+    def select(self, variables: Sequence[int]) -> "Sample":
+        """Return the given variables, numbered from 0."""
+        return Sample(self.values[list(variables)])
+
+    def whitening(self, order: Sequence[int]) -> np.ndarray:
+        """Return the weights, as [position, variable], that give the innovations of ``order``.
+
+        An innovation is a variable's residual on all before it, scaled to variance 1.
+        """
+        weights = np.zeros((len(order), self.n_variables))
+        weights[:, order] = cholesky_pair(self.correlation[np.ix_(order, order)])[1]
+        return weights
+
+    def coefficients(self, targets: Sequence[int], predictors: Sequence[int]) -> np.ndarray:
+        """Return least-squares coefficients as [target, predictor]."""
+        rows = self.correlation[list(predictors)]
+        return np.linalg.solve(rows[:, list(predictors)], rows[:, list(targets)]).T
+
+    def residuals(self, targets: Sequence[int], predictors: Sequence[int]) -> "Sample":
+        """Return the standardised residuals of ``targets`` on ``predictors``."""
+        values = self.values[list(targets)]
+        if len(predictors):
+            values -= self.coefficients(targets, predictors) @ self.values[list(predictors)]
+            values /= np.sqrt(np.einsum("ij,ij->i", values, values) / self.n_rows)[:, None]
+        return Sample(values)

@@ -1,0 +1,98 @@
+"""The paper's Algorithm 2: Algorithm 1 on small subsets that together cover all variables."""
+
+import numpy as np
+
+from .._runtime import track
+from .._sample import Sample
+from . import BlockOrder, Tie
+from .exhaustive import split_exhaustively, weakest
+from .graphs import block_labels, flatten, ordered_components, reachability
+from .innovations import regress_along
+from .order import guess_order, reorder_within
+from .recursion import Splitter
+
+
+def relatedness(sample: Sample) -> np.ndarray:
+    """Return absolute partial correlations, or plain ones where rows are too few for those."""
+    if sample.is_wide:
+        return np.abs(sample.correlation)
+    return np.abs(sample.dual_weights) / np.diag(sample.dual_weights)
+
+
+def draw_covering(
+    n_variables: int,
+    subset_size: int,
+    n_subsets: int,
+    rng: np.random.Generator,
+    affinity: np.ndarray | None = None,
+) -> list[list[int]]:
+    """Return subsets that hold every variable; ``n_subsets * subset_size`` must allow that.
+
+    Each is a least-used variable and its closest by ``affinity``, or else random, companions.
+    """
+    uses = np.zeros(n_variables, int)
+    subsets = []
+    for n_left in reversed(range(n_subsets)):
+        seed = np.argmin(uses + rng.random(n_variables))
+        closeness = rng.random(n_variables) if affinity is None else affinity[seed].copy()
+        closeness[seed] = np.inf
+        # Take in as many unused variables as the subsets still to come would have no room for.
+        ranked = np.argsort(-closeness, kind="stable")
+        unused = ranked[uses[ranked] == 0]
+        closeness[unused[: max(0, len(unused) - n_left * subset_size)]] = np.inf
+        subset = np.argsort(-closeness, kind="stable")[:subset_size]
+        uses[subset] += 1
+        subsets.append(subset.tolist())
+    return subsets
+
+
+def _implied_orders(sample: Sample, blocks: list[list[int]]) -> np.ndarray:
+    """Return the [earlier, later] positions that edges connect; others are listed arbitrarily."""
+    subset = sample.select(flatten(blocks))
+    labels = np.repeat(np.arange(len(blocks)), list(map(len, blocks)))
+    edges = regress_along(subset, list(range(len(labels)))).edges
+    return reachability(edges | (labels[:, None] == labels)) & (labels[:, None] < labels)
+
+
+class CoveringSearch:
+    """Collects the orders found in subsets; orders that contradict each other make a block."""
+
+    def __init__(
+        self,
+        splitter: Splitter,
+        subsets: list[list[int]],
+        alpha: float,
+        precedes: np.ndarray | None,
+    ) -> None:
+        self._splitter, self._sample = splitter, splitter.sample
+        self._alpha, self._precedes = alpha, precedes
+        self._guess = guess_order(self._sample)
+        positions = np.argsort(self._guess)
+        self._subsets = [sorted(subset, key=positions.__getitem__) for subset in subsets]
+
+    def at(self, delta: float) -> BlockOrder:
+        """Return the block order when dependence up to ``delta`` is tolerated."""
+        known, refused = self._collect(delta)
+        blocks = reorder_within(
+            self._sample, ordered_components(known, self._guess), self._precedes
+        )
+        if not refused:  # nothing was too dependent to order, so contradictions are mere noise
+            blocks = [[variable] for variable in flatten(blocks)]
+        labels = block_labels(blocks)
+        inside = [tie for tie in refused if len(set(labels[tie.first + tie.second])) == 1]
+        return BlockOrder(blocks, inside)
+
+    def next_delta(self, delta: float) -> float:
+        """Return the next threshold at which some subset splits further, or infinity."""
+        return weakest(self._collect(delta)[1])
+
+    def _collect(self, delta: float) -> tuple[np.ndarray, list[Tie]]:
+        size = self._sample.n_variables
+        known = np.zeros((size, size), bool) if self._precedes is None else self._precedes.copy()
+        refused = []
+        for subset in track(self._subsets, "subsets", self._splitter.verbose):
+            blocks, ties = split_exhaustively(self._splitter, subset, self._alpha, delta, known)
+            order = flatten(blocks)
+            known[np.ix_(order, order)] |= _implied_orders(self._sample, blocks)
+            refused += ties
+        return known, refused

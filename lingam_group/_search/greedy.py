@@ -1,0 +1,106 @@
+"""The default method: find an order, test its innovations, merge, and split."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from .._measures import Measure
+from .._measures.moments import moments
+from .._measures.pairs import PairTests, run_pair_tests
+from .._runtime import track
+from .._sample import Sample
+from .graphs import flatten
+from .innovations import regress_along
+from .merge import Linkage
+from .order import likeliest_order, reorder_within
+from .recursion import Splitter, respects
+
+_MOST_ROUNDS = 3
+_N_CANDIDATES = 12
+_HOPELESS_SURPRISE = 12.0  # a cut that fails the table by this much is not worth a direct test
+# A split only proposes a better order; the pair tests on that order decide the blocks.
+_SPLIT_LEVEL = 0.01
+
+
+def likely_cuts(
+    variables: list[int], group: Sample, precedes: np.ndarray | None = None
+) -> list[list[int]]:
+    """Return the few sets most likely to be exogenous, without listing all subsets.
+
+    With u = inv(covariance) x, the residuals on a set span the same space as u outside the set.
+    So one table of tests of x against u scores every cut by its most dependent pair.
+    """
+    size = group.n_variables
+    if size < 3:  # the order search has compared both orders of a pair
+        return []
+    table = run_pair_tests(group.values, group.dual_weights @ group.values).surprise
+
+    # Grow a set from every variable at once, always along its strongest link to the outside.
+    seeds, outside, pull = np.arange(size), ~np.eye(size, dtype=bool), table
+    members, scores = np.empty((size, size), int), np.empty((size, size - 1))
+    members[:, 0] = seeds
+    for count in range(1, size):
+        pull = np.where(outside, np.maximum(pull, table[members[:, count - 1]]), -np.inf)
+        members[:, count] = pull.argmax(axis=1)
+        scores[:, count - 1] = pull.max(axis=1) - math.log(count * (size - count))
+        outside[seeds, members[:, count]] = False
+
+    cuts: list[list[int]] = []
+    for index in np.argsort(scores, axis=None, kind="stable"):
+        seed, last = divmod(index, size - 1)
+        if scores[seed, last] > _HOPELESS_SURPRISE or len(cuts) == _N_CANDIDATES:
+            break
+        cut = sorted(members[seed, : last + 1].tolist())
+        if cut not in cuts and respects(variables, cut, precedes):
+            cuts.append(cut)
+    return cuts
+
+
+def _measure_edges(measure: Measure, innovations: np.ndarray, edges: np.ndarray) -> PairTests:
+    """Apply a measure that takes one pair at a time, to the pairs that an edge joins."""
+    tests = PairTests(np.zeros(edges.shape), np.zeros(edges.shape))
+    for a, b in np.argwhere(edges):
+        tests.surprise[a, b], tests.dependence[a, b] = measure(innovations[[a]], innovations[[b]])
+    return tests
+
+
+def greedy_search(
+    sample: Sample,
+    start: list[int],
+    alpha: float,
+    precedes: np.ndarray | None,
+    verbose: bool,
+    measure: Measure = moments,
+) -> Linkage:
+    """Search from the order ``start``; ``measure`` judges the pairs of the final order."""
+
+    def link(order: list[int], measure: Measure) -> Linkage:
+        weights, edges = regress_along(sample, order)
+        innovations = weights @ sample.values
+        if measure is moments:
+            tests = run_pair_tests(innovations)
+        else:
+            tests = _measure_edges(measure, innovations, edges)
+        return Linkage(order, edges, tests, alpha, precedes)
+
+    order = likeliest_order(sample, start, precedes, verbose)
+    linkage = link(order, moments)
+    splitter, tried = Splitter(sample, moments), set()
+    candidates = partial(likely_cuts, precedes=precedes)
+    # Splitting regresses out all earlier blocks, which takes more rows than wide data have.
+    for _ in range(0 if sample.is_wide else _MOST_ROUNDS):
+        blocks = linkage.blocks(delta=0)
+        parts: list[list[int]] = []
+        for block in track(blocks, "splitting blocks", verbose):
+            if len(block) < 3 or frozenset(block) in tried:
+                parts.append(block)
+            else:
+                earlier = flatten(parts)
+                parts += splitter.split(block, candidates, _SPLIT_LEVEL, 0, earlier).blocks
+        if len(parts) == len(blocks):
+            break
+        tried.update(map(frozenset, blocks + parts))
+        order = flatten(reorder_within(sample, parts, precedes))
+        linkage = link(order, moments)
+    return linkage if measure is moments else link(order, measure)

@@ -1,0 +1,35 @@
+"""The regressions that an order implies."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+from .._sample import Sample
+from .sparse import SparseLikelihood
+
+_EDGE_LEVEL = 0.01  # divided by the number of variables
+
+
+class Regressions(NamedTuple):
+    """Each variable of an order regressed on those before it."""
+
+    weights: np.ndarray  # [position, variable]; times the data, residuals of variance 1
+    edges: np.ndarray  # [earlier, later] positions whose coefficient is clearly not zero
+
+
+def regress_along(sample: Sample, order: list[int]) -> Regressions:
+    """Regress on all earlier variables, or on a chosen few where rows are too few for all."""
+    size = sample.n_variables
+    if sample.is_wide:
+        coefficients = SparseLikelihood(sample, order).weights
+        weights = (np.eye(size) - coefficients)[order]
+        variances = ((weights @ sample.correlation) * weights).sum(axis=1, keepdims=True)
+        edges = coefficients[np.ix_(order, order)].T != 0
+        return Regressions(weights / np.sqrt(np.maximum(variances, 1e-12)), edges)
+    weights = sample.whitening(order)
+    # A squared t-statistic is the degrees of freedom times a square over those above it.
+    squares = weights[:, order] ** 2
+    degrees = (sample.n_rows - 1 - np.arange(size))[:, None]
+    critical = chdtri(1, _EDGE_LEVEL / size) * (squares.cumsum(axis=0) - squares)
+    return Regressions(weights, np.tril(degrees * squares > critical, -1).T)

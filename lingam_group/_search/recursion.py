@@ -1,0 +1,110 @@
+"""The paper's GroupSearch: cut a set of variables in two, and recurse on both halves.
+
+Lemma 1 gives the test: a set is exogenous exactly when it is independent of the residuals of the
+other variables on it. Searches differ only in the candidate sets that they offer.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
+
+from .._measures import Evidence, Measure
+from .._runtime import one_blas_thread, track
+from .._sample import Sample
+from . import BlockOrder, Tie
+from .graphs import flatten
+
+# From a group's variables and their residuals on earlier blocks, to sets of positions in the group.
+Candidates = Callable[[list[int], Sample], list[list[int]]]
+
+_CUTS_PER_TASK = 32
+
+
+def respects(variables: list[int], cut: list[int], precedes: np.ndarray | None) -> bool:
+    """Return whether the positions ``cut`` may come first, given known [earlier, later] pairs."""
+    if precedes is None:
+        return True
+    return not precedes[np.ix_(np.delete(variables, cut), np.take(variables, cut))].any()
+
+
+def _measure_cuts(measure: Measure, group: Sample, cuts: list[list[int]]) -> list[Evidence]:
+    everyone = set(range(group.n_variables))
+    with one_blas_thread:
+        return [
+            measure(group.values[cut], group.residuals(sorted(everyone - set(cut)), cut).values)
+            for cut in cuts
+        ]
+
+
+@dataclass
+class Splitter:
+    """Runs the recursion on one sample, and remembers every cut that it has measured."""
+
+    sample: Sample
+    measure: Measure
+    n_jobs: int | None = None
+    verbose: bool = False
+    _measured: dict[tuple, dict[tuple[int, ...], Evidence]] = field(default_factory=dict)
+
+    def split(
+        self,
+        variables: list[int],
+        candidates: Candidates,
+        level: float,
+        delta: float,
+        earlier: Sequence[int] = (),
+    ) -> BlockOrder:
+        """Split ``variables`` while a cut passes the test at ``level`` or is within ``delta``."""
+        result, pending = BlockOrder([], []), [variables]
+        while pending:
+            group = pending.pop()
+            cuts = self._cuts(group, sorted([*earlier, *flatten(result.blocks)]), candidates)
+            if not cuts:
+                result.blocks.append(group)
+                continue
+            best = min(cuts, key=lambda cut: cut.evidence)
+            passes = best.evidence.surprise <= -math.log(level)
+            if not passes:
+                best = min(cuts, key=lambda cut: cut.evidence.dependence)
+            if passes or best.evidence.dependence <= delta:
+                pending += [best.second, best.first]
+            else:
+                result.blocks.append(group)
+                result.ties.append(best)
+        return result
+
+    def _cuts(self, variables: list[int], earlier: list[int], candidates: Candidates) -> list[Tie]:
+        if len(variables) == 1:
+            return []
+        group = self.sample.residuals(variables, earlier)
+        cuts = candidates(variables, group)
+        known = self._measured.setdefault((tuple(variables), tuple(earlier)), {})
+        new = [cut for cut in cuts if tuple(cut) not in known]
+        known.update(zip(map(tuple, new), self._measure_all(group, new), strict=True))
+        return [
+            Tie(
+                [variables[i] for i in cut],
+                np.delete(variables, cut).tolist(),
+                known[tuple(cut)],
+            )
+            for cut in cuts
+        ]
+
+    def _measure_all(self, group: Sample, cuts: list[list[int]]) -> list[Evidence]:
+        if not cuts:
+            return []
+        n_workers = effective_n_jobs(self.n_jobs)
+        size = min(_CUTS_PER_TASK, math.ceil(len(cuts) / n_workers))
+        batches = [cuts[i : i + size] for i in range(0, len(cuts), size)]
+        if n_workers == 1:
+            results = (_measure_cuts(self.measure, group, batch) for batch in batches)
+        else:
+            results = Parallel(self.n_jobs, prefer="threads", return_as="generator")(
+                delayed(_measure_cuts)(self.measure, group, batch) for batch in batches
+            )
+        label = f"cuts of {group.n_variables} variables"
+        shown = track(results, label, self.verbose, len(batches))
+        return [evidence for batch in shown for evidence in batch]

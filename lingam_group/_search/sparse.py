@@ -1,0 +1,106 @@
+"""The likelihood of an order when each variable is regressed on a few chosen parents.
+
+A penalty on each edge lets sparsity guide the search, and the regressions stay possible with more
+variables than rows.
+"""
+
+import math
+
+import numpy as np
+
+from .._jit import kernel
+from .._sample import Sample
+from .entropy import entropy, smoothing_taps
+from .stepwise import choose_parents, most_parents
+
+
+@kernel
+def _cost(
+    values: np.ndarray,
+    taps: np.ndarray,
+    penalty: float,
+    target: int,
+    weights: np.ndarray,
+    variance: float,
+) -> float:
+    """Return minus the penalised log-likelihood of one regression."""
+    n_rows = values.shape[1]
+    residual, scale, cost = np.empty(n_rows, np.float32), 1 / math.sqrt(variance), 0.0
+    for i in range(n_rows):
+        residual[i] = np.float32(scale) * values[target, i]
+    for parent in range(len(weights)):
+        if weights[parent] != 0:
+            weight = np.float32(scale * weights[parent])
+            for i in range(n_rows):
+                residual[i] -= weight * values[parent, i]
+            cost += penalty
+    return cost + n_rows * (entropy(residual, taps) - math.log(scale))
+
+
+class SparseLikelihood:
+    """An order, its regressions, and what moving a variable would gain."""
+
+    def __init__(self, sample: Sample, order: list[int]) -> None:
+        size = sample.n_variables
+        self._sample = sample
+        self._values = sample.values.astype(np.float32)
+        self._taps = smoothing_taps(sample.n_rows)
+        self._penalty = math.log(size) + 1.5  # nats; chance seldom gives a variable a parent
+        self._share = -math.expm1(-2 * self._penalty / sample.n_rows)
+        self._limit = most_parents(sample)
+        self.order = list(order)
+        self._positions = np.argsort(order)
+        self.weights = np.zeros((size, size))  # [to, from]
+        self._wanted = np.zeros((size, size), bool)
+        self._costs = np.empty(size)
+        for position, variable in enumerate(order):
+            self._refit(variable, self._positions < position)
+
+    def cost(self) -> float:
+        """Return minus the penalised log-likelihood, up to a constant."""
+        return self._costs.sum()
+
+    def score(self, start: int, stop: int, gains: np.ndarray) -> None:
+        """Fill in ``gains`` for the positions after ``start``, up to and including ``stop``."""
+        step = 1 if stop > start else -1
+        mover = self.order[start]
+        weights, wanted = self.weights[mover].copy(), self._wanted[mover].copy()
+        mover_cost, gain, spare = self._costs[mover], 0.0, np.empty_like(wanted)
+        # Passing a variable changes a regression only if it takes a parent or offers a wanted one.
+        affected = self.weights[:, mover] != 0 if step > 0 else self._wanted[:, mover]
+        for position in range(start + step, stop + step, step):
+            other = self.order[position]
+            if wanted[other] if step > 0 else weights[other]:
+                allowed = self._positions < position + (step > 0)
+                allowed[mover] = False
+                gain += mover_cost
+                mover_cost = self._fit(mover, allowed, weights, wanted)
+                gain -= mover_cost
+            if affected[other]:
+                allowed = self._positions < position
+                allowed[mover] = step < 0
+                gain += self._costs[other]
+                gain -= self._fit(other, allowed, self.weights[other].copy(), spare)
+            gains[position] = gain
+
+    def move(self, start: int, stop: int) -> None:
+        """Move the variable at ``start`` to ``stop``."""
+        mover = self.order.pop(start)
+        self.order.insert(stop, mover)
+        self._positions[self.order] = np.arange(len(self.order))
+        is_after = self._positions > stop
+        affected = np.where(is_after, self._wanted[:, mover], self.weights[:, mover] != 0)
+        affected[mover] = True
+        for variable in np.flatnonzero(affected):
+            self._refit(variable, self._positions < self._positions[variable])
+
+    def _refit(self, target: int, allowed: np.ndarray) -> None:
+        self._costs[target] = self._fit(target, allowed, self.weights[target], self._wanted[target])
+
+    def _fit(
+        self, target: int, allowed: np.ndarray, weights: np.ndarray, wanted: np.ndarray
+    ) -> float:
+        variance = choose_parents(
+            self._sample.correlation, target, allowed, self._share, self._limit, weights, wanted
+        )
+        return _cost(self._values, self._taps, self._penalty, target, weights, variance)

@@ -31,7 +31,7 @@ def _least_squares(sample: Sample, allowed: np.ndarray) -> np.ndarray:
 
 
 def _least_squares_along(sample: Sample, order: list[int], allowed: np.ndarray) -> np.ndarray:
-    """Do the same from one Cholesky factor, for each variable that may use a prefix of the order."""
+    """Do the same from one Cholesky factor, wherever a variable may use a prefix of the order."""
     in_prefix = np.arange(len(order)) < allowed.sum(axis=1)[:, None]
     has_prefix = (allowed[:, order] == in_prefix).all(axis=1, keepdims=True)
     whitening = sample.whitening(order)  # the innovations of a prefix are a basis for it

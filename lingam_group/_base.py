@@ -117,7 +117,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         self.block_labels_ = block_labels(blocks)
         self.n_features_in_ = sample.n_variables
         self.downweighted_rows_ = tempered.rows if self._uses_moments() else tempered.rows[:0]
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         if table.labels is not None and all(isinstance(label, str) for label in table.labels):
             self.feature_names_in_ = np.array(table.names, object)
         self._causal_order, self._adjacency_matrix = flatten(blocks), adjacency

@@ -49,7 +49,7 @@ def _coarse_data(table: Table) -> list[str]:
 
 def row_labels(table: Table, rows: np.ndarray) -> str:
     """Name rows by position, and by label too where the labels differ from that."""
-    labels = rows if table.index is None else table.index[rows]
+    labels = rows if table.row_index is None else table.row_index[rows]
     return listing(
         row if str(label) == str(row) else f"{row} (index '{label}')"
         for row, label in zip(rows, labels, strict=True)

@@ -19,7 +19,7 @@ class Table(NamedTuple):
     values: np.ndarray
     names: list[str]
     labels: list[Any] | None  # a data frame's column labels, as given
-    index: pd.Index | None  # a pandas frame's row labels
+    row_index: pd.Index | None  # a pandas frame's row labels
 
 
 def listing(items: Iterable[object]) -> str:
@@ -45,7 +45,7 @@ def unique_names(labels: Iterable[object], source: str) -> list[str]:
     repeated = [f"'{name}'" for name, count in Counter(names).items() if count > 1]
     if repeated:
         raise ValueError(
-            f"{source} has duplicate names: {listing(repeated)}. Rename them so that each is unique."
+            f"{source} has duplicate names: {listing(repeated)}. Give each a name of its own."
         )
     return names
 

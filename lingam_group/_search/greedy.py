@@ -86,7 +86,8 @@ def greedy_search(
 
     order = likeliest_order(sample, start, precedes, verbose)
     linkage = link(order, moments)
-    splitter, tried = Splitter(sample, moments), set()
+    splitter = Splitter(sample, moments)
+    tried: set[frozenset[int]] = set()
     candidates = partial(likely_cuts, precedes=precedes)
     # Splitting regresses out all earlier blocks, which takes more rows than wide data have.
     for _ in range(0 if sample.is_wide else _MOST_ROUNDS):

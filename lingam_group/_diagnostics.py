@@ -12,9 +12,8 @@ from ._table import Table, listing, quoted
 _FEW_VALUES = 9
 _MANY_REPEATS = 0.05
 _GAUSSIAN_BELOW = 9.21  # chi-square with 2 degrees, exceeded by 1% of Gaussian samples
-# In multiples of the 99.5th percentile of a residual's size, so that heavy tails set their own bar.
-_WILD_IN_ONE_BLOCK = 8.0
-_WILD_IN_TWO_BLOCKS = 2.0
+_TAIL_SHARE = 0.05
+_WILD_LEVEL = 0.01  # the chance that honest power-law tails give some row a score this high
 
 
 class GroupLiNGAMWarning(UserWarning):
@@ -56,17 +55,35 @@ def row_labels(table: Table, rows: np.ndarray) -> str:
     )
 
 
+def _tail_surprise(usual: np.ndarray, extreme: np.ndarray) -> np.ndarray:
+    """Return minus the log chance of each ``extreme`` size, under a power law fitted to ``usual``.
+
+    Both are (variables, rows). Heavy tails thus set their own bar.
+    """
+    n_rows = usual.shape[1]
+    count = min(max(10, round(_TAIL_SHARE * n_rows)), n_rows - 1)
+    top = np.log(np.maximum(np.partition(usual, -count - 1)[:, -count - 1 :], 1.0))
+    spread = np.maximum((top - top[:, :1]).sum(axis=1, keepdims=True), 0.1 * count)
+    excess = np.maximum(np.log(np.maximum(extreme, 1.0)) - top[:, :1], 0)
+    return np.where(excess > 0, math.log(n_rows / count) + count * np.log1p(excess / spread), 0)
+
+
 def _wild_rows(
     tempered: Tempered, weights: np.ndarray, innovations: np.ndarray, labels: np.ndarray
 ) -> np.ndarray:
-    """Return the extreme rows that the model cannot explain by one large disturbance."""
+    """Return the extreme rows that the tails of the disturbances cannot explain."""
     if not len(tempered.rows):
         return tempered.rows
-    usual = np.maximum(np.quantile(np.abs(innovations), 0.995, axis=1, keepdims=True), 2.5)
-    sizes = np.abs(weights @ tempered.originals) / usual
-    by_block = np.maximum.reduceat(sizes, np.flatnonzero(np.diff(labels, prepend=-1)))
-    is_wild = (by_block > _WILD_IN_TWO_BLOCKS).sum(axis=0) > 1
-    return tempered.rows[is_wild | (by_block.max(axis=0) > _WILD_IN_ONE_BLOCK)]
+    surprise = _tail_surprise(np.abs(innovations), np.abs(weights @ tempered.originals))
+    # One disturbance reaches one block; a mistyped cell also upsets its children's residuals.
+    by_block = np.sort(
+        np.maximum.reduceat(surprise, np.flatnonzero(np.diff(labels, prepend=-1))), axis=0
+    )
+    cost_of_second = math.log(len(labels) * math.log(innovations.size / _WILD_LEVEL))
+    scores = np.maximum(by_block[-1], by_block[-2:].sum(axis=0) - cost_of_second)
+    n_expected = innovations.size * np.exp(-scores)  # honest rows that would score as high
+    # Once one row is clearly wild, the suspects are worth naming too.
+    return tempered.rows[(n_expected < 1) & (n_expected.min() < _WILD_LEVEL)]
 
 
 def _looks_gaussian(innovations: np.ndarray) -> np.ndarray:

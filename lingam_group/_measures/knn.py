@@ -84,7 +84,7 @@ def _counts_by_scan(first: np.ndarray, second: np.ndarray, k: int, n_threads: in
         count_rows(start, min(start + step, n_rows), counts)
 
     starts = range(0, n_rows, step)
-    if n_threads == 1 or len(starts) == 1:
+    if n_threads == 1 or len(starts) < 4:  # too little work to pay for starting threads
         list(map(run, starts))
     else:
         with ThreadPoolExecutor(n_threads) as pool:

@@ -122,7 +122,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             self.feature_names_in_ = np.array(table.names, object)
         self._causal_order, self._adjacency_matrix = flatten(blocks), adjacency
         self._names, self._is_named = table.names, table.labels is not None
-        self._n_rows = sample.n_rows
+        self._n_rows, self._scales = sample.n_rows, sample.scales
         self._ties = [(a, b, float(evidence[0]), float(evidence[1])) for a, b, evidence in ties]
         self._notes = []
         if len(self.downweighted_rows_):

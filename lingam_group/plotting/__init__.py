@@ -1,0 +1,7 @@
+"""Pictures of a fit, of its path over ``delta``, and of its stability. They need no Graphviz."""
+
+from ._chain_graph import plot_chain_graph
+from ._path import plot_block_path
+from ._stability import plot_block_stability
+
+__all__ = ["plot_block_path", "plot_block_stability", "plot_chain_graph"]

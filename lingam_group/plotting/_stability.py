@@ -1,0 +1,76 @@
+"""Heat maps of bootstrap probabilities."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._bootstrap import BlockBootstrapResult
+from .._parameters import check_choice
+from .._search.graphs import flatten
+from .._table import names_for
+from ._style import INK, axes_or_new, size_in_points, text_style
+
+_SMALLEST_WRITTEN_CELL = 18  # points
+
+
+def plot_block_stability(
+    result: BlockBootstrapResult,
+    ax: Axes | None = None,
+    *,
+    kind: str = "same_block",
+    names: Iterable[object] | None = None,
+) -> Axes:
+    """Draw a heat map of how often resamples put two variables together, or in order.
+
+    Variables are listed in the most frequent block order.
+
+    Parameters
+    ----------
+    result : BlockBootstrapResult
+        From a model's ``bootstrap``.
+    ax : matplotlib.axes.Axes, optional
+        By default, a new figure.
+    kind : {"same_block", "precedence"}
+        The share of resamples in which two variables share a block, or in which the column's
+        block is an ancestor of the row's.
+    names : iterable, optional
+        Replaces the column names.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if not isinstance(result, BlockBootstrapResult):
+        raise ValueError(
+            f"result is a {type(result).__name__}. Pass model.bootstrap(X, n_sampling)."
+        )
+    check_choice("kind", kind, ("same_block", "precedence"))
+    order = flatten(result.get_block_order_counts(1)["blocks"][0])
+    size = len(order)
+    names = names_for(result.names_ if names is None else names, size, "names")
+    side = min(2 + 0.4 * size, 8) + 0.08 * max(map(len, names))
+    ax = axes_or_new(ax, side + 1, side)
+    if kind == "same_block":
+        shares, colors = result.get_same_block_probabilities(), "Purples"
+        ax.set_title("In the same block")
+    else:
+        shares, colors = result.get_precedence_probabilities(), "Blues"
+        ax.set(title="Precedence", xlabel="Ancestor", ylabel="Descendant")
+    shares = shares[np.ix_(order, order)]
+    image = ax.imshow(shares, cmap=colors, vmin=0, vmax=1, interpolation="nearest")
+    ax.figure.colorbar(image, ax=ax, shrink=0.8, label="Share of resamples")
+
+    cell = min(size_in_points(ax)) / size
+    style, listed = text_style(names) | {"size": min(10, 0.8 * cell)}, [names[i] for i in order]
+    ax.set_yticks(range(size), listed, **style)
+    ax.set_xticks(
+        range(size), listed, rotation=90 if max(map(len, names)) > cell / 7 else 0, **style
+    )
+    ax.tick_params(length=0)
+    if cell >= _SMALLEST_WRITTEN_CELL:
+        for row, column in np.argwhere((shares >= 0.005) & ~np.eye(size, dtype=bool)):
+            share = shares[row, column]
+            look = {"size": min(9, cell / 3), "color": "white" if share > 0.55 else INK}
+            ax.text(column, row, f"{share:.2f}", ha="center", va="center", **look)
+    return ax

@@ -1,14 +1,16 @@
 """The paper's Algorithm 2: Algorithm 1 on small subsets that together cover all variables."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._runtime import track
 from .._sample import Sample
 from . import BlockOrder, Tie
-from .exhaustive import split_exhaustively, weakest
+from .exhaustive import admissible_cuts, split_exhaustively, weakest
 from .graphs import block_labels, flatten, ordered_components, reachability
 from .innovations import regress_along
-from .order import guess_order, reorder_within
+from .order import reorder_within
 from .recursion import Splitter
 
 
@@ -54,8 +56,21 @@ def _implied_orders(sample: Sample, blocks: list[list[int]]) -> np.ndarray:
     return reachability(edges | (labels[:, None] == labels)) & (labels[:, None] < labels)
 
 
+class _Findings(NamedTuple):
+    """What the subsets say; matrices are [earlier, later]."""
+
+    known: np.ndarray  # orders whose reverse the data refuse
+    votes: np.ndarray  # how often each order was found
+    refused: list[Tie]
+
+
 class CoveringSearch:
-    """Collects the orders found in subsets; orders that contradict each other make a block."""
+    """Collects the orders found in subsets; known orders that contradict each other make a block.
+
+    Omitted variables confound a subset, so its best cut is often a matter of chance. If all such
+    orders bound later subsets, their contradictions would chain nearly everything into one block.
+    An order therefore becomes known only if no admissible cut reverses it; the rest are votes.
+    """
 
     def __init__(
         self,
@@ -65,34 +80,34 @@ class CoveringSearch:
         precedes: np.ndarray | None,
     ) -> None:
         self._splitter, self._sample = splitter, splitter.sample
-        self._alpha, self._precedes = alpha, precedes
-        self._guess = guess_order(self._sample)
-        positions = np.argsort(self._guess)
-        self._subsets = [sorted(subset, key=positions.__getitem__) for subset in subsets]
+        self._subsets, self._alpha, self._precedes = subsets, alpha, precedes
 
     def at(self, delta: float) -> BlockOrder:
         """Return the block order when dependence up to ``delta`` is tolerated."""
-        known, refused = self._collect(delta)
-        blocks = reorder_within(
-            self._sample, ordered_components(known, self._guess), self._precedes
-        )
-        if not refused:  # nothing was too dependent to order, so contradictions are mere noise
-            blocks = [[variable] for variable in flatten(blocks)]
+        known, votes, refused = self._collect(delta)
+        wins, losses = votes.sum(axis=1), votes.sum(axis=0)
+        by_votes = np.argsort((losses - wins) / (losses + wins + 1), kind="stable").tolist()
+        blocks = reorder_within(self._sample, ordered_components(known, by_votes), self._precedes)
         labels = block_labels(blocks)
         inside = [tie for tie in refused if len(set(labels[tie.first + tie.second])) == 1]
         return BlockOrder(blocks, inside)
 
     def next_delta(self, delta: float) -> float:
         """Return the next threshold at which some subset splits further, or infinity."""
-        return weakest(self._collect(delta)[1])
+        return weakest(self._collect(delta).refused)
 
-    def _collect(self, delta: float) -> tuple[np.ndarray, list[Tie]]:
+    def _collect(self, delta: float) -> _Findings:
         size = self._sample.n_variables
         known = np.zeros((size, size), bool) if self._precedes is None else self._precedes.copy()
-        refused = []
+        findings = _Findings(known, np.zeros((size, size), int), [])
         for subset in track(self._subsets, "subsets", self._splitter.verbose):
-            blocks, ties = split_exhaustively(self._splitter, subset, self._alpha, delta, known)
+            search = self._splitter, subset, self._alpha, delta, known
+            blocks, ties = split_exhaustively(*search)
             order = flatten(blocks)
-            known[np.ix_(order, order)] |= _implied_orders(self._sample, blocks)
-            refused += ties
-        return known, refused
+            found = _implied_orders(self._sample, blocks)
+            findings.votes[np.ix_(order, order)] += found
+            findings.refused.extend(ties)
+            for cut in admissible_cuts(*search):
+                found &= ~np.outer(np.isin(order, cut.second), np.isin(order, cut.first))
+            known[np.ix_(order, order)] |= found
+        return findings

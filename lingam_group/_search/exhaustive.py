@@ -20,6 +20,10 @@ def _all_cuts(variables: list[int], _: Sample, precedes: np.ndarray | None) -> l
     return [cut for cut in cuts if respects(variables, cut, precedes)]
 
 
+def _level(alpha: float, variables: list[int]) -> float:
+    return alpha / max(len(variables) - 1, 1)  # a DAG needs this many cuts to pass
+
+
 def split_exhaustively(
     splitter: Splitter,
     variables: list[int],
@@ -27,9 +31,21 @@ def split_exhaustively(
     delta: float,
     precedes: np.ndarray | None,
 ) -> BlockOrder:
-    """Run Algorithm 1 on ``variables``; a DAG needs one cut fewer than them to pass."""
-    level = alpha / max(len(variables) - 1, 1)
-    return splitter.split(variables, partial(_all_cuts, precedes=precedes), level, delta)
+    """Run Algorithm 1 on ``variables``."""
+    candidates = partial(_all_cuts, precedes=precedes)
+    return splitter.split(variables, candidates, _level(alpha, variables), delta)
+
+
+def admissible_cuts(
+    splitter: Splitter,
+    variables: list[int],
+    alpha: float,
+    delta: float,
+    precedes: np.ndarray | None,
+) -> list[Tie]:
+    """Return every first cut that Algorithm 1 could have accepted, not only the best."""
+    cuts = splitter.cuts(variables, partial(_all_cuts, precedes=precedes))
+    return [cut for cut in cuts if cut.evidence.passes(_level(alpha, variables), delta)]
 
 
 def weakest(ties: list[Tie]) -> float:

@@ -32,7 +32,7 @@ def respects(variables: list[int], cut: list[int], precedes: np.ndarray | None) 
 
 def _measure_cuts(measure: Measure, group: Sample, cuts: list[list[int]]) -> list[Evidence]:
     everyone = set(range(group.n_variables))
-    with one_blas_thread:
+    with one_blas_thread():
         return [
             measure(group.values[cut], group.residuals(sorted(everyone - set(cut)), cut).values)
             for cut in cuts
@@ -61,22 +61,24 @@ class Splitter:
         result, pending = BlockOrder([], []), [variables]
         while pending:
             group = pending.pop()
-            cuts = self._cuts(group, sorted([*earlier, *flatten(result.blocks)]), candidates)
+            cuts = self.cuts(group, candidates, sorted([*earlier, *flatten(result.blocks)]))
             if not cuts:
                 result.blocks.append(group)
                 continue
             best = min(cuts, key=lambda cut: cut.evidence)
-            passes = best.evidence.surprise <= -math.log(level)
-            if not passes:
+            if not best.evidence.passes(level):
                 best = min(cuts, key=lambda cut: cut.evidence.dependence)
-            if passes or best.evidence.dependence <= delta:
+            if best.evidence.passes(level, delta):
                 pending += [best.second, best.first]
             else:
                 result.blocks.append(group)
                 result.ties.append(best)
         return result
 
-    def _cuts(self, variables: list[int], earlier: list[int], candidates: Candidates) -> list[Tie]:
+    def cuts(
+        self, variables: list[int], candidates: Candidates, earlier: Sequence[int] = ()
+    ) -> list[Tie]:
+        """Return each candidate cut of ``variables`` with its evidence."""
         if len(variables) == 1:
             return []
         group = self.sample.residuals(variables, earlier)

@@ -107,14 +107,13 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             For each reason to doubt the result; ``summary()`` repeats them.
         """
         table, prior = self._read(X)
-        with one_blas_thread:
+        with one_blas_thread():
             sample, tempered, search = self._search(table.values, table.names, prior, self._seed())
             blocks, ties = search.at(self._delta())
             adjacency = self._estimate_edges(sample, blocks, prior, not sample.is_full_rank)
             self._warnings = diagnose(table, tempered, blocks, prior.precedes)
 
-        self.blocks_ = blocks
-        self.block_labels_ = block_labels(blocks)
+        self._blocks = blocks
         self.n_features_in_ = sample.n_variables
         self.downweighted_rows_ = tempered.rows if self._uses_moments() else tempered.rows[:0]
         self.__dict__.pop("feature_names_in_", None)
@@ -131,6 +130,17 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         for message in self._warnings:
             _warn(message)
         return self
+
+    @property
+    def blocks_(self) -> list[list[int]]:
+        """The blocks, causes first, each in its likeliest inner order."""
+        check_is_fitted(self)
+        return self._blocks
+
+    @property
+    def block_labels_(self) -> np.ndarray:
+        """Each variable's position in ``blocks_``."""
+        return block_labels(self.blocks_)
 
     @property
     def causal_order_(self) -> list[int]:
@@ -283,7 +293,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             for position, delta in enumerate(deltas):
                 check.check_delta(f"deltas[{position}]", delta)
         table, prior = self._read(X)
-        with one_blas_thread:
+        with one_blas_thread():
             search = self._search(table.values, table.names, prior, self._seed()).search
             if deltas is None:
                 steps = distinct_steps(search)
@@ -315,7 +325,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         check.check_count("n_sampling", n_sampling)
         table, prior = self._read(X)
         seed = check.draw_seed(self.random_state)
-        with one_blas_thread:
+        with one_blas_thread():
             _, tempered, search = self._search(table.values, table.names, prior, seed)
             for message in diagnose(
                 table, tempered, search.at(self._delta()).blocks, prior.precedes

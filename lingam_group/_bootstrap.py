@@ -156,7 +156,7 @@ def _draw(refit: Refitter, values: np.ndarray, seed: np.random.SeedSequence) -> 
     while len(faults) < _MOST_DRAWS:
         rows = rng.integers(n_rows, size=n_rows)
         try:
-            with one_blas_thread, warnings.catch_warnings(record=True) as caught:
+            with one_blas_thread(), warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always")
                 fit = refit(values, rows, int(rng.integers(2**31)))
         except DegenerateDataError as error:

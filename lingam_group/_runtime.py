@@ -1,14 +1,16 @@
 """Progress bars and thread limits."""
 
 import threading
-from collections.abc import Iterable
-from functools import cached_property
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache
 from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 _Item = TypeVar("_Item")
+_LIMIT_OWNER = threading.Lock()
 
 
 def track(
@@ -18,31 +20,22 @@ def track(
     return tqdm(items, desc=label, total=total, leave=False) if verbose else items
 
 
-class _OneBlasThread:
-    """Limits BLAS to one thread: faster on small problems, and sums round the same everywhere.
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()  # scanning the loaded libraries takes longer than a small fit
 
-    The limit is global, so it lasts until the last of any nested or concurrent users has left.
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Limit BLAS to one thread: faster on small problems, and sums round the same everywhere.
+
+    Of nested or concurrent users only the first sets the limit, so that it is the one to lift it.
     """
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._n_users = 0
-
-    @cached_property
-    def _controller(self) -> ThreadpoolController:
-        return ThreadpoolController()  # scanning the loaded libraries takes longer than a small fit
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if self._n_users == 0:
-                self._limit = self._controller.limit(limits=1, user_api="blas")
-            self._n_users += 1
-
-    def __exit__(self, *exception: object) -> None:
-        with self._lock:
-            self._n_users -= 1
-            if self._n_users == 0:
-                self._limit.restore_original_limits()
-
-
-one_blas_thread = _OneBlasThread()
+    if not _LIMIT_OWNER.acquire(blocking=False):
+        yield
+        return
+    try:
+        with _controller().limit(limits=1, user_api="blas"):
+            yield
+    finally:
+        _LIMIT_OWNER.release()

@@ -213,13 +213,13 @@ def make_paper_example(
     coefficients = np.array(
         [
             [0.0, 0.0, 0.0, 0.0, 0.0],
-            [0.6, 0.0, 0.0, 0.0, 0.0],
+            [0.3, 0.0, 0.0, 0.0, 0.0],
             [0.0, 0.8, 0.0, 0.0, 0.0],
             [0.0, -0.7, 0.9, 0.0, 0.0],
-            [0.8, 0.0, 0.0, 0.5, 0.0],
+            [0.8, 0.0, 0.0, -0.4, 0.0],
         ]
     )
-    hidden_loadings = np.array([[1.2, 0], [1.2, 0], [0, 0], [0, 1.2], [0, -1.2]])
+    hidden_loadings = np.array([[1.0, 0], [-1.6, 0], [0, 0], [0, 1.0], [0, 1.7]])
     sources = _Draws(n_samples, noise, random_state).noise(7)
     disturbances = sources[:5] + hidden_loadings @ sources[5:]
     values = np.linalg.solve(np.eye(5) - coefficients, disturbances)

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.bezier import BezierSegment
 from matplotlib.patches import PathPatch, Polygon
 from matplotlib.path import Path
 
@@ -56,14 +57,19 @@ def _curve(xs: np.ndarray, ys: np.ndarray) -> Path:
     return Path(vertices, codes)
 
 
+def _bends(curve: Path) -> np.ndarray:
+    """Return the four control points of each bend."""
+    return np.asarray(curve.vertices)[:-1].reshape(-1, 4, 2)
+
+
 def _label_spots(curves: list[Path]) -> list[np.ndarray]:
     """Choose a spot on each curve that is clear of other labels and, if it can be, other curves."""
     fractions = np.linspace(0.15, 0.85, 15)
     traces = [
-        np.vstack([piece(fractions) for piece, code in curve.iter_bezier() if code == Path.CURVE4])
-        for curve in curves
+        np.vstack([BezierSegment(bend)(fractions) for bend in _bends(curve)]) for curve in curves
     ]
-    label_size, spots = np.array([26.0, 11.0]), []
+    label_size = np.array([26.0, 11.0])
+    spots: list[np.ndarray] = []
     for index, trace in enumerate(traces):
         costs = 0.01 * np.abs(np.linspace(-1, 1, len(trace)))
         for other, obstacle in enumerate(traces):
@@ -115,7 +121,7 @@ def plot_chain_graph(
     weights = model._between_blocks()
     names = model._names if names is None else names_for(names, len(weights), "names")
     strengths = np.abs(weights) * model._scales / model._scales[:, None]
-    edges = np.argwhere((weights.T != 0) & (strengths.T >= min_strength))
+    edges = np.argwhere(((weights != 0) & (strengths >= min_strength)).T)
     widths = np.array([_box_width(name) for name in names])
     layout = lay_out(model.blocks_, edges, widths)
 
@@ -126,10 +132,10 @@ def plot_chain_graph(
     y = -layout.layers * np.clip((right - left) / 9, 72 if show_weights else 56, 110)
     bottom, top = y.min() - _NODE_HEIGHT, _NODE_HEIGHT
     zoom = 1.3 if len(names) <= 10 else 1.0
+    is_new = ax is None
     ax = axes_or_new(ax, zoom * (right - left) / 72, zoom * (top - bottom) / 72)
-    if len(ax.figure.axes) == 1 and ax.figure.get_layout_engine():
-        ax.set_axis_off()
-        ax.figure.draw_without_rendering()  # settle the size of the axes before fitting text to it
+    if is_new:
+        ax.set_position((0, 0, 1, 1))
     scale = float(min(np.divide(size_in_points(ax), (right - left, top - bottom))))
     ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
     ax.set_axis_off()
@@ -139,10 +145,10 @@ def plot_chain_graph(
             span = widths[block].sum() + NODE_GAP * len(block)
             centre = (layout.x[block] - widths[block] / 2).min() + (span - NODE_GAP) / 2
             draw_box(ax, centre, y[block[0]], span + 4, _NODE_HEIGHT + 14, 10, **BLOCK_STYLE)
-    style = text_style(names) | {"ha": "center", "va": "center_baseline", "color": INK}
+    style = text_style(names, ha="center", va="center_baseline")
     for name, x, height, width in zip(names, layout.x, y, widths, strict=False):
         draw_box(ax, x, height, width, _NODE_HEIGHT, 6, fc="white", ec=INK, lw=0.8 * scale)
-        ax.text(x, height, name, size=_FONT_SIZE * scale, **style)
+        ax.text(x, height, name, size=_FONT_SIZE * scale, color=INK, **style)
 
     starts, stops = _ports(layout, widths, 0, 1), _ports(layout, widths, -1, -2)
     curves = [
@@ -158,8 +164,8 @@ def plot_chain_graph(
         if spots:
             backing = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.9}
             text = f"{weight:.0f}" if 10 <= abs(weight) < 1e5 else f"{weight:#.2g}"
-            options = style | {"color": color, "bbox": backing, "size": 8 * scale}
-            ax.text(*spots[index], text, **options)
+            x, height = spots[index]
+            ax.text(x, height, text, color=color, bbox=backing, size=8 * scale, **style)
     return ax
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.transforms import ScaledTranslation
 
 from .._search.graphs import flatten
 from .._table import default_names, names_for
@@ -69,11 +70,11 @@ def plot_block_path(
     ax.plot(xs, positions.repeat(2, axis=0), color="#777777", linewidth=0.8)
     ax.scatter(steps.repeat(size), positions.ravel(), s=12, color=INK, zorder=3)
 
-    style = text_style(names) | {"size": min(10, 0.85 * size_in_points(ax)[1] / size)}
+    style = text_style(names, size=min(10, 0.85 * size_in_points(ax)[1] / size))
     ax.set_yticks(positions[0], names, **style)
+    beside = ax.transData + ScaledTranslation(4 / 72, 0, ax.figure.dpi_scale_trans)
     for name, position in zip(names, positions[-1], strict=True):
-        place = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
-        ax.annotate(name, (1, position), (4, 0), va="center_baseline", **place, **style)
+        ax.text(n_steps - 0.5, position, name, transform=beside, va="center_baseline", **style)
     ticks = steps[:: math.ceil(n_steps / _MOST_TICKS)]
     deltas = [f"{delta:.3g}" for delta in path["delta"].iloc[ticks]]
     ax.set_xticks(ticks, deltas, rotation=90 if n_steps > 8 else 0)

@@ -62,7 +62,7 @@ def plot_block_stability(
     ax.figure.colorbar(image, ax=ax, shrink=0.8, label="Share of resamples")
 
     cell = min(size_in_points(ax)) / size
-    style, listed = text_style(names) | {"size": min(10, 0.8 * cell)}, [names[i] for i in order]
+    style, listed = text_style(names, size=min(10, 0.8 * cell)), [names[i] for i in order]
     ax.set_yticks(range(size), listed, **style)
     ax.set_xticks(
         range(size), listed, rotation=90 if max(map(len, names)) > cell / 7 else 0, **style
@@ -71,6 +71,6 @@ def plot_block_stability(
     if cell >= _SMALLEST_WRITTEN_CELL:
         for row, column in np.argwhere((shares >= 0.005) & ~np.eye(size, dtype=bool)):
             share = shares[row, column]
-            look = {"size": min(9, cell / 3), "color": "white" if share > 0.55 else INK}
-            ax.text(column, row, f"{share:.2f}", ha="center", va="center", **look)
+            color, points = "white" if share > 0.55 else INK, min(9, cell / 3)
+            ax.text(column, row, f"{share:.2f}", ha="center", va="center", c=color, size=points)
     return ax

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import FancyBboxPatch
 
 INK = "#222222"
-BLOCK_STYLE = {"facecolor": "#e6e1f2", "edgecolor": "#a99fcb", "zorder": 0}
+BLOCK_STYLE: dict[str, Any] = {"facecolor": "#e6e1f2", "edgecolor": "#a99fcb", "zorder": 0}
 
 
 def axes_or_new(ax: Axes | None, width: float, height: float) -> Axes:
@@ -24,8 +24,8 @@ def axes_or_new(ax: Axes | None, width: float, height: float) -> Axes:
 
 def size_in_points(ax: Axes) -> tuple[float, float]:
     """Return the width and height that the axes have now."""
-    width, height = ax.bbox.size * 72 / ax.figure.dpi
-    return width, height
+    points_per_pixel = 72 / ax.figure.dpi
+    return ax.bbox.width * points_per_pixel, ax.bbox.height * points_per_pixel
 
 
 def draw_box(
@@ -41,7 +41,7 @@ def _lacking(font_path: str, characters: set[int]) -> set[int]:
     return characters - font_manager.get_font(font_path).get_charmap().keys()
 
 
-def text_style(names: Sequence[str]) -> dict[str, Any]:
+def text_style(names: Sequence[str], **options: Any) -> dict[str, Any]:
     """Return options that show ``names`` literally, adding fonts for scripts such as CJK."""
     families = list(rcParams["font.family"])
     characters = {ord(character) for character in "".join(names) if character.isprintable()}
@@ -58,4 +58,4 @@ def text_style(names: Sequence[str]) -> dict[str, Any]:
             missing = still_missing
         if not missing:
             break
-    return {"parse_math": False, "usetex": False, "family": families}
+    return {"parse_math": False, "usetex": False, "family": families, **options}

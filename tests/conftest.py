@@ -1,0 +1,23 @@
+import matplotlib
+import pytest
+
+from lingam_group import GroupLiNGAM, LGroupLiNGAM
+from lingam_group.datasets import make_chain_graph, make_paper_example
+
+matplotlib.use("Agg")
+
+
+@pytest.fixture(params=[GroupLiNGAM, LGroupLiNGAM])
+def estimator(request):
+    return request.param
+
+
+@pytest.fixture
+def example():
+    """The paper's {0, 1} < {2} < {3, 4}."""
+    return make_paper_example(random_state=0)
+
+
+@pytest.fixture
+def dag():
+    return make_chain_graph(6, 1000, n_blocks=6, max_parents=2, noise="uniform", random_state=1)

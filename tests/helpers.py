@@ -1,0 +1,35 @@
+import warnings
+
+import numpy as np
+
+from lingam_group import GroupLiNGAMWarning
+from lingam_group._sample import Sample, standardise
+
+AWKWARD_NAMES = ["dose: mg", 'the "$x^$"', "<b>&", "温度", 7]
+
+
+def as_sets(blocks):
+    return [set(block) for block in blocks]
+
+
+def sample_of(X):
+    return Sample(*standardise(np.asarray(X).T))
+
+
+def flat_noise(seed, *shape):
+    return np.random.default_rng(seed).uniform(-1, 1, shape)
+
+
+def chain(n_variables=3, n_rows=1000, seed=0):
+    """x0 -> x1 -> ..., each with weight 0.8."""
+    X = flat_noise(seed, n_rows, n_variables)
+    for column in range(1, n_variables):
+        X[:, column] += 0.8 * X[:, column - 1]
+    return X
+
+
+def warnings_of(function, *args):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        function(*args)
+    return [str(w.message) for w in caught if w.category is GroupLiNGAMWarning]

@@ -1,0 +1,123 @@
+import joblib
+import lingam
+import numpy as np
+import pytest
+from dask.distributed import Client, LocalCluster
+from helpers import as_sets, chain, flat_noise, warnings_of
+
+from lingam_group import GroupLiNGAM, LGroupLiNGAM
+from lingam_group.datasets import make_chain_graph
+from lingam_group.metrics import score_blocks
+
+
+def assert_same(result, expected):
+    assert result.blocks_ == expected.blocks_
+    np.testing.assert_array_equal(result.adjacency_matrices_, expected.adjacency_matrices_)
+
+
+@pytest.mark.parametrize(
+    ("measure", "size", "n_blocks", "n_rows", "least"),
+    [
+        ("moments", 10, 10, 1000, 0.9),
+        ("moments", 10, 6, 1000, 0.75),
+        ("knn", 4, 3, 1000, 0.6),
+        ("kernel", 3, 3, 300, 0.6),
+    ],
+)
+def test_resamples_keep_the_true_blocks(measure, size, n_blocks, n_rows, least):
+    options = {"n_blocks": n_blocks, "max_parents": 3, "tie": "feedback", "noise": "uniform"}
+    model, kept = GroupLiNGAM(0, measure=measure, pruning="none"), []
+    for seed in range(5):
+        data = make_chain_graph(size, n_rows, random_state=seed, **options)
+        kept += [score_blocks(data, b)["exact"] for b in model.bootstrap(data.X, 8).blocks_]
+    assert np.mean(kept) >= least
+
+
+def test_weights_vary_as_much_as_their_standard_error():
+    result = GroupLiNGAM(0, pruning="none", delta=np.inf).bootstrap(chain(2), 300)
+    assert result.adjacency_matrices_[:, 1, 0].std() == pytest.approx(1000**-0.5, rel=0.15)
+
+
+def test_seeded_for_any_workers_and_leaves_the_model(estimator, example):
+    model = estimator(5).fit(chain())
+    before = model.summary()
+    result = model.bootstrap(example.X, 6)
+    assert model.summary() == before
+    assert_same(estimator(5, n_jobs=2).bootstrap(example.X, 6), result)
+    other = estimator(6).bootstrap(example.X, 6)
+    assert not np.array_equal(other.resampled_indices_, result.resampled_indices_)
+
+
+def test_runs_on_a_dask_cluster(example):
+    model = GroupLiNGAM(0, n_jobs=-1)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+        with joblib.parallel_config(backend="dask"):
+            result = model.bootstrap(example.X, 8)
+        assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
+    assert_same(result, model.set_params(n_jobs=1).bootstrap(example.X, 8))
+
+
+def test_block_probabilities(estimator, example):
+    result = estimator(0).bootstrap(example.X, 20)
+    labels = np.array([0, 0, 1, 2, 2])
+    together, after = labels[:, None] == labels, labels[:, None] > labels
+    np.testing.assert_allclose(result.get_same_block_probabilities(), together, atol=0.15)
+    np.testing.assert_allclose(result.get_precedence_probabilities(), after, atol=0.15)
+    counts = result.get_block_order_counts()
+    assert as_sets(counts["blocks"][0]) == [{0, 1}, {2}, {3, 4}]
+    assert sum(counts["count"]) == 20
+
+
+@pytest.mark.parametrize("pruning", ["lasso", "none"])
+def test_listings_of_unrelated_blocks_count_as_one(pruning):
+    result = GroupLiNGAM(0, pruning=pruning).bootstrap(np.c_[chain(2), chain(2, seed=1)], 30)
+    assert len({str(blocks) for blocks in result.blocks_}) > 1
+    assert result.get_block_order_counts(1)["count"][0] >= 28
+    assert result.get_precedence_probabilities()[2:, :2].max() < 0.15
+
+
+def test_total_effects_equal_lingams_sum_over_paths(dag):
+    result = GroupLiNGAM(0).bootstrap(dag.X, 2)
+    for matrix, effects in zip(result.adjacency_matrices_, result.total_effects_, strict=True):
+        for target, source in np.argwhere(~np.eye(6, dtype=bool)):
+            plain = lingam.utils.calculate_total_effect(matrix, source, target)
+            assert effects[target, source] == pytest.approx(plain, abs=1e-12)
+
+
+def test_lingams_methods_work_with_blocks(estimator, example):
+    result = estimator(0).bootstrap(example.X, 10)
+    assert isinstance(result, lingam.BootstrapResult)
+    assert np.isnan(result.total_effects_[:, 2, 1]).all()
+    effects = result.get_total_causal_effects(min_causal_effect=0.3)
+    assert set(effects["from"]) == {2}
+    assert effects["effect"][effects["to"].index(3)] == pytest.approx(0.9, abs=0.1)
+    assert result.get_probabilities(min_causal_effect=0.1)[2, 1] == 1
+    assert sum(result.get_directed_acyclic_graph_counts()["count"]) == 10
+    assert [1, 2, 3] in result.get_paths(1, 3)["path"]
+
+
+def test_degenerate_resamples_are_redrawn_and_each_warning_comes_once():
+    X = np.c_[chain(2, 200), np.arange(200) == 0]
+    results = []
+    messages = warnings_of(lambda: results.append(GroupLiNGAM(0).bootstrap(X, 30)))
+    assert len(results[0].blocks_) == 30
+    assert results[0].n_redrawn_ > 5
+    assert sum("few distinct values" in message for message in messages) == 1
+    assert sum(f"{results[0].n_redrawn_} degenerate" in message for message in messages) == 1
+
+
+def test_hopeless_data_fail_with_the_cause():
+    with pytest.raises(ValueError, match=r"degenerate resamples in a row.*too few rows"):
+        GroupLiNGAM(0).bootstrap(flat_noise(0, 22, 20), 2)
+
+
+def test_wide_data():
+    result = LGroupLiNGAM(0, pruning="none").bootstrap(chain(40, 35), 2)
+    assert result.adjacency_matrices_.shape == (2, 40, 40)
+
+
+@pytest.mark.parametrize("n_sampling", [0, 2.5, None])
+def test_bad_count(n_sampling):
+    with pytest.raises(ValueError, match="n_sampling"):
+        GroupLiNGAM().bootstrap(chain(), n_sampling)

@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from helpers import flat_noise, sample_of
+
+from lingam_group._measures import pairs
+from lingam_group._measures.pairs import run_pair_tests
+from lingam_group._search.merge import significant_pairs
+from lingam_group.datasets import make_chain_graph
+
+
+def innovations_of(X, order):
+    sample = sample_of(X)
+    return sample.whitening(order) @ sample.values
+
+
+@pytest.mark.parametrize("noise", ["uniform", "laplace", "exponential", "lognormal", "student"])
+def test_level_holds_on_estimated_residuals(noise):
+    p_values = []
+    for seed in range(12):
+        data = make_chain_graph(30, 1000, n_blocks=30, noise=noise, random_state=seed)
+        tests = run_pair_tests(innovations_of(data.X, np.ravel(data.blocks)))
+        p_values += np.exp(-tests.surprise[np.triu_indices(30, 1)]).tolist()
+    assert 0.01 < np.mean(np.less(p_values, 0.05)) < 0.065
+    assert np.mean(np.less(p_values, 0.001)) < 0.003
+
+
+def test_uncorrelated_mixtures_are_found_dependent():
+    mixed = flat_noise(0, 1000, 2) @ [[1, 1], [1, -1]]
+    assert run_pair_tests(innovations_of(mixed, [0, 1])).surprise[0, 1] > 30
+
+
+def plain_dependence(a, b):
+    def features(u):
+        return np.array([np.exp(-u * u / 2), np.exp(-2 * u * u)]).repeat(2, axis=0) * [
+            np.ones_like(u),
+            u,
+            np.ones_like(u),
+            u,
+        ]
+
+    def less_slope(u, slope):
+        rest = features(u) - features(u).mean(axis=1, keepdims=True) - np.outer(slope, u)
+        return np.linalg.solve(np.linalg.cholesky(np.cov(rest, ddof=0) + 1e-4 * np.eye(4)), rest)
+
+    n = len(a)
+    p_a, p_b = less_slope(a, features(a) @ a / n), less_slope(b, features(b) @ b / n)
+    g_b = less_slope(b, (features(b + 1e-5) - features(b - 1e-5)).mean(axis=1) / 2e-5)
+    products = [f * g for f in p_a for g in [b, *p_b]] + [a * g for g in g_b]
+    return (sum(w.sum() ** 2 / max(n, w @ w) for w in products) - 24) / (2 * n)
+
+
+def test_matrix_products_equal_a_plain_loop():
+    X = np.random.default_rng(0).exponential(size=(800, 3)) @ flat_noise(1, 3, 3)
+    innovations = innovations_of(X, [0, 1, 2])
+    found = run_pair_tests(innovations).dependence
+    for a, b in [(0, 1), (0, 2), (1, 2)]:
+        expected = plain_dependence(innovations[a], innovations[b])
+        assert found[a, b] == pytest.approx(expected, rel=0.01)
+
+
+def test_chunk_sizes_do_not_matter(monkeypatch):
+    innovations = innovations_of(make_chain_graph(9, 700, random_state=0).X, range(9))
+    whole = run_pair_tests(innovations)
+    monkeypatch.setattr(pairs, "_TILE_VARIABLES", 4)
+    monkeypatch.setattr(pairs, "_TILE_ROWS", 256)
+    np.testing.assert_allclose(run_pair_tests(innovations), whole, rtol=1e-2, atol=1e-3)
+
+
+@pytest.mark.parametrize("skewed", [False, True])
+def test_tail_table_matches_simulation(skewed):
+    weights = pairs._WEIGHTS_IF_SKEWED if skewed else pairs._WEIGHTS_IF_SYMMETRIC
+    draws = np.random.default_rng(0).chisquare(1, (400_000, 25)) @ weights.ravel()
+    tails = np.array([0.5, 0.05, 0.005])
+    surprise = np.interp(np.quantile(draws, 1 - tails), *pairs._tail_table(skewed))
+    np.testing.assert_allclose(np.exp(-surprise), tails, rtol=0.1)
+
+
+def test_step_up_rule_bounds_the_chance_of_any_finding():
+    rng = np.random.default_rng(0)
+    edges = np.triu(rng.random((8, 8)) < 0.3, 1)
+    found = [significant_pairs(rng.exponential(size=(8, 8)), edges, 0.1).any() for _ in range(4000)]
+    assert 0.08 < np.mean(found) < 0.115

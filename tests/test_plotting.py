@@ -1,0 +1,91 @@
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import AWKWARD_NAMES, flat_noise
+from matplotlib import pyplot
+from matplotlib.patches import FancyBboxPatch, Polygon
+from sklearn.exceptions import NotFittedError
+
+from lingam_group import GroupLiNGAM
+from lingam_group.datasets import make_chain_graph
+from lingam_group.plotting import plot_block_path, plot_block_stability, plot_chain_graph
+
+PLOTS = {
+    plot_chain_graph: lambda X: GroupLiNGAM().fit(X),
+    plot_block_path: lambda X: GroupLiNGAM().block_path(X),
+    plot_block_stability: lambda X: GroupLiNGAM(0).bootstrap(X, 3),
+}
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+@pytest.mark.filterwarnings("ignore:Glyph")
+@pytest.mark.parametrize("plot", PLOTS)
+def test_draws_names_as_text_on_the_axes_given(plot, example):
+    ax = pyplot.subplots()[1]
+    assert plot(PLOTS[plot](pd.DataFrame(example.X, columns=AWKWARD_NAMES)), ax) is ax
+    ax.figure.canvas.draw()  # would raise if "$x^$" were read as mathematics
+    shown = {text.get_text() for text in [*ax.texts, *ax.get_yticklabels()]}
+    assert shown >= set(map(str, AWKWARD_NAMES))
+
+
+@pytest.mark.parametrize("plot", PLOTS)
+@pytest.mark.parametrize("size", [1, 4])
+def test_draws_variables_without_edges(plot, size):
+    ax = plot(PLOTS[plot](flat_noise(0, 200, size)), names=range(10, 10 + size))
+    ax.figure.canvas.draw()
+    assert "10" in {text.get_text() for text in [*ax.texts, *ax.get_yticklabels()]}
+
+
+@pytest.mark.parametrize("plot", PLOTS)
+def test_says_what_to_pass(plot, example):
+    with pytest.raises(ValueError, match="Pass"):
+        plot(example.X)
+
+
+def test_an_unfitted_model():
+    with pytest.raises(NotFittedError):
+        plot_chain_graph(GroupLiNGAM())
+
+
+@pytest.mark.parametrize("size", [5, 30])
+def test_chain_graph_is_readable(size):
+    data = make_chain_graph(size, 2000, n_blocks=2 * size // 3, max_parents=2, random_state=0)
+    model = GroupLiNGAM().fit(data.X)
+    ax = plot_chain_graph(model)
+    ax.figure.canvas.draw()
+    names = ax.texts[:size]
+    assert min(name.get_fontsize() for name in names) >= 8
+    for a, b in itertools.combinations(names, 2):
+        assert not a.get_window_extent().overlaps(b.get_window_extent())
+    edges = model.to_networkx().edges
+    assert all(names[a].get_position()[1] > names[b].get_position()[1] for a, b in edges)
+    assert sum(isinstance(patch, Polygon) for patch in ax.patches) == len(edges)
+
+    shades = [p for p in ax.patches if isinstance(p, FancyBboxPatch) and p.get_zorder() == 0]
+    inside = [
+        {i for i, name in enumerate(names) if shade.get_bbox().contains(*name.get_position())}
+        for shade in shades
+    ]
+    assert inside == [set(block) for block in model.blocks_ if len(block) > 1]
+
+
+def test_weak_edges_can_be_left_out(example):
+    ax = plot_chain_graph(GroupLiNGAM(pruning="none").fit(example.X), min_strength=0.1)
+    n_true = np.count_nonzero(np.nan_to_num(example.adjacency_matrix))
+    assert sum(isinstance(patch, Polygon) for patch in ax.patches) == n_true
+
+
+def test_heat_maps_show_the_probabilities_under_their_names(example):
+    result = GroupLiNGAM(0).bootstrap(example.X[:, ::-1], 5)
+    for kind in ("same_block", "precedence"):
+        ax = plot_block_stability(result, kind=kind)
+        order = [result.names_.index(label.get_text()) for label in ax.get_yticklabels()]
+        expected = getattr(result, f"get_{kind}_probabilities")()[np.ix_(order, order)]
+        np.testing.assert_array_equal(ax.images[0].get_array(), expected)

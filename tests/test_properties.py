@@ -1,0 +1,66 @@
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from lingam_group import GroupLiNGAM, LGroupLiNGAM
+from lingam_group.datasets import make_chain_graph
+
+quick = settings(max_examples=80, deadline=None, derandomize=True, database=None)
+
+tables = st.builds(
+    make_chain_graph,
+    st.integers(1, 6),
+    st.integers(12, 200),
+    tie=st.just("mixed"),
+    noise=st.sampled_from(["mixed", "gaussian"]),
+    random_state=st.integers(0, 10**6),
+).map(lambda data: data.X)
+
+shared = {
+    "random_state": st.just(0),
+    "measure": st.sampled_from(["moments", "knn"]),
+    "alpha": st.sampled_from([0.01, 0.6]),
+    "delta": st.sampled_from([None, 0, 0.05, np.inf]),
+    "within_block": st.sampled_from(["nan", "zero", "ordered"]),
+    "pruning": st.sampled_from(["lasso", "none"]),
+}
+models = st.builds(GroupLiNGAM, search=st.sampled_from(["auto", "exhaustive"]), **shared) | (
+    st.builds(
+        LGroupLiNGAM,
+        subset_size=st.integers(2, 4),
+        covering=st.sampled_from(["neighbors", "random"]),
+        **shared,
+    )
+)
+
+
+@quick
+@given(models, tables)
+def test_blocks_partition_edges_point_forward_and_data_stay(model, X):
+    before = X.copy()
+    model.fit(X)
+    np.testing.assert_array_equal(X, before)
+    assert sorted(v for block in model.blocks_ for v in block) == list(range(X.shape[1]))
+    order, labels = model.causal_order_, model.block_labels_
+    assert not np.triu(np.nan_to_num(model.adjacency_matrix_)[np.ix_(order, order)]).any()
+    assert not np.isnan(model.adjacency_matrix_[labels[:, None] != labels]).any()
+
+
+@quick
+@given(models, tables, st.booleans(), st.integers(0, 10**6))
+def test_prior_knowledge_is_obeyed_and_unchanged(model, X, softly, seed):
+    # Some facts about an arbitrary order, which the data will mostly dispute.
+    rng, size = np.random.default_rng(seed), X.shape[1]
+    ranks = rng.permutation(size)
+    knowledge = np.where(rng.random((size, size)) < 0.35, ranks[:, None] > ranks, -1)
+    mutual = rng.random((size, size)) < 0.08
+    knowledge[mutual | mutual.T] = 0
+    before = knowledge.copy()
+    model.set_params(prior_knowledge=knowledge, apply_prior_knowledge_softly=softly).fit(X)
+
+    np.testing.assert_array_equal(knowledge, before)
+    positions = np.argsort(model.causal_order_)
+    is_after = positions[:, None] > positions
+    assert is_after[knowledge == 1].all()
+    assert not np.nan_to_num(model.adjacency_matrix_)[knowledge == 0].any()
+    assert softly or not is_after[(knowledge == 0) & (knowledge.T != 0)].any()

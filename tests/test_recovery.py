@@ -28,6 +28,12 @@ def test_true_dags_seldom_get_a_block(noise):
     assert mean_score("exact", 100, 8, 1000, n_blocks=8, max_parents=3, noise=noise) >= 0.94
 
 
+@pytest.mark.parametrize("seed", [336, 371, 503])
+def test_an_edge_turned_by_the_order_search_makes_no_block(seed):
+    data = make_chain_graph(40, 1000, n_blocks=40, max_parents=3, random_state=seed)
+    assert score_blocks(data, GroupLiNGAM(pruning="none").fit(data.X).blocks_)["exact"]
+
+
 @pytest.mark.parametrize(("tie", "least"), [("feedback", 0.9), ("hidden", 0.65)])
 def test_blocks_are_recovered(tie, least):
     options = {"block_sizes": [1, 2, 1, 3, 1], "max_parents": 3, "tie": tie}

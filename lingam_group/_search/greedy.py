@@ -32,7 +32,7 @@ def likely_cuts(
     So one table of tests of x against u scores every cut by its most dependent pair.
     """
     size = group.n_variables
-    if size < 3:  # the order search has compared both orders of a pair
+    if size < 3:  # the order search will compare both orders of a pair
         return []
     table = run_pair_tests(group.values, group.dual_weights @ group.values).surprise
 
@@ -55,6 +55,11 @@ def likely_cuts(
         if cut not in cuts and respects(variables, cut, precedes):
             cuts.append(cut)
     return cuts
+
+
+def _reversal(pair: list[int], _: Sample, precedes: np.ndarray | None) -> list[list[int]]:
+    """Offer the other order of a refused pair, which may only be an edge that the search turned."""
+    return [[1]] if respects(pair, [1], precedes) else []
 
 
 def _measure_edges(measure: Measure, innovations: np.ndarray, edges: np.ndarray) -> PairTests:
@@ -88,17 +93,16 @@ def greedy_search(
     linkage = link(order, moments)
     splitter = Splitter(sample, moments)
     tried: set[frozenset[int]] = set()
-    candidates = partial(likely_cuts, precedes=precedes)
     # Splitting regresses out all earlier blocks, which takes more rows than wide data have.
     for _ in range(0 if sample.is_wide else _MOST_ROUNDS):
         blocks = linkage.blocks(delta=0)
         parts: list[list[int]] = []
         for block in track(blocks, "splitting blocks", verbose):
-            if len(block) < 3 or frozenset(block) in tried:
+            if len(block) == 1 or frozenset(block) in tried:
                 parts.append(block)
             else:
-                earlier = flatten(parts)
-                parts += splitter.split(block, candidates, _SPLIT_LEVEL, 0, earlier).blocks
+                cuts = partial(likely_cuts if len(block) > 2 else _reversal, precedes=precedes)
+                parts += splitter.split(block, cuts, _SPLIT_LEVEL, 0, flatten(parts)).blocks
         if len(parts) == len(blocks):
             break
         tried.update(map(frozenset, blocks + parts))

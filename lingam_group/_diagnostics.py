@@ -23,19 +23,24 @@ class GroupLiNGAMWarning(UserWarning):
     """
 
 
+def _count_distinct(values: np.ndarray) -> np.ndarray:
+    return 1 + (np.diff(np.sort(values)) != 0).sum(axis=-1)
+
+
 def _coarse_data(table: Table) -> list[str]:
     n_rows = table.values.shape[1]
-    n_distinct = np.array([1 + np.count_nonzero(np.diff(np.sort(row))) for row in table.values])
+    few = min(_FEW_VALUES, n_rows // 3)
+    suspects = np.flatnonzero(_count_distinct(table.values[:, : 2 * _FEW_VALUES]) <= few)
+    n_distinct = zip(suspects, _count_distinct(table.values[suspects]), strict=True)
+    counts = listing(f"'{table.names[i]}' ({count})" for i, count in n_distinct if count <= few)
     messages = []
-    coarse = np.flatnonzero(n_distinct <= min(_FEW_VALUES, n_rows // 3))
-    if len(coarse):
-        counts = listing(f"'{table.names[i]}' ({n_distinct[i]})" for i in coarse)
+    if counts:
         messages.append(
             f"Some columns have very few distinct values: {counts}. Such a column cannot be a "
             "linear effect plus independent noise, so it tends to be put first or into a block. "
             "Drop it, or declare it exogenous with prior_knowledge."
         )
-    if n_distinct.max() < (1 - _MANY_REPEATS) * n_rows:
+    if all(_count_distinct(column) < (1 - _MANY_REPEATS) * n_rows for column in table.values):
         n_repeats = n_rows - np.unique(table.values, axis=1).shape[1]
         if n_repeats > _MANY_REPEATS * n_rows:
             messages.append(

@@ -12,9 +12,14 @@ from .._jit import kernel
 from .._sample import Sample, cholesky_pair
 from .entropy import entropy, smoothing_taps
 
-# Neighbours whose partial correlation has a squared t-statistic below this count as unrelated:
-# their swap is not scored, which saves most of the work and keeps noise out of the search.
-_UNRELATED_BELOW = 4.0
+
+def _unrelated_below(n_variables: int) -> float:
+    """Return the squared t-statistic below which two neighbours' swap is not scored.
+
+    Skipping saves most of the work and keeps noise out of the search, but hides faint edges. The
+    noise adds up over a slide, so the bar rises with the number of variables.
+    """
+    return min(max(n_variables / 12, 1.0), 4.0)
 
 
 @kernel
@@ -23,6 +28,7 @@ def _score_slide(
     entropies: np.ndarray,
     loadings: np.ndarray,
     taps: np.ndarray,
+    unrelated_below: float,
     column: int,
     start: int,
     stop: int,
@@ -40,7 +46,7 @@ def _score_slide(
     for position in range(start + step, stop + step, step):
         other = loadings[position, column]
         radius = math.hypot(loading, other)
-        if n_rows * (other / radius) ** 2 > _UNRELATED_BELOW:
+        if n_rows * (other / radius) ** 2 > unrelated_below:
             row = innovations[position]
             if math.isnan(entropies[position]):
                 entropies[position] = entropy(row, taps)
@@ -80,6 +86,7 @@ class DenseLikelihood:
         self._taps = smoothing_taps(sample.n_rows)
         self.order = list(order)
         size = sample.n_variables
+        self._unrelated_below = _unrelated_below(size)
         # By position: each variable's weight in the innovation, which gives the angles for moving
         # it later, then its covariance with the innovation, which gives those for moving earlier.
         self._loadings = np.empty((size, 2 * size))
@@ -102,6 +109,7 @@ class DenseLikelihood:
             self._entropies,
             self._loadings,
             self._taps,
+            self._unrelated_below,
             column,
             start,
             stop,

@@ -50,7 +50,7 @@ class _Summit(NamedTuple):
 
 
 def _climb(
-    likelihood: _Likelihood, precedes: np.ndarray | None, verbose: bool, patience: int
+    likelihood: _Likelihood, precedes: np.ndarray | None, verbose: bool, patience: int = 1
 ) -> _Summit:
     """Move each variable to its best position until ``patience`` sweeps in a row gain nothing.
 
@@ -94,12 +94,12 @@ def likeliest_order(
     if sample.is_wide:
         return _climb(SparseLikelihood(sample, start), precedes, verbose, patience=2).order
     if sample.n_variables < _DETOUR_FROM:
-        return _climb(DenseLikelihood(sample, start), precedes, verbose, patience=2).order
+        return _climb(DenseLikelihood(sample, start), precedes, verbose).order
     # The two likelihoods have different local optima, so one gets the search out of the other's.
     # The dense one has the last word, as it also sees edges too weak to be chosen.
-    first = _climb(DenseLikelihood(sample, start), precedes, verbose, patience=1)
-    detour = _climb(SparseLikelihood(sample, first.order), precedes, verbose, patience=1)
-    second = _climb(DenseLikelihood(sample, detour.order), precedes, verbose, patience=1)
+    first = _climb(DenseLikelihood(sample, start), precedes, verbose)
+    detour = _climb(SparseLikelihood(sample, first.order), precedes, verbose)
+    second = _climb(DenseLikelihood(sample, detour.order), precedes, verbose)
     return min(first, second).order
 
 
@@ -114,6 +114,6 @@ def reorder_within(
     if precedes is not None:
         fixed |= precedes
     kind = SparseLikelihood if sample.is_wide else DenseLikelihood
-    order = _climb(kind(sample, _obeying(flatten(blocks), fixed)), fixed, False, patience=1).order
+    order = _climb(kind(sample, _obeying(flatten(blocks), fixed)), fixed, False).order
     positions = np.argsort(order)
     return [sorted(block, key=positions.__getitem__) for block in blocks]

@@ -1,0 +1,71 @@
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+    def run_example(name, *arguments):
+        monkeypatch.setattr(sys, "argv", [name, *arguments])
+        runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+        return capsys.readouterr().out
+
+    yield run_example
+    pyplot.close("all")
+
+
+def is_drawn(file):
+    return pyplot.imread(file).std() > 0.05
+
+
+def test_quickstart(run):
+    printed = run("quickstart.py", "--plot", "graph.png")
+    assert "DirectLiNGAM reports ice cream -> pool visits" in printed
+    assert "1: {ice cream, pool visits}" in printed
+    assert is_drawn("graph.png")
+
+
+def test_paper_figures(run):
+    fits = re.findall(
+        r"p = [45], n = \d+, default: correlation (\S+)", run("paper_figures.py", "--quick")
+    )
+    assert len(fits) == 4
+    assert min(map(float, fits)) > 0.9
+    for name in ("algorithm_1", "algorithm_2", "order_errors"):
+        assert is_drawn(f"output/paper_{name}.png")
+
+
+def test_delta_table(run, example):
+    pd.DataFrame(example.X, columns=[*"abcde"]).assign(note="text").to_csv("data.csv", index=False)
+    printed = run("delta_table.py", "data.csv", "--omit", "note", "--measure", "moments")
+    assert re.search(r"delta = 0.001 +\{a, b\} < \{c\} < \{d, e\}", printed)
+    with pytest.raises(SystemExit):
+        run("delta_table.py", "data.csv")
+
+
+def test_bootstrap_stability(run):
+    assert "% [[0], [1, 2], [3], [4, 5, 6], [7]]" in run("bootstrap_stability.py", "--quick")
+    assert is_drawn("output/stability.png")
+
+
+def test_side_by_side(run):
+    printed = run("side_by_side.py", "--quick")
+    ours, direct = (
+        re.findall(rf"{name} +(\S+)", printed) for name in ("GroupLiNGAM", "DirectLiNGAM")
+    )
+    assert sum(map(float, ours)) < sum(map(float, direct))
+    assert printed.count("FCI") == printed.count("PC") == 3
+
+
+def test_real_data(run):
+    assert "radius -> " in run("real_data.py")
+    assert is_drawn("output/real_data.png")

@@ -1,0 +1,118 @@
+"""Accuracy and time beside lingam's own methods, each on one thread and with its defaults."""
+
+import argparse
+import multiprocessing
+import warnings
+from pathlib import Path
+
+import lingam
+import networkx as nx
+import numpy as np
+import pandas as pd
+from causallearn.graph.SHD import SHD
+from common import KINDS, print_header, print_row, seconds, simulate
+from matplotlib import pyplot as plt
+from threadpoolctl import threadpool_limits
+
+from lingam_group import GroupLiNGAM, to_general_graph
+from lingam_group.metrics import score_blocks
+
+METHODS = {
+    "ours": GroupLiNGAM,
+    "ours, paper mode": lambda: GroupLiNGAM(measure="knn", pruning="none"),
+    "DirectLiNGAM": lingam.DirectLiNGAM,
+    "ICALiNGAM": lambda: lingam.ICALiNGAM(random_state=0),
+    "lingam.GroupLiNGAM": lingam.GroupLiNGAM,
+    "BottomUpParceLiNGAM": lingam.BottomUpParceLiNGAM,
+    "RCD": lingam.RCD,
+}
+# Variables, rows, data sets of each kind, and the methods to try.
+SIZES = [
+    (5, 500, 30, list(METHODS)),
+    (10, 1000, 15, list(METHODS)),
+    (50, 2000, 3, ["ours", "DirectLiNGAM", "ICALiNGAM"]),
+]
+
+
+def block_order(model: object) -> list:
+    """Return the order that a model reports or, for RCD, that its matrix implies."""
+    for attribute in ("blocks_", "causal_order_"):
+        if hasattr(model, attribute):
+            return getattr(model, attribute)
+    blocks = nx.condensation(nx.DiGraph(model.adjacency_matrix_.T != 0))  # NaN joins both ways
+    return [list(blocks.nodes[block]["members"]) for block in nx.topological_sort(blocks)]
+
+
+def warm_up() -> None:
+    warnings.simplefilter("ignore")
+    threadpool_limits(1)
+    GroupLiNGAM().fit(simulate("feedback", 20, 500, 0).X)
+    GroupLiNGAM(measure="knn").fit(simulate("DAG", 3, 100, 0).X)
+
+
+def run(method: str, kind: str, p: int, n: int, seed: int) -> dict[str, float]:
+    data, model = simulate(kind, p, n, seed), METHODS[method]()
+    elapsed = seconds(model.fit, data.X)
+    graphs = map(to_general_graph, (data.adjacency_matrix, model.adjacency_matrix_))
+    scores = score_blocks(data, block_order(model))
+    return {**scores, "SHD": SHD(*graphs).get_shd(), "seconds": elapsed}
+
+
+def measure(method: str, p: int, n: int, n_runs: int, cap: float) -> list[dict]:
+    """Run in a process that can be stopped; return nothing if a fit exceeds ``cap`` seconds."""
+    rows = []
+    with multiprocessing.Pool(1) as pool:
+        pool.apply(warm_up)
+        for kind in KINDS:
+            for seed in range(n_runs):
+                try:
+                    scores = pool.apply_async(run, (method, kind, p, n, seed)).get(cap)
+                except multiprocessing.TimeoutError:
+                    return []
+                rows.append({"method": method, "p": p, "kind": kind, **scores})
+    return rows
+
+
+def plot(results: pd.DataFrame, file: Path) -> None:
+    figure, axes = plt.subplots(1, 3, figsize=(11, 3.8), sharey=True, layout="constrained")
+    for ax, kind in zip(axes, KINDS, strict=True):
+        for method, marker in zip(METHODS, "osD^vPX", strict=True):
+            own = results[(results["method"] == method) & (results["kind"] == kind)]
+            means = own.groupby("p")[["seconds", "ordered"]].mean()
+            (line,) = ax.plot(*means.T.to_numpy(), marker=marker, linewidth=0.8, label=method)
+            for p, point in means.iterrows():
+                style = {"textcoords": "offset points", "size": 7, "color": line.get_color()}
+                ax.annotate(str(p), tuple(point), (4, 3), **style)
+        ax.set(title=kind, xscale="log", xlabel="Seconds for a fit (labels: variables)")
+    axes[0].set_ylabel("Share of ordered pairs put in order")
+    figure.legend(
+        *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=7, fontsize=9
+    )
+    file.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(file, dpi=100)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cap", type=float, default=45, help="seconds allowed for one fit")
+    parser.add_argument("--output", type=Path, default=Path("output"), help="folder for results")
+    args = parser.parse_args()
+    everything = []
+    for p, n, n_runs, methods in SIZES:
+        print(f"\n{p} variables, {n} rows, {n_runs} data sets of each kind: exact / ordered / SHD")
+        print_header("method", *KINDS, "seconds")
+        for method in methods:
+            rows = measure(method, p, n, n_runs, args.cap)
+            if not rows:
+                print_row(method, "", "", "", f"over {args.cap:g}")
+                continue
+            means = pd.DataFrame(rows).groupby("kind", sort=False).mean(numeric_only=True)
+            cells = [f"{m.exact:.2f} / {m.ordered:.3f} / {m.SHD:.1f}" for m in means.itertuples()]
+            print_row(method, *cells, float(np.mean(means["seconds"])))
+            everything += rows
+    plot(pd.DataFrame(everything), args.output / "peers.png")
+    pd.DataFrame(everything).to_csv(args.output / "peers.csv", index=False)
+
+
+if __name__ == "__main__":
+    main()

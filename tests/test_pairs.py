@@ -24,6 +24,17 @@ def test_level_holds_on_estimated_residuals(noise):
     assert np.mean(np.less(p_values, 0.001)) < 0.003
 
 
+@pytest.mark.parametrize("shares", [(0.5, 0.5), (0.85, 0.15), (0.3, 0.4, 0.3)])
+@pytest.mark.parametrize("blur", [0, 0.05])
+def test_level_holds_when_noise_takes_few_values(shares, blur):
+    rng, refused = np.random.default_rng(0), 0
+    for _ in range(50):
+        noise = rng.choice(len(shares), (1000, 6), p=shares) + rng.normal(0, blur, (1000, 6))
+        tests = run_pair_tests(innovations_of(noise @ np.triu(np.ones((6, 6))), range(6)))
+        refused += tests.surprise.max() > -np.log(0.01 / 15)
+    assert refused <= 3
+
+
 def test_uncorrelated_mixtures_are_found_dependent():
     mixed = flat_noise(0, 1000, 2) @ [[1, 1], [1, -1]]
     assert run_pair_tests(innovations_of(mixed, [0, 1])).surprise[0, 1] > 30

@@ -17,6 +17,10 @@ _TILE_ROWS = 4096
 _N_PRODUCTS = 24
 # Keeps whitening from blowing up features that a discrete variable makes collinear.
 _RIDGE = 1e-4 * np.eye(4)
+# Bounds on the damping in `_features`: any more of it costs power on smooth noise.
+_REGRESSORS = 2, 20
+_LEAST_PRECISION = 40
+_CURVATURE_SHARES = 0.7, 0.2  # for P and G
 # A linear mixture shows first in low degrees, so each degree above 4 counts for less.
 _DEGREES = np.add.outer(np.arange(1, 6), np.arange(1, 6))
 _WEIGHTS_IF_SKEWED = 0.7 ** np.maximum(_DEGREES - 4, 0) * (_DEGREES > 2)
@@ -64,19 +68,29 @@ def _tiles(count: int) -> list[slice]:
     return [slice(i, i + _TILE_VARIABLES) for i in range(0, count, _TILE_VARIABLES)]
 
 
+def _damped(covariance: np.ndarray, response: np.ndarray, limit: np.ndarray) -> np.ndarray:
+    """Inflate each covariance until the whitened ``response`` has a square within ``limit``."""
+    column = response[..., None]
+    square = (np.linalg.solve(covariance, column) * column).sum(axis=(1, 2))
+    excess = 1 / limit - 1 / np.maximum(square, limit)
+    return covariance + excess[:, None, None] * column * response[:, None]
+
+
 def _features(values: np.ndarray) -> _Features:
     values = np.asarray(values, np.float32)
     count, n_rows = values.shape
-    gram = np.zeros((count, 6, 6))
+    gram, times_square = np.zeros((count, 6, 6)), np.zeros((count, 6))
     for tile in _tiles(count):
         for raw in _raw_chunks(values[tile]):
             gram[tile] += raw @ raw.transpose(0, 2, 1)
+            times_square[tile] += (raw @ np.square(raw[:, 0, :, None]))[..., 0]
     gram /= n_rows
     mean, times_u = gram[:, 5], gram[:, 0]
     mean_derivative = np.stack(
         [-mean[:, 2], mean[:, 1] - times_u[:, 2], -4 * mean[:, 4], mean[:, 3] - 4 * times_u[:, 4]],
         axis=1,
     )
+    mean_curvature = times_square[:, 1:5] / n_rows * [1, 1, 16, 16] - mean[:, 1:5] * [1, 3, 4, 12]
     # P(u) is orthogonal to u. G(u) has no mean slope, so that the error in an estimated
     # residual u does not reach it. Both are the features less a multiple of u.
     rows = np.zeros((count, 2, 4, 6))
@@ -84,10 +98,18 @@ def _features(values: np.ndarray) -> _Features:
     rows[:, 0, :, 0], rows[:, 1, :, 0] = -times_u[:, 1:5], -mean_derivative
     rows[..., 5] = -mean[:, None, 1:5]
     covariance = rows @ gram[:, None] @ rows.transpose(0, 1, 3, 2) + _RIDGE
+    skew = n_rows * mean[:, 2] ** 2 / covariance[:, 1, 1, 1]
+    # A residual's estimation error, which others share, has a variance near 1 / precision. Where
+    # noise takes few values, whitening would magnify that error until it passed for dependence.
+    precision = np.maximum(n_rows / np.clip(np.arange(count), *_REGRESSORS), _LEAST_PRECISION)
+    slope = mean_derivative - times_u[:, 1:5]
+    covariance[:, 0] = _damped(covariance[:, 0], slope, np.sqrt(precision))
+    for kind, share in enumerate(_CURVATURE_SHARES):
+        covariance[:, kind] = _damped(covariance[:, kind], mean_curvature, share * precision)
     transform = np.zeros((count, 9, 6), np.float32)
     transform[:, 0, 0] = 1
     transform[:, 1:] = np.linalg.solve(np.linalg.cholesky(covariance), rows).reshape(count, 8, 6)
-    return _Features(values, transform, n_rows * mean[:, 2] ** 2 / covariance[:, 1, 1, 1])
+    return _Features(values, transform, skew)
 
 
 def _squared_scores(first: _Features, rows: slice, second: _Features, columns: slice) -> np.ndarray:

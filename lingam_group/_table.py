@@ -94,6 +94,11 @@ def _as_matrix(data: Any, source: str) -> np.ndarray:
         raise ValueError(
             f"The rows of {source} differ in length. Give every row one value for each column."
         ) from error
+    if matrix.ndim == 0:
+        raise ValueError(
+            f"{source} is a {type(data).__name__}, not a table. Pass an array, a list of rows or a "
+            "data frame that is in memory."
+        )
     if matrix.ndim != 2:
         raise ValueError(
             f"{source} is {matrix.ndim}-D, with shape {matrix.shape}. Pass a 2-D table with a row "

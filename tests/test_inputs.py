@@ -82,6 +82,9 @@ def test_bad_columns_are_named(estimator, column, message):
     ("X", "message"),
     [
         (np.arange(10.0), "1-D"),
+        ("data.csv", "is a str, not a table"),
+        ({"a": [1, 2, 3]}, "is a dict, not a table"),
+        (pl.LazyFrame({"a": [1, 2, 3]}), "is a LazyFrame, not a table"),
         (csr_array(np.eye(5)), "sparse.*toarray"),
         (np.empty((0, 3)), "empty"),
         ([[1, 2], [3]], "differ in length"),

@@ -33,9 +33,9 @@ def main() -> None:
     model = GroupLiNGAM(delta=delta).fit(X)
     print(model.summary())
 
-    figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4.6), layout="constrained")
-    plot_block_path(path, left)
-    plot_chain_graph(model, right, min_strength=0.15).set_title(f"δ = {delta:.3g}")
+    figure, (top, bottom) = plt.subplots(2, 1, figsize=(8, 7.5), layout="constrained")
+    plot_block_path(path, top)
+    plot_chain_graph(model, bottom, min_strength=0.15).set_title(f"δ = {delta:.3g}")
     output.mkdir(parents=True, exist_ok=True)
     figure.savefig(output / "real_data.png", dpi=100)
 

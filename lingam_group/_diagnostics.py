@@ -13,7 +13,7 @@ _FEW_VALUES = 9
 _MANY_REPEATS = 0.05
 _GAUSSIAN_BELOW = 9.21  # chi-square with 2 degrees, exceeded by 1% of Gaussian samples
 _TAIL_SHARE = 0.05
-_WILD_LEVEL = 0.01  # the chance that honest power-law tails give some row a score this high
+_WILD_LEVEL = 0.005  # the chance that honest power-law tails give some row a score this high
 
 
 class GroupLiNGAMWarning(UserWarning):

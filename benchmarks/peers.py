@@ -79,11 +79,11 @@ def plot(results: pd.DataFrame, file: Path) -> None:
         for method, marker in zip(METHODS, "osD^vPX", strict=True):
             own = results[(results["method"] == method) & (results["kind"] == kind)]
             means = own.groupby("p")[["seconds", "ordered"]].mean()
-            (line,) = ax.plot(*means.T.to_numpy(), marker=marker, linewidth=0.8, label=method)
-            for p, point in means.iterrows():
-                style = {"textcoords": "offset points", "size": 7, "color": line.get_color()}
-                ax.annotate(str(p), tuple(point), (4, 3), **style)
-        ax.set(title=kind, xscale="log", xlabel="Seconds for a fit (labels: variables)")
+            points = means.T.to_numpy()
+            ax.plot(*points, linewidth=0.8)
+            ax.scatter(*points, 9 * np.sqrt(means.index), marker=marker, alpha=0.8, label=method)
+        ax.set(title=kind, xscale="log")
+    figure.supxlabel("Seconds for a fit (larger marks: more variables)", size="medium")
     axes[0].set_ylabel("Share of ordered pairs put in order")
     figure.legend(
         *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=7, fontsize=9

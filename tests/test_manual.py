@@ -1,0 +1,41 @@
+import re
+from pathlib import Path
+
+import pytest
+from matplotlib import pyplot
+
+import lingam_group
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def code_in(page):
+    return "\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
+
+
+@pytest.mark.parametrize("page", filter(code_in, PAGES), ids=lambda page: page.name)
+def test_code_runs(page, monkeypatch, tmp_path, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(code_in(page), {"__name__": "__main__"})
+    pyplot.close("all")
+    assert capsys.readouterr().out
+
+
+def test_links_lead_to_files():
+    links = [
+        page.parent / target
+        for page in PAGES
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
+    ]
+    assert links
+    assert [link for link in links if not link.exists()] == []
+
+
+def test_reference_lists_every_public_name():
+    reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    modules = [lingam_group, lingam_group.datasets, lingam_group.metrics, lingam_group.plotting]
+    names = [name for module in modules for name in module.__all__]
+    for estimator in (lingam_group.GroupLiNGAM(), lingam_group.LGroupLiNGAM()):
+        names += estimator.get_params()
+    assert [name for name in names if not re.search(rf"[`.]{name}\b", reference)] == []

@@ -50,7 +50,7 @@ def test_seeded_for_any_workers_and_leaves_the_model(estimator, example):
 
 def test_runs_on_a_dask_cluster(example):
     model = GroupLiNGAM(0, n_jobs=-1)
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
         with joblib.parallel_config(backend="dask"):
             result = model.bootstrap(example.X, 8)

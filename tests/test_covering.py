@@ -37,6 +37,9 @@ def search_with(winners, subsets, X):
 def test_known_orders_restrict_later_subsets():
     _, seen = search_with({(0, 1)}, [[0, 1], [0, 1]], chain(2))
     assert sorted(seen) == [(0, 1), (1, 0)]
+    # Listed the other way, the subset is measured afresh, so only the known order spares (1, 0).
+    _, seen = search_with({(0, 1)}, [[0, 1], [1, 0]], chain(2))
+    assert sorted(seen) == [(0, 1), (0, 1), (1, 0)]
 
 
 def test_contradictions_merge_into_a_block():

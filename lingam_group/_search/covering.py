@@ -99,15 +99,15 @@ class CoveringSearch:
     def _collect(self, delta: float) -> _Findings:
         size = self._sample.n_variables
         known = np.zeros((size, size), bool) if self._precedes is None else self._precedes.copy()
-        findings = _Findings(known, np.zeros((size, size), int), [])
+        votes, refused = np.zeros((size, size), int), []
         for subset in track(self._subsets, "subsets", self._splitter.verbose):
             search = self._splitter, subset, self._alpha, delta, known
             blocks, ties = split_exhaustively(*search)
             order = flatten(blocks)
             found = _implied_orders(self._sample, blocks)
-            findings.votes[np.ix_(order, order)] += found
-            findings.refused.extend(ties)
+            votes[np.ix_(order, order)] += found
+            refused += ties
             for cut in admissible_cuts(*search):
                 found &= ~np.outer(np.isin(order, cut.second), np.isin(order, cut.first))
             known[np.ix_(order, order)] |= found
-        return findings
+        return _Findings(known, votes, refused)

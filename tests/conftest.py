@@ -1,10 +1,17 @@
 import matplotlib
 import pytest
+from matplotlib import pyplot
 
 from lingam_group import GroupLiNGAM, LGroupLiNGAM
 from lingam_group.datasets import make_chain_graph, make_paper_example
 
 matplotlib.use("Agg")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
 
 
 @pytest.fixture(params=[GroupLiNGAM, LGroupLiNGAM])

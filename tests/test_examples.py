@@ -19,8 +19,7 @@ def run(monkeypatch, capsys, tmp_path):
         runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
         return capsys.readouterr().out
 
-    yield run_example
-    pyplot.close("all")
+    return run_example
 
 
 def is_drawn(file):

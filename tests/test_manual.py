@@ -2,7 +2,6 @@ import re
 from pathlib import Path
 
 import pytest
-from matplotlib import pyplot
 
 import lingam_group
 
@@ -18,7 +17,6 @@ def code_in(page):
 def test_code_runs(page, monkeypatch, tmp_path, capsys):
     monkeypatch.chdir(tmp_path)
     exec(code_in(page), {"__name__": "__main__"})
-    pyplot.close("all")
     assert capsys.readouterr().out
 
 

@@ -19,12 +19,6 @@ PLOTS = {
 }
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
-
-
 @pytest.mark.filterwarnings("ignore:Glyph")
 @pytest.mark.parametrize("plot", PLOTS)
 def test_draws_names_as_text_on_the_axes_given(plot, example):

@@ -1,6 +1,7 @@
 """Error rates: of the test, the warnings, the bootstrap and the coverings."""
 
 import warnings
+from functools import cache
 
 import numpy as np
 from common import KINDS, print_header, print_row, run_parts, simulate
@@ -21,14 +22,17 @@ def fit(X: np.ndarray) -> tuple[list[list[int]], str]:
 
 
 def level() -> None:
+    @cache
+    def fits(kind: str, p: int) -> list[list[tuple]]:
+        return [[fit(simulate(kind, p, 1000, s, noise).X) for s in range(400)] for noise in NOISES]
+
     print_header("share of 400 data sets", *NOISES)
     for p in (10, 40):
-        fits = [[fit(simulate("DAG", p, 1000, s, noise).X) for s in range(400)] for noise in NOISES]
-        shares = (np.mean([len(blocks) < p for blocks, _ in own]) for own in fits)
+        shares = (np.mean([len(blocks) < p for blocks, _ in own]) for own in fits("DAG", p))
         print_row(f"a block in a DAG, {p} variables", *shares)
     for kind in KINDS:
-        fits = [[fit(simulate(kind, 10, 1000, s, noise).X) for s in range(400)] for noise in NOISES]
-        print_row(f"any warning, {kind}", *(np.mean([bool(w) for _, w in own]) for own in fits))
+        shares = (np.mean([bool(text) for _, text in own]) for own in fits(kind, 10))
+        print_row(f"any warning, {kind}", *shares)
 
 
 def power() -> None:

@@ -2,10 +2,10 @@
 
 from . import datasets, metrics, plotting
 from ._bootstrap import BlockBootstrapResult
-from ._diagnostics import GroupLiNGAMWarning
 from ._estimators import GroupLiNGAM, LGroupLiNGAM
-from ._graph import to_general_graph
 from ._information import mutual_information
+from ._results.diagnostics import GroupLiNGAMWarning
+from ._results.export import to_general_graph
 
 __version__ = "0.1.0"
 

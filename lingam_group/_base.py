@@ -18,12 +18,13 @@ from lingam.base import _BaseLiNGAM
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from . import _graph
-from . import _parameters as check
-from ._adjacency import ancestor_blocks, estimate_adjacency, same_block
 from ._bootstrap import BlockBootstrapResult, Refit, run_bootstrap
-from ._diagnostics import GroupLiNGAMWarning, diagnose, row_labels
-from ._extremes import Tempered, temper
+from ._input import parameters as check
+from ._input.extremes import Tempered, temper
+from ._input.parameters import RandomState
+from ._input.prior import Prior, read_prior
+from ._input.table import Table, listing, quoted, read_table
+from ._input.validation import checked_sample
 from ._measures.choice import (
     MEASURE_NAMES,
     MOMENTS_NAMES,
@@ -32,17 +33,16 @@ from ._measures.choice import (
     make_measure,
 )
 from ._measures.kernel import hsic_test
-from ._parameters import RandomState
-from ._prior import Prior, read_prior
-from ._runtime import one_blas_thread, track
-from ._sample import Sample, standardise
+from ._numeric.graphs import block_labels, flatten
+from ._numeric.runtime import one_blas_thread, track
+from ._numeric.sample import Sample, standardise
+from ._order.innovations import regress_along
+from ._results import export as _graph
+from ._results.adjacency import ancestor_blocks, estimate_adjacency, same_block
+from ._results.diagnostics import GroupLiNGAMWarning, diagnose, row_labels
+from ._results.summary import format_block, summarise
 from ._search import Search, distinct_steps
-from ._search.graphs import block_labels, flatten
-from ._search.innovations import regress_along
 from ._search.recursion import Splitter
-from ._summary import format_block, summarise
-from ._table import Table, listing, quoted, read_table
-from ._validation import checked_sample
 
 _Model = TypeVar("_Model", bound="_BaseGroupLiNGAM")
 

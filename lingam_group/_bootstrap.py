@@ -11,13 +11,13 @@ import numpy as np
 from joblib import Parallel, delayed
 from lingam import BootstrapResult
 
-from ._adjacency import same_block, total_effects
-from ._diagnostics import GroupLiNGAMWarning
-from ._parameters import check_count
-from ._runtime import one_blas_thread, track
-from ._search.graphs import component_labels, topological_order
-from ._table import Table
-from ._validation import DegenerateDataError
+from ._input.parameters import check_count
+from ._input.table import Table
+from ._input.validation import DegenerateDataError
+from ._numeric.graphs import component_labels, topological_order
+from ._numeric.runtime import one_blas_thread, track
+from ._results.adjacency import same_block, total_effects
+from ._results.diagnostics import GroupLiNGAMWarning
 
 _MOST_DRAWS = 200
 

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from ._base import _BaseGroupLiNGAM
+from ._input.parameters import RandomState, check_choice, check_count, draw_seed, require
+from ._input.validation import DegenerateDataError
 from ._measures.choice import MeasureParameter, default_delta
-from ._parameters import RandomState, check_choice, check_count, draw_seed, require
+from ._numeric.graphs import flatten
+from ._order.climb import guess_order
 from ._search import Search
 from ._search.covering import CoveringSearch, draw_covering, relatedness
 from ._search.exhaustive import MOST_VARIABLES, ExhaustiveSearch
-from ._search.graphs import flatten
 from ._search.greedy import greedy_search
-from ._search.order import guess_order
 from ._search.recursion import Splitter
-from ._validation import DegenerateDataError
 
 
 class GroupLiNGAM(_BaseGroupLiNGAM):

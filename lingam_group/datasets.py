@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._adjacency import ancestor_blocks, same_block
-from ._parameters import RandomState, check_choice, check_count, draw_seed, require
-from ._search.graphs import block_labels
+from ._input.parameters import RandomState, check_choice, check_count, draw_seed, require
+from ._numeric.graphs import block_labels
+from ._results.adjacency import ancestor_blocks, same_block
 
 __all__ = ["ChainGraphData", "make_chain_graph", "make_paper_example"]
 

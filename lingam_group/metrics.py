@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._graph import read_adjacency
-from ._parameters import is_integer
-from ._search.graphs import block_labels, flatten
+from ._input.parameters import is_integer
+from ._numeric.graphs import block_labels, flatten
+from ._results.export import read_adjacency
 from .datasets import ChainGraphData
 
 __all__ = ["block_order_agreement", "count_order_errors", "score_blocks"]

@@ -3,7 +3,7 @@ import warnings
 import numpy as np
 
 from lingam_group import GroupLiNGAMWarning
-from lingam_group._sample import Sample, standardise
+from lingam_group._numeric.sample import Sample, standardise
 
 AWKWARD_NAMES = ["dose: mg", 'the "$x^$"', "<b>&", "温度", 7]
 

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from helpers import chain, sample_of
 
-from lingam_group._search.dense import DenseLikelihood
-from lingam_group._search.entropy import entropy, smoothing_taps
-from lingam_group._search.order import guess_order, likeliest_order
-from lingam_group._search.sparse import SparseLikelihood
-from lingam_group._search.stepwise import screen_parents
+from lingam_group._numeric.entropy import entropy, smoothing_taps
+from lingam_group._numeric.stepwise import screen_parents
+from lingam_group._order.climb import guess_order, likeliest_order
+from lingam_group._order.dense import DenseLikelihood
+from lingam_group._order.sparse import SparseLikelihood
 from lingam_group.datasets import make_chain_graph
 
 

@@ -9,7 +9,7 @@ from helpers import chain, flat_noise
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from lingam_group import GroupLiNGAM, LGroupLiNGAM
-from lingam_group._jit import kernel
+from lingam_group._numeric.jit import kernel
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import digamma
 
-from .._jit import kernel
-from .._sample import standardise
+from .._numeric.jit import kernel
+from .._numeric.sample import standardise
 
 _JITTER = 1e-3  # standard deviations; large enough for float32 to tell tied points apart
 _WORK_PER_TASK = 4_000_000  # coordinate differences; Ctrl-C is heard between tasks

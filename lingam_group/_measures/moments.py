@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._sample import Sample
+from .._numeric.sample import Sample
 from . import Evidence
 from .pairs import run_pair_tests
 

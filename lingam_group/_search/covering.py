@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime import track
-from .._sample import Sample
+from .._numeric.graphs import block_labels, flatten, ordered_components, reachability
+from .._numeric.runtime import track
+from .._numeric.sample import Sample
+from .._order.climb import reorder_within
+from .._order.innovations import regress_along
 from . import BlockOrder, Tie
 from .exhaustive import admissible_cuts, split_exhaustively, weakest
-from .graphs import block_labels, flatten, ordered_components, reachability
-from .innovations import regress_along
-from .order import reorder_within
 from .recursion import Splitter
 
 

@@ -6,9 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
-from .._sample import Sample
+from .._numeric.sample import Sample
+from .._order.climb import guess_order, likeliest_order, reorder_within
 from . import BlockOrder, Tie
-from .order import guess_order, likeliest_order, reorder_within
 from .recursion import Splitter, respects
 
 MOST_VARIABLES = 16

@@ -8,12 +8,12 @@ import numpy as np
 from .._measures import Measure
 from .._measures.moments import moments
 from .._measures.pairs import PairTests, run_pair_tests
-from .._runtime import track
-from .._sample import Sample
-from .graphs import flatten
-from .innovations import regress_along
+from .._numeric.graphs import flatten
+from .._numeric.runtime import track
+from .._numeric.sample import Sample
+from .._order.climb import likeliest_order, reorder_within
+from .._order.innovations import regress_along
 from .merge import Linkage
-from .order import likeliest_order, reorder_within
 from .recursion import Splitter, respects
 
 _MOST_ROUNDS = 3

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._measures import Evidence
 from .._measures.pairs import PairTests
+from .._numeric.graphs import component_labels, ordered_components
 from . import BlockOrder, Tie
-from .graphs import component_labels, ordered_components
 
 # A linear hidden cause or loop nearly always leaves a regression edge, so edges get most of alpha.
 _SHARE_FOR_EDGES = 0.9

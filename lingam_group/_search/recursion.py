@@ -12,10 +12,10 @@ import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 
 from .._measures import Evidence, Measure
-from .._runtime import one_blas_thread, track
-from .._sample import Sample
+from .._numeric.graphs import flatten
+from .._numeric.runtime import one_blas_thread, track
+from .._numeric.sample import Sample
 from . import BlockOrder, Tie
-from .graphs import flatten
 
 # From a group's variables and their residuals on earlier blocks, to sets of positions in the group.
 Candidates = Callable[[list[int], Sample], list[list[int]]]

@@ -11,8 +11,8 @@ from matplotlib.patches import PathPatch, Polygon
 from matplotlib.path import Path
 
 from .._base import _BaseGroupLiNGAM
-from .._parameters import is_real, require
-from .._table import names_for
+from .._input.parameters import is_real, require
+from .._input.table import names_for
 from ._layout import NODE_GAP, Layout, lay_out
 from ._style import BLOCK_STYLE, INK, axes_or_new, draw_box, size_in_points, text_style
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.isotonic import isotonic_regression
 
-from .._search.graphs import block_labels
+from .._numeric.graphs import block_labels
 
 NODE_GAP = 14.0
 _BLOCK_MARGIN = 12.0

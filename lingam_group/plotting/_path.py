@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.transforms import ScaledTranslation
 
-from .._search.graphs import flatten
-from .._table import default_names, names_for
+from .._input.table import default_names, names_for
+from .._numeric.graphs import flatten
 from ._style import BLOCK_STYLE, INK, axes_or_new, size_in_points, text_style
 
 _HALF_WIDTH = 0.27  # of a block, in steps

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._bootstrap import BlockBootstrapResult
-from .._parameters import check_choice
-from .._search.graphs import flatten
-from .._table import names_for
+from .._input.parameters import check_choice
+from .._input.table import names_for
+from .._numeric.graphs import flatten
 from ._style import INK, axes_or_new, size_in_points, text_style
 
 _SMALLEST_WRITTEN_CELL = 18  # points

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from ._runtime import track
-from ._sample import Sample
-from ._search.graphs import block_labels, flatten, reachability
-from ._search.stepwise import screen_parents
+from .._numeric.graphs import block_labels, flatten, reachability
+from .._numeric.runtime import track
+from .._numeric.sample import Sample
+from .._numeric.stepwise import screen_parents
 
 # From (rows, variables) data, an order and the allowed edges, to pruned weights.
 Lasso = Callable[[np.ndarray, list[int], np.ndarray], np.ndarray]

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from ._search.graphs import reachability
+from .._numeric.graphs import reachability
 
 
 class Prior(NamedTuple):

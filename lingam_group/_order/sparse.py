@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from .._jit import kernel
-from .._sample import Sample
-from .entropy import entropy, smoothing_taps
-from .stepwise import choose_parents, most_parents
+from .._numeric.entropy import entropy, smoothing_taps
+from .._numeric.jit import kernel
+from .._numeric.sample import Sample
+from .._numeric.stepwise import choose_parents, most_parents
 
 
 @kernel

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .._jit import kernel
-from .._sample import Sample
+from .jit import kernel
+from .sample import Sample
 
 _SMALLEST_VARIANCE = 1e-10
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ._extremes import Tempered
-from ._search.graphs import block_labels, flatten
-from ._search.innovations import Regressions, regress_along
-from ._table import Table, listing, quoted
+from .._input.extremes import Tempered
+from .._input.table import Table, listing, quoted
+from .._numeric.graphs import block_labels, flatten
+from .._order.innovations import Regressions, regress_along
 
 _FEW_VALUES = 9
 _MANY_REPEATS = 0.05

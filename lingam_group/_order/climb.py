@@ -4,10 +4,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._runtime import track
-from .._sample import Sample
+from .._numeric.graphs import block_labels, flatten, topological_order
+from .._numeric.runtime import track
+from .._numeric.sample import Sample
 from .dense import DenseLikelihood
-from .graphs import block_labels, flatten, topological_order
 from .sparse import SparseLikelihood
 
 _MOST_SWEEPS = 30

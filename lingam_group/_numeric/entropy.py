@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._jit import kernel
+from .jit import kernel
 
 N_BINS = 96
 HALF_RANGE = 6.0

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ._search.graphs import block_labels, flatten
+from .._numeric.graphs import block_labels, flatten
 
 # Two sets of variables, minus the log p-value of ordering them, and their dependence.
 PlainTie = tuple[list[int], list[int], float, float]

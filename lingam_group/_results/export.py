@@ -10,9 +10,9 @@ from causallearn.graph.GeneralGraph import GeneralGraph
 from causallearn.graph.GraphNode import GraphNode
 from numpy.typing import ArrayLike
 
-from ._parameters import check_choice
-from ._search.graphs import component_labels, topological_order
-from ._table import names_for
+from .._input.parameters import check_choice
+from .._input.table import names_for
+from .._numeric.graphs import component_labels, topological_order
 
 _ENDPOINTS = {"undirected": Endpoint.TAIL, "bidirected": Endpoint.ARROW}
 

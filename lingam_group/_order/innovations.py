@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from .._sample import Sample
+from .._numeric.sample import Sample
 from .sparse import SparseLikelihood
 
 _EDGE_LEVEL = 0.01  # divided by the number of variables

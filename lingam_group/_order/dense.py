@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from .._jit import kernel
-from .._sample import Sample, cholesky_pair
-from .entropy import entropy, smoothing_taps
+from .._numeric.entropy import entropy, smoothing_taps
+from .._numeric.jit import kernel
+from .._numeric.sample import Sample, cholesky_pair
 
 
 def _unrelated_below(n_variables: int) -> float:

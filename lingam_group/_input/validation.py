@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ._sample import Sample, cholesky_pair, standardise
-from ._search.stepwise import screen_parents
-from ._table import quoted
+from .._numeric.sample import Sample, cholesky_pair, standardise
+from .._numeric.stepwise import screen_parents
+from .table import quoted
 
 _LEAST_OWN_VARIANCE = 1e-10  # as a share; below this, regressions are mostly rounding error
 

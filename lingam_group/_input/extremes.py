@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._sample import Sample, standardise
-from ._validation import DegenerateDataError, checked_sample
+from .._numeric.sample import Sample, standardise
+from .validation import DegenerateDataError, checked_sample
 
 # A row is extreme once its squared z-score exceeds both a floor and a share of the column's total.
 _LEAST_SQUARE = 30.0

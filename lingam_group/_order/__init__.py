@@ -1,0 +1,1 @@
+"""The flat causal order, and the likelihoods that score one."""

@@ -1,0 +1,1 @@
+"""What follows from a block order: edges, effects, exports, the summary and warnings."""

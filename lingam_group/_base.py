@@ -21,6 +21,7 @@ from sklearn.utils.validation import check_is_fitted
 from ._bootstrap import BlockBootstrapResult, Refit, run_bootstrap
 from ._input import parameters as check
 from ._input.extremes import Tempered, temper
+from ._input.levels import find_levels
 from ._input.parameters import RandomState
 from ._input.prior import Prior, read_prior
 from ._input.table import Table, listing, quoted, read_table
@@ -41,8 +42,11 @@ from ._results import export as _graph
 from ._results.adjacency import ancestor_blocks, estimate_adjacency, same_block
 from ._results.diagnostics import GroupLiNGAMWarning, diagnose, row_labels
 from ._results.summary import format_block, summarise
-from ._search import Search, distinct_steps
+from ._search import BlockOrder, Search, distinct_steps
+from ._search.merge import Linkage, link
 from ._search.recursion import Splitter
+from ._search.rivals.case import Case
+from ._search.rivals.explain import explain
 
 _Model = TypeVar("_Model", bound="_BaseGroupLiNGAM")
 
@@ -109,7 +113,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         table, prior = self._read(X)
         with one_blas_thread():
             sample, tempered, search = self._search(table.values, table.names, prior, self._seed())
-            blocks, ties = search.at(self._delta())
+            blocks, ties, _ = self._order_of(sample, tempered, search, prior)
             adjacency = self._estimate_edges(sample, blocks, prior, not sample.is_full_rank)
             self._warnings = diagnose(table, tempered, blocks, prior.precedes)
 
@@ -339,7 +343,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         self, names: list[str], prior: Prior, values: np.ndarray, rows: np.ndarray, seed: int
     ) -> Refit:
         distinct, tempered, search = self._search(values[:, np.unique(rows)], names, prior, seed)
-        blocks = search.at(self._delta()).blocks
+        blocks = self._order_of(distinct, tempered, search, prior).blocks
         resample = Sample(*standardise(values[:, rows]))
         adjacency = self._estimate_edges(resample, blocks, prior, not distinct.is_full_rank)
         # A chance edge, which pruning="none" always leaves, should not relate two blocks.
@@ -379,6 +383,19 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
 
     def _delta(self) -> float:
         return default_delta(self.measure) if self.delta is None else self.delta
+
+    def _order_of(
+        self, sample: Sample, tempered: Tempered, search: Search, prior: Prior
+    ) -> BlockOrder:
+        found = search.at(self._delta())
+        if self.delta is not None or not self._uses_moments():
+            return found
+        case = Case(tempered.sample, find_levels(sample.values), self.alpha, prior.precedes)
+        if isinstance(search, Linkage):
+            return explain(case, search).order
+        strict = link(case.sample, flatten(found.blocks), self.alpha, prior.precedes)
+        explained = explain(case, strict).order
+        return explained if len(explained.dropped) else found
 
     def _seed(self) -> int:
         """Return the seed of a fit, which repeats even without a ``random_state``."""

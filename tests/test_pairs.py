@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from helpers import flat_noise, sample_of
 
-from lingam_group._measures import pairs
+from lingam_group._measures import features, pairs
 from lingam_group._measures.pairs import run_pair_tests
 from lingam_group._search.merge import significant_pairs
 from lingam_group.datasets import make_chain_graph
@@ -72,8 +72,8 @@ def test_matrix_products_equal_a_plain_loop():
 def test_chunk_sizes_do_not_matter(monkeypatch):
     innovations = innovations_of(make_chain_graph(9, 700, random_state=0).X, range(9))
     whole = run_pair_tests(innovations)
-    monkeypatch.setattr(pairs, "_TILE_VARIABLES", 4)
-    monkeypatch.setattr(pairs, "_TILE_ROWS", 256)
+    monkeypatch.setattr(features, "_TILE_VARIABLES", 4)
+    monkeypatch.setattr(features, "_TILE_ROWS", 256)
     np.testing.assert_allclose(run_pair_tests(innovations), whole, rtol=1e-2, atol=1e-3)
 
 

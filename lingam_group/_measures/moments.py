@@ -15,9 +15,9 @@ def _innovations(values: np.ndarray) -> np.ndarray:
     return Sample(values).whitening(range(len(values))) @ values
 
 
-def moments(first: np.ndarray, residuals: np.ndarray) -> Evidence:
+def moments(first: np.ndarray, residuals: np.ndarray, serial: bool = False) -> Evidence:
     """Whiten each side, and report its most dependent pair with a Bonferroni p-value."""
-    tests = run_pair_tests(_innovations(first), _innovations(residuals))
+    tests = run_pair_tests(_innovations(first), _innovations(residuals), serial)
     # Left below zero when the corrected p-value exceeds one, so that clean cuts can be ranked.
     surprise = tests.surprise.max() - math.log(tests.surprise.size)
     return Evidence(float(surprise), float(tests.dependence.max()))

@@ -4,10 +4,12 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from .._input.levels import Levels
 from .._numeric.graphs import block_labels, flatten, topological_order
 from .._numeric.runtime import track
 from .._numeric.sample import Sample
 from .dense import DenseLikelihood
+from .flexible import FlexibleLikelihood, direction_costs
 from .sparse import SparseLikelihood
 
 _MOST_SWEEPS = 30
@@ -101,6 +103,18 @@ def likeliest_order(
     detour = _climb(SparseLikelihood(sample, first.order), precedes, verbose)
     second = _climb(DenseLikelihood(sample, detour.order), precedes, verbose)
     return min(first, second).order
+
+
+def tolerant_order(
+    sample: Sample, start: list[int], levels: Levels, precedes: np.ndarray | None, verbose: bool
+) -> list[int]:
+    """Return the best order from ``start`` when curves, uneven noise and steps are allowed for."""
+    likelihood = FlexibleLikelihood(sample, start, levels, direction_costs(sample, levels))
+    order = _climb(likelihood, precedes, verbose, patience=2).order
+    # The likelihood leaves unrelated variables anywhere. One with no cause in sight is more likely
+    # to be a faint cause of the others than their effect.
+    has_parents = SparseLikelihood(sample, order).weights.any(axis=1)
+    return _obeying(sorted(order, key=has_parents.__getitem__), precedes)
 
 
 def reorder_within(

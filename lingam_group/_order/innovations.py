@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from .._numeric.sample import Sample
+from .._numeric.serial import autocorrelations, count_lags, variance_inflation
 from .sparse import SparseLikelihood
 
 _EDGE_LEVEL = 0.01  # divided by the number of variables
@@ -18,8 +19,11 @@ class Regressions(NamedTuple):
     edges: np.ndarray  # [earlier, later] positions whose coefficient is clearly not zero
 
 
-def regress_along(sample: Sample, order: list[int]) -> Regressions:
-    """Regress on all earlier variables, or on a chosen few where rows are too few for all."""
+def regress_along(sample: Sample, order: list[int], serial: bool = False) -> Regressions:
+    """Regress on all earlier variables, or on a chosen few where rows are too few for all.
+
+    With ``serial``, the test of each edge allows for autocorrelated rows.
+    """
     size = sample.n_variables
     if sample.is_wide:
         coefficients = SparseLikelihood(sample, order).weights
@@ -32,4 +36,7 @@ def regress_along(sample: Sample, order: list[int]) -> Regressions:
     squares = weights[:, order] ** 2
     degrees = (sample.n_rows - 1 - np.arange(size))[:, None]
     critical = chdtri(1, _EDGE_LEVEL / size) * (squares.cumsum(axis=0) - squares)
+    if serial:
+        memory = autocorrelations(weights @ sample.values, count_lags(sample.n_rows))
+        critical *= variance_inflation(memory @ memory.T)
     return Regressions(weights, np.tril(degrees * squares > critical, -1).T)

@@ -103,4 +103,7 @@ class SparseLikelihood:
         variance = choose_parents(
             self._sample.correlation, target, allowed, self._share, self._limit, weights, wanted
         )
+        return self._regression_cost(target, weights, variance)
+
+    def _regression_cost(self, target: int, weights: np.ndarray, variance: float) -> float:
         return _cost(self._values, self._taps, self._penalty, target, weights, variance)

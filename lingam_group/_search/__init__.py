@@ -1,7 +1,10 @@
 """Searches for a block order. They take and return plain arrays and lists."""
 
 import math
+from enum import IntEnum
 from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from .._measures import Evidence
 
@@ -14,11 +17,48 @@ class Tie(NamedTuple):
     evidence: Evidence
 
 
+class Reason(IntEnum):
+    """Why a tie was dropped. Stored fits hold these numbers, so only ever add to the end."""
+
+    SERIAL_ROWS = 0
+    REPEATED_ROWS = 1
+    CURVE = 2
+    UNEVEN_NOISE = 3
+    SHARED_SCALE = 4
+    DISCRETE = 5
+    SLIGHT = 6
+    PRIOR_KNOWLEDGE = 7
+    DELTA = 8
+
+    @property
+    def text(self) -> str:
+        """The name that users see."""
+        return self.name.lower().replace("_", " ")
+
+
+# Misfit can tie every pair of a thousand variables, so dropped ties are records and not objects.
+DROPPED_TIE = np.dtype(
+    [("first", "i4"), ("second", "i4"), ("surprise", "f8"), ("dependence", "f8"), ("reason", "i1")]
+)
+
+
+def dropped_ties(
+    pairs: np.ndarray, surprise: np.ndarray, dependence: np.ndarray, reasons: np.ndarray | int
+) -> np.ndarray:
+    """Return a record for each of the [earlier, later] ``pairs``, from tables of that shape."""
+    records = np.empty(pairs.sum(), DROPPED_TIE)
+    records["first"], records["second"] = pairs.nonzero()
+    records["surprise"], records["dependence"] = surprise[pairs], dependence[pairs]
+    records["reason"] = reasons
+    return records
+
+
 class BlockOrder(NamedTuple):
-    """Blocks, causes first, and the failed splits that hold them together."""
+    """Blocks, causes first, the failed splits that hold them together, and those set aside."""
 
     blocks: list[list[int]]
     ties: list[Tie]
+    dropped: np.ndarray = np.empty(0, DROPPED_TIE)
 
 
 class Search(Protocol):

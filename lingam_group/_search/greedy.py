@@ -13,7 +13,7 @@ from .._numeric.runtime import track
 from .._numeric.sample import Sample
 from .._order.climb import likeliest_order, reorder_within
 from .._order.innovations import regress_along
-from .merge import Linkage
+from .merge import Linkage, link
 from .recursion import Splitter, respects
 
 _MOST_ROUNDS = 3
@@ -24,7 +24,7 @@ _SPLIT_LEVEL = 0.01
 
 
 def likely_cuts(
-    variables: list[int], group: Sample, precedes: np.ndarray | None = None
+    variables: list[int], group: Sample, precedes: np.ndarray | None = None, serial: bool = False
 ) -> list[list[int]]:
     """Return the few sets most likely to be exogenous, without listing all subsets.
 
@@ -34,7 +34,7 @@ def likely_cuts(
     size = group.n_variables
     if size < 3:  # the order search will compare both orders of a pair
         return []
-    table = run_pair_tests(group.values, group.dual_weights @ group.values).surprise
+    table = run_pair_tests(group.values, group.dual_weights @ group.values, serial).surprise
 
     # Grow a set from every variable at once, always along its strongest link to the outside.
     seeds, outside, pull = np.arange(size), ~np.eye(size, dtype=bool), table
@@ -77,35 +77,35 @@ def greedy_search(
     precedes: np.ndarray | None,
     verbose: bool,
     measure: Measure = moments,
+    serial: bool = False,
 ) -> Linkage:
-    """Search from the order ``start``; ``measure`` judges the pairs of the final order."""
+    """Search from the order ``start``; ``measure`` judges the pairs of the final order.
 
-    def link(order: list[int], measure: Measure) -> Linkage:
-        weights, edges = regress_along(sample, order)
-        innovations = weights @ sample.values
-        if measure is moments:
-            tests = run_pair_tests(innovations)
-        else:
-            tests = _measure_edges(measure, innovations, edges)
-        return Linkage(order, edges, tests, alpha, precedes)
-
+    With ``serial``, the tests allow for autocorrelated rows.
+    """
     order = likeliest_order(sample, start, precedes, verbose)
-    linkage = link(order, moments)
-    splitter = Splitter(sample, moments)
+    linkage = link(sample, order, alpha, precedes, serial)
+    splitter = Splitter(sample, partial(moments, serial=serial))
+    likely = partial(likely_cuts, precedes=precedes, serial=serial)
+    reversal = partial(_reversal, precedes=precedes)
     tried: set[frozenset[int]] = set()
     # Splitting regresses out all earlier blocks, which takes more rows than wide data have.
     for _ in range(0 if sample.is_wide else _MOST_ROUNDS):
-        blocks = linkage.blocks(delta=0)
+        blocks = linkage.blocks(linkage.tied)
         parts: list[list[int]] = []
         for block in track(blocks, "splitting blocks", verbose):
             if len(block) == 1 or frozenset(block) in tried:
                 parts.append(block)
             else:
-                cuts = partial(likely_cuts if len(block) > 2 else _reversal, precedes=precedes)
+                cuts = likely if len(block) > 2 else reversal
                 parts += splitter.split(block, cuts, _SPLIT_LEVEL, 0, flatten(parts)).blocks
         if len(parts) == len(blocks):
             break
         tried.update(map(frozenset, blocks + parts))
         order = flatten(reorder_within(sample, parts, precedes))
-        linkage = link(order, moments)
-    return linkage if measure is moments else link(order, measure)
+        linkage = link(sample, order, alpha, precedes, serial)
+    if measure is moments:
+        return linkage
+    weights, edges = regress_along(sample, order)
+    tests = _measure_edges(measure, weights @ sample.values, edges)
+    return Linkage(order, edges, tests, alpha, precedes)

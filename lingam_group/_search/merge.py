@@ -6,9 +6,11 @@ from bisect import bisect_left
 import numpy as np
 
 from .._measures import Evidence
-from .._measures.pairs import PairTests
+from .._measures.pairs import PairTests, run_pair_tests
 from .._numeric.graphs import component_labels, ordered_components
-from . import BlockOrder, Tie
+from .._numeric.sample import Sample
+from .._order.innovations import regress_along
+from . import BlockOrder, Reason, Tie, dropped_ties
 
 # A linear hidden cause or loop nearly always leaves a regression edge, so edges get most of alpha.
 _SHARE_FOR_EDGES = 0.9
@@ -35,7 +37,10 @@ def significant_pairs(surprise: np.ndarray, edges: np.ndarray, alpha: float) -> 
 
 
 class Linkage:
-    """An order with its edges and its dependent pairs; blocks are the cycles that they form."""
+    """An order with its edges and its dependent pairs; blocks are the cycles that they form.
+
+    The tables arrive by position, and are kept as [earlier, later] variables.
+    """
 
     def __init__(
         self,
@@ -45,38 +50,53 @@ class Linkage:
         alpha: float,
         precedes: np.ndarray | None,
     ) -> None:
-        # The tables arrive by position, and are kept by variable.
         by_variable = np.ix_(*[np.argsort(order)] * 2)
-        linked = significant_pairs(tests.surprise, edges, alpha)
-        self._order = order
-        self._arcs = edges[by_variable] if precedes is None else edges[by_variable] | precedes
-        self._surprise = tests.surprise[by_variable]
-        self._dependence = np.where(linked, tests.dependence, -np.inf)[by_variable]
+        self.order, self.edges = order, edges[by_variable]
+        self.surprise, self.dependence = tests.surprise[by_variable], tests.dependence[by_variable]
+        self.tied = significant_pairs(tests.surprise, edges, alpha)[by_variable]
+        self._arcs = self.edges if precedes is None else self.edges | precedes
 
     def at(self, delta: float) -> BlockOrder:
         """Return the block order when dependence up to ``delta`` is tolerated."""
-        ties = [
-            Tie([a], [b], Evidence(self._surprise[a, b], self._dependence[a, b]))
-            for a, b in np.argwhere(self._dependence > delta).tolist()
-        ]
-        return BlockOrder(self.blocks(delta), ties)
+        kept = self.tied & (self.dependence > delta)
+        dropped = dropped_ties(self.tied & ~kept, self.surprise, self.dependence, Reason.DELTA)
+        return self.keeping(kept)._replace(dropped=dropped)
 
-    def blocks(self, delta: float) -> list[list[int]]:
+    def keeping(self, links: np.ndarray) -> BlockOrder:
+        """Return the block order that the given ties leave."""
+        ties = [
+            Tie([a], [b], Evidence(self.surprise[a, b], self.dependence[a, b]))
+            for a, b in np.argwhere(links).tolist()
+        ]
+        return BlockOrder(self.blocks(links), ties)
+
+    def blocks(self, links: np.ndarray) -> list[list[int]]:
         """Return the blocks alone."""
-        return ordered_components(self._graph(delta), self._order)
+        return ordered_components(self._arcs | links | links.T, self.order)
 
     def next_delta(self, delta: float) -> float:
         """Return the next threshold at which a block comes apart, or infinity."""
 
         def count_blocks(threshold: float) -> int:
-            return component_labels(self._graph(threshold)).max() + 1
+            links = self.tied & (self.dependence > threshold)
+            return component_labels(self._arcs | links | links.T).max() + 1
 
-        thresholds = [*np.unique(self._dependence[self._dependence > delta]).tolist(), math.inf]
+        above = self.dependence[self.tied & (self.dependence > delta)]
+        thresholds = [*np.unique(above).tolist(), math.inf]
         index = bisect_left(
             thresholds, count_blocks(delta) + 1, hi=len(thresholds) - 1, key=count_blocks
         )
         return thresholds[index]
 
-    def _graph(self, delta: float) -> np.ndarray:
-        links = self._dependence > delta
-        return self._arcs | links | links.T
+
+def link(
+    sample: Sample,
+    order: list[int],
+    alpha: float,
+    precedes: np.ndarray | None,
+    serial: bool = False,
+) -> Linkage:
+    """Test every pair of the innovations of ``order``."""
+    weights, edges = regress_along(sample, order, serial)
+    tests = run_pair_tests(weights @ sample.values, serial=serial)
+    return Linkage(order, edges, tests, alpha, precedes)

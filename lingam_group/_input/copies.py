@@ -1,0 +1,59 @@
+"""Rows that are copies or near-copies of one another, as resampling leaves them."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .._numeric.sample import Sample
+from .levels import count_distinct
+
+_MOST_AXES = 4  # beyond this, a tree is slow and every row is about as far as every other
+_N_NEIGHBORS = 8
+_N_PROBES = 400
+_LEAST_ROWS = 40
+_NEAR = 0.2  # standard deviations, in every column
+# A twin lies within this share of the volume that holds a row's neighbours. The looser the
+# likeness, the more rows must have a twin before chance is ruled out.
+_TIERS = (0.02, 0.27), (0.001, 0.05)
+
+
+def _first_twins(
+    values: np.ndarray, tree: cKDTree, rows: np.ndarray
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Return for each tier whether each of ``rows`` has a twin, and whether an earlier one."""
+    distances, neighbors = tree.query(tree.data[rows], _N_NEIGHBORS + 1)
+    # Many equal rows are a value that is common, not copies: their reach is zero.
+    reach = distances[:, -1:]
+    is_close = (distances < reach * _TIERS[0][0] ** (1 / tree.m)) & (neighbors != rows[:, None])
+    own, slot = is_close.nonzero()
+    gaps = np.abs(values[:, rows[own]] - values[:, neighbors[own, slot]]).max(axis=0, initial=0)
+    is_close[own, slot] = gaps < _NEAR
+    twins = [is_close & (distances < reach * volume ** (1 / tree.m)) for volume, _ in _TIERS]
+    return [(mask.any(1), (mask & (neighbors < rows[:, None])).any(1)) for mask in twins]
+
+
+def _tree(values: np.ndarray, axes: np.ndarray) -> cKDTree:
+    chosen = Sample(values[axes])
+    points = chosen.whitening(range(len(axes))) @ chosen.values
+    return cKDTree(points.T, balanced_tree=False, compact_nodes=False)
+
+
+def find_copies(sample: Sample) -> np.ndarray:
+    """Return the rows that repeat an earlier one, if many more do than chance explains.
+
+    Only finely measured columns can tell: ratings and counts repeat by nature.
+    """
+    values, n_rows = sample.values, sample.n_rows
+    none, start = np.empty(0, int), values[:, :: n_rows // 2000 + 1]
+    axes = np.flatnonzero(count_distinct(start) > start.shape[1] / 4)[:_MOST_AXES]
+    if n_rows < _LEAST_ROWS or not len(axes):
+        return none
+    probes, tree = np.arange(0, n_rows, n_rows // _N_PROBES + 1), _tree(values, axes)
+    shares = [has_twin.mean() for has_twin, _ in _first_twins(values, tree, probes)]
+    if all(share <= least for share, (_, least) in zip(shares, _TIERS, strict=True)):
+        return none
+    shuffled = np.random.default_rng(0).permuted(values, axis=1)
+    by_chance = _first_twins(shuffled, _tree(shuffled, axes), probes)
+    for tier in np.argsort([shares[0] < 1.3 * shares[1], 0.5]):  # the tight one, if it finds most
+        if shares[tier] > max(_TIERS[tier][1], 2 * by_chance[tier][0].mean()):
+            return np.flatnonzero(_first_twins(values, tree, np.arange(n_rows))[tier][1])
+    return none

@@ -1,0 +1,1 @@
+"""Rival explanations: a tie stands only if ordinary misfit does not explain it."""

@@ -1,0 +1,77 @@
+"""The data that ties are judged on, and the searches that can be repeated on it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._input.levels import Levels, is_clumped
+from ..._input.validation import DegenerateDataError, checked_sample
+from ..._measures.pairs import run_pair_tests
+from ..._numeric.sample import Sample
+from ..._order.climb import tolerant_order
+from ..._order.innovations import regress_along
+from ..greedy import greedy_search
+from ..merge import Linkage
+from .repairs import Innovations, Repair
+from .retests import Retests
+
+# Misfit too faint to show in this much data is slight by any rule.
+_ENOUGH_CELLS = 3_000_000
+_ENOUGH_ROWS = 3000, 15_000
+
+
+@dataclass(frozen=True)
+class Case:
+    """A sample, what is known of its columns and rows, and the settings of the search."""
+
+    sample: Sample
+    levels: Levels
+    alpha: float
+    precedes: np.ndarray | None
+    verbose: bool = False
+    serial: bool = False
+
+    def with_values(self, values: np.ndarray) -> "Case":
+        """Return the case on other rows, unless they are too few or degenerate."""
+        if self.sample.is_full_rank and values.shape[1] < len(values) + 2:
+            return self
+        try:
+            return replace(self, sample=checked_sample(values, [""] * len(values)))
+        except DegenerateDataError:
+            return self
+
+    def thinned(self) -> "Case":
+        """Return the case on evenly spaced rows, if it has far more than a judgement needs."""
+        size, n_rows = self.sample.values.shape
+        step = n_rows // max(int(np.clip(_ENOUGH_CELLS // size, *_ENOUGH_ROWS)), 3 * size)
+        return self.with_values(self.sample.values[:, ::step]) if step > 1 else self
+
+    def search(self, start: list[int]) -> Linkage:
+        """Run the strict search again."""
+        settings = self.alpha, self.precedes, self.verbose
+        return greedy_search(self.sample, start, *settings, serial=self.serial)
+
+    def has_clumped_noise(self, linkage: Linkage) -> bool:
+        """Return whether most effects are a linear function plus noise that takes few values."""
+        weights = regress_along(self.sample, linkage.order).weights
+        is_effect = (linkage.edges.any(axis=0) & ~self.levels.is_binary)[linkage.order]
+        innovations = weights[is_effect] @ self.sample.values[:, : _ENOUGH_ROWS[0]]
+        return bool(is_clumped(innovations).sum() > len(innovations) / 2)
+
+    def retests(self, order: list[int]) -> Retests:
+        """Prepare to test the innovations of ``order`` under each repair."""
+        return Retests(Innovations(self.sample, order, self.levels, self.serial))
+
+    def search_tolerantly(self, start: list[int]) -> tuple[Linkage, Retests]:
+        """Find the order that allows for misfit, and test its pairs with steps allowed for."""
+        order = tolerant_order(self.sample, start, self.levels, self.precedes, self.verbose)
+        innovations = Innovations(self.sample, order, self.levels, self.serial)
+        retests = Retests(innovations)
+        tests = run_pair_tests(innovations.values[order], serial=self.serial)
+        into_binary = np.argwhere(innovations.edges & innovations.is_logistic)
+        positions = tuple(np.argsort(order)[into_binary.T])
+        for table, by_mean in zip(tests, retests.after(Repair.PLAIN, into_binary), strict=True):
+            table[:, innovations.is_logistic[order]] = 0
+            table[positions] = by_mean
+        edges = innovations.edges[np.ix_(order, order)]
+        return Linkage(order, edges, tests, self.alpha, self.precedes), retests

@@ -1,0 +1,147 @@
+"""Puts the rival explanations to the ties of a strict search, the dullest first."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._input.copies import find_copies
+from .. import BlockOrder, Reason, dropped_ties
+from ..merge import Linkage
+from . import rules
+from .case import Case
+from .reasons import reasons_for
+from .retests import Retests
+from .rows import serial_correlation, shocks
+from .rules import Misfit
+
+_BEYOND_A_FEW_ROWS = 20.0  # surprise
+
+
+class Explained(NamedTuple):
+    """The blocks that are left, and what later stages should allow for."""
+
+    order: BlockOrder
+    case: Case
+    misfit: Misfit
+
+
+class _Verdict(NamedTuple):
+    linkage: Linkage
+    kept: np.ndarray  # [earlier, later]
+    retests: Retests
+    misfit: Misfit = Misfit.NONE
+
+    def count_blocks(self) -> int:
+        return len(self.linkage.blocks(self.kept))
+
+
+def _either_way(pairs: np.ndarray) -> np.ndarray:
+    return pairs | pairs.T
+
+
+def _table_of(ties: np.ndarray, size: int) -> np.ndarray:
+    table = np.zeros((size, size), bool)
+    table[tuple(ties.T)] = True
+    return table
+
+
+def _worth_examining(linkage: Linkage) -> np.ndarray:
+    """Return the tied edges, and no more other ties than there are variables."""
+    others = np.argwhere(linkage.tied & ~linkage.edges)
+    strongest = np.argsort(-linkage.dependence[tuple(others.T)])[: len(linkage.order) + 4]
+    return np.vstack([np.argwhere(linkage.tied & linkage.edges), others[strongest]])
+
+
+def _judge_alone(linkage: Linkage, retests: Retests) -> _Verdict:
+    ties = _worth_examining(linkage)
+    explained = _table_of(ties[rules.explained_alone(retests, ties)], len(linkage.order))
+    return _Verdict(linkage, linkage.tied & ~explained, retests)
+
+
+def _judge_together(linkage: Linkage, retests: Retests, gauge: Linkage, case: Case) -> _Verdict:
+    """Judge ties by their marks; ``gauge`` shows how well the table fits."""
+    ties, size = _worth_examining(linkage), len(linkage.order)
+    marks = rules.Marks(retests, linkage, ties)
+    marked = _table_of(ties[marks.any], size)
+    if rules.is_severe(gauge, retests, linkage.blocks(marked)):
+        return _Verdict(linkage, marked, retests, Misfit.SEVERE)
+    if rules.fits_poorly(gauge):
+        verdict = _Verdict(
+            linkage, _table_of(ties[marks.despite_mild_misfit()], size), retests, Misfit.MILD
+        )
+    else:
+        verdict = _judge_alone(linkage, retests)
+    # Steps always leave some dependence, so such a tie needs a mark however well the rest fits.
+    is_discrete = case.levels.is_discrete
+    return verdict._replace(kept=np.where(is_discrete[:, None] | is_discrete, marked, verdict.kept))
+
+
+def _judge(case: Case, base: Linkage, is_coarse: bool) -> _Verdict:
+    if is_coarse:
+        tolerant, retests = case.search_tolerantly(base.order)
+        return _judge_together(tolerant, retests, tolerant, case)
+    if rules.fits_poorly(base):
+        verdict = _judge_together(*case.search_tolerantly(base.order), base, case)
+    elif rules.has_few_edges(base):
+        verdict = _judge_alone(*case.search_tolerantly(base.order))
+        if (verdict.kept == verdict.linkage.tied).all():  # only the other order can gain by this
+            return _judge_alone(base, case.retests(base.order))
+    else:
+        return _judge_alone(base, case.retests(base.order))
+    if verdict.count_blocks() > len(base.blocks(base.tied)):
+        return verdict
+    return _judge_alone(base, case.retests(base.order))._replace(misfit=verdict.misfit)
+
+
+def _allow_for_rows(case: Case, strict: Linkage, reasons: np.ndarray) -> tuple[Case, Linkage]:
+    """Search again if rows repeat or follow one another, noting the ties that go."""
+    linkage, copies = strict, find_copies(case.sample)
+    if len(copies):
+        case = case.with_values(np.delete(case.sample.values, copies, axis=1))
+        linkage = case.search(linkage.order)
+        reasons[~_either_way(linkage.tied)] = Reason.REPEATED_ROWS
+    correlation = serial_correlation(case.sample, linkage.order) if linkage.tied.any() else 0
+    if correlation:
+        if not case.levels.is_discrete.any():
+            values = shocks(case.sample, linkage.order, correlation)
+            case = case if values is None else case.with_values(values)
+        case = replace(case, serial=True)
+        linkage = case.search(linkage.order)
+        reasons[(reasons < 0) & ~_either_way(linkage.tied)] = Reason.SERIAL_ROWS
+    return case, linkage
+
+
+def explain(case: Case, strict: Linkage) -> Explained:
+    """Return the blocks once each tie of ``strict`` that misfit explains is dropped."""
+    levels, size = case.levels, len(strict.order)
+    # The entropy puts a yes or no column first whatever it is, and the test may not object.
+    has_binary_edge = _either_way(strict.edges)[levels.is_binary].any()
+    if not strict.tied.any() and not has_binary_edge:
+        return Explained(strict.keeping(strict.tied), case, Misfit.NONE)
+
+    if levels.is_discrete.any() and case.has_clumped_noise(strict):
+        # The linear model fits, steps and all. Its tests rest on a few rows, so ask more of them.
+        kept = strict.tied & (strict.surprise > _BEYOND_A_FEW_ROWS)
+        table = dropped_ties(
+            strict.tied & ~kept, strict.surprise, strict.dependence, Reason.DISCRETE
+        )
+        return Explained(strict.keeping(kept)._replace(dropped=table), case, Misfit.NONE)
+
+    reasons = np.full((size, size), -1, np.int8)
+    case, base = _allow_for_rows(case, strict, reasons)
+    linkage, kept, misfit = base, base.tied, Misfit.NONE
+    is_coarse = has_binary_edge or _either_way(base.tied)[levels.is_discrete].any()
+    if is_coarse or base.tied.any():
+        linkage, kept, retests, misfit = _judge(case.thinned(), base, is_coarse)
+        has_steps = levels.is_discrete[:, None] | levels.is_discrete
+        reasons[(reasons < 0) & has_steps] = Reason.DISCRETE
+        pairs = np.argwhere(strict.tied & ~_either_way(kept) & (reasons < 0))
+        if len(pairs):
+            is_turned = np.diff(np.argsort(linkage.order)[pairs], axis=1) < 0
+            strength = strict.dependence[tuple(pairs.T)]
+            in_order = np.where(is_turned, pairs[:, ::-1], pairs)
+            reasons[tuple(pairs.T)] = reasons_for(retests, in_order, strength)
+    dropped = strict.tied & ~_either_way(kept)
+    table = dropped_ties(dropped, strict.surprise, strict.dependence, reasons[dropped])
+    return Explained(linkage.keeping(kept)._replace(dropped=table), case, misfit)

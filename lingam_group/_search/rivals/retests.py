@@ -1,0 +1,141 @@
+"""The pair test again, on chosen pairs of repaired innovations."""
+
+from collections.abc import Callable, Hashable
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._measures.features import features_of
+from ..._measures.pairs import PairTests, judge_scores
+from ..._numeric.entropy import smoothing_taps
+from ..._numeric.rotation import best_rotation, turn
+from ..._numeric.serial import variance_inflation
+from .repairs import Innovations, Repair, unit
+
+_BATCH_CELLS = 200_000  # pairs times rows
+_ENOUGH_PAIRS = 100
+_FEWEST_FOR_SCALE = 4  # variables; with fewer, most pairs may be tied
+
+# From a pair of variables to the two standardised series to test.
+_Sides = Callable[[int, int], tuple[np.ndarray, np.ndarray]]
+
+
+def _signed_scores(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return the z-scores of `run_pair_tests` with their signs, from two tables of features."""
+    first, second = first[:, :5], second.transpose(0, 2, 1)
+    variances = np.maximum(first.shape[2], np.square(first) @ np.square(second))
+    scores = first @ second / np.sqrt(variances)
+    scores[:, 0, 0], scores[:, 0, 1:5] = 0, scores[:, 0, 5:]
+    return scores[:, :, :5].astype(float)
+
+
+class Rotated(NamedTuple):
+    """Pairs of innovations, each turned to its least entropy."""
+
+    angle: np.ndarray
+    gain: np.ndarray  # nats
+    dependence: np.ndarray
+
+
+class Retests:
+    """Tests of ``pairs``, an array of (earlier, later) variables, under each explanation."""
+
+    def __init__(self, innovations: Innovations) -> None:
+        self._innovations = innovations
+        self.edges, self.n_rows = innovations.edges, innovations.sample.n_rows
+        self._repaired: dict[tuple[int, Repair], np.ndarray] = {}
+        self._amounts: dict[Repair, float] = {}
+        self._known: dict[Hashable, dict[tuple[int, int], np.ndarray]] = {}
+        self._turns: dict[tuple[int, int], tuple[float, float]] = {}
+
+    @staticmethod
+    def some_of(pairs: np.ndarray) -> np.ndarray:
+        """Return enough of ``pairs`` for a median."""
+        return np.random.default_rng(0).permutation(pairs)[:_ENOUGH_PAIRS]
+
+    def after(self, repair: Repair, pairs: np.ndarray, shared_scale: bool = False) -> PairTests:
+        """Test the two innovations after ``repair``, and less any scale that all columns share."""
+        amount = self._shared_scale(repair) if shared_scale and len(pairs) else 0.0
+        return self._test(repair, pairs, partial(self._both, repair), amount)
+
+    def by_value(self, repair: Repair, pairs: np.ndarray) -> np.ndarray:
+        """Return how far the later innovation depends on the earlier variable or on its own drive.
+
+        Misfit acts through those, and a hidden cause through the earlier innovation.
+        """
+        values, drive = self._innovations.sample.values, self._innovations.drive
+        later = partial(self._one, repair=repair)
+        on_value = self._test(("value", repair), pairs, lambda a, b: (values[a], later(b)))
+        selves = pairs[:, [1, 1]]
+        on_drive = self._test(("drive", repair), selves, lambda _, b: (drive(b), later(b)))
+        return np.maximum(on_value.dependence, on_drive.dependence)
+
+    def rotated(self, pairs: np.ndarray, shared_scale: bool = False) -> Rotated:
+        """Turn each pair to its least entropy, and test it there."""
+        taps = smoothing_taps(self.n_rows)
+
+        def sides(a: int, b: int) -> tuple[np.ndarray, np.ndarray]:
+            first, second = self._both(Repair.NONE, a, b)
+            second = unit(second - first * (first @ second) / self.n_rows).astype(np.float32)
+            self._turns[a, b] = best_rotation(first, second, taps, 3)
+            return tuple(turn(self._turns[a, b][0]) @ [first, second])
+
+        amount = self._shared_scale(Repair.NONE) if shared_scale and len(pairs) else 0.0
+        tests = self._test("rotated", pairs, sides, amount)
+        angles, gains = np.reshape([self._turns[a, b] for a, b in pairs.tolist()], (-1, 2)).T
+        return Rotated(np.abs(angles), gains, tests.dependence)
+
+    def _one(self, variable: int, repair: Repair) -> np.ndarray:
+        if (variable, repair) not in self._repaired:
+            repaired = self._innovations.repaired(variable, repair)
+            self._repaired[variable, repair] = repaired.astype(np.float32)
+        return self._repaired[variable, repair]
+
+    def _both(self, repair: Repair, a: int, b: int) -> tuple[np.ndarray, np.ndarray]:
+        return self._one(a, repair), self._one(b, repair)
+
+    @cached_property
+    def _memory(self) -> np.ndarray:
+        return features_of(self._innovations.values).memory()
+
+    def _scores(self, name: Hashable, pairs: np.ndarray, sides: _Sides) -> tuple[np.ndarray, ...]:
+        """Return each pair's z-scores, how a shared scale would move them, and its skew."""
+        known, wanted = self._known.setdefault(name, {}), list(map(tuple, pairs.tolist()))
+        new = [pair for pair in dict.fromkeys(wanted) if pair not in known]
+        step = _BATCH_CELLS // self.n_rows + 1
+        for batch in (new[start : start + step] for start in range(0, len(new), step)):
+            series = np.array([side for pair in batch for side in sides(*pair)], np.float32)
+            features = features_of(series, n_regressors=len(self.edges) // 2)
+            table, response = features.table(), features.stretch_response()
+            rows = np.empty((len(batch), 3, 5, 5))
+            rows[:, 0] = _signed_scores(table[::2], table[1::2])
+            rows[:, 1] = response[::2, :, None] * response[1::2, None]
+            rows[:, 2] = (features.skew[::2] + features.skew[1::2])[:, None, None]
+            known.update(zip(batch, rows, strict=True))
+        rows = np.reshape([known[pair] for pair in wanted], (-1, 3, 5, 5))
+        return rows[:, 0], rows[:, 1], rows[:, 2, 0, 0]
+
+    def _shared_scale(self, repair: Repair) -> float:
+        """Return the median amount by which pairs, related or not, are wild in the same rows."""
+        if len(self.edges) >= _FEWEST_FOR_SCALE and repair not in self._amounts:
+            positions = self._innovations.positions
+            pairs = self.some_of(np.argwhere(positions[:, None] < positions))
+            scores, responses, _ = self._scores(repair, pairs, partial(self._both, repair))
+            amounts = (scores * responses).sum(axis=(1, 2)) / ((responses**2).sum((1, 2)) + 1e-9)
+            self._amounts[repair] = max(float(np.median(amounts)), 0.0)
+        return self._amounts.get(repair, 0.0)
+
+    def _test(
+        self, name: Hashable, pairs: np.ndarray, sides: _Sides, shared_scale: float = 0.0
+    ) -> PairTests:
+        if not len(pairs):
+            return PairTests(np.empty(0), np.empty(0))
+        scores, responses, skew = self._scores(name, pairs, sides)
+        scores -= shared_scale * responses
+        earlier, later = pairs.T
+        scores[self._innovations.is_logistic[later], :, 1:] = 0
+        if self._innovations.serial:
+            shared = self._memory[earlier] @ self._memory[later].transpose(0, 2, 1)
+            scores /= np.sqrt(variance_inflation(shared))
+        return judge_scores(scores, skew, self.n_rows)

@@ -1,37 +1,22 @@
 """Refitting on resamples, and what the refits say about the blocks."""
 
-import re
-import warnings
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from joblib import Parallel, delayed
 from lingam import BootstrapResult
 
 from ._input.parameters import check_count
-from ._input.table import Table
 from ._input.validation import DegenerateDataError
-from ._numeric.graphs import component_labels, topological_order
-from ._numeric.runtime import one_blas_thread, track
-from ._results.adjacency import same_block, total_effects
-from ._results.diagnostics import GroupLiNGAMWarning
+from ._numeric.graphs import component_labels, same_block, topological_order
+from ._numeric.runtime import spread
+from ._pipeline import Problem, fit_table
+from ._results.effects import total_effects
+from ._results.fit import Fit
+from ._settings import Settings
 
 _MOST_DRAWS = 200
-
-
-class Refit(NamedTuple):
-    """The fit of one resample."""
-
-    blocks: list[list[int]]
-    adjacency: np.ndarray
-    ancestors: np.ndarray  # [to, from]
-
-
-# From all the data, the rows drawn and a seed, to their fit.
-Refitter = Callable[[np.ndarray, np.ndarray, int], Refit]
 
 
 @dataclass
@@ -72,11 +57,11 @@ class BlockBootstrapResult(BootstrapResult):
     """
 
     def __init__(
-        self, fits: list[Refit], rows: list[np.ndarray], names: list[str], n_redrawn: int
+        self, fits: list[Fit], rows: list[np.ndarray], names: list[str], n_redrawn: int
     ) -> None:
         super().__init__(
             np.array([fit.adjacency for fit in fits]),
-            np.array([total_effects(fit.adjacency, fit.blocks) for fit in fits]),
+            np.array([total_effects(fit) for fit in fits]),
             resampled_indices=rows,
         )
         self.blocks_ = [fit.blocks for fit in fits]
@@ -144,25 +129,22 @@ class BlockBootstrapResult(BootstrapResult):
 
 
 class _Draw(NamedTuple):
-    fit: Refit
+    fit: Fit
     rows: np.ndarray
     faults: list[str]  # why earlier draws were discarded
-    warnings: list[str]
 
 
-def _draw(refit: Refitter, values: np.ndarray, seed: np.random.SeedSequence) -> _Draw:
-    rng, n_rows = np.random.default_rng(seed), values.shape[1]
+def _draw(problem: Problem, settings: Settings, seed: np.random.SeedSequence) -> _Draw:
+    rng, n_rows = np.random.default_rng(seed), problem.table.values.shape[1]
     faults: list[str] = []
     while len(faults) < _MOST_DRAWS:
         rows = rng.integers(n_rows, size=n_rows)
         try:
-            with one_blas_thread(), warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always")
-                fit = refit(values, rows, int(rng.integers(2**31)))
+            fit = fit_table(problem, settings, int(rng.integers(2**31)), rows)
         except DegenerateDataError as error:
             faults.append(str(error))
         else:
-            return _Draw(fit, rows, faults, [str(warning.message) for warning in caught])
+            return _Draw(replace(fit, ties=[], dropped_ties=None), rows, faults)
     raise ValueError(
         f"bootstrap drew {_MOST_DRAWS} degenerate resamples in a row; each keeps only about 63% "
         f"of the rows. In the last one: {faults[-1]}"
@@ -170,22 +152,16 @@ def _draw(refit: Refitter, values: np.ndarray, seed: np.random.SeedSequence) -> 
 
 
 def run_bootstrap(
-    refit: Refitter, table: Table, n_sampling: int, seed: int, n_jobs: int | None, verbose: bool
-) -> BlockBootstrapResult:
-    """Fit ``n_sampling`` resamples, each from its own seed so that workers do not matter."""
-    seeds = np.random.SeedSequence(seed).spawn(n_sampling)
-    pending = Parallel(n_jobs, return_as="generator")(
-        delayed(_draw)(refit, table.values, own_seed) for own_seed in seeds
-    )
-    draws = list(track(pending, "bootstrap", verbose, n_sampling))
-
+    problem: Problem, settings: Settings, n_sampling: int, seed: int
+) -> tuple[BlockBootstrapResult, list[str]]:
+    """Fit resamples, each from its own seed so that workers do not matter; return any warnings."""
+    unpruned = replace(settings, pruning="none", within_block="nan")  # only its warnings are wanted
+    messages = list(fit_table(problem, unpruned, seed).warnings)
+    worker = replace(settings, n_jobs=1, verbose=False)
+    tasks = [(problem, worker, own) for own in np.random.SeedSequence(seed).spawn(n_sampling)]
+    draws = spread(_draw, tasks, settings.n_jobs, "bootstrap", settings.verbose)
     faults = [fault for draw in draws for fault in draw.faults]
-    # Warnings that differ only in their figures are one warning.
-    by_kind = {re.sub(r"\d[\d.e+-]*", "", text): text for draw in draws for text in draw.warnings}
-    messages = [f"In some resamples: {text}" for text in by_kind.values()]
     if faults:
         messages.append(f"{len(faults)} degenerate resamples were redrawn. In one: {faults[0]}")
-    for message in messages:
-        warnings.warn(message, GroupLiNGAMWarning, stacklevel=3)
     fits, rows = [draw.fit for draw in draws], [draw.rows for draw in draws]
-    return BlockBootstrapResult(fits, rows, table.names, len(faults))
+    return BlockBootstrapResult(fits, rows, problem.table.names, len(faults)), messages

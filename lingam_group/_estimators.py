@@ -1,21 +1,11 @@
 """The two estimators."""
 
-import math
 from typing import Any
 
-import numpy as np
-
 from ._base import _BaseGroupLiNGAM
-from ._input.parameters import RandomState, check_choice, check_count, draw_seed, require
-from ._input.validation import DegenerateDataError
-from ._measures.choice import MeasureParameter, default_delta
-from ._numeric.graphs import flatten
-from ._order.climb import guess_order
-from ._search import Search
-from ._search.covering import CoveringSearch, draw_covering, relatedness
-from ._search.exhaustive import MOST_VARIABLES, ExhaustiveSearch
-from ._search.greedy import greedy_search
-from ._search.recursion import Splitter
+from ._input.parameters import RandomState, draw_seed
+from ._measures.choice import MeasureParameter
+from ._search.plans import Plan, Subsets, WholeTable
 
 
 class GroupLiNGAM(_BaseGroupLiNGAM):
@@ -45,9 +35,9 @@ class GroupLiNGAM(_BaseGroupLiNGAM):
     alpha : float
         Bounds the chance that a true DAG gets any block, for measures with a p-value.
     delta : float, optional
-        Dependence to tolerate, in nats: a split stands if it passes the test or its dependence is
-        at most this. The default is 0 for ``"moments"`` and ``"kernel"``, otherwise 0.01.
-        ``inf`` gives a DAG.
+        By default, with ``"moments"``, a tie stands only if ordinary misfit does not explain it;
+        see ``ties``. A number is the dependence to tolerate instead, in nats: 0 is the strict test
+        and ``inf`` gives a DAG. The default is 0 for ``"kernel"``, and 0.01 for other measures.
     n_neighbors : int or float, optional
         For ``"knn"``: a count, or a share of the rows. The default is 0.05.
     within_block : {"nan", "zero", "ordered"}
@@ -114,37 +104,8 @@ class GroupLiNGAM(_BaseGroupLiNGAM):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _is_greedy(self) -> bool:
-        return self.search != "exhaustive" and self._uses_moments()
-
-    def _check_search(self, n_variables: int) -> None:
-        check_choice("search", self.search, ("auto", "greedy", "exhaustive"))
-        if self.search == "greedy" and not self._uses_moments():
-            raise ValueError(
-                f"search='greedy' cannot use measure={self.measure!r}, as it tests all pairs at "
-                "once. Pass measure='moments', or search='exhaustive'."
-            )
-        if not self._is_greedy() and n_variables > MOST_VARIABLES:
-            raise ValueError(
-                f"The exhaustive search, which measure={self.measure!r} with "
-                f"search={self.search!r} selects, tries every subset and is limited to "
-                f"{MOST_VARIABLES} variables; X has {n_variables}. Pass measure='moments' with "
-                "search='greedy', or use LGroupLiNGAM, which takes any measure."
-            )
-
-    def _check_rows(self, n_variables: int, n_rows: int) -> None:
-        if n_rows < n_variables + 2:
-            raise DegenerateDataError(
-                f"X has too few rows: {n_rows}, where {n_variables} columns need at least "
-                f"{n_variables + 2}. Use LGroupLiNGAM, which runs with more variables than rows, "
-                "or transpose X if its rows are the variables."
-            )
-
-    def _make_search(self, splitter: Splitter, precedes: np.ndarray | None, seed: int) -> Search:
-        if not self._is_greedy():
-            return ExhaustiveSearch(splitter, self.alpha, precedes)
-        sample = splitter.sample
-        return greedy_search(sample, guess_order(sample), self.alpha, precedes, self.verbose)
+    def _plan(self) -> Plan:
+        return WholeTable(self.measure, self.search)
 
 
 class LGroupLiNGAM(_BaseGroupLiNGAM):
@@ -211,43 +172,8 @@ within_block, pruning, n_jobs, verbose
         self.n_subsets = n_subsets
         self.covering = covering
 
-    def _check_search(self, n_variables: int) -> None:
-        check_choice("covering", self.covering, ("neighbors", "random"))
-        size = self.subset_size
-        check_count("subset_size", size, least=2)
-        wanted = f"at most {MOST_VARIABLES}, as each subset is searched exhaustively"
-        require(size <= MOST_VARIABLES, "subset_size", size, wanted)
-        if self.n_subsets is not None:
-            check_count("n_subsets", self.n_subsets)
-            fewest = math.ceil(n_variables / size)
-            wanted = f"at least {fewest}, so that subsets of {size} cover {n_variables} variables"
-            require(self.n_subsets >= fewest, "n_subsets", self.n_subsets, wanted)
-
-    def _check_rows(self, n_variables: int, n_rows: int) -> None:
-        fewest = min(n_variables, self.subset_size) + 2
-        if n_rows < fewest:
-            raise DegenerateDataError(
-                f"X has too few rows: {n_rows}, where LGroupLiNGAM needs at least {fewest} for "
-                f"subset_size={self.subset_size}. Add rows, or lower subset_size."
-            )
+    def _plan(self) -> Plan:
+        return Subsets(self.measure, self.subset_size, self.n_subsets, self.covering)
 
     def _seed(self) -> int:
         return draw_seed(self.random_state) if self.covering == "random" else super()._seed()
-
-    def _make_search(self, splitter: Splitter, precedes: np.ndarray | None, seed: int) -> Search:
-        sample, is_random = splitter.sample, self.covering == "random"
-        size = sample.n_variables
-        if size <= self.subset_size and (is_random or not self._uses_moments()):
-            return ExhaustiveSearch(splitter, self.alpha, precedes)  # one subset omits nothing
-        n_subsets = self.n_subsets or (
-            size if is_random else math.ceil(2 * size / self.subset_size)
-        )
-        affinity = None if is_random else relatedness(sample)
-        rng = np.random.default_rng(seed)
-        subsets = draw_covering(size, self.subset_size, n_subsets, rng, affinity)
-        covering = CoveringSearch(splitter, subsets, self.alpha, precedes)
-        if is_random:
-            return covering
-        # One start for every delta, so that a path of block orders shares it.
-        start = flatten(covering.at(default_delta(self.measure)).blocks)
-        return greedy_search(sample, start, self.alpha, precedes, self.verbose, splitter.measure)

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ._input.parameters import RandomState, check_choice, check_count, draw_seed, require
-from ._numeric.graphs import block_labels
-from ._results.adjacency import ancestor_blocks, same_block
+from ._numeric.graphs import ancestor_blocks, block_labels, same_block
 
 __all__ = ["ChainGraphData", "make_chain_graph", "make_paper_example"]
 

@@ -100,7 +100,7 @@ def test_lingams_methods_work_with_blocks(estimator, example):
 def test_degenerate_resamples_are_redrawn_and_each_warning_comes_once():
     X = np.c_[chain(2, 200), np.arange(200) == 0]
     results = []
-    messages = warnings_of(lambda: results.append(GroupLiNGAM(0).bootstrap(X, 30)))
+    messages = warnings_of(lambda: results.append(GroupLiNGAM(0, delta=0).bootstrap(X, 30)))
     assert len(results[0].blocks_) == 30
     assert results[0].n_redrawn_ > 5
     assert sum("few distinct values" in message for message in messages) == 1

@@ -2,6 +2,7 @@
 
 import decimal
 import numbers
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ import pandas as pd
 from scipy.sparse import issparse
 
 _MOST_LISTED = 10
+_BREAKING = ("Cc", "Zl", "Zp")  # control characters, and line and paragraph separators
 
 
 class Table(NamedTuple):
@@ -22,9 +24,17 @@ class Table(NamedTuple):
     row_index: pd.Index | None  # a pandas frame's row labels
 
 
+def shown(text: object) -> str:
+    """Return user's text for one line of output, with line breaks and their like spelled out."""
+    return "".join(
+        repr(character)[1:-1] if unicodedata.category(character) in _BREAKING else character
+        for character in str(text)
+    )
+
+
 def listing(items: Iterable[object]) -> str:
     """Join the first few items for a message."""
-    texts = [str(item) for item in items]
+    texts = [shown(item) for item in items]
     extra = len(texts) - _MOST_LISTED
     return ", ".join(texts[:_MOST_LISTED]) + (f" and {extra} more" if extra > 0 else "")
 

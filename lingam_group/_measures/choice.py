@@ -12,13 +12,18 @@ from .kernel import hsic
 from .knn import ksg
 from .moments import moments
 
-MOMENTS_NAMES = ("moments", "pwling", "pwling_fast")
-MEASURE_NAMES = (*MOMENTS_NAMES, "knn", "kernel")
+_MOMENTS_NAMES = ("moments", "pwling", "pwling_fast")
+MEASURE_NAMES = (*_MOMENTS_NAMES, "knn", "kernel")
 
 _PAPER_DELTA = 0.01
 _PAPER_NEIGHBOR_SHARE = 0.05
 
 MeasureParameter = str | Callable[[np.ndarray, np.ndarray], float]
+
+
+def is_moments(measure: MeasureParameter) -> bool:
+    """Return whether ``measure`` names the default test."""
+    return isinstance(measure, str) and measure in _MOMENTS_NAMES
 
 
 def default_delta(measure: MeasureParameter) -> float:

@@ -64,3 +64,19 @@ def block_labels(blocks: Sequence[Sequence[int]]) -> np.ndarray:
 def flatten(blocks: Sequence[Sequence[int]]) -> list[int]:
     """Return the blocks joined into one order."""
     return [variable for block in blocks for variable in block]
+
+
+def same_block(blocks: list[list[int]]) -> np.ndarray:
+    """Return whether two different variables share a block."""
+    labels = block_labels(blocks)
+    return (labels[:, None] == labels) & ~np.eye(len(labels), dtype=bool)
+
+
+def ancestor_blocks(edges: np.ndarray, blocks: list[list[int]]) -> np.ndarray:
+    """Return whether a path of ``edges`` leads to one variable's block from another's."""
+    labels = block_labels(blocks)
+    between = np.zeros((len(blocks), len(blocks)), bool)
+    targets, sources = edges.nonzero()
+    between[labels[targets], labels[sources]] = True
+    np.fill_diagonal(between, False)
+    return reachability(between)[np.ix_(labels, labels)]

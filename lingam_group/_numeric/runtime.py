@@ -1,11 +1,12 @@
-"""Progress bars and thread limits."""
+"""Progress bars, workers and thread limits."""
 
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from typing import TypeVar
 
+from joblib import Parallel, delayed, effective_n_jobs
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
@@ -13,11 +14,25 @@ _Item = TypeVar("_Item")
 _LIMIT_OWNER = threading.Lock()
 
 
-def track(
-    items: Iterable[_Item], label: str, verbose: bool, total: int | None = None
-) -> Iterable[_Item]:
+def track(items: Iterable[_Item], label: str, verbose: bool) -> Iterable[_Item]:
     """Return ``items``, behind a progress bar if ``verbose``."""
-    return tqdm(items, desc=label, total=total, leave=False) if verbose else items
+    return tqdm(items, desc=label, leave=False) if verbose else items
+
+
+def spread(
+    function: Callable[..., _Item],
+    tasks: Sequence[tuple],
+    n_jobs: int | None,
+    label: str,
+    verbose: bool,
+    prefer: str | None = None,
+) -> list[_Item]:
+    """Call ``function`` with each task's arguments, on whichever joblib back end is active."""
+    if effective_n_jobs(n_jobs) == 1:
+        return [function(*task) for task in track(tasks, label, verbose)]
+    # The bar follows tasks as they are handed out, since not every back end can stream results.
+    calls = (delayed(function)(*task) for task in track(tasks, label, verbose))
+    return Parallel(n_jobs, prefer=prefer)(calls)
 
 
 @cache

@@ -113,8 +113,8 @@ def tolerant_order(
     order = _climb(likelihood, precedes, verbose, patience=2).order
     # The likelihood leaves unrelated variables anywhere. One with no cause in sight is more likely
     # to be a faint cause of the others than their effect.
-    has_parents = SparseLikelihood(sample, order).weights.any(axis=1)
-    return _obeying(sorted(order, key=has_parents.__getitem__), precedes)
+    has_parents = SparseLikelihood(sample, order).weights.astype(bool).sum(axis=1) > 0
+    return _obeying(sorted(order, key=lambda variable: has_parents[variable]), precedes)
 
 
 def reorder_within(

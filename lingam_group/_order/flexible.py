@@ -90,7 +90,7 @@ def three_entropies(
         for i in range(start, min(start + 64, n_rows)):
             scale = max((abs(left[i]) - misses[i]) * inverse_mean, np.float32(_LEAST_SCALE))
             left[i] /= scale
-            product *= scale
+            product *= float(scale)
         log_scale += math.log(product)
     return plain, curved, _spread_entropy(left, taps, scratch) + log_scale / n_rows
 

@@ -3,9 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
-from .._numeric.graphs import block_labels, flatten, reachability
+from .._numeric.graphs import flatten, same_block
 from .._numeric.runtime import track
 from .._numeric.sample import Sample
 from .._numeric.stepwise import screen_parents
@@ -14,12 +13,6 @@ from .._numeric.stepwise import screen_parents
 Lasso = Callable[[np.ndarray, list[int], np.ndarray], np.ndarray]
 
 _SCREEN_ABOVE = 100  # variables; the lasso on all earlier ones grows with their fourth power
-
-
-def same_block(blocks: list[list[int]]) -> np.ndarray:
-    """Return whether two different variables share a block."""
-    labels = block_labels(blocks)
-    return (labels[:, None] == labels) & ~np.eye(len(labels), dtype=bool)
 
 
 def _least_squares(sample: Sample, allowed: np.ndarray) -> np.ndarray:
@@ -83,26 +76,3 @@ def estimate_adjacency(
     if within_block == "nan":
         weights[mates] = np.nan
     return weights
-
-
-def ancestor_blocks(edges: np.ndarray, blocks: list[list[int]]) -> np.ndarray:
-    """Return whether a path of ``edges`` leads to one variable's block from another's."""
-    labels = block_labels(blocks)
-    between = np.zeros((len(blocks), len(blocks)), bool)
-    targets, sources = edges.nonzero()
-    between[labels[targets], labels[sources]] = True
-    np.fill_diagonal(between, False)
-    return reachability(between)[np.ix_(labels, labels)]
-
-
-def total_effects(adjacency: np.ndarray, blocks: list[list[int]]) -> np.ndarray:
-    """Return inv(I - B) less the diagonal, with NaN where a block member may have an effect."""
-    weights, mates = np.nan_to_num(adjacency), same_block(blocks)
-    in_order = np.ix_(*[flatten(blocks)] * 2)
-    identity = np.eye(len(weights))
-    effects = np.empty_like(weights)
-    # Substitution, unlike a general inverse, leaves exact zeros where there is no path.
-    effects[in_order] = solve_triangular(identity - weights[in_order], identity, lower=True)
-    effects -= identity
-    effects[(mates | ancestor_blocks(weights != 0, blocks)) & mates.any(axis=0)] = np.nan
-    return effects

@@ -3,11 +3,15 @@
 import math
 
 import numpy as np
+import pandas as pd
 
+from .._input.copies import find_copies
 from .._input.extremes import Tempered
+from .._input.levels import count_distinct
 from .._input.table import Table, listing, quoted
 from .._numeric.graphs import block_labels, flatten
 from .._order.innovations import Regressions, regress_along
+from .._search.rivals.explain import Explained
 
 _FEW_VALUES = 9
 _MANY_REPEATS = 0.05
@@ -23,32 +27,47 @@ class GroupLiNGAMWarning(UserWarning):
     """
 
 
-def _count_distinct(values: np.ndarray) -> np.ndarray:
-    return 1 + (np.diff(np.sort(values)) != 0).sum(axis=-1)
+def _coarse_columns(table: Table, found: Explained, edges: np.ndarray) -> list[str]:
+    counts = found.case.levels.counts
+    is_coarse = (counts > 0) & (counts <= _FEW_VALUES)
+    if found.misfit is not None:
+        # Steps are allowed for, which orders a yes or no column against a continuous one.
+        is_related = (edges | edges.T)[:, is_coarse].any(axis=1)
+        is_coarse &= (counts > 2) | is_related
+    listed = listing(f"'{table.names[i]}' ({counts[i]})" for i in np.flatnonzero(is_coarse))
+    if not listed:
+        return []
+    consequence = (
+        "Such a column cannot be a linear effect plus independent noise, so it tends to be put "
+        "first or into a block. Leave delta and measure at their defaults, which allow for that"
+        if found.misfit is None
+        else "The search allows for the steps, but they hide much of what shows a direction, most "
+        "of all between two such columns. Check the order with bootstrap()"
+    )
+    return [
+        f"Some columns have very few distinct values: {listed}. {consequence}, or supply what you "
+        "know as prior_knowledge."
+    ]
 
 
-def _coarse_data(table: Table) -> list[str]:
+def _repeated_rows(table: Table, tempered: Tempered, found: Explained) -> list[str]:
     n_rows = table.values.shape[1]
-    few = min(_FEW_VALUES, n_rows // 3)
-    suspects = np.flatnonzero(_count_distinct(table.values[:, : 2 * _FEW_VALUES]) <= few)
-    n_distinct = zip(suspects, _count_distinct(table.values[suspects]), strict=True)
-    counts = listing(f"'{table.names[i]}' ({count})" for i, count in n_distinct if count <= few)
-    messages = []
-    if counts:
-        messages.append(
-            f"Some columns have very few distinct values: {counts}. Such a column cannot be a "
-            "linear effect plus independent noise, so it tends to be put first or into a block. "
-            "Drop it, or declare it exogenous with prior_knowledge."
-        )
-    if all(_count_distinct(column) < (1 - _MANY_REPEATS) * n_rows for column in table.values):
-        n_repeats = n_rows - np.unique(table.values, axis=1).shape[1]
-        if n_repeats > _MANY_REPEATS * n_rows:
-            messages.append(
-                f"{n_repeats} of the {n_rows} rows are repeated copies of another row. Repeats "
-                "look like dependence and make false blocks. Drop them if they are not separate "
-                "observations; to resample, use bootstrap()."
-            )
-    return messages
+    n_repeats = found.case.n_copies
+    if n_repeats:
+        consequence = "The search counted each once, but weights and their errors use them all"
+    elif all(count_distinct(column) < (1 - _MANY_REPEATS) * n_rows for column in table.values):
+        n_repeats = len(find_copies(tempered.sample))
+        consequence = "Repeats look like dependence, and can make false blocks"
+    if n_repeats <= _MANY_REPEATS * n_rows:
+        return []
+    n_exact = n_rows - len(pd.DataFrame(table.values.T).drop_duplicates())
+    if n_exact > 0.8 * n_repeats:  # the rest lie close by chance
+        n_repeats = n_exact
+    return [
+        f"{n_repeats} of the {n_rows} rows are repeated copies, or near-copies, of another row. "
+        f"{consequence}. Drop them if they are not separate observations; to resample, use "
+        "bootstrap()."
+    ]
 
 
 def row_labels(table: Table, rows: np.ndarray) -> str:
@@ -108,14 +127,17 @@ def _gaussian_pairs(
 
 
 def diagnose(
-    table: Table, tempered: Tempered, blocks: list[list[int]], precedes: np.ndarray | None
+    table: Table, tempered: Tempered, found: Explained, precedes: np.ndarray | None
 ) -> list[str]:
-    """Return a message for each reason to doubt ``blocks``."""
-    messages = _coarse_data(table)
+    """Return a message for each reason to doubt the blocks that were ``found``."""
+    blocks = found.order.blocks
     order = flatten(blocks)
     labels = block_labels(blocks)[order]
     regressions = regress_along(tempered.sample, order)
     innovations = regressions.weights @ tempered.sample.values
+
+    edges = regressions.edges[np.ix_(*[np.argsort(order)] * 2)]
+    messages = _coarse_columns(table, found, edges) + _repeated_rows(table, tempered, found)
 
     wild = _wild_rows(tempered, regressions.weights, innovations, labels)
     if len(wild):
@@ -136,10 +158,15 @@ def diagnose(
             "supply the direction as prior_knowledge."
         )
     if len(blocks) == 1 and len(order) > 1:
+        cause = (
+            "Hidden causes or feedback may tie them all, or the relations may be not quite linear, "
+            "which many rows will always show. Set delta to tolerate some dependence"
+            if found.misfit is None
+            else "Ordinary misfit does not explain the ties, so a hidden cause or feedback may act "
+            "on them all. within_block='resolved' looks inside"
+        )
         messages.append(
-            "All variables are in one block: no split passed the independence test, so no order "
-            "was found. Hidden causes or feedback may tie them all, or the relations may be not "
-            "quite linear, which many rows will always show. Set delta to tolerate some "
-            "dependence; block_path(X) lists the result for every delta."
+            f"All variables are in one block, so no order was found. {cause}; block_path(X) lists "
+            "the result for every delta."
         )
     return messages

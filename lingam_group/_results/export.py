@@ -1,6 +1,6 @@
 """Adjacency matrices as causal-learn and networkx graphs."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable
 
 import networkx as nx
 import numpy as np
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from .._input.parameters import check_choice
 from .._input.table import names_for
 from .._numeric.graphs import component_labels, topological_order
+from .fit import Fit
 
 _ENDPOINTS = {"undirected": Endpoint.TAIL, "bidirected": Endpoint.ARROW}
 
@@ -83,10 +84,19 @@ def to_general_graph(
     return graph
 
 
-def to_networkx(weights: np.ndarray, labels: np.ndarray, nodes: Sequence[Hashable]) -> nx.DiGraph:
-    """Return the graph of finite [to, from] ``weights``, with each node's block."""
-    graph = nx.DiGraph()
-    for node, label in zip(nodes, labels.tolist(), strict=True):
+def general_graph_of(
+    fit: Fit, node_names: Iterable[object] | None, within_block: str
+) -> GeneralGraph:
+    """Return a fit's chain graph for causal-learn."""
+    if node_names is None and fit.is_named:
+        node_names = fit.names
+    return to_general_graph(fit.between_blocks(inside=np.nan), node_names, within_block)
+
+
+def networkx_of(fit: Fit) -> nx.DiGraph:
+    """Return the weighted graph of a fit's edges, with each node's block."""
+    weights, nodes, graph = fit.between_blocks(), fit.nodes, nx.DiGraph()
+    for node, label in zip(nodes, fit.labels.tolist(), strict=True):
         graph.add_node(node, block=label)
     for source, target in np.argwhere(weights.T):
         graph.add_edge(nodes[source], nodes[target], weight=float(weights[target, source]))

@@ -5,17 +5,32 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._numeric.graphs import block_labels, flatten
-
-# Two sets of variables, minus the log p-value of ordering them, and their dependence.
-PlainTie = tuple[list[int], list[int], float, float]
+from .._input.table import shown
+from .._numeric.graphs import block_labels
+from .._search import Reason
+from .fit import Fit, PlainTie
 
 _MOST_TIES = 5
+_ADVICE = {
+    Reason.SERIAL_ROWS: "neighbouring rows are alike. For a time series use lingam.VARLiNGAM; "
+    "for rows in groups, centre each group",
+    Reason.REPEATED_ROWS: "rows copy one another, so the search counted each once",
+    Reason.CURVE: "an effect bends, and its weight is an average slope. Try logs or another "
+    "transform",
+    Reason.UNEVEN_NOISE: "noise grows or shrinks with a cause. Try logs or square roots",
+    Reason.SHARED_SCALE: "some rows are wild in all columns at once. Centre and scale each group "
+    "or period, or take logs",
+    Reason.DISCRETE: "a column takes few values, so its noise cannot be independent of its causes",
+    Reason.SLIGHT: "too faint to tell from the misfit elsewhere in the table. Errors of "
+    "measurement, pooled groups or a weak hidden cause can leave these",
+    Reason.PRIOR_KNOWLEDGE: "one of the two was declared exogenous",
+    Reason.DELTA: "within the delta that was given",
+}
 
 
 def format_block(block: Sequence[int], names: Sequence[str]) -> str:
     """Return a block as ``{a, b}``."""
-    return "{" + ", ".join(names[variable] for variable in block) + "}"
+    return "{" + ", ".join(shown(names[variable]) for variable in block) + "}"
 
 
 def _format_tie(tie: PlainTie, names: Sequence[str]) -> str:
@@ -43,28 +58,39 @@ def _evidence(blocks: list[list[int]], ties: list[PlainTie], names: Sequence[str
     return lines
 
 
-def summarise(
-    title: str,
-    names: Sequence[str],
-    blocks: list[list[int]],
-    weights: np.ndarray,
-    ties: list[PlainTie],
-    notes: list[str],
-    warnings: list[str],
-) -> str:
-    """Return the summary; ``weights`` holds the [to, from] edges between blocks."""
-    order = flatten(blocks)
+def _set_aside(dropped: np.ndarray, names: Sequence[str]) -> list[str]:
+    """Return two lines for each reason, the one behind the most dependence first."""
+    lines = []
+    totals = np.bincount(dropped["reason"], dropped["dependence"], len(Reason))
+    for reason in map(Reason, np.argsort(-totals)[: np.count_nonzero(totals)]):
+        own = dropped[dropped["reason"] == reason]
+        first, second, _, dependence, _ = own[own["dependence"].argmax()]
+        count = "1 tie:" if len(own) == 1 else f"{len(own)} ties, the strongest"
+        lines.append(
+            f"{reason.text}, {count} {shown(names[first])} and {shown(names[second])} "
+            f"(dependence {dependence:.3g})"
+        )
+        lines.append(f"  {_ADVICE[reason][0].upper()}{_ADVICE[reason][1:]}.")
+    return lines
+
+
+def summarise(fit: Fit) -> str:
+    """Return the summary."""
+    names, blocks, order, weights = fit.names, fit.blocks, fit.order, fit.between_blocks()
+    dropped = [] if fit.dropped_ties is None else _set_aside(fit.dropped_ties, names)
     sections = {
         "Blocks, causes first": [
             f"{position}: {format_block(block, names)}" for position, block in enumerate(blocks)
         ],
         "Edges between blocks": [
-            f"{names[source]} -> {names[target]}: {weights[target, source]:.3g}"
+            f"{shown(names[source])} -> {shown(names[target])}: {weights[target, source]:.3g}"
             for source, target in np.take(order, np.argwhere(weights[np.ix_(order, order)].T))
         ],
-        "Evidence that ties each block": _evidence(blocks, ties, names),
-        "Notes": notes,
-        "Warnings": warnings,
+        "Evidence that ties each block": _evidence(blocks, fit.ties, names),
+        "Ties set aside (ties() lists them, and delta=0 keeps them)": dropped,
+        "Notes": fit.notes,
+        "Warnings": fit.warnings,
     }
+    title = f"{fit.estimator} (variables: {len(names)}, rows: {fit.n_rows}, blocks: {len(blocks)})"
     texts = ["\n  ".join([heading, *lines]) for heading, lines in sections.items() if lines]
     return "\n\n".join([title, *texts])

@@ -9,11 +9,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import effective_n_jobs
 
 from .._measures import Evidence, Measure
 from .._numeric.graphs import flatten
-from .._numeric.runtime import one_blas_thread, track
+from .._numeric.runtime import one_blas_thread, spread
 from .._numeric.sample import Sample
 from . import BlockOrder, Tie
 
@@ -101,12 +101,7 @@ class Splitter:
         n_workers = effective_n_jobs(self.n_jobs)
         size = min(_CUTS_PER_TASK, math.ceil(len(cuts) / n_workers))
         batches = [cuts[i : i + size] for i in range(0, len(cuts), size)]
-        if n_workers == 1:
-            results = (_measure_cuts(self.measure, group, batch) for batch in batches)
-        else:
-            results = Parallel(self.n_jobs, prefer="threads", return_as="generator")(
-                delayed(_measure_cuts)(self.measure, group, batch) for batch in batches
-            )
+        tasks = [(self.measure, group, batch) for batch in batches]
         label = f"cuts of {group.n_variables} variables"
-        shown = track(results, label, self.verbose, len(batches))
-        return [evidence for batch in shown for evidence in batch]
+        results = spread(_measure_cuts, tasks, self.n_jobs, label, self.verbose, prefer="threads")
+        return [evidence for batch in results for evidence in batch]

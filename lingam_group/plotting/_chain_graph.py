@@ -10,7 +10,7 @@ from matplotlib.bezier import BezierSegment
 from matplotlib.patches import PathPatch, Polygon
 from matplotlib.path import Path
 
-from .._base import _BaseGroupLiNGAM
+from .._base import _BaseGroupLiNGAM, fit_of
 from .._input.parameters import is_real, require
 from .._input.table import names_for
 from ._layout import NODE_GAP, Layout, lay_out
@@ -118,12 +118,13 @@ def plot_chain_graph(
         )
     is_valid = is_real(min_strength) and min_strength >= 0
     require(is_valid, "min_strength", min_strength, "a number of at least 0")
-    weights = model._between_blocks()
-    names = model._names if names is None else names_for(names, len(weights), "names")
-    strengths = np.abs(weights) * model._scales / model._scales[:, None]
+    fit = fit_of(model)
+    weights = fit.between_blocks()
+    names = fit.names if names is None else names_for(names, len(weights), "names")
+    strengths = np.abs(weights) * fit.scales / fit.scales[:, None]
     edges = np.argwhere(((weights != 0) & (strengths >= min_strength)).T)
     widths = np.array([_box_width(name) for name in names])
-    layout = lay_out(model.blocks_, edges, widths)
+    layout = lay_out(fit.blocks, edges, widths)
 
     half_widths = np.pad(widths, (0, len(layout.x) - len(widths))) / 2
     left, right = (layout.x - half_widths).min() - 12, (layout.x + half_widths).max() + 12
@@ -140,7 +141,7 @@ def plot_chain_graph(
     ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
     ax.set_axis_off()
 
-    for block in model.blocks_:
+    for block in fit.blocks:
         if len(block) > 1:
             span = widths[block].sum() + NODE_GAP * len(block)
             centre = (layout.x[block] - widths[block] / 2).min() + (span - NODE_GAP) / 2

@@ -30,6 +30,7 @@ class Case:
     precedes: np.ndarray | None
     verbose: bool = False
     serial: bool = False
+    n_copies: int = 0  # rows that were left out as repeats
 
     def with_values(self, values: np.ndarray) -> "Case":
         """Return the case on other rows, unless they are too few or degenerate."""

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._input.copies import find_copies
-from .. import BlockOrder, Reason, dropped_ties
-from ..merge import Linkage
+from ..._numeric.graphs import flatten
+from .. import BlockOrder, Reason, Search, dropped_ties
+from ..merge import Linkage, link
 from . import rules
 from .case import Case
 from .reasons import reasons_for
@@ -23,7 +24,7 @@ class Explained(NamedTuple):
 
     order: BlockOrder
     case: Case
-    misfit: Misfit
+    misfit: Misfit | None  # None where a number was given for delta, so that it was not judged
 
 
 class _Verdict(NamedTuple):
@@ -99,6 +100,7 @@ def _allow_for_rows(case: Case, strict: Linkage, reasons: np.ndarray) -> tuple[C
     linkage, copies = strict, find_copies(case.sample)
     if len(copies):
         case = case.with_values(np.delete(case.sample.values, copies, axis=1))
+        case = replace(case, n_copies=len(copies))
         linkage = case.search(linkage.order)
         reasons[~_either_way(linkage.tied)] = Reason.REPEATED_ROWS
     correlation = serial_correlation(case.sample, linkage.order) if linkage.tied.any() else 0
@@ -112,7 +114,7 @@ def _allow_for_rows(case: Case, strict: Linkage, reasons: np.ndarray) -> tuple[C
     return case, linkage
 
 
-def explain(case: Case, strict: Linkage) -> Explained:
+def _explain(case: Case, strict: Linkage) -> Explained:
     """Return the blocks once each tie of ``strict`` that misfit explains is dropped."""
     levels, size = case.levels, len(strict.order)
     # The entropy puts a yes or no column first whatever it is, and the test may not object.
@@ -145,3 +147,15 @@ def explain(case: Case, strict: Linkage) -> Explained:
     dropped = strict.tied & ~_either_way(kept)
     table = dropped_ties(dropped, strict.surprise, strict.dependence, reasons[dropped])
     return Explained(linkage.keeping(kept)._replace(dropped=table), case, misfit)
+
+
+def judge(search: Search, case: Case, delta: float | None) -> Explained:
+    """Return the result of any search at ``delta``, or with None once rivals have been heard."""
+    if delta is not None:
+        return Explained(search.at(delta), case, None)
+    if isinstance(search, Linkage):
+        return _explain(case, search)
+    # The other searches refuse cuts, not pairs; their answer stands unless a pair is explained.
+    found = search.at(0.0)
+    explained = _explain(case, link(case.sample, flatten(found.blocks), case.alpha, case.precedes))
+    return explained if len(explained.order.dropped) else explained._replace(order=found)

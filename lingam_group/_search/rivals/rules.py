@@ -59,7 +59,11 @@ def explained_alone(retests: Retests, ties: np.ndarray) -> np.ndarray:
         clear, whole = ties[is_clear], before.dependence[is_clear]
         focus = whole / retests.by_value(Repair.NONE, clear)
         # Where value and innovation are one, a faint curve and a hidden cause look the same.
-        is_told_apart = (repair is Repair.SCALE) | (focus < 0.9) | (whole > _NEVER_SLIGHT)
+        is_told_apart = focus < 0.9
+        if repair is Repair.SCALE:  # and so does noise that swells at both ends; a funnel does not
+            is_told_apart |= retests.after(Repair.PLAIN, clear).dependence < whole / 2
+        else:
+            is_told_apart |= whole > _NEVER_SLIGHT
         stays_mixed = retests.rotated(clear).dependence > rotated_share * whole
         is_clear[is_clear] = (focus < 1.05) & is_told_apart & stays_mixed
         # A variable that needed the repair is excused its fainter ties too.
@@ -155,7 +159,7 @@ def is_severe(linkage: Linkage, retests: Retests, marked_blocks: list[list[int]]
 def _ties_follow_innovations(linkage: Linkage, retests: Retests) -> bool:
     """One hidden cause of many variables ties most edges too, but through the innovations."""
     edges = retests.edges
-    is_tied = edges & (linkage.tied | linkage.tied.T) & edges.any(axis=0)[:, None]
+    is_tied = edges & (linkage.tied | linkage.tied.T) & (edges.sum(axis=0) > 0)[:, None]
     ties = retests.some_of(np.argwhere(is_tied))
     if len(ties) < 2:
         return False

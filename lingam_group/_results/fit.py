@@ -1,0 +1,72 @@
+"""The result of the pipeline, which everything that is reported reads."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from .._numeric.graphs import block_labels, flatten, same_block
+
+# Two sets of variables, minus the log p-value of ordering them, and their dependence.
+PlainTie = tuple[list[int], list[int], float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """One table's blocks and edges. Matrices are [to, from], in the units of the data.
+
+    It is stored as a dict of built-in and NumPy types, so that pickles outlive private modules.
+    A field that an earlier release lacked has a default, and None means that it is not known.
+    """
+
+    estimator: str
+    names: list[str]
+    is_named: bool
+    n_rows: int
+    scales: np.ndarray
+    blocks: list[list[int]]
+    adjacency: np.ndarray
+    ties: list[PlainTie]
+    downweighted_rows: np.ndarray
+    notes: list[str]
+    warnings: list[str]
+    dropped_ties: np.ndarray | None = None
+    ancestors: np.ndarray | None = None  # for a resample: whose block descends from whose
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return the fields, for storing."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @property
+    def order(self) -> list[int]:
+        """The blocks joined."""
+        return flatten(self.blocks)
+
+    @property
+    def labels(self) -> np.ndarray:
+        """Each variable's position among the blocks."""
+        return block_labels(self.blocks)
+
+    @property
+    def nodes(self) -> list[str] | list[int]:
+        """The column names where the data had them, or else the column numbers."""
+        return self.names if self.is_named else list(range(len(self.names)))
+
+    def between_blocks(self, inside: float = 0.0) -> np.ndarray:
+        """Return the weights, with ``inside`` for each pair of block mates."""
+        return np.where(same_block(self.blocks), inside, self.adjacency)
+
+
+def require_stored(value: Any, method: str) -> Any:
+    """Return a field of a fit, unless the fit was stored by a release that lacked it."""
+    if value is None:
+        raise ValueError(
+            f"{method} needs results that were not kept by the release that fitted this model. "
+            "Call fit again on the same data."
+        )
+    return value

@@ -1,0 +1,36 @@
+"""A fit's ties and edges as data frames."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from .._search import Reason
+from .fit import Fit, require_stored
+
+
+def ties_frame(fit: Fit) -> pd.DataFrame:
+    """Return a row for each tie: those kept, then those dropped, each strongest first."""
+    dropped, nodes = require_stored(fit.dropped_ties, "ties()"), np.array(fit.nodes, object)
+
+    def side(variables: list[int]) -> object:
+        return nodes[variables[0]] if len(variables) == 1 else tuple(nodes[variables])
+
+    def p_value(surprise: float) -> float:
+        return math.nan if math.isinf(surprise) else math.exp(-max(surprise, 0))
+
+    ties = sorted(fit.ties, key=lambda tie: -tie[3])
+    dropped = dropped[np.argsort(-dropped["dependence"], kind="stable")]
+    texts = np.array([reason.text for reason in Reason], object)
+    return pd.DataFrame(
+        {
+            "first": [side(tie[0]) for tie in ties] + nodes[dropped["first"]].tolist(),
+            "second": [side(tie[1]) for tie in ties] + nodes[dropped["second"]].tolist(),
+            "dependence": np.append([tie[3] for tie in ties], dropped["dependence"]),
+            "p_value": np.array(
+                [*map(p_value, [tie[2] for tie in ties] + dropped["surprise"].tolist())], float
+            ),
+            "kept": np.arange(len(ties) + len(dropped)) < len(ties),
+            "reason": pd.Series([""] * len(ties) + texts[dropped["reason"]].tolist(), dtype=object),
+        }
+    )

@@ -1,0 +1,41 @@
+"""The state that a pickled estimator holds, in this version and in earlier ones."""
+
+from typing import Any
+
+from ._results.fit import Fit
+
+VERSION = 2
+
+# Version 1 had no number, and spread its results over these attributes.
+_VERSION_1 = {
+    "_names": "names",
+    "_is_named": "is_named",
+    "_n_rows": "n_rows",
+    "_scales": "scales",
+    "_blocks": "blocks",
+    "_adjacency_matrix": "adjacency",
+    "_ties": "ties",
+    "downweighted_rows_": "downweighted_rows",
+    "_notes": "notes",
+    "_warnings": "warnings",
+}
+
+
+def pack(fit: Fit) -> dict[str, Any]:
+    """Return the entries that store ``fit``."""
+    return {"_stored_version": VERSION, "_stored_fit": fit.as_dict()}
+
+
+def unpack(state: dict[str, Any], estimator: str) -> Fit | None:
+    """Take the fit out of ``state``, if the estimator was fitted."""
+    version = state.pop("_stored_version", 1)
+    if version > VERSION:
+        raise ValueError(
+            f"This model was stored in format {version}, but this release reads up to {VERSION}. "
+            "Upgrade lingam-group."
+        )
+    if "_stored_fit" in state:
+        return Fit(**state.pop("_stored_fit"))
+    if "_blocks" in state:
+        return Fit(estimator, **{field: state.pop(old) for old, field in _VERSION_1.items()})
+    return None

@@ -122,6 +122,17 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         check_is_fitted(self)
         return self._adjacency_matrix
 
+    @property
+    def block_kinds_(self) -> list[str]:
+        """What ties each block, after a fit with ``within_block="resolved"``."""
+        kinds = fit_of(self).kinds
+        if kinds is None:
+            raise AttributeError(
+                "block_kinds_ needs a model that looked inside its blocks. "
+                "Fit again with within_block='resolved'."
+            )
+        return list(kinds)
+
     def summary(self) -> str:
         """Describe the fit.
 
@@ -132,6 +143,18 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             warnings.
         """
         return summarise(fit_of(self))
+
+    def edges(self) -> pd.DataFrame:
+        """List the edges with their uncertainty, given the graph.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``from`` and ``to`` (names where the data had them), ``weight``, ``standard_error`` and
+            ``p_value``. The errors hold under uneven noise and serial rows, and are NaN where
+            they cannot be given. They leave out doubt about the graph, which ``bootstrap`` shows.
+        """
+        return frames.edges_frame(fit_of(self))
 
     def ties(self) -> pd.DataFrame:
         """List the pairs that failed the strict test, and what became of each.
@@ -154,8 +177,9 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         ----------
         node_names : iterable, optional
             Defaults to a data frame's column names, or else causal-learn's ``X1, X2, ...``.
-        within_block : {"undirected", "bidirected"}
-            The edge between each two members of a block.
+        within_block : {"undirected", "bidirected", "resolved"}
+            The edge between each two members of a block. ``"resolved"``, after such a fit, gives
+            directed edges, both ways for feedback, and bidirected ones for NaN pairs.
 
         Returns
         -------
@@ -163,8 +187,14 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         """
         return export.general_graph_of(fit_of(self), node_names, within_block)
 
-    def to_networkx(self) -> nx.DiGraph:
-        """Return the edges between blocks.
+    def to_networkx(self, within_block: str = "omit") -> nx.DiGraph:
+        """Return the edges between blocks, and those inside them if they were resolved.
+
+        Parameters
+        ----------
+        within_block : {"omit", "latent"}
+            ``"latent"`` gives each set of variables that may share a hidden cause a parent that is
+            not in the data, named ``hidden_1``, ``hidden_2`` and so on, as DoWhy expects.
 
         Returns
         -------
@@ -172,7 +202,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             Nodes are a data frame's column names, or else column numbers. Each has a ``block``
             attribute, its position in ``blocks_``, and each edge a ``weight``.
         """
-        return export.networkx_of(fit_of(self))
+        return export.networkx_of(fit_of(self), within_block)
 
     def estimate_total_effect(self, X: Any, from_index: int | str, to_index: int | str) -> float:
         """Estimate how far one variable moves when another is raised by one unit.
@@ -187,9 +217,10 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         Returns
         -------
         float
-            The coefficient of the source, adjusted for its parents. With a warning: NaN if the
-            source shares its block, as that effect is not identified, and otherwise 0 if the
-            target comes earlier in the order.
+            The coefficient of the source, adjusted for its parents, or for the other exogenous
+            variables if it is one. The effect of a member of a resolved block follows from the
+            fitted edges. With a warning: NaN if the effect is not identified, and otherwise 0 if
+            the target comes earlier in the order.
         """
         fit = fit_of(self)
         sample = read_fitted(fit, X)

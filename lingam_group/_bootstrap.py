@@ -1,13 +1,14 @@
 """Refitting on resamples, and what the refits say about the blocks."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import networkx as nx
 import numpy as np
 from lingam import BootstrapResult
 
-from ._input.parameters import check_count
+from ._input.parameters import check_count, require
 from ._input.validation import DegenerateDataError
 from ._numeric.graphs import component_labels, same_block, topological_order
 from ._numeric.runtime import spread
@@ -44,7 +45,8 @@ class BlockBootstrapResult(BootstrapResult):
     """The result of ``bootstrap``: lingam's ``BootstrapResult``, with blocks.
 
     In ``total_effects_``, the effect of a block member on its mates and on their descendants is
-    NaN, as it is not identified. lingam's methods count NaN as no edge and no effect.
+    NaN, unless resolving the block identified it. lingam's methods count NaN as no edge and no
+    effect.
 
     Attributes
     ----------
@@ -68,6 +70,40 @@ class BlockBootstrapResult(BootstrapResult):
         self.names_ = names
         self.n_redrawn_ = n_redrawn
         self._ancestors = np.array([fit.ancestors for fit in fits])
+
+    def get_paths(
+        self, from_index: int, to_index: int, min_causal_effect: float | None = None
+    ) -> dict[str, list]:
+        """Count the directed paths between two variables; none passes a variable twice.
+
+        Parameters
+        ----------
+        from_index, to_index : int
+            Column positions.
+        min_causal_effect : float, optional
+            Leave out edges that are no larger than this.
+
+        Returns
+        -------
+        dict
+            ``path``, ``effect`` (the median product of its weights) and ``probability``.
+        """
+        matrices = np.nan_to_num(self.adjacency_matrices_)
+        if all(len(set(component_labels(matrix != 0))) == len(matrix) for matrix in matrices):
+            return super().get_paths(from_index, to_index, min_causal_effect)
+        is_valid = min_causal_effect is None or min_causal_effect > 0
+        require(is_valid, "min_causal_effect", min_causal_effect, "a number above 0, or None")
+        effects = defaultdict(list)
+        for matrix in matrices:
+            graph = nx.DiGraph(np.abs(matrix.T) > (min_causal_effect or 0))
+            for path in nx.all_simple_paths(graph, from_index, to_index):
+                effects[tuple(map(int, path))].append(matrix[path[1:], path[:-1]].prod())
+        paths = sorted(effects, key=lambda path: -len(effects[path]))
+        return {
+            "path": [list(path) for path in paths],
+            "effect": [np.median(effects[path]) for path in paths],
+            "probability": [len(effects[path]) / len(matrices) for path in paths],
+        }
 
     def get_block_order_counts(self, n_orders: int | None = None) -> dict[str, list]:
         """Count the block orders, most frequent first.
@@ -155,8 +191,8 @@ def run_bootstrap(
     problem: Problem, settings: Settings, n_sampling: int, seed: int
 ) -> tuple[BlockBootstrapResult, list[str]]:
     """Fit resamples, each from its own seed so that workers do not matter; return any warnings."""
-    unpruned = replace(settings, pruning="none", within_block="nan")  # only its warnings are wanted
-    messages = list(fit_table(problem, unpruned, seed).warnings)
+    quick = replace(settings, pruning="bic")  # only its warnings are wanted
+    messages = list(fit_table(problem, quick, seed).warnings)
     worker = replace(settings, n_jobs=1, verbose=False)
     tasks = [(problem, worker, own) for own in np.random.SeedSequence(seed).spawn(n_sampling)]
     draws = spread(_draw, tasks, settings.n_jobs, "bootstrap", settings.verbose)

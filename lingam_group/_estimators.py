@@ -19,12 +19,13 @@ class GroupLiNGAM(_BaseGroupLiNGAM):
     ----------
     random_state : int, NumPy generator or None
         Seeds ``bootstrap``, and the noise that breaks ties for ``"knn"``.
-    prior_knowledge : array-like of shape (n_features, n_features), optional
+    prior_knowledge : array-like of shape (n_features, n_features) or BackgroundKnowledge, optional
         ``[to, from]``: 1 for a path, 0 for none, -1 for unknown, as from
-        ``lingam.utils.make_prior_knowledge``. It binds the order and the edges, but two ordered
-        variables may still share a block.
+        ``lingam.utils.make_prior_knowledge``; or causal-learn's tiers and edges, matched by name.
+        It binds the order and the edges. Two ordered variables may still share a block, unless
+        only one of them is exogenous.
     apply_prior_knowledge_softly : bool
-        If true, a single 0 removes an edge without forcing the reverse order.
+        If true, a single 0 removes an edge without turning the order.
     measure : {"moments", "knn", "kernel"} or callable
         A calibrated test on bounded moments, the paper's mutual information, HSIC, or a function
         ``(A, B) -> float`` of two standardised (n_samples, n_columns) arrays, lower meaning more
@@ -40,13 +41,15 @@ class GroupLiNGAM(_BaseGroupLiNGAM):
         and ``inf`` gives a DAG. The default is 0 for ``"kernel"``, and 0.01 for other measures.
     n_neighbors : int or float, optional
         For ``"knn"``: a count, or a share of the rows. The default is 0.05.
-    within_block : {"nan", "zero", "ordered"}
-        Entries of ``adjacency_matrix_`` inside a block: unknown, zero, or regressed along
+    within_block : {"nan", "resolved", "zero", "ordered"}
+        Entries of ``adjacency_matrix_`` inside a block: unknown; estimated, loops included, with
+        NaN only for hidden causes and what cannot be resolved; zero; or regressed along
         ``causal_order_`` for tools that need a DAG.
-    pruning : {"lasso", "none"}
-        lingam's adaptive lasso, or plain least squares.
+    pruning : {"lasso", "bic", "none"}
+        lingam's adaptive lasso, a much faster stepwise choice by BIC, or plain least squares.
     n_jobs : int, optional
-        joblib workers for the exhaustive search and ``bootstrap``. Results do not depend on it.
+        joblib workers for the lasso, the exhaustive search and ``bootstrap``. Results do not
+        depend on it.
     verbose : bool
         Show progress bars.
 
@@ -59,7 +62,11 @@ class GroupLiNGAM(_BaseGroupLiNGAM):
     causal_order_ : list of int
         ``blocks_`` joined.
     adjacency_matrix_ : ndarray of shape (n_features, n_features)
-        ``B[to, from]``, in the units of ``X``. Edges into a block are in reduced form.
+        ``B[to, from]``, in the units of ``X``. Edges into a block are in reduced form, except
+        where it was resolved.
+    block_kinds_ : list of str
+        With ``within_block="resolved"``, for each block: ``"single"``, ``"feedback"``,
+        ``"hidden cause"``, ``"both"`` or ``"unresolved"``.
     downweighted_rows_ : ndarray of int
         Positions of the extreme rows that the ``"moments"`` search gave less weight.
     n_features_in_ : int

@@ -1,6 +1,7 @@
-"""The one path from a table to a fit: read, search, estimate."""
+"""The one path from a table to a fit: read, search, look inside, estimate."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,19 +9,20 @@ import numpy as np
 from ._input.extremes import Tempered, temper
 from ._input.levels import find_levels
 from ._input.prior import Prior, read_prior
-from ._input.table import Table, read_table
-from ._input.validation import checked_sample
+from ._input.table import Table
+from ._input.validation import checked_sample, read_usable
+from ._inside.resolve import resolve
 from ._measures.choice import is_moments, make_measure
 from ._numeric.runtime import one_blas_thread
 from ._numeric.sample import Sample, standardise
-from ._results.adjacency import estimate_adjacency
-from ._results.diagnostics import diagnose, row_labels
-from ._results.effects import clear_ancestors
+from ._results.adjacency import Pruning, estimate_edges
+from ._results.diagnostics import diagnose, remarks
+from ._results.effects import clear_ancestors, correlated_roots
 from ._results.fit import Fit
-from ._search import Search, distinct_steps
+from ._search import distinct_steps
+from ._search.informed import InformedSearch
 from ._search.recursion import Splitter
 from ._search.rivals.case import Case
-from ._search.rivals.explain import judge
 from ._settings import Settings
 
 
@@ -34,28 +36,26 @@ class Problem(NamedTuple):
 class _Searched(NamedTuple):
     sample: Sample
     tempered: Tempered
-    case: Case
-    search: Search
+    search: InformedSearch
 
 
 def read(X: Any, settings: Settings) -> Problem:
     """Check the data, and the settings that depend on them, before any slow work."""
-    table = read_table(X)
+    table = read_usable(X)
     settings.plan.check(len(table.names))
-    return Problem(table, read_prior(settings.prior_knowledge, settings.softly, table.names))
+    return Problem(table, read_prior(settings.prior_knowledge, settings.softly, table))
 
 
 def _search(problem: Problem, values: np.ndarray, settings: Settings, seed: int) -> _Searched:
     settings.plan.check_rows(*values.shape)
     sample = checked_sample(values, problem.table.names)
-    tempered, precedes = temper(sample), problem.prior.precedes
+    tempered = temper(sample)
     measure = make_measure(settings.measure, settings.n_neighbors, sample.n_rows, seed)
     searched = tempered.sample if is_moments(settings.measure) else sample
-    case = Case(searched, find_levels(sample.values), settings.alpha, precedes, settings.verbose)
+    case = Case(searched, find_levels(sample.values), settings.alpha, verbose=settings.verbose)
     splitter = Splitter(searched, measure, settings.n_jobs, settings.verbose)
-    return _Searched(
-        sample, tempered, case, settings.plan.start(splitter, settings.alpha, seed, precedes)
-    )
+    start = partial(settings.plan.start, splitter, settings.alpha, seed)
+    return _Searched(sample, tempered, InformedSearch(start, case, problem.prior))
 
 
 def fit_table(
@@ -63,26 +63,26 @@ def fit_table(
 ) -> Fit:
     """Fit the table, or the resample of it that ``rows`` lists.
 
-    A resample's blocks come from its distinct rows, since repeats look like dependence.
+    A resample's blocks come from its distinct rows, since repeats look like dependence. Its fit
+    has no errors, notes or warnings, which the bootstrap would not read.
     """
-    table, prior = problem
+    (table, prior), is_whole = problem, rows is None
     with one_blas_thread():
         values = table.values if rows is None else table.values[:, np.unique(rows)]
-        distinct, tempered, case, search = _search(problem, values, settings, seed)
-        found = judge(search, case, settings.tolerance)
+        distinct, tempered, search = _search(problem, values, settings, seed)
+        found = search.judge(settings.tolerance)
         blocks = found.order.blocks
+        inside = resolve(found, prior) if settings.within_block == "resolved" else None
+
         sample = distinct if rows is None else Sample(*standardise(table.values[:, rows]))
-        adjacency = estimate_adjacency(
-            sample,
-            blocks,
-            prior.allowed,
-            within_block=settings.within_block,
-            lasso=settings.lasso if settings.pruning == "lasso" else None,
-            rows_are_few=not distinct.is_full_rank,
-            verbose=settings.verbose,
+        rows_are_few = not distinct.is_full_rank
+        pruning = Pruning(
+            settings.pruning, settings.lasso, rows_are_few, settings.n_jobs, settings.verbose
+        )
+        adjacency, errors = estimate_edges(
+            sample, blocks, prior, pruning, settings.within_block, inside, with_errors=is_whole
         )
         downweighted = tempered.rows if is_moments(settings.measure) else tempered.rows[:0]
-        is_whole = rows is None
         return Fit(
             estimator=settings.estimator,
             names=table.names,
@@ -91,19 +91,18 @@ def fit_table(
             scales=sample.scales,
             blocks=blocks,
             adjacency=adjacency,
+            errors=errors,
+            kinds=None if inside is None else [block.kind for block in inside],
             ties=[(a, b, float(e.surprise), float(e.dependence)) for a, b, e in found.order.ties],
             dropped_ties=found.order.dropped,
+            exogenous=np.flatnonzero(prior.is_exogenous).tolist(),
+            correlated=correlated_roots(sample, prior),
+            has_known_loop=bool((prior.paths & prior.paths.T).any()),
             downweighted_rows=downweighted,
-            notes=_notes(table, downweighted) if is_whole else [],
-            warnings=diagnose(table, tempered, found, prior.precedes) if is_whole else [],
+            notes=remarks(table, downweighted, found, inside) if is_whole else [],
+            warnings=diagnose(table, tempered, found, prior, inside) if is_whole else [],
             ancestors=None if is_whole else clear_ancestors(tempered.sample, blocks, adjacency),
         )
-
-
-def _notes(table: Table, downweighted: np.ndarray) -> list[str]:
-    if not len(downweighted):
-        return []
-    return [f"Extreme rows given less weight in the search: {row_labels(table, downweighted)}"]
 
 
 def trace_path(

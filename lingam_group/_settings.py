@@ -7,7 +7,7 @@ import numpy as np
 
 from ._input import parameters as check
 from ._measures.choice import MEASURE_NAMES, MeasureParameter, default_delta, is_moments
-from ._results.adjacency import Lasso
+from ._results.pruning import Lasso
 from ._search.plans import Plan
 
 
@@ -40,8 +40,10 @@ class Settings:
         if self.delta is not None:
             check.check_delta("delta", self.delta)
         check.check_n_neighbors(self.n_neighbors)
-        check.check_choice("within_block", self.within_block, ("nan", "zero", "ordered"))
-        check.check_choice("pruning", self.pruning, ("lasso", "none"))
+        check.check_choice(
+            "within_block", self.within_block, ("nan", "zero", "ordered", "resolved")
+        )
+        check.check_choice("pruning", self.pruning, ("lasso", "bic", "none"))
         check.check_n_jobs(self.n_jobs)
         for name, flag in ("apply_prior_knowledge_softly", self.softly), ("verbose", self.verbose):
             check.require(

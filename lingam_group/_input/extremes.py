@@ -59,4 +59,5 @@ def temper(sample: Sample) -> Tempered:
     # The further out a row lies, the nearer the centre it ends: a borderline one hardly moves.
     values[:, rows] *= limit / np.maximum(_squared_reach(reference, originals, watched), limit)
     tempered, scales = standardise(values)
-    return Tempered(Sample(tempered), rows, originals / scales[:, None])
+    units = sample.scales * reference.scales * scales
+    return Tempered(Sample(tempered, units), rows, originals / scales[:, None])

@@ -1,76 +1,92 @@
-"""Prior knowledge in lingam's format, read as required orders and forbidden edges."""
+"""What prior knowledge implies for the search and the regressions."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
-import pandas as pd
 
 from .._numeric.graphs import reachability
+from .statements import Statements, read_statements
+from .table import Table, quoted
 
 
 class Prior(NamedTuple):
-    """What the search and the regressions must obey."""
+    """Knowledge with its consequences drawn."""
 
-    precedes: np.ndarray | None  # [earlier, later], transitively closed
-    allowed: np.ndarray  # [to, from]
+    allowed: np.ndarray  # [to, from] edges
+    required: np.ndarray  # [to, from] edges
+    paths: np.ndarray  # [from, to], closed; both ways in a known loop
+    no_paths: np.ndarray  # [from, to]
+    no_edges: np.ndarray  # [from, to], forbidden as edges alone
+    tiers: np.ndarray  # [earlier, later]
+    is_exogenous: np.ndarray
+    is_empty: bool = False
 
-
-def _read_matrix(knowledge: Any, names: Sequence[str]) -> np.ndarray:
-    if isinstance(knowledge, pd.DataFrame):
-        named = knowledge.rename(index=str, columns=str)
-        if sorted(named.index) == sorted(named.columns) == sorted(names):
-            knowledge = named.loc[list(names), list(names)]
-    remedy = "Build it with lingam.utils.make_prior_knowledge."
-    try:
-        matrix = np.array(knowledge, np.float64)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"prior_knowledge is not a matrix of numbers. {remedy}") from error
-    if matrix.shape != (len(names), len(names)):
-        raise ValueError(
-            f"prior_knowledge has shape {matrix.shape}, but X has {len(names)} columns. {remedy}"
-        )
-    matrix[np.isnan(matrix)] = -1
-    strangers = matrix[~np.isin(matrix, (-1, 0, 1))]
-    if len(strangers):
-        raise ValueError(
-            f"prior_knowledge holds {strangers[0]:g}, but may hold only 1 (a path), 0 (no path) "
-            f"and -1 (unknown). {remedy}"
-        )
-    np.fill_diagonal(matrix, 0)
-    return matrix
+    @property
+    def precedes(self) -> np.ndarray:
+        """The [earlier, later] pairs whose order is stated."""
+        first = np.outer(self.is_exogenous, ~self.is_exogenous)
+        return reachability((self.paths & ~self.paths.T) | self.tiers | first)
 
 
-def _soft_orders(no_path: np.ndarray) -> np.ndarray:
-    """Put first the variables known to have no cause, and last those known to have no effect."""
-    precedes = np.zeros_like(no_path)
-    left = np.ones(len(no_path), bool)
-    while (sources := left & no_path[:, left].all(axis=1)).any():
+def _soft_no_paths(no_path: np.ndarray) -> np.ndarray:
+    """Keep the zeros that say a variable has no cause, or none but such variables, or no effect."""
+    denied = no_path | np.eye(len(no_path), dtype=bool)
+    kept, left = np.zeros_like(no_path), np.ones(len(no_path), bool)
+    while (sources := left & denied[left].all(axis=0)).any():
+        kept |= np.outer(left, sources)
         left &= ~sources
-        precedes |= np.outer(sources, left)
-    sinks = left & no_path[left].all(axis=0)
-    return precedes | np.outer(left & ~sinks, sinks)
+    return (kept | denied[:, left].all(axis=1)[:, None]) & no_path
 
 
-def read_prior(knowledge: Any, softly: bool, names: Sequence[str]) -> Prior:
-    """Read a ``[to, from]`` matrix of 1, 0 and -1 as DirectLiNGAM does."""
-    if knowledge is None:
-        return Prior(None, ~np.eye(len(names), dtype=bool))
-    matrix = _read_matrix(knowledge, names)
-    no_path = matrix == 0
-    stated = (matrix == 1).T | (_soft_orders(no_path) if softly else no_path & ~no_path.T)
-    precedes = reachability(stated)
-    if precedes.diagonal().any():
-        cycle = nx.find_cycle(nx.DiGraph(stated), int(precedes.diagonal().argmax()))
+def _refuse_contradictions(
+    said: Statements, paths: np.ndarray, no_paths: np.ndarray, names: Sequence[str]
+) -> None:
+    def between(a: int, b: int) -> str:
+        return f"from {quoted(names, [a])} to {quoted(names, [b])}"
+
+    if (said.edge & said.no_edge).any():
+        a, b = np.argwhere(said.edge & said.no_edge)[0]
+        steps, denial = [f"a required edge {between(a, b)}"], f"a forbidden edge {between(a, b)}"
+    elif (paths & no_paths).any():
+        a, b = np.argwhere(paths & no_paths)[0]
+        route = nx.shortest_path(nx.DiGraph(said.path | said.edge), a, b)
         steps = [
-            f"a path from '{names[a]}' to '{names[b]}'"
-            if matrix[b, a] == 1
-            else f"no path from '{names[b]}' to '{names[a]}'"
-            for a, b in cycle
+            f"{'a path' if said.path[step] else 'a required edge'} {between(*step)}"
+            for step in pairwise(route)
         ]
-        raise ValueError(
-            f"prior_knowledge contradicts itself: no order fits {', '.join(steps)}. Each of these "
-            "fixes the order of its pair, and together they form a cycle. Set one to -1 (unknown)."
+        denial = f"no path {between(a, b)}"
+        if said.earlier_tier[b, a]:
+            denial = f"{quoted(names, [b])} in an earlier tier than {quoted(names, [a])}"
+    else:
+        return
+    raise ValueError(
+        f"prior_knowledge contradicts itself: it states {', '.join(steps)}, and yet {denial}. "
+        "Remove one of these statements; in a matrix, -1 means unknown."
+    )
+
+
+def read_prior(knowledge: Any, softly: bool, table: Table) -> Prior:
+    """Read the ``prior_knowledge`` parameter."""
+    size = len(table.names)
+    itself = np.eye(size, dtype=bool)
+    if knowledge is None:
+        nothing = np.zeros_like(itself)
+        return Prior(
+            ~itself, nothing, nothing, nothing, nothing, nothing, nothing[0], is_empty=True
         )
-    return Prior(precedes if precedes.any() else None, ~no_path)
+    said = read_statements(knowledge, table)
+    paths = reachability(said.path | said.edge) & ~itself
+    no_paths = (_soft_no_paths(said.no_path) if softly else said.no_path) | said.earlier_tier.T
+    _refuse_contradictions(said, paths, no_paths, table.names)
+    # With no path from a to b, none leads from what a reaches to what reaches b.
+    leads = (paths | itself).T.astype(np.float32)
+    no_paths = leads @ no_paths @ leads > 0
+    # One forbidden edge between two columns says too little to rule out a hidden cause.
+    is_exogenous = (said.no_path | itself | (said.no_edge & (size > 2))).all(axis=0)
+    allowed = ~(no_paths | said.no_path | said.no_edge | itself).T
+    return Prior(
+        allowed, said.edge.T, paths, no_paths, said.no_edge, said.earlier_tier, is_exogenous
+    )

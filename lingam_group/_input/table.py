@@ -1,7 +1,5 @@
 """Reading arrays, lists and data frames as named columns of finite floats."""
 
-import decimal
-import numbers
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -11,8 +9,15 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
 
+from .cells import Fault, read_cells
+
 _MOST_LISTED = 10
+_LONGEST_CELL = 60
 _BREAKING = ("Cc", "Zl", "Zp")  # control characters, and line and paragraph separators
+
+
+class WrongTypeError(ValueError, TypeError):
+    """A cell that is neither a number nor text, for which scikit-learn raises a TypeError."""
 
 
 class Table(NamedTuple):
@@ -70,29 +75,6 @@ def names_for(given: Iterable[object], count: int, source: str) -> list[str]:
     return names
 
 
-def _as_floats(column: np.ndarray, name: str, source: str) -> np.ndarray:
-    if column.dtype.kind in "biuf":
-        return column
-    if column.dtype.kind == "O":
-        is_missing = pd.isna(column)
-        present = column[~is_missing]
-        number = numbers.Real | decimal.Decimal | np.bool_
-        strangers = {kind for kind in set(map(type, present)) if not issubclass(kind, number)}
-        if not strangers:
-            return np.where(is_missing, np.nan, column).astype(np.float64)
-        column = next(present[i:] for i, cell in enumerate(present) if type(cell) in strangers)
-    example = column[0]
-    if isinstance(example, str | bytes):
-        cause, remedy = "text", "Convert it with pandas.to_numeric, encode it as numbers"
-    elif column.dtype.kind in "mM" or hasattr(example, "isoformat") or hasattr(example, "days"):
-        cause, remedy = "dates or times", "Convert it to a number, such as days since a start"
-    else:
-        cause, remedy = "values that are not real numbers", "Convert it to real numbers"
-    raise ValueError(
-        f"Column '{name}' of {source} holds {cause}, such as '{example}'. {remedy}, or drop it."
-    )
-
-
 def _as_matrix(data: Any, source: str) -> np.ndarray:
     if issparse(data):
         raise ValueError(f"{source} is a sparse matrix. Pass dense data: {source}.toarray().")
@@ -112,37 +94,75 @@ def _as_matrix(data: Any, source: str) -> np.ndarray:
     if matrix.ndim != 2:
         raise ValueError(
             f"{source} is {matrix.ndim}-D, with shape {matrix.shape}. Pass a 2-D table with a row "
-            "for each observation and a column for each variable; reshape(-1, 1) makes one column."
+            "for each observation and a column for each variable. Reshape your data with "
+            "reshape(-1, 1) for one column."
         )
     # One word among numbers makes NumPy turn every column to text, which would hide the culprit.
     return np.asarray(data, object) if matrix.dtype.kind in "US" else matrix
 
 
-def read_table(data: Any, source: str = "X") -> Table:
-    """Copy ``data`` into a table, or raise a ValueError that names the column at fault."""
+def row_labels(table: Table, rows: Iterable[int]) -> str:
+    """Name rows by position, and by label too where the labels differ from that."""
+    labels = rows if table.row_index is None else table.row_index[list(rows)]
+    return listing(
+        row if str(label) == str(row) else f"{row} (index '{label}')"
+        for row, label in zip(rows, labels, strict=True)
+    )
+
+
+def parse_table(data: Any, source: str = "X") -> tuple[Table, dict[int, Fault]]:
+    """Copy ``data`` into a table, and say what is wrong with each column that cannot be used."""
     labels, index = None, None
     if isinstance(data, pd.DataFrame):
         labels, index = list(data.columns), data.index
-        columns = [column.to_numpy() for _, column in data.items()]
+        columns, n_rows = [column.to_numpy() for _, column in data.items()], len(data)
     elif hasattr(data, "get_columns"):  # polars, which need not be installed
-        labels, columns = list(data.columns), [column.to_numpy() for column in data.get_columns()]
+        labels, n_rows = list(data.columns), len(data)
+        columns = [column.to_numpy() for column in data.get_columns()]
     else:
-        columns = list(_as_matrix(data, source).T)
-    if not columns or not len(columns[0]):
-        raise ValueError(f"{source} is empty. Pass at least one column, with rows in it.")
-    names = default_names(len(columns)) if labels is None else unique_names(labels, source)
-    values = np.empty((len(columns), len(columns[0])))
-    for row, column, name in zip(values, columns, names, strict=True):
-        row[:] = _as_floats(column, name, source)
-    if not np.isfinite(values).all():
-        faults = [
-            f"{count} {kind} in '{name}'"
-            for kind, is_bad in (("missing", np.isnan), ("infinite", np.isinf))
-            for name, count in zip(names, is_bad(values).sum(axis=1), strict=True)
-            if count
-        ]
+        matrix = _as_matrix(data, source)
+        columns, n_rows = list(matrix.T), len(matrix)
+    if not columns or not n_rows:
+        lacking = "sample" if columns else "feature"
         raise ValueError(
-            f"{source} has values that are not finite: {listing(faults)}. "
-            "Drop those rows or impute the values."
+            f"{source} is empty: it has 0 {lacking}(s) (shape={(n_rows, len(columns))}) while a "
+            "minimum of 1 is required. Pass at least one column, with rows in it."
         )
-    return Table(values, names, labels, index)
+    names = default_names(len(columns)) if labels is None else unique_names(labels, source)
+    table = Table(np.empty((len(columns), n_rows)), names, labels, index)
+    faults = {}
+    for position, column in enumerate(columns):
+        fault = read_cells(column, table.values[position])
+        if fault:
+            faults[position] = fault
+    return table, faults
+
+
+def refuse(table: Table, faults: dict[int, Fault], source: str, more: Sequence[str] = ()) -> None:
+    """Raise one error for all ``faults``, followed by the sentences ``more``."""
+    sentences = [
+        fault.template.format(
+            column=quoted(table.names, [position]),
+            source=source,
+            cell=shown(fault.cell)[:_LONGEST_CELL],
+            row=row_labels(table, [fault.row]),
+        )
+        for position, fault in faults.items()
+    ]
+    is_type_error = any(fault.is_wrong_type for fault in faults.values())
+    raise (WrongTypeError if is_type_error else ValueError)(as_one_message([*sentences, *more]))
+
+
+def as_one_message(sentences: Sequence[str]) -> str:
+    """Join the faults of a table, a line for each."""
+    if len(sentences) == 1:
+        return sentences[0]
+    return "\n- ".join(["Several columns cannot be used; rows are counted from 0.", *sentences])
+
+
+def read_table(data: Any, source: str = "X") -> Table:
+    """Copy ``data`` into a table, or raise a ValueError that names every column at fault."""
+    table, faults = parse_table(data, source)
+    if faults:
+        refuse(table, faults, source)
+    return table

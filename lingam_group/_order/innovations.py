@@ -19,10 +19,13 @@ class Regressions(NamedTuple):
     edges: np.ndarray  # [earlier, later] positions whose coefficient is clearly not zero
 
 
-def regress_along(sample: Sample, order: list[int], serial: bool = False) -> Regressions:
+def regress_along(
+    sample: Sample, order: list[int], serial: bool = False, critical: float | None = None
+) -> Regressions:
     """Regress on all earlier variables, or on a chosen few where rows are too few for all.
 
-    With ``serial``, the test of each edge allows for autocorrelated rows.
+    With ``serial``, the test of each edge allows for autocorrelated rows. ``critical`` replaces
+    the squared t-statistic that an edge must exceed.
     """
     size = sample.n_variables
     if sample.is_wide:
@@ -35,8 +38,8 @@ def regress_along(sample: Sample, order: list[int], serial: bool = False) -> Reg
     # A squared t-statistic is the degrees of freedom times a square over those above it.
     squares = weights[:, order] ** 2
     degrees = (sample.n_rows - 1 - np.arange(size))[:, None]
-    critical = chdtri(1, _EDGE_LEVEL / size) * (squares.cumsum(axis=0) - squares)
+    bars = (critical or chdtri(1, _EDGE_LEVEL / size)) * (squares.cumsum(axis=0) - squares)
     if serial:
         memory = autocorrelations(weights @ sample.values, count_lags(sample.n_rows))
-        critical *= variance_inflation(memory @ memory.T)
-    return Regressions(weights, np.tril(degrees * squares > critical, -1).T)
+        bars *= variance_inflation(memory @ memory.T)
+    return Regressions(weights, np.tril(degrees * squares > bars, -1).T)

@@ -1,78 +1,152 @@
-"""Edge weights and total effects for a known block order. Matrices are [to, from]."""
+"""Edge weights for a known block order. Matrices are [to, from]."""
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from .._numeric.graphs import flatten, same_block
-from .._numeric.runtime import track
+from .._input.prior import Prior
+from .._inside.resolve import Resolution
+from .._numeric.graphs import component_labels, flatten, same_block
 from .._numeric.sample import Sample
 from .._numeric.stepwise import screen_parents
-
-# From (rows, variables) data, an order and the allowed edges, to pruned weights.
-Lasso = Callable[[np.ndarray, list[int], np.ndarray], np.ndarray]
+from .._order.innovations import regress_along
+from .pruning import Lasso, by_bic, by_lasso, least_squares, least_squares_along
+from .uncertainty import standard_errors
 
 _SCREEN_ABOVE = 100  # variables; the lasso on all earlier ones grows with their fourth power
+_CLEAR_Z = 3.3
+_LIKELY_Z = 2.5
 
 
-def _least_squares(sample: Sample, allowed: np.ndarray) -> np.ndarray:
-    weights = np.zeros(allowed.shape)
-    for target in np.flatnonzero(allowed.any(axis=1)):
-        parents = np.flatnonzero(allowed[target]).tolist()
-        weights[target, parents] = sample.coefficients([target], parents)[0]
-    return weights
+class Pruning(NamedTuple):
+    """How each variable's parents are chosen among its candidates."""
+
+    method: str
+    lasso: Lasso
+    rows_are_few: bool
+    n_jobs: int | None
+    verbose: bool
+
+    def regress(
+        self, sample: Sample, order: list[int], allowed: np.ndarray, required: np.ndarray
+    ) -> np.ndarray:
+        """Return standardised weights, which keep every ``required`` edge that is allowed."""
+        required = required & allowed
+        weights = self._prune(sample, order, allowed)
+        is_short = (required & (weights == 0)).any(axis=1)
+        if is_short.any():
+            refitted = least_squares(sample, ((weights != 0) | required) & is_short[:, None])
+            weights[is_short] = refitted[is_short]
+        return weights
+
+    def _prune(self, sample: Sample, order: list[int], allowed: np.ndarray) -> np.ndarray:
+        if self.method == "bic":
+            start = np.zeros_like(allowed)
+            if not (self.rows_are_few or sample.is_wide):
+                likely = regress_along(sample, order, critical=_LIKELY_Z**2).edges
+                start[np.ix_(order, order)] = likely.T
+            return by_bic(sample, allowed, start)
+        if self.rows_are_few or (self.method == "lasso" and sample.n_variables > _SCREEN_ABOVE):
+            allowed = screen_parents(sample, allowed) != 0
+        if self.method == "lasso":
+            return by_lasso(sample, order, allowed, self.lasso, self.n_jobs, self.verbose)
+        if self.rows_are_few:
+            return least_squares(sample, allowed)
+        return least_squares_along(sample, order, allowed)
 
 
-def _least_squares_along(sample: Sample, order: list[int], allowed: np.ndarray) -> np.ndarray:
-    """Do the same from one Cholesky factor, wherever a variable may use a prefix of the order."""
-    in_prefix = np.arange(len(order)) < allowed.sum(axis=1)[:, None]
-    has_prefix = (allowed[:, order] == in_prefix).all(axis=1, keepdims=True)
-    whitening = sample.whitening(order)  # the innovations of a prefix are a basis for it
-    weights = (sample.correlation @ whitening.T * (in_prefix & has_prefix)) @ whitening
-    return weights + _least_squares(sample, allowed & ~has_prefix)
+class Edges(NamedTuple):
+    """Weights and their standard errors, in the units of the data."""
+
+    weights: np.ndarray
+    errors: np.ndarray | None
 
 
-def _lasso_by_target(
-    sample: Sample, allowed: np.ndarray, lasso: Lasso, verbose: bool
-) -> np.ndarray:
-    """Hand ``lasso`` one variable and its candidates at a time, not the whole table."""
-    weights = np.zeros(allowed.shape)
-    for target in track(np.flatnonzero(allowed.any(axis=1)), "edges", verbose):
-        columns = [*np.flatnonzero(allowed[target]), target]
-        only_last = np.zeros((len(columns), len(columns)), bool)
-        only_last[-1] = True
-        order = list(range(len(columns)))
-        weights[target, columns] = lasso(sample.values[columns].T, order, only_last)[-1]
-    return weights
+def _beside_known_weights(
+    sample: Sample,
+    target: int,
+    inside: np.ndarray,
+    errors: np.ndarray,
+    reduced: np.ndarray,
+    prior: Prior,
+    prunes: bool,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Regress a variable, less the effects of its mates, on earlier blocks; return errors too.
+
+    An error in a mate's weight lets that mate's own causes through, which widens the errors.
+    """
+    mates = np.flatnonzero(inside)
+    contrast = -inside
+    contrast[target] = 1
+    is_parent = (reduced[[target, *mates]] != 0).any(axis=0) & prior.allowed[target]
+    while True:
+        parents = np.flatnonzero(is_parent)
+        inverse = np.linalg.inv(sample.correlation[np.ix_(parents, parents)])
+        with_target = sample.correlation[parents] @ contrast
+        weights = inverse @ with_target
+        left = contrast @ sample.correlation @ contrast - weights @ with_target
+        variances = np.diag(inverse) * left / (sample.n_rows - len(parents) - 1)
+        spreads = np.sqrt(variances + errors[mates] ** 2 @ reduced[np.ix_(mates, parents)] ** 2)
+        z = np.where(prior.required[target, parents], np.inf, np.abs(weights) / spreads)
+        if not prunes or not len(z) or z.min() > _CLEAR_Z:
+            break
+        is_parent[parents[z.argmin()]] = False
+    row, row_errors = inside.copy(), errors.copy()
+    row[parents], row_errors[parents] = weights, spreads
+    return row, row_errors
 
 
-def estimate_adjacency(
+def estimate_edges(
     sample: Sample,
     blocks: list[list[int]],
-    allowed: np.ndarray,
-    *,
+    prior: Prior,
+    pruning: Pruning,
     within_block: str,
-    lasso: Lasso | None,
-    rows_are_few: bool,
-    verbose: bool,
-) -> np.ndarray:
-    """Regress each variable on the ``allowed`` earlier ones, and return weights in data units."""
+    resolutions: list[Resolution] | None,
+    with_errors: bool,
+) -> Edges:
+    """Regress each variable on the earlier ones that the knowledge allows."""
     order, mates = flatten(blocks), same_block(blocks)
     positions = np.argsort(order)
-    allowed = allowed & (positions[:, None] > positions)
+    allowed = prior.allowed & (positions[:, None] > positions)
     if within_block != "ordered":
         allowed &= ~mates
-    if rows_are_few or (lasso and sample.n_variables > _SCREEN_ABOVE):
-        allowed = screen_parents(sample, allowed) != 0
-        if lasso:
-            weights = _lasso_by_target(sample, allowed, lasso, verbose)
-        else:
-            weights = _least_squares(sample, allowed)
-    elif not lasso:
-        weights = _least_squares_along(sample, order, allowed)
-    else:
-        weights = lasso(sample.values.T, order, allowed)
-    weights = weights * sample.scales[:, None] / sample.scales
-    if within_block == "nan":
-        weights[mates] = np.nan
-    return weights
+    weights = pruning.regress(sample, order, allowed, prior.required)
+    units = sample.scales[:, None] / sample.scales
+    is_unknown = mates & (within_block == "nan")
+    given: dict[int, np.ndarray] = {}  # errors of the rows that least squares would bias
+    if resolutions is not None and mates.any():
+        inside, inside_errors = np.zeros((2, *weights.shape))
+        for block, found in zip(blocks, resolutions, strict=True):
+            own = np.ix_(block, block)
+            inside[own], inside_errors[own] = found.weights / units[own], found.errors / units[own]
+        is_unknown, inside = np.isnan(inside), np.nan_to_num(inside)
+        loops, has_mates = component_labels(inside != 0), inside.any(axis=1)
+        is_biased = has_mates & ((np.bincount(loops)[loops] > 1) | is_unknown.any(axis=1))
+        is_plain, reduced = has_mates & ~is_biased, weights.copy()
+        candidates = (allowed | (inside != 0)) & is_plain[:, None]
+        weights[is_plain] = pruning.regress(sample, order, candidates, prior.required)[is_plain]
+        for target in np.flatnonzero(is_biased):
+            weights[target], given[target] = _beside_known_weights(
+                sample,
+                target,
+                inside[target],
+                inside_errors[target],
+                reduced,
+                prior,
+                prunes=pruning.method != "none",
+            )
+        is_rough = [
+            block for block, found in zip(blocks, resolutions, strict=True) if found.is_rough
+        ]
+        given.update({target: np.nan * units[0] for target in flatten(is_rough) if target in given})
+    errors = None
+    if with_errors:
+        is_regression = ~np.isin(np.arange(len(order)), list(given))
+        errors = standard_errors(sample, weights * is_regression[:, None])
+        for target, row in given.items():
+            errors[target] = row
+        errors *= units
+    return Edges(
+        np.where(is_unknown, np.nan, weights * sample.scales[:, None] / sample.scales), errors
+    )

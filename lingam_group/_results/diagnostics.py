@@ -8,14 +8,21 @@ import pandas as pd
 from .._input.copies import find_copies
 from .._input.extremes import Tempered
 from .._input.levels import count_distinct
-from .._input.table import Table, listing, quoted
+from .._input.prior import Prior
+from .._input.table import Table, listing, quoted, row_labels
+from .._inside.resolve import Resolution
+from .._numeric.gaussianity import looks_gaussian
 from .._numeric.graphs import block_labels, flatten
 from .._order.innovations import Regressions, regress_along
 from .._search.rivals.explain import Explained
+from .._search.rivals.rules import Misfit
+from .summary import format_block
 
 _FEW_VALUES = 9
 _MANY_REPEATS = 0.05
-_GAUSSIAN_BELOW = 9.21  # chi-square with 2 degrees, exceeded by 1% of Gaussian samples
+_CODES = 10.0 ** np.arange(2, 9) - 1
+_FEW_ROWS = 150
+_STRONG_SKEW = 2.0
 _TAIL_SHARE = 0.05
 _WILD_LEVEL = 0.005  # the chance that honest power-law tails give some row a score this high
 
@@ -70,13 +77,63 @@ def _repeated_rows(table: Table, tempered: Tempered, found: Explained) -> list[s
     ]
 
 
-def row_labels(table: Table, rows: np.ndarray) -> str:
-    """Name rows by position, and by label too where the labels differ from that."""
-    labels = rows if table.row_index is None else table.row_index[rows]
-    return listing(
-        row if str(label) == str(row) else f"{row} (index '{label}')"
-        for row, label in zip(rows, labels, strict=True)
-    )
+def _missing_value_codes(table: Table) -> list[str]:
+    """Name values such as -999 that lie far outside the rest of their column."""
+    cells = []
+    for ends in (table.values.min(axis=1), table.values.max(axis=1)):
+        for variable in np.flatnonzero((np.abs(ends)[:, None] == _CODES).any(axis=1)):
+            is_code = table.values[variable] == ends[variable]
+            rest = table.values[variable, ~is_code]
+            if np.abs(rest - ends[variable]).min() > np.ptp(rest) > 0:
+                rows = row_labels(table, np.flatnonzero(is_code)[:1])
+                name = quoted(table.names, [variable])
+                cells.append(f"{ends[variable]:.0f} in {name} ({is_code.sum()}, from row {rows})")
+    if not cells:
+        return []
+    return [
+        f"These look like codes for missing values, but were used as numbers: {listing(cells)}. "
+        "Drop those rows or impute the values."
+    ]
+
+
+def _few_independent_rows(found: Explained) -> list[str]:
+    square, n_rows = found.case.autocorrelation**2, found.case.sample.n_rows
+    effective = n_rows * (1 - square) / (1 + square)
+    if effective > min(_FEW_ROWS, n_rows / 2):
+        return []
+    return [
+        f"Neighbouring rows are so alike that the {n_rows} count as about {effective:.0f} "
+        "independent ones, too few to trust an order or to find a block. For a time series, "
+        "take differences or use lingam.VARLiNGAM; for rows in groups, centre each group."
+    ]
+
+
+def remarks(
+    table: Table, downweighted: np.ndarray, found: Explained, inside: list[Resolution] | None
+) -> list[str]:
+    """Return what is worth knowing about the search, short of a warning."""
+    notes = []
+    if len(downweighted):
+        rows = row_labels(table, downweighted)
+        notes.append(f"Extreme rows given less weight in the search: {rows}")
+    for block, resolution in zip(found.order.blocks, inside or [], strict=False):
+        if resolution.remark:
+            notes.append(f"{format_block(block, table.names)} {resolution.remark}.")
+    if found.misfit is Misfit.SEVERE:
+        notes.append(
+            "Most edges fit the linear model only roughly, so a direction can be wrong and a weak "
+            "hidden cause missed. Give what you know of the order as prior_knowledge."
+        )
+    if found.misfit in (Misfit.MILD, Misfit.SEVERE):
+        values = found.case.sample.values
+        skews = np.einsum("ij,ij,ij->i", values, values, values) / values.shape[1]
+        skewed = np.flatnonzero((skews > _STRONG_SKEW) & (table.values.min(axis=1) > 0))
+        if len(skewed):
+            notes.append(
+                f"Positive and strongly skewed: {quoted(table.names, skewed)}. If effects multiply "
+                "such a column, it tends to be put too early; take its logarithm."
+            )
+    return notes
 
 
 def _tail_surprise(usual: np.ndarray, extreme: np.ndarray) -> np.ndarray:
@@ -110,24 +167,20 @@ def _wild_rows(
     return tempered.rows[(n_expected < 1) & (n_expected.min() < _WILD_LEVEL)]
 
 
-def _looks_gaussian(innovations: np.ndarray) -> np.ndarray:
-    """Test an odd and an even bounded feature against their Gaussian means."""
-    bell = np.exp(-0.5 * np.minimum(innovations**2, 100))
-    odd = (innovations * bell).mean(axis=1) ** 2 / (1 / math.sqrt(27) - 1 / 8)
-    even = (bell.mean(axis=1) - math.sqrt(0.5)) ** 2 / (1 / math.sqrt(3) - 9 / 16)
-    return innovations.shape[1] * (odd + even) < _GAUSSIAN_BELOW
-
-
 def _gaussian_pairs(
     regressions: Regressions, innovations: np.ndarray, labels: np.ndarray
 ) -> np.ndarray:
     """Return the positions of related variables whose direction the data cannot tell."""
-    is_doubtful = _looks_gaussian(innovations) & (np.bincount(labels)[labels] == 1)
+    is_doubtful = looks_gaussian(innovations) & (np.bincount(labels)[labels] == 1)
     return np.argwhere(regressions.edges & np.outer(is_doubtful, is_doubtful))
 
 
 def diagnose(
-    table: Table, tempered: Tempered, found: Explained, precedes: np.ndarray | None
+    table: Table,
+    tempered: Tempered,
+    found: Explained,
+    prior: Prior,
+    inside: list[Resolution] | None,
 ) -> list[str]:
     """Return a message for each reason to doubt the blocks that were ``found``."""
     blocks = found.order.blocks
@@ -139,6 +192,8 @@ def diagnose(
     edges = regressions.edges[np.ix_(*[np.argsort(order)] * 2)]
     messages = _coarse_columns(table, found, edges) + _repeated_rows(table, tempered, found)
 
+    messages += _missing_value_codes(table)
+    messages += _few_independent_rows(found)
     wild = _wild_rows(tempered, regressions.weights, innovations, labels)
     if len(wild):
         messages.append(
@@ -149,7 +204,7 @@ def diagnose(
     pairs = [
         f"({quoted(table.names, pair)})"
         for pair in np.take(order, _gaussian_pairs(regressions, innovations, labels))
-        if precedes is None or not precedes[tuple(pair)]
+        if prior.allowed[tuple(pair)] and not prior.paths[tuple(pair)]
     ]
     if pairs:
         messages.append(
@@ -157,13 +212,18 @@ def diagnose(
             "non-Gaussian noise reveals a direction, so theirs may be arbitrary. Add rows, or "
             "supply the direction as prior_knowledge."
         )
-    if len(blocks) == 1 and len(order) > 1:
+    if len(blocks) == 1 and len(order) > 1 and (not inside or inside[0].kind == "unresolved"):
         cause = (
             "Hidden causes or feedback may tie them all, or the relations may be not quite linear, "
             "which many rows will always show. Set delta to tolerate some dependence"
             if found.misfit is None
             else "Ordinary misfit does not explain the ties, so a hidden cause or feedback may act "
-            "on them all. within_block='resolved' looks inside"
+            "on them all. "
+            + (
+                "summary() says why it is unresolved"
+                if inside
+                else "within_block='resolved' looks inside"
+            )
         )
         messages.append(
             f"All variables are in one block, so no order was found. {cause}; block_path(X) lists "

@@ -6,13 +6,17 @@ import math
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from .._input.prior import Prior
+from .._input.table import quoted
 from .._measures.kernel import hsic_test
-from .._numeric.graphs import ancestor_blocks, flatten, same_block
+from .._numeric.graphs import ancestor_blocks, flatten, reachability, same_block
 from .._numeric.runtime import track
 from .._numeric.sample import Sample, standardise
 from .._order.innovations import regress_along
 from .fit import Fit
 from .summary import format_block
+
+_RELATED_Z = 3.3
 
 
 def clear_ancestors(sample: Sample, blocks: list[list[int]], adjacency: np.ndarray) -> np.ndarray:
@@ -25,37 +29,81 @@ def clear_ancestors(sample: Sample, blocks: list[list[int]], adjacency: np.ndarr
     return ancestor_blocks(clear, blocks) & ancestor_blocks(adjacency != 0, blocks)
 
 
+def correlated_roots(sample: Sample, prior: Prior) -> list[list[int]]:
+    """Return the pairs of exogenous variables that are related, which takes a hidden cause."""
+    roots = np.flatnonzero(prior.is_exogenous)
+    z = np.abs(sample.correlation[np.ix_(roots, roots)]) * math.sqrt(sample.n_rows)
+    return roots[np.argwhere(np.triu(z > _RELATED_Z, 1))].tolist()
+
+
+def _unidentified(fit: Fit, source: int) -> np.ndarray:
+    """Return the targets that ``source`` may reach along an edge of unknown weight."""
+    unknown = fit.unknown_pairs()
+    reached = unknown[source] & (source not in fit.exogenous)
+    arcs = (fit.known_weights() != 0) | unknown
+    arcs[source] = False  # setting the source cuts the edges into it
+    while (more := arcs[:, reached].any(axis=1) & ~reached).any():
+        reached = reached | more
+    return reached
+
+
 def total_effects(fit: Fit) -> np.ndarray:
-    """Return inv(I - B) less the diagonal, with NaN where a block member may have an effect."""
-    weights, mates = np.nan_to_num(fit.adjacency), same_block(fit.blocks)
-    in_order = np.ix_(fit.order, fit.order)
-    identity = np.eye(len(weights))
-    effects = np.empty_like(weights)
-    # Substitution, unlike a general inverse, leaves exact zeros where there is no path.
-    effects[in_order] = solve_triangular(identity - weights[in_order], identity, lower=True)
-    effects -= identity
-    effects[(mates | ancestor_blocks(weights != 0, fit.blocks)) & mates.any(axis=0)] = np.nan
+    """Return the effect of setting each variable, or NaN where it is not identified."""
+    weights, identity = np.nan_to_num(fit.adjacency), np.eye(len(fit.names))
+    if fit.kinds is None:
+        # Substitution, unlike a general inverse, leaves exact zeros where there is no path.
+        in_order, effects = np.ix_(fit.order, fit.order), np.empty_like(weights)
+        effects[in_order] = solve_triangular(identity - weights[in_order], identity, lower=True)
+        effects -= identity
+        is_reached = same_block(fit.blocks) | ancestor_blocks(weights != 0, fit.blocks)
+        is_open = same_block(fit.blocks).sum(axis=0) > 0
+        is_open[fit.exogenous] = False
+        return np.where(is_reached & is_open, np.nan, effects)
+    units = fit.scales[:, None] / fit.scales
+    responses = np.linalg.inv(identity - weights / units)
+    # Setting a variable also stops its own change from coming back to it through a loop.
+    effects = (
+        responses / responses.diagonal() * units * (reachability(weights != 0) & (identity == 0))
+    )
+    for source in np.flatnonzero(fit.unknown_pairs().any(axis=0)):
+        effects[_unidentified(fit, source), source] = np.nan
     return effects
 
 
 def total_effect(fit: Fit, sample: Sample, source: int, target: int) -> tuple[float, str | None]:
     """Return one effect as ``sample`` shows it, and the warning that is due, if any."""
-    labels, names = fit.labels, fit.names
-    block = fit.blocks[labels[source]]
-    if len(block) > 1:
+    labels, is_exogenous = fit.labels, source in fit.exogenous
+    block, (cause, outcome) = (
+        fit.blocks[labels[source]],
+        (quoted(fit.names, [v]) for v in (source, target)),
+    )
+    is_member = len(block) > 1 and not is_exogenous
+    if is_member and fit.kinds is None:
         return math.nan, (
-            f"The effect of '{names[source]}' is not identified, so it is NaN: it shares "
-            f"the block {format_block(block, names)}, where hidden causes or feedback "
-            "may act. Measure the hidden cause, or set delta to accept an order."
+            f"The effect of {cause} is not identified, so it is NaN: it shares the block "
+            f"{format_block(block, fit.names)}, where hidden causes or feedback may act. Fit with "
+            "within_block='resolved', measure the hidden cause, or set delta to accept an order."
         )
+    if source == target:
+        return 1.0, None
+    if target in fit.exogenous and is_exogenous:
+        return 0.0, None
     if labels[target] < labels[source]:
         return 0.0, (
-            f"'{names[target]}' is earlier in the causal order than "
-            f"'{names[source]}', so the effect on it is 0 if that order is right."
+            f"{outcome} is earlier in the causal order than {cause}, so the effect on it is 0 if "
+            "that order is right."
         )
-    predictors = [source, *np.flatnonzero(fit.adjacency[source])]
-    effect = sample.coefficients([target], predictors)[0, 0]
-    return float(effect * sample.scales[target] / sample.scales[source]), None
+    if is_member:  # adjusting for parents would not do in a loop or beside a hidden cause
+        effect = float(total_effects(fit)[target, source])
+        mates = quoted(fit.names, np.flatnonzero(fit.unknown_pairs()[source]))
+        warning = (
+            f"The effect of {cause} on {outcome} is not identified, so it is NaN: it may pass "
+            f"through {mates}, with which {cause} shares a hidden cause or an unresolved tie."
+        )
+        return effect, warning if math.isnan(effect) else None
+    parents = fit.exogenous if is_exogenous else np.flatnonzero(fit.adjacency[source]).tolist()
+    weight = sample.coefficients([target], [source, *(v for v in parents if v != source)])[0, 0]
+    return float(weight * sample.scales[target] / sample.scales[source]), None
 
 
 def residual_p_values(fit: Fit, sample: Sample, verbose: bool) -> np.ndarray:

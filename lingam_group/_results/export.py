@@ -1,10 +1,10 @@
 """Adjacency matrices as causal-learn and networkx graphs."""
 
 from collections.abc import Iterable
+from itertools import count
 
 import networkx as nx
 import numpy as np
-from causallearn.graph.Edge import Edge
 from causallearn.graph.Endpoint import Endpoint
 from causallearn.graph.GeneralGraph import GeneralGraph
 from causallearn.graph.GraphNode import GraphNode
@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 
 from .._input.parameters import check_choice
 from .._input.table import names_for
-from .._numeric.graphs import component_labels, topological_order
+from .._numeric.graphs import component_labels, reachability
+from .feedback_graph import FeedbackGraph
 from .fit import Fit
 
-_ENDPOINTS = {"undirected": Endpoint.TAIL, "bidirected": Endpoint.ARROW}
+_ENDPOINTS = {"undirected": Endpoint.TAIL, "bidirected": Endpoint.ARROW, "resolved": Endpoint.ARROW}
 
 
 def read_adjacency(adjacency_matrix: ArrayLike) -> np.ndarray:
@@ -46,8 +47,9 @@ def to_general_graph(
     node_names : iterable, optional
         Unique names, used as text. The default is causal-learn's ``X1, X2, ...``. Its metrics
         match nodes by name.
-    within_block : {"undirected", "bidirected"}
-        The edge between two variables that have no order.
+    within_block : {"undirected", "bidirected", "resolved"}
+        The edge between two variables that have no order. ``"resolved"`` keeps the edges of a
+        cycle directed, and makes NaN pairs bidirected.
 
     Returns
     -------
@@ -62,42 +64,64 @@ def to_general_graph(
     """
     check_choice("within_block", within_block, list(_ENDPOINTS))
     matrix = read_adjacency(adjacency_matrix)
-    size = len(matrix)
-    if node_names is None:
-        node_names = [f"X{i + 1}" for i in range(size)]
-    nodes = [GraphNode(name) for name in names_for(node_names, size, "node_names")]
-
     unknown = np.isnan(matrix) | np.isnan(matrix).T
     arcs = (matrix.T != 0) & ~unknown
-    labels = component_labels(arcs)
-    unordered = unknown | ((arcs | arcs.T) & (labels[:, None] == labels))
-    arcs &= ~unordered
+    if within_block != "resolved":
+        labels = component_labels(arcs)
+        unknown |= (arcs | arcs.T) & (labels[:, None] == labels)
+        arcs &= ~unknown
+    if node_names is None:
+        node_names = [f"X{i + 1}" for i in range(len(matrix))]
+    nodes = [GraphNode(name) for name in names_for(node_names, len(matrix), "node_names")]
 
-    graph = GeneralGraph(nodes)
-    # causal-learn tracks ancestors correctly only if edges arrive in topological order.
-    for target in topological_order(arcs, np.arange(size)):
-        for source in np.flatnonzero(arcs[:, target]):
-            graph.add_directed_edge(nodes[source], nodes[target])
-    endpoint = _ENDPOINTS[within_block]
-    for a, b in np.argwhere(np.triu(unordered)):
-        graph.add_edge(Edge(nodes[a], nodes[b], endpoint, endpoint))
+    two_way = arcs & arcs.T
+    graph = FeedbackGraph(nodes) if two_way.any() else GeneralGraph(nodes)
+    for a, b in np.argwhere(np.triu(two_way)):
+        graph.add_two_way_pair(nodes[a], nodes[b])
+    one_way = arcs & ~two_way
+    graph.graph[one_way], graph.graph[one_way.T] = Endpoint.TAIL.value, Endpoint.ARROW.value
+    graph.graph[unknown] = _ENDPOINTS[within_block].value
+    # causal-learn's own record of ancestors is right only for a DAG built in topological order.
+    graph.dpath[reachability(arcs).T] = 1
     return graph
 
 
 def general_graph_of(
     fit: Fit, node_names: Iterable[object] | None, within_block: str
 ) -> GeneralGraph:
-    """Return a fit's chain graph for causal-learn."""
+    """Return a fit's graph for causal-learn."""
     if node_names is None and fit.is_named:
         node_names = fit.names
-    return to_general_graph(fit.between_blocks(inside=np.nan), node_names, within_block)
+    if within_block != "resolved":
+        return to_general_graph(fit.between_blocks(inside=np.nan), node_names, within_block)
+    if fit.kinds is None:
+        raise ValueError(
+            "within_block='resolved' needs a model that looked inside its blocks. "
+            "Fit again with within_block='resolved'."
+        )
+    return to_general_graph(fit.adjacency, node_names, within_block)
 
 
-def networkx_of(fit: Fit) -> nx.DiGraph:
+def networkx_of(fit: Fit, within_block: str) -> nx.DiGraph:
     """Return the weighted graph of a fit's edges, with each node's block."""
-    weights, nodes, graph = fit.between_blocks(), fit.nodes, nx.DiGraph()
-    for node, label in zip(nodes, fit.labels.tolist(), strict=True):
+    check_choice("within_block", within_block, ("omit", "latent"))
+    weights, nodes, labels, graph = fit.known_weights(), fit.nodes, fit.labels, nx.DiGraph()
+    for node, label in zip(nodes, labels.tolist(), strict=True):
         graph.add_node(node, block=label)
     for source, target in np.argwhere(weights.T):
         graph.add_edge(nodes[source], nodes[target], weight=float(weights[target, source]))
+    if within_block == "latent":
+        _add_latents(graph, fit)
     return graph
+
+
+def _add_latents(graph: nx.DiGraph, fit: Fit) -> None:
+    shared, nodes = fit.unknown_pairs(), fit.nodes
+    for a, b in fit.correlated:
+        shared[a, b] = shared[b, a] = True
+    groups = component_labels(shared)
+    names = (name for name in map("hidden_{}".format, count(1)) if name not in fit.names)
+    for group, name in zip(np.flatnonzero(np.bincount(groups) > 1), names, strict=False):
+        members = [variable for variable in fit.order if groups[variable] == group]
+        graph.add_node(name, block=int(fit.labels[members[0]]), observed="no")
+        graph.add_edges_from((name, nodes[member]) for member in members)

@@ -1,6 +1,6 @@
 """The result of the pipeline, which everything that is reported reads."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,11 @@ class Fit:
     notes: list[str]
     warnings: list[str]
     dropped_ties: np.ndarray | None = None
+    errors: np.ndarray | None = None
+    kinds: list[str] | None = None  # of the blocks, if they were resolved
+    exogenous: list[int] = field(default_factory=list)  # as declared
+    correlated: list[list[int]] = field(default_factory=list)  # pairs that no path can relate
+    has_known_loop: bool = False
     ancestors: np.ndarray | None = None  # for a resample: whose block descends from whose
 
     def __post_init__(self) -> None:
@@ -40,7 +45,7 @@ class Fit:
 
     def as_dict(self) -> dict[str, Any]:
         """Return the fields, for storing."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return dict(vars(self))
 
     @property
     def order(self) -> list[int]:
@@ -60,6 +65,14 @@ class Fit:
     def between_blocks(self, inside: float = 0.0) -> np.ndarray:
         """Return the weights, with ``inside`` for each pair of block mates."""
         return np.where(same_block(self.blocks), inside, self.adjacency)
+
+    def known_weights(self) -> np.ndarray:
+        """Return the weights that stand for causal edges, and 0 for all other pairs."""
+        return self.between_blocks() if self.kinds is None else np.nan_to_num(self.adjacency)
+
+    def unknown_pairs(self) -> np.ndarray:
+        """Return the pairs that a hidden cause or an unknown edge may join."""
+        return same_block(self.blocks) if self.kinds is None else np.isnan(self.adjacency)
 
 
 def require_stored(value: Any, method: str) -> Any:

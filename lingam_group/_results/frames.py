@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtr
 
 from .._search import Reason
 from .fit import Fit, require_stored
@@ -32,5 +33,23 @@ def ties_frame(fit: Fit) -> pd.DataFrame:
             ),
             "kept": np.arange(len(ties) + len(dropped)) < len(ties),
             "reason": pd.Series([""] * len(ties) + texts[dropped["reason"]].tolist(), dtype=object),
+        }
+    )
+
+
+def edges_frame(fit: Fit) -> pd.DataFrame:
+    """Return a row for each edge, sources in causal order."""
+    errors, nodes = require_stored(fit.errors, "edges()"), np.array(fit.nodes, object)
+    is_edge = np.nan_to_num(fit.adjacency) != 0
+    sources, targets = np.take(fit.order, is_edge[np.ix_(fit.order, fit.order)].T.nonzero())
+    weights, errors = fit.adjacency[targets, sources], errors[targets, sources]
+    degrees = np.maximum(fit.n_rows - 1 - is_edge.sum(axis=1)[targets], 1)
+    return pd.DataFrame(
+        {
+            "from": nodes[sources].tolist(),
+            "to": nodes[targets].tolist(),
+            "weight": weights,
+            "standard_error": errors,
+            "p_value": 2 * stdtr(degrees, -np.abs(weights) / errors),
         }
     )

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._input.table import shown
-from .._numeric.graphs import block_labels
+from .._numeric.graphs import block_labels, component_labels
 from .._search import Reason
 from .fit import Fit, PlainTie
 
@@ -42,7 +42,13 @@ def _format_tie(tie: PlainTie, names: Sequence[str]) -> str:
     return text + (f", p = {math.exp(-surprise):.2g}" if surprise < 690 else ", p < 1e-299")
 
 
-def _evidence(blocks: list[list[int]], ties: list[PlainTie], names: Sequence[str]) -> list[str]:
+def _evidence(fit: Fit) -> list[str]:
+    blocks, ties, names = fit.blocks, fit.ties, fit.names
+    without_a_tie = (
+        "prior knowledge states a loop"
+        if fit.has_known_loop
+        else "subsets gave contradictory orders"
+    )
     labels = block_labels(blocks)
     by_block: list[list[PlainTie]] = [[] for _ in blocks]
     for tie in sorted(ties, key=lambda tie: -tie[3]):
@@ -54,7 +60,7 @@ def _evidence(blocks: list[list[int]], ties: list[PlainTie], names: Sequence[str
             if len(own) > _MOST_TIES:
                 details.append(f"and {len(own) - _MOST_TIES} weaker")
             lines.append(format_block(block, names))
-            lines += [f"  {text}" for text in details or ["subsets gave contradictory orders"]]
+            lines += [f"  {text}" for text in details or [without_a_tie]]
     return lines
 
 
@@ -74,19 +80,45 @@ def _set_aside(dropped: np.ndarray, names: Sequence[str]) -> list[str]:
     return lines
 
 
+def _kind(fit: Fit, position: int) -> str:
+    return (
+        "" if fit.kinds is None or fit.kinds[position] == "single" else f", {fit.kinds[position]}"
+    )
+
+
+def _edge_lines(fit: Fit, weights: np.ndarray) -> list[str]:
+    names, order = [shown(name) for name in fit.names], fit.order
+    return [
+        f"{names[source]} -> {names[target]}: {weights[target, source]:.3g}"
+        for source, target in np.take(order, np.argwhere(weights[np.ix_(order, order)].T))
+    ]
+
+
+def _inside(fit: Fit) -> list[str]:
+    if fit.kinds is None:
+        return []
+    lines = _edge_lines(fit, fit.known_weights() - fit.between_blocks())
+    groups, labels = component_labels(fit.unknown_pairs()), fit.labels
+    for group in np.flatnonzero(np.bincount(groups) > 1):
+        members = [variable for variable in fit.order if groups[variable] == group]
+        is_open = fit.kinds[labels[members[0]]] == "unresolved"
+        what = "not resolved" if is_open else "share a hidden cause; any edge among them is unknown"
+        lines.append(f"{format_block(members, fit.names)}: {what}")
+    return lines
+
+
 def summarise(fit: Fit) -> str:
     """Return the summary."""
-    names, blocks, order, weights = fit.names, fit.blocks, fit.order, fit.between_blocks()
+    names, blocks = fit.names, fit.blocks
     dropped = [] if fit.dropped_ties is None else _set_aside(fit.dropped_ties, names)
     sections = {
         "Blocks, causes first": [
-            f"{position}: {format_block(block, names)}" for position, block in enumerate(blocks)
+            f"{position}: {format_block(block, names)}{_kind(fit, position)}"
+            for position, block in enumerate(blocks)
         ],
-        "Edges between blocks": [
-            f"{shown(names[source])} -> {shown(names[target])}: {weights[target, source]:.3g}"
-            for source, target in np.take(order, np.argwhere(weights[np.ix_(order, order)].T))
-        ],
-        "Evidence that ties each block": _evidence(blocks, fit.ties, names),
+        "Edges between blocks": _edge_lines(fit, fit.between_blocks()),
+        "Inside blocks": _inside(fit),
+        "Evidence that ties each block": _evidence(fit),
         "Ties set aside (ties() lists them, and delta=0 keeps them)": dropped,
         "Notes": fit.notes,
         "Warnings": fit.warnings,

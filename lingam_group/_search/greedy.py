@@ -84,7 +84,7 @@ def greedy_search(
     With ``serial``, the tests allow for autocorrelated rows.
     """
     order = likeliest_order(sample, start, precedes, verbose)
-    linkage = link(sample, order, alpha, precedes, serial)
+    linkage = link(sample, order, alpha, serial)
     splitter = Splitter(sample, partial(moments, serial=serial))
     likely = partial(likely_cuts, precedes=precedes, serial=serial)
     reversal = partial(_reversal, precedes=precedes)
@@ -103,9 +103,9 @@ def greedy_search(
             break
         tried.update(map(frozenset, blocks + parts))
         order = flatten(reorder_within(sample, parts, precedes))
-        linkage = link(sample, order, alpha, precedes, serial)
+        linkage = link(sample, order, alpha, serial)
     if measure is moments:
         return linkage
     weights, edges = regress_along(sample, order)
     tests = _measure_edges(measure, weights @ sample.values, edges)
-    return Linkage(order, edges, tests, alpha, precedes)
+    return Linkage(order, edges, tests, alpha)

@@ -48,13 +48,11 @@ class Linkage:
         edges: np.ndarray,
         tests: PairTests,
         alpha: float,
-        precedes: np.ndarray | None,
     ) -> None:
         by_variable = np.ix_(*[np.argsort(order)] * 2)
         self.order, self.edges = order, edges[by_variable]
         self.surprise, self.dependence = tests.surprise[by_variable], tests.dependence[by_variable]
         self.tied = significant_pairs(tests.surprise, edges, alpha)[by_variable]
-        self._arcs = self.edges if precedes is None else self.edges | precedes
 
     def at(self, delta: float) -> BlockOrder:
         """Return the block order when dependence up to ``delta`` is tolerated."""
@@ -72,14 +70,14 @@ class Linkage:
 
     def blocks(self, links: np.ndarray) -> list[list[int]]:
         """Return the blocks alone."""
-        return ordered_components(self._arcs | links | links.T, self.order)
+        return ordered_components(self.edges | links | links.T, self.order)
 
     def next_delta(self, delta: float) -> float:
         """Return the next threshold at which a block comes apart, or infinity."""
 
         def count_blocks(threshold: float) -> int:
             links = self.tied & (self.dependence > threshold)
-            return component_labels(self._arcs | links | links.T).max() + 1
+            return component_labels(self.edges | links | links.T).max() + 1
 
         above = self.dependence[self.tied & (self.dependence > delta)]
         thresholds = [*np.unique(above).tolist(), math.inf]
@@ -93,10 +91,9 @@ def link(
     sample: Sample,
     order: list[int],
     alpha: float,
-    precedes: np.ndarray | None,
     serial: bool = False,
 ) -> Linkage:
     """Test every pair of the innovations of ``order``."""
     weights, edges = regress_along(sample, order, serial)
     tests = run_pair_tests(weights @ sample.values, serial=serial)
-    return Linkage(order, edges, tests, alpha, precedes)
+    return Linkage(order, edges, tests, alpha)

@@ -71,10 +71,19 @@ def test_knowledge_does_not_hide_a_dependence(estimator, example):
 
 @pytest.mark.parametrize("length", [2, 3, 5])
 @pytest.mark.parametrize("softly", [False, True])
-def test_cycles_are_named(estimator, length, softly):
+def test_a_cycle_of_paths_is_a_known_loop(estimator, length, softly):
     knowledge = make_prior_knowledge(6, paths=[(i, (i + 1) % length) for i in range(length)])
+    model = estimator(0, knowledge, softly).fit(chain(6))
+    assert as_sets(model.blocks_) == [set(range(length))] + [{v} for v in range(length, 6)]
+    assert "prior knowledge states a loop" in model.summary()
+
+
+@pytest.mark.parametrize("length", [3, 5])
+def test_a_contradiction_names_its_statements(estimator, length):
+    steps = [(i, i + 1) for i in range(length - 1)]
+    knowledge = make_prior_knowledge(6, paths=steps, no_paths=[(0, length - 1)])
     with pytest.raises(ValueError, match="contradicts itself") as error:
-        estimator(0, knowledge, softly).fit(pd.DataFrame(chain(6), columns=list("abcdef")))
+        estimator(0, knowledge).fit(pd.DataFrame(chain(6), columns=list("abcdef")))
     assert [name for name in "abcdef" if f"'{name}'" in str(error.value)] == list("abcdef"[:length])
 
 

@@ -27,19 +27,25 @@ class Case:
     sample: Sample
     levels: Levels
     alpha: float
-    precedes: np.ndarray | None
+    precedes: np.ndarray | None = None
     verbose: bool = False
-    serial: bool = False
+    autocorrelation: float = 0.0  # of the innovations, if it is enough to matter
     n_copies: int = 0  # rows that were left out as repeats
+
+    @property
+    def serial(self) -> bool:
+        """Whether tests must allow for autocorrelated rows."""
+        return self.autocorrelation > 0
 
     def with_values(self, values: np.ndarray) -> "Case":
         """Return the case on other rows, unless they are too few or degenerate."""
         if self.sample.is_full_rank and values.shape[1] < len(values) + 2:
             return self
         try:
-            return replace(self, sample=checked_sample(values, [""] * len(values)))
+            sample = checked_sample(values, [""] * len(values))
         except DegenerateDataError:
             return self
+        return replace(self, sample=Sample(sample.values, sample.scales * self.sample.scales))
 
     def thinned(self) -> "Case":
         """Return the case on evenly spaced rows, if it has far more than a judgement needs."""
@@ -75,4 +81,4 @@ class Case:
             table[:, innovations.is_logistic[order]] = 0
             table[positions] = by_mean
         edges = innovations.edges[np.ix_(order, order)]
-        return Linkage(order, edges, tests, self.alpha, self.precedes), retests
+        return Linkage(order, edges, tests, self.alpha), retests

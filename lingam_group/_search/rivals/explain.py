@@ -105,10 +105,12 @@ def _allow_for_rows(case: Case, strict: Linkage, reasons: np.ndarray) -> tuple[C
         reasons[~_either_way(linkage.tied)] = Reason.REPEATED_ROWS
     correlation = serial_correlation(case.sample, linkage.order) if linkage.tied.any() else 0
     if correlation:
-        if not case.levels.is_discrete.any():
-            values = shocks(case.sample, linkage.order, correlation)
-            case = case if values is None else case.with_values(values)
-        case = replace(case, serial=True)
+        has_steps = case.levels.is_discrete.any()
+        values = None if has_steps else shocks(case.sample, linkage.order, correlation)
+        if values is not None:
+            case = case.with_values(values)
+            correlation = serial_correlation(case.sample, linkage.order)
+        case = replace(case, autocorrelation=max(correlation, 1e-3))
         linkage = case.search(linkage.order)
         reasons[(reasons < 0) & ~_either_way(linkage.tied)] = Reason.SERIAL_ROWS
     return case, linkage
@@ -157,5 +159,5 @@ def judge(search: Search, case: Case, delta: float | None) -> Explained:
         return _explain(case, search)
     # The other searches refuse cuts, not pairs; their answer stands unless a pair is explained.
     found = search.at(0.0)
-    explained = _explain(case, link(case.sample, flatten(found.blocks), case.alpha, case.precedes))
+    explained = _explain(case, link(case.sample, flatten(found.blocks), case.alpha))
     return explained if len(explained.order.dropped) else explained._replace(order=found)

@@ -5,6 +5,7 @@ import numpy as np
 from .. import Reason
 from .repairs import Repair
 from .retests import Retests
+from .rules import NEVER_SLIGHT
 
 _MOST_EXAMINED = 150
 _FAINT = 3.0  # surprise
@@ -24,8 +25,9 @@ def reasons_for(retests: Retests, pairs: np.ndarray, strength: np.ndarray) -> np
     least, half = np.minimum(curve, scale), before.dependence / 2
     is_stubborn = np.minimum(least, shared) >= half
     least[is_stubborn] = retests.after(Repair.FLEXIBLE, some[is_stubborn]).dependence
+    is_faint = strength[examined] < NEVER_SLIGHT
     found = np.select(
-        [(shared < half) & (shared <= least), least >= half, curve < scale],
+        [(shared < half) & (shared <= least), (least >= half) & is_faint, curve < scale],
         [Reason.SHARED_SCALE, Reason.SLIGHT, Reason.CURVE],
         Reason.UNEVEN_NOISE,
     )

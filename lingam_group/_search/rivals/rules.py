@@ -5,6 +5,7 @@ from enum import Enum, auto
 
 import numpy as np
 
+from ..._measures.pairs import PairTests
 from ..._numeric.graphs import block_labels
 from ..merge import Linkage
 from .repairs import Repair
@@ -12,13 +13,14 @@ from .retests import Retests
 
 # Surprise is minus a log p-value, and dependence is in nats.
 _FEWEST_EDGES = 4
+_FEW_COLUMNS = 3
 _POOR_FIT = 1.5  # median surprise of the edges; 0.69 where the model holds
 _SURPRISE_CAP = 4.0  # so that no one edge speaks for the table
 _SEVERE_Z = 4.5
 _PASSES_BELOW = 6.0
 _SURVIVES_ABOVE = 8.0
 _SLIGHT = 0.007
-_NEVER_SLIGHT = 0.04
+NEVER_SLIGHT = 0.04
 _TIMES_TYPICAL = 7.0
 _TILTED = 0.14  # radians
 # The shares of a tie that a repair may leave, and that a rotation must. A curve mimics a hidden
@@ -63,12 +65,21 @@ def explained_alone(retests: Retests, ties: np.ndarray) -> np.ndarray:
         if repair is Repair.SCALE:  # and so does noise that swells at both ends; a funnel does not
             is_told_apart |= retests.after(Repair.PLAIN, clear).dependence < whole / 2
         else:
-            is_told_apart |= whole > _NEVER_SLIGHT
+            is_told_apart |= whole > NEVER_SLIGHT
         stays_mixed = retests.rotated(clear).dependence > rotated_share * whole
         is_clear[is_clear] = (focus < 1.05) & is_told_apart & stays_mixed
+        if repair is Repair.SCALE and len(retests.edges) <= _FEW_COLUMNS:
+            is_clear |= _is_plain_funnel(retests, ties, before)
         # A variable that needed the repair is excused its fainter ties too.
         explained |= passes & np.isin(ties[:, 1], ties[is_clear, 1])
     return explained
+
+
+def _is_plain_funnel(retests: Retests, ties: np.ndarray, before: PairTests) -> np.ndarray:
+    """With few rows a rotation passes too, and then the duller explanation wins."""
+    scale, plain = (retests.after(repair, ties) for repair in (Repair.SCALE, Repair.PLAIN))
+    passes_easily = np.maximum(scale.surprise, plain.surprise) < 2
+    return passes_easily & (before.surprise > _SURVIVES_ABOVE) & (before.dependence > NEVER_SLIGHT)
 
 
 class Marks:
@@ -112,7 +123,7 @@ class Marks:
     def _stands_out(self) -> np.ndarray:
         """Either: far more is left than on other edges, and a flexible repair leaves some."""
         left = self._left.dependence
-        is_large = (left > min(_TIMES_TYPICAL * self._typical, _NEVER_SLIGHT)) & (self._focus > 0.4)
+        is_large = (left > min(_TIMES_TYPICAL * self._typical, NEVER_SLIGHT)) & (self._focus > 0.4)
         is_large &= self._left.surprise > _SURVIVES_ABOVE
         flexible = self._retests.after(Repair.FLEXIBLE, self._ties[is_large], shared_scale=True)
         is_large[is_large] = (flexible.surprise > 2.5) & (flexible.dependence > left[is_large] / 20)

@@ -1,0 +1,136 @@
+"""Prior knowledge as the user wrote it: lingam's matrix, or causal-learn's BackgroundKnowledge."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from causallearn.utils.PCUtils.BackgroundKnowledge import BackgroundKnowledge
+
+from .table import Table, listing, quoted
+
+_REMEDY = "Build it with lingam.utils.make_prior_knowledge."
+
+
+class Statements(NamedTuple):
+    """What is said of each [from, to] pair."""
+
+    path: np.ndarray
+    no_path: np.ndarray
+    edge: np.ndarray
+    no_edge: np.ndarray
+    earlier_tier: np.ndarray
+
+    @classmethod
+    def none(cls, size: int) -> "Statements":
+        """Return no statements about ``size`` variables."""
+        return cls(*np.zeros((5, size, size), bool))
+
+
+def _refuse_strangers(labels: Iterable[str], names: Sequence[str], what: str = "labels") -> None:
+    if strangers := [f"'{label}'" for label in dict.fromkeys(labels)]:
+        raise ValueError(
+            f"prior_knowledge has {what} that match no column: {listing(strangers)}. The columns "
+            f"are {quoted(names, range(len(names)))}. Correct or remove them."
+        )
+
+
+def _causal_learn_names(table: Table) -> list[str]:
+    is_named = table.labels is not None
+    return table.names if is_named else [f"X{i + 1}" for i in range(len(table.names))]
+
+
+def _align(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """Match a labelled matrix to the columns; a column that it omits is unknown."""
+    axes = [list(map(str, axis)) for axis in frame.axes]
+    are_numbered = [axis == list(map(str, range(len(axis)))) for axis in axes]
+    if all(are_numbered) and not set(axes[0]) <= set(table.names):
+        return frame
+    if any(are_numbered) and not all(are_numbered) and len(axes[0]) == len(axes[1]):
+        axes = [axes[are_numbered[0]]] * 2  # as read from a file with a header and no index
+    labels, names = axes[0] + axes[1], table.names
+    if table.labels is None and not set(labels) <= set(names):
+        names = _causal_learn_names(table)
+        if not set(labels) & {*names, *table.names}:  # an array has no names to contradict them
+            return frame
+    _refuse_strangers((label for label in labels if label not in names), names)
+    if any(len(set(axis)) < len(axis) for axis in axes):
+        raise ValueError(
+            "prior_knowledge has repeated labels. Give each column one row and column."
+        )
+    if all(are_numbered) and len(axes[0]) != len(names):
+        return frame
+    labelled = frame.set_axis(axes[0], axis=0).set_axis(axes[1], axis=1)
+    return labelled.reindex(index=names, columns=names)
+
+
+def _read_matrix(knowledge: Any, table: Table) -> Statements:
+    size = len(table.names)
+    if isinstance(knowledge, pd.DataFrame):
+        knowledge = _align(knowledge, table)
+    try:
+        matrix = np.array(knowledge, np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"prior_knowledge is neither a matrix of numbers nor a BackgroundKnowledge. {_REMEDY}"
+        ) from error
+    if matrix.shape != (size, size):
+        raise ValueError(
+            f"prior_knowledge has shape {matrix.shape}, but X has {size} columns. {_REMEDY}"
+        )
+    matrix[np.isnan(matrix)] = -1
+    strangers = matrix[~np.isin(matrix, (-1, 0, 1))]
+    if len(strangers):
+        raise ValueError(
+            f"prior_knowledge holds {strangers[0]:g}, but may hold only 1 (a path), 0 (no path) "
+            f"and -1 (unknown). {_REMEDY}"
+        )
+    return Statements.none(size)._replace(path=matrix.T == 1, no_path=matrix.T == 0)
+
+
+def _read_background(knowledge: BackgroundKnowledge, table: Table) -> Statements:
+    names, said = _causal_learn_names(table), Statements.none(len(table.names))
+    positions = {name: position for position, name in enumerate(names)}
+    by_node = (
+        (said.no_edge, knowledge.forbidden_rules_specs),
+        (said.edge, knowledge.required_rules_specs),
+    )
+    by_pattern = (
+        (said.no_edge, knowledge.forbidden_pattern_rules_specs),
+        (said.edge, knowledge.required_pattern_rules_specs),
+    )
+    nodes = [
+        *knowledge.tier_value_map,
+        *(n for _, rules in by_node for pair in rules for n in pair),
+    ]
+    _refuse_strangers(sorted({str(node.get_name()) for node in nodes} - set(names)), names, "nodes")
+    matches = {
+        pattern: np.array([re.match(pattern, name) is not None for name in names])
+        for _, rules in by_pattern
+        for pair in rules
+        for pattern in pair
+    }
+    _refuse_strangers(sorted(p for p, hits in matches.items() if not hits.any()), names, "patterns")
+
+    for pairs, rules in by_node:
+        for source, target in rules:
+            pairs[positions[str(source.get_name())], positions[str(target.get_name())]] = True
+    for pairs, rules in by_pattern:
+        for source, target in rules:
+            pairs |= np.outer(matches[source], matches[target])
+    tiers = np.full(len(names), np.nan)
+    for node, tier in knowledge.tier_value_map.items():
+        tiers[positions[str(node.get_name())]] = tier
+    is_closed = np.isin(tiers, list(getattr(knowledge, "forbidden_within_tiers", ())))
+    return said._replace(
+        no_edge=said.no_edge | ((tiers[:, None] == tiers) & is_closed),
+        earlier_tier=tiers[:, None] < tiers,
+    )
+
+
+def read_statements(knowledge: Any, table: Table) -> Statements:
+    """Read either form, or raise a ValueError that says what is wrong with it."""
+    read = _read_background if isinstance(knowledge, BackgroundKnowledge) else _read_matrix
+    others = ~np.eye(len(table.names), dtype=bool)
+    return Statements(*(pairs & others for pairs in read(knowledge, table)))

@@ -1,0 +1,135 @@
+"""Resolves each block, or says why not."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._input.prior import Prior
+from .._numeric.graphs import component_labels, flatten
+from .._numeric.sample import Sample, standardise
+from .._numeric.serial import autocorrelations, count_lags, variance_inflation
+from .._search.rivals.explain import Explained
+from .._search.rivals.rules import Misfit
+from .equations import Demixing, Equations, rivals_of
+from .groups import group_components, rotation_variances
+from .unmix import unmix
+
+_ROWS_PER_MEMBER = 25
+_LEAST_ROWS = 100
+_MOST_ROWS = 20_000
+_MOST_RIVALLED = 40  # members; checking a rival's stability grows with the cube
+
+
+class Resolution(NamedTuple):
+    """One block's inside. Matrices are [to, from] members."""
+
+    kind: str
+    weights: np.ndarray  # NaN where a pair shares a hidden cause or is not resolved
+    errors: np.ndarray
+    remark: str | None = None
+    is_rough: bool = False  # misfit or serial rows leave ``errors`` good for pruning only
+
+
+def _unresolved(size: int, why: str) -> Resolution:
+    unknown = np.where(np.eye(size), 0, np.nan)
+    return Resolution("unresolved", unknown, unknown, f"is unresolved: {why}")
+
+
+def _choose(
+    demixing: Demixing, allowed: np.ndarray, required: np.ndarray
+) -> tuple[Equations | None, bool]:
+    """Return the best graph that obeys the knowledge, and whether another stable one does."""
+    best = demixing.equations(demixing.assign(allowed), required)
+    if best is None or len(allowed) > _MOST_RIVALLED:
+        return best, False
+    stable = [
+        graph
+        for graph in (best, *rivals_of(best, demixing, required))
+        if graph.radius < 1 and not graph.weights[~allowed].any()
+    ]
+    return (stable[0], len(stable) > 1) if stable else (best, False)
+
+
+def _resolve_block(
+    group: Sample, serial: bool, has_misfit: bool, allowed: np.ndarray, required: np.ndarray
+) -> Resolution:
+    size = group.n_variables
+    whitening = group.whitening(range(size))
+    unmixed = unmix(whitening @ group.values, serial)
+    if not unmixed.has_settled:
+        return _unresolved(size, "it is too large and too dense to take apart")
+    labels, is_gaussian = group_components(unmixed, has_misfit)
+    if is_gaussian.all():
+        return _unresolved(size, "its disturbances look Gaussian, which hides how they mix")
+    leaks = rotation_variances(unmixed.components, labels)
+    if serial:
+        memory = autocorrelations(unmixed.components, count_lags(group.n_rows))
+        leaks *= variance_inflation(memory @ memory.T)
+    if has_misfit:  # a bias, which more rows do not shrink
+        leaks += unmixed.after.dependence * (labels[:, None] != labels) * MISFIT_LEAK
+    demixing = Demixing(unmixed.rotation @ whitening, labels, leaks)
+    found, has_rival = _choose(demixing, allowed, required)
+    if found is None:
+        return _unresolved(size, "its hidden causes cannot be told from its edges")
+    weights = np.where(allowed, found.weights, 0.0)
+    if np.abs(np.linalg.eigvals(weights)).max() >= 1 and allowed.sum() == size * (size - 1):
+        return _unresolved(size, "no stable graph fits it")
+
+    is_unknown = (found.groups[:, None] == found.groups) & ~np.eye(size, dtype=bool)
+    has_loop = len(np.unique(component_labels(weights != 0))) < size
+    if not has_loop and not is_unknown.any():
+        return _unresolved(size, "its tie is too faint to show either a loop or a hidden cause")
+    remark = "has another stable graph, with a loop reversed, that fits as well" * has_rival
+    if is_gaussian.any():
+        kind, remark = "unresolved", "is partly unresolved: some disturbances look Gaussian"
+    elif is_unknown.any() and has_misfit:
+        kind = "unresolved"
+        remark = "has pairs that a hidden cause may tie, but misfit could hide a loop there"
+    else:
+        kind = "feedback" if not is_unknown.any() else "both" if has_loop else "hidden cause"
+    return Resolution(
+        kind,
+        np.where(is_unknown, np.nan, weights),
+        found.errors,
+        remark or None,
+        has_misfit or serial,
+    )
+
+
+def resolve(searched: Explained, prior: Prior) -> list[Resolution]:
+    """Return the inside of each block, with weights in the units of the data."""
+    case, blocks = searched.case, searched.order.blocks
+    has_misfit = searched.misfit in (Misfit.MILD, Misfit.SEVERE) or bool(
+        case.levels.is_discrete.all()
+    )
+    sample, resolutions = case.sample, []
+    for position, block in enumerate(blocks):
+        size, earlier = len(block), flatten(blocks[:position]) if len(block) > 1 else []
+        if size == 1:
+            resolutions.append(Resolution("single", np.zeros((1, 1)), np.zeros((1, 1))))
+        elif sample.n_rows - 2 * len(earlier) < max(_LEAST_ROWS, _ROWS_PER_MEMBER * size):
+            resolutions.append(_unresolved(size, "there are too few rows for a block of its size"))
+        elif case.levels.is_binary[block].any():
+            resolutions.append(_unresolved(size, "it holds a yes or no column"))
+        else:
+            residuals = sample.values[block] - (
+                sample.coefficients(block, earlier) @ sample.values[earlier] if earlier else 0
+            )
+            values, scales = standardise(residuals[:, :: sample.n_rows // _MOST_ROWS + 1])
+            inside = np.ix_(block, block)
+            found = _resolve_block(
+                Sample(values),
+                case.serial,
+                has_misfit,
+                prior.allowed[inside],
+                prior.required[inside],
+            )
+            scales = scales * sample.scales[block]
+            units = scales[:, None] / scales
+            resolutions.append(
+                found._replace(weights=found.weights * units, errors=found.errors * units)
+            )
+    return resolutions
+
+
+MISFIT_LEAK = 0.1

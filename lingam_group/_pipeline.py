@@ -77,7 +77,12 @@ def fit_table(
         sample = distinct if rows is None else Sample(*standardise(table.values[:, rows]))
         rows_are_few = not distinct.is_full_rank
         pruning = Pruning(
-            settings.pruning, settings.lasso, rows_are_few, settings.n_jobs, settings.verbose
+            settings.pruning,
+            settings.lasso,
+            rows_are_few,
+            found.case.row_worth,
+            settings.n_jobs,
+            settings.verbose,
         )
         adjacency, errors = estimate_edges(
             sample, blocks, prior, pruning, settings.within_block, inside, with_errors=is_whole

@@ -1,5 +1,6 @@
 """From independent components to one equation for each variable."""
 
+import math
 from itertools import islice
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import networkx as nx
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-_CLEAR_Z = 3.3
+_LEAST_Z = 3.3
 _MOST_CYCLES = 60
 _FORBIDDEN_COST = 30.0
 _WORST_CONDITION = 50.0
@@ -34,6 +35,11 @@ class Demixing(NamedTuple):
     labels: np.ndarray  # each component's group
     leaks: np.ndarray  # variance of the share of one component in another
 
+    @property
+    def clear_z(self) -> float:
+        """The z-score that an edge needs, which rises with the number of possible edges."""
+        return max(_LEAST_Z, math.sqrt(2 * math.log(20 * self.matrix.size)))
+
     def equations(self, owners: np.ndarray, required: np.ndarray) -> Equations | None:
         """Solve each group's components for its own variables; None if they are singular."""
         groups = self.labels[owners]
@@ -49,7 +55,7 @@ class Demixing(NamedTuple):
             # A leak changes a row directly, and through the entries that it is divided by.
             moved = self.matrix - self.matrix[:, own] @ rows[own]
             errors[own] = np.sqrt(inverse**2 @ self.leaks[owners[own]] @ moved**2)
-        is_edge = ((np.abs(rows) > _CLEAR_Z * errors) | required) & (groups[:, None] != groups)
+        is_edge = ((np.abs(rows) > self.clear_z * errors) | required) & (groups[:, None] != groups)
         return Equations(np.where(is_edge, -rows, 0.0), errors, groups, owners)
 
     def assign(self, allowed: np.ndarray) -> np.ndarray:
@@ -59,7 +65,7 @@ class Demixing(NamedTuple):
         """
         same_group = self.labels[:, None] == self.labels
         sizes = np.sqrt(same_group @ self.matrix**2)
-        is_clear = sizes > _CLEAR_Z * np.sqrt(same_group @ self.leaks @ self.matrix**2)
+        is_clear = sizes > self.clear_z * np.sqrt(same_group @ self.leaks @ self.matrix**2)
         is_clear &= same_group.sum(axis=1, keepdims=True) == 1
         is_forbidden = ~allowed & ~np.eye(len(allowed), dtype=bool)
         costs = -np.log(sizes + 1e-12) + _FORBIDDEN_COST * (is_clear @ is_forbidden.T)

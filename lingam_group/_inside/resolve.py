@@ -11,12 +11,15 @@ from .._numeric.serial import autocorrelations, count_lags, variance_inflation
 from .._search.rivals.explain import Explained
 from .._search.rivals.rules import Misfit
 from .equations import Demixing, Equations, rivals_of
-from .groups import group_components, rotation_variances
+from .groups import group_components
+from .precision import rotation_variances, sharpen
 from .unmix import unmix
 
 _ROWS_PER_MEMBER = 25
 _LEAST_ROWS = 100
 _MOST_ROWS = 20_000
+_MISFIT_LEAK = 0.1  # variance of a leak, for each nat of dependence that is left
+_NEARLY_STABLE = 1.05  # spectral radius
 _MOST_RIVALLED = 40  # members; checking a rival's stability grows with the cube
 
 
@@ -42,12 +45,11 @@ def _choose(
     best = demixing.equations(demixing.assign(allowed), required)
     if best is None or len(allowed) > _MOST_RIVALLED:
         return best, False
-    stable = [
-        graph
-        for graph in (best, *rivals_of(best, demixing, required))
-        if graph.radius < 1 and not graph.weights[~allowed].any()
+    graphs = [
+        g for g in (best, *rivals_of(best, demixing, required)) if not g.weights[~allowed].any()
     ]
-    return (stable[0], len(stable) > 1) if stable else (best, False)
+    chosen = next((graph for graph in graphs if graph.radius < 1), best)
+    return chosen, any(graph.radius < _NEARLY_STABLE for graph in graphs if graph is not chosen)
 
 
 def _resolve_block(
@@ -61,13 +63,17 @@ def _resolve_block(
     labels, is_gaussian = group_components(unmixed, has_misfit)
     if is_gaussian.all():
         return _unresolved(size, "its disturbances look Gaussian, which hides how they mix")
-    leaks = rotation_variances(unmixed.components, labels)
+    matrix = unmixed.rotation @ whitening
+    if has_misfit:  # it biases the components, which more rows do not mend
+        bias = _MISFIT_LEAK * unmixed.after.dependence * (labels[:, None] != labels)
+        leaks = rotation_variances(unmixed.components, labels)
+    else:
+        step, leaks = sharpen(unmixed.components, labels)
+        matrix, bias = step @ matrix, np.zeros_like(leaks)
     if serial:
         memory = autocorrelations(unmixed.components, count_lags(group.n_rows))
         leaks *= variance_inflation(memory @ memory.T)
-    if has_misfit:  # a bias, which more rows do not shrink
-        leaks += unmixed.after.dependence * (labels[:, None] != labels) * MISFIT_LEAK
-    demixing = Demixing(unmixed.rotation @ whitening, labels, leaks)
+    demixing = Demixing(matrix, labels, leaks + bias)
     found, has_rival = _choose(demixing, allowed, required)
     if found is None:
         return _unresolved(size, "its hidden causes cannot be told from its edges")
@@ -130,6 +136,3 @@ def resolve(searched: Explained, prior: Prior) -> list[Resolution]:
                 found._replace(weights=found.weights * units, errors=found.errors * units)
             )
     return resolutions
-
-
-MISFIT_LEAK = 0.1

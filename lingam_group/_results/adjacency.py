@@ -9,13 +9,19 @@ from .._inside.resolve import Resolution
 from .._numeric.graphs import component_labels, flatten, same_block
 from .._numeric.sample import Sample
 from .._numeric.stepwise import screen_parents
-from .._order.innovations import regress_along
-from .pruning import Lasso, by_bic, by_lasso, least_squares, least_squares_along
+from .pruning import (
+    Lasso,
+    by_bic,
+    by_lasso,
+    by_lasso_on_correlations,
+    least_squares,
+    least_squares_along,
+)
 from .uncertainty import standard_errors
 
 _SCREEN_ABOVE = 100  # variables; the lasso on all earlier ones grows with their fourth power
 _CLEAR_Z = 3.3
-_LIKELY_Z = 2.5
+_LARGE_TABLE = 1_000_000  # cells; the base class copies the table several times for each variable
 
 
 class Pruning(NamedTuple):
@@ -24,6 +30,7 @@ class Pruning(NamedTuple):
     method: str
     lasso: Lasso
     rows_are_few: bool
+    worth: float  # of one row, beside an independent one
     n_jobs: int | None
     verbose: bool
 
@@ -40,19 +47,19 @@ class Pruning(NamedTuple):
         return weights
 
     def _prune(self, sample: Sample, order: list[int], allowed: np.ndarray) -> np.ndarray:
-        if self.method == "bic":
-            start = np.zeros_like(allowed)
-            if not (self.rows_are_few or sample.is_wide):
-                likely = regress_along(sample, order, critical=_LIKELY_Z**2).edges
-                start[np.ix_(order, order)] = likely.T
-            return by_bic(sample, allowed, start)
-        if self.rows_are_few or (self.method == "lasso" and sample.n_variables > _SCREEN_ABOVE):
-            allowed = screen_parents(sample, allowed) != 0
-        if self.method == "lasso":
+        is_screened = self.rows_are_few or (self.method != "none" and len(order) > _SCREEN_ABOVE)
+        if is_screened:
+            full = screen_parents(sample, allowed)
+            allowed = full != 0
+        if self.method == "lasso" and sample.values.size <= _LARGE_TABLE:
             return by_lasso(sample, order, allowed, self.lasso, self.n_jobs, self.verbose)
-        if self.rows_are_few:
-            return least_squares(sample, allowed)
-        return least_squares_along(sample, order, allowed)
+        if not is_screened:
+            full = least_squares_along(sample, order, allowed) * allowed
+        if self.method == "lasso":
+            return by_lasso_on_correlations(sample, full)
+        if self.method == "none":
+            return full
+        return by_bic(sample, full, allowed.sum(axis=1), self.worth)
 
 
 class Edges(NamedTuple):

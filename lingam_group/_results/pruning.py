@@ -6,16 +6,16 @@ from collections.abc import Callable
 
 import numpy as np
 from joblib import effective_n_jobs
-from sklearn.linear_model import lars_path_gram
 
-from .._numeric.runtime import one_blas_thread, spread, track
+from .._numeric.lars import lasso_by_bic
+from .._numeric.runtime import one_blas_thread, spread
 from .._numeric.sample import Sample
 from .._numeric.stepwise import choose_parents
 
 # From (rows, variables) data, an order and the allowed edges, to pruned weights.
 Lasso = Callable[[np.ndarray, list[int], np.ndarray], np.ndarray]
 
-_GRAM_ABOVE = 1_000_000  # cells; the base class copies the table several times for each variable
+_SPARSE_FROM = 6  # candidates for each parent; in a denser graph, a faint edge is mostly real
 _SPREAD_FROM = 24  # regressions; fewer do not repay handing them to workers
 # scikit-learn swaps the process's warning filters as it checks input, which threads would garble.
 _ONE_LASSO_AT_A_TIME = threading.Lock()
@@ -39,41 +39,33 @@ def least_squares_along(sample: Sample, order: list[int], allowed: np.ndarray) -
     return weights + least_squares(sample, allowed & ~has_prefix)
 
 
-def by_bic(sample: Sample, allowed: np.ndarray, start: np.ndarray) -> np.ndarray:
-    """Add and drop parents by an extended BIC, from the ``start`` edges.
+def _lasso_supports(sample: Sample, full: np.ndarray, worth: float = 1.0) -> np.ndarray:
+    """Return the edges that lingam's lasso keeps, from the ``full`` least-squares weights."""
+    chosen, n_rows = np.zeros(full.shape, bool), sample.n_rows
+    for target, row in enumerate(full):
+        parents = row.nonzero()[0]
+        if len(parents):
+            price = math.log(n_rows) / max(n_rows - len(parents) - 1, 1) / worth
+            lasso_by_bic(sample.correlation, target, parents, row, price, chosen[target])
+    return chosen
 
-    Adding alone misses parents that only matter together, as in a dense graph.
+
+def by_bic(sample: Sample, full: np.ndarray, n_candidates: np.ndarray, worth: float) -> np.ndarray:
+    """Choose parents by BIC along the adaptive lasso's path, then drop any that chance explains.
+
+    Chance offers more the more candidates there are for each parent. ``worth`` is that of one row
+    beside an independent one.
     """
-    size, n_rows = sample.values.shape
-    weights, wanted = (start & allowed).astype(float), np.empty(size, bool)
-    counts, n_started = allowed.sum(axis=1).tolist(), weights.sum(axis=1).astype(int).tolist()
-    for target, row in enumerate(np.ascontiguousarray(allowed)):
-        if counts[target]:
-            # Chance offers more among many candidates, and less the more of them are parents.
-            odds = max(counts[target] / (n_started[target] + 1), 1)
-            share = -math.expm1(-(math.log(n_rows) + GAMMA * math.log(odds)) / n_rows)
-            limit = max(
-                n_started[target], min(counts[target], n_started[target] + 40, n_rows // 3), 1
-            )
-            choose_parents(sample.correlation, target, row, share, limit, weights[target], wanted)
-    return weights
-
-
-def lasso_from_gram(sample: Sample, target: int, parents: list[int]) -> np.ndarray:
-    """Return what lingam's adaptive lasso does, from the correlations alone."""
-    n_rows, gram = sample.n_rows, sample.correlation[np.ix_(parents, parents)]
-    with_target = sample.correlation[parents, target]
-    full = np.linalg.solve(gram, with_target)
-    sizes = np.abs(full)
-    noise = (1 - full @ with_target) * n_rows / (n_rows - len(parents) - 1)
-    scaled = n_rows * sizes * with_target, n_rows * gram * np.outer(sizes, sizes)
-    with _ONE_LASSO_AT_A_TIME:
-        path = lars_path_gram(*scaled, n_samples=n_rows, method="lasso")[2]
-    is_chosen, path = np.abs(path) > np.finfo(float).eps, path * sizes[:, None]
-    unexplained = 1 - 2 * with_target @ path + ((gram @ path) * path).sum(axis=0)
-    best = np.argmin(n_rows * unexplained / noise + math.log(n_rows) * is_chosen.sum(axis=0))
-    chosen, weights = np.flatnonzero(path[:, best]), np.zeros(len(parents))
-    weights[chosen] = np.linalg.solve(gram[np.ix_(chosen, chosen)], with_target[chosen])
+    chosen = _lasso_supports(sample, full, worth)
+    weights, wanted = chosen.astype(float), np.empty(len(full), bool)
+    counts = chosen.sum(axis=1)
+    # Squared t-statistics, which grow with the odds against an edge as in the extended BIC.
+    bars = 5 * np.log((n_candidates + 3) / (counts + 3)) * (n_candidates > _SPARSE_FROM * counts)
+    shares = -np.expm1(-bars / max(worth * sample.n_rows, 10))
+    for target, (count, share) in enumerate(zip(counts.tolist(), shares.tolist(), strict=True)):
+        if count:
+            row = chosen[target]
+            choose_parents(sample.correlation, target, row, share, count, weights[target], wanted)
     return weights
 
 
@@ -90,6 +82,11 @@ def _lasso_on_rows(
     return weights
 
 
+def by_lasso_on_correlations(sample: Sample, full: np.ndarray) -> np.ndarray:
+    """Return what `by_lasso` does, without a pass over the rows."""
+    return least_squares(sample, _lasso_supports(sample, full))
+
+
 def by_lasso(
     sample: Sample,
     order: list[int],
@@ -102,10 +99,6 @@ def by_lasso(
     ranked = np.array(order)
     regressions = [[*ranked[allowed[t, ranked]].tolist(), t] for t in order if allowed[t].any()]
     weights = np.zeros(allowed.shape)
-    if sample.values.size > _GRAM_ABOVE:
-        for *parents, target in track(regressions, "edges", verbose):
-            weights[target, parents] = lasso_from_gram(sample, target, parents)
-        return weights
     n_workers = effective_n_jobs(n_jobs) if len(regressions) >= _SPREAD_FROM else 1
     n_batches = n_workers if n_workers > 1 else len(regressions)
     batches = [regressions[first::n_batches] for first in range(n_batches)]
@@ -115,6 +108,3 @@ def by_lasso(
         for (*parents, target), row in zip(batch, rows, strict=True):
             weights[target, parents] = row
     return weights
-
-
-GAMMA = 2.0

@@ -2,26 +2,32 @@
 
 import unicodedata
 from collections.abc import Iterable
-from itertools import pairwise
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.bezier import BezierSegment
-from matplotlib.patches import PathPatch, Polygon
-from matplotlib.path import Path
 
 from .._base import _BaseGroupLiNGAM, fit_of
 from .._input.parameters import is_real, require
-from .._input.table import names_for
-from ._layout import NODE_GAP, Layout, lay_out
+from .._input.table import names_for, shown
+from .._numeric.graphs import block_labels
+from ._arrows import (
+    ARC_HEIGHT,
+    NODE_HEIGHT,
+    curve_in_loop,
+    curves_between_layers,
+    draw_arrow,
+    label_spots,
+)
+from ._layout import Layout, lay_out
+from ._picture import Picture, picture_of
 from ._style import BLOCK_STYLE, INK, axes_or_new, draw_box, size_in_points, text_style
 
 # Lengths are in points, at a scale where names are set in _FONT_SIZE.
 _FONT_SIZE = 10.0
-_NODE_HEIGHT = 20.0
-_ARROW_STEM = 7.0
 _MOST_LABELS = 20
-_POSITIVE, _NEGATIVE = "#2166ac", "#c4501b"
+_POSITIVE, _NEGATIVE, _HIDDEN = "#2166ac", "#c4501b", "#6b6b6b"
+_LOOP_STYLE = {**BLOCK_STYLE, "facecolor": "#e1f1e4", "edgecolor": "#7fb78b"}
+_DASHED, _DOTTED = (0, (3.5, 1.3)), (0, (1.2, 1.6))
 
 
 def _box_width(name: str) -> float:
@@ -30,56 +36,6 @@ def _box_width(name: str) -> float:
         return 1.0 if is_wide else 0.72 if character.isupper() else 0.6
 
     return max(30.0, 12 + _FONT_SIZE * sum(map(ems, name)))
-
-
-def _ports(layout: Layout, widths: np.ndarray, end: int, before_end: int) -> np.ndarray:
-    """Return where each edge meets the box at one of its ends, spread so that none cross."""
-    ends = np.array([route[end] for route in layout.routes], int)
-    origins = layout.x[[route[before_end] for route in layout.routes]]
-    ports = layout.x[ends]
-    for variable in np.unique(ends):
-        own = np.flatnonzero(ends == variable)
-        ranks = np.argsort(np.argsort(origins[own]))
-        ports[own] += (ranks - (len(own) - 1) / 2) * min(10, (widths[variable] - 4) / len(own))
-    return ports
-
-
-def _curve(xs: np.ndarray, ys: np.ndarray) -> Path:
-    """Return a path that runs straight down through each layer, and bends between layers."""
-    half = _NODE_HEIGHT / 2
-    vertices, codes = [(xs[0], ys[0] - half)], [Path.MOVETO]
-    for step, ((x0, y0), (x1, y1)) in enumerate(pairwise(zip(xs, ys, strict=True)), start=2):
-        top, bottom = y0 - half, y1 + half + _ARROW_STEM
-        reach = 0.35 * (top - bottom)
-        end = y1 + half if step == len(xs) else y1 - half
-        vertices += [(x0, top - reach), (x1, bottom + reach), (x1, bottom), (x1, end)]
-        codes += [Path.CURVE4] * 3 + [Path.LINETO]
-    return Path(vertices, codes)
-
-
-def _bends(curve: Path) -> np.ndarray:
-    """Return the four control points of each bend."""
-    return np.asarray(curve.vertices)[:-1].reshape(-1, 4, 2)
-
-
-def _label_spots(curves: list[Path]) -> list[np.ndarray]:
-    """Choose a spot on each curve that is clear of other labels and, if it can be, other curves."""
-    fractions = np.linspace(0.15, 0.85, 15)
-    traces = [
-        np.vstack([BezierSegment(bend)(fractions) for bend in _bends(curve)]) for curve in curves
-    ]
-    label_size = np.array([26.0, 11.0])
-    spots: list[np.ndarray] = []
-    for index, trace in enumerate(traces):
-        costs = 0.01 * np.abs(np.linspace(-1, 1, len(trace)))
-        for other, obstacle in enumerate(traces):
-            if other != index:
-                gaps = np.abs(trace[:, None] - obstacle) / label_size
-                costs += np.maximum(0.6 - gaps.max(axis=2).min(axis=1), 0)
-        for spot in spots:
-            costs += 10 * np.maximum(1 - (np.abs(trace - spot) / label_size).max(axis=1), 0)
-        spots.append(trace[costs.argmin()])
-    return spots
 
 
 def plot_chain_graph(
@@ -93,7 +49,9 @@ def plot_chain_graph(
     """Draw a fitted model in layers, causes on top, with each block as a shaded group.
 
     An edge is solid blue if its weight is positive and dashed orange if negative. Its width shows
-    its strength: the size of its weight between standardised variables.
+    its strength: the size of its weight between standardised variables. After a fit with
+    ``within_block="resolved"``, a loop is shaded green with its edges as arcs, a hidden cause is a
+    dotted grey node, and only what is unresolved keeps the shade of a block.
 
     Parameters
     ----------
@@ -119,20 +77,24 @@ def plot_chain_graph(
     is_valid = is_real(min_strength) and min_strength >= 0
     require(is_valid, "min_strength", min_strength, "a number of at least 0")
     fit = fit_of(model)
-    weights = fit.between_blocks()
-    names = fit.names if names is None else names_for(names, len(weights), "names")
-    strengths = np.abs(weights) * fit.scales / fit.scales[:, None]
-    edges = np.argwhere(((weights != 0) & (strengths >= min_strength)).T)
-    widths = np.array([_box_width(name) for name in names])
-    layout = lay_out(fit.blocks, edges, widths)
+    picture = picture_of(fit, min_strength)
+    given = fit.names if names is None else names_for(names, len(fit.names), "names")
+    texts = [*map(shown, given), *["hidden cause"] * (len(picture.weights) - len(given))]
+    widths, labels = np.array([_box_width(text) for text in texts]), block_labels(picture.groups)
+    in_loop = labels[:, None] == labels
+    edges, arcs = (np.argwhere((picture.is_drawn & part).T) for part in (~in_loop, in_loop))
+    layout = lay_out(picture.groups, edges, widths)
 
     half_widths = np.pad(widths, (0, len(layout.x) - len(widths))) / 2
     left, right = (layout.x - half_widths).min() - 12, (layout.x + half_widths).max() + 12
     if show_weights is None:
-        show_weights = len(edges) <= _MOST_LABELS
-    y = -layout.layers * np.clip((right - left) / 9, 72 if show_weights else 56, 110)
-    bottom, top = y.min() - _NODE_HEIGHT, _NODE_HEIGHT
-    zoom = 1.3 if len(names) <= 10 else 1.0
+        show_weights = len(edges) + len(arcs) <= _MOST_LABELS
+    room = ARC_HEIGHT * (len(arcs) > 0)
+    gap = np.clip((right - left) / 9, 72 if show_weights else 56, 110) + room
+    gaps = np.where(layout.is_continued, 34 + room, gap)
+    y = -np.append(0, gaps[1:].cumsum())[layout.layers]
+    bottom, top = y.min() - NODE_HEIGHT - room, NODE_HEIGHT + room
+    zoom = 1.3 if len(texts) <= 10 else 1.0
     is_new = ax is None
     ax = axes_or_new(ax, zoom * (right - left) / 72, zoom * (top - bottom) / 72)
     if is_new:
@@ -141,27 +103,27 @@ def plot_chain_graph(
     ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
     ax.set_axis_off()
 
-    for block in fit.blocks:
-        if len(block) > 1:
-            span = widths[block].sum() + NODE_GAP * len(block)
-            centre = (layout.x[block] - widths[block] / 2).min() + (span - NODE_GAP) / 2
-            draw_box(ax, centre, y[block[0]], span + 4, _NODE_HEIGHT + 14, 10, **BLOCK_STYLE)
-    style = text_style(names, ha="center", va="center_baseline")
-    for name, x, height, width in zip(names, layout.x, y, widths, strict=False):
-        draw_box(ax, x, height, width, _NODE_HEIGHT, 6, fc="white", ec=INK, lw=0.8 * scale)
-        ax.text(x, height, name, size=_FONT_SIZE * scale, color=INK, **style)
+    style = text_style(texts, ha="center", va="center_baseline")
+    _draw_groups(ax, picture, layout, y, widths)
+    for node, (text, x, height, width) in enumerate(zip(texts, layout.x, y, widths, strict=False)):
+        is_hidden = node >= picture.n_variables
+        color, radius, line = (_HIDDEN, 10, _DOTTED) if is_hidden else (INK, 6, "solid")
+        draw_box(
+            ax, x, height, width, NODE_HEIGHT, radius, fc="white", ec=color, lw=0.8 * scale, ls=line
+        )
+        ax.text(x, height, text, size=_FONT_SIZE * scale, color=color, **style)
 
-    starts, stops = _ports(layout, widths, 0, 1), _ports(layout, widths, -1, -2)
-    curves = [
-        _curve(np.array([start, *layout.x[route[1:-1]], stop]), y[route])
-        for route, start, stop in zip(layout.routes, starts, stops, strict=True)
-    ]
-    spots = _label_spots(curves) if show_weights else []
-    for index, (source, target) in enumerate(edges):
-        weight = weights[target, source]
-        color = _POSITIVE if weight > 0 else _NEGATIVE
-        width = scale * (0.4 + 1.6 * min(strengths[target, source], 1))
-        _draw_arrow(ax, curves[index], color, width, scale, dashed=weight < 0)
+    curves = curves_between_layers(layout, y, widths)
+    curves += [curve_in_loop(source, target, layout.x, y, widths) for source, target in arcs]
+    spots = label_spots(curves) if show_weights else []
+    for index, (source, target) in enumerate([*edges, *arcs]):
+        if source >= picture.n_variables:
+            draw_arrow(ax, curves[index], _HIDDEN, scale, scale, _DOTTED)
+            continue
+        weight = picture.weights[target, source]
+        color, dashes = (_POSITIVE, "solid") if weight > 0 else (_NEGATIVE, _DASHED)
+        width = scale * (0.4 + 1.6 * min(picture.strengths[target, source], 1))
+        draw_arrow(ax, curves[index], color, width, scale, dashes)
         if spots:
             backing = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.9}
             text = f"{weight:.0f}" if 10 <= abs(weight) < 1e5 else f"{weight:#.2g}"
@@ -170,12 +132,15 @@ def plot_chain_graph(
     return ax
 
 
-def _draw_arrow(
-    ax: Axes, curve: Path, color: str, width: float, scale: float, dashed: bool
+def _draw_groups(
+    ax: Axes, picture: Picture, layout: Layout, y: np.ndarray, widths: np.ndarray
 ) -> None:
-    """Draw the head apart from the line, as a dashed outline would fray it."""
-    (x, y), dashes = np.asarray(curve.vertices)[-1], (0, (3.5, 1.3)) if dashed else "solid"
-    line = Path(np.vstack([np.asarray(curve.vertices)[:-1], (x, y + 4)]), curve.codes)
-    ax.add_patch(PathPatch(line, fill=False, color=color, lw=width, ls=dashes))
-    spread = 1.8 + 0.6 * width / scale
-    ax.add_patch(Polygon([(x, y), (x - spread, y + 7), (x + spread, y + 7)], fc=color, lw=0))
+    for group, is_loop in zip(picture.groups, picture.is_loop, strict=True):
+        if len(group) > 1:
+            left = (layout.x[group] - widths[group] / 2).min() - 9
+            right = (layout.x[group] + widths[group] / 2).max() + 9
+            has_arcs = picture.is_drawn[np.ix_(group, group)].any()
+            height = np.ptp(y[group]) + NODE_HEIGHT + 14 + 2 * ARC_HEIGHT * has_arcs
+            middle = (y[group].min() + y[group].max()) / 2
+            style = _LOOP_STYLE if is_loop else BLOCK_STYLE
+            draw_box(ax, (left + right) / 2, middle, right - left, height, 10, **style)

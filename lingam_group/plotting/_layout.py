@@ -1,17 +1,19 @@
 """Places blocks in layers, and routes long edges between the boxes that they pass."""
 
+import math
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from sklearn.isotonic import isotonic_regression
 
-from .._numeric.graphs import block_labels
+from .._numeric.graphs import block_labels, flatten
 
 NODE_GAP = 14.0
 _BLOCK_MARGIN = 12.0
 _LANE_MARGIN = 3.5
 _SWEEPS = 60
+_WIDEST_ROW = 620.0  # a block that is wider is wrapped
 _WIDTH_PER_LAYER = 100.0  # for a picture about twice as wide as it is tall
 
 
@@ -21,6 +23,7 @@ class Layout(NamedTuple):
     x: np.ndarray
     layers: np.ndarray
     routes: list[list[int]]  # for each edge, the points from its source to its target
+    is_continued: np.ndarray  # for each layer, whether it is a further row of a wrapped block
 
 
 def _block_layers(arcs: np.ndarray, widths: np.ndarray) -> np.ndarray:
@@ -41,6 +44,32 @@ def _block_layers(arcs: np.ndarray, widths: np.ndarray) -> np.ndarray:
         layers[block] = filled.argmin()
         filled[layers[block]] += widths[block]
     return layers
+
+
+def _wrap(
+    blocks: list[list[int]], block_layers: np.ndarray, widths: np.ndarray
+) -> tuple[list[list[int]], np.ndarray, np.ndarray]:
+    """Cut each wide block into rows, in layers of their own.
+
+    Returns the rows, each variable's layer, and whether each layer continues the one above.
+    """
+    rows: list[list[int]] = []
+    layers, is_continued = np.empty(len(widths), int), []
+    for layer in np.unique(block_layers):
+        here = [block for block, own in zip(blocks, block_layers, strict=True) if own == layer]
+        spans = [(widths[block] + NODE_GAP).sum() for block in here]
+        counts = [min(math.ceil(s / _WIDEST_ROW), len(b)) for s, b in zip(spans, here, strict=True)]
+        narrow = [list(block) for block, count in zip(here, counts, strict=True) if count == 1]
+        if narrow:
+            layers[flatten(narrow)] = len(is_continued)
+            rows += narrow
+            is_continued.append(False)
+        for block, count in zip(here, counts, strict=True):
+            for index, row in enumerate(np.array_split(block, count) if count > 1 else []):
+                layers[row] = len(is_continued)
+                rows.append(row.tolist())
+                is_continued.append(index > 0)
+    return rows, layers, np.array(is_continued)
 
 
 def _pack(
@@ -65,8 +94,9 @@ def _pack(
 def lay_out(blocks: list[list[int]], edges: np.ndarray, widths: np.ndarray) -> Layout:
     """Lay out boxes of these ``widths``; ``edges`` lists (source, target) between blocks."""
     labels = block_labels(blocks)
-    layers = _block_layers(labels[edges], np.bincount(labels, widths + NODE_GAP))[labels].tolist()
-    groups = [list(block) for block in blocks]
+    block_layers = _block_layers(labels[edges], np.bincount(labels, widths + NODE_GAP))
+    groups, own_layers, is_continued = _wrap(blocks, block_layers, widths)
+    layers, n_rows = own_layers.tolist(), len(groups)
     routes = []
     for source, target in edges.tolist():
         passed = range(layers[source] + 1, layers[target])
@@ -90,4 +120,9 @@ def lay_out(blocks: list[list[int]], edges: np.ndarray, widths: np.ndarray) -> L
         for row in filter(None, rows if downward else rows[::-1]):
             wishes = (np.bincount(points, x[neighbors] * pulls, size) + 0.01 * x) / (counts + 0.01)
             _pack(row, wishes, widths, x, swap=sweep < 2 * _SWEEPS // 3)
-    return Layout(x, np.array(layers), routes)
+    for block in blocks:  # the rows of a wrapped block share a centre
+        own = [row for row in groups[:n_rows] if row[0] in block]
+        centre = x[block].mean()
+        for row in own if len(own) > 1 else []:
+            x[np.equal(layers, layers[row[0]])] += centre - x[row].mean()
+    return Layout(x, np.array(layers), routes, is_continued)

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.transforms import ScaledTranslation
 
-from .._input.table import default_names, names_for
+from .._input.table import default_names, names_for, shown
 from .._numeric.graphs import flatten
 from ._style import BLOCK_STYLE, INK, axes_or_new, size_in_points, text_style
 
@@ -55,7 +55,7 @@ def plot_block_path(
     n_steps, size = positions.shape
     if names is None:
         names = path.attrs.get("names", default_names(size))
-    names = names_for(names, size, "names")
+    names = [shown(name) for name in names_for(names, size, "names")]
     width = min(2.2 + 0.55 * n_steps, 11) + 0.16 * max(map(len, names))
     ax = axes_or_new(ax, width, 1.3 + size * (0.3 if size < 15 else 0.2))
 

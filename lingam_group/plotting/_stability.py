@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from .._bootstrap import BlockBootstrapResult
 from .._input.parameters import check_choice
-from .._input.table import names_for
+from .._input.table import names_for, shown
 from .._numeric.graphs import flatten
 from ._style import INK, axes_or_new, size_in_points, text_style
 
@@ -49,6 +49,7 @@ def plot_block_stability(
     order = flatten(result.get_block_order_counts(1)["blocks"][0])
     size = len(order)
     names = names_for(result.names_ if names is None else names, size, "names")
+    names = [shown(name) for name in names]
     side = min(2 + 0.4 * size, 8) + 0.08 * max(map(len, names))
     ax = axes_or_new(ax, side + 1, side)
     if kind == "same_block":

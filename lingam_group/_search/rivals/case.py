@@ -30,6 +30,7 @@ class Case:
     precedes: np.ndarray | None = None
     verbose: bool = False
     autocorrelation: float = 0.0  # of the innovations, if it is enough to matter
+    row_worth: float = 1.0  # of the table's own rows, each beside an independent one
     n_copies: int = 0  # rows that were left out as repeats
 
     @property

@@ -105,6 +105,7 @@ def _allow_for_rows(case: Case, strict: Linkage, reasons: np.ndarray) -> tuple[C
         reasons[~_either_way(linkage.tied)] = Reason.REPEATED_ROWS
     correlation = serial_correlation(case.sample, linkage.order) if linkage.tied.any() else 0
     if correlation:
+        case = replace(case, row_worth=(1 - correlation**2) / (1 + correlation**2))
         has_steps = case.levels.is_discrete.any()
         values = None if has_steps else shocks(case.sample, linkage.order, correlation)
         if values is not None:

@@ -1,0 +1,46 @@
+"""What the picture of a fit holds: boxes, the groups that they form, and arrows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._numeric.graphs import component_labels, ordered_components
+from .._results.fit import Fit
+
+
+class Picture(NamedTuple):
+    """Nodes are the variables, then any hidden causes. Matrices are [to, from]."""
+
+    n_variables: int
+    groups: list[list[int]]  # causes first
+    is_loop: list[bool]  # otherwise a group of several is an unresolved block
+    weights: np.ndarray
+    is_drawn: np.ndarray
+    strengths: np.ndarray
+
+
+def picture_of(fit: Fit, min_strength: float) -> Picture:
+    """Group by block, or in a resolved fit by loop, with a node for each hidden cause."""
+    size, weights, unknown = len(fit.names), fit.known_weights(), fit.unknown_pairs()
+    kinds = np.array(fit.kinds or ["unresolved"] * len(fit.blocks))[fit.labels]
+    is_open = unknown & (kinds == "unresolved")
+    labels = component_labels(unknown & ~is_open)
+    shared = np.flatnonzero(np.bincount(labels) > 1)
+
+    strengths = np.abs(weights) * fit.scales / fit.scales[:, None]
+    is_drawn = (weights != 0) & (strengths >= min_strength)
+    groups = fit.blocks
+    if fit.kinds is not None:
+        groups = ordered_components((weights != 0).T | is_open, fit.order)
+    weights, strengths, is_drawn = (
+        np.pad(m, (0, len(shared))) for m in (weights, strengths, is_drawn)
+    )
+    is_drawn[:size, size:] = labels[:, None] == shared
+    return Picture(
+        size,
+        [[size + i] for i in range(len(shared))] + groups,
+        [False] * len(shared) + [len(group) > 1 and not is_open[group].any() for group in groups],
+        weights,
+        is_drawn,
+        strengths,
+    )

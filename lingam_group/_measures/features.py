@@ -27,7 +27,7 @@ class Features(NamedTuple):
     values: np.ndarray  # (variables, rows), float32
     transform: np.ndarray  # (variables, 9, 6): raw features to u, P(u) and G(u)
     skew: np.ndarray  # squared z-score of each variable's asymmetry
-    stretch: np.ndarray  # (variables, 6): the mean of u f'(u) for each raw feature f
+    responses: np.ndarray  # (variables, 3, 6): the means of f', f'' and u f' for each raw feature f
 
     def chunks(self, tile: slice, count: int) -> Iterator[np.ndarray]:
         """Yield the first ``count`` features as (feature, variable, row), by chunks of rows."""
@@ -39,7 +39,16 @@ class Features(NamedTuple):
 
     def stretch_response(self) -> np.ndarray:
         """Return how the means of the first five features move when a variable is stretched."""
-        return np.einsum("vfr,vr->vf", self.transform[:, :5], self.stretch)
+        return np.einsum("vfr,vr->vf", self.transform[:, :5], self.responses[:, 2])
+
+    def shift_and_widening(self, tile: slice) -> np.ndarray:
+        """Return the orthonormal directions in which a shift, and added noise, move those means."""
+        moves = self.responses[tile, :2] @ self.transform[tile, :5].transpose(0, 2, 1)
+        shift, widening = moves[:, 0], moves[:, 1]
+        shift /= np.sqrt((shift**2).sum(axis=1, keepdims=True))
+        widening -= shift * (shift * widening).sum(axis=1, keepdims=True)
+        widening /= np.sqrt((widening**2).sum(axis=1, keepdims=True) + 1e-30)
+        return moves
 
     def memory(self) -> np.ndarray:
         """Return the autocorrelations of the first five features, as (variable, feature, lag)."""
@@ -118,6 +127,16 @@ def features_of(values: np.ndarray, n_regressors: int | None = None) -> Features
     transform = np.zeros((count, 9, 6), np.float32)
     transform[:, 0, 0] = 1
     transform[:, 1:] = np.linalg.solve(np.linalg.cholesky(covariance), rows).reshape(count, 8, 6)
-    stretch = np.zeros((count, 6))
-    stretch[:, 1:5] = mean[:, 1:5] * [0, 1, 0, 1] - times_square[:, 1:5] / n_rows * [1, 1, 4, 4]
-    return Features(values, transform, skew, stretch)
+    responses = np.zeros((count, 3, 6))
+    responses[:, 0, 0], responses[:, 0, 1:5], responses[:, 1, 1:5] = (
+        1,
+        mean_derivative,
+        mean_curvature,
+    )
+    responses[:, 2, 1:5] = mean[:, 1:5] * [0, 1, 0, 1] - times_square[:, 1:5] / n_rows * [
+        1,
+        1,
+        4,
+        4,
+    ]
+    return Features(values, transform, skew, responses)

@@ -9,10 +9,11 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import erfcx
 
 from .._numeric.serial import variance_inflation
+from .aimed import AimedTests, aimed_statistics, judge_aimed
 from .features import Features, features_of, tiles
+from .tails import tail_table
 
 _N_PRODUCTS = 24
 # A linear mixture shows first in low degrees, so each degree above 4 counts for less.
@@ -32,8 +33,8 @@ class PairTests(NamedTuple):
     dependence: np.ndarray  # nats; close to the mutual information while that is small
 
 
-def _squared_scores(first: Features, rows: slice, second: Features, columns: slice) -> np.ndarray:
-    """Return z² of each product, as (degree of first, first, degree of second, second)."""
+def _scores(first: Features, rows: slice, second: Features, columns: slice) -> np.ndarray:
+    """Return the z-score of each product, as (degree of first, first, degree of second, second)."""
     n_first, n_second = len(first.skew[rows]), len(second.skew[columns])
     sums = np.zeros((2, 5, n_first, 5 * n_second))
     is_diagonal = first is second and rows == columns
@@ -45,22 +46,13 @@ def _squared_scores(first: Features, rows: slice, second: Features, columns: sli
             total[1:] += (a[n_first:] @ b[: 5 * n_second].T).reshape(4, n_first, -1)
             total[0, :, n_second:] += a[:n_first] @ b[5 * n_second :].T
     # With the larger of the expected and the observed variance, a few rows cannot decide.
-    scores = sums[0] ** 2 / np.maximum(first.values.shape[1], sums[1])
+    scores = sums[0] / np.sqrt(np.maximum(first.values.shape[1], sums[1]))
     return scores.reshape(5, n_first, 5, n_second)
 
 
 @cache
 def _tail_table(skewed: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Tabulate minus the log tail of the weighted chi-square, by Lugannani and Rice's formula."""
-    weights = (_WEIGHTS_IF_SKEWED if skewed else _WEIGHTS_IF_SYMMETRIC)[_DEGREES > 2]
-    saddle = (1 - np.geomspace(20, 1e-9, 1500)) / 2
-    shrink = 1 - 2 * np.outer(saddle, weights)
-    statistic = (weights / shrink).sum(axis=1)
-    exponent = saddle * statistic + 0.5 * np.log(shrink).sum(axis=1)
-    w = np.sign(saddle) * np.sqrt(2 * exponent)
-    u = saddle * np.sqrt(2 * ((weights / shrink) ** 2).sum(axis=1))
-    scaled_tail = 0.5 * erfcx(w / np.sqrt(2)) + (1 / u - 1 / w) / np.sqrt(2 * np.pi)
-    return statistic, np.maximum(exponent - np.log(scaled_tail), 0)
+    return tail_table(_WEIGHTS_IF_SKEWED if skewed else _WEIGHTS_IF_SYMMETRIC)
 
 
 def _judge(statistics: np.ndarray, skew: np.ndarray, n_rows: int) -> PairTests:
@@ -78,6 +70,27 @@ def judge_scores(scores: np.ndarray, skew: np.ndarray, n_rows: int) -> PairTests
     return _judge(np.tensordot(_WEIGHTS, scores**2, ([1, 2], [1, 2])), skew, n_rows)
 
 
+def _statistics(first: Features, second: Features, serial: bool, aimed: bool) -> np.ndarray:
+    """Return the weighted sums of squares by pair; of a set against itself, the upper tiles."""
+    shape = len(first.skew), len(second.skew)
+    statistics = np.zeros((6 if aimed else 3, *shape))
+    if serial:
+        memory = first.memory()
+        later_memory = memory if second is first else second.memory()
+    for columns in tiles(shape[1]):
+        for rows in tiles(shape[0]):
+            if second is not first or rows.start <= columns.start:
+                scores = _scores(first, rows, second, columns)
+                if serial:
+                    shared = np.tensordot(memory[rows], later_memory[columns], (2, 2))
+                    scores /= np.sqrt(variance_inflation(shared)).transpose(1, 0, 3, 2)
+                statistics[:3, rows, columns] = np.tensordot(_WEIGHTS, scores**2, ([1, 2], [0, 2]))
+                if aimed:
+                    directions = second.shift_and_widening(columns)
+                    statistics[3:, rows, columns] = aimed_statistics(scores, directions)
+    return statistics
+
+
 def run_pair_tests(
     earlier: np.ndarray, later: np.ndarray | None = None, serial: bool = False
 ) -> PairTests:
@@ -89,20 +102,16 @@ def run_pair_tests(
     """
     first = features_of(earlier)
     second = first if later is None else features_of(later)
-    shape = len(first.skew), len(second.skew)
-    statistics = np.zeros((3, *shape))
-    if serial:
-        memory = first.memory()
-        later_memory = memory if later is None else second.memory()
-    for rows in tiles(shape[0]):
-        for columns in tiles(shape[1]):
-            if later is not None or rows.start <= columns.start:
-                scores = _squared_scores(first, rows, second, columns)
-                if serial:
-                    shared = np.tensordot(memory[rows], later_memory[columns], (2, 2))
-                    scores /= variance_inflation(shared).transpose(1, 0, 3, 2)
-                statistics[:, rows, columns] = np.tensordot(_WEIGHTS, scores, ([1, 2], [0, 2]))
+    statistics = _statistics(first, second, serial, aimed=False)
     tests = _judge(statistics, np.add.outer(first.skew, second.skew), earlier.shape[1])
-    if later is None:
-        return PairTests(np.triu(tests.surprise, 1), np.triu(tests.dependence, 1))
-    return tests
+    return PairTests(*(np.triu(table, 1) for table in tests)) if later is None else tests
+
+
+def run_both_tests(innovations: np.ndarray, serial: bool = False) -> tuple[PairTests, AimedTests]:
+    """Test each row against those after it, by the omnibus test and the aimed one, in one pass."""
+    features = features_of(innovations)
+    statistics = _statistics(features, features, serial, aimed=True)
+    skew = np.add.outer(features.skew, features.skew)
+    tests = _judge(statistics, skew, innovations.shape[1])
+    aimed = judge_aimed(statistics[3:], skew > _SKEWED_ABOVE)
+    return PairTests(*(np.triu(table, 1) for table in tests)), aimed

@@ -17,6 +17,9 @@ class Regressions(NamedTuple):
 
     weights: np.ndarray  # [position, variable]; times the data, residuals of variance 1
     edges: np.ndarray  # [earlier, later] positions whose coefficient is clearly not zero
+    # As [later, earlier] positions, where each variable was regressed on all before it:
+    slopes: np.ndarray | None = None
+    precisions: np.ndarray | None = None  # 1 over each slope's variance
 
 
 def regress_along(
@@ -35,11 +38,18 @@ def regress_along(
         edges = coefficients[np.ix_(order, order)].T != 0
         return Regressions(weights / np.sqrt(np.maximum(variances, 1e-12)), edges)
     weights = sample.whitening(order)
+    triangle = weights[:, order]
     # A squared t-statistic is the degrees of freedom times a square over those above it.
-    squares = weights[:, order] ** 2
-    degrees = (sample.n_rows - 1 - np.arange(size))[:, None]
-    bars = (critical or chdtri(1, _EDGE_LEVEL / size)) * (squares.cumsum(axis=0) - squares)
+    squares, own = triangle**2, triangle.diagonal()[:, None]
+    above = squares.cumsum(axis=0) - squares
     if serial:
         memory = autocorrelations(weights @ sample.values, count_lags(sample.n_rows))
-        bars *= variance_inflation(memory @ memory.T)
-    return Regressions(weights, np.tril(degrees * squares > bars, -1).T)
+        above *= variance_inflation(memory @ memory.T)
+    is_earlier = np.tri(size, k=-1, dtype=bool)
+    degrees = (sample.n_rows - 1 - np.arange(size))[:, None]
+    slopes, precisions = (
+        -triangle / own * is_earlier,
+        is_earlier * degrees * own**2 / (above + ~is_earlier),
+    )
+    is_clear = slopes**2 * precisions > (critical or chdtri(1, _EDGE_LEVEL / size))
+    return Regressions(weights, is_clear.T, slopes, precisions)

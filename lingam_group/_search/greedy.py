@@ -106,6 +106,6 @@ def greedy_search(
         linkage = link(sample, order, alpha, serial)
     if measure is moments:
         return linkage
-    weights, edges = regress_along(sample, order)
+    weights, edges = regress_along(sample, order)[:2]
     tests = _measure_edges(measure, weights @ sample.values, edges)
     return Linkage(order, edges, tests, alpha)

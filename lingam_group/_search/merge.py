@@ -1,16 +1,18 @@
 """From tests on pairs of innovations to blocks."""
 
+import copy
 import math
 from bisect import bisect_left
 
 import numpy as np
 
 from .._measures import Evidence
-from .._measures.pairs import PairTests, run_pair_tests
+from .._measures.pairs import PairTests, run_both_tests
 from .._numeric.graphs import component_labels, ordered_components
 from .._numeric.sample import Sample
 from .._order.innovations import regress_along
 from . import BlockOrder, Reason, Tie, dropped_ties
+from .suspects import combined_surprise, suspicion, with_further_suspects
 
 # A linear hidden cause or loop nearly always leaves a regression edge, so edges get most of alpha.
 _SHARE_FOR_EDGES = 0.9
@@ -21,15 +23,23 @@ _FAR_COUNTS_AS = 0.2
 
 
 def significant_pairs(surprise: np.ndarray, edges: np.ndarray, alpha: float) -> np.ndarray:
-    """Return the [earlier, later] positions that are dependent.
-
-    This is a weighted step-up rule, never more lenient than Benjamini and Hochberg's, so when all
-    pairs are independent the chance of any finding is at most ``alpha``.
-    """
+    """Return the [earlier, later] positions that are dependent, with most of alpha on the edges."""
     is_pair = np.triu(np.ones_like(edges), 1)
     weights = _SHARE_FOR_EDGES * edges / max(edges.sum(), 1)
-    weights += (1 - weights.sum()) / max(is_pair.sum(), 1)
-    excess = np.where(is_pair, surprise + np.log(alpha * weights), -np.inf)
+    return step_up(
+        surprise, is_pair * (weights + (1 - weights.sum()) / max(is_pair.sum(), 1)), alpha
+    )
+
+
+def step_up(surprise: np.ndarray, weights: np.ndarray, alpha: float) -> np.ndarray:
+    """Return the dependent pairs, when each gets the share ``weights`` of ``alpha``.
+
+    The rule is never more lenient than Benjamini and Hochberg's, so when all pairs are independent
+    the chance of any finding is at most ``alpha``.
+    """
+    is_pair = weights > 0
+    excess = np.full(weights.shape, -np.inf)
+    excess[is_pair] = surprise[is_pair] + np.log(alpha * weights[is_pair])
     ranked = -np.sort(-excess[is_pair])
     counts = np.cumsum(np.where(ranked > _FAR_BEYOND, _FAR_COUNTS_AS, 1.0))
     allowances = np.log(np.maximum(counts, 1))
@@ -48,11 +58,21 @@ class Linkage:
         edges: np.ndarray,
         tests: PairTests,
         alpha: float,
+        keen: tuple[np.ndarray, np.ndarray] | None = None,
     ) -> None:
         by_variable = np.ix_(*[np.argsort(order)] * 2)
         self.order, self.edges = order, edges[by_variable]
         self.surprise, self.dependence = tests.surprise[by_variable], tests.dependence[by_variable]
         self.tied = significant_pairs(tests.surprise, edges, alpha)[by_variable]
+        self._keen, self._reported = keen and [table[by_variable] for table in keen], self.surprise
+
+    def keener(self) -> "Linkage":
+        """Return this linkage with the ties of the default's keener search, where it has them."""
+        if not self._keen:
+            return self
+        keener = copy.copy(self)
+        keener.tied, keener._reported = self._keen[0], np.maximum(self._keen[1], self.surprise)
+        return keener
 
     def at(self, delta: float) -> BlockOrder:
         """Return the block order when dependence up to ``delta`` is tolerated."""
@@ -63,7 +83,7 @@ class Linkage:
     def keeping(self, links: np.ndarray) -> BlockOrder:
         """Return the block order that the given ties leave."""
         ties = [
-            Tie([a], [b], Evidence(self.surprise[a, b], self.dependence[a, b]))
+            Tie([a], [b], Evidence(self._reported[a, b], self.dependence[a, b]))
             for a, b in np.argwhere(links).tolist()
         ]
         return BlockOrder(self.blocks(links), ties)
@@ -94,6 +114,9 @@ def link(
     serial: bool = False,
 ) -> Linkage:
     """Test every pair of the innovations of ``order``."""
-    weights, edges = regress_along(sample, order, serial)
-    tests = run_pair_tests(weights @ sample.values, serial=serial)
-    return Linkage(order, edges, tests, alpha)
+    regressions = regress_along(sample, order, serial)
+    tests, aimed = run_both_tests(regressions.weights @ sample.values, serial)
+    weights, surprise = suspicion(regressions), combined_surprise(tests.surprise, aimed)
+    tied = step_up(surprise, weights / max(weights.sum(), 1e-9), alpha)
+    keen = with_further_suspects(tied, surprise, weights, aimed), surprise
+    return Linkage(order, regressions.edges, tests, alpha, keen)

@@ -55,9 +55,9 @@ class Case:
         return self.with_values(self.sample.values[:, ::step]) if step > 1 else self
 
     def search(self, start: list[int]) -> Linkage:
-        """Run the strict search again."""
+        """Run the search again."""
         settings = self.alpha, self.precedes, self.verbose
-        return greedy_search(self.sample, start, *settings, serial=self.serial)
+        return greedy_search(self.sample, start, *settings, serial=self.serial).keener()
 
     def has_clumped_noise(self, linkage: Linkage) -> bool:
         """Return whether most effects are a linear function plus noise that takes few values."""

@@ -95,9 +95,9 @@ def _judge(case: Case, base: Linkage, is_coarse: bool) -> _Verdict:
     return _judge_alone(base, case.retests(base.order))._replace(misfit=verdict.misfit)
 
 
-def _allow_for_rows(case: Case, strict: Linkage, reasons: np.ndarray) -> tuple[Case, Linkage]:
+def _allow_for_rows(case: Case, linkage: Linkage, reasons: np.ndarray) -> tuple[Case, Linkage]:
     """Search again if rows repeat or follow one another, noting the ties that go."""
-    linkage, copies = strict, find_copies(case.sample)
+    copies = find_copies(case.sample)
     if len(copies):
         case = case.with_values(np.delete(case.sample.values, copies, axis=1))
         case = replace(case, n_copies=len(copies))
@@ -122,7 +122,8 @@ def _explain(case: Case, strict: Linkage) -> Explained:
     levels, size = case.levels, len(strict.order)
     # The entropy puts a yes or no column first whatever it is, and the test may not object.
     has_binary_edge = _either_way(strict.edges)[levels.is_binary].any()
-    if not strict.tied.any() and not has_binary_edge:
+    keener = strict.keener()
+    if not (strict.tied.any() or keener.tied.any() or has_binary_edge):
         return Explained(strict.keeping(strict.tied), case, Misfit.NONE)
 
     if levels.is_discrete.any() and case.has_clumped_noise(strict):
@@ -134,7 +135,7 @@ def _explain(case: Case, strict: Linkage) -> Explained:
         return Explained(strict.keeping(kept)._replace(dropped=table), case, Misfit.NONE)
 
     reasons = np.full((size, size), -1, np.int8)
-    case, base = _allow_for_rows(case, strict, reasons)
+    case, base = _allow_for_rows(case, keener, reasons)
     linkage, kept, misfit = base, base.tied, Misfit.NONE
     is_coarse = has_binary_edge or _either_way(base.tied)[levels.is_discrete].any()
     if is_coarse or base.tied.any():
@@ -148,6 +149,7 @@ def _explain(case: Case, strict: Linkage) -> Explained:
             in_order = np.where(is_turned, pairs[:, ::-1], pairs)
             reasons[tuple(pairs.T)] = reasons_for(retests, in_order, strength)
     dropped = strict.tied & ~_either_way(kept)
+    reasons[reasons < 0] = Reason.SLIGHT
     table = dropped_ties(dropped, strict.surprise, strict.dependence, reasons[dropped])
     return Explained(linkage.keeping(kept)._replace(dropped=table), case, misfit)
 

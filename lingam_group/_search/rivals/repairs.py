@@ -63,7 +63,7 @@ class Innovations:
 
     def __init__(self, sample: Sample, order: list[int], levels: Levels, serial: bool) -> None:
         self.sample, self.levels, self.serial = sample, levels, serial
-        weights, edges = regress_along(sample, order, serial)
+        weights, edges = regress_along(sample, order, serial)[:2]
         self.positions = positions = np.argsort(order)
         self._weights, self.edges = weights[positions], edges[np.ix_(positions, positions)]
         self._drives: dict[int, np.ndarray] = {}

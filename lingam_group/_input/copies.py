@@ -9,6 +9,7 @@ from .levels import count_distinct
 _MOST_AXES = 4  # beyond this, a tree is slow and every row is about as far as every other
 _N_NEIGHBORS = 8
 _N_PROBES = 400
+_MOST_ROWS = 100_000
 _LEAST_ROWS = 40
 _NEAR = 0.2  # standard deviations, in every column
 # A twin lies within this share of the volume that holds a row's neighbours. The looser the
@@ -47,6 +48,14 @@ def find_copies(sample: Sample) -> np.ndarray:
     axes = np.flatnonzero(count_distinct(start) > start.shape[1] / 4)[:_MOST_AXES]
     if n_rows < _LEAST_ROWS or not len(axes):
         return none
+    if (
+        n_rows > _MOST_ROWS
+    ):  # twins lie in the same slice, so a thin one shows whether there are any
+        low, high = np.quantile(start[axes[0]], [0.5, 0.5 + _MOST_ROWS / n_rows / 4])
+        in_slice = np.flatnonzero((values[axes[0]] >= low) & (values[axes[0]] <= high))
+        rest = values[:, in_slice[:_MOST_ROWS]]
+        if not len(find_copies(Sample(rest))):
+            return none
     probes, tree = np.arange(0, n_rows, n_rows // _N_PROBES + 1), _tree(values, axes)
     shares = [has_twin.mean() for has_twin, _ in _first_twins(values, tree, probes)]
     if all(share <= least for share, (_, least) in zip(shares, _TIERS, strict=True)):

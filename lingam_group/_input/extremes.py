@@ -11,6 +11,7 @@ from .validation import DegenerateDataError, checked_sample
 # A row is extreme once its squared z-score exceeds both a floor and a share of the column's total.
 _LEAST_SQUARE = 30.0
 _SHARE_OF_VARIANCE = 0.03
+_CELLS_AT_ONCE = 1_000_000
 _MOST_ROWS = 0.02
 _MOST_PASSES = 6  # one wild row can hide a lesser one
 
@@ -25,11 +26,15 @@ class Tempered(NamedTuple):
 
 def _squared_reach(reference: Sample, values: np.ndarray, watched: np.ndarray) -> np.ndarray:
     """Return each row's largest squared z-score, in a variable or its residual on the others."""
-    reach = np.abs(values[watched]).max(axis=0, initial=0)
-    if not reference.is_wide:
-        duals = reference.dual_weights[watched] @ values
-        reach = np.maximum(reach, np.abs(duals, out=duals).max(axis=0, initial=0))
-    return reach**2
+    reach, step = np.empty(values.shape[1]), _CELLS_AT_ONCE // len(values) + 1
+    for start in range(0, len(reach), step):
+        some = values[:, start : start + step]
+        largest = np.abs(some[watched]).max(axis=0, initial=0)
+        if not reference.is_wide:
+            duals = reference.dual_weights[watched] @ some
+            largest = np.maximum(largest, np.abs(duals, out=duals).max(axis=0, initial=0))
+        reach[start : start + step] = largest**2
+    return reach
 
 
 def temper(sample: Sample) -> Tempered:

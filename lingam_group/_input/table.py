@@ -21,7 +21,7 @@ class WrongTypeError(ValueError, TypeError):
 
 
 class Table(NamedTuple):
-    """The user's data. ``values`` is (variables, rows), and never the user's own memory."""
+    """The user's data. ``values`` is (variables, rows); if it is the user's memory, it is read-only."""
 
     values: np.ndarray
     names: list[str]
@@ -111,11 +111,13 @@ def row_labels(table: Table, rows: Iterable[int]) -> str:
 
 
 def parse_table(data: Any, source: str = "X") -> tuple[Table, dict[int, Fault]]:
-    """Copy ``data`` into a table, and say what is wrong with each column that cannot be used."""
-    labels, index = None, None
+    """Read ``data`` as a table, and say what is wrong with each column that cannot be used."""
+    labels, index, matrix = None, None, None
     if isinstance(data, pd.DataFrame):
         labels, index = list(data.columns), data.index
-        columns, n_rows = [column.to_numpy() for _, column in data.items()], len(data)
+        is_plain = all(dtype == np.float64 for dtype in data.dtypes)
+        matrix, n_rows = data.to_numpy() if is_plain else None, len(data)
+        columns = [c.to_numpy() for _, c in data.items()] if matrix is None else list(matrix.T)
     elif hasattr(data, "get_columns"):  # polars, which need not be installed
         labels, n_rows = list(data.columns), len(data)
         columns = [column.to_numpy() for column in data.get_columns()]
@@ -129,6 +131,10 @@ def parse_table(data: Any, source: str = "X") -> tuple[Table, dict[int, Fault]]:
             "minimum of 1 is required. Pass at least one column, with rows in it."
         )
     names = default_names(len(columns)) if labels is None else unique_names(labels, source)
+    if matrix is not None and matrix.dtype == np.float64 and np.isfinite(matrix).all():
+        view = matrix.T
+        view.flags.writeable = False
+        return Table(view, names, labels, index), {}
     table = Table(np.empty((len(columns), n_rows)), names, labels, index)
     faults = {}
     for position, column in enumerate(columns):
@@ -161,7 +167,7 @@ def as_one_message(sentences: Sequence[str]) -> str:
 
 
 def read_table(data: Any, source: str = "X") -> Table:
-    """Copy ``data`` into a table, or raise a ValueError that names every column at fault."""
+    """Read ``data`` as a table, or raise a ValueError that names every column at fault."""
     table, faults = parse_table(data, source)
     if faults:
         refuse(table, faults, source)

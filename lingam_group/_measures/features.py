@@ -57,6 +57,10 @@ class Features(NamedTuple):
         table -= table.mean(axis=2, keepdims=True)
         return autocorrelations(table, count_lags(table.shape[2]))
 
+    def select(self, variables: np.ndarray) -> "Features":
+        """Return the features of some variables."""
+        return Features(*(field[variables] for field in self))
+
     def table(self, count: int = 9) -> np.ndarray:
         """Return the first ``count`` features whole, as (variable, feature, row)."""
         chunks = [self.transform[:, :count] @ raw for raw in _raw_chunks(self.values)]

@@ -16,6 +16,7 @@ from .features import Features, features_of, tiles
 from .tails import tail_table
 
 _N_PRODUCTS = 24
+_BATCH_CELLS = 40_000  # pairs times rows
 # A linear mixture shows first in low degrees, so each degree above 4 counts for less.
 _DEGREES = np.add.outer(np.arange(1, 6), np.arange(1, 6))
 _WEIGHTS_IF_SKEWED = 0.7 ** np.maximum(_DEGREES - 4, 0) * (_DEGREES > 2)
@@ -115,3 +116,22 @@ def run_both_tests(innovations: np.ndarray, serial: bool = False) -> tuple[PairT
     tests = _judge(statistics, skew, innovations.shape[1])
     aimed = judge_aimed(statistics[3:], skew > _SKEWED_ABOVE)
     return PairTests(*(np.triu(table, 1) for table in tests)), aimed
+
+
+def signed_scores(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return the z-scores of `run_pair_tests` with their signs, from two tables of features."""
+    first, second = first[:, :5], second.transpose(0, 2, 1)
+    variances = np.maximum(first.shape[2], np.square(first) @ np.square(second))
+    scores = first @ second / np.sqrt(variances)
+    scores[:, 0, 0], scores[:, 0, 1:5] = 0, scores[:, 0, 5:]
+    return scores[:, :, :5].astype(float)
+
+
+def run_listed_tests(values: np.ndarray, pairs: np.ndarray) -> PairTests:
+    """Test only the listed (earlier, later) rows of ``values``."""
+    features, scores = features_of(values), np.empty((len(pairs), 5, 5))
+    step = _BATCH_CELLS // values.shape[1] + 1
+    for start in range(0, len(pairs), step):
+        earlier, later = (features.select(side) for side in pairs[start : start + step].T)
+        scores[start : start + step] = signed_scores(earlier.table(5), later.table())
+    return judge_scores(scores, features.skew[pairs].sum(axis=1), values.shape[1])

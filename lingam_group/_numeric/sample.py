@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
+_CELLS_AT_ONCE = 1_000_000
+
 
 def standardise(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return a copy of ``values`` whose rows have mean 0 and variance 1, and their scales."""
@@ -59,6 +61,26 @@ class Sample:
         """Whether rows are too few for such regressions to be of much use."""
         return self.n_rows <= 2 * self.n_variables
 
+    def combine(self, weights: np.ndarray) -> np.ndarray:
+        """Return weighted sums of the variables as float32, without a float64 copy of them all."""
+        sums, step = np.empty((len(weights), self.n_rows), np.float32), self._rows_at_once
+        for start in range(0, self.n_rows, step):
+            sums[:, start : start + step] = weights @ self.values[:, start : start + step]
+        return sums
+
+    @property
+    def _rows_at_once(self) -> int:
+        return _CELLS_AT_ONCE // self.n_variables + 1
+
+    def thinned(self, n_rows: int) -> "Sample":
+        """Return about so many evenly spaced rows, if there are twice as many and they vary."""
+        step = self.n_rows // n_rows
+        if step < 2 or (np.ptp(self.values[:, ::step], axis=1) == 0).any():
+            return self
+        thin = Sample(standardise(self.values[:, ::step])[0])
+        is_degenerate = np.linalg.eigvalsh(thin.correlation)[0] < 1e-9
+        return self if is_degenerate else thin
+
     def select(self, variables: Sequence[int]) -> "Sample":
         """Return the given variables, numbered from 0."""
         return Sample(self.values[list(variables)])
@@ -81,6 +103,9 @@ class Sample:
         """Return the standardised residuals of ``targets`` on ``predictors``."""
         values = self.values[list(targets)]
         if len(predictors):
-            values -= self.coefficients(targets, predictors) @ self.values[list(predictors)]
+            weights, step = self.coefficients(targets, predictors), self._rows_at_once
+            for start in range(0, self.n_rows, step):
+                rows = slice(start, start + step)
+                values[:, rows] -= weights @ self.values[list(predictors), rows]
             values /= np.sqrt(np.einsum("ij,ij->i", values, values) / self.n_rows)[:, None]
         return Sample(values)

@@ -10,11 +10,14 @@ from .._numeric.runtime import track
 from .._numeric.sample import Sample
 from .dense import DenseLikelihood
 from .flexible import FlexibleLikelihood, direction_costs
-from .sparse import SparseLikelihood
+from .sparse import MANY_VARIABLES, SparseLikelihood
 
 _MOST_SWEEPS = 30
 _SMALLEST_GAIN = 1.0  # nats that a sweep must gain
 _TIE = 1e-6
+_ROWS_TO_START = 25_000
+_ROWS_FOR_MANY = 2500
+_SPARSE_UP_TO = 10  # parents for each variable
 _DETOUR_FROM = 15  # variables; below this, local optima are too rare to pay for a detour
 
 
@@ -60,13 +63,15 @@ def _climb(
     plateaus, where a variable can only gain once unrelated ones have moved out of its way.
     """
     best_order, best_cost, idle = list(likelihood.order), likelihood.cost(), 0
+    size = len(best_order)
+    least_gain = _SMALLEST_GAIN if size <= MANY_VARIABLES else _SMALLEST_GAIN * size / 25
     for sweep in range(_MOST_SWEEPS):
         prefer_late = sweep % 2 == 1
         variables = likelihood.order[:: -1 if prefer_late else 1]
         for variable in track(variables, f"order, sweep {sweep + 1}", verbose):
             _move_to_best(likelihood, variable, precedes, prefer_late)
         cost = likelihood.cost()
-        idle = 0 if cost < best_cost - _SMALLEST_GAIN else idle + 1
+        idle = 0 if cost < best_cost - least_gain else idle + 1
         if cost < best_cost - _TIE:
             best_order, best_cost = list(likelihood.order), cost
         if idle == patience:
@@ -88,6 +93,21 @@ def _obeying(order: list[int], precedes: np.ndarray | None) -> list[int]:
     return order if precedes is None else topological_order(precedes, np.argsort(order))
 
 
+def _order_of_many(
+    sample: Sample, start: list[int], precedes: np.ndarray | None, verbose: bool
+) -> list[int]:
+    """Climb the sparse likelihood, first on a part of the rows.
+
+    Regressing on hundreds of unrelated variables is slow, and adds more noise than it finds edges.
+    """
+    thin = sample.thinned(_ROWS_FOR_MANY) if sample.n_variables < _ROWS_FOR_MANY / 2 else sample
+    likelihood = SparseLikelihood(thin, start)
+    order = _climb(likelihood, precedes, verbose, patience=2).order
+    if np.count_nonzero(likelihood.weights) > _SPARSE_UP_TO * sample.n_variables:
+        return _climb(DenseLikelihood(sample, order), precedes, verbose).order
+    return _climb(SparseLikelihood(sample, order), precedes, verbose).order
+
+
 def likeliest_order(
     sample: Sample, start: list[int], precedes: np.ndarray | None = None, verbose: bool = False
 ) -> list[int]:
@@ -95,6 +115,12 @@ def likeliest_order(
     start = _obeying(start, precedes)
     if sample.is_wide:
         return _climb(SparseLikelihood(sample, start), precedes, verbose, patience=2).order
+    thin = sample.thinned(max(_ROWS_TO_START, 50 * sample.n_variables))
+    if thin is not sample:  # all the rows are needed only for the faintest edges
+        start = likeliest_order(thin, start, precedes, verbose)
+        return _climb(DenseLikelihood(sample, start), precedes, verbose).order
+    if sample.n_variables > MANY_VARIABLES:
+        return _order_of_many(sample, start, precedes, verbose)
     if sample.n_variables < _DETOUR_FROM:
         return _climb(DenseLikelihood(sample, start), precedes, verbose).order
     # The two likelihoods have different local optima, so one gets the search out of the other's.

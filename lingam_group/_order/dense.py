@@ -92,7 +92,7 @@ class DenseLikelihood:
         self._loadings = np.empty((size, 2 * size))
         factor, inverse = cholesky_pair(sample.correlation[np.ix_(order, order)])
         self._loadings[:, order], self._loadings[:, np.add(order, size)] = inverse, factor.T
-        self.innovations = (self._loadings[:, :size] @ sample.values).astype(np.float32)
+        self.innovations = sample.combine(self._loadings[:, :size])
         self._entropies = np.full(size, np.nan)  # filled in when first needed
 
     def cost(self) -> float:

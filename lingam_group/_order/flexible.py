@@ -124,7 +124,6 @@ class FlexibleLikelihood(SparseLikelihood):
     ) -> None:
         self._is_binary, self._dither = levels.is_binary, dither(levels, sample.n_rows)
         self._pair_costs = pair_costs
-        self._known: dict[tuple[int, bytes], float] = {}
         super().__init__(sample, order)
 
     def cost(self) -> float:
@@ -136,17 +135,14 @@ class FlexibleLikelihood(SparseLikelihood):
         super().score(start, stop, gains)
         step = 1 if stop > start else -1
         positions = np.arange(start + step, stop + step, step)
-        mover, others = self.order[start], np.take(self.order, positions)
+        mover, others = self.order[start], self._order[positions]
         relief = self._pair_costs[mover, others] - self._pair_costs[others, mover]
         gains[positions] += step * relief.cumsum()
 
     def _regression_cost(self, target: int, weights: np.ndarray, variance: float) -> float:
         parents = weights.nonzero()[0]
-        key = target, parents.tobytes()
-        if key not in self._known:
-            fit = self._misfit(target, parents, weights[parents].astype(np.float32))
-            self._known[key] = self._sample.n_rows * fit + self._penalty * len(parents)
-        return self._known[key]
+        fit = self._misfit(target, parents, weights[parents].astype(np.float32))
+        return self._sample.n_rows * fit + self._penalty * len(parents)
 
     def _misfit(self, target: int, parents: np.ndarray, weights: np.ndarray) -> float:
         """Return minus the mean log-likelihood."""

@@ -13,6 +13,9 @@ from .._numeric.jit import kernel
 from .._numeric.sample import Sample
 from .._numeric.stepwise import choose_parents, most_parents
 
+MANY_VARIABLES = 200  # beyond this, work that grows with the square of them is rationed
+_HOPELESS = 0.1  # nats for each row; a move that has lost this much is not followed further
+
 
 @kernel
 def _cost(
@@ -47,9 +50,11 @@ class SparseLikelihood:
         self._taps = smoothing_taps(sample.n_rows)
         self._penalty = math.log(size) + 1.5  # nats; chance seldom gives a variable a parent
         self._share = -math.expm1(-2 * self._penalty / sample.n_rows)
+        self._hopeless = -_HOPELESS * sample.n_rows if size > MANY_VARIABLES else -math.inf
         self._limit = most_parents(sample)
         self.order = list(order)
-        self._positions = np.argsort(order)
+        self._order, self._positions = np.array(order), np.argsort(order)
+        self._known: dict[tuple[int, bytes], float] = {}
         self.weights = np.zeros((size, size))  # [to, from]
         self._wanted = np.zeros((size, size), bool)
         self._costs = np.empty(size)
@@ -65,29 +70,43 @@ class SparseLikelihood:
         step = 1 if stop > start else -1
         mover = self.order[start]
         weights, wanted = self.weights[mover].copy(), self._wanted[mover].copy()
-        mover_cost, gain, spare = self._costs[mover], 0.0, np.empty_like(wanted)
+        mover_cost, spare = self._costs[mover], np.empty_like(wanted)
         # Passing a variable changes a regression only if it takes a parent or offers a wanted one.
         affected = self.weights[:, mover] != 0 if step > 0 else self._wanted[:, mover]
-        for position in range(start + step, stop + step, step):
-            other = self.order[position]
+        others = self._order[start + 1 : stop + 1] if step > 0 else self._order[stop:start][::-1]
+        changes, total = np.zeros(len(others)), 0.0
+        matters, index = (affected | (wanted if step > 0 else weights != 0))[others], 0
+        while index < len(others):
+            index += int(matters[index:].argmax())
+            if not matters[index]:
+                break
+            position, other, gain = start + step * (index + 1), others[index], 0.0
             if wanted[other] if step > 0 else weights[other]:
                 allowed = self._positions < position + (step > 0)
                 allowed[mover] = False
                 gain += mover_cost
                 mover_cost = self._fit(mover, allowed, weights, wanted)
                 gain -= mover_cost
+                matters = (affected | (wanted if step > 0 else weights != 0))[others]
             if affected[other]:
                 allowed = self._positions < position
                 allowed[mover] = step < 0
                 gain += self._costs[other]
                 gain -= self._fit(other, allowed, self.weights[other].copy(), spare)
-            gains[position] = gain
+            changes[index], total = gain, total + gain
+            index += 1
+            if total < self._hopeless:
+                changes[index:] = -np.inf
+                break
+        gains[self._positions[others]] = changes.cumsum()
 
     def move(self, start: int, stop: int) -> None:
         """Move the variable at ``start`` to ``stop``."""
         mover = self.order.pop(start)
         self.order.insert(stop, mover)
-        self._positions[self.order] = np.arange(len(self.order))
+        low, high = min(start, stop), max(start, stop) + 1
+        self._order[low:high] = self.order[low:high]
+        self._positions[self._order[low:high]] = np.arange(low, high)
         is_after = self._positions > stop
         affected = np.where(is_after, self._wanted[:, mover], self.weights[:, mover] != 0)
         affected[mover] = True
@@ -103,7 +122,10 @@ class SparseLikelihood:
         variance = choose_parents(
             self._sample.correlation, target, allowed, self._share, self._limit, weights, wanted
         )
-        return self._regression_cost(target, weights, variance)
+        key = target, (weights != 0).nonzero()[0].tobytes()
+        if key not in self._known:
+            self._known[key] = self._regression_cost(target, weights, variance)
+        return self._known[key]
 
     def _regression_cost(self, target: int, weights: np.ndarray, variance: float) -> float:
         return _cost(self._values, self._taps, self._penalty, target, weights, variance)

@@ -21,6 +21,7 @@ from .summary import format_block
 _FEW_VALUES = 9
 _MANY_REPEATS = 0.05
 _CODES = 10.0 ** np.arange(2, 9) - 1
+_ENOUGH_ROWS = 100_000  # to see that a residual is not Gaussian
 _FEW_ROWS = 150
 _STRONG_SKEW = 2.0
 _TAIL_SHARE = 0.05
@@ -187,7 +188,8 @@ def diagnose(
     order = flatten(blocks)
     labels = block_labels(blocks)[order]
     regressions = regress_along(tempered.sample, order)
-    innovations = regressions.weights @ tempered.sample.values
+    step = 1 if len(tempered.rows) else tempered.sample.n_rows // _ENOUGH_ROWS + 1
+    innovations = regressions.weights @ tempered.sample.values[:, ::step]
 
     edges = regressions.edges[np.ix_(*[np.argsort(order)] * 2)]
     messages = _coarse_columns(table, found, edges) + _repeated_rows(table, tempered, found)

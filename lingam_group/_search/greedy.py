@@ -12,8 +12,9 @@ from .._numeric.graphs import flatten
 from .._numeric.runtime import track
 from .._numeric.sample import Sample
 from .._order.climb import likeliest_order, reorder_within
+from .._order.sparse import MANY_VARIABLES
 from .._order.innovations import regress_along
-from .merge import Linkage, link
+from .merge import Linkage, link, link_edges
 from .recursion import Splitter, respects
 
 _MOST_ROUNDS = 3
@@ -21,6 +22,7 @@ _N_CANDIDATES = 12
 _HOPELESS_SURPRISE = 12.0  # a cut that fails the table by this much is not worth a direct test
 # A split only proposes a better order; the pair tests on that order decide the blocks.
 _SPLIT_LEVEL = 0.01
+_ROWS_TO_SPLIT = 100_000
 
 
 def likely_cuts(
@@ -84,8 +86,11 @@ def greedy_search(
     With ``serial``, the tests allow for autocorrelated rows.
     """
     order = likeliest_order(sample, start, precedes, verbose)
-    linkage = link(sample, order, alpha, serial)
-    splitter = Splitter(sample, partial(moments, serial=serial))
+    # Among many variables the edges alone propose the splits, and all pairs are tested once.
+    is_rationed = sample.n_variables > MANY_VARIABLES and not sample.is_wide and not serial
+    propose = link_edges if is_rationed else partial(link, serial=serial)
+    linkage = propose(sample, order, alpha)
+    splitter = Splitter(sample.thinned(_ROWS_TO_SPLIT), partial(moments, serial=serial))
     likely = partial(likely_cuts, precedes=precedes, serial=serial)
     reversal = partial(_reversal, precedes=precedes)
     tried: set[frozenset[int]] = set()
@@ -94,18 +99,24 @@ def greedy_search(
         blocks = linkage.blocks(linkage.tied)
         parts: list[list[int]] = []
         for block in track(blocks, "splitting blocks", verbose):
-            if len(block) == 1 or frozenset(block) in tried:
+            is_hopeless = is_rationed and len(block) > MANY_VARIABLES and linkage.fits_poorly
+            if len(block) == 1 or frozenset(block) in tried or is_hopeless:
                 parts.append(block)
             else:
                 cuts = likely if len(block) > 2 else reversal
-                parts += splitter.split(block, cuts, _SPLIT_LEVEL, 0, flatten(parts)).blocks
+                earlier = flatten(parts)
+                if is_rationed:
+                    earlier = np.compress(
+                        linkage.edges[:, block].any(axis=1)[earlier], earlier
+                    ).tolist()
+                parts += splitter.split(block, cuts, _SPLIT_LEVEL, 0, earlier).blocks
         if len(parts) == len(blocks):
             break
         tried.update(map(frozenset, blocks + parts))
         order = flatten(reorder_within(sample, parts, precedes))
-        linkage = link(sample, order, alpha, serial)
+        linkage = propose(sample, order, alpha)
     if measure is moments:
-        return linkage
+        return link(sample, order, alpha) if is_rationed else linkage
     weights, edges = regress_along(sample, order)[:2]
     tests = _measure_edges(measure, weights @ sample.values, edges)
     return Linkage(order, edges, tests, alpha)

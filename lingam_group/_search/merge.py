@@ -7,7 +7,7 @@ from bisect import bisect_left
 import numpy as np
 
 from .._measures import Evidence
-from .._measures.pairs import PairTests, run_both_tests
+from .._measures.pairs import PairTests, run_both_tests, run_listed_tests
 from .._numeric.graphs import component_labels, ordered_components
 from .._numeric.sample import Sample
 from .._order.innovations import regress_along
@@ -20,6 +20,8 @@ _SHARE_FOR_EDGES = 0.9
 # relaxes the others' thresholds less than a close call does.
 _FAR_BEYOND = 15.0
 _FAR_COUNTS_AS = 0.2
+_FEWEST_EDGES = 4
+_POOR_FIT = 1.5  # median surprise of the edges; 0.69 where the model holds
 
 
 def significant_pairs(surprise: np.ndarray, edges: np.ndarray, alpha: float) -> np.ndarray:
@@ -65,6 +67,16 @@ class Linkage:
         self.surprise, self.dependence = tests.surprise[by_variable], tests.dependence[by_variable]
         self.tied = significant_pairs(tests.surprise, edges, alpha)[by_variable]
         self._keen, self._reported = keen and [table[by_variable] for table in keen], self.surprise
+
+    @property
+    def has_few_edges(self) -> bool:
+        """Whether there are too few edges to learn from one about another."""
+        return bool(self.edges.sum() < _FEWEST_EDGES)
+
+    @property
+    def fits_poorly(self) -> bool:
+        """Whether the typical edge fits worse than chance would have it."""
+        return not self.has_few_edges and bool(np.median(self.surprise[self.edges]) > _POOR_FIT)
 
     def keener(self) -> "Linkage":
         """Return this linkage with the ties of the default's keener search, where it has them."""
@@ -115,8 +127,18 @@ def link(
 ) -> Linkage:
     """Test every pair of the innovations of ``order``."""
     regressions = regress_along(sample, order, serial)
-    tests, aimed = run_both_tests(regressions.weights @ sample.values, serial)
+    tests, aimed = run_both_tests(sample.combine(regressions.weights), serial)
     weights, surprise = suspicion(regressions), combined_surprise(tests.surprise, aimed)
     tied = step_up(surprise, weights / max(weights.sum(), 1e-9), alpha)
     keen = with_further_suspects(tied, surprise, weights, aimed), surprise
     return Linkage(order, regressions.edges, tests, alpha, keen)
+
+
+def link_edges(sample: Sample, order: list[int], alpha: float) -> Linkage:
+    """Test only the pairs of innovations that an edge joins."""
+    weights, edges = regress_along(sample, order)[:2]
+    tests = PairTests(np.zeros(edges.shape), np.zeros(edges.shape))
+    tests.surprise[edges], tests.dependence[edges] = run_listed_tests(
+        sample.combine(weights), np.argwhere(edges)
+    )
+    return Linkage(order, edges, tests, alpha)

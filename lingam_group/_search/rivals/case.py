@@ -17,7 +17,7 @@ from .retests import Retests
 
 # Misfit too faint to show in this much data is slight by any rule.
 _ENOUGH_CELLS = 3_000_000
-_ENOUGH_ROWS = 3000, 15_000
+_ENOUGH_ROWS = 3000, 5000
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,7 @@ def _judge_together(linkage: Linkage, retests: Retests, gauge: Linkage, case: Ca
     marked = _table_of(ties[marks.any], size)
     if rules.is_severe(gauge, retests, linkage.blocks(marked)):
         return _Verdict(linkage, marked, retests, Misfit.SEVERE)
-    if rules.fits_poorly(gauge):
+    if gauge.fits_poorly:
         verdict = _Verdict(
             linkage, _table_of(ties[marks.despite_mild_misfit()], size), retests, Misfit.MILD
         )
@@ -82,9 +82,9 @@ def _judge(case: Case, base: Linkage, is_coarse: bool) -> _Verdict:
     if is_coarse:
         tolerant, retests = case.search_tolerantly(base.order)
         return _judge_together(tolerant, retests, tolerant, case)
-    if rules.fits_poorly(base):
+    if base.fits_poorly:
         verdict = _judge_together(*case.search_tolerantly(base.order), base, case)
-    elif rules.has_few_edges(base):
+    elif base.has_few_edges:
         verdict = _judge_alone(*case.search_tolerantly(base.order))
         if (verdict.kept == verdict.linkage.tied).all():  # only the other order can gain by this
             return _judge_alone(base, case.retests(base.order))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._measures.features import features_of
-from ..._measures.pairs import PairTests, judge_scores
+from ..._measures.pairs import PairTests, judge_scores, signed_scores
 from ..._numeric.entropy import smoothing_taps
 from ..._numeric.rotation import best_rotation, turn
 from ..._numeric.serial import variance_inflation
@@ -19,15 +19,6 @@ _FEWEST_FOR_SCALE = 4  # variables; with fewer, most pairs may be tied
 
 # From a pair of variables to the two standardised series to test.
 _Sides = Callable[[int, int], tuple[np.ndarray, np.ndarray]]
-
-
-def _signed_scores(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Return the z-scores of `run_pair_tests` with their signs, from two tables of features."""
-    first, second = first[:, :5], second.transpose(0, 2, 1)
-    variances = np.maximum(first.shape[2], np.square(first) @ np.square(second))
-    scores = first @ second / np.sqrt(variances)
-    scores[:, 0, 0], scores[:, 0, 1:5] = 0, scores[:, 0, 5:]
-    return scores[:, :, :5].astype(float)
 
 
 class Rotated(NamedTuple):
@@ -109,7 +100,7 @@ class Retests:
             features = features_of(series, n_regressors=len(self.edges) // 2)
             table, response = features.table(), features.stretch_response()
             rows = np.empty((len(batch), 3, 5, 5))
-            rows[:, 0] = _signed_scores(table[::2], table[1::2])
+            rows[:, 0] = signed_scores(table[::2], table[1::2])
             rows[:, 1] = response[::2, :, None] * response[1::2, None]
             rows[:, 2] = (features.skew[::2] + features.skew[1::2])[:, None, None]
             known.update(zip(batch, rows, strict=True))

@@ -12,9 +12,7 @@ from .repairs import Repair
 from .retests import Retests
 
 # Surprise is minus a log p-value, and dependence is in nats.
-_FEWEST_EDGES = 4
 _FEW_COLUMNS = 3
-_POOR_FIT = 1.5  # median surprise of the edges; 0.69 where the model holds
 _SURPRISE_CAP = 4.0  # so that no one edge speaks for the table
 _SEVERE_Z = 4.5
 _PASSES_BELOW = 6.0
@@ -34,18 +32,6 @@ class Misfit(Enum):
     NONE = auto()
     MILD = auto()
     SEVERE = auto()
-
-
-def has_few_edges(linkage: Linkage) -> bool:
-    """Return whether there are too few edges to learn from one about another."""
-    return bool(linkage.edges.sum() < _FEWEST_EDGES)
-
-
-def fits_poorly(linkage: Linkage) -> bool:
-    """Return whether the typical edge fits worse than chance would have it."""
-    if has_few_edges(linkage):
-        return False
-    return bool(np.median(linkage.surprise[linkage.edges]) > _POOR_FIT)
 
 
 def explained_alone(retests: Retests, ties: np.ndarray) -> np.ndarray:

@@ -135,8 +135,12 @@ def tolerant_order(
     sample: Sample, start: list[int], levels: Levels, precedes: np.ndarray | None, verbose: bool
 ) -> list[int]:
     """Return the best order from ``start`` when curves, uneven noise and steps are allowed for."""
-    likelihood = FlexibleLikelihood(sample, start, levels, direction_costs(sample, levels))
-    order = _climb(likelihood, precedes, verbose, patience=2).order
+    costs, starts = direction_costs(sample, levels), [start]
+    if 2 < len(start) <= MANY_VARIABLES:  # misfit can lead the plain order to a poor local optimum
+        by_pairs = np.argsort((costs**2).sum(axis=1), kind="stable").tolist()
+        starts.append(_obeying(by_pairs, precedes))
+    likelihoods = (FlexibleLikelihood(sample, order, levels, costs) for order in starts)
+    order = min(_climb(one, precedes, verbose, patience=2) for one in likelihoods).order
     # The likelihood leaves unrelated variables anywhere. One with no cause in sight is more likely
     # to be a faint cause of the others than their effect.
     has_parents = SparseLikelihood(sample, order).weights.astype(bool).sum(axis=1) > 0

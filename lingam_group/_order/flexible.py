@@ -19,7 +19,7 @@ from .sparse import SparseLikelihood
 _CURVE_SHARE = 0.4
 _SCALE_SHARE = 0.7
 _COUNT_SCALE_SHARE = 0.9  # a count's spread follows its mean by nature
-_PAIR_SHARE = 0.3
+_PAIR_SHARE = 0.45
 _LEAST_SCALE = 0.25  # of the mean
 _MOST_PARTNERS = 12
 _RELATED_ABOVE = 4.0  # z-score of a correlation

@@ -52,7 +52,7 @@ def _search(problem: Problem, values: np.ndarray, settings: Settings, seed: int)
     tempered = temper(sample)
     measure = make_measure(settings.measure, settings.n_neighbors, sample.n_rows, seed)
     searched = tempered.sample if is_moments(settings.measure) else sample
-    case = Case(searched, find_levels(sample.values), settings.alpha, verbose=settings.verbose)
+    case = Case(searched, find_levels(values), settings.alpha, verbose=settings.verbose)
     splitter = Splitter(searched, measure, settings.n_jobs, settings.verbose)
     start = partial(settings.plan.start, splitter, settings.alpha, seed)
     return _Searched(sample, tempered, InformedSearch(start, case, problem.prior))

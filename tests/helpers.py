@@ -33,3 +33,20 @@ def warnings_of(function, *args):
         warnings.simplefilter("always")
         function(*args)
     return [str(w.message) for w in caught if w.category is GroupLiNGAMWarning]
+
+
+def skewed_noise(seed, *shape):
+    return np.random.default_rng(seed).exponential(size=shape) - 1
+
+
+def from_weights(weights, noise):
+    """Solve x = Bx + e for (rows, variables) noise."""
+    return np.linalg.solve(np.eye(len(weights)) - weights, noise.T).T
+
+
+def weights_of(size, edges):
+    """A [to, from] matrix from {(from, to): weight}."""
+    weights = np.zeros((size, size))
+    for (source, target), weight in edges.items():
+        weights[target, source] = weight
+    return weights

@@ -8,6 +8,9 @@ from helpers import chain
 from lingam.base import _BaseLiNGAM
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
+from sklearn.utils.estimator_checks import check_estimator
+
+from lingam_group import GroupLiNGAM
 
 
 def test_parameters_round_trip(estimator):
@@ -68,3 +71,17 @@ def test_a_refit_forgets_the_last_fit(estimator, example):
     assert model.n_features_in_ == 3
     assert not hasattr(model, "feature_names_in_")
     assert model.summary() == estimator().fit(chain()).summary()
+
+
+def test_scikit_learns_checks_pass(estimator):
+    results = check_estimator(estimator(), on_skip=None, on_fail=None)
+    assert len(results) > 30
+    assert {result["check_name"] for result in results if result["status"] == "failed"} == set()
+
+
+def test_changing_an_attribute_does_not_change_the_fit(example):
+    model = GroupLiNGAM().fit(example.X)
+    before = model.summary()
+    model.adjacency_matrix_[:] = 0
+    model.blocks_[0].clear()
+    assert model.summary() == before

@@ -22,7 +22,7 @@ shared = {
     "alpha": st.sampled_from([0.01, 0.6]),
     "delta": st.sampled_from([None, 0, 0.05, np.inf]),
     "within_block": st.sampled_from(["nan", "zero", "ordered"]),
-    "pruning": st.sampled_from(["lasso", "none"]),
+    "pruning": st.sampled_from(["lasso", "bic", "none"]),
 }
 models = st.builds(GroupLiNGAM, search=st.sampled_from(["auto", "exhaustive"]), **shared) | (
     st.builds(
@@ -63,4 +63,6 @@ def test_prior_knowledge_is_obeyed_and_unchanged(model, X, softly, seed):
     is_after = positions[:, None] > positions
     assert is_after[knowledge == 1].all()
     assert not np.nan_to_num(model.adjacency_matrix_)[knowledge == 0].any()
-    assert softly or not is_after[(knowledge == 0) & (knowledge.T != 0)].any()
+    is_exogenous = ((knowledge == 0) | np.eye(size, dtype=bool)).all(axis=1)
+    labels = model.block_labels_
+    assert (labels[is_exogenous][:, None] < labels[~is_exogenous]).all()

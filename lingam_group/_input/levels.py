@@ -14,6 +14,7 @@ class Levels(NamedTuple):
 
     counts: np.ndarray  # distinct values, or 0 for a column that counts as continuous
     steps: np.ndarray  # the usual gap between neighbouring values, in standard deviations
+    is_count: np.ndarray  # whole steps from 0, whose variance is at least near their mean
 
     @property
     def is_binary(self) -> np.ndarray:
@@ -32,14 +33,18 @@ def count_distinct(values: np.ndarray) -> np.ndarray:
 
 
 def find_levels(values: np.ndarray) -> Levels:
-    """Describe each row of standardised ``values``."""
+    """Describe each row of ``values``, as the user gave them."""
     most = max(2, min(_MOST_LEVELS, values.shape[1] // 3))
-    levels = Levels(np.zeros(len(values), int), np.zeros(len(values)))
+    levels = Levels(np.zeros(len(values), int), np.zeros(len(values)), np.zeros(len(values), bool))
     for variable in np.flatnonzero(count_distinct(values[:, :_FIRST_LOOK]) <= most):
         distinct = np.unique(values[variable])
         if len(distinct) <= most:
             levels.counts[variable] = len(distinct)
-            levels.steps[variable] = np.median(np.diff(distinct))
+            step = np.median(np.diff(distinct))
+            in_steps, multiples = values[variable] / step, distinct / step
+            levels.steps[variable] = 1 / in_steps.std()
+            is_whole = distinct[0] == 0 and np.allclose(multiples, multiples.round())
+            levels.is_count[variable] = is_whole and in_steps.var() > 0.85 * in_steps.mean()
     return levels
 
 

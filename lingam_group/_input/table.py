@@ -21,7 +21,7 @@ class WrongTypeError(ValueError, TypeError):
 
 
 class Table(NamedTuple):
-    """The user's data. ``values`` is (variables, rows); if it is the user's memory, it is read-only."""
+    """The data. ``values`` is (variables, rows), and read-only if it is the user's memory."""
 
     values: np.ndarray
     names: list[str]

@@ -132,14 +132,17 @@ def likeliest_order(
 
 
 def tolerant_order(
-    sample: Sample, start: list[int], levels: Levels, precedes: np.ndarray | None, verbose: bool
+    sample: Sample,
+    starts: list[list[int]],
+    levels: Levels,
+    precedes: np.ndarray | None,
+    verbose: bool,
 ) -> list[int]:
-    """Return the best order from ``start`` when curves, uneven noise and steps are allowed for."""
-    costs, starts = direction_costs(sample, levels), [start]
-    if 2 < len(start) <= MANY_VARIABLES:  # misfit can lead the plain order to a poor local optimum
-        by_pairs = np.argsort((costs**2).sum(axis=1), kind="stable").tolist()
-        starts.append(_obeying(by_pairs, precedes))
-    likelihoods = (FlexibleLikelihood(sample, order, levels, costs) for order in starts)
+    """Return the best order from ``starts`` when curves, uneven noise and steps are allowed for."""
+    costs = direction_costs(sample, levels)
+    likelihoods = (
+        FlexibleLikelihood(sample, _obeying(one, precedes), levels, costs) for one in starts
+    )
     order = min(_climb(one, precedes, verbose, patience=2) for one in likelihoods).order
     # The likelihood leaves unrelated variables anywhere. One with no cause in sight is more likely
     # to be a faint cause of the others than their effect.

@@ -15,11 +15,11 @@ from .._numeric.logistic import logistic_odds
 from .._numeric.sample import Sample
 from .sparse import SparseLikelihood
 
-# The share of each freedom's gain that counts. At full weight they also fit the wrong direction.
-_CURVE_SHARE = 0.4
-_SCALE_SHARE = 0.7
-_COUNT_SCALE_SHARE = 0.9  # a count's spread follows its mean by nature
-_PAIR_SHARE = 0.45
+# The shares of a curve's gain, and a scale's, that count. In full they fit the wrong direction too.
+_SHARES = 0.4, 0.7
+_COUNT_SHARES = 0.4, 0.9  # a count's spread follows its mean by nature
+_RATING_SHARES = 0.2, 0.5  # steps blur the sharp edges by which the right direction wins
+_PAIR_SHARE = 0.3
 _LEAST_SCALE = 0.25  # of the mean
 _MOST_PARTNERS = 12
 _RELATED_ABOVE = 4.0  # z-score of a correlation
@@ -123,7 +123,7 @@ class FlexibleLikelihood(SparseLikelihood):
         self, sample: Sample, order: list[int], levels: Levels, pair_costs: np.ndarray
     ) -> None:
         self._is_binary, self._dither = levels.is_binary, dither(levels, sample.n_rows)
-        self._pair_costs = pair_costs
+        self._is_count, self._pair_costs = levels.is_count, pair_costs
         super().__init__(sample, order)
 
     def cost(self) -> float:
@@ -158,5 +158,8 @@ class FlexibleLikelihood(SparseLikelihood):
             return _spread_entropy(residual, self._taps, drive)
         drive /= math.sqrt(drive @ drive / len(drive))
         plain, curved, scaled = three_entropies(residual, drive, self._taps)
-        scale_share = _COUNT_SCALE_SHARE if target in self._dither else _SCALE_SHARE
-        return plain + _CURVE_SHARE * (curved - plain) + scale_share * (scaled - curved)
+        if self._is_count[target]:
+            curve_share, scale_share = _COUNT_SHARES
+        else:
+            curve_share, scale_share = _RATING_SHARES if target in self._dither else _SHARES
+        return plain + curve_share * (curved - plain) + scale_share * (scaled - curved)

@@ -12,8 +12,8 @@ from .._numeric.graphs import flatten
 from .._numeric.runtime import track
 from .._numeric.sample import Sample
 from .._order.climb import likeliest_order, reorder_within
-from .._order.sparse import MANY_VARIABLES
 from .._order.innovations import regress_along
+from .._order.sparse import MANY_VARIABLES
 from .merge import Linkage, link, link_edges
 from .recursion import Splitter, respects
 

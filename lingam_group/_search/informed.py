@@ -78,16 +78,15 @@ class InformedSearch:
         prior = self._prior
         if prior.is_empty:
             return self._run(None, delta)
-        bound = np.outer(prior.is_exogenous, ~prior.is_exogenous)
+        bound = np.zeros_like(prior.paths)
         for _ in range(_MOST_ROUNDS):
             found = self._run(bound if bound.any() else None, delta)
             edges = self._edges(found.order.blocks)
-            found = found._replace(order=self._set_exogenous_apart(found.order, edges))
             used, bound = bound, self._bind(bound, found, edges)
             if (used == bound).all():
                 break
-        blocks = self._listed(found.order.blocks, edges, used)
-        return found._replace(order=found.order._replace(blocks=blocks))
+        order = self._set_exogenous_apart(found.order, edges)
+        return found._replace(order=order._replace(blocks=self._listed(order.blocks, edges, used)))
 
     def _run(self, precedes: np.ndarray | None, delta: float | None) -> Explained:
         key = b"" if precedes is None else precedes.tobytes()
@@ -126,17 +125,19 @@ class InformedSearch:
     def _bind(self, bound: np.ndarray, found: Explained, edges: np.ndarray) -> np.ndarray:
         """Return ``bound`` with the orders added that would mend what ``found`` breaks."""
         prior, blocks = self._prior, found.order.blocks
-        labels, precedes = block_labels(blocks), self._prior.precedes
+        precedes = prior.precedes
         joined = edges | same_block(blocks) | (prior.paths & prior.paths.T)
         is_broken = component_labels(joined | precedes).max() < component_labels(joined).max()
-        if found.misfit in (Misfit.MILD, Misfit.SEVERE):  # a wrong order may be what ties a block
-            positions = np.argsort(flatten(blocks))
-            is_broken |= (precedes & (positions[:, None] > positions) & same_block(blocks)).any()
+        # Inside a block the order is mostly arbitrary, but under misfit it may be what ties it.
+        has_misfit = found.misfit in (Misfit.MILD, Misfit.SEVERE)
+        firm = precedes if has_misfit else np.outer(prior.is_exogenous, ~prior.is_exogenous)
+        positions = np.argsort(flatten(blocks))
+        is_broken |= (firm & (positions[:, None] > positions) & same_block(blocks)).any()
         if is_broken and (precedes & ~bound).any():
             return precedes
 
         # An edge into a later member of a block may only reflect a hidden cause.
-        is_first = np.isin(np.arange(len(labels)), [block[0] for block in blocks])
+        is_first = np.isin(np.arange(len(edges)), [block[0] for block in blocks])
         plain = edges & is_first
         reaches = reachability(plain)
         is_detour = reaches.astype(np.float32) @ plain > 0

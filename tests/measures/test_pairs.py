@@ -91,3 +91,21 @@ def test_step_up_rule_bounds_the_chance_of_any_finding():
     edges = np.triu(rng.random((8, 8)) < 0.3, 1)
     found = [significant_pairs(rng.exponential(size=(8, 8)), edges, 0.1).any() for _ in range(4000)]
     assert 0.08 < np.mean(found) < 0.115
+
+
+@pytest.mark.parametrize("noise", ["uniform", "laplace", "exponential", "student"])
+def test_the_aimed_test_holds_its_level(noise):
+    p_values = []
+    for seed in range(12):
+        data = make_chain_graph(30, 1000, n_blocks=30, noise=noise, random_state=seed)
+        aimed = pairs.run_both_tests(innovations_of(data.X, np.ravel(data.blocks)))[1]
+        p_values += np.exp(-aimed.surprise[np.triu_indices(30, 1)]).tolist()
+    assert 0.02 < np.mean(np.less(p_values, 0.05)) < 0.065
+    assert np.mean(np.less(p_values, 0.001)) < 0.003
+
+
+def test_listed_pairs_equal_the_whole_table():
+    innovations = innovations_of(make_chain_graph(9, 700, random_state=0).X, range(9))
+    listed = np.array([[0, 1], [2, 7], [3, 4]])
+    whole = np.array(run_pair_tests(innovations))[:, listed[:, 0], listed[:, 1]]
+    np.testing.assert_allclose(pairs.run_listed_tests(innovations, listed), whole, rtol=1e-2)

@@ -1,15 +1,20 @@
 import _thread
 import threading
 import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
+import joblib
 import numba
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import chain, flat_noise
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from lingam_group import GroupLiNGAM, LGroupLiNGAM
 from lingam_group._numeric.jit import kernel
+from lingam_group._numeric.runtime import one_blas_thread
 
 
 @pytest.mark.parametrize(
@@ -54,3 +59,42 @@ def test_kernels_run_where_no_cache_can_be_written():
     with pytest.raises(RuntimeError, match="cannot cache"):
         numba.njit(cache=True)(namespace["total"])
     assert kernel(namespace["total"])(np.arange(4.0)) == 6
+
+
+def test_the_thread_limit_holds_until_the_last_of_overlapping_fits_ends():
+    begun, may_end, seen = threading.Event(), threading.Event(), []
+
+    def second():
+        with one_blas_thread():
+            begun.set()
+            may_end.wait()
+            seen.append(blas_threads())
+
+    with threadpool_limits(2, "blas"):
+        before, thread = blas_threads(), threading.Thread(target=second)
+        with one_blas_thread():
+            thread.start()
+            begun.wait()
+        may_end.set()
+        thread.join()
+        assert seen == [[1] * len(before)]
+        assert blas_threads() == before
+
+
+def test_fits_in_threads_leave_the_warning_filters_alone():
+    tables = [pd.DataFrame(chain(5, 400, seed) ** 3) for seed in range(40)]
+    with warnings.catch_warnings(), ThreadPoolExecutor(4) as pool:
+        warnings.simplefilter("ignore")
+        before = list(warnings.filters)
+        list(pool.map(lambda X: GroupLiNGAM(within_block="resolved").fit(X), tables))
+        assert warnings.filters == before
+
+
+@pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
+def test_every_joblib_backend_gives_the_same_results(backend, example):
+    def results(n_jobs):
+        resampled = GroupLiNGAM(0, n_jobs=n_jobs).bootstrap(example.X, 4).blocks_
+        return resampled, GroupLiNGAM(search="exhaustive", n_jobs=n_jobs).fit(example.X).blocks_
+
+    with joblib.parallel_config(backend):
+        assert results(2) == results(1)

@@ -5,12 +5,15 @@ import numpy as np
 import pytest
 from helpers import chain, sample_of
 
+from lingam_group import GroupLiNGAM
 from lingam_group._numeric.entropy import entropy, smoothing_taps
 from lingam_group._numeric.stepwise import screen_parents
 from lingam_group._order.climb import guess_order, likeliest_order
 from lingam_group._order.dense import DenseLikelihood
+from lingam_group._order.flexible import three_entropies
 from lingam_group._order.sparse import SparseLikelihood
 from lingam_group.datasets import make_chain_graph
+from lingam_group.metrics import score_blocks
 
 
 @pytest.fixture
@@ -69,3 +72,33 @@ def test_stepwise_weights_are_least_squares_on_the_chosen_parents():
         parents = np.flatnonzero(row)
         plain = np.linalg.lstsq(sample.values[parents].T, sample.values[target], rcond=None)[0]
         np.testing.assert_allclose(row[parents], plain, atol=1e-8)
+
+
+def test_the_flexible_entropies_equal_plain_regressions():
+    drive, noise = sample_of(np.random.default_rng(0).gamma(3, size=(2000, 2))).values
+    residual, taps = 0.3 * drive**2 + noise * (1 + 0.4 * np.tanh(drive)), smoothing_taps(2000)
+    bend = np.sqrt(1 + drive**2)
+    basis = np.c_[np.ones(2000), drive, bend, drive / bend]
+
+    def fitted(values):
+        return basis @ np.linalg.lstsq(basis, values, rcond=None)[0]
+
+    def spread_entropy(values):
+        return entropy(np.float32((values - values.mean()) / values.std()), taps) + np.log(
+            values.std()
+        )
+
+    left = residual - fitted(residual)
+    scale = np.maximum(fitted(np.abs(left)), 0.25 * np.abs(left).mean())
+    expected = [*map(spread_entropy, (residual, left, left / scale))]
+    expected[2] += np.log(scale).mean()
+    found = three_entropies(np.float32(residual), np.float32(drive), taps)
+    np.testing.assert_allclose(found, expected, atol=1e-3)
+
+
+@pytest.mark.parametrize(("size", "n_rows"), [(220, 2000), (8, 220_000)])
+def test_rationed_searches_find_the_planted_blocks(size, n_rows):
+    options = {"n_blocks": size * 3 // 4, "max_parents": 2, "tie": "feedback", "noise": "uniform"}
+    data = make_chain_graph(size, n_rows, random_state=0, **options)
+    scores = score_blocks(data, GroupLiNGAM().fit(data.X).blocks_)
+    assert min(scores["ordered"], scores["together"]) > 0.98

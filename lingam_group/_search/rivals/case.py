@@ -7,13 +7,16 @@ import numpy as np
 from ..._input.levels import Levels, is_clumped
 from ..._input.validation import DegenerateDataError, checked_sample
 from ..._measures.pairs import run_pair_tests
+from ..._numeric.graphs import reachability
 from ..._numeric.sample import Sample
 from ..._order.climb import tolerant_order
 from ..._order.innovations import regress_along
+from ..._order.sparse import MANY_VARIABLES
 from ..greedy import greedy_search
 from ..merge import Linkage
 from .repairs import Innovations, Repair
 from .retests import Retests
+from .rows import calmed
 
 # Misfit too faint to show in this much data is slight by any rule.
 _ENOUGH_CELLS = 3_000_000
@@ -71,8 +74,22 @@ class Case:
         return Retests(Innovations(self.sample, order, self.levels, self.serial))
 
     def search_tolerantly(self, start: list[int]) -> tuple[Linkage, Retests]:
-        """Find the order that allows for misfit, and test its pairs with steps allowed for."""
-        order = tolerant_order(self.sample, start, self.levels, self.precedes, self.verbose)
+        """Find the order that allows for misfit, and test its pairs."""
+        sample = self.sample if self.levels.is_discrete.any() else calmed(self.sample, start)
+        # Misfit can turn a whole chain of the plain order around.
+        starts = [start, start[::-1]] if 2 < len(start) <= MANY_VARIABLES else [start]
+        return self._link(tolerant_order(sample, starts, self.levels, self.precedes, self.verbose))
+
+    def keeping(self, pairs: np.ndarray) -> "Case | None":
+        """Return the case with these (earlier, later) pairs known, unless others forbid them."""
+        size = self.sample.n_variables
+        precedes = np.zeros((size, size), bool) if self.precedes is None else self.precedes.copy()
+        precedes[tuple(pairs.T)] = True
+        precedes = reachability(precedes)
+        return None if precedes.diagonal().any() else replace(self, precedes=precedes)
+
+    def _link(self, order: list[int]) -> tuple[Linkage, Retests]:
+        """Test the pairs of ``order``, with steps allowed for."""
         innovations = Innovations(self.sample, order, self.levels, self.serial)
         retests = Retests(innovations)
         tests = run_pair_tests(innovations.values[order], serial=self.serial)

@@ -1,21 +1,25 @@
 """Puts the rival explanations to the ties of a strict search, the dullest first."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._input.copies import find_copies
 from ..._numeric.graphs import flatten
+from ..._order.sparse import MANY_VARIABLES
 from .. import BlockOrder, Reason, Search, dropped_ties
 from ..merge import Linkage, link
 from . import rules
 from .case import Case
 from .reasons import reasons_for
 from .retests import Retests
-from .rows import serial_correlation, shocks
+from .rows import is_slow, serial_correlation, shocks
 from .rules import Misfit
 
+_MOST_TURNS = 4
 _BEYOND_A_FEW_ROWS = 20.0  # surprise
 
 
@@ -78,19 +82,39 @@ def _judge_together(linkage: Linkage, retests: Retests, gauge: Linkage, case: Ca
     return verdict._replace(kept=np.where(is_discrete[:, None] | is_discrete, marked, verdict.kept))
 
 
+def _turning_edges(
+    case: Case, judge_order: Callable[[Linkage, Retests], _Verdict], start: list[int]
+) -> _Verdict:
+    """Judge the tolerant order, turning each tied pair that a repair explains the other way round.
+
+    The likelihood counts only part of what a repair gains, so it can have an edge backwards.
+    """
+    best = latest = judge_order(*case.search_tolerantly(start))
+    for _ in range(_MOST_TURNS if len(start) <= MANY_VARIABLES else 0):
+        blocks = latest.linkage.blocks(latest.kept)
+        pairs = np.array([block[::-1] for block in blocks if len(block) == 2], int).reshape(-1, 2)
+        turned = flatten([block[::-1] if len(block) == 2 else block for block in blocks])
+        pairs = pairs[rules.explained_alone(case.retests(turned), pairs)]
+        if not len(pairs) or (bound := case.keeping(pairs)) is None:
+            break
+        case, latest = bound, judge_order(*bound.search_tolerantly(turned))
+        best = max(latest, best, key=_Verdict.count_blocks)
+    return best
+
+
 def _judge(case: Case, base: Linkage, is_coarse: bool) -> _Verdict:
     if is_coarse:
         tolerant, retests = case.search_tolerantly(base.order)
         return _judge_together(tolerant, retests, tolerant, case)
-    if base.fits_poorly:
-        verdict = _judge_together(*case.search_tolerantly(base.order), base, case)
-    elif base.has_few_edges:
-        verdict = _judge_alone(*case.search_tolerantly(base.order))
-        if (verdict.kept == verdict.linkage.tied).all():  # only the other order can gain by this
-            return _judge_alone(base, case.retests(base.order))
-    else:
+    if not (base.fits_poorly or base.has_few_edges):
         return _judge_alone(base, case.retests(base.order))
-    if verdict.count_blocks() > len(base.blocks(base.tied)):
+
+    judge_order = (
+        partial(_judge_together, gauge=base, case=case) if base.fits_poorly else _judge_alone
+    )
+    verdict = _turning_edges(case, judge_order, base.order)
+    is_explained = (verdict.kept != verdict.linkage.tied).any() or base.fits_poorly
+    if is_explained and verdict.count_blocks() > len(base.blocks(base.tied)):
         return verdict
     return _judge_alone(base, case.retests(base.order))._replace(misfit=verdict.misfit)
 
@@ -103,7 +127,7 @@ def _allow_for_rows(case: Case, linkage: Linkage, reasons: np.ndarray) -> tuple[
         case = replace(case, n_copies=len(copies))
         linkage = case.search(linkage.order)
         reasons[~_either_way(linkage.tied)] = Reason.REPEATED_ROWS
-    correlation = serial_correlation(case.sample, linkage.order) if linkage.tied.any() else 0
+    correlation = serial_correlation(case.sample, linkage.order)
     if correlation:
         case = replace(case, row_worth=(1 - correlation**2) / (1 + correlation**2))
         has_steps = case.levels.is_discrete.any()
@@ -123,7 +147,7 @@ def _explain(case: Case, strict: Linkage) -> Explained:
     # The entropy puts a yes or no column first whatever it is, and the test may not object.
     has_binary_edge = _either_way(strict.edges)[levels.is_binary].any()
     keener = strict.keener()
-    if not (strict.tied.any() or keener.tied.any() or has_binary_edge):
+    if not (strict.tied.any() or keener.tied.any() or has_binary_edge or is_slow(case.sample)):
         return Explained(strict.keeping(strict.tied), case, Misfit.NONE)
 
     if levels.is_discrete.any() and case.has_clumped_noise(strict):

@@ -1,4 +1,4 @@
-"""Rows in time order, which hold less evidence than their number suggests."""
+"""Rows that follow one another in time, or that are calm and wild in all columns at once."""
 
 import math
 
@@ -7,11 +7,16 @@ import numpy as np
 from ..._numeric.entropy import entropy, smoothing_taps
 from ..._numeric.sample import Sample, standardise
 from ..._numeric.serial import autocorrelations
+from ..._order.climb import likeliest_order
 from ..._order.innovations import regress_along
 
 _LEAST_AUTOCORRELATION = 0.1
+_SLOW_ABOVE = 0.5
 _LEAST_Z = 4.0
 _MOST_ROWS = 20_000
+_FEWEST_FOR_SCALE = 4  # variables
+_MOST_FOR_SCALE = 60
+_LEAST_SHARED_SCALE = 0.04  # correlation between the sizes of two innovations
 _N_STRETCHES = 25
 _LEAST_GAIN = 0.02  # nats for each variable; filtering also magnifies errors of measurement
 
@@ -23,6 +28,11 @@ def _innovations(sample: Sample, order: list[int]) -> np.ndarray:
 def _without_trend(series: np.ndarray) -> np.ndarray:
     stretches = np.array_split(series, min(_N_STRETCHES, series.shape[1] // 8 + 1), axis=1)
     return np.hstack([part - part.mean(axis=1, keepdims=True) for part in stretches])
+
+
+def is_slow(sample: Sample) -> bool:
+    """Return whether most columns follow their last row closely; a look that costs little."""
+    return bool((autocorrelations(sample.values[:, :_MOST_ROWS], 1) > _SLOW_ABOVE).mean() > 0.5)
 
 
 def serial_correlation(sample: Sample, order: list[int]) -> float:
@@ -61,7 +71,29 @@ def shocks(sample: Sample, order: list[int], correlation: float) -> np.ndarray |
     values = sample.values[:, 1:] - correlation * sample.values[:, :-1]
     filtered = Sample(standardise(values)[0])
     try:
-        gain = _mean_entropy(sample, order) - _mean_entropy(filtered, order)
+        gain = _mean_entropy(sample, order) - _mean_entropy(
+            filtered, likeliest_order(filtered, order)
+        )
     except np.linalg.LinAlgError:  # a trend and its like can leave nothing of their own
         return None
     return values if gain > _LEAST_GAIN else None
+
+
+def calmed(sample: Sample, order: list[int]) -> Sample:
+    """Return each row divided by its likely scale, if most pairs of innovations share one.
+
+    That keeps each linear relation. A shared scale gives flat noise heavy tails, which can turn
+    every direction around.
+    """
+    if len(order) < _FEWEST_FOR_SCALE:
+        return sample
+    innovations = sample.combine(regress_along(sample, order).weights)
+    sizes = np.abs(innovations[:: len(order) // _MOST_FOR_SCALE + 1])
+    pairs = np.triu_indices(len(sizes), 1)
+    bar = max(_LEAST_SHARED_SCALE, 2 / math.sqrt(sample.n_rows))
+    if np.quantile(np.corrcoef(sizes)[pairs], 0.25) < bar:
+        return sample
+    variance = math.log1p(np.median(np.cov(sizes / sizes.mean(axis=1, keepdims=True))[pairs]))
+    log_lengths = 0.5 * np.log((innovations**2).mean(axis=0) + 1e-3)
+    reliability = min(variance / log_lengths.var(), 1)
+    return Sample(standardise(sample.values * np.exp(-reliability * log_lengths))[0])

@@ -1,0 +1,81 @@
+"""Every answer that a model or a bootstrap result of release 0.1.0 gives, as plain data."""
+
+import inspect
+import warnings
+
+import numpy as np
+
+import lingam_group
+
+
+def plain(value):
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return [plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def of_model(model, X):
+    warnings.simplefilter("ignore", lingam_group.GroupLiNGAMWarning)
+    graph, columns = model.to_networkx(), range(model.n_features_in_)
+    attributes = "blocks_ block_labels_ causal_order_ adjacency_matrix_ downweighted_rows_"
+    answers = {name: getattr(model, name) for name in attributes.split()}
+    answers["feature_names_in_"] = getattr(model, "feature_names_in_", None)
+    answers["summary"] = model.summary()
+    answers["repr"] = " ".join(sorted(model.get_params()))
+    for kind in ("undirected", "bidirected"):
+        answers[kind] = sorted(map(str, model.to_general_graph(None, kind).get_graph_edges()))
+    answers["networkx"] = [list(graph.nodes(data=True)), list(graph.edges(data=True))]
+    answers["effects"] = [
+        model.estimate_total_effect(X, a, b) for a in columns for b in columns if a != b
+    ]
+    answers["p_values"] = model.get_error_independence_p_values(X[:200])
+    answers["path"] = model.block_path(X, [0, 0.02, 1])["blocks"].tolist()
+    return plain(answers)
+
+
+def of_bootstrap(result):
+    attributes = "blocks_ names_ n_redrawn_ adjacency_matrices_ total_effects_"
+    methods = (
+        "get_block_order_counts get_same_block_probabilities get_precedence_probabilities "
+        "get_probabilities"
+    )
+    answers = {name: getattr(result, name) for name in attributes.split()}
+    answers.update({name: getattr(result, name)() for name in methods.split()})
+    answers["first_rows"] = [rows[:5] for rows in result.resampled_indices_]
+    # lingam lists equal counts in an order that depends on NumPy's sort.
+    for name, found in {
+        "directions": result.get_causal_direction_counts(),
+        "effects": result.get_total_causal_effects(),
+        "paths": result.get_paths(1, 3),
+    }.items():
+        answers[name] = sorted(zip(*plain(found).values(), strict=True))
+    answers["dags"] = result.get_directed_acyclic_graph_counts()["count"]
+    return plain(answers)
+
+
+def parameters(function):
+    found = inspect.signature(function).parameters.values()
+    return [[one.name, one.kind.name, repr(one.default)] for one in found]
+
+
+def interface():
+    """Map each public name, methods and properties included, to its parameters if it has any."""
+    found = {}
+    for module in (
+        lingam_group,
+        lingam_group.datasets,
+        lingam_group.metrics,
+        lingam_group.plotting,
+    ):
+        for name in module.__all__:
+            thing, path = getattr(module, name), f"{module.__name__}.{name}"
+            is_called = inspect.isfunction(thing) or name.endswith(("LiNGAM", "Data"))
+            found[path] = parameters(thing) if is_called else None
+            for base in thing.__mro__ if inspect.isclass(thing) else ():
+                for member in vars(base) if base.__module__.startswith("lingam") else ():
+                    if not member.startswith("_"):
+                        own = getattr(thing, member)
+                        found[f"{path}.{member}"] = parameters(own) if callable(own) else None
+    return found

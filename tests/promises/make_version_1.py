@@ -1,0 +1,46 @@
+"""Writes the fixtures in version_1/.
+
+With commit 622689c and NumPy 1 installed, run ``python -m promises.make_version_1`` in tests/.
+NumPy 2 reads the pickles of NumPy 1, but not the reverse. No pandas object is stored.
+"""
+
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from lingam.utils import make_prior_knowledge
+from promises import answers
+
+from lingam_group import GroupLiNGAM, LGroupLiNGAM, mutual_information
+from lingam_group.datasets import make_paper_example
+
+FOLDER = Path(__file__).with_name("version_1")
+
+
+def main():
+    X = make_paper_example(1200, random_state=0).X.round(3)
+    X[7, 2] = 60  # so that a note and a warning are stored
+    np.savetxt(FOLDER / "table.csv", X, "%.3f", ",")
+    table = pd.DataFrame(X, columns=["a", "b b", "温度", "d", "e"])
+    models = {
+        "default": GroupLiNGAM().fit(table),
+        "array": GroupLiNGAM(0, within_block="zero", pruning="none").fit(X),
+        "knowledge": GroupLiNGAM(0, make_prior_knowledge(5, paths=[(2, 3)]), delta=0.5).fit(table),
+        "knn": GroupLiNGAM(0, measure="knn", within_block="ordered").fit(table),
+        "function": GroupLiNGAM(measure=mutual_information).fit(table),
+        "neighbors": LGroupLiNGAM(0, subset_size=3).fit(table),
+        "random": LGroupLiNGAM(0, subset_size=3, covering="random").fit(X),
+    }
+    result = GroupLiNGAM(0).bootstrap(table[:600], 3)
+    stored = {"models": models, "bootstrap": result, "unfitted": LGroupLiNGAM(3, alpha=0.05)}
+    (FOLDER / "stored.pickle").write_bytes(pickle.dumps(stored, protocol=4))
+    expected = {name: answers.of_model(model, X) for name, model in models.items()}
+    expected["bootstrap"] = answers.of_bootstrap(result)
+    (FOLDER / "answers.json").write_text(json.dumps(expected) + "\n")
+    (FOLDER / "interface.json").write_text(json.dumps(answers.interface()) + "\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,4 +1,4 @@
-"""Accuracy and time beside lingam's own methods, each on one thread and with its defaults."""
+"""Accuracy and time beside its peers, each on one thread and with its defaults."""
 
 import argparse
 import multiprocessing
@@ -12,25 +12,25 @@ import pandas as pd
 from causallearn.graph.SHD import SHD
 from common import KINDS, print_header, print_row, seconds, simulate
 from matplotlib import pyplot as plt
+from others import FAST_PEERS
 from threadpoolctl import threadpool_limits
 
 from lingam_group import GroupLiNGAM, to_general_graph
 from lingam_group.metrics import score_blocks
 
-METHODS = {
-    "ours": GroupLiNGAM,
+FAST = {"ours": GroupLiNGAM, "DirectLiNGAM": lingam.DirectLiNGAM, **FAST_PEERS}
+SLOW = {
     "ours, paper mode": lambda: GroupLiNGAM(measure="knn", pruning="none"),
-    "DirectLiNGAM": lingam.DirectLiNGAM,
-    "ICALiNGAM": lambda: lingam.ICALiNGAM(random_state=0),
     "lingam.GroupLiNGAM": lingam.GroupLiNGAM,
     "BottomUpParceLiNGAM": lingam.BottomUpParceLiNGAM,
     "RCD": lingam.RCD,
 }
-# Variables, rows, data sets of each kind, and the methods to try.
+METHODS = FAST | SLOW
+# Variables, rows, and for each method the data sets of each kind.
 SIZES = [
-    (5, 500, 30, list(METHODS)),
-    (10, 1000, 15, list(METHODS)),
-    (50, 2000, 3, ["ours", "DirectLiNGAM", "ICALiNGAM"]),
+    (5, 500, dict.fromkeys(FAST, 100) | dict.fromkeys(SLOW, 20)),
+    (10, 1000, dict.fromkeys(FAST, 100)),
+    (30, 2000, dict.fromkeys(FAST, 10)),
 ]
 
 
@@ -47,6 +47,8 @@ def warm_up() -> None:
     warnings.simplefilter("ignore")
     threadpool_limits(1)
     GroupLiNGAM().fit(simulate("feedback", 20, 500, 0).X)
+    for make in FAST.values():
+        make().fit(simulate("hidden", 5, 500, 0).X ** 3)
     GroupLiNGAM(measure="knn").fit(simulate("DAG", 3, 100, 0).X)
 
 
@@ -76,7 +78,7 @@ def measure(method: str, p: int, n: int, n_runs: int, cap: float) -> list[dict]:
 def plot(results: pd.DataFrame, file: Path) -> None:
     figure, axes = plt.subplots(1, 3, figsize=(11, 3.8), sharey=True, layout="constrained")
     for ax, kind in zip(axes, KINDS, strict=True):
-        for method, marker in zip(METHODS, "osD^vPX", strict=True):
+        for method, marker in zip(METHODS, "osD^vPX<>", strict=False):
             own = results[(results["method"] == method) & (results["kind"] == kind)]
             means = own.groupby("p")[["seconds", "ordered"]].mean()
             points = means.T.to_numpy()
@@ -86,7 +88,7 @@ def plot(results: pd.DataFrame, file: Path) -> None:
     figure.supxlabel("Seconds for a fit (larger marks: more variables)", size="medium")
     axes[0].set_ylabel("Share of ordered pairs put in order")
     figure.legend(
-        *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=7, fontsize=9
+        *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=5, fontsize=9
     )
     file.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(file, dpi=100)
@@ -98,17 +100,17 @@ def main() -> None:
     parser.add_argument("--output", type=Path, default=Path("output"), help="folder for results")
     args = parser.parse_args()
     everything = []
-    for p, n, n_runs, methods in SIZES:
-        print(f"\n{p} variables, {n} rows, {n_runs} data sets of each kind: exact / ordered / SHD")
-        print_header("method", *KINDS, "seconds")
-        for method in methods:
+    for p, n, methods in SIZES:
+        print(f"\n{p} variables, {n} rows: exact / ordered / SHD")
+        print_header("method", "data sets", *KINDS, "seconds")
+        for method, n_runs in methods.items():
             rows = measure(method, p, n, n_runs, args.cap)
             if not rows:
-                print_row(method, "", "", "", f"over {args.cap:g}")
+                print_row(method, n_runs, "", "", "", f"over {args.cap:g}")
                 continue
             means = pd.DataFrame(rows).groupby("kind", sort=False).mean(numeric_only=True)
             cells = [f"{m.exact:.2f} / {m.ordered:.3f} / {m.SHD:.1f}" for m in means.itertuples()]
-            print_row(method, *cells, float(np.mean(means["seconds"])))
+            print_row(method, n_runs, *cells, float(np.mean(means["seconds"])))
             everything += rows
     plot(pd.DataFrame(everything), args.output / "peers.png")
     pd.DataFrame(everything).to_csv(args.output / "peers.csv", index=False)

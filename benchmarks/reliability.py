@@ -57,12 +57,15 @@ def faults() -> None:
     def clean(seed: int) -> np.ndarray:
         return simulate("DAG", 10, 1000, seed).X
 
+    def rated(seed: int) -> np.ndarray:
+        return np.digitize(clean(seed)[:, 0], [-0.5, 0.5])
+
     def one_loop(seed: int) -> np.ndarray:
         return make_chain_graph(4, n_blocks=1, tie="feedback", random_state=seed).X
 
     cases = [
         ("Gaussian noise", "look Gaussian", lambda s: simulate("DAG", 10, 1000, s, "gaussian").X),
-        ("a binary column", "few distinct", lambda s: np.c_[clean(s)[:, 1:], clean(s)[:, 0] > 0]),
+        ("a three-point rating", "few distinct", lambda s: np.c_[clean(s)[:, 1:], rated(s)]),
         ("a tenth of the rows twice", "repeated", lambda s: clean(s)[np.arange(1100) % 1000]),
         ("three cells times 30", "Wild rows", lambda s: mistyped(clean(s), s)),
         ("one loop through all", "in one block", one_loop),

@@ -1,45 +1,68 @@
 """Time, peak memory and accuracy of large fits. Memory is read as Linux reports it."""
 
+import argparse
 import multiprocessing
-import resource
+import sys
+import tempfile
 import warnings
+from pathlib import Path
 
-from common import print_header, print_row, run_parts, seconds, simulate
+import numpy as np
 
-from lingam_group import GroupLiNGAM, LGroupLiNGAM
-from lingam_group.metrics import score_blocks
+SHAPES = {
+    "variables": [(1000, 10_000)],
+    "rows": [(20, 100_000), (20, 1_000_000)],
+    "wide": [(500, 200)],
+}
 
 
-def run(estimator: type, p: int, n: int) -> None:
+def run(source: Path | None, file: Path) -> tuple[float, float, list]:
+    """Fit a stored table, with the package in ``source`` if there is one."""
+    if source:
+        sys.path.insert(0, str(source))
+    from common import seconds, simulate
+
+    from lingam_group import GroupLiNGAM, LGroupLiNGAM
+
     warnings.simplefilter("ignore")
-    estimator().fit(simulate("feedback", 20, 500, 0).X)
-    data, model = simulate("feedback", p, n, 0), estimator()
-    elapsed = seconds(model.fit, data.X)
-    gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    scores = score_blocks(data, model.blocks_)
-    accuracy = (f"{scores[key]:.4f}" for key in ("ordered", "together"))
-    print_row(estimator.__name__, p, n, elapsed, gigabytes, *accuracy)
+    X = np.load(file)
+    estimator = GroupLiNGAM if len(X) > X.shape[1] else LGroupLiNGAM
+    estimator().fit(simulate("feedback", 20, 500, 0).X ** 3)
+    model = estimator()
+    elapsed = seconds(model.fit, X)
+    peak = next(
+        line for line in Path("/proc/self/status").read_text().splitlines() if "HWM" in line
+    )
+    return elapsed, int(peak.split()[1]) / 1e6, model.blocks_
 
 
-def table(estimator: type, *shapes: tuple[int, int]) -> None:
-    print_header("estimator", "variables", "rows", "seconds", "peak GB", "ordered", "together")
-    for shape in shapes:
-        process = multiprocessing.get_context("spawn").Process(target=run, args=(estimator, *shape))
-        process.start()  # a process of its own, so that the peak is this fit's
-        process.join()
+def main() -> None:
+    from common import print_header, print_row, simulate
 
+    from lingam_group.metrics import score_blocks
 
-def variables() -> None:
-    table(GroupLiNGAM, (100, 10_000), (1000, 10_000))
-
-
-def rows() -> None:
-    table(GroupLiNGAM, (20, 100_000), (20, 1_000_000))
-
-
-def wide() -> None:
-    table(LGroupLiNGAM, (500, 200))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=SHAPES, default=list(SHAPES))
+    parser.add_argument("--beside", type=Path, help="a checkout of another release, to run as well")
+    args = parser.parse_args()
+    sources = [None, args.beside] if args.beside else [None]
+    print_header("variables", "rows", "table", "release", "seconds", "GB", "ordered", "together")
+    for p, n in (shape for name in args.only for shape in SHAPES[name]):
+        data = simulate("feedback", p, n, 0)
+        wild = np.random.default_rng(0).choice([1.0, 1.0, 2.0], (n, 1))
+        for label, X in [("exact", data.X), ("shared scale", data.X * wild)][: 1 + (p * n >= 1e7)]:
+            with tempfile.TemporaryDirectory() as folder:
+                np.save(file := Path(folder, "table.npy"), X)
+                # A process for each fit, so that the peak is its own.
+                for source in sources:
+                    with multiprocessing.get_context("spawn").Pool(1) as pool:
+                        elapsed, gigabytes, blocks = pool.apply(run, (source, file))
+                    scores = score_blocks(data, blocks)
+                    accuracy = (f"{scores[key]:.3f}" for key in ("ordered", "together"))
+                    print_row(
+                        p, n, label, "other" if source else "this", elapsed, gigabytes, *accuracy
+                    )
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, variables, rows, wide)
+    main()

@@ -9,34 +9,50 @@ from functools import partial
 import lingam
 import numpy as np
 from common import print_header, print_row, run_parts, seconds, simulate
+from others import FAST_PEERS
 from scipy.spatial import KDTree
 from scipy.special import digamma
 
 from lingam_group import GroupLiNGAM, mutual_information
+from lingam_group.datasets import make_chain_graph
 
 
 def fit() -> None:
-    GroupLiNGAM().fit(simulate("feedback", 20, 500, 0).X)
-    print_header("variables", "DirectLiNGAM, s", "default, s", "ratio", "no pruning, s", "ratio")
+    ours = {name: partial(GroupLiNGAM, pruning=name) for name in ("lasso", "bic", "none")}
+    ours["lasso, all cores"] = partial(GroupLiNGAM, n_jobs=-1)
+    methods = {**ours, **FAST_PEERS, "DirectLiNGAM": lingam.DirectLiNGAM}
+    for make in methods.values():
+        make().fit(simulate("feedback", 20, 500, 0).X)
+    print_header("variables", *methods, "fastest peer / bic", "DirectLiNGAM / lasso")
     for p, repeats in [(10, 15), (50, 3), (100, 1)]:
         X = simulate("feedback", p, 1000, 0).X
-        peer = seconds(lingam.DirectLiNGAM().fit, X, repeats=repeats)
-        lasso, plain = (
-            seconds(GroupLiNGAM(pruning=pruning).fit, X, repeats=max(repeats, 3))
-            for pruning in ("lasso", "none")
+        times = {
+            name: seconds(make().fit, X, repeats=max(repeats, 3) if name in ours else repeats)
+            for name, make in methods.items()
+        }
+        fastest = min(time for name, time in times.items() if name not in ours)
+        print_row(
+            p, *times.values(), fastest / times["bic"], times["DirectLiNGAM"] / times["lasso"]
         )
-        print_row(p, peer, lasso, peer / lasso, plain, peer / plain)
+
+
+def resolving() -> None:
+    print_header("100 variables, 10,000 rows", "default, s", "resolved, s")
+    models = [GroupLiNGAM(pruning="bic", within_block=kind) for kind in ("nan", "resolved")]
+    models[1].fit(simulate("feedback", 20, 500, 0).X)
+    one_loop = make_chain_graph(100, 10_000, n_blocks=1, tie="feedback", random_state=0)
+    for label, data in [("60 blocks", simulate("mixed", 100, 10_000, 0)), ("one loop", one_loop)]:
+        print_row(label, *(seconds(model.fit, data.X) for model in models))
 
 
 def bootstrap() -> None:
     X = simulate("DAG", 20, 1000, 0).X
-    GroupLiNGAM().fit(X)
-    peer = seconds(lingam.DirectLiNGAM().bootstrap, X, 100)
-    print_header("100 resamples", "seconds", "ratio")
+    peer = seconds(lingam.DirectLiNGAM().bootstrap, X, 30)
+    print_header("30 resamples, one core", "seconds", "ratio")
     print_row("DirectLiNGAM", peer, 1.0)
-    for label, n_jobs in [("one core", 1), ("all cores, starting workers", -1), ("all cores", -1)]:
-        ours = seconds(GroupLiNGAM(0, n_jobs=n_jobs).bootstrap, X, 100)
-        print_row(label, ours, peer / ours)
+    for pruning in ("lasso", "bic"):
+        ours = seconds(GroupLiNGAM(0, pruning=pruning).fit(X).bootstrap, X, 30)
+        print_row(pruning, ours, peer / ours)
 
 
 def paper() -> None:
@@ -75,14 +91,19 @@ import lingam
 marks.append(time.perf_counter())
 import lingam_group
 marks.append(time.perf_counter())
-lingam_group.GroupLiNGAM().fit(lingam_group.datasets.make_chain_graph(20, random_state=0).X)
+X = lingam_group.datasets.make_chain_graph(20, random_state=0).X
+lingam_group.GroupLiNGAM().fit(X)
+marks.append(time.perf_counter())
+lingam_group.GroupLiNGAM().fit(X**3)
 marks.append(time.perf_counter())
 print(*(later - earlier for earlier, later in zip(marks, marks[1:])))
 """
 
 
 def startup() -> None:
-    print_header("process", "import lingam, s", "import lingam_group, s", "first fit, s")
+    print_header(
+        "process", "import lingam, s", "import lingam_group, s", "first fit, s", "misfit, s"
+    )
     with tempfile.TemporaryDirectory() as cache:
         environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
         for label in ("first, compiling", "later"):
@@ -91,4 +112,4 @@ def startup() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, fit, bootstrap, paper, information, startup)
+    run_parts(__doc__, fit, resolving, bootstrap, paper, information, startup)

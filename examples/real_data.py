@@ -1,4 +1,4 @@
-"""From a DataFrame to a path to a plot, on measurements of cell nuclei.
+"""From a DataFrame to a summary and a plot, on measurements of cell nuclei.
 
 The Wisconsin diagnostic breast cancer data ship with scikit-learn. They were collected by Wolberg,
 Street and Mangasarian.
@@ -23,19 +23,15 @@ def main() -> None:
     X.columns = X.columns.str.removeprefix("mean ")
     X = X.drop(columns=["perimeter", "area"])  # both are close to functions of the radius
 
-    # Real data are never exactly linear, so the strict test leaves much unordered.
-    path = GroupLiNGAM().block_path(X)
-    print(path.to_string(), end="\n\n")
-
-    # Take the least tolerance that leaves no block with more than half of the variables.
-    largest = path["blocks"].map(lambda blocks: max(map(len, blocks)))
-    delta = path["delta"][largest <= X.shape[1] / 2].min()
-    model = GroupLiNGAM(delta=delta).fit(X)
+    model = GroupLiNGAM().fit(X)
     print(model.summary())
 
-    figure, (top, bottom) = plt.subplots(2, 1, figsize=(8, 7.5), layout="constrained")
-    plot_block_path(path, top)
-    plot_chain_graph(model, bottom, min_strength=0.15).set_title(f"δ = {delta:.3g}")
+    # The path shows what the strict test says, and how its blocks come apart.
+    figure, (top, bottom) = plt.subplots(
+        2, 1, figsize=(8, 9), height_ratios=(3, 2), layout="constrained"
+    )
+    plot_chain_graph(model, top, min_strength=0.15).set_title("The default fit")
+    plot_block_path(GroupLiNGAM().block_path(X), bottom)
     output.mkdir(parents=True, exist_ok=True)
     figure.savefig(output / "real_data.png", dpi=100)
 

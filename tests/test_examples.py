@@ -65,6 +65,15 @@ def test_side_by_side(run):
     assert printed.count("FCI") == printed.count("PC") == 3
 
 
+def test_inside_blocks(run):
+    printed = run("inside_blocks.py")
+    assert re.search(r"price +demand +-0\.[67]\d+ .* -0\.7", printed)
+    assert "{harvest, tourism}: share a hidden cause" in printed
+    assert is_drawn("inside_blocks.png")
+
+
 def test_real_data(run):
-    assert "radius -> " in run("real_data.py")
+    printed = run("real_data.py")
+    assert int(re.search(r"blocks: (\d+)", printed)[1]) >= 5
+    assert "Ties set aside" in printed
     assert is_drawn("output/real_data.png")

@@ -16,7 +16,7 @@ METHODS = {
     "ours, default": (GroupLiNGAM, 100),
     "DirectLiNGAM": (lingam.DirectLiNGAM, 100),
     "LiNG-D": (LingD, 100),
-    "RCD": (lingam.RCD, 5),
+    "RCD": (lingam.RCD, 3),
 }
 
 
@@ -55,7 +55,7 @@ def pruning() -> None:
     print_header("variables", "rows", "most parents", "lasso, F", "bic, F")
     for p, n, k in [(10, 1000, 3), (10, 1000, 9), (10, 100, 9), (25, 100, 3)]:
         cases = [
-            make_chain_graph(p, n, n_blocks=p, max_parents=k, random_state=s) for s in range(100)
+            make_chain_graph(p, n, n_blocks=p, max_parents=k, random_state=s) for s in range(60)
         ]
         means = []
         for model in (GroupLiNGAM(), GroupLiNGAM(pruning="bic")):

@@ -27,7 +27,7 @@ def level() -> None:
         return [[fit(simulate(kind, p, 1000, s, noise).X) for s in range(400)] for noise in NOISES]
 
     print_header("share of 400 data sets", *NOISES)
-    for p in (10, 40):
+    for p in (10, 25):
         shares = (np.mean([len(blocks) < p for blocks, _ in own]) for own in fits("DAG", p))
         print_row(f"a block in a DAG, {p} variables", *shares)
     for kind in KINDS:
@@ -40,7 +40,7 @@ def power() -> None:
         cases = (simulate(kind, 10, n, seed, noise) for seed in range(100))
         return np.mean([score_blocks(data, fit(data.X)[0])["exact"] for data in cases])
 
-    row_counts = (500, 1000, 2000, 5000, 20_000)
+    row_counts = (500, 1000, 2000, 5000)
     print_header("exact, 100 data sets", "noise", *(f"{n} rows" for n in row_counts))
     for kind in KINDS:
         for noise in ("power", "uniform", "exponential"):

@@ -20,6 +20,9 @@ _SHARE_FOR_EDGES = 0.9
 # relaxes the others' thresholds less than a close call does.
 _FAR_BEYOND = 15.0
 _FAR_COUNTS_AS = 0.2
+_SURPRISE_CAP = 4.0  # so that no one edge speaks for the table
+_BACKGROUND_Z = -0.3
+_FAINTEST = 0.005  # nats
 _FEWEST_EDGES = 4
 _POOR_FIT = 1.5  # median surprise of the edges; 0.69 where the model holds
 
@@ -78,12 +81,24 @@ class Linkage:
         """Whether the typical edge fits worse than chance would have it."""
         return not self.has_few_edges and bool(np.median(self.surprise[self.edges]) > _POOR_FIT)
 
+    def excess_misfit(self, pairs: np.ndarray, n_excused: int = 0) -> float:
+        """Return a z-score for how badly ``pairs`` fit together, the worst ``n_excused`` aside."""
+        surprise = np.sort(self.surprise[pairs])[: max(pairs.sum() - n_excused, 0)]
+        if len(surprise) < 2:
+            return 0.0
+        # Where the model holds, a capped surprise has a mean near 1 and a deviation of 0.92.
+        return (np.minimum(surprise, _SURPRISE_CAP).mean() - 1) * math.sqrt(len(surprise)) / 0.92
+
     def keener(self) -> "Linkage":
         """Return this linkage with the ties of the default's keener search, where it has them."""
         if not self._keen:
             return self
         keener = copy.copy(self)
-        keener.tied, keener._reported = self._keen[0], np.maximum(self._keen[1], self.surprise)
+        keener.tied = self._keen[0]
+        # Errors of measurement are faint hidden causes on every edge, and not worth finding.
+        if self.excess_misfit(self.edges & ~keener.tied) > _BACKGROUND_Z:
+            keener.tied = keener.tied & (self.tied | (self.dependence > _FAINTEST))
+        keener._reported = np.maximum(self._keen[1], self.surprise)
         return keener
 
     def at(self, delta: float) -> BlockOrder:

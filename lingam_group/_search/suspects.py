@@ -11,6 +11,7 @@ from .._measures.aimed import AimedTests
 from .._order.innovations import Regressions
 
 _SEEN_Z = 2.0
+_MOST_ELSEWHERE = 0.25  # the weight of all pairs without an edge, beside those with one
 _CANCELS_BELOW = 3.0  # mean squared z-score
 # Nats that each test pays for a chance with the other. The aimed one is the better for hidden
 # causes, and the omnibus one for loops.
@@ -36,7 +37,15 @@ def suspicion(found: Regressions) -> np.ndarray:
         weights[edges & (counts == 0)[:, None]] = 0.25
         weights[edges & is_covered] = 0.4
         weights[edges & is_covered & (cancels | (counts > 1)[:, None])] = 1.0
-    return np.triu(weights, 1)
+    else:  # the parents were chosen, and chance leaves some out
+        n_shared = edges.T.astype(np.float32) @ edges
+        weights[edges & (counts == 0)[:, None]] = 0.1
+        weights[edges & (n_shared > 0)] = 0.4
+    weights = np.triu(weights, 1)
+    elsewhere = weights[~edges].sum()
+    if edges.any() and elsewhere > _MOST_ELSEWHERE * weights[edges].sum():
+        weights[~edges] *= _MOST_ELSEWHERE * weights[edges].sum() / elsewhere
+    return weights
 
 
 def combined_surprise(omnibus: np.ndarray, aimed: AimedTests) -> np.ndarray:

@@ -13,7 +13,6 @@ from .retests import Retests
 
 # Surprise is minus a log p-value, and dependence is in nats.
 _FEW_COLUMNS = 3
-_SURPRISE_CAP = 4.0  # so that no one edge speaks for the table
 _SEVERE_Z = 4.5
 _PASSES_BELOW = 6.0
 _SURVIVES_ABOVE = 8.0
@@ -145,11 +144,7 @@ class Marks:
 def is_severe(linkage: Linkage, retests: Retests, marked_blocks: list[list[int]]) -> bool:
     """Return whether edges outside the marked blocks fit badly, and in the way of misfit."""
     labels = block_labels(marked_blocks)
-    outside = np.sort(linkage.surprise[linkage.edges & (labels[:, None] != labels)])[:-1]
-    if len(outside) < 2:
-        return False
-    # Where the model holds, a capped surprise has a mean near 1 and a deviation of 0.92.
-    z = (np.minimum(outside, _SURPRISE_CAP).mean() - 1) * math.sqrt(len(outside)) / 0.92
+    z = linkage.excess_misfit(linkage.edges & (labels[:, None] != labels), n_excused=1)
     return bool(z > _SEVERE_Z) and not _ties_follow_innovations(linkage, retests)
 
 

@@ -16,9 +16,10 @@ from ._measures.choice import is_moments, make_measure
 from ._numeric.runtime import one_blas_thread
 from ._numeric.sample import Sample, standardise
 from ._results.adjacency import Pruning, estimate_edges
-from ._results.diagnostics import diagnose, remarks
+from ._results.diagnostics import diagnose
 from ._results.effects import clear_ancestors, correlated_roots
 from ._results.fit import Fit
+from ._results.notes import remarks
 from ._search import distinct_steps
 from ._search.informed import InformedSearch
 from ._search.recursion import Splitter

@@ -159,7 +159,7 @@ def reorder_within(
     labels = block_labels(blocks)
     fixed = labels[:, None] < labels
     if precedes is not None:
-        fixed |= precedes
+        fixed |= precedes & (labels[:, None] == labels)  # the blocks are listed by knowledge later
     kind = SparseLikelihood if sample.is_wide else DenseLikelihood
     order = _climb(kind(sample, _obeying(flatten(blocks), fixed)), fixed, False).order
     positions = np.argsort(order)

@@ -15,15 +15,12 @@ from .._numeric.gaussianity import looks_gaussian
 from .._numeric.graphs import block_labels, flatten
 from .._order.innovations import Regressions, regress_along
 from .._search.rivals.explain import Explained
-from .._search.rivals.rules import Misfit
-from .summary import format_block
 
 _FEW_VALUES = 9
 _MANY_REPEATS = 0.05
 _CODES = 10.0 ** np.arange(2, 9) - 1
 _ENOUGH_ROWS = 100_000  # to see that a residual is not Gaussian
 _FEW_ROWS = 150
-_STRONG_SKEW = 2.0
 _TAIL_SHARE = 0.05
 _WILD_LEVEL = 0.005  # the chance that honest power-law tails give some row a score this high
 
@@ -107,34 +104,6 @@ def _few_independent_rows(found: Explained) -> list[str]:
         "independent ones, too few to trust an order or to find a block. For a time series, "
         "take differences or use lingam.VARLiNGAM; for rows in groups, centre each group."
     ]
-
-
-def remarks(
-    table: Table, downweighted: np.ndarray, found: Explained, inside: list[Resolution] | None
-) -> list[str]:
-    """Return what is worth knowing about the search, short of a warning."""
-    notes = []
-    if len(downweighted):
-        rows = row_labels(table, downweighted)
-        notes.append(f"Extreme rows given less weight in the search: {rows}")
-    for block, resolution in zip(found.order.blocks, inside or [], strict=False):
-        if resolution.remark:
-            notes.append(f"{format_block(block, table.names)} {resolution.remark}.")
-    if found.misfit is Misfit.SEVERE:
-        notes.append(
-            "Most edges fit the linear model only roughly, so a direction can be wrong and a weak "
-            "hidden cause missed. Give what you know of the order as prior_knowledge."
-        )
-    if found.misfit in (Misfit.MILD, Misfit.SEVERE):
-        values = found.case.sample.values
-        skews = np.einsum("ij,ij,ij->i", values, values, values) / values.shape[1]
-        skewed = np.flatnonzero((skews > _STRONG_SKEW) & (table.values.min(axis=1) > 0))
-        if len(skewed):
-            notes.append(
-                f"Positive and strongly skewed: {quoted(table.names, skewed)}. If effects multiply "
-                "such a column, it tends to be put too early; take its logarithm."
-            )
-    return notes
 
 
 def _tail_surprise(usual: np.ndarray, extreme: np.ndarray) -> np.ndarray:

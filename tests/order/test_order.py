@@ -8,7 +8,7 @@ from helpers import chain, sample_of
 from lingam_group import GroupLiNGAM
 from lingam_group._numeric.entropy import entropy, smoothing_taps
 from lingam_group._numeric.stepwise import screen_parents
-from lingam_group._order.climb import guess_order, likeliest_order
+from lingam_group._order.climb import guess_order, likeliest_order, reorder_within
 from lingam_group._order.dense import DenseLikelihood
 from lingam_group._order.flexible import three_entropies
 from lingam_group._order.sparse import SparseLikelihood
@@ -102,3 +102,9 @@ def test_rationed_searches_find_the_planted_blocks(size, n_rows):
     data = make_chain_graph(size, n_rows, random_state=0, **options)
     scores = score_blocks(data, GroupLiNGAM().fit(data.X).blocks_)
     assert min(scores["ordered"], scores["together"]) > 0.98
+
+
+def test_reordering_keeps_blocks_that_are_listed_against_the_knowledge():
+    sample, precedes = sample_of(make_chain_graph(4, 200, random_state=0).X), np.zeros((4, 4), bool)
+    precedes[3, 0] = precedes[2, 1] = True
+    assert reorder_within(sample, [[0], [1, 2], [3]], precedes) == [[0], [2, 1], [3]]

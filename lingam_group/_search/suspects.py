@@ -15,7 +15,7 @@ _MOST_ELSEWHERE = 0.25  # the weight of all pairs without an edge, beside those 
 _CANCELS_BELOW = 3.0  # mean squared z-score
 # Nats that each test pays for a chance with the other. The aimed one is the better for hidden
 # causes, and the omnibus one for loops.
-_AIMED_COST, _OMNIBUS_COST = 0.25, 0.95
+_AIMED_COST, _OMNIBUS_COST = 0.5, 1.0
 _BESIDE_HIDDEN_CAUSES = 4.0  # surprise that ties a prime suspect, once hidden causes are known
 
 

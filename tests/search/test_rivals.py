@@ -149,6 +149,16 @@ def test_clean_data_gain_power_over_the_strict_test():
     assert default > strict + 0.03
 
 
+def test_a_skewed_hidden_cause_is_not_taken_for_a_curve():
+    options = {"n_blocks": 6, "max_parents": 3, "noise": "exponential"}
+    cases = [make_chain_graph(10, 1000, random_state=seed, **options) for seed in range(50)]
+    model = GroupLiNGAM(pruning="none")
+    assert (
+        np.mean([score_blocks(case, model.fit(case.X).blocks_)["together"] for case in cases])
+        > 0.97
+    )
+
+
 def test_ties_lists_the_strict_ties_with_their_fate():
     X = pd.DataFrame(FLAWS["uneven noise"](0), columns=[*"abcdef"])
     default, strict = GroupLiNGAM().fit(X).ties(), GroupLiNGAM(delta=0).fit(X).ties()

@@ -60,7 +60,8 @@ def _worth_examining(linkage: Linkage) -> np.ndarray:
 
 def _judge_alone(linkage: Linkage, retests: Retests) -> _Verdict:
     ties = _worth_examining(linkage)
-    explained = _table_of(ties[rules.explained_alone(retests, ties)], len(linkage.order))
+    is_explained = rules.explained_alone(retests, ties, rest_fits=not linkage.has_few_edges)
+    explained = _table_of(ties[is_explained], len(linkage.order))
     return _Verdict(linkage, linkage.tied & ~explained, retests)
 
 

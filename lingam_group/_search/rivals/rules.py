@@ -33,8 +33,11 @@ class Misfit(Enum):
     SEVERE = auto()
 
 
-def explained_alone(retests: Retests, ties: np.ndarray) -> np.ndarray:
-    """Return the ties that one simple repair explains in full, whatever the rest of the table."""
+def explained_alone(retests: Retests, ties: np.ndarray, rest_fits: bool = False) -> np.ndarray:
+    """Return the ties that one simple repair explains in full.
+
+    If the other edges are known to fit, misfit is unlikely, and must show itself more plainly.
+    """
     before = retests.after(Repair.NONE, ties)
     explained = np.zeros(len(ties), bool)
     for repair, (share, rotated_share) in _SHARES.items():
@@ -48,8 +51,9 @@ def explained_alone(retests: Retests, ties: np.ndarray) -> np.ndarray:
         # Where value and innovation are one, a faint curve and a hidden cause look the same.
         is_told_apart = focus < 0.9
         if repair is Repair.SCALE:  # and so does noise that swells at both ends; a funnel does not
-            is_told_apart |= retests.after(Repair.PLAIN, clear).dependence < whole / 2
-        else:
+            is_funnel = retests.after(Repair.PLAIN, clear).dependence < whole / 2
+            is_told_apart |= is_funnel & (whole > rest_fits * NEVER_SLIGHT / 2)
+        elif not rest_fits:
             is_told_apart |= whole > NEVER_SLIGHT
         stays_mixed = retests.rotated(clear).dependence > rotated_share * whole
         is_clear[is_clear] = (focus < 1.05) & is_told_apart & stays_mixed

@@ -11,6 +11,7 @@ from lingam_group.datasets import make_chain_graph
 from lingam_group.metrics import score_blocks
 
 NOISES = ("power", "uniform", "laplace", "exponential", "lognormal", "student", "mixed")
+PLAIN_DELTA = {"moments": 0, "knn": None}  # without rival explanations
 
 
 def fit(X: np.ndarray) -> tuple[list[list[int]], str]:
@@ -86,7 +87,7 @@ def faults() -> None:
 def bootstrap() -> None:
     print_header("measure", "data", "fit", "bootstrap", "plain refits")
     for measure, p in [("moments", 10), ("knn", 4)]:
-        model = GroupLiNGAM(0, measure=measure, pruning="none")
+        model = GroupLiNGAM(0, measure=measure, delta=PLAIN_DELTA[measure], pruning="none")
         for kind in ("DAG", "feedback"):
             shares = []
             for data in (simulate(kind, p, 1000, seed) for seed in range(20)):
@@ -104,7 +105,10 @@ def covering() -> None:
     for name, n_subsets in [("random", 50), ("random", 300), ("neighbors", None)]:
         for measure in ("moments", "knn"):
             options = {"covering": name, "n_subsets": n_subsets, "measure": measure}
-            model, means = LGroupLiNGAM(0, pruning="none", **options), []
+            model, means = (
+                LGroupLiNGAM(0, delta=PLAIN_DELTA[measure], pruning="none", **options),
+                [],
+            )
             for kind, keys in [("DAG", ["ordered"]), ("feedback", ["ordered", "together"])]:
                 cases = [simulate(kind, 50, 1000, seed) for seed in range(5)]
                 scores = [score_blocks(data, model.fit(data.X).blocks_) for data in cases]

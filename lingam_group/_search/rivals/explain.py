@@ -168,6 +168,8 @@ def _explain(case: Case, strict: Linkage) -> Explained:
         has_steps = levels.is_discrete[:, None] | levels.is_discrete
         reasons[(reasons < 0) & has_steps] = Reason.DISCRETE
         pairs = np.argwhere(strict.tied & ~_either_way(kept) & (reasons < 0))
+        if linkage is base and (kept == base.tied).all():  # no repair had a part in it
+            pairs = pairs[:0]
         if len(pairs):
             is_turned = np.diff(np.argsort(linkage.order)[pairs], axis=1) < 0
             strength = strict.dependence[tuple(pairs.T)]

@@ -38,6 +38,17 @@ def explained_alone(retests: Retests, ties: np.ndarray, rest_fits: bool = False)
 
     If the other edges are known to fit, misfit is unlikely, and must show itself more plainly.
     """
+    is_open = np.ones(len(ties), bool)
+    if rest_fits:  # most ties are then real, and this look spares them the repairs
+        own = retests.after(Repair.NONE, ties)
+        may_go = own.surprise > 2 * _PASSES_BELOW
+        may_go[may_go] = own.dependence[may_go] < 1.05 * retests.by_value(Repair.NONE, ties[may_go])
+        is_open = np.isin(ties[:, 1], ties[may_go, 1])
+    is_open[is_open] = _explained_by_repairs(retests, ties[is_open], rest_fits)
+    return is_open
+
+
+def _explained_by_repairs(retests: Retests, ties: np.ndarray, rest_fits: bool) -> np.ndarray:
     before = retests.after(Repair.NONE, ties)
     explained = np.zeros(len(ties), bool)
     for repair, (share, rotated_share) in _SHARES.items():

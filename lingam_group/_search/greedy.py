@@ -107,7 +107,7 @@ def greedy_search(
                 earlier = flatten(parts)
                 if is_rationed:
                     earlier = np.compress(
-                        linkage.edges[:, block].any(axis=1)[earlier], earlier
+                        linkage.edges[np.ix_(earlier, block)].any(axis=1), earlier
                     ).tolist()
                 parts += splitter.split(block, cuts, _SPLIT_LEVEL, 0, earlier).blocks
         if len(parts) == len(blocks):

@@ -54,7 +54,8 @@ def _wrap(
     Returns the rows, each variable's layer, and whether each layer continues the one above.
     """
     rows: list[list[int]] = []
-    layers, is_continued = np.empty(len(widths), int), []
+    is_continued: list[bool] = []
+    layers = np.empty(len(widths), int)
     for layer in np.unique(block_layers):
         here = [block for block, own in zip(blocks, block_layers, strict=True) if own == layer]
         spans = [(widths[block] + NODE_GAP).sum() for block in here]
@@ -121,8 +122,8 @@ def lay_out(blocks: list[list[int]], edges: np.ndarray, widths: np.ndarray) -> L
             wishes = (np.bincount(points, x[neighbors] * pulls, size) + 0.01 * x) / (counts + 0.01)
             _pack(row, wishes, widths, x, swap=sweep < 2 * _SWEEPS // 3)
     for block in blocks:  # the rows of a wrapped block share a centre
-        own = [row for row in groups[:n_rows] if row[0] in block]
+        own = [part for part in groups[:n_rows] if part[0] in block]
         centre = x[block].mean()
-        for row in own if len(own) > 1 else []:
-            x[np.equal(layers, layers[row[0]])] += centre - x[row].mean()
+        for part in own if len(own) > 1 else []:
+            x[np.equal(layers, layers[part[0]])] += centre - x[part].mean()
     return Layout(x, np.array(layers), routes, is_continued)

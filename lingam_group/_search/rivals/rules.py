@@ -38,7 +38,7 @@ def explained_alone(retests: Retests, ties: np.ndarray, rest_fits: bool = False)
 
     If the other edges are known to fit, misfit is unlikely, and must show itself more plainly.
     """
-    is_open = np.ones(len(ties), bool)
+    is_open: np.ndarray = np.ones(len(ties), bool)
     if rest_fits:  # most ties are then real, and this look spares them the repairs
         own = retests.after(Repair.NONE, ties)
         may_go = own.surprise > 2 * _PASSES_BELOW

@@ -68,7 +68,7 @@ def test_side_by_side(run):
 def test_inside_blocks(run):
     printed = run("inside_blocks.py")
     assert re.search(r"price +demand +-0\.[67]\d+ .* -0\.7", printed)
-    assert "{harvest, tourism}: share a hidden cause" in printed
+    assert "{tourism, harvest}: share a hidden cause" in printed
     assert is_drawn("inside_blocks.png")
 
 

@@ -3,6 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lingam_group import GroupLiNGAM, LGroupLiNGAM
+from lingam_group._numeric.graphs import reachability
 from lingam_group.datasets import make_chain_graph
 
 quick = settings(max_examples=80, deadline=None, derandomize=True, database=None)
@@ -55,6 +56,7 @@ def test_prior_knowledge_is_obeyed_and_unchanged(model, X, softly, seed):
     knowledge = np.where(rng.random((size, size)) < 0.35, ranks[:, None] > ranks, -1)
     mutual = rng.random((size, size)) < 0.08
     knowledge[mutual | mutual.T] = 0
+    knowledge[(knowledge == 0) & reachability(knowledge == 1)] = -1  # or it contradicts itself
     before = knowledge.copy()
     model.set_params(prior_knowledge=knowledge, apply_prior_knowledge_softly=softly).fit(X)
 

@@ -9,7 +9,6 @@ from .._numeric.graphs import component_labels, flatten
 from .._numeric.sample import Sample, standardise
 from .._numeric.serial import autocorrelations, count_lags, variance_inflation
 from .._search.rivals.explain import Explained
-from .._search.rivals.rules import Misfit
 from .equations import Demixing, Equations, rivals_of
 from .groups import group_components
 from .precision import rotation_variances, sharpen
@@ -105,9 +104,7 @@ def _resolve_block(
 def resolve(searched: Explained, prior: Prior) -> list[Resolution]:
     """Return the inside of each block, with weights in the units of the data."""
     case, blocks = searched.case, searched.order.blocks
-    has_misfit = searched.misfit in (Misfit.MILD, Misfit.SEVERE) or bool(
-        case.levels.is_discrete.all()
-    )
+    has_misfit = searched.has_misfit or bool(case.levels.is_discrete.all())
     sample, resolutions = case.sample, []
     for position, block in enumerate(blocks):
         size, earlier = len(block), flatten(blocks[:position]) if len(block) > 1 else []

@@ -80,3 +80,16 @@ def ancestor_blocks(edges: np.ndarray, blocks: list[list[int]]) -> np.ndarray:
     between[labels[targets], labels[sources]] = True
     np.fill_diagonal(between, False)
     return reachability(between)[np.ix_(labels, labels)]
+
+
+def by_variable(table: np.ndarray, order: Sequence[int]) -> np.ndarray:
+    """Return a table of pairs of positions in ``order`` as one of pairs of variables."""
+    positions = np.argsort(order)
+    return table[np.ix_(positions, positions)]
+
+
+def joined_groups(pairs: np.ndarray, order: Sequence[int]) -> list[list[int]]:
+    """Return each set of two or more nodes that the symmetric ``pairs`` join, in ``order``."""
+    labels = component_labels(pairs)
+    shared = np.flatnonzero(np.bincount(labels) > 1)
+    return [[node for node in order if labels[node] == label] for label in shared]

@@ -12,7 +12,8 @@ from .._input.prior import Prior
 from .._input.table import Table, listing, quoted, row_labels
 from .._inside.resolve import Resolution
 from .._numeric.gaussianity import looks_gaussian
-from .._numeric.graphs import block_labels, flatten
+from .._numeric.graphs import block_labels, by_variable, flatten
+from .._numeric.serial import row_worth
 from .._order.innovations import Regressions, regress_along
 from .._search.rivals.explain import Explained
 
@@ -95,8 +96,8 @@ def _missing_value_codes(table: Table) -> list[str]:
 
 
 def _few_independent_rows(found: Explained) -> list[str]:
-    square, n_rows = found.case.autocorrelation**2, found.case.sample.n_rows
-    effective = n_rows * (1 - square) / (1 + square)
+    n_rows = found.case.sample.n_rows
+    effective = n_rows * row_worth(found.case.autocorrelation)
     if effective > min(_FEW_ROWS, n_rows / 2):
         return []
     return [
@@ -160,7 +161,7 @@ def diagnose(
     step = 1 if len(tempered.rows) else tempered.sample.n_rows // _ENOUGH_ROWS + 1
     innovations = regressions.weights @ tempered.sample.values[:, ::step]
 
-    edges = regressions.edges[np.ix_(*[np.argsort(order)] * 2)]
+    edges = by_variable(regressions.edges, order)
     messages = _coarse_columns(table, found, edges) + _repeated_rows(table, tempered, found)
 
     messages += _missing_value_codes(table)

@@ -9,7 +9,7 @@ from scipy.linalg import solve_triangular
 from .._input.prior import Prior
 from .._input.table import quoted
 from .._measures.kernel import hsic_test
-from .._numeric.graphs import ancestor_blocks, flatten, reachability, same_block
+from .._numeric.graphs import ancestor_blocks, by_variable, flatten, reachability, same_block
 from .._numeric.runtime import track
 from .._numeric.sample import Sample, standardise
 from .._order.innovations import regress_along
@@ -25,7 +25,7 @@ def clear_ancestors(sample: Sample, blocks: list[list[int]], adjacency: np.ndarr
     A chance edge, which ``pruning="none"`` always leaves, should not relate two blocks.
     """
     order = flatten(blocks)
-    clear = regress_along(sample, order).edges.T[np.ix_(*[np.argsort(order)] * 2)]
+    clear = by_variable(regress_along(sample, order).edges, order).T
     return ancestor_blocks(clear, blocks) & ancestor_blocks(adjacency != 0, blocks)
 
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._input.parameters import check_choice
 from .._input.table import names_for
-from .._numeric.graphs import component_labels, reachability
+from .._numeric.graphs import component_labels, joined_groups, reachability
 from .feedback_graph import FeedbackGraph
 from .fit import Fit
 
@@ -119,9 +119,7 @@ def _add_latents(graph: nx.DiGraph, fit: Fit) -> None:
     shared, nodes = fit.unknown_pairs(), fit.nodes
     for a, b in fit.correlated:
         shared[a, b] = shared[b, a] = True
-    groups = component_labels(shared)
     names = (name for name in map("hidden_{}".format, count(1)) if name not in fit.names)
-    for group, name in zip(np.flatnonzero(np.bincount(groups) > 1), names, strict=False):
-        members = [variable for variable in fit.order if groups[variable] == group]
+    for members, name in zip(joined_groups(shared, fit.order), names, strict=False):
         graph.add_node(name, block=int(fit.labels[members[0]]), observed="no")
         graph.add_edges_from((name, nodes[member]) for member in members)

@@ -27,7 +27,7 @@ def remarks(
             "Most edges fit the linear model only roughly, so a direction can be wrong and a weak "
             "hidden cause missed. Give what you know of the order as prior_knowledge."
         )
-    if found.misfit in (Misfit.MILD, Misfit.SEVERE):
+    if found.has_misfit:
         values = found.case.sample.values
         skews = np.einsum("ij,ij,ij->i", values, values, values) / values.shape[1]
         skewed = np.flatnonzero((skews > _STRONG_SKEW) & (table.values.min(axis=1) > 0))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._input.table import shown
-from .._numeric.graphs import block_labels, component_labels
+from .._numeric.graphs import block_labels, joined_groups
 from .._search import Reason
 from .fit import Fit, PlainTie
 
@@ -98,9 +98,8 @@ def _inside(fit: Fit) -> list[str]:
     if fit.kinds is None:
         return []
     lines = _edge_lines(fit, fit.known_weights() - fit.between_blocks())
-    groups, labels = component_labels(fit.unknown_pairs()), fit.labels
-    for group in np.flatnonzero(np.bincount(groups) > 1):
-        members = [variable for variable in fit.order if groups[variable] == group]
+    labels = fit.labels
+    for members in joined_groups(fit.unknown_pairs(), fit.order):
         is_open = fit.kinds[labels[members[0]]] == "unresolved"
         what = "not resolved" if is_open else "share a hidden cause; any edge among them is unknown"
         lines.append(f"{format_block(members, fit.names)}: {what}")

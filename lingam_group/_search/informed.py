@@ -6,12 +6,14 @@ runs freely first, and is bound only by the statements that its result breaks.
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from .._input.prior import Prior
 from .._numeric.graphs import (
     block_labels,
+    by_variable,
     component_labels,
     flatten,
     ordered_components,
@@ -23,7 +25,6 @@ from .._order.innovations import regress_along
 from . import DROPPED_TIE, BlockOrder, Reason, Search, Tie
 from .rivals.case import Case
 from .rivals.explain import Explained, judge
-from .rivals.rules import Misfit
 
 _MOST_ROUNDS = 8
 _FAINT_EDGE = 2.5**2  # squared t-statistic
@@ -65,6 +66,10 @@ class InformedSearch:
         self._start, self._case, self._prior = start, case, prior
         self._searches: dict[bytes, Search] = {}
 
+    @cached_property
+    def _precedes(self) -> np.ndarray:
+        return self._prior.precedes  # a transitive closure, so worked out once
+
     def at(self, delta: float) -> BlockOrder:
         """Return the block order when dependence up to ``delta`` is tolerated."""
         return self.judge(delta).order
@@ -97,7 +102,7 @@ class InformedSearch:
     def _edges(self, blocks: list[list[int]], critical: float | None = None) -> np.ndarray:
         order = flatten(blocks)
         edges = regress_along(self._case.sample, order, critical=critical).edges
-        return edges[np.ix_(*[np.argsort(order)] * 2)]
+        return by_variable(edges, order)
 
     def _set_exogenous_apart(self, found: BlockOrder, edges: np.ndarray) -> BlockOrder:
         """Drop each tie between an exogenous variable and one that is not."""
@@ -125,12 +130,11 @@ class InformedSearch:
     def _bind(self, bound: np.ndarray, found: Explained, edges: np.ndarray) -> np.ndarray:
         """Return ``bound`` with the orders added that would mend what ``found`` breaks."""
         prior, blocks = self._prior, found.order.blocks
-        precedes = prior.precedes
+        precedes = self._precedes
         joined = edges | same_block(blocks) | (prior.paths & prior.paths.T)
         is_broken = component_labels(joined | precedes).max() < component_labels(joined).max()
         # Inside a block the order is mostly arbitrary, but under misfit it may be what ties it.
-        has_misfit = found.misfit in (Misfit.MILD, Misfit.SEVERE)
-        firm = precedes if has_misfit else np.outer(prior.is_exogenous, ~prior.is_exogenous)
+        firm = precedes if found.has_misfit else np.outer(prior.is_exogenous, ~prior.is_exogenous)
         positions = np.argsort(flatten(blocks))
         is_broken |= (firm & (positions[:, None] > positions) & same_block(blocks)).any()
         if is_broken and (precedes & ~bound).any():
@@ -164,10 +168,10 @@ class InformedSearch:
         last = np.outer(~is_sink, is_sink)
         reverse = prior.no_paths.T & ~prior.no_paths
         members = np.eye(len(blocks), dtype=np.float32)[block_labels(blocks)]
-        wishes = arcs, prior.precedes, bound, last, faint, reverse
+        wishes = arcs, self._precedes, bound, last, faint, reverse
         listed = []
         for position in _granting([members.T @ wish @ members > 0 for wish in wishes]):
             block = blocks[position]
-            inside = [wish[np.ix_(block, block)] for wish in (prior.precedes, bound, last, reverse)]
+            inside = [wish[np.ix_(block, block)] for wish in (self._precedes, bound, last, reverse)]
             listed.append(np.take(block, _granting(inside)).tolist() if len(block) > 1 else block)
         return listed

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._measures import Evidence
 from .._measures.pairs import PairTests, run_both_tests, run_listed_tests
-from .._numeric.graphs import component_labels, ordered_components
+from .._numeric.graphs import by_variable, component_labels, ordered_components
 from .._numeric.sample import Sample
 from .._order.innovations import regress_along
 from . import BlockOrder, Reason, Tie, dropped_ties
@@ -65,11 +65,11 @@ class Linkage:
         alpha: float,
         keen: tuple[np.ndarray, np.ndarray] | None = None,
     ) -> None:
-        by_variable = np.ix_(*[np.argsort(order)] * 2)
-        self.order, self.edges = order, edges[by_variable]
-        self.surprise, self.dependence = tests.surprise[by_variable], tests.dependence[by_variable]
-        self.tied = significant_pairs(tests.surprise, edges, alpha)[by_variable]
-        self._keen, self._reported = keen and [table[by_variable] for table in keen], self.surprise
+        self.order, self.edges = order, by_variable(edges, order)
+        self.surprise, self.dependence = (by_variable(table, order) for table in tests)
+        self.tied = by_variable(significant_pairs(tests.surprise, edges, alpha), order)
+        self._keen = keen and [by_variable(table, order) for table in keen]
+        self._reported = self.surprise
 
     @property
     def has_few_edges(self) -> bool:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numeric.graphs import component_labels, ordered_components
+from .._numeric.graphs import joined_groups, ordered_components
 from .._results.fit import Fit
 
 
@@ -24,8 +24,7 @@ def picture_of(fit: Fit, min_strength: float) -> Picture:
     size, weights, unknown = len(fit.names), fit.known_weights(), fit.unknown_pairs()
     kinds = np.array(fit.kinds or ["unresolved"] * len(fit.blocks))[fit.labels]
     is_open = unknown & (kinds == "unresolved")
-    labels = component_labels(unknown & ~is_open)
-    shared = np.flatnonzero(np.bincount(labels) > 1)
+    shared = joined_groups(unknown & ~is_open, fit.order)
 
     strengths = np.abs(weights) * fit.scales / fit.scales[:, None]
     is_drawn = (weights != 0) & (strengths >= min_strength)
@@ -35,7 +34,8 @@ def picture_of(fit: Fit, min_strength: float) -> Picture:
     weights, strengths, is_drawn = (
         np.pad(m, (0, len(shared))) for m in (weights, strengths, is_drawn)
     )
-    is_drawn[:size, size:] = labels[:, None] == shared
+    for cause, members in enumerate(shared, start=size):
+        is_drawn[members, cause] = True
     return Picture(
         size,
         [[size + i] for i in range(len(shared))] + groups,

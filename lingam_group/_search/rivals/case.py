@@ -49,7 +49,8 @@ class Case:
             sample = checked_sample(values, [""] * len(values))
         except DegenerateDataError:
             return self
-        return replace(self, sample=Sample(sample.values, sample.scales * self.sample.scales))
+        sample.scales *= self.sample.scales  # in the units of the data, as before
+        return replace(self, sample=sample)
 
     def thinned(self) -> "Case":
         """Return the case on evenly spaced rows, if it has far more than a judgement needs."""

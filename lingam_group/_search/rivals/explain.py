@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._input.copies import find_copies
 from ..._numeric.graphs import flatten
+from ..._numeric.serial import row_worth
 from ..._order.sparse import MANY_VARIABLES
 from .. import BlockOrder, Reason, Search, dropped_ties
 from ..merge import Linkage, link
@@ -29,6 +30,11 @@ class Explained(NamedTuple):
     order: BlockOrder
     case: Case
     misfit: Misfit | None  # None where a number was given for delta, so that it was not judged
+
+    @property
+    def has_misfit(self) -> bool:
+        """Whether misfit was found all over the table."""
+        return self.misfit in (Misfit.MILD, Misfit.SEVERE)
 
 
 class _Verdict(NamedTuple):
@@ -130,7 +136,7 @@ def _allow_for_rows(case: Case, linkage: Linkage, reasons: np.ndarray) -> tuple[
         reasons[~_either_way(linkage.tied)] = Reason.REPEATED_ROWS
     correlation = serial_correlation(case.sample, linkage.order)
     if correlation:
-        case = replace(case, row_worth=(1 - correlation**2) / (1 + correlation**2))
+        case = replace(case, row_worth=row_worth(correlation))
         has_steps = case.levels.is_discrete.any()
         values = None if has_steps else shocks(case.sample, linkage.order, correlation)
         if values is not None:

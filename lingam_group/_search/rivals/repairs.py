@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import expit
 
 from ..._input.levels import Levels, dither
+from ..._numeric.graphs import by_variable
 from ..._numeric.logistic import logistic_odds
 from ..._numeric.sample import Sample
 from ..._order.innovations import regress_along
@@ -64,8 +65,8 @@ class Innovations:
     def __init__(self, sample: Sample, order: list[int], levels: Levels, serial: bool) -> None:
         self.sample, self.levels, self.serial = sample, levels, serial
         weights, edges = regress_along(sample, order, serial)[:2]
-        self.positions = positions = np.argsort(order)
-        self._weights, self.edges = weights[positions], edges[np.ix_(positions, positions)]
+        self.positions = np.argsort(order)
+        self._weights, self.edges = weights[self.positions], by_variable(edges, order)
         self._drives: dict[int, np.ndarray] = {}
 
     @cached_property

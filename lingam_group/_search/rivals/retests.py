@@ -12,10 +12,10 @@ from ..._numeric.entropy import smoothing_taps
 from ..._numeric.rotation import best_rotation, turn
 from ..._numeric.serial import variance_inflation
 from .repairs import Innovations, Repair, unit
+from .rows import FEWEST_FOR_SCALE
 
 _BATCH_CELLS = 200_000  # pairs times rows
 _ENOUGH_PAIRS = 100
-_FEWEST_FOR_SCALE = 4  # variables; with fewer, most pairs may be tied
 
 # From a pair of variables to the two standardised series to test.
 _Sides = Callable[[int, int], tuple[np.ndarray, np.ndarray]]
@@ -109,7 +109,7 @@ class Retests:
 
     def _shared_scale(self, repair: Repair) -> float:
         """Return the median amount by which pairs, related or not, are wild in the same rows."""
-        if len(self.edges) >= _FEWEST_FOR_SCALE and repair not in self._amounts:
+        if len(self.edges) >= FEWEST_FOR_SCALE and repair not in self._amounts:
             positions = self._innovations.positions
             pairs = self.some_of(np.argwhere(positions[:, None] < positions))
             scores, responses, _ = self._scores(repair, pairs, partial(self._both, repair))

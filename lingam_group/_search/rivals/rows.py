@@ -14,7 +14,7 @@ _LEAST_AUTOCORRELATION = 0.1
 _SLOW_ABOVE = 0.5
 _LEAST_Z = 4.0
 _MOST_ROWS = 20_000
-_FEWEST_FOR_SCALE = 4  # variables
+FEWEST_FOR_SCALE = 4  # variables; with fewer, most pairs may be tied
 _MOST_FOR_SCALE = 60
 _LEAST_SHARED_SCALE = 0.04  # correlation between the sizes of two innovations
 _N_STRETCHES = 25
@@ -85,7 +85,7 @@ def calmed(sample: Sample, order: list[int]) -> Sample:
     That keeps each linear relation. A shared scale gives flat noise heavy tails, which can turn
     every direction around.
     """
-    if len(order) < _FEWEST_FOR_SCALE:
+    if len(order) < FEWEST_FOR_SCALE:
         return sample
     innovations = sample.combine(regress_along(sample, order).weights)
     sizes = np.abs(innovations[:: len(order) // _MOST_FOR_SCALE + 1])

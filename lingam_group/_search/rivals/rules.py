@@ -1,4 +1,4 @@
-"""Which ties stand. ``docs/method.md`` gives these rules in words."""
+"""Which ties stand. ``docs/misfit.md`` gives these rules in words."""
 
 import math
 from enum import Enum, auto
@@ -15,6 +15,8 @@ from .retests import Retests
 _FEW_COLUMNS = 3
 _SEVERE_Z = 4.5
 _PASSES_BELOW = 6.0
+_CLEARLY_TIED = 2 * _PASSES_BELOW
+_MOST_FOCUS = 1.05  # dependence on the innovation, over that on the value, that misfit can give
 _SURVIVES_ABOVE = 8.0
 _SLIGHT = 0.008
 NEVER_SLIGHT = 0.04
@@ -41,8 +43,10 @@ def explained_alone(retests: Retests, ties: np.ndarray, rest_fits: bool = False)
     is_open: np.ndarray = np.ones(len(ties), bool)
     if rest_fits:  # most ties are then real, and this look spares them the repairs
         own = retests.after(Repair.NONE, ties)
-        may_go = own.surprise > 2 * _PASSES_BELOW
-        may_go[may_go] = own.dependence[may_go] < 1.05 * retests.by_value(Repair.NONE, ties[may_go])
+        may_go = own.surprise > _CLEARLY_TIED
+        may_go[may_go] = own.dependence[may_go] < _MOST_FOCUS * retests.by_value(
+            Repair.NONE, ties[may_go]
+        )
         is_open = np.isin(ties[:, 1], ties[may_go, 1])
     is_open[is_open] = _explained_by_repairs(retests, ties[is_open], rest_fits)
     return is_open
@@ -55,7 +59,7 @@ def _explained_by_repairs(retests: Retests, ties: np.ndarray, rest_fits: bool) -
         after = retests.after(repair, ties)
         passes = after.surprise < _PASSES_BELOW
         is_clear = passes & (after.dependence < share * before.dependence)
-        is_clear &= before.surprise > 2 * _PASSES_BELOW
+        is_clear &= before.surprise > _CLEARLY_TIED
         # Nor may feedback or a hidden cause explain it as well.
         clear, whole = ties[is_clear], before.dependence[is_clear]
         focus = whole / retests.by_value(Repair.NONE, clear)
@@ -67,7 +71,7 @@ def _explained_by_repairs(retests: Retests, ties: np.ndarray, rest_fits: bool) -
         elif not rest_fits:
             is_told_apart |= whole > NEVER_SLIGHT
         stays_mixed = retests.rotated(clear).dependence > rotated_share * whole
-        is_clear[is_clear] = (focus < 1.05) & is_told_apart & stays_mixed
+        is_clear[is_clear] = (focus < _MOST_FOCUS) & is_told_apart & stays_mixed
         if repair is Repair.SCALE and len(retests.edges) <= _FEW_COLUMNS:
             is_clear |= _is_plain_funnel(retests, ties, before)
         # A variable that needed the repair is excused its fainter ties too.

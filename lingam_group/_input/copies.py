@@ -11,6 +11,7 @@ _N_NEIGHBORS = 8
 _N_PROBES = 400
 _MOST_ROWS = 100_000
 _LEAST_ROWS = 40
+_FEW_ROWS, _FEW_CELLS = 3000, 100_000
 _NEAR = 0.2  # standard deviations, in every column
 # A twin lies within this share of the volume that holds a row's neighbours. The looser the
 # likeness, the more rows must have a twin before chance is ruled out.
@@ -38,25 +39,47 @@ def _tree(values: np.ndarray, axes: np.ndarray) -> cKDTree:
     return cKDTree(points.T, balanced_tree=False, compact_nodes=False)
 
 
+def _may_have_twins(values: np.ndarray, probes: np.ndarray) -> bool:
+    """Return whether enough probes have another row near them in every column.
+
+    In a short table with several columns, one product rules that out sooner than a tree does.
+    """
+    if values.size > _FEW_CELLS or values.shape[1] > _FEW_ROWS:
+        return True
+    points = values.astype(np.float32)
+    # Half of each squared length, less a margin for rounding.
+    halves = 0.4999 * np.einsum("ij,ij->j", points, points) - len(values) * _NEAR**2 / 4
+    closeness = np.vstack([points[:, probes], np.ones(len(probes), np.float32)]).T @ np.vstack(
+        [points, -halves]
+    )
+    closeness[np.arange(len(probes)), probes] = -np.inf
+    own, other = np.divmod(np.flatnonzero(closeness > halves[probes, None]), values.shape[1])
+    if len(own) > _N_NEIGHBORS * len(probes):
+        return True
+    is_near = np.abs(values[:, probes[own]] - values[:, other]).max(axis=0, initial=0) < _NEAR
+    return len(np.unique(own[is_near])) > _TIERS[1][1] * len(probes)
+
+
 def find_copies(sample: Sample) -> np.ndarray:
     """Return the rows that repeat an earlier one, if many more do than chance explains.
 
     Only finely measured columns can tell: ratings and counts repeat by nature.
     """
     values, n_rows = sample.values, sample.n_rows
-    none, start = np.empty(0, int), values[:, :: n_rows // 2000 + 1]
-    axes = np.flatnonzero(count_distinct(start) > start.shape[1] / 4)[:_MOST_AXES]
-    if n_rows < _LEAST_ROWS or not len(axes):
+    none, probes = np.empty(0, int), np.arange(0, n_rows, n_rows // _N_PROBES + 1)
+    if n_rows < _LEAST_ROWS or not _may_have_twins(values, probes):
         return none
-    if (
-        n_rows > _MOST_ROWS
-    ):  # twins lie in the same slice, so a thin one shows whether there are any
+    start = values[:, :: n_rows // 2000 + 1]
+    axes = np.flatnonzero(count_distinct(start) > start.shape[1] / 4)[:_MOST_AXES]
+    if not len(axes):
+        return none
+    if n_rows > _MOST_ROWS:  # twins lie in the same slice, so a thin one shows if there are any
         low, high = np.quantile(start[axes[0]], [0.5, 0.5 + _MOST_ROWS / n_rows / 4])
         in_slice = np.flatnonzero((values[axes[0]] >= low) & (values[axes[0]] <= high))
         rest = values[:, in_slice[:_MOST_ROWS]]
         if not len(find_copies(Sample(rest))):
             return none
-    probes, tree = np.arange(0, n_rows, n_rows // _N_PROBES + 1), _tree(values, axes)
+    tree = _tree(values, axes)
     shares = [has_twin.mean() for has_twin, _ in _first_twins(values, tree, probes)]
     if all(share <= least for share, (_, least) in zip(shares, _TIERS, strict=True)):
         return none

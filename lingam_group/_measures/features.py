@@ -13,8 +13,9 @@ from .._numeric.serial import autocorrelations, count_lags
 _TILE_VARIABLES = 128
 _TILE_ROWS = 4096
 _MEMORY_ROWS = 20_000
+_IDENTITY = np.eye(4)
 # Keeps whitening from blowing up features that a discrete variable makes collinear.
-_RIDGE = 1e-4 * np.eye(4)
+_RIDGE = 1e-4 * _IDENTITY
 # Bounds on the damping in `features_of`: any more of it costs power on smooth noise.
 _REGRESSORS = 2, 20
 _LEAST_PRECISION = 40
@@ -57,7 +58,7 @@ class Features(NamedTuple):
         table -= table.mean(axis=2, keepdims=True)
         return autocorrelations(table, count_lags(table.shape[2]))
 
-    def select(self, variables: np.ndarray) -> "Features":
+    def select(self, variables: np.ndarray | slice) -> "Features":
         """Return the features of some variables."""
         return Features(*(field[variables] for field in self))
 
@@ -85,62 +86,76 @@ def tiles(count: int) -> list[slice]:
     return [slice(i, i + _TILE_VARIABLES) for i in range(0, count, _TILE_VARIABLES)]
 
 
-def _damped(covariance: np.ndarray, response: np.ndarray, limit: np.ndarray) -> np.ndarray:
-    """Inflate each covariance until the whitened ``response`` has a square within ``limit``."""
-    column = response[..., None]
-    square = (np.linalg.solve(covariance, column) * column).sum(axis=(1, 2))
-    excess = 1 / limit - 1 / np.maximum(square, limit)
-    return covariance + excess[:, None, None] * column * response[:, None]
+def _response_map() -> np.ndarray:
+    """Return the map from the means of f, u f and u^2 f to those of f', f'' and u f'.
+
+    Each derivative of a raw feature is a sum of raw features times powers of u.
+    """
+    weights = np.zeros((3, 6, 3, 6))  # (power of u, feature) to (response, feature)
+    weights[0, 5, 0, 0] = 1
+    for even, rate in ((1, 1), (3, 4)):  # exp(-rate u^2 / 2), and u times it
+        odd = even + 1
+        weights[0, odd, 0, even] = weights[1, odd, 0, odd] = -rate
+        weights[0, even, 0, odd] = weights[0, odd, 2, odd] = 1
+        weights[0, even, 1, even], weights[0, odd, 1, odd] = -rate, -3 * rate
+        for feature in (even, odd):
+            weights[2, feature, 1, feature], weights[2, feature, 2, feature] = rate**2, -rate
+    return weights.reshape(18, 18)
 
 
-def features_of(values: np.ndarray, n_regressors: int | None = None) -> Features:
+_RESPONSE_MAP = _response_map()
+
+
+def _raw_moments(values: np.ndarray) -> np.ndarray:
+    """Return the mean of each raw feature times each of them, and last times u^2."""
+    sums = np.zeros((len(values), 7, 6))
+    for tile in tiles(len(values)):
+        for raw in _raw_chunks(values[tile]):
+            sums[tile, :6] += raw @ raw.transpose(0, 2, 1)
+            sums[tile, 6] += (raw @ np.square(raw[:, 0, :, None]))[..., 0]
+    return sums / values.shape[1]
+
+
+def _damped(covariance: np.ndarray, responses: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    """Inflate each covariance until two whitened responses, in turn, have squares within limits."""
+    products = responses @ np.linalg.solve(covariance, responses.swapaxes(-1, -2))
+    first, cross, second = products[..., 0, 0], products[..., 0, 1], products[..., 1, 1]
+    excess = 1 / limits
+    excess[..., 0] -= 1 / np.maximum(first, limits[..., 0])
+    second = second - excess[..., 0] * cross**2 / (1 + excess[..., 0] * first)  # Sherman-Morrison
+    excess[..., 1] -= 1 / np.maximum(second, limits[..., 1])
+    return covariance + responses.swapaxes(-1, -2) @ (excess[..., None] * responses)
+
+
+def features_of(values: np.ndarray, n_regressors: int | np.ndarray | None = None) -> Features:
     """Describe each row of ``values``, which has mean 0 and variance 1.
 
     Each is a residual on ``n_regressors`` variables, or by default on the rows before it.
     """
     values = np.asarray(values, np.float32)
     count, n_rows = values.shape
-    gram, times_square = np.zeros((count, 6, 6)), np.zeros((count, 6))
-    for tile in tiles(count):
-        for raw in _raw_chunks(values[tile]):
-            gram[tile] += raw @ raw.transpose(0, 2, 1)
-            times_square[tile] += (raw @ np.square(raw[:, 0, :, None]))[..., 0]
-    gram /= n_rows
-    mean, times_u = gram[:, 5], gram[:, 0]
-    mean_derivative = np.stack(
-        [-mean[:, 2], mean[:, 1] - times_u[:, 2], -4 * mean[:, 4], mean[:, 3] - 4 * times_u[:, 4]],
-        axis=1,
-    )
-    mean_curvature = times_square[:, 1:5] / n_rows * [1, 1, 16, 16] - mean[:, 1:5] * [1, 3, 4, 12]
+    moments = _raw_moments(values)
+    mean, times_u = moments[:, 5, 1:5], moments[:, 0, 1:5]
+    responses = (moments[:, [5, 0, 6]].reshape(count, 18) @ _RESPONSE_MAP).reshape(count, 3, 6)
     # P(u) is orthogonal to u. G(u) has no mean slope, so that the error in an estimated
     # residual u does not reach it. Both are the features less a multiple of u.
-    rows = np.zeros((count, 2, 4, 6))
-    rows[..., 1:5] = np.eye(4)
-    rows[:, 0, :, 0], rows[:, 1, :, 0] = -times_u[:, 1:5], -mean_derivative
-    rows[..., 5] = -mean[:, None, 1:5]
-    covariance = rows @ gram[:, None] @ rows.transpose(0, 1, 3, 2) + _RIDGE
-    skew = n_rows * mean[:, 2] ** 2 / covariance[:, 1, 1, 1]
+    rows = np.empty((count, 2, 4, 6))
+    rows[..., 1:5], rows[..., 5] = _IDENTITY, -mean[:, None]
+    rows[:, 0, :, 0], rows[:, 1, :, 0] = -times_u, -responses[:, 0, 1:5]
+    covariance = rows @ moments[:, None, :6] @ rows.transpose(0, 1, 3, 2) + _RIDGE
+    skew = n_rows * mean[:, 1] ** 2 / covariance[:, 1, 1, 1]
     # A residual's estimation error, which others share, has a variance near 1 / precision. Where
     # noise takes few values, whitening would magnify that error until it passed for dependence.
-    regressors = np.arange(count) if n_regressors is None else np.full(count, n_regressors)
-    precision = np.maximum(n_rows / np.clip(regressors, *_REGRESSORS), _LEAST_PRECISION)
-    slope = mean_derivative - times_u[:, 1:5]
-    covariance[:, 0] = _damped(covariance[:, 0], slope, np.sqrt(precision))
-    for kind, share in enumerate(_CURVATURE_SHARES):
-        covariance[:, kind] = _damped(covariance[:, kind], mean_curvature, share * precision)
+    regressors = np.arange(count) if n_regressors is None else n_regressors
+    fewest, most = _REGRESSORS
+    regressors = np.minimum(np.maximum(regressors, fewest), most)
+    precision = np.maximum(n_rows / regressors, _LEAST_PRECISION).reshape(-1, 1)
+    moves, limits = np.empty((count, 2, 2, 4)), np.empty((count, 2, 2))
+    moves[:, :, 0] = responses[:, None, 0, 1:5] + rows[..., 0]
+    moves[:, :, 1] = responses[:, None, 1, 1:5]
+    limits[..., 0], limits[..., 1] = np.sqrt(precision), precision * _CURVATURE_SHARES
+    factor = np.linalg.cholesky(_damped(covariance, moves, limits))
     transform = np.zeros((count, 9, 6), np.float32)
     transform[:, 0, 0] = 1
-    transform[:, 1:] = np.linalg.solve(np.linalg.cholesky(covariance), rows).reshape(count, 8, 6)
-    responses = np.zeros((count, 3, 6))
-    responses[:, 0, 0], responses[:, 0, 1:5], responses[:, 1, 1:5] = (
-        1,
-        mean_derivative,
-        mean_curvature,
-    )
-    responses[:, 2, 1:5] = mean[:, 1:5] * [0, 1, 0, 1] - times_square[:, 1:5] / n_rows * [
-        1,
-        1,
-        4,
-        4,
-    ]
+    transform[:, 1:] = np.linalg.solve(factor, rows).reshape(count, 8, 6)
     return Features(values, transform, skew, responses)

@@ -23,7 +23,7 @@ _WEIGHTS_IF_SKEWED = 0.7 ** np.maximum(_DEGREES - 4, 0) * (_DEGREES > 2)
 # Odd degrees carry little unless a variable is skewed. Choosing weights from the marginal
 # distributions costs nothing, as those say nothing about independence.
 _WEIGHTS_IF_SYMMETRIC = np.where(_DEGREES % 2, 0.2, 1.0) * _WEIGHTS_IF_SKEWED
-_WEIGHTS = np.array([_WEIGHTS_IF_SYMMETRIC, _WEIGHTS_IF_SKEWED, _DEGREES > 2])
+_WEIGHTS = np.reshape([_WEIGHTS_IF_SYMMETRIC, _WEIGHTS_IF_SKEWED, _DEGREES > 2], (3, 25))
 _SKEWED_ABOVE = 8.0  # chi-square with 2 degrees, exceeded by 2% of symmetric pairs
 
 
@@ -68,7 +68,7 @@ def _judge(statistics: np.ndarray, skew: np.ndarray, n_rows: int) -> PairTests:
 
 def judge_scores(scores: np.ndarray, skew: np.ndarray, n_rows: int) -> PairTests:
     """Test pairs from their (pair, degree, degree) z-scores and their summed ``skew``."""
-    return _judge(np.tensordot(_WEIGHTS, scores**2, ([1, 2], [1, 2])), skew, n_rows)
+    return _judge(_WEIGHTS @ np.square(scores).reshape(-1, 25).T, skew, n_rows)
 
 
 def _statistics(first: Features, second: Features, serial: bool, aimed: bool) -> np.ndarray:
@@ -85,7 +85,8 @@ def _statistics(first: Features, second: Features, serial: bool, aimed: bool) ->
                 if serial:
                     shared = np.tensordot(memory[rows], later_memory[columns], (2, 2))
                     scores /= np.sqrt(variance_inflation(shared)).transpose(1, 0, 3, 2)
-                statistics[:3, rows, columns] = np.tensordot(_WEIGHTS, scores**2, ([1, 2], [0, 2]))
+                squares = np.square(scores.transpose(0, 2, 1, 3), order="C").reshape(25, -1)
+                statistics[:3, rows, columns] = (_WEIGHTS @ squares).reshape(3, scores.shape[1], -1)
                 if aimed:
                     directions = second.shift_and_widening(columns)
                     statistics[3:, rows, columns] = aimed_statistics(scores, directions)
@@ -101,8 +102,12 @@ def run_pair_tests(
     row is tested against the rows after it, and the rest of the table is zero. With ``serial``,
     each product's variance allows for the autocorrelation of its two features.
     """
-    first = features_of(earlier)
-    second = first if later is None else features_of(later)
+    if later is None:
+        first = second = features_of(earlier)
+    else:  # one call for both, as a small table's cost is mostly that of the calls
+        n_before = np.concatenate([np.arange(len(earlier)), np.arange(len(later))])
+        both = features_of(np.concatenate([earlier, later], dtype=np.float32), n_before)
+        first, second = both.select(slice(len(earlier))), both.select(slice(len(earlier), None))
     statistics = _statistics(first, second, serial, aimed=False)
     tests = _judge(statistics, np.add.outer(first.skew, second.skew), earlier.shape[1])
     return PairTests(*(np.triu(table, 1) for table in tests)) if later is None else tests

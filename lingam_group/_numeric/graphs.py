@@ -10,7 +10,11 @@ from scipy.sparse.csgraph import connected_components
 
 def component_labels(arcs: np.ndarray) -> np.ndarray:
     """Return the number of each node's strongly connected component."""
-    return connected_components(csr_array(arcs), connection="strong")[1]
+    # Built in the form that scipy wants, as its conversions cost more than a small search.
+    sources, targets = arcs.nonzero()
+    starts = sources.searchsorted(np.arange(len(arcs) + 1)).astype(np.int32)
+    graph = csr_array((np.ones(len(targets)), targets.astype(np.int32), starts), arcs.shape)
+    return connected_components(graph, connection="strong")[1]
 
 
 def topological_order(arcs: np.ndarray, keys: np.ndarray) -> list[int]:

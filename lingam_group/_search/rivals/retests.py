@@ -1,6 +1,6 @@
 """The pair test again, on chosen pairs of repaired innovations."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -37,7 +37,7 @@ class Retests:
         self.edges, self.n_rows = innovations.edges, innovations.sample.n_rows
         self._repaired: dict[tuple[int, Repair], np.ndarray] = {}
         self._amounts: dict[Repair, float] = {}
-        self._known: dict[Hashable, dict[tuple[int, int], np.ndarray]] = {}
+        self._known: dict[tuple[Hashable, int, int], np.ndarray] = {}
         self._turns: dict[tuple[int, int], tuple[float, float]] = {}
 
     @staticmethod
@@ -50,6 +50,10 @@ class Retests:
         amount = self._shared_scale(repair) if shared_scale and len(pairs) else 0.0
         return self._test(repair, pairs, partial(self._both, repair), amount)
 
+    def prepare(self, repairs: Iterable[Repair], pairs: np.ndarray) -> None:
+        """Measure ``pairs`` under several repairs at once, which is quicker than one by one."""
+        self._measure([(repair, pairs, partial(self._both, repair)) for repair in repairs])
+
     def by_value(self, repair: Repair, pairs: np.ndarray) -> np.ndarray:
         """Return how far the later innovation depends on the earlier variable or on its own drive.
 
@@ -57,10 +61,10 @@ class Retests:
         """
         values, drive = self._innovations.sample.values, self._innovations.drive
         later = partial(self._one, repair=repair)
-        on_value = self._test(("value", repair), pairs, lambda a, b: (values[a], later(b)))
-        selves = pairs[:, [1, 1]]
-        on_drive = self._test(("drive", repair), selves, lambda _, b: (drive(b), later(b)))
-        return np.maximum(on_value.dependence, on_drive.dependence)
+        on_value = ("value", repair), pairs, lambda a, b: (values[a], later(b))
+        on_drive = ("drive", repair), pairs[:, [1, 1]], lambda _, b: (drive(b), later(b))
+        self._measure([on_value, on_drive])
+        return np.maximum(self._test(*on_value).dependence, self._test(*on_drive).dependence)
 
     def rotated(self, pairs: np.ndarray, shared_scale: bool = False) -> Rotated:
         """Turn each pair to its least entropy, and test it there."""
@@ -90,21 +94,26 @@ class Retests:
     def _memory(self) -> np.ndarray:
         return features_of(self._innovations.values).memory()
 
-    def _scores(self, name: Hashable, pairs: np.ndarray, sides: _Sides) -> tuple[np.ndarray, ...]:
-        """Return each pair's z-scores, how a shared scale would move them, and its skew."""
-        known, wanted = self._known.setdefault(name, {}), list(map(tuple, pairs.tolist()))
-        new = [pair for pair in dict.fromkeys(wanted) if pair not in known]
-        step = _BATCH_CELLS // self.n_rows + 1
+    def _measure(self, requests: list[tuple[Hashable, np.ndarray, _Sides]]) -> None:
+        """Note each new pair's z-scores, how a shared scale would move them, and its skew."""
+        wanted = {(name, a, b): sides for name, pairs, sides in requests for a, b in pairs.tolist()}
+        new, step = (
+            [key for key in wanted if key not in self._known],
+            _BATCH_CELLS // self.n_rows + 1,
+        )
         for batch in (new[start : start + step] for start in range(0, len(new), step)):
-            series = np.array([side for pair in batch for side in sides(*pair)], np.float32)
+            series = np.array([side for key in batch for side in wanted[key](*key[1:])], np.float32)
             features = features_of(series, n_regressors=len(self.edges) // 2)
             table, response = features.table(), features.stretch_response()
             rows = np.empty((len(batch), 3, 5, 5))
             rows[:, 0] = signed_scores(table[::2], table[1::2])
             rows[:, 1] = response[::2, :, None] * response[1::2, None]
             rows[:, 2] = (features.skew[::2] + features.skew[1::2])[:, None, None]
-            known.update(zip(batch, rows, strict=True))
-        rows = np.reshape([known[pair] for pair in wanted], (-1, 3, 5, 5))
+            self._known.update(zip(batch, rows, strict=True))
+
+    def _scores(self, name: Hashable, pairs: np.ndarray, sides: _Sides) -> tuple[np.ndarray, ...]:
+        self._measure([(name, pairs, sides)])
+        rows = np.array([self._known[name, a, b] for a, b in pairs.tolist()]).reshape(-1, 3, 5, 5)
         return rows[:, 0], rows[:, 1], rows[:, 2, 0, 0]
 
     def _shared_scale(self, repair: Repair) -> float:

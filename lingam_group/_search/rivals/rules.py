@@ -48,11 +48,13 @@ def explained_alone(retests: Retests, ties: np.ndarray, rest_fits: bool = False)
             Repair.NONE, ties[may_go]
         )
         is_open = np.isin(ties[:, 1], ties[may_go, 1])
-    is_open[is_open] = _explained_by_repairs(retests, ties[is_open], rest_fits)
+    if is_open.any():
+        is_open[is_open] = _explained_by_repairs(retests, ties[is_open], rest_fits)
     return is_open
 
 
 def _explained_by_repairs(retests: Retests, ties: np.ndarray, rest_fits: bool) -> np.ndarray:
+    retests.prepare([Repair.NONE, *_SHARES], ties)
     before = retests.after(Repair.NONE, ties)
     explained = np.zeros(len(ties), bool)
     for repair, (share, rotated_share) in _SHARES.items():

@@ -142,7 +142,7 @@ class FlexibleLikelihood(SparseLikelihood):
     def _regression_cost(self, target: int, weights: np.ndarray, variance: float) -> float:
         parents = weights.nonzero()[0]
         fit = self._misfit(target, parents, weights[parents].astype(np.float32))
-        return self._sample.n_rows * fit + self._penalty * len(parents)
+        return self._sample.n_rows * fit + self.penalty * len(parents)
 
     def _misfit(self, target: int, parents: np.ndarray, weights: np.ndarray) -> float:
         """Return minus the mean log-likelihood."""

@@ -48,31 +48,31 @@ class SparseLikelihood:
         self._sample = sample
         self._values = sample.values.astype(np.float32)
         self._taps = smoothing_taps(sample.n_rows)
-        self._penalty = math.log(size) + 1.5  # nats; chance seldom gives a variable a parent
-        self._share = -math.expm1(-2 * self._penalty / sample.n_rows)
+        self.penalty = math.log(size) + 1.5  # nats; chance seldom gives a variable a parent
+        self._share = -math.expm1(-2 * self.penalty / sample.n_rows)
         self._hopeless = -_HOPELESS * sample.n_rows if size > MANY_VARIABLES else -math.inf
         self._limit = most_parents(sample)
         self.order = list(order)
         self._order, self._positions = np.array(order), np.argsort(order)
         self._known: dict[tuple[int, bytes], float] = {}
         self.weights = np.zeros((size, size))  # [to, from]
-        self._wanted = np.zeros((size, size), bool)
-        self._costs = np.empty(size)
+        self.wanted = np.zeros((size, size), bool)
+        self.costs = np.empty(size)
         for position, variable in enumerate(order):
             self._refit(variable, self._positions < position)
 
     def cost(self) -> float:
         """Return minus the penalised log-likelihood, up to a constant."""
-        return self._costs.sum()
+        return self.costs.sum()
 
     def score(self, start: int, stop: int, gains: np.ndarray) -> None:
         """Fill in ``gains`` for the positions after ``start``, up to and including ``stop``."""
         step = 1 if stop > start else -1
         mover = self.order[start]
-        weights, wanted = self.weights[mover].copy(), self._wanted[mover].copy()
-        mover_cost, spare = self._costs[mover], np.empty_like(wanted)
+        weights, wanted = self.weights[mover].copy(), self.wanted[mover].copy()
+        mover_cost, spare = self.costs[mover], np.empty_like(wanted)
         # Passing a variable changes a regression only if it takes a parent or offers a wanted one.
-        affected = self.weights[:, mover] != 0 if step > 0 else self._wanted[:, mover]
+        affected = self.weights[:, mover] != 0 if step > 0 else self.wanted[:, mover]
         others = self._order[start + 1 : stop + 1] if step > 0 else self._order[stop:start][::-1]
         changes, total = np.zeros(len(others)), 0.0
         matters, index = (affected | (wanted if step > 0 else weights != 0))[others], 0
@@ -85,14 +85,14 @@ class SparseLikelihood:
                 allowed = self._positions < position + (step > 0)
                 allowed[mover] = False
                 gain += mover_cost
-                mover_cost = self._fit(mover, allowed, weights, wanted)
+                mover_cost = self.fit(mover, allowed, weights, wanted)
                 gain -= mover_cost
                 matters = (affected | (wanted if step > 0 else weights != 0))[others]
             if affected[other]:
                 allowed = self._positions < position
                 allowed[mover] = step < 0
-                gain += self._costs[other]
-                gain -= self._fit(other, allowed, self.weights[other].copy(), spare)
+                gain += self.costs[other]
+                gain -= self.fit(other, allowed, self.weights[other].copy(), spare)
             changes[index], total = gain, total + gain
             index += 1
             if total < self._hopeless:
@@ -108,17 +108,18 @@ class SparseLikelihood:
         self._order[low:high] = self.order[low:high]
         self._positions[self._order[low:high]] = np.arange(low, high)
         is_after = self._positions > stop
-        affected = np.where(is_after, self._wanted[:, mover], self.weights[:, mover] != 0)
+        affected = np.where(is_after, self.wanted[:, mover], self.weights[:, mover] != 0)
         affected[mover] = True
         for variable in np.flatnonzero(affected):
             self._refit(variable, self._positions < self._positions[variable])
 
     def _refit(self, target: int, allowed: np.ndarray) -> None:
-        self._costs[target] = self._fit(target, allowed, self.weights[target], self._wanted[target])
+        self.costs[target] = self.fit(target, allowed, self.weights[target], self.wanted[target])
 
-    def _fit(
+    def fit(
         self, target: int, allowed: np.ndarray, weights: np.ndarray, wanted: np.ndarray
     ) -> float:
+        """Choose ``allowed`` parents, from ``weights`` and into them, and return their cost."""
         variance = choose_parents(
             self._sample.correlation, target, allowed, self._share, self._limit, weights, wanted
         )
@@ -128,4 +129,4 @@ class SparseLikelihood:
         return self._known[key]
 
     def _regression_cost(self, target: int, weights: np.ndarray, variance: float) -> float:
-        return _cost(self._values, self._taps, self._penalty, target, weights, variance)
+        return _cost(self._values, self._taps, self.penalty, target, weights, variance)

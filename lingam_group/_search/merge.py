@@ -12,43 +12,15 @@ from .._numeric.graphs import by_variable, component_labels, ordered_components
 from .._numeric.sample import Sample
 from .._order.innovations import regress_along
 from . import BlockOrder, Reason, Tie, dropped_ties
-from .suspects import combined_surprise, suspicion, with_further_suspects
+from .further import with_further_ties
+from .level import significant_pairs
+from .suspects import Keen, keen_search
 
-# A linear hidden cause or loop nearly always leaves a regression edge, so edges get most of alpha.
-_SHARE_FOR_EDGES = 0.9
-# A pair far beyond its threshold says little about how many more lie just short of theirs, so it
-# relaxes the others' thresholds less than a close call does.
-_FAR_BEYOND = 15.0
-_FAR_COUNTS_AS = 0.2
 _SURPRISE_CAP = 4.0  # so that no one edge speaks for the table
 _BACKGROUND_Z = -0.3
 _FAINTEST = 0.005  # nats
 _FEWEST_EDGES = 4
 _POOR_FIT = 1.5  # median surprise of the edges; 0.69 where the model holds
-
-
-def significant_pairs(surprise: np.ndarray, edges: np.ndarray, alpha: float) -> np.ndarray:
-    """Return the [earlier, later] positions that are dependent, with most of alpha on the edges."""
-    is_pair = np.triu(np.ones_like(edges), 1)
-    weights = _SHARE_FOR_EDGES * edges / max(edges.sum(), 1)
-    return step_up(
-        surprise, is_pair * (weights + (1 - weights.sum()) / max(is_pair.sum(), 1)), alpha
-    )
-
-
-def step_up(surprise: np.ndarray, weights: np.ndarray, alpha: float) -> np.ndarray:
-    """Return the dependent pairs, when each gets the share ``weights`` of ``alpha``.
-
-    The rule is never more lenient than Benjamini and Hochberg's, so when all pairs are independent
-    the chance of any finding is at most ``alpha``.
-    """
-    is_pair = weights > 0
-    excess = np.full(weights.shape, -np.inf)
-    excess[is_pair] = surprise[is_pair] + np.log(alpha * weights[is_pair])
-    ranked = -np.sort(-excess[is_pair])
-    counts = np.cumsum(np.where(ranked > _FAR_BEYOND, _FAR_COUNTS_AS, 1.0))
-    allowances = np.log(np.maximum(counts, 1))
-    return excess > -allowances[ranked > -allowances].max(initial=0)
 
 
 class Linkage:
@@ -63,12 +35,12 @@ class Linkage:
         edges: np.ndarray,
         tests: PairTests,
         alpha: float,
-        keen: tuple[np.ndarray, np.ndarray] | None = None,
+        keen: Keen | None = None,
     ) -> None:
         self.order, self.edges = order, by_variable(edges, order)
         self.surprise, self.dependence = (by_variable(table, order) for table in tests)
         self.tied = by_variable(significant_pairs(tests.surprise, edges, alpha), order)
-        self._keen = keen and [by_variable(table, order) for table in keen]
+        self._alpha, self._keen = alpha, keen and Keen(*(by_variable(t, order) for t in keen))
         self._reported = self.surprise
 
     @property
@@ -94,11 +66,11 @@ class Linkage:
         if not self._keen:
             return self
         keener = copy.copy(self)
-        keener.tied = self._keen[0]
+        keener.tied = with_further_ties(self._keen, self.edges, self._alpha)
         # Errors of measurement are faint hidden causes on every edge, and not worth finding.
         if self.excess_misfit(self.edges & ~keener.tied) > _BACKGROUND_Z:
             keener.tied = keener.tied & (self.tied | (self.dependence > _FAINTEST))
-        keener._reported = np.maximum(self._keen[1], self.surprise)
+        keener._reported = np.maximum(self._keen.surprise, self.surprise)
         return keener
 
     def at(self, delta: float) -> BlockOrder:
@@ -143,9 +115,7 @@ def link(
     """Test every pair of the innovations of ``order``."""
     regressions = regress_along(sample, order, serial)
     tests, aimed = run_both_tests(sample.combine(regressions.weights), serial)
-    weights, surprise = suspicion(regressions), combined_surprise(tests.surprise, aimed)
-    tied = step_up(surprise, weights / max(weights.sum(), 1e-9), alpha)
-    keen = with_further_suspects(tied, surprise, weights, aimed), surprise
+    keen = keen_search(regressions, tests.surprise, aimed, alpha)
     return Linkage(order, regressions.edges, tests, alpha, keen)
 
 

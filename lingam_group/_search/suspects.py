@@ -5,10 +5,13 @@ it the other's parents too, which a plain edge seldom does. Correlations are all
 so spending the level by it keeps the level.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._measures.aimed import AimedTests
 from .._order.innovations import Regressions
+from .level import step_up
 
 _SEEN_Z = 2.0
 _MOST_ELSEWHERE = 0.25  # the weight of all pairs without an edge, beside those with one
@@ -16,7 +19,17 @@ _CANCELS_BELOW = 3.0  # mean squared z-score
 # Nats that each test pays for a chance with the other. The aimed one is the better for hidden
 # causes, and the omnibus one for loops.
 _AIMED_COST, _OMNIBUS_COST = 0.5, 1.0
-_BESIDE_HIDDEN_CAUSES = 4.0  # surprise that ties a prime suspect, once hidden causes are known
+_RELATED_Z = 2.5
+
+
+class Keen(NamedTuple):
+    """What this search knows of each [earlier, later] pair."""
+
+    tied: np.ndarray
+    surprise: np.ndarray
+    suspicion: np.ndarray
+    is_related: np.ndarray  # by a slope that may be too faint for an edge
+    is_one_sided: np.ndarray
 
 
 def suspicion(found: Regressions) -> np.ndarray:
@@ -48,15 +61,12 @@ def suspicion(found: Regressions) -> np.ndarray:
     return weights
 
 
-def combined_surprise(omnibus: np.ndarray, aimed: AimedTests) -> np.ndarray:
-    """Return the better of the two tests, less the price of trying both."""
-    return np.maximum(aimed.surprise - _AIMED_COST, omnibus - _OMNIBUS_COST)
-
-
-def with_further_suspects(
-    tied: np.ndarray, surprise: np.ndarray, weights: np.ndarray, aimed: AimedTests
-) -> np.ndarray:
-    """Where hidden causes have been found, take less proof of more. A DAG never gets this far."""
-    if not tied.any() or aimed.is_one_sided[tied].mean() < 0.5:
-        return tied
-    return tied | (weights > np.exp(_BESIDE_HIDDEN_CAUSES - surprise))
+def keen_search(found: Regressions, omnibus: np.ndarray, aimed: AimedTests, alpha: float) -> Keen:
+    """Judge each pair by the better of two tests, with ``alpha`` shared out by suspicion."""
+    weights = suspicion(found)
+    surprise = np.maximum(aimed.surprise - _AIMED_COST, omnibus - _OMNIBUS_COST)
+    tied = step_up(surprise, weights / max(weights.sum(), 1e-9), alpha)
+    is_related = found.edges
+    if found.slopes is not None and found.precisions is not None:
+        is_related = (found.slopes**2 * found.precisions).T > _RELATED_Z**2
+    return Keen(tied, surprise, weights, is_related, aimed.is_one_sided)

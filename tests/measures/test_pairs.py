@@ -4,7 +4,7 @@ from helpers import flat_noise, sample_of
 
 from lingam_group._measures import features, pairs
 from lingam_group._measures.pairs import run_pair_tests
-from lingam_group._search.merge import significant_pairs
+from lingam_group._search.level import significant_pairs
 from lingam_group.datasets import make_chain_graph
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..._input.copies import find_copies
 from ..._numeric.graphs import flatten
 from ..._numeric.serial import row_worth
+from ..._order.between import reorder_between
 from ..._order.sparse import MANY_VARIABLES
 from .. import BlockOrder, Reason, Search, dropped_ties
 from ..merge import Linkage, link
@@ -187,12 +188,21 @@ def _explain(case: Case, strict: Linkage) -> Explained:
     return Explained(linkage.keeping(kept)._replace(dropped=table), case, misfit)
 
 
+def _reordered(found: Explained) -> Explained:
+    """Let whole blocks change places, where the plain likelihood can be trusted."""
+    case = found.case
+    if found.has_misfit or case.serial or case.levels.is_discrete.any():
+        return found
+    blocks = reorder_between(case.sample, found.order.blocks, case.precedes)
+    return found._replace(order=found.order._replace(blocks=blocks))
+
+
 def judge(search: Search, case: Case, delta: float | None) -> Explained:
     """Return the result of any search at ``delta``, or with None once rivals have been heard."""
     if delta is not None:
         return Explained(search.at(delta), case, None)
     if isinstance(search, Linkage):
-        return _explain(case, search)
+        return _reordered(_explain(case, search))
     # The other searches refuse cuts, not pairs; their answer stands unless a pair is explained.
     found = search.at(0.0)
     explained = _explain(case, link(case.sample, flatten(found.blocks), case.alpha))

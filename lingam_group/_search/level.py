@@ -1,0 +1,34 @@
+"""Spending ``alpha`` on many pairs at once."""
+
+import numpy as np
+
+# A linear hidden cause or loop nearly always leaves a regression edge, so edges get most of alpha.
+_SHARE_FOR_EDGES = 0.9
+# A pair far beyond its threshold says little about how many more lie just short of theirs, so it
+# relaxes the others' thresholds less than a close call does.
+_FAR_BEYOND = 15.0
+_FAR_COUNTS_AS = 0.2
+
+
+def significant_pairs(surprise: np.ndarray, edges: np.ndarray, alpha: float) -> np.ndarray:
+    """Return the [earlier, later] positions that are dependent, with most of alpha on the edges."""
+    is_pair = np.triu(np.ones_like(edges), 1)
+    weights = _SHARE_FOR_EDGES * edges / max(edges.sum(), 1)
+    return step_up(
+        surprise, is_pair * (weights + (1 - weights.sum()) / max(is_pair.sum(), 1)), alpha
+    )
+
+
+def step_up(surprise: np.ndarray, weights: np.ndarray, alpha: float) -> np.ndarray:
+    """Return the dependent pairs, when each gets the share ``weights`` of ``alpha``.
+
+    The rule is never more lenient than Benjamini and Hochberg's, so when all pairs are independent
+    the chance of any finding is at most ``alpha``.
+    """
+    is_pair = weights > 0
+    excess = np.full(weights.shape, -np.inf)
+    excess[is_pair] = surprise[is_pair] + np.log(alpha * weights[is_pair])
+    ranked = -np.sort(-excess[is_pair])
+    counts = np.cumsum(np.where(ranked > _FAR_BEYOND, _FAR_COUNTS_AS, 1.0))
+    allowances = np.log(np.maximum(counts, 1))
+    return excess > -allowances[ranked > -allowances].max(initial=0)

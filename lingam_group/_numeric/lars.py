@@ -64,7 +64,8 @@ def lasso_by_bic(
         least -= full[parents[j]] * left[j]
         if sizes[j] * abs(left[j]) > penalty:
             penalty, changing = sizes[j] * abs(left[j]), j
-    count, best, price = 0, 1.0, price * least
+    # A literal 0 would have the helpers compiled a second time, for that value alone.
+    count, best, price = size - size, 1.0, price * least
     for _ in range(_MOST_STEPS):
         # Beyond this, even a perfect fit could not pay for its parents; one may yet leave.
         if penalty < _FAINTEST or least + price * (count - 3) > best:

@@ -16,6 +16,7 @@ _MOST_SWEEPS = 30
 _SMALLEST_GAIN = 1.0  # nats that a sweep must gain
 _TIE = 1e-6
 _ROWS_TO_START = 25_000
+_SETTLED = 0.002  # nats for each row; those rows leave no doubt about a loss of this size
 _ROWS_FOR_MANY = 2500
 _SPARSE_UP_TO = 10  # parents for each variable
 _DETOUR_FROM = 15  # variables; below this, local optima are too rare to pay for a detour
@@ -118,7 +119,7 @@ def likeliest_order(
     thin = sample.thinned(max(_ROWS_TO_START, 50 * sample.n_variables))
     if thin is not sample:  # all the rows are needed only for the faintest edges
         start = likeliest_order(thin, start, precedes, verbose)
-        return _climb(DenseLikelihood(sample, start), precedes, verbose).order
+        return _climb(DenseLikelihood(sample, start, _SETTLED), precedes, verbose).order
     if sample.n_variables > MANY_VARIABLES:
         return _order_of_many(sample, start, precedes, verbose)
     if sample.n_variables < _DETOUR_FROM:

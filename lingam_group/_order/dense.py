@@ -29,6 +29,7 @@ def _score_slide(
     loadings: np.ndarray,
     taps: np.ndarray,
     unrelated_below: float,
+    hopeless: float,
     column: int,
     start: int,
     stop: int,
@@ -58,6 +59,8 @@ def _score_slide(
             loading, carried_entropy = radius, entropy(carried, taps)
             gain -= carried_entropy + entropy(passed, taps)
         gains[position] = n_rows * gain
+        if gain < -hopeless:
+            break
 
 
 @kernel
@@ -79,10 +82,13 @@ def _slide(
 
 
 class DenseLikelihood:
-    """An order, its innovations, and what moving a variable would gain."""
+    """An order, its innovations, and what moving a variable would gain.
 
-    def __init__(self, sample: Sample, order: list[int]) -> None:
-        self._sample = sample
+    A move that has lost ``hopeless`` nats for each row is not scored further.
+    """
+
+    def __init__(self, sample: Sample, order: list[int], hopeless: float = math.inf) -> None:
+        self._sample, self._hopeless = sample, hopeless
         self._taps = smoothing_taps(sample.n_rows)
         self.order = list(order)
         size = sample.n_variables
@@ -110,6 +116,7 @@ class DenseLikelihood:
             self._loadings,
             self._taps,
             self._unrelated_below,
+            self._hopeless,
             column,
             start,
             stop,

@@ -77,6 +77,15 @@ def test_a_true_tie_outlives_the_misfit_around_it(tie):
     assert n_right >= 7
 
 
+def test_what_a_shared_scale_leaves_in_many_rows_ties_no_more_than_the_loops():
+    options = {"n_blocks": 12, "max_parents": 3, "tie": "feedback"}
+    for seed in range(3):
+        data = make_chain_graph(20, 30_000, random_state=seed, **options)
+        X = data.X * np.random.default_rng(seed).choice([1, 1, 2], (30_000, 1))
+        scores = score_blocks(data, GroupLiNGAM(pruning="none").fit(X).blocks_)
+        assert min(scores["ordered"], scores["together"]) > 0.93
+
+
 @pytest.mark.parametrize("n_rows", [400, 3000])
 @pytest.mark.parametrize("search", ["greedy", "exhaustive"])
 def test_a_funnel_of_two_columns_is_ordered(n_rows, search):

@@ -21,6 +21,7 @@ _SURVIVES_ABOVE = 8.0
 _SLIGHT = 0.008
 NEVER_SLIGHT = 0.04
 _TIMES_TYPICAL = 7.0
+_LEFT_BY_SCALE = 0.3  # as a share of the tie
 _TILTED = 0.14  # radians
 # The shares of a tie that a repair may leave, and that a rotation must. A curve mimics a hidden
 # cause more easily than a scale does, so more is asked of it.
@@ -107,7 +108,10 @@ class Marks:
         own = retests.after(Repair.PLAIN, ties[is_open]).dependence
         self._focus[is_open] = own / retests.by_value(Repair.PLAIN, ties[is_open])
         self.unmixes = self._unmixes()
-        self.any = self.unmixes | self._is_tilted() | self._is_own() | self._stands_out()
+        # A shared scale acts through the innovations too, and subtracting it leaves a little.
+        is_beyond_scale = self._raw.dependence > _LEFT_BY_SCALE * before
+        self.any = self.unmixes | self._is_tilted()
+        self.any |= is_beyond_scale & (self._is_own() | self._stands_out())
         self.any |= self._exceeds_shared_scale(edges)
 
     def _unmixes(self) -> np.ndarray:

@@ -44,6 +44,16 @@ def test_scored_gains_equal_fresh_costs(kind, start, stop):
         assert gains[position] == pytest.approx(fresh, abs=3)
 
 
+def test_a_hopeless_move_is_scored_as_far_as_its_first_great_loss():
+    sample, order = sample_of(chain(6)), list(range(6))
+    whole, cut = np.full((2, 6), -np.inf)
+    DenseLikelihood(sample, order).score(0, 5, whole)
+    DenseLikelihood(sample, order, -whole[1:3].mean() / sample.n_rows).score(0, 5, cut)
+    assert whole[2] < whole[1] < 0
+    assert np.isfinite(whole[1:]).all()
+    assert cut.tolist() == [*whole[:3], -np.inf, -np.inf, -np.inf]
+
+
 @pytest.mark.parametrize(
     ("draw", "closed_form"),
     [("standard_normal", math.log(2 * math.pi * math.e) / 2), ("laplace", 1 + math.log(2) / 2)],

@@ -1,0 +1,26 @@
+import numpy as np
+import pytest
+from helpers import flat_noise, sample_of
+from scipy.spatial.distance import cdist
+
+from lingam_group._input.copies import _may_have_twins, find_copies
+
+
+def with_copies(n_columns, n_copies, jitter):
+    X = flat_noise(n_columns, 600, n_columns)
+    return sample_of(np.vstack([X, X[:n_copies] + jitter * flat_noise(1, n_copies, n_columns)]))
+
+
+@pytest.mark.parametrize("n_columns", [2, 4, 5, 12])
+@pytest.mark.parametrize("n_copies", [0, 12, 20, 200])
+@pytest.mark.parametrize("jitter", [0, 0.11, 0.16])
+def test_the_quick_screen_equals_plain_distances(n_columns, n_copies, jitter):
+    values = with_copies(n_columns, n_copies, jitter).values
+    probes = np.arange(0, values.shape[1], 2)
+    n_near = (cdist(values.T[probes], values.T, "chebyshev") < 0.2).sum(axis=1) - 1
+    assert _may_have_twins(values, probes) == ((n_near > 0).mean() > 0.05)
+
+
+@pytest.mark.parametrize("n_copies", [0, 60, 600])
+def test_the_later_of_each_two_twins_is_found(n_copies):
+    assert find_copies(with_copies(8, n_copies, 1e-4)).tolist() == [*range(600, 600 + n_copies)]

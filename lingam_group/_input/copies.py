@@ -47,11 +47,10 @@ def _may_have_twins(values: np.ndarray, probes: np.ndarray) -> bool:
     if values.size > _FEW_CELLS or values.shape[1] > _FEW_ROWS:
         return True
     points = values.astype(np.float32)
-    # Half of each squared length, less a margin for rounding.
+    # Near rows have a.b - |b|^2 / 2 > |a|^2 / 2 - p _NEAR^2 / 2; 0.4999 allows for rounding.
     halves = 0.4999 * np.einsum("ij,ij->j", points, points) - len(values) * _NEAR**2 / 4
-    closeness = np.vstack([points[:, probes], np.ones(len(probes), np.float32)]).T @ np.vstack(
-        [points, -halves]
-    )
+    padded = np.vstack([points[:, probes], np.ones(len(probes), np.float32)])
+    closeness = padded.T @ np.vstack([points, -halves])
     closeness[np.arange(len(probes)), probes] = -np.inf
     own, other = np.divmod(np.flatnonzero(closeness > halves[probes, None]), values.shape[1])
     if len(own) > _N_NEIGHBORS * len(probes):

@@ -107,12 +107,12 @@ def reorder_between(
     if sample.is_wide or not has_faint_edges or not is_open.any():
         return blocks
     known = np.zeros((size, size), bool) if precedes is None else precedes
-    graph, n_turned = _BlockGraph(sample, blocks, known), 0
+    graph, has_turned = _BlockGraph(sample, blocks, known), False
     for _ in range(_MOST_SWEEPS):
         pairs = np.argwhere((graph.arcs | graph.wishes) & is_open).tolist()
-        n_turned, before = n_turned + sum(graph.turn_if_better(*pair) for pair in pairs), n_turned
-        if n_turned == before:
+        if not sum(graph.turn_if_better(*pair) for pair in pairs):
             break
-    if not n_turned:
+        has_turned = True
+    if not has_turned:
         return blocks
     return [blocks[block] for block in topological_order(graph.arcs, np.arange(len(blocks)))]

@@ -103,6 +103,42 @@ def _beside_known_weights(
     return row, row_errors
 
 
+def _add_resolved(
+    sample: Sample,
+    blocks: list[list[int]],
+    resolutions: list[Resolution],
+    weights: np.ndarray,
+    allowed: np.ndarray,
+    prior: Prior,
+    pruning: Pruning,
+) -> tuple[np.ndarray, dict[int, np.ndarray]]:
+    """Turn the reduced form in ``weights`` into direct effects.
+
+    Return the pairs that stay unknown, and the errors of the rows that least squares would bias.
+    """
+    units = sample.scales[:, None] / sample.scales
+    inside, inside_errors = np.zeros((2, *weights.shape))
+    for block, found in zip(blocks, resolutions, strict=True):
+        own = np.ix_(block, block)
+        inside[own], inside_errors[own] = found.weights / units[own], found.errors / units[own]
+    is_unknown, inside = np.isnan(inside), np.nan_to_num(inside)
+    loops, has_mates = component_labels(inside != 0), inside.any(axis=1)
+    is_biased = has_mates & ((np.bincount(loops)[loops] > 1) | is_unknown.any(axis=1))
+    is_plain, reduced = has_mates & ~is_biased, weights.copy()
+    candidates = (allowed | (inside != 0)) & is_plain[:, None]
+    refitted = pruning.regress(sample, flatten(blocks), candidates, prior.required)
+    weights[is_plain] = refitted[is_plain]
+
+    errors, prunes = {}, pruning.method != "none"
+    for target in np.flatnonzero(is_biased):
+        weights[target], errors[target] = _beside_known_weights(
+            sample, target, inside[target], inside_errors[target], reduced, prior, prunes
+        )
+    rough = [block for block, found in zip(blocks, resolutions, strict=True) if found.is_rough]
+    errors.update({target: np.nan * units[0] for target in flatten(rough) if target in errors})
+    return is_unknown, errors
+
+
 def estimate_edges(
     sample: Sample,
     blocks: list[list[int]],
@@ -119,41 +155,19 @@ def estimate_edges(
     if within_block != "ordered":
         allowed &= ~mates
     weights = pruning.regress(sample, order, allowed, prior.required)
-    units = sample.scales[:, None] / sample.scales
     is_unknown = mates & (within_block == "nan")
-    given: dict[int, np.ndarray] = {}  # errors of the rows that least squares would bias
+    given: dict[int, np.ndarray] = {}
     if resolutions is not None and mates.any():
-        inside, inside_errors = np.zeros((2, *weights.shape))
-        for block, found in zip(blocks, resolutions, strict=True):
-            own = np.ix_(block, block)
-            inside[own], inside_errors[own] = found.weights / units[own], found.errors / units[own]
-        is_unknown, inside = np.isnan(inside), np.nan_to_num(inside)
-        loops, has_mates = component_labels(inside != 0), inside.any(axis=1)
-        is_biased = has_mates & ((np.bincount(loops)[loops] > 1) | is_unknown.any(axis=1))
-        is_plain, reduced = has_mates & ~is_biased, weights.copy()
-        candidates = (allowed | (inside != 0)) & is_plain[:, None]
-        weights[is_plain] = pruning.regress(sample, order, candidates, prior.required)[is_plain]
-        for target in np.flatnonzero(is_biased):
-            weights[target], given[target] = _beside_known_weights(
-                sample,
-                target,
-                inside[target],
-                inside_errors[target],
-                reduced,
-                prior,
-                prunes=pruning.method != "none",
-            )
-        is_rough = [
-            block for block, found in zip(blocks, resolutions, strict=True) if found.is_rough
-        ]
-        given.update({target: np.nan * units[0] for target in flatten(is_rough) if target in given})
+        is_unknown, given = _add_resolved(
+            sample, blocks, resolutions, weights, allowed, prior, pruning
+        )
     errors = None
     if with_errors:
         is_regression = ~np.isin(np.arange(len(order)), list(given))
         errors = standard_errors(sample, weights * is_regression[:, None])
         for target, row in given.items():
             errors[target] = row
-        errors *= units
+        errors *= sample.scales[:, None] / sample.scales
     return Edges(
         np.where(is_unknown, np.nan, weights * sample.scales[:, None] / sample.scales), errors
     )

@@ -52,7 +52,7 @@ class Case:
         sample.scales *= self.sample.scales  # in the units of the data, as before
         return replace(self, sample=sample)
 
-    def thinned(self) -> "Case":
+    def for_judging(self) -> "Case":
         """Return the case on evenly spaced rows, if it has far more than a judgement needs."""
         size, n_rows = self.sample.values.shape
         step = n_rows // max(int(np.clip(_ENOUGH_CELLS // size, *_ENOUGH_ROWS)), 3 * size)

@@ -171,7 +171,7 @@ def _explain(case: Case, strict: Linkage) -> Explained:
     linkage, kept, misfit = base, base.tied, Misfit.NONE
     is_coarse = has_binary_edge or _either_way(base.tied)[levels.is_discrete].any()
     if is_coarse or base.tied.any():
-        linkage, kept, retests, misfit = _judge(case.thinned(), base, is_coarse)
+        linkage, kept, retests, misfit = _judge(case.for_judging(), base, is_coarse)
         has_steps = levels.is_discrete[:, None] | levels.is_discrete
         reasons[(reasons < 0) & has_steps] = Reason.DISCRETE
         pairs = np.argwhere(strict.tied & ~_either_way(kept) & (reasons < 0))

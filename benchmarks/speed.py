@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 from functools import partial
+from itertools import product
 
 import lingam
 import numpy as np
@@ -16,24 +17,27 @@ from scipy.special import digamma
 from lingam_group import GroupLiNGAM, mutual_information
 from lingam_group.datasets import make_chain_graph
 
+# Variables, data sets, and how many of those DirectLiNGAM has time for.
+FIT_SIZES = [(10, 30, 30), (50, 10, 1), (100, 5, 1)]
+
 
 def fit() -> None:
     ours = {name: partial(GroupLiNGAM, pruning=name) for name in ("lasso", "bic", "none")}
     ours["lasso, all cores"] = partial(GroupLiNGAM, n_jobs=-1)
     methods = {**ours, **FAST_PEERS, "DirectLiNGAM": lingam.DirectLiNGAM}
-    for make in methods.values():
-        make().fit(simulate("feedback", 20, 500, 0).X)
-    print_header("variables", *methods, "fastest peer / bic", "DirectLiNGAM / lasso")
-    for p, repeats in [(10, 15), (50, 3), (100, 1)]:
-        X = simulate("feedback", p, 1000, 0).X
-        times = {
-            name: seconds(make().fit, X, repeats=max(repeats, 3) if name in ours else repeats)
-            for name, make in methods.items()
-        }
+    for make, power in product(methods.values(), (1, 3)):
+        make().fit(simulate("feedback", 30, 500, 0).X ** power)
+    print_header("variables", "graph", *methods, "fastest peer / bic")
+    for (p, n_sets, n_slow), kind in product(FIT_SIZES, ("DAG", "feedback")):
+        runs = {name: [] for name in methods}
+        # The methods take turns, so that a slow spell of the machine falls on them all.
+        for seed, (name, make) in product(range(n_sets), methods.items()):
+            if name != "DirectLiNGAM" or seed < n_slow:
+                X = simulate(kind, p, 1000, seed).X
+                runs[name].append(seconds(make().fit, X, repeats=3 if p == 10 else 1))
+        times = {name: float(np.median(own)) for name, own in runs.items()}
         fastest = min(time for name, time in times.items() if name not in ours)
-        print_row(
-            p, *times.values(), fastest / times["bic"], times["DirectLiNGAM"] / times["lasso"]
-        )
+        print_row(p, kind, *times.values(), fastest / times["bic"])
 
 
 def resolving() -> None:

@@ -45,7 +45,7 @@ def test_scored_gains_equal_fresh_costs(kind, start, stop):
 
 
 def test_a_hopeless_move_is_scored_as_far_as_its_first_great_loss():
-    sample, order = sample_of(chain(6)), list(range(6))
+    sample, order = sample_of(chain(6) @ np.triu(np.ones((6, 6)))), list(range(6))
     whole, cut = np.full((2, 6), -np.inf)
     DenseLikelihood(sample, order).score(0, 5, whole)
     DenseLikelihood(sample, order, -whole[1:3].mean() / sample.n_rows).score(0, 5, cut)

@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 from lingam_group import GroupLiNGAM
 from lingam_group.datasets import ChainGraphData, make_chain_graph
 
-N_ROWS, N_SETS = 3000, 20
+N_ROWS, N_SETS = 3000, 50
 
 
 def unit(values: np.ndarray) -> np.ndarray:

@@ -38,11 +38,11 @@ def level() -> None:
 
 def power() -> None:
     def exact(kind: str, n: int, noise: str) -> float:
-        cases = (simulate(kind, 10, n, seed, noise) for seed in range(100))
+        cases = (simulate(kind, 10, n, seed, noise) for seed in range(400))
         return np.mean([score_blocks(data, fit(data.X)[0])["exact"] for data in cases])
 
     row_counts = (500, 1000, 2000, 5000)
-    print_header("exact, 100 data sets", "noise", *(f"{n} rows" for n in row_counts))
+    print_header("exact, 400 data sets", "noise", *(f"{n} rows" for n in row_counts))
     for kind in KINDS:
         for noise in ("power", "uniform", "exponential"):
             print_row(kind, noise, *(exact(kind, n, noise) for n in row_counts))
@@ -110,7 +110,7 @@ def covering() -> None:
                 [],
             )
             for kind, keys in [("DAG", ["ordered"]), ("feedback", ["ordered", "together"])]:
-                cases = [simulate(kind, 50, 1000, seed) for seed in range(5)]
+                cases = [simulate(kind, 50, 1000, seed) for seed in range(20)]
                 scores = [score_blocks(data, model.fit(data.X).blocks_) for data in cases]
                 means += [np.mean([score[key] for score in scores]) for key in keys]
             print_row(f"{name}, N = {n_subsets or 'default'}", measure, *means)

@@ -18,7 +18,7 @@ from lingam_group import GroupLiNGAM, mutual_information
 from lingam_group.datasets import make_chain_graph
 
 # Variables, data sets, and how many of those DirectLiNGAM has time for.
-FIT_SIZES = [(10, 30, 30), (50, 10, 1), (100, 5, 1)]
+FIT_SIZES = [(10, 50, 50), (50, 20, 3), (100, 20, 1)]
 
 
 def fit() -> None:

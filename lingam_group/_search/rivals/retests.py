@@ -97,10 +97,8 @@ class Retests:
     def _measure(self, requests: list[tuple[Hashable, np.ndarray, _Sides]]) -> None:
         """Note each new pair's z-scores, how a shared scale would move them, and its skew."""
         wanted = {(name, a, b): sides for name, pairs, sides in requests for a, b in pairs.tolist()}
-        new, step = (
-            [key for key in wanted if key not in self._known],
-            _BATCH_CELLS // self.n_rows + 1,
-        )
+        new = [key for key in wanted if key not in self._known]
+        step = _BATCH_CELLS // self.n_rows + 1
         for batch in (new[start : start + step] for start in range(0, len(new), step)):
             series = np.array([side for key in batch for side in wanted[key](*key[1:])], np.float32)
             features = features_of(series, n_regressors=len(self.edges) // 2)

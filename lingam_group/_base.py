@@ -156,8 +156,14 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         """
         return frames.edges_frame(fit_of(self))
 
-    def ties(self) -> pd.DataFrame:
-        """List the pairs that failed the strict test, and what became of each.
+    def ties(self, detail: bool = False) -> pd.DataFrame:
+        """List the pairs that the data tie together, and what became of each.
+
+        Parameters
+        ----------
+        detail : bool
+            Add ``probability``, the chance that a hidden cause or feedback is behind the tie. It
+            is NaN where ``delta`` was a number.
 
         Returns
         -------
@@ -166,7 +172,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             ``p_value``, ``kept``, and the ``reason`` for which a tie was dropped. Where the
             exhaustive search refused to order two sets of variables, each is a tuple.
         """
-        return frames.ties_frame(fit_of(self))
+        return frames.ties_frame(fit_of(self), detail)
 
     def to_general_graph(
         self, node_names: Iterable[object] | None = None, within_block: str = "undirected"

@@ -1,4 +1,7 @@
-"""The one path from a table to a fit: read, search, look inside, estimate."""
+"""The one path from a table to a fit.
+
+Read, prepare the rows, order and test, weigh the ties, look inside, estimate.
+"""
 
 from collections.abc import Iterable
 from functools import partial
@@ -6,25 +9,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._input.extremes import Tempered, temper
-from ._input.levels import find_levels
 from ._input.prior import Prior, read_prior
+from ._input.rows import Rows, as_given, prepare
 from ._input.table import Table
 from ._input.validation import checked_sample, read_usable
 from ._inside.resolve import resolve
 from ._measures.choice import is_moments, make_measure
+from ._numeric.graphs import flatten
 from ._numeric.runtime import one_blas_thread
 from ._numeric.sample import Sample, standardise
+from ._order.between import reorder_between
+from ._order.tolerant import tolerant_order
 from ._results.adjacency import Pruning, estimate_edges
 from ._results.diagnostics import diagnose
 from ._results.effects import clear_ancestors, correlated_roots
 from ._results.fit import Fit
 from ._results.notes import remarks
-from ._search import distinct_steps
-from ._search.informed import InformedSearch
+from ._search import BlockOrder, Search, distinct_steps
+from ._search.informed import Knowledge
+from ._search.merge import Linkage, link
 from ._search.recursion import Splitter
-from ._search.rivals.case import Case
 from ._settings import Settings
+from ._ties.weigh import weigh_ties
 
 
 class Problem(NamedTuple):
@@ -34,12 +40,6 @@ class Problem(NamedTuple):
     prior: Prior
 
 
-class _Searched(NamedTuple):
-    sample: Sample
-    tempered: Tempered
-    search: InformedSearch
-
-
 def read(X: Any, settings: Settings) -> Problem:
     """Check the data, and the settings that depend on them, before any slow work."""
     table = read_usable(X)
@@ -47,67 +47,99 @@ def read(X: Any, settings: Settings) -> Problem:
     return Problem(table, read_prior(settings.prior_knowledge, settings.softly, table))
 
 
-def _search(problem: Problem, values: np.ndarray, settings: Settings, seed: int) -> _Searched:
-    settings.plan.check_rows(*values.shape)
-    sample = checked_sample(values, problem.table.names)
-    tempered = temper(sample)
-    measure = make_measure(settings.measure, settings.n_neighbors, sample.n_rows, seed)
-    searched = tempered.sample if is_moments(settings.measure) else sample
-    case = Case(searched, find_levels(values), settings.alpha, verbose=settings.verbose)
-    splitter = Splitter(searched, measure, settings.n_jobs, settings.verbose)
-    start = partial(settings.plan.start, splitter, settings.alpha, seed)
-    return _Searched(sample, tempered, InformedSearch(start, case, problem.prior))
+def _prepare(sample: Sample, settings: Settings, delta: float | None) -> Rows:
+    return prepare(sample, delta is None) if is_moments(settings.measure) else as_given(sample)
+
+
+def _search(rows: Rows, settings: Settings, seed: int, precedes: np.ndarray | None) -> Search:
+    """Order and test, as if the model held exactly."""
+    measure = make_measure(settings.measure, settings.n_neighbors, rows.sample.n_rows, seed)
+    splitter = Splitter(rows.sample, measure, settings.n_jobs, settings.verbose)
+    return settings.plan.start(splitter, settings.alpha, seed, rows.serial, precedes)
+
+
+def order_and_test(
+    rows: Rows, settings: Settings, seed: int, precedes: np.ndarray | None = None
+) -> tuple[Linkage, Linkage]:
+    """Return the strict search's tests, and those along an order that allows for any misfit."""
+    sample, levels, alpha = rows.sample, rows.levels, settings.alpha
+    strict = _search(rows, settings, seed, precedes)
+    if not isinstance(strict, Linkage):  # the other searches test cuts, not pairs
+        strict = link(sample, flatten(strict.at(0.0).blocks), alpha, rows.serial)
+    has_steps = (strict.edges | strict.edges.T)[levels.is_discrete].any()
+    if not (has_steps or (strict.fits_poorly and strict.tied.any())):
+        return strict, strict
+    order = tolerant_order(rows.judged, strict.order, levels, precedes, settings.verbose)
+    if order == strict.order and not has_steps:
+        return strict, strict
+    return strict, link(sample, order, alpha, rows.serial, levels)
+
+
+def _find_blocks(
+    rows: Rows, settings: Settings, seed: int, precedes: np.ndarray | None
+) -> BlockOrder:
+    if settings.tolerance is not None:
+        return _search(rows, settings, seed, precedes).at(settings.tolerance)
+    strict, linkage = order_and_test(rows, settings, seed, precedes)
+    found = weigh_ties(rows, strict, linkage, settings.alpha)
+    if linkage.fits_poorly or rows.serial or rows.levels.is_discrete.any():
+        return found._replace(has_misfit=linkage.fits_poorly and len(found.dropped) > 0)
+    return found._replace(blocks=reorder_between(rows.sample, found.blocks, precedes))
 
 
 def fit_table(
-    problem: Problem, settings: Settings, seed: int, rows: np.ndarray | None = None
+    problem: Problem, settings: Settings, seed: int, resample: np.ndarray | None = None
 ) -> Fit:
-    """Fit the table, or the resample of it that ``rows`` lists.
+    """Fit the table, or the rows of it that ``resample`` lists.
 
     A resample's blocks come from its distinct rows, since repeats look like dependence. Its fit
     has no errors, notes or warnings, which the bootstrap would not read.
     """
-    (table, prior), is_whole = problem, rows is None
+    (table, prior), is_whole = problem, resample is None
     with one_blas_thread():
-        values = table.values if rows is None else table.values[:, np.unique(rows)]
-        distinct, tempered, search = _search(problem, values, settings, seed)
-        found = search.judge(settings.tolerance)
-        blocks = found.order.blocks
-        inside = resolve(found, prior) if settings.within_block == "resolved" else None
+        values = table.values if resample is None else table.values[:, np.unique(resample)]
+        settings.plan.check_rows(*values.shape)
+        distinct = checked_sample(values, table.names)
+        rows = _prepare(distinct, settings, settings.tolerance)
+        known = prior.among(rows.columns)
+        arranged = Knowledge(rows.sample, known).obey(partial(_find_blocks, rows, settings, seed))
+        inside = resolve(rows, arranged, known) if settings.within_block == "resolved" else None
 
-        sample = distinct if rows is None else Sample(*standardise(table.values[:, rows]))
-        rows_are_few = not distinct.is_full_rank
+        found = arranged.renumbered(rows.columns)
+        sample = distinct if resample is None else Sample(*standardise(table.values[:, resample]))
         pruning = Pruning(
             settings.pruning,
             settings.lasso,
-            rows_are_few,
-            found.case.row_worth,
+            not distinct.is_full_rank,
+            rows.memory.row_worth,
             settings.n_jobs,
             settings.verbose,
         )
         adjacency, errors = estimate_edges(
-            sample, blocks, prior, pruning, settings.within_block, inside, with_errors=is_whole
+            sample, found.blocks, prior, pruning, settings.within_block, inside, is_whole
         )
-        downweighted = tempered.rows if is_moments(settings.measure) else tempered.rows[:0]
+        downweighted = np.sort(rows.tempered.rows[: None if is_moments(settings.measure) else 0])
+        is_weighed = settings.tolerance is None
         return Fit(
             estimator=settings.estimator,
             names=table.names,
             is_named=table.labels is not None,
             n_rows=sample.n_rows,
             scales=sample.scales,
-            blocks=blocks,
+            blocks=found.blocks,
             adjacency=adjacency,
             errors=errors,
             kinds=None if inside is None else [block.kind for block in inside],
-            ties=[(a, b, float(e.surprise), float(e.dependence)) for a, b, e in found.order.ties],
-            dropped_ties=found.order.dropped,
+            ties=[(a, b, float(e.surprise), float(e.dependence)) for a, b, e, _ in found.ties],
+            tie_probabilities=np.array([tie.probability for tie in found.ties], float),
+            dropped_ties=found.dropped,
             exogenous=np.flatnonzero(prior.is_exogenous).tolist(),
             correlated=correlated_roots(sample, prior),
             has_known_loop=bool((prior.paths & prior.paths.T).any()),
             downweighted_rows=downweighted,
-            notes=remarks(table, downweighted, found, inside) if is_whole else [],
-            warnings=diagnose(table, tempered, found, prior, inside) if is_whole else [],
-            ancestors=None if is_whole else clear_ancestors(tempered.sample, blocks, adjacency),
+            notes=remarks(table, sample, downweighted, found, inside) if is_whole else [],
+            warnings=diagnose(table, rows, arranged, known, inside, is_weighed) if is_whole else [],
+            ancestors=None if is_whole else clear_ancestors(distinct, found.blocks, adjacency),
         )
 
 
@@ -115,8 +147,25 @@ def trace_path(
     problem: Problem, settings: Settings, seed: int, deltas: Iterable[float] | None
 ) -> list[tuple[float, list[list[int]]]]:
     """Return the blocks that `fit_table` finds at each ``delta``, from one search."""
+    (table, prior), searches = problem, {}
+
+    def search_keeping(precedes: np.ndarray | None) -> Search:
+        key = b"" if precedes is None else precedes.tobytes()
+        if key not in searches:
+            searches[key] = _search(rows, settings, seed, precedes)
+        return searches[key]
+
+    def blocks_at(delta: float) -> list[list[int]]:
+        found = knowledge.obey(lambda precedes: search_keeping(precedes).at(delta))
+        return found.renumbered(rows.columns).blocks
+
+    def next_delta(delta: float) -> float:
+        return min(search.next_delta(delta) for search in searches.values())
+
     with one_blas_thread():
-        search = _search(problem, problem.table.values, settings, seed).search
+        settings.plan.check_rows(*table.values.shape)
+        rows = _prepare(checked_sample(table.values, table.names), settings, 0.0)
+        knowledge = Knowledge(rows.sample, prior.among(rows.columns))
         if deltas is None:
-            return distinct_steps(search)
-        return [(float(delta), search.at(delta).blocks) for delta in deltas]
+            return distinct_steps(blocks_at, next_delta)
+        return [(float(delta), blocks_at(delta)) for delta in deltas]

@@ -4,7 +4,7 @@ from typing import Any
 
 from ._results.fit import Fit
 
-VERSION = 2
+VERSION = 3  # version 2 lacks only fields that have a default
 
 # Version 1 had no number, and spread its results over these attributes.
 _VERSION_1 = {

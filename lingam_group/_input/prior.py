@@ -24,6 +24,13 @@ class Prior(NamedTuple):
     is_exogenous: np.ndarray
     is_empty: bool = False
 
+    def among(self, columns: np.ndarray) -> "Prior":
+        """Return the same knowledge, with the variables numbered as in ``columns``."""
+        if self.is_empty:
+            return self
+        allowed, required, *others = (table[columns[:, None], columns] for table in self[:6])
+        return Prior(allowed, required, *others, is_exogenous=self.is_exogenous[columns])
+
     @property
     def precedes(self) -> np.ndarray:
         """The [earlier, later] pairs whose order is stated."""

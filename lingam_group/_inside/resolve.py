@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._input.prior import Prior
+from .._input.rows import Rows
 from .._numeric.graphs import component_labels, flatten
 from .._numeric.sample import Sample, standardise
 from .._numeric.serial import autocorrelations, count_lags, variance_inflation
-from .._search.rivals.explain import Explained
+from .._search import BlockOrder
 from .equations import Demixing, Equations, rivals_of
 from .groups import group_components
 from .precision import rotation_variances, sharpen
@@ -101,18 +102,17 @@ def _resolve_block(
     )
 
 
-def resolve(searched: Explained, prior: Prior) -> list[Resolution]:
+def resolve(rows: Rows, searched: BlockOrder, prior: Prior) -> list[Resolution]:
     """Return the inside of each block, with weights in the units of the data."""
-    case, blocks = searched.case, searched.order.blocks
-    has_misfit = searched.has_misfit or bool(case.levels.is_discrete.all())
-    sample, resolutions = case.sample, []
+    has_misfit = searched.has_misfit or bool(rows.levels.is_discrete.all())
+    sample, blocks, resolutions = rows.sample, searched.blocks, []
     for position, block in enumerate(blocks):
         size, earlier = len(block), flatten(blocks[:position]) if len(block) > 1 else []
         if size == 1:
             resolutions.append(Resolution("single", np.zeros((1, 1)), np.zeros((1, 1))))
         elif sample.n_rows - 2 * len(earlier) < max(_LEAST_ROWS, _ROWS_PER_MEMBER * size):
             resolutions.append(_unresolved(size, "there are too few rows for a block of its size"))
-        elif case.levels.is_binary[block].any():
+        elif rows.levels.is_binary[block].any():
             resolutions.append(_unresolved(size, "it holds a yes or no column"))
         else:
             residuals = sample.values[block] - (
@@ -122,7 +122,7 @@ def resolve(searched: Explained, prior: Prior) -> list[Resolution]:
             inside = np.ix_(block, block)
             found = _resolve_block(
                 Sample(values),
-                case.serial,
+                rows.serial,
                 has_misfit,
                 prior.allowed[inside],
                 prior.required[inside],
@@ -130,6 +130,6 @@ def resolve(searched: Explained, prior: Prior) -> list[Resolution]:
             scales = scales * sample.scales[block]
             units = scales[:, None] / scales
             resolutions.append(
-                found._replace(weights=found.weights * units, errors=found.errors * units)
+                found._replace(weights=found.weights * units, errors=found.errors * np.abs(units))
             )
     return resolutions

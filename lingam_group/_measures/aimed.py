@@ -6,7 +6,6 @@ evidence lies in two or three sums of the 24 products.
 """
 
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -24,15 +23,10 @@ _WEIGHTS = np.array(
 _LINEAR_WEIGHTS = np.array([[0.08, 0.45, 0.04, 0.25], [0.55, 0.4, 0.25, 0.15]])
 
 
-class AimedTests(NamedTuple):
-    """Results for each ``[earlier, later]`` pair."""
-
-    surprise: np.ndarray
-    is_one_sided: np.ndarray  # only the later mean bends: so with a hidden cause, not with a loop
-
-
 def aimed_statistics(scores: np.ndarray, directions: np.ndarray) -> np.ndarray:
-    """Reduce (degree, earlier, degree, later) z-scores to three tables for `judge_aimed`.
+    """Reduce (degree, earlier, degree, later) z-scores to the two statistics and a lean.
+
+    The lean is positive where the later innovation is shifted more than it is widened.
 
     ``directions`` is (later, 2, degree): the orthonormal responses to a shift and to widening.
     """
@@ -42,7 +36,7 @@ def aimed_statistics(scores: np.ndarray, directions: np.ndarray) -> np.ndarray:
     parts = np.concatenate([along, rest[:, None]], axis=1)
     linear = squares[0, :, 1:]
     totals = np.tensordot(_WEIGHTS, parts, 2) + np.tensordot(_LINEAR_WEIGHTS, linear, (1, 1))
-    lean = (squares[1:, :, 0].sum(axis=0) - 4) / 4 - (linear.sum(axis=1) - 4)
+    lean = (along[:, 0] - along[:, 1]).sum(axis=0) - linear.sum(axis=1)
     return np.concatenate([totals, lean[None]])
 
 
@@ -51,7 +45,7 @@ def _tail(kind: int) -> tuple[np.ndarray, np.ndarray]:
     return tail_table(np.append(_WEIGHTS[kind].repeat([1, 1, 3], axis=1), _LINEAR_WEIGHTS[kind]))
 
 
-def judge_aimed(statistics: np.ndarray, is_skewed: np.ndarray) -> AimedTests:
-    """Turn those tables into p-values."""
+def judge_aimed(statistics: np.ndarray, is_skewed: np.ndarray) -> np.ndarray:
+    """Return the surprise that those statistics give."""
     symmetric, skewed = (np.interp(statistics[kind], *_tail(kind)) for kind in (0, 1))
-    return AimedTests(np.where(is_skewed, skewed, symmetric), statistics[2] > 0)
+    return np.where(is_skewed, skewed, symmetric)

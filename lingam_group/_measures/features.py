@@ -38,8 +38,9 @@ class Features(NamedTuple):
             np.matmul(transform, raw, out=chunk.transpose(1, 0, 2))
             yield chunk
 
-    def stretch_response(self) -> np.ndarray:
-        """Return how the means of the first five features move when a variable is stretched."""
+    @property
+    def stretch(self) -> np.ndarray:
+        """How the means of the first five features move when a variable is stretched."""
         return np.einsum("vfr,vr->vf", self.transform[:, :5], self.responses[:, 2])
 
     def shift_and_widening(self, tile: slice) -> np.ndarray:

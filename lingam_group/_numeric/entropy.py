@@ -1,6 +1,7 @@
 """Differential entropy of a standardised sample, from a smoothed histogram."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -18,6 +19,7 @@ _COUNT_SHIFT = 35
 _CHUNK = 1024
 
 
+@lru_cache(64)
 def smoothing_taps(n_rows: int) -> np.ndarray:
     """Return Gaussian weights of width ``n_rows ** -0.2``, one for each bin that they reach."""
     width = max(n_rows**-0.2 / BIN_WIDTH, 0.7)
@@ -65,3 +67,38 @@ def entropy(values: np.ndarray, taps: np.ndarray) -> float:
         if density[b] > 0:
             total -= density[b] * math.log(density[b])
     return total / n_rows + math.log(n_rows * BIN_WIDTH)
+
+
+@kernel
+def _widened(taps: np.ndarray, width: float) -> np.ndarray:
+    """Return ``taps`` spread evenly over so many bins."""
+    reach = min(int(width / 2) + 1, N_BINS)
+    wide = np.zeros(len(taps) + 2 * reach)
+    for offset in range(-reach, reach + 1):
+        overlap = min(offset + 0.5, width / 2) - max(offset - 0.5, -width / 2)
+        for t in range(len(taps)):
+            wide[offset + reach + t] += taps[t] * max(overlap, 0.0) / min(width, 2 * reach + 1)
+    return wide
+
+
+@kernel
+def spread_entropy(values: np.ndarray, step: float, taps: np.ndarray, scratch: np.ndarray) -> float:
+    """Return the entropy of values on any scale, each spread evenly over ``step``."""
+    total, squares = 0.0, 0.0
+    for i in range(len(values)):
+        total += values[i]
+        squares += values[i] * values[i]
+    mean = total / len(values)
+    deviation = math.sqrt(max(squares / len(values) - mean * mean + step * step / 12, 1e-20))
+    for i in range(len(values)):
+        scratch[i] = (values[i] - np.float32(mean)) * np.float32(1 / deviation)
+    if step:
+        taps = _widened(taps, step / deviation / BIN_WIDTH)
+    return entropy(scratch, taps) + math.log(deviation)
+
+
+def gaussian_entropy(taps: np.ndarray) -> float:
+    """Return what `entropy` tends to for Gaussian values, which no others exceed."""
+    offsets = np.arange(len(taps)) - len(taps) // 2
+    blur = BIN_WIDTH**2 * (taps @ offsets**2 + 1 / 6)  # the taps, and sharing between two bins
+    return math.log(2 * math.pi * math.e * (1 + blur)) / 2

@@ -1,21 +1,34 @@
-"""Logistic regression, lean enough to run thousands of times in one search."""
+"""Logistic regression on one predictor, lean enough to run thousands of times in one search."""
+
+import math
 
 import numpy as np
-from scipy.special import expit
+
+from .jit import kernel
 
 _MOST_STEPS = 12
-_RIDGE = 0.05  # keeps the weights finite when the predictors separate the two classes
+_RIDGE = 0.05  # keeps the slope finite when the predictor separates the two classes
 
 
-def logistic_odds(outcome: np.ndarray, predictors: np.ndarray) -> np.ndarray:
-    """Return each row's fitted log odds of a boolean ``outcome``, by Newton's method."""
-    design = np.vstack([np.ones(len(outcome)), predictors])
-    weights, ridge = np.zeros(len(design)), _RIDGE * np.eye(len(design))
+@kernel
+def fit_logistic(outcome: np.ndarray, predictor: np.ndarray, chances: np.ndarray) -> float:
+    """Write each row's chance of a positive ``outcome``; return minus the mean log-likelihood."""
+    level = slope = 0.0
     for _ in range(_MOST_STEPS):
-        chance = expit(weights @ design)
-        gradient = design @ (outcome - chance) - _RIDGE * weights
-        step = np.linalg.solve((design * (chance * (1 - chance))) @ design.T + ridge, gradient)
-        weights += step
-        if step @ gradient < 0.01:
+        miss, moment = 0.0, -_RIDGE * slope
+        weight, first, second = _RIDGE, 0.0, _RIDGE
+        for i in range(len(outcome)):
+            x = predictor[i]
+            chances[i] = 1 / (1 + math.exp(np.float32(-level - slope * x)))
+            error, spread = (outcome[i] > 0) - chances[i], chances[i] * (1 - chances[i])
+            miss, moment = miss + error, moment + error * x
+            weight, first, second = weight + spread, first + spread * x, second + spread * x * x
+        tilt = (moment - first * miss / weight) / (second - first * first / weight)
+        rise = (miss - first * tilt) / weight
+        if rise * miss + tilt * moment < 0.01:
             break
-    return weights @ design
+        level, slope = level + rise, slope + tilt
+    total = 0.0
+    for i in range(len(outcome)):
+        total -= math.log(max(chances[i] if outcome[i] > 0 else 1 - chances[i], 1e-7))
+    return total / len(outcome)

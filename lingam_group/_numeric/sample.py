@@ -7,6 +7,8 @@ import numpy as np
 from scipy.linalg.lapack import dtrtri
 
 _CELLS_AT_ONCE = 1_000_000
+_LEAST_EIGENVALUE = 1e-11
+_N_STRETCHES = 20
 
 
 def standardise(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -46,6 +48,11 @@ class Sample:
         return self.values @ self.values.T / self.n_rows
 
     @cached_property
+    def single(self) -> np.ndarray:
+        """The values in single precision, as the compiled kernels take them."""
+        return np.ascontiguousarray(self.values, np.float32)
+
+    @cached_property
     def dual_weights(self) -> np.ndarray:
         """The weights that give each variable's residual on all the others, of variance 1."""
         precision = np.linalg.inv(self.correlation)
@@ -72,18 +79,33 @@ class Sample:
     def _rows_at_once(self) -> int:
         return _CELLS_AT_ONCE // self.n_variables + 1
 
-    def thinned(self, n_rows: int) -> "Sample":
-        """Return about so many evenly spaced rows, if there are twice as many and they vary."""
-        step = self.n_rows // n_rows
-        if step < 2 or (np.ptp(self.values[:, ::step], axis=1) == 0).any():
+    def with_values(self, values: np.ndarray) -> "Sample":
+        """Return the same variables on other rows, or this sample if those are degenerate."""
+        if not np.ptp(values, axis=1).all():
             return self
-        thin = Sample(standardise(self.values[:, ::step])[0])
-        is_degenerate = np.linalg.eigvalsh(thin.correlation)[0] < 1e-9
-        return self if is_degenerate else thin
+        other = Sample(*standardise(values))
+        other.scales *= self.scales
+        if self.is_full_rank and np.linalg.eigvalsh(other.correlation)[0] < _LEAST_EIGENVALUE:
+            return self
+        return other
+
+    def thinned(self, n_rows: int) -> "Sample":
+        """Return about so many evenly spaced rows, if there are twice as many."""
+        step = self.n_rows // n_rows
+        return self if step < 2 else self.with_values(self.values[:, ::step])
+
+    def stretches(self, n_rows: int) -> np.ndarray:
+        """Return the values in at most so many rows, as unbroken runs from all over the table."""
+        if self.n_rows <= n_rows:
+            return self.values
+        parts = np.array_split(self.values, _N_STRETCHES, axis=1)
+        return np.hstack([part[:, : n_rows // _N_STRETCHES] for part in parts])
 
     def select(self, variables: Sequence[int]) -> "Sample":
         """Return the given variables, numbered from 0."""
-        return Sample(self.values[list(variables)])
+        chosen = Sample(self.values[list(variables)])
+        chosen.correlation = self.correlation[np.ix_(variables, variables)]
+        return chosen
 
     def whitening(self, order: Sequence[int]) -> np.ndarray:
         """Return the weights, as [position, variable], that give the innovations of ``order``.
@@ -101,7 +123,7 @@ class Sample:
 
     def residuals(self, targets: Sequence[int], predictors: Sequence[int]) -> "Sample":
         """Return the standardised residuals of ``targets`` on ``predictors``."""
-        values = self.values[list(targets)]
+        values = self.values[list(targets)].astype(np.float64, copy=False)
         if len(predictors):
             weights, step = self.coefficients(targets, predictors), self._rows_at_once
             for start in range(0, self.n_rows, step):

@@ -20,8 +20,3 @@ def autocorrelations(series: np.ndarray, n_lags: int) -> np.ndarray:
 def variance_inflation(shared: np.ndarray) -> np.ndarray:
     """Return Bartlett's factor, given two series' autocorrelations multiplied and summed."""
     return np.maximum(1 + 2 * shared, 1)
-
-
-def row_worth(autocorrelation: float) -> float:
-    """Return what one row of two AR(1) series is worth, beside an independent row."""
-    return (1 - autocorrelation**2) / (1 + autocorrelation**2)

@@ -5,49 +5,48 @@ innovations, by a Givens rotation.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from .._numeric.entropy import entropy, smoothing_taps
 from .._numeric.jit import kernel
 from .._numeric.sample import Sample, cholesky_pair
+from .moves import best_position, free_range, shift
+
+# The squared t-statistic under which a swap is not scored. That saves most of the work and keeps
+# out noise, which adds up over a slide; a higher bar would hide faint edges.
+_UNRELATED_BELOW = 2.0
 
 
-def _unrelated_below(n_variables: int) -> float:
-    """Return the squared t-statistic below which two neighbours' swap is not scored.
-
-    Skipping saves most of the work and keeps noise out of the search, but hides faint edges. The
-    noise adds up over a slide, so the bar rises with the number of variables.
-    """
-    return min(max(n_variables / 12, 1.0), 4.0)
+class _State(NamedTuple):
+    order: np.ndarray
+    positions: np.ndarray
+    innovations: np.ndarray  # by position, as are the next two
+    entropies: np.ndarray  # NaN until first needed
+    # Each variable's weight in the innovation, which gives the angles for moving it later, then
+    # its covariance with the innovation, which gives those for moving it earlier.
+    loadings: np.ndarray
+    taps: np.ndarray
+    hopeless: float
 
 
 @kernel
-def _score_slide(
-    innovations: np.ndarray,
-    entropies: np.ndarray,
-    loadings: np.ndarray,
-    taps: np.ndarray,
-    unrelated_below: float,
-    hopeless: float,
-    column: int,
-    start: int,
-    stop: int,
-    gains: np.ndarray,
-) -> None:
+def _score_slide(state: _State, start: int, stop: int, gains: np.ndarray) -> None:
     """Write to ``gains`` the log-likelihood gained by moving from ``start`` to each position."""
-    n_rows = innovations.shape[1]
+    order, _, innovations, entropies, loadings, taps, hopeless = state
+    n_rows, step = innovations.shape[1], 1 if stop > start else -1
+    column = order[start] + (len(order) if stop < start else 0)
     carried, passed = np.empty(n_rows, np.float32), np.empty(n_rows, np.float32)
     for i in range(n_rows):
         carried[i] = innovations[start, i]
     if math.isnan(entropies[start]):
         entropies[start] = entropy(carried, taps)
     loading, carried_entropy, gain = loadings[start, column], entropies[start], 0.0
-    step = 1 if stop > start else -1
     for position in range(start + step, stop + step, step):
         other = loadings[position, column]
         radius = math.hypot(loading, other)
-        if n_rows * (other / radius) ** 2 > unrelated_below:
+        if n_rows * (other / radius) ** 2 > _UNRELATED_BELOW:
             row = innovations[position]
             if math.isnan(entropies[position]):
                 entropies[position] = entropy(row, taps)
@@ -64,11 +63,10 @@ def _score_slide(
 
 
 @kernel
-def _slide(
-    innovations: np.ndarray, loadings: np.ndarray, column: int, start: int, stop: int
-) -> None:
+def _slide(state: _State, start: int, stop: int) -> None:
     """Move the variable at ``start`` to ``stop``, one swap at a time."""
-    step = 1 if stop > start else -1
+    order, positions, innovations, entropies, loadings, _, _ = state
+    column, step = order[start] + (len(order) if stop < start else 0), 1 if stop > start else -1
     for here in range(start, stop, step):
         there = here + step
         radius = math.hypot(loadings[here, column], loadings[there, column])
@@ -79,6 +77,23 @@ def _slide(
         x, y, c, s = innovations[here], innovations[there], np.float32(cos), np.float32(sin)
         for i in range(len(x)):
             x[i], y[i] = c * y[i] - s * x[i], c * x[i] + s * y[i]
+        entropies[here] = entropies[there] = np.nan
+    shift(order, positions, start, stop)
+
+
+@kernel
+def _sweep(
+    state: _State, variables: np.ndarray, precedes: np.ndarray, gains: np.ndarray, lean: int
+) -> None:
+    for variable in variables:
+        start, own = state.positions[variable], gains[variable]
+        for position in range(len(own)):
+            own[position] = 0.0 if position == start else -np.inf
+        for stop in free_range(state.order, start, precedes):
+            if stop != start:
+                _score_slide(state, start, stop, own)
+        if lean:
+            _slide(state, start, best_position(own, lean > 0))
 
 
 class DenseLikelihood:
@@ -88,46 +103,30 @@ class DenseLikelihood:
     """
 
     def __init__(self, sample: Sample, order: list[int], hopeless: float = math.inf) -> None:
-        self._sample, self._hopeless = sample, hopeless
-        self._taps = smoothing_taps(sample.n_rows)
-        self.order = list(order)
         size = sample.n_variables
-        self._unrelated_below = _unrelated_below(size)
-        # By position: each variable's weight in the innovation, which gives the angles for moving
-        # it later, then its covariance with the innovation, which gives those for moving earlier.
-        self._loadings = np.empty((size, 2 * size))
-        factor, inverse = cholesky_pair(sample.correlation[np.ix_(order, order)])
-        self._loadings[:, order], self._loadings[:, np.add(order, size)] = inverse, factor.T
-        self.innovations = sample.combine(self._loadings[:, :size])
-        self._entropies = np.full(size, np.nan)  # filled in when first needed
+        self.order, loadings = np.array(order), np.empty((size, 2 * size))
+        factor, inverse = cholesky_pair(sample.correlation[self.order[:, None], self.order])
+        loadings[:, self.order], loadings[:, self.order + size] = inverse, factor.T
+        self.innovations = sample.combine(loadings[:, :size])
+        self._state = _State(
+            self.order,
+            np.argsort(order),
+            self.innovations,
+            np.full(size, np.nan),
+            loadings,
+            smoothing_taps(sample.n_rows),
+            hopeless,
+        )
 
     def cost(self) -> float:
         """Return minus the log-likelihood, up to a constant."""
-        for position in np.flatnonzero(np.isnan(self._entropies)):
-            self._entropies[position] = entropy(self.innovations[position], self._taps)
-        return self._sample.n_rows * self._entropies.sum()
+        entropies = self._state.entropies
+        for position in np.isnan(entropies).nonzero()[0].tolist():
+            entropies[position] = entropy(self.innovations[position], self._state.taps)
+        return self.innovations.shape[1] * entropies.sum()
 
-    def score(self, start: int, stop: int, gains: np.ndarray) -> None:
-        """Fill in ``gains`` for the positions after ``start``, up to and including ``stop``."""
-        column = self._column(start, stop)
-        _score_slide(
-            self.innovations,
-            self._entropies,
-            self._loadings,
-            self._taps,
-            self._unrelated_below,
-            self._hopeless,
-            column,
-            start,
-            stop,
-            gains,
-        )
-
-    def move(self, start: int, stop: int) -> None:
-        """Move the variable at ``start`` to ``stop``."""
-        _slide(self.innovations, self._loadings, self._column(start, stop), start, stop)
-        self._entropies[min(start, stop) : max(start, stop) + 1] = np.nan
-        self.order.insert(stop, self.order.pop(start))
-
-    def _column(self, start: int, stop: int) -> int:
-        return self.order[start] + (len(self.order) if stop < start else 0)
+    def sweep(
+        self, variables: np.ndarray, precedes: np.ndarray, gains: np.ndarray, lean: int
+    ) -> None:
+        """Score each variable's moves, and make the best unless ``lean`` is 0."""
+        _sweep(self._state, variables, precedes, gains, lean)

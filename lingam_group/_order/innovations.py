@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
+from .._input.levels import Levels
+from .._numeric.logistic import fit_logistic
 from .._numeric.sample import Sample
 from .._numeric.serial import autocorrelations, count_lags, variance_inflation
 from .sparse import SparseLikelihood
@@ -17,9 +19,7 @@ class Regressions(NamedTuple):
 
     weights: np.ndarray  # [position, variable]; times the data, residuals of variance 1
     edges: np.ndarray  # [earlier, later] positions whose coefficient is clearly not zero
-    # As [later, earlier] positions, where each variable was regressed on all before it:
-    slopes: np.ndarray | None = None
-    precisions: np.ndarray | None = None  # 1 over each slope's variance
+    squares: np.ndarray | None = None  # their squared t-statistics, unless parents were chosen
 
 
 def regress_along(
@@ -40,16 +40,35 @@ def regress_along(
     weights = sample.whitening(order)
     triangle = weights[:, order]
     # A squared t-statistic is the degrees of freedom times a square over those above it.
-    squares, own = triangle**2, triangle.diagonal()[:, None]
+    squares = triangle**2
     above = squares.cumsum(axis=0) - squares
     if serial:
         memory = autocorrelations(weights @ sample.values, count_lags(sample.n_rows))
         above *= variance_inflation(memory @ memory.T)
     is_earlier = np.tri(size, k=-1, dtype=bool)
     degrees = (sample.n_rows - 1 - np.arange(size))[:, None]
-    slopes, precisions = (
-        -triangle / own * is_earlier,
-        is_earlier * degrees * own**2 / (above + ~is_earlier),
-    )
-    is_clear = slopes**2 * precisions > (critical or chdtri(1, _EDGE_LEVEL / size))
-    return Regressions(weights, is_clear.T, slopes, precisions)
+    statistics = (is_earlier * degrees * squares / (above + ~is_earlier)).T
+    return Regressions(weights, statistics > (critical or chdtri(1, _EDGE_LEVEL / size)), statistics)
+
+
+def allow_for_steps(
+    sample: Sample, order: list[int], found: Regressions, levels: Levels
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the innovations by position, and which belong to a yes or no effect.
+
+    Such an effect's is its logistic residual, of which only the mean can be tested. A rating or
+    count is spread evenly over its step, which gives it a density.
+    """
+    innovations, rng = sample.combine(found.weights), np.random.default_rng(0)
+    is_logistic = levels.is_binary[order] & found.edges.any(axis=0)
+    for position in np.flatnonzero((levels.counts[order] > 2) | is_logistic).tolist():
+        variable, own = order[position], innovations[position]
+        values, weight = sample.single[variable], found.weights[position, variable]
+        if is_logistic[position]:
+            fit_logistic(values, values - own / np.float32(weight), own)
+            own[:] = (values > 0) - own
+        else:
+            own += weight * levels.steps[variable] * rng.uniform(-0.5, 0.5, len(own))
+        own -= own.mean()
+        own /= max(own.std(), 1e-12)
+    return innovations, is_logistic

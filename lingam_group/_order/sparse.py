@@ -5,128 +5,224 @@ variables than rows.
 """
 
 import math
+from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
-from .._numeric.entropy import entropy, smoothing_taps
+from .._input.levels import Levels
+from .._numeric.entropy import entropy, gaussian_entropy, smoothing_taps, spread_entropy
 from .._numeric.jit import kernel
+from .._numeric.logistic import fit_logistic
 from .._numeric.sample import Sample
 from .._numeric.stepwise import choose_parents, most_parents
+from .flexible import three_entropies
+from .moves import best_position, free_range, shift
 
 MANY_VARIABLES = 200  # beyond this, work that grows with the square of them is rationed
 _HOPELESS = 0.1  # nats for each row; a move that has lost this much is not followed further
+# The shares of a curve's gain, and a scale's, that count. In full they fit the wrong direction too.
+_CURVE_SHARE, _SCALE_SHARE = 0.4, 0.7
+_SALTS = np.random.default_rng(0).integers(1, 2**62, 2**15)  # for hashing sets of parents
+
+
+class Noise(IntEnum):
+    """What a regression's residual is taken to be."""
+
+    GAUSSIAN = 0  # so that sparsity alone speaks
+    ANY_SHAPE = 1
+    FLEXIBLE = 2  # and its mean and scale may bend with the parents, or it may come in steps
+
+
+class _Model(NamedTuple):
+    noise: int
+    correlation: np.ndarray
+    values: np.ndarray
+    steps: np.ndarray  # 0 for a continuous variable, and infinite for yes or no
+    taps: np.ndarray
+    gaussian: float  # the entropy of a Gaussian residual
+    chance: float  # the nats that such a residual seems to gain on that, by chance
+    penalty: float
+    limit: int
+    salts: np.ndarray
+    keys: np.ndarray  # a cache of costs, by the hash of a variable and its parents
+    known: np.ndarray
+
+
+class _State(NamedTuple):
+    order: np.ndarray
+    positions: np.ndarray
+    weights: np.ndarray  # [to, from]
+    wanted: np.ndarray  # [to, from] edges that would be chosen if the order allowed
+    costs: np.ndarray
+    pair_costs: np.ndarray
 
 
 @kernel
-def _cost(
-    values: np.ndarray,
-    taps: np.ndarray,
-    penalty: float,
-    target: int,
-    weights: np.ndarray,
-    variance: float,
-) -> float:
-    """Return minus the penalised log-likelihood of one regression."""
-    n_rows = values.shape[1]
-    residual, scale, cost = np.empty(n_rows, np.float32), 1 / math.sqrt(variance), 0.0
-    for i in range(n_rows):
-        residual[i] = np.float32(scale) * values[target, i]
+def _residual_cost(model: _Model, target: int, weights: np.ndarray, variance: float) -> float:
+    """Return minus the log-likelihood of one regression."""
+    values, taps, step = model.values, model.taps, model.steps[target]
+    n_rows, scale = values.shape[1], math.sqrt(variance)
+    drive, residual = np.zeros(n_rows, np.float32), np.empty(n_rows, np.float32)
     for parent in range(len(weights)):
         if weights[parent] != 0:
-            weight = np.float32(scale * weights[parent])
+            weight = np.float32(weights[parent])
             for i in range(n_rows):
-                residual[i] -= weight * values[parent, i]
-            cost += penalty
-    return cost + n_rows * (entropy(residual, taps) - math.log(scale))
+                drive[i] += weight * values[parent, i]
+    for i in range(n_rows):
+        residual[i] = (values[target, i] - drive[i]) * np.float32(1 / scale)
+    if model.noise == Noise.ANY_SHAPE.value:
+        gain = max(n_rows * (model.gaussian - entropy(residual, taps)), 1e-9)
+        return n_rows * math.log(scale) - gain * gain / (gain + model.chance)
+    if math.isinf(step):
+        return n_rows * fit_logistic(values[target], drive, residual)
+    if variance > 1:
+        return n_rows * spread_entropy(residual, step, taps, drive)
+    for i in range(n_rows):
+        drive[i] *= np.float32(1 / math.sqrt(1 - variance))
+    plain, curved, scaled = three_entropies(residual, drive, step / scale, taps)
+    fit = plain + _CURVE_SHARE * (curved - plain) + _SCALE_SHARE * (scaled - curved)
+    return n_rows * (fit + math.log(scale))
+
+
+@kernel
+def _fit(
+    model: _Model, target: int, allowed: np.ndarray, weights: np.ndarray, wanted: np.ndarray
+) -> float:
+    """Choose ``allowed`` parents, from ``weights`` and into them, and return their cost."""
+    n_rows, salts = model.values.shape[1], model.salts
+    share = -math.expm1(-2 * model.penalty / n_rows)
+    variance = choose_parents(
+        model.correlation, target, allowed, share, model.limit, weights, wanted
+    )
+    key, price = salts[-1 - target], 0.0
+    for parent in range(len(weights)):
+        if weights[parent] != 0:
+            key, price = key ^ salts[parent], price + model.penalty
+    if model.noise == Noise.GAUSSIAN.value:
+        return price + n_rows * math.log(variance) / 2
+    slot = key % len(model.keys)
+    if model.keys[slot] != key:
+        model.keys[slot], model.known[slot] = key, _residual_cost(model, target, weights, variance)
+    return price + model.known[slot]
+
+
+@kernel
+def _score_slide(model: _Model, state: _State, start: int, stop: int, gains: np.ndarray) -> None:
+    """Write to ``gains`` the log-likelihood gained by moving from ``start`` to each position."""
+    order, positions, all_weights, all_wanted, costs, pair_costs = state
+    mover, is_later, step = order[start], stop > start, 1 if stop > start else -1
+    weights, wanted, cost = all_weights[mover].copy(), all_wanted[mover].copy(), costs[mover]
+    allowed, spare, gain = wanted.copy(), wanted.copy(), 0.0
+    for variable in range(len(order)):
+        allowed[variable] = positions[variable] < start
+    for position in range(start + step, stop + step, step):
+        other = order[position]
+        # Passing a variable changes a regression only if it takes a parent or offers a wanted one.
+        if all_weights[other, mover] != 0 if is_later else all_wanted[other, mover]:
+            allowed[other], allowed[mover] = False, not is_later
+            gain += costs[other] - _fit(model, other, allowed, all_weights[other].copy(), spare)
+        allowed[other], allowed[mover] = is_later, False
+        if wanted[other] if is_later else weights[other] != 0:
+            gain += cost
+            cost = _fit(model, mover, allowed, weights, wanted)
+            gain -= cost
+        gain += step * (pair_costs[mover, other] - pair_costs[other, mover])
+        gains[position] = gain
+        if gain < -_HOPELESS * model.values.shape[1]:
+            break
+
+
+@kernel
+def _refit(model: _Model, state: _State, mover: int) -> None:
+    """Bring up to date the regressions that ``mover`` may have changed, or with -1 all."""
+    _, positions, weights, wanted, costs, _ = state
+    allowed = wanted[0].copy()
+    for target in range(len(costs)):
+        is_after = positions[target] > positions[mover]
+        is_due = wanted[target, mover] if is_after else weights[target, mover] != 0
+        if is_due or target == mover or mover < 0:
+            for variable in range(len(costs)):
+                allowed[variable] = positions[variable] < positions[target]
+            costs[target] = _fit(model, target, allowed, weights[target], wanted[target])
+
+
+@kernel
+def _sweep(
+    model: _Model,
+    state: _State,
+    variables: np.ndarray,
+    precedes: np.ndarray,
+    gains: np.ndarray,
+    lean: int,
+) -> None:
+    for variable in variables:
+        start, own = state.positions[variable], gains[variable]
+        for position in range(len(own)):
+            own[position] = 0.0 if position == start else -np.inf
+        for stop in free_range(state.order, start, precedes):
+            if stop != start:
+                _score_slide(model, state, start, stop, own)
+        best = best_position(own, lean > 0)
+        if lean and best != start:
+            shift(state.order, state.positions, start, best)
+            _refit(model, state, variable)
 
 
 class SparseLikelihood:
     """An order, its regressions, and what moving a variable would gain."""
 
-    def __init__(self, sample: Sample, order: list[int]) -> None:
-        size = sample.n_variables
-        self._sample = sample
-        self._values = sample.values.astype(np.float32)
-        self._taps = smoothing_taps(sample.n_rows)
-        self.penalty = math.log(size) + 1.5  # nats; chance seldom gives a variable a parent
-        self._share = -math.expm1(-2 * self.penalty / sample.n_rows)
-        self._hopeless = -_HOPELESS * sample.n_rows if size > MANY_VARIABLES else -math.inf
-        self._limit = most_parents(sample)
-        self.order = list(order)
-        self._order, self._positions = np.array(order), np.argsort(order)
-        self._known: dict[tuple[int, bytes], float] = {}
-        self.weights = np.zeros((size, size))  # [to, from]
-        self.wanted = np.zeros((size, size), bool)
-        self.costs = np.empty(size)
-        for position, variable in enumerate(order):
-            self._refit(variable, self._positions < position)
+    def __init__(
+        self,
+        sample: Sample,
+        order: list[int],
+        noise: Noise = Noise.ANY_SHAPE,
+        levels: Levels | None = None,
+        pair_costs: np.ndarray | None = None,
+    ) -> None:
+        size, n_rows = sample.values.shape
+        taps, n_slots = smoothing_taps(n_rows), 64 * size * (noise != Noise.GAUSSIAN) + 1
+        # Nats; chance seldom gives a variable a parent.
+        self.penalty = math.log(size) + 1
+        self._model = _Model(
+            noise.value,
+            sample.correlation,
+            sample.single,
+            np.zeros(size) if levels is None else np.where(levels.is_binary, np.inf, levels.steps),
+            taps,
+            gaussian_entropy(taps),
+            n_rows**0.4 / 2,  # half the degrees of freedom that the smoothing leaves
+            self.penalty,
+            most_parents(sample),
+            _SALTS,
+            np.zeros(n_slots, np.int64),
+            np.empty(n_slots),
+        )
+        self.order, self.costs = np.array(order), np.empty(size)
+        self.weights, self.wanted = np.zeros((size, size)), np.zeros((size, size), bool)
+        self._state = _State(
+            self.order,
+            np.argsort(order),
+            self.weights,
+            self.wanted,
+            self.costs,
+            np.zeros((size, size)) if pair_costs is None else pair_costs,
+        )
+        _refit(self._model, self._state, -1)
 
     def cost(self) -> float:
         """Return minus the penalised log-likelihood, up to a constant."""
-        return self.costs.sum()
+        positions = self._state.positions
+        return self.costs.sum() + self._state.pair_costs[positions[:, None] < positions].sum()
 
-    def score(self, start: int, stop: int, gains: np.ndarray) -> None:
-        """Fill in ``gains`` for the positions after ``start``, up to and including ``stop``."""
-        step = 1 if stop > start else -1
-        mover = self.order[start]
-        weights, wanted = self.weights[mover].copy(), self.wanted[mover].copy()
-        mover_cost, spare = self.costs[mover], np.empty_like(wanted)
-        # Passing a variable changes a regression only if it takes a parent or offers a wanted one.
-        affected = self.weights[:, mover] != 0 if step > 0 else self.wanted[:, mover]
-        others = self._order[start + 1 : stop + 1] if step > 0 else self._order[stop:start][::-1]
-        changes, total = np.zeros(len(others)), 0.0
-        matters, index = (affected | (wanted if step > 0 else weights != 0))[others], 0
-        while index < len(others):
-            index += int(matters[index:].argmax())
-            if not matters[index]:
-                break
-            position, other, gain = start + step * (index + 1), others[index], 0.0
-            if wanted[other] if step > 0 else weights[other]:
-                allowed = self._positions < position + (step > 0)
-                allowed[mover] = False
-                gain += mover_cost
-                mover_cost = self.fit(mover, allowed, weights, wanted)
-                gain -= mover_cost
-                matters = (affected | (wanted if step > 0 else weights != 0))[others]
-            if affected[other]:
-                allowed = self._positions < position
-                allowed[mover] = step < 0
-                gain += self.costs[other]
-                gain -= self.fit(other, allowed, self.weights[other].copy(), spare)
-            changes[index], total = gain, total + gain
-            index += 1
-            if total < self._hopeless:
-                changes[index:] = -np.inf
-                break
-        gains[self._positions[others]] = changes.cumsum()
-
-    def move(self, start: int, stop: int) -> None:
-        """Move the variable at ``start`` to ``stop``."""
-        mover = self.order.pop(start)
-        self.order.insert(stop, mover)
-        low, high = min(start, stop), max(start, stop) + 1
-        self._order[low:high] = self.order[low:high]
-        self._positions[self._order[low:high]] = np.arange(low, high)
-        is_after = self._positions > stop
-        affected = np.where(is_after, self.wanted[:, mover], self.weights[:, mover] != 0)
-        affected[mover] = True
-        for variable in np.flatnonzero(affected):
-            self._refit(variable, self._positions < self._positions[variable])
-
-    def _refit(self, target: int, allowed: np.ndarray) -> None:
-        self.costs[target] = self.fit(target, allowed, self.weights[target], self.wanted[target])
+    def sweep(
+        self, variables: np.ndarray, precedes: np.ndarray, gains: np.ndarray, lean: int
+    ) -> None:
+        """Score each variable's moves, and make the best unless ``lean`` is 0."""
+        _sweep(self._model, self._state, variables, precedes, gains, lean)
 
     def fit(
         self, target: int, allowed: np.ndarray, weights: np.ndarray, wanted: np.ndarray
     ) -> float:
         """Choose ``allowed`` parents, from ``weights`` and into them, and return their cost."""
-        variance = choose_parents(
-            self._sample.correlation, target, allowed, self._share, self._limit, weights, wanted
-        )
-        key = target, (weights != 0).nonzero()[0].tobytes()
-        if key not in self._known:
-            self._known[key] = self._regression_cost(target, weights, variance)
-        return self._known[key]
-
-    def _regression_cost(self, target: int, weights: np.ndarray, variance: float) -> float:
-        return _cost(self._values, self._taps, self.penalty, target, weights, variance)
+        return _fit(self._model, target, allowed, weights, wanted)

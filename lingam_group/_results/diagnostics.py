@@ -9,13 +9,13 @@ from .._input.copies import find_copies
 from .._input.extremes import Tempered
 from .._input.levels import count_distinct
 from .._input.prior import Prior
+from .._input.rows import Rows
 from .._input.table import Table, listing, quoted, row_labels
 from .._inside.resolve import Resolution
 from .._numeric.gaussianity import looks_gaussian
 from .._numeric.graphs import block_labels, by_variable, flatten
-from .._numeric.serial import row_worth
 from .._order.innovations import Regressions, regress_along
-from .._search.rivals.explain import Explained
+from .._search import BlockOrder
 
 _FEW_VALUES = 9
 _MANY_REPEATS = 0.05
@@ -33,20 +33,20 @@ class GroupLiNGAMWarning(UserWarning):
     """
 
 
-def _coarse_columns(table: Table, found: Explained, edges: np.ndarray) -> list[str]:
-    counts = found.case.levels.counts
+def _coarse_columns(names: list[str], rows: Rows, edges: np.ndarray, is_weighed: bool) -> list[str]:
+    counts = rows.levels.counts
     is_coarse = (counts > 0) & (counts <= _FEW_VALUES)
-    if found.misfit is not None:
+    if is_weighed:
         # Steps are allowed for, which orders a yes or no column against a continuous one.
         is_related = (edges | edges.T)[:, is_coarse].any(axis=1)
         is_coarse &= (counts > 2) | is_related
-    listed = listing(f"'{table.names[i]}' ({counts[i]})" for i in np.flatnonzero(is_coarse))
+    listed = listing(f"'{names[i]}' ({counts[i]})" for i in np.argsort(rows.columns) if is_coarse[i])
     if not listed:
         return []
     consequence = (
         "Such a column cannot be a linear effect plus independent noise, so it tends to be put "
         "first or into a block. Leave delta and measure at their defaults, which allow for that"
-        if found.misfit is None
+        if not is_weighed
         else "The search allows for the steps, but they hide much of what shows a direction, most "
         "of all between two such columns. Check the order with bootstrap()"
     )
@@ -56,13 +56,13 @@ def _coarse_columns(table: Table, found: Explained, edges: np.ndarray) -> list[s
     ]
 
 
-def _repeated_rows(table: Table, tempered: Tempered, found: Explained) -> list[str]:
+def _repeated_rows(table: Table, rows: Rows) -> list[str]:
     n_rows = table.values.shape[1]
-    n_repeats = found.case.n_copies
+    n_repeats = rows.n_copies
     if n_repeats:
         consequence = "The search counted each once, but weights and their errors use them all"
     elif all(count_distinct(column) < (1 - _MANY_REPEATS) * n_rows for column in table.values):
-        n_repeats = len(find_copies(tempered.sample))
+        n_repeats = len(find_copies(rows.tempered.sample))
         consequence = "Repeats look like dependence, and can make false blocks"
     if n_repeats <= _MANY_REPEATS * n_rows:
         return []
@@ -95,15 +95,15 @@ def _missing_value_codes(table: Table) -> list[str]:
     ]
 
 
-def _few_independent_rows(found: Explained) -> list[str]:
-    n_rows = found.case.sample.n_rows
-    effective = n_rows * row_worth(found.case.autocorrelation)
+def _few_independent_rows(rows: Rows) -> list[str]:
+    n_rows = rows.tempered.sample.n_rows
+    effective = n_rows * rows.memory.row_worth
     if effective > min(_FEW_ROWS, n_rows / 2):
         return []
     return [
         f"Neighbouring rows are so alike that the {n_rows} count as about {effective:.0f} "
-        "independent ones, too few to trust an order or to find a block. For a time series, "
-        "take differences or use lingam.VARLiNGAM; for rows in groups, centre each group."
+        "independent ones, too few to trust an order or to find a block. If they come in groups, "
+        "centre each group; if they follow in time, take differences or use lingam.VARLiNGAM."
     ]
 
 
@@ -148,13 +148,14 @@ def _gaussian_pairs(
 
 def diagnose(
     table: Table,
-    tempered: Tempered,
-    found: Explained,
+    rows: Rows,
+    found: BlockOrder,
     prior: Prior,
     inside: list[Resolution] | None,
+    is_weighed: bool,
 ) -> list[str]:
     """Return a message for each reason to doubt the blocks that were ``found``."""
-    blocks = found.order.blocks
+    blocks, tempered, names = found.blocks, rows.tempered, [table.names[i] for i in rows.columns]
     order = flatten(blocks)
     labels = block_labels(blocks)[order]
     regressions = regress_along(tempered.sample, order)
@@ -162,19 +163,19 @@ def diagnose(
     innovations = regressions.weights @ tempered.sample.values[:, ::step]
 
     edges = by_variable(regressions.edges, order)
-    messages = _coarse_columns(table, found, edges) + _repeated_rows(table, tempered, found)
+    messages = _coarse_columns(names, rows, edges, is_weighed) + _repeated_rows(table, rows)
 
     messages += _missing_value_codes(table)
-    messages += _few_independent_rows(found)
+    messages += _few_independent_rows(rows)
     wild = _wild_rows(tempered, regressions.weights, innovations, labels)
     if len(wild):
         messages.append(
-            f"Wild rows, counted from 0: {row_labels(table, wild)}. These outliers lie far from "
+            f"Wild rows, counted from 0: {row_labels(table, np.sort(wild))}. These outliers lie far from "
             "the pattern of the rest and may be mistyped. The 'moments' search limits their "
             "influence, but the coefficients use them in full. Correct or drop them."
         )
     pairs = [
-        f"({quoted(table.names, pair)})"
+        f"({quoted(names, pair)})"
         for pair in np.take(order, _gaussian_pairs(regressions, innovations, labels))
         if prior.allowed[tuple(pair)] and not prior.paths[tuple(pair)]
     ]
@@ -188,7 +189,7 @@ def diagnose(
         cause = (
             "Hidden causes or feedback may tie them all, or the relations may be not quite linear, "
             "which many rows will always show. Set delta to tolerate some dependence"
-            if found.misfit is None
+            if not is_weighed
             else "Ordinary misfit does not explain the ties, so a hidden cause or feedback may act "
             "on them all. "
             + (

@@ -31,6 +31,7 @@ class Fit:
     notes: list[str]
     warnings: list[str]
     dropped_ties: np.ndarray | None = None
+    tie_probabilities: np.ndarray | None = None  # of ``ties``
     errors: np.ndarray | None = None
     kinds: list[str] | None = None  # of the blocks, if they were resolved
     exogenous: list[int] = field(default_factory=list)  # as declared

@@ -10,7 +10,7 @@ from .._search import Reason
 from .fit import Fit, require_stored
 
 
-def ties_frame(fit: Fit) -> pd.DataFrame:
+def ties_frame(fit: Fit, detail: bool) -> pd.DataFrame:
     """Return a row for each tie: those kept, then those dropped, each strongest first."""
     dropped, nodes = require_stored(fit.dropped_ties, "ties()"), np.array(fit.nodes, object)
 
@@ -20,10 +20,11 @@ def ties_frame(fit: Fit) -> pd.DataFrame:
     def p_value(surprise: float) -> float:
         return math.nan if math.isinf(surprise) else math.exp(-max(surprise, 0))
 
-    ties = sorted(fit.ties, key=lambda tie: -tie[3])
+    ranked = sorted(range(len(fit.ties)), key=lambda index: -fit.ties[index][3])
+    ties = [fit.ties[index] for index in ranked]
     dropped = dropped[np.argsort(-dropped["dependence"], kind="stable")]
     texts = np.array([reason.text for reason in Reason], object)
-    return pd.DataFrame(
+    frame = pd.DataFrame(
         {
             "first": [side(tie[0]) for tie in ties] + nodes[dropped["first"]].tolist(),
             "second": [side(tie[1]) for tie in ties] + nodes[dropped["second"]].tolist(),
@@ -35,6 +36,10 @@ def ties_frame(fit: Fit) -> pd.DataFrame:
             "reason": pd.Series([""] * len(ties) + texts[dropped["reason"]].tolist(), dtype=object),
         }
     )
+    if detail:
+        kept = require_stored(fit.tie_probabilities, "ties(detail=True)")[ranked]
+        frame["probability"] = np.append(kept, dropped["probability"])
+    return frame
 
 
 def edges_frame(fit: Fit) -> pd.DataFrame:

@@ -4,31 +4,30 @@ import numpy as np
 
 from .._input.table import Table, quoted, row_labels
 from .._inside.resolve import Resolution
-from .._search.rivals.explain import Explained
-from .._search.rivals.rules import Misfit
+from .._numeric.sample import Sample
+from .._search import BlockOrder
 from .summary import format_block
 
 _STRONG_SKEW = 2.0
 
 
 def remarks(
-    table: Table, downweighted: np.ndarray, found: Explained, inside: list[Resolution] | None
+    table: Table, sample: Sample, downweighted: np.ndarray, found: BlockOrder, inside: list[Resolution] | None
 ) -> list[str]:
     """Return the notes for the summary."""
     notes = []
     if len(downweighted):
         rows = row_labels(table, downweighted)
         notes.append(f"Extreme rows given less weight in the search: {rows}")
-    for block, resolution in zip(found.order.blocks, inside or [], strict=False):
+    for block, resolution in zip(found.blocks, inside or [], strict=False):
         if resolution.remark:
             notes.append(f"{format_block(block, table.names)} {resolution.remark}.")
-    if found.misfit is Misfit.SEVERE:
+    if found.has_misfit:
         notes.append(
             "Most edges fit the linear model only roughly, so a direction can be wrong and a weak "
             "hidden cause missed. Give what you know of the order as prior_knowledge."
         )
-    if found.has_misfit:
-        values = found.case.sample.values
+        values = sample.values
         skews = np.einsum("ij,ij,ij->i", values, values, values) / values.shape[1]
         skewed = np.flatnonzero((skews > _STRONG_SKEW) & (table.values.min(axis=1) > 0))
         if len(skewed):

@@ -33,9 +33,10 @@ def format_block(block: Sequence[int], names: Sequence[str]) -> str:
     return "{" + ", ".join(shown(names[variable]) for variable in block) + "}"
 
 
-def _format_tie(tie: PlainTie, names: Sequence[str]) -> str:
+def _format_tie(tie: PlainTie, probability: float, names: Sequence[str]) -> str:
     first, second, surprise, dependence = tie
     text = f"{format_block(first, names)} and {format_block(second, names)}: "
+    text += "" if math.isnan(probability) else f"probability {min(probability, 0.99):.2f}, "
     text += f"dependence {dependence:.3g}"
     if math.isinf(surprise):
         return text
@@ -50,13 +51,14 @@ def _evidence(fit: Fit) -> list[str]:
         else "subsets gave contradictory orders"
     )
     labels = block_labels(blocks)
-    by_block: list[list[PlainTie]] = [[] for _ in blocks]
-    for tie in sorted(ties, key=lambda tie: -tie[3]):
-        by_block[labels[tie[0][0]]].append(tie)
+    chances = np.full(len(ties), np.nan) if fit.tie_probabilities is None else fit.tie_probabilities
+    by_block: list[list[tuple[PlainTie, float]]] = [[] for _ in blocks]
+    for tie, chance in sorted(zip(ties, chances, strict=True), key=lambda one: -one[0][3]):
+        by_block[labels[tie[0][0]]].append((tie, chance))
     lines = []
     for block, own in zip(blocks, by_block, strict=True):
         if len(block) > 1:
-            details = [_format_tie(tie, names) for tie in own[:_MOST_TIES]]
+            details = [_format_tie(*tie, names) for tie in own[:_MOST_TIES]]
             if len(own) > _MOST_TIES:
                 details.append(f"and {len(own) - _MOST_TIES} weaker")
             lines.append(format_block(block, names))
@@ -70,7 +72,7 @@ def _set_aside(dropped: np.ndarray, names: Sequence[str]) -> list[str]:
     totals = np.bincount(dropped["reason"], dropped["dependence"], len(Reason))
     for reason in map(Reason, np.argsort(-totals)[: np.count_nonzero(totals)]):
         own = dropped[dropped["reason"] == reason]
-        first, second, _, dependence, _ = own[own["dependence"].argmax()]
+        first, second, _, dependence, *_ = own[own["dependence"].argmax()]
         count = "1 tie:" if len(own) == 1 else f"{len(own)} ties, the strongest"
         lines.append(
             f"{reason.text}, {count} {shown(names[first])} and {shown(names[second])} "

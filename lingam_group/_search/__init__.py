@@ -1,6 +1,7 @@
 """Searches for a block order. They take and return plain arrays and lists."""
 
 import math
+from collections.abc import Callable
 from enum import IntEnum
 from typing import NamedTuple, Protocol
 
@@ -15,6 +16,7 @@ class Tie(NamedTuple):
     first: list[int]
     second: list[int]
     evidence: Evidence
+    probability: float = math.nan  # that a hidden cause or feedback is behind it
 
 
 class Reason(IntEnum):
@@ -38,7 +40,14 @@ class Reason(IntEnum):
 
 # Misfit can tie every pair of a thousand variables, so dropped ties are records and not objects.
 DROPPED_TIE = np.dtype(
-    [("first", "i4"), ("second", "i4"), ("surprise", "f8"), ("dependence", "f8"), ("reason", "i1")]
+    [
+        ("first", "i4"),
+        ("second", "i4"),
+        ("surprise", "f8"),
+        ("dependence", "f8"),
+        ("reason", "i1"),
+        ("probability", "f8"),
+    ]
 )
 
 
@@ -49,7 +58,7 @@ def dropped_ties(
     records = np.empty(pairs.sum(), DROPPED_TIE)
     records["first"], records["second"] = pairs.nonzero()
     records["surprise"], records["dependence"] = surprise[pairs], dependence[pairs]
-    records["reason"] = reasons
+    records["reason"], records["probability"] = reasons, math.nan
     return records
 
 
@@ -59,6 +68,19 @@ class BlockOrder(NamedTuple):
     blocks: list[list[int]]
     ties: list[Tie]
     dropped: np.ndarray = np.empty(0, DROPPED_TIE)
+    has_misfit: bool = False  # all over the table; looked for only where ties are weighed
+
+    def renumbered(self, columns: np.ndarray) -> "BlockOrder":
+        """Return the same result, with variable ``i`` called ``columns[i]``."""
+        names, dropped = columns.tolist(), self.dropped.copy()
+        for side in ("first", "second"):
+            dropped[side] = columns[dropped[side]]
+
+        def renamed(variables: list[int]) -> list[int]:
+            return [names[variable] for variable in variables]
+
+        ties = [Tie(renamed(first), renamed(second), *rest) for first, second, *rest in self.ties]
+        return BlockOrder(list(map(renamed, self.blocks)), ties, dropped, self.has_misfit)
 
 
 class Search(Protocol):
@@ -71,13 +93,15 @@ class Search(Protocol):
         """Return the next threshold at which the result may change, or infinity."""
 
 
-def distinct_steps(search: Search) -> list[tuple[float, list[list[int]]]]:
+def distinct_steps(
+    blocks_at: Callable[[float], list[list[int]]], next_delta: Callable[[float], float]
+) -> list[tuple[float, list[list[int]]]]:
     """Return each block order, with the smallest ``delta`` that gives it, from 0 up to a DAG."""
-    steps = [(0.0, search.at(0.0).blocks)]
+    steps = [(0.0, blocks_at(0.0))]
     delta = 0.0
     while delta < math.inf and max(map(len, steps[-1][1])) > 1:
-        delta = search.next_delta(delta)
-        blocks = search.at(delta).blocks
+        delta = next_delta(delta)
+        blocks = blocks_at(delta)
         if all(blocks != seen for _, seen in steps):
             steps.append((delta, blocks))
     return steps

@@ -102,7 +102,7 @@ class CoveringSearch:
         votes, refused = np.zeros((size, size), int), []
         for subset in track(self._subsets, "subsets", self._splitter.verbose):
             search = self._splitter, subset, self._alpha, delta, known
-            blocks, ties, _ = split_exhaustively(*search)
+            blocks, ties, *_ = split_exhaustively(*search)
             order = flatten(blocks)
             found = _implied_orders(self._sample, blocks)
             votes[np.ix_(order, order)] += found

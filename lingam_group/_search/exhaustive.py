@@ -64,7 +64,7 @@ class ExhaustiveSearch:
 
     def at(self, delta: float) -> BlockOrder:
         """Return the block order when dependence up to ``delta`` is tolerated."""
-        blocks, ties, _ = self._split(delta)
+        blocks, ties, *_ = self._split(delta)
         return BlockOrder(reorder_within(self._sample, blocks, self._precedes), ties)
 
     def next_delta(self, delta: float) -> float:

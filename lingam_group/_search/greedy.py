@@ -117,6 +117,6 @@ def greedy_search(
         linkage = propose(sample, order, alpha)
     if measure is moments:
         return link(sample, order, alpha) if is_rationed else linkage
-    weights, edges = regress_along(sample, order)[:2]
-    tests = _measure_edges(measure, weights @ sample.values, edges)
-    return Linkage(order, edges, tests, alpha)
+    regressions = regress_along(sample, order)
+    tests = _measure_edges(measure, regressions.weights @ sample.values, regressions.edges)
+    return Linkage(order, regressions, tests, alpha)

@@ -5,7 +5,6 @@ runs freely first, and is bound only by the statements that its result breaks.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -21,10 +20,9 @@ from .._numeric.graphs import (
     same_block,
     topological_order,
 )
+from .._numeric.sample import Sample
 from .._order.innovations import regress_along
-from . import DROPPED_TIE, BlockOrder, Reason, Search, Tie
-from .rivals.case import Case
-from .rivals.explain import Explained, judge
+from . import DROPPED_TIE, BlockOrder, Reason, Tie
 
 _MOST_ROUNDS = 8
 _FAINT_EDGE = 2.5**2  # squared t-statistic
@@ -57,51 +55,33 @@ def _granting(wishes: list[np.ndarray]) -> list[int]:
     return topological_order(granted, np.arange(size))
 
 
-class InformedSearch:
-    """Runs ``start``, which takes [earlier, later] pairs to keep, until the knowledge holds."""
+class Knowledge:
+    """Prior knowledge about one sample, to which any way of finding blocks can be held."""
 
-    def __init__(
-        self, start: Callable[[np.ndarray | None], Search], case: Case, prior: Prior
-    ) -> None:
-        self._start, self._case, self._prior = start, case, prior
-        self._searches: dict[bytes, Search] = {}
+    def __init__(self, sample: Sample, prior: Prior) -> None:
+        self._sample, self._prior = sample, prior
 
     @cached_property
     def _precedes(self) -> np.ndarray:
         return self._prior.precedes  # a transitive closure, so worked out once
 
-    def at(self, delta: float) -> BlockOrder:
-        """Return the block order when dependence up to ``delta`` is tolerated."""
-        return self.judge(delta).order
-
-    def next_delta(self, delta: float) -> float:
-        """Return the next threshold at which the result may change, or infinity."""
-        return min(search.next_delta(delta) for search in self._searches.values())
-
-    def judge(self, delta: float | None) -> Explained:
-        """Return the result at ``delta``, or with None once rival explanations have been heard."""
-        prior = self._prior
-        if prior.is_empty:
-            return self._run(None, delta)
-        bound = np.zeros_like(prior.paths)
+    def obey(self, find: Callable[[np.ndarray | None], BlockOrder]) -> BlockOrder:
+        """Run ``find``, which takes [earlier, later] pairs to keep, until the knowledge holds."""
+        if self._prior.is_empty:
+            return find(None)
+        bound = np.zeros_like(self._prior.paths)
         for _ in range(_MOST_ROUNDS):
-            found = self._run(bound if bound.any() else None, delta)
-            edges = self._edges(found.order.blocks)
+            found = find(bound if bound.any() else None)
+            edges = self._edges(found.blocks)
             used, bound = bound, self._bind(bound, found, edges)
             if (used == bound).all():
                 break
-        order = self._set_exogenous_apart(found.order, edges)
-        return found._replace(order=order._replace(blocks=self._listed(order.blocks, edges, used)))
-
-    def _run(self, precedes: np.ndarray | None, delta: float | None) -> Explained:
-        key = b"" if precedes is None else precedes.tobytes()
-        if key not in self._searches:
-            self._searches[key] = self._start(precedes)
-        return judge(self._searches[key], replace(self._case, precedes=precedes), delta)
+        found = self._set_exogenous_apart(found, edges)
+        return found._replace(blocks=self._listed(found.blocks, edges, used))
 
     def _edges(self, blocks: list[list[int]], critical: float | None = None) -> np.ndarray:
         order = flatten(blocks)
-        edges = regress_along(self._case.sample, order, critical=critical).edges
+        edges = regress_along(self._sample, order, critical=critical).edges
         return by_variable(edges, order)
 
     def _set_exogenous_apart(self, found: BlockOrder, edges: np.ndarray) -> BlockOrder:
@@ -117,7 +97,7 @@ class InformedSearch:
             if not crosses[np.ix_(members, members)].any():
                 kept.append(tie)
             elif len(members) == 2:
-                dropped.append((*members, *tie.evidence, Reason.PRIOR_KNOWLEDGE))
+                dropped.append((*members, *tie.evidence, Reason.PRIOR_KNOWLEDGE, tie.probability))
             else:  # a refused cut speaks of its block as a whole
                 rest = [[v for v in side if not is_exogenous[v]] for side in tie[:2]]
                 kept += [Tie(rest[0], rest[1], tie.evidence)] if all(rest) else []
@@ -125,11 +105,12 @@ class InformedSearch:
         is_untouched = ~(mates & crosses).any(axis=1)
         links = (links | (mates & is_untouched[:, None])) & ~crosses
         blocks = ordered_components(edges | links, flatten(found.blocks))
-        return BlockOrder(blocks, kept, np.append(found.dropped, np.array(dropped, DROPPED_TIE)))
+        records = np.append(found.dropped, np.array(dropped, DROPPED_TIE))
+        return BlockOrder(blocks, kept, records, found.has_misfit)
 
-    def _bind(self, bound: np.ndarray, found: Explained, edges: np.ndarray) -> np.ndarray:
+    def _bind(self, bound: np.ndarray, found: BlockOrder, edges: np.ndarray) -> np.ndarray:
         """Return ``bound`` with the orders added that would mend what ``found`` breaks."""
-        prior, blocks = self._prior, found.order.blocks
+        prior, blocks = self._prior, found.blocks
         precedes = self._precedes
         joined = edges | same_block(blocks) | (prior.paths & prior.paths.T)
         is_broken = component_labels(joined | precedes).max() < component_labels(joined).max()
@@ -149,7 +130,7 @@ class InformedSearch:
         broken &= ~prior.no_paths.T & (prior.allowed | ~plain) & ~precedes
         if broken.any():
             bound = precedes if (precedes & ~bound).any() else bound
-        strength = np.abs(self._case.sample.correlation)[broken]
+        strength = np.abs(self._sample.correlation)[broken]
         for source, target in np.argwhere(broken)[np.argsort(-strength)]:
             bound = _with_order(bound, target, source)
         return bound

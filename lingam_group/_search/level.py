@@ -10,13 +10,16 @@ _FAR_BEYOND = 15.0
 _FAR_COUNTS_AS = 0.2
 
 
+def shares_of_alpha(suspicion: np.ndarray) -> np.ndarray:
+    """Give most of alpha to the [earlier, later] positions by suspicion, and the rest to all."""
+    is_pair = ~np.tri(len(suspicion), dtype=bool)
+    weights = _SHARE_FOR_EDGES * suspicion / max(suspicion.sum(), 1e-9)
+    return is_pair * (weights + (1 - weights.sum()) / max(is_pair.sum(), 1))
+
+
 def significant_pairs(surprise: np.ndarray, edges: np.ndarray, alpha: float) -> np.ndarray:
     """Return the [earlier, later] positions that are dependent, with most of alpha on the edges."""
-    is_pair = np.triu(np.ones_like(edges), 1)
-    weights = _SHARE_FOR_EDGES * edges / max(edges.sum(), 1)
-    return step_up(
-        surprise, is_pair * (weights + (1 - weights.sum()) / max(is_pair.sum(), 1)), alpha
-    )
+    return step_up(surprise, shares_of_alpha(edges), alpha)
 
 
 def step_up(surprise: np.ndarray, weights: np.ndarray, alpha: float) -> np.ndarray:

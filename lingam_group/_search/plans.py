@@ -28,7 +28,7 @@ class Plan(Protocol):
         """Raise a DegenerateDataError if the search needs more rows."""
 
     def start(
-        self, splitter: Splitter, alpha: float, seed: int, precedes: np.ndarray | None
+        self, splitter: Splitter, alpha: float, seed: int, serial: bool, precedes: np.ndarray | None
     ) -> Search:
         """Return the search for the splitter's sample and measure."""
 
@@ -70,13 +70,15 @@ class WholeTable:
             )
 
     def start(
-        self, splitter: Splitter, alpha: float, seed: int, precedes: np.ndarray | None
+        self, splitter: Splitter, alpha: float, seed: int, serial: bool, precedes: np.ndarray | None
     ) -> Search:
         """Return the greedy search or the exhaustive one."""
         if not self._is_greedy:
             return ExhaustiveSearch(splitter, alpha, precedes)
         sample = splitter.sample
-        return greedy_search(sample, guess_order(sample), alpha, precedes, splitter.verbose)
+        return greedy_search(
+            sample, guess_order(sample), alpha, precedes, splitter.verbose, serial=serial
+        )
 
 
 @dataclass(frozen=True)
@@ -111,7 +113,7 @@ class Subsets:
             )
 
     def start(
-        self, splitter: Splitter, alpha: float, seed: int, precedes: np.ndarray | None
+        self, splitter: Splitter, alpha: float, seed: int, serial: bool, precedes: np.ndarray | None
     ) -> Search:
         """Return the covering's search, or the greedy search from its order."""
         sample, is_random = splitter.sample, self.covering == "random"
@@ -129,4 +131,4 @@ class Subsets:
             return covering
         # One start for every delta, so that a path of block orders shares it.
         start = flatten(covering.at(default_delta(self.measure)).blocks)
-        return greedy_search(sample, start, alpha, precedes, splitter.verbose, splitter.measure)
+        return greedy_search(sample, start, alpha, precedes, splitter.verbose, splitter.measure, serial)

@@ -1,0 +1,73 @@
+"""The likeliest order when curves, uneven noise, steps and a shared scale are allowed for."""
+
+import math
+
+import numpy as np
+
+from .._input.levels import Levels
+from .._numeric.entropy import entropy, smoothing_taps, spread_entropy
+from .._numeric.jit import kernel
+from .._numeric.sample import Sample
+from .climb import climb, obeying
+from .innovations import regress_along
+from .sparse import Noise, SparseLikelihood
+
+_PAIR_SHARE = 0.3  # of what a pair alone sees; more lets hidden third variables mislead
+_MOST_PARTNERS = 12  # for each variable, so that the work does not grow with their square
+
+
+@kernel
+def _joint_entropies(
+    values: np.ndarray, correlation: np.ndarray, pairs: np.ndarray, taps: np.ndarray
+) -> np.ndarray:
+    """Return the entropy of one variable plus that of another's residual on it."""
+    joint, n_rows = np.zeros(pairs.shape), values.shape[1]
+    residual, scratch = np.empty(n_rows, np.float32), np.empty(n_rows, np.float32)
+    for a in range(len(values)):
+        own = entropy(values[a], taps)
+        for b in range(len(values)):
+            if pairs[a, b]:
+                for i in range(n_rows):
+                    residual[i] = values[b, i] - np.float32(correlation[a, b]) * values[a, i]
+                joint[a, b] = own + spread_entropy(residual, 0.0, taps, scratch)
+    return joint
+
+
+def direction_costs(sample: Sample, levels: Levels) -> np.ndarray:
+    """Return what each [earlier, later] order costs, as the two variables alone see it.
+
+    The whole likelihood will put an effect before a loop that it cannot fit; a pair is not misled.
+    """
+    size, n_rows = sample.values.shape
+    is_fine = ~levels.is_discrete & (size > 2)  # two variables have no third to misplace
+    strength = np.abs(sample.correlation - np.eye(size)) * np.outer(is_fine, is_fine)
+    is_close = (strength > 0) & (strength >= np.sort(strength)[:, -_MOST_PARTNERS:][:, :1])
+    pairs, taps = is_close | is_close.T, smoothing_taps(n_rows)
+    joint = _joint_entropies(sample.single, sample.correlation, pairs, taps)
+    return _PAIR_SHARE * n_rows * np.maximum(joint - joint.T, 0)
+
+
+def calmed(sample: Sample, order: list[int]) -> Sample:
+    """Return each row divided by its likely scale, if most pairs of innovations share one.
+
+    That keeps each linear relation. A shared scale gives flat noise heavy tails, which can turn
+    every direction around.
+    """
+    sizes = np.abs(sample.combine(regress_along(sample, order).weights))
+    shared = np.cov(sizes / sizes.mean(axis=1, keepdims=True))[np.triu_indices(len(order), 1)]
+    # Uneven noise links the sizes of a few pairs, and a shared scale those of all.
+    if len(shared) <= len(order) or shared.mean() < 2 * shared.std():
+        return sample
+    log_lengths = np.log(sizes.mean(axis=0) + 1e-6)
+    reliability = min(math.log1p(np.median(shared)) / log_lengths.var(), 1)
+    return sample.with_values(sample.values * np.exp(-reliability * log_lengths))
+
+
+def tolerant_order(
+    sample: Sample, start: list[int], levels: Levels, precedes: np.ndarray | None, verbose: bool
+) -> list[int]:
+    """Return the best order that the flexible likelihood reaches from ``start``."""
+    sample = sample if levels.is_discrete.any() else calmed(sample, start)
+    costs = direction_costs(sample, levels)
+    likelihood = SparseLikelihood(sample, obeying(start, precedes), Noise.FLEXIBLE, levels, costs)
+    return climb(likelihood, precedes, verbose).order

@@ -1,1 +1,0 @@
-"""Rival explanations: a tie stands only if ordinary misfit does not explain it."""

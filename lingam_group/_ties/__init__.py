@@ -1,0 +1,1 @@
+"""Weighs each tie: is a hidden cause or feedback behind it, or only ordinary misfit?"""

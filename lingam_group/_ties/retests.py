@@ -1,0 +1,101 @@
+"""The pair test again, on each tie as a duller or a rival explanation would leave it.
+
+A variable's drive is the standardised linear fit of its parents. Misfit acts through the drive or
+a parent's value, and a hidden cause through the earlier innovation.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._input.rows import Rows
+from .._measures.features import features_of
+from .._measures.pairs import judge_scores, score_listed
+from .._numeric.entropy import entropy, gaussian_entropy, smoothing_taps
+from .._numeric.rotation import best_rotation, turn
+from .._numeric.sample import standardise
+from .._numeric.serial import variance_inflation
+from .._order.flexible import repair
+from .._order.innovations import allow_for_steps
+from .._search.merge import Linkage
+
+_BATCH_CELLS = 200_000  # pairs times rows
+
+
+class Retests(NamedTuple):
+    """For each pair; dependence is in nats."""
+
+    repaired: np.ndarray  # dependence once a bend and a funnel are taken out of both
+    repaired_surprise: np.ndarray
+    rotated: np.ndarray  # dependence once the two are turned to their least entropy
+    angle: np.ndarray
+    on_value: np.ndarray  # of the later innovation on the earlier variable, or on its own drive
+
+
+class Retester:
+    """The innovations of a linkage on some of the rows, by position."""
+
+    def __init__(self, rows: Rows, linkage: Linkage) -> None:
+        sample = rows.judged
+        self._sample, self._serial, self._order = sample, rows.serial, np.array(linkage.order)
+        found = linkage.regressions
+        if sample is not rows.sample:
+            found = found._replace(weights=sample.whitening(linkage.order))
+        self._edges, self._taps = found.edges, smoothing_taps(sample.n_rows)
+        self._own, self._is_logistic = allow_for_steps(sample, linkage.order, found, rows.levels)
+
+    def non_gaussianity(self) -> np.ndarray:
+        """Return the nats by which each innovation's entropy falls short of a Gaussian's."""
+        entropies = np.array([entropy(row, self._taps) for row in self._own])
+        return np.maximum(gaussian_entropy(self._taps) - entropies, 0)
+
+    def retest(self, pairs: np.ndarray, shared_scale: float) -> Retests:
+        """Test (earlier, later) positions, less a scale of that size which all rows share."""
+        step = _BATCH_CELLS // self._sample.n_rows + 1
+        batches = [self._batch(pairs[i : i + step], shared_scale) for i in range(0, len(pairs), step)]
+        return Retests(*np.hstack(batches))
+
+    def _views(self, position: int) -> tuple[np.ndarray, ...]:
+        """Return a variable's value, its drive, and its repaired innovation."""
+        sample, variable = self._sample, self._order[position]
+        parents, repaired = self._order[self._edges[:, position]], self._own[position].copy()
+        drive = value = sample.single[variable]
+        if len(parents):
+            weights = sample.coefficients([variable], parents)[0]
+            weights /= np.sqrt(max(weights @ sample.correlation[variable, parents], 1e-12))
+            drive = weights.astype(np.float32) @ sample.single[parents]
+            repair(repaired, drive, rescale=not self._is_logistic[position])
+        return value, drive, repaired
+
+    def _batch(self, pairs: np.ndarray, shared_scale: float) -> np.ndarray:
+        used, places = np.unique(pairs, return_inverse=True)
+        (a, b), n_rows = places.reshape(-1, 2).T, self._sample.n_rows
+        values, drives, repaired = np.swapaxes([self._views(one) for one in used.tolist()], 0, 1)
+        own, rotated, angles = self._own[used], [], []
+        for first, second in zip(own[a], own[b], strict=True):
+            overlap = first @ second / np.float32(n_rows)  # steps leave a little
+            second = (second - overlap * first) / np.sqrt(max(1 - overlap**2, np.float32(1e-6)))
+            angles.append(best_rotation(first, second, self._taps, 3)[0])
+            rotated.append(turn(angles[-1]) @ [first, second])
+        series = np.vstack([own, standardise(repaired)[0], values, drives, *rotated], dtype="f4")
+        _, on_repaired, on_values, on_drives, on_rotated = len(used) * np.arange(5)
+        turned = on_rotated + 2 * np.arange(len(pairs))
+        listed = np.transpose(
+            [
+                np.concatenate([on_repaired + a, turned, on_values + a, on_drives + b]),
+                np.concatenate([on_repaired + b, turned + 1, b, b]),
+            ]
+        )
+        features = features_of(series, n_regressors=len(self._order) // 2)
+        scores = score_listed(features, listed).reshape(4, len(pairs), 5, 5)
+        stretch = features.stretch[listed].reshape(4, len(pairs), 2, 5)[:2]
+        scores[:2] -= shared_scale * n_rows**0.5 * stretch[:, :, 0, :, None] * stretch[:, :, 1, None]
+        scores[:, self._is_logistic[pairs[:, 1]], :, 1:] = 0
+        if self._serial:
+            memory = features.select(slice(len(used))).memory()
+            scores /= np.sqrt(variance_inflation(memory[a] @ memory[b].transpose(0, 2, 1)))
+        tests = judge_scores(scores, features.skew[listed].sum(axis=1), n_rows)
+        surprise, dependence = (table.reshape(4, -1) for table in tests)
+        return np.array(
+            [dependence[0], surprise[0], dependence[1], np.abs(angles), dependence[2:].max(axis=0)]
+        )

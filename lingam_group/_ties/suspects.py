@@ -1,0 +1,46 @@
+"""The default's test for ties, which looks hardest where a hidden cause or a loop would show.
+
+Both join a variable to another's innovation, and not just to its value. The regressions then give
+it the other's parents too, which a plain edge seldom does. Correlations are all that this reads,
+so spending the level by it keeps the level. Tables here are [earlier, later] positions.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._order.innovations import Regressions
+from .._search.level import shares_of_alpha, step_up
+
+_SEEN_Z = 2.0  # a slope this clear counts as there, though it may fall short of an edge
+# Suspicion of a plain edge, and of one from a root, which has no parents to pass on.
+_PLAIN, _FROM_ROOT = 0.04, 0.25
+# Nats that each test pays for a chance with the other. The aimed one is the better for hidden
+# causes, and the omnibus one for loops.
+_AIMED_COST, _OMNIBUS_COST = 0.5, 1.0
+
+
+class Suspects(NamedTuple):
+    """What this test finds of each pair."""
+
+    tied: np.ndarray
+    surprise: np.ndarray
+    suspicion: np.ndarray  # from 0 for no edge, to 1
+
+
+def _suspicion(found: Regressions) -> np.ndarray:
+    edges, n_parents = found.edges, found.edges.sum(axis=0)[:, None]
+    is_seen = edges if found.squares is None else found.squares > _SEEN_Z**2
+    passed_on = edges.T.astype(np.float32) @ is_seen
+    # Chance passes on one parent more easily than several.
+    weights = np.where(passed_on == n_parents, np.minimum(n_parents / 2, 1), _PLAIN)
+    return edges * np.where(n_parents == 0, _FROM_ROOT, weights)
+
+
+def find_suspects(
+    found: Regressions, omnibus: np.ndarray, aimed: np.ndarray, alpha: float
+) -> Suspects:
+    """Judge each pair by the better of two tests, with ``alpha`` shared out by suspicion."""
+    suspicion = _suspicion(found)
+    surprise = np.maximum(aimed - _AIMED_COST, omnibus - _OMNIBUS_COST)
+    return Suspects(step_up(surprise, shares_of_alpha(suspicion), alpha), surprise, suspicion)

@@ -98,13 +98,21 @@ def choose_parents(
     return variance
 
 
+@kernel
+def choose_all_parents(
+    correlation: np.ndarray, allowed: np.ndarray, shares: np.ndarray, limit: int, weights: np.ndarray
+) -> None:
+    """Run `choose_parents` for every variable; the matrices are [to, from]."""
+    wanted = allowed[0].copy()
+    for target in range(len(weights)):
+        row = weights[target]
+        choose_parents(correlation, target, allowed[target], shares[target], limit, row, wanted)
+
+
 def screen_parents(sample: Sample, allowed: np.ndarray) -> np.ndarray:
     """Return [to, from] weights on the ``allowed`` edges that stand out among so many."""
-    size = sample.n_variables
-    share = -math.expm1(-2 * math.log(max(size, 3)) / sample.n_rows)
-    weights, wanted = np.zeros((size, size)), np.empty(size, bool)
-    for target, row in enumerate(np.ascontiguousarray(allowed)):
-        choose_parents(
-            sample.correlation, target, row, share, most_parents(sample), weights[target], wanted
-        )
+    size, weights = sample.n_variables, np.zeros(allowed.shape)
+    shares = np.full(size, -math.expm1(-2 * math.log(max(size, 3)) / sample.n_rows))
+    allowed = np.ascontiguousarray(allowed)
+    choose_all_parents(sample.correlation, allowed, shares, most_parents(sample), weights)
     return weights

@@ -72,7 +72,7 @@ def likeliest_order(
 
     Sparsity alone finds the graph nearly, and the shapes of the residuals then turn what it left
     open. The dense likelihood also sees edges too faint to be chosen, but is blind where noise is
-    Gaussian, so its order stands only if it gains more than the sparse one loses.
+    Gaussian, so the orders that the two reach are judged by the sum of both.
     """
     size, order = sample.n_variables, obeying(start, precedes)
     thin = sample.thinned(max(_ENOUGH_ROWS, 2 * size))
@@ -81,13 +81,17 @@ def likeliest_order(
         # Regressing on hundreds of unrelated variables is slow, and adds more noise than edges.
         order = climb(SparseLikelihood(thin, order), precedes, verbose, patience=2).order
         return climb(SparseLikelihood(sample, order), precedes, verbose).order
-    sparse = climb(SparseLikelihood(thin, order), precedes, verbose)
-    likelihood = DenseLikelihood(sample, sparse.order, np.inf if thin is sample else _SETTLED)
-    before, dense = likelihood.cost(), climb(likelihood, precedes, verbose)
-    if dense.order == sparse.order:
-        return sparse.order
-    old, new = (SparseLikelihood(sample, one.order).cost() for one in (sparse, dense))
-    return dense.order if before - dense.cost > new - old else sparse.order
+    order = climb(SparseLikelihood(thin, order), precedes, verbose).order
+    likelihood = DenseLikelihood(sample, order, np.inf if thin is sample else _SETTLED)
+    first, dense = Summit(likelihood.cost(), order), climb(likelihood, precedes, verbose)
+    if dense.order == order:
+        return order
+    # The two have different local optima, so each can get the search out of the other's.
+    order = climb(SparseLikelihood(thin, dense.order), precedes, verbose).order
+    last = Summit(DenseLikelihood(sample, order).cost(), order)
+    return min(
+        (first, dense, last), key=lambda one: one.cost + SparseLikelihood(sample, one.order).cost()
+    ).order
 
 
 def reorder_within(

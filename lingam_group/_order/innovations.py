@@ -63,12 +63,12 @@ def allow_for_steps(
     is_logistic = levels.is_binary[order] & found.edges.any(axis=0)
     for position in np.flatnonzero((levels.counts[order] > 2) | is_logistic).tolist():
         variable, own = order[position], innovations[position]
-        values, weight = sample.single[variable], found.weights[position, variable]
         if is_logistic[position]:
-            fit_logistic(values, values - own / np.float32(weight), own)
-            own[:] = (values > 0) - own
+            parents = found.edges[np.argsort(order), position].astype(float)
+            fit_logistic(sample.single, variable, parents, own)
         else:
-            own += weight * levels.steps[variable] * rng.uniform(-0.5, 0.5, len(own))
+            step = found.weights[position, variable] * levels.steps[variable]
+            own += step * rng.uniform(-0.5, 0.5, len(own))
         own -= own.mean()
         own /= max(own.std(), 1e-12)
     return innovations, is_logistic

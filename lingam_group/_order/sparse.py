@@ -75,7 +75,7 @@ def _residual_cost(model: _Model, target: int, weights: np.ndarray, variance: fl
         gain = max(n_rows * (model.gaussian - entropy(residual, taps)), 1e-9)
         return n_rows * math.log(scale) - gain * gain / (gain + model.chance)
     if math.isinf(step):
-        return n_rows * fit_logistic(values[target], drive, residual)
+        return n_rows * fit_logistic(values, target, weights, residual)
     if variance > 1:
         return n_rows * spread_entropy(residual, step, taps, drive)
     for i in range(n_rows):

@@ -8,7 +8,7 @@ from .._input.levels import Levels
 from .._numeric.entropy import entropy, smoothing_taps, spread_entropy
 from .._numeric.jit import kernel
 from .._numeric.sample import Sample
-from .climb import climb, obeying
+from .climb import climb, guess_order, obeying
 from .innovations import regress_along
 from .sparse import Noise, SparseLikelihood
 
@@ -67,7 +67,16 @@ def tolerant_order(
     sample: Sample, start: list[int], levels: Levels, precedes: np.ndarray | None, verbose: bool
 ) -> list[int]:
     """Return the best order that the flexible likelihood reaches from ``start``."""
-    sample = sample if levels.is_discrete.any() else calmed(sample, start)
+    starts = [obeying(start, precedes)]
+    if levels.is_discrete.any():  # steps mislead the entropies that chose the start
+        guess = obeying(guess_order(sample), precedes)
+        starts.append(climb(SparseLikelihood(sample, guess, Noise.GAUSSIAN), precedes).order)
+    else:
+        sample = calmed(sample, start)
     costs = direction_costs(sample, levels)
-    likelihood = SparseLikelihood(sample, obeying(start, precedes), Noise.FLEXIBLE, levels, costs)
-    return climb(likelihood, precedes, verbose).order
+    likelihoods = (SparseLikelihood(sample, one, Noise.FLEXIBLE, levels, costs) for one in starts)
+    order = min(climb(likelihood, precedes, verbose) for likelihood in likelihoods).order
+    # The likelihood leaves unrelated variables anywhere. One with no cause in sight is more likely
+    # to be a faint cause of the others than their effect.
+    has_parents = SparseLikelihood(sample, order, Noise.GAUSSIAN).weights.any(axis=1)
+    return obeying(sorted(order, key=has_parents.__getitem__), precedes)

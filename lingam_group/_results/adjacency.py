@@ -47,6 +47,7 @@ class Pruning(NamedTuple):
         return weights
 
     def _prune(self, sample: Sample, order: list[int], allowed: np.ndarray) -> np.ndarray:
+        n_candidates = int(allowed.sum())
         is_screened = self.rows_are_few or (self.method != "none" and len(order) > _SCREEN_ABOVE)
         if is_screened:
             full = screen_parents(sample, allowed)
@@ -59,7 +60,7 @@ class Pruning(NamedTuple):
             return by_lasso_on_correlations(sample, full)
         if self.method == "none":
             return full
-        return by_bic(sample, full, allowed.sum(axis=1), self.worth)
+        return by_bic(sample, full, n_candidates, self.worth)
 
 
 class Edges(NamedTuple):

@@ -6,16 +6,20 @@ from collections.abc import Callable
 
 import numpy as np
 from joblib import effective_n_jobs
+from scipy.special import chdtrc
 
 from .._numeric.lars import lasso_by_bic
 from .._numeric.runtime import one_blas_thread, spread
 from .._numeric.sample import Sample
-from .._numeric.stepwise import choose_parents
+from .._numeric.stepwise import choose_all_parents
 
 # From (rows, variables) data, an order and the allowed edges, to pruned weights.
 Lasso = Callable[[np.ndarray, list[int], np.ndarray], np.ndarray]
 
-_SPARSE_FROM = 6  # candidates for each parent; in a denser graph, a faint edge is mostly real
+_BARS = np.geomspace(3, 40, 12)  # squared t-statistics to try
+# What an edge that chance is expected to give costs, beside each edge kept. At 2 the errors would
+# be fewest if the count of edges were exact; its noise favours low bars, so it takes more.
+_CHANCE_EDGE_COST = 6
 _SPREAD_FROM = 24  # regressions; fewer do not repay handing them to workers
 # scikit-learn swaps the process's warning filters as it checks input, which threads would garble.
 _ONE_LASSO_AT_A_TIME = threading.Lock()
@@ -50,23 +54,24 @@ def _lasso_supports(sample: Sample, full: np.ndarray, worth: float = 1.0) -> np.
     return chosen
 
 
-def by_bic(sample: Sample, full: np.ndarray, n_candidates: np.ndarray, worth: float) -> np.ndarray:
+def by_bic(sample: Sample, full: np.ndarray, n_candidates: int, worth: float) -> np.ndarray:
     """Choose parents by BIC along the adaptive lasso's path, then drop any that chance explains.
 
-    Chance offers more the more candidates there are for each parent. ``worth`` is that of one row
-    beside an independent one.
+    The bar for that rises until it takes more edges than chance would give, so it is high where
+    all edges are strong and low where many are faint. ``worth`` is that of one row beside an
+    independent one.
     """
-    chosen = _lasso_supports(sample, full, worth)
-    weights, wanted = chosen.astype(float), np.empty(len(full), bool)
-    counts = chosen.sum(axis=1)
-    # Squared t-statistics, which grow with the odds against an edge as in the extended BIC.
-    bars = 5 * np.log((n_candidates + 3) / (counts + 3)) * (n_candidates > _SPARSE_FROM * counts)
-    shares = -np.expm1(-bars / max(worth * sample.n_rows, 10))
-    for target, (count, share) in enumerate(zip(counts.tolist(), shares.tolist(), strict=True)):
-        if count:
-            row = chosen[target]
-            choose_parents(sample.correlation, target, row, share, count, weights[target], wanted)
-    return weights
+    weights = _lasso_supports(sample, full, worth).astype(float)
+    counts, best, least = np.count_nonzero(weights, axis=1), weights, math.inf
+    degrees, n_absent = np.maximum(worth * sample.n_rows - 1 - counts, 10), n_candidates - counts.sum()
+    costs, limit = _CHANCE_EDGE_COST * (n_absent + 1) * chdtrc(1, _BARS), int(counts.max()) + 1
+    for bar, cost in zip(_BARS.tolist(), costs.tolist(), strict=True):
+        choose_all_parents(sample.correlation, weights != 0, bar / (bar + degrees), limit, weights)
+        if (loss := cost - np.count_nonzero(weights)) < least:
+            best, least = weights.copy(), loss
+        if cost < 1:  # no higher bar could save as much as one edge
+            break
+    return best
 
 
 def _lasso_on_rows(

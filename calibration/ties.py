@@ -13,7 +13,12 @@ from worlds import KINDS, make_world, roster
 from lingam_group import GroupLiNGAM
 from lingam_group._input.rows import prepare
 from lingam_group._input.validation import DegenerateDataError, checked_sample
-from lingam_group._numeric.graphs import block_labels, component_labels, ordered_components, reachability
+from lingam_group._numeric.graphs import (
+    block_labels,
+    component_labels,
+    ordered_components,
+    reachability,
+)
 from lingam_group._pipeline import order_and_test
 from lingam_group._ties.evidence import Terms, gather
 from lingam_group._ties.weigh import decide
@@ -133,7 +138,9 @@ def left_out(pairs: pd.DataFrame, importance: np.ndarray) -> pd.DataFrame:
     costs = {term: loss([term]) - loss([]) for term in pairs.columns.difference(ABOUT, sort=False)}
     print(f"\nLog loss {loss([]):.4f}, and its rise without each term:")
     print(pd.Series(costs).round(4).to_string())
-    scored = pairs[ABOUT].assign(chance=expit(odds), all=importance, true=importance * pairs.is_true)
+    scored = pairs[ABOUT].assign(
+        chance=expit(odds), all=importance, true=importance * pairs.is_true
+    )
     bands = pd.cut(scored.chance, [0, 0.1, 0.3, 0.5, 0.7, 0.9, 1])
     sums = scored.groupby(bands, observed=True)[["true", "all"]].sum()
     print("Share true, by the probability given:", (sums["true"] / sums["all"]).round(2), sep="\n")

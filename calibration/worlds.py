@@ -59,7 +59,11 @@ def _curved(rng: Rng, strength: float, parts: np.ndarray, noise: np.ndarray) -> 
     drive = parts.sum(axis=1)
     z = unit(drive if rng.random() < 0.7 else parts[:, 0]) * rng.choice([-1, 1])
     forms = np.maximum(z, 0), np.tanh(z), np.exp(0.5 * z.clip(-3, 3)), np.hypot(1, z)
-    return drive + signed(rng, 0.3, 0.5) * strength * drive.std() * unit(forms[rng.integers(4)]) + noise
+    return (
+        drive
+        + signed(rng, 0.3, 0.5) * strength * drive.std() * unit(forms[rng.integers(4)])
+        + noise
+    )
 
 
 def _interacting(rng: Rng, strength: float, parts: np.ndarray, noise: np.ndarray) -> np.ndarray:

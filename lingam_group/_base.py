@@ -133,19 +133,35 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             )
         return list(kinds)
 
+    @property
+    def direction_confidence_(self) -> np.ndarray:
+        """The chance ``[to, from]`` that ``from`` comes first, given that one causes the other."""
+        confidence = fit_of(self).confidence
+        if confidence is None:
+            raise AttributeError(
+                "direction_confidence_ was not kept by the release that fitted this model. "
+                "Call fit again on the same data."
+            )
+        return confidence.copy()
+
     def summary(self) -> str:
         """Describe the fit.
 
         Returns
         -------
         str
-            Blocks by name, edges, the evidence that ties each block, what was set aside, and
-            warnings.
+            A verdict on the fit, blocks by name, sure and doubtful edges, the evidence that ties
+            each block, what was set aside, and warnings.
         """
         return summarise(fit_of(self))
 
-    def edges(self) -> pd.DataFrame:
+    def edges(self, detail: bool = False) -> pd.DataFrame:
         """List the edges with their uncertainty, given the graph.
+
+        Parameters
+        ----------
+        detail : bool
+            Add ``confidence``, each edge's entry of ``direction_confidence_``.
 
         Returns
         -------
@@ -154,7 +170,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             ``p_value``. The errors hold under uneven noise and serial rows, and are NaN where
             they cannot be given. They leave out doubt about the graph, which ``bootstrap`` shows.
         """
-        return frames.edges_frame(fit_of(self))
+        return frames.edges_frame(fit_of(self), detail)
 
     def ties(self, detail: bool = False) -> pd.DataFrame:
         """List the pairs that the data tie together, and what became of each.
@@ -226,7 +242,8 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             The coefficient of the source, adjusted for its parents, or for the other exogenous
             variables if it is one. The effect of a member of a resolved block follows from the
             fitted edges. With a warning: NaN if the effect is not identified, and otherwise 0 if
-            the target comes earlier in the order.
+            the target comes earlier in the order. A warning also comes if the answer rests on a
+            doubtful direction.
         """
         fit = fit_of(self)
         sample = read_fitted(fit, X)

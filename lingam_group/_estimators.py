@@ -64,6 +64,9 @@ class GroupLiNGAM(_BaseGroupLiNGAM):
     adjacency_matrix_ : ndarray of shape (n_features, n_features)
         ``B[to, from]``, in the units of ``X``. Edges into a block are in reduced form, except
         where it was resolved.
+    direction_confidence_ : ndarray of shape (n_features, n_features)
+        ``[to, from]``: the chance that ``from`` comes before ``to``, given that one of them causes
+        the other. From 0.8 a direction is called sure. NaN on the diagonal and within a block.
     block_kinds_ : list of str
         With ``within_block="resolved"``, for each block: ``"single"``, ``"feedback"``,
         ``"hidden cause"``, ``"both"`` or ``"unresolved"``.

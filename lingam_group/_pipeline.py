@@ -4,24 +4,27 @@ Read, prepare the rows, order and test, weigh the ties, look inside, estimate.
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ._confidence.rate import rate_directions, turn_by_odds
 from ._input.prior import Prior, read_prior
 from ._input.rows import Rows, as_given, prepare
 from ._input.table import Table
 from ._input.validation import checked_sample, read_usable
 from ._inside.resolve import resolve
 from ._measures.choice import is_moments, make_measure
-from ._numeric.graphs import flatten
+from ._numeric.graphs import by_variable, flatten
 from ._numeric.runtime import one_blas_thread
 from ._numeric.sample import Sample, standardise
 from ._order.between import reorder_between
 from ._order.tolerant import tolerant_order
 from ._results.adjacency import Pruning, estimate_edges
 from ._results.diagnostics import diagnose
+from ._results.doubt import doubt_warnings, grade_fit
 from ._results.effects import clear_ancestors, correlated_roots
 from ._results.fit import Fit
 from ._results.notes import remarks
@@ -83,7 +86,7 @@ def _find_blocks(
     strict, linkage = order_and_test(rows, settings, seed, precedes)
     found = weigh_ties(rows, strict, linkage, settings.alpha)
     if linkage.fits_poorly or rows.serial or rows.levels.is_discrete.any():
-        return found._replace(has_misfit=linkage.fits_poorly and len(found.dropped) > 0)
+        return turn_by_odds(rows, found, precedes)
     return found._replace(blocks=reorder_between(rows.sample, found.blocks, precedes))
 
 
@@ -120,7 +123,7 @@ def fit_table(
         )
         downweighted = np.sort(rows.tempered.rows[: None if is_moments(settings.measure) else 0])
         is_weighed = settings.tolerance is None
-        return Fit(
+        fit = Fit(
             estimator=settings.estimator,
             names=table.names,
             is_named=table.labels is not None,
@@ -137,9 +140,21 @@ def fit_table(
             correlated=correlated_roots(sample, prior),
             has_known_loop=bool((prior.paths & prior.paths.T).any()),
             downweighted_rows=downweighted,
-            notes=remarks(table, sample, downweighted, found, inside) if is_whole else [],
-            warnings=diagnose(table, rows, arranged, known, inside, is_weighed) if is_whole else [],
-            ancestors=None if is_whole else clear_ancestors(distinct, found.blocks, adjacency),
+            notes=[],
+            warnings=[],
+        )
+        if not is_whole:
+            return replace(fit, ancestors=clear_ancestors(distinct, found.blocks, adjacency))
+        if arranged.tests is None:
+            tests = link(rows.tempered.sample, flatten(arranged.blocks), settings.alpha).edge_tests
+            arranged = arranged._replace(tests=tests)
+        confidence = by_variable(rate_directions(rows, arranged, known), rows.columns)
+        fit = replace(fit, confidence=confidence, grade=grade_fit(arranged))
+        return replace(
+            fit,
+            notes=remarks(table, sample, downweighted, found.blocks, arranged.has_misfit, inside),
+            warnings=diagnose(table, rows, arranged, inside, is_weighed)
+            + doubt_warnings(fit, rows, is_weighed),
         )
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 _MOST_LEVELS = 30
+_COARSE_UP_TO = 9
 _FIRST_LOOK = 4 * _MOST_LEVELS  # rows; enough to clear most continuous columns without a full sort
 
 
@@ -18,6 +19,11 @@ class Levels(NamedTuple):
     def is_binary(self) -> np.ndarray:
         """Whether each column has two values."""
         return self.counts == 2
+
+    @property
+    def is_coarse(self) -> np.ndarray:
+        """Whether each column has so few values that they hide the shape of its noise."""
+        return self.is_discrete & (self.counts <= _COARSE_UP_TO)
 
     @property
     def is_discrete(self) -> np.ndarray:

@@ -11,7 +11,9 @@ from .._numeric.serial import autocorrelations, count_lags, variance_inflation
 
 _FAR_LAG = 10  # rows; sorting and stacking make these as alike as next neighbours are
 _LEAST_MEMORY = 0.1  # less widens no variance by more than a fiftieth
-_MEMORY_Z = 7.5  # over the root of the rows; chance seldom gives one column that much, let alone two
+_MEMORY_Z = (
+    7.5  # over the root of the rows; chance seldom gives one column that much, let alone two
+)
 _SORTED_ABOVE = 0.97  # share of a column's steps that go one way
 _ENOUGH_ROWS = 20_000
 _LEAST_GAIN = 0.02  # nats for each variable; filtering also magnifies errors of measurement
@@ -43,7 +45,9 @@ def find_memory(sample: Sample) -> Memory:
     remembers = near**2 < (1 - bar) * far**2
     if remembers.sum() > 1:
         steps = np.diff(sample.stretches(_ENOUGH_ROWS))
-        remembers &= np.maximum((steps >= 0).mean(axis=1), (steps <= 0).mean(axis=1)) < _SORTED_ABOVE
+        remembers &= (
+            np.maximum((steps >= 0).mean(axis=1), (steps <= 0).mean(axis=1)) < _SORTED_ABOVE
+        )
     if remembers.sum() < 2:
         return INDEPENDENT
     lagged = autocorrelations(parts, count_lags(parts.shape[1]))

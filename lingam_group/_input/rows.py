@@ -12,7 +12,6 @@ from .extremes import Tempered, temper
 from .levels import Levels, find_levels
 from .neighbors import INDEPENDENT, Memory, find_memory, shocks
 
-
 _ENOUGH_ROWS = 4000  # misfit too faint to show in these is slight anyway
 
 

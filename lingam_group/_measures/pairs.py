@@ -84,7 +84,11 @@ def _judge(statistics: np.ndarray, skew: np.ndarray, n_rows: int) -> PairTests:
 
 
 def _statistics(
-    first: Features, second: Features, serial: bool, aimed: bool, mean_only: np.ndarray | None = None
+    first: Features,
+    second: Features,
+    serial: bool,
+    aimed: bool,
+    mean_only: np.ndarray | None = None,
 ) -> np.ndarray:
     """Return the weighted sums of squares by pair; of a set against itself, the upper tiles."""
     shape = len(first.skew), len(second.skew)

@@ -47,7 +47,9 @@ def fit_logistic(values: np.ndarray, target: int, weights: np.ndarray, errors: n
             for k in range(j + 1):
                 system[j, k] = system[k, j] = _sum_of_products(design[j], design[k], spreads)
             system[j, j] += _RIDGE
-            system[j, size] = _sum_of_products(design[j], errors, one) - _RIDGE * system[j, size + 1]
+            system[j, size] = (
+                _sum_of_products(design[j], errors, one) - _RIDGE * system[j, size + 1]
+            )
         gain = 0.0
         for j in range(size):  # Gauss-Jordan; the Hessian is positive definite
             gain += system[j, size] ** 2 / system[j, j]

@@ -100,7 +100,11 @@ def choose_parents(
 
 @kernel
 def choose_all_parents(
-    correlation: np.ndarray, allowed: np.ndarray, shares: np.ndarray, limit: int, weights: np.ndarray
+    correlation: np.ndarray,
+    allowed: np.ndarray,
+    shares: np.ndarray,
+    limit: int,
+    weights: np.ndarray,
 ) -> None:
     """Run `choose_parents` for every variable; the matrices are [to, from]."""
     wanted = allowed[0].copy()

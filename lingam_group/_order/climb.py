@@ -1,5 +1,6 @@
 """Search for the flat order with the highest LiNGAM likelihood."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +9,16 @@ from .._numeric.graphs import block_labels, flatten, topological_order
 from .._numeric.runtime import track
 from .._numeric.sample import Sample
 from .dense import DenseLikelihood
-from .moves import EQUAL_WITHIN
+from .moves import EARLIEST_BEST, EQUAL_WITHIN, LATEST_BEST
 from .sparse import MANY_VARIABLES, Noise, SparseLikelihood
 
 _GAIN_PER_VARIABLE = 0.04  # nats that a sweep must gain to earn another; less is noise
 _VARIABLES_AT_ONCE = 16  # Ctrl-C is heard between such batches
 _ENOUGH_ROWS = 2500  # to find the sparse graph; more are needed only for the faintest edges
 _SETTLED = 0.002  # nats for each row; twice those rows leave no doubt about a loss of this size
+_NEARLY_GAUSSIAN = 1.0  # a shape that gains under twice what chance gives comes to about this
+_WANDERING_SWEEPS = 30  # reach optima as good as those that a start from the truth does
+_OUT_OF_REACH = 15.0  # nats; so unlikely an order is never drawn
 
 
 class Summit(NamedTuple):
@@ -22,6 +26,11 @@ class Summit(NamedTuple):
 
     cost: float
     order: list[int]
+
+
+def as_table(precedes: np.ndarray | None, size: int) -> np.ndarray:
+    """Return the [earlier, later] pairs to keep, as the kernels take them."""
+    return np.zeros((size, size), bool) if precedes is None else np.ascontiguousarray(precedes)
 
 
 def climb(
@@ -37,17 +46,32 @@ def climb(
     """
     best, idle, lean = Summit(likelihood.cost(), likelihood.order.tolist()), 0, -1
     size = len(best.order)
-    gains, bound = np.empty((size, size)), np.zeros((size, size), bool)
-    bound = bound if precedes is None else np.ascontiguousarray(precedes)
+    gains, bound = np.empty((size, size)), as_table(precedes, size)
     while idle < patience:
         variables = likelihood.order[::-lean].copy()
+        draws = np.full(size, LATEST_BEST if lean > 0 else EARLIEST_BEST)
         for first in track(range(0, size, _VARIABLES_AT_ONCE), "order", verbose):
-            likelihood.sweep(variables[first : first + _VARIABLES_AT_ONCE], bound, gains, lean)
+            likelihood.sweep(variables[first : first + _VARIABLES_AT_ONCE], bound, gains, draws)
         cost, lean = likelihood.cost(), -lean
         idle = 0 if cost < best.cost - _GAIN_PER_VARIABLE * size else idle + 1
         if cost < best.cost - EQUAL_WITHIN:
             best = Summit(cost, likelihood.order.tolist())
     return best
+
+
+def wander(likelihood: SparseLikelihood, precedes: np.ndarray | None) -> Iterator[np.ndarray]:
+    """Yield orders with chances by their likelihood, moving only the nearly Gaussian variables.
+
+    Among those, many orders are about as likely, and a climb sees only the nearest.
+    """
+    variables = np.flatnonzero(likelihood.shape_gains() < _NEARLY_GAUSSIAN)
+    if len(variables) > 1:
+        size = len(likelihood.order)
+        likelihood.give_up_at(_OUT_OF_REACH)
+        gains, bound = np.empty((size, size)), as_table(precedes, size)
+        for draws in np.random.default_rng(0).random((_WANDERING_SWEEPS, len(variables))):
+            likelihood.sweep(variables, bound, gains, draws)
+            yield likelihood.order
 
 
 def guess_order(sample: Sample) -> list[int]:
@@ -81,7 +105,15 @@ def likeliest_order(
         # Regressing on hundreds of unrelated variables is slow, and adds more noise than edges.
         order = climb(SparseLikelihood(thin, order), precedes, verbose, patience=2).order
         return climb(SparseLikelihood(sample, order), precedes, verbose).order
-    order = climb(SparseLikelihood(thin, order), precedes, verbose).order
+    sparse = SparseLikelihood(thin, order)
+    best = climb(sparse, precedes, verbose)
+    seen = min(
+        (Summit(round(sparse.cost(), 2), one.tolist()) for one in wander(sparse, precedes)),
+        default=best,
+    )
+    if seen.cost < best.cost - _GAIN_PER_VARIABLE:
+        best = climb(SparseLikelihood(thin, seen.order), precedes, verbose)
+    order = best.order
     likelihood = DenseLikelihood(sample, order, np.inf if thin is sample else _SETTLED)
     first, dense = Summit(likelihood.cost(), order), climb(likelihood, precedes, verbose)
     if dense.order == order:

@@ -12,7 +12,7 @@ import numpy as np
 from .._numeric.entropy import entropy, smoothing_taps
 from .._numeric.jit import kernel
 from .._numeric.sample import Sample, cholesky_pair
-from .moves import best_position, free_range, shift
+from .moves import choose_position, free_range, shift
 
 # The squared t-statistic under which a swap is not scored. That saves most of the work and keeps
 # out noise, which adds up over a slide; a higher bar would hide faint edges.
@@ -83,17 +83,16 @@ def _slide(state: _State, start: int, stop: int) -> None:
 
 @kernel
 def _sweep(
-    state: _State, variables: np.ndarray, precedes: np.ndarray, gains: np.ndarray, lean: int
+    state: _State, variables: np.ndarray, precedes: np.ndarray, gains: np.ndarray, draws: np.ndarray
 ) -> None:
-    for variable in variables:
+    for index, variable in enumerate(variables):
         start, own = state.positions[variable], gains[variable]
         for position in range(len(own)):
             own[position] = 0.0 if position == start else -np.inf
         for stop in free_range(state.order, start, precedes):
             if stop != start:
                 _score_slide(state, start, stop, own)
-        if lean:
-            _slide(state, start, best_position(own, lean > 0))
+        _slide(state, start, choose_position(own, start, draws[index]))
 
 
 class DenseLikelihood:
@@ -126,7 +125,7 @@ class DenseLikelihood:
         return self.innovations.shape[1] * entropies.sum()
 
     def sweep(
-        self, variables: np.ndarray, precedes: np.ndarray, gains: np.ndarray, lean: int
+        self, variables: np.ndarray, precedes: np.ndarray, gains: np.ndarray, draws: np.ndarray
     ) -> None:
-        """Score each variable's moves, and make the best unless ``lean`` is 0."""
-        _sweep(self._state, variables, precedes, gains, lean)
+        """Score each variable's moves into its row of ``gains``, and make the one that is drawn."""
+        _sweep(self._state, variables, precedes, gains, draws)

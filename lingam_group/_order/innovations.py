@@ -48,7 +48,9 @@ def regress_along(
     is_earlier = np.tri(size, k=-1, dtype=bool)
     degrees = (sample.n_rows - 1 - np.arange(size))[:, None]
     statistics = (is_earlier * degrees * squares / (above + ~is_earlier)).T
-    return Regressions(weights, statistics > (critical or chdtri(1, _EDGE_LEVEL / size)), statistics)
+    return Regressions(
+        weights, statistics > (critical or chdtri(1, _EDGE_LEVEL / size)), statistics
+    )
 
 
 def allow_for_steps(

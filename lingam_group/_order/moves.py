@@ -5,6 +5,7 @@ import numpy as np
 from .._numeric.jit import kernel
 
 EQUAL_WITHIN = 1e-3  # nats; what rounding can add to a sum over float32 rows
+STAY, EARLIEST_BEST, LATEST_BEST = np.inf, -1.0, 2.0  # draws that leave nothing to chance
 
 
 @kernel
@@ -19,15 +20,23 @@ def free_range(order: np.ndarray, start: int, precedes: np.ndarray) -> tuple[int
 
 
 @kernel
-def best_position(gains: np.ndarray, prefer_late: bool) -> int:
-    """Return the earliest or the latest of the positions that gain most."""
-    most, best = -np.inf, -1
+def choose_position(gains: np.ndarray, start: int, draw: float) -> int:
+    """Return the position that ``draw`` names, or from 0 to 1 picks with chances by likelihood."""
+    most, total, chosen = -np.inf, 0.0, -1
     for gain in gains:
         most = max(most, gain)
-    for position in range(len(gains)):
-        if gains[position] >= most - EQUAL_WITHIN and (prefer_late or best < 0):
-            best = position
-    return best
+    if draw == EARLIEST_BEST or draw == LATEST_BEST:  # noqa: SIM109, as numba is quicker so
+        for position in range(len(gains)):
+            if gains[position] >= most - EQUAL_WITHIN and (draw == LATEST_BEST or chosen < 0):
+                chosen = position
+    elif draw != STAY:
+        for gain in gains:
+            total += np.exp(gain - most)
+        total *= draw
+        while total >= 0 and chosen < len(gains) - 1:
+            chosen += 1
+            total -= np.exp(gains[chosen] - most)
+    return chosen if chosen >= 0 and gains[chosen] > -np.inf else start
 
 
 @kernel

@@ -17,7 +17,7 @@ from .._numeric.logistic import fit_logistic
 from .._numeric.sample import Sample
 from .._numeric.stepwise import choose_parents, most_parents
 from .flexible import three_entropies
-from .moves import best_position, free_range, shift
+from .moves import choose_position, free_range, shift
 
 MANY_VARIABLES = 200  # beyond this, work that grows with the square of them is rationed
 _HOPELESS = 0.1  # nats for each row; a move that has lost this much is not followed further
@@ -44,6 +44,7 @@ class _Model(NamedTuple):
     chance: float  # the nats that such a residual seems to gain on that, by chance
     penalty: float
     limit: int
+    hopeless: float
     salts: np.ndarray
     keys: np.ndarray  # a cache of costs, by the hash of a variable and its parents
     known: np.ndarray
@@ -129,7 +130,7 @@ def _score_slide(model: _Model, state: _State, start: int, stop: int, gains: np.
             gain -= cost
         gain += step * (pair_costs[mover, other] - pair_costs[other, mover])
         gains[position] = gain
-        if gain < -_HOPELESS * model.values.shape[1]:
+        if gain < -model.hopeless:
             break
 
 
@@ -154,18 +155,18 @@ def _sweep(
     variables: np.ndarray,
     precedes: np.ndarray,
     gains: np.ndarray,
-    lean: int,
+    draws: np.ndarray,
 ) -> None:
-    for variable in variables:
+    for index, variable in enumerate(variables):
         start, own = state.positions[variable], gains[variable]
         for position in range(len(own)):
             own[position] = 0.0 if position == start else -np.inf
         for stop in free_range(state.order, start, precedes):
             if stop != start:
                 _score_slide(model, state, start, stop, own)
-        best = best_position(own, lean > 0)
-        if lean and best != start:
-            shift(state.order, state.positions, start, best)
+        chosen = choose_position(own, start, draws[index])
+        if chosen != start:
+            shift(state.order, state.positions, start, chosen)
             _refit(model, state, variable)
 
 
@@ -194,6 +195,7 @@ class SparseLikelihood:
             n_rows**0.4 / 2,  # half the degrees of freedom that the smoothing leaves
             self.penalty,
             most_parents(sample),
+            _HOPELESS * n_rows,
             _SALTS,
             np.zeros(n_slots, np.int64),
             np.empty(n_slots),
@@ -216,10 +218,21 @@ class SparseLikelihood:
         return self.costs.sum() + self._state.pair_costs[positions[:, None] < positions].sum()
 
     def sweep(
-        self, variables: np.ndarray, precedes: np.ndarray, gains: np.ndarray, lean: int
+        self, variables: np.ndarray, precedes: np.ndarray, gains: np.ndarray, draws: np.ndarray
     ) -> None:
-        """Score each variable's moves, and make the best unless ``lean`` is 0."""
-        _sweep(self._model, self._state, variables, precedes, gains, lean)
+        """Score each variable's moves into its row of ``gains``, and make the one that is drawn."""
+        _sweep(self._model, self._state, variables, precedes, gains, draws)
+
+    def shape_gains(self) -> np.ndarray:
+        """Return what each residual's shape gains on a Gaussian's, in units of what chance gives."""
+        variances = np.maximum(1 - (self.weights * self._model.correlation).sum(axis=1), 1e-10)
+        as_gaussian = self._model.values.shape[1] * np.log(variances) / 2
+        prices = self.penalty * np.count_nonzero(self.weights, axis=1)
+        return (as_gaussian + prices - self.costs) / self._model.chance
+
+    def give_up_at(self, nats: float) -> None:
+        """Follow no move further once it has lost this much."""
+        self._model = self._model._replace(hopeless=nats)
 
     def fit(
         self, target: int, allowed: np.ndarray, weights: np.ndarray, wanted: np.ndarray

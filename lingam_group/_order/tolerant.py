@@ -33,6 +33,14 @@ def _joint_entropies(
     return joint
 
 
+def closest_pairs(sample: Sample, among: np.ndarray) -> np.ndarray:
+    """Return the pairs ``among`` those variables of which one is a close partner of the other."""
+    strength = np.abs(sample.correlation) * np.outer(among, among)
+    np.fill_diagonal(strength, 0)
+    is_close = (strength > 0) & (strength >= np.sort(strength)[:, -_MOST_PARTNERS:][:, :1])
+    return is_close | is_close.T
+
+
 def direction_costs(sample: Sample, levels: Levels) -> np.ndarray:
     """Return what each [earlier, later] order costs, as the two variables alone see it.
 
@@ -40,9 +48,7 @@ def direction_costs(sample: Sample, levels: Levels) -> np.ndarray:
     """
     size, n_rows = sample.values.shape
     is_fine = ~levels.is_discrete & (size > 2)  # two variables have no third to misplace
-    strength = np.abs(sample.correlation - np.eye(size)) * np.outer(is_fine, is_fine)
-    is_close = (strength > 0) & (strength >= np.sort(strength)[:, -_MOST_PARTNERS:][:, :1])
-    pairs, taps = is_close | is_close.T, smoothing_taps(n_rows)
+    pairs, taps = closest_pairs(sample, is_fine), smoothing_taps(n_rows)
     joint = _joint_entropies(sample.single, sample.correlation, pairs, taps)
     return _PAIR_SHARE * n_rows * np.maximum(joint - joint.T, 0)
 

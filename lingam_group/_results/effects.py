@@ -7,13 +7,13 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from .._input.prior import Prior
-from .._input.table import quoted
+from .._input.table import listing, quoted
 from .._measures.kernel import hsic_test
 from .._numeric.graphs import ancestor_blocks, by_variable, flatten, reachability, same_block
 from .._numeric.runtime import track
 from .._numeric.sample import Sample, standardise
 from .._order.innovations import regress_along
-from .fit import Fit
+from .fit import SURE, Fit
 from .summary import format_block
 
 _RELATED_Z = 3.3
@@ -70,6 +70,28 @@ def total_effects(fit: Fit) -> np.ndarray:
     return effects
 
 
+def _doubts(fit: Fit, source: int, target: int) -> str | None:
+    """Name the doubtful directions that decide what the effect of ``source`` is adjusted for."""
+    edges = fit.clear_edges()
+    beside = edges & (np.arange(len(edges)) != source)  # paths that do not leave the source
+    beside[source] = False
+    leads = reachability(beside)[target] | (np.arange(len(edges)) == target)
+    matters = np.zeros_like(edges)
+    matters[source], matters[:, source] = edges[source] & leads, edges[:, source] & leads
+    matters[target, source] = reachability(edges)[target, source]
+    listed = listing(
+        f"{quoted(fit.names, [a])} -> {quoted(fit.names, [b])} ({fit.confidence[b, a]:.2f})"
+        for b, a in np.argwhere(matters & fit.is_doubtful())
+        if fit.confidence is not None
+    )
+    return listed and (
+        f"The effect of {quoted(fit.names, [source])} on {quoted(fit.names, [target])} rests on "
+        f"directions whose confidence is under {SURE}: {listed}. If one is the other way round, "
+        "so that a cause was taken for an effect, the number is wrong. Give what you know of them "
+        "as prior_knowledge."
+    )
+
+
 def total_effect(fit: Fit, sample: Sample, source: int, target: int) -> tuple[float, str | None]:
     """Return one effect as ``sample`` shows it, and the warning that is due, if any."""
     labels, is_exogenous = fit.labels, source in fit.exogenous
@@ -89,9 +111,10 @@ def total_effect(fit: Fit, sample: Sample, source: int, target: int) -> tuple[fl
     if target in fit.exogenous and is_exogenous:
         return 0.0, None
     if labels[target] < labels[source]:
+        doubt = ", which is doubtful" * bool(fit.is_doubtful()[source, target])
         return 0.0, (
             f"{outcome} is earlier in the causal order than {cause}, so the effect on it is 0 if "
-            "that order is right."
+            f"that order is right{doubt}."
         )
     if is_member:  # adjusting for parents would not do in a loop or beside a hidden cause
         effect = float(total_effects(fit)[target, source])
@@ -100,10 +123,12 @@ def total_effect(fit: Fit, sample: Sample, source: int, target: int) -> tuple[fl
             f"The effect of {cause} on {outcome} is not identified, so it is NaN: it may pass "
             f"through {mates}, with which {cause} shares a hidden cause or an unresolved tie."
         )
-        return effect, warning if math.isnan(effect) else None
+        return effect, warning if math.isnan(effect) else _doubts(fit, source, target)
     parents = fit.exogenous if is_exogenous else np.flatnonzero(fit.adjacency[source]).tolist()
     weight = sample.coefficients([target], [source, *(v for v in parents if v != source)])[0, 0]
-    return float(weight * sample.scales[target] / sample.scales[source]), None
+    return float(weight * sample.scales[target] / sample.scales[source]), _doubts(
+        fit, source, target
+    )
 
 
 def residual_p_values(fit: Fit, sample: Sample, verbose: bool) -> np.ndarray:

@@ -7,6 +7,9 @@ import numpy as np
 
 from .._numeric.graphs import block_labels, flatten, same_block
 
+SURE = 0.8  # the confidence from which a direction is called sure
+_CLEAR_Z = 3.3
+
 # Two sets of variables, minus the log p-value of ordering them, and their dependence.
 PlainTie = tuple[list[int], list[int], float, float]
 
@@ -37,6 +40,8 @@ class Fit:
     exogenous: list[int] = field(default_factory=list)  # as declared
     correlated: list[list[int]] = field(default_factory=list)  # pairs that no path can relate
     has_known_loop: bool = False
+    confidence: np.ndarray | None = None  # that ``from`` comes before ``to``
+    grade: str = "unknown"  # how well the model fits
     ancestors: np.ndarray | None = None  # for a resample: whose block descends from whose
 
     def __post_init__(self) -> None:
@@ -70,6 +75,18 @@ class Fit:
     def known_weights(self) -> np.ndarray:
         """Return the weights that stand for causal edges, and 0 for all other pairs."""
         return self.between_blocks() if self.kinds is None else np.nan_to_num(self.adjacency)
+
+    def clear_edges(self) -> np.ndarray:
+        """Return the edges between blocks, less those that chance could have given."""
+        weights = self.between_blocks()
+        errors = np.zeros(()) if self.errors is None else np.nan_to_num(self.errors)
+        return np.abs(weights) > _CLEAR_Z * errors
+
+    def is_doubtful(self) -> np.ndarray:
+        """Return the pairs whose direction was rated, and is not sure."""
+        if self.confidence is None:
+            return np.zeros(self.adjacency.shape, bool)
+        return self.confidence < SURE
 
     def unknown_pairs(self) -> np.ndarray:
         """Return the pairs that a hidden cause or an unknown edge may join."""

@@ -42,13 +42,16 @@ def ties_frame(fit: Fit, detail: bool) -> pd.DataFrame:
     return frame
 
 
-def edges_frame(fit: Fit) -> pd.DataFrame:
+def edges_frame(fit: Fit, detail: bool) -> pd.DataFrame:
     """Return a row for each edge, sources in causal order."""
     errors, nodes = require_stored(fit.errors, "edges()"), np.array(fit.nodes, object)
     is_edge = np.nan_to_num(fit.adjacency) != 0
     sources, targets = np.take(fit.order, is_edge[np.ix_(fit.order, fit.order)].T.nonzero())
     weights, errors = fit.adjacency[targets, sources], errors[targets, sources]
     degrees = np.maximum(fit.n_rows - 1 - is_edge.sum(axis=1)[targets], 1)
+    extra = {}
+    if detail:
+        extra["confidence"] = require_stored(fit.confidence, "edges(detail=True)")[targets, sources]
     return pd.DataFrame(
         {
             "from": nodes[sources].tolist(),
@@ -56,5 +59,6 @@ def edges_frame(fit: Fit) -> pd.DataFrame:
             "weight": weights,
             "standard_error": errors,
             "p_value": 2 * stdtr(degrees, -np.abs(weights) / errors),
+            **extra,
         }
     )

@@ -63,7 +63,10 @@ def by_bic(sample: Sample, full: np.ndarray, n_candidates: int, worth: float) ->
     """
     weights = _lasso_supports(sample, full, worth).astype(float)
     counts, best, least = np.count_nonzero(weights, axis=1), weights, math.inf
-    degrees, n_absent = np.maximum(worth * sample.n_rows - 1 - counts, 10), n_candidates - counts.sum()
+    degrees, n_absent = (
+        np.maximum(worth * sample.n_rows - 1 - counts, 10),
+        n_candidates - counts.sum(),
+    )
     costs, limit = _CHANCE_EDGE_COST * (n_absent + 1) * chdtrc(1, _BARS), int(counts.max()) + 1
     for bar, cost in zip(_BARS.tolist(), costs.tolist(), strict=True):
         choose_all_parents(sample.correlation, weights != 0, bar / (bar + degrees), limit, weights)

@@ -8,9 +8,17 @@ import numpy as np
 from .._input.table import shown
 from .._numeric.graphs import block_labels, joined_groups
 from .._search import Reason
-from .fit import Fit, PlainTie
+from .doubt import SETTLE
+from .fit import SURE, Fit, PlainTie
 
 _MOST_TIES = 5
+_REVERSE_BELOW = 0.45  # nearer a half, neither direction is worth calling likelier
+_GRADES = {
+    "well": "The linear model fits this table well.",
+    "roughly": "The linear model fits this table only roughly.",
+    "poorly": "The linear model fits this table poorly.",
+    "unknown": "",
+}
 _ADVICE = {
     Reason.SERIAL_ROWS: "neighbouring rows are alike. For a time series use lingam.VARLiNGAM; "
     "for rows in groups, centre each group",
@@ -89,11 +97,40 @@ def _kind(fit: Fit, position: int) -> str:
 
 
 def _edge_lines(fit: Fit, weights: np.ndarray) -> list[str]:
-    names, order = [shown(name) for name in fit.names], fit.order
-    return [
-        f"{names[source]} -> {names[target]}: {weights[target, source]:.3g}"
-        for source, target in np.take(order, np.argwhere(weights[np.ix_(order, order)].T))
-    ]
+    names, order, lines = [shown(name) for name in fit.names], fit.order, []
+    for source, target in np.take(order, np.argwhere(weights[np.ix_(order, order)].T)):
+        line = f"{names[source]} -> {names[target]}: {weights[target, source]:.3g}"
+        confidence = math.nan if fit.confidence is None else fit.confidence[target, source]
+        if confidence == 1:
+            line += " (known)"
+        elif not math.isnan(confidence):  # rounded down, so that none under the bar looks sure
+            line += f" (confidence {math.floor(100 * confidence) / 100:.2f}"
+            line += ", so the reverse is likelier)" if confidence < _REVERSE_BELOW else ")"
+        lines.append(line)
+    return lines
+
+
+def _between(fit: Fit) -> dict[str, list[str]]:
+    weights, is_doubtful = fit.between_blocks(), fit.is_doubtful()
+    if fit.confidence is None:
+        return {"Edges between blocks": _edge_lines(fit, weights)}
+    doubtful = _edge_lines(fit, weights * is_doubtful)
+    return {
+        "Edges whose direction is sure": _edge_lines(fit, weights * ~is_doubtful),
+        "Edges whose direction is doubtful": doubtful + [SETTLE] * bool(doubtful),
+    }
+
+
+def _verdict(fit: Fit) -> str:
+    """Say how well the model fits, and how many directions are sure."""
+    is_edge = fit.between_blocks() != 0
+    count, n_sure = is_edge.sum(), (is_edge & ~fit.is_doubtful()).sum()
+    if not count:
+        return "No edge was found between blocks, so there is no direction to rate."
+    sure = f"{n_sure} of {count} {'direction is' if count == 1 else 'directions are'} sure"
+    if n_sure == 1 < count:
+        sure = f"1 of {count} directions is sure"
+    return f"{_GRADES[fit.grade]} {sure}, with a confidence of {SURE} or more.".strip()
 
 
 def _inside(fit: Fit) -> list[str]:
@@ -117,7 +154,7 @@ def summarise(fit: Fit) -> str:
             f"{position}: {format_block(block, names)}{_kind(fit, position)}"
             for position, block in enumerate(blocks)
         ],
-        "Edges between blocks": _edge_lines(fit, fit.between_blocks()),
+        **_between(fit),
         "Inside blocks": _inside(fit),
         "Evidence that ties each block": _evidence(fit),
         "Ties set aside (ties() lists them, and delta=0 keeps them)": dropped,
@@ -125,5 +162,7 @@ def summarise(fit: Fit) -> str:
         "Warnings": fit.warnings,
     }
     title = f"{fit.estimator} (variables: {len(names)}, rows: {fit.n_rows}, blocks: {len(blocks)})"
+    if fit.confidence is not None:
+        title += f"\n{_verdict(fit)}"
     texts = ["\n  ".join([heading, *lines]) for heading, lines in sections.items() if lines]
     return "\n\n".join([title, *texts])

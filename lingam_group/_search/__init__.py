@@ -8,6 +8,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from .._measures import Evidence
+from .._numeric.graphs import same_block
+
+_MOST_SURPRISE = 6.0  # so that no one edge speaks for the table
+_MISFIT_Z = 3.0
 
 
 class Tie(NamedTuple):
@@ -62,16 +66,44 @@ def dropped_ties(
     return records
 
 
+class EdgeTests(NamedTuple):
+    """The regression edges of an order, and how well each fits, as [earlier, later] variables."""
+
+    edges: np.ndarray
+    surprise: np.ndarray
+    dependence: np.ndarray
+    unexplained: np.ndarray  # the dependence that no repair was found to take out
+
+    def between(self, blocks: list[list[int]]) -> np.ndarray:
+        """Return the edges that no block accounts for."""
+        return self.edges & ~same_block(blocks)
+
+    def misfit_z(self, edges: np.ndarray) -> float:
+        """Return a z-score for how badly ``edges`` fit together."""
+        surprise = np.minimum(self.surprise[edges], _MOST_SURPRISE)
+        return float((surprise - 1).sum() / math.sqrt(max(len(surprise), 1)))
+
+    def misfits(self, blocks: list[list[int]]) -> bool:
+        """Return whether the edges between these blocks fit worse than chance would have it."""
+        return self.misfit_z(self.between(blocks)) > _MISFIT_Z
+
+
 class BlockOrder(NamedTuple):
     """Blocks, causes first, the failed splits that hold them together, and those set aside."""
 
     blocks: list[list[int]]
     ties: list[Tie]
     dropped: np.ndarray = np.empty(0, DROPPED_TIE)
-    has_misfit: bool = False  # all over the table; looked for only where ties are weighed
+    tests: EdgeTests | None = None
+    odds: np.ndarray | None = None  # the log odds of each [earlier, later] direction
+
+    @property
+    def has_misfit(self) -> bool:
+        """Whether misfit shows all over the table."""
+        return self.tests is not None and self.tests.misfits(self.blocks)
 
     def renumbered(self, columns: np.ndarray) -> "BlockOrder":
-        """Return the same result, with variable ``i`` called ``columns[i]``."""
+        """Return the blocks and ties, with variable ``i`` called ``columns[i]``."""
         names, dropped = columns.tolist(), self.dropped.copy()
         for side in ("first", "second"):
             dropped[side] = columns[dropped[side]]
@@ -80,7 +112,7 @@ class BlockOrder(NamedTuple):
             return [names[variable] for variable in variables]
 
         ties = [Tie(renamed(first), renamed(second), *rest) for first, second, *rest in self.ties]
-        return BlockOrder(list(map(renamed, self.blocks)), ties, dropped, self.has_misfit)
+        return BlockOrder(list(map(renamed, self.blocks)), ties, dropped)
 
 
 class Search(Protocol):

@@ -106,7 +106,7 @@ class Knowledge:
         links = (links | (mates & is_untouched[:, None])) & ~crosses
         blocks = ordered_components(edges | links, flatten(found.blocks))
         records = np.append(found.dropped, np.array(dropped, DROPPED_TIE))
-        return BlockOrder(blocks, kept, records, found.has_misfit)
+        return found._replace(blocks=blocks, ties=kept, dropped=records)
 
     def _bind(self, bound: np.ndarray, found: BlockOrder, edges: np.ndarray) -> np.ndarray:
         """Return ``bound`` with the orders added that would mend what ``found`` breaks."""

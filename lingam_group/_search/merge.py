@@ -12,7 +12,7 @@ from .._measures.pairs import PairShapes, PairTests, run_both_tests, run_listed_
 from .._numeric.graphs import by_variable, component_labels, ordered_components
 from .._numeric.sample import Sample
 from .._order.innovations import Regressions, allow_for_steps, regress_along
-from . import BlockOrder, Reason, Tie, dropped_ties
+from . import BlockOrder, EdgeTests, Reason, Tie, dropped_ties
 from .level import significant_pairs
 
 _POOR_FIT = 1.5  # a median p-value of 0.22, which a dozen edges that fit seldom reach
@@ -38,6 +38,11 @@ class Linkage:
         self.tests, self.shapes = tests, shapes  # by position
         self.tied = by_variable(significant_pairs(tests.surprise, regressions.edges, alpha), order)
 
+    @property
+    def edge_tests(self) -> EdgeTests | None:
+        """The edges and their tests, if those are the default measure's."""
+        return self.shapes and EdgeTests(self.edges, self.surprise, *[self.dependence] * 2)
+
     @cached_property
     def misfit(self) -> float:
         """The median surprise of the edges, which is log 2 where the model holds."""
@@ -56,7 +61,7 @@ class Linkage:
             for a, b in np.argwhere(kept).tolist()
         ]
         dropped = dropped_ties(self.tied & ~kept, self.surprise, self.dependence, Reason.DELTA)
-        return BlockOrder(self.blocks(kept), ties, dropped)
+        return BlockOrder(self.blocks(kept), ties, dropped, tests=self.edge_tests)
 
     def blocks(self, links: np.ndarray) -> list[list[int]]:
         """Return the blocks that the given ties leave."""

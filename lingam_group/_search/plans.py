@@ -131,4 +131,6 @@ class Subsets:
             return covering
         # One start for every delta, so that a path of block orders shares it.
         start = flatten(covering.at(default_delta(self.measure)).blocks)
-        return greedy_search(sample, start, alpha, precedes, splitter.verbose, splitter.measure, serial)
+        return greedy_search(
+            sample, start, alpha, precedes, splitter.verbose, splitter.measure, serial
+        )

@@ -33,7 +33,7 @@ class Evidence(NamedTuple):
     suspects: Suspects
     dependent: Terms
     items: Terms
-    left_by_repair: np.ndarray  # for each dependent pair, as a share
+    repaired: np.ndarray  # the dependence that a repair leaves on each dependent pair
 
 
 def _strongest(tied: np.ndarray, edges: np.ndarray, dependence: np.ndarray) -> np.ndarray:
@@ -59,7 +59,11 @@ class _Examiner:
 
     def __init__(self, rows: Rows, linkage: Linkage, suspects: Suspects) -> None:
         assert linkage.shapes is not None
-        self._edges, self._tests, self._shapes = linkage.regressions.edges, linkage.tests, linkage.shapes
+        self._edges, self._tests, self._shapes = (
+            linkage.regressions.edges,
+            linkage.tests,
+            linkage.shapes,
+        )
         self._suspects, self._is_discrete = suspects, rows.levels.is_discrete[linkage.order]
         self._retester, self._n_rows = Retester(rows, linkage), rows.judged.n_rows
         self._non_gaussianity = self._retester.non_gaussianity()
@@ -69,7 +73,7 @@ class _Examiner:
         return np.log(nats + _CHANCE / self._n_rows)
 
     def of_dependent(self, pairs: np.ndarray) -> tuple[Terms, np.ndarray]:
-        """Return the terms of pairs that fail the test, and the share that a repair leaves."""
+        """Return the terms of pairs that fail the test, and what a repair leaves of each."""
         (a, b), edges, shapes, log = pairs.T, self._edges, self._shapes, self._log
         found = self._retester.retest(pairs, shapes.shared_scale)
         whole, own = self._tests.dependence[a, b], shapes.beyond_scale[a, b]
@@ -86,7 +90,8 @@ class _Examiner:
             "angle": np.minimum(found.angle, _WIDEST_ANGLE),
             "outlives repair": np.log1p(found.repaired_surprise),
             "stands out": log(own) - log(typical),
-            "stands out of a shared scale": (log(own) - log(typical)) * np.mean(log(whole) - log(own)),
+            "stands out of a shared scale": (log(own) - log(typical))
+            * np.mean(log(whole) - log(own)),
             "passed-on parents": repairable * np.log(self._suspects.suspicion[a, b] + _NO_EDGE),
             "rotation beats repair": repairable * (log(found.repaired) - log(found.rotated)),
             "lone bend": repairable * shapes.bend[a, b] / max(edges.sum(), 1),
@@ -97,7 +102,7 @@ class _Examiner:
             "discrete": 1.0 * (self._is_discrete[a] | self._is_discrete[b]),
             "swallowed": _swallowed(edges, pairs),
         }
-        return Terms(pairs, values), found.repaired / whole
+        return Terms(pairs, values), found.repaired
 
     def of_items(self, pairs: np.ndarray, likeness: np.ndarray) -> Terms:
         """Return the terms of pairs that look like two items."""

@@ -52,7 +52,9 @@ class Retester:
     def retest(self, pairs: np.ndarray, shared_scale: float) -> Retests:
         """Test (earlier, later) positions, less a scale of that size which all rows share."""
         step = _BATCH_CELLS // self._sample.n_rows + 1
-        batches = [self._batch(pairs[i : i + step], shared_scale) for i in range(0, len(pairs), step)]
+        batches = [
+            self._batch(pairs[i : i + step], shared_scale) for i in range(0, len(pairs), step)
+        ]
         return Retests(*np.hstack(batches))
 
     def _views(self, position: int) -> tuple[np.ndarray, ...]:
@@ -89,7 +91,9 @@ class Retester:
         features = features_of(series, n_regressors=len(self._order) // 2)
         scores = score_listed(features, listed).reshape(4, len(pairs), 5, 5)
         stretch = features.stretch[listed].reshape(4, len(pairs), 2, 5)[:2]
-        scores[:2] -= shared_scale * n_rows**0.5 * stretch[:, :, 0, :, None] * stretch[:, :, 1, None]
+        scores[:2] -= (
+            shared_scale * n_rows**0.5 * stretch[:, :, 0, :, None] * stretch[:, :, 1, None]
+        )
         scores[:, self._is_logistic[pairs[:, 1]], :, 1:] = 0
         if self._serial:
             memory = features.select(slice(len(used))).memory()

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-
 from lingam_group._search.further import with_further_ties
 from lingam_group._search.suspects import Keen
 

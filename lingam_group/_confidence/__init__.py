@@ -1,0 +1,1 @@
+"""How sure each direction is. Tables here are [a, b], and positive where ``a`` comes first."""

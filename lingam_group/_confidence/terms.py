@@ -1,0 +1,124 @@
+"""The named evidence on each direction. ``docs/confidence.md`` explains every term."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._input.rows import Rows
+from .._numeric.graphs import reachability
+from .._numeric.sample import Sample
+from .._order.sparse import Noise, SparseLikelihood
+from .._order.tolerant import calmed, closest_pairs
+from .._search import EdgeTests
+from . import regularities
+from .margins import agreed, margins, sampled_odds
+
+_ENOUGH_CELLS = 2_000_000  # for the margins; more would only firm up the faintest edges
+_ROWS_UNDER_MISFIT = 1000  # misfit is bias, which more rows do not lessen
+_NOISE = 3.0  # nats; what the entropies' own noise adds to a margin
+_CHANCE = 5.0  # over the rows: dependence that chance leaves
+_DOUBT_Z = 1.5, 4.0  # the edges' joint z-scores between which misfit goes from absent to certain
+_SLIGHT, _STRONG = 0.003, 0.02  # nats on the mean edge at which it counts half, and is half strong
+_REPAIRED = 0.0045  # nats unexplained; simulated flaws leave less, and real tables mostly more
+_SOME_SHAPE = 0.3  # the mean shape gain, beyond chance's, at which shapes count half
+_MOST_SHAPE = 6.0  # so that no one variable speaks for the table
+_SPARSITY_SCALE = 10.0  # nats, or about three edges
+_RELATED_Z = 3.0
+_MOST_ODDS = 4.0  # no more can be read from the orders drawn
+
+
+class Misfit(NamedTuple):
+    """How far the edges are from the model."""
+
+    share: float  # from 0 where the model holds, to 1 where it clearly does not
+    mean: float  # nats of dependence on the mean edge
+    of_pairs: np.ndarray  # nats on all the edges of either variable
+    unexplained: float  # nats that repairs leave on the typical edge
+    edges: np.ndarray
+    related: np.ndarray  # the pairs that clearly correlate
+
+    @property
+    def is_bad(self) -> bool:
+        """Whether the terms for misfit count for more than the model's own."""
+        return self.share > 0.5
+
+    @property
+    def head_start(self) -> float:
+        """The log odds that the order found is worth, which is much where repairs explain it."""
+        return (_REPAIRED / self.unexplained) ** 2
+
+    @property
+    def may_turn(self) -> bool:
+        """Whether the score could outweigh the order found."""
+        return self.is_bad and self.head_start < _MOST_ODDS
+
+
+def gauge_misfit(tests: EdgeTests, sample: Sample) -> Misfit:
+    """Sum up the tests of the edges."""
+    edges, n_rows = tests.edges, sample.n_rows
+    excess = np.maximum(tests.dependence - _CHANCE / n_rows, 0) * edges
+    count, excess = max(edges.sum(), 1), excess + excess.T
+    mean, own = excess.sum() / 2 / count, excess.sum(axis=1)
+    share = np.interp(tests.misfit_z(edges), _DOUBT_Z, (0, 1)) * mean / (mean + _SLIGHT)
+    left = np.median(tests.unexplained[edges]) if edges.any() else 0
+    unexplained = max(float(left) - _CHANCE / 2 / n_rows, 1e-6)  # a median is steadier than a mean
+    related = np.abs(sample.correlation) * np.sqrt(n_rows) > _RELATED_Z
+    return Misfit(
+        float(share), float(mean), own[:, None] + own - excess, unexplained, edges, related
+    )
+
+
+def _flexible_margins(
+    sample: Sample, rows: Rows, order: list[int], precedes: np.ndarray | None
+) -> np.ndarray:
+    sample = sample if rows.levels.is_discrete.any() else calmed(sample, order)
+    return margins(SparseLikelihood(sample, order, Noise.FLEXIBLE, rows.levels), precedes)
+
+
+def _regularities(rows: Rows, misfit: Misfit, is_fine: np.ndarray) -> dict[str, np.ndarray]:
+    size = len(is_fine)
+    table = rows.tempered.sample.thinned(max(_ROWS_UNDER_MISFIT, 2 * size + 1))
+    pairs = (closest_pairs(table, ~rows.levels.is_coarse) | misfit.edges | misfit.edges.T) & is_fine
+    strength = misfit.mean / (misfit.mean + _STRONG)
+    return {
+        "better as a pair": strength * regularities.better_as_a_pair(table, rows.levels, pairs),
+        "narrower range": regularities.narrower_range(table) * is_fine,
+        "less related": regularities.less_related(table) * is_fine,
+        "has a stranger": regularities.has_a_stranger(table),
+    }
+
+
+def direction_terms(
+    rows: Rows, order: list[int], misfit: Misfit, precedes: np.ndarray | None
+) -> dict[str, np.ndarray]:
+    """Return each term's table; those that would be all zeros are left out."""
+    levels, fits = rows.levels, 1 - misfit.share
+    enough = _ROWS_UNDER_MISFIT if misfit.is_bad else _ENOUGH_CELLS // len(order)
+    sample = rows.sample.thinned(max(enough, 2 * len(order) + 1))
+    is_fine = np.outer(~levels.is_coarse, ~levels.is_coarse)
+    noise = _NOISE / rows.memory.row_worth + sample.n_rows * misfit.of_pairs
+
+    likelihood = SparseLikelihood(sample, order)
+    gains = likelihood.shape_gains()[~levels.is_discrete].clip(max=_MOST_SHAPE)
+    shape = max((gains - 0.5).sum() / max(len(gains), 1), 0)  # chance gives about a half
+    whole = margins(likelihood, precedes) * is_fine
+    sparsity = margins(SparseLikelihood(sample, order, Noise.GAUSSIAN), precedes)
+    drawn = sampled_odds(likelihood, precedes).clip(-_MOST_ODDS, _MOST_ODDS)
+    terms = {
+        "likelihood": fits * agreed(whole * _NOISE / noise, drawn) * shape / (shape + _SOME_SHAPE),
+        "sparsity": fits * agreed(sparsity * _NOISE / noise, drawn),
+    }
+    if misfit.share or not is_fine.all():
+        flexible = _flexible_margins(sample, rows, order, precedes)
+        terms["steps"] = fits * np.arcsinh(flexible / noise) * ~is_fine
+    if misfit.share:
+        bias = noise + _NOISE * sample.n_rows * misfit.mean
+        reaches = reachability(misfit.edges)
+        under_misfit = {
+            "path found": np.exp(-misfit.unexplained / _SLIGHT) * (1.0 * reaches - reaches.T),
+            "margin over misfit": np.arcsinh(agreed(whole, flexible) / bias),
+            "sparsity under misfit": np.tanh(sparsity / _SPARSITY_SCALE),
+            **_regularities(rows, misfit, is_fine),
+        }
+        terms |= {name: misfit.share * term for name, term in under_misfit.items()}
+    return terms

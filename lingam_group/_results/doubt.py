@@ -1,0 +1,84 @@
+"""How well the model fits, which directions are doubtful, and what to say about them."""
+
+import numpy as np
+
+from .._input.rows import Rows
+from .._input.table import listing, quoted
+from .._numeric.gaussianity import looks_gaussian
+from .._numeric.graphs import block_labels
+from .._search import BlockOrder
+from .fit import SURE, Fit
+
+_POOR_FIT = 0.015  # nats on the mean edge; about where a scatter plot shows the misfit
+
+SETTLE = (
+    "Give what you know of the order as prior_knowledge; one known cause often settles several "
+    "arrows."
+)
+
+
+def grade_fit(found: BlockOrder) -> str:
+    """Return "well", "roughly" or "poorly", or "unknown" where no edge can tell."""
+    assert found.tests is not None
+    between = found.tests.between(found.blocks)
+    if not between.any():
+        return "unknown"
+    if not found.has_misfit:
+        return "well"
+    return "poorly" if found.tests.dependence[between].mean() > _POOR_FIT else "roughly"
+
+
+def _coarse_columns(fit: Fit, rows: Rows, is_weighed: bool) -> str:
+    back, edges = np.argsort(rows.columns), fit.clear_edges()
+    counts, is_coarse = rows.levels.counts[back], rows.levels.is_coarse[back]
+    if is_weighed:  # steps are allowed for, which orders a yes or no column against a fine one
+        is_coarse &= (counts > 2) | (edges | edges.T)[:, is_coarse].any(axis=1)
+    listed = listing(f"'{fit.names[i]}' ({counts[i]})" for i in np.flatnonzero(is_coarse))
+    consequence = (
+        "The search allows for the steps, but they hide much of what shows a direction."
+        if is_weighed
+        else "Such a column cannot be a linear effect plus independent noise, so it tends to be "
+        "put first or into a block; the default delta and measure allow for that."
+    )
+    return listed and f"Some columns have very few distinct values: {listed}. {consequence}"
+
+
+def _gaussian_pairs(fit: Fit, rows: Rows, doubtful: np.ndarray) -> str:
+    """Name the doubtful edges whose two residuals could both be Gaussian."""
+    if not doubtful.any():
+        return ""
+    sample, columns = rows.judged, rows.columns
+    weights = (
+        fit.between_blocks()[np.ix_(columns, columns)] * sample.scales / sample.scales[:, None]
+    )
+    residuals = sample.combine(np.eye(len(columns)) - weights)
+    is_gaussian = looks_gaussian(residuals / residuals.std(axis=1, keepdims=True))[
+        np.argsort(columns)
+    ]
+    is_gaussian &= np.bincount(labels := block_labels(fit.blocks))[labels] == 1
+    pairs = np.argwhere((doubtful & np.outer(is_gaussian, is_gaussian)).T)
+    listed = listing(f"({quoted(fit.names, pair)})" for pair in pairs)
+    return listed and (
+        f"The residuals of these related pairs both look Gaussian: {listed}. Neither the shape of "
+        "their noise nor the rest of the graph shows their direction."
+    )
+
+
+def doubt_warnings(fit: Fit, rows: Rows, is_weighed: bool) -> list[str]:
+    """Return one warning if most edges are doubtful, or else one for each cause of doubt."""
+    edges = fit.clear_edges()
+    doubtful = edges & fit.is_doubtful()
+    causes = [
+        *filter(
+            None, [_gaussian_pairs(fit, rows, doubtful), _coarse_columns(fit, rows, is_weighed)]
+        )
+    ]
+    if doubtful.sum() <= edges.sum() / 2:
+        return [f"{cause} {SETTLE}" for cause in causes]
+    if fit.grade in ("roughly", "poorly"):
+        causes = [f"The linear model fits this table {fit.grade}, which more rows will not mend."]
+    return [
+        f"Most directions are doubtful: {doubtful.sum()} of the {edges.sum()} clear edges have a "
+        f"confidence under {SURE}, and summary() lists them. "
+        + " ".join([*(causes or ["The rows are too few to show them."]), SETTLE])
+    ]

@@ -20,6 +20,7 @@ from lingam_group._numeric.graphs import (
     reachability,
 )
 from lingam_group._pipeline import order_and_test
+from lingam_group._search import beyond_chance
 from lingam_group._ties.evidence import Terms, gather
 from lingam_group._ties.weigh import decide
 
@@ -48,6 +49,7 @@ class Examined(NamedTuple):
     edges: np.ndarray
     same_block: np.ndarray
     precedes: np.ndarray
+    unexplained: np.ndarray
     dependent: pd.DataFrame
     items: pd.DataFrame
 
@@ -74,7 +76,9 @@ def examine(kind: str, X: np.ndarray, same: np.ndarray, links: np.ndarray) -> Ex
         about = {"a": a, "b": b, "is_true": same[a, b], "matters": matters}
         return pd.DataFrame(about | terms.values).assign(is_tested=evidence.suspects.tied.any())
 
-    return Examined(kind, edges, same, precedes, frame(evidence.dependent), frame(evidence.items))
+    left = beyond_chance(evidence.left, rows.sample.n_rows)
+    parts = frame(evidence.dependent), frame(evidence.items)
+    return Examined(kind, edges, same, precedes, left, *parts)
 
 
 def examine_world(kind: str, seed: int) -> Examined | None:
@@ -106,7 +110,8 @@ def fit(pairs: pd.DataFrame, importance: np.ndarray) -> dict[str, float]:
 
 def block_scores(table: Examined, scored: list[pd.DataFrame]) -> dict[str, float]:
     """Return the shares of ordered pairs in order, and of tied pairs together."""
-    kept = decide(table.edges, *((one[["a", "b"]].to_numpy(), one.chance) for one in scored))[1]
+    parts = ((one[["a", "b"]].to_numpy(), one.odds.to_numpy()) for one in scored)
+    kept = decide(table.edges, table.unexplained, *parts)[1]
     size = len(kept)
     labels = block_labels(ordered_components(table.edges | kept | kept.T, range(size)))
     together, is_pair = labels[:, None] == labels, ~np.eye(size, dtype=bool)
@@ -139,9 +144,9 @@ def left_out(pairs: pd.DataFrame, importance: np.ndarray) -> pd.DataFrame:
     print(f"\nLog loss {loss([]):.4f}, and its rise without each term:")
     print(pd.Series(costs).round(4).to_string())
     scored = pairs[ABOUT].assign(
-        chance=expit(odds), all=importance, true=importance * pairs.is_true
+        odds=odds, all=importance, true=importance * pairs.is_true
     )
-    bands = pd.cut(scored.chance, [0, 0.1, 0.3, 0.5, 0.7, 0.9, 1])
+    bands = pd.cut(expit(scored.odds), [0, 0.1, 0.3, 0.5, 0.7, 0.9, 1])
     sums = scored.groupby(bands, observed=True)[["true", "all"]].sum()
     print("Share true, by the probability given:", (sums["true"] / sums["all"]).round(2), sep="\n")
     return scored

@@ -35,6 +35,8 @@ from ._search.recursion import Splitter
 from ._settings import Settings
 from ._ties.weigh import weigh_ties
 
+_CLEARLY_LESS = 0.65  # of the dependence; between like orders the likelihood is the better judge
+
 
 class Problem(NamedTuple):
     """A table and its prior knowledge, read and checked."""
@@ -75,7 +77,12 @@ def order_and_test(
     order = tolerant_order(rows.judged, strict.order, levels, precedes, settings.verbose)
     if order == strict.order and not has_steps:
         return strict, strict
-    return strict, link(sample, order, alpha, rows.serial, levels)
+    tolerant = link(sample, order, alpha, rows.serial, levels)
+    if has_steps and order != strict.order:  # clumps can mislead any estimate of entropy
+        rival = link(sample, strict.order, alpha, rows.serial, levels)
+        if rival.left_on_edges < _CLEARLY_LESS * tolerant.left_on_edges:
+            return strict, rival
+    return strict, tolerant
 
 
 def _find_blocks(

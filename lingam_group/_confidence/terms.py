@@ -9,21 +9,20 @@ from .._numeric.graphs import reachability
 from .._numeric.sample import Sample
 from .._order.sparse import Noise, SparseLikelihood
 from .._order.tolerant import calmed, closest_pairs
-from .._search import EdgeTests
+from .._search import EdgeTests, beyond_chance
 from . import regularities
 from .margins import agreed, margins, sampled_odds
 
 _ENOUGH_CELLS = 2_000_000  # for the margins; more would only firm up the faintest edges
-_ROWS_UNDER_MISFIT = 1000  # misfit is bias, which more rows do not lessen
+_ROWS_UNDER_MISFIT = 3000  # misfit is bias, which more rows do not lessen
 _NOISE = 3.0  # nats; what the entropies' own noise adds to a margin
 _CHANCE = 5.0  # over the rows: dependence that chance leaves
 _DOUBT_Z = 1.5, 4.0  # the edges' joint z-scores between which misfit goes from absent to certain
 _SLIGHT, _STRONG = 0.003, 0.02  # nats on the mean edge at which it counts half, and is half strong
-_REPAIRED = 0.0045  # nats unexplained; simulated flaws leave less, and real tables mostly more
+_REPAIRED = 0.003  # nats unexplained; simulated flaws leave less, and real tables mostly more
 _SOME_SHAPE = 0.3  # the mean shape gain, beyond chance's, at which shapes count half
 _MOST_SHAPE = 6.0  # so that no one variable speaks for the table
 _SPARSITY_SCALE = 10.0  # nats, or about three edges
-_RELATED_Z = 3.0
 _MOST_ODDS = 4.0  # no more can be read from the orders drawn
 
 
@@ -33,9 +32,9 @@ class Misfit(NamedTuple):
     share: float  # from 0 where the model holds, to 1 where it clearly does not
     mean: float  # nats of dependence on the mean edge
     of_pairs: np.ndarray  # nats on all the edges of either variable
-    unexplained: float  # nats that repairs leave on the typical edge
+    unexplained: float  # nats that repairs leave on the mean edge
     edges: np.ndarray
-    related: np.ndarray  # the pairs that clearly correlate
+    related: np.ndarray  # the size of each pair's correlation
 
     @property
     def is_bad(self) -> bool:
@@ -60,12 +59,9 @@ def gauge_misfit(tests: EdgeTests, sample: Sample) -> Misfit:
     count, excess = max(edges.sum(), 1), excess + excess.T
     mean, own = excess.sum() / 2 / count, excess.sum(axis=1)
     share = np.interp(tests.misfit_z(edges), _DOUBT_Z, (0, 1)) * mean / (mean + _SLIGHT)
-    left = np.median(tests.unexplained[edges]) if edges.any() else 0
-    unexplained = max(float(left) - _CHANCE / 2 / n_rows, 1e-6)  # a median is steadier than a mean
-    related = np.abs(sample.correlation) * np.sqrt(n_rows) > _RELATED_Z
-    return Misfit(
-        float(share), float(mean), own[:, None] + own - excess, unexplained, edges, related
-    )
+    unexplained = beyond_chance(tests.unexplained[edges], n_rows).sum() / count
+    of_pairs, related = own[:, None] + own - excess, np.abs(sample.correlation)
+    return Misfit(float(share), float(mean), of_pairs, max(unexplained, 1e-6), edges, related)
 
 
 def _flexible_margins(

@@ -9,7 +9,7 @@ from .terms import Misfit
 def turned(
     blocks: list[list[int]], odds: np.ndarray, misfit: Misfit, precedes: np.ndarray | None = None
 ) -> list[list[int]]:
-    """Move each block to where the summed odds of its related pairs are highest."""
+    """Move each block to where the odds of its pairs, each times its correlation, sum highest."""
     if not misfit.may_turn:
         return blocks
     labels = block_labels(blocks)

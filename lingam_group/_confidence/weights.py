@@ -1,14 +1,14 @@
 """Written by ``calibration/directions.py``; fit again rather than edit."""
 
 DIRECTION = {
-    "likelihood": 1.23,
-    "sparsity": 0.74,
-    "steps": 0.56,
-    "path found": 0.94,
-    "margin over misfit": 2.83,
-    "sparsity under misfit": 2.37,
-    "better as a pair": 2.22,
-    "narrower range": 1.32,
-    "less related": 1.21,
-    "has a stranger": 0.69,
+    "likelihood": 1.2,
+    "sparsity": 0.76,
+    "steps": 0.31,
+    "path found": 1.98,
+    "margin over misfit": 1.21,
+    "sparsity under misfit": 1.78,
+    "better as a pair": 2.26,
+    "narrower range": 0.91,
+    "less related": 0.98,
+    "has a stranger": 0.93,
 }

@@ -79,6 +79,7 @@ def tolerant_order(
         starts.append(climb(SparseLikelihood(sample, guess, Noise.GAUSSIAN), precedes).order)
     else:
         sample = calmed(sample, start)
+        starts.append(obeying(start[::-1], precedes))  # a funnel on flat noise turns every edge
     costs = direction_costs(sample, levels)
     likelihoods = (SparseLikelihood(sample, one, Noise.FLEXIBLE, levels, costs) for one in starts)
     order = min(climb(likelihood, precedes, verbose) for likelihood in likelihoods).order

@@ -12,6 +12,8 @@ from .._numeric.graphs import same_block
 
 _MOST_SURPRISE = 6.0  # so that no one edge speaks for the table
 _MISFIT_Z = 3.0
+_TYPICAL_CHANCE = 2.5  # over the rows: the dependence that chance leaves on an edge
+_GROSS = 0.02  # nats; so that no one edge speaks for the table
 
 
 class Tie(NamedTuple):
@@ -64,6 +66,11 @@ def dropped_ties(
     records["surprise"], records["dependence"] = surprise[pairs], dependence[pairs]
     records["reason"], records["probability"] = reasons, math.nan
     return records
+
+
+def beyond_chance(dependence: np.ndarray, n_rows: int) -> np.ndarray:
+    """Return each dependence less what chance gives, and capped so that a mean of them is steady."""
+    return (dependence - _TYPICAL_CHANCE / n_rows).clip(0, _GROSS)
 
 
 class EdgeTests(NamedTuple):

@@ -49,6 +49,11 @@ class Linkage:
         return float(np.median(self.surprise[self.edges])) if self.edges.any() else math.log(2)
 
     @property
+    def left_on_edges(self) -> float:
+        """The dependence that the edges leave in all, in nats."""
+        return float(self.dependence[self.edges].sum())
+
+    @property
     def fits_poorly(self) -> bool:
         """Whether the typical edge fits worse than chance would have it."""
         return self.misfit > _POOR_FIT

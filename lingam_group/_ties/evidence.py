@@ -33,7 +33,7 @@ class Evidence(NamedTuple):
     suspects: Suspects
     dependent: Terms
     items: Terms
-    repaired: np.ndarray  # the dependence that a repair leaves on each dependent pair
+    left: np.ndarray  # the dependence that no repair takes out, by [earlier, later] position
 
 
 def _strongest(tied: np.ndarray, edges: np.ndarray, dependence: np.ndarray) -> np.ndarray:
@@ -123,10 +123,12 @@ def gather(rows: Rows, linkage: Linkage, alpha: float) -> Evidence:
     suspects = find_suspects(found, surprise, linkage.shapes.aimed, alpha)
     likeness = item_likeness(rows.sample)[np.ix_(linkage.order, linkage.order)]
     dependent = Terms(_strongest(suspects.tied, found.edges, dependence), {})
-    items, left = Terms(np.argwhere(np.triu(likeness > 0)), {}), np.empty(0)
+    items = Terms(np.argwhere(np.triu(likeness > 0)), {})
+    left = np.triu(linkage.shapes.beyond_scale, 1)
     if len(dependent.pairs) or len(items.pairs):
         examiner = _Examiner(rows, linkage, suspects)
         items = examiner.of_items(items.pairs, likeness[tuple(items.pairs.T)])
         if len(dependent.pairs):
-            dependent, left = examiner.of_dependent(dependent.pairs)
+            dependent, repaired = examiner.of_dependent(dependent.pairs)
+            np.minimum.at(left, tuple(dependent.pairs.T), repaired)
     return Evidence(suspects, dependent, items, left)

@@ -6,21 +6,20 @@ from scipy.special import expit
 from .._input.rows import Rows
 from .._measures import Evidence
 from .._numeric.graphs import by_variable, component_labels
-from .._search import BlockOrder, EdgeTests, Reason, Tie, dropped_ties
+from .._search import BlockOrder, EdgeTests, Reason, Tie, beyond_chance, dropped_ties
 from .._search.merge import Linkage, link
 from . import weights
 from .evidence import Terms, gather
 
 _NEVER_SLIGHT = 0.04  # nats; a larger tie is put down to the misfit that it most resembles
+_FOREIGN = 0.008  # nats left on the other edges that take one from a tie's log odds
 
-Scored = tuple[np.ndarray, np.ndarray]  # (earlier, later) pairs, and each one's probability
+Scored = tuple[np.ndarray, np.ndarray]  # (earlier, later) pairs, and each one's log odds
 
 
 def _score(terms: Terms, table: dict[str, float]) -> Scored:
     odds = np.full(len(terms.pairs), table["constant"])
-    return terms.pairs, expit(
-        sum((table[name] * term for name, term in terms.values.items()), odds)
-    )
+    return terms.pairs, sum((table[name] * term for name, term in terms.values.items()), odds)
 
 
 def _reasons(rows: Rows, linkage: Linkage, is_tied: np.ndarray, left: np.ndarray) -> np.ndarray:
@@ -41,29 +40,42 @@ def _reasons(rows: Rows, linkage: Linkage, is_tied: np.ndarray, left: np.ndarray
 
 def _standing(edges: np.ndarray, chance: np.ndarray, caution: float) -> np.ndarray:
     """Return the likely ties, less those whose odds are under the pairs they tie, to that power."""
-    kept = chance > 0.5
-    if caution <= 0:
+    is_likely = chance > 0.5
+    kept = is_likely & (chance >= (1 - chance) * (edges.size / 2) ** caution)
+    pending = is_likely & ~kept
+    if not pending.any():
         return kept
-    arcs, n_tied = edges.copy(), len(edges)
-    for a, b in np.argwhere(kept)[np.argsort(-chance[kept], kind="stable")].tolist():
-        wider = arcs.copy()
-        wider[a, b] = wider[b, a] = True
-        count = np.square(np.bincount(component_labels(wider))).sum()
-        kept[a, b] = chance[a, b] > (1 - chance[a, b]) * ((count - n_tied) / 2) ** caution
-        if kept[a, b]:
-            arcs, n_tied = wider, count
+    arcs = edges | kept | kept.T
+    labels = component_labels(arcs)
+    for a, b in np.argwhere(pending)[np.argsort(-chance[pending], kind="stable")].tolist():
+        if labels[a] != labels[b]:
+            wider = arcs.copy()
+            wider[a, b] = wider[b, a] = True
+            merged = component_labels(wider)
+            n_more = (np.square(np.bincount(merged)).sum() - np.square(np.bincount(labels)).sum()) / 2
+            if chance[a, b] <= (1 - chance[a, b]) * n_more**caution:
+                continue
+            arcs, labels = wider, merged
+        kept[a, b] = True
     return kept
 
 
-def decide(edges: np.ndarray, dependent: Scored, items: Scored) -> tuple[np.ndarray, np.ndarray]:
+def decide(
+    edges: np.ndarray, unexplained: np.ndarray, dependent: Scored, items: Scored
+) -> tuple[np.ndarray, np.ndarray]:
     """Return each [earlier, later] pair's probability, and whether its tie stands.
 
-    Where most ties are misfit, more is asked of one whose block would take in more.
+    The weights were fitted on flaws that repairs mostly explain, so a failed test counts for less
+    where the other edges stay ``unexplained``. And the more ties are misfit, the more is asked of
+    one whose block would take in more.
     """
-    chance = np.zeros(edges.shape)
-    for pairs, own in (dependent, items):
-        chance[tuple(pairs.T)] = np.maximum(chance[tuple(pairs.T)], own)
-    return chance, _standing(edges, chance, 0.5 - dependent[1].mean() if len(dependent[1]) else 0)
+    odds = np.full(edges.shape, -np.inf)
+    odds[tuple(dependent[0].T)] = dependent[1]
+    others = unexplained[edges & (odds < 0)]
+    chance = expit(odds - others.sum() / (len(others) + 1) / _FOREIGN)
+    caution = 1 - chance[tuple(dependent[0].T)].mean() if len(dependent[1]) else 0
+    np.maximum.at(chance, tuple(items[0].T), expit(items[1]))
+    return chance, _standing(edges, chance, caution)
 
 
 def weigh_ties(rows: Rows, strict: Linkage, linkage: Linkage, alpha: float) -> BlockOrder:
@@ -72,15 +84,13 @@ def weigh_ties(rows: Rows, strict: Linkage, linkage: Linkage, alpha: float) -> B
     The ties of the ``strict`` search are listed too, though a better order may have mended them.
     """
     evidence, order = gather(rows, linkage, alpha), linkage.order
-    suspects = evidence.suspects
+    suspects, left = evidence.suspects, evidence.left
     chance, kept = decide(
         linkage.regressions.edges,
+        beyond_chance(left, rows.sample.n_rows),
         _score(evidence.dependent, weights.DEPENDENT),
         _score(evidence.items, weights.ITEMS),
     )
-    assert linkage.shapes is not None
-    left, examined = np.triu(linkage.shapes.beyond_scale, 1), tuple(evidence.dependent.pairs.T)
-    left[examined] = np.minimum(left[examined], evidence.repaired)
     tests = EdgeTests(linkage.edges, linkage.surprise, linkage.dependence, by_variable(left, order))
     chance[suspects.tied & (chance == 0)] = np.nan  # there were too many to weigh
     chance, kept, failed = (by_variable(table, order) for table in (chance, kept, suspects.tied))

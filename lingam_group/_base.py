@@ -29,6 +29,10 @@ from ._search.plans import Plan
 from ._settings import Settings
 
 _Model = TypeVar("_Model", bound="_BaseGroupLiNGAM")
+_UNTESTED = (
+    "Some p-values are NaN: too few rows have both variables and all their parents observed. "
+    "Drop the emptiest columns."
+)
 
 
 def _warn(messages: Iterable[str | None]) -> None:
@@ -63,6 +67,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
     n_neighbors: float | None
     within_block: str
     pruning: str
+    missing: str
     n_jobs: int | None
     verbose: bool
 
@@ -70,15 +75,19 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
     def _plan(self) -> Plan:
         """Return the subclass's own parameters."""
 
-    def fit(self: _Model, X: Any, y: None = None) -> _Model:
+    def fit(self: _Model, X: Any, y: None = None, *, groups: Any = None) -> _Model:
         """Find the block order of the columns of ``X``, and the edges between blocks.
 
         Parameters
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
-            Finite numbers. It is never changed.
+            Numbers, columns of two words, and ordered categories. A list of tables with the same
+            columns makes each a group. It is never changed.
         y : None
             Ignored.
+        groups : array-like, str or list of str, optional
+            Each row's site, person or batch, or the names of the columns that say so, which are
+            then no variables. The groups' levels are taken out, so effects are those within one.
 
         Returns
         -------
@@ -90,7 +99,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             For each reason to doubt the result; ``summary()`` repeats them.
         """
         settings = self._settings()
-        problem = _pipeline.read(X, settings)
+        problem = _pipeline.read(X, groups, settings)
         self._store(_pipeline.fit_table(problem, settings, self._seed()))
         self.__dict__.pop("feature_names_in_", None)
         labels = problem.table.labels
@@ -217,6 +226,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         within_block : {"omit", "latent"}
             ``"latent"`` gives each set of variables that may share a hidden cause a parent that is
             not in the data, named ``hidden_1``, ``hidden_2`` and so on, as DoWhy expects.
+            It warns that the edges among those variables are unknown, and not absent.
 
         Returns
         -------
@@ -224,9 +234,13 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             Nodes are a data frame's column names, or else column numbers. Each has a ``block``
             attribute, its position in ``blocks_``, and each edge a ``weight``.
         """
-        return export.networkx_of(fit_of(self), within_block)
+        graph = export.networkx_of(fit_of(self), within_block)
+        _warn([export.about_latents(fit_of(self))] if within_block == "latent" else [])
+        return graph
 
-    def estimate_total_effect(self, X: Any, from_index: int | str, to_index: int | str) -> float:
+    def estimate_total_effect(
+        self, X: Any, from_index: int | str, to_index: int | str, *, groups: Any = None
+    ) -> float:
         """Estimate how far one variable moves when another is raised by one unit.
 
         Parameters
@@ -235,6 +249,8 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             Data with the columns that were fitted.
         from_index, to_index : int or str
             Column positions or names.
+        groups : array-like, str or list of str, optional
+            As in ``fit``; needed only for other rows, whose groups ``X`` does not name.
 
         Returns
         -------
@@ -246,23 +262,25 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             doubtful direction.
         """
         fit = fit_of(self)
-        sample = read_fitted(fit, X)
-        source, about_source = position_of(fit, "from_index", from_index)
-        target, about_target = position_of(fit, "to_index", to_index)
+        sample = read_fitted(fit, X, groups).sample
+        source, about_source = position_of(fit.names, "from_index", from_index)
+        target, about_target = position_of(fit.names, "to_index", to_index)
         effect, about_effect = effects.total_effect(fit, sample, source, target)
         _warn([about_source, about_target, about_effect])
         return effect
 
-    def get_error_independence_p_values(self, X: Any) -> np.ndarray:
+    def get_error_independence_p_values(self, X: Any, *, groups: Any = None) -> np.ndarray:
         """Test each pair of residuals for independence, with HSIC as lingam does.
 
         Unknown edges inside a block are left out, so block mates are expected to be dependent.
-        Time and memory grow with the square of the rows.
+        Above 4,000 rows the kernel is approximated. Only observed cells are tested.
 
         Parameters
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
             Data with the columns that were fitted.
+        groups : array-like, str or list of str, optional
+            As in ``estimate_total_effect``.
 
         Returns
         -------
@@ -270,9 +288,13 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             Symmetric p-values, with zeros on the diagonal.
         """
         fit = fit_of(self)
-        return effects.residual_p_values(fit, read_fitted(fit, X), self.verbose)
+        p_values = effects.residual_p_values(fit, read_fitted(fit, X, groups), self.verbose)
+        _warn([_UNTESTED] if np.isnan(p_values).any() else [])
+        return p_values
 
-    def block_path(self, X: Any, deltas: Iterable[float] | None = None) -> pd.DataFrame:
+    def block_path(
+        self, X: Any, deltas: Iterable[float] | None = None, *, groups: Any = None
+    ) -> pd.DataFrame:
         """Find the block order for a range of ``delta``, sharing the work between them.
 
         It needs no earlier ``fit``, and leaves the model as it was.
@@ -280,9 +302,11 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         Parameters
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
-            Finite numbers.
+            As in ``fit``.
         deltas : iterable of float, optional
             By default, 0 and each ``delta`` at which the block order changes, up to a DAG.
+        groups : array-like, str or list of str, optional
+            As in ``fit``.
 
         Returns
         -------
@@ -297,14 +321,15 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             for position, delta in enumerate(deltas):
                 check.check_delta(f"deltas[{position}]", delta)
         settings = self._settings()
-        problem = _pipeline.read(X, settings)
+        problem = _pipeline.read(X, groups, settings)
+        _warn(problem.warnings)
         steps = _pipeline.trace_path(problem, settings, self._seed(), deltas)
         rows = [(delta, len(blocks), blocks) for delta, blocks in steps]
         path = pd.DataFrame(rows, columns=["delta", "n_blocks", "blocks"])
         path.attrs["names"] = problem.table.names
         return path
 
-    def bootstrap(self, X: Any, n_sampling: int) -> BlockBootstrapResult:
+    def bootstrap(self, X: Any, n_sampling: int, *, groups: Any = None) -> BlockBootstrapResult:
         """Refit on resamples of the rows, to see how stable the blocks and edges are.
 
         Blocks are searched on each resample's distinct rows, since repeated rows look like
@@ -314,9 +339,12 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         Parameters
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
-            Finite numbers.
+            As in ``fit``.
         n_sampling : int
             The number of resamples.
+        groups : array-like, str or list of str, optional
+            As in ``fit``. From about 30 groups on, whole groups are drawn; otherwise rows within
+            each. Rows that follow one another are drawn in stretches.
 
         Returns
         -------
@@ -324,7 +352,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         """
         check.check_count("n_sampling", n_sampling)
         settings = self._settings()
-        problem, seed = _pipeline.read(X, settings), check.draw_seed(self.random_state)
+        problem, seed = _pipeline.read(X, groups, settings), check.draw_seed(self.random_state)
         result, messages = run_bootstrap(problem, settings, n_sampling, seed)
         _warn(messages)
         return result
@@ -338,7 +366,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
+        state = {"missing": "raise", **state}  # which earlier releases lacked
         fit = _stored.unpack(state, type(self).__name__)
         super().__setstate__(state)
         if fit is not None:
@@ -358,6 +386,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             n_neighbors=self.n_neighbors,
             within_block=self.within_block,
             pruning=self.pruning,
+            missing=self.missing,
             n_jobs=self.n_jobs,
             verbose=self.verbose,
         )

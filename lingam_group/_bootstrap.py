@@ -1,10 +1,11 @@
 """Refitting on resamples, and what the refits say about the blocks."""
 
-from collections import Counter, defaultdict
+import zlib
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import networkx as nx
 import numpy as np
 from lingam import BootstrapResult
 
@@ -13,11 +14,35 @@ from ._input.validation import DegenerateDataError
 from ._numeric.graphs import component_labels, same_block, topological_order
 from ._numeric.runtime import spread
 from ._pipeline import Problem, fit_table
+from ._resampling import Scheme, choose_scheme
+from ._results.columns import position_of
 from ._results.effects import total_effects
 from ._results.fit import Fit
+from ._results.paths import MOST_STEPS, TooManyPathsError, count_paths
 from ._settings import Settings
 
 _MOST_DRAWS = 200
+_MOST_PLAIN_ROWS = 10_000_000  # over all resamples, which as indices take 80 MB
+
+
+def _pack(rows: np.ndarray) -> bytes:
+    return zlib.compress(np.bincount(rows).astype(np.uint8).tobytes(), 1)
+
+
+class _PackedRows(Sequence):
+    """Each resample's rows in rising order, stored as how often each was drawn."""
+
+    def __init__(self, packed: list[bytes]) -> None:
+        self._packed = packed
+
+    def __len__(self) -> int:
+        return len(self._packed)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return _PackedRows(self._packed[index])
+        counts = np.frombuffer(zlib.decompress(self._packed[index]), np.uint8)
+        return np.repeat(np.arange(len(counts)), counts)
 
 
 @dataclass
@@ -59,7 +84,7 @@ class BlockBootstrapResult(BootstrapResult):
     """
 
     def __init__(
-        self, fits: list[Fit], rows: list[np.ndarray], names: list[str], n_redrawn: int
+        self, fits: list[Fit], rows: Sequence[np.ndarray], names: list[str], n_redrawn: int
     ) -> None:
         super().__init__(
             np.array([fit.adjacency for fit in fits]),
@@ -72,14 +97,14 @@ class BlockBootstrapResult(BootstrapResult):
         self._ancestors = np.array([fit.ancestors for fit in fits])
 
     def get_paths(
-        self, from_index: int, to_index: int, min_causal_effect: float | None = None
+        self, from_index: int | str, to_index: int | str, min_causal_effect: float | None = None
     ) -> dict[str, list]:
         """Count the directed paths between two variables; none passes a variable twice.
 
         Parameters
         ----------
-        from_index, to_index : int
-            Column positions.
+        from_index, to_index : int or str
+            Column positions or names.
         min_causal_effect : float, optional
             Leave out edges that are no larger than this.
 
@@ -88,22 +113,19 @@ class BlockBootstrapResult(BootstrapResult):
         dict
             ``path``, ``effect`` (the median product of its weights) and ``probability``.
         """
-        matrices = np.nan_to_num(self.adjacency_matrices_)
-        if all(len(set(component_labels(matrix != 0))) == len(matrix) for matrix in matrices):
-            return super().get_paths(from_index, to_index, min_causal_effect)
         is_valid = min_causal_effect is None or min_causal_effect > 0
         require(is_valid, "min_causal_effect", min_causal_effect, "a number above 0, or None")
-        effects = defaultdict(list)
-        for matrix in matrices:
-            graph = nx.DiGraph(np.abs(matrix.T) > (min_causal_effect or 0))
-            for path in nx.all_simple_paths(graph, from_index, to_index):
-                effects[tuple(map(int, path))].append(matrix[path[1:], path[:-1]].prod())
-        paths = sorted(effects, key=lambda path: -len(effects[path]))
-        return {
-            "path": [list(path) for path in paths],
-            "effect": [np.median(effects[path]) for path in paths],
-            "probability": [len(effects[path]) / len(matrices) for path in paths],
-        }
+        source = position_of(self.names_, "from_index", from_index)[0]
+        target = position_of(self.names_, "to_index", to_index)[0]
+        matrices = np.nan_to_num(self.adjacency_matrices_)
+        try:
+            return count_paths(matrices, source, target, min_causal_effect or 0)
+        except TooManyPathsError:
+            raise ValueError(
+                f"The paths from {from_index!r} to {to_index!r} are too many to list: the search "
+                f"stops at {MOST_STEPS:,} steps for a resample. Raise min_causal_effect to leave "
+                "out weak edges, or use get_total_causal_effects, which sums over all paths."
+            ) from None
 
     def get_block_order_counts(self, n_orders: int | None = None) -> dict[str, list]:
         """Count the block orders, most frequent first.
@@ -166,21 +188,24 @@ class BlockBootstrapResult(BootstrapResult):
 
 class _Draw(NamedTuple):
     fit: Fit
-    rows: np.ndarray
+    rows: Any  # their positions in X, or those packed
     faults: list[str]  # why earlier draws were discarded
 
 
-def _draw(problem: Problem, settings: Settings, seed: np.random.SeedSequence) -> _Draw:
-    rng, n_rows = np.random.default_rng(seed), problem.table.values.shape[1]
+def _draw(
+    problem: Problem, settings: Settings, scheme: Scheme, packs: bool, seed: np.random.SeedSequence
+) -> _Draw:
+    rng = np.random.default_rng(seed)
     faults: list[str] = []
     while len(faults) < _MOST_DRAWS:
-        rows = rng.integers(n_rows, size=n_rows)
+        rows = scheme.draw(rng)
         try:
             fit = fit_table(problem, settings, int(rng.integers(2**31)), rows)
         except DegenerateDataError as error:
             faults.append(str(error))
         else:
-            return _Draw(replace(fit, ties=[], dropped_ties=None), rows, faults)
+            rows, fit = problem.table.in_given_rows(rows), replace(fit, ties=[], dropped_ties=None)
+            return _Draw(fit, _pack(rows) if packs else rows, faults)
     raise ValueError(
         f"bootstrap drew {_MOST_DRAWS} degenerate resamples in a row; each keeps only about 63% "
         f"of the rows. In the last one: {faults[-1]}"
@@ -192,12 +217,16 @@ def run_bootstrap(
 ) -> tuple[BlockBootstrapResult, list[str]]:
     """Fit resamples, each from its own seed so that workers do not matter; return any warnings."""
     quick = replace(settings, pruning="bic")  # only its warnings are wanted
-    messages = list(fit_table(problem, quick, seed).warnings)
+    warnings, scheme = fit_table(problem, quick, seed).warnings, choose_scheme(problem.table)
+    messages = [*warnings, *filter(None, [scheme.warning])]
+    packs = n_sampling * problem.table.values.shape[1] > _MOST_PLAIN_ROWS
     worker = replace(settings, n_jobs=1, verbose=False)
-    tasks = [(problem, worker, own) for own in np.random.SeedSequence(seed).spawn(n_sampling)]
+    seeds = np.random.SeedSequence(seed).spawn(n_sampling)
+    tasks = [(problem, worker, scheme, packs, own) for own in seeds]
     draws = spread(_draw, tasks, settings.n_jobs, "bootstrap", settings.verbose)
     faults = [fault for draw in draws for fault in draw.faults]
     if faults:
         messages.append(f"{len(faults)} degenerate resamples were redrawn. In one: {faults[0]}")
     fits, rows = [draw.fit for draw in draws], [draw.rows for draw in draws]
-    return BlockBootstrapResult(fits, rows, problem.table.names, len(faults)), messages
+    indices = _PackedRows(rows) if packs else rows
+    return BlockBootstrapResult(fits, indices, problem.table.names, len(faults)), messages

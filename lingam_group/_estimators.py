@@ -36,8 +36,8 @@ class GroupLiNGAM(_BaseGroupLiNGAM):
     alpha : float
         Bounds the chance that a true DAG gets any block, for measures with a p-value.
     delta : float, optional
-        By default, with ``"moments"``, a tie stands only if ordinary misfit does not explain it;
-        see ``ties``. A number is the dependence to tolerate instead, in nats: 0 is the strict test
+        By default, with ``"moments"``, each tie is weighed against ordinary misfit; see
+        ``ties``. A number is the dependence to tolerate instead, in nats: 0 is the strict test
         and ``inf`` gives a DAG. The default is 0 for ``"kernel"``, and 0.01 for other measures.
     n_neighbors : int or float, optional
         For ``"knn"``: a count, or a share of the rows. The default is 0.05.
@@ -52,6 +52,9 @@ class GroupLiNGAM(_BaseGroupLiNGAM):
         depend on it.
     verbose : bool
         Show progress bars.
+    missing : {"raise", "drop", "impute"}
+        Refuse missing cells, leave out the rows that have any, or use every observed cell.
+        ``"impute"`` assumes that whether a cell is missing depends only on observed cells.
 
     Attributes
     ----------
@@ -100,6 +103,7 @@ class GroupLiNGAM(_BaseGroupLiNGAM):
         pruning: str = "lasso",
         n_jobs: int | None = None,
         verbose: bool = False,
+        missing: str = "raise",
     ) -> None:
         self.random_state = random_state
         self.prior_knowledge = prior_knowledge
@@ -113,6 +117,7 @@ class GroupLiNGAM(_BaseGroupLiNGAM):
         self.pruning = pruning
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.missing = missing
 
     def _plan(self) -> Plan:
         return WholeTable(self.measure, self.search)
@@ -129,7 +134,7 @@ class LGroupLiNGAM(_BaseGroupLiNGAM):
     random_state : int, NumPy generator or None
         Also seeds the covering.
     prior_knowledge, apply_prior_knowledge_softly, measure, alpha, delta, n_neighbors, \
-within_block, pruning, n_jobs, verbose
+within_block, pruning, n_jobs, verbose, missing
         As in `GroupLiNGAM`.
     subset_size : int
         Variables in each subset, from 2 to 16: the paper's h.
@@ -166,6 +171,7 @@ within_block, pruning, n_jobs, verbose
         subset_size: int = 5,
         n_subsets: int | None = None,
         covering: str = "neighbors",
+        missing: str = "raise",
     ) -> None:
         self.random_state = random_state
         self.prior_knowledge = prior_knowledge
@@ -178,6 +184,7 @@ within_block, pruning, n_jobs, verbose
         self.pruning = pruning
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.missing = missing
         self.subset_size = subset_size
         self.n_subsets = n_subsets
         self.covering = covering

@@ -1,6 +1,6 @@
 """The one path from a table to a fit.
 
-Read, prepare the rows, order and test, weigh the ties, look inside, estimate.
+Read, prepare the rows, order and test, weigh the ties, look inside, estimate, rate.
 """
 
 from collections.abc import Iterable
@@ -11,23 +11,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._confidence.rate import rate_directions, turn_by_odds
+from ._input.complete import Completed, complete
 from ._input.prior import Prior, read_prior
+from ._input.reading import read_data
 from ._input.rows import Rows, as_given, prepare
 from ._input.table import Table
-from ._input.validation import checked_sample, read_usable
-from ._inside.resolve import resolve
+from ._inside.resolve import Resolution, resolve
 from ._measures.choice import is_moments, make_measure
 from ._numeric.graphs import by_variable, flatten
 from ._numeric.runtime import one_blas_thread
-from ._numeric.sample import Sample, standardise
 from ._order.between import reorder_between
 from ._order.tolerant import tolerant_order
 from ._results.adjacency import Pruning, estimate_edges
-from ._results.diagnostics import diagnose
+from ._results.columns import checksum_of
+from ._results.diagnostics import about_the_blocks, about_the_table
 from ._results.doubt import doubt_warnings, grade_fit
-from ._results.effects import clear_ancestors, correlated_roots
+from ._results.effects import clear_ancestors, inert_members, overruled_ties, related_without_an_edge
 from ._results.fit import Fit
-from ._results.notes import remarks
+from ._results.notes import about_unknown_errors, remarks
 from ._search import BlockOrder, Search, distinct_steps
 from ._search.informed import Knowledge
 from ._search.merge import Linkage, link
@@ -43,17 +44,34 @@ class Problem(NamedTuple):
 
     table: Table
     prior: Prior
+    warnings: list[str]  # on how they were read
 
 
-def read(X: Any, settings: Settings) -> Problem:
+def read(X: Any, groups: Any, settings: Settings) -> Problem:
     """Check the data, and the settings that depend on them, before any slow work."""
-    table = read_usable(X)
+    table, hints = read_data(X, groups, settings.missing)
     settings.plan.check(len(table.names))
-    return Problem(table, read_prior(settings.prior_knowledge, settings.softly, table))
+    prior = read_prior(settings.prior_knowledge, settings.softly, table)
+    return Problem(table, prior, [*hints, *filter(None, [prior.warning])])
 
 
-def _prepare(sample: Sample, settings: Settings, delta: float | None) -> Rows:
-    return prepare(sample, delta is None) if is_moments(settings.measure) else as_given(sample)
+def _prepare(
+    table: Table, settings: Settings, delta: float | None, chosen: np.ndarray | None = None
+) -> tuple[Completed, Rows]:
+    """Make the table, or its ``chosen`` rows, complete and ready for the search."""
+    size, n_rows = len(table.names), table.values.shape[1] if chosen is None else len(chosen)
+    if table.groups is not None:  # each group's level uses up a row
+        n_rows -= len(np.unique(table.groups if chosen is None else table.groups[chosen]))
+    settings.plan.check_rows(size, n_rows)
+    completed = complete(table, chosen)
+    if is_moments(settings.measure):
+        rows = prepare(completed.searched, delta is None, completed.levels)
+    else:
+        rows = as_given(completed.searched, completed.levels)
+    if completed.searched_rows is not None:
+        extreme = rows.tempered._replace(rows=completed.searched_rows[rows.tempered.rows])
+        rows = replace(rows, tempered=extreme)
+    return completed, rows
 
 
 def _search(rows: Rows, settings: Settings, seed: int, precedes: np.ndarray | None) -> Search:
@@ -97,79 +115,120 @@ def _find_blocks(
     return found._replace(blocks=reorder_between(rows.sample, found.blocks, precedes))
 
 
+def _estimate(
+    problem: Problem,
+    settings: Settings,
+    completed: Completed,
+    rows: Rows,
+    found: BlockOrder,
+    inside: list[Resolution] | None,
+    is_whole: bool,
+) -> Fit:
+    """Weigh the edges between the blocks that were ``found``."""
+    (table, prior, _), sample = problem, completed.sample
+    pruning = Pruning(
+        settings.pruning,
+        settings.lasso,
+        not rows.tempered.sample.is_full_rank,
+        completed.worth,
+        rows.memory.row_worth,
+        settings.n_jobs,
+        settings.verbose,
+    )
+    edges = estimate_edges(
+        completed, found.blocks, prior, pruning, settings.within_block, inside, is_whole
+    )
+    downweighted = np.sort(rows.tempered.rows[: None if is_moments(settings.measure) else 0])
+    return Fit(
+        estimator=settings.estimator,
+        names=table.names,
+        is_named=table.labels is not None,
+        n_rows=sample.n_rows,
+        scales=sample.scales,
+        blocks=found.blocks,
+        adjacency=edges.weights,
+        errors=edges.errors,
+        reduced=edges.reduced,
+        kinds=None if inside is None else [block.kind for block in inside],
+        ties=[(a, b, float(e.surprise), float(e.dependence)) for a, b, e, _ in found.ties],
+        tie_probabilities=np.array([tie.probability for tie in found.ties], float),
+        dropped_ties=found.dropped,
+        exogenous=np.flatnonzero(prior.is_exogenous).tolist(),
+        no_paths=None
+        if prior.is_empty
+        else prior.no_paths.T & ~np.eye(len(table.names), dtype=bool),
+        inert=inert_members(found.blocks, prior),
+        correlated=related_without_an_edge(sample, found.blocks, prior) if is_whole else [],
+        has_known_loop=bool((prior.paths & prior.paths.T).any()),
+        downweighted_rows=table.in_given_rows(downweighted),
+        notes=[],
+        warnings=[],
+    )
+
+
+def _rate_and_describe(
+    problem: Problem,
+    settings: Settings,
+    completed: Completed,
+    rows: Rows,
+    arranged: BlockOrder,
+    inside: list[Resolution] | None,
+    fit: Fit,
+) -> Fit:
+    """Add the confidence in each direction, and what the user should be told."""
+    (table, prior, warnings), is_weighed = problem, settings.tolerance is None
+    if arranged.tests is None:
+        tests = link(rows.tempered.sample, flatten(arranged.blocks), settings.alpha).edge_tests
+        arranged = arranged._replace(tests=tests)
+    confidence = rate_directions(rows, arranged, prior.among(rows.columns), completed.together)
+    fit = replace(fit, confidence=by_variable(confidence, rows.columns), grade=grade_fit(arranged))
+    return replace(
+        fit,
+        missing=settings.missing,
+        codings=table.codings,
+        grouped_by=table.grouped_by,
+        groups=table.given_groups,
+        checksum=0 if table.groups is None else checksum_of(table),
+        notes=remarks(table, completed.sample, fit, arranged.has_misfit, inside)
+        + about_unknown_errors(fit),
+        warnings=[
+            *warnings,
+            *about_the_table(table, completed, rows, prior.is_exogenous),
+            *about_the_blocks(table, rows, arranged, inside, is_weighed),
+            *filter(None, [overruled_ties(fit)]),
+            *doubt_warnings(fit, rows, is_weighed),
+        ],
+    )
+
+
 def fit_table(
     problem: Problem, settings: Settings, seed: int, resample: np.ndarray | None = None
 ) -> Fit:
     """Fit the table, or the rows of it that ``resample`` lists.
 
     A resample's blocks come from its distinct rows, since repeats look like dependence. Its fit
-    has no errors, notes or warnings, which the bootstrap would not read.
+    has no errors, confidence, notes or warnings, which the bootstrap would not read.
     """
-    (table, prior), is_whole = problem, resample is None
+    (table, prior, _), distinct = problem, None if resample is None else np.unique(resample)
     with one_blas_thread():
-        values = table.values if resample is None else table.values[:, np.unique(resample)]
-        settings.plan.check_rows(*values.shape)
-        distinct = checked_sample(values, table.names)
-        rows = _prepare(distinct, settings, settings.tolerance)
+        completed, rows = _prepare(table, settings, settings.tolerance, distinct)
         known = prior.among(rows.columns)
         arranged = Knowledge(rows.sample, known).obey(partial(_find_blocks, rows, settings, seed))
         inside = resolve(rows, arranged, known) if settings.within_block == "resolved" else None
-
         found = arranged.renumbered(rows.columns)
-        sample = distinct if resample is None else Sample(*standardise(table.values[:, resample]))
-        pruning = Pruning(
-            settings.pruning,
-            settings.lasso,
-            not distinct.is_full_rank,
-            rows.memory.row_worth,
-            settings.n_jobs,
-            settings.verbose,
-        )
-        adjacency, errors = estimate_edges(
-            sample, found.blocks, prior, pruning, settings.within_block, inside, is_whole
-        )
-        downweighted = np.sort(rows.tempered.rows[: None if is_moments(settings.measure) else 0])
-        is_weighed = settings.tolerance is None
-        fit = Fit(
-            estimator=settings.estimator,
-            names=table.names,
-            is_named=table.labels is not None,
-            n_rows=sample.n_rows,
-            scales=sample.scales,
-            blocks=found.blocks,
-            adjacency=adjacency,
-            errors=errors,
-            kinds=None if inside is None else [block.kind for block in inside],
-            ties=[(a, b, float(e.surprise), float(e.dependence)) for a, b, e, _ in found.ties],
-            tie_probabilities=np.array([tie.probability for tie in found.ties], float),
-            dropped_ties=found.dropped,
-            exogenous=np.flatnonzero(prior.is_exogenous).tolist(),
-            correlated=correlated_roots(sample, prior),
-            has_known_loop=bool((prior.paths & prior.paths.T).any()),
-            downweighted_rows=downweighted,
-            notes=[],
-            warnings=[],
-        )
-        if not is_whole:
-            return replace(fit, ancestors=clear_ancestors(distinct, found.blocks, adjacency))
-        if arranged.tests is None:
-            tests = link(rows.tempered.sample, flatten(arranged.blocks), settings.alpha).edge_tests
-            arranged = arranged._replace(tests=tests)
-        confidence = by_variable(rate_directions(rows, arranged, known), rows.columns)
-        fit = replace(fit, confidence=confidence, grade=grade_fit(arranged))
-        return replace(
-            fit,
-            notes=remarks(table, sample, downweighted, found.blocks, arranged.has_misfit, inside),
-            warnings=diagnose(table, rows, arranged, inside, is_weighed)
-            + doubt_warnings(fit, rows, is_weighed),
-        )
+        if resample is None:
+            fit = _estimate(problem, settings, completed, rows, found, inside, is_whole=True)
+            return _rate_and_describe(problem, settings, completed, rows, arranged, inside, fit)
+        repeated = complete(table, resample)
+        fit = _estimate(problem, settings, repeated, rows, found, inside, is_whole=False)
+        return replace(fit, ancestors=clear_ancestors(completed.sample, fit.blocks, fit.adjacency))
 
 
 def trace_path(
     problem: Problem, settings: Settings, seed: int, deltas: Iterable[float] | None
 ) -> list[tuple[float, list[list[int]]]]:
     """Return the blocks that `fit_table` finds at each ``delta``, from one search."""
-    (table, prior), searches = problem, {}
+    (table, prior, _), searches = problem, {}
 
     def search_keeping(precedes: np.ndarray | None) -> Search:
         key = b"" if precedes is None else precedes.tobytes()
@@ -185,8 +244,7 @@ def trace_path(
         return min(search.next_delta(delta) for search in searches.values())
 
     with one_blas_thread():
-        settings.plan.check_rows(*table.values.shape)
-        rows = _prepare(checked_sample(table.values, table.names), settings, 0.0)
+        rows = _prepare(table, settings, 0.0)[1]
         knowledge = Knowledge(rows.sample, prior.among(rows.columns))
         if deltas is None:
             return distinct_steps(blocks_at, next_delta)

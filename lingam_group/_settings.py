@@ -26,6 +26,7 @@ class Settings:
     n_neighbors: float | None
     within_block: str
     pruning: str
+    missing: str
     n_jobs: int | None
     verbose: bool
 
@@ -44,6 +45,7 @@ class Settings:
             "within_block", self.within_block, ("nan", "zero", "ordered", "resolved")
         )
         check.check_choice("pruning", self.pruning, ("lasso", "bic", "none"))
+        check.check_choice("missing", self.missing, ("raise", "drop", "impute"))
         check.check_n_jobs(self.n_jobs)
         for name, flag in ("apply_prior_knowledge_softly", self.softly), ("verbose", self.verbose):
             check.require(
@@ -52,7 +54,7 @@ class Settings:
 
     @property
     def tolerance(self) -> float | None:
-        """The dependence to tolerate, or None where rival explanations decide."""
+        """The dependence to tolerate, or None where each tie is weighed."""
         if self.delta is None and not is_moments(self.measure):
             return default_delta(self.measure)
         return self.delta

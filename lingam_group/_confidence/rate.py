@@ -27,8 +27,13 @@ def turn_by_odds(rows: Rows, found: BlockOrder, precedes: np.ndarray | None) -> 
     return found._replace(blocks=turned(found.blocks, odds, misfit, precedes), odds=odds)
 
 
-def rate_directions(rows: Rows, found: BlockOrder, prior: Prior) -> np.ndarray:
-    """Return the chance that ``from`` comes before ``to``, as [to, from]."""
+def rate_directions(
+    rows: Rows, found: BlockOrder, prior: Prior, together: np.ndarray | None = None
+) -> np.ndarray:
+    """Return the chance that ``from`` comes before ``to``, as [to, from].
+
+    Evidence counts only for the share of rows in which a pair was observed ``together``.
+    """
     assert found.tests is not None
     order, odds, known = flatten(found.blocks), found.odds, None
     if not prior.is_empty:
@@ -38,6 +43,8 @@ def rate_directions(rows: Rows, found: BlockOrder, prior: Prior) -> np.ndarray:
     if odds is None:
         binding = None if known is None else prior.precedes & (positions[:, None] < positions)
         odds = _odds(rows, order, gauge_misfit(found.tests, rows.sample), binding)
+    if together is not None:
+        odds = odds * together[np.ix_(rows.columns, rows.columns)]
     if known is not None:
         odds = np.select([known, known.T], [np.inf, -np.inf], odds)
     confidence = expit(odds.T)

@@ -1,18 +1,23 @@
-"""One column's cells as finite floats, or the reason that they are not."""
+"""One column's cells as floats, or the reason that they are not."""
 
 import decimal
 import numbers
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[+-]?inf(inity)?", re.IGNORECASE)
+NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[+-]?inf(inity)?", re.IGNORECASE)
 _WITH_COMMA = re.compile(r"[+-]?[\d.' ]*\d?,\d[\d,.]*([eE][+-]?\d+)?")
-_MISSING_MARKS = {"", "na", "n/a", "#n/a", "n.a.", "nan", "<na>", "null", "none", "nil", "missing"}
-_MISSING_MARKS |= {"-", "--", ".", "..", "?"}
+_BLANKS = {"", "na", "n/a", "#n/a", "n.a.", "nan", "<na>", "null", "missing"}
+_BLANKS |= {"-", "--", ".", "..", "?"}
+_BLANK_AMONG_NUMBERS = _BLANKS | {"none", "nil"}  # among words, these two are answers
+_SIGNS = {"+", "-"}
 _AT = "such as '{cell}' in row {row}"
+
+Column = np.ndarray | pd.Categorical
+Coding = list[str]  # the words that became 0, 1 and so on
 
 
 class Fault(NamedTuple):
@@ -34,22 +39,24 @@ def _tidy(cell: str | bytes) -> str:
     return text.strip().replace("\N{MINUS SIGN}", "-")
 
 
-def _text_fault(column: np.ndarray, unread: dict[int, str]) -> Fault:
-    commas = [row for row, text in unread.items() if _WITH_COMMA.fullmatch(text)]
-    words = [row for row, text in unread.items() if text.lower() not in _MISSING_MARKS]
-    if commas and len(commas) == len(words):
+def _text_fault(column: np.ndarray, words: dict[int, str], has_numbers: bool) -> Fault:
+    first, n_kinds = next(iter(words)), len(set(words.values()))
+    if all(map(_WITH_COMMA.fullmatch, words.values())):
         remedy = (
             "A comma may be a decimal comma or a thousands separator, so it is not guessed. Read "
             "the file with decimal=',' or thousands=','."
         )
-        return _holds("numbers with commas", remedy, column, commas[0])
-    if not words:
-        remedy = f"That marks a missing value ({len(unread)} in all). Drop those rows or impute."
-        return _holds("text", remedy, column, next(iter(unread)))
-    remedy = "Correct that cell." if len(unread) == 1 else f"Correct those {len(unread)} cells."
-    if len(unread) > len(column) / 2:
-        remedy = "Convert it to numbers, encode it as numbers, or drop it."
-    return _holds("text", remedy, column, words[0])
+        return _holds("numbers with commas", remedy, column, first)
+    remedy = "Correct that cell." if len(words) == 1 else f"Correct those {len(words)} cells."
+    if n_kinds > len(words) / 2 > len(column) / 4 or (n_kinds == 1 and not has_numbers):
+        remedy = "Convert it to numbers, or drop it."
+    elif not has_numbers or len(words) > len(column) / 2:
+        remedy = (
+            f"It has {n_kinds} different values, where a yes or no column has two. If they are "
+            "sites, people or other kinds, pass groups={column}; if they have an order, make it an "
+            "ordered category. Do not make dummies of it."
+        )
+    return _holds("text", remedy, column, first)
 
 
 def _type_fault(column: np.ndarray, row: int) -> Fault:
@@ -67,40 +74,87 @@ def _type_fault(column: np.ndarray, row: int) -> Fault:
     return fault._replace(is_wrong_type=not is_complex)
 
 
-def _read_objects(column: np.ndarray, out: np.ndarray) -> Fault | None:
-    unread = {}
+def _code_two_words(words: dict[int, str], order: list[str], out: np.ndarray) -> Coding | None:
+    """Write 0 and 1 if there are two words, whatever their case; ``order`` may rank them."""
+    spelt = {word.casefold(): word for word in sorted(set(words.values()), reverse=True)}
+    if len(spelt) != 2 or all(map(_WITH_COMMA.fullmatch, spelt)):
+        return None
+    ranks = {word.casefold(): rank for rank, word in enumerate(order)}
+    no, yes = sorted(spelt, key=lambda word: (ranks.get(word, 0), word))
+    out[list(words)] = [word.casefold() == yes for word in words.values()]
+    return [spelt[no], spelt[yes]]
+
+
+def _read_objects(
+    column: np.ndarray, order: list[str], out: np.ndarray, gap_remedy: str | None
+) -> Fault | Coding | None:
+    out[:], texts = np.nan, {}
     for row, (cell, is_missing) in enumerate(zip(column, pd.isna(column), strict=True)):
         if isinstance(cell, str | bytes):
-            text = _tidy(cell)
-            if _NUMBER.fullmatch(text):
+            if NUMBER.fullmatch(text := _tidy(cell)):
                 out[row] = float(text)
             else:
-                unread[row] = text
-        elif is_missing:
-            out[row] = np.nan
+                texts[row] = text
         elif isinstance(cell, float | int | decimal.Decimal | np.bool_ | numbers.Real):
             out[row] = cell
-        else:
+        elif not is_missing:
             return _type_fault(column, row)
-    return _text_fault(column, unread) if unread else None
+    has_numbers, kinds = not np.isnan(out).all(), set(texts.values())
+    blanks = (
+        _BLANK_AMONG_NUMBERS if has_numbers else _BLANKS - _SIGNS if kinds >= _SIGNS else _BLANKS
+    )
+    words = {row: text for row, text in texts.items() if text.lower() not in blanks}
+    coding = None if has_numbers else _code_two_words(words, order, out)
+    if words and not coding:
+        return _text_fault(column, words, has_numbers)
+    if gap_remedy and len(words) < len(texts) and not np.isnan(out).all():
+        remedy = f"That marks a missing value ({len(texts) - len(words)} in all). {gap_remedy}"
+        return _holds("text", remedy, column, min(texts.keys() - words.keys()))
+    return coding
 
 
-def read_cells(column: np.ndarray, out: np.ndarray) -> Fault | None:
-    """Write the numbers of ``column`` to ``out``; text counts if it is plainly a number."""
+def _is_a_number(cell: Any) -> bool:
+    return isinstance(cell, numbers.Number | np.bool_) or bool(NUMBER.fullmatch(_tidy(str(cell))))
+
+
+def _read(column: Column, out: np.ndarray, gap_remedy: str | None) -> Fault | Coding | None:
+    order = []
+    if isinstance(column, pd.Categorical):
+        order = [_tidy(str(category)) for category in column.categories]
+        if column.ordered and not all(map(_is_a_number, column.categories)):
+            out[:] = np.where(column.codes < 0, np.nan, column.codes)
+            return order
+        column = np.asarray(column)
     if column.dtype.kind in "biuf":
         out[:] = column
-    elif column.dtype.kind not in "OUST":
-        return _type_fault(column, 0)
-    elif fault := _read_objects(column.astype(object), out):
-        return fault
-    if np.isfinite(out).all():
         return None
-    counts = ("missing", "NaN", np.isnan(out).sum()), ("infinite", "inf", np.isinf(out).sum())
-    found = ", ".join(
-        f"{count} {kind} in {{column}} ({text})" for kind, text, count in counts if count
+    if column.dtype.kind not in "OUST":
+        return _type_fault(column, 0)
+    return _read_objects(column.astype(object), order, out, gap_remedy)
+
+
+def read_cells(column: Column, out: np.ndarray, gap_remedy: str | None) -> Fault | Coding | None:
+    """Write the numbers of ``column`` to ``out``, and return its fault or how words were coded.
+
+    Text counts if it is plainly a number. Without a ``gap_remedy``, a missing cell is NaN.
+    """
+    found = _read(column, out, gap_remedy)
+    if isinstance(found, Fault) or np.isfinite(out).all():
+        return found
+    is_gap, is_infinite = np.isnan(out), np.isinf(out)
+    if is_gap.all():
+        return Fault("Column {column} of {source} is empty: all is missing (NaN). Drop it.", 0)
+    kinds = [("infinite", "inf", is_infinite, "Correct those cells, or set them to NaN.")]
+    if gap_remedy:
+        kinds.insert(0, ("missing", "NaN", is_gap, gap_remedy))
+    kinds = [kind for kind in kinds if kind[2].any()]
+    if not kinds:
+        return found
+    counts = ", ".join(
+        f"{cells.sum()} {kind} in {{column}} ({text})" for kind, text, cells, _ in kinds
     )
     return Fault(
-        f"{{source}} has values that are not finite: {found}, the first in row {{row}}. "
-        "Drop those rows or impute the values.",
-        int(np.isfinite(out).argmin()),
+        f"{{source}} has values that are not finite: {counts}, the first in row {{row}}. "
+        + " ".join(kind[3] for kind in kinds),
+        min(int(kind[2].argmax()) for kind in kinds),
     )

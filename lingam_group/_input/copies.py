@@ -4,9 +4,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from .._numeric.sample import Sample
-from .levels import count_distinct
+from .levels import Levels, count_distinct
 
 _MOST_AXES = 4  # beyond this, a tree is slow and every row is about as far as every other
+_LEAST_OWN = 1e-3  # of a variance; less may be only rounding, which makes rows look alike
 _N_NEIGHBORS = 8
 _N_PROBES = 400
 _MOST_ROWS = 100_000
@@ -59,7 +60,18 @@ def _may_have_twins(values: np.ndarray, probes: np.ndarray) -> bool:
     return len(np.unique(own[is_near])) > _TIERS[1][1] * len(probes)
 
 
-def find_copies(sample: Sample) -> np.ndarray:
+def _free_axes(sample: Sample, candidates: np.ndarray) -> np.ndarray:
+    """Return the first few variables that are no near copy, or sum, of those before them."""
+    axes: list[int] = []
+    for variable in candidates.tolist():
+        explained = sample.coefficients([variable], axes)[0] @ sample.correlation[variable, axes]
+        axes += [variable] * bool(1 - explained > _LEAST_OWN)
+        if len(axes) == _MOST_AXES:
+            break
+    return np.array(axes, int)
+
+
+def find_copies(sample: Sample, levels: Levels) -> np.ndarray:
     """Return the rows that repeat an earlier one, if many more do than chance explains.
 
     Only finely measured columns can tell: ratings and counts repeat by nature.
@@ -69,14 +81,15 @@ def find_copies(sample: Sample) -> np.ndarray:
     if n_rows < _LEAST_ROWS or not _may_have_twins(values, probes):
         return none
     start = values[:, :: n_rows // 2000 + 1]
-    axes = np.flatnonzero(count_distinct(start) > start.shape[1] / 4)[:_MOST_AXES]
+    is_fine = (count_distinct(start) > start.shape[1] / 4) & ~levels.is_discrete
+    axes = _free_axes(sample, np.flatnonzero(is_fine))
     if not len(axes):
         return none
     if n_rows > _MOST_ROWS:  # twins lie in the same slice, so a thin one shows if there are any
         low, high = np.quantile(start[axes[0]], [0.5, 0.5 + _MOST_ROWS / n_rows / 4])
         in_slice = np.flatnonzero((values[axes[0]] >= low) & (values[axes[0]] <= high))
         rest = values[:, in_slice[:_MOST_ROWS]]
-        if not len(find_copies(Sample(rest))):
+        if not len(find_copies(Sample(rest), levels)):
             return none
     tree = _tree(values, axes)
     shares = [has_twin.mean() for has_twin, _ in _first_twins(values, tree, probes)]

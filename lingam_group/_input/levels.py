@@ -30,18 +30,22 @@ class Levels(NamedTuple):
         """Whether each column has few values."""
         return self.counts > 0
 
+    def among(self, columns: np.ndarray) -> "Levels":
+        """Return the same, with the variables numbered as in ``columns``."""
+        return Levels(self.counts[columns], self.steps[columns])
+
 
 def count_distinct(values: np.ndarray) -> np.ndarray:
     """Count the distinct values along the last axis."""
-    return 1 + (np.diff(np.sort(values)) != 0).sum(axis=-1)
+    return 1 + (np.diff(np.sort(values)) > 0).sum(axis=-1)
 
 
 def find_levels(values: np.ndarray) -> Levels:
-    """Describe each standardised row of ``values``."""
+    """Describe each row of ``values``, leaving out NaN; steps are in its units."""
     most = max(2, min(_MOST_LEVELS, values.shape[1] // 3))
     levels = Levels(np.zeros(len(values), int), np.zeros(len(values)))
     for variable in np.flatnonzero(count_distinct(values[:, :_FIRST_LOOK]) <= most):
-        distinct = np.unique(values[variable])
+        distinct = np.unique(values[variable, ~np.isnan(values[variable])])
         if len(distinct) <= most:
             levels.counts[variable] = len(distinct)
             levels.steps[variable] = np.median(np.diff(distinct))

@@ -6,14 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numeric.entropy import entropy, smoothing_taps
-from .._numeric.sample import Sample, standardise
+from .._numeric.sample import Sample, standardise, stretches
 from .._numeric.serial import autocorrelations, count_lags, variance_inflation
 
 _FAR_LAG = 10  # rows; sorting and stacking make these as alike as next neighbours are
 _LEAST_MEMORY = 0.1  # less widens no variance by more than a fiftieth
-_MEMORY_Z = (
-    7.5  # over the root of the rows; chance seldom gives one column that much, let alone two
-)
+_MEMORY_Z = 7.5  # over the root of the rows; chance seldom gives two columns that much
 _SORTED_ABOVE = 0.97  # share of a column's steps that go one way
 _ENOUGH_ROWS = 20_000
 _LEAST_GAIN = 0.02  # nats for each variable; filtering also magnifies errors of measurement
@@ -31,8 +29,24 @@ INDEPENDENT = Memory()
 
 def _own_parts(sample: Sample) -> np.ndarray:
     """Return what each variable does not owe to the others, in stretches from all over."""
-    values = sample.stretches(_ENOUGH_ROWS)
+    values = stretches(sample.values, _ENOUGH_ROWS)
     return values if sample.is_wide else sample.dual_weights @ values
+
+
+def are_sorted(sample: Sample) -> np.ndarray:
+    """Return whether the rows are sorted by each variable, perhaps within large groups."""
+    steps = np.diff(stretches(sample.values, _ENOUGH_ROWS))
+    return np.maximum((steps >= 0).mean(axis=1), (steps <= 0).mean(axis=1)) >= _SORTED_ABOVE
+
+
+def fades(series: np.ndarray) -> np.ndarray:
+    """Return whether next neighbours in each series are clearly more alike than further ones."""
+    near, far = (np.abs(series[:, lag:] - series[:, :-lag]).mean(axis=1) for lag in (1, _FAR_LAG))
+    return near**2 < (1 - _memory_bar(series.shape[1])) * far**2
+
+
+def _memory_bar(n_rows: int) -> float:
+    return max(_LEAST_MEMORY, _MEMORY_Z / math.sqrt(n_rows))
 
 
 def find_memory(sample: Sample) -> Memory:
@@ -40,14 +54,9 @@ def find_memory(sample: Sample) -> Memory:
     if sample.n_variables < 2 or sample.n_rows < 4 * _FAR_LAG:
         return INDEPENDENT
     parts = _own_parts(sample)
-    near, far = (np.abs(parts[:, lag:] - parts[:, :-lag]).mean(axis=1) for lag in (1, _FAR_LAG))
-    bar = max(_LEAST_MEMORY, _MEMORY_Z / math.sqrt(parts.shape[1]))
-    remembers = near**2 < (1 - bar) * far**2
+    remembers, bar = fades(parts), _memory_bar(parts.shape[1])
     if remembers.sum() > 1:
-        steps = np.diff(sample.stretches(_ENOUGH_ROWS))
-        remembers &= (
-            np.maximum((steps >= 0).mean(axis=1), (steps <= 0).mean(axis=1)) < _SORTED_ABOVE
-        )
+        remembers &= ~are_sorted(sample)
     if remembers.sum() < 2:
         return INDEPENDENT
     lagged = autocorrelations(parts, count_lags(parts.shape[1]))

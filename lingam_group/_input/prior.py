@@ -8,8 +8,9 @@ import networkx as nx
 import numpy as np
 
 from .._numeric.graphs import reachability
+from .names import quoted
 from .statements import Statements, read_statements
-from .table import Table, quoted
+from .table import Table
 
 
 class Prior(NamedTuple):
@@ -23,6 +24,7 @@ class Prior(NamedTuple):
     tiers: np.ndarray  # [earlier, later]
     is_exogenous: np.ndarray
     is_empty: bool = False
+    warning: str | None = None  # on how it was read
 
     def among(self, columns: np.ndarray) -> "Prior":
         """Return the same knowledge, with the variables numbered as in ``columns``."""
@@ -30,6 +32,14 @@ class Prior(NamedTuple):
             return self
         allowed, required, *others = (table[columns[:, None], columns] for table in self[:6])
         return Prior(allowed, required, *others, is_exogenous=self.is_exogenous[columns])
+
+    def allowed_between(self, blocks: list[list[int]]) -> np.ndarray:
+        """Return the [to, from] edges allowed in reduced form, which may pass a block's members."""
+        allowed = self.allowed.copy()
+        for block in (block for block in blocks if len(block) > 1 and not self.is_empty):
+            enters = self.allowed[block].any(axis=0) & ~np.isin(np.arange(len(allowed)), block)
+            allowed[block] |= enters & (self.no_edges & ~self.no_paths).T[block]
+        return allowed
 
     @property
     def precedes(self) -> np.ndarray:
@@ -84,7 +94,7 @@ def read_prior(knowledge: Any, softly: bool, table: Table) -> Prior:
         return Prior(
             ~itself, nothing, nothing, nothing, nothing, nothing, nothing[0], is_empty=True
         )
-    said = read_statements(knowledge, table)
+    said, warning = read_statements(knowledge, table)
     paths = reachability(said.path | said.edge) & ~itself
     no_paths = (_soft_no_paths(said.no_path) if softly else said.no_path) | said.earlier_tier.T
     _refuse_contradictions(said, paths, no_paths, table.names)
@@ -95,5 +105,12 @@ def read_prior(knowledge: Any, softly: bool, table: Table) -> Prior:
     is_exogenous = (said.no_path | itself | (said.no_edge & (size > 2))).all(axis=0)
     allowed = ~(no_paths | said.no_path | said.no_edge | itself).T
     return Prior(
-        allowed, said.edge.T, paths, no_paths, said.no_edge, said.earlier_tier, is_exogenous
+        allowed,
+        said.edge.T,
+        paths,
+        no_paths,
+        said.no_edge,
+        said.earlier_tier,
+        is_exogenous,
+        warning=warning,
     )

@@ -37,19 +37,21 @@ class Rows:
         return self.sample.thinned(max(_ENOUGH_ROWS, 2 * self.sample.n_variables + 1))
 
 
-def as_given(sample: Sample) -> Rows:
+def as_given(sample: Sample, levels: Levels | None = None) -> Rows:
     """Return the rows untouched, for a measure that may rely on their order, signs or extremes."""
-    return Rows(sample, np.arange(sample.n_variables), find_levels(sample.values), temper(sample))
+    levels = levels or find_levels(sample.values)
+    return Rows(sample, np.arange(sample.n_variables), levels, temper(sample))
 
 
-def prepare(sample: Sample, allow_for_dependence: bool) -> Rows:
+def prepare(sample: Sample, allow_for_dependence: bool, levels: Levels | None = None) -> Rows:
     """Arrange and temper the rows, and if asked allow for those that repeat or follow others."""
     memory = find_memory(sample) if allow_for_dependence else INDEPENDENT
     arranged = arrange(sample, keep_rows=memory.autocorrelation > 0)
-    levels, tempered = find_levels(arranged.sample.values), temper(arranged.sample)
+    levels = levels.among(arranged.columns) if levels else find_levels(arranged.sample.values)
+    tempered = temper(arranged.sample)
     tempered = tempered._replace(rows=arranged.rows[tempered.rows])
     searched = tempered.sample
-    copies = find_copies(searched) if allow_for_dependence else []
+    copies = find_copies(searched, levels) if allow_for_dependence else []
     if len(copies):
         searched = searched.with_values(np.delete(searched.values, copies, axis=1))
     if memory.autocorrelation and not levels.is_discrete.any():

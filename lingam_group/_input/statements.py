@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 from causallearn.utils.PCUtils.BackgroundKnowledge import BackgroundKnowledge
 
-from .table import Table, listing, quoted
+from .frames import is_polars
+from .names import listing, quoted
+from .table import Table
 
 _REMEDY = "Build it with lingam.utils.make_prior_knowledge."
 
@@ -41,34 +43,52 @@ def _causal_learn_names(table: Table) -> list[str]:
     return table.names if is_named else [f"X{i + 1}" for i in range(len(table.names))]
 
 
-def _align(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
-    """Match a labelled matrix to the columns; a column that it omits is unknown."""
+def _from_polars(knowledge: Any) -> pd.DataFrame | np.ndarray:
+    """Label the rows by a column of text if there is one, or else as the columns are."""
+    frame = pd.DataFrame(knowledge.to_dict(as_series=False))
+    if all(re.fullmatch(r"column_\d+", name) for name in frame):  # what polars calls unnamed ones
+        return frame.to_numpy()
+    texts = [name for name in frame if isinstance(frame[name].iloc[0], str)]
+    return frame.set_index(texts[0]) if texts else frame
+
+
+def _by_position(frame: pd.DataFrame, labels: list[str]) -> tuple[pd.DataFrame, str]:
+    if frame.columns.is_unique and set(frame.index) == set(frame.columns):
+        frame = frame.loc[frame.columns]
+    return frame, (
+        f"prior_knowledge has the labels {listing(labels)}, but X has no column names to match "
+        "them to, so it was read by position. Pass X as a data frame, or check the order and pass "
+        "prior_knowledge as an array; lingam.VARLiNGAM always hands on an array."
+    )
+
+
+def _align(frame: pd.DataFrame, table: Table) -> tuple[pd.DataFrame, str | None]:
+    """Match a labelled matrix to the columns, with any warning; one that it omits is unknown."""
     axes = [list(map(str, axis)) for axis in frame.axes]
     are_numbered = [axis == list(map(str, range(len(axis)))) for axis in axes]
     if all(are_numbered) and not set(axes[0]) <= set(table.names):
-        return frame
+        return frame, None
     if any(are_numbered) and not all(are_numbered) and len(axes[0]) == len(axes[1]):
         axes = [axes[are_numbered[0]]] * 2  # as read from a file with a header and no index
     labels, names = axes[0] + axes[1], table.names
     if table.labels is None and not set(labels) <= set(names):
         names = _causal_learn_names(table)
         if not set(labels) & {*names, *table.names}:  # an array has no names to contradict them
-            return frame
-    _refuse_strangers((label for label in labels if label not in names), names)
+            return _by_position(frame, axes[1])
+    known = {*names, *table.grouped_by}
+    _refuse_strangers((label for label in labels if label not in known), names)
     if any(len(set(axis)) < len(axis) for axis in axes):
         raise ValueError(
             "prior_knowledge has repeated labels. Give each column one row and column."
         )
     if all(are_numbered) and len(axes[0]) != len(names):
-        return frame
+        return frame, None
     labelled = frame.set_axis(axes[0], axis=0).set_axis(axes[1], axis=1)
-    return labelled.reindex(index=names, columns=names)
+    return labelled.reindex(index=names, columns=names), None
 
 
 def _read_matrix(knowledge: Any, table: Table) -> Statements:
     size = len(table.names)
-    if isinstance(knowledge, pd.DataFrame):
-        knowledge = _align(knowledge, table)
     try:
         matrix = np.array(knowledge, np.float64)
     except (TypeError, ValueError) as error:
@@ -129,8 +149,11 @@ def _read_background(knowledge: BackgroundKnowledge, table: Table) -> Statements
     )
 
 
-def read_statements(knowledge: Any, table: Table) -> Statements:
-    """Read either form, or raise a ValueError that says what is wrong with it."""
+def read_statements(knowledge: Any, table: Table) -> tuple[Statements, str | None]:
+    """Read either form, with any warning, or raise a ValueError that says what is wrong."""
+    warning, knowledge = None, _from_polars(knowledge) if is_polars(knowledge) else knowledge
+    if isinstance(knowledge, pd.DataFrame):
+        knowledge, warning = _align(knowledge, table)
     read = _read_background if isinstance(knowledge, BackgroundKnowledge) else _read_matrix
     others = ~np.eye(len(table.names), dtype=bool)
-    return Statements(*(pairs & others for pairs in read(knowledge, table)))
+    return Statements(*(pairs & others for pairs in read(knowledge, table))), warning

@@ -1,13 +1,14 @@
 """Checks that every column carries information of its own."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
 from .._numeric.sample import Sample, cholesky_pair, standardise
 from .._numeric.stepwise import screen_parents
-from .table import Table, as_one_message, parse_table, quoted, refuse
+from .groups import constant_within
+from .names import quoted
+from .table import as_one_message
 
 _LEAST_OWN_VARIANCE = 1e-10  # as a share; below this, regressions are mostly rounding error
 
@@ -18,7 +19,7 @@ class DegenerateDataError(ValueError):
 
 def find_constant(values: np.ndarray) -> np.ndarray:
     """Return the variables that vary by no more than rounding."""
-    low, high = values.min(axis=1), values.max(axis=1)
+    low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
     return np.flatnonzero(high - low <= 4 * np.spacing(np.maximum(np.abs(low), np.abs(high))))
 
 
@@ -42,15 +43,31 @@ def _find_combinations(sample: Sample) -> Iterator[np.ndarray]:
         left = left[left != members[-1]]
 
 
+def _about_constants(names: Sequence[str], constant: np.ndarray) -> str:
+    listed = ", ".join(quoted(names, [variable]) for variable in constant)
+    return (
+        f"X has constant columns: {listed}. A constant has no causes or effects to find; drop them."
+    )
+
+
+def check_variation(values: np.ndarray, names: Sequence[str], groups: np.ndarray | None) -> None:
+    """Refuse columns whose observed cells are constant, in the table or within each group."""
+    constant = find_constant(values)
+    faults = [_about_constants(names, constant)] if len(constant) else []
+    if groups is not None and len(fixed := constant_within(values, groups)):
+        faults.append(
+            f"These columns are constant within every group: {quoted(names, fixed)}. Taking out "
+            "the groups' levels leaves nothing of them; drop them, or fit without groups."
+        )
+    if faults:
+        raise DegenerateDataError(as_one_message(faults))
+
+
 def _examine(values: np.ndarray, names: Sequence[str]) -> tuple[Sample, list[str]]:
     """Return the varying columns standardised, and a sentence on each kind of redundancy."""
     constant, faults = find_constant(values), []
     if len(constant):
-        listed = ", ".join(quoted(names, [variable]) for variable in constant)
-        faults.append(
-            f"X has constant columns: {listed}. A constant has no causes or effects to find; "
-            "drop them."
-        )
+        faults.append(_about_constants(names, constant))
         values = np.delete(values, constant, axis=0)
         names = [name for variable, name in enumerate(names) if variable not in constant]
     sample = Sample(*standardise(values))
@@ -58,9 +75,13 @@ def _examine(values: np.ndarray, names: Sequence[str]) -> tuple[Sample, list[str
         cause = (
             "a duplicate, up to scale and offset," if len(others) == 1 else "a linear combination"
         )
+        are_dummies = len(others) > 1 and np.isin(values[[*others, last]], (0, 1)).all()
+        remedy = "Drop one of these columns."
+        if are_dummies:
+            remedy = "They look like dummies of one category; pass that as groups= in their place."
         faults.append(
             f"Column {quoted(names, [last])} is {cause} of {quoted(names, others)}, "
-            "so it has no noise of its own. Drop one of these columns."
+            f"so it has no noise of its own. {remedy}"
         )
     return sample, faults
 
@@ -73,11 +94,6 @@ def checked_sample(values: np.ndarray, names: Sequence[str]) -> Sample:
     return sample
 
 
-def read_usable(data: Any) -> Table:
-    """Read a table. If some column is unreadable, the error names the redundant ones too."""
-    table, faults = parse_table(data)
-    if faults:
-        readable = [position for position in range(len(table.names)) if position not in faults]
-        names, has_rows = [table.names[i] for i in readable], table.values.shape[1] > 3
-        refuse(table, faults, "X", _examine(table.values[readable], names)[1] if has_rows else [])
-    return table
+def redundancies(values: np.ndarray, names: Sequence[str]) -> list[str]:
+    """Return a sentence on each constant, duplicate or collinear column."""
+    return _examine(values, names)[1] if values.shape[1] > 3 else []

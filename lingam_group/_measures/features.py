@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._numeric.sample import stretches
 from .._numeric.serial import autocorrelations, count_lags
 
 _TILE_VARIABLES = 128
@@ -54,8 +55,7 @@ class Features(NamedTuple):
 
     def memory(self) -> np.ndarray:
         """Return the autocorrelations of the first five features, as (variable, feature, lag)."""
-        start = self._replace(values=self.values[:, :_MEMORY_ROWS])
-        table = start.table(5)
+        table = self._replace(values=stretches(self.values, _MEMORY_ROWS)).table(5)
         table -= table.mean(axis=2, keepdims=True)
         return autocorrelations(table, count_lags(table.shape[2]))
 

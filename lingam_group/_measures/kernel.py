@@ -1,26 +1,67 @@
-"""The Hilbert-Schmidt independence criterion, from lingam."""
+"""The Hilbert-Schmidt independence criterion: lingam's, or one of low rank for long tables."""
 
 import math
 
 import numpy as np
-from lingam.hsic import hsic_test_gamma
+from lingam.hsic import get_kernel_width, hsic_test_gamma
+from scipy.stats import gamma
+from sklearn.kernel_approximation import Nystroem
 
 from . import Evidence
 
 _ROWS_FOR_WIDTH = 100  # lingam takes its kernel width from the first rows
+_TYPICAL_WITHIN = 1.5  # the factor by which chance seldom moves that width
+_MOST_EXACT_ROWS = 4000  # lingam holds about eight matrices with the square of this many cells
+_RANK = 30  # for each column
+_MOST_RANK, _ROWS_AT_ONCE = 150, 10_000
+
+
+def _width(side: np.ndarray) -> float:
+    start = side[:, :_ROWS_FOR_WIDTH]
+    return float(get_kernel_width(start.T)) if np.ptp(start, axis=1).any() else 0.0
+
+
+def _with_typical_start(*sides: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Shuffle the rows if the first ones would give an untypical width, as after sorting."""
+    rows = np.random.default_rng(0).permutation(sides[0].shape[1])
+    widths = [sorted([_width(side), _width(side[:, rows[:_ROWS_FOR_WIDTH]])]) for side in sides]
+    if all(0 < high < _TYPICAL_WITHIN * low for low, high in widths):
+        return sides
+    if not all(_width(side[:, rows[:_ROWS_FOR_WIDTH]]) for side in sides):  # nearly all one value
+        leaders = [pick(side[0]) for side in sides for pick in (np.argmin, np.argmax)]
+        rows = rows[np.argsort(~np.isin(rows, leaders), kind="stable")]
+    return tuple(side[:, rows] for side in sides)
+
+
+def _feature_map(side: np.ndarray) -> Nystroem:
+    spaced = side[:, :: side.shape[1] // _MOST_EXACT_ROWS + 1]
+    points = np.unique(np.hstack([side[:, :_ROWS_FOR_WIDTH], spaced]).T, axis=0)
+    rank = min(_RANK * len(side), _MOST_RANK, len(points))
+    return Nystroem(gamma=0.5 / _width(side) ** 2, n_components=rank, random_state=0).fit(points)
+
+
+def low_rank_hsic(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
+    """Return what ``hsic_test_gamma`` does, from Nystrom features, in time linear in the rows."""
+    n_rows, sides = first.shape[1], (first, second)
+    maps = list(map(_feature_map, sides))
+    rank, sums, products = len(maps[0].components_), 0.0, 0.0
+    for start in range(0, n_rows, _ROWS_AT_ONCE):
+        some = slice(start, start + _ROWS_AT_ONCE)
+        features = np.hstack([m.transform(s[:, some].T) for m, s in zip(maps, sides, strict=True)])
+        sums, products = sums + features.sum(axis=0), products + features.T @ features
+    covariance = products / n_rows - np.outer(sums, sums) / n_rows**2
+    own = covariance[:rank, :rank], covariance[rank:, rank:]
+    statistic = n_rows * np.square(covariance[:rank, rank:]).sum()
+    mean, variance = math.prod(map(np.trace, own)), 2 * math.prod(np.square(c).sum() for c in own)
+    return statistic, gamma.sf(statistic, mean**2 / variance, scale=variance / mean)
 
 
 def hsic_test(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
     """Return HSIC and its p-value for two (variables, rows) arrays."""
-    for side in (first, second):
-        if not np.ptp(side[:, :_ROWS_FOR_WIDTH], axis=1).any():
-            # Sorted or sparse data would give no width: lead with rows where both sides vary.
-            leaders = [pick(s[0]) for s in (first, second) for pick in (np.argmin, np.argmax)]
-            rows = np.argsort(~np.isin(np.arange(side.shape[1]), leaders), kind="stable")
-            first, second = first[:, rows], second[:, rows]
-            break
-    statistic, p_value = hsic_test_gamma(first.T, second.T)
-    return float(statistic) / first.shape[1], float(p_value)
+    first, second = _with_typical_start(first, second)
+    is_short = first.shape[1] <= _MOST_EXACT_ROWS
+    statistic, p = hsic_test_gamma(first.T, second.T) if is_short else low_rank_hsic(first, second)
+    return float(statistic) / first.shape[1], float(p)
 
 
 def hsic(first: np.ndarray, residuals: np.ndarray) -> Evidence:

@@ -1,15 +1,17 @@
 """Progress bars, workers and thread limits."""
 
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 _Item = TypeVar("_Item")
+_LIMIT_LOCK = threading.Lock()
 
 
 def track(items: Iterable[_Item], label: str, verbose: bool) -> Iterable[_Item]:
@@ -34,43 +36,27 @@ def spread(
 
 
 @cache
-def _blas_libraries() -> list[Any]:
+def _blas_libraries() -> list[ThreadpoolController]:
     """Scan the loaded libraries once, as that takes longer than a small fit."""
-    return ThreadpoolController().select(user_api="blas").lib_controllers
+    blas = ThreadpoolController().select(user_api="blas")
+    return [blas.select(filepath=library["filepath"]) for library in blas.info()]
 
 
-def _set_threads(library: Any, count: int) -> None:
-    # From threadpoolctl 3.8 the public setter ignores all threads but the one that last set a
-    # limit, and the fit that ends last need not be the one that began first.
-    getattr(library, "_real_set_num_threads", library.set_num_threads)(count)
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Limit BLAS to one thread: faster on small problems, and sums round the same everywhere.
 
-
-class _SharedLimit:
-    """The process has one BLAS limit: the first user in sets it, and the last one out lifts it."""
-
-    def __init__(self) -> None:
-        self._lock, self._n_users = threading.Lock(), 0
-        self._before: list[int] = []
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._n_users:
-                self._before = [library.get_num_threads() for library in _blas_libraries()]
-                for library in _blas_libraries():
-                    _set_threads(library, 1)
-            self._n_users += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._n_users -= 1
-            if not self._n_users:
-                for library, count in zip(_blas_libraries(), self._before, strict=True):
-                    _set_threads(library, count)
-
-
-_BLAS_LIMIT = _SharedLimit()
-
-
-def one_blas_thread() -> _SharedLimit:
-    """Limit BLAS to one thread: faster on small problems, and sums round the same everywhere."""
-    return _BLAS_LIMIT
+    A library's limit may hold for the process or for one thread. So that it leaks in neither case,
+    only a caller that finds it above one sets it, and that caller restores it.
+    """
+    limits = []
+    try:
+        with _LIMIT_LOCK:
+            for library in _blas_libraries():
+                if library.info()[0]["num_threads"] != 1:
+                    limits.append(library.limit(limits=1))
+        yield
+    finally:
+        with _LIMIT_LOCK:
+            for limit in limits:
+                limit.restore_original_limits()

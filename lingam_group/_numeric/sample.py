@@ -25,6 +25,14 @@ def standardise(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return result, reach * spread
 
 
+def stretches(values: np.ndarray, n_rows: int) -> np.ndarray:
+    """Return at most so many rows, as unbroken runs from all over a (variables, rows) table."""
+    if values.shape[1] <= n_rows:
+        return values
+    parts = np.array_split(values, _N_STRETCHES, axis=1)
+    return np.hstack([part[:, : n_rows // _N_STRETCHES] for part in parts])
+
+
 def cholesky_pair(correlation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the lower Cholesky factor and its inverse."""
     factor = np.linalg.cholesky(correlation)
@@ -93,13 +101,6 @@ class Sample:
         """Return about so many evenly spaced rows, if there are twice as many."""
         step = self.n_rows // n_rows
         return self if step < 2 else self.with_values(self.values[:, ::step])
-
-    def stretches(self, n_rows: int) -> np.ndarray:
-        """Return the values in at most so many rows, as unbroken runs from all over the table."""
-        if self.n_rows <= n_rows:
-            return self.values
-        parts = np.array_split(self.values, _N_STRETCHES, axis=1)
-        return np.hstack([part[:, : n_rows // _N_STRETCHES] for part in parts])
 
     def select(self, variables: Sequence[int]) -> "Sample":
         """Return the given variables, numbered from 0."""

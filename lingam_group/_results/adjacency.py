@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._input.complete import Completed
 from .._input.prior import Prior
 from .._inside.resolve import Resolution
 from .._numeric.graphs import component_labels, flatten, same_block
@@ -30,7 +31,8 @@ class Pruning(NamedTuple):
     method: str
     lasso: Lasso
     rows_are_few: bool
-    worth: float  # of one row, beside an independent one
+    worth: float  # of one row, beside a complete one of one population
+    serial_worth: float  # and beside an independent one, which lingam's lasso does not heed
     n_jobs: int | None
     verbose: bool
 
@@ -52,15 +54,15 @@ class Pruning(NamedTuple):
         if is_screened:
             full = screen_parents(sample, allowed)
             allowed = full != 0
-        if self.method == "lasso" and sample.values.size <= _LARGE_TABLE:
+        if self.method == "lasso" and sample.values.size <= _LARGE_TABLE and self.worth == 1:
             return by_lasso(sample, order, allowed, self.lasso, self.n_jobs, self.verbose)
         if not is_screened:
             full = least_squares_along(sample, order, allowed) * allowed
         if self.method == "lasso":
-            return by_lasso_on_correlations(sample, full)
+            return by_lasso_on_correlations(sample, full, self.worth)
         if self.method == "none":
             return full
-        return by_bic(sample, full, n_candidates, self.worth)
+        return by_bic(sample, full, n_candidates, self.worth * self.serial_worth)
 
 
 class Edges(NamedTuple):
@@ -68,6 +70,7 @@ class Edges(NamedTuple):
 
     weights: np.ndarray
     errors: np.ndarray | None
+    reduced: np.ndarray | None = None  # between blocks, where ``weights`` are along an order
 
 
 def _beside_known_weights(
@@ -76,7 +79,8 @@ def _beside_known_weights(
     inside: np.ndarray,
     errors: np.ndarray,
     reduced: np.ndarray,
-    prior: Prior,
+    allowed: np.ndarray,
+    required: np.ndarray,
     prunes: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Regress a variable, less the effects of its mates, on earlier blocks; return errors too.
@@ -86,7 +90,7 @@ def _beside_known_weights(
     mates = np.flatnonzero(inside)
     contrast = -inside
     contrast[target] = 1
-    is_parent = (reduced[[target, *mates]] != 0).any(axis=0) & prior.allowed[target]
+    is_parent = (reduced[[target, *mates]] != 0).any(axis=0) & allowed
     while True:
         parents = np.flatnonzero(is_parent)
         inverse = np.linalg.inv(sample.correlation[np.ix_(parents, parents)])
@@ -95,7 +99,7 @@ def _beside_known_weights(
         left = contrast @ sample.correlation @ contrast - weights @ with_target
         variances = np.diag(inverse) * left / (sample.n_rows - len(parents) - 1)
         spreads = np.sqrt(variances + errors[mates] ** 2 @ reduced[np.ix_(mates, parents)] ** 2)
-        z = np.where(prior.required[target, parents], np.inf, np.abs(weights) / spreads)
+        z = np.where(required[parents], np.inf, np.abs(weights) / spreads)
         if not prunes or not len(z) or z.min() > _CLEAR_Z:
             break
         is_parent[parents[z.argmin()]] = False
@@ -125,7 +129,10 @@ def _add_resolved(
     is_unknown, inside = np.isnan(inside), np.nan_to_num(inside)
     loops, has_mates = component_labels(inside != 0), inside.any(axis=1)
     is_biased = has_mates & ((np.bincount(loops)[loops] > 1) | is_unknown.any(axis=1))
-    is_plain, reduced = has_mates & ~is_biased, weights.copy()
+    # Only beside an unknown edge do those from outside stay in reduced form.
+    allowed = np.where(is_unknown.any(axis=1)[:, None], allowed, allowed & prior.allowed)
+    is_plain = (has_mates | ((weights != 0) & ~allowed).any(axis=1)) & ~is_biased
+    reduced = weights.copy()
     candidates = (allowed | (inside != 0)) & is_plain[:, None]
     refitted = pruning.regress(sample, flatten(blocks), candidates, prior.required)
     weights[is_plain] = refitted[is_plain]
@@ -133,7 +140,14 @@ def _add_resolved(
     errors, prunes = {}, pruning.method != "none"
     for target in np.flatnonzero(is_biased):
         weights[target], errors[target] = _beside_known_weights(
-            sample, target, inside[target], inside_errors[target], reduced, prior, prunes
+            sample,
+            target,
+            inside[target],
+            inside_errors[target],
+            reduced,
+            allowed[target],
+            prior.required[target],
+            prunes,
         )
     rough = [block for block, found in zip(blocks, resolutions, strict=True) if found.is_rough]
     errors.update({target: np.nan * units[0] for target in flatten(rough) if target in errors})
@@ -141,7 +155,7 @@ def _add_resolved(
 
 
 def estimate_edges(
-    sample: Sample,
+    completed: Completed,
     blocks: list[list[int]],
     prior: Prior,
     pruning: Pruning,
@@ -150,12 +164,15 @@ def estimate_edges(
     with_errors: bool,
 ) -> Edges:
     """Regress each variable on the earlier ones that the knowledge allows."""
-    order, mates = flatten(blocks), same_block(blocks)
-    positions = np.argsort(order)
-    allowed = prior.allowed & (positions[:, None] > positions)
-    if within_block != "ordered":
-        allowed &= ~mates
+    sample, order, mates = completed.sample, flatten(blocks), same_block(blocks)
+    positions, units = np.argsort(order), sample.scales[:, None] / sample.scales
+    in_order = prior.allowed_between(blocks) & (positions[:, None] > positions)
+    allowed, reduced = in_order & ~mates, None
     weights = pruning.regress(sample, order, allowed, prior.required)
+    if within_block == "ordered" and mates.any():
+        reduced, follows = weights * units, (in_order & mates).any(axis=1)
+        refitted = pruning.regress(sample, order, in_order & follows[:, None], prior.required)
+        weights[follows] = refitted[follows]
     is_unknown = mates & (within_block == "nan")
     given: dict[int, np.ndarray] = {}
     if resolutions is not None and mates.any():
@@ -165,10 +182,8 @@ def estimate_edges(
     errors = None
     if with_errors:
         is_regression = ~np.isin(np.arange(len(order)), list(given))
-        errors = standard_errors(sample, weights * is_regression[:, None])
+        errors = standard_errors(completed, weights * is_regression[:, None])
         for target, row in given.items():
             errors[target] = row
-        errors *= sample.scales[:, None] / sample.scales
-    return Edges(
-        np.where(is_unknown, np.nan, weights * sample.scales[:, None] / sample.scales), errors
-    )
+        errors *= units
+    return Edges(np.where(is_unknown, np.nan, weights * units), errors, reduced)

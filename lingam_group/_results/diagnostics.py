@@ -5,18 +5,19 @@ import math
 import numpy as np
 import pandas as pd
 
+from .._input.complete import Completed
 from .._input.copies import find_copies
 from .._input.extremes import Tempered
-from .._input.levels import count_distinct
 from .._input.rows import Rows
-from .._input.table import Table, listing, quoted, row_labels
+from .._input.table import Table, row_labels
 from .._inside.resolve import Resolution
 from .._numeric.graphs import block_labels, flatten
 from .._order.innovations import regress_along
 from .._search import BlockOrder
+from . import odd_cells, odd_columns
 
 _MANY_REPEATS = 0.05
-_CODES = 10.0 ** np.arange(2, 9) - 1
+_ROWS_TO_RANK = 20_000
 _FEW_ROWS = 150
 _TAIL_SHARE = 0.05
 _WILD_LEVEL = 0.005  # the chance that honest power-law tails give some row a score this high
@@ -29,13 +30,13 @@ class GroupLiNGAMWarning(UserWarning):
     """
 
 
-def _repeated_rows(table: Table, rows: Rows) -> list[str]:
+def _repeated_rows(table: Table, rows: Rows, ranked: np.ndarray) -> list[str]:
     n_rows = table.values.shape[1]
     n_repeats = rows.n_copies
     if n_repeats:
         consequence = "The search counted each once, but weights and their errors use them all"
-    elif all(count_distinct(column) < (1 - _MANY_REPEATS) * n_rows for column in table.values):
-        n_repeats = len(find_copies(rows.tempered.sample))
+    elif (np.diff(ranked) > 0).mean(axis=1).max() < 1 - _MANY_REPEATS * ranked.shape[1] / n_rows:
+        n_repeats = len(find_copies(rows.tempered.sample, rows.levels))
         consequence = "Repeats look like dependence, and can make false blocks"
     if n_repeats <= _MANY_REPEATS * n_rows:
         return []
@@ -49,25 +50,6 @@ def _repeated_rows(table: Table, rows: Rows) -> list[str]:
     ]
 
 
-def _missing_value_codes(table: Table) -> list[str]:
-    """Name values such as -999 that lie far outside the rest of their column."""
-    cells = []
-    for ends in (table.values.min(axis=1), table.values.max(axis=1)):
-        for variable in np.flatnonzero((np.abs(ends)[:, None] == _CODES).any(axis=1)):
-            is_code = table.values[variable] == ends[variable]
-            rest = table.values[variable, ~is_code]
-            if np.abs(rest - ends[variable]).min() > np.ptp(rest) > 0:
-                rows = row_labels(table, np.flatnonzero(is_code)[:1])
-                name = quoted(table.names, [variable])
-                cells.append(f"{ends[variable]:.0f} in {name} ({is_code.sum()}, from row {rows})")
-    if not cells:
-        return []
-    return [
-        f"These look like codes for missing values, but were used as numbers: {listing(cells)}. "
-        "Drop those rows or impute the values."
-    ]
-
-
 def _few_independent_rows(rows: Rows) -> list[str]:
     n_rows = rows.tempered.sample.n_rows
     effective = n_rows * rows.memory.row_worth
@@ -76,7 +58,7 @@ def _few_independent_rows(rows: Rows) -> list[str]:
     return [
         f"Neighbouring rows are so alike that the {n_rows} count as about {effective:.0f} "
         "independent ones, too few to trust an order or to find a block. If they come in groups, "
-        "centre each group; if they follow in time, take differences or use lingam.VARLiNGAM."
+        "pass groups=; if they follow in time, take differences or use lingam.VARLiNGAM."
     ]
 
 
@@ -112,7 +94,24 @@ def _wild_rows(tempered: Tempered, blocks: list[list[int]]) -> np.ndarray:
     return tempered.rows[(n_expected < 1) & (n_expected.min() < _WILD_LEVEL)]
 
 
-def diagnose(
+def about_the_table(
+    table: Table, completed: Completed, rows: Rows, is_exogenous: np.ndarray
+) -> list[str]:
+    """Return a message for each sign that the table is not what it should be."""
+    step, is_binary = table.values.shape[1] // _ROWS_TO_RANK + 1, rows.levels.is_binary
+    ranked = np.sort(table.values[:, ::step])
+    return [
+        *_repeated_rows(table, rows, ranked),
+        *odd_cells.missing_value_codes(table),
+        *odd_cells.filled_cells(table, ranked),
+        *odd_columns.row_numbers(table, completed.sample),
+        *odd_columns.dummies(table, is_binary[np.argsort(rows.columns)], is_exogenous),
+        *odd_columns.near_combinations(table, completed.sample, ranked),
+        *_few_independent_rows(rows),
+    ]
+
+
+def about_the_blocks(
     table: Table,
     rows: Rows,
     found: BlockOrder,
@@ -120,16 +119,13 @@ def diagnose(
     is_weighed: bool,
 ) -> list[str]:
     """Return a message for each reason to doubt the blocks that were ``found``."""
-    blocks = found.blocks
-    messages = (
-        _repeated_rows(table, rows) + _missing_value_codes(table) + _few_independent_rows(rows)
-    )
+    blocks, messages = found.blocks, []
     wild = _wild_rows(rows.tempered, blocks)
     if len(wild):
         messages.append(
-            f"Wild rows, counted from 0: {row_labels(table, np.sort(wild))}. These outliers lie far from "
-            "the pattern of the rest and may be mistyped. The 'moments' search limits their "
-            "influence, but the coefficients use them in full. Correct or drop them."
+            f"Wild rows, counted from 0: {row_labels(table, np.sort(wild))}. These outliers lie "
+            "far from the pattern of the rest and may be mistyped. The 'moments' search limits "
+            "their influence, but the coefficients use them in full. Correct or drop them."
         )
     if len(blocks) == 1 and len(blocks[0]) > 1 and (not inside or inside[0].kind == "unresolved"):
         cause = (

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._input.names import listing, quoted
 from .._input.rows import Rows
-from .._input.table import listing, quoted
 from .._numeric.gaussianity import looks_gaussian
 from .._numeric.graphs import block_labels
 from .._search import BlockOrder

@@ -6,17 +6,20 @@ import math
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from .._input.complete import Completed
+from .._input.names import listing, quoted
 from .._input.prior import Prior
-from .._input.table import listing, quoted
 from .._measures.kernel import hsic_test
 from .._numeric.graphs import ancestor_blocks, by_variable, flatten, reachability, same_block
 from .._numeric.runtime import track
 from .._numeric.sample import Sample, standardise
 from .._order.innovations import regress_along
+from .._search import Reason
 from .fit import SURE, Fit
 from .summary import format_block
 
 _RELATED_Z = 3.3
+_FEWEST_TO_TEST = 20  # rows
 
 
 def clear_ancestors(sample: Sample, blocks: list[list[int]], adjacency: np.ndarray) -> np.ndarray:
@@ -29,17 +32,47 @@ def clear_ancestors(sample: Sample, blocks: list[list[int]], adjacency: np.ndarr
     return ancestor_blocks(clear, blocks) & ancestor_blocks(adjacency != 0, blocks)
 
 
-def correlated_roots(sample: Sample, prior: Prior) -> list[list[int]]:
-    """Return the pairs of exogenous variables that are related, which takes a hidden cause."""
-    roots = np.flatnonzero(prior.is_exogenous)
-    z = np.abs(sample.correlation[np.ix_(roots, roots)]) * math.sqrt(sample.n_rows)
-    return roots[np.argwhere(np.triu(z > _RELATED_Z, 1))].tolist()
+def related_without_an_edge(
+    sample: Sample, blocks: list[list[int]], prior: Prior
+) -> list[list[int]]:
+    """Return the pairs that are related though no edge may join them, which takes a hidden cause."""
+    if prior.is_empty:
+        return []
+    order, allowed = flatten(blocks), prior.allowed_between(blocks)
+    related = by_variable(regress_along(sample, order).edges, order) & ~same_block(blocks)
+    z = np.abs(sample.correlation) * math.sqrt(sample.n_rows)
+    roots = np.triu(np.outer(prior.is_exogenous, prior.is_exogenous) & (z > _RELATED_Z), 1)
+    return np.argwhere((related & ~allowed.T & ~(roots | roots.T)) | roots).tolist()
+
+
+def inert_members(blocks: list[list[int]], prior: Prior) -> list[int]:
+    """Return the members of blocks from which prior knowledge allows no edge to any mate."""
+    shared = (block for block in blocks if len(block) > 1)
+    return [v for block in shared for v in block if not prior.allowed[block, v].any()]
+
+
+def overruled_ties(fit: Fit, source: int | None = None) -> str | None:
+    """Say which ties, of all or of one variable, prior knowledge set aside."""
+    if fit.dropped_ties is None:
+        return None
+    own = fit.dropped_ties[fit.dropped_ties["reason"] == Reason.PRIOR_KNOWLEDGE]
+    pairs = [pair for pair in own[["first", "second"]].tolist() if source in (None, *pair)]
+    listed = listing(f"({quoted(fit.names, pair)})" for pair in pairs)
+    return (
+        None
+        if not listed
+        else (
+            f"The data suggest a hidden cause or feedback behind {listed}, but prior_knowledge leaves "
+            "one of each pair without any cause, so the effect between them is taken as causal. If a "
+            "hidden cause is possible, set one 0 in that variable's row to -1."
+        )
+    )
 
 
 def _unidentified(fit: Fit, source: int) -> np.ndarray:
     """Return the targets that ``source`` may reach along an edge of unknown weight."""
     unknown = fit.unknown_pairs()
-    reached = unknown[source] & (source not in fit.exogenous)
+    reached = unknown[source] & (source not in fit.exogenous + fit.inert)
     arcs = (fit.known_weights() != 0) | unknown
     arcs[source] = False  # setting the source cuts the edges into it
     while (more := arcs[:, reached].any(axis=1) & ~reached).any():
@@ -49,6 +82,11 @@ def _unidentified(fit: Fit, source: int) -> np.ndarray:
 
 def total_effects(fit: Fit) -> np.ndarray:
     """Return the effect of setting each variable, or NaN where it is not identified."""
+    effects = _along_paths(fit)
+    return effects if fit.no_paths is None else np.where(fit.no_paths, 0.0, effects)
+
+
+def _along_paths(fit: Fit) -> np.ndarray:
     weights, identity = np.nan_to_num(fit.adjacency), np.eye(len(fit.names))
     if fit.kinds is None:
         # Substitution, unlike a general inverse, leaves exact zeros where there is no path.
@@ -57,7 +95,7 @@ def total_effects(fit: Fit) -> np.ndarray:
         effects -= identity
         is_reached = same_block(fit.blocks) | ancestor_blocks(weights != 0, fit.blocks)
         is_open = same_block(fit.blocks).sum(axis=0) > 0
-        is_open[fit.exogenous] = False
+        is_open[fit.exogenous + fit.inert] = False
         return np.where(is_reached & is_open, np.nan, effects)
     units = fit.scales[:, None] / fit.scales
     responses = np.linalg.inv(identity - weights / units)
@@ -92,14 +130,43 @@ def _doubts(fit: Fit, source: int, target: int) -> str | None:
     )
 
 
+def _adjusted(fit: Fit, sample: Sample, source: int, target: int) -> tuple[float, str | None]:
+    """Regress the target on a source that is alone in its block, or cannot act within it."""
+    adjusted = np.nan_to_num(fit.adjacency[source]) != 0
+    adjusted[fit.exogenous] |= source in fit.exogenous
+    partners, warning = [a + b - source for a, b in fit.correlated if source in (a, b)], None
+    partners += np.flatnonzero(fit.unknown_pairs()[source] & (source in fit.inert)).tolist()
+    if partners:  # a hidden cause acts through them, so adjust for all that the source cannot reach
+        arcs = (fit.known_weights() != 0) | fit.unknown_pairs()
+        arcs[:, fit.inert] &= ~fit.unknown_pairs()[:, fit.inert]
+        arcs[fit.exogenous] = False
+        is_reached = reachability(arcs)[:, source]
+        if not is_reached[target]:
+            return 0.0, None
+        adjusted |= ~is_reached & (sample.n_rows > 2 * len(adjusted))
+        adjusted[partners] |= ~is_reached[partners]
+        if confounded := [partner for partner in partners if is_reached[partner]]:
+            warning = (
+                f"{quoted(fit.names, [source])} stays related to {quoted(fit.names, confounded)}, "
+                "though prior_knowledge allows no edge. A hidden cause of both would bias this "
+                "effect; measure it, or check that knowledge."
+            )
+    adjusted[source] = False
+    weight = sample.coefficients([target], [source, *np.flatnonzero(adjusted)])[0, 0]
+    effect = float(weight * sample.scales[target] / sample.scales[source])
+    return effect, warning or overruled_ties(fit, source) or _doubts(fit, source, target)
+
+
 def total_effect(fit: Fit, sample: Sample, source: int, target: int) -> tuple[float, str | None]:
     """Return one effect as ``sample`` shows it, and the warning that is due, if any."""
+    if fit.no_paths is not None and fit.no_paths[target, source]:
+        return 0.0, None
     labels, is_exogenous = fit.labels, source in fit.exogenous
     block, (cause, outcome) = (
         fit.blocks[labels[source]],
         (quoted(fit.names, [v]) for v in (source, target)),
     )
-    is_member = len(block) > 1 and not is_exogenous
+    is_member = len(block) > 1 and not is_exogenous and source not in fit.inert
     if is_member and fit.kinds is None:
         return math.nan, (
             f"The effect of {cause} is not identified, so it is NaN: it shares the block "
@@ -124,19 +191,28 @@ def total_effect(fit: Fit, sample: Sample, source: int, target: int) -> tuple[fl
             f"through {mates}, with which {cause} shares a hidden cause or an unresolved tie."
         )
         return effect, warning if math.isnan(effect) else _doubts(fit, source, target)
-    parents = fit.exogenous if is_exogenous else np.flatnonzero(fit.adjacency[source]).tolist()
-    weight = sample.coefficients([target], [source, *(v for v in parents if v != source)])[0, 0]
-    return float(weight * sample.scales[target] / sample.scales[source]), _doubts(
-        fit, source, target
-    )
+    return _adjusted(fit, sample, source, target)
 
 
-def residual_p_values(fit: Fit, sample: Sample, verbose: bool) -> np.ndarray:
-    """Return HSIC's p-value for each pair of residuals."""
+def residual_p_values(fit: Fit, completed: Completed, verbose: bool) -> np.ndarray:
+    """Return HSIC's p-value for each pair of residuals, in the rows where both were observed.
+
+    Imputed cells would make independent residuals look dependent.
+    """
+    sample = completed.searched
     weights = np.nan_to_num(fit.adjacency) * sample.scales / sample.scales[:, None]
     errors = standardise(sample.values - weights @ sample.values)[0]
+    is_known = np.ones(errors.shape, bool)
+    if completed.is_seen is not None:
+        is_known = completed.is_seen & ~((weights != 0) @ ~completed.is_seen)
     p_values = np.zeros_like(weights)
     pairs = list(itertools.combinations(range(len(errors)), 2))
     for a, b in track(pairs, "pairs", verbose):
-        p_values[a, b] = p_values[b, a] = hsic_test(errors[[a]], errors[[b]])[1]
+        both = errors[[a, b]][:, is_known[a] & is_known[b]]
+        is_testable = (
+            both.shape[1] >= min(_FEWEST_TO_TEST, sample.n_rows) and np.ptp(both, axis=1).all()
+        )
+        p_values[a, b] = p_values[b, a] = (
+            hsic_test(both[:1], both[1:])[1] if is_testable else np.nan
+        )
     return p_values

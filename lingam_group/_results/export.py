@@ -10,11 +10,12 @@ from causallearn.graph.GeneralGraph import GeneralGraph
 from causallearn.graph.GraphNode import GraphNode
 from numpy.typing import ArrayLike
 
+from .._input.names import listing, names_for
 from .._input.parameters import check_choice
-from .._input.table import names_for
 from .._numeric.graphs import component_labels, joined_groups, reachability
 from .feedback_graph import FeedbackGraph
 from .fit import Fit
+from .summary import format_block
 
 _ENDPOINTS = {"undirected": Endpoint.TAIL, "bidirected": Endpoint.ARROW, "resolved": Endpoint.ARROW}
 
@@ -113,6 +114,21 @@ def networkx_of(fit: Fit, within_block: str) -> nx.DiGraph:
     if within_block == "latent":
         _add_latents(graph, fit)
     return graph
+
+
+def about_latents(fit: Fit) -> str | None:
+    """Return the warning that the graph with latent parents is due, if any."""
+    groups = joined_groups(fit.unknown_pairs(), fit.order)
+    listed = listing(format_block(members, fit.names) for members in groups)
+    return (
+        None
+        if not listed
+        else (
+            f"Any edge within {listed} is unknown, and this graph shows none. DoWhy will therefore "
+            "give 0 for the effect of one member on another, and leave out paths through a mate; "
+            "those effects are not identified. Add the edges that you know to the graph."
+        )
+    )
 
 
 def _add_latents(graph: nx.DiGraph, fit: Fit) -> None:

@@ -38,10 +38,20 @@ class Fit:
     errors: np.ndarray | None = None
     kinds: list[str] | None = None  # of the blocks, if they were resolved
     exogenous: list[int] = field(default_factory=list)  # as declared
-    correlated: list[list[int]] = field(default_factory=list)  # pairs that no path can relate
+    correlated: list[list[int]] = field(
+        default_factory=list
+    )  # pairs related beyond any edge allowed
     has_known_loop: bool = False
     confidence: np.ndarray | None = None  # that ``from`` comes before ``to``
     grade: str = "unknown"  # how well the model fits
+    reduced: np.ndarray | None = None  # weights between blocks, if ``adjacency`` is along an order
+    no_paths: np.ndarray | None = None  # as declared
+    inert: list[int] = field(default_factory=list)  # members that may not act on their mates
+    missing: str = "raise"
+    codings: dict[str, list[str]] = field(default_factory=dict)  # of the columns of words
+    grouped_by: tuple[str, ...] = ()  # the columns that gave the groups
+    groups: np.ndarray | None = None  # of each row of X, if groups were given
+    checksum: int = 0  # of the cells that those rows held
     ancestors: np.ndarray | None = None  # for a resample: whose block descends from whose
 
     def __post_init__(self) -> None:
@@ -70,7 +80,8 @@ class Fit:
 
     def between_blocks(self, inside: float = 0.0) -> np.ndarray:
         """Return the weights, with ``inside`` for each pair of block mates."""
-        return np.where(same_block(self.blocks), inside, self.adjacency)
+        weights = self.adjacency if self.reduced is None else self.reduced
+        return np.where(same_block(self.blocks), inside, weights)
 
     def known_weights(self) -> np.ndarray:
         """Return the weights that stand for causal edges, and 0 for all other pairs."""

@@ -2,34 +2,57 @@
 
 import numpy as np
 
-from .._input.table import Table, quoted, row_labels
+from .._input.names import quoted, shown
+from .._input.table import Table, row_labels
 from .._inside.resolve import Resolution
 from .._numeric.sample import Sample
+from .fit import Fit
 from .summary import format_block
+from .uncertainty import MOST_PARENTS
 
 _STRONG_SKEW = 2.0
+
+
+def about_unknown_errors(fit: Fit) -> list[str]:
+    """Say why some edges have no standard error."""
+    assert fit.errors is not None
+    is_edge = np.nan_to_num(fit.adjacency) != 0
+    lacks = (is_edge & np.isnan(fit.errors)).any(axis=1)
+    is_crowded = is_edge.sum(axis=1) > min(MOST_PARENTS, fit.n_rows - 3)
+    reasons = {
+        f"they have over {MOST_PARENTS} parents, or nearly as many as there are rows": is_crowded,
+        "misfit or serial rows bias the weights in a loop or beside a hidden cause by an unknown "
+        "amount; bootstrap shows their spread": ~is_crowded,
+    }
+    return [
+        f"Edges into {quoted(fit.names, np.flatnonzero(lacks & own))} have no standard error: {why}."
+        for why, own in reasons.items()
+        if (lacks & own).any()
+    ]
 
 
 def remarks(
     table: Table,
     sample: Sample,
-    downweighted: np.ndarray,
-    blocks: list[list[int]],
+    fit: Fit,
     has_misfit: bool,
     inside: list[Resolution] | None,
 ) -> list[str]:
     """Return the notes for the summary."""
-    notes = []
-    if len(downweighted):
-        rows = row_labels(table, downweighted)
+    notes = list(table.notes)
+    for name, words in table.codings.items():
+        coded = ", ".join(f"{shown(word)} = {code}" for code, word in enumerate(words))
+        notes.append(f"'{shown(name)}' is coded as {coded}.")
+    if len(fit.downweighted_rows):
+        rows = row_labels(table._replace(positions=None), fit.downweighted_rows)
         notes.append(f"Extreme rows given less weight in the search: {rows}")
-    for block, resolution in zip(blocks, inside or [], strict=False):
+    for block, resolution in zip(fit.blocks, inside or [], strict=False):
         if resolution.remark:
             notes.append(f"{format_block(block, table.names)} {resolution.remark}.")
     if has_misfit:
         values = sample.values
         skews = np.einsum("ij,ij,ij->i", values, values, values) / values.shape[1]
-        skewed = np.flatnonzero((skews > _STRONG_SKEW) & (table.values.min(axis=1) > 0))
+        skewed = np.flatnonzero((skews > _STRONG_SKEW) & (np.fmin.reduce(table.values, axis=1) > 0))
         if len(skewed):
             notes.append(
                 f"Positive and strongly skewed: {quoted(table.names, skewed)}. If effects multiply "

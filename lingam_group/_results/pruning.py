@@ -43,7 +43,7 @@ def least_squares_along(sample: Sample, order: list[int], allowed: np.ndarray) -
     return weights + least_squares(sample, allowed & ~has_prefix)
 
 
-def _lasso_supports(sample: Sample, full: np.ndarray, worth: float = 1.0) -> np.ndarray:
+def _lasso_supports(sample: Sample, full: np.ndarray, worth: float) -> np.ndarray:
     """Return the edges that lingam's lasso keeps, from the ``full`` least-squares weights."""
     chosen, n_rows = np.zeros(full.shape, bool), sample.n_rows
     for target, row in enumerate(full):
@@ -90,9 +90,9 @@ def _lasso_on_rows(
     return weights
 
 
-def by_lasso_on_correlations(sample: Sample, full: np.ndarray) -> np.ndarray:
+def by_lasso_on_correlations(sample: Sample, full: np.ndarray, worth: float = 1.0) -> np.ndarray:
     """Return what `by_lasso` does, without a pass over the rows."""
-    return least_squares(sample, _lasso_supports(sample, full))
+    return least_squares(sample, _lasso_supports(sample, full, worth))
 
 
 def by_lasso(

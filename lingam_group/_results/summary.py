@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._input.table import shown
+from .._input.names import shown
 from .._numeric.graphs import block_labels, joined_groups
 from .._search import Reason
 from .doubt import SETTLE
@@ -21,13 +21,13 @@ _GRADES = {
 }
 _ADVICE = {
     Reason.SERIAL_ROWS: "neighbouring rows are alike. For a time series use lingam.VARLiNGAM; "
-    "for rows in groups, centre each group",
+    "for rows in groups, pass groups=",
     Reason.REPEATED_ROWS: "rows copy one another, so the search counted each once",
     Reason.CURVE: "an effect bends, and its weight is an average slope. Try logs or another "
     "transform",
     Reason.UNEVEN_NOISE: "noise grows or shrinks with a cause. Try logs or square roots",
-    Reason.SHARED_SCALE: "some rows are wild in all columns at once. Centre and scale each group "
-    "or period, or take logs",
+    Reason.SHARED_SCALE: "some rows are wild in all columns at once. Scale each group or "
+    "period, or take logs",
     Reason.DISCRETE: "a column takes few values, so its noise cannot be independent of its causes",
     Reason.SLIGHT: "too faint to tell from the misfit elsewhere in the table. Errors of "
     "measurement, pooled groups or a weak hidden cause can leave these",

@@ -1,24 +1,19 @@
-"""Standard errors of regression weights that hold under uneven noise and serial rows."""
+"""Standard errors of regression weights that hold under uneven noise, serial rows, groups and gaps."""
 
 import math
 
 import numpy as np
 
+from .._input.complete import Completed
+from .._input.neighbors import are_sorted, fades
 from .._numeric.sample import Sample
 
-_MOST_PARENTS = 200  # the work grows with their square, for each variable
-_MOST_ROWS = 50_000
-_N_STRETCHES = 10
+MOST_PARENTS = 200  # the work grows with their square, for each variable
 _BATCH_CELLS = 500_000  # edges times rows
+_ROWS_AT_ONCE = 16_384  # so that they stay in the cache
 _SERIAL_Z = 3.0
-
-
-def _some_rows(values: np.ndarray) -> np.ndarray:
-    """Return unbroken stretches from all over a long table; enough to compare two variances."""
-    if values.shape[1] <= _MOST_ROWS:
-        return values
-    stretches = np.array_split(values, _N_STRETCHES, axis=1)
-    return np.hstack([stretch[:, : _MOST_ROWS // _N_STRETCHES] for stretch in stretches])
+_FEWEST_SERIAL = 20  # rows
+_LEAST_OBSERVED = 0.02  # of the information; less cannot be told from none
 
 
 def _lagged(series: np.ndarray, lag: int) -> np.ndarray:
@@ -44,38 +39,82 @@ def _long_run_squares(influence: np.ndarray, lag_one: np.ndarray) -> np.ndarray:
     return total / (1 - lag_one) ** 2
 
 
-def standard_errors(sample: Sample, weights: np.ndarray) -> np.ndarray:
+def _are_serial(sample: Sample, residuals: np.ndarray) -> np.ndarray:
+    """Return whether each residual follows its neighbours, and not merely because rows were sorted."""
+    totals = np.einsum("ij,ij->i", residuals, residuals)
+    lag_one = _lagged(residuals, 1) / totals
+    is_serial = np.abs(lag_one) * math.sqrt(sample.n_rows) > _SERIAL_Z
+    if not is_serial.any() or sample.n_rows < _FEWEST_SERIAL:
+        return is_serial
+    is_excused = np.zeros_like(is_serial)
+    for key in sample.values[are_sorted(sample)]:
+        # Sorting by a clock is the order of time, unless the residual is part of that column.
+        steps = np.diff(np.unique(key))
+        is_clock = len(steps) > 1 and steps.max() < 2 * np.median(steps)
+        is_excused |= (
+            not is_clock or (residuals @ key) ** 2 / (totals * sample.n_rows) > lag_one / 4
+        )
+    return is_serial & (~is_excused | fades(residuals))
+
+
+def _summed_squares(
+    completed: Completed, influence: np.ndarray, is_serial: np.ndarray
+) -> np.ndarray:
+    """Return the variance of the sum of each row of ``influence``."""
+    if completed.clusters is not None:
+        sums = np.array([np.bincount(completed.clusters, row) for row in influence])
+        return np.square(sums).sum(axis=1) / (1 - 1 / sums.shape[1])
+    squares = np.einsum("ij,ij->i", influence, influence).astype(float)
+    if is_serial.any():
+        serial = influence[is_serial]
+        long_run = _long_run_squares(serial, _lagged(serial, 1) / squares[is_serial])
+        squares[is_serial] = np.maximum(long_run, squares[is_serial] / 2)
+    return squares / (1 - (completed.n_means - 1) / influence.shape[1])
+
+
+def _influences(
+    values: np.ndarray, correlation: np.ndarray, weights: np.ndarray, targets: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the residuals of ``targets``, and what each row adds to the error of each weight."""
+    is_used = np.count_nonzero(weights[targets], axis=0) > 0
+    is_used[targets] = True
+    rows, columns = weights[targets].nonzero()
+    # A weight's error is the mean of its target's residual times its source's, on the rest.
+    duals, place, first = np.zeros((len(rows), is_used.sum())), is_used.cumsum() - 1, 0
+    for count in np.bincount(rows).tolist():
+        parents = columns[first : first + count]
+        inverse = np.linalg.inv(correlation[parents[:, None], parents])
+        duals[first : first + count, place[parents]] = inverse
+        first += count
+    contrasts = -weights[targets][:, is_used]
+    contrasts[np.arange(len(targets)), place[targets]] = 1
+    residuals = np.empty((len(targets), values.shape[1]), np.float32)
+    influence = np.empty((len(rows), values.shape[1]), np.float32)
+    for start in range(0, values.shape[1], _ROWS_AT_ONCE):
+        some = slice(start, start + _ROWS_AT_ONCE)
+        used = values[is_used, some]
+        residuals[:, some] = contrasts @ used
+        np.matmul(duals.astype(np.float32), used.astype(np.float32), out=influence[:, some])
+        influence[:, some] *= residuals[rows, some]
+    return residuals, influence
+
+
+def standard_errors(completed: Completed, weights: np.ndarray) -> np.ndarray:
     """Return the sandwich error of each non-zero [to, from] weight, and NaN elsewhere."""
-    errors = np.full(weights.shape, np.nan)
-    counts = np.count_nonzero(weights, axis=1)
-    targets = np.flatnonzero((counts > 0) & (counts <= min(_MOST_PARENTS, sample.n_rows - 3)))
-    if not len(targets):
-        return errors
-    values = _some_rows(sample.values)
-    n_rows = values.shape[1]
+    sample, errors = completed.sample, np.full(weights.shape, np.nan)
+    counts, n_rows = np.count_nonzero(weights, axis=1), sample.n_rows
+    targets = np.flatnonzero((counts > 0) & (counts <= min(MOST_PARENTS, n_rows - 3)))
     batches = np.cumsum(counts[targets]) * n_rows // _BATCH_CELLS
-    for batch in np.split(targets, np.flatnonzero(np.diff(batches)) + 1):
-        is_used = np.count_nonzero(weights[batch], axis=0) > 0
-        is_used[batch] = True
+    for batch in filter(len, np.split(targets, np.flatnonzero(np.diff(batches)) + 1)):
         rows, columns = weights[batch].nonzero()
-        # A weight's error is the mean of its target's residual times its source's, on the rest.
-        duals, place, first = np.zeros((len(rows), is_used.sum())), is_used.cumsum() - 1, 0
-        for count in counts[batch].tolist():
-            parents = columns[first : first + count]
-            inverse = np.linalg.inv(sample.correlation[parents[:, None], parents])
-            duals[first : first + count, place[parents]] = inverse
-            first += count
-        used = values if is_used.all() else values[is_used]
-        residuals = (values[batch] - weights[batch][:, is_used] @ used).astype(np.float32)
-        influence = duals.astype(np.float32) @ used.astype(np.float32)
-        influence *= residuals[rows]
-        squares = np.einsum("ij,ij->i", influence, influence).astype(float)
-        lag_one = _lagged(residuals, 1) / np.einsum("ij,ij->i", residuals, residuals)
-        is_serial = (np.abs(lag_one) * math.sqrt(n_rows) > _SERIAL_Z)[rows]
-        if is_serial.any():
-            serial = influence[is_serial]
-            long_run = _long_run_squares(serial, _lagged(serial, 1) / squares[is_serial])
-            squares[is_serial] = np.maximum(long_run, squares[is_serial] / 2)
-        degrees = sample.n_rows - 1 - counts[batch][rows]
-        errors[batch[rows], columns] = np.sqrt(squares / n_rows / degrees)
+        residuals, influence = _influences(sample.values, sample.correlation, weights, batch)
+        squares = _summed_squares(completed, influence, _are_serial(sample, residuals)[rows])
+        if completed.redrawn is not None:
+            # What two draws have in common is the share of the information that was observed.
+            other = _influences(completed.redrawn, sample.correlation, weights, batch)[1]
+            observed = 2 * (influence * other).sum(axis=1) / (influence**2 + other**2).sum(axis=1)
+            squares /= np.maximum(observed, _LEAST_OBSERVED)
+        errors[batch[rows], columns] = np.sqrt(
+            squares / n_rows / (n_rows - 1 - counts[batch][rows])
+        )
     return errors

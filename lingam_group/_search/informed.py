@@ -99,6 +99,8 @@ class Knowledge:
             elif len(members) == 2:
                 dropped.append((*members, *tie.evidence, Reason.PRIOR_KNOWLEDGE, tie.probability))
             else:  # a refused cut speaks of its block as a whole
+                pair = [min(members, key=lambda v: is_exogenous[v] == side) for side in (0, 1)]
+                dropped.append((*pair, *tie.evidence, Reason.PRIOR_KNOWLEDGE, tie.probability))
                 rest = [[v for v in side if not is_exogenous[v]] for side in tie[:2]]
                 kept += [Tie(rest[0], rest[1], tie.evidence)] if all(rest) else []
         # Only a block that held an exogenous variable has any reason to come apart.
@@ -126,7 +128,9 @@ class Knowledge:
         plain = edges & is_first
         reaches = reachability(plain)
         is_detour = reaches.astype(np.float32) @ plain > 0
-        broken = (reaches & prior.no_paths) | (plain & prior.no_edges & ~is_detour)
+        # An edge into a block may also stand for a path through another of its members.
+        is_denied = prior.no_edges & ~prior.allowed_between(blocks).T
+        broken = (reaches & prior.no_paths) | (plain & is_denied & ~is_detour)
         broken &= ~prior.no_paths.T & (prior.allowed | ~plain) & ~precedes
         if broken.any():
             bound = precedes if (precedes & ~bound).any() else bound

@@ -52,7 +52,9 @@ def _standing(edges: np.ndarray, chance: np.ndarray, caution: float) -> np.ndarr
             wider = arcs.copy()
             wider[a, b] = wider[b, a] = True
             merged = component_labels(wider)
-            n_more = (np.square(np.bincount(merged)).sum() - np.square(np.bincount(labels)).sum()) / 2
+            n_more = (
+                np.square(np.bincount(merged)).sum() - np.square(np.bincount(labels)).sum()
+            ) / 2
             if chance[a, b] <= (1 - chance[a, b]) * n_more**caution:
                 continue
             arcs, labels = wider, merged

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._base import _BaseGroupLiNGAM, fit_of
+from .._input.names import names_for, shown
 from .._input.parameters import is_real, require
-from .._input.table import names_for, shown
 from .._numeric.graphs import block_labels
 from ._arrows import (
     ARC_HEIGHT,

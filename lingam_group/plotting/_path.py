@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.transforms import ScaledTranslation
 
-from .._input.table import default_names, names_for, shown
+from .._input.names import default_names, names_for, shown
 from .._numeric.graphs import flatten
 from ._style import BLOCK_STYLE, INK, axes_or_new, size_in_points, text_style
 

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._bootstrap import BlockBootstrapResult
+from .._input.names import names_for, shown
 from .._input.parameters import check_choice
-from .._input.table import names_for, shown
 from .._numeric.graphs import flatten
 from ._style import INK, axes_or_new, size_in_points, text_style
 

@@ -1,0 +1,77 @@
+"""Missing cells: which rows to leave out, and whether enough is left."""
+
+import numpy as np
+
+from .names import listing, quoted
+from .table import Table, row_labels
+
+GAP_REMEDY = (
+    "Pass missing='impute' to use every observed cell, or missing='drop' for complete rows."
+)
+_FEWEST_CELLS = 10
+_FEWEST_TOGETHER = 3  # rows; two always lie on a line
+
+
+def _counts(table: Table, is_gap: np.ndarray) -> str:
+    counts = is_gap.sum(axis=1)
+    worst = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+    return listing(f"{counts[i]} in {quoted(table.names, [i])}" for i in worst)
+
+
+def check_enough(values: np.ndarray, names: list[str]) -> list[str]:
+    """Return a sentence on the columns, or else the pairs, that have too little to impute from."""
+    is_seen = (~np.isnan(values)).astype(np.float32)
+    together, (size, n_rows) = is_seen @ is_seen.T, values.shape
+    fewest = min(max(size + 2, _FEWEST_CELLS), n_rows // 2)
+    if len(sparse := np.flatnonzero(together.diagonal() < fewest)):
+        listed = listing(f"{quoted(names, [i])} ({together[i, i]:.0f})" for i in sparse)
+        return [
+            f"Too few cells are observed to impute from in {listed}, where it takes {fewest}. Drop those columns."
+        ]
+    if len(apart := np.argwhere(np.triu(together < _FEWEST_TOGETHER))):
+        listed = listing(f"({quoted(names, pair)})" for pair in apart)
+        return [
+            f"These columns are hardly ever observed in the same row, so nothing shows how they "
+            f"relate: {listed}. Drop one column of each pair."
+        ]
+    return []
+
+
+def drop_incomplete(table: Table, is_unlabelled: np.ndarray) -> Table:
+    """Leave out each row that has a missing cell or no group."""
+    is_gap = np.isnan(table.values)
+    is_kept = ~is_gap.any(axis=0) & ~is_unlabelled
+    if is_kept.all():
+        return table
+    causes = [
+        _counts(table, is_gap),
+        f"{is_unlabelled.sum()} in groups" * bool(is_unlabelled.any()),
+    ]
+    where, n_left = ", ".join(filter(None, causes)), int(is_kept.sum())
+    if n_left < min(max(len(is_gap) + 2, _FEWEST_CELLS), len(is_kept) // 2):
+        raise ValueError(
+            f"missing='drop' leaves only {n_left} of the {len(is_kept)} rows of X, as cells are "
+            f"missing: {where}. Drop the emptiest columns, or pass missing='impute'."
+        )
+    note = (
+        f"{len(is_kept) - n_left} of {len(is_kept)} rows were left out for missing cells: {where}."
+    )
+    return table.keeping(is_kept, note)
+
+
+def mark_gaps(table: Table, is_unlabelled: np.ndarray) -> Table:
+    """Note what is to be imputed."""
+    is_gap, notes = np.isnan(table.values), list(table.notes)
+    if len(empty := np.flatnonzero(is_gap.all(axis=0))):
+        raise ValueError(
+            f"Every cell is missing in these rows of X, counted from 0: {row_labels(table, empty)}. "
+            "Nothing can be imputed from them; drop them, as with X.dropna(how='all')."
+        )
+    if is_gap.any():
+        notes.append(
+            f"{is_gap.sum()} of {is_gap.size} cells ({is_gap.mean():.1%}) were missing, and were "
+            f"imputed: {_counts(table, is_gap)}."
+        )
+    if is_unlabelled.any():
+        notes.append(f"{is_unlabelled.sum()} rows with a missing label form a group of their own.")
+    return table._replace(has_gaps=bool(is_gap.any()), notes=tuple(notes))

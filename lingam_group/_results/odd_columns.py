@@ -1,0 +1,113 @@
+"""Columns that are not measurements of their own: labels, dummies, copies and parts."""
+
+import re
+
+import numpy as np
+
+from .._input.names import listing, quoted
+from .._input.table import Table
+from .._numeric.graphs import joined_groups
+from .._numeric.sample import Sample
+
+_ID = re.compile(
+    r"(?i:unnamed: \d+|index|idx|row.?(names?|num\w*|no|nr)?|(.*[\W_])?id|id[\W_].*|)|.*[a-z]I[Dd]"
+)
+_TIME = re.compile(
+    r"(?i)time|date|day|week|month|year|hour|min|sec|quarter|period|trend|step|epoch|trial|^t$"
+)
+_RELATED_Z = 3.0
+_EXPECTED_TOGETHER = 5  # rows; two unrelated columns would hardly ever have none
+_NEARLY_ALL = 0.02  # the share of a column's variance that a copy or a sum may leave
+_MOSTLY_ROUNDING = 0.6  # of what is left
+_MEMBER_ABOVE = 0.03  # of the largest standardised weight
+_EQUAL_WITHIN = 0.05
+
+
+def _looks_like_a_trend(table: Table, variable: int, sample: Sample) -> bool:
+    """Return whether a count of the rows relates to the others, though none of them is sorted."""
+    is_sorted = [
+        min(np.sum(steps > 0), np.sum(steps < 0)) == 0 for steps in map(np.diff, table.values)
+    ]
+    strongest = np.sort(np.abs(sample.correlation[variable]))[-2:][0]
+    return (
+        is_sorted[variable] and sum(is_sorted) == 1 and strongest * sample.n_rows**0.5 > _RELATED_Z
+    )
+
+
+def row_numbers(table: Table, sample: Sample) -> list[str]:
+    """Name the columns that number the rows or identify them."""
+    found, starts = [], table.values[:, :20]
+    for variable in np.flatnonzero((starts == starts.round()).all(axis=1)):
+        name, column = table.names[variable], table.values[variable]
+        if name in table.codings or _TIME.search(name):
+            continue
+        span = table.in_given_rows(np.array([len(column) - 1]))[0] + 1
+        counts_rows = column.min() in (0, 1) and len(column) - 1 <= np.ptp(column) <= span
+        if _ID.fullmatch(name) and len(np.unique(column)) > 2:
+            found.append(variable)
+        elif counts_rows and len(np.unique(column)) == len(column):
+            found += [variable] * (not _looks_like_a_trend(table, variable, sample))
+    message = (
+        f"These look like a row number or an ID, not a measurement: {quoted(table.names, found)}. "
+        "Drop such a column, or read the file with index_col=0; if several rows share an ID, pass "
+        "it as groups=."
+    )
+    return [message] if found else []
+
+
+def dummies(table: Table, is_binary: np.ndarray, is_exogenous: np.ndarray) -> list[str]:
+    """Name the yes or no columns that exclude one another, unless they were declared causes."""
+    variables = np.flatnonzero(is_binary)
+    if len(variables) < 2:
+        return []
+    values = table.values[variables]
+    is_yes = (values == np.nanmax(values, axis=1, keepdims=True)).astype(np.float32)
+    together = is_yes @ is_yes.T
+    expected = np.outer(together.diagonal(), together.diagonal()) / values.shape[1]
+    excludes = (together == 0) & (expected > _EXPECTED_TOGETHER)
+    sets = [variables[members] for members in joined_groups(excludes, range(len(variables)))]
+    listed = listing(f"({quoted(table.names, one)})" for one in sets if not is_exogenous[one].all())
+    message = (
+        f"These are never 1 together, like dummies of one category: {listed}. They would seem to "
+        "cause each other, and their effects would be wrong. Pass the category as groups=, or "
+        "declare all its dummies exogenous in prior_knowledge to get their effects."
+    )
+    return [message] if listed else []
+
+
+def near_combinations(table: Table, sample: Sample, ranked: np.ndarray) -> list[str]:
+    """Name the columns that others fix up to rounding, and parts that nearly sum to a constant."""
+    if sample.is_wide:
+        return []
+    duals = sample.dual_weights
+    suspects = np.flatnonzero(duals.diagonal() ** 2 > 1 / _NEARLY_ALL)
+    if not len(suspects):
+        return []
+    gaps = np.diff(ranked)
+    steps = np.where(gaps > 1e-9 * sample.scales[:, None], gaps, np.inf).min(axis=1) / sample.scales
+    is_fine = np.count_nonzero(gaps > 0, axis=1) > 1  # a yes or no column is not rounded
+    is_rounding = duals[suspects] ** 2 @ (is_fine * steps**2 / 12) > _MOSTLY_ROUNDING
+    messages, named = [], np.zeros(len(duals), bool)
+    for variable, is_rounded in zip(suspects, is_rounding, strict=True):
+        members = np.flatnonzero(
+            np.abs(duals[variable]) > _MEMBER_ABOVE * duals[variable, variable]
+        )
+        weights = duals[variable, members] / sample.scales[members]
+        are_parts = (
+            np.ptp(weights) < _EQUAL_WITHIN * weights.max() and ranked[members, 0].min() >= 0
+        )
+        if (is_rounded or are_parts) and len(members) > 1 and not named[members].any():
+            named[members] = True
+            what = (
+                "is a rounded copy of the other"
+                if len(members) == 2
+                else "is a sum of the others, but for rounding"
+            )
+            what = (
+                "follows from the others, as they nearly sum to a constant" if are_parts else what
+            )
+            messages.append(
+                f"Of the columns {quoted(table.names, members)}, one {what}. It has no noise of its "
+                "own, so their edges mean nothing. Drop one of them."
+            )
+    return messages

@@ -24,7 +24,7 @@ from lingam_group._ties.weigh import weigh_ties
 
 # What each source of pairs counts in all; within one, each table counts the same. The terms for
 # misfit should follow real tables, so flawed simulations count little.
-IMPORTANCE = {"real": 2, "coarsened": 0.5, "fits": 1.8, "nearly Gaussian": 0.9, "flawed": 0.5}
+IMPORTANCE = {"real": 3, "coarsened": 0.5, "fits": 1.8, "nearly Gaussian": 0.9, "flawed": 0.5}
 # Quantiles at which an outcome is cut, so that few values are never a sign of a cause.
 COARSENINGS = [0.5], [0.25], [0.1, 0.3, 0.7, 0.9], [0.2, 0.5, 0.8]
 N_FOLDS = 10
@@ -48,7 +48,7 @@ def examine(source: str, name: str, X: np.ndarray, before: np.ndarray) -> Examin
         return None
     settings = GroupLiNGAM()._settings()
     found = weigh_ties(rows, *order_and_test(rows, settings, seed=0), settings.alpha)
-    misfit = gauge_misfit(found.tests, rows.sample)
+    misfit = gauge_misfit(found, rows.sample)
     terms = direction_terms(rows, flatten(found.blocks), misfit, None)
     if source == "fits" and misfit.share > 0.2:
         source = "flawed"
@@ -126,9 +126,8 @@ def shares_in_order(table: Examined, weights: dict[str, float]) -> dict[str, obj
 def report(tables: list[Examined], terms: pd.DataFrame, pairs: pd.DataFrame) -> None:
     weights, odds = left_out(terms, pairs)
     pairs = pairs.assign(odds=odds)
-    print(
-        f"\nWith a tenth of the tables left out in turn:\n{pairs.groupby('source').apply(honesty).round(2)}"
-    )
+    print("\nWith a tenth of the tables left out in turn:")
+    print(pairs.groupby("source").apply(honesty).round(2))
     real = pairs[(pairs.source == "real") & pairs.is_open]
     bands = pd.cut(expit(real.odds.abs()), [0.5, 0.6, 0.7, 0.8, 0.9, 1], include_lowest=True)
     by_band = real.groupby(bands, observed=True).apply(honesty)[["mean confidence", "right"]]

@@ -143,9 +143,7 @@ def left_out(pairs: pd.DataFrame, importance: np.ndarray) -> pd.DataFrame:
     costs = {term: loss([term]) - loss([]) for term in pairs.columns.difference(ABOUT, sort=False)}
     print(f"\nLog loss {loss([]):.4f}, and its rise without each term:")
     print(pd.Series(costs).round(4).to_string())
-    scored = pairs[ABOUT].assign(
-        odds=odds, all=importance, true=importance * pairs.is_true
-    )
+    scored = pairs[ABOUT].assign(odds=odds, all=importance, true=importance * pairs.is_true)
     bands = pd.cut(expit(scored.odds), [0, 0.1, 0.3, 0.5, 0.7, 0.9, 1])
     sums = scored.groupby(bands, observed=True)[["true", "all"]].sum()
     print("Share true, by the probability given:", (sums["true"] / sums["all"]).round(2), sep="\n")

@@ -169,7 +169,7 @@ FLAWS = {
 # Each kind of table, and how many of it there are in one round.
 KINDS = {
     "exact": 8,
-    "dense hidden causes": 2,
+    "dense hidden causes": 3,
     "two columns": 3,
     "nearly Gaussian": 2,
     "items": 2,
@@ -198,7 +198,8 @@ def _structure(rng: Rng, kind: str, size: int) -> tuple[list[np.ndarray], list[n
     """Return the loops, and the sets of variables that share a hidden cause."""
     if kind == "dense hidden causes":
         counts = rng.integers(2, 5, rng.integers(1, 4)).clip(max=size - 1)
-        return [], [rng.choice(np.arange(1, size), count, replace=False) for count in counts]
+        hidden = [rng.choice(size, count, replace=False) for count in counts]
+        return [rng.integers(size - 1) + np.arange(2)] * (rng.random() < 0.4), hidden
     loop_share = rng.choice([0, 0, 0.5, 1])
     tied_share = rng.choice([0, 0.25, 0.35, 0.5]) if size > 2 else 0.5
     loops, hidden, start = [], [], 0

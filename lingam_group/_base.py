@@ -20,7 +20,7 @@ from ._bootstrap import BlockBootstrapResult, run_bootstrap
 from ._input import parameters as check
 from ._input.parameters import RandomState
 from ._measures.choice import MeasureParameter
-from ._results import effects, export, frames
+from ._results import effects, export, frames, residuals
 from ._results.columns import position_of, read_fitted
 from ._results.diagnostics import GroupLiNGAMWarning
 from ._results.fit import Fit
@@ -29,10 +29,6 @@ from ._search.plans import Plan
 from ._settings import Settings
 
 _Model = TypeVar("_Model", bound="_BaseGroupLiNGAM")
-_UNTESTED = (
-    "Some p-values are NaN: too few rows have both variables and all their parents observed. "
-    "Drop the emptiest columns."
-)
 
 
 def _warn(messages: Iterable[str | None]) -> None:
@@ -288,8 +284,8 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             Symmetric p-values, with zeros on the diagonal.
         """
         fit = fit_of(self)
-        p_values = effects.residual_p_values(fit, read_fitted(fit, X, groups), self.verbose)
-        _warn([_UNTESTED] if np.isnan(p_values).any() else [])
+        p_values = residuals.residual_p_values(fit, read_fitted(fit, X, groups), self.verbose)
+        _warn([residuals.UNTESTED] if np.isnan(p_values).any() else [])
         return p_values
 
     def block_path(

@@ -23,10 +23,11 @@ from ._numeric.runtime import one_blas_thread
 from ._order.between import reorder_between
 from ._order.tolerant import tolerant_order
 from ._results.adjacency import Pruning, estimate_edges
+from ._results.caveats import overruled_ties
 from ._results.columns import checksum_of
 from ._results.diagnostics import about_the_blocks, about_the_table
 from ._results.doubt import doubt_warnings, grade_fit
-from ._results.effects import clear_ancestors, inert_members, overruled_ties, related_without_an_edge
+from ._results.effects import clear_ancestors, inert_members, related_without_an_edge
 from ._results.fit import Fit
 from ._results.notes import about_unknown_errors, remarks
 from ._search import BlockOrder, Search, distinct_steps
@@ -90,7 +91,9 @@ def order_and_test(
     if not isinstance(strict, Linkage):  # the other searches test cuts, not pairs
         strict = link(sample, flatten(strict.at(0.0).blocks), alpha, rows.serial)
     has_steps = (strict.edges | strict.edges.T)[levels.is_discrete].any()
-    if not (has_steps or (strict.fits_poorly and strict.tied.any())):
+    # Ties that leave most edges outside their blocks are no sign of misfit, however many they are.
+    is_suspect = strict.fits_poorly and strict.tied.any() and strict.clean_cuts <= 0.5
+    if not (has_steps or is_suspect):
         return strict, strict
     order = tolerant_order(rows.judged, strict.order, levels, precedes, settings.verbose)
     if order == strict.order and not has_steps:

@@ -1,6 +1,7 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 
 from lingam_group import GroupLiNGAMWarning
 from lingam_group._numeric.sample import Sample, standardise
@@ -50,3 +51,22 @@ def weights_of(size, edges):
     for (source, target), weight in edges.items():
         weights[target, source] = weight
     return weights
+
+
+DIAMOND = {("a", "b"), ("b", "c"), ("c", "d"), ("a", "d")}
+
+
+def diamond(seed=0, n_rows=1500):
+    """a -> b -> c -> d and a -> d, with weights 0.9, -0.6, 0.7 and 0.5."""
+    weights = weights_of(4, {(0, 1): 0.9, (1, 2): -0.6, (2, 3): 0.7, (0, 3): 0.5})
+    return pd.DataFrame(from_weights(weights, flat_noise(seed, n_rows, 4)), columns=[*"abcd"])
+
+
+def edge_set(model):
+    return set(map(tuple, model.edges()[["from", "to"]].to_numpy()))
+
+
+def with_gaps(table, share, seed=0):
+    """Every column but the first loses that share of its cells."""
+    is_gap = np.random.default_rng([seed, 7]).random(table.shape) < share
+    return table.mask(is_gap & (np.arange(table.shape[1]) > 0))

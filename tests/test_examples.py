@@ -62,7 +62,7 @@ def test_side_by_side(run):
         re.findall(rf"{name} +(\S+)", printed) for name in ("GroupLiNGAM", "DirectLiNGAM")
     )
     assert sum(map(float, ours)) < sum(map(float, direct))
-    assert printed.count("FCI") == printed.count("PC") == 3
+    assert printed.count("FCI") == printed.count("BOSS") == 6
 
 
 def test_inside_blocks(run):
@@ -72,8 +72,21 @@ def test_inside_blocks(run):
     assert is_drawn("inside_blocks.png")
 
 
+def test_raw_csv(run):
+    printed = run("raw_csv.py")
+    for edge in (
+        "smoker -> fitness: -",
+        "exercise -> fitness: 1.",
+        "fitness -> pulse",
+        "pulse -> sleep",
+    ):
+        assert edge in printed
+    assert is_drawn("output/raw_csv.png")
+
+
 def test_real_data(run):
     printed = run("real_data.py")
-    assert int(re.search(r"blocks: (\d+)", printed)[1]) >= 5
-    assert "Ties set aside" in printed
+    first, second = printed.split("== Knowing")
+    assert "(known)" not in first
+    assert re.search(r"BMI -> progression: \S+ \(known\)", second)
     assert is_drawn("output/real_data.png")

@@ -68,3 +68,31 @@ def test_prior_knowledge_is_obeyed_and_unchanged(model, X, softly, seed):
     is_exogenous = ((knowledge == 0) | np.eye(size, dtype=bool)).all(axis=1)
     labels = model.block_labels_
     assert (labels[is_exogenous][:, None] < labels[~is_exogenous]).all()
+
+
+@settings(max_examples=60, deadline=None, derandomize=True, database=None)
+@given(
+    st.sampled_from([GroupLiNGAM, LGroupLiNGAM]),
+    st.sampled_from(["exact", "bent", "ratings", "counts", "gaps", "groups"]),
+    st.integers(2, 7),
+    st.integers(0, 10**6),
+)
+def test_the_order_signs_and_units_of_columns_and_rows_change_nothing(estimator, kind, size, seed):
+    rng = np.random.default_rng(seed)
+    X = make_chain_graph(size, 400, tie="mixed", noise="mixed", random_state=seed).X
+    X = (X / X.std(axis=0)).clip(-4, 4)
+    X = {
+        "bent": np.exp(X / 2),
+        "ratings": (1.3 * X).round().clip(-2, 2),
+        "counts": rng.poisson(np.exp(0.5 + X / 2)),
+        "gaps": np.where((rng.random(X.shape) < 0.1) & (np.arange(size) > 0), np.nan, X),
+    }.get(kind, X)
+    columns, rows = rng.permutation(size), rng.permutation(400)
+    other = (6 + X * rng.choice([-1, 0.1, -250], size))[np.ix_(rows, columns)]
+    groups = [rng.integers(40, size=400)] if kind == "groups" else []
+    model = estimator(missing="impute", pruning="bic")
+    blocks = model.fit(X, groups=next(iter(groups), None)).blocks_
+    chances = model.direction_confidence_[np.ix_(columns, columns)]
+    model.fit(other, groups=groups[0][rows] if groups else None)
+    assert [columns[block].tolist() for block in model.blocks_] == blocks
+    np.testing.assert_allclose(model.direction_confidence_, chances, atol=0.01)

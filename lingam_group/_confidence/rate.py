@@ -19,8 +19,7 @@ def _odds(rows: Rows, order: list[int], misfit: Misfit, precedes: np.ndarray | N
 
 def turn_by_odds(rows: Rows, found: BlockOrder, precedes: np.ndarray | None) -> BlockOrder:
     """Where the model fits badly, let the score turn the blocks; elsewhere this costs nothing."""
-    assert found.tests is not None
-    misfit = gauge_misfit(found.tests, rows.sample)
+    misfit = gauge_misfit(found, rows.sample)
     if not misfit.may_turn:
         return found
     odds = _odds(rows, flatten(found.blocks), misfit, None)
@@ -34,7 +33,6 @@ def rate_directions(
 
     Evidence counts only for the share of rows in which a pair was observed ``together``.
     """
-    assert found.tests is not None
     order, odds, known = flatten(found.blocks), found.odds, None
     if not prior.is_empty:
         # Knowledge settles the pairs that it names, and narrows the orders left for the others.
@@ -42,7 +40,7 @@ def rate_directions(
         known &= ~known.T
     if odds is None:
         binding = None if known is None else prior.precedes & (positions[:, None] < positions)
-        odds = _odds(rows, order, gauge_misfit(found.tests, rows.sample), binding)
+        odds = _odds(rows, order, gauge_misfit(found, rows.sample), binding)
     if together is not None:
         odds = odds * together[np.ix_(rows.columns, rows.columns)]
     if known is not None:

@@ -23,11 +23,11 @@ def _lower_first(scores: np.ndarray, scale: float) -> np.ndarray:
 
 def narrower_range(sample: Sample) -> np.ndarray:
     """Causes are often set or bounded, and effects have longer tails (Janzing et al., 2012)."""
-    return _lower_first(np.log(np.ptp(sample.single, axis=1)), _RANGE_SCALE)
+    return _lower_first(np.log(np.ptp(sample.values, axis=1)), _RANGE_SCALE)
 
 
 def less_related(sample: Sample) -> np.ndarray:
-    """Effects gather influences, so they correlate with more of the table (Reisach et al., 2023)."""
+    """Effects gather influences, so they correlate with more columns (Reisach et al., 2023)."""
     return _lower_first(np.square(sample.correlation).sum(axis=1), _SUM_SCALE)
 
 
@@ -58,7 +58,7 @@ def _pair_costs(
 
 
 def better_as_a_pair(sample: Sample, levels: Levels, pairs: np.ndarray) -> np.ndarray:
-    """The two alone are likelier one way round, once the mean and the spread may bend freely."""
+    """Say which way round the two alone are likelier, once mean and spread may bend freely."""
     taps = smoothing_taps(sample.n_rows)
     costs = _pair_costs(sample.single, sample.correlation, levels.steps, pairs, taps)
     return np.tanh((costs.T - costs) / _FIT_SCALE)

@@ -9,12 +9,12 @@ from .._numeric.graphs import reachability
 from .._numeric.sample import Sample
 from .._order.sparse import Noise, SparseLikelihood
 from .._order.tolerant import calmed, closest_pairs
-from .._search import EdgeTests, beyond_chance
+from .._search import BlockOrder, beyond_chance
 from . import regularities
 from .margins import agreed, margins, sampled_odds
 
 _ENOUGH_CELLS = 2_000_000  # for the margins; more would only firm up the faintest edges
-_ROWS_UNDER_MISFIT = 3000  # misfit is bias, which more rows do not lessen
+_ROWS_UNDER_MISFIT = 4000  # misfit is bias, which more rows do not lessen
 _NOISE = 3.0  # nats; what the entropies' own noise adds to a margin
 _CHANCE = 5.0  # over the rows: dependence that chance leaves
 _DOUBT_Z = 1.5, 4.0  # the edges' joint z-scores between which misfit goes from absent to certain
@@ -22,7 +22,7 @@ _SLIGHT, _STRONG = 0.003, 0.02  # nats on the mean edge at which it counts half,
 _REPAIRED = 0.003  # nats unexplained; simulated flaws leave less, and real tables mostly more
 _SOME_SHAPE = 0.3  # the mean shape gain, beyond chance's, at which shapes count half
 _MOST_SHAPE = 6.0  # so that no one variable speaks for the table
-_SPARSITY_SCALE = 10.0  # nats, or about three edges
+_SPARSITY_SCALE, _SPARSITY_ROWS = 20.0, 1000  # nats, or about six edges, up to so many rows
 _MOST_ODDS = 4.0  # no more can be read from the orders drawn
 
 
@@ -32,9 +32,10 @@ class Misfit(NamedTuple):
     share: float  # from 0 where the model holds, to 1 where it clearly does not
     mean: float  # nats of dependence on the mean edge
     of_pairs: np.ndarray  # nats on all the edges of either variable
-    unexplained: float  # nats that repairs leave on the mean edge
+    unexplained: float  # nats that repairs leave on the mean edge between blocks
     edges: np.ndarray
     related: np.ndarray  # the size of each pair's correlation
+    untied: np.ndarray  # the chance that no hidden cause or feedback ties each pair
 
     @property
     def is_bad(self) -> bool:
@@ -52,16 +53,25 @@ class Misfit(NamedTuple):
         return self.is_bad and self.head_start < _MOST_ODDS
 
 
-def gauge_misfit(tests: EdgeTests, sample: Sample) -> Misfit:
+def gauge_misfit(found: BlockOrder, sample: Sample) -> Misfit:
     """Sum up the tests of the edges."""
-    edges, n_rows = tests.edges, sample.n_rows
+    tests, dropped, n_rows = found.tests, found.dropped, sample.n_rows
+    assert tests is not None
+    edges, between = tests.edges, tests.between(found.blocks)
     excess = np.maximum(tests.dependence - _CHANCE / n_rows, 0) * edges
-    count, excess = max(edges.sum(), 1), excess + excess.T
-    mean, own = excess.sum() / 2 / count, excess.sum(axis=1)
-    share = np.interp(tests.misfit_z(edges), _DOUBT_Z, (0, 1)) * mean / (mean + _SLIGHT)
-    unexplained = beyond_chance(tests.unexplained[edges], n_rows).sum() / count
-    of_pairs, related = own[:, None] + own - excess, np.abs(sample.correlation)
-    return Misfit(float(share), float(mean), of_pairs, max(unexplained, 1e-6), edges, related)
+    mean, excess = float(excess.sum() / max(edges.sum(), 1)), excess + excess.T
+    own, tied = excess.sum(axis=1), np.zeros(edges.shape)
+    left = beyond_chance(tests.unexplained[between], n_rows)
+    tied[dropped["first"], dropped["second"]] = np.nan_to_num(dropped["probability"])
+    return Misfit(
+        share=float(np.interp(tests.misfit_z(edges), _DOUBT_Z, (0, 1)) * mean / (mean + _SLIGHT)),
+        mean=mean,
+        of_pairs=own[:, None] + own - excess,
+        unexplained=max(left.sum() / max(len(left), 1), 1e-6),
+        edges=edges,
+        related=np.abs(sample.correlation),
+        untied=1 - tied - tied.T,
+    )
 
 
 def _flexible_margins(
@@ -72,15 +82,15 @@ def _flexible_margins(
 
 
 def _regularities(rows: Rows, misfit: Misfit, is_fine: np.ndarray) -> dict[str, np.ndarray]:
-    size = len(is_fine)
-    table = rows.tempered.sample.thinned(max(_ROWS_UNDER_MISFIT, 2 * size + 1))
+    whole = rows.tempered.sample
+    table = whole.thinned(max(_ROWS_UNDER_MISFIT, 2 * len(is_fine) + 1))
     pairs = (closest_pairs(table, ~rows.levels.is_coarse) | misfit.edges | misfit.edges.T) & is_fine
     strength = misfit.mean / (misfit.mean + _STRONG)
     return {
         "better as a pair": strength * regularities.better_as_a_pair(table, rows.levels, pairs),
-        "narrower range": regularities.narrower_range(table) * is_fine,
-        "less related": regularities.less_related(table) * is_fine,
-        "has a stranger": regularities.has_a_stranger(table),
+        "narrower range": regularities.narrower_range(whole) * is_fine,
+        "less related": regularities.less_related(whole) * is_fine,
+        "has a stranger": regularities.has_a_stranger(whole),
     }
 
 
@@ -113,8 +123,10 @@ def direction_terms(
         under_misfit = {
             "path found": np.exp(-misfit.unexplained / _SLIGHT) * (1.0 * reaches - reaches.T),
             "margin over misfit": np.arcsinh(agreed(whole, flexible) / bias),
-            "sparsity under misfit": np.tanh(sparsity / _SPARSITY_SCALE),
+            "sparsity under misfit": np.tanh(
+                sparsity / _SPARSITY_SCALE / max(sample.n_rows / _SPARSITY_ROWS, 1)
+            ),
             **_regularities(rows, misfit, is_fine),
         }
         terms |= {name: misfit.share * term for name, term in under_misfit.items()}
-    return terms
+    return {name: misfit.untied * term for name, term in terms.items()}

@@ -1,14 +1,14 @@
 """Written by ``calibration/directions.py``; fit again rather than edit."""
 
 DIRECTION = {
-    "likelihood": 1.2,
-    "sparsity": 0.76,
-    "steps": 0.31,
-    "path found": 1.98,
-    "margin over misfit": 1.21,
-    "sparsity under misfit": 1.78,
-    "better as a pair": 2.26,
+    "likelihood": 1.11,
+    "sparsity": 0.79,
+    "steps": 0.3,
+    "path found": 2.2,
+    "margin over misfit": 0.78,
+    "sparsity under misfit": 4.27,
+    "better as a pair": 2.36,
     "narrower range": 0.91,
-    "less related": 0.98,
-    "has a stranger": 0.93,
+    "less related": 1.1,
+    "has a stranger": 1.14,
 }

@@ -26,7 +26,8 @@ def check_enough(values: np.ndarray, names: list[str]) -> list[str]:
     if len(sparse := np.flatnonzero(together.diagonal() < fewest)):
         listed = listing(f"{quoted(names, [i])} ({together[i, i]:.0f})" for i in sparse)
         return [
-            f"Too few cells are observed to impute from in {listed}, where it takes {fewest}. Drop those columns."
+            f"Too few cells are observed to impute from in {listed}, where it takes {fewest}. "
+            "Drop those columns."
         ]
     if len(apart := np.argwhere(np.triu(together < _FEWEST_TOGETHER))):
         listed = listing(f"({quoted(names, pair)})" for pair in apart)
@@ -64,8 +65,8 @@ def mark_gaps(table: Table, is_unlabelled: np.ndarray) -> Table:
     is_gap, notes = np.isnan(table.values), list(table.notes)
     if len(empty := np.flatnonzero(is_gap.all(axis=0))):
         raise ValueError(
-            f"Every cell is missing in these rows of X, counted from 0: {row_labels(table, empty)}. "
-            "Nothing can be imputed from them; drop them, as with X.dropna(how='all')."
+            f"Every cell is missing in these rows of X, counted from 0: {row_labels(table, empty)}"
+            ". Nothing can be imputed from them; drop them, as with X.dropna(how='all')."
         )
     if is_gap.any():
         notes.append(

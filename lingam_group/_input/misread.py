@@ -63,8 +63,8 @@ def misreading(given: Columns, table: Table, faults: dict[int, Fault]) -> list[s
     n_unnamed = sum(name.startswith(("Unnamed: ", "_duplicated_")) for name in given.names)
     if len(on_top) > max(len(given.names) / 2, 1) or (faults and n_unnamed > len(given.names) / 2):
         return [
-            "The first lines of the file look like a title, names or units, not data. Read it again "
-            "with header= set to the line of the names, counted from 0, or with skiprows=."
+            "The first lines of the file look like a title, names or units, not data. Read it "
+            "again with header= set to the line of the names, counted from 0, or with skiprows=."
         ]
     if not faults and isinstance(given.labels[0], str) and _names_are_a_row(table):
         return [

@@ -27,7 +27,8 @@ def _without_lone_rows(table: Table) -> Table:
     if n_lone:
         note = f"{n_lone} rows were left out, as each is alone in its group."
         table = table.keeping(sizes[table.groups] > 1, note)
-    note = f"The levels of {len(sizes) - n_lone} groups were taken out, so effects are those within a group."
+    count = len(sizes) - n_lone
+    note = f"The levels of {count} groups were taken out, so effects are those within a group."
     return table._replace(notes=(*table.notes, note))
 
 

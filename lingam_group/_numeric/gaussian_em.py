@@ -39,7 +39,7 @@ class Gaps:
 def fit_covariance(
     values: np.ndarray, gaps: Gaps, means_of: Callable[[np.ndarray], np.ndarray]
 ) -> np.ndarray:
-    """Centre ``values``, of unit scale, and set their gaps to their means; return the covariance."""
+    """Centre ``values``, of unit scale, and fill its gaps with means; return the covariance."""
     size, n_rows = values.shape
     covariance = identity = np.eye(size)
     ridge = _WIDE_RIDGE if n_rows <= 2 * size else _RIDGE

@@ -21,7 +21,7 @@ def _sum_of_products(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> float:
 
 @kernel
 def fit_logistic(values: np.ndarray, target: int, weights: np.ndarray, errors: np.ndarray) -> float:
-    """Fit whether row ``target`` is positive, on the rows that have ``weights``, by Newton's method.
+    """Fit whether row ``target`` is positive, on the rows with ``weights``, by Newton's method.
 
     Writes the residuals to ``errors``, and returns minus the mean log-likelihood.
     """

@@ -224,7 +224,7 @@ class SparseLikelihood:
         _sweep(self._model, self._state, variables, precedes, gains, draws)
 
     def shape_gains(self) -> np.ndarray:
-        """Return what each residual's shape gains on a Gaussian's, in units of what chance gives."""
+        """Return what each residual's shape gains on a Gaussian's, over what chance would give."""
         variances = np.maximum(1 - (self.weights * self._model.correlation).sum(axis=1), 1e-10)
         as_gaussian = self._model.values.shape[1] * np.log(variances) / 2
         prices = self.penalty * np.count_nonzero(self.weights, axis=1)

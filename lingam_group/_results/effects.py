@@ -1,25 +1,20 @@
 """Total effects, and what else follows from the edges."""
 
-import itertools
 import math
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from .._input.complete import Completed
-from .._input.names import listing, quoted
+from .._input.names import quoted
 from .._input.prior import Prior
-from .._measures.kernel import hsic_test
 from .._numeric.graphs import ancestor_blocks, by_variable, flatten, reachability, same_block
-from .._numeric.runtime import track
-from .._numeric.sample import Sample, standardise
+from .._numeric.sample import Sample
 from .._order.innovations import regress_along
-from .._search import Reason
-from .fit import SURE, Fit
+from .caveats import caveat
+from .fit import Fit
 from .summary import format_block
 
 _RELATED_Z = 3.3
-_FEWEST_TO_TEST = 20  # rows
 
 
 def clear_ancestors(sample: Sample, blocks: list[list[int]], adjacency: np.ndarray) -> np.ndarray:
@@ -35,7 +30,7 @@ def clear_ancestors(sample: Sample, blocks: list[list[int]], adjacency: np.ndarr
 def related_without_an_edge(
     sample: Sample, blocks: list[list[int]], prior: Prior
 ) -> list[list[int]]:
-    """Return the pairs that are related though no edge may join them, which takes a hidden cause."""
+    """Return the pairs that are related though no edge may join them, as by a hidden cause."""
     if prior.is_empty:
         return []
     order, allowed = flatten(blocks), prior.allowed_between(blocks)
@@ -49,24 +44,6 @@ def inert_members(blocks: list[list[int]], prior: Prior) -> list[int]:
     """Return the members of blocks from which prior knowledge allows no edge to any mate."""
     shared = (block for block in blocks if len(block) > 1)
     return [v for block in shared for v in block if not prior.allowed[block, v].any()]
-
-
-def overruled_ties(fit: Fit, source: int | None = None) -> str | None:
-    """Say which ties, of all or of one variable, prior knowledge set aside."""
-    if fit.dropped_ties is None:
-        return None
-    own = fit.dropped_ties[fit.dropped_ties["reason"] == Reason.PRIOR_KNOWLEDGE]
-    pairs = [pair for pair in own[["first", "second"]].tolist() if source in (None, *pair)]
-    listed = listing(f"({quoted(fit.names, pair)})" for pair in pairs)
-    return (
-        None
-        if not listed
-        else (
-            f"The data suggest a hidden cause or feedback behind {listed}, but prior_knowledge leaves "
-            "one of each pair without any cause, so the effect between them is taken as causal. If a "
-            "hidden cause is possible, set one 0 in that variable's row to -1."
-        )
-    )
 
 
 def _unidentified(fit: Fit, source: int) -> np.ndarray:
@@ -108,28 +85,6 @@ def _along_paths(fit: Fit) -> np.ndarray:
     return effects
 
 
-def _doubts(fit: Fit, source: int, target: int) -> str | None:
-    """Name the doubtful directions that decide what the effect of ``source`` is adjusted for."""
-    edges = fit.clear_edges()
-    beside = edges & (np.arange(len(edges)) != source)  # paths that do not leave the source
-    beside[source] = False
-    leads = reachability(beside)[target] | (np.arange(len(edges)) == target)
-    matters = np.zeros_like(edges)
-    matters[source], matters[:, source] = edges[source] & leads, edges[:, source] & leads
-    matters[target, source] = reachability(edges)[target, source]
-    listed = listing(
-        f"{quoted(fit.names, [a])} -> {quoted(fit.names, [b])} ({fit.confidence[b, a]:.2f})"
-        for b, a in np.argwhere(matters & fit.is_doubtful())
-        if fit.confidence is not None
-    )
-    return listed and (
-        f"The effect of {quoted(fit.names, [source])} on {quoted(fit.names, [target])} rests on "
-        f"directions whose confidence is under {SURE}: {listed}. If one is the other way round, "
-        "so that a cause was taken for an effect, the number is wrong. Give what you know of them "
-        "as prior_knowledge."
-    )
-
-
 def _adjusted(fit: Fit, sample: Sample, source: int, target: int) -> tuple[float, str | None]:
     """Regress the target on a source that is alone in its block, or cannot act within it."""
     adjusted = np.nan_to_num(fit.adjacency[source]) != 0
@@ -154,7 +109,7 @@ def _adjusted(fit: Fit, sample: Sample, source: int, target: int) -> tuple[float
     adjusted[source] = False
     weight = sample.coefficients([target], [source, *np.flatnonzero(adjusted)])[0, 0]
     effect = float(weight * sample.scales[target] / sample.scales[source])
-    return effect, warning or overruled_ties(fit, source) or _doubts(fit, source, target)
+    return effect, warning or caveat(fit, source, target)
 
 
 def total_effect(fit: Fit, sample: Sample, source: int, target: int) -> tuple[float, str | None]:
@@ -190,29 +145,5 @@ def total_effect(fit: Fit, sample: Sample, source: int, target: int) -> tuple[fl
             f"The effect of {cause} on {outcome} is not identified, so it is NaN: it may pass "
             f"through {mates}, with which {cause} shares a hidden cause or an unresolved tie."
         )
-        return effect, warning if math.isnan(effect) else _doubts(fit, source, target)
+        return effect, warning if math.isnan(effect) else caveat(fit, source, target)
     return _adjusted(fit, sample, source, target)
-
-
-def residual_p_values(fit: Fit, completed: Completed, verbose: bool) -> np.ndarray:
-    """Return HSIC's p-value for each pair of residuals, in the rows where both were observed.
-
-    Imputed cells would make independent residuals look dependent.
-    """
-    sample = completed.searched
-    weights = np.nan_to_num(fit.adjacency) * sample.scales / sample.scales[:, None]
-    errors = standardise(sample.values - weights @ sample.values)[0]
-    is_known = np.ones(errors.shape, bool)
-    if completed.is_seen is not None:
-        is_known = completed.is_seen & ~((weights != 0) @ ~completed.is_seen)
-    p_values = np.zeros_like(weights)
-    pairs = list(itertools.combinations(range(len(errors)), 2))
-    for a, b in track(pairs, "pairs", verbose):
-        both = errors[[a, b]][:, is_known[a] & is_known[b]]
-        is_testable = (
-            both.shape[1] >= min(_FEWEST_TO_TEST, sample.n_rows) and np.ptp(both, axis=1).all()
-        )
-        p_values[a, b] = p_values[b, a] = (
-            hsic_test(both[:1], both[1:])[1] if is_testable else np.nan
-        )
-    return p_values

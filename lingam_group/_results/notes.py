@@ -25,7 +25,7 @@ def about_unknown_errors(fit: Fit) -> list[str]:
         "amount; bootstrap shows their spread": ~is_crowded,
     }
     return [
-        f"Edges into {quoted(fit.names, np.flatnonzero(lacks & own))} have no standard error: {why}."
+        f"Edges into {quoted(fit.names, (lacks & own).nonzero()[0])} have no standard error: {why}."
         for why, own in reasons.items()
         if (lacks & own).any()
     ]

@@ -107,7 +107,7 @@ def near_combinations(table: Table, sample: Sample, ranked: np.ndarray) -> list[
                 "follows from the others, as they nearly sum to a constant" if are_parts else what
             )
             messages.append(
-                f"Of the columns {quoted(table.names, members)}, one {what}. It has no noise of its "
-                "own, so their edges mean nothing. Drop one of them."
+                f"Of the columns {quoted(table.names, members)}, one {what}. It has no noise of "
+                "its own, so their edges mean nothing. Drop one of them."
             )
     return messages

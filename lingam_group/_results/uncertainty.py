@@ -1,4 +1,4 @@
-"""Standard errors of regression weights that hold under uneven noise, serial rows, groups and gaps."""
+"""Standard errors of weights that hold under uneven noise, serial rows, groups and gaps."""
 
 import math
 
@@ -40,7 +40,7 @@ def _long_run_squares(influence: np.ndarray, lag_one: np.ndarray) -> np.ndarray:
 
 
 def _are_serial(sample: Sample, residuals: np.ndarray) -> np.ndarray:
-    """Return whether each residual follows its neighbours, and not merely because rows were sorted."""
+    """Return whether each residual follows its neighbours, and not just from sorting."""
     totals = np.einsum("ij,ij->i", residuals, residuals)
     lag_one = _lagged(residuals, 1) / totals
     is_serial = np.abs(lag_one) * math.sqrt(sample.n_rows) > _SERIAL_Z

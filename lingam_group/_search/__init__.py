@@ -69,7 +69,7 @@ def dropped_ties(
 
 
 def beyond_chance(dependence: np.ndarray, n_rows: int) -> np.ndarray:
-    """Return each dependence less what chance gives, and capped so that a mean of them is steady."""
+    """Return each dependence less what chance gives, capped so that their mean is steady."""
     return (dependence - _TYPICAL_CHANCE / n_rows).clip(0, _GROSS)
 
 

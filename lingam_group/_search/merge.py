@@ -18,6 +18,12 @@ from .level import significant_pairs
 _POOR_FIT = 1.5  # a median p-value of 0.22, which a dozen edges that fit seldom reach
 
 
+def share_of_clean_cuts(edges: np.ndarray, tied: np.ndarray) -> float:
+    """Return the share of edges that would cross blocks if every tie stood, counting one more."""
+    labels = component_labels(edges | tied | tied.T)
+    return ((edges & (labels[:, None] != labels)).sum() + 1) / (edges.sum() + 1)
+
+
 class Linkage:
     """An order with its edges and its dependent pairs; blocks are the cycles that they form.
 
@@ -47,6 +53,11 @@ class Linkage:
     def misfit(self) -> float:
         """The median surprise of the edges, which is log 2 where the model holds."""
         return float(np.median(self.surprise[self.edges])) if self.edges.any() else math.log(2)
+
+    @property
+    def clean_cuts(self) -> float:
+        """The share of edges that cross blocks when every tie stands."""
+        return share_of_clean_cuts(self.edges, self.tied)
 
     @property
     def left_on_edges(self) -> float:

@@ -1,1 +1,1 @@
-"""Weighs each tie: is a hidden cause or feedback behind it, or only ordinary misfit?"""
+"""Weighs each tie: whether a hidden cause or feedback is behind it, or only misfit."""

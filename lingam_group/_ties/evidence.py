@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._input.rows import Rows
-from .._numeric.graphs import component_labels, reachability
-from .._search.merge import Linkage
+from .._numeric.graphs import reachability
+from .._search.merge import Linkage, share_of_clean_cuts
 from .items import item_likeness
 from .retests import Retester
 from .suspects import Suspects, find_suspects
@@ -48,12 +48,6 @@ def _swallowed(edges: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     return np.log1p((reaches[a] & reaches.T[b]).sum(axis=1)) - np.log1p(edges.sum(axis=0)[b])
 
 
-def _clean_cuts(edges: np.ndarray, tied: np.ndarray) -> float:
-    """Return the share of edges that would cross blocks if every tie stood, counting one more."""
-    labels = component_labels(edges | tied | tied.T)
-    return ((edges & (labels[:, None] != labels)).sum() + 1) / (edges.sum() + 1)
-
-
 class _Examiner:
     """Works out the terms along one order."""
 
@@ -67,7 +61,7 @@ class _Examiner:
         self._suspects, self._is_discrete = suspects, rows.levels.is_discrete[linkage.order]
         self._retester, self._n_rows = Retester(rows, linkage), rows.judged.n_rows
         self._non_gaussianity = self._retester.non_gaussianity()
-        self._clean_cuts = _clean_cuts(self._edges, suspects.tied)
+        self._clean_cuts = share_of_clean_cuts(self._edges, suspects.tied)
 
     def _log(self, nats: np.ndarray) -> np.ndarray:
         return np.log(nats + _CHANCE / self._n_rows)

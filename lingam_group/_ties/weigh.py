@@ -12,7 +12,7 @@ from . import weights
 from .evidence import Terms, gather
 
 _NEVER_SLIGHT = 0.04  # nats; a larger tie is put down to the misfit that it most resembles
-_FOREIGN = 0.008  # nats left on the other edges that take one from a tie's log odds
+_FOREIGN = 0.004  # nats left on the other edges that take one from a tie's log odds
 
 Scored = tuple[np.ndarray, np.ndarray]  # (earlier, later) pairs, and each one's log odds
 

@@ -10,6 +10,7 @@ from matplotlib.patches import PathPatch, Polygon
 from matplotlib.path import Path
 
 from ._layout import Layout
+from ._style import paled
 
 NODE_HEIGHT = 20.0
 ARC_HEIGHT = 20.0
@@ -98,11 +99,26 @@ def curve_in_loop(
     return Path(vertices, [Path.MOVETO, *[Path.CURVE4] * 3, Path.LINETO])
 
 
-def draw_arrow(ax: Axes, curve: Path, color: str, width: float, scale: float, dashes: Any) -> None:
-    """Draw the head apart from the line, as a dashed outline would fray it."""
+def draw_arrow(
+    ax: Axes,
+    curve: Path,
+    color: str,
+    width: float,
+    scale: float,
+    dashes: Any,
+    is_doubtful: bool = False,
+) -> None:
+    """Draw the head apart from the line, as a dashed outline would fray it.
+
+    A doubtful arrow is pale, and has a hollow head.
+    """
     vertices = np.asarray(curve.vertices)
     (x, y), back = vertices[-1], np.sign(vertices[-2, 1] - vertices[-1, 1])
     line = Path(np.vstack([vertices[:-1], (x, y + 4 * back)]), curve.codes)
-    ax.add_patch(PathPatch(line, fill=False, color=color, lw=width, ls=dashes))
-    spread, base = 1.8 + 0.6 * width / scale, y + 7 * back
-    ax.add_patch(Polygon([(x, y), (x - spread, base), (x + spread, base)], fc=color, lw=0))
+    ink = {"color": paled(color), "zorder": 0.9} if is_doubtful else {"color": color}
+    ax.add_patch(PathPatch(line, fill=False, lw=width, ls=dashes, **ink))
+    spread, base = 3 if is_doubtful else 2.2 + 0.6 * width / scale, y + 7 * back
+    head = (
+        {"fc": "white", "ec": color, "lw": 0.6 * scale} if is_doubtful else {"fc": color, "lw": 0}
+    )
+    ax.add_patch(Polygon([(x, y), (x - spread, base), (x + spread, base)], **head))

@@ -19,15 +19,26 @@ from ._arrows import (
     label_spots,
 )
 from ._layout import Layout, lay_out
+from ._legend import LEGEND_HEIGHT, LEGEND_WIDTH, draw_legend
 from ._picture import Picture, picture_of
-from ._style import BLOCK_STYLE, INK, axes_or_new, draw_box, size_in_points, text_style
+from ._style import (
+    BLOCK_STYLE,
+    DASHED,
+    INK,
+    NEGATIVE,
+    POSITIVE,
+    axes_or_new,
+    draw_box,
+    size_in_points,
+    text_style,
+)
 
 # Lengths are in points, at a scale where names are set in _FONT_SIZE.
 _FONT_SIZE = 10.0
 _MOST_LABELS = 20
-_POSITIVE, _NEGATIVE, _HIDDEN = "#2166ac", "#c4501b", "#6b6b6b"
+_HIDDEN = "#6b6b6b"
 _LOOP_STYLE = {**BLOCK_STYLE, "facecolor": "#e1f1e4", "edgecolor": "#7fb78b"}
-_DASHED, _DOTTED = (0, (3.5, 1.3)), (0, (1.2, 1.6))
+_DOTTED = 0, (1.2, 1.6)
 
 
 def _box_width(name: str) -> float:
@@ -45,11 +56,13 @@ def plot_chain_graph(
     names: Iterable[object] | None = None,
     min_strength: float = 0.0,
     show_weights: bool | None = None,
+    min_confidence: float | None = None,
 ) -> Axes:
     """Draw a fitted model in layers, causes on top, with each block as a shaded group.
 
     An edge is solid blue if its weight is positive and dashed orange if negative. Its width shows
-    its strength: the size of its weight between standardised variables. After a fit with
+    its strength: the size of its weight between standardised variables. One whose direction has a
+    confidence under 0.8 is pale, with a hollow head. After a fit with
     ``within_block="resolved"``, a loop is shaded green with its edges as arcs, a hidden cause is a
     dotted grey node, and only what is unresolved keeps the shade of a block.
 
@@ -65,6 +78,8 @@ def plot_chain_graph(
         Leave out weaker edges.
     show_weights : bool, optional
         Write each weight, in the units of the data. By default, when there are at most 20 edges.
+    min_confidence : float, optional
+        Leave out edges between blocks whose direction has a lower confidence.
 
     Returns
     -------
@@ -76,8 +91,10 @@ def plot_chain_graph(
         )
     is_valid = is_real(min_strength) and min_strength >= 0
     require(is_valid, "min_strength", min_strength, "a number of at least 0")
+    is_valid = min_confidence is None or (is_real(min_confidence) and 0 <= min_confidence <= 1)
+    require(is_valid, "min_confidence", min_confidence, "a number from 0 to 1, or None")
     fit = fit_of(model)
-    picture = picture_of(fit, min_strength)
+    picture = picture_of(fit, min_strength, min_confidence)
     given = fit.names if names is None else names_for(names, len(fit.names), "names")
     texts = [*map(shown, given), *["hidden cause"] * (len(picture.weights) - len(given))]
     widths, labels = np.array([_box_width(text) for text in texts]), block_labels(picture.groups)
@@ -94,6 +111,10 @@ def plot_chain_graph(
     gaps = np.where(layout.is_continued, 34 + room, gap)
     y = -np.append(0, gaps[1:].cumsum())[layout.layers]
     bottom, top = y.min() - NODE_HEIGHT - room, NODE_HEIGHT + room
+    has_legend = picture.is_drawn[:, : picture.n_variables].any()
+    if has_legend:
+        margin = max(LEGEND_WIDTH - (right - left), 0) / 2
+        left, right, bottom = left - margin, right + margin, bottom - LEGEND_HEIGHT
     zoom = 1.3 if len(texts) <= 10 else 1.0
     is_new = ax is None
     ax = axes_or_new(ax, zoom * (right - left) / 72, zoom * (top - bottom) / 72)
@@ -103,6 +124,8 @@ def plot_chain_graph(
     ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
     ax.set_axis_off()
 
+    if has_legend:
+        draw_legend(ax, picture, scale)
     style = text_style(texts, ha="center", va="center_baseline")
     _draw_groups(ax, picture, layout, y, widths)
     for node, (text, x, height, width) in enumerate(zip(texts, layout.x, y, widths, strict=False)):
@@ -121,9 +144,11 @@ def plot_chain_graph(
             draw_arrow(ax, curves[index], _HIDDEN, scale, scale, _DOTTED)
             continue
         weight = picture.weights[target, source]
-        color, dashes = (_POSITIVE, "solid") if weight > 0 else (_NEGATIVE, _DASHED)
-        width = scale * (0.4 + 1.6 * min(picture.strengths[target, source], 1))
-        draw_arrow(ax, curves[index], color, width, scale, dashes)
+        color, dashes = (POSITIVE, "solid") if weight > 0 else (NEGATIVE, DASHED)
+        width = scale * (0.7 + 1.4 * min(picture.strengths[target, source], 1))
+        draw_arrow(
+            ax, curves[index], color, width, scale, dashes, picture.is_doubtful[target, source]
+        )
         if spots:
             backing = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.9}
             text = f"{weight:.0f}" if 10 <= abs(weight) < 1e5 else f"{weight:#.2g}"

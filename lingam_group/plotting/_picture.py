@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numeric.graphs import joined_groups, ordered_components
-from .._results.fit import Fit
+from .._results.fit import Fit, require_stored
 
 
 class Picture(NamedTuple):
@@ -17,9 +17,11 @@ class Picture(NamedTuple):
     weights: np.ndarray
     is_drawn: np.ndarray
     strengths: np.ndarray
+    is_doubtful: np.ndarray
+    is_rated: bool  # an earlier release kept no confidence
 
 
-def picture_of(fit: Fit, min_strength: float) -> Picture:
+def picture_of(fit: Fit, min_strength: float, min_confidence: float | None) -> Picture:
     """Group by block, or in a resolved fit by loop, with a node for each hidden cause."""
     size, weights, unknown = len(fit.names), fit.known_weights(), fit.unknown_pairs()
     kinds = np.array(fit.kinds or ["unresolved"] * len(fit.blocks))[fit.labels]
@@ -28,11 +30,13 @@ def picture_of(fit: Fit, min_strength: float) -> Picture:
 
     strengths = np.abs(weights) * fit.scales / fit.scales[:, None]
     is_drawn = (weights != 0) & (strengths >= min_strength)
+    if min_confidence is not None:  # edges within a block have no confidence, and stay
+        is_drawn &= ~(require_stored(fit.confidence, "min_confidence") < min_confidence)
     groups = fit.blocks
     if fit.kinds is not None:
         groups = ordered_components((weights != 0).T | is_open, fit.order)
-    weights, strengths, is_drawn = (
-        np.pad(m, (0, len(shared))) for m in (weights, strengths, is_drawn)
+    weights, strengths, is_drawn, is_doubtful = (
+        np.pad(m, (0, len(shared))) for m in (weights, strengths, is_drawn, fit.is_doubtful())
     )
     for cause, members in enumerate(shared, start=size):
         is_drawn[members, cause] = True
@@ -43,4 +47,6 @@ def picture_of(fit: Fit, min_strength: float) -> Picture:
         weights,
         is_drawn,
         strengths,
+        is_doubtful & is_drawn,
+        fit.confidence is not None,
     )

@@ -5,10 +5,17 @@ from typing import Any
 
 from matplotlib import font_manager, rcParams
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.patches import FancyBboxPatch
 
-INK = "#222222"
+INK, POSITIVE, NEGATIVE = "#222222", "#2166ac", "#b5440f"
+DASHED = 0, (3.5, 1.3)
 BLOCK_STYLE: dict[str, Any] = {"facecolor": "#e6e1f2", "edgecolor": "#a99fcb", "zorder": 0}
+
+
+def paled(color: str) -> str:
+    """Return a tint that stays clearly lighter in grey print."""
+    return to_hex(tuple(0.68 + 0.32 * channel for channel in to_rgb(color)))  # type: ignore[arg-type]
 
 
 def axes_or_new(ax: Axes | None, width: float, height: float) -> Axes:

@@ -98,8 +98,8 @@ def test_the_aimed_test_holds_its_level(noise):
     p_values = []
     for seed in range(12):
         data = make_chain_graph(30, 1000, n_blocks=30, noise=noise, random_state=seed)
-        aimed = pairs.run_both_tests(innovations_of(data.X, np.ravel(data.blocks)))[1]
-        p_values += np.exp(-aimed.surprise[np.triu_indices(30, 1)]).tolist()
+        shapes = pairs.run_both_tests(innovations_of(data.X, np.ravel(data.blocks)))[1]
+        p_values += np.exp(-shapes.aimed[np.triu_indices(30, 1)]).tolist()
     assert 0.02 < np.mean(np.less(p_values, 0.05)) < 0.065
     assert np.mean(np.less(p_values, 0.001)) < 0.003
 

@@ -3,6 +3,7 @@ import threading
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import joblib
 import numba
@@ -13,6 +14,7 @@ from helpers import chain, flat_noise
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from lingam_group import GroupLiNGAM, LGroupLiNGAM
+from lingam_group._numeric import runtime
 from lingam_group._numeric.jit import kernel
 from lingam_group._numeric.runtime import one_blas_thread
 
@@ -61,14 +63,14 @@ def test_kernels_run_where_no_cache_can_be_written():
     assert kernel(namespace["total"])(np.arange(4.0)) == 6
 
 
-def test_the_thread_limit_holds_until_the_last_of_overlapping_fits_ends():
+def test_overlapping_fits_leave_the_thread_limit_as_it_was():
     begun, may_end, seen = threading.Event(), threading.Event(), []
 
     def second():
         with one_blas_thread():
+            seen.append(blas_threads())
             begun.set()
             may_end.wait()
-            seen.append(blas_threads())
 
     with threadpool_limits(2, "blas"):
         before, thread = blas_threads(), threading.Thread(target=second)
@@ -79,6 +81,30 @@ def test_the_thread_limit_holds_until_the_last_of_overlapping_fits_ends():
         thread.join()
         assert seen == [[1] * len(before)]
         assert blas_threads() == before
+
+
+def test_a_limit_that_is_per_thread_is_set_and_restored_in_each(monkeypatch):
+    class PerThread(threading.local):
+        count = 4
+
+        def info(self):
+            return [{"num_threads": self.count}]
+
+        def limit(self, limits):
+            before, self.count = self.count, limits
+            return SimpleNamespace(restore_original_limits=lambda: setattr(self, "count", before))
+
+    def second():
+        with one_blas_thread():
+            during = library.count
+        return during, library.count
+
+    library = PerThread()
+    monkeypatch.setattr(runtime, "_blas_libraries", lambda: [library])
+    with ThreadPoolExecutor(1) as pool, one_blas_thread():
+        assert pool.submit(second).result() == (1, 4)
+        assert library.count == 1
+    assert library.count == 4
 
 
 def test_fits_in_threads_leave_the_warning_filters_alone():

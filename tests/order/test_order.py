@@ -8,12 +8,13 @@ from helpers import chain, sample_of
 from lingam_group import GroupLiNGAM
 from lingam_group._numeric.entropy import entropy, smoothing_taps
 from lingam_group._numeric.stepwise import screen_parents
-from lingam_group._order.climb import guess_order, likeliest_order, reorder_within
+from lingam_group._order.climb import as_table, guess_order, likeliest_order, reorder_within
 from lingam_group._order.dense import DenseLikelihood
 from lingam_group._order.flexible import three_entropies
+from lingam_group._order.moves import EARLIEST_BEST, LATEST_BEST, STAY
 from lingam_group._order.sparse import SparseLikelihood
 from lingam_group.datasets import make_chain_graph
-from lingam_group.metrics import score_blocks
+from lingam_group.metrics import count_order_errors, score_blocks
 
 
 @pytest.fixture
@@ -21,23 +22,32 @@ def sample():
     return sample_of(make_chain_graph(7, 800, n_blocks=4, random_state=3).X)
 
 
+def gains_of(likelihood, variable, draw=STAY):
+    size = len(likelihood.order)
+    gains = np.empty((size, size))
+    likelihood.sweep(np.array([variable]), as_table(None, size), gains, np.array([draw]))
+    return gains[variable]
+
+
 def test_givens_swaps_equal_a_fresh_cholesky(sample):
     likelihood = DenseLikelihood(sample, list(range(7)))
-    for start, stop in np.random.default_rng(0).integers(7, size=(30, 2)).tolist():
-        likelihood.move(start, stop)
+    for variable in range(7):
+        gains_of(likelihood, variable, (EARLIEST_BEST, LATEST_BEST)[variable % 2])
         values = sample.values[likelihood.order]
         fresh = np.linalg.solve(np.linalg.cholesky(np.corrcoef(values)), values)
         np.testing.assert_allclose(likelihood.innovations, fresh, atol=1e-4)
+    assert likelihood.order.tolist() != list(range(7))
 
 
 @pytest.mark.parametrize("kind", [DenseLikelihood, SparseLikelihood])
-@pytest.mark.parametrize(("start", "stop"), [(0, 3), (3, 0)])
-def test_scored_gains_equal_fresh_costs(kind, start, stop):
+@pytest.mark.parametrize("start", [0, 3])
+def test_scored_gains_equal_fresh_costs(kind, start):
     sample = sample_of(chain(4) @ np.triu(np.ones((4, 4))))  # every partial correlation is strong
-    order = [1, 0, 2, 3]
-    likelihood, gains = kind(sample, order), np.zeros(4)
-    likelihood.score(start, stop, gains)
-    for position in range(4):
+    order = [3, 1, 2, 0]
+    likelihood = kind(sample, order)
+    gains = gains_of(likelihood, order[start])
+    assert np.isfinite(gains).sum() > 2
+    for position in np.flatnonzero(np.isfinite(gains)):
         moved = order.copy()
         moved.insert(position, moved.pop(start))
         fresh = likelihood.cost() - kind(sample, moved).cost()
@@ -46,12 +56,23 @@ def test_scored_gains_equal_fresh_costs(kind, start, stop):
 
 def test_a_hopeless_move_is_scored_as_far_as_its_first_great_loss():
     sample, order = sample_of(chain(6) @ np.triu(np.ones((6, 6)))), list(range(6))
-    whole, cut = np.full((2, 6), -np.inf)
-    DenseLikelihood(sample, order).score(0, 5, whole)
-    DenseLikelihood(sample, order, -whole[1:3].mean() / sample.n_rows).score(0, 5, cut)
+    whole = gains_of(DenseLikelihood(sample, order), 0)
+    cut = gains_of(DenseLikelihood(sample, order, -whole[1:3].mean() / sample.n_rows), 0)
     assert whole[2] < whole[1] < 0
-    assert np.isfinite(whole[1:]).all()
+    assert np.isfinite(whole).all()
     assert cut.tolist() == [*whole[:3], -np.inf, -np.inf, -np.inf]
+
+
+@pytest.mark.parametrize(("noise", "n_rows"), [("gaussian", 1000), ("mixed", 100)])
+def test_sparsity_finds_the_graph_where_shapes_say_little(noise, n_rows):
+    options = {"n_blocks": 20, "max_parents": 4, "noise": noise}
+    n_reversed = n_edges = 0
+    for seed in range(8):
+        data = make_chain_graph(20, n_rows, random_state=seed, **options)
+        order = GroupLiNGAM(pruning="bic").fit(data.X).causal_order_
+        n_reversed += count_order_errors(data.adjacency_matrix, order)
+        n_edges += np.count_nonzero(data.adjacency_matrix)
+    assert n_reversed / n_edges < 0.12
 
 
 @pytest.mark.parametrize(
@@ -102,7 +123,7 @@ def test_the_flexible_entropies_equal_plain_regressions():
     scale = np.maximum(fitted(np.abs(left)), 0.25 * np.abs(left).mean())
     expected = [*map(spread_entropy, (residual, left, left / scale))]
     expected[2] += np.log(scale).mean()
-    found = three_entropies(np.float32(residual), np.float32(drive), taps)
+    found = three_entropies(np.float32(residual), np.float32(drive), 0.0, taps)
     np.testing.assert_allclose(found, expected, atol=1e-3)
 
 

@@ -83,3 +83,20 @@ def test_heat_maps_show_the_probabilities_under_their_names(example):
         order = [result.names_.index(label.get_text()) for label in ax.get_yticklabels()]
         expected = getattr(result, f"get_{kind}_probabilities")()[np.ix_(order, order)]
         np.testing.assert_array_equal(ax.images[0].get_array(), expected)
+
+
+def test_doubtful_arrows_have_hollow_heads_and_can_be_left_out():
+    a, b, c = np.random.default_rng(0).normal(size=(3, 1000))
+    model = GroupLiNGAM(pruning="bic").fit(np.c_[a, a + b, c, c + 3 * flat_noise(0, 1000)])
+
+    def hollow_heads(ax):
+        return sorted(
+            p.get_facecolor() == (1, 1, 1, 1) for p in ax.patches if isinstance(p, Polygon)
+        )
+
+    ax = plot_chain_graph(model)
+    assert hollow_heads(ax) == [False, True]
+    assert "doubtful direction" in [text.get_text() for text in ax.get_legend().get_texts()]
+    assert hollow_heads(plot_chain_graph(model, min_confidence=0.8)) == [False]
+    with pytest.raises(ValueError, match="min_confidence=80"):
+        plot_chain_graph(model, min_confidence=80)

@@ -1,4 +1,4 @@
-"""Every answer that a model or a bootstrap result of release 0.1.0 gives, as plain data."""
+"""Every answer that a model or a bootstrap result of an earlier release gives, as plain data."""
 
 import inspect
 import warnings
@@ -16,14 +16,14 @@ def plain(value):
     return [plain(item) for item in value] if isinstance(value, list | tuple) else value
 
 
-def of_model(model, X):
+def of_model(model, X, version):
     warnings.simplefilter("ignore", lingam_group.GroupLiNGAMWarning)
     graph, columns = model.to_networkx(), range(model.n_features_in_)
     attributes = "blocks_ block_labels_ causal_order_ adjacency_matrix_ downweighted_rows_"
     answers = {name: getattr(model, name) for name in attributes.split()}
     answers["feature_names_in_"] = getattr(model, "feature_names_in_", None)
     answers["summary"] = model.summary()
-    answers["repr"] = " ".join(sorted(model.get_params()))
+    answers["repr"] = " ".join(sorted(model.get_params().keys() - {"missing"}))
     for kind in ("undirected", "bidirected"):
         answers[kind] = sorted(map(str, model.to_general_graph(None, kind).get_graph_edges()))
     answers["networkx"] = [list(graph.nodes(data=True)), list(graph.edges(data=True))]
@@ -32,6 +32,10 @@ def of_model(model, X):
     ]
     answers["p_values"] = model.get_error_independence_p_values(X[:200])
     answers["path"] = model.block_path(X, [0, 0.02, 1])["blocks"].tolist()
+    if version >= 2:
+        answers["edges"], answers["ties"] = (f().to_dict("list") for f in (model.edges, model.ties))
+        answers["kinds"] = getattr(model, "block_kinds_", None)
+        answers["latent"] = list(model.to_networkx("latent").edges)
     return plain(answers)
 
 

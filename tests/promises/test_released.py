@@ -9,15 +9,20 @@ from promises import answers
 from lingam_group import GroupLiNGAM
 from lingam_group.plotting import plot_block_stability, plot_chain_graph
 
-FOLDER = Path(__file__).with_name("version_1")
-X = np.loadtxt(FOLDER / "table.csv", delimiter=",")
-EXPECTED = json.loads((FOLDER / "answers.json").read_text())
-MODELS = [name for name in EXPECTED if name != "bootstrap"]
+FOLDERS = {version: Path(__file__).with_name(f"version_{version}") for version in (1, 2)}
+X = np.loadtxt(FOLDERS[1] / "table.csv", delimiter=",")
+EXPECTED = {v: json.loads((folder / "answers.json").read_text()) for v, folder in FOLDERS.items()}
+MODELS = [(v, name) for v in FOLDERS for name in EXPECTED[v] if name != "bootstrap"]
+
+
+@pytest.fixture(params=FOLDERS)
+def version(request):
+    return request.param
 
 
 @pytest.fixture
-def stored():
-    return pickle.loads((FOLDER / "stored.pickle").read_bytes())
+def stored(version):
+    return pickle.loads((FOLDERS[version] / "stored.pickle").read_bytes())
 
 
 def assert_alike(found, expected):
@@ -33,28 +38,39 @@ def assert_alike(found, expected):
         assert found == expected
 
 
-@pytest.mark.parametrize("name", MODELS)
-def test_stored_models_answer_as_they_did(stored, name):
-    model = stored["models"][name]
-    assert_alike(answers.of_model(model, X), EXPECTED[name])
-    assert pickle.loads(pickle.dumps(model)).summary() == EXPECTED[name]["summary"]
+@pytest.mark.parametrize(("version", "name"), MODELS)
+def test_stored_models_answer_as_they_did(stored, version, name):
+    model, expected = stored["models"][name], dict(EXPECTED[version][name])
+    found = answers.of_model(model, X, version)
+    # The path is a new search, not a stored result; only its end is certain.
+    assert sorted(found.pop("path")[-1]) == sorted(expected.pop("path")[-1])
+    assert_alike(found, expected)
+    assert pickle.loads(pickle.dumps(model)).summary() == expected["summary"]
+    assert model.get_params()["missing"] == "raise"
 
 
-def test_a_stored_bootstrap_answers_as_it_did(stored):
-    assert_alike(answers.of_bootstrap(stored["bootstrap"]), EXPECTED["bootstrap"])
+def test_a_stored_bootstrap_answers_as_it_did(stored, version):
+    assert_alike(answers.of_bootstrap(stored["bootstrap"]), EXPECTED[version]["bootstrap"])
     assert plot_block_stability(stored["bootstrap"]).images
 
 
-def test_newer_methods_work_or_say_to_fit_again(stored):
+def test_newer_methods_work_or_say_to_fit_again(stored, version):
     model = stored["models"]["default"]
     assert "hidden_1" in model.to_networkx(within_block="latent")
     assert len(plot_chain_graph(model).texts) >= 5
-    for method in (model.ties, model.edges, lambda: model.to_general_graph(None, "resolved")):
+    for method in [
+        lambda: model.ties(detail=True),
+        lambda: model.edges(detail=True),
+        lambda: model.to_general_graph(None, "resolved"),
+        lambda: plot_chain_graph(model, min_confidence=0.8),
+        *[model.ties, model.edges] * (version == 1),
+    ]:
         with pytest.raises(ValueError, match=r"[Ff]it again"):
             method()
-    with pytest.raises(AttributeError, match="Fit again"):
-        _ = model.block_kinds_
-    assert len(model.fit(X).edges())
+    for name in ("block_kinds_", "direction_confidence_"):
+        with pytest.raises(AttributeError, match=r"[Ff]it again"):
+            getattr(model, name)
+    assert len(model.fit(X).edges(detail=True))
 
 
 def test_a_stored_model_that_was_never_fitted_fits(stored):
@@ -68,9 +84,9 @@ def test_a_later_format_is_refused():
         GroupLiNGAM().__setstate__(state)
 
 
-def test_every_released_name_parameter_and_default_is_still_there():
+def test_every_released_name_parameter_and_default_is_still_there(version):
     now = answers.interface()
-    for name, released in json.loads((FOLDER / "interface.json").read_text()).items():
+    for name, released in json.loads((FOLDERS[version] / "interface.json").read_text()).items():
         assert name in now
         if released is not None:
             by_position = [one for one in released if one[1] != "KEYWORD_ONLY"]

@@ -8,7 +8,7 @@ from causallearn.graph.ArrowConfusion import ArrowConfusion
 from causallearn.graph.SHD import SHD
 from causallearn.search.ConstraintBased.PC import pc
 from causallearn.utils.GraphUtils import GraphUtils
-from helpers import AWKWARD_NAMES
+from helpers import AWKWARD_NAMES, skewed_noise, warnings_of
 
 from lingam_group import GroupLiNGAM, to_general_graph
 from lingam_group.datasets import make_paper_example
@@ -91,3 +91,30 @@ def test_networkx_holds_the_edges_between_blocks(example):
 def test_bad_arguments(arguments, message):
     with pytest.raises(ValueError, match=message):
         to_general_graph(*arguments)
+
+
+def test_exports_are_the_same_whatever_fills_the_blocks():
+    hidden, z, w, a, b = skewed_noise(0, 5, 5000)
+    X = np.c_[z, w, z + hidden + a, w + hidden + b]
+    plain, ordered = (GroupLiNGAM(within_block=kind).fit(X) for kind in ("nan", "ordered"))
+    assert ordered.to_general_graph() == plain.to_general_graph()
+    assert list(ordered.to_networkx().edges(data=True)) == list(
+        plain.to_networkx().edges(data=True)
+    )
+    assert "unknown" in warnings_of(plain.to_networkx, "latent")[0]
+    assert not warnings_of(GroupLiNGAM().fit(X[:, :3]).to_networkx, "latent")
+
+
+def test_a_two_way_pair_can_be_taken_apart_and_put_together():
+    graph = to_general_graph([[0, 1, 0], [1, 0, 0], [0, 1, 0]], within_block="resolved")
+    a, b, c = graph.nodes
+    back = graph.get_directed_edge(b, a)
+    assert graph.get_degree(b) == 3
+    assert graph.subgraph([c, b]).is_parent_of(b, c)
+    assert graph.subgraph([b, a]).get_num_edges() == 2
+    graph.remove_edge(back)
+    assert sorted(map(str, graph.get_graph_edges())) == ["X1 --> X2", "X2 --> X3"]
+    assert not (graph.contains_edge(back) or graph.is_child_of(a, b) or graph.is_ancestor_of(b, a))
+    assert graph.is_ancestor_of(a, c)
+    graph.add_edge(back)
+    assert all([graph.contains_edge(back), graph.is_child_of(a, b), graph.is_child_of(b, a)])

@@ -1,11 +1,13 @@
-"""Writes the fixtures in version_1/.
+"""Writes the fixtures in version_N/.
 
-With commit 622689c and NumPy 1 installed, run ``python -m promises.make_version_1`` in tests/.
+With that version's commit (1: 622689c, 2: 957dda4) and NumPy 1 installed, run
+``python -m promises.make_fixtures N`` in tests/.
 NumPy 2 reads the pickles of NumPy 1, but not the reverse. No pandas object is stored.
 """
 
 import json
 import pickle
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -16,13 +18,13 @@ from promises import answers
 from lingam_group import GroupLiNGAM, LGroupLiNGAM, mutual_information
 from lingam_group.datasets import make_paper_example
 
-FOLDER = Path(__file__).with_name("version_1")
 
-
-def main():
+def main(version):
+    folder = Path(__file__).with_name(f"version_{version}")
+    folder.mkdir(exist_ok=True)
     X = make_paper_example(1200, random_state=0).X.round(3)
     X[7, 2] = 60  # so that a note and a warning are stored
-    np.savetxt(FOLDER / "table.csv", X, "%.3f", ",")
+    np.savetxt(folder / "table.csv", X, "%.3f", ",")
     table = pd.DataFrame(X, columns=["a", "b b", "温度", "d", "e"])
     models = {
         "default": GroupLiNGAM().fit(table),
@@ -33,14 +35,19 @@ def main():
         "neighbors": LGroupLiNGAM(0, subset_size=3).fit(table),
         "random": LGroupLiNGAM(0, subset_size=3, covering="random").fit(X),
     }
+    if version >= 2:
+        exogenous = make_prior_knowledge(5, exogenous_variables=[0])
+        models["resolved"] = GroupLiNGAM(within_block="resolved", pruning="bic").fit(table)
+        models["exogenous"] = GroupLiNGAM(0, exogenous).fit(table)
+        models["misfit"] = GroupLiNGAM().fit(table * np.resize([1, 1, 3], (1200, 1)))
     result = GroupLiNGAM(0).bootstrap(table[:600], 3)
     stored = {"models": models, "bootstrap": result, "unfitted": LGroupLiNGAM(3, alpha=0.05)}
-    (FOLDER / "stored.pickle").write_bytes(pickle.dumps(stored, protocol=4))
-    expected = {name: answers.of_model(model, X) for name, model in models.items()}
+    (folder / "stored.pickle").write_bytes(pickle.dumps(stored, protocol=4))
+    expected = {name: answers.of_model(model, X, version) for name, model in models.items()}
     expected["bootstrap"] = answers.of_bootstrap(result)
-    (FOLDER / "answers.json").write_text(json.dumps(expected) + "\n")
-    (FOLDER / "interface.json").write_text(json.dumps(answers.interface()) + "\n")
+    (folder / "answers.json").write_text(json.dumps(expected) + "\n")
+    (folder / "interface.json").write_text(json.dumps(answers.interface()) + "\n")
 
 
 if __name__ == "__main__":
-    main()
+    main(int(sys.argv[1]))

@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+from helpers import as_sets, flat_noise
+
+from lingam_group import GroupLiNGAM
+from lingam_group._ties.weigh import decide
+from lingam_group.datasets import make_chain_graph
+
+
+def test_each_tie_has_a_probability_unless_delta_is_a_number(example):
+    model = GroupLiNGAM().fit(example.X)
+    ties = model.ties(detail=True)
+    assert list(ties) == [*model.ties(), "probability"]
+    assert ties.probability[ties.kept].between(0.5, 1).tolist() == [True, True]
+    assert "probability 0." in model.summary()
+    assert GroupLiNGAM(delta=0).fit(example.X).ties(detail=True).probability.isna().all()
+
+
+@pytest.mark.parametrize("draw", ["standard_normal", "exponential"])
+def test_items_of_one_hidden_thing_share_a_block(draw):
+    n_right = 0
+    for seed in range(10):
+        cause, trait, *errors = getattr(np.random.default_rng(seed), draw)(size=(6, 1000))
+        X = np.c_[cause, np.transpose(errors) + (1.3 * trait + 0.6 * cause)[:, None]]
+        n_right += {1, 2, 3, 4} in as_sets(GroupLiNGAM(pruning="bic").fit(X).blocks_)
+    assert n_right >= 8
+
+
+def test_true_dags_hold_the_level():
+    options = {"n_blocks": 8, "noise": "mixed"}
+    tables = (make_chain_graph(8, 1000, random_state=seed, **options).X for seed in range(300))
+    assert sum(len(GroupLiNGAM(pruning="none").fit(X).blocks_) < 8 for X in tables) <= 7
+
+
+def test_more_is_asked_of_a_tie_that_swallows_more_or_lies_amid_unexplained_misfit():
+    edges, none = np.eye(6, k=1, dtype=bool), (np.empty((0, 2), int), np.empty(0))
+
+    def stands(pair, left):
+        dependent = np.array([pair, [1, 3]]), np.array([1.0, -5])
+        return decide(edges, np.full((6, 6), left), dependent, none)[1][pair]
+
+    assert [stands((0, 1), 0), stands((0, 5), 0), stands((0, 1), 0.02)] == [True, False, False]
+
+
+def test_rows_in_families_are_not_called_a_time_series():
+    families = np.repeat(flat_noise(0, 200, 3), 5, axis=0)
+    summary = GroupLiNGAM().fit((families + flat_noise(1, 1000, 3)).cumsum(axis=1)).summary()
+    assert "count as about" not in summary

@@ -5,12 +5,13 @@ the pulse, and the pulse on how people rate their sleep. Each clinic has its own
 """
 
 import argparse
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from lingam_group import GroupLiNGAM
+from lingam_group import GroupLiNGAM, GroupLiNGAMWarning
 from lingam_group.plotting import plot_chain_graph
 
 SLEEP = ["very poor", "poor", "fair", "good", "very good"]
@@ -36,6 +37,7 @@ def main() -> None:
     output = parser.parse_args().output
     output.mkdir(parents=True, exist_ok=True)
     write_csv(output / "clinics.csv")
+    warnings.simplefilter("ignore", GroupLiNGAMWarning)  # the summary repeats them
 
     table = pd.read_csv(output / "clinics.csv")
     table["sleep"] = pd.Categorical(table["sleep"], SLEEP, ordered=True)

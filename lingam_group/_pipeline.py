@@ -231,7 +231,8 @@ def trace_path(
     problem: Problem, settings: Settings, seed: int, deltas: Iterable[float] | None
 ) -> list[tuple[float, list[list[int]]]]:
     """Return the blocks that `fit_table` finds at each ``delta``, from one search."""
-    (table, prior, _), searches = problem, {}
+    table, prior, _ = problem
+    searches: dict[bytes, Search] = {}
 
     def search_keeping(precedes: np.ndarray | None) -> Search:
         key = b"" if precedes is None else precedes.tobytes()

@@ -40,8 +40,8 @@ class Scheme(NamedTuple):
             None
             if self.stretch == 1
             else (
-                "Neighbouring rows are alike, as in a time series, so bootstrap drew stretches "
-                f"of up to {self.stretch} rows and not single ones, which would understate the spread."
+                "Neighbouring rows are alike, so bootstrap drew stretches "
+                f"of up to {self.stretch} rows; single ones would understate the spread."
             )
         )
 

@@ -22,7 +22,7 @@ def test_countless_paths_are_refused_and_a_few_among_them_found(matrix):
 
 def test_get_paths_says_what_to_do_and_otherwise_equals_lingams():
     result = GroupLiNGAM(0, pruning="none").bootstrap(chain(22, 300), 2)
-    with pytest.raises(ValueError, match="too many to list.*min_causal_effect"):
+    with pytest.raises(ValueError, match=r"too many to list.*min_causal_effect"):
         result.get_paths("x0", "x21")
     plain = _bootstrap.BootstrapResult.get_paths(result, 2, 6, 0.4)
     found = result.get_paths("x2", 6, 0.4)

@@ -63,8 +63,10 @@ def gauge_misfit(found: BlockOrder, sample: Sample) -> Misfit:
     own, tied = excess.sum(axis=1), np.zeros(edges.shape)
     left = beyond_chance(tests.unexplained[between], n_rows)
     tied[dropped["first"], dropped["second"]] = np.nan_to_num(dropped["probability"])
+    # Blocks that hold most of the edges may only have swallowed the misfit.
+    z = tests.misfit_z(between if between.sum() >= edges.sum() / 2 else edges)
     return Misfit(
-        share=float(np.interp(tests.misfit_z(edges), _DOUBT_Z, (0, 1)) * mean / (mean + _SLIGHT)),
+        share=float(np.interp(z, _DOUBT_Z, (0, 1)) * mean / (mean + _SLIGHT)),
         mean=mean,
         of_pairs=own[:, None] + own - excess,
         unexplained=max(left.sum() / max(len(left), 1), 1e-6),

@@ -3,7 +3,7 @@
 import decimal
 import numbers
 import re
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ _BLANK_AMONG_NUMBERS = _BLANKS | {"none", "nil"}  # among words, these two are a
 _SIGNS = {"+", "-"}
 _AT = "such as '{cell}' in row {row}"
 
-Column = np.ndarray | pd.Categorical
+Column: TypeAlias = np.ndarray | pd.Categorical
 Coding = list[str]  # the words that became 0, 1 and so on
 
 

@@ -57,7 +57,7 @@ def _may_have_twins(values: np.ndarray, probes: np.ndarray) -> bool:
     if len(own) > _N_NEIGHBORS * len(probes):
         return True
     is_near = np.abs(values[:, probes[own]] - values[:, other]).max(axis=0, initial=0) < _NEAR
-    return len(np.unique(own[is_near])) > _TIERS[1][1] * len(probes)
+    return len(np.unique(own[is_near])) > _TIERS[1][1] * len(probes) / 2
 
 
 def _free_axes(sample: Sample, candidates: np.ndarray) -> np.ndarray:
@@ -78,7 +78,7 @@ def find_copies(sample: Sample, levels: Levels) -> np.ndarray:
     """
     values, n_rows = sample.values, sample.n_rows
     none, probes = np.empty(0, int), np.arange(0, n_rows, n_rows // _N_PROBES + 1)
-    if n_rows < _LEAST_ROWS or not _may_have_twins(values, probes):
+    if n_rows < _LEAST_ROWS or not _may_have_twins(values, probes[::3]):
         return none
     start = values[:, :: n_rows // 2000 + 1]
     is_fine = (count_distinct(start) > start.shape[1] / 4) & ~levels.is_discrete

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._numeric.jit import kernel
 from .._numeric.sample import Sample, standardise
-from .validation import DegenerateDataError, checked_sample
 
 # A row is extreme once its squared z-score exceeds both a floor and a share of the column's total.
 _LEAST_SQUARE = 30.0
@@ -24,16 +24,27 @@ class Tempered(NamedTuple):
     originals: np.ndarray  # (variables, extreme rows) as they were, in the units of ``sample``
 
 
+@kernel
+def _largest_squares(a: np.ndarray, b: np.ndarray, watched: np.ndarray, out: np.ndarray) -> None:
+    for variable in range(len(a)):
+        if watched[variable]:
+            first, second = a[variable], b[variable]
+            for i in range(len(out)):
+                out[i] = max(out[i], first[i] * first[i], second[i] * second[i])
+
+
 def _squared_reach(reference: Sample, values: np.ndarray, watched: np.ndarray) -> np.ndarray:
     """Return each row's largest squared z-score, in a variable or its residual on the others."""
-    reach, step = np.empty(values.shape[1]), _CELLS_AT_ONCE // len(values) + 1
+    reach, step = np.zeros(values.shape[1]), _CELLS_AT_ONCE // len(values) + 1
     for start in range(0, len(reach), step):
         some = values[:, start : start + step]
-        largest = np.abs(some[watched]).max(axis=0, initial=0)
-        if not reference.is_wide:
-            duals = reference.dual_weights[watched] @ some
-            largest = np.maximum(largest, np.abs(duals, out=duals).max(axis=0, initial=0))
-        reach[start : start + step] = largest**2
+        duals = some if reference.is_wide else reference.dual_weights @ some
+        _largest_squares(
+            np.ascontiguousarray(some, float),
+            np.ascontiguousarray(duals, float),
+            watched,
+            reach[start : start + step],
+        )
     return reach
 
 
@@ -42,24 +53,26 @@ def temper(sample: Sample) -> Tempered:
     values, n_rows = sample.values, sample.n_rows
     limit = max(_LEAST_SQUARE, _SHARE_OF_VARIANCE * n_rows)
     # In a column that mostly holds one value, the rare values are the information.
-    watched = (values == np.median(values[:, :: n_rows // 200 + 1], axis=1)[:, None]).mean(1) < 0.5
-    reference, kept = sample, np.arange(n_rows)
+    some = np.sort(values[:, :: n_rows // 200 + 1])
+    watched = np.count_nonzero(values == some[:, [some.shape[1] // 2]], axis=1) < n_rows / 2
+    reference, kept, rows = Sample(values), np.arange(n_rows), np.empty(0, int)
+    reference.correlation = sample.correlation
     for _ in range(_MOST_PASSES):
         reach = _squared_reach(reference, reference.values, watched)
         room = math.ceil(_MOST_ROWS * n_rows) - (n_rows - len(kept))
         count = min(int((reach > limit).sum()), room)
         if count == 0:
             break
-        fewer = np.delete(kept, np.argpartition(-reach, count)[:count])
-        try:
-            reference = checked_sample(values[:, fewer], [""] * sample.n_variables)
-        except DegenerateDataError:
+        is_kept = np.ones(len(kept), bool)
+        is_kept[np.argpartition(-reach, count)[:count]] = False
+        fewer = reference.with_values(reference.values.compress(is_kept, axis=1))
+        if fewer is reference:
             break
-        kept = fewer
-    rows = np.delete(np.arange(n_rows), kept)
+        reference, kept, rows = fewer, kept[is_kept], np.append(rows, kept[~is_kept])
     if not len(rows):
         return Tempered(sample, rows, values[:, rows])
-    values = (values - values[:, kept].mean(axis=1, keepdims=True)) / reference.scales[:, None]
+    centres = -values[:, rows].sum(axis=1, dtype=float) / len(kept)  # as all the rows sum to 0
+    values = (values - centres[:, None]) / reference.scales[:, None]
     originals = values[:, rows]
     # The further out a row lies, the nearer the centre it ends: a borderline one hardly moves.
     values[:, rows] *= limit / np.maximum(_squared_reach(reference, originals, watched), limit)

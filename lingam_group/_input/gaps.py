@@ -62,12 +62,18 @@ def drop_incomplete(table: Table, is_unlabelled: np.ndarray) -> Table:
 
 def mark_gaps(table: Table, is_unlabelled: np.ndarray) -> Table:
     """Note what is to be imputed."""
-    is_gap, notes = np.isnan(table.values), list(table.notes)
-    if len(empty := np.flatnonzero(is_gap.all(axis=0))):
+    is_empty = np.isnan(table.values).all(axis=0)
+    rows = row_labels(table, np.flatnonzero(is_empty))
+    if (is_empty & (is_unlabelled | (table.groups is None))).any():
         raise ValueError(
-            f"Every cell is missing in these rows of X, counted from 0: {row_labels(table, empty)}"
-            ". Nothing can be imputed from them; drop them, as with X.dropna(how='all')."
+            f"Every cell is missing in these rows of X, counted from 0: {rows}. Nothing can be "
+            "imputed from them; drop them, as with X.dropna(how='all')."
         )
+    if is_empty.any():
+        table = table.keeping(
+            ~is_empty, f"These rows hold only their group, so were left out: {rows}."
+        )
+    is_gap, notes = np.isnan(table.values), list(table.notes)
     if is_gap.any():
         notes.append(
             f"{is_gap.sum()} of {is_gap.size} cells ({is_gap.mean():.1%}) were missing, and were "

@@ -30,8 +30,8 @@ class Prior(NamedTuple):
         """Return the same knowledge, with the variables numbered as in ``columns``."""
         if self.is_empty:
             return self
-        allowed, required, *others = (table[columns[:, None], columns] for table in self[:6])
-        return Prior(allowed, required, *others, is_exogenous=self.is_exogenous[columns])
+        tables = [table[columns[:, None], columns] for table in self[:6]]
+        return Prior._make([*tables, self.is_exogenous[columns], False, self.warning])
 
     def allowed_between(self, blocks: list[list[int]]) -> np.ndarray:
         """Return the [to, from] edges allowed in reduced form, which may pass a block's members."""

@@ -51,7 +51,7 @@ def prepare(sample: Sample, allow_for_dependence: bool, levels: Levels | None = 
     tempered = temper(arranged.sample)
     tempered = tempered._replace(rows=arranged.rows[tempered.rows])
     searched = tempered.sample
-    copies = find_copies(searched, levels) if allow_for_dependence else []
+    copies = find_copies(searched, levels) if allow_for_dependence else np.empty(0, int)
     if len(copies):
         searched = searched.with_values(np.delete(searched.values, copies, axis=1))
     if memory.autocorrelation and not levels.is_discrete.any():

@@ -27,7 +27,7 @@ def _find_combinations(sample: Sample) -> Iterator[np.ndarray]:
     """Yield sets of variables of which the last is a weighted sum of the others."""
     left = np.arange(sample.n_variables)
     while len(left) > 1:
-        identity, correlation = np.eye(len(left)), sample.correlation[np.ix_(left, left)]
+        identity, correlation = np.eye(len(left)), sample.correlation.take(left, 0).take(left, 1)
         if sample.is_full_rank:
             weights = cholesky_pair(correlation + 0.01 * _LEAST_OWN_VARIANCE * identity)[1]
             # Entry [i, j] is 1 over what the first i variables leave unexplained of variable j.
@@ -65,12 +65,14 @@ def check_variation(values: np.ndarray, names: Sequence[str], groups: np.ndarray
 
 def _examine(values: np.ndarray, names: Sequence[str]) -> tuple[Sample, list[str]]:
     """Return the varying columns standardised, and a sentence on each kind of redundancy."""
-    constant, faults = find_constant(values), []
-    if len(constant):
+    sample, faults = Sample(*standardise(values)), []
+    # Only a column whose spread is tiny beside its values can be constant up to rounding.
+    suspects = np.flatnonzero(sample.scales <= 1e-12 * np.abs(values[:, 0]))
+    if len(suspects) and len(constant := suspects[find_constant(values[suspects])]):
         faults.append(_about_constants(names, constant))
         values = np.delete(values, constant, axis=0)
         names = [name for variable, name in enumerate(names) if variable not in constant]
-    sample = Sample(*standardise(values))
+        sample = Sample(*standardise(values))
     for *others, last in _find_combinations(sample):
         cause = (
             "a duplicate, up to scale and offset," if len(others) == 1 else "a linear combination"

@@ -97,8 +97,10 @@ def spread_entropy(values: np.ndarray, step: float, taps: np.ndarray, scratch: n
     return entropy(scratch, taps) + math.log(deviation)
 
 
-def gaussian_entropy(taps: np.ndarray) -> float:
+@lru_cache(64)
+def gaussian_entropy(n_rows: int) -> float:
     """Return what `entropy` tends to for Gaussian values, which no others exceed."""
+    taps = smoothing_taps(n_rows)
     offsets = np.arange(len(taps)) - len(taps) // 2
     blur = BIN_WIDTH**2 * (taps @ offsets**2 + 1 / 6)  # the taps, and sharing between two bins
     return math.log(2 * math.pi * math.e * (1 + blur)) / 2

@@ -7,9 +7,18 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from .jit import kernel
+
+_FEW_NODES = 100  # for which a closure is quicker than a call to scipy
+
 
 def component_labels(arcs: np.ndarray) -> np.ndarray:
     """Return the number of each node's strongly connected component."""
+    if 0 < len(arcs) <= _FEW_NODES:
+        reaches = reachability(arcs)
+        reaches.flat[:: len(arcs) + 1] = True
+        leaders = (reaches & reaches.T).argmax(axis=1)
+        return np.cumsum(leaders == np.arange(len(arcs)))[leaders] - 1
     # Built in the form that scipy wants, as its conversions cost more than a small search.
     sources, targets = arcs.nonzero()
     starts = sources.searchsorted(np.arange(len(arcs) + 1)).astype(np.int32)
@@ -19,21 +28,22 @@ def component_labels(arcs: np.ndarray) -> np.ndarray:
 
 def topological_order(arcs: np.ndarray, keys: np.ndarray) -> list[int]:
     """Order the nodes of an acyclic graph, taking the lowest key wherever there is a choice."""
-    n_waiting = arcs.sum(axis=0)
-    ready = sorted((keys[node], node) for node in np.flatnonzero(n_waiting == 0))
+    n_waiting, ranks = arcs.sum(axis=0).tolist(), keys.tolist()
+    ready = sorted((ranks[node], node) for node, count in enumerate(n_waiting) if not count)
     order = []
     while ready:
         node = heapq.heappop(ready)[1]
-        order.append(int(node))
-        n_waiting -= arcs[node]
-        for child in (arcs[node] & (n_waiting == 0)).nonzero()[0]:
-            heapq.heappush(ready, (keys[child], child))
+        order.append(node)
+        for child in arcs[node].nonzero()[0].tolist():
+            n_waiting[child] -= 1
+            if not n_waiting[child]:
+                heapq.heappush(ready, (ranks[child], child))
     return order
 
 
 def ordered_components(arcs: np.ndarray, order: Sequence[int]) -> list[list[int]]:
     """Return the strongly connected components, sources first and otherwise close to ``order``."""
-    arcs = arcs[np.ix_(order, order)]
+    arcs = arcs.take(order, 0).take(order, 1)
     if not np.tril(arcs, -1).any():
         return [[node] for node in order]
     labels = component_labels(arcs)
@@ -43,26 +53,38 @@ def ordered_components(arcs: np.ndarray, order: Sequence[int]) -> list[list[int]
     between[labels[sources], labels[targets]] = True
     np.fill_diagonal(between, False)
     mean_positions = np.bincount(labels, np.arange(len(order))) / sizes
-    return [
-        [order[position] for position in np.flatnonzero(labels == label)]
-        for label in topological_order(between, mean_positions)
-    ]
+    members: list[list[int]] = [[] for _ in sizes]
+    for node, label in zip(order, labels.tolist(), strict=True):
+        members[label].append(node)
+    firsts = np.unique(labels, return_index=True)[1]  # to break ties, whatever the labels are
+    keys = mean_positions + 1e-9 * firsts
+    return [members[label] for label in topological_order(between, keys)]
+
+
+@kernel
+def _close(reaches: np.ndarray) -> np.ndarray:
+    for middle in range(len(reaches)):
+        onward = reaches[middle]
+        for source in range(len(reaches)):
+            if reaches[source, middle] and source != middle:
+                row = reaches[source]
+                for target in range(len(row)):
+                    row[target] |= onward[target]
+    return reaches
 
 
 def reachability(arcs: np.ndarray) -> np.ndarray:
     """Return whether a path of one or more arcs leads from each node to each."""
-    reaches = arcs.copy()
-    for node in range(len(arcs)):
-        reaches[reaches[:, node]] |= reaches[node]
-    return reaches
+    return _close(np.array(arcs, bool, order="C"))
 
 
 def block_labels(blocks: Sequence[Sequence[int]]) -> np.ndarray:
     """Return each variable's position in ``blocks``."""
-    labels = np.empty(sum(map(len, blocks)), int)
+    labels = [0] * sum(map(len, blocks))
     for position, block in enumerate(blocks):
-        labels[list(block)] = position
-    return labels
+        for variable in block:
+            labels[variable] = position
+    return np.array(labels, int)
 
 
 def flatten(blocks: Sequence[Sequence[int]]) -> list[int]:
@@ -73,7 +95,9 @@ def flatten(blocks: Sequence[Sequence[int]]) -> list[int]:
 def same_block(blocks: list[list[int]]) -> np.ndarray:
     """Return whether two different variables share a block."""
     labels = block_labels(blocks)
-    return (labels[:, None] == labels) & ~np.eye(len(labels), dtype=bool)
+    mates = labels[:, None] == labels
+    mates.flat[:: len(labels) + 1] = False
+    return mates
 
 
 def ancestor_blocks(edges: np.ndarray, blocks: list[list[int]]) -> np.ndarray:
@@ -86,10 +110,10 @@ def ancestor_blocks(edges: np.ndarray, blocks: list[list[int]]) -> np.ndarray:
     return reachability(between)[np.ix_(labels, labels)]
 
 
-def by_variable(table: np.ndarray, order: Sequence[int]) -> np.ndarray:
+def by_variable(table: np.ndarray, order: Sequence[int] | np.ndarray) -> np.ndarray:
     """Return a table of pairs of positions in ``order`` as one of pairs of variables."""
     positions = np.argsort(order)
-    return table[np.ix_(positions, positions)]
+    return table.take(positions, 0).take(positions, 1)
 
 
 def joined_groups(pairs: np.ndarray, order: Sequence[int]) -> list[list[int]]:

@@ -1,28 +1,49 @@
 """Standardised data, and the regressions that follow from its correlation matrix."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg.lapack import dtrtri
+from scipy.linalg.lapack import dgesv, dpotrf, dtrtri
+
+from .jit import kernel
 
 _CELLS_AT_ONCE = 1_000_000
 _LEAST_EIGENVALUE = 1e-11
 _N_STRETCHES = 20
 
 
+@kernel
+def _standardise_in_place(values: np.ndarray) -> np.ndarray:
+    scales, n_rows = np.zeros(len(values)), values.shape[1]
+    for variable in range(len(values)):
+        row = values[variable]
+        first, reach, mean, squares = row[0], 0.0, 0.0, 0.0
+        for i in range(n_rows):
+            row[i] -= first  # a large offset would swamp the sums
+            reach += abs(row[i]) * (1 / n_rows)
+        for i in range(n_rows):
+            row[i] /= reach  # so that squares cannot overflow
+            mean += row[i]
+        mean /= n_rows
+        for i in range(n_rows):
+            row[i] -= mean
+            squares += row[i] * row[i]
+        spread = math.sqrt(squares / n_rows)
+        for i in range(n_rows):
+            row[i] /= spread
+        scales[variable] = reach * spread if reach else 0.0
+    return scales
+
+
 def standardise(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return a copy of ``values`` whose rows have mean 0 and variance 1, and their scales."""
+    """Return a copy of ``values`` whose rows have mean 0 and variance 1, and their scales.
+
+    A constant has the scale 0, and values of NaN.
+    """
     result = np.array(values, np.float64, order="C")
-    # Dividing by the range first keeps squares from overflowing; a second centring removes
-    # what rounding left of a large offset.
-    result -= result.mean(axis=1, keepdims=True)
-    reach = np.ptp(result, axis=1)
-    result /= reach[:, None]
-    result -= result.mean(axis=1, keepdims=True)
-    spread = np.sqrt(np.einsum("ij,ij->i", result, result) / result.shape[1])
-    result /= spread[:, None]
-    return result, reach * spread
+    return result, _standardise_in_place(result)
 
 
 def stretches(values: np.ndarray, n_rows: int) -> np.ndarray:
@@ -35,7 +56,9 @@ def stretches(values: np.ndarray, n_rows: int) -> np.ndarray:
 
 def cholesky_pair(correlation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the lower Cholesky factor and its inverse."""
-    factor = np.linalg.cholesky(correlation)
+    factor, failure = dpotrf(correlation, lower=True)
+    if failure:
+        raise np.linalg.LinAlgError("The correlation matrix is not positive definite.")
     return factor, dtrtri(factor, lower=True)[0]
 
 
@@ -89,9 +112,9 @@ class Sample:
 
     def with_values(self, values: np.ndarray) -> "Sample":
         """Return the same variables on other rows, or this sample if those are degenerate."""
-        if not np.ptp(values, axis=1).all():
-            return self
         other = Sample(*standardise(values))
+        if not other.scales.all():
+            return self
         other.scales *= self.scales
         if self.is_full_rank and np.linalg.eigvalsh(other.correlation)[0] < _LEAST_EIGENVALUE:
             return self
@@ -114,13 +137,18 @@ class Sample:
         An innovation is a variable's residual on all before it, scaled to variance 1.
         """
         weights = np.zeros((len(order), self.n_variables))
-        weights[:, order] = cholesky_pair(self.correlation[np.ix_(order, order)])[1]
+        weights[:, order] = cholesky_pair(self.correlation.take(order, 0).take(order, 1))[1]
         return weights
 
     def coefficients(self, targets: Sequence[int], predictors: Sequence[int]) -> np.ndarray:
         """Return least-squares coefficients as [target, predictor]."""
-        rows = self.correlation[list(predictors)]
-        return np.linalg.solve(rows[:, list(predictors)], rows[:, list(targets)]).T
+        if not len(predictors):
+            return np.empty((len(targets), 0))
+        rows = self.correlation.take(predictors, 0)
+        *_, solution, failure = dgesv(rows.take(predictors, 1), rows.take(targets, 1))
+        if failure:
+            raise np.linalg.LinAlgError("The predictors are collinear.")
+        return solution.T
 
     def residuals(self, targets: Sequence[int], predictors: Sequence[int]) -> "Sample":
         """Return the standardised residuals of ``targets`` on ``predictors``."""

@@ -191,7 +191,7 @@ class SparseLikelihood:
             sample.single,
             np.zeros(size) if levels is None else np.where(levels.is_binary, np.inf, levels.steps),
             taps,
-            gaussian_entropy(taps),
+            gaussian_entropy(n_rows),
             n_rows**0.4 / 2,  # half the degrees of freedom that the smoothing leaves
             self.penalty,
             most_parents(sample),
@@ -202,6 +202,7 @@ class SparseLikelihood:
         )
         self.order, self.costs = np.array(order), np.empty(size)
         self.weights, self.wanted = np.zeros((size, size)), np.zeros((size, size), bool)
+        self._has_pair_costs = pair_costs is not None
         self._state = _State(
             self.order,
             np.argsort(order),
@@ -214,6 +215,8 @@ class SparseLikelihood:
 
     def cost(self) -> float:
         """Return minus the penalised log-likelihood, up to a constant."""
+        if not self._has_pair_costs:
+            return self.costs.sum()
         positions = self._state.positions
         return self.costs.sum() + self._state.pair_costs[positions[:, None] < positions].sum()
 

@@ -99,10 +99,11 @@ def about_the_table(
 ) -> list[str]:
     """Return a message for each sign that the table is not what it should be."""
     step, is_binary = table.values.shape[1] // _ROWS_TO_RANK + 1, rows.levels.is_binary
-    ranked = np.sort(table.values[:, ::step])
+    ranked = np.array(table.values[:, ::step], order="C")
+    ranked.sort()
     return [
         *_repeated_rows(table, rows, ranked),
-        *odd_cells.missing_value_codes(table),
+        *odd_cells.missing_value_codes(table, ranked),
         *odd_cells.filled_cells(table, ranked),
         *odd_columns.row_numbers(table, completed.sample),
         *odd_columns.dummies(table, is_binary[np.argsort(rows.columns)], is_exogenous),

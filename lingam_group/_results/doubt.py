@@ -73,12 +73,14 @@ def doubt_warnings(fit: Fit, rows: Rows, is_weighed: bool) -> list[str]:
             None, [_gaussian_pairs(fit, rows, doubtful), _coarse_columns(fit, rows, is_weighed)]
         )
     ]
-    if doubtful.sum() <= edges.sum() / 2:
+    shown = fit.between_blocks() != 0
+    # Edges that chance could have given are always doubtful, and no reason to warn.
+    if doubtful.sum() <= edges.sum() / 2 or (shown & fit.is_doubtful()).sum() <= shown.sum() / 2:
         return [f"{cause} {SETTLE}" for cause in causes]
     if fit.grade in ("roughly", "poorly"):
         causes = [f"The linear model fits this table {fit.grade}, which more rows will not mend."]
     return [
-        f"Most directions are doubtful: {doubtful.sum()} of the {edges.sum()} clear edges have a "
-        f"confidence under {SURE}, and summary() lists them. "
+        f"Most directions are doubtful: {(shown & fit.is_doubtful()).sum()} of the {shown.sum()} "
+        f"edges have a confidence under {SURE}, and summary() lists them. "
         + " ".join([*(causes or ["The rows are too few to show them."]), SETTLE])
     ]

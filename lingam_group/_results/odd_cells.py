@@ -25,11 +25,11 @@ def _is_code(value: float) -> bool:
 def _stand_apart(codes: np.ndarray, count: int, rest: np.ndarray) -> bool:
     """Return whether ``count`` cells that hold ``codes`` are no part of the sorted ``rest``."""
     steps = np.diff(np.unique(rest))
-    if not len(steps):
+    is_whole = bool((rest == rest.round()).all())
+    if len(steps) < (1 if is_whole else _SHORT_SCALE):  # a few settings can lie anywhere
         return False
     gap = max(rest[0] - codes.max(), codes.min() - rest[-1])
     if not codes.any():
-        is_whole = bool((rest == rest.round()).all())
         if count > _MANY_ZEROS[not is_whole] * (count + len(rest)):
             return False
     elif codes.max() < 0 <= rest[0] and count >= _FEWEST and len(steps) >= _SHORT_SCALE:
@@ -56,12 +56,18 @@ def _codes_at_one_end(column: np.ndarray, is_low: bool) -> np.ndarray:
     return ends[:0]
 
 
-def missing_value_codes(table: Table) -> list[str]:
+def missing_value_codes(table: Table, ranked: np.ndarray) -> list[str]:
     """Name values such as -999, -1 or 0 that stand apart from the rest of their column."""
-    cells = []
-    for is_low, extreme in ((True, np.fmin), (False, np.fmax)):
-        for variable, end in enumerate(extreme.reduce(table.values, axis=1).tolist()):
-            if _is_code(end) and table.names[variable] not in table.codings:
+    cells, extremes = [], ranked[:, [0, -1]].T
+    if table.has_gaps or ranked.shape != table.values.shape:
+        extremes = np.array([end.reduce(table.values, axis=1) for end in (np.fmin, np.fmax)])
+    for is_low, ends in zip((True, False), extremes.tolist(), strict=True):
+        for variable, end in enumerate(ends):
+            if (
+                end == round(end, 4)
+                and _is_code(end)
+                and table.names[variable] not in table.codings
+            ):
                 column = table.values[variable]
                 for code in _codes_at_one_end(np.sort(column[~np.isnan(column)]), is_low):
                     rows, name = np.flatnonzero(column == code), quoted(table.names, [variable])

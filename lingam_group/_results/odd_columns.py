@@ -18,6 +18,7 @@ _TIME = re.compile(
 _RELATED_Z = 3.0
 _EXPECTED_TOGETHER = 5  # rows; two unrelated columns would hardly ever have none
 _NEARLY_ALL = 0.02  # the share of a column's variance that a copy or a sum may leave
+_FEWEST_STEPS = 8  # fewer values are settings or ratings, not a rounded number
 _MOSTLY_ROUNDING = 0.6  # of what is left
 _MEMBER_ABOVE = 0.03  # of the largest standardised weight
 _EQUAL_WITHIN = 0.05
@@ -85,7 +86,7 @@ def near_combinations(table: Table, sample: Sample, ranked: np.ndarray) -> list[
         return []
     gaps = np.diff(ranked)
     steps = np.where(gaps > 1e-9 * sample.scales[:, None], gaps, np.inf).min(axis=1) / sample.scales
-    is_fine = np.count_nonzero(gaps > 0, axis=1) > 1  # a yes or no column is not rounded
+    is_fine = np.count_nonzero(gaps > 0, axis=1) >= _FEWEST_STEPS
     is_rounding = duals[suspects] ** 2 @ (is_fine * steps**2 / 12) > _MOSTLY_ROUNDING
     messages, named = [], np.zeros(len(duals), bool)
     for variable, is_rounded in zip(suspects, is_rounding, strict=True):

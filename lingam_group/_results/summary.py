@@ -12,6 +12,7 @@ from .doubt import SETTLE
 from .fit import SURE, Fit, PlainTie
 
 _MOST_TIES = 5
+_PASSES_BELOW = 3.0  # surprise; so faint a tie rests on correlations, not on the test
 _REVERSE_BELOW = 0.45  # nearer a half, neither direction is worth calling likelier
 _GRADES = {
     "well": "The linear model fits this table well.",
@@ -20,8 +21,8 @@ _GRADES = {
     "unknown": "",
 }
 _ADVICE = {
-    Reason.SERIAL_ROWS: "neighbouring rows are alike. For a time series use lingam.VARLiNGAM; "
-    "for rows in groups, pass groups=",
+    Reason.SERIAL_ROWS: "neighbouring rows are alike. If they come in groups, pass groups=; if "
+    "earlier ones act on later ones, see lingam.VARLiNGAM",
     Reason.REPEATED_ROWS: "rows copy one another, so the search counted each once",
     Reason.CURVE: "an effect bends, and its weight is an average slope. Try logs or another "
     "transform",
@@ -48,6 +49,8 @@ def _format_tie(tie: PlainTie, probability: float, names: Sequence[str]) -> str:
     text += f"dependence {dependence:.3g}"
     if math.isinf(surprise):
         return text
+    if surprise < _PASSES_BELOW and not math.isnan(probability):
+        return f"{text}; they look like two measures of one hidden thing"
     return text + (f", p = {math.exp(-surprise):.2g}" if surprise < 690 else ", p < 1e-299")
 
 

@@ -118,7 +118,7 @@ class BlockOrder(NamedTuple):
         def renamed(variables: list[int]) -> list[int]:
             return [names[variable] for variable in variables]
 
-        ties = [Tie(renamed(first), renamed(second), *rest) for first, second, *rest in self.ties]
+        ties = [Tie(renamed(a), renamed(b), evidence, p) for a, b, evidence, p in self.ties]
         return BlockOrder(list(map(renamed, self.blocks)), ties, dropped)
 
 

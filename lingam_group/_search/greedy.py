@@ -90,7 +90,7 @@ def greedy_search(
     is_rationed = sample.n_variables > MANY_VARIABLES and not sample.is_wide and not serial
     propose = link_edges if is_rationed else partial(link, serial=serial)
     linkage = propose(sample, order, alpha)
-    splitter = Splitter(sample.thinned(_ROWS_TO_SPLIT), partial(moments, serial=serial))
+    splitter = Splitter(sample.thinned(_ROWS_TO_SPLIT), partial(moments, serial=serial), n_jobs=1)
     likely = partial(likely_cuts, precedes=precedes, serial=serial)
     reversal = partial(_reversal, precedes=precedes)
     tried: set[frozenset[int]] = set()

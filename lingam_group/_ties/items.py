@@ -40,6 +40,8 @@ def item_likeness(sample: Sample) -> np.ndarray:
     balance = np.minimum(errors, errors.T) / np.maximum(errors, errors.T)
     own = one_way.clip(0) * (partial * np.sign(r) / _FULL_PARTIAL).clip(0, 1)
     own *= np.minimum(balance / _FULL_BALANCE, 1)
+    if np.count_nonzero(own > _LEAST_LIKENESS) < 2:
+        return 0 * identity
     # A single other column reaches any pair along one direction, which shows nothing.
     is_related = (np.abs(r) * np.sqrt(n_rows) > _RELATED_Z).astype(np.float32)
     own *= is_related @ is_related > 1

@@ -47,7 +47,7 @@ class Retester:
     def non_gaussianity(self) -> np.ndarray:
         """Return the nats by which each innovation's entropy falls short of a Gaussian's."""
         entropies = np.array([entropy(row, self._taps) for row in self._own])
-        return np.maximum(gaussian_entropy(self._taps) - entropies, 0)
+        return np.maximum(gaussian_entropy(self._sample.n_rows) - entropies, 0)
 
     def retest(self, pairs: np.ndarray, shared_scale: float) -> Retests:
         """Test (earlier, later) positions, less a scale of that size which all rows share."""

@@ -12,7 +12,7 @@ from . import weights
 from .evidence import Terms, gather
 
 _NEVER_SLIGHT = 0.04  # nats; a larger tie is put down to the misfit that it most resembles
-_FOREIGN = 0.004  # nats left on the other edges that take one from a tie's log odds
+_FOREIGN = 0.005  # nats left on the other edges that take one from a tie's log odds
 
 Scored = tuple[np.ndarray, np.ndarray]  # (earlier, later) pairs, and each one's log odds
 
@@ -74,7 +74,7 @@ def decide(
     odds = np.full(edges.shape, -np.inf)
     odds[tuple(dependent[0].T)] = dependent[1]
     others = unexplained[edges & (odds < 0)]
-    chance = expit(odds - others.sum() / (len(others) + 1) / _FOREIGN)
+    chance = expit(odds - (others.sum() / (len(others) + 1) / _FOREIGN) ** 2)
     caution = 1 - chance[tuple(dependent[0].T)].mean() if len(dependent[1]) else 0
     np.maximum.at(chance, tuple(items[0].T), expit(items[1]))
     return chance, _standing(edges, chance, caution)

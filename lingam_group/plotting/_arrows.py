@@ -118,7 +118,7 @@ def draw_arrow(
     ink = {"color": paled(color), "zorder": 0.9} if is_doubtful else {"color": color}
     ax.add_patch(PathPatch(line, fill=False, lw=width, ls=dashes, **ink))
     spread, base = 3 if is_doubtful else 2.2 + 0.6 * width / scale, y + 7 * back
-    head = (
+    head: dict[str, Any] = (
         {"fc": "white", "ec": color, "lw": 0.6 * scale} if is_doubtful else {"fc": color, "lw": 0}
     )
     ax.add_patch(Polygon([(x, y), (x - spread, base), (x + spread, base)], **head))

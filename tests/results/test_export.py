@@ -114,7 +114,7 @@ def test_a_two_way_pair_can_be_taken_apart_and_put_together():
     assert graph.subgraph([b, a]).get_num_edges() == 2
     graph.remove_edge(back)
     assert sorted(map(str, graph.get_graph_edges())) == ["X1 --> X2", "X2 --> X3"]
-    assert not (graph.contains_edge(back) or graph.is_child_of(a, b) or graph.is_ancestor_of(b, a))
+    assert not any([graph.contains_edge(back), graph.is_child_of(a, b), graph.is_ancestor_of(b, a)])
     assert graph.is_ancestor_of(a, c)
     graph.add_edge(back)
     assert all([graph.contains_edge(back), graph.is_child_of(a, b), graph.is_child_of(b, a)])

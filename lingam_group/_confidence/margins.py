@@ -22,7 +22,8 @@ def margins(likelihood: SparseLikelihood, precedes: np.ndarray | None) -> np.nda
     up_to = np.maximum.accumulate(gains, axis=1)
     from_on = np.maximum.accumulate(gains[:, ::-1], axis=1)[:, ::-1]
     # By position, for a before b: a may stop short of b or pass it, and so may b going back.
-    kept = np.maximum(np.roll(up_to, 1, axis=1), np.roll(from_on, -1, axis=1).T)
+    places = np.arange(size)
+    kept = np.maximum(up_to.take(places - 1, 1), from_on.take(places + 1, 1, mode="wrap").T)
     margin = np.triu(kept - np.maximum(from_on, up_to.T), 1)
     return by_variable(margin - margin.T, order)
 

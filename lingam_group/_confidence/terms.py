@@ -16,6 +16,7 @@ from .margins import agreed, margins, sampled_odds
 _ENOUGH_CELLS = 2_000_000  # for the margins; more would only firm up the faintest edges
 _ROWS_UNDER_MISFIT = 4000  # misfit is bias, which more rows do not lessen
 _NOISE = 3.0  # nats; what the entropies' own noise adds to a margin
+_CLEAR_TIE = 0.9  # a probability that ties on real tables seldom reach
 _CHANCE = 5.0  # over the rows: dependence that chance leaves
 _DOUBT_Z = 1.5, 4.0  # the edges' joint z-scores between which misfit goes from absent to certain
 _SLIGHT, _STRONG = 0.003, 0.02  # nats on the mean edge at which it counts half, and is half strong
@@ -63,8 +64,9 @@ def gauge_misfit(found: BlockOrder, sample: Sample) -> Misfit:
     own, tied = excess.sum(axis=1), np.zeros(edges.shape)
     left = beyond_chance(tests.unexplained[between], n_rows)
     tied[dropped["first"], dropped["second"]] = np.nan_to_num(dropped["probability"])
-    # Blocks that hold most of the edges may only have swallowed the misfit.
-    z = tests.misfit_z(between if between.sum() >= edges.sum() / 2 else edges)
+    # Doubtful blocks, and those that hold most of the edges, may only have swallowed the misfit.
+    are_clear = not found.ties or np.median([tie.probability for tie in found.ties]) > _CLEAR_TIE
+    z = tests.misfit_z(between if are_clear and between.sum() >= edges.sum() / 2 else edges)
     return Misfit(
         share=float(np.interp(z, _DOUBT_Z, (0, 1)) * mean / (mean + _SLIGHT)),
         mean=mean,

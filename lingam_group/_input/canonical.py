@@ -4,6 +4,7 @@ The search breaks ties by position and reads long tables in part. On this arrang
 that can depend on how the user happened to store the data.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,11 @@ class Arranged(NamedTuple):
     sample: Sample  # in single precision; a negative scale marks a column that was turned over
     columns: np.ndarray
     rows: np.ndarray
+
+
+@lru_cache(1)
+def _shuffle(n_rows: int) -> np.ndarray:
+    return np.random.default_rng(0).permutation(n_rows).astype(np.int32)
 
 
 def arrange(sample: Sample, keep_rows: bool) -> Arranged:
@@ -33,7 +39,7 @@ def arrange(sample: Sample, keep_rows: bool) -> Arranged:
     if not keep_rows:
         direction = np.empty(len(columns))
         direction[columns] = np.sin(np.arange(1, len(columns) + 1))  # no two rows will tie
-        rows = np.argsort(direction * signs @ values)[np.random.default_rng(0).permutation(n_rows)]
+        rows = np.argsort(direction * signs @ values)[_shuffle(n_rows)]
     arranged = np.empty(values.shape, np.float32)
     for target, column in zip(arranged, columns.tolist(), strict=True):
         np.multiply(values[column].take(rows), signs[column], out=target, casting="same_kind")

@@ -40,7 +40,7 @@ def _tree(values: np.ndarray, axes: np.ndarray) -> cKDTree:
     return cKDTree(points.T, balanced_tree=False, compact_nodes=False)
 
 
-def _may_have_twins(values: np.ndarray, probes: np.ndarray) -> bool:
+def _may_have_twins(values: np.ndarray, probes: np.ndarray, bar: float) -> bool:
     """Return whether enough probes have another row near them in every column.
 
     In a short table with several columns, one product rules that out sooner than a tree does.
@@ -57,7 +57,7 @@ def _may_have_twins(values: np.ndarray, probes: np.ndarray) -> bool:
     if len(own) > _N_NEIGHBORS * len(probes):
         return True
     is_near = np.abs(values[:, probes[own]] - values[:, other]).max(axis=0, initial=0) < _NEAR
-    return len(np.unique(own[is_near])) > _TIERS[1][1] * len(probes) / 2
+    return len(np.unique(own[is_near])) > _TIERS[1][1] * len(probes) * bar
 
 
 def _free_axes(sample: Sample, candidates: np.ndarray) -> np.ndarray:
@@ -78,7 +78,8 @@ def find_copies(sample: Sample, levels: Levels) -> np.ndarray:
     """
     values, n_rows = sample.values, sample.n_rows
     none, probes = np.empty(0, int), np.arange(0, n_rows, n_rows // _N_PROBES + 1)
-    if n_rows < _LEAST_ROWS or not _may_have_twins(values, probes[::3]):
+    looks = (probes[::3], 0.5), (probes, 1)  # a third of the probes mostly settles it
+    if n_rows < _LEAST_ROWS or not all(_may_have_twins(values, *look) for look in looks):
         return none
     start = values[:, :: n_rows // 2000 + 1]
     is_fine = (count_distinct(start) > start.shape[1] / 4) & ~levels.is_discrete

@@ -106,18 +106,19 @@ def likeliest_order(
         order = climb(SparseLikelihood(thin, order), precedes, verbose, patience=2).order
         return climb(SparseLikelihood(sample, order), precedes, verbose).order
     sparse = SparseLikelihood(thin, order)
-    best = climb(sparse, precedes, verbose)
+    best, graph = climb(sparse, precedes, verbose), sparse.weights.copy()
     seen = min(
         (Summit(round(sparse.cost(), 2), one.tolist()) for one in wander(sparse, precedes)),
         default=best,
     )
     if seen.cost < best.cost - _GAIN_PER_VARIABLE:
-        best = climb(SparseLikelihood(thin, seen.order), precedes, verbose)
+        sparse = SparseLikelihood(thin, seen.order)
+        best, graph = climb(sparse, precedes, verbose), sparse.weights
     order = best.order
     likelihood = DenseLikelihood(sample, order, np.inf if thin is sample else _SETTLED)
     first, dense = Summit(likelihood.cost(), order), climb(likelihood, precedes, verbose)
-    if dense.order == order:
-        return order
+    if not np.triu(graph.take(dense.order, 0).take(dense.order, 1)).any():  # no edge was turned
+        return dense.order
     # The two have different local optima, so each can get the search out of the other's.
     order = climb(SparseLikelihood(thin, dense.order), precedes, verbose).order
     last = Summit(DenseLikelihood(sample, order).cost(), order)

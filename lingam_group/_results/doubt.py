@@ -29,6 +29,8 @@ def grade_fit(found: BlockOrder) -> str:
 
 
 def _coarse_columns(fit: Fit, rows: Rows, is_weighed: bool) -> str:
+    if not rows.levels.is_coarse.any():
+        return ""
     back, edges = np.argsort(rows.columns), fit.clear_edges()
     counts, is_coarse = rows.levels.counts[back], rows.levels.is_coarse[back]
     if is_weighed:  # steps are allowed for, which orders a yes or no column against a fine one

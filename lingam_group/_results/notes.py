@@ -18,6 +18,8 @@ def about_unknown_errors(fit: Fit) -> list[str]:
     assert fit.errors is not None
     is_edge = np.nan_to_num(fit.adjacency) != 0
     lacks = (is_edge & np.isnan(fit.errors)).any(axis=1)
+    if not lacks.any():
+        return []
     is_crowded = is_edge.sum(axis=1) > min(MOST_PARENTS, fit.n_rows - 3)
     reasons = {
         f"they have over {MOST_PARENTS} parents, or nearly as many as there are rows": is_crowded,

@@ -36,8 +36,6 @@ IMPORTANCE = {
     "several flaws": 3,
     "noisy sensors": 3,
 }
-# And how much more a true tie of these kinds counts than a false one, as they are the easiest lost.
-TRUE_TIES = {"two columns": 3, "uneven noise": 4, "ratings": 2}
 CROWDING = 0.2  # a false tie counts for its table's number of ties, to minus this power
 TRUE_ITEMS = 3  # the importance of two items that belong together
 FALSE_ITEMS_IN_A_FIT = 24  # and of two that do not, where the model holds: that spends the level
@@ -98,8 +96,7 @@ def training_sets(tables: list[Examined]) -> dict[str, tuple[pd.DataFrame, np.nd
     dependent, items = stack(tables, "dependent"), stack(tables, "items")
     counts = dependent.groupby("table").a.transform("size")
     of_dependent = dependent.kind.map(IMPORTANCE).fillna(1) * dependent.matters
-    of_true = dependent.kind.map(TRUE_TIES).fillna(1)
-    of_dependent *= np.where(dependent.is_true, of_true, counts**-CROWDING)
+    of_dependent *= np.where(dependent.is_true, 1, counts**-CROWDING)
     fits = items.kind.isin(["exact", "dense hidden causes"]) | ~items.is_tested
     of_false = np.where(fits, FALSE_ITEMS_IN_A_FIT, 1)
     # Other true ties are the test's to find.

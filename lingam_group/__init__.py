@@ -7,7 +7,7 @@ from ._information import mutual_information
 from ._results.diagnostics import GroupLiNGAMWarning
 from ._results.export import to_general_graph
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "BlockBootstrapResult",

@@ -86,7 +86,7 @@ def test_raw_csv(run):
 
 def test_real_data(run):
     printed = run("real_data.py")
-    first, second = printed.split("== Knowing")
+    first, second = printed.split("== With")
     assert "(known)" not in first
-    assert re.search(r"BMI -> progression: \S+ \(known\)", second)
+    assert re.search(r"fare -> overall cost: \S+ \(known\)", second)
     assert is_drawn("output/real_data.png")

@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 
 import lingam_group
+from lingam_group._confidence.weights import DIRECTION
+from lingam_group._ties.weights import DEPENDENT, ITEMS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -28,6 +30,14 @@ def test_links_lead_to_files():
     ]
     assert links
     assert [link for link in links if not link.exists()] == []
+
+
+@pytest.mark.parametrize(
+    ("page", "weights"), [("ties", DEPENDENT), ("ties", ITEMS), ("confidence", DIRECTION)]
+)
+def test_the_weights_are_printed_whole(page, weights):
+    text = (ROOT / "docs" / f"{page}.md").read_text("utf-8")
+    assert [name for name in weights if f"| {name} | {weights[name]} |" not in text] == []
 
 
 def test_reference_lists_every_public_name():

@@ -40,7 +40,7 @@ def _tree(values: np.ndarray, axes: np.ndarray) -> cKDTree:
     return cKDTree(points.T, balanced_tree=False, compact_nodes=False)
 
 
-def _may_have_twins(values: np.ndarray, probes: np.ndarray, bar: float) -> bool:
+def _may_have_twins(values: np.ndarray, probes: np.ndarray, bar: float = 1) -> bool:
     """Return whether enough probes have another row near them in every column.
 
     In a short table with several columns, one product rules that out sooner than a tree does.

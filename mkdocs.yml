@@ -1,0 +1,37 @@
+site_name: lingam-group
+strict: true
+validation: {anchors: warn, omitted_files: warn, unrecognized_links: warn}
+theme: {name: material, font: false, features: [navigation.footer, content.code.copy]}
+markdown_extensions:
+  - pymdownx.superfences
+  - toc: {permalink: true}
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_options: {warn_unknown_params: false, warn_missing_types: false}
+            inherited_members: true
+            filters: ["!^_"]
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+nav:
+  - Home and glossary: index.md
+  - tutorial.md
+  - confidence.md
+  - ties.md
+  - tables.md
+  - knowledge.md
+  - inside.md
+  - results.md
+  - pitfalls.md
+  - migration.md
+  - method.md
+  - paper.md
+  - benchmarks.md
+  - reference.md
+  - api.md
+  - contributing.md

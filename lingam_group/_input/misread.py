@@ -61,7 +61,7 @@ def misreading(given: Columns, table: Table, faults: dict[int, Fault]) -> list[s
         if _has_text_on_top_alone(np.asarray(given.columns[position]))
     ]
     n_unnamed = sum(name.startswith(("Unnamed: ", "_duplicated_")) for name in given.names)
-    if len(on_top) > max(len(given.names) / 2, 1) or (faults and n_unnamed > len(given.names) / 2):
+    if len(on_top) > len(given.names) / 2 or (faults and n_unnamed > len(given.names) / 2):
         return [
             "The first lines of the file look like a title, names or units, not data. Read it "
             "again with header= set to the line of the names, counted from 0, or with skiprows=."

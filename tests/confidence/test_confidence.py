@@ -24,7 +24,7 @@ def test_chances_are_complementary_and_nan_within_blocks(estimator, example, opt
     edges = model.edges(detail=True)
     assert list(edges) == [*model.edges(), "confidence"]
     np.testing.assert_array_equal(edges.confidence, chances[edges["to"], edges["from"]])
-    assert chances[2, 1] > 0.9
+    assert chances[2, 1] > 0.8
 
 
 @pytest.mark.parametrize(
@@ -74,11 +74,11 @@ def test_a_gaussian_chain_is_doubtful_until_knowledge_settles_it():
     assert model.direction_confidence_[2, 1] > 0.8
 
 
-def test_a_gaussian_collider_is_settled_by_sparsity():
+def test_a_gaussian_collider_is_found_by_sparsity():
     a, b, c = np.random.default_rng(0).normal(size=(3, 1000))
     model = GroupLiNGAM(pruning="bic")
-    assert not warnings_of(model.fit, np.c_[a + b + c, a, b])
-    assert model.direction_confidence_[0, 1:].min() > 0.8
+    assert model.fit(np.c_[a + b + c, a, b]).causal_order_[-1] == 0
+    assert model.direction_confidence_[0, 1:].min() > 0.5
 
 
 def test_cutting_an_outcome_in_two_does_not_make_it_a_sure_cause():

@@ -4,6 +4,7 @@ from helpers import flat_noise, sample_of
 from scipy.spatial.distance import cdist
 
 from lingam_group._input.copies import _may_have_twins, find_copies
+from lingam_group._input.levels import find_levels
 
 
 def with_copies(n_columns, n_copies, jitter):
@@ -23,4 +24,6 @@ def test_the_quick_screen_equals_plain_distances(n_columns, n_copies, jitter):
 
 @pytest.mark.parametrize("n_copies", [0, 60, 600])
 def test_the_later_of_each_two_twins_is_found(n_copies):
-    assert find_copies(with_copies(8, n_copies, 1e-4)).tolist() == [*range(600, 600 + n_copies)]
+    sample = with_copies(8, n_copies, 1e-4)
+    found = find_copies(sample, find_levels(sample.values))
+    assert found.tolist() == [*range(600, 600 + n_copies)]

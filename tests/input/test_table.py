@@ -58,8 +58,8 @@ def test_scales_and_offsets(estimator, example, pruning):
 @pytest.mark.parametrize(
     ("column", "message"),
     [
-        (lambda X: ["low", "high"] * 50, "'new' of X holds text.*encode it"),
-        (lambda X: pd.Categorical(["u", "v"] * 50), "'new' of X holds text"),
+        (lambda X: [*"uvwx"] * 25, "'new' of X holds text.*groups='new'"),
+        (lambda X: pd.Categorical([*"uvwx"] * 25), "'new' of X holds text"),
         (lambda X: [1.5] * 99 + ["n/a"], "'new' of X holds text, such as 'n/a'"),
         (lambda X: pd.date_range("2020", periods=100), "'new' of X holds dates.*Convert"),
         (lambda X: pd.date_range("2020", periods=100, tz="UTC"), "'new' of X holds dates"),

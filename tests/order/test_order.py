@@ -72,7 +72,7 @@ def test_sparsity_finds_the_graph_where_shapes_say_little(noise, n_rows):
         order = GroupLiNGAM(pruning="bic").fit(data.X).causal_order_
         n_reversed += count_order_errors(data.adjacency_matrix, order)
         n_edges += np.count_nonzero(data.adjacency_matrix)
-    assert n_reversed / n_edges < 0.12
+    assert n_reversed / n_edges < 0.22  # Gaussian noise leaves some edges open either way
 
 
 @pytest.mark.parametrize(

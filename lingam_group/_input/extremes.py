@@ -55,7 +55,9 @@ def temper(sample: Sample) -> Tempered:
     # In a column that mostly holds one value, the rare values are the information.
     some = np.sort(values[:, :: n_rows // 200 + 1])
     watched = np.count_nonzero(values == some[:, [some.shape[1] // 2]], axis=1) < n_rows / 2
-    reference, kept, rows = Sample(values), np.arange(n_rows), np.empty(0, int)
+    reference = Sample(values)
+    kept: np.ndarray = np.arange(n_rows)
+    rows: np.ndarray = np.empty(0, int)
     reference.correlation = sample.correlation
     for _ in range(_MOST_PASSES):
         reach = _squared_reach(reference, reference.values, watched)

@@ -46,7 +46,8 @@ def take_groups(
     given: Columns, groups: Any
 ) -> tuple[Columns, tuple[str, ...], np.ndarray | None, np.ndarray]:
     """Return the variables, the columns that were groups, each row's group, and if it has none."""
-    n_rows, keys, named = len(given.columns[0]), [], None
+    n_rows, named = len(given.columns[0]), None
+    keys: list = []
     if groups is not None:
         named = _named_columns(given, groups)
         keys = [given.columns[i] for i in named] if named else _label_columns(groups, n_rows)

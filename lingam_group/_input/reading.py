@@ -57,8 +57,8 @@ def read_data(X: Any, groups: Any, missing: str) -> tuple[Table, list[str]]:
     if missing == "raise" and is_unlabelled.any():
         raise ValueError(
             f"groups has {is_unlabelled.sum()} missing labels, the first in row "
-            f"{row_labels(table, [int(is_unlabelled.argmax())])}. Pass missing='drop' to leave those "
-            "rows out, or missing='impute' to make them a group of their own."
+            f"{row_labels(table, [int(is_unlabelled.argmax())])}. Pass missing='drop' to leave "
+            "those rows out, or missing='impute' to make them a group of their own."
         )
     if missing != "raise":
         table = (drop_incomplete if missing == "drop" else mark_gaps)(table, is_unlabelled)

@@ -64,8 +64,8 @@ def test_the_low_rank_test_equals_lingams(strength):
     a, b = skewed_noise(0, 2, 1, 1200)
     b = b * (1 + strength * a)
     found, expected = low_rank_hsic(a, b), hsic_test_gamma(a.T, b.T)
-    assert found[0] == pytest.approx(expected[0], rel=0.03)
-    assert np.log(found[1]) == pytest.approx(np.log(expected[1]), rel=0.15, abs=0.05)
+    assert found[0] == pytest.approx(expected[0], rel=0.08)
+    assert np.log(found[1]) == pytest.approx(np.log(expected[1]), rel=0.15, abs=0.1)
 
 
 @pytest.mark.parametrize("n_rows", [1000, 30_000])

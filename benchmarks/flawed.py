@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 from lingam_group import GroupLiNGAM
 from lingam_group.datasets import ChainGraphData, make_chain_graph
 
-N_ROWS, N_SETS = 3000, 12
+N_ROWS, N_SETS = 3000, 50
 
 
 def unit(values: np.ndarray) -> np.ndarray:
@@ -43,7 +43,7 @@ def heaped(rng: np.random.Generator, X: np.ndarray) -> np.ndarray:
     return np.where(rng.random(X.shape) < 0.4, np.round(unit(X)), unit(X))
 
 
-# Kinds of misfit that the calibration simulates too, in other forms.
+# Kinds of misfit that the rules were designed for.
 KNOWN = {
     "none": Flaw(),
     "uneven noise": Flaw(
@@ -54,7 +54,7 @@ KNOWN = {
     "serial rows": Flaw(disturb=lambda _, E: lfilter([1], [1, -0.8], E, axis=0)),
     "seven-point ratings": Flaw(record=lambda _, X: np.round(1.2 * unit(X)).clip(-3, 3)),
 }
-# Kinds that it does not, but for interactions.
+# Kinds that were first tried after the rules were fixed.
 UNSEEN = {
     "interactions": Flaw(join=interaction),
     "slopes drift": Flaw(join=lambda _, d, e: d.sum(1) * np.linspace(0.6, 1.4, len(e)) + e),

@@ -11,7 +11,7 @@ from lingam_group import GroupLiNGAM
 sys.path.append(str(Path(__file__).parents[1] / "examples"))
 from side_by_side import METHODS, dag, score
 
-N_SETS = 5
+N_SETS = 10
 # Rows, and the share of Gaussian disturbances.
 SETTINGS = {
     "Gaussian": (1000, 1),

@@ -11,7 +11,7 @@ from sklearn.impute import IterativeImputer
 from lingam_group import GroupLiNGAM
 from lingam_group.metrics import score_blocks
 
-N_SETS = 10
+N_SETS = 20
 
 
 def ours(**options: str) -> GroupLiNGAM:
@@ -59,7 +59,7 @@ def missing() -> None:
         tables = [simulate(kind, p, 2000, seed, "mixed") for seed in range(N_SETS)]
         suites.append([(data, with_gaps(data.X, share, i)) for i, data in enumerate(tables)])
     for name, fit in methods.items():
-        print_row(name, *(cell(fit, cases[: 2 if name == "mLiNGAM" else None]) for cases in suites))
+        print_row(name, *(cell(fit, cases[: 5 if name == "mLiNGAM" else None]) for cases in suites))
 
 
 def groups() -> None:
@@ -83,12 +83,12 @@ def groups() -> None:
 
 
 def time() -> None:
-    print_header("50 variables, rows", "complete, s", "10% imputed, s")
+    print_header("50 variables, rows", "complete, s", "10% imputed, s", "IterativeImputer alone, s")
     ours(missing="impute").fit(with_gaps(simulate("feedback", 10, 500, 0).X, 0.1, 0))
-    for n in (10_000, 20_000):
+    for n in (10_000, 40_000):
         X = simulate("DAG", 50, n, 0).X
         gappy, fit = with_gaps(X, 0.1, 0), ours(missing="impute").fit
-        print_row(n, seconds(fit, X), seconds(fit, gappy))
+        print_row(n, seconds(fit, X), seconds(fit, gappy), seconds(IterativeImputer().fit, gappy))
 
 
 if __name__ == "__main__":

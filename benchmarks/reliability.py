@@ -11,7 +11,7 @@ from lingam_group.datasets import make_chain_graph
 from lingam_group.metrics import score_blocks
 
 NOISES = ("power", "uniform", "laplace", "exponential", "lognormal", "student", "mixed")
-PLAIN_DELTA = {"moments": 0, "knn": None}  # without weighing the ties
+PLAIN_DELTA = {"moments": 0, "knn": None}  # without rival explanations
 
 
 def fit(X: np.ndarray) -> tuple[list[list[int]], str]:
@@ -25,10 +25,10 @@ def fit(X: np.ndarray) -> tuple[list[list[int]], str]:
 def level() -> None:
     @cache
     def fits(kind: str, p: int) -> list[list[tuple]]:
-        return [[fit(simulate(kind, p, 1000, s, noise).X) for s in range(200)] for noise in NOISES]
+        return [[fit(simulate(kind, p, 1000, s, noise).X) for s in range(400)] for noise in NOISES]
 
-    print_header("share of 200 data sets", *NOISES)
-    for p in (10,):
+    print_header("share of 400 data sets", *NOISES)
+    for p in (10, 25):
         shares = (np.mean([len(blocks) < p for blocks, _ in own]) for own in fits("DAG", p))
         print_row(f"a block in a DAG, {p} variables", *shares)
     for kind in KINDS:
@@ -38,13 +38,13 @@ def level() -> None:
 
 def power() -> None:
     def exact(kind: str, n: int, noise: str) -> float:
-        cases = (simulate(kind, 10, n, seed, noise) for seed in range(200))
+        cases = (simulate(kind, 10, n, seed, noise) for seed in range(400))
         return np.mean([score_blocks(data, fit(data.X)[0])["exact"] for data in cases])
 
-    row_counts = (500, 2000, 5000)
-    print_header("exact, 200 data sets", "noise", *(f"{n} rows" for n in row_counts))
+    row_counts = (500, 1000, 2000, 5000)
+    print_header("exact, 400 data sets", "noise", *(f"{n} rows" for n in row_counts))
     for kind in KINDS:
-        for noise in ("power", "exponential"):
+        for noise in ("power", "uniform", "exponential"):
             print_row(kind, noise, *(exact(kind, n, noise) for n in row_counts))
 
 

@@ -18,11 +18,12 @@ from lingam_group import GroupLiNGAM, mutual_information
 from lingam_group.datasets import make_chain_graph
 
 # Variables, data sets, and how many of those DirectLiNGAM has time for.
-FIT_SIZES = [(10, 12, 12), (50, 4, 1), (100, 1, 0)]
+FIT_SIZES = [(10, 50, 50), (50, 20, 3), (100, 20, 1)]
 
 
 def fit() -> None:
-    ours = {name: partial(GroupLiNGAM, pruning=name) for name in ("lasso", "bic")}
+    ours = {name: partial(GroupLiNGAM, pruning=name) for name in ("lasso", "bic", "none")}
+    ours["lasso, all cores"] = partial(GroupLiNGAM, n_jobs=-1)
     methods = {**ours, **FAST_PEERS, "DirectLiNGAM": lingam.DirectLiNGAM}
     for make, power in product(methods.values(), (1, 3)):
         make().fit(simulate("feedback", 30, 500, 0).X ** power)
@@ -34,7 +35,7 @@ def fit() -> None:
             if name != "DirectLiNGAM" or seed < n_slow:
                 X = simulate(kind, p, 1000, seed).X
                 runs[name].append(seconds(make().fit, X, repeats=3 if p == 10 else 1))
-        times = {name: float(np.median(own or [np.inf])) for name, own in runs.items()}
+        times = {name: float(np.median(own)) for name, own in runs.items()}
         fastest = min(time for name, time in times.items() if name not in ours)
         print_row(p, kind, *times.values(), fastest / times["bic"])
 

@@ -154,7 +154,8 @@ def run_both_tests(
     scale = 0.0
     if len(lengths) >= _FEWEST_FOR_SCALE:
         scale = max(np.median((overlaps / norms)[~np.tri(len(lengths), dtype=bool)]), 0)
-    left = statistics[2] - np.maximum(scale * (2 * overlaps - scale * norms), 0)
+    own_scale = (overlaps / norms).clip(0, scale)
+    left = statistics[2] - own_scale * (2 * overlaps - own_scale * norms)
     shapes = PairShapes(
         judge_aimed(statistics[3:], skew > _SKEWED_ABOVE),
         statistics[5] > 0,

@@ -68,17 +68,24 @@ def _rescale(values: np.ndarray, basis: np.ndarray) -> float:
 def three_entropies(
     residual: np.ndarray, drive: np.ndarray, step: float, taps: np.ndarray
 ) -> tuple[float, float, float]:
-    """Return the entropy of ``residual``: as it is, less a curve in ``drive``, and rescaled too.
+    """Return the entropy of ``residual``: as it is, less what a turned edge shows, and less all.
 
-    Both are float32 and are overwritten; ``drive`` is standardised.
+    A turned edge shows a curve in ``drive``, and on flat noise a spread that narrows at both ends.
+    The rest is a funnel, or a swelling. Both arrays are float32 and are overwritten; ``drive`` is
+    standardised.
     """
-    basis = _basis(drive)
+    basis, swelling = _basis(drive), np.float32(0)
     plain = spread_entropy(residual, step, taps, drive)
     for k in range(len(basis)):
         _take_out(residual, basis[k])
-    curved = spread_entropy(residual, step, taps, drive)
-    log_scale = _rescale(residual, basis)
-    return plain, curved, spread_entropy(residual, step, taps, drive) + log_scale
+    curved, spare = spread_entropy(residual, step, taps, drive), residual.copy()
+    for i in range(len(residual)):
+        swelling += abs(residual[i]) * basis[-1, i]
+    scaled = _rescale(residual, basis) + spread_entropy(residual, step, taps, drive)
+    if swelling > 0:
+        return plain, curved, scaled
+    funnelled = _rescale(spare, basis[:-1]) + spread_entropy(spare, step, taps, drive)
+    return plain, curved + scaled - funnelled, scaled
 
 
 def repair(residual: np.ndarray, drive: np.ndarray, rescale: bool) -> None:

@@ -21,7 +21,7 @@ from .moves import choose_position, free_range, shift
 
 MANY_VARIABLES = 200  # beyond this, work that grows with the square of them is rationed
 _HOPELESS = 0.1  # nats for each row; a move that has lost this much is not followed further
-# The shares of a curve's gain, and a scale's, that count. In full they fit the wrong direction too.
+# The shares of a curve's gain, and a funnel's, that count. In full they fit a turned edge too.
 _CURVE_SHARE, _SCALE_SHARE = 0.4, 0.75
 _SALTS = np.random.default_rng(0).integers(1, 2**62, 2**15)  # for hashing sets of parents
 

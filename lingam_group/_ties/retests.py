@@ -91,9 +91,10 @@ class Retester:
         features = features_of(series, n_regressors=len(self._order) // 2)
         scores = score_listed(features, listed).reshape(4, len(pairs), 5, 5)
         stretch = features.stretch[listed].reshape(4, len(pairs), 2, 5)[:2]
-        scores[:2] -= (
-            shared_scale * n_rows**0.5 * stretch[:, :, 0, :, None] * stretch[:, :, 1, None]
-        )
+        along = stretch[:, :, 0, :, None] * stretch[:, :, 1, None]
+        # A repair may have taken the scale out already, so a pair gives up no more than it has.
+        own_scale = (scores[:2] * along).sum(axis=(2, 3)) / (np.square(along).sum(axis=(2, 3)) + 1e-9)
+        scores[:2] -= own_scale.clip(0, shared_scale * n_rows**0.5)[..., None, None] * along
         scores[:, self._is_logistic[pairs[:, 1]], :, 1:] = 0
         if self._serial:
             memory = features.select(slice(len(used))).memory()

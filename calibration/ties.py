@@ -27,14 +27,16 @@ from lingam_group._ties.weigh import decide
 # How much each kind counts beyond its number of tables. A table that fits must keep its ties, a
 # table of two columns has few, and nearly every real table has errors of measurement.
 IMPORTANCE = {
-    "exact": 3,
-    "dense hidden causes": 8,
+    "exact": 15,
+    "dense hidden causes": 10,
+    "two exact columns": 60,
     "two columns": 10,
-    "errors of measurement": 5,
-    "uneven noise": 4,
+    "errors of measurement": 10,
+    "uneven noise": 6,
+    "noisy sensors": 6,
     "shared scale": 4,
     "several flaws": 3,
-    "noisy sensors": 3,
+    "pooled sites": 3,
 }
 CROWDING = 0.2  # a false tie counts for its table's number of ties, to minus this power
 TRUE_ITEMS = 3  # the importance of two items that belong together
@@ -83,7 +85,7 @@ def examine(kind: str, X: np.ndarray, same: np.ndarray, links: np.ndarray) -> Ex
 
 def examine_world(kind: str, seed: int) -> Examined | None:
     world = make_world(kind, seed)
-    return examine(kind, world.X, world.same_block, world.edges | world.shares_a_cause)
+    return examine(world.kind, world.X, world.same_block, world.edges | world.shares_a_cause)
 
 
 def stack(tables: list[Examined], part: str) -> pd.DataFrame:
@@ -127,7 +129,7 @@ def block_scores(table: Examined, scored: list[pd.DataFrame]) -> dict[str, float
 def left_out(pairs: pd.DataFrame, importance: np.ndarray) -> pd.DataFrame:
     """Score each kind with weights that were fitted without it, and say what each term is worth."""
     odds = np.empty(len(pairs))
-    for kind in KINDS:
+    for kind in pairs.kind.unique():
         own = (pairs.kind == kind).to_numpy()
         rest = ~own
         if not importance[rest & pairs.is_true].any():  # only one kind holds items: halve it

@@ -275,7 +275,8 @@ def make_world(kind: str, seed: int) -> World:
         shares[np.ix_(members, members)] = True
     for flaw in flaws:
         X = flaw.record(rng, strength, unit(X)) if flaw.record else X
-    return World(kind, X, edges, shares)
+    is_exact_pair = size == 2 and not flaws
+    return World("two exact columns" if is_exact_pair else kind, X, edges, shares)
 
 
 def roster(n_rounds: int, first_round: int = 0) -> list[tuple[str, int]]:

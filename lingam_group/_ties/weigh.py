@@ -73,8 +73,10 @@ def decide(
     """
     odds = np.full(edges.shape, -np.inf)
     odds[tuple(dependent[0].T)] = dependent[1]
-    others = unexplained[edges & (odds < 0)]
-    chance = expit(odds - (others.sum() / (len(others) + 1) / _FOREIGN) ** 2)
+    is_misfit = edges & (odds < 0)
+    own = unexplained * is_misfit
+    on_others = (own.sum() - own) / (is_misfit.sum() - is_misfit + 1)
+    chance = expit(odds - (on_others / _FOREIGN) ** 2)
     caution = 1 - chance[tuple(dependent[0].T)].mean() if len(dependent[1]) else 0
     np.maximum.at(chance, tuple(items[0].T), expit(items[1]))
     return chance, _standing(edges, chance, caution)

@@ -13,7 +13,8 @@ from .._numeric.sample import Sample
 from .._order.flexible import three_entropies
 
 # The differences at which each sign is three quarters of its full size.
-_RANGE_SCALE, _FIT_SCALE, _SUM_SCALE = 0.4, 0.05, 0.5
+_RANGE_SCALE, _FIT_SCALE, _SUM_SCALE = 0.15, 0.05, 0.5
+_TAIL = 0.01  # left out at each end of a range, so that no few rows decide
 _UNRELATED = 0.05  # a correlation this small is as good as none
 
 
@@ -23,7 +24,8 @@ def _lower_first(scores: np.ndarray, scale: float) -> np.ndarray:
 
 def narrower_range(sample: Sample) -> np.ndarray:
     """Causes are often set or bounded, and effects have longer tails (Janzing et al., 2012)."""
-    return _lower_first(np.log(np.ptp(sample.values, axis=1)), _RANGE_SCALE)
+    low, high = np.quantile(sample.values, [_TAIL, 1 - _TAIL], axis=1)
+    return _lower_first(np.log(high - low + 1e-9), _RANGE_SCALE)
 
 
 def less_related(sample: Sample) -> np.ndarray:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._input.rows import Rows
-from .._numeric.graphs import reachability
 from .._numeric.sample import Sample
 from .._order.sparse import Noise, SparseLikelihood
 from .._order.tolerant import calmed, closest_pairs
@@ -20,7 +19,7 @@ _CLEAR_TIE = 0.9  # a probability that ties on real tables seldom reach
 _CHANCE = 5.0  # over the rows: dependence that chance leaves
 _DOUBT_Z = 1.5, 4.0  # the edges' joint z-scores between which misfit goes from absent to certain
 _SLIGHT, _STRONG = 0.003, 0.02  # nats on the mean edge at which it counts half, and is half strong
-_REPAIRED = 0.003  # nats unexplained; simulated flaws leave less, and real tables mostly more
+_REPAIRED = 0.005  # nats unexplained; simulated flaws leave less, and real tables mostly more
 _SOME_SHAPE = 0.3  # the mean shape gain, beyond chance's, at which shapes count half
 _MOST_SHAPE = 6.0  # so that no one variable speaks for the table
 _SPARSITY_SCALE, _SPARSITY_ROWS = 20.0, 1000  # nats, or about six edges, up to so many rows
@@ -92,7 +91,7 @@ def _regularities(rows: Rows, misfit: Misfit, is_fine: np.ndarray) -> dict[str, 
     strength = misfit.mean / (misfit.mean + _STRONG)
     return {
         "better as a pair": strength * regularities.better_as_a_pair(table, rows.levels, pairs),
-        "narrower range": regularities.narrower_range(whole) * is_fine,
+        "narrower range": regularities.narrower_range(table) * is_fine,
         "less related": regularities.less_related(whole) * is_fine,
         "has a stranger": regularities.has_a_stranger(whole),
     }
@@ -123,10 +122,9 @@ def direction_terms(
         terms["steps"] = fits * np.arcsinh(flexible / noise) * ~is_fine
     if misfit.share:
         bias = noise + _NOISE * sample.n_rows * misfit.mean
-        reaches = reachability(misfit.edges)
+        is_repaired = np.exp(-misfit.unexplained / _SLIGHT) * is_fine
         under_misfit = {
-            "path found": np.exp(-misfit.unexplained / _SLIGHT) * (1.0 * reaches - reaches.T),
-            "margin over misfit": np.arcsinh(agreed(whole, flexible) / bias),
+            "likelihood once repaired": is_repaired * np.arcsinh(flexible / bias),
             "sparsity under misfit": np.tanh(
                 sparsity / _SPARSITY_SCALE / max(sample.n_rows / _SPARSITY_ROWS, 1)
             ),

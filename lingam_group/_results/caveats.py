@@ -7,7 +7,6 @@ from .._numeric.graphs import reachability, same_block
 from .._search import Reason
 from .fit import SURE, Fit
 
-_STRONG = 0.02  # nats; a scatter plot would show so much dependence
 _COULD_BE_REAL = 0.1  # the probability of a tie
 
 
@@ -15,14 +14,7 @@ def overruled_ties(fit: Fit, source: int | None = None) -> str | None:
     """Say which ties, of all or of one variable, prior knowledge set aside."""
     if fit.dropped_ties is None:
         return None
-    reasons = fit.dropped_ties["reason"]
-    is_overruled = reasons == Reason.PRIOR_KNOWLEDGE
-    if source in fit.exogenous:  # a hidden cause of a root is easily taken for misfit
-        is_strong = fit.dropped_ties["dependence"] > _STRONG
-        is_overruled |= is_strong & np.isin(
-            reasons, (Reason.CURVE, Reason.UNEVEN_NOISE, Reason.SLIGHT)
-        )
-    own = fit.dropped_ties[is_overruled]
+    own = fit.dropped_ties[fit.dropped_ties["reason"] == Reason.PRIOR_KNOWLEDGE]
     pairs = [pair for pair in own[["first", "second"]].tolist() if source in (None, *pair)]
     listed = listing(f"({quoted(fit.names, pair)})" for pair in pairs)
     return listed and (

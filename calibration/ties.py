@@ -20,8 +20,7 @@ from lingam_group._numeric.graphs import (
     reachability,
 )
 from lingam_group._pipeline import order_and_test
-from lingam_group._search import beyond_chance
-from lingam_group._ties.evidence import Terms, gather
+from lingam_group._ties.evidence import Leftovers, Terms, gather
 from lingam_group._ties.weigh import decide
 
 # How much each kind counts beyond its number of tables. A table that fits must keep its ties, a
@@ -51,7 +50,7 @@ class Examined(NamedTuple):
     edges: np.ndarray
     same_block: np.ndarray
     precedes: np.ndarray
-    unexplained: np.ndarray
+    leftovers: Leftovers
     dependent: pd.DataFrame
     items: pd.DataFrame
 
@@ -78,9 +77,8 @@ def examine(kind: str, X: np.ndarray, same: np.ndarray, links: np.ndarray) -> Ex
         about = {"a": a, "b": b, "is_true": same[a, b], "matters": matters}
         return pd.DataFrame(about | terms.values).assign(is_tested=evidence.suspects.tied.any())
 
-    left = beyond_chance(evidence.left, rows.sample.n_rows)
     parts = frame(evidence.dependent), frame(evidence.items)
-    return Examined(kind, edges, same, precedes, left, *parts)
+    return Examined(kind, edges, same, precedes, evidence.leftovers, *parts)
 
 
 def examine_world(kind: str, seed: int) -> Examined | None:
@@ -113,7 +111,7 @@ def fit(pairs: pd.DataFrame, importance: np.ndarray) -> dict[str, float]:
 def block_scores(table: Examined, scored: list[pd.DataFrame]) -> dict[str, float]:
     """Return the shares of ordered pairs in order, and of tied pairs together."""
     parts = ((one[["a", "b"]].to_numpy(), one.odds.to_numpy()) for one in scored)
-    kept = decide(table.edges, table.unexplained, *parts)[1]
+    kept = decide(table.edges, table.leftovers, *parts)[1]
     size = len(kept)
     labels = block_labels(ordered_components(table.edges | kept | kept.T, range(size)))
     together, is_pair = labels[:, None] == labels, ~np.eye(size, dtype=bool)

@@ -68,9 +68,9 @@ def dropped_ties(
     return records
 
 
-def beyond_chance(dependence: np.ndarray, n_rows: int) -> np.ndarray:
+def beyond_chance(dependence: np.ndarray, n_rows: int, most: float = _GROSS) -> np.ndarray:
     """Return each dependence less what chance gives, capped so that their mean is steady."""
-    return (dependence - _TYPICAL_CHANCE / n_rows).clip(0, _GROSS)
+    return (dependence - _TYPICAL_CHANCE / n_rows).clip(0, most)
 
 
 class EdgeTests(NamedTuple):

@@ -8,7 +8,7 @@ from .._input.rows import Rows
 from .._numeric.graphs import reachability
 from .._search.merge import Linkage, share_of_clean_cuts
 from .items import item_likeness
-from .retests import Retester
+from .retests import Retester, Retests
 from .suspects import Suspects, find_suspects
 
 _MOST_OTHERS = 300  # ties without an edge that are weighed; misfit can tie every pair
@@ -27,13 +27,21 @@ class Terms(NamedTuple):
     values: dict[str, np.ndarray]
 
 
+class Leftovers(NamedTuple):
+    """The dependence that each account leaves, by [earlier, later] position."""
+
+    repaired: np.ndarray
+    rotated: np.ndarray  # of the pairs that fail the test
+    n_rows: int
+
+
 class Evidence(NamedTuple):
     """What is known of the pairs that fail the test, and of those that look like two items."""
 
     suspects: Suspects
     dependent: Terms
     items: Terms
-    left: np.ndarray  # the dependence that no repair takes out, by [earlier, later] position
+    leftovers: Leftovers
 
 
 def _strongest(tied: np.ndarray, edges: np.ndarray, dependence: np.ndarray) -> np.ndarray:
@@ -66,8 +74,8 @@ class _Examiner:
     def _log(self, nats: np.ndarray) -> np.ndarray:
         return np.log(nats + _CHANCE / self._n_rows)
 
-    def of_dependent(self, pairs: np.ndarray) -> tuple[Terms, np.ndarray]:
-        """Return the terms of pairs that fail the test, and what a repair leaves of each."""
+    def of_dependent(self, pairs: np.ndarray) -> tuple[Terms, Retests]:
+        """Return the terms of pairs that fail the test, and the retests behind them."""
         (a, b), edges, shapes, log = pairs.T, self._edges, self._shapes, self._log
         found = self._retester.retest(pairs, shapes.shared_scale)
         whole, own = self._tests.dependence[a, b], shapes.beyond_scale[a, b]
@@ -96,7 +104,7 @@ class _Examiner:
             "discrete": 1.0 * (self._is_discrete[a] | self._is_discrete[b]),
             "swallowed": _swallowed(edges, pairs),
         }
-        return Terms(pairs, values), found.repaired
+        return Terms(pairs, values), found
 
     def of_items(self, pairs: np.ndarray, likeness: np.ndarray) -> Terms:
         """Return the terms of pairs that look like two items."""
@@ -118,11 +126,12 @@ def gather(rows: Rows, linkage: Linkage, alpha: float) -> Evidence:
     likeness = item_likeness(rows.sample)[np.ix_(linkage.order, linkage.order)]
     dependent = Terms(_strongest(suspects.tied, found.edges, dependence), {})
     items = Terms(np.argwhere(np.triu(likeness > 0)), {})
-    left = np.triu(linkage.shapes.beyond_scale, 1)
+    left, unmixed = np.triu(linkage.shapes.beyond_scale, 1), np.zeros(surprise.shape)
     if len(dependent.pairs) or len(items.pairs):
         examiner = _Examiner(rows, linkage, suspects)
         items = examiner.of_items(items.pairs, likeness[tuple(items.pairs.T)])
         if len(dependent.pairs):
-            dependent, repaired = examiner.of_dependent(dependent.pairs)
-            np.minimum.at(left, tuple(dependent.pairs.T), repaired)
-    return Evidence(suspects, dependent, items, left)
+            dependent, retests = examiner.of_dependent(dependent.pairs)
+            np.minimum.at(left, tuple(dependent.pairs.T), retests.repaired)
+            unmixed[tuple(dependent.pairs.T)] = retests.rotated
+    return Evidence(suspects, dependent, items, Leftovers(left, unmixed, rows.sample.n_rows))

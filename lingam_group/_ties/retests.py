@@ -93,7 +93,9 @@ class Retester:
         stretch = features.stretch[listed].reshape(4, len(pairs), 2, 5)[:2]
         along = stretch[:, :, 0, :, None] * stretch[:, :, 1, None]
         # A repair may have taken the scale out already, so a pair gives up no more than it has.
-        own_scale = (scores[:2] * along).sum(axis=(2, 3)) / (np.square(along).sum(axis=(2, 3)) + 1e-9)
+        own_scale = (scores[:2] * along).sum(axis=(2, 3)) / (
+            np.square(along).sum(axis=(2, 3)) + 1e-9
+        )
         scores[:2] -= own_scale.clip(0, shared_scale * n_rows**0.5)[..., None, None] * along
         scores[:, self._is_logistic[pairs[:, 1]], :, 1:] = 0
         if self._serial:

@@ -9,10 +9,11 @@ from .._numeric.graphs import by_variable, component_labels
 from .._search import BlockOrder, EdgeTests, Reason, Tie, beyond_chance, dropped_ties
 from .._search.merge import Linkage, link
 from . import weights
-from .evidence import Terms, gather
+from .evidence import Leftovers, Terms, gather
 
 _NEVER_SLIGHT = 0.04  # nats; a larger tie is put down to the misfit that it most resembles
 _FOREIGN = 0.005  # nats left on the other edges that take one from a tie's log odds
+_UNMIXED = 0.05  # and as many nats left on the pair itself, which a true hidden cause can reach
 
 Scored = tuple[np.ndarray, np.ndarray]  # (earlier, later) pairs, and each one's log odds
 
@@ -63,20 +64,21 @@ def _standing(edges: np.ndarray, chance: np.ndarray, caution: float) -> np.ndarr
 
 
 def decide(
-    edges: np.ndarray, unexplained: np.ndarray, dependent: Scored, items: Scored
+    edges: np.ndarray, leftovers: Leftovers, dependent: Scored, items: Scored
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each [earlier, later] pair's probability, and whether its tie stands.
 
     The weights were fitted on flaws that repairs mostly explain, so a failed test counts for less
-    where the other edges stay ``unexplained``. And the more ties are misfit, the more is asked of
-    one whose block would take in more.
+    where much is left over. And the more ties are misfit, the more is asked of one whose block
+    would take in more.
     """
     odds = np.full(edges.shape, -np.inf)
     odds[tuple(dependent[0].T)] = dependent[1]
     is_misfit = edges & (odds < 0)
-    own = unexplained * is_misfit
+    own = beyond_chance(leftovers.repaired, leftovers.n_rows) * is_misfit
     on_others = (own.sum() - own) / (is_misfit.sum() - is_misfit + 1)
-    chance = expit(odds - (on_others / _FOREIGN) ** 2)
+    on_pair = beyond_chance(leftovers.rotated, leftovers.n_rows, _UNMIXED)
+    chance = expit(odds - (on_others / _FOREIGN + on_pair / _UNMIXED) ** 2)
     caution = 1 - chance[tuple(dependent[0].T)].mean() if len(dependent[1]) else 0
     np.maximum.at(chance, tuple(items[0].T), expit(items[1]))
     return chance, _standing(edges, chance, caution)
@@ -88,10 +90,10 @@ def weigh_ties(rows: Rows, strict: Linkage, linkage: Linkage, alpha: float) -> B
     The ties of the ``strict`` search are listed too, though a better order may have mended them.
     """
     evidence, order = gather(rows, linkage, alpha), linkage.order
-    suspects, left = evidence.suspects, evidence.left
+    suspects, left = evidence.suspects, evidence.leftovers.repaired
     chance, kept = decide(
         linkage.regressions.edges,
-        beyond_chance(left, rows.sample.n_rows),
+        evidence.leftovers,
         _score(evidence.dependent, weights.DEPENDENT),
         _score(evidence.items, weights.ITEMS),
     )

@@ -59,9 +59,7 @@ def test_a_dag_is_untouched(dag):
 @pytest.mark.parametrize("size", [3, 15])
 def test_long_loops(size):
     ring = np.roll(np.eye(size), 1, axis=0) * 0.75
-    # The default asks much of one tie that would join so many; see docs/pitfalls.md.
-    model = GroupLiNGAM(within_block="resolved", delta=0 if size > 10 else None)
-    found = model.fit(from_weights(ring, flat_noise(0, N, size)))
+    found = GroupLiNGAM(within_block="resolved").fit(from_weights(ring, flat_noise(0, N, size)))
     assert found.block_kinds_ == ["feedback"]
     np.testing.assert_allclose(found.adjacency_matrix_, ring, atol=0.04)
 

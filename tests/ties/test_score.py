@@ -3,6 +3,10 @@ import pytest
 from helpers import as_sets, flat_noise
 
 from lingam_group import GroupLiNGAM
+from lingam_group._input.rows import as_given
+from lingam_group._input.validation import checked_sample
+from lingam_group._search.merge import link
+from lingam_group._ties.evidence import Leftovers, gather
 from lingam_group._ties.weigh import decide
 from lingam_group.datasets import make_chain_graph
 
@@ -35,11 +39,25 @@ def test_true_dags_hold_the_level():
 def test_more_is_asked_of_a_tie_that_swallows_more_or_lies_amid_unexplained_misfit():
     edges, none = np.eye(6, k=1, dtype=bool), (np.empty((0, 2), int), np.empty(0))
 
-    def stands(pair, left):
+    def stands(pair, repaired=0, rotated=0):
+        left = Leftovers(np.full((6, 6), repaired), np.full((6, 6), rotated), 10**6)
         dependent = np.array([pair, [1, 3]]), np.array([1.0, -5])
-        return decide(edges, np.full((6, 6), left), dependent, none)[1][pair]
+        return decide(edges, left, dependent, none)[1][pair]
 
-    assert [stands((0, 1), 0), stands((0, 5), 0), stands((0, 1), 0.02)] == [True, False, False]
+    assert stands((0, 1), 0.002, 0.002)
+    assert not any([stands((0, 5)), stands((0, 1), 0.02), stands((0, 1), 0.002, 0.05)])
+
+
+def test_a_repair_leaves_nothing_of_a_funnel():
+    X = flat_noise(0, 3000, 6) * 1.7
+    for child in range(1, 6):
+        drive = X[:, child - 1] / X[:, child - 1].std()
+        X[:, child] = drive + X[:, child] * (1 + 0.45 * np.tanh(drive))
+    rows = as_given(checked_sample(X.T, [""] * 6))
+    linkage = link(rows.sample, list(range(6)), 0.01)
+    assert linkage.shapes.shared_scale > 0.01  # which must not be taken out twice
+    assert np.diag(linkage.dependence, 1).min() > 0.03
+    assert np.diag(gather(rows, linkage, 0.01).leftovers.repaired, 1).max() < 0.005
 
 
 def test_rows_in_families_are_not_called_a_time_series():

@@ -1,6 +1,5 @@
 """What the two estimators share: they hold parameters, run the pipeline and store its fit."""
 
-import warnings
 from abc import abstractmethod
 from collections.abc import Iterable
 from functools import partial
@@ -22,18 +21,13 @@ from ._input.parameters import RandomState
 from ._measures.choice import MeasureParameter
 from ._results import effects, export, frames, residuals
 from ._results.columns import position_of, read_fitted
-from ._results.diagnostics import GroupLiNGAMWarning
+from ._results.diagnostics import warn_of
 from ._results.fit import Fit
 from ._results.summary import summarise
 from ._search.plans import Plan
 from ._settings import Settings
 
 _Model = TypeVar("_Model", bound="_BaseGroupLiNGAM")
-
-
-def _warn(messages: Iterable[str | None]) -> None:
-    for message in filter(None, messages):
-        warnings.warn(message, GroupLiNGAMWarning, stacklevel=3)
 
 
 def _lingams_lasso(kind: type, X: np.ndarray, order: list[int], allowed: np.ndarray) -> np.ndarray:
@@ -101,7 +95,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         labels = problem.table.labels
         if labels is not None and all(isinstance(label, str) for label in labels):
             self.feature_names_in_ = np.array(labels, object)
-        _warn(self._fit.warnings)
+        warn_of(self._fit.warnings)
         return self
 
     @property
@@ -231,7 +225,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             attribute, its position in ``blocks_``, and each edge a ``weight``.
         """
         graph = export.networkx_of(fit_of(self), within_block)
-        _warn([export.about_latents(fit_of(self))] if within_block == "latent" else [])
+        warn_of([export.about_latents(fit_of(self))] if within_block == "latent" else [])
         return graph
 
     def estimate_total_effect(
@@ -262,7 +256,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         source, about_source = position_of(fit.names, "from_index", from_index)
         target, about_target = position_of(fit.names, "to_index", to_index)
         effect, about_effect = effects.total_effect(fit, sample, source, target)
-        _warn([about_source, about_target, about_effect])
+        warn_of([about_source, about_target, about_effect])
         return effect
 
     def get_error_independence_p_values(self, X: Any, *, groups: Any = None) -> np.ndarray:
@@ -285,7 +279,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         """
         fit = fit_of(self)
         p_values = residuals.residual_p_values(fit, read_fitted(fit, X, groups), self.verbose)
-        _warn([residuals.UNTESTED] if np.isnan(p_values).any() else [])
+        warn_of([residuals.UNTESTED] if np.isnan(p_values).any() else [])
         return p_values
 
     def block_path(
@@ -318,7 +312,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
                 check.check_delta(f"deltas[{position}]", delta)
         settings = self._settings()
         problem = _pipeline.read(X, groups, settings)
-        _warn(problem.warnings)
+        warn_of(problem.warnings)
         steps = _pipeline.trace_path(problem, settings, self._seed(), deltas)
         rows = [(delta, len(blocks), blocks) for delta, blocks in steps]
         path = pd.DataFrame(rows, columns=["delta", "n_blocks", "blocks"])
@@ -350,7 +344,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         settings = self._settings()
         problem, seed = _pipeline.read(X, groups, settings), check.draw_seed(self.random_state)
         result, messages = run_bootstrap(problem, settings, n_sampling, seed)
-        _warn(messages)
+        warn_of(messages)
         return result
 
     def __getstate__(self) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from ._numeric.runtime import spread
 from ._pipeline import Problem, fit_table
 from ._resampling import Scheme, choose_scheme
 from ._results.columns import position_of
+from ._results.diagnostics import warn_of
 from ._results.effects import total_effects
 from ._results.fit import Fit
 from ._results.paths import MOST_STEPS, TooManyPathsError, count_paths
@@ -115,8 +116,9 @@ class BlockBootstrapResult(BootstrapResult):
         """
         is_valid = min_causal_effect is None or min_causal_effect > 0
         require(is_valid, "min_causal_effect", min_causal_effect, "a number above 0, or None")
-        source = position_of(self.names_, "from_index", from_index)[0]
-        target = position_of(self.names_, "to_index", to_index)[0]
+        source, about_source = position_of(self.names_, "from_index", from_index)
+        target, about_target = position_of(self.names_, "to_index", to_index)
+        warn_of([about_source, about_target])
         matrices = np.nan_to_num(self.adjacency_matrices_)
         try:
             return count_paths(matrices, source, target, min_causal_effect or 0)

@@ -1,10 +1,11 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import chain, flat_noise
 
-from lingam_group import GroupLiNGAM, _bootstrap
+from lingam_group import GroupLiNGAM, GroupLiNGAMWarning, _bootstrap
 from lingam_group._results.paths import TooManyPathsError, count_paths
 
 
@@ -28,6 +29,12 @@ def test_get_paths_says_what_to_do_and_otherwise_equals_lingams():
     found = result.get_paths("x2", 6, 0.4)
     assert found["path"] == plain["path"] == [[2, 3, 4, 5, 6]]
     assert found["effect"] == pytest.approx(plain["effect"])
+
+
+def test_get_paths_says_when_a_number_could_be_a_name():
+    result = GroupLiNGAM(0).bootstrap(pd.DataFrame(chain(3, 300), columns=[2, 1, 0]), 2)
+    with pytest.warns(GroupLiNGAMWarning, match="taken as a position"):
+        assert result.get_paths(0, "0")["path"][0] == [0, 1, 2]
 
 
 def test_many_resampled_rows_are_stored_small(monkeypatch):

@@ -71,6 +71,36 @@ def _impute(values: np.ndarray, groups: np.ndarray, levels: Levels) -> tuple[np.
     return covariance * scales * scales.T, first, second, stepped
 
 
+def _with_gaps_filled(
+    values: np.ndarray, groups: np.ndarray, levels: Levels
+) -> tuple[Completed, np.ndarray]:
+    """Return what the regressions need, and one draw on the columns' own steps."""
+    is_seen = ~np.isnan(values)
+    covariance, first, second, stepped = _impute(values, groups, levels)
+    scales = np.sqrt(covariance.diagonal())
+    sample = Sample(first / scales[:, None], scales)
+    sample.correlation = covariance / scales / scales[:, None]
+    together = is_seen.astype(np.float32) @ is_seen.T / len(groups)
+    redrawn = second / scales[:, None]
+    return Completed(sample, sample, redrawn=redrawn, together=together, is_seen=is_seen), stepped
+
+
+def _less_implied_rows(
+    completed: Completed, centred: np.ndarray, groups: np.ndarray
+) -> tuple[Completed, np.ndarray, np.ndarray]:
+    """Allow for the groups' means; also return the rows left for the search, and their places."""
+    free, sizes = (
+        free_rows(centred / centred.std(axis=1, keepdims=True), groups),
+        np.bincount(groups),
+    )
+    completed = completed._replace(
+        is_seen=None if completed.is_seen is None else completed.is_seen[:, free],
+        n_means=len(sizes),
+        clusters=groups if are_many(groups) else None,
+    )
+    return completed, (centred * np.sqrt(sizes / (sizes - 1))[groups])[:, free], free
+
+
 def complete(table: Table, rows: np.ndarray | None = None) -> Completed:
     """Fill the gaps of the table, or of some rows of it, and take out its groups' levels."""
     values, groups, names = table.values, table.groups, table.names
@@ -92,26 +122,17 @@ def complete(table: Table, rows: np.ndarray | None = None) -> Completed:
     reach = np.nanmax(values, axis=1) - low[:, 0]
     values = (values - low) / reach[:, None]
     levels, own = find_levels(values), np.zeros(len(kept), int) if groups is None else groups
-    found = {}
     if table.has_gaps:
-        is_seen = ~np.isnan(values)
-        covariance, first, second, values = _impute(values, own, levels)
-        scales = np.sqrt(covariance.diagonal())
-        sample = Sample(first / scales[:, None], scales * reach)
-        sample.correlation = covariance / scales / scales[:, None]
-        found = {"redrawn": second / scales[:, None], "is_seen": is_seen}
-        found["together"] = is_seen.astype(np.float32) @ is_seen.T / len(kept)
-    centred, sizes = values - group_means(values, own), np.bincount(own)
+        completed, values = _with_gaps_filled(values, own, levels)
+    centred = values - group_means(values, own)
     if not table.has_gaps:
         sample = checked_sample(centred, names)
-        sample.scales *= reach
+        completed = Completed(sample, sample)
     if groups is not None:
-        free = free_rows(centred / centred.std(axis=1, keepdims=True), own)
-        centred, kept = (centred * np.sqrt(sizes / (sizes - 1))[own])[:, free], kept[free]
-        if table.has_gaps:
-            found["is_seen"] = is_seen[:, free]
+        completed, centred, free = _less_implied_rows(completed, centred, groups)
+        kept = kept[free]
     searched = checked_sample(centred, names)
     levels = levels._replace(steps=levels.steps / searched.scales)
+    completed.sample.scales *= reach
     searched.scales *= reach
-    clusters = own if are_many(own) else None
-    return Completed(sample, searched, kept, levels, n_means=len(sizes), clusters=clusters, **found)
+    return completed._replace(searched=searched, searched_rows=kept, levels=levels)

@@ -18,11 +18,15 @@ def _counts(table: Table, is_gap: np.ndarray) -> str:
     return listing(f"{counts[i]} in {quoted(table.names, [i])}" for i in worst)
 
 
+def _fewest_rows(size: int, n_rows: int) -> int:
+    """Return how many of a table's rows must be observed, for a column or for all at once."""
+    return min(max(size + 2, _FEWEST_CELLS), n_rows // 2)
+
+
 def check_enough(values: np.ndarray, names: list[str]) -> list[str]:
     """Return a sentence on the columns, or else the pairs, that have too little to impute from."""
     is_seen = (~np.isnan(values)).astype(np.float32)
-    together, (size, n_rows) = is_seen @ is_seen.T, values.shape
-    fewest = min(max(size + 2, _FEWEST_CELLS), n_rows // 2)
+    together, fewest = is_seen @ is_seen.T, _fewest_rows(*values.shape)
     if len(sparse := np.flatnonzero(together.diagonal() < fewest)):
         listed = listing(f"{quoted(names, [i])} ({together[i, i]:.0f})" for i in sparse)
         return [
@@ -49,7 +53,7 @@ def drop_incomplete(table: Table, is_unlabelled: np.ndarray) -> Table:
         f"{is_unlabelled.sum()} in groups" * bool(is_unlabelled.any()),
     ]
     where, n_left = ", ".join(filter(None, causes)), int(is_kept.sum())
-    if n_left < min(max(len(is_gap) + 2, _FEWEST_CELLS), len(is_kept) // 2):
+    if n_left < _fewest_rows(*is_gap.shape):
         raise ValueError(
             f"missing='drop' leaves only {n_left} of the {len(is_kept)} rows of X, as cells are "
             f"missing: {where}. Drop the emptiest columns, or pass missing='impute'."

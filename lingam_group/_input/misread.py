@@ -34,15 +34,14 @@ def _has_text_on_top_alone(column: np.ndarray) -> bool:
 
 def _names_are_a_row(table: Table) -> bool:
     """Return whether the names are numbers that could belong to their columns."""
-    n_cells = 0
-    for name, column in zip(table.names, table.values, strict=True):
-        if not NUMBER.fullmatch(text := re.sub(r"(\.\d+)\.\d+$", r"\1", name)):
-            return False
-        low, high = np.nanmin(column), np.nanmax(column)
-        n_cells += low <= float(text) <= high
-    numbers = [float(name.partition(".")[0] or 0) for name in table.names if name[-1].isdigit()]
-    is_numbering = len(set(np.diff(numbers))) == 1 and "." not in "".join(table.names)
-    return n_cells > max(len(table.names) / 2, 1) and not is_numbering
+    texts = [re.sub(r"(\.\d+)\.\d+$", r"\1", name) for name in table.names]  # as pandas repeats one
+    if not all(map(NUMBER.fullmatch, texts)):
+        return False
+    numbers = np.array(texts, float)
+    low, high = np.nanmin(table.values, axis=1), np.nanmax(table.values, axis=1)
+    is_numbering = len(set(np.diff(numbers))) == 1 and "." not in "".join(texts)
+    n_cells = np.count_nonzero((low <= numbers) & (numbers <= high))
+    return n_cells > max(len(numbers) / 2, 1) and not is_numbering
 
 
 def misreading(given: Columns, table: Table, faults: dict[int, Fault]) -> list[str]:

@@ -24,10 +24,11 @@ def _width(side: np.ndarray) -> float:
 def _with_typical_start(*sides: np.ndarray) -> tuple[np.ndarray, ...]:
     """Shuffle the rows if the first ones would give an untypical width, as after sorting."""
     rows = np.random.default_rng(0).permutation(sides[0].shape[1])
-    widths = [sorted([_width(side), _width(side[:, rows[:_ROWS_FOR_WIDTH]])]) for side in sides]
-    if all(0 < high < _TYPICAL_WITHIN * low for low, high in widths):
+    typical = [_width(side[:, rows[:_ROWS_FOR_WIDTH]]) for side in sides]
+    low, high = np.sort([typical, list(map(_width, sides))], axis=0)
+    if (high < _TYPICAL_WITHIN * low).all():
         return sides
-    if not all(_width(side[:, rows[:_ROWS_FOR_WIDTH]]) for side in sides):  # nearly all one value
+    if not all(typical):  # nearly all one value
         leaders = [pick(side[0]) for side in sides for pick in (np.argmin, np.argmax)]
         rows = rows[np.argsort(~np.isin(rows, leaders), kind="stable")]
     return tuple(side[:, rows] for side in sides)

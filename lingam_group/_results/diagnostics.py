@@ -1,6 +1,8 @@
 """Signs that a result should not be trusted."""
 
 import math
+import warnings
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -28,6 +30,12 @@ class GroupLiNGAMWarning(UserWarning):
 
     Every warning that this package raises has this class, so one filter covers them all.
     """
+
+
+def warn_of(messages: Iterable[str | None]) -> None:
+    """Raise each message that there is, at the line that called the public method."""
+    for message in filter(None, messages):
+        warnings.warn(message, GroupLiNGAMWarning, stacklevel=3)
 
 
 def _repeated_rows(table: Table, rows: Rows, ranked: np.ndarray) -> list[str]:

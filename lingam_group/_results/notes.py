@@ -8,7 +8,7 @@ from .._inside.resolve import Resolution
 from .._numeric.sample import Sample
 from .fit import Fit
 from .summary import format_block
-from .uncertainty import MOST_PARENTS
+from .uncertainty import MOST_PARENTS, has_too_many_parents
 
 _STRONG_SKEW = 2.0
 
@@ -20,7 +20,7 @@ def about_unknown_errors(fit: Fit) -> list[str]:
     lacks = (is_edge & np.isnan(fit.errors)).any(axis=1)
     if not lacks.any():
         return []
-    is_crowded = is_edge.sum(axis=1) > min(MOST_PARENTS, fit.n_rows - 3)
+    is_crowded = has_too_many_parents(is_edge.sum(axis=1), fit.n_rows)
     reasons = {
         f"they have over {MOST_PARENTS} parents, or nearly as many as there are rows": is_crowded,
         "misfit or serial rows bias the weights in a loop or beside a hidden cause by an unknown "

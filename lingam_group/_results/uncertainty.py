@@ -99,11 +99,16 @@ def _influences(
     return residuals, influence
 
 
+def has_too_many_parents(counts: np.ndarray, n_rows: int) -> np.ndarray:
+    """Return which of these numbers of parents get no standard errors."""
+    return counts > min(MOST_PARENTS, n_rows - 3)
+
+
 def standard_errors(completed: Completed, weights: np.ndarray) -> np.ndarray:
     """Return the sandwich error of each non-zero [to, from] weight, and NaN elsewhere."""
     sample, errors = completed.sample, np.full(weights.shape, np.nan)
     counts, n_rows = np.count_nonzero(weights, axis=1), sample.n_rows
-    targets = np.flatnonzero((counts > 0) & (counts <= min(MOST_PARENTS, n_rows - 3)))
+    targets = np.flatnonzero((counts > 0) & ~has_too_many_parents(counts, n_rows))
     batches = np.cumsum(counts[targets]) * n_rows // _BATCH_CELLS
     for batch in filter(len, np.split(targets, np.flatnonzero(np.diff(batches)) + 1)):
         rows, columns = weights[batch].nonzero()

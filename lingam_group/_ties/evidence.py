@@ -30,6 +30,7 @@ class Terms(NamedTuple):
 class Leftovers(NamedTuple):
     """The dependence that each account leaves, by [earlier, later] position."""
 
+    whole: np.ndarray  # with no account taken
     repaired: np.ndarray
     rotated: np.ndarray  # of the pairs that fail the test
     n_rows: int
@@ -86,12 +87,13 @@ class _Examiner:
         repairable = np.mean(log(whole) - log(found.repaired))
         rest = np.minimum(self._tests.surprise[edges & ~self._suspects.tied], _MOST_SURPRISE) - 1
         background = np.arcsinh(max(rest.sum(), 0) / np.sqrt(len(rest) + 1))
+        passing = len(rest) / (edges.sum() + 1)
         values = {
             "clean cuts": np.full(len(a), self._clean_cuts),
+            "amid edges that fit": passing * np.exp(-background) * np.log1p(own / _SLIGHT[0]),
             "focus": log(own) - log(found.on_value),
             "angle": np.minimum(found.angle, _WIDEST_ANGLE),
             "outlives repair": np.log1p(found.repaired_surprise),
-            "stands out": log(own) - log(typical),
             "stands out of a shared scale": (log(own) - log(typical))
             * np.mean(log(whole) - log(own)),
             "passed-on parents": repairable * np.log(self._suspects.suspicion[a, b] + _NO_EDGE),
@@ -134,4 +136,6 @@ def gather(rows: Rows, linkage: Linkage, alpha: float) -> Evidence:
             dependent, retests = examiner.of_dependent(dependent.pairs)
             np.minimum.at(left, tuple(dependent.pairs.T), retests.repaired)
             unmixed[tuple(dependent.pairs.T)] = retests.rotated
-    return Evidence(suspects, dependent, items, Leftovers(left, unmixed, rows.sample.n_rows))
+    return Evidence(
+        suspects, dependent, items, Leftovers(dependence, left, unmixed, rows.sample.n_rows)
+    )

@@ -69,8 +69,8 @@ def decide(
     """Return each [earlier, later] pair's probability, and whether its tie stands.
 
     The weights were fitted on flaws that repairs mostly explain, so a failed test counts for less
-    where much is left over. And the more ties are misfit, the more is asked of one whose block
-    would take in more.
+    where much is left over. And the more of the dependence is misfit, the more is asked of a tie
+    whose block would take in more.
     """
     odds = np.full(edges.shape, -np.inf)
     odds[tuple(dependent[0].T)] = dependent[1]
@@ -79,7 +79,10 @@ def decide(
     on_others = (own.sum() - own) / (is_misfit.sum() - is_misfit + 1)
     on_pair = beyond_chance(leftovers.rotated, leftovers.n_rows, _UNMIXED)
     chance = expit(odds - (on_others / _FOREIGN + on_pair / _UNMIXED) ** 2)
-    caution = 1 - chance[tuple(dependent[0].T)].mean() if len(dependent[1]) else 0
+    failed = tuple(dependent[0].T)
+    caution = (
+        np.average(1 - chance[failed], weights=leftovers.whole[failed]) if len(failed[0]) else 0
+    )
     np.maximum.at(chance, tuple(items[0].T), expit(items[1]))
     return chance, _standing(edges, chance, caution)
 

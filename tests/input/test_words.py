@@ -75,8 +75,9 @@ SHORT = (TABLE[:200] + 5).round(3)
         ("Results\n" + SHORT.to_csv(index=False), "header="),
         ("a,b,c,d\nkg,cm,s,kg\n" + SHORT.to_csv(index=False, header=False), "skiprows="),
         (SHORT.to_csv(index=False, header=False), "header=None"),
+        ("-.5,.25,1e-1,-.75\n" + SHORT.to_csv(index=False, header=False), "header=None"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_misread_file_is_named_with_its_remedy(text, remedy):
     try:

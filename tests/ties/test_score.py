@@ -40,7 +40,7 @@ def test_more_is_asked_of_a_tie_that_swallows_more_or_lies_amid_unexplained_misf
     edges, none = np.eye(6, k=1, dtype=bool), (np.empty((0, 2), int), np.empty(0))
 
     def stands(pair, repaired=0, rotated=0):
-        left = Leftovers(np.full((6, 6), repaired), np.full((6, 6), rotated), 10**6)
+        left = Leftovers(*np.multiply.outer([0.1, repaired, rotated], np.ones((6, 6))), 10**6)
         dependent = np.array([pair, [1, 3]]), np.array([1.0, -5])
         return decide(edges, left, dependent, none)[1][pair]
 

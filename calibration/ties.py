@@ -30,13 +30,16 @@ IMPORTANCE = {
     "dense hidden causes": 10,
     "two exact columns": 60,
     "two columns": 10,
-    "errors of measurement": 10,
+    "errors of measurement": 15,
     "uneven noise": 6,
     "noisy sensors": 6,
     "shared scale": 4,
     "several flaws": 3,
     "pooled sites": 3,
+    "ratings": 3,
 }
+# How much more a true tie counts amid the flaws that most resemble one, which else would hide it.
+TRUE_TIES = {"uneven noise": 3, "ratings": 3, "shared scale": 2}
 CROWDING = 0.2  # a false tie counts for its table's number of ties, to minus this power
 TRUE_ITEMS = 3  # the importance of two items that belong together
 FALSE_ITEMS_IN_A_FIT = 24  # and of two that do not, where the model holds: that spends the level
@@ -96,7 +99,9 @@ def training_sets(tables: list[Examined]) -> dict[str, tuple[pd.DataFrame, np.nd
     dependent, items = stack(tables, "dependent"), stack(tables, "items")
     counts = dependent.groupby("table").a.transform("size")
     of_dependent = dependent.kind.map(IMPORTANCE).fillna(1) * dependent.matters
-    of_dependent *= np.where(dependent.is_true, 1, counts**-CROWDING)
+    of_dependent *= np.where(
+        dependent.is_true, dependent.kind.map(TRUE_TIES).fillna(1), counts**-CROWDING
+    )
     fits = items.kind.isin(["exact", "dense hidden causes"]) | ~items.is_tested
     of_false = np.where(fits, FALSE_ITEMS_IN_A_FIT, 1)
     # Other true ties are the test's to find.
@@ -163,7 +168,7 @@ def report(tables: list[Examined], sets: dict[str, tuple[pd.DataFrame, np.ndarra
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=250, help=f"of {sum(KINDS.values())} tables")
+    parser.add_argument("--rounds", type=int, default=200, help=f"of {sum(KINDS.values())} tables")
     parser.add_argument("--write", action="store_true", help="replace the package's weights")
     args = parser.parse_args()
     found = Parallel(-1)(delayed(examine_world)(*one) for one in roster(args.rounds))

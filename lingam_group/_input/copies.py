@@ -17,6 +17,7 @@ _NEAR = 0.2  # standard deviations, in every column
 # A twin lies within this share of the volume that holds a row's neighbours. The looser the
 # likeness, the more rows must have a twin before chance is ruled out.
 _TIERS = (0.02, 0.27), (0.001, 0.05)
+_FIRST_BAR = 0.6  # of those shares, for a first look at a third of the probes
 
 
 def _first_twins(
@@ -40,7 +41,7 @@ def _tree(values: np.ndarray, axes: np.ndarray) -> cKDTree:
     return cKDTree(points.T, balanced_tree=False, compact_nodes=False)
 
 
-def _may_have_twins(values: np.ndarray, probes: np.ndarray, bar: float = 1) -> bool:
+def _may_have_twins(values: np.ndarray, probes: np.ndarray) -> bool:
     """Return whether enough probes have another row near them in every column.
 
     In a short table with several columns, one product rules that out sooner than a tree does.
@@ -57,7 +58,7 @@ def _may_have_twins(values: np.ndarray, probes: np.ndarray, bar: float = 1) -> b
     if len(own) > _N_NEIGHBORS * len(probes):
         return True
     is_near = np.abs(values[:, probes[own]] - values[:, other]).max(axis=0, initial=0) < _NEAR
-    return len(np.unique(own[is_near])) > _TIERS[1][1] * len(probes) * bar
+    return len(np.unique(own[is_near])) > _TIERS[1][1] * len(probes) / 2
 
 
 def _free_axes(sample: Sample, candidates: np.ndarray) -> np.ndarray:
@@ -78,8 +79,7 @@ def find_copies(sample: Sample, levels: Levels) -> np.ndarray:
     """
     values, n_rows = sample.values, sample.n_rows
     none, probes = np.empty(0, int), np.arange(0, n_rows, n_rows // _N_PROBES + 1)
-    looks = (probes[::3], 0.5), (probes, 1)  # a third of the probes mostly settles it
-    if n_rows < _LEAST_ROWS or not all(_may_have_twins(values, *look) for look in looks):
+    if n_rows < _LEAST_ROWS or not _may_have_twins(values, probes[::3]):
         return none
     start = values[:, :: n_rows // 2000 + 1]
     is_fine = (count_distinct(start) > start.shape[1] / 4) & ~levels.is_discrete
@@ -93,9 +93,10 @@ def find_copies(sample: Sample, levels: Levels) -> np.ndarray:
         if not len(find_copies(Sample(rest), levels)):
             return none
     tree = _tree(values, axes)
-    shares = [has_twin.mean() for has_twin, _ in _first_twins(values, tree, probes)]
-    if all(share <= least for share, (_, least) in zip(shares, _TIERS, strict=True)):
-        return none
+    for some, bar in (probes[::3], _FIRST_BAR), (probes, 1):
+        shares = [has_twin.mean() for has_twin, _ in _first_twins(values, tree, some)]
+        if all(share <= bar * least for share, (_, least) in zip(shares, _TIERS, strict=True)):
+            return none
     shuffled = np.random.default_rng(0).permuted(values, axis=1)
     by_chance = _first_twins(shuffled, _tree(shuffled, axes), probes)
     for tier in np.argsort([shares[0] < 1.3 * shares[1], 0.5]):  # the tight one, if it finds most

@@ -2,12 +2,13 @@
 
 import math
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
 from .._measures import Measure
 from .._measures.moments import moments
-from .._measures.pairs import PairTests, run_pair_tests
+from .._measures.pairs import PairTests, run_listed_tests, run_pair_tests
 from .._numeric.graphs import flatten
 from .._numeric.runtime import track
 from .._numeric.sample import Sample
@@ -64,6 +65,17 @@ def _reversal(pair: list[int], _: Sample, precedes: np.ndarray | None) -> list[l
     return [[1]] if respects(pair, [1], precedes) else []
 
 
+def _tied_both_ways(sample: Sample, blocks: list[list[int]]) -> list[list[int]]:
+    """Return the blocks of two whose other order is hopeless too, from one test of them all."""
+    pairs = [block for block in blocks if len(block) == 2]
+    if len(pairs) < 2:
+        return []
+    order = flatten([block[::-1] for block in blocks])
+    weights = sample.whitening(order)[np.argsort(order)[np.fliplr(pairs).ravel()]]
+    tests = run_listed_tests(sample.combine(weights), np.arange(len(weights)).reshape(-1, 2))
+    return list(compress(pairs, tests.surprise > _HOPELESS_SURPRISE))
+
+
 def _measure_edges(measure: Measure, innovations: np.ndarray, edges: np.ndarray) -> PairTests:
     """Apply a measure that takes one pair at a time, to the pairs that an edge joins."""
     tests = PairTests(np.zeros(edges.shape), np.zeros(edges.shape))
@@ -97,6 +109,8 @@ def greedy_search(
     # Splitting regresses out all earlier blocks, which takes more rows than wide data have.
     for _ in range(0 if sample.is_wide else _MOST_ROUNDS):
         blocks = linkage.blocks(linkage.tied)
+        if not serial:
+            tried.update(map(frozenset, _tied_both_ways(splitter.sample, blocks)))
         parts: list[list[int]] = []
         for block in track(blocks, "splitting blocks", verbose):
             is_hopeless = is_rationed and len(block) > MANY_VARIABLES and linkage.fits_poorly

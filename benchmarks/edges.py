@@ -16,7 +16,7 @@ METHODS = {
     "ours, default": (GroupLiNGAM, 100),
     "DirectLiNGAM": (lingam.DirectLiNGAM, 100),
     "LiNG-D": (LingD, 100),
-    "RCD": (lingam.RCD, 20),
+    "RCD": (lingam.RCD, 4),
 }
 
 

@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 from lingam_group import GroupLiNGAM
 from lingam_group.datasets import ChainGraphData, make_chain_graph
 
-N_ROWS, N_SETS = 3000, 50
+N_ROWS, N_SETS = 3000, 30
 
 
 def unit(values: np.ndarray) -> np.ndarray:
@@ -43,7 +43,7 @@ def heaped(rng: np.random.Generator, X: np.ndarray) -> np.ndarray:
     return np.where(rng.random(X.shape) < 0.4, np.round(unit(X)), unit(X))
 
 
-# Kinds of misfit that the rules were designed for.
+# Kinds of misfit like those that the weights were fitted on.
 KNOWN = {
     "none": Flaw(),
     "uneven noise": Flaw(
@@ -53,10 +53,10 @@ KNOWN = {
     "shared scale": Flaw(disturb=lambda rng, E: E * rng.choice([1, 1, 2], (len(E), 1))),
     "serial rows": Flaw(disturb=lambda _, E: lfilter([1], [1, -0.8], E, axis=0)),
     "seven-point ratings": Flaw(record=lambda _, X: np.round(1.2 * unit(X)).clip(-3, 3)),
-}
-# Kinds that were first tried after the rules were fixed.
-UNSEEN = {
     "interactions": Flaw(join=interaction),
+}
+# Kinds that the weights never saw.
+UNSEEN = {
     "slopes drift": Flaw(join=lambda _, d, e: d.sum(1) * np.linspace(0.6, 1.4, len(e)) + e),
     "3% mean-imputed": Flaw(record=imputed),
     "selection on an outcome": Flaw(record=selected),

@@ -28,9 +28,9 @@ SLOW = {
 METHODS = FAST | SLOW
 # Variables, rows, and for each method the data sets of each kind.
 SIZES = [
-    (5, 500, dict.fromkeys(FAST, 100) | dict.fromkeys(SLOW, 30)),
+    (5, 500, dict.fromkeys(FAST, 100) | dict.fromkeys(SLOW, 10)),
     (10, 1000, dict.fromkeys(FAST, 100)),
-    (30, 2000, dict.fromkeys(FAST, 30)),
+    (30, 2000, dict.fromkeys(FAST, 10)),
 ]
 
 

@@ -11,7 +11,7 @@ from lingam_group.datasets import make_chain_graph
 from lingam_group.metrics import score_blocks
 
 NOISES = ("power", "uniform", "laplace", "exponential", "lognormal", "student", "mixed")
-PLAIN_DELTA = {"moments": 0, "knn": None}  # without rival explanations
+PLAIN_DELTA = {"moments": 0, "knn": None}  # every failed test is a tie
 
 
 def fit(X: np.ndarray) -> tuple[list[list[int]], str]:

@@ -18,7 +18,7 @@ from lingam_group import GroupLiNGAM, mutual_information
 from lingam_group.datasets import make_chain_graph
 
 # Variables, data sets, and how many of those DirectLiNGAM has time for.
-FIT_SIZES = [(10, 50, 50), (50, 20, 3), (100, 20, 1)]
+FIT_SIZES = [(5, 30, 30), (10, 30, 30), (50, 10, 1), (100, 5, 0)]
 
 
 def fit() -> None:
@@ -34,10 +34,10 @@ def fit() -> None:
         for seed, (name, make) in product(range(n_sets), methods.items()):
             if name != "DirectLiNGAM" or seed < n_slow:
                 X = simulate(kind, p, 1000, seed).X
-                runs[name].append(seconds(make().fit, X, repeats=3 if p == 10 else 1))
-        times = {name: float(np.median(own)) for name, own in runs.items()}
+                runs[name].append(seconds(make().fit, X, repeats=3 if p <= 10 else 1))
+        times = {name: float(np.median(own)) for name, own in runs.items() if own}
         fastest = min(time for name, time in times.items() if name not in ours)
-        print_row(p, kind, *times.values(), fastest / times["bic"])
+        print_row(p, kind, *(times.get(name, "") for name in methods), fastest / times["bic"])
 
 
 def resolving() -> None:

@@ -21,10 +21,11 @@ from lingam_group._numeric.graphs import block_labels, flatten
 from lingam_group._pipeline import order_and_test
 from lingam_group._results.fit import SURE
 from lingam_group._ties.weigh import weigh_ties
+from lingam_group.datasets import make_chain_graph
 
 # What each source of pairs counts in all; within one, each table counts the same. The terms for
 # misfit should follow real tables, so flawed simulations count little.
-IMPORTANCE = {"real": 3, "coarsened": 0.5, "fits": 1.8, "nearly Gaussian": 0.9, "flawed": 0.5}
+IMPORTANCE = {"real": 3, "coarsened": 0.5, "fits": 1.8, "nearly Gaussian": 2.5, "flawed": 0.5}
 # Quantiles at which an outcome is cut, so that few values are never a sign of a cause.
 COARSENINGS = [0.5], [0.25], [0.1, 0.3, 0.7, 0.9], [0.2, 0.5, 0.8]
 N_FOLDS = 10
@@ -58,6 +59,15 @@ def examine(source: str, name: str, X: np.ndarray, before: np.ndarray) -> Examin
 def examine_world(kind: str, seed: int) -> Examined | None:
     world, source = make_world(kind, seed), kind if kind == "nearly Gaussian" else "fits"
     return examine(source, f"{kind} {seed}", world.X, world.edges & ~world.same_block)
+
+
+def examine_gaussian(seed: int) -> Examined | None:
+    """Dense Gaussian graphs, whose faint and cancelling edges make sparsity mislead."""
+    rng = np.random.default_rng(seed)
+    size, n_rows = int(rng.integers(4, 13)), int(rng.choice([300, 1000, 3000]))
+    options = {"n_blocks": size, "max_parents": int(rng.integers(2, size)), "noise": "gaussian"}
+    data = make_chain_graph(size, n_rows, random_state=seed, **options)
+    return examine("nearly Gaussian", f"dense {seed}", data.X, data.coefficients.T != 0)
 
 
 def examine_coarsened(table: KnownTable, quantiles: list[float]) -> Examined | None:
@@ -154,6 +164,7 @@ def main() -> None:
     tasks = [delayed(examine)("real", *table[:3]) for table in real]
     tasks += [delayed(examine_coarsened)(table, cuts) for table in real for cuts in COARSENINGS]
     tasks += [delayed(examine_world)(*one) for one in roster(args.rounds, first_round=1000)]
+    tasks += [delayed(examine_gaussian)(seed) for seed in range(10 * args.rounds)]
     tables = [table for table in Parallel(-1)(tasks) if table and table.before.any()]
     terms, pairs = known_pairs(tables)
     weights = fit(terms, pairs.importance)

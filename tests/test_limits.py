@@ -10,6 +10,8 @@ from lingam_group._results.paths import TooManyPathsError, count_paths
 
 
 def test_a_table_on_its_side_is_refused(estimator):
+    with pytest.raises(ValueError, match=r"3000 columns and 8 rows.* 2000 columns. Transpose"):
+        estimator().fit(flat_noise(0, 8, 3000))
     with pytest.raises(ValueError, match=r"6000 columns and 8 rows.*Transpose"):
         estimator().fit(flat_noise(0, 8, 6000))
 

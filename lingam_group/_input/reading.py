@@ -12,6 +12,7 @@ from .table import Table, parse_table, refuse, row_labels
 from .validation import redundancies
 
 MOST_COLUMNS = 5000  # memory and time grow with their square
+_ALWAYS_ALLOWED, _COLUMNS_PER_ROW = 2000, 50  # a wider table would take minutes to say nothing
 
 
 def _without_lone_rows(table: Table) -> Table:
@@ -32,18 +33,23 @@ def _without_lone_rows(table: Table) -> Table:
     return table._replace(notes=(*table.notes, note))
 
 
+def _check_width(size: int, n_rows: int) -> None:
+    most = int(np.clip(_COLUMNS_PER_ROW * n_rows, _ALWAYS_ALLOWED, MOST_COLUMNS))
+    if size > most:
+        raise ValueError(
+            f"X has {size} columns and {n_rows} rows, and the limit for so many rows is {most} "
+            "columns. Transpose X if its rows are the variables; otherwise select or combine "
+            "columns first."
+        )
+
+
 def read_data(X: Any, groups: Any, missing: str) -> tuple[Table, list[str]]:
     """Return the table, and any warning that its file was misread.
 
     One error names every column that cannot be used.
     """
     given, grouped_by, codes, is_unlabelled = take_groups(columns_of_all(X), groups)
-    if len(given.names) > MOST_COLUMNS:
-        raise ValueError(
-            f"X has {len(given.names)} columns and {len(is_unlabelled)} rows, and the limit is "
-            f"{MOST_COLUMNS} columns. Transpose X if its rows are the variables; otherwise select "
-            "or combine columns first."
-        )
+    _check_width(len(given.names), len(is_unlabelled))
     table, faults = parse_table(given, GAP_REMEDY if missing == "raise" else None)
     hints = misreading(given, table, faults)
     if faults:

@@ -6,10 +6,10 @@ import numpy as np
 
 from .._input.prior import Prior
 from .._input.rows import Rows
-from .._numeric.graphs import component_labels, flatten
+from .._numeric.graphs import component_labels, flatten, same_block
 from .._numeric.sample import Sample, standardise
 from .._numeric.serial import autocorrelations, count_lags, variance_inflation
-from .._search import BlockOrder
+from .._search import COULD_BE_REAL, BlockOrder
 from .equations import Demixing, Equations, rivals_of
 from .groups import group_components
 from .precision import rotation_variances, sharpen
@@ -102,10 +102,23 @@ def _resolve_block(
     )
 
 
+def _doubted(searched: BlockOrder) -> set[int]:
+    """Return the variables whose tie to another block could be real, if all else fits."""
+    ties = searched.dropped[searched.dropped["probability"] > COULD_BE_REAL]
+    if searched.tests is None or not len(ties):
+        return set()
+    is_doubted = np.zeros_like(searched.tests.edges)
+    is_doubted[ties["first"], ties["second"]] = True
+    is_doubted &= ~same_block(searched.blocks)
+    rest = searched.tests._replace(edges=searched.tests.edges & ~is_doubted)
+    return set() if rest.misfits(searched.blocks) else set(np.argwhere(is_doubted).flat)
+
+
 def resolve(rows: Rows, searched: BlockOrder, prior: Prior) -> list[Resolution]:
     """Return the inside of each block, with weights in the units of the data."""
     has_misfit = searched.has_misfit or bool(rows.levels.is_discrete.all())
     sample, blocks, resolutions = rows.sample, searched.blocks, []
+    doubted = _doubted(searched)
     for position, block in enumerate(blocks):
         size, earlier = len(block), flatten(blocks[:position]) if len(block) > 1 else []
         if size == 1:
@@ -114,6 +127,8 @@ def resolve(rows: Rows, searched: BlockOrder, prior: Prior) -> list[Resolution]:
             resolutions.append(_unresolved(size, "there are too few rows for a block of its size"))
         elif rows.levels.is_binary[block].any():
             resolutions.append(_unresolved(size, "it holds a yes or no column"))
+        elif doubted.intersection(block):
+            resolutions.append(_unresolved(size, "a hidden cause may tie it to another block"))
         else:
             residuals = sample.values[block] - (
                 sample.coefficients(block, earlier) @ sample.values[earlier] if earlier else 0

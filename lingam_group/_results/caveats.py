@@ -4,10 +4,8 @@ import numpy as np
 
 from .._input.names import listing, quoted
 from .._numeric.graphs import reachability, same_block
-from .._search import Reason
+from .._search import COULD_BE_REAL, Reason
 from .fit import SURE, Fit
-
-_COULD_BE_REAL = 0.1  # the probability of a tie
 
 
 def overruled_ties(fit: Fit, source: int | None = None) -> str | None:
@@ -59,7 +57,7 @@ def _near_ties(fit: Fit, source: int, target: int) -> str | None:
     matters |= reaches[source, a] & is_own[b] & (labels[a] != labels[b]) & (is_own.sum() > 1)
     listed = listing(
         f"({quoted(fit.names, [tie['first'], tie['second']])}: {tie['probability']:.2f})"
-        for tie in dropped[matters & (dropped["probability"] > _COULD_BE_REAL)]
+        for tie in dropped[matters & (dropped["probability"] > COULD_BE_REAL)]
     )
     return listed and (
         f"The effect of {quoted(fit.names, [source])} on {quoted(fit.names, [target])} assumes no "

@@ -10,6 +10,7 @@ import numpy as np
 from .._measures import Evidence
 from .._numeric.graphs import same_block
 
+COULD_BE_REAL = 0.1  # the probability of a tie that was set aside
 _MOST_SURPRISE = 6.0  # so that no one edge speaks for the table
 _MISFIT_Z = 3.0
 _TYPICAL_CHANCE = 2.5  # over the rows: the dependence that chance leaves on an edge

@@ -153,3 +153,16 @@ def test_intervals_cover_the_weights_of_a_loop():
 
 def test_kinds_need_a_resolved_fit():
     assert not hasattr(GroupLiNGAM().fit(chain()), "block_kinds_")
+
+
+def test_a_loop_is_left_unresolved_beside_a_tie_that_could_be_real():
+    weights = np.zeros((5, 5))
+    weights[[1, 2, 1, 3, 4], [0, 1, 2, 2, 3]] = 1, 0.6, 0.5, 0.8, 1
+    n_doubted = 0
+    for seed in range(10):
+        noise = np.random.default_rng(seed).exponential(size=(5000, 6))
+        noise[:, [2, 4]] += noise[:, 5:]
+        model = GroupLiNGAM(within_block="resolved").fit(from_weights(weights, noise[:, :5]))
+        n_doubted += "may tie it to another block" in model.summary()
+        assert not abs(model.total_effects_[4, 2] - 0.8) > 0.25
+    assert n_doubted

@@ -21,6 +21,7 @@ from ._measures.choice import is_moments, make_measure
 from ._numeric.graphs import by_variable, flatten
 from ._numeric.runtime import one_blas_thread
 from ._order.between import reorder_between
+from ._order.sparse import MANY_VARIABLES
 from ._order.tolerant import tolerant_order
 from ._results.adjacency import Pruning, estimate_edges
 from ._results.caveats import overruled_ties
@@ -93,7 +94,8 @@ def order_and_test(
     has_steps = (strict.edges | strict.edges.T)[levels.is_discrete].any()
     # Ties that leave most edges outside their blocks are no sign of misfit, however many they are.
     is_suspect = strict.fits_poorly and strict.tied.any() and strict.clean_cuts <= 0.5
-    if not (has_steps or is_suspect):
+    # Among many variables a second order and its tests would double the time, for little gain.
+    if not (has_steps or (is_suspect and sample.n_variables <= MANY_VARIABLES)):
         return strict, strict
     order = tolerant_order(rows.judged, strict.order, levels, precedes, settings.verbose)
     if order == strict.order and not has_steps:

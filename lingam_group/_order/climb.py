@@ -117,6 +117,7 @@ def likeliest_order(
     order = best.order
     likelihood = DenseLikelihood(sample, order, np.inf if thin is sample else _SETTLED)
     first, dense = Summit(likelihood.cost(), order), climb(likelihood, precedes, verbose)
+    del likelihood  # it holds a copy of the table
     if not np.triu(graph.take(dense.order, 0).take(dense.order, 1)).any():  # no edge was turned
         return dense.order
     # The two have different local optima, so each can get the search out of the other's.

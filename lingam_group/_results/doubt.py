@@ -10,6 +10,7 @@ from .._search import BlockOrder
 from .fit import SURE, Fit
 
 _POOR_FIT = 0.015  # nats on the mean edge; about where a scatter plot shows the misfit
+_OPEN_BELOW = 0.6  # confidence; above it, the rest of the graph favours one direction
 
 SETTLE = (
     "Give what you know of the order as prior_knowledge; one known cause often settles several "
@@ -45,9 +46,11 @@ def _coarse_columns(fit: Fit, rows: Rows, is_weighed: bool) -> str:
     return listed and f"Some columns have very few distinct values: {listed}. {consequence}"
 
 
-def _gaussian_pairs(fit: Fit, rows: Rows, doubtful: np.ndarray) -> str:
-    """Name the doubtful edges whose two residuals could both be Gaussian."""
-    if not doubtful.any():
+def _gaussian_pairs(fit: Fit, rows: Rows, edges: np.ndarray) -> str:
+    """Name the edges that could go either way, and whose two residuals could be Gaussian."""
+    assert fit.confidence is not None
+    is_open = edges & (fit.confidence < _OPEN_BELOW)
+    if not is_open.any():
         return ""
     sample, columns = rows.judged, rows.columns
     weights = (
@@ -58,7 +61,7 @@ def _gaussian_pairs(fit: Fit, rows: Rows, doubtful: np.ndarray) -> str:
         np.argsort(columns)
     ]
     is_gaussian &= np.bincount(labels := block_labels(fit.blocks))[labels] == 1
-    pairs = np.argwhere((doubtful & np.outer(is_gaussian, is_gaussian)).T)
+    pairs = np.argwhere((is_open & np.outer(is_gaussian, is_gaussian)).T)
     listed = listing(f"({quoted(fit.names, pair)})" for pair in pairs)
     return listed and (
         f"The residuals of these related pairs both look Gaussian: {listed}. Neither the shape of "
@@ -71,9 +74,7 @@ def doubt_warnings(fit: Fit, rows: Rows, is_weighed: bool) -> list[str]:
     edges = fit.clear_edges()
     doubtful = edges & fit.is_doubtful()
     causes = [
-        *filter(
-            None, [_gaussian_pairs(fit, rows, doubtful), _coarse_columns(fit, rows, is_weighed)]
-        )
+        *filter(None, [_gaussian_pairs(fit, rows, edges), _coarse_columns(fit, rows, is_weighed)])
     ]
     shown = fit.between_blocks() != 0
     # Edges that chance could have given are always doubtful, and no reason to warn.
@@ -84,5 +85,5 @@ def doubt_warnings(fit: Fit, rows: Rows, is_weighed: bool) -> list[str]:
     return [
         f"Most directions are doubtful: {(shown & fit.is_doubtful()).sum()} of the {shown.sum()} "
         f"edges have a confidence under {SURE}, and summary() lists them. "
-        + " ".join([*(causes or ["The rows are too few to show them."]), SETTLE])
+        + " ".join([*(causes or ["The data give only weak signs of them."]), SETTLE])
     ]

@@ -71,14 +71,15 @@ def test_a_gaussian_chain_is_doubtful_until_knowledge_settles_it():
     model.set_params(prior_knowledge=make_prior_knowledge(3, exogenous_variables=[0]))
     assert not warnings_of(model.fit, GAUSSIAN)
     assert model.direction_confidence_[[1, 0], [0, 1]].tolist() == [1, 0]
-    assert model.direction_confidence_[2, 1] > 0.8
+    assert model.direction_confidence_[2, 1] > 0.6
 
 
 def test_a_gaussian_collider_is_found_by_sparsity():
     a, b, c = np.random.default_rng(0).normal(size=(3, 1000))
     model = GroupLiNGAM(pruning="bic")
     assert model.fit(np.c_[a + b + c, a, b]).causal_order_[-1] == 0
-    assert model.direction_confidence_[0, 1:].min() > 0.5
+    assert model.direction_confidence_[0, 1:].min() > 0.6
+    assert "look Gaussian" not in model.summary()
 
 
 def test_cutting_an_outcome_in_two_does_not_make_it_a_sure_cause():

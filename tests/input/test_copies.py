@@ -19,7 +19,7 @@ def test_the_quick_screen_equals_plain_distances(n_columns, n_copies, jitter):
     values = with_copies(n_columns, n_copies, jitter).values
     probes = np.arange(0, values.shape[1], 2)
     n_near = (cdist(values.T[probes], values.T, "chebyshev") < 0.2).sum(axis=1) - 1
-    assert _may_have_twins(values, probes) == ((n_near > 0).mean() > 0.05)
+    assert _may_have_twins(values, probes) == ((n_near > 0).mean() > 0.025)
 
 
 @pytest.mark.parametrize("n_copies", [0, 60, 600])

@@ -75,7 +75,7 @@ SHORT = (TABLE[:200] + 5).round(3)
         ("Results\n" + SHORT.to_csv(index=False), "header="),
         ("a,b,c,d\nkg,cm,s,kg\n" + SHORT.to_csv(index=False, header=False), "skiprows="),
         (SHORT.to_csv(index=False, header=False), "header=None"),
-        ("-.5,.25,1e-1,-.75\n" + SHORT.to_csv(index=False, header=False), "header=None"),
+        ("-.5,.25,1e-1,-.75\n" + (SHORT - 5).to_csv(index=False, header=False), "header=None"),
     ],
     ids=range(9),
 )

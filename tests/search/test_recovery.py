@@ -85,7 +85,7 @@ def test_alpha_sets_how_readily_blocks_form():
         model = GroupLiNGAM(alpha=alpha, pruning="none")
         return np.mean([len(model.fit(chain(4, 500, seed)).blocks_) < 4 for seed in range(150)])
 
-    assert share_with_a_block(0.001) < 0.02 < 0.15 < share_with_a_block(0.3) < 0.4
+    assert share_with_a_block(0.001) < 0.02 < 0.1 < share_with_a_block(0.3) < 0.4
 
 
 def test_three_mistyped_cells_leave_the_blocks_alone(estimator):

@@ -53,10 +53,10 @@ def is_true_order(model):
 
 @pytest.mark.parametrize("reason", FLAWS)
 def test_each_flaw_is_named_and_does_not_hide_the_order(estimator, reason):
-    tables = [FLAWS[reason](seed) for seed in range(6)]
+    tables = [FLAWS[reason](seed) for seed in range(10)]
     models = [estimator(0, pruning="bic").fit(X) for X in tables]
-    assert sum(map(is_true_order, models)) >= 5
-    assert sum(is_true_order(estimator(0, delta=0, pruning="bic").fit(X)) for X in tables) <= 1
+    assert sum(map(is_true_order, models)) >= 8
+    assert sum(is_true_order(estimator(0, delta=0, pruning="bic").fit(X)) for X in tables) <= 2
     ties = pd.concat([model.ties() for model in models])
     assert ties.groupby("reason").dependence.sum().idxmax() == reason
     assert f"\n  {reason}, " in models[0].summary()

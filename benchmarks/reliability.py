@@ -38,13 +38,13 @@ def level() -> None:
 
 def power() -> None:
     def exact(kind: str, n: int, noise: str) -> float:
-        cases = (simulate(kind, 10, n, seed, noise) for seed in range(400))
+        cases = (simulate(kind, 10, n, seed, noise) for seed in range(100))
         return np.mean([score_blocks(data, fit(data.X)[0])["exact"] for data in cases])
 
     row_counts = (500, 1000, 2000, 5000)
-    print_header("exact, 400 data sets", "noise", *(f"{n} rows" for n in row_counts))
+    print_header("exact, 100 data sets", "noise", *(f"{n} rows" for n in row_counts))
     for kind in KINDS:
-        for noise in ("power", "uniform", "exponential"):
+        for noise in ("power", "exponential"):
             print_row(kind, noise, *(exact(kind, n, noise) for n in row_counts))
 
 

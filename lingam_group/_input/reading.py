@@ -48,7 +48,13 @@ def read_data(X: Any, groups: Any, missing: str) -> tuple[Table, list[str]]:
 
     One error names every column that cannot be used.
     """
-    given, grouped_by, codes, is_unlabelled = take_groups(columns_of_all(X), groups)
+    given = columns_of_all(X)
+    try:
+        given, grouped_by, codes, is_unlabelled = take_groups(given, groups)
+    except ValueError as error:  # a misread file lacks the column that was named
+        raise ValueError(
+            " ".join([str(error), *misreading(given, *parse_table(given, None))])
+        ) from None
     _check_width(len(given.names), len(is_unlabelled))
     table, faults = parse_table(given, GAP_REMEDY if missing == "raise" else None)
     hints = misreading(given, table, faults)

@@ -88,6 +88,15 @@ def test_a_misread_file_is_named_with_its_remedy(text, remedy):
 
 
 @pytest.mark.parametrize(
+    ("top", "mark", "remedy"), [("", ";", "sep=';'"), ("Title,,,\n", ",", "header=")]
+)
+def test_a_misread_file_is_named_though_it_hides_the_column_of_groups(top, mark, remedy):
+    table = pd.read_csv(io.StringIO(top + SHORT.to_csv(sep=mark, index=False)))
+    with pytest.raises(ValueError, match=f"groups names 'a'.*{remedy}"):
+        GroupLiNGAM().fit(table, groups="a")
+
+
+@pytest.mark.parametrize(
     "names", [[*"0123"], ["4", "5", "6", "7"], ["a; kg", "b|c", "c, d", "1990"]]
 )
 def test_odd_names_alone_are_no_sign(names):

@@ -52,6 +52,8 @@ def _gaussian_pairs(fit: Fit, rows: Rows, edges: np.ndarray) -> str:
     is_open = edges & (fit.confidence < _OPEN_BELOW)
     if not is_open.any():
         return ""
+    are_apart = ~(edges | edges.T | np.eye(len(edges), dtype=bool))
+    is_open &= edges.astype(np.float32) @ are_apart == 0  # a collider shows its direction
     sample, columns = rows.judged, rows.columns
     weights = (
         fit.between_blocks()[np.ix_(columns, columns)] * sample.scales / sample.scales[:, None]

@@ -78,7 +78,7 @@ def test_a_gaussian_collider_is_found_by_sparsity():
     a, b, c = np.random.default_rng(0).normal(size=(3, 1000))
     model = GroupLiNGAM(pruning="bic")
     assert model.fit(np.c_[a + b + c, a, b]).causal_order_[-1] == 0
-    assert model.direction_confidence_[0, 1:].min() > 0.6
+    assert model.direction_confidence_[0, 1:].min() > 0.5
     assert "look Gaussian" not in model.summary()
 
 

@@ -1,4 +1,4 @@
-"""Edges beside DirectLiNGAM, RCD and LiNG-D; the two prunings; and the cover of intervals."""
+"""Edges beside DirectLiNGAM and LiNG-D; the two prunings; and the cover of intervals."""
 
 import lingam
 import numpy as np
@@ -10,14 +10,13 @@ from others import LingD
 from lingam_group import GroupLiNGAM
 from lingam_group.datasets import make_chain_graph
 
-# Each method, and the number of data sets that it has time for.
 METHODS = {
-    "ours, resolved": (lambda: GroupLiNGAM(within_block="resolved"), 100),
-    "ours, default": (GroupLiNGAM, 100),
-    "DirectLiNGAM": (lingam.DirectLiNGAM, 100),
-    "LiNG-D": (LingD, 100),
-    "RCD": (lingam.RCD, 4),
+    "ours, resolved": lambda: GroupLiNGAM(within_block="resolved"),
+    "ours, default": GroupLiNGAM,
+    "DirectLiNGAM": lingam.DirectLiNGAM,
+    "LiNG-D": LingD,
 }
+N_SETS = 50
 
 
 def f_score(true: np.ndarray, found: np.ndarray) -> float:
@@ -32,12 +31,12 @@ def pair_marks(matrix: np.ndarray) -> np.ndarray:
 
 def peers() -> None:
     print_header("F / SHD", *KINDS, "seconds")
-    for name, (make, n_sets) in METHODS.items():
+    for name, make in METHODS.items():
         cells, times = [], []
         make().fit(simulate("feedback", 4, 300, 0).X)
         for kind in KINDS:
             scores = []
-            for seed in range(n_sets):
+            for seed in range(N_SETS):
                 data, model = simulate(kind, 8, 2000, seed, "mixed"), make()
                 times.append(seconds(model.fit, data.X))
                 is_hidden = np.isnan(data.adjacency_matrix) & (kind == "hidden")

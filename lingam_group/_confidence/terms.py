@@ -31,7 +31,7 @@ class Misfit(NamedTuple):
 
     share: float  # from 0 where the model holds, to 1 where it clearly does not
     mean: float  # nats of dependence on the mean edge
-    of_pairs: np.ndarray  # nats on all the edges of either variable
+    of_pairs: np.ndarray  # nats on the edges of either variable, but for those in clear blocks
     unexplained: float  # nats that repairs leave on the mean edge between blocks
     edges: np.ndarray
     related: np.ndarray  # the size of each pair's correlation
@@ -59,17 +59,18 @@ def gauge_misfit(found: BlockOrder, sample: Sample) -> Misfit:
     assert tests is not None
     edges, between = tests.edges, tests.between(found.blocks)
     excess = np.maximum(tests.dependence - _CHANCE / n_rows, 0) * edges
-    mean, excess = float(excess.sum() / max(edges.sum(), 1)), excess + excess.T
-    own, tied = excess.sum(axis=1), np.zeros(edges.shape)
+    mean, tied = float(excess.sum() / max(edges.sum(), 1)), np.zeros(edges.shape)
     left = beyond_chance(tests.unexplained[between], n_rows)
     tied[dropped["first"], dropped["second"]] = np.nan_to_num(dropped["probability"])
     # Doubtful blocks, and those that hold most of the edges, may only have swallowed the misfit.
     are_clear = not found.ties or np.median([tie.probability for tie in found.ties]) > _CLEAR_TIE
     z = tests.misfit_z(between if are_clear and between.sum() >= edges.sum() / 2 else edges)
+    excess *= between if are_clear else edges  # what a clear tie leaves is no misfit
+    own = excess.sum(axis=0) + excess.sum(axis=1)
     return Misfit(
         share=float(np.interp(z, _DOUBT_Z, (0, 1)) * mean / (mean + _SLIGHT)),
         mean=mean,
-        of_pairs=own[:, None] + own - excess,
+        of_pairs=own[:, None] + own - excess - excess.T,
         unexplained=max(left.sum() / max(len(left), 1), 1e-6),
         edges=edges,
         related=np.abs(sample.correlation),

@@ -90,3 +90,11 @@ def test_cutting_an_outcome_in_two_does_not_make_it_a_sure_cause():
 
 def test_a_table_without_edges_has_nothing_to_rate():
     assert "no direction to rate" in GroupLiNGAM(pruning="bic").fit(flat_noise(0, 500, 2)).summary()
+
+
+def test_what_a_clear_loop_leaves_casts_no_doubt_on_the_edges_around_it():
+    options = {"n_blocks": 5, "max_parents": 3, "tie": "feedback"}
+    for seed in range(5):
+        data = make_chain_graph(8, 5000, random_state=seed, **options)
+        confidence = GroupLiNGAM(pruning="bic").fit(data.X).direction_confidence_
+        assert (confidence[np.nan_to_num(data.adjacency_matrix) != 0] > 0.8).mean() > 0.85

@@ -111,7 +111,7 @@ def _doubted(searched: BlockOrder) -> set[int]:
     is_doubted[ties["first"], ties["second"]] = True
     is_doubted &= ~same_block(searched.blocks)
     rest = searched.tests._replace(edges=searched.tests.edges & ~is_doubted)
-    return set() if rest.misfits(searched.blocks) else set(np.argwhere(is_doubted).flat)
+    return set() if rest.misfits(searched.blocks) else {*np.argwhere(is_doubted).ravel().tolist()}
 
 
 def resolve(rows: Rows, searched: BlockOrder, prior: Prior) -> list[Resolution]:

@@ -42,7 +42,7 @@ IMPORTANCE = {
 TRUE_TIES = {"uneven noise": 3, "ratings": 3, "shared scale": 2}
 CROWDING = 0.2  # a false tie counts for its table's number of ties, to minus this power
 TRUE_ITEMS = 3  # the importance of two items that belong together
-FALSE_ITEMS_IN_A_FIT = 24  # and of two that do not, where the model holds: that spends the level
+FALSE_ITEMS_IN_A_FIT = 60  # and of two that do not, where the model holds: that spends the level
 ABOUT = ["table", "kind", "a", "b", "is_true", "matters", "is_tested"]
 
 

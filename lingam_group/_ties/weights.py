@@ -20,8 +20,8 @@ DEPENDENT = {
 }
 
 ITEMS = {
-    "constant": -3.99,
-    "likeness": 6.82,
-    "passes the test": -0.75,
-    "no other tie": -1.49,
+    "constant": -4.17,
+    "likeness": 6.79,
+    "passes the test": -0.88,
+    "no other tie": -2.1,
 }

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._numeric.graphs import by_variable
+from .._numeric.small import upper
 from .._order.climb import as_table, wander
 from .._order.moves import STAY
 from .._order.sparse import SparseLikelihood
@@ -24,7 +25,7 @@ def margins(likelihood: SparseLikelihood, precedes: np.ndarray | None) -> np.nda
     # By position, for a before b: a may stop short of b or pass it, and so may b going back.
     places = np.arange(size)
     kept = np.maximum(up_to.take(places - 1, 1), from_on.take(places + 1, 1, mode="wrap").T)
-    margin = np.triu(kept - np.maximum(from_on, up_to.T), 1)
+    margin = (kept - np.maximum(from_on, up_to.T)) * upper(size)
     return by_variable(margin - margin.T, order)
 
 
@@ -34,10 +35,10 @@ def sampled_odds(likelihood: SparseLikelihood, precedes: np.ndarray | None) -> n
     A Gaussian chain can be turned as a whole at no cost, which no single move shows. Where nothing
     is nearly Gaussian, nothing is drawn and the odds are infinite.
     """
-    positions = np.argsort(likelihood.order)
+    positions = likelihood.order.argsort()
     counts, n_orders = np.zeros((len(positions),) * 2, np.int16), 0
     for order in wander(likelihood, precedes):
-        drawn, n_orders = np.argsort(order), n_orders + 1
+        drawn, n_orders = order.argsort(), n_orders + 1
         counts += drawn[:, None] < drawn
     if not n_orders:
         return np.where(positions[:, None] < positions, np.inf, -np.inf)
@@ -46,4 +47,4 @@ def sampled_odds(likelihood: SparseLikelihood, precedes: np.ndarray | None) -> n
 
 def agreed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Return the smaller of two margins, or 0 where their signs differ."""
-    return np.clip(first, np.minimum(second, 0), np.maximum(second, 0))
+    return np.minimum(np.maximum(first, np.minimum(second, 0)), np.maximum(second, 0))

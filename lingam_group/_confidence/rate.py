@@ -1,5 +1,7 @@
 """From the terms to the odds of each direction, and so to a confidence."""
 
+from functools import reduce
+
 import numpy as np
 from scipy.special import expit
 
@@ -14,7 +16,7 @@ from .weights import DIRECTION
 
 def _odds(rows: Rows, order: list[int], misfit: Misfit, precedes: np.ndarray | None) -> np.ndarray:
     terms = direction_terms(rows, order, misfit, precedes)
-    return np.sum([DIRECTION[name] * term for name, term in terms.items()], axis=0)
+    return reduce(np.add, (DIRECTION[name] * term for name, term in terms.items()))
 
 
 def turn_by_odds(rows: Rows, found: BlockOrder, precedes: np.ndarray | None) -> BlockOrder:

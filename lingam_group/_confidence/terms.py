@@ -6,6 +6,7 @@ import numpy as np
 
 from .._input.rows import Rows
 from .._numeric.sample import Sample
+from .._numeric.small import median
 from .._order.sparse import Noise, SparseLikelihood
 from .._order.tolerant import calmed, closest_pairs
 from .._search import BlockOrder, beyond_chance
@@ -61,14 +62,15 @@ def gauge_misfit(found: BlockOrder, sample: Sample) -> Misfit:
     excess = np.maximum(tests.dependence - _CHANCE / n_rows, 0) * edges
     mean, tied = float(excess.sum() / max(edges.sum(), 1)), np.zeros(edges.shape)
     left = beyond_chance(tests.unexplained[between], n_rows)
-    tied[dropped["first"], dropped["second"]] = np.nan_to_num(dropped["probability"])
+    tied[dropped["first"], dropped["second"]] = np.fmax(dropped["probability"], 0)
     # Doubtful blocks, and those that hold most of the edges, may only have swallowed the misfit.
-    are_clear = not found.ties or np.median([tie.probability for tie in found.ties]) > _CLEAR_TIE
+    are_clear = not found.ties or median([tie.probability for tie in found.ties]) > _CLEAR_TIE
     z = tests.misfit_z(between if are_clear and between.sum() >= edges.sum() / 2 else edges)
     excess *= between if are_clear else edges  # what a clear tie leaves is no misfit
     own = excess.sum(axis=0) + excess.sum(axis=1)
+    doubt = min(max((z - _DOUBT_Z[0]) / (_DOUBT_Z[1] - _DOUBT_Z[0]), 0), 1)
     return Misfit(
-        share=float(np.interp(z, _DOUBT_Z, (0, 1)) * mean / (mean + _SLIGHT)),
+        share=doubt * mean / (mean + _SLIGHT),
         mean=mean,
         of_pairs=own[:, None] + own - excess - excess.T,
         unexplained=max(left.sum() / max(len(left), 1), 1e-6),
@@ -102,10 +104,10 @@ def direction_terms(
     rows: Rows, order: list[int], misfit: Misfit, precedes: np.ndarray | None
 ) -> dict[str, np.ndarray]:
     """Return each term's table; those that would be all zeros are left out."""
-    levels, fits = rows.levels, 1 - misfit.share
+    levels, is_coarse, fits = rows.levels, rows.levels.is_coarse, 1 - misfit.share
     enough = _ROWS_UNDER_MISFIT if misfit.is_bad else _ENOUGH_CELLS // len(order)
     sample = rows.sample.thinned(max(enough, 2 * len(order) + 1))
-    is_fine = np.outer(~levels.is_coarse, ~levels.is_coarse)
+    is_fine = ~(is_coarse[:, None] | is_coarse)
     noise = _NOISE / rows.memory.row_worth + sample.n_rows * misfit.of_pairs
 
     likelihood = SparseLikelihood(sample, order)
@@ -123,9 +125,9 @@ def direction_terms(
         terms["steps"] = fits * np.arcsinh(flexible / noise) * ~is_fine
     if misfit.share:
         bias = noise + _NOISE * sample.n_rows * misfit.mean
-        is_repaired = np.exp(-misfit.unexplained / _SLIGHT) * is_fine
+        repaired_share = np.exp(-misfit.unexplained / _SLIGHT) * is_fine
         under_misfit = {
-            "likelihood once repaired": is_repaired * np.arcsinh(flexible / bias),
+            "likelihood once repaired": repaired_share * np.arcsinh(flexible / bias),
             "sparsity under misfit": np.tanh(
                 sparsity / _SPARSITY_SCALE / max(sample.n_rows / _SPARSITY_ROWS, 1)
             ),

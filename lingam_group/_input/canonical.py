@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numeric.sample import Sample
+from .._numeric.sample import Sample, in_double
 
 
 class Arranged(NamedTuple):
@@ -29,20 +29,25 @@ def arrange(sample: Sample, keep_rows: bool) -> Arranged:
     """Sort and sign the columns by their own statistics; unless ``keep_rows``, the rows too."""
     values, n_rows = sample.values, sample.n_rows
     # A row's length is blind to order and signs, and tells apart even the columns of a design.
-    weights = np.log1p(np.einsum("ij,ij->j", values, values))
-    leans = values @ weights / n_rows
-    reaches = np.einsum("ij,ij,j->i", values, values, weights) / n_rows
-    columns = np.argsort((reaches + np.abs(leans)).round(9), kind="stable")
+    leans, reaches = np.zeros((2, len(values)))
+    for _, some in in_double(values):
+        squares = some * some
+        weights = np.log1p(squares.sum(axis=0)) / n_rows
+        leans += some @ weights
+        reaches += squares @ weights
+    columns = (reaches + np.abs(leans)).round(9).argsort(kind="stable")
     signs = np.where(leans.round(9) < 0, -1.0, 1.0)
 
-    rows = np.arange(n_rows)
-    if not keep_rows:
-        direction = np.empty(len(columns))
-        direction[columns] = np.sin(np.arange(1, len(columns) + 1))  # no two rows will tie
-        rows = np.argsort(direction * signs @ values)[_shuffle(n_rows)]
+    if keep_rows:
+        rows = np.arange(n_rows)
+    else:
+        direction = np.sin(columns.argsort() + 1) * signs  # no two rows will tie
+        keys = np.concatenate([direction @ some for _, some in in_double(values)])
+        rows = keys.argsort()[_shuffle(n_rows)]
     arranged = np.empty(values.shape, np.float32)
     for target, column in zip(arranged, columns.tolist(), strict=True):
-        np.multiply(values[column].take(rows), signs[column], out=target, casting="same_kind")
+        target[:] = values[column].take(rows)
+    arranged *= signs[columns, None].astype(np.float32)
     result = Sample(arranged, (sample.scales * signs)[columns])
     result.correlation = (sample.correlation * signs * signs[:, None])[columns[:, None], columns]
     return Arranged(result, columns, rows)

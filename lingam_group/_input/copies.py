@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .._numeric.sample import Sample
+from .._numeric.jit import kernel
+from .._numeric.sample import Sample, cholesky_pair
 from .levels import Levels, count_distinct
 
 _MOST_AXES = 4  # beyond this, a tree is slow and every row is about as far as every other
@@ -12,11 +13,10 @@ _N_NEIGHBORS = 8
 _N_PROBES = 400
 _MOST_ROWS = 100_000
 _LEAST_ROWS = 40
-_FEW_ROWS, _FEW_CELLS = 3000, 100_000
 _NEAR = 0.2  # standard deviations, in every column
 # A twin lies within this share of the volume that holds a row's neighbours. The looser the
 # likeness, the more rows must have a twin before chance is ruled out.
-_TIERS = (0.02, 0.27), (0.001, 0.05)
+_VOLUMES, _LEAST_SHARES = np.array([0.02, 0.001]), np.array([0.27, 0.05])
 _FIRST_BAR = 0.6  # of those shares, for a first look at a third of the probes
 
 
@@ -27,48 +27,69 @@ def _first_twins(
     distances, neighbors = tree.query(tree.data[rows], _N_NEIGHBORS + 1)
     # Many equal rows are a value that is common, not copies: their reach is zero.
     reach = distances[:, -1:]
-    is_close = (distances < reach * _TIERS[0][0] ** (1 / tree.m)) & (neighbors != rows[:, None])
+    is_close = (distances < reach * _VOLUMES[0] ** (1 / tree.m)) & (neighbors != rows[:, None])
     own, slot = is_close.nonzero()
     gaps = np.abs(values[:, rows[own]] - values[:, neighbors[own, slot]]).max(axis=0, initial=0)
     is_close[own, slot] = gaps < _NEAR
-    twins = [is_close & (distances < reach * volume ** (1 / tree.m)) for volume, _ in _TIERS]
+    twins = [is_close & (distances < reach * volume ** (1 / tree.m)) for volume in _VOLUMES]
     return [(mask.any(1), (mask & (neighbors < rows[:, None])).any(1)) for mask in twins]
 
 
-def _tree(values: np.ndarray, axes: np.ndarray) -> cKDTree:
-    chosen = Sample(values[axes])
-    points = chosen.whitening(range(len(axes))) @ chosen.values
+def _whitened(values: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    chosen = values[axes]
+    return cholesky_pair(chosen @ chosen.T / chosen.shape[1])[1] @ chosen
+
+
+def _tree(points: np.ndarray) -> cKDTree:
     return cKDTree(points.T, balanced_tree=False, compact_nodes=False)
 
 
-def _may_have_twins(values: np.ndarray, probes: np.ndarray) -> bool:
-    """Return whether enough probes have another row near them in every column.
+@kernel
+def _nearest(points: np.ndarray, probes: np.ndarray, radii: np.ndarray, found: np.ndarray) -> None:
+    """Write each probe's nearest row, and the rows that lie within ``radii`` times as far."""
+    n_rows = points.shape[1]
+    squares = np.empty(n_rows, np.float32)
+    for index in range(len(probes)):
+        for row in range(n_rows):
+            squares[row] = 0
+        for axis in range(len(points)):
+            own = points[axis, probes[index]]
+            for row in range(n_rows):
+                squares[row] += (points[axis, row] - own) * (points[axis, row] - own)
+        squares[probes[index]] = np.inf
+        least, nearest = np.int32(2**31 - 1), np.int32(0)
+        for row in range(n_rows):  # positive floats rank as their bits do, and integers vectorise
+            least = min(least, np.float32(squares[row]).view(np.int32))
+        square = np.int32(least).view(np.float32)
+        for row in range(n_rows):
+            nearest = max(nearest, np.int32(row if squares[row] == square else 0))
+        found[0, index] = nearest
+        for tier in range(len(radii)):
+            limit, count = np.float32(square * radii[tier] * radii[tier]), np.int32(0)
+            for row in range(n_rows):
+                count = np.int32(count + (squares[row] <= limit))
+            found[1 + tier, index] = count
 
-    In a short table with several columns, one product rules that out sooner than a tree does.
-    """
-    if values.size > _FEW_CELLS or values.shape[1] > _FEW_ROWS:
-        return True
-    points = values.astype(np.float32)
-    # Near rows have a.b - |b|^2 / 2 > |a|^2 / 2 - p _NEAR^2 / 2; 0.4999 allows for rounding.
-    halves = 0.4999 * np.einsum("ij,ij->j", points, points) - len(values) * _NEAR**2 / 4
-    padded = np.vstack([points[:, probes], np.ones(len(probes), np.float32)])
-    closeness = padded.T @ np.vstack([points, -halves])
-    closeness[np.arange(len(probes)), probes] = -np.inf
-    own, other = np.divmod(np.flatnonzero(closeness > halves[probes, None]), values.shape[1])
-    if len(own) > _N_NEIGHBORS * len(probes):
-        return True
-    is_near = np.abs(values[:, probes[own]] - values[:, other]).max(axis=0, initial=0) < _NEAR
-    return len(np.unique(own[is_near])) > _TIERS[1][1] * len(probes) / 2
+
+def _shares_at_first_look(values: np.ndarray, points: np.ndarray, probes: np.ndarray) -> np.ndarray:
+    """Return for each tier the share of probes whose nearest row is a twin, without a tree."""
+    found = np.empty((1 + len(_VOLUMES), len(probes)), np.int64)
+    _nearest(points.astype(np.float32), probes, _VOLUMES ** (-1 / len(points)), found)
+    is_near = np.abs(values[:, probes] - values[:, found[0]]).max(axis=0) < _NEAR
+    return ((found[1:] < _N_NEIGHBORS) & is_near).sum(axis=1) / len(probes)
 
 
-def _free_axes(sample: Sample, candidates: np.ndarray) -> np.ndarray:
-    """Return the first few variables that are no near copy, or sum, of those before them."""
+def _free_axes(sample: Sample, some: np.ndarray, candidates: np.ndarray) -> np.ndarray:
+    """Return the first few variables that seldom repeat in ``some`` rows, nor sum the others."""
     axes: list[int] = []
+    left = sample.correlation
     for variable in candidates.tolist():
-        explained = sample.coefficients([variable], axes)[0] @ sample.correlation[variable, axes]
-        axes += [variable] * bool(1 - explained > _LEAST_OWN)
-        if len(axes) == _MOST_AXES:
-            break
+        is_fine = count_distinct(some[variable]) > some.shape[1] / 4
+        if is_fine and left[variable, variable] > _LEAST_OWN:
+            axes.append(variable)
+            if len(axes) == _MOST_AXES:
+                break
+            left = left - left[:, variable, None] * (left[variable] / left[variable, variable])
     return np.array(axes, int)
 
 
@@ -79,11 +100,10 @@ def find_copies(sample: Sample, levels: Levels) -> np.ndarray:
     """
     values, n_rows = sample.values, sample.n_rows
     none, probes = np.empty(0, int), np.arange(0, n_rows, n_rows // _N_PROBES + 1)
-    if n_rows < _LEAST_ROWS or not _may_have_twins(values, probes[::3]):
+    if n_rows < _LEAST_ROWS:
         return none
     start = values[:, :: n_rows // 2000 + 1]
-    is_fine = (count_distinct(start) > start.shape[1] / 4) & ~levels.is_discrete
-    axes = _free_axes(sample, np.flatnonzero(is_fine))
+    axes = _free_axes(sample, start, (~levels.is_discrete).nonzero()[0])
     if not len(axes):
         return none
     if n_rows > _MOST_ROWS:  # twins lie in the same slice, so a thin one shows if there are any
@@ -92,14 +112,18 @@ def find_copies(sample: Sample, levels: Levels) -> np.ndarray:
         rest = values[:, in_slice[:_MOST_ROWS]]
         if not len(find_copies(Sample(rest), levels)):
             return none
-    tree = _tree(values, axes)
-    for some, bar in (probes[::3], _FIRST_BAR), (probes, 1):
-        shares = [has_twin.mean() for has_twin, _ in _first_twins(values, tree, some)]
-        if all(share <= bar * least for share, (_, least) in zip(shares, _TIERS, strict=True)):
-            return none
+    points = _whitened(values, axes)
+    if (
+        _shares_at_first_look(values, points, probes[::3].copy()) <= _FIRST_BAR * _LEAST_SHARES
+    ).all():
+        return none
+    tree = _tree(points)
+    shares = [has_twin.mean() for has_twin, _ in _first_twins(values, tree, probes)]
+    if (shares <= _LEAST_SHARES).all():
+        return none
     shuffled = np.random.default_rng(0).permuted(values, axis=1)
-    by_chance = _first_twins(shuffled, _tree(shuffled, axes), probes)
+    by_chance = _first_twins(shuffled, _tree(_whitened(shuffled, axes)), probes)
     for tier in np.argsort([shares[0] < 1.3 * shares[1], 0.5]):  # the tight one, if it finds most
-        if shares[tier] > max(_TIERS[tier][1], 2 * by_chance[tier][0].mean()):
+        if shares[tier] > max(_LEAST_SHARES[tier], 2 * by_chance[tier][0].mean()):
             return np.flatnonzero(_first_twins(values, tree, np.arange(n_rows))[tier][1])
     return none

@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numeric.jit import kernel
-from .._numeric.sample import Sample, standardise
+from .._numeric.sample import LARGE_TABLE, Sample, standardised
 
 # A row is extreme once its squared z-score exceeds both a floor and a share of the column's total.
 _LEAST_SQUARE = 30.0
 _SHARE_OF_VARIANCE = 0.03
-_CELLS_AT_ONCE = 1_000_000
 _MOST_ROWS = 0.02
 _MOST_PASSES = 6  # one wild row can hide a lesser one
 
@@ -35,16 +34,11 @@ def _largest_squares(a: np.ndarray, b: np.ndarray, watched: np.ndarray, out: np.
 
 def _squared_reach(reference: Sample, values: np.ndarray, watched: np.ndarray) -> np.ndarray:
     """Return each row's largest squared z-score, in a variable or its residual on the others."""
-    reach, step = np.zeros(values.shape[1]), _CELLS_AT_ONCE // len(values) + 1
+    reach, step = np.zeros(values.shape[1], np.float32), LARGE_TABLE // len(values) + 1
     for start in range(0, len(reach), step):
-        some = values[:, start : start + step]
-        duals = some if reference.is_wide else reference.dual_weights @ some
-        _largest_squares(
-            np.ascontiguousarray(some, float),
-            np.ascontiguousarray(duals, float),
-            watched,
-            reach[start : start + step],
-        )
+        some = np.ascontiguousarray(values[:, start : start + step], np.float32)
+        duals = some if reference.is_wide else reference.dual_weights.astype(np.float32) @ some
+        _largest_squares(some, duals, watched, reach[start : start + step])
     return reach
 
 
@@ -54,11 +48,10 @@ def temper(sample: Sample) -> Tempered:
     limit = max(_LEAST_SQUARE, _SHARE_OF_VARIANCE * n_rows)
     # In a column that mostly holds one value, the rare values are the information.
     some = np.sort(values[:, :: n_rows // 200 + 1])
-    watched = np.count_nonzero(values == some[:, [some.shape[1] // 2]], axis=1) < n_rows / 2
-    reference = Sample(values)
+    watched = (values == some[:, some.shape[1] // 2, None]).sum(axis=1) < n_rows / 2
+    reference = sample
     kept: np.ndarray = np.arange(n_rows)
     rows: np.ndarray = np.empty(0, int)
-    reference.correlation = sample.correlation
     for _ in range(_MOST_PASSES):
         reach = _squared_reach(reference, reference.values, watched)
         room = math.ceil(_MOST_ROWS * n_rows) - (n_rows - len(kept))
@@ -66,18 +59,23 @@ def temper(sample: Sample) -> Tempered:
         if count == 0:
             break
         is_kept = np.ones(len(kept), bool)
-        is_kept[np.argpartition(-reach, count)[:count]] = False
+        is_kept[(-reach).argpartition(count)[:count]] = False
         fewer = reference.with_values(reference.values.compress(is_kept, axis=1))
         if fewer is reference:
             break
-        reference, kept, rows = fewer, kept[is_kept], np.append(rows, kept[~is_kept])
+        reference, kept, rows = fewer, kept[is_kept], np.concatenate([rows, kept[~is_kept]])
     if not len(rows):
         return Tempered(sample, rows, values[:, rows])
     centres = -values[:, rows].sum(axis=1, dtype=float) / len(kept)  # as all the rows sum to 0
-    values = (values - centres[:, None]) / reference.scales[:, None]
-    originals = values[:, rows]
+    originals = values[:, rows] - centres[:, None]
+    reach = _squared_reach(
+        reference, originals / (reference.scales / sample.scales)[:, None], watched
+    )
+    del reference, fewer  # a copy of the table
     # The further out a row lies, the nearer the centre it ends: a borderline one hardly moves.
-    values[:, rows] *= limit / np.maximum(_squared_reach(reference, originals, watched), limit)
-    tempered, scales = standardise(values)
-    units = sample.scales * reference.scales * scales
-    return Tempered(Sample(tempered, units), rows, originals / scales[:, None])
+    values = values.copy()
+    values[:, rows] = centres[:, None] + originals * (limit / np.maximum(reach, limit))
+    tempered = standardised(values)
+    originals /= tempered.scales[:, None]
+    tempered.scales *= sample.scales
+    return Tempered(tempered, rows, originals)

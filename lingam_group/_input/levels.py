@@ -37,7 +37,8 @@ class Levels(NamedTuple):
 
 def count_distinct(values: np.ndarray) -> np.ndarray:
     """Count the distinct values along the last axis."""
-    return 1 + (np.diff(np.sort(values)) > 0).sum(axis=-1)
+    ranked = np.sort(values)
+    return 1 + (ranked[..., 1:] > ranked[..., :-1]).sum(axis=-1)
 
 
 def find_levels(values: np.ndarray) -> Levels:

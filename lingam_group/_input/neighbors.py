@@ -41,7 +41,8 @@ def are_sorted(sample: Sample) -> np.ndarray:
 
 def fades(series: np.ndarray) -> np.ndarray:
     """Return whether next neighbours in each series are clearly more alike than further ones."""
-    near, far = (np.abs(series[:, lag:] - series[:, :-lag]).mean(axis=1) for lag in (1, _FAR_LAG))
+    steps = (np.abs(series[:, lag:] - series[:, :-lag]) for lag in (1, _FAR_LAG))
+    near, far = (step.sum(axis=1) / step.shape[1] for step in steps)
     return near**2 < (1 - _memory_bar(series.shape[1])) * far**2
 
 

@@ -34,7 +34,7 @@ def _without_lone_rows(table: Table) -> Table:
 
 
 def _check_width(size: int, n_rows: int) -> None:
-    most = int(np.clip(_COLUMNS_PER_ROW * n_rows, _ALWAYS_ALLOWED, MOST_COLUMNS))
+    most = min(max(_COLUMNS_PER_ROW * n_rows, _ALWAYS_ALLOWED), MOST_COLUMNS)
     if size > most:
         raise ValueError(
             f"X has {size} columns and {n_rows} rows, and the limit for so many rows is {most} "

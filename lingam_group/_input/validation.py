@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .._numeric.sample import Sample, cholesky_pair, standardise
+from .._numeric.sample import Sample, cholesky_pair, standardised
 from .._numeric.stepwise import screen_parents
 from .groups import constant_within
 from .names import quoted
@@ -65,14 +65,14 @@ def check_variation(values: np.ndarray, names: Sequence[str], groups: np.ndarray
 
 def _examine(values: np.ndarray, names: Sequence[str]) -> tuple[Sample, list[str]]:
     """Return the varying columns standardised, and a sentence on each kind of redundancy."""
-    sample, faults = Sample(*standardise(values)), []
+    sample, faults = standardised(values), []
     # Only a column whose spread is tiny beside its values can be constant up to rounding.
     suspects = np.flatnonzero(sample.scales <= 1e-12 * np.abs(values[:, 0]))
     if len(suspects) and len(constant := suspects[find_constant(values[suspects])]):
         faults.append(_about_constants(names, constant))
         values = np.delete(values, constant, axis=0)
         names = [name for variable, name in enumerate(names) if variable not in constant]
-        sample = Sample(*standardise(values))
+        sample = standardised(values)
     for *others, last in _find_combinations(sample):
         cause = (
             "a duplicate, up to scale and offset," if len(others) == 1 else "a linear combination"

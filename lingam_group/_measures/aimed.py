@@ -9,6 +9,8 @@ from functools import cache
 
 import numpy as np
 
+from .._numeric.jit import kernel
+from .features import SHIFT, STRETCH, WIDENING
 from .tails import tail_table
 
 # For symmetric pairs and for skewed ones. Rows are the earlier variable's degrees, 2 to 5; columns
@@ -23,21 +25,42 @@ _WEIGHTS = np.array(
 _LINEAR_WEIGHTS = np.array([[0.08, 0.45, 0.04, 0.25], [0.55, 0.4, 0.25, 0.15]])
 
 
-def aimed_statistics(scores: np.ndarray, directions: np.ndarray) -> np.ndarray:
-    """Reduce (degree, earlier, degree, later) z-scores to the two statistics and a lean.
+@kernel
+def aim(scores: np.ndarray, pairs: np.ndarray, moves: np.ndarray, out: np.ndarray) -> None:
+    """Write five sums for each pair, given its z-scores and each variable's `Features.moves`.
 
-    The lean is positive where the later innovation is shifted more than it is widened.
-
-    ``directions`` is (later, 2, degree): the orthonormal responses to a shift and to widening.
+    They are the two statistics; a lean, which is positive where the later innovation is shifted
+    more than it is widened; the squares that lie in its mean; and the part along both stretches.
     """
-    squares = scores**2
-    along = np.einsum("iajb,bkj->ikab", scores[1:], directions) ** 2
-    rest = squares[1:].sum(axis=2) - along.sum(axis=1)
-    parts = np.concatenate([along, rest[:, None]], axis=1)
-    linear = squares[0, :, 1:]
-    totals = np.tensordot(_WEIGHTS, parts, 2) + np.tensordot(_LINEAR_WEIGHTS, linear, (1, 1))
-    lean = (along[:, 0] - along[:, 1]).sum(axis=0) - linear.sum(axis=1)
-    return np.concatenate([totals, lean[None]])
+    for pair in range(len(pairs)):
+        a, b = pairs[pair, 0], pairs[pair, 1]
+        symmetric = skewed = lean = in_mean = overlap = 0.0
+        for i in range(5):
+            shift = widening = squares = 0.0
+            for j in range(5):
+                score = scores[pair, i, j]
+                shift += score * moves[b, SHIFT, j]
+                widening += score * moves[b, WIDENING, j]
+                squares += score * score
+                overlap += score * moves[a, STRETCH, i] * moves[b, STRETCH, j]
+                if j and not i:
+                    symmetric += _LINEAR_WEIGHTS[0, j - 1] * score * score
+                    skewed += _LINEAR_WEIGHTS[1, j - 1] * score * score
+            if i:
+                parts = (
+                    shift * shift,
+                    widening * widening,
+                    squares - shift * shift - widening * widening,
+                )
+                for k in range(3):
+                    symmetric += _WEIGHTS[0, i - 1, k] * parts[k]
+                    skewed += _WEIGHTS[1, i - 1, k] * parts[k]
+                lean += parts[0] - parts[1]
+                in_mean += scores[pair, i, 0] * scores[pair, i, 0]
+            else:
+                lean -= squares
+        for k, total in enumerate((symmetric, skewed, lean, in_mean, overlap)):
+            out[k, pair] = total
 
 
 @cache

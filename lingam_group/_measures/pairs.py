@@ -1,4 +1,4 @@
-"""A calibrated independence test, run on all pairs of variables in a few matrix products.
+"""A calibrated independence test, run on many pairs of variables at once.
 
 Each variable is described by itself and four bounded features, whitened so that they act like
 Hermite polynomials of degrees 1 to 5. Under independence the 24 cross products other than the
@@ -6,19 +6,19 @@ plain correlation are close to independent standard normals.
 """
 
 import math
-from functools import cache
+from collections.abc import Iterator
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from .._numeric.jit import kernel
-from .._numeric.serial import variance_inflation
-from .aimed import aimed_statistics, judge_aimed
-from .features import Features, features_of, tiles
+from .._numeric.small import median
+from .aimed import aim, judge_aimed
+from .features import STRETCH, Features, features_of
+from .products import VARIABLES_AT_ONCE, score_listed, serial_spread
 from .tails import tail_table
 
 _N_PRODUCTS = 24
-_BATCH_CELLS = 100_000  # pairs times rows
 # A linear mixture shows first in low degrees, so each degree above 4 counts for less.
 _DEGREES = np.add.outer(np.arange(1, 6), np.arange(1, 6))
 _WEIGHTS_IF_SKEWED = 0.7 ** np.maximum(_DEGREES - 4, 0) * (_DEGREES > 2)
@@ -47,23 +47,6 @@ class PairShapes(NamedTuple):
     shared_scale: float  # the size of that scale
 
 
-def _scores(first: Features, rows: slice, second: Features, columns: slice) -> np.ndarray:
-    """Return the z-score of each product, as (degree of first, first, degree of second, second)."""
-    n_first, n_second = len(first.skew[rows]), len(second.skew[columns])
-    sums = np.zeros((2, 5, n_first, 5 * n_second))
-    is_diagonal = first is second and rows == columns
-    left_chunks = first.chunks(rows, 5)
-    for right in second.chunks(columns, 9):
-        left = right[:5] if is_diagonal else next(left_chunks)
-        for total, a, b in ((sums[0], left, right), (sums[1], left * left, right * right)):
-            a, b = a.reshape(-1, a.shape[2]), b.reshape(-1, b.shape[2])
-            total[1:] += (a[n_first:] @ b[: 5 * n_second].T).reshape(4, n_first, -1)
-            total[0, :, n_second:] += a[:n_first] @ b[5 * n_second :].T
-    # With the larger of the expected and the observed variance, a few rows cannot decide.
-    scores = sums[0] / np.sqrt(np.maximum(first.values.shape[1], sums[1]))
-    return scores.reshape(5, n_first, 5, n_second)
-
-
 @cache
 def _tail_table(skewed: bool) -> tuple[np.ndarray, np.ndarray]:
     return tail_table(_WEIGHTS_IF_SKEWED if skewed else _WEIGHTS_IF_SYMMETRIC)
@@ -74,47 +57,59 @@ def _dependence(squares: np.ndarray, n_rows: int) -> np.ndarray:
     return np.maximum(squares - _N_PRODUCTS, 1) / (2 * n_rows)
 
 
-def _judge(statistics: np.ndarray, skew: np.ndarray, n_rows: int) -> PairTests:
+def _statistics(scores: np.ndarray) -> np.ndarray:
+    """Return each pair's sum of squares: weighted if symmetric, if skewed, and plain."""
+    return _WEIGHTS @ np.square(scores).reshape(-1, 25).T
+
+
+def _judge(statistics: np.ndarray, is_skewed: np.ndarray, n_rows: int) -> PairTests:
     surprise = np.where(
-        skew > _SKEWED_ABOVE,
+        is_skewed,
         np.interp(statistics[1], *_tail_table(True)),
         np.interp(statistics[0], *_tail_table(False)),
     )
     return PairTests(surprise, _dependence(statistics[2], n_rows))
 
 
-def _statistics(
-    first: Features,
-    second: Features,
-    serial: bool,
-    aimed: bool,
-    mean_only: np.ndarray | None = None,
-) -> np.ndarray:
-    """Return the weighted sums of squares by pair; of a set against itself, the upper tiles."""
-    shape = len(first.skew), len(second.skew)
-    statistics = np.zeros((8 if aimed else 3, *shape))
+def _are_skewed(features: Features, pairs: np.ndarray) -> np.ndarray:
+    return features.skew[pairs[:, 0]] + features.skew[pairs[:, 1]] > _SKEWED_ABOVE
+
+
+def judge_scores(features: Features, pairs: np.ndarray, scores: np.ndarray) -> PairTests:
+    """Test the listed (earlier, later) variables, from their z-scores."""
+    return _judge(_statistics(scores), _are_skewed(features, pairs), features.values.shape[1])
+
+
+def run_listed_tests(
+    values: np.ndarray,
+    pairs: np.ndarray,
+    serial: bool = False,
+    n_regressors: np.ndarray | None = None,
+) -> PairTests:
+    """Test only the listed (earlier, later) rows of ``values``."""
+    features = features_of(values, n_regressors)
+    scores = score_listed(features, pairs)
     if serial:
-        memory = first.memory()
-        later_memory = memory if second is first else second.memory()
-    for columns in tiles(shape[1]):
-        for rows in tiles(shape[0]):
-            if second is not first or rows.start <= columns.start:
-                scores = _scores(first, rows, second, columns)
-                if mean_only is not None:
-                    scores[:, :, 1:, mean_only[columns]] = 0
-                if serial:
-                    shared = np.tensordot(memory[rows], later_memory[columns], (2, 2))
-                    scores /= np.sqrt(variance_inflation(shared)).transpose(1, 0, 3, 2)
-                squares = np.square(scores.transpose(0, 2, 1, 3), order="C").reshape(25, -1)
-                statistics[:3, rows, columns] = (_WEIGHTS @ squares).reshape(3, scores.shape[1], -1)
-                if aimed:
-                    directions = second.shift_and_widening(columns)
-                    statistics[3:6, rows, columns] = aimed_statistics(scores, directions)
-                    statistics[6, rows, columns] = np.square(scores[1:, :, 0]).sum(axis=0)
-                    statistics[7, rows, columns] = np.einsum(
-                        "ai,iajb,bj->ab", first.stretch[rows], scores, second.stretch[columns]
-                    )
-    return statistics
+        scores /= serial_spread(features.memory(), pairs)
+    return judge_scores(features, pairs, scores)
+
+
+@lru_cache(64)
+def _pairs_between(earlier: range, later: range) -> np.ndarray:
+    return np.argwhere(np.less.outer(earlier, later)).copy() + np.array([earlier[0], later[0]])
+
+
+def _scored_tiles(
+    features: Features, earlier: range, later: range, serial: bool
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield the pairs of an ``earlier`` variable and a ``later`` one after it, and their scores."""
+    memory, step = features.memory() if serial else None, VARIABLES_AT_ONCE // 2
+    for i in range(0, len(earlier), step):
+        for j in range(0, len(later), step):
+            if earlier[i] < later[j : j + step][-1]:
+                pairs = _pairs_between(earlier[i : i + step], later[j : j + step])
+                scores = score_listed(features, pairs)
+                yield pairs, scores if memory is None else scores / serial_spread(memory, pairs)
 
 
 def run_pair_tests(
@@ -126,15 +121,17 @@ def run_pair_tests(
     row is tested against the rows after it, and the rest of the table is zero. With ``serial``,
     each product's variance allows for the autocorrelation of its two features.
     """
+    rows = columns = range(len(earlier))
     if later is None:
-        first = second = features_of(earlier)
-    else:  # one call for both, as a small table's cost is mostly that of the calls
-        n_before = np.concatenate([np.arange(len(earlier)), np.arange(len(later))])
-        both = features_of(np.concatenate([earlier, later], dtype=np.float32), n_before)
-        first, second = both.select(slice(len(earlier))), both.select(slice(len(earlier), None))
-    statistics = _statistics(first, second, serial, aimed=False)
-    tests = _judge(statistics, np.add.outer(first.skew, second.skew), earlier.shape[1])
-    return PairTests(*(np.triu(table, 1) for table in tests)) if later is None else tests
+        features = features_of(earlier)
+    else:
+        columns, n_before = range(len(rows), len(rows) + len(later)), [*rows, *range(len(later))]
+        both = np.concatenate([earlier, later], dtype=np.float32)
+        features = features_of(both, np.array(n_before))
+    tests = np.zeros((2, len(rows), len(columns)))
+    for pairs, scores in _scored_tiles(features, rows, columns, serial):
+        tests[:, pairs[:, 0], pairs[:, 1] - columns.start] = judge_scores(features, pairs, scores)
+    return PairTests(tests[0], tests[1])
 
 
 def run_both_tests(
@@ -144,60 +141,33 @@ def run_both_tests(
 
     A later row that ``mean_only`` marks may change its spread and shape with the earlier one.
     """
-    features = features_of(innovations)
-    statistics = _statistics(features, features, serial, True, mean_only)
-    skew = np.add.outer(features.skew, features.skew)
-    tests = _judge(statistics, skew, innovations.shape[1])
+    features, (size, n_rows) = features_of(innovations), innovations.shape
+    tests, others = np.zeros((2, size, size)), np.zeros((2, size, size))
+    is_shifted, (squares, overlaps) = np.zeros((size, size), bool), np.zeros((2, size, size))
+    for pairs, scores in _scored_tiles(features, range(size), range(size), serial):
+        a, b = pairs[:, 0], pairs[:, 1]
+        if mean_only is not None:
+            scores[mean_only[b], :, 1:] = 0
+        statistics, is_skewed = _statistics(scores), _are_skewed(features, pairs)
+        aim(scores, pairs, features.moves, sums := np.empty((5, len(pairs))))
+        tests[:, a, b] = _judge(statistics, is_skewed, n_rows)
+        others[:, a, b] = judge_aimed(sums, is_skewed), sums[3] / (statistics[2] + _N_PRODUCTS)
+        is_shifted[a, b], squares[a, b], overlaps[a, b] = sums[2] > 0, statistics[2], sums[4]
     # A scale that two variables share moves their products along their responses to stretching.
-    lengths = np.square(features.stretch).sum(axis=1) + 1e-9
-    overlaps, norms, n_rows = statistics[7], np.outer(lengths, lengths), innovations.shape[1]
-    scale = 0.0
-    if len(lengths) >= _FEWEST_FOR_SCALE:
-        scale = max(np.median((overlaps / norms)[~np.tri(len(lengths), dtype=bool)]), 0)
-    own_scale = (overlaps / norms).clip(0, scale)
-    left = statistics[2] - own_scale * (2 * overlaps - own_scale * norms)
+    lengths = np.square(features.moves[:, STRETCH]).sum(axis=1) + 1e-9
+    norms, scale = lengths[:, None] * lengths, 0.0
+    if size >= _FEWEST_FOR_SCALE:
+        scale = max(median((overlaps / norms)[tests[1] > 0]), 0)
+    left = squares
+    if scale:
+        own_scale = own_share(overlaps, norms, scale)
+        left = squares - own_scale * (2 * overlaps - own_scale * norms)
     shapes = PairShapes(
-        judge_aimed(statistics[3:], skew > _SKEWED_ABOVE),
-        statistics[5] > 0,
-        statistics[6] / (statistics[2] + _N_PRODUCTS),
-        _dependence(left, n_rows),
-        scale / math.sqrt(n_rows),
+        others[0], is_shifted, others[1], _dependence(left, n_rows), scale / math.sqrt(n_rows)
     )
-    return PairTests(*(np.triu(table, 1) for table in tests)), shapes
+    return PairTests(tests[0], tests[1]), shapes
 
 
-@kernel
-def _products(table: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-    """Return the z-scores of `_scores` for listed pairs of a (variable, feature, row) table."""
-    scores, n_rows = np.zeros((len(pairs), 5, 5)), table.shape[2]
-    for pair in range(len(pairs)):
-        for i in range(5):
-            for j in range(i == 0, 5):
-                first, second = table[pairs[pair, 0], i], table[pairs[pair, 1], j if i else j + 4]
-                total = squares = np.float32(0)
-                for row in range(n_rows):
-                    product = first[row] * second[row]
-                    total, squares = total + product, squares + product * product
-                scores[pair, i, j] = total / math.sqrt(max(squares, n_rows))
-    return scores
-
-
-def score_listed(features: Features, pairs: np.ndarray) -> np.ndarray:
-    """Return (pair, degree, degree) z-scores for the listed (earlier, later) variables."""
-    scores, step = [np.empty((0, 5, 5))], _BATCH_CELLS // features.values.shape[1] + 1
-    for start in range(0, len(pairs), step):
-        used, places = np.unique(pairs[start : start + step], return_inverse=True)
-        scores.append(_products(features.select(used).table(), places.reshape(-1, 2)))
-    return np.concatenate(scores)
-
-
-def judge_scores(scores: np.ndarray, skew: np.ndarray, n_rows: int) -> PairTests:
-    """Test pairs from those z-scores and their summed ``skew``."""
-    return _judge(_WEIGHTS @ np.square(scores).reshape(-1, 25).T, skew, n_rows)
-
-
-def run_listed_tests(values: np.ndarray, pairs: np.ndarray) -> PairTests:
-    """Test only the listed (earlier, later) rows of ``values``."""
-    features = features_of(values)
-    skew = features.skew[pairs].sum(axis=1)
-    return judge_scores(score_listed(features, pairs), skew, values.shape[1])
+def own_share(overlaps: np.ndarray, norms: np.ndarray, scale: float) -> np.ndarray:
+    """Return how much of a shared ``scale`` each pair gives up, which is no more than it has."""
+    return np.minimum(np.maximum(overlaps / norms, 0), scale)

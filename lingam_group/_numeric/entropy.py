@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .jit import kernel
+from .jit import kernel, part
 
 N_BINS = 96
 HALF_RANGE = 6.0
@@ -17,6 +17,7 @@ _FRACTION_BITS = 7
 _STEPS = 1 << _FRACTION_BITS
 _COUNT_SHIFT = 35
 _CHUNK = 1024
+_MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023  # of a float64
 
 
 @lru_cache(64)
@@ -28,14 +29,28 @@ def smoothing_taps(n_rows: int) -> np.ndarray:
     return taps / taps.sum()
 
 
+@part
+def _sum_x_log_x(x: np.ndarray) -> float:
+    """Sum over non-negative numbers, by a series that vectorises where ``log`` would not."""
+    total = 0.0
+    for i in range(len(x)):
+        bits = np.float64(x[i]).view(np.int64)
+        exponent = (bits >> _MANTISSA_BITS) - _EXPONENT_BIAS
+        mantissa = np.int64(bits - (exponent << _MANTISSA_BITS)).view(np.float64)  # from 1 to 2
+        z = (mantissa - math.sqrt(2)) / (mantissa + math.sqrt(2))
+        zz = z * z
+        series = 2 + zz * (2 / 3 + zz * (2 / 5 + zz * (2 / 7 + zz * (2 / 9 + zz * (2 / 11)))))
+        total += x[i] * (z * series + (np.int32(exponent) + 0.5) * math.log(2))
+    return total
+
+
 @kernel
 def entropy(values: np.ndarray, taps: np.ndarray) -> float:
     """Return the entropy, in nats, of float32 ``values`` with mean 0 and variance 1."""
-    n_rows = len(values)
-    packed = np.empty(N_BINS, np.int64)
+    n_rows, n_taps = len(values), len(taps)
+    packed, places = np.empty(N_BINS, np.int64), np.empty(_CHUNK, np.int32)
     for b in range(N_BINS):
         packed[b] = 0
-    places = np.empty(_CHUNK, np.int32)
     scale = np.float32(_STEPS / BIN_WIDTH)
     shift = np.float32(_STEPS * N_BINS / 2 + 0.5)
     bottom, top = np.float32(0), np.float32(_STEPS * N_BINS - 1)
@@ -49,27 +64,22 @@ def entropy(values: np.ndarray, taps: np.ndarray) -> float:
             place = places[i]
             packed[np.uint32(place >> _FRACTION_BITS)] += (1 << _COUNT_SHIFT) + (place & _STEPS - 1)
 
-    density = np.empty(N_BINS + len(taps), np.float64)
-    for b in range(len(density)):
-        density[b] = 0.0
-    carried = 0.0
-    for b in range(N_BINS + 1):
-        mass, carried = carried, 0.0
-        if b < N_BINS:
-            carried = (packed[b] & (1 << _COUNT_SHIFT) - 1) / _STEPS
-            mass += (packed[b] >> _COUNT_SHIFT) - carried
-        if mass > 0:
-            reached = density[b:]
-            for t in range(len(taps)):
-                reached[t] += mass * taps[t]
-    total = 0.0
-    for b in range(len(density)):
-        if density[b] > 0:
-            total -= density[b] * math.log(density[b])
-    return total / n_rows + math.log(n_rows * BIN_WIDTH)
+    work = np.empty((2, N_BINS + 2 * n_taps))
+    for b in range(N_BINS + 2 * n_taps):
+        work[0, b] = work[1, b] = 0.0
+    masses, density, carried = work[0, n_taps - 1 :], work[1, : N_BINS + n_taps], 0.0
+    for b in range(N_BINS):
+        onward = (packed[b] & (1 << _COUNT_SHIFT) - 1) / _STEPS
+        masses[b], carried = carried + ((packed[b] >> _COUNT_SHIFT) - onward), onward
+    masses[N_BINS] = carried
+    for t in range(n_taps):
+        tap, shifted = taps[t], work[0, t:]
+        for b in range(len(density)):
+            density[b] += tap * shifted[b]
+    return math.log(n_rows * BIN_WIDTH) - _sum_x_log_x(density) / n_rows
 
 
-@kernel
+@part
 def _widened(taps: np.ndarray, width: float) -> np.ndarray:
     """Return ``taps`` spread evenly over so many bins."""
     reach = min(int(width / 2) + 1, N_BINS)

@@ -8,17 +8,27 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from .jit import kernel
+from .small import upper
 
 _FEW_NODES = 100  # for which a closure is quicker than a call to scipy
+
+
+@kernel
+def _label(reaches: np.ndarray, labels: np.ndarray) -> None:
+    count = 0
+    for node in range(len(labels)):
+        leader = 0
+        while leader < node and not (reaches[leader, node] and reaches[node, leader]):
+            leader += 1
+        labels[node] = labels[leader] if leader < node else count
+        count += leader == node
 
 
 def component_labels(arcs: np.ndarray) -> np.ndarray:
     """Return the number of each node's strongly connected component."""
     if 0 < len(arcs) <= _FEW_NODES:
-        reaches = reachability(arcs)
-        reaches.flat[:: len(arcs) + 1] = True
-        leaders = (reaches & reaches.T).argmax(axis=1)
-        return np.cumsum(leaders == np.arange(len(arcs)))[leaders] - 1
+        _label(reachability(arcs), labels := np.empty(len(arcs), np.int64))
+        return labels
     # Built in the form that scipy wants, as its conversions cost more than a small search.
     sources, targets = arcs.nonzero()
     starts = sources.searchsorted(np.arange(len(arcs) + 1)).astype(np.int32)
@@ -43,22 +53,20 @@ def topological_order(arcs: np.ndarray, keys: np.ndarray) -> list[int]:
 
 def ordered_components(arcs: np.ndarray, order: Sequence[int]) -> list[list[int]]:
     """Return the strongly connected components, sources first and otherwise close to ``order``."""
-    arcs = arcs.take(order, 0).take(order, 1)
-    if not np.tril(arcs, -1).any():
+    arcs = by_position(arcs, order)
+    if not np.count_nonzero(arcs.T & upper(len(arcs))):
         return [[node] for node in order]
     labels = component_labels(arcs)
-    sizes = np.bincount(labels)
-    between = np.zeros((len(sizes), len(sizes)), bool)
+    members: list[list[int]] = [[] for _ in range(labels.max() + 1)]
+    for position, label in enumerate(labels.tolist()):
+        members[label].append(position)
+    between = np.zeros((len(members), len(members)), bool)
     sources, targets = arcs.nonzero()
     between[labels[sources], labels[targets]] = True
-    np.fill_diagonal(between, False)
-    mean_positions = np.bincount(labels, np.arange(len(order))) / sizes
-    members: list[list[int]] = [[] for _ in sizes]
-    for node, label in zip(order, labels.tolist(), strict=True):
-        members[label].append(node)
-    firsts = np.unique(labels, return_index=True)[1]  # to break ties, whatever the labels are
-    keys = mean_positions + 1e-9 * firsts
-    return [members[label] for label in topological_order(between, keys)]
+    between.flat[:: len(members) + 1] = False
+    # The first member breaks ties, whatever the labels are.
+    keys = np.array([sum(own) / len(own) + 1e-9 * own[0] for own in members])
+    return [[order[i] for i in members[label]] for label in topological_order(between, keys)]
 
 
 @kernel
@@ -110,10 +118,15 @@ def ancestor_blocks(edges: np.ndarray, blocks: list[list[int]]) -> np.ndarray:
     return reachability(between)[np.ix_(labels, labels)]
 
 
+def by_position(table: np.ndarray, order: Sequence[int] | np.ndarray) -> np.ndarray:
+    """Return a table of pairs of variables as one of pairs of positions in ``order``."""
+    chosen = np.asarray(order)
+    return table.take(chosen, 0).take(chosen, 1)
+
+
 def by_variable(table: np.ndarray, order: Sequence[int] | np.ndarray) -> np.ndarray:
     """Return a table of pairs of positions in ``order`` as one of pairs of variables."""
-    positions = np.argsort(order)
-    return table.take(positions, 0).take(positions, 1)
+    return by_position(table, np.asarray(order).argsort())
 
 
 def joined_groups(pairs: np.ndarray, order: Sequence[int]) -> list[list[int]]:

@@ -22,3 +22,8 @@ def kernel(function: _Function) -> _Function:
         return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # neither the install folder nor the user's cache is writable
         return cast(_Function, numba.njit(**_OPTIONS)(function))
+
+
+def part(function: _Function) -> _Function:
+    """Write ``function`` into the kernel that calls it, which compiles sooner than two kernels."""
+    return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .jit import kernel
+from .jit import kernel, part
 
 _FAINTEST = 1.2e-7  # the penalty at which scikit-learn's path ends
 _MOST_STEPS = 500
 
 
-@kernel
+@part
 def _enter(inverse: np.ndarray, count: int, column: np.ndarray, own: float) -> None:
     """Border the inverse of the first ``count`` variables' correlations with one more."""
     fitted, left = np.empty(count), own
@@ -25,7 +25,7 @@ def _enter(inverse: np.ndarray, count: int, column: np.ndarray, own: float) -> N
     inverse[count, count] = 1 / left
 
 
-@kernel
+@part
 def _leave(inverse: np.ndarray, count: int, slot: int) -> None:
     """Remove one variable from that inverse, and move the last into its slot."""
     for i in range(count):

@@ -7,7 +7,7 @@ from functools import cache
 from typing import TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 from tqdm import tqdm
 
 _Item = TypeVar("_Item")
@@ -28,7 +28,7 @@ def spread(
     prefer: str | None = None,
 ) -> list[_Item]:
     """Call ``function`` with each task's arguments, on whichever joblib back end is active."""
-    if effective_n_jobs(n_jobs) == 1:
+    if n_jobs == 1 or effective_n_jobs(n_jobs) == 1:
         return [function(*task) for task in track(tasks, label, verbose)]
     # The bar follows tasks as they are handed out, since not every back end can stream results.
     calls = (delayed(function)(*task) for task in track(tasks, label, verbose))
@@ -36,10 +36,9 @@ def spread(
 
 
 @cache
-def _blas_libraries() -> list[ThreadpoolController]:
+def _blas_libraries() -> list[LibController]:
     """Scan the loaded libraries once, as that takes longer than a small fit."""
-    blas = ThreadpoolController().select(user_api="blas")
-    return [blas.select(filepath=library["filepath"]) for library in blas.info()]
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 @contextmanager
@@ -53,10 +52,11 @@ def one_blas_thread() -> Iterator[None]:
     try:
         with _LIMIT_LOCK:
             for library in _blas_libraries():
-                if library.info()[0]["num_threads"] != 1:
-                    limits.append(library.limit(limits=1))
+                if (count := library.get_num_threads()) != 1:
+                    limits.append((library, count))
+                    library.set_num_threads(1)
         yield
     finally:
         with _LIMIT_LOCK:
-            for limit in limits:
-                limit.restore_original_limits()
+            for library, count in limits:
+                library.set_num_threads(count)

@@ -1,17 +1,20 @@
 """Standardised data, and the regressions that follow from its correlation matrix."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg.lapack import dgesv, dpotrf, dtrtri
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from .jit import kernel
+from .small import solve
 
-_CELLS_AT_ONCE = 1_000_000
+LARGE_TABLE = 1_000_000  # cells
+_ROWS_AT_ONCE = 2048  # so that they stay in the cache
 _LEAST_EIGENVALUE = 1e-11
 _N_STRETCHES = 20
+_COSTS_PER_VARIABLE = 64
 
 
 @kernel
@@ -46,6 +49,41 @@ def standardise(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return result, _standardise_in_place(result)
 
 
+def in_double(values: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+    """Yield stretches of the rows of a (variables, rows) table, and a float64 copy of each."""
+    for start in range(0, values.shape[1], _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        yield rows, np.array(values[:, rows], np.float64, order="C")
+
+
+def standardised(values: np.ndarray) -> "Sample":
+    """Return ``values`` as a sample. A large one is float32, with correlations from float64."""
+    if values.size <= LARGE_TABLE:
+        return Sample(*standardise(values))
+    size, n_rows = values.shape
+    first, (offsets, reach) = values[:, :1].astype(float), np.zeros((2, size, 1))
+    for _, some in in_double(values):
+        some -= first  # a large offset would swamp the sums
+        some /= n_rows
+        offsets += some.sum(axis=1, keepdims=True)
+        reach += np.abs(some, out=some).sum(axis=1, keepdims=True)
+
+    def centred(units: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+        for rows, some in in_double(values):
+            some -= first
+            some -= offsets
+            yield rows, np.divide(some, units, out=some)
+
+    with np.errstate(invalid="ignore"):  # a constant gives NaN
+        covariance = sum(some @ some.T for _, some in centred(reach)) / n_rows
+        spreads = np.sqrt(np.diagonal(covariance))[:, None]
+        sample = Sample(np.empty(values.shape, np.float32), np.nan_to_num(reach * spreads)[:, 0])
+        for rows, some in centred(reach * spreads):
+            sample.values[:, rows] = some
+    sample.correlation = covariance / spreads / spreads.T
+    return sample
+
+
 def stretches(values: np.ndarray, n_rows: int) -> np.ndarray:
     """Return at most so many rows, as unbroken runs from all over a (variables, rows) table."""
     if values.shape[1] <= n_rows:
@@ -60,6 +98,10 @@ def cholesky_pair(correlation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if failure:
         raise np.linalg.LinAlgError("The correlation matrix is not positive definite.")
     return factor, dtrtri(factor, lower=True)[0]
+
+
+def _is_singular(correlation: np.ndarray) -> bool:
+    return bool(dpotrf(correlation - _LEAST_EIGENVALUE * np.eye(len(correlation)))[1])
 
 
 class Sample:
@@ -86,8 +128,15 @@ class Sample:
     @cached_property
     def dual_weights(self) -> np.ndarray:
         """The weights that give each variable's residual on all the others, of variance 1."""
-        precision = np.linalg.inv(self.correlation)
-        return precision / np.sqrt(np.diag(precision))[:, None]
+        precision = solve(self.correlation, np.eye(self.n_variables))
+        return precision / np.sqrt(precision.diagonal())[:, None]
+
+    def blank_costs(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the keys and values of an empty cache for the costs of regressions."""
+        n_slots = _COSTS_PER_VARIABLE * self.n_variables + 1
+        return np.zeros(n_slots, np.int64), np.empty(n_slots)
+
+    known_costs = cached_property(blank_costs)
 
     @property
     def is_full_rank(self) -> bool:
@@ -100,23 +149,16 @@ class Sample:
         return self.n_rows <= 2 * self.n_variables
 
     def combine(self, weights: np.ndarray) -> np.ndarray:
-        """Return weighted sums of the variables as float32, without a float64 copy of them all."""
-        sums, step = np.empty((len(weights), self.n_rows), np.float32), self._rows_at_once
-        for start in range(0, self.n_rows, step):
-            sums[:, start : start + step] = weights @ self.values[:, start : start + step]
-        return sums
-
-    @property
-    def _rows_at_once(self) -> int:
-        return _CELLS_AT_ONCE // self.n_variables + 1
+        """Return weighted sums of the variables as float32."""
+        return weights.astype(np.float32) @ self.single
 
     def with_values(self, values: np.ndarray) -> "Sample":
         """Return the same variables on other rows, or this sample if those are degenerate."""
-        other = Sample(*standardise(values))
+        other = standardised(values)
         if not other.scales.all():
             return self
         other.scales *= self.scales
-        if self.is_full_rank and np.linalg.eigvalsh(other.correlation)[0] < _LEAST_EIGENVALUE:
+        if self.is_full_rank and _is_singular(other.correlation):
             return self
         return other
 
@@ -128,7 +170,7 @@ class Sample:
     def select(self, variables: Sequence[int]) -> "Sample":
         """Return the given variables, numbered from 0."""
         chosen = Sample(self.values[list(variables)])
-        chosen.correlation = self.correlation[np.ix_(variables, variables)]
+        chosen.correlation = self.correlation.take(variables, 0).take(variables, 1)
         return chosen
 
     def whitening(self, order: Sequence[int]) -> np.ndarray:
@@ -136,8 +178,8 @@ class Sample:
 
         An innovation is a variable's residual on all before it, scaled to variance 1.
         """
-        weights = np.zeros((len(order), self.n_variables))
-        weights[:, order] = cholesky_pair(self.correlation.take(order, 0).take(order, 1))[1]
+        weights, chosen = np.zeros((len(order), self.n_variables)), np.array(order)
+        weights[:, chosen] = cholesky_pair(self.correlation.take(chosen, 0).take(chosen, 1))[1]
         return weights
 
     def coefficients(self, targets: Sequence[int], predictors: Sequence[int]) -> np.ndarray:
@@ -145,16 +187,16 @@ class Sample:
         if not len(predictors):
             return np.empty((len(targets), 0))
         rows = self.correlation.take(predictors, 0)
-        *_, solution, failure = dgesv(rows.take(predictors, 1), rows.take(targets, 1))
-        if failure:
-            raise np.linalg.LinAlgError("The predictors are collinear.")
-        return solution.T
+        return solve(rows.take(predictors, 1), rows.take(targets, 1)).T
 
     def residuals(self, targets: Sequence[int], predictors: Sequence[int]) -> "Sample":
         """Return the standardised residuals of ``targets`` on ``predictors``."""
         values = self.values[list(targets)].astype(np.float64, copy=False)
         if len(predictors):
-            weights, step = self.coefficients(targets, predictors), self._rows_at_once
+            weights, step = (
+                self.coefficients(targets, predictors),
+                LARGE_TABLE // self.n_variables + 1,
+            )
             for start in range(0, self.n_rows, step):
                 rows = slice(start, start + step)
                 values[:, rows] -= weights @ self.values[list(predictors), rows]

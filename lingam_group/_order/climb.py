@@ -1,13 +1,15 @@
 """Search for the flat order with the highest LiNGAM likelihood."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from .._numeric.graphs import block_labels, flatten, topological_order
+from .._numeric.graphs import block_labels, by_position, flatten, topological_order
 from .._numeric.runtime import track
 from .._numeric.sample import Sample
+from .._numeric.small import upper
 from .dense import DenseLikelihood
 from .moves import EARLIEST_BEST, EQUAL_WITHIN, LATEST_BEST
 from .sparse import MANY_VARIABLES, Noise, SparseLikelihood
@@ -59,17 +61,22 @@ def climb(
     return best
 
 
+@lru_cache(16)
+def _draws(n_variables: int) -> np.ndarray:
+    return np.random.default_rng(0).random((_WANDERING_SWEEPS, n_variables))
+
+
 def wander(likelihood: SparseLikelihood, precedes: np.ndarray | None) -> Iterator[np.ndarray]:
     """Yield orders with chances by their likelihood, moving only the nearly Gaussian variables.
 
     Among those, many orders are about as likely, and a climb sees only the nearest.
     """
-    variables = np.flatnonzero(likelihood.shape_gains() < _NEARLY_GAUSSIAN)
+    variables = (likelihood.shape_gains() < _NEARLY_GAUSSIAN).nonzero()[0]
     if len(variables) > 1:
         size = len(likelihood.order)
         likelihood.give_up_at(_OUT_OF_REACH)
         gains, bound = np.empty((size, size)), as_table(precedes, size)
-        for draws in np.random.default_rng(0).random((_WANDERING_SWEEPS, len(variables))):
+        for draws in _draws(len(variables)):
             likelihood.sweep(variables, bound, gains, draws)
             yield likelihood.order
 
@@ -79,9 +86,9 @@ def guess_order(sample: Sample) -> list[int]:
     if sample.is_wide:
         predictability = (sample.correlation**2).sum(axis=1)
     else:
-        predictability = np.diag(sample.dual_weights)
+        predictability = sample.dual_weights.diagonal()
     # Rounded, since exact ties, as between any two variables, should not be left to rounding error.
-    return np.argsort(predictability.round(9), kind="stable").tolist()
+    return predictability.round(9).argsort(kind="stable").tolist()
 
 
 def obeying(order: list[int], precedes: np.ndarray | None) -> list[int]:
@@ -118,7 +125,7 @@ def likeliest_order(
     likelihood = DenseLikelihood(sample, order, np.inf if thin is sample else _SETTLED)
     first, dense = Summit(likelihood.cost(), order), climb(likelihood, precedes, verbose)
     del likelihood  # it holds a copy of the table
-    if not np.triu(graph.take(dense.order, 0).take(dense.order, 1)).any():  # no edge was turned
+    if not by_position(graph, dense.order)[upper(size)].any():  # no edge was turned
         return dense.order
     # The two have different local optima, so each can get the search out of the other's.
     order = climb(SparseLikelihood(thin, dense.order), precedes, verbose).order

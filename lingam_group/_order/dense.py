@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numeric.entropy import entropy, smoothing_taps
-from .._numeric.jit import kernel
+from .._numeric.jit import kernel, part
 from .._numeric.sample import Sample, cholesky_pair
 from .moves import choose_position, free_range, shift
 
@@ -31,7 +31,7 @@ class _State(NamedTuple):
     hopeless: float
 
 
-@kernel
+@part
 def _score_slide(state: _State, start: int, stop: int, gains: np.ndarray) -> None:
     """Write to ``gains`` the log-likelihood gained by moving from ``start`` to each position."""
     order, _, innovations, entropies, loadings, taps, hopeless = state
@@ -62,7 +62,7 @@ def _score_slide(state: _State, start: int, stop: int, gains: np.ndarray) -> Non
             break
 
 
-@kernel
+@part
 def _slide(state: _State, start: int, stop: int) -> None:
     """Move the variable at ``start`` to ``stop``, one swap at a time."""
     order, positions, innovations, entropies, loadings, _, _ = state
@@ -109,7 +109,7 @@ class DenseLikelihood:
         self.innovations = sample.combine(loadings[:, :size])
         self._state = _State(
             self.order,
-            np.argsort(order),
+            self.order.argsort(),
             self.innovations,
             np.full(size, np.nan),
             loadings,

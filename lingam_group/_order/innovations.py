@@ -9,6 +9,7 @@ from .._input.levels import Levels
 from .._numeric.logistic import fit_logistic
 from .._numeric.sample import Sample
 from .._numeric.serial import autocorrelations, count_lags, variance_inflation
+from .._numeric.small import upper
 from .sparse import SparseLikelihood
 
 _EDGE_LEVEL = 0.01  # divided by the number of variables
@@ -45,7 +46,7 @@ def regress_along(
     if serial:
         memory = autocorrelations(weights @ sample.values, count_lags(sample.n_rows))
         above *= variance_inflation(memory @ memory.T)
-    is_earlier = np.tri(size, k=-1, dtype=bool)
+    is_earlier = upper(size).T
     degrees = (sample.n_rows - 1 - np.arange(size))[:, None]
     statistics = (is_earlier * degrees * squares / (above + ~is_earlier)).T
     return Regressions(
@@ -61,7 +62,10 @@ def allow_for_steps(
     Such an effect's is its logistic residual, of which only the mean can be tested. A rating or
     count is spread evenly over its step, which gives it a density.
     """
-    innovations, rng = sample.combine(found.weights), np.random.default_rng(0)
+    innovations = sample.combine(found.weights)
+    if not levels.counts.any():
+        return innovations, levels.is_binary
+    rng = np.random.default_rng(0)
     is_logistic = levels.is_binary[order] & found.edges.any(axis=0)
     for position in np.flatnonzero((levels.counts[order] > 2) | is_logistic).tolist():
         variable, own = order[position], innovations[position]

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._input.levels import Levels
 from .._numeric.entropy import entropy, gaussian_entropy, smoothing_taps, spread_entropy
-from .._numeric.jit import kernel
+from .._numeric.jit import kernel, part
 from .._numeric.logistic import fit_logistic
 from .._numeric.sample import Sample
 from .._numeric.stepwise import choose_parents, most_parents
@@ -59,7 +59,7 @@ class _State(NamedTuple):
     pair_costs: np.ndarray
 
 
-@kernel
+@part
 def _residual_cost(model: _Model, target: int, weights: np.ndarray, variance: float) -> float:
     """Return minus the log-likelihood of one regression."""
     values, taps, step = model.values, model.taps, model.steps[target]
@@ -108,7 +108,7 @@ def _fit(
     return price + model.known[slot]
 
 
-@kernel
+@part
 def _score_slide(model: _Model, state: _State, start: int, stop: int, gains: np.ndarray) -> None:
     """Write to ``gains`` the log-likelihood gained by moving from ``start`` to each position."""
     order, positions, all_weights, all_wanted, costs, pair_costs = state
@@ -182,7 +182,8 @@ class SparseLikelihood:
         pair_costs: np.ndarray | None = None,
     ) -> None:
         size, n_rows = sample.values.shape
-        taps, n_slots = smoothing_taps(n_rows), 64 * size * (noise != Noise.GAUSSIAN) + 1
+        # Plain costs depend on the sample alone, so its likelihoods share what they have found.
+        keys, known = sample.known_costs if noise != Noise.FLEXIBLE else sample.blank_costs()
         # Nats; chance seldom gives a variable a parent.
         self.penalty = math.log(size) + 1
         self._model = _Model(
@@ -190,22 +191,22 @@ class SparseLikelihood:
             sample.correlation,
             sample.single,
             np.zeros(size) if levels is None else np.where(levels.is_binary, np.inf, levels.steps),
-            taps,
+            smoothing_taps(n_rows),
             gaussian_entropy(n_rows),
             n_rows**0.4 / 2,  # half the degrees of freedom that the smoothing leaves
             self.penalty,
             most_parents(sample),
             _HOPELESS * n_rows,
             _SALTS,
-            np.zeros(n_slots, np.int64),
-            np.empty(n_slots),
+            keys,
+            known,
         )
         self.order, self.costs = np.array(order), np.empty(size)
         self.weights, self.wanted = np.zeros((size, size)), np.zeros((size, size), bool)
         self._has_pair_costs = pair_costs is not None
         self._state = _State(
             self.order,
-            np.argsort(order),
+            self.order.argsort(),
             self.weights,
             self.wanted,
             self.costs,
@@ -230,7 +231,7 @@ class SparseLikelihood:
         """Return what each residual's shape gains on a Gaussian's, over what chance would give."""
         variances = np.maximum(1 - (self.weights * self._model.correlation).sum(axis=1), 1e-10)
         as_gaussian = self._model.values.shape[1] * np.log(variances) / 2
-        prices = self.penalty * np.count_nonzero(self.weights, axis=1)
+        prices = self.penalty * (self.weights != 0).sum(axis=1)
         return (as_gaussian + prices - self.costs) / self._model.chance
 
     def give_up_at(self, nats: float) -> None:

@@ -8,7 +8,7 @@ from .._input.complete import Completed
 from .._input.prior import Prior
 from .._inside.resolve import Resolution
 from .._numeric.graphs import component_labels, flatten, same_block
-from .._numeric.sample import Sample
+from .._numeric.sample import LARGE_TABLE, Sample
 from .._numeric.stepwise import screen_parents
 from .pruning import (
     Lasso,
@@ -22,7 +22,6 @@ from .uncertainty import standard_errors
 
 _SCREEN_ABOVE = 100  # variables; the lasso on all earlier ones grows with their fourth power
 _CLEAR_Z = 3.3
-_LARGE_TABLE = 1_000_000  # cells; the base class copies the table several times for each variable
 
 
 class Pruning(NamedTuple):
@@ -54,7 +53,8 @@ class Pruning(NamedTuple):
         if is_screened:
             full = screen_parents(sample, allowed)
             allowed = full != 0
-        if self.method == "lasso" and sample.values.size <= _LARGE_TABLE and self.worth == 1:
+        # The base class copies the table several times for each variable.
+        if self.method == "lasso" and sample.values.size <= LARGE_TABLE and self.worth == 1:
             return by_lasso(sample, order, allowed, self.lasso, self.n_jobs, self.verbose)
         if not is_screened:
             full = least_squares_along(sample, order, allowed) * allowed
@@ -181,8 +181,9 @@ def estimate_edges(
         )
     errors = None
     if with_errors:
-        is_regression = ~np.isin(np.arange(len(order)), list(given))
-        errors = standard_errors(completed, weights * is_regression[:, None])
+        regressions = weights.copy()
+        regressions[list(given)] = 0
+        errors = standard_errors(completed, regressions)
         for target, row in given.items():
             errors[target] = row
         errors *= units

@@ -10,7 +10,7 @@ from .fit import SURE, Fit
 
 def overruled_ties(fit: Fit, source: int | None = None) -> str | None:
     """Say which ties, of all or of one variable, prior knowledge set aside."""
-    if fit.dropped_ties is None:
+    if fit.dropped_ties is None or not fit.exogenous:
         return None
     own = fit.dropped_ties[fit.dropped_ties["reason"] == Reason.PRIOR_KNOWLEDGE]
     pairs = [pair for pair in own[["first", "second"]].tolist() if source in (None, *pair)]

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterable
+from itertools import accumulate
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from .._input.extremes import Tempered
 from .._input.rows import Rows
 from .._input.table import Table, row_labels
 from .._inside.resolve import Resolution
-from .._numeric.graphs import block_labels, flatten
+from .._numeric.graphs import flatten
 from .._order.innovations import regress_along
 from .._search import BlockOrder
 from . import odd_cells, odd_columns
@@ -40,10 +41,10 @@ def warn_of(messages: Iterable[str | None]) -> None:
 
 def _repeated_rows(table: Table, rows: Rows, ranked: np.ndarray) -> list[str]:
     n_rows = table.values.shape[1]
-    n_repeats = rows.n_copies
+    n_repeats, n_steps = rows.n_copies, (ranked[:, 1:] > ranked[:, :-1]).sum(axis=1).max()
     if n_repeats:
         consequence = "The search counted each once, but weights and their errors use them all"
-    elif (np.diff(ranked) > 0).mean(axis=1).max() < 1 - _MANY_REPEATS * ranked.shape[1] / n_rows:
+    elif n_steps / max(ranked.shape[1] - 1, 1) < 1 - _MANY_REPEATS * ranked.shape[1] / n_rows:
         n_repeats = len(find_copies(rows.tempered.sample, rows.levels))
         consequence = "Repeats look like dependence, and can make false blocks"
     if n_repeats <= _MANY_REPEATS * n_rows:
@@ -88,14 +89,13 @@ def _wild_rows(tempered: Tempered, blocks: list[list[int]]) -> np.ndarray:
     if not len(tempered.rows):
         return tempered.rows
     order = flatten(blocks)
-    labels, weights = block_labels(blocks)[order], regress_along(tempered.sample, order).weights
+    weights = regress_along(tempered.sample, order).weights
     innovations = tempered.sample.combine(weights)
     surprise = _tail_surprise(np.abs(innovations), np.abs(weights @ tempered.originals))
     # One disturbance reaches one block; a mistyped cell also upsets its children's residuals.
-    by_block = np.sort(
-        np.maximum.reduceat(surprise, np.flatnonzero(np.diff(labels, prepend=-1))), axis=0
-    )
-    cost_of_second = math.log(len(labels) * math.log(innovations.size / _WILD_LEVEL))
+    starts = [0, *accumulate(map(len, blocks[:-1]))]
+    by_block = np.sort(np.maximum.reduceat(surprise, starts), axis=0)
+    cost_of_second = math.log(len(order) * math.log(innovations.size / _WILD_LEVEL))
     scores = np.maximum(by_block[-1], by_block[-2:].sum(axis=0) - cost_of_second)
     n_expected = innovations.size * np.exp(-scores)  # honest rows that would score as high
     # Once one row is clearly wild, the suspects are worth naming too.

@@ -42,6 +42,8 @@ def related_without_an_edge(
 
 def inert_members(blocks: list[list[int]], prior: Prior) -> list[int]:
     """Return the members of blocks from which prior knowledge allows no edge to any mate."""
+    if prior.is_empty:
+        return []
     shared = (block for block in blocks if len(block) > 1)
     return [v for block in shared for v in block if not prior.allowed[block, v].any()]
 

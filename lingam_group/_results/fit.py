@@ -55,9 +55,8 @@ class Fit:
     ancestors: np.ndarray | None = None  # for a resample: whose block descends from whose
 
     def __post_init__(self) -> None:
-        for value in vars(self).values():
-            if isinstance(value, np.ndarray):
-                value.flags.writeable = False
+        for array in [value for value in vars(self).values() if isinstance(value, np.ndarray)]:
+            array.setflags(write=False)
 
     def as_dict(self) -> dict[str, Any]:
         """Return the fields, for storing."""
@@ -90,7 +89,7 @@ class Fit:
     def clear_edges(self) -> np.ndarray:
         """Return the edges between blocks, less those that chance could have given."""
         weights = self.between_blocks()
-        errors = np.zeros(()) if self.errors is None else np.nan_to_num(self.errors)
+        errors = np.zeros(()) if self.errors is None else np.fmax(self.errors, 0)
         return np.abs(weights) > _CLEAR_Z * errors
 
     def is_doubtful(self) -> np.ndarray:

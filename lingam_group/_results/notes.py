@@ -16,7 +16,7 @@ _STRONG_SKEW = 2.0
 def about_unknown_errors(fit: Fit) -> list[str]:
     """Say why some edges have no standard error."""
     assert fit.errors is not None
-    is_edge = np.nan_to_num(fit.adjacency) != 0
+    is_edge = np.abs(fit.adjacency) > 0
     lacks = (is_edge & np.isnan(fit.errors)).any(axis=1)
     if not lacks.any():
         return []

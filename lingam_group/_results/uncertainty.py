@@ -7,6 +7,7 @@ import numpy as np
 from .._input.complete import Completed
 from .._input.neighbors import are_sorted, fades
 from .._numeric.sample import Sample
+from .._numeric.small import solve
 
 MOST_PARENTS = 200  # the work grows with their square, for each variable
 _BATCH_CELLS = 500_000  # edges times rows
@@ -76,25 +77,25 @@ def _influences(
     values: np.ndarray, correlation: np.ndarray, weights: np.ndarray, targets: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the residuals of ``targets``, and what each row adds to the error of each weight."""
-    is_used = np.count_nonzero(weights[targets], axis=0) > 0
-    is_used[targets] = True
-    rows, columns = weights[targets].nonzero()
+    contrasts = -weights[targets]
+    rows, columns = contrasts.nonzero()
+    contrasts[np.arange(len(targets)), targets] = 1
+    is_used = contrasts.any(axis=0)
     # A weight's error is the mean of its target's residual times its source's, on the rest.
-    duals, place, first = np.zeros((len(rows), is_used.sum())), is_used.cumsum() - 1, 0
+    duals, first = np.zeros((len(rows), len(weights)), np.float32), 0
     for count in np.bincount(rows).tolist():
         parents = columns[first : first + count]
-        inverse = np.linalg.inv(correlation[parents[:, None], parents])
-        duals[first : first + count, place[parents]] = inverse
+        among = correlation.take(parents, 0).take(parents, 1)
+        duals[first : first + count, parents] = solve(among, np.eye(count))
         first += count
-    contrasts = -weights[targets][:, is_used]
-    contrasts[np.arange(len(targets)), place[targets]] = 1
+    contrasts, used_duals = contrasts[:, is_used], duals[:, is_used]
     residuals = np.empty((len(targets), values.shape[1]), np.float32)
     influence = np.empty((len(rows), values.shape[1]), np.float32)
     for start in range(0, values.shape[1], _ROWS_AT_ONCE):
         some = slice(start, start + _ROWS_AT_ONCE)
         used = values[is_used, some]
         residuals[:, some] = contrasts @ used
-        np.matmul(duals.astype(np.float32), used.astype(np.float32), out=influence[:, some])
+        np.matmul(used_duals, used.astype(np.float32), out=influence[:, some])
         influence[:, some] *= residuals[rows, some]
     return residuals, influence
 
@@ -107,10 +108,10 @@ def has_too_many_parents(counts: np.ndarray, n_rows: int) -> np.ndarray:
 def standard_errors(completed: Completed, weights: np.ndarray) -> np.ndarray:
     """Return the sandwich error of each non-zero [to, from] weight, and NaN elsewhere."""
     sample, errors = completed.sample, np.full(weights.shape, np.nan)
-    counts, n_rows = np.count_nonzero(weights, axis=1), sample.n_rows
+    counts, n_rows = (weights != 0).sum(axis=1), sample.n_rows
     targets = np.flatnonzero((counts > 0) & ~has_too_many_parents(counts, n_rows))
-    batches = np.cumsum(counts[targets]) * n_rows // _BATCH_CELLS
-    for batch in filter(len, np.split(targets, np.flatnonzero(np.diff(batches)) + 1)):
+    batches = counts[targets].cumsum() * n_rows // _BATCH_CELLS
+    for batch in (targets[batches == number] for number in set(batches.tolist())):
         rows, columns = weights[batch].nonzero()
         residuals, influence = _influences(sample.values, sample.correlation, weights, batch)
         squares = _summed_squares(completed, influence, _are_serial(sample, residuals)[rows])

@@ -2,7 +2,6 @@
 
 import math
 from functools import partial
-from itertools import compress
 
 import numpy as np
 
@@ -60,20 +59,23 @@ def likely_cuts(
     return cuts
 
 
-def _reversal(pair: list[int], _: Sample, precedes: np.ndarray | None) -> list[list[int]]:
-    """Offer the other order of a refused pair, which may only be an edge that the search turned."""
-    return [[1]] if respects(pair, [1], precedes) else []
-
-
-def _tied_both_ways(sample: Sample, blocks: list[list[int]]) -> list[list[int]]:
-    """Return the blocks of two whose other order is hopeless too, from one test of them all."""
-    pairs = [block for block in blocks if len(block) == 2]
-    if len(pairs) < 2:
+def _turned_edges(
+    sample: Sample,
+    blocks: list[list[int]],
+    pairs: list[list[int]],
+    precedes: np.ndarray | None,
+    serial: bool,
+) -> list[list[int]]:
+    """Return those blocks of two that pass the test the other way round, from one test of all."""
+    pairs = [pair for pair in pairs if respects(pair, [1], precedes)]
+    if not pairs:
         return []
     order = flatten([block[::-1] for block in blocks])
-    weights = sample.whitening(order)[np.argsort(order)[np.fliplr(pairs).ravel()]]
-    tests = run_listed_tests(sample.combine(weights), np.arange(len(weights)).reshape(-1, 2))
-    return list(compress(pairs, tests.surprise > _HOPELESS_SURPRISE))
+    weights = sample.whitening(order)[[order.index(v) for pair in pairs for v in pair[::-1]]]
+    listed = np.arange(len(weights)).reshape(-1, 2)
+    tests = run_listed_tests(sample.combine(weights), listed, serial, np.zeros(len(weights), int))
+    passes = tests.surprise <= -math.log(_SPLIT_LEVEL)
+    return [pair for pair, is_edge in zip(pairs, passes, strict=True) if is_edge]
 
 
 def _measure_edges(measure: Measure, innovations: np.ndarray, edges: np.ndarray) -> PairTests:
@@ -104,26 +106,26 @@ def greedy_search(
     linkage = propose(sample, order, alpha)
     splitter = Splitter(sample.thinned(_ROWS_TO_SPLIT), partial(moments, serial=serial), n_jobs=1)
     likely = partial(likely_cuts, precedes=precedes, serial=serial)
-    reversal = partial(_reversal, precedes=precedes)
     tried: set[frozenset[int]] = set()
     # Splitting regresses out all earlier blocks, which takes more rows than wide data have.
     for _ in range(0 if sample.is_wide else _MOST_ROUNDS):
         blocks = linkage.blocks(linkage.tied)
-        if not serial:
-            tried.update(map(frozenset, _tied_both_ways(splitter.sample, blocks)))
+        pairs = [block for block in blocks if len(block) == 2 and frozenset(block) not in tried]
+        turned = _turned_edges(splitter.sample, blocks, pairs, precedes, serial)
         parts: list[list[int]] = []
         for block in track(blocks, "splitting blocks", verbose):
             is_hopeless = is_rationed and len(block) > MANY_VARIABLES and linkage.fits_poorly
-            if len(block) == 1 or frozenset(block) in tried or is_hopeless:
+            if block in turned:
+                parts += [block[1:], block[:1]]
+            elif len(block) < 3 or frozenset(block) in tried or is_hopeless:
                 parts.append(block)
             else:
-                cuts = likely if len(block) > 2 else reversal
                 earlier = flatten(parts)
                 if is_rationed:
                     earlier = np.compress(
                         linkage.edges[np.ix_(earlier, block)].any(axis=1), earlier
                     ).tolist()
-                parts += splitter.split(block, cuts, _SPLIT_LEVEL, 0, earlier).blocks
+                parts += splitter.split(block, likely, _SPLIT_LEVEL, 0, earlier).blocks
         if len(parts) == len(blocks):
             break
         tried.update(map(frozenset, blocks + parts))

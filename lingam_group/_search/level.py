@@ -1,6 +1,10 @@
 """Spending ``alpha`` on many pairs at once."""
 
+import math
+
 import numpy as np
+
+from .._numeric.small import upper
 
 # A linear hidden cause or loop nearly always leaves a regression edge, so edges get most of alpha.
 _SHARE_FOR_EDGES = 0.9
@@ -12,9 +16,9 @@ _FAR_COUNTS_AS = 0.2
 
 def shares_of_alpha(suspicion: np.ndarray) -> np.ndarray:
     """Give most of alpha to the [earlier, later] positions by suspicion, and the rest to all."""
-    is_pair = ~np.tri(len(suspicion), dtype=bool)
+    is_pair = upper(len(suspicion))
     weights = _SHARE_FOR_EDGES * suspicion / max(suspicion.sum(), 1e-9)
-    return is_pair * (weights + (1 - weights.sum()) / max(is_pair.sum(), 1))
+    return is_pair * (weights + (1 - weights.sum()) / max(np.count_nonzero(is_pair), 1))
 
 
 def significant_pairs(surprise: np.ndarray, edges: np.ndarray, alpha: float) -> np.ndarray:
@@ -31,7 +35,11 @@ def step_up(surprise: np.ndarray, weights: np.ndarray, alpha: float) -> np.ndarr
     is_pair = weights > 0
     excess = np.full(weights.shape, -np.inf)
     excess[is_pair] = surprise[is_pair] + np.log(alpha * weights[is_pair])
-    ranked = -np.sort(-excess[is_pair])
-    counts = np.cumsum(np.where(ranked > _FAR_BEYOND, _FAR_COUNTS_AS, 1.0))
-    allowances = np.log(np.maximum(counts, 1))
-    return excess > -allowances[ranked > -allowances].max(initial=0)
+    # Only a pair that comes within the greatest allowance can pass.
+    ranked = excess[excess > -math.log(weights.size)].tolist()
+    count, allowance = 0.0, 0.0
+    for value in sorted(ranked, reverse=True):
+        count += _FAR_COUNTS_AS if value > _FAR_BEYOND else 1
+        if value > -(wider := math.log(max(count, 1))):
+            allowance = wider
+    return excess > -allowance

@@ -9,8 +9,9 @@ import numpy as np
 from .._input.levels import Levels
 from .._measures import Evidence
 from .._measures.pairs import PairShapes, PairTests, run_both_tests, run_listed_tests
-from .._numeric.graphs import by_variable, component_labels, ordered_components
+from .._numeric.graphs import by_position, component_labels, ordered_components
 from .._numeric.sample import Sample
+from .._numeric.small import median
 from .._order.innovations import Regressions, allow_for_steps, regress_along
 from . import BlockOrder, EdgeTests, Reason, Tie, dropped_ties
 from .level import significant_pairs
@@ -39,10 +40,14 @@ class Linkage:
         shapes: PairShapes | None = None,
     ) -> None:
         self.order, self.regressions = order, regressions
-        self.edges = by_variable(regressions.edges, order)
-        self.surprise, self.dependence = (by_variable(table, order) for table in tests)
+        tied, positions = (
+            significant_pairs(tests.surprise, regressions.edges, alpha),
+            np.argsort(order),
+        )
+        self.edges, self.tied, self.surprise, self.dependence = (
+            by_position(table, positions) for table in (regressions.edges, tied, *tests)
+        )
         self.tests, self.shapes = tests, shapes  # by position
-        self.tied = by_variable(significant_pairs(tests.surprise, regressions.edges, alpha), order)
 
     @property
     def edge_tests(self) -> EdgeTests | None:
@@ -52,7 +57,7 @@ class Linkage:
     @cached_property
     def misfit(self) -> float:
         """The median surprise of the edges, which is log 2 where the model holds."""
-        return float(np.median(self.surprise[self.edges])) if self.edges.any() else math.log(2)
+        return median(self.surprise[self.edges]) if self.edges.any() else math.log(2)
 
     @property
     def clean_cuts(self) -> float:

@@ -89,15 +89,15 @@ class Splitter:
         return [
             Tie(
                 [variables[i] for i in cut],
-                np.delete(variables, cut).tolist(),
+                [variable for i, variable in enumerate(variables) if i not in cut],
                 known[tuple(cut)],
             )
             for cut in cuts
         ]
 
     def _measure_all(self, group: Sample, cuts: list[list[int]]) -> list[Evidence]:
-        if not cuts:
-            return []
+        if not cuts or (self.n_jobs == 1 and not self.verbose):
+            return _measure_cuts(self.measure, group, cuts)
         n_workers = effective_n_jobs(self.n_jobs)
         size = min(_CUTS_PER_TASK, math.ceil(len(cuts) / n_workers))
         batches = [cuts[i : i + size] for i in range(0, len(cuts), size)]

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._input.rows import Rows
-from .._numeric.graphs import reachability
+from .._numeric.graphs import by_position, reachability
+from .._numeric.small import median, pairs_of, upper
 from .._search.merge import Linkage, share_of_clean_cuts
 from .items import item_likeness
 from .retests import Retester, Retests
@@ -46,9 +47,8 @@ class Evidence(NamedTuple):
 
 
 def _strongest(tied: np.ndarray, edges: np.ndarray, dependence: np.ndarray) -> np.ndarray:
-    others = np.argwhere(tied & ~edges)
-    ranked = np.argsort(-dependence[tuple(others.T)], kind="stable")
-    return np.vstack([np.argwhere(tied & edges), others[ranked[:_MOST_OTHERS]]])
+    ranked = (-dependence[tied & ~edges]).argsort(kind="stable")[:_MOST_OTHERS]
+    return np.concatenate([pairs_of(tied & edges), pairs_of(tied & ~edges)[ranked]])
 
 
 def _swallowed(edges: np.ndarray, pairs: np.ndarray) -> np.ndarray:
@@ -72,7 +72,7 @@ class _Examiner:
         self._non_gaussianity = self._retester.non_gaussianity()
         self._clean_cuts = share_of_clean_cuts(self._edges, suspects.tied)
 
-    def _log(self, nats: np.ndarray) -> np.ndarray:
+    def _log(self, nats: np.ndarray | float) -> np.ndarray:
         return np.log(nats + _CHANCE / self._n_rows)
 
     def of_dependent(self, pairs: np.ndarray) -> tuple[Terms, Retests]:
@@ -80,27 +80,30 @@ class _Examiner:
         (a, b), edges, shapes, log = pairs.T, self._edges, self._shapes, self._log
         found = self._retester.retest(pairs, shapes.shared_scale)
         whole, own = self._tests.dependence[a, b], shapes.beyond_scale[a, b]
-        typical = np.median(shapes.beyond_scale[edges]) if edges.any() else np.zeros(())
+        typical = median(shapes.beyond_scale[edges]) if edges.any() else 0.0
         slightness = np.log(_SLIGHT[1] / own.clip(*_SLIGHT))
         shape = np.log(self._non_gaussianity[a] + _NEARLY_GAUSSIAN)
         # Of the table as a whole: what repairs take out, and how badly the untied edges fit.
-        repairable = np.mean(log(whole) - log(found.repaired))
+        log_whole, log_own, log_repaired, log_rotated = map(
+            log, (whole, own, found.repaired, found.rotated)
+        )
+        repairable = (log_whole - log_repaired).sum() / len(a)
         rest = np.minimum(self._tests.surprise[edges & ~self._suspects.tied], _MOST_SURPRISE) - 1
         background = np.arcsinh(max(rest.sum(), 0) / np.sqrt(len(rest) + 1))
         passing = len(rest) / (edges.sum() + 1)
         values = {
             "clean cuts": np.full(len(a), self._clean_cuts),
             "amid edges that fit": passing * np.exp(-background) * np.log1p(own / _SLIGHT[0]),
-            "focus": log(own) - log(found.on_value),
+            "focus": log_own - log(found.on_value),
             "angle": np.minimum(found.angle, _WIDEST_ANGLE),
             "outlives repair": np.log1p(found.repaired_surprise),
-            "stands out of a shared scale": (log(own) - log(typical))
-            * np.mean(log(whole) - log(own)),
+            "stands out of a shared scale": (log_own - log(typical))
+            * ((log_whole - log_own).sum() / len(a)),
             "passed-on parents": repairable * np.log(self._suspects.suspicion[a, b] + _NO_EDGE),
-            "rotation beats repair": repairable * (log(found.repaired) - log(found.rotated)),
+            "rotation beats repair": repairable * (log_repaired - log_rotated),
             "lone bend": repairable * shapes.bend[a, b] / max(edges.sum(), 1),
             "slight amid misfit": slightness * background * self._clean_cuts,
-            "slight mixture": slightness * (log(own) - log(found.rotated)),
+            "slight mixture": slightness * (log_own - log_rotated),
             "non-Gaussian": shape,
             "non-Gaussian table": np.full(len(a), shape.mean()),
             "discrete": 1.0 * (self._is_discrete[a] | self._is_discrete[b]),
@@ -125,17 +128,18 @@ def gather(rows: Rows, linkage: Linkage, alpha: float) -> Evidence:
     assert linkage.shapes is not None
     found, (surprise, dependence) = linkage.regressions, linkage.tests
     suspects = find_suspects(found, surprise, linkage.shapes.aimed, alpha)
-    likeness = item_likeness(rows.sample)[np.ix_(linkage.order, linkage.order)]
+    likeness = by_position(item_likeness(rows.sample), linkage.order) * upper(len(surprise))
     dependent = Terms(_strongest(suspects.tied, found.edges, dependence), {})
-    items = Terms(np.argwhere(np.triu(likeness > 0)), {})
-    left, unmixed = np.triu(linkage.shapes.beyond_scale, 1), np.zeros(surprise.shape)
+    items = Terms(pairs_of(likeness), {})
+    left, unmixed = linkage.shapes.beyond_scale * upper(len(surprise)), np.zeros(surprise.shape)
     if len(dependent.pairs) or len(items.pairs):
         examiner = _Examiner(rows, linkage, suspects)
-        items = examiner.of_items(items.pairs, likeness[tuple(items.pairs.T)])
+        if len(items.pairs):
+            items = examiner.of_items(items.pairs, likeness[tuple(items.pairs.T)])
         if len(dependent.pairs):
             dependent, retests = examiner.of_dependent(dependent.pairs)
-            np.minimum.at(left, tuple(dependent.pairs.T), retests.repaired)
-            unmixed[tuple(dependent.pairs.T)] = retests.rotated
+            a, b = dependent.pairs.T
+            left[a, b], unmixed[a, b] = np.minimum(left[a, b], retests.repaired), retests.rotated
     return Evidence(
         suspects, dependent, items, Leftovers(dependence, left, unmixed, rows.sample.n_rows)
     )

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._input.rows import Rows
-from .._measures.features import features_of
-from .._measures.pairs import judge_scores, score_listed
+from .._measures.features import STRETCH, features_of
+from .._measures.pairs import judge_scores
+from .._measures.products import score_listed, serial_spread
 from .._numeric.entropy import entropy, gaussian_entropy, smoothing_taps
 from .._numeric.rotation import best_rotation, turn
 from .._numeric.sample import standardise
-from .._numeric.serial import variance_inflation
 from .._order.flexible import repair
 from .._order.innovations import allow_for_steps
 from .._search.merge import Linkage
@@ -88,9 +88,9 @@ class Retester:
                 np.concatenate([on_repaired + b, turned + 1, b, b]),
             ]
         )
-        features = features_of(series, n_regressors=len(self._order) // 2)
+        features = features_of(series, np.full(len(series), len(self._order) // 2))
         scores = score_listed(features, listed).reshape(4, len(pairs), 5, 5)
-        stretch = features.stretch[listed].reshape(4, len(pairs), 2, 5)[:2]
+        stretch = features.moves[listed, STRETCH].reshape(4, len(pairs), 2, 5)[:2]
         along = stretch[:, :, 0, :, None] * stretch[:, :, 1, None]
         # A repair may have taken the scale out already, so a pair gives up no more than it has.
         own_scale = (scores[:2] * along).sum(axis=(2, 3)) / (
@@ -99,9 +99,8 @@ class Retester:
         scores[:2] -= own_scale.clip(0, shared_scale * n_rows**0.5)[..., None, None] * along
         scores[:, self._is_logistic[pairs[:, 1]], :, 1:] = 0
         if self._serial:
-            memory = features.select(slice(len(used))).memory()
-            scores /= np.sqrt(variance_inflation(memory[a] @ memory[b].transpose(0, 2, 1)))
-        tests = judge_scores(scores, features.skew[listed].sum(axis=1), n_rows)
+            scores /= serial_spread(features.memory(len(used)), places.reshape(-1, 2))
+        tests = judge_scores(features, listed, scores)
         surprise, dependence = (table.reshape(4, -1) for table in tests)
         return np.array(
             [dependence[0], surprise[0], dependence[1], np.abs(angles), dependence[2:].max(axis=0)]

@@ -6,6 +6,7 @@ from scipy.special import expit
 from .._input.rows import Rows
 from .._measures import Evidence
 from .._numeric.graphs import by_variable, component_labels
+from .._numeric.small import pairs_of, upper
 from .._search import BlockOrder, EdgeTests, Reason, Tie, beyond_chance, dropped_ties
 from .._search.merge import Linkage, link
 from . import weights
@@ -48,7 +49,7 @@ def _standing(edges: np.ndarray, chance: np.ndarray, caution: float) -> np.ndarr
         return kept
     arcs = edges | kept | kept.T
     labels = component_labels(arcs)
-    for a, b in np.argwhere(pending)[np.argsort(-chance[pending], kind="stable")].tolist():
+    for a, b in pairs_of(pending)[(-chance[pending]).argsort(kind="stable")].tolist():
         if labels[a] != labels[b]:
             wider = arcs.copy()
             wider[a, b] = wider[b, a] = True
@@ -72,6 +73,8 @@ def decide(
     where much is left over. And the more of the dependence is misfit, the more is asked of a tie
     whose block would take in more.
     """
+    if not len(dependent[0]) + len(items[0]):
+        return np.zeros(edges.shape), np.zeros(edges.shape, bool)
     odds = np.full(edges.shape, -np.inf)
     odds[tuple(dependent[0].T)] = dependent[1]
     is_misfit = edges & (odds < 0)
@@ -80,10 +83,9 @@ def decide(
     on_pair = beyond_chance(leftovers.rotated, leftovers.n_rows, _UNMIXED)
     chance = expit(odds - (on_others / _FOREIGN + on_pair / _UNMIXED) ** 2)
     failed = tuple(dependent[0].T)
-    caution = (
-        np.average(1 - chance[failed], weights=leftovers.whole[failed]) if len(failed[0]) else 0
-    )
-    np.maximum.at(chance, tuple(items[0].T), expit(items[1]))
+    caution = (1 - chance[failed]) @ leftovers.whole[failed] / (leftovers.whole[failed].sum() or 1)
+    alike = tuple(items[0].T)
+    chance[alike] = np.maximum(chance[alike], expit(items[1]))
     return chance, _standing(edges, chance, caution)
 
 
@@ -92,7 +94,8 @@ def weigh_ties(rows: Rows, strict: Linkage, linkage: Linkage, alpha: float) -> B
 
     The ties of the ``strict`` search are listed too, though a better order may have mended them.
     """
-    evidence, order = gather(rows, linkage, alpha), linkage.order
+    evidence, order = gather(rows, linkage, alpha), np.array(linkage.order)
+    is_pair = upper(len(order))
     suspects, left = evidence.suspects, evidence.leftovers.repaired
     chance, kept = decide(
         linkage.regressions.edges,
@@ -103,10 +106,10 @@ def weigh_ties(rows: Rows, strict: Linkage, linkage: Linkage, alpha: float) -> B
     tests = EdgeTests(linkage.edges, linkage.surprise, linkage.dependence, by_variable(left, order))
     chance[suspects.tied & (chance == 0)] = np.nan  # there were too many to weigh
     chance, kept, failed = (by_variable(table, order) for table in (chance, kept, suspects.tied))
-    surprise = np.maximum(by_variable(np.triu(suspects.surprise, 1), order), linkage.surprise)
+    surprise = np.maximum(by_variable(suspects.surprise * is_pair, order), linkage.surprise)
     ties = [
         Tie([a], [b], Evidence(surprise[a, b], linkage.dependence[a, b]), chance[a, b])
-        for a, b in np.argwhere(kept).tolist()
+        for a, b in pairs_of(kept).tolist()
     ]
     if rows.serial or rows.n_copies:
         strict = link(rows.tempered.sample, strict.order, alpha)
@@ -117,7 +120,7 @@ def weigh_ties(rows: Rows, strict: Linkage, linkage: Linkage, alpha: float) -> B
     dropped = as_strict | as_keen
     if not dropped.any():
         return BlockOrder(linkage.blocks(kept), ties, tests=tests)
-    reasons = by_variable(np.triu(_reasons(rows, linkage, suspects.tied, left), 1), order)
+    reasons = by_variable(_reasons(rows, linkage, suspects.tied, left) * is_pair, order)
     records = dropped_ties(
         dropped,
         np.where(as_strict, strict.surprise, surprise),

@@ -3,7 +3,7 @@ import pytest
 from helpers import flat_noise, sample_of
 from scipy.spatial.distance import cdist
 
-from lingam_group._input.copies import _may_have_twins, find_copies
+from lingam_group._input.copies import _shares_at_first_look, find_copies
 from lingam_group._input.levels import find_levels
 
 
@@ -18,8 +18,14 @@ def with_copies(n_columns, n_copies, jitter):
 def test_the_quick_screen_equals_plain_distances(n_columns, n_copies, jitter):
     values = with_copies(n_columns, n_copies, jitter).values
     probes = np.arange(0, values.shape[1], 2)
-    n_near = (cdist(values.T[probes], values.T, "chebyshev") < 0.2).sum(axis=1) - 1
-    assert _may_have_twins(values, probes) == ((n_near > 0).mean() > 0.025)
+    points = values[:4]
+    distances = cdist(points.T[probes], points.T)
+    distances[np.arange(len(probes)), probes] = np.inf
+    is_near = np.abs(values[:, probes] - values[:, distances.argmin(1)]).max(axis=0) < 0.2
+    ranked = np.sort(distances)
+    volumes = (ranked[:, 0] / ranked[:, 7]) ** len(points)
+    expected = [np.mean(is_near & (volumes < share)) for share in (0.02, 0.001)]
+    assert _shares_at_first_look(values, points, probes).tolist() == expected
 
 
 @pytest.mark.parametrize("n_copies", [0, 60, 600])

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from helpers import flat_noise, sample_of
 
-from lingam_group._measures import features, pairs
+from lingam_group._measures import pairs, products
+from lingam_group._measures.features import features_of
 from lingam_group._measures.pairs import run_pair_tests
+from lingam_group._measures.raw import fill_bell
 from lingam_group._search.level import significant_pairs
 from lingam_group.datasets import make_chain_graph
 
@@ -60,7 +62,7 @@ def plain_dependence(a, b):
     return (sum(w.sum() ** 2 / max(n, w @ w) for w in products) - 24) / (2 * n)
 
 
-def test_matrix_products_equal_a_plain_loop():
+def test_the_kernels_equal_a_plain_loop():
     X = np.random.default_rng(0).exponential(size=(800, 3)) @ flat_noise(1, 3, 3)
     innovations = innovations_of(X, [0, 1, 2])
     found = run_pair_tests(innovations).dependence
@@ -69,12 +71,42 @@ def test_matrix_products_equal_a_plain_loop():
         assert found[a, b] == pytest.approx(expected, rel=0.01)
 
 
-def test_chunk_sizes_do_not_matter(monkeypatch):
+@pytest.mark.parametrize("serial", [False, True])
+def test_batch_sizes_do_not_matter(monkeypatch, serial):
     innovations = innovations_of(make_chain_graph(9, 700, random_state=0).X, range(9))
-    whole = run_pair_tests(innovations)
-    monkeypatch.setattr(features, "_TILE_VARIABLES", 4)
-    monkeypatch.setattr(features, "_TILE_ROWS", 256)
-    np.testing.assert_allclose(run_pair_tests(innovations), whole, rtol=1e-2, atol=1e-3)
+
+    def results():
+        tests, shapes = pairs.run_both_tests(innovations, serial)
+        across = run_pair_tests(innovations[:4], innovations[4:], serial)
+        return np.concatenate([*tests, *shapes[:4], *across], axis=None)
+
+    whole = results()
+    monkeypatch.setattr(products, "VARIABLES_AT_ONCE", 3)
+    np.testing.assert_allclose(results(), whole, rtol=1e-9)
+    monkeypatch.setattr(pairs, "VARIABLES_AT_ONCE", 4)
+    np.testing.assert_allclose(results(), whole, rtol=1e-9)
+
+
+def test_the_bell_equals_the_exponential():
+    u = np.linspace(-9, 9, 1001, dtype=np.float32)
+    fill_bell(u, bell := np.empty_like(u))
+    np.testing.assert_allclose(bell, np.exp(np.maximum(-0.5 * u * u, -8)), rtol=1e-4, atol=1e-6)
+
+
+def test_moves_equal_finite_differences():
+    u = innovations_of(np.random.default_rng(0).gamma(6, size=(3000, 1)), [0])[0].clip(-3.9, 3.9)
+    features = features_of(u[None])
+
+    def means(u):
+        g = np.exp(-u * u / 2)
+        return features.transform[0, :5] @ np.mean([u, g, u * g, g**4, u * g**4, u**0], axis=1)
+
+    shift = (means(u + 1e-3) - means(u - 1e-3)) / 2e-3
+    bend = means(u + 1e-3) + means(u - 1e-3) - 2 * means(u)
+    bend -= shift * (shift @ bend) / (shift @ shift)
+    stretch = (means(u * 1.001) - means(u * 0.999)) / 2e-3
+    expected = [shift / np.linalg.norm(shift), bend / np.linalg.norm(bend), stretch]
+    np.testing.assert_allclose(features.moves[0], expected, atol=1e-3)
 
 
 @pytest.mark.parametrize("skewed", [False, True])

@@ -3,7 +3,6 @@ import threading
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from types import SimpleNamespace
 
 import joblib
 import numba
@@ -87,12 +86,11 @@ def test_a_limit_that_is_per_thread_is_set_and_restored_in_each(monkeypatch):
     class PerThread(threading.local):
         count = 4
 
-        def info(self):
-            return [{"num_threads": self.count}]
+        def get_num_threads(self):
+            return self.count
 
-        def limit(self, limits):
-            before, self.count = self.count, limits
-            return SimpleNamespace(restore_original_limits=lambda: setattr(self, "count", before))
+        def set_num_threads(self, count):
+            self.count = count
 
     def second():
         with one_blas_thread():

@@ -46,9 +46,9 @@ def test_intervals_cover(disturb):
 def test_the_lasso_on_correlations_equals_lingams(monkeypatch, size, n_rows, parents):
     for seed in range(4):
         X = make_chain_graph(size, n_rows, max_parents=parents, random_state=seed).X
-        monkeypatch.setattr(adjacency, "_LARGE_TABLE", np.inf)
+        monkeypatch.setattr(adjacency, "LARGE_TABLE", np.inf)
         expected = GroupLiNGAM().fit(X).adjacency_matrix_
-        monkeypatch.setattr(adjacency, "_LARGE_TABLE", 0)
+        monkeypatch.setattr(adjacency, "LARGE_TABLE", 0)
         np.testing.assert_allclose(GroupLiNGAM().fit(X).adjacency_matrix_, expected, rtol=1e-6)
 
 

@@ -1,0 +1,35 @@
+"""Stand-ins for NumPy functions whose checks, on a small table, cost ten times their work."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg.lapack import dgesv
+
+
+def median(values: np.ndarray | Sequence[float]) -> float:
+    """Return the median of one or more numbers, none of which is NaN."""
+    ranked = np.array(values)
+    ranked.sort()
+    return float(ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2
+
+
+@lru_cache(4)
+def upper(size: int) -> np.ndarray:
+    """Return the read-only mask of the entries above a square's diagonal."""
+    mask = ~np.tri(size, dtype=bool)
+    mask.flags.writeable = False
+    return mask
+
+
+def pairs_of(mask: np.ndarray) -> np.ndarray:
+    """Return the (row, column) of each true entry."""
+    return np.array(mask.nonzero()).T
+
+
+def solve(correlation: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Return the inverse of ``correlation`` times ``right``."""
+    *_, solution, failure = dgesv(correlation, right)
+    if failure:
+        raise np.linalg.LinAlgError("The predictors are collinear.")
+    return solution

@@ -50,7 +50,7 @@ def examine(source: str, name: str, X: np.ndarray, before: np.ndarray) -> Examin
     settings = GroupLiNGAM()._settings()
     found = weigh_ties(rows, *order_and_test(rows, settings, seed=0), settings.alpha)
     misfit = gauge_misfit(found, rows.sample)
-    terms = direction_terms(rows, flatten(found.blocks), misfit, None)
+    terms = dict(direction_terms(rows, flatten(found.blocks), misfit, None))
     if source == "fits" and misfit.share > 0.2:
         source = "flawed"
     return Examined(source, name, before[np.ix_(*[rows.columns] * 2)], found.blocks, misfit, terms)

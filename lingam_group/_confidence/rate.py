@@ -16,7 +16,7 @@ from .weights import DIRECTION
 
 def _odds(rows: Rows, order: list[int], misfit: Misfit, precedes: np.ndarray | None) -> np.ndarray:
     terms = direction_terms(rows, order, misfit, precedes)
-    return reduce(np.add, (DIRECTION[name] * term for name, term in terms.items()))
+    return reduce(np.add, (DIRECTION[name] * term for name, term in terms))
 
 
 def turn_by_odds(rows: Rows, found: BlockOrder, precedes: np.ndarray | None) -> BlockOrder:

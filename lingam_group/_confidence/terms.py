@@ -1,5 +1,6 @@
 """The named evidence on each direction. ``docs/confidence.md`` explains every term."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,9 @@ _SOME_SHAPE = 0.3  # the mean shape gain, beyond chance's, at which shapes count
 _MOST_SHAPE = 6.0  # so that no one variable speaks for the table
 _SPARSITY_SCALE, _SPARSITY_ROWS = 20.0, 1000  # nats, or about six edges, up to so many rows
 _MOST_ODDS = 4.0  # no more can be read from the orders drawn
+
+
+Terms = Iterator[tuple[str, np.ndarray]]  # one at a time, as each can be a large table
 
 
 class Misfit(NamedTuple):
@@ -87,51 +91,53 @@ def _flexible_margins(
     return margins(SparseLikelihood(sample, order, Noise.FLEXIBLE, rows.levels), precedes)
 
 
-def _regularities(rows: Rows, misfit: Misfit, is_fine: np.ndarray) -> dict[str, np.ndarray]:
+def _regularities(rows: Rows, misfit: Misfit, is_fine: np.ndarray) -> Terms:
     whole = rows.tempered.sample
     table = whole.thinned(max(_ROWS_UNDER_MISFIT, 2 * len(is_fine) + 1))
     pairs = (closest_pairs(table, ~rows.levels.is_coarse) | misfit.edges | misfit.edges.T) & is_fine
     strength = misfit.mean / (misfit.mean + _STRONG)
-    return {
-        "better as a pair": strength * regularities.better_as_a_pair(table, rows.levels, pairs),
-        "narrower range": regularities.narrower_range(table) * is_fine,
-        "less related": regularities.less_related(whole) * is_fine,
-        "has a stranger": regularities.has_a_stranger(whole),
-    }
+    yield "better as a pair", strength * regularities.better_as_a_pair(table, rows.levels, pairs)
+    yield "narrower range", regularities.narrower_range(table) * is_fine
+    yield "less related", regularities.less_related(whole) * is_fine
+    yield "has a stranger", regularities.has_a_stranger(whole)
+
+
+def _of_the_likelihood(
+    sample: Sample, order: list[int], is_discrete: np.ndarray, precedes: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return its margins, the odds among drawn orders, and how much the shapes count."""
+    likelihood = SparseLikelihood(sample, order)
+    gains = np.minimum(likelihood.shape_gains()[~is_discrete], _MOST_SHAPE)
+    shape = max((gains - 0.5).sum() / max(len(gains), 1), 0)  # chance gives about a half
+    whole = margins(likelihood, precedes)
+    drawn = sampled_odds(likelihood, precedes).clip(-_MOST_ODDS, _MOST_ODDS)
+    return whole, drawn, shape / (shape + _SOME_SHAPE)
 
 
 def direction_terms(
     rows: Rows, order: list[int], misfit: Misfit, precedes: np.ndarray | None
-) -> dict[str, np.ndarray]:
-    """Return each term's table; those that would be all zeros are left out."""
-    levels, is_coarse, fits = rows.levels, rows.levels.is_coarse, 1 - misfit.share
+) -> Terms:
+    """Yield each term's name and table, unless it would be all zeros."""
+    is_coarse = rows.levels.is_coarse
+    fits, misfits = (1 - misfit.share) * misfit.untied, misfit.share * misfit.untied
     enough = _ROWS_UNDER_MISFIT if misfit.is_bad else _ENOUGH_CELLS // len(order)
     sample = rows.sample.thinned(max(enough, 2 * len(order) + 1))
     is_fine = ~(is_coarse[:, None] | is_coarse)
     noise = _NOISE / rows.memory.row_worth + sample.n_rows * misfit.of_pairs
 
-    likelihood = SparseLikelihood(sample, order)
-    gains = likelihood.shape_gains()[~levels.is_discrete].clip(max=_MOST_SHAPE)
-    shape = max((gains - 0.5).sum() / max(len(gains), 1), 0)  # chance gives about a half
-    whole = margins(likelihood, precedes) * is_fine
+    whole, drawn, shapes = _of_the_likelihood(sample, order, rows.levels.is_discrete, precedes)
+    yield "likelihood", fits * agreed(whole * is_fine * _NOISE / noise, drawn) * shapes
     sparsity = margins(SparseLikelihood(sample, order, Noise.GAUSSIAN), precedes)
-    drawn = sampled_odds(likelihood, precedes).clip(-_MOST_ODDS, _MOST_ODDS)
-    terms = {
-        "likelihood": fits * agreed(whole * _NOISE / noise, drawn) * shape / (shape + _SOME_SHAPE),
-        "sparsity": fits * agreed(sparsity * _NOISE / noise, drawn),
-    }
+    yield "sparsity", fits * agreed(sparsity * _NOISE / noise, drawn)
+    del whole, drawn
     if misfit.share or not is_fine.all():
         flexible = _flexible_margins(sample, rows, order, precedes)
-        terms["steps"] = fits * np.arcsinh(flexible / noise) * ~is_fine
+        yield "steps", fits * np.arcsinh(flexible / noise) * ~is_fine
     if misfit.share:
-        bias = noise + _NOISE * sample.n_rows * misfit.mean
+        noise += _NOISE * sample.n_rows * misfit.mean
         repaired_share = np.exp(-misfit.unexplained / _SLIGHT) * is_fine
-        under_misfit = {
-            "likelihood once repaired": repaired_share * np.arcsinh(flexible / bias),
-            "sparsity under misfit": np.tanh(
-                sparsity / _SPARSITY_SCALE / max(sample.n_rows / _SPARSITY_ROWS, 1)
-            ),
-            **_regularities(rows, misfit, is_fine),
-        }
-        terms |= {name: misfit.share * term for name, term in under_misfit.items()}
-    return {name: misfit.untied * term for name, term in terms.items()}
+        yield "likelihood once repaired", misfits * repaired_share * np.arcsinh(flexible / noise)
+        sparsity /= _SPARSITY_SCALE * max(sample.n_rows / _SPARSITY_ROWS, 1)
+        yield "sparsity under misfit", misfits * np.tanh(sparsity)
+        for name, term in _regularities(rows, misfit, is_fine):
+            yield name, misfits * term

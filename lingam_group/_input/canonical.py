@@ -44,6 +44,7 @@ def arrange(sample: Sample, keep_rows: bool) -> Arranged:
         direction = np.sin(columns.argsort() + 1) * signs  # no two rows will tie
         keys = np.concatenate([direction @ some for _, some in in_double(values)])
         rows = keys.argsort()[_shuffle(n_rows)]
+        del keys
     arranged = np.empty(values.shape, np.float32)
     for target, column in zip(arranged, columns.tolist(), strict=True):
         target[:] = values[column].take(rows)

@@ -42,15 +42,26 @@ def _squared_reach(reference: Sample, values: np.ndarray, watched: np.ndarray) -
     return reach
 
 
+def _mostly_one_value(values: np.ndarray) -> np.ndarray:
+    some = np.sort(values[:, :: values.shape[1] // 200 + 1])
+    middles = some[:, some.shape[1] // 2]
+    found = some[:, some.shape[1] // 3] == middles
+    found |= some[:, 2 * some.shape[1] // 3] == middles
+    for variable in found.nonzero()[0]:
+        found[variable] = (
+            np.count_nonzero(values[variable] == middles[variable]) >= values.shape[1] / 2
+        )
+    return found
+
+
 def temper(sample: Sample) -> Tempered:
     """Shrink each extreme row as a whole, which keeps any linear relation that it obeys."""
     values, n_rows = sample.values, sample.n_rows
     limit = max(_LEAST_SQUARE, _SHARE_OF_VARIANCE * n_rows)
     # In a column that mostly holds one value, the rare values are the information.
-    some = np.sort(values[:, :: n_rows // 200 + 1])
-    watched = (values == some[:, some.shape[1] // 2, None]).sum(axis=1) < n_rows / 2
+    watched = ~_mostly_one_value(values)
     reference = sample
-    kept: np.ndarray = np.arange(n_rows)
+    kept: np.ndarray = np.arange(n_rows, dtype=np.int32)
     rows: np.ndarray = np.empty(0, int)
     for _ in range(_MOST_PASSES):
         reach = _squared_reach(reference, reference.values, watched)

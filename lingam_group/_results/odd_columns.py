@@ -76,6 +76,13 @@ def dummies(table: Table, is_binary: np.ndarray, is_exogenous: np.ndarray) -> li
     return [message] if listed else []
 
 
+def _rounding_variance(ranked: np.ndarray, scale: float) -> float:
+    """Return the share of a sorted column's variance that rounding to its steps would add."""
+    gaps = (ranked[1:] - ranked[:-1]) / scale
+    steps = gaps[gaps > 1e-9]
+    return steps.min() ** 2 / 12 if len(steps) >= _FEWEST_STEPS else 0.0
+
+
 def near_combinations(table: Table, sample: Sample, ranked: np.ndarray) -> list[str]:
     """Name the columns that others fix up to rounding, and parts that nearly sum to a constant."""
     if sample.is_wide:
@@ -84,10 +91,8 @@ def near_combinations(table: Table, sample: Sample, ranked: np.ndarray) -> list[
     suspects = np.flatnonzero(duals.diagonal() ** 2 > 1 / _NEARLY_ALL)
     if not len(suspects):
         return []
-    gaps = np.diff(ranked)
-    steps = np.where(gaps > 1e-9 * sample.scales[:, None], gaps, np.inf).min(axis=1) / sample.scales
-    is_fine = np.count_nonzero(gaps > 0, axis=1) >= _FEWEST_STEPS
-    is_rounding = duals[suspects] ** 2 @ (is_fine * steps**2 / 12) > _MOSTLY_ROUNDING
+    rounding = np.array(list(map(_rounding_variance, ranked, sample.scales)))
+    is_rounding = duals[suspects] ** 2 @ rounding > _MOSTLY_ROUNDING
     messages, named = [], np.zeros(len(duals), bool)
     for variable, is_rounded in zip(suspects, is_rounding, strict=True):
         members = np.flatnonzero(

@@ -39,15 +39,15 @@ def choose_parents(
             count += 1
         weights[j] = 0
     # Row i is the i-th parent's innovation: its covariance with every variable, and its weights.
-    covariances, inverse = np.empty((limit, size)), np.empty((limit, limit))
-    left_covariance, left_variance = np.empty(size), np.empty(size)
+    covariances, inverse = np.empty((limit + 2, size)), np.empty((limit, limit))
+    left_covariance, left_variance = covariances[limit], covariances[limit + 1]
     n_ready = 0
     for steps_left in range(4 * limit, -1, -1):
         for i in range(n_ready, count):
             parent, row = parents[i], covariances[i]
             for j in range(size):
                 row[j] = correlation[parent, j]
-            for j in range(limit):
+            for j in range(i + 1):
                 inverse[i, j] = i == j
             for earlier in range(i):
                 loading = covariances[earlier, parent]
@@ -79,12 +79,17 @@ def choose_parents(
             weights[parents[j]] = weight
             if weight * weight / spread < least:
                 weakest, least = j, weight * weight / spread
-        strongest, most = -1, 0.0
+        strongest, most, bar = -1, 0.0, variance * share
         for j in range(size):
-            explained = left_covariance[j] * left_covariance[j] / left_variance[j]
-            wanted[j] = (left_variance[j] > _SMALLEST_VARIANCE) & (explained > variance * share)
-            if wanted[j] and allowed[j] and explained > most:
-                strongest, most = j, explained
+            explained = left_covariance[j] * left_covariance[j]
+            wanted[j] = (left_variance[j] > _SMALLEST_VARIANCE) & (
+                explained > bar * left_variance[j]
+            )
+        for j in range(size if weakest < 0 else 0):
+            if wanted[j] & allowed[j]:
+                explained = left_covariance[j] * left_covariance[j] / left_variance[j]
+                if explained > most:
+                    strongest, most = j, explained
 
         if steps_left and weakest >= 0:
             weights[parents[weakest]] = 0

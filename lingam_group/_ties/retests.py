@@ -10,7 +10,7 @@ import numpy as np
 
 from .._input.rows import Rows
 from .._measures.features import STRETCH, features_of
-from .._measures.pairs import judge_scores
+from .._measures.pairs import judge_scores, own_share
 from .._measures.products import score_listed, serial_spread
 from .._numeric.entropy import entropy, gaussian_entropy, smoothing_taps
 from .._numeric.rotation import best_rotation, turn
@@ -70,8 +70,9 @@ class Retester:
         return value, drive, repaired
 
     def _batch(self, pairs: np.ndarray, shared_scale: float) -> np.ndarray:
-        used, places = np.unique(pairs, return_inverse=True)
-        (a, b), n_rows = places.reshape(-1, 2).T, self._sample.n_rows
+        used = np.bincount(pairs.ravel()).nonzero()[0]
+        places, n_rows = used.searchsorted(pairs), self._sample.n_rows
+        a, b = places.T
         values, drives, repaired = np.swapaxes([self._views(one) for one in used.tolist()], 0, 1)
         own, rotated, angles = self._own[used], [], []
         for first, second in zip(own[a], own[b], strict=True):
@@ -92,14 +93,13 @@ class Retester:
         scores = score_listed(features, listed).reshape(4, len(pairs), 5, 5)
         stretch = features.moves[listed, STRETCH].reshape(4, len(pairs), 2, 5)[:2]
         along = stretch[:, :, 0, :, None] * stretch[:, :, 1, None]
-        # A repair may have taken the scale out already, so a pair gives up no more than it has.
-        own_scale = (scores[:2] * along).sum(axis=(2, 3)) / (
-            np.square(along).sum(axis=(2, 3)) + 1e-9
-        )
-        scores[:2] -= own_scale.clip(0, shared_scale * n_rows**0.5)[..., None, None] * along
+        overlaps, norms = (scores[:2] * along).sum(axis=(2, 3)), (along * along).sum(axis=(2, 3))
+        # A repair may have taken the scale out already.
+        own_scale = own_share(overlaps, norms + 1e-9, shared_scale * n_rows**0.5)
+        scores[:2] -= own_scale[..., None, None] * along
         scores[:, self._is_logistic[pairs[:, 1]], :, 1:] = 0
         if self._serial:
-            scores /= serial_spread(features.memory(len(used)), places.reshape(-1, 2))
+            scores /= serial_spread(features.memory(len(used)), places)
         tests = judge_scores(features, listed, scores)
         surprise, dependence = (table.reshape(4, -1) for table in tests)
         return np.array(

@@ -23,20 +23,25 @@ def shares_of_alpha(suspicion: np.ndarray) -> np.ndarray:
 
 def significant_pairs(surprise: np.ndarray, edges: np.ndarray, alpha: float) -> np.ndarray:
     """Return the [earlier, later] positions that are dependent, with most of alpha on the edges."""
-    return step_up(surprise, shares_of_alpha(edges), alpha)
+    return step_up(beyond_own_bar(surprise, shares_of_alpha(edges), alpha))
 
 
-def step_up(surprise: np.ndarray, weights: np.ndarray, alpha: float) -> np.ndarray:
-    """Return the dependent pairs, when each gets the share ``weights`` of ``alpha``.
+def beyond_own_bar(surprise: np.ndarray, weights: np.ndarray, alpha: float) -> np.ndarray:
+    """Return how far each pair's surprise exceeds what its share ``weights`` of ``alpha`` asks."""
+    is_pair = weights > 0
+    excess = np.full(weights.shape, -np.inf)
+    excess[is_pair] = surprise[is_pair] + np.log(alpha * weights[is_pair])
+    return excess
+
+
+def step_up(excess: np.ndarray) -> np.ndarray:
+    """Return the dependent pairs, where each one found lowers the bars of the others.
 
     The rule is never more lenient than Benjamini and Hochberg's, so when all pairs are independent
     the chance of any finding is at most ``alpha``.
     """
-    is_pair = weights > 0
-    excess = np.full(weights.shape, -np.inf)
-    excess[is_pair] = surprise[is_pair] + np.log(alpha * weights[is_pair])
     # Only a pair that comes within the greatest allowance can pass.
-    ranked = excess[excess > -math.log(weights.size)].tolist()
+    ranked = excess[excess > -math.log(excess.size)].tolist()
     count, allowance = 0.0, 0.0
     for value in sorted(ranked, reverse=True):
         count += _FAR_COUNTS_AS if value > _FAR_BEYOND else 1

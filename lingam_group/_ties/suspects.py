@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._numeric.graphs import component_labels, reachability
 from .._order.innovations import Regressions
-from .._search.level import shares_of_alpha, step_up
+from .._search.level import beyond_own_bar, shares_of_alpha, step_up
 
 _SEEN_Z = 2.0  # a slope this clear counts as there, though it may fall short of an edge
 # Suspicion of a plain edge, and of one from a root, which has no parents to pass on.
@@ -37,10 +38,30 @@ def _suspicion(found: Regressions) -> np.ndarray:
     return edges * np.where(n_parents == 0, _FROM_ROOT, weights)
 
 
+def _worth_the_risk(edges: np.ndarray, tied: np.ndarray, excess: np.ndarray) -> np.ndarray:
+    """Drop the ties that pass only on the strength of others, and would take in too many pairs.
+
+    The many true ties in a large loop relax the bar until chance passes it, and in a dense graph
+    one false tie swallows dozens of variables. So such a tie must keep the expected share of
+    falsely tied pairs within alpha. ``excess`` is the surprise beyond a pair's own bar.
+    """
+    is_close = tied & (excess < 0)
+    if not is_close.any():
+        return tied
+    firm, (a, b) = tied & ~is_close, is_close.nonzero()
+    reaches = reachability(edges | firm | firm.T | np.eye(len(edges), dtype=bool))
+    taken = reaches[a] & reaches.T[b]
+    n_more = taken.sum(axis=1) ** 2 - taken @ (reaches & reaches.T).sum(axis=1)
+    n_tied = np.square(np.bincount(component_labels(edges | tied | tied.T))).sum() - len(edges)
+    firm[a, b] = n_more <= n_tied * np.exp(excess[a, b])
+    return firm
+
+
 def find_suspects(
     found: Regressions, omnibus: np.ndarray, aimed: np.ndarray, alpha: float
 ) -> Suspects:
     """Judge each pair by the better of two tests, with ``alpha`` shared out by suspicion."""
     suspicion = _suspicion(found)
     surprise = np.maximum(aimed - _AIMED_COST, omnibus - _OMNIBUS_COST)
-    return Suspects(step_up(surprise, shares_of_alpha(suspicion), alpha), surprise, suspicion)
+    excess = beyond_own_bar(surprise, shares_of_alpha(suspicion), alpha)
+    return Suspects(_worth_the_risk(found.edges, step_up(excess), excess), surprise, suspicion)

@@ -5,8 +5,10 @@ from helpers import as_sets, flat_noise
 from lingam_group import GroupLiNGAM
 from lingam_group._input.rows import as_given
 from lingam_group._input.validation import checked_sample
+from lingam_group._order.innovations import Regressions
 from lingam_group._search.merge import link
 from lingam_group._ties.evidence import Leftovers, gather
+from lingam_group._ties.suspects import find_suspects
 from lingam_group._ties.weigh import decide
 from lingam_group.datasets import make_chain_graph
 
@@ -28,6 +30,16 @@ def test_items_of_one_hidden_thing_share_a_block(draw):
         X = np.c_[cause, np.transpose(errors) + (1.3 * trait + 0.6 * cause)[:, None]]
         n_right += {1, 2, 3, 4} in as_sets(GroupLiNGAM(pruning="bic").fit(X).blocks_)
     assert n_right >= 8
+
+
+@pytest.mark.parametrize(("pair", "stands"), [((20, 21), True), ((10, 59), False)])
+def test_a_loops_ties_do_not_let_a_chance_tie_swallow_a_dense_graph(pair, stands):
+    edges, surprise = ~np.tri(60, dtype=bool), np.zeros((60, 60))
+    surprise[:10, :10] = 30  # a loop of ten
+    surprise[pair] = np.log(1770 / 0.01)  # a little short of its own bar, after the tests' cost
+    tied = find_suspects(Regressions(np.eye(60), edges), surprise, surprise, 0.01).tied
+    assert tied[:10, :10].sum() == 45
+    assert tied[pair] == stands
 
 
 def test_true_dags_hold_the_level():

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._numeric.graphs import by_variable
 from .._numeric.small import upper
-from .._order.climb import as_table, wander
+from .._order.climb import as_table, nearly_gaussian, wander
 from .._order.moves import STAY
 from .._order.sparse import SparseLikelihood
 
@@ -37,7 +37,7 @@ def sampled_odds(likelihood: SparseLikelihood, precedes: np.ndarray | None) -> n
     """
     positions = likelihood.order.argsort()
     counts, n_orders = np.zeros((len(positions),) * 2, np.int16), 0
-    for order in wander(likelihood, precedes):
+    for order in wander(likelihood, nearly_gaussian(likelihood), precedes):
         drawn, n_orders = order.argsort(), n_orders + 1
         counts += drawn[:, None] < drawn
     if not n_orders:

@@ -66,12 +66,18 @@ def _draws(n_variables: int) -> np.ndarray:
     return np.random.default_rng(0).random((_WANDERING_SWEEPS, n_variables))
 
 
-def wander(likelihood: SparseLikelihood, precedes: np.ndarray | None) -> Iterator[np.ndarray]:
-    """Yield orders with chances by their likelihood, moving only the nearly Gaussian variables.
+def nearly_gaussian(likelihood: SparseLikelihood) -> np.ndarray:
+    """Return the variables whose residuals show no more shape than chance would give."""
+    return (likelihood.shape_gains() < _NEARLY_GAUSSIAN).nonzero()[0]
+
+
+def wander(
+    likelihood: SparseLikelihood, variables: np.ndarray, precedes: np.ndarray | None
+) -> Iterator[np.ndarray]:
+    """Yield orders with chances by their likelihood, moving the nearly Gaussian ``variables``.
 
     Among those, many orders are about as likely, and a climb sees only the nearest.
     """
-    variables = (likelihood.shape_gains() < _NEARLY_GAUSSIAN).nonzero()[0]
     if len(variables) > 1:
         size = len(likelihood.order)
         likelihood.give_up_at(_OUT_OF_REACH)
@@ -102,8 +108,9 @@ def likeliest_order(
     """Return the best order found from ``start`` that keeps ``precedes``, as [earlier, later].
 
     Sparsity alone finds the graph nearly, and the shapes of the residuals then turn what it left
-    open. The dense likelihood also sees edges too faint to be chosen, but is blind where noise is
-    Gaussian, so the orders that the two reach are judged by the sum of both.
+    open. The dense likelihood also sees edges too faint to be chosen, but among Gaussian
+    residuals it only fits chance. So the orders that the two reach are judged by their sum, in
+    which the dense one counts for less the more of those there are.
     """
     size, order = sample.n_variables, obeying(start, precedes)
     thin = sample.thinned(max(_ENOUGH_ROWS, 2 * size))
@@ -114,14 +121,20 @@ def likeliest_order(
         return climb(SparseLikelihood(sample, order), precedes, verbose).order
     sparse = SparseLikelihood(thin, order)
     best, graph = climb(sparse, precedes, verbose), sparse.weights.copy()
+    gaussian = nearly_gaussian(sparse)
     seen = min(
-        (Summit(round(sparse.cost(), 2), one.tolist()) for one in wander(sparse, precedes)),
+        (
+            Summit(round(sparse.cost(), 2), one.tolist())
+            for one in wander(sparse, gaussian, precedes)
+        ),
         default=best,
     )
     if seen.cost < best.cost - _GAIN_PER_VARIABLE:
         sparse = SparseLikelihood(thin, seen.order)
         best, graph = climb(sparse, precedes, verbose), sparse.weights
     order = best.order
+    if len(gaussian) == size:
+        return order
     likelihood = DenseLikelihood(sample, order, np.inf if thin is sample else _SETTLED)
     first, dense = Summit(likelihood.cost(), order), climb(likelihood, precedes, verbose)
     del likelihood  # it holds a copy of the table
@@ -130,8 +143,10 @@ def likeliest_order(
     # The two have different local optima, so each can get the search out of the other's.
     order = climb(SparseLikelihood(thin, dense.order), precedes, verbose).order
     last = Summit(DenseLikelihood(sample, order).cost(), order)
+    weight = 1 / max(len(gaussian), 1)
     return min(
-        (first, dense, last), key=lambda one: one.cost + SparseLikelihood(sample, one.order).cost()
+        (first, dense, last),
+        key=lambda one: weight * one.cost + SparseLikelihood(sample, one.order).cost(),
     ).order
 
 

@@ -1,13 +1,13 @@
 """Written by ``calibration/directions.py``; fit again rather than edit."""
 
 DIRECTION = {
-    "likelihood": 1.04,
-    "sparsity": 0.65,
-    "steps": 0.41,
-    "likelihood once repaired": 6.07,
-    "sparsity under misfit": 3.67,
-    "better as a pair": 2.13,
-    "narrower range": 0.94,
-    "less related": 1.04,
-    "has a stranger": 1.28,
+    "likelihood": 1.08,
+    "sparsity": 0.6,
+    "steps": 0.4,
+    "likelihood once repaired": 6.09,
+    "sparsity under misfit": 4.12,
+    "better as a pair": 2.14,
+    "narrower range": 0.91,
+    "less related": 1.07,
+    "has a stranger": 1.24,
 }

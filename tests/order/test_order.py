@@ -75,6 +75,19 @@ def test_sparsity_finds_the_graph_where_shapes_say_little(noise, n_rows):
     assert n_reversed / n_edges < 0.22  # Gaussian noise leaves some edges open either way
 
 
+def test_shapes_in_half_the_noise_turn_what_sparsity_leaves_open():
+    n_reversed = n_edges = 0
+    for seed in range(20):
+        weights = make_chain_graph(20, n_blocks=20, max_parents=4, random_state=seed).coefficients
+        rng = np.random.default_rng(seed)
+        noise = rng.normal(size=(20, 1000))
+        noise[::2] = rng.laplace(size=(10, 1000))
+        X = np.linalg.solve(np.eye(20) - weights, noise).T
+        n_reversed += count_order_errors(weights, GroupLiNGAM(pruning="bic").fit(X).causal_order_)
+        n_edges += np.count_nonzero(weights)
+    assert n_reversed / n_edges < 0.04
+
+
 @pytest.mark.parametrize(
     ("draw", "closed_form"),
     [("standard_normal", math.log(2 * math.pi * math.e) / 2), ("laplace", 1 + math.log(2) / 2)],

@@ -50,8 +50,10 @@ def _worth_the_risk(edges: np.ndarray, tied: np.ndarray, excess: np.ndarray) -> 
         return tied
     firm, (a, b) = tied & ~is_close, is_close.nonzero()
     reaches = reachability(edges | firm | firm.T | np.eye(len(edges), dtype=bool))
-    taken = reaches[a] & reaches.T[b]
-    n_more = taken.sum(axis=1) ** 2 - taken @ (reaches & reaches.T).sum(axis=1)
+    # A tie takes in all that lies between its ends. Products count that for every pair at once,
+    # where a row for each tie could outweigh the table.
+    paths, sizes = reaches.astype(np.float32), (reaches & reaches.T).sum(axis=1, dtype=np.float32)
+    n_more = (paths @ paths)[a, b] ** 2 - ((paths * sizes) @ paths)[a, b]
     n_tied = np.square(np.bincount(component_labels(edges | tied | tied.T))).sum() - len(edges)
     firm[a, b] = n_more <= n_tied * np.exp(excess[a, b])
     return firm

@@ -19,6 +19,8 @@ _PLAIN, _FROM_ROOT = 0.04, 0.25
 # Nats that each test pays for a chance with the other. The aimed one is the better for hidden
 # causes, and the omnibus one for loops.
 _AIMED_COST, _OMNIBUS_COST = 0.5, 1.0
+# What a table's ties may be like: their share of the prime suspects, and their mean surprise.
+_SHARES, _MEANS = np.linspace(0.1, 0.9, 5)[:, None, None], np.geomspace(4, 256, 4)[:, None]
 
 
 class Suspects(NamedTuple):
@@ -38,6 +40,15 @@ def _suspicion(found: Regressions) -> np.ndarray:
     return edges * np.where(n_parents == 0, _FROM_ROOT, weights)
 
 
+def _pairs_taken_in(edges: np.ndarray, tied: np.ndarray) -> np.ndarray:
+    """Return how many more pairs would share a block, for each further pair that is tied."""
+    reaches = reachability(edges | tied | tied.T | np.eye(len(edges), dtype=bool))
+    # A tie takes in all that lies between its ends. Products count that for every pair at once,
+    # where a row for each tie could outweigh the table.
+    paths, sizes = reaches.astype(np.float32), (reaches & reaches.T).sum(axis=1, dtype=np.float32)
+    return ((paths @ paths) ** 2 - (paths * sizes) @ paths) / 2
+
+
 def _worth_the_risk(edges: np.ndarray, tied: np.ndarray, excess: np.ndarray) -> np.ndarray:
     """Drop the ties that pass only on the strength of others, and would take in too many pairs.
 
@@ -48,15 +59,40 @@ def _worth_the_risk(edges: np.ndarray, tied: np.ndarray, excess: np.ndarray) -> 
     is_close = tied & (excess < 0)
     if not is_close.any():
         return tied
-    firm, (a, b) = tied & ~is_close, is_close.nonzero()
-    reaches = reachability(edges | firm | firm.T | np.eye(len(edges), dtype=bool))
-    # A tie takes in all that lies between its ends. Products count that for every pair at once,
-    # where a row for each tie could outweigh the table.
-    paths, sizes = reaches.astype(np.float32), (reaches & reaches.T).sum(axis=1, dtype=np.float32)
-    n_more = (paths @ paths)[a, b] ** 2 - ((paths * sizes) @ paths)[a, b]
-    n_tied = np.square(np.bincount(component_labels(edges | tied | tied.T))).sum() - len(edges)
-    firm[a, b] = n_more <= n_tied * np.exp(excess[a, b])
+    firm = tied & ~is_close
+    n_tied = (np.square(np.bincount(component_labels(edges | tied | tied.T))).sum() - len(tied)) / 2
+    firm[is_close] = _pairs_taken_in(edges, firm)[is_close] <= n_tied * np.exp(excess[is_close])
     return firm
+
+
+def chances_of_ties(surprise: np.ndarray, suspicion: np.ndarray) -> np.ndarray:
+    """Return the probability that each edge is tied, learning from all how common ties are.
+
+    A share of the edges, times their suspicion, is tied. Surprise is exponential, with mean 1 on a
+    plain edge and a larger mean on a tied one. The share and that mean are averaged over a grid.
+    """
+    prior = _SHARES * suspicion
+    as_tied = prior / _MEANS * np.exp(surprise.clip(0, _MEANS.max()) * (1 - 1 / _MEANS))
+    as_either = as_tied + (1 - prior)
+    fits = np.log(as_either).sum(axis=2).ravel()
+    weights = np.exp(fits - fits.max())
+    return weights @ (as_tied / as_either).reshape(len(weights), -1) / weights.sum()
+
+
+def _with_near_misses(edges: np.ndarray, found: Suspects) -> np.ndarray:
+    """Add the edges whose odds of a tie exceed the number of pairs that it would take in.
+
+    Where rows are few for the hidden causes, most of them fall just short of the bar. A table
+    with no tie gets none here, so the level holds.
+    """
+    if not found.tied.any():
+        return found.tied
+    chance = np.zeros(edges.shape)
+    chance[edges] = chances_of_ties(found.surprise[edges], found.suspicion[edges])
+    if not (chance[~found.tied] > 0.5).any():
+        return found.tied
+    n_more = _pairs_taken_in(edges, found.tied)
+    return found.tied | ((n_more > 0) & (chance > (1 - chance) * n_more))
 
 
 def find_suspects(
@@ -66,4 +102,5 @@ def find_suspects(
     suspicion = _suspicion(found)
     surprise = np.maximum(aimed - _AIMED_COST, omnibus - _OMNIBUS_COST)
     excess = beyond_own_bar(surprise, shares_of_alpha(suspicion), alpha)
-    return Suspects(_worth_the_risk(found.edges, step_up(excess), excess), surprise, suspicion)
+    clear = Suspects(_worth_the_risk(found.edges, step_up(excess), excess), surprise, suspicion)
+    return clear._replace(tied=_with_near_misses(found.edges, clear))

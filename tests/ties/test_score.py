@@ -8,9 +8,10 @@ from lingam_group._input.validation import checked_sample
 from lingam_group._order.innovations import Regressions
 from lingam_group._search.merge import link
 from lingam_group._ties.evidence import Leftovers, gather
-from lingam_group._ties.suspects import find_suspects
+from lingam_group._ties.suspects import chances_of_ties, find_suspects
 from lingam_group._ties.weigh import decide
 from lingam_group.datasets import make_chain_graph
+from lingam_group.metrics import score_blocks
 
 
 def test_each_tie_has_a_probability_unless_delta_is_a_number(example):
@@ -40,6 +41,33 @@ def test_a_loops_ties_do_not_let_a_chance_tie_swallow_a_dense_graph(pair, stands
     tied = find_suspects(Regressions(np.eye(60), edges), surprise, surprise, 0.01).tied
     assert tied[:10, :10].sum() == 45
     assert tied[pair] == stands
+
+
+@pytest.mark.parametrize(("share", "mean"), [(0.2, 5), (0.6, 12), (0.8, 200)])
+def test_chances_of_ties_are_right_as_often_as_they_say(share, mean):
+    rng = np.random.default_rng(0)
+    suspicion = rng.choice([0.04, 0.5, 1], 20_000)
+    is_tied = rng.random(len(suspicion)) < share * suspicion
+    chance = chances_of_ties(rng.exponential(np.where(is_tied, mean, 1)), suspicion)
+    for band in (chance < 0.5, chance >= 0.5):  # as nearly as the coarse grid allows
+        assert chance[band].mean() == pytest.approx(is_tied[band].mean(), abs=0.1)
+
+
+@pytest.mark.parametrize("has_a_clear_tie", [True, False])
+def test_near_misses_count_only_beside_a_clear_tie(has_a_clear_tie):
+    edges = np.diag(np.arange(39) % 2 == 0, 1)  # twenty separate pairs
+    surprise = np.diag(np.resize([5.5, 0, 0.5, 0], 39), 1)
+    surprise[0, 1] += 20 * has_a_clear_tie
+    tied = find_suspects(Regressions(np.eye(40), edges), surprise, surprise, 0.01).tied
+    assert (tied == (surprise > 4) & has_a_clear_tie).all()
+
+
+def test_many_faint_hidden_causes_help_to_show_each_other():
+    options = {"n_blocks": 30, "tie": "hidden", "max_parents": 3}
+    tables = [make_chain_graph(50, 500, random_state=seed, **options) for seed in range(8)]
+    scores = [score_blocks(one, GroupLiNGAM(pruning="none").fit(one.X).blocks_) for one in tables]
+    assert np.mean([score["together"] for score in scores]) > 0.5  # 0.3 if each is judged alone
+    assert np.mean([score["ordered"] for score in scores]) > 0.9
 
 
 def test_true_dags_hold_the_level():

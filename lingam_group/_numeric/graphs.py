@@ -36,6 +36,11 @@ def component_labels(arcs: np.ndarray) -> np.ndarray:
     return connected_components(graph, connection="strong")[1]
 
 
+def count_mates(labels: np.ndarray) -> int:
+    """Return how many pairs of nodes share a label."""
+    return (np.square(np.bincount(labels)).sum() - len(labels)) // 2
+
+
 def topological_order(arcs: np.ndarray, keys: np.ndarray) -> list[int]:
     """Order the nodes of an acyclic graph, taking the lowest key wherever there is a choice."""
     n_waiting, ranks = arcs.sum(axis=0).tolist(), keys.tolist()

@@ -8,8 +8,9 @@ so spending the level by it keeps the level. Tables here are [earlier, later] po
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
-from .._numeric.graphs import component_labels, reachability
+from .._numeric.graphs import component_labels, count_mates, reachability
 from .._order.innovations import Regressions
 from .._search.level import beyond_own_bar, shares_of_alpha, step_up
 
@@ -60,7 +61,7 @@ def _worth_the_risk(edges: np.ndarray, tied: np.ndarray, excess: np.ndarray) -> 
     if not is_close.any():
         return tied
     firm = tied & ~is_close
-    n_tied = (np.square(np.bincount(component_labels(edges | tied | tied.T))).sum() - len(tied)) / 2
+    n_tied = count_mates(component_labels(edges | tied | tied.T))
     firm[is_close] = _pairs_taken_in(edges, firm)[is_close] <= n_tied * np.exp(excess[is_close])
     return firm
 
@@ -74,25 +75,26 @@ def chances_of_ties(surprise: np.ndarray, suspicion: np.ndarray) -> np.ndarray:
     prior = _SHARES * suspicion
     as_tied = prior / _MEANS * np.exp(surprise.clip(0, _MEANS.max()) * (1 - 1 / _MEANS))
     as_either = as_tied + (1 - prior)
-    fits = np.log(as_either).sum(axis=2).ravel()
-    weights = np.exp(fits - fits.max())
-    return weights @ (as_tied / as_either).reshape(len(weights), -1) / weights.sum()
+    weights = softmax(np.log(as_either).sum(axis=2).ravel())
+    return weights @ (as_tied / as_either).reshape(len(weights), -1)
 
 
-def _with_near_misses(edges: np.ndarray, found: Suspects) -> np.ndarray:
+def _with_near_misses(
+    edges: np.ndarray, tied: np.ndarray, surprise: np.ndarray, suspicion: np.ndarray
+) -> np.ndarray:
     """Add the edges whose odds of a tie exceed the number of pairs that it would take in.
 
     Where rows are few for the hidden causes, most of them fall just short of the bar. A table
     with no tie gets none here, so the level holds.
     """
-    if not found.tied.any():
-        return found.tied
+    if not tied.any():
+        return tied
     chance = np.zeros(edges.shape)
-    chance[edges] = chances_of_ties(found.surprise[edges], found.suspicion[edges])
-    if not (chance[~found.tied] > 0.5).any():
-        return found.tied
-    n_more = _pairs_taken_in(edges, found.tied)
-    return found.tied | ((n_more > 0) & (chance > (1 - chance) * n_more))
+    chance[edges] = chances_of_ties(surprise[edges], suspicion[edges])
+    if not (chance[~tied] > 0.5).any():
+        return tied
+    n_more = _pairs_taken_in(edges, tied)
+    return tied | ((n_more > 0) & (chance > (1 - chance) * n_more))
 
 
 def find_suspects(
@@ -102,5 +104,5 @@ def find_suspects(
     suspicion = _suspicion(found)
     surprise = np.maximum(aimed - _AIMED_COST, omnibus - _OMNIBUS_COST)
     excess = beyond_own_bar(surprise, shares_of_alpha(suspicion), alpha)
-    clear = Suspects(_worth_the_risk(found.edges, step_up(excess), excess), surprise, suspicion)
-    return clear._replace(tied=_with_near_misses(found.edges, clear))
+    clear = _worth_the_risk(found.edges, step_up(excess), excess)
+    return Suspects(_with_near_misses(found.edges, clear, surprise, suspicion), surprise, suspicion)

@@ -5,7 +5,7 @@ from scipy.special import expit
 
 from .._input.rows import Rows
 from .._measures import Evidence
-from .._numeric.graphs import by_variable, component_labels
+from .._numeric.graphs import by_variable, component_labels, count_mates
 from .._numeric.small import pairs_of, upper
 from .._search import BlockOrder, EdgeTests, Reason, Tie, beyond_chance, dropped_ties
 from .._search.merge import Linkage, link
@@ -54,9 +54,7 @@ def _standing(edges: np.ndarray, chance: np.ndarray, caution: float) -> np.ndarr
             wider = arcs.copy()
             wider[a, b] = wider[b, a] = True
             merged = component_labels(wider)
-            n_more = (
-                np.square(np.bincount(merged)).sum() - np.square(np.bincount(labels)).sum()
-            ) / 2
+            n_more = count_mates(merged) - count_mates(labels)
             if chance[a, b] <= (1 - chance[a, b]) * n_more**caution:
                 continue
             arcs, labels = wider, merged

@@ -1,36 +1,110 @@
-"""What the two calibrations share: weighted logistic regression, and writing its weights."""
+"""What the fits share: weighted logistic regression, and running the package with new weights."""
 
-from pathlib import Path
+import copy
+import warnings
+import zlib
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.linear_model import LogisticRegression
+from joblib import Parallel, delayed
+from known import Known
+from scipy.optimize import minimize
+from scipy.special import expit
 
-PACKAGE = Path(__file__).parents[1] / "lingam_group"
+from lingam_group import _weights
+from lingam_group._input.validation import DegenerateDataError
 
-
-def fit_weights(
-    terms: pd.DataFrame, outcome: pd.Series, importance: pd.Series, constant: bool = True
-) -> dict[str, float]:
-    """Return each term's weight, rounded as it is printed."""
-    model = LogisticRegression(C=100, solver="newton-cholesky", fit_intercept=constant)
-    model.fit(terms.to_numpy(), outcome, sample_weight=importance / importance.mean())
-    weights = {"constant": model.intercept_[0]} if constant else {}
-    weights |= dict(zip(terms, model.coef_[0], strict=True))
-    return {name: round(float(weight), 2) for name, weight in weights.items()}
+N_FOLDS = 5
+TINY = 1e-4  # no label is surer than this
+Weights = dict[str, dict[str, Any]]  # the tables of ``lingam_group/_weights.py``
 
 
-def log_odds(terms: pd.DataFrame, weights: dict[str, float]) -> pd.Series:
-    return terms.assign(constant=1.0)[list(weights)] @ pd.Series(weights)
+def shipped_weights() -> Weights:
+    return {name: copy.deepcopy(one) for name, one in vars(_weights).items() if name.isupper()}
 
 
-def log_loss(odds: pd.Series, outcome: pd.Series, importance: pd.Series) -> float:
-    return float(np.average(np.logaddexp(0, np.where(outcome, -odds, odds)), weights=importance))
+def fold_of(name: str) -> int:
+    return zlib.crc32(name.encode()) % N_FOLDS
 
 
-def write_weights(module: str, script: str, tables: dict[str, dict[str, float]]) -> None:
-    """Write the tables as a module of the package."""
-    lines = [f'"""Written by ``calibration/{script}``; fit again rather than edit."""']
-    for name, weights in tables.items():
-        lines += ["", f"{name} = {{", *(f'    "{k}": {v},' for k, v in weights.items()), "}"]
-    (PACKAGE / module).write_text("\n".join(lines) + "\n")
+def _run(function: Callable[[Known], Any], table: Known, weights: Weights) -> Any:
+    shipped = shipped_weights()
+    try:
+        for name, new in weights.items():
+            vars(_weights)[name].update(new)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return function(table)
+    except DegenerateDataError:  # as when a cut leaves a column constant
+        return None
+    finally:
+        for name, old in shipped.items():
+            vars(_weights)[name].update(old)
+
+
+def run_on(function: Callable[[Known], Any], tables: Iterable[Known], weights: Weights) -> list:
+    """Call ``function`` on each table, while the package has these weights."""
+    found = Parallel(batch_size=20)(delayed(_run)(function, table, weights) for table in tables)
+    return [one for one in found if one is not None]
+
+
+def terms_of(pairs: pd.DataFrame) -> pd.DataFrame:
+    """Return the terms; the names of the columns that describe a pair begin with a dot."""
+    return pairs.loc[:, ~pairs.columns.str.startswith(".")].fillna(0)
+
+
+def chances(pairs: pd.DataFrame, weights: dict[str, float]) -> np.ndarray:
+    """Return each outcome's probability, for which the score is a second way beside ``.earlier``."""
+    own = expit(terms_of(pairs)[list(weights)].to_numpy(float) @ np.array([*weights.values()]))
+    return 1 - (1 - own) * (1 - np.asarray(pairs.get(".earlier", 0.0)))
+
+
+def log_loss(pairs: pd.DataFrame, chance: np.ndarray) -> float:
+    losses = _losses(pairs[".outcome"].to_numpy(float), chance)
+    return float(np.average(losses, weights=pairs[".importance"]))
+
+
+def _losses(outcome: np.ndarray, chance: np.ndarray) -> np.ndarray:
+    return -outcome * np.log(chance + TINY) - (1 - outcome) * np.log(1 - chance + TINY)
+
+
+def fit_weights(pairs: pd.DataFrame, ridge: float) -> dict[str, float]:
+    """Return the weights of least log loss, with a ridge on each term's effect."""
+    terms, outcome = terms_of(pairs), pairs[".outcome"].to_numpy(float)
+    importance = (pairs[".importance"] / pairs[".importance"].sum()).to_numpy()
+    room, values = 1 - np.asarray(pairs.get(".earlier", 0.0)), terms.to_numpy(float)
+    # A term that is mostly zero is scaled by the pairs that have it.
+    scales = np.sqrt((importance @ values**2 + 1e-12) / (importance @ (values != 0) + 1e-12))
+    values, ridges = values / scales, ridge * (terms.columns != "constant")
+
+    def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        chance = 1 - room * (1 - (own := expit(values @ weights)))
+        slopes = (1 - outcome) / (1 - chance + TINY) - outcome / (chance + TINY)
+        slopes *= importance * room * own * (1 - own)
+        total = importance @ _losses(outcome, chance) + ridges @ weights**2
+        return total, slopes @ values + 2 * ridges * weights
+
+    found = minimize(loss, np.zeros(len(scales)), jac=True, method="BFGS", tol=1e-6).x / scales
+    return {name: round(float(weight), 2) for name, weight in zip(terms, found, strict=True)}
+
+
+def fit_by_fold(pairs: pd.DataFrame, ridge: float) -> list[dict[str, float]]:
+    """Return for each fold the weights fitted without it."""
+    folds = pairs[".name"].map(fold_of)
+    return [fit_weights(pairs[folds != fold], ridge) for fold in range(N_FOLDS)]
+
+
+def left_out_chances(pairs: pd.DataFrame, ridge: float) -> np.ndarray:
+    """Return each pair's probability from weights that were fitted without its table."""
+    found = [chances(pairs, weights) for weights in fit_by_fold(pairs, ridge)]
+    return np.choose(pairs[".name"].map(fold_of).to_numpy(), found)
+
+
+def worth_of_terms(pairs: pd.DataFrame, ridge: float) -> pd.Series:
+    """Return how far the log loss on tables left out rises without each term, in percent."""
+    whole = log_loss(pairs, left_out_chances(pairs, ridge))
+    rest = {name: pairs.drop(columns=name) for name in terms_of(pairs) if name != "constant"}
+    losses = {name: log_loss(one, left_out_chances(one, ridge)) for name, one in rest.items()}
+    return (100 * (pd.Series(losses) / whole - 1)).round(2)

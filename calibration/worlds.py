@@ -1,9 +1,10 @@
 """Simulated tables with a known graph: many structures, noises, sizes and kinds of flaw."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from known import Known
 from scipy.signal import lfilter
 from scipy.sparse.csgraph import connected_components
 
@@ -90,7 +91,7 @@ def _yes_or_no(rng: Rng, strength: float, parts: np.ndarray, noise: np.ndarray) 
 
 def _counted(rng: Rng, strength: float, parts: np.ndarray, noise: np.ndarray) -> np.ndarray:
     total = unit(parts.sum(axis=1) + 0.5 * noise).clip(-3, 3)
-    return 1.4 * unit(rng.poisson(rng.uniform(1, 8) * np.exp(0.6 * total)))
+    return 1.4 * unit(rng.poisson(rng.uniform(0.3, 8) * np.exp(0.6 * total)))
 
 
 # Changes to the disturbances, before they act.
@@ -129,8 +130,17 @@ def _rated(rng: Rng, strength: float, X: np.ndarray) -> np.ndarray:
 
 
 def _censored(rng: Rng, strength: float, X: np.ndarray) -> np.ndarray:
-    floors = np.quantile(X, 0.25 * strength, axis=0)
-    return np.where(rng.random(X.shape[1]) < 0.6, np.maximum(X, floors), X)
+    sides = rng.choice([-1, 1], X.shape[1])
+    bounded = sides * np.maximum(sides * X, np.quantile(sides * X, 0.25 * strength, axis=0))
+    return np.where(rng.random(X.shape[1]) < rng.choice([0.5, 1]), bounded, X)
+
+
+def _one_bad_column(rng: Rng, strength: float, X: np.ndarray) -> np.ndarray:
+    column = rng.integers(X.shape[1])
+    z = X[:, column].clip(-4, 4)
+    forms = np.exp(z), np.maximum(z, -0.3), z * np.abs(z), np.tanh(1.5 * z), np.round(z)
+    X[:, column] = unit(forms[rng.integers(len(forms))])
+    return X
 
 
 def _bent_scales(rng: Rng, strength: float, X: np.ndarray) -> np.ndarray:
@@ -162,7 +172,8 @@ FLAWS = {
     "few-valued noise": Flaw(disturb=_few_valued),
     "errors of measurement": Flaw(record=_mismeasured),
     "ratings": Flaw(record=_rated),
-    "floors": Flaw(record=_censored),
+    "floors and ceilings": Flaw(record=_censored),
+    "one bad column": Flaw(record=_one_bad_column),
     "bent scales": Flaw(record=_bent_scales),
     "stray cells": Flaw(record=_stray_cells),
 }
@@ -171,8 +182,10 @@ KINDS = {
     "exact": 8,
     "dense hidden causes": 3,
     "two columns": 3,
-    "nearly Gaussian": 2,
-    "items": 2,
+    "one block": 1,
+    "nearly Gaussian": 4,
+    "items": 3,
+    "tallies": 1,
     **dict.fromkeys(FLAWS, 1),
     "errors of measurement": 2,
     "several flaws": 3,
@@ -200,8 +213,11 @@ def _structure(rng: Rng, kind: str, size: int) -> tuple[list[np.ndarray], list[n
         counts = rng.integers(2, 5, rng.integers(1, 4)).clip(max=size - 1)
         hidden = [rng.choice(size, count, replace=False) for count in counts]
         return [rng.integers(size - 1) + np.arange(2)] * (rng.random() < 0.4), hidden
+    if kind == "one block":
+        return ([np.arange(size)], []) if rng.random() < 0.6 else ([], [np.arange(size)])
     loop_share = rng.choice([0, 0, 0.5, 1])
     tied_share = rng.choice([0, 0.25, 0.35, 0.5]) if size > 2 else 0.5
+    tied_share = {"items": rng.choice([0.4, 0.9]), "nearly Gaussian": 0}.get(kind, tied_share)
     loops, hidden, start = [], [], 0
     while start < size - 1:
         count = rng.choice([2, 2, 2, 3, 3, 4]) if rng.random() < tied_share else 1
@@ -219,16 +235,33 @@ def _flaws_of(rng: Rng, kind: str) -> list[Flaw]:
     if kind == "noisy sensors":
         return [FLAWS[name] for name in ("shared scale", "curves", "errors of measurement")]
     count = {"several flaws": 3, "two columns": rng.integers(2), "items": rng.integers(3)}
+    if kind == "items" and rng.random() < 0.4:
+        return [FLAWS["ratings"]]
     if kind == "two columns" and rng.random() < 0.3:
         return [FLAWS["uneven noise"]]
     return [FLAWS[name] for name in rng.choice(list(FLAWS), count.get(kind, 0), replace=False)]
+
+
+def _tallies(rng: Rng, size: int, n_rows: int) -> World:
+    """Return counts of events, each of which sets off later ones; the first are often zero."""
+    X, edges = np.empty((n_rows, size)), np.zeros((size, size), bool)
+    for variable in range(size):
+        parents = rng.choice(variable, min(variable, rng.choice([1, 1, 2])), replace=False)
+        edges[parents, variable] = True
+        own = rng.gamma(rng.uniform(0.2, 2), rng.uniform(0.1, 1) if variable else 2, n_rows)
+        shares = rng.uniform(0.4, 1.3, len(parents)) / max(len(parents), 1)
+        X[:, variable] = rng.poisson(own + X[:, parents] @ shares)
+    return World("tallies", X, edges, np.zeros_like(edges))
 
 
 def make_world(kind: str, seed: int) -> World:
     """Return one table of that kind."""
     rng = np.random.default_rng([list(KINDS).index(kind), seed])
     size = 2 if kind == "two columns" else int(rng.choice([3, 4, 5, 6, 7, 8, 8, 10, 12, 16, 24]))
+    size = int(rng.integers(3, 6)) if kind == "one block" else size
     n_rows = int(np.exp(rng.triangular(np.log(100), np.log(3000), np.log(20_000))))
+    if kind == "tallies":
+        return _tallies(rng, min(size, 8), n_rows)
     loops, hidden = _structure(rng, kind, size)
     flaws, strength = _flaws_of(rng, kind), rng.uniform(0.3, 1)
     gaussian = rng.choice([0.5, 1]) if kind in ("nearly Gaussian", "items") else 0
@@ -279,10 +312,11 @@ def make_world(kind: str, seed: int) -> World:
     return World("two exact columns" if is_exact_pair else kind, X, edges, shares)
 
 
-def roster(n_rounds: int, first_round: int = 0) -> list[tuple[str, int]]:
-    """Return the kind and seed of each table."""
-    return [
-        (kind, seed)
-        for kind, count in KINDS.items()
-        for seed in range(first_round * count, (first_round + n_rounds) * count)
-    ]
+def simulated_tables(rounds: range) -> Iterator[Known]:
+    """Yield `KINDS` tables for each round. Their true pairs are the edges, and the blocks."""
+    for kind, count in KINDS.items():
+        for seed in range(rounds.start * count, rounds.stop * count):
+            world = make_world(kind, seed)
+            same = world.same_block
+            tied = same & ~np.eye(len(same), dtype=bool)
+            yield Known(world.kind, f"{kind} {seed}", world.X, world.edges & ~same, tied, ~same)

@@ -4,8 +4,8 @@ from . import datasets, metrics, plotting
 from ._bootstrap import BlockBootstrapResult
 from ._estimators import GroupLiNGAM, LGroupLiNGAM
 from ._information import mutual_information
-from ._results.diagnostics import GroupLiNGAMWarning
-from ._results.export import to_general_graph
+from ._report.export import to_general_graph
+from ._report.warning import GroupLiNGAMWarning
 
 __version__ = "0.3.0"
 

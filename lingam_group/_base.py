@@ -16,14 +16,15 @@ from sklearn.utils.validation import check_is_fitted
 
 from . import _pipeline, _stored
 from ._bootstrap import BlockBootstrapResult, run_bootstrap
+from ._estimate import effects, residuals
+from ._estimate.columns import position_of, read_fitted
+from ._estimate.fit import Fit, require_stored
 from ._input import parameters as check
 from ._input.parameters import RandomState
 from ._measures.choice import MeasureParameter
-from ._results import effects, export, frames, residuals
-from ._results.columns import position_of, read_fitted
-from ._results.diagnostics import warn_of
-from ._results.fit import Fit
-from ._results.summary import summarise
+from ._report import export, frames
+from ._report.summary import summarise
+from ._report.warning import warn_of
 from ._search.plans import Plan
 from ._settings import Settings
 
@@ -134,14 +135,17 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
 
     @property
     def direction_confidence_(self) -> np.ndarray:
-        """The chance ``[to, from]`` that ``from`` comes first, given that one causes the other."""
-        confidence = fit_of(self).confidence
-        if confidence is None:
-            raise AttributeError(
-                "direction_confidence_ was not kept by the release that fitted this model. "
-                "Call fit again on the same data."
-            )
-        return confidence.copy()
+        """The chance ``[to, from]`` that ``from`` comes first; even, if a hidden cause ties them."""
+        return require_stored(
+            fit_of(self).confidence, "direction_confidence_", AttributeError
+        ).copy()
+
+    @property
+    def tie_probability_(self) -> np.ndarray:
+        """The chance that a hidden cause or feedback ties each pair."""
+        return require_stored(
+            fit_of(self).tie_probability, "tie_probability_", AttributeError
+        ).copy()
 
     def summary(self) -> str:
         """Describe the fit.

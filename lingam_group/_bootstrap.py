@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from lingam import BootstrapResult
 
+from ._estimate.columns import position_of
+from ._estimate.effects import total_effects
+from ._estimate.fit import Fit
+from ._estimate.paths import MOST_STEPS, TooManyPathsError, count_paths
 from ._input.parameters import check_count, require
 from ._input.validation import DegenerateDataError
 from ._numeric.graphs import component_labels, same_block, topological_order
 from ._numeric.runtime import spread
 from ._pipeline import Problem, fit_table
-from ._resampling import Scheme, choose_scheme
-from ._results.columns import position_of
-from ._results.diagnostics import warn_of
-from ._results.effects import total_effects
-from ._results.fit import Fit
-from ._results.paths import MOST_STEPS, TooManyPathsError, count_paths
+from ._report.warning import warn_of
+from ._rows.resampling import Scheme, choose_scheme
 from ._settings import Settings
 
 _MOST_DRAWS = 200

@@ -10,35 +10,30 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._confidence.rate import rate_directions, turn_by_odds
-from ._input.complete import Completed, complete
+from ._blocks import find_blocks, find_blocks_within, search
+from ._confidence.rate import rate_directions
+from ._estimate.adjacency import Pruning, estimate_edges
+from ._estimate.caveats import overruled_ties
+from ._estimate.columns import checksum_of
+from ._estimate.effects import clear_ancestors, inert_members, related_without_an_edge
+from ._estimate.fit import Fit
 from ._input.prior import Prior, read_prior
 from ._input.reading import read_data
-from ._input.rows import Rows, as_given, prepare
 from ._input.table import Table
 from ._inside.resolve import Resolution, resolve
-from ._measures.choice import is_moments, make_measure
-from ._numeric.graphs import by_variable, flatten
+from ._measures.choice import is_moments
+from ._numeric.graphs import comes_before, flatten
 from ._numeric.runtime import one_blas_thread
-from ._order.between import reorder_between
-from ._order.sparse import MANY_VARIABLES
-from ._order.tolerant import tolerant_order
-from ._results.adjacency import Pruning, estimate_edges
-from ._results.caveats import overruled_ties
-from ._results.columns import checksum_of
-from ._results.diagnostics import about_the_blocks, about_the_table
-from ._results.doubt import doubt_warnings, grade_fit
-from ._results.effects import clear_ancestors, inert_members, related_without_an_edge
-from ._results.fit import Fit
-from ._results.notes import about_unknown_errors, remarks
+from ._order.directions import direction_odds
+from ._report.diagnostics import about_the_blocks
+from ._report.doubt import doubt_warnings, grade_fit
+from ._report.notes import about_unknown_errors, remarks
+from ._rows.complete import Completed, complete
+from ._rows.prepare import Rows, as_given, prepare
+from ._rows.signs import about_the_table
 from ._search import BlockOrder, Search, distinct_steps
-from ._search.informed import Knowledge
-from ._search.merge import Linkage, link
-from ._search.recursion import Splitter
+from ._search.informed import Informed
 from ._settings import Settings
-from ._ties.weigh import weigh_ties
-
-_CLEARLY_LESS = 0.65  # of the dependence; between like orders the likelihood is the better judge
 
 
 class Problem(NamedTuple):
@@ -71,53 +66,9 @@ def _prepare(
     else:
         rows = as_given(completed.searched, completed.levels)
     if completed.searched_rows is not None:
-        extreme = rows.tempered._replace(rows=completed.searched_rows[rows.tempered.rows])
-        rows = replace(rows, tempered=extreme)
+        extreme = rows.shrunk._replace(rows=completed.searched_rows[rows.shrunk.rows])
+        rows = replace(rows, shrunk=extreme)
     return completed, rows
-
-
-def _search(rows: Rows, settings: Settings, seed: int, precedes: np.ndarray | None) -> Search:
-    """Order and test, as if the model held exactly."""
-    measure = make_measure(settings.measure, settings.n_neighbors, rows.sample.n_rows, seed)
-    splitter = Splitter(rows.sample, measure, settings.n_jobs, settings.verbose)
-    return settings.plan.start(splitter, settings.alpha, seed, rows.serial, precedes)
-
-
-def order_and_test(
-    rows: Rows, settings: Settings, seed: int, precedes: np.ndarray | None = None
-) -> tuple[Linkage, Linkage]:
-    """Return the strict search's tests, and those along an order that allows for any misfit."""
-    sample, levels, alpha = rows.sample, rows.levels, settings.alpha
-    strict = _search(rows, settings, seed, precedes)
-    if not isinstance(strict, Linkage):  # the other searches test cuts, not pairs
-        strict = link(sample, flatten(strict.at(0.0).blocks), alpha, rows.serial)
-    has_steps = (strict.edges | strict.edges.T)[levels.is_discrete].any()
-    # Ties that leave most edges outside their blocks are no sign of misfit, however many they are.
-    is_suspect = strict.fits_poorly and strict.tied.any() and strict.clean_cuts <= 0.5
-    # Among many variables a second order and its tests would double the time, for little gain.
-    if not (has_steps or (is_suspect and sample.n_variables <= MANY_VARIABLES)):
-        return strict, strict
-    order = tolerant_order(rows.judged, strict.order, levels, precedes, settings.verbose)
-    if order == strict.order and not has_steps:
-        return strict, strict
-    tolerant = link(sample, order, alpha, rows.serial, levels)
-    if has_steps and order != strict.order:  # clumps can mislead any estimate of entropy
-        rival = link(sample, strict.order, alpha, rows.serial, levels)
-        if rival.left_on_edges < _CLEARLY_LESS * tolerant.left_on_edges:
-            return strict, rival
-    return strict, tolerant
-
-
-def _find_blocks(
-    rows: Rows, settings: Settings, seed: int, precedes: np.ndarray | None
-) -> BlockOrder:
-    if settings.tolerance is not None:
-        return _search(rows, settings, seed, precedes).at(settings.tolerance)
-    strict, linkage = order_and_test(rows, settings, seed, precedes)
-    found = weigh_ties(rows, strict, linkage, settings.alpha)
-    if linkage.fits_poorly or rows.serial or rows.levels.is_discrete.any():
-        return turn_by_odds(rows, found, precedes)
-    return found._replace(blocks=reorder_between(rows.sample, found.blocks, precedes))
 
 
 def _estimate(
@@ -134,7 +85,7 @@ def _estimate(
     pruning = Pruning(
         settings.pruning,
         settings.lasso,
-        not rows.tempered.sample.is_full_rank,
+        not rows.shrunk.sample.is_full_rank,
         completed.worth,
         rows.memory.row_worth,
         settings.n_jobs,
@@ -143,7 +94,7 @@ def _estimate(
     edges = estimate_edges(
         completed, found.blocks, prior, pruning, settings.within_block, inside, is_whole
     )
-    downweighted = np.sort(rows.tempered.rows[: None if is_moments(settings.measure) else 0])
+    downweighted = np.sort(rows.shrunk.rows[: None if is_moments(settings.measure) else 0])
     return Fit(
         estimator=settings.estimator,
         names=table.names,
@@ -166,6 +117,9 @@ def _estimate(
         correlated=related_without_an_edge(sample, found.blocks, prior) if is_whole else [],
         has_known_loop=bool((prior.paths & prior.paths.T).any()),
         downweighted_rows=table.in_given_rows(downweighted),
+        tie_probability=found.tie_probability,
+        loadings=found.loadings,
+        flaws=found.flaws,
         notes=[],
         warnings=[],
     )
@@ -182,11 +136,8 @@ def _rate_and_describe(
 ) -> Fit:
     """Add the confidence in each direction, and what the user should be told."""
     (table, prior, warnings), is_weighed = problem, settings.tolerance is None
-    if arranged.tests is None:
-        tests = link(rows.tempered.sample, flatten(arranged.blocks), settings.alpha).edge_tests
-        arranged = arranged._replace(tests=tests)
-    confidence = rate_directions(rows, arranged, prior.among(rows.columns), completed.together)
-    fit = replace(fit, confidence=by_variable(confidence, rows.columns), grade=grade_fit(arranged))
+    confidence = rate_directions(arranged.renumbered(rows.columns), prior, completed.together)
+    fit = replace(fit, confidence=confidence, grade=grade_fit(arranged.misfit))
     return replace(
         fit,
         missing=settings.missing,
@@ -194,7 +145,7 @@ def _rate_and_describe(
         grouped_by=table.grouped_by,
         groups=table.given_groups,
         checksum=0 if table.groups is None else checksum_of(table),
-        notes=remarks(table, completed.sample, fit, arranged.has_misfit, inside)
+        notes=remarks(table, completed.sample, fit, arranged.misfit.is_clear, inside)
         + about_unknown_errors(fit),
         warnings=[
             *warnings,
@@ -218,7 +169,17 @@ def fit_table(
     with one_blas_thread():
         completed, rows = _prepare(table, settings, settings.tolerance, distinct)
         known = prior.among(rows.columns)
-        arranged = Knowledge(rows.sample, known).obey(partial(_find_blocks, rows, settings, seed))
+        if settings.tolerance is None:
+            find = partial(find_blocks, rows, settings, seed, known.precedes)
+        else:
+            find = partial(find_blocks_within, rows, settings, seed, True)
+        arranged = Informed(rows.sample, known).obey(find)
+        if resample is None and arranged.odds is None:
+            order = flatten(arranged.blocks)
+            odds = direction_odds(
+                rows, order, arranged.misfit, known.precedes & comes_before(order)
+            )
+            arranged = arranged._replace(odds=odds)
         inside = resolve(rows, arranged, known) if settings.within_block == "resolved" else None
         found = arranged.renumbered(rows.columns)
         if resample is None:
@@ -239,7 +200,7 @@ def trace_path(
     def search_keeping(precedes: np.ndarray | None) -> Search:
         key = b"" if precedes is None else precedes.tobytes()
         if key not in searches:
-            searches[key] = _search(rows, settings, seed, precedes)
+            searches[key] = search(rows, settings, seed, precedes)
         return searches[key]
 
     def blocks_at(delta: float) -> list[list[int]]:
@@ -247,11 +208,11 @@ def trace_path(
         return found.renumbered(rows.columns).blocks
 
     def next_delta(delta: float) -> float:
-        return min(search.next_delta(delta) for search in searches.values())
+        return min(one.next_delta(delta) for one in searches.values())
 
     with one_blas_thread():
         rows = _prepare(table, settings, 0.0)[1]
-        knowledge = Knowledge(rows.sample, prior.among(rows.columns))
+        knowledge = Informed(rows.sample, prior.among(rows.columns))
         if deltas is None:
             return distinct_steps(blocks_at, next_delta)
         return [(float(delta), blocks_at(delta)) for delta in deltas]

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ._estimate.pruning import Lasso
 from ._input import parameters as check
 from ._measures.choice import MEASURE_NAMES, MeasureParameter, default_delta, is_moments
-from ._results.pruning import Lasso
 from ._search.plans import Plan
 
 

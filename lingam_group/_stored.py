@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ._results.fit import Fit
+from ._estimate.fit import Fit
 
 VERSION = 3  # version 2 lacks only fields that have a default
 

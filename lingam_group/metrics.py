@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ._input.parameters import is_integer
 from ._numeric.graphs import block_labels, flatten
-from ._results.export import read_adjacency
+from ._report.export import read_adjacency
 from .datasets import ChainGraphData
 
 __all__ = ["block_order_agreement", "count_order_errors", "score_blocks"]

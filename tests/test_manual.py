@@ -4,8 +4,7 @@ from pathlib import Path
 import pytest
 
 import lingam_group
-from lingam_group._confidence.weights import DIRECTION
-from lingam_group._ties.weights import DEPENDENT, ITEMS
+from lingam_group._weights import DIRECTION
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -1,1 +1,1 @@
-"""How sure each direction is. Tables here are [a, b], and positive where ``a`` comes first."""
+"""How sure each direction is. It reads what was found, and changes nothing."""

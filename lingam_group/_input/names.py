@@ -52,3 +52,8 @@ def names_for(given: Iterable[object], count: int, source: str) -> list[str]:
             f"{source} lists {len(names)} names for {count} variables. Pass one name for each."
         )
     return names
+
+
+def format_block(block: Sequence[int], names: Sequence[str]) -> str:
+    """Return a block as ``{a, b}``."""
+    return "{" + ", ".join(shown(names[variable]) for variable in block) + "}"

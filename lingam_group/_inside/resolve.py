@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._input.prior import Prior
-from .._input.rows import Rows
-from .._numeric.graphs import component_labels, flatten, same_block
+from .._numeric.graphs import block_labels, component_labels, flatten
 from .._numeric.sample import Sample, standardise
 from .._numeric.serial import autocorrelations, count_lags, variance_inflation
+from .._rows.prepare import Rows
 from .._search import COULD_BE_REAL, BlockOrder
 from .equations import Demixing, Equations, rivals_of
 from .groups import group_components
@@ -104,19 +104,19 @@ def _resolve_block(
 
 def _doubted(searched: BlockOrder) -> set[int]:
     """Return the variables whose tie to another block could be real, if all else fits."""
+    assert searched.misfit is not None
     ties = searched.dropped[searched.dropped["probability"] > COULD_BE_REAL]
-    if searched.tests is None or not len(ties):
-        return set()
-    is_doubted = np.zeros_like(searched.tests.edges)
-    is_doubted[ties["first"], ties["second"]] = True
-    is_doubted &= ~same_block(searched.blocks)
-    rest = searched.tests._replace(edges=searched.tests.edges & ~is_doubted)
-    return set() if rest.misfits(searched.blocks) else {*np.argwhere(is_doubted).ravel().tolist()}
+    labels = block_labels(searched.blocks)
+    ties = ties[labels[ties["first"]] != labels[ties["second"]]]
+    doubted = {*ties["first"].tolist(), *ties["second"].tolist()}
+    rest = np.setdiff1d(np.arange(len(labels)), ties["second"])
+    return set() if searched.misfit.among(rest).is_clear else doubted
 
 
 def resolve(rows: Rows, searched: BlockOrder, prior: Prior) -> list[Resolution]:
     """Return the inside of each block, with weights in the units of the data."""
-    has_misfit = searched.has_misfit or bool(rows.levels.is_discrete.all())
+    assert searched.misfit is not None
+    has_misfit = searched.misfit.is_clear or bool(rows.levels.is_discrete.all())
     sample, blocks, resolutions = rows.sample, searched.blocks, []
     doubted = _doubted(searched)
     for position, block in enumerate(blocks):

@@ -71,13 +71,14 @@ def _judge(statistics: np.ndarray, is_skewed: np.ndarray, n_rows: int) -> PairTe
     return PairTests(surprise, _dependence(statistics[2], n_rows))
 
 
-def _are_skewed(features: Features, pairs: np.ndarray) -> np.ndarray:
+def are_skewed(features: Features, pairs: np.ndarray) -> np.ndarray:
+    """Return whether each listed pair has a skewed variable."""
     return features.skew[pairs[:, 0]] + features.skew[pairs[:, 1]] > _SKEWED_ABOVE
 
 
 def judge_scores(features: Features, pairs: np.ndarray, scores: np.ndarray) -> PairTests:
     """Test the listed (earlier, later) variables, from their z-scores."""
-    return _judge(_statistics(scores), _are_skewed(features, pairs), features.values.shape[1])
+    return _judge(_statistics(scores), are_skewed(features, pairs), features.values.shape[1])
 
 
 def run_listed_tests(
@@ -148,8 +149,8 @@ def run_both_tests(
         a, b = pairs[:, 0], pairs[:, 1]
         if mean_only is not None:
             scores[mean_only[b], :, 1:] = 0
-        statistics, is_skewed = _statistics(scores), _are_skewed(features, pairs)
-        aim(scores, pairs, features.moves, sums := np.empty((5, len(pairs))))
+        statistics, is_skewed = _statistics(scores), are_skewed(features, pairs)
+        sums = aim(scores, pairs, features.moves)
         tests[:, a, b] = _judge(statistics, is_skewed, n_rows)
         others[:, a, b] = judge_aimed(sums, is_skewed), sums[3] / (statistics[2] + _N_PRODUCTS)
         is_shifted[a, b], squares[a, b], overlaps[a, b] = sums[2] > 0, statistics[2], sums[4]

@@ -17,6 +17,7 @@ _FRACTION_BITS = 7
 _STEPS = 1 << _FRACTION_BITS
 _COUNT_SHIFT = 35
 _CHUNK = 1024
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 _MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023  # of a float64
 
 
@@ -79,31 +80,25 @@ def entropy(values: np.ndarray, taps: np.ndarray) -> float:
     return math.log(n_rows * BIN_WIDTH) - _sum_x_log_x(density) / n_rows
 
 
-@part
-def _widened(taps: np.ndarray, width: float) -> np.ndarray:
-    """Return ``taps`` spread evenly over so many bins."""
-    reach = min(int(width / 2) + 1, N_BINS)
-    wide = np.zeros(len(taps) + 2 * reach)
-    for offset in range(-reach, reach + 1):
-        overlap = min(offset + 0.5, width / 2) - max(offset - 0.5, -width / 2)
-        for t in range(len(taps)):
-            wide[offset + reach + t] += taps[t] * max(overlap, 0.0) / min(width, 2 * reach + 1)
-    return wide
+@kernel
+def spread_over(values: np.ndarray, step: float) -> None:
+    """Spread ``values`` evenly over a ``step``, which gives ratings and counts a density."""
+    for i in range(len(values) if step else 0):
+        place = i * _GOLDEN_RATIO  # its multiples fill an interval more evenly than draws would
+        values[i] += np.float32(step * (place - int(place) - 0.5))
 
 
 @kernel
-def spread_entropy(values: np.ndarray, step: float, taps: np.ndarray, scratch: np.ndarray) -> float:
-    """Return the entropy of values on any scale, each spread evenly over ``step``."""
+def scaled_entropy(values: np.ndarray, taps: np.ndarray, scratch: np.ndarray) -> float:
+    """Return the entropy of values on any scale."""
     total, squares = 0.0, 0.0
     for i in range(len(values)):
         total += values[i]
         squares += values[i] * values[i]
     mean = total / len(values)
-    deviation = math.sqrt(max(squares / len(values) - mean * mean + step * step / 12, 1e-20))
+    deviation = math.sqrt(max(squares / len(values) - mean * mean, 1e-20))
     for i in range(len(values)):
         scratch[i] = (values[i] - np.float32(mean)) * np.float32(1 / deviation)
-    if step:
-        taps = _widened(taps, step / deviation / BIN_WIDTH)
     return entropy(scratch, taps) + math.log(deviation)
 
 

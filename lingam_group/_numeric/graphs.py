@@ -139,3 +139,9 @@ def joined_groups(pairs: np.ndarray, order: Sequence[int]) -> list[list[int]]:
     labels = component_labels(pairs)
     shared = np.flatnonzero(np.bincount(labels) > 1)
     return [[node for node in order if labels[node] == label] for label in shared]
+
+
+def comes_before(order: Sequence[int]) -> np.ndarray:
+    """Return the [earlier, later] pairs of an order."""
+    positions = np.argsort(order)
+    return positions[:, None] < positions

@@ -1,9 +1,13 @@
 """The one way kernels are compiled."""
 
+import zlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.dispatcher import Dispatcher
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -16,12 +20,34 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+def _sources_of(namespace: dict[str, Any]) -> set[str]:
+    """Return the file of a module, and of each whose kernels it may call, however indirectly."""
+    imported = (
+        value.py_func.__globals__ for value in namespace.values() if isinstance(value, Dispatcher)
+    )
+    others = (_sources_of(other) for other in imported if other is not namespace)
+    return {namespace["__file__"]}.union(*others)
+
+
+@cache
+def _digest(source: str) -> int:
+    try:
+        return zlib.crc32(Path(source).read_bytes())
+    except OSError:  # inside an archive, which nobody edits
+        return 0
+
+
 def kernel(function: _Function) -> _Function:
     """Compile ``function`` on first use, and cache it on disk wherever numba can write."""
     try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the install folder nor the user's cache is writable
         return cast(_Function, numba.njit(**_OPTIONS)(function))
+    # A cached kernel holds the code of those that it calls, but numba watches only its own file.
+    if isinstance(compiled, Dispatcher):  # it is not, where compilation is switched off
+        stamp = [_digest(source) for source in sorted(_sources_of(function.__globals__))]
+        compiled._cache._cache_file._source_stamp = tuple(stamp)
+    return cast(_Function, compiled)
 
 
 def part(function: _Function) -> _Function:

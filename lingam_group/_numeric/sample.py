@@ -115,6 +115,13 @@ class Sample:
         self.n_variables, self.n_rows = values.shape
         self.scales = np.ones(self.n_variables) if scales is None else scales
 
+    @classmethod
+    def from_correlation(cls, correlation: np.ndarray, n_rows: int) -> "Sample":
+        """Return a sample of which only the correlations may be read."""
+        sample = cls(np.empty((len(correlation), n_rows), np.float32))
+        sample.correlation = correlation
+        return sample
+
     @cached_property
     def correlation(self) -> np.ndarray:
         """The correlation matrix."""

@@ -23,7 +23,7 @@ _WANDERING_SWEEPS = 30  # reach optima as good as those that a start from the tr
 _OUT_OF_REACH = 15.0  # nats; so unlikely an order is never drawn
 
 
-class Summit(NamedTuple):
+class ScoredOrder(NamedTuple):
     """The best order that a climb reached, and minus its log-likelihood."""
 
     cost: float
@@ -40,13 +40,13 @@ def climb(
     precedes: np.ndarray | None,
     verbose: bool = False,
     patience: int = 1,
-) -> Summit:
+) -> ScoredOrder:
     """Move each variable to its best position until ``patience`` sweeps in a row gain nothing.
 
     Sweeps alternate between the earliest and the latest of equally good positions. That crosses
     plateaus, where a variable can only gain once unrelated ones have moved out of its way.
     """
-    best, idle, lean = Summit(likelihood.cost(), likelihood.order.tolist()), 0, -1
+    best, idle, lean = ScoredOrder(likelihood.cost(), likelihood.order.tolist()), 0, -1
     size = len(best.order)
     gains, bound = np.empty((size, size)), as_table(precedes, size)
     while idle < patience:
@@ -57,7 +57,7 @@ def climb(
         cost, lean = likelihood.cost(), -lean
         idle = 0 if cost < best.cost - _GAIN_PER_VARIABLE * size else idle + 1
         if cost < best.cost - EQUAL_WITHIN:
-            best = Summit(cost, likelihood.order.tolist())
+            best = ScoredOrder(cost, likelihood.order.tolist())
     return best
 
 
@@ -102,6 +102,13 @@ def obeying(order: list[int], precedes: np.ndarray | None) -> list[int]:
     return order if precedes is None else topological_order(precedes, np.argsort(order))
 
 
+def sparsest_order(
+    sample: Sample, start: list[int], precedes: np.ndarray | None = None, verbose: bool = False
+) -> list[int]:
+    """Return the best order found from ``start`` if all noise were Gaussian."""
+    return climb(SparseLikelihood(sample, start, Noise.GAUSSIAN), precedes, verbose).order
+
+
 def likeliest_order(
     sample: Sample, start: list[int], precedes: np.ndarray | None = None, verbose: bool = False
 ) -> list[int]:
@@ -114,7 +121,7 @@ def likeliest_order(
     """
     size, order = sample.n_variables, obeying(start, precedes)
     thin = sample.thinned(max(_ENOUGH_ROWS, 2 * size))
-    order = climb(SparseLikelihood(thin, order, Noise.GAUSSIAN), precedes, verbose).order
+    order = sparsest_order(thin, order, precedes, verbose)
     if sample.is_wide or size > MANY_VARIABLES:
         # Regressing on hundreds of unrelated variables is slow, and adds more noise than edges.
         order = climb(SparseLikelihood(thin, order), precedes, verbose, patience=2).order
@@ -124,7 +131,7 @@ def likeliest_order(
     gaussian = nearly_gaussian(sparse)
     seen = min(
         (
-            Summit(round(sparse.cost(), 2), one.tolist())
+            ScoredOrder(round(sparse.cost(), 2), one.tolist())
             for one in wander(sparse, gaussian, precedes)
         ),
         default=best,
@@ -136,13 +143,13 @@ def likeliest_order(
     if len(gaussian) == size:
         return order
     likelihood = DenseLikelihood(sample, order, np.inf if thin is sample else _SETTLED)
-    first, dense = Summit(likelihood.cost(), order), climb(likelihood, precedes, verbose)
+    first, dense = ScoredOrder(likelihood.cost(), order), climb(likelihood, precedes, verbose)
     del likelihood  # it holds a copy of the table
     if not by_position(graph, dense.order)[upper(size)].any():  # no edge was turned
         return dense.order
     # The two have different local optima, so each can get the search out of the other's.
     order = climb(SparseLikelihood(thin, dense.order), precedes, verbose).order
-    last = Summit(DenseLikelihood(sample, order).cost(), order)
+    last = ScoredOrder(DenseLikelihood(sample, order).cost(), order)
     weight = 1 / max(len(gaussian), 1)
     return min(
         (first, dense, last),

@@ -5,7 +5,7 @@ A variable's mean may bend with the drive of its parents, and its noise may grow
 
 import numpy as np
 
-from .._numeric.entropy import spread_entropy
+from .._numeric.entropy import scaled_entropy
 from .._numeric.jit import kernel
 
 _LEAST_SCALE = 0.25  # of the mean; a fitted scale near zero would blow a few rows up
@@ -66,7 +66,7 @@ def _rescale(values: np.ndarray, basis: np.ndarray) -> float:
 
 @kernel
 def three_entropies(
-    residual: np.ndarray, drive: np.ndarray, step: float, taps: np.ndarray
+    residual: np.ndarray, drive: np.ndarray, taps: np.ndarray
 ) -> tuple[float, float, float]:
     """Return the entropy of ``residual``: as it is, less what a turned edge shows, and less all.
 
@@ -75,16 +75,16 @@ def three_entropies(
     standardised.
     """
     basis, swelling = _basis(drive), np.float32(0)
-    plain = spread_entropy(residual, step, taps, drive)
+    plain = scaled_entropy(residual, taps, drive)
     for k in range(len(basis)):
         _take_out(residual, basis[k])
-    curved, spare = spread_entropy(residual, step, taps, drive), residual.copy()
+    curved, spare = scaled_entropy(residual, taps, drive), residual.copy()
     for i in range(len(residual)):
         swelling += abs(residual[i]) * basis[-1, i]
-    scaled = _rescale(residual, basis) + spread_entropy(residual, step, taps, drive)
+    scaled = _rescale(residual, basis) + scaled_entropy(residual, taps, drive)
     if swelling > 0:
         return plain, curved, scaled
-    funnelled = _rescale(spare, basis[:-1]) + spread_entropy(spare, step, taps, drive)
+    funnelled = _rescale(spare, basis[:-1]) + scaled_entropy(spare, taps, drive)
     return plain, curved + scaled - funnelled, scaled
 
 

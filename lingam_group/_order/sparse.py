@@ -10,12 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._input.levels import Levels
-from .._numeric.entropy import entropy, gaussian_entropy, smoothing_taps, spread_entropy
+from .._numeric.entropy import (
+    entropy,
+    gaussian_entropy,
+    scaled_entropy,
+    smoothing_taps,
+    spread_over,
+)
 from .._numeric.jit import kernel, part
 from .._numeric.logistic import fit_logistic
 from .._numeric.sample import Sample
 from .._numeric.stepwise import choose_parents, most_parents
+from .._rows.levels import Levels
 from .flexible import three_entropies
 from .moves import choose_position, free_range, shift
 
@@ -77,11 +83,12 @@ def _residual_cost(model: _Model, target: int, weights: np.ndarray, variance: fl
         return n_rows * math.log(scale) - gain * gain / (gain + model.chance)
     if math.isinf(step):
         return n_rows * fit_logistic(values, target, weights, residual)
+    spread_over(residual, step / scale)
     if variance > 1:
-        return n_rows * spread_entropy(residual, step, taps, drive)
+        return n_rows * scaled_entropy(residual, taps, drive)
     for i in range(n_rows):
         drive[i] *= np.float32(1 / math.sqrt(1 - variance))
-    plain, curved, scaled = three_entropies(residual, drive, step / scale, taps)
+    plain, curved, scaled = three_entropies(residual, drive, taps)
     fit = plain + _CURVE_SHARE * (curved - plain) + _SCALE_SHARE * (scaled - curved)
     return n_rows * (fit + math.log(scale))
 

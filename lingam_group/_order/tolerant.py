@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from .._input.levels import Levels
-from .._numeric.entropy import entropy, smoothing_taps, spread_entropy
+from .._numeric.entropy import entropy, scaled_entropy, smoothing_taps
 from .._numeric.jit import kernel
 from .._numeric.sample import Sample
-from .climb import climb, guess_order, obeying
-from .innovations import regress_along
+from .._rows.levels import Levels
+from .climb import climb, guess_order, obeying, sparsest_order
+from .regressions import regress_along
 from .sparse import Noise, SparseLikelihood
 
 _PAIR_SHARE = 0.3  # of what a pair alone sees; more lets hidden third variables mislead
@@ -29,7 +29,7 @@ def _joint_entropies(
             if pairs[a, b]:
                 for i in range(n_rows):
                     residual[i] = values[b, i] - np.float32(correlation[a, b]) * values[a, i]
-                joint[a, b] = own + spread_entropy(residual, 0.0, taps, scratch)
+                joint[a, b] = own + scaled_entropy(residual, taps, scratch)
     return joint
 
 
@@ -53,7 +53,7 @@ def direction_costs(sample: Sample, levels: Levels) -> np.ndarray:
     return _PAIR_SHARE * n_rows * np.maximum(joint - joint.T, 0)
 
 
-def calmed(sample: Sample, order: list[int]) -> Sample:
+def without_shared_scale(sample: Sample, order: list[int]) -> Sample:
     """Return each row divided by its likely scale, if most pairs of innovations share one.
 
     That keeps each linear relation. A shared scale gives flat noise heavy tails, which can turn
@@ -76,9 +76,9 @@ def tolerant_order(
     starts = [obeying(start, precedes)]
     if levels.is_discrete.any():  # steps mislead the entropies that chose the start
         guess = obeying(guess_order(sample), precedes)
-        starts.append(climb(SparseLikelihood(sample, guess, Noise.GAUSSIAN), precedes).order)
+        starts.append(sparsest_order(sample, guess, precedes))
     else:
-        sample = calmed(sample, start)
+        sample = without_shared_scale(sample, start)
         starts.append(obeying(start[::-1], precedes))  # a funnel on flat noise turns every edge
     costs = direction_costs(sample, levels)
     likelihoods = (SparseLikelihood(sample, one, Noise.FLEXIBLE, levels, costs) for one in starts)

@@ -8,13 +8,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from .._measures import Evidence
-from .._numeric.graphs import same_block
+from .._measures.misfit import Misfit
 
 COULD_BE_REAL = 0.1  # the probability of a tie that was set aside
-_MOST_SURPRISE = 6.0  # so that no one edge speaks for the table
-_MISFIT_Z = 3.0
-_TYPICAL_CHANCE = 2.5  # over the rows: the dependence that chance leaves on an edge
-_GROSS = 0.02  # nats; so that no one edge speaks for the table
 
 
 class Tie(NamedTuple):
@@ -38,6 +34,8 @@ class Reason(IntEnum):
     SLIGHT = 6
     PRIOR_KNOWLEDGE = 7
     DELTA = 8
+    FLOOR_OR_CEILING = 9
+    FLAWED_COLUMN = 10
 
     @property
     def text(self) -> str:
@@ -69,50 +67,21 @@ def dropped_ties(
     return records
 
 
-def beyond_chance(dependence: np.ndarray, n_rows: int, most: float = _GROSS) -> np.ndarray:
-    """Return each dependence less what chance gives, capped so that their mean is steady."""
-    return (dependence - _TYPICAL_CHANCE / n_rows).clip(0, most)
-
-
-class EdgeTests(NamedTuple):
-    """The regression edges of an order, and how well each fits, as [earlier, later] variables."""
-
-    edges: np.ndarray
-    surprise: np.ndarray
-    dependence: np.ndarray
-    unexplained: np.ndarray  # the dependence that no repair was found to take out
-
-    def between(self, blocks: list[list[int]]) -> np.ndarray:
-        """Return the edges that no block accounts for."""
-        return self.edges & ~same_block(blocks)
-
-    def misfit_z(self, edges: np.ndarray) -> float:
-        """Return a z-score for how badly ``edges`` fit together."""
-        surprise = np.minimum(self.surprise[edges], _MOST_SURPRISE)
-        return float((surprise - 1).sum() / math.sqrt(max(len(surprise), 1)))
-
-    def misfits(self, blocks: list[list[int]]) -> bool:
-        """Return whether the edges between these blocks fit worse than chance would have it."""
-        return self.misfit_z(self.between(blocks)) > _MISFIT_Z
-
-
 class BlockOrder(NamedTuple):
-    """Blocks, causes first, the failed splits that hold them together, and those set aside."""
+    """Blocks, causes first, the ties that hold them together, and what was learnt on the way."""
 
     blocks: list[list[int]]
     ties: list[Tie]
     dropped: np.ndarray = np.empty(0, DROPPED_TIE)
-    tests: EdgeTests | None = None
+    misfit: Misfit | None = None
+    flaws: np.ndarray | None = None  # for each variable, the `Reason` that it fits badly, or -1
+    tie_probability: np.ndarray | None = None  # symmetric
+    loadings: np.ndarray | None = None  # of each variable on its block's factor, or NaN
     odds: np.ndarray | None = None  # the log odds of each [earlier, later] direction
 
-    @property
-    def has_misfit(self) -> bool:
-        """Whether misfit shows all over the table."""
-        return self.tests is not None and self.tests.misfits(self.blocks)
-
     def renumbered(self, columns: np.ndarray) -> "BlockOrder":
-        """Return the blocks and ties, with variable ``i`` called ``columns[i]``."""
-        names, dropped = columns.tolist(), self.dropped.copy()
+        """Return everything with variable ``i`` called ``columns[i]``."""
+        names, dropped, back = columns.tolist(), self.dropped.copy(), columns.argsort()
         for side in ("first", "second"):
             dropped[side] = columns[dropped[side]]
 
@@ -120,7 +89,9 @@ class BlockOrder(NamedTuple):
             return [names[variable] for variable in variables]
 
         ties = [Tie(renamed(a), renamed(b), evidence, p) for a, b, evidence, p in self.ties]
-        return BlockOrder(list(map(renamed, self.blocks)), ties, dropped)
+        misfit = self.misfit and self.misfit.among(back)
+        tables = (one if one is None else one[np.ix_(*[back] * one.ndim)] for one in self[4:])
+        return BlockOrder(list(map(renamed, self.blocks)), ties, dropped, misfit, *tables)
 
 
 class Search(Protocol):

@@ -8,7 +8,7 @@ from .._numeric.graphs import block_labels, flatten, ordered_components, reachab
 from .._numeric.runtime import track
 from .._numeric.sample import Sample
 from .._order.climb import reorder_within
-from .._order.innovations import regress_along
+from .._order.regressions import regress_along
 from . import BlockOrder, Tie
 from .exhaustive import admissible_cuts, split_exhaustively, weakest
 from .recursion import Splitter

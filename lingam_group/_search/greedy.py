@@ -12,7 +12,7 @@ from .._numeric.graphs import flatten
 from .._numeric.runtime import track
 from .._numeric.sample import Sample
 from .._order.climb import likeliest_order, reorder_within
-from .._order.innovations import regress_along
+from .._order.regressions import regress_along
 from .._order.sparse import MANY_VARIABLES
 from .merge import Linkage, link, link_edges
 from .recursion import Splitter, respects
@@ -114,7 +114,9 @@ def greedy_search(
         turned = _turned_edges(splitter.sample, blocks, pairs, precedes, serial)
         parts: list[list[int]] = []
         for block in track(blocks, "splitting blocks", verbose):
-            is_hopeless = is_rationed and len(block) > MANY_VARIABLES and linkage.fits_poorly
+            is_hopeless = (
+                is_rationed and len(block) > MANY_VARIABLES and linkage.misfit.is_widespread
+            )
             if block in turned:
                 parts += [block[1:], block[:1]]
             elif len(block) < 3 or frozenset(block) in tried or is_hopeless:
@@ -135,4 +137,4 @@ def greedy_search(
         return link(sample, order, alpha) if is_rationed else linkage
     regressions = regress_along(sample, order)
     tests = _measure_edges(measure, regressions.weights @ sample.values, regressions.edges)
-    return Linkage(order, regressions, tests, alpha)
+    return Linkage(order, regressions, tests, alpha, sample.n_rows)

@@ -12,50 +12,22 @@ import numpy as np
 from .._input.prior import Prior
 from .._numeric.graphs import (
     block_labels,
-    by_variable,
     component_labels,
     flatten,
     ordered_components,
     reachability,
     same_block,
-    topological_order,
 )
 from .._numeric.sample import Sample
-from .._order.innovations import regress_along
+from .._order.regressions import regress_along
+from .._order.wishes import granting, with_order
 from . import DROPPED_TIE, BlockOrder, Reason, Tie
 
 _MOST_ROUNDS = 8
 _FAINT_EDGE = 2.5**2  # squared t-statistic
 
 
-def _with_order(precedes: np.ndarray, earlier: int, later: int) -> np.ndarray:
-    """Add one order to a closed table, unless it holds the reverse."""
-    if precedes[later, earlier]:
-        return precedes
-    before, after = precedes[:, earlier].copy(), precedes[later].copy()
-    before[earlier] = after[later] = True
-    return precedes | np.outer(before, after)
-
-
-def _granting(wishes: list[np.ndarray]) -> list[int]:
-    """Return an order that grants each table of [earlier, later] pairs, the first ones first.
-
-    Wishes conflict where a block straddles two tiers, or where unrelated variables lie between.
-    """
-    size = len(wishes[0])
-    granted = np.zeros((size, size), bool)
-    for wish in wishes:
-        wish = wish & ~np.eye(size, dtype=bool) & ~granted
-        if wish.any():
-            cycles = component_labels(granted | wish)
-            granted = reachability(granted | (wish & (cycles[:, None] != cycles)))
-            for earlier, later in np.argwhere(wish & ~granted & ~granted.T):
-                if not granted[earlier, later]:
-                    granted = _with_order(granted, earlier, later)
-    return topological_order(granted, np.arange(size))
-
-
-class Knowledge:
+class Informed:
     """Prior knowledge about one sample, to which any way of finding blocks can be held."""
 
     def __init__(self, sample: Sample, prior: Prior) -> None:
@@ -80,9 +52,7 @@ class Knowledge:
         return found._replace(blocks=self._listed(found.blocks, edges, used))
 
     def _edges(self, blocks: list[list[int]], critical: float | None = None) -> np.ndarray:
-        order = flatten(blocks)
-        edges = regress_along(self._sample, order, critical=critical).edges
-        return by_variable(edges, order)
+        return regress_along(self._sample, flatten(blocks), critical=critical).edges
 
     def _set_exogenous_apart(self, found: BlockOrder, edges: np.ndarray) -> BlockOrder:
         """Drop each tie between an exogenous variable and one that is not."""
@@ -117,7 +87,8 @@ class Knowledge:
         joined = edges | same_block(blocks) | (prior.paths & prior.paths.T)
         is_broken = component_labels(joined | precedes).max() < component_labels(joined).max()
         # Inside a block the order is mostly arbitrary, but under misfit it may be what ties it.
-        firm = precedes if found.has_misfit else np.outer(prior.is_exogenous, ~prior.is_exogenous)
+        has_misfit = found.misfit is not None and found.misfit.is_clear
+        firm = precedes if has_misfit else np.outer(prior.is_exogenous, ~prior.is_exogenous)
         positions = np.argsort(flatten(blocks))
         is_broken |= (firm & (positions[:, None] > positions) & same_block(blocks)).any()
         if is_broken and (precedes & ~bound).any():
@@ -136,7 +107,7 @@ class Knowledge:
             bound = precedes if (precedes & ~bound).any() else bound
         strength = np.abs(self._sample.correlation)[broken]
         for source, target in np.argwhere(broken)[np.argsort(-strength)]:
-            bound = _with_order(bound, target, source)
+            bound = with_order(bound, target, source)
         return bound
 
     def _listed(
@@ -155,8 +126,8 @@ class Knowledge:
         members = np.eye(len(blocks), dtype=np.float32)[block_labels(blocks)]
         wishes = arcs, self._precedes, bound, last, faint, reverse
         listed = []
-        for position in _granting([members.T @ wish @ members > 0 for wish in wishes]):
+        for position in granting([members.T @ wish @ members > 0 for wish in wishes]):
             block = blocks[position]
             inside = [wish[np.ix_(block, block)] for wish in (self._precedes, bound, last, reverse)]
-            listed.append(np.take(block, _granting(inside)).tolist() if len(block) > 1 else block)
+            listed.append(np.take(block, granting(inside)).tolist() if len(block) > 1 else block)
         return listed

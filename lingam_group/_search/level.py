@@ -4,8 +4,6 @@ import math
 
 import numpy as np
 
-from .._numeric.small import upper
-
 # A linear hidden cause or loop nearly always leaves a regression edge, so edges get most of alpha.
 _SHARE_FOR_EDGES = 0.9
 # A pair far beyond its threshold says little about how many more lie just short of theirs, so it
@@ -14,16 +12,17 @@ _FAR_BEYOND = 15.0
 _FAR_COUNTS_AS = 0.2
 
 
-def shares_of_alpha(suspicion: np.ndarray) -> np.ndarray:
-    """Give most of alpha to the [earlier, later] positions by suspicion, and the rest to all."""
-    is_pair = upper(len(suspicion))
+def shares_of_alpha(suspicion: np.ndarray, is_pair: np.ndarray) -> np.ndarray:
+    """Give most of alpha to the [earlier, later] pairs by suspicion, and the rest to all."""
     weights = _SHARE_FOR_EDGES * suspicion / max(suspicion.sum(), 1e-9)
     return is_pair * (weights + (1 - weights.sum()) / max(np.count_nonzero(is_pair), 1))
 
 
-def significant_pairs(surprise: np.ndarray, edges: np.ndarray, alpha: float) -> np.ndarray:
-    """Return the [earlier, later] positions that are dependent, with most of alpha on the edges."""
-    return step_up(beyond_own_bar(surprise, shares_of_alpha(edges), alpha))
+def significant_pairs(
+    surprise: np.ndarray, edges: np.ndarray, is_pair: np.ndarray, alpha: float
+) -> np.ndarray:
+    """Return the [earlier, later] pairs that are dependent, with most of alpha on the edges."""
+    return step_up(beyond_own_bar(surprise, shares_of_alpha(edges, is_pair), alpha))
 
 
 def beyond_own_bar(surprise: np.ndarray, weights: np.ndarray, alpha: float) -> np.ndarray:

@@ -6,17 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from .._input.levels import Levels
 from .._measures import Evidence
+from .._measures.misfit import Misfit, measure_misfit
 from .._measures.pairs import PairShapes, PairTests, run_both_tests, run_listed_tests
-from .._numeric.graphs import by_position, component_labels, ordered_components
+from .._numeric.graphs import by_position, comes_before, component_labels, ordered_components
 from .._numeric.sample import Sample
-from .._numeric.small import median
-from .._order.innovations import Regressions, allow_for_steps, regress_along
-from . import BlockOrder, EdgeTests, Reason, Tie, dropped_ties
+from .._order.regressions import Regressions, allow_for_steps, regress_along
+from .._rows.levels import Levels
+from . import BlockOrder, Reason, Tie, dropped_ties
 from .level import significant_pairs
-
-_POOR_FIT = 1.5  # a median p-value of 0.22, which a dozen edges that fit seldom reach
 
 
 def share_of_clean_cuts(edges: np.ndarray, tied: np.ndarray) -> float:
@@ -28,7 +26,7 @@ def share_of_clean_cuts(edges: np.ndarray, tied: np.ndarray) -> float:
 class Linkage:
     """An order with its edges and its dependent pairs; blocks are the cycles that they form.
 
-    The tables arrive by position, and are kept as [earlier, later] variables.
+    Its tables are of [earlier, later] variables.
     """
 
     def __init__(
@@ -37,42 +35,19 @@ class Linkage:
         regressions: Regressions,
         tests: PairTests,
         alpha: float,
+        n_rows: int,
         shapes: PairShapes | None = None,
     ) -> None:
-        self.order, self.regressions = order, regressions
-        tied, positions = (
-            significant_pairs(tests.surprise, regressions.edges, alpha),
-            np.argsort(order),
-        )
-        self.edges, self.tied, self.surprise, self.dependence = (
-            by_position(table, positions) for table in (regressions.edges, tied, *tests)
-        )
-        self.tests, self.shapes = tests, shapes  # by position
-
-    @property
-    def edge_tests(self) -> EdgeTests | None:
-        """The edges and their tests, if those are the default measure's."""
-        return self.shapes and EdgeTests(self.edges, self.surprise, *[self.dependence] * 2)
+        self.order, self.regressions, self.edges = order, regressions, regressions.edges
+        self.tests, self.shapes, self._n_rows = tests, shapes, n_rows
+        self.surprise, self.dependence = tests
+        self.is_pair = comes_before(order)
+        self.tied = significant_pairs(self.surprise, self.edges, self.is_pair, alpha)
 
     @cached_property
-    def misfit(self) -> float:
-        """The median surprise of the edges, which is log 2 where the model holds."""
-        return median(self.surprise[self.edges]) if self.edges.any() else math.log(2)
-
-    @property
-    def clean_cuts(self) -> float:
-        """The share of edges that cross blocks when every tie stands."""
-        return share_of_clean_cuts(self.edges, self.tied)
-
-    @property
-    def left_on_edges(self) -> float:
-        """The dependence that the edges leave in all, in nats."""
-        return float(self.dependence[self.edges].sum())
-
-    @property
-    def fits_poorly(self) -> bool:
-        """Whether the typical edge fits worse than chance would have it."""
-        return self.misfit > _POOR_FIT
+    def misfit(self) -> Misfit:
+        """How the equations fit, if no tie is real."""
+        return measure_misfit(self.edges, self.tests, self.dependence, self._n_rows)
 
     def at(self, delta: float) -> BlockOrder:
         """Return the block order when dependence up to ``delta`` is tolerated."""
@@ -82,7 +57,7 @@ class Linkage:
             for a, b in np.argwhere(kept).tolist()
         ]
         dropped = dropped_ties(self.tied & ~kept, self.surprise, self.dependence, Reason.DELTA)
-        return BlockOrder(self.blocks(kept), ties, dropped, tests=self.edge_tests)
+        return BlockOrder(self.blocks(kept), ties, dropped, self.misfit)
 
     def blocks(self, links: np.ndarray) -> list[list[int]]:
         """Return the blocks that the given ties leave."""
@@ -112,12 +87,18 @@ def link(
 ) -> Linkage:
     """Test every pair of the innovations of ``order``; given ``levels``, allow for steps."""
     regressions = regress_along(sample, order, serial)
-    if levels is None:
-        innovations, mean_only = sample.combine(regressions.weights), None
+    if levels is None or not levels.counts.any():
+        innovations, mean_only = sample.combine(regressions.weights[order]), None
     else:
-        innovations, mean_only = allow_for_steps(sample, order, regressions, levels)
+        innovations, mean_only = (
+            one[order] for one in allow_for_steps(sample, regressions, levels)
+        )
     tests, shapes = run_both_tests(innovations, serial, mean_only)
-    return Linkage(order, regressions, tests, alpha, shapes)
+    del innovations  # as large as the table
+    places = np.argsort(order)
+    tests = PairTests._make(by_position(table, places) for table in tests)
+    shapes = PairShapes._make([*(by_position(table, places) for table in shapes[:-1]), shapes[-1]])
+    return Linkage(order, regressions, tests, alpha, sample.n_rows, shapes)
 
 
 def link_edges(sample: Sample, order: list[int], alpha: float) -> Linkage:
@@ -125,6 +106,6 @@ def link_edges(sample: Sample, order: list[int], alpha: float) -> Linkage:
     regressions = regress_along(sample, order)
     tests, edges = PairTests(*np.zeros((2, len(order), len(order)))), regressions.edges
     tests.surprise[edges], tests.dependence[edges] = run_listed_tests(
-        sample.combine(regressions.weights), np.argwhere(edges)
+        sample.combine(regressions.weights), np.argwhere(edges), n_regressors=np.argsort(order)
     )
-    return Linkage(order, regressions, tests, alpha)
+    return Linkage(order, regressions, tests, alpha, sample.n_rows)

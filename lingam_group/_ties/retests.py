@@ -4,11 +4,11 @@ A variable's drive is the standardised linear fit of its parents. Misfit acts th
 a parent's value, and a hidden cause through the earlier innovation.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from .._input.rows import Rows
 from .._measures.features import STRETCH, features_of
 from .._measures.pairs import judge_scores, own_share
 from .._measures.products import score_listed, serial_spread
@@ -16,7 +16,8 @@ from .._numeric.entropy import entropy, gaussian_entropy, smoothing_taps
 from .._numeric.rotation import best_rotation, turn
 from .._numeric.sample import standardise
 from .._order.flexible import repair
-from .._order.innovations import allow_for_steps
+from .._order.regressions import allow_for_steps
+from .._rows.prepare import Rows
 from .._search.merge import Linkage
 
 _BATCH_CELLS = 200_000  # pairs times rows
@@ -33,40 +34,43 @@ class Retests(NamedTuple):
 
 
 class Retester:
-    """The innovations of a linkage on some of the rows, by position."""
+    """The innovations of a linkage on some of the rows."""
 
     def __init__(self, rows: Rows, linkage: Linkage) -> None:
-        sample = rows.judged
-        self._sample, self._serial, self._order = sample, rows.serial, np.array(linkage.order)
+        sample = rows.some
+        self._sample, self._serial = sample, rows.serial
         found = linkage.regressions
         if sample is not rows.sample:
-            found = found._replace(weights=sample.whitening(linkage.order))
+            found = found._replace(
+                weights=sample.whitening(linkage.order)[np.argsort(linkage.order)]
+            )
         self._edges, self._taps = found.edges, smoothing_taps(sample.n_rows)
-        self._own, self._is_logistic = allow_for_steps(sample, linkage.order, found, rows.levels)
+        self._own, self._is_logistic = allow_for_steps(sample, found, rows.levels)
 
+    @cached_property
     def non_gaussianity(self) -> np.ndarray:
-        """Return the nats by which each innovation's entropy falls short of a Gaussian's."""
+        """The nats by which each innovation's entropy falls short of a Gaussian's."""
         entropies = np.array([entropy(row, self._taps) for row in self._own])
         return np.maximum(gaussian_entropy(self._sample.n_rows) - entropies, 0)
 
     def retest(self, pairs: np.ndarray, shared_scale: float) -> Retests:
-        """Test (earlier, later) positions, less a scale of that size which all rows share."""
+        """Test (earlier, later) variables, less a scale of that size which all rows share."""
         step = _BATCH_CELLS // self._sample.n_rows + 1
         batches = [
             self._batch(pairs[i : i + step], shared_scale) for i in range(0, len(pairs), step)
         ]
         return Retests(*np.hstack(batches))
 
-    def _views(self, position: int) -> tuple[np.ndarray, ...]:
+    def _views(self, variable: int) -> tuple[np.ndarray, ...]:
         """Return a variable's value, its drive, and its repaired innovation."""
-        sample, variable = self._sample, self._order[position]
-        parents, repaired = self._order[self._edges[:, position]], self._own[position].copy()
+        sample = self._sample
+        parents, repaired = self._edges[:, variable].nonzero()[0], self._own[variable].copy()
         drive = value = sample.single[variable]
         if len(parents):
             weights = sample.coefficients([variable], parents)[0]
             weights /= np.sqrt(max(weights @ sample.correlation[variable, parents], 1e-12))
             drive = weights.astype(np.float32) @ sample.single[parents]
-            repair(repaired, drive, rescale=not self._is_logistic[position])
+            repair(repaired, drive, rescale=not self._is_logistic[variable])
         return value, drive, repaired
 
     def _batch(self, pairs: np.ndarray, shared_scale: float) -> np.ndarray:
@@ -89,7 +93,7 @@ class Retester:
                 np.concatenate([on_repaired + b, turned + 1, b, b]),
             ]
         )
-        features = features_of(series, np.full(len(series), len(self._order) // 2))
+        features = features_of(series, np.full(len(series), len(self._own) // 2))
         scores = score_listed(features, listed).reshape(4, len(pairs), 5, 5)
         stretch = features.moves[listed, STRETCH].reshape(4, len(pairs), 2, 5)[:2]
         along = stretch[:, :, 0, :, None] * stretch[:, :, 1, None]

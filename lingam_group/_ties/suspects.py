@@ -2,7 +2,7 @@
 
 Both join a variable to another's innovation, and not just to its value. The regressions then give
 it the other's parents too, which a plain edge seldom does. Correlations are all that this reads,
-so spending the level by it keeps the level. Tables here are [earlier, later] positions.
+so spending the level by it keeps the level. Tables here are [earlier, later] variables.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import softmax
 
 from .._numeric.graphs import component_labels, count_mates, reachability
-from .._order.innovations import Regressions
+from .._order.regressions import Regressions
 from .._search.level import beyond_own_bar, shares_of_alpha, step_up
 
 _SEEN_Z = 2.0  # a slope this clear counts as there, though it may fall short of an edge
@@ -98,11 +98,11 @@ def _with_near_misses(
 
 
 def find_suspects(
-    found: Regressions, omnibus: np.ndarray, aimed: np.ndarray, alpha: float
+    found: Regressions, is_pair: np.ndarray, omnibus: np.ndarray, aimed: np.ndarray, alpha: float
 ) -> Suspects:
     """Judge each pair by the better of two tests, with ``alpha`` shared out by suspicion."""
     suspicion = _suspicion(found)
     surprise = np.maximum(aimed - _AIMED_COST, omnibus - _OMNIBUS_COST)
-    excess = beyond_own_bar(surprise, shares_of_alpha(suspicion), alpha)
+    excess = beyond_own_bar(surprise, shares_of_alpha(suspicion, is_pair), alpha)
     clear = _worth_the_risk(found.edges, step_up(excess), excess)
     return Suspects(_with_near_misses(found.edges, clear, surprise, suspicion), surprise, suspicion)

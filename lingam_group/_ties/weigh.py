@@ -1,129 +1,100 @@
-"""From evidence to a probability for each tie, and so to blocks."""
+"""From evidence to one probability for each tie, and so to the ties that stand."""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
-from .._input.rows import Rows
-from .._measures import Evidence
-from .._numeric.graphs import by_variable, component_labels, count_mates
-from .._numeric.small import pairs_of, upper
-from .._search import BlockOrder, EdgeTests, Reason, Tie, beyond_chance, dropped_ties
-from .._search.merge import Linkage, link
-from . import weights
-from .evidence import Leftovers, Terms, gather
+from .._measures.misfit import Misfit, measure_misfit
+from .._numeric.graphs import block_labels, component_labels
+from .._order.sparse import MANY_VARIABLES
+from .._rows.prepare import Rows
+from .._search.merge import Linkage
+from .._weights import FACTOR, FAILED_TEST, LIKENESS
+from .cues import Terms, cue_terms, power_of
+from .evidence import Failures, examine_failures
+from .factors import Factors, fit_factors
+from .retests import Retester
+from .suspects import Suspects, find_suspects
 
-_NEVER_SLIGHT = 0.04  # nats; a larger tie is put down to the misfit that it most resembles
-_FOREIGN = 0.005  # nats left on the other edges that take one from a tie's log odds
-_UNMIXED = 0.05  # and as many nats left on the pair itself, which a true hidden cause can reach
-
-Scored = tuple[np.ndarray, np.ndarray]  # (earlier, later) pairs, and each one's log odds
-
-
-def _score(terms: Terms, table: dict[str, float]) -> Scored:
-    odds = np.full(len(terms.pairs), table["constant"])
-    return terms.pairs, sum((table[name] * term for name, term in terms.values.items()), odds)
+LIKELY = 0.5  # the probability from which a tie stands
+_AMPLE_POWER = 0.8
 
 
-def _reasons(rows: Rows, linkage: Linkage, is_tied: np.ndarray, left: np.ndarray) -> np.ndarray:
-    """Name the misfit that best accounts for each [earlier, later] pair of positions."""
+class Weighed(NamedTuple):
+    """What became of the tests along one order. Tables of pairs are symmetric."""
+
+    linkage: Linkage
+    suspects: Suspects
+    failures: Failures
+    unexplained: np.ndarray  # [earlier, later] dependence that no repair takes out
+    misfit: Misfit
+    by_test: np.ndarray  # the probability of a tie, from the test's evidence alone
+    probability: np.ndarray  # and with the cues
+    cues: tuple[Terms, Terms] | None = None
+    factors: Factors | None = None
+
+
+def score(terms: dict[str, np.ndarray], weights: dict[str, float]) -> np.ndarray:
+    """Return the log odds that the terms give."""
+    parts = (weights.get(name, 0) * term for name, term in terms.items())
+    return sum(parts, np.array(weights["constant"]))
+
+
+def _misfit_beside(linkage: Linkage, chance: np.ndarray, left: np.ndarray, n_rows: int) -> Misfit:
+    """Count each edge as far as no tie accounts for it, since a doubtful block may be misfit."""
+    labels = component_labels(linkage.edges | (chance > LIKELY))
+    surest = np.zeros(len(labels))
+    np.maximum.at(surest, labels, (chance * (chance > LIKELY)).max(axis=1))
+    is_real = (labels[:, None] == labels) * surest[labels]
+    return measure_misfit(linkage.edges * (1 - is_real**4), linkage.tests, left, n_rows)
+
+
+def weigh_ties(rows: Rows, linkage: Linkage, alpha: float) -> Weighed:
+    """Give each pair the probability that a hidden cause or feedback ties it."""
     assert linkage.shapes is not None
-    dependence, shapes = linkage.tests.dependence, linkage.shapes
-    is_discrete = rows.levels.is_discrete[linkage.order]
-    cases = {
-        Reason.SERIAL_ROWS: ~is_tied & rows.serial,
-        Reason.REPEATED_ROWS: ~is_tied & (rows.n_copies > 0),
-        Reason.DISCRETE: is_discrete[:, None] | is_discrete,
-        Reason.SHARED_SCALE: shapes.beyond_scale < dependence / 2,
-        Reason.SLIGHT: (left > dependence / 2) & (dependence < _NEVER_SLIGHT),
-        Reason.CURVE: shapes.is_shifted,
-    }
-    return np.select(list(cases.values()), list(map(int, cases)), Reason.UNEVEN_NOISE)
+    shapes, sample = linkage.shapes, rows.sample
+    suspects = find_suspects(
+        linkage.regressions, linkage.is_pair, linkage.surprise, shapes.aimed, alpha
+    )
+    retester = Retester(rows, linkage)
+    failures = examine_failures(rows, linkage, suspects, retester)
+    (a, b), left = failures.pairs.T, shapes.beyond_scale * linkage.is_pair
+    left[a, b] = np.minimum(left[a, b], failures.repaired)
+    by_test = np.zeros(left.shape)
+    by_test[a, b] = by_test[b, a] = expit(score(failures.terms, FAILED_TEST))
+    # Between two counts or ratings, the steps themselves explain whatever a repair leaves.
+    is_fine = ~np.outer(rows.levels.is_discrete, rows.levels.is_discrete)
+    misfit = _misfit_beside(linkage, by_test, left * is_fine, sample.n_rows)
+    weighed = Weighed(linkage, suspects, failures, left, misfit, by_test, by_test)
+
+    power = power_of(retester.non_gaussianity, sample.n_rows)
+    if (not misfit.is_clear and power.mean() > _AMPLE_POWER) or len(power) > MANY_VARIABLES:
+        return weighed
+    factors = fit_factors(rows.shrunk.sample, linkage.order)
+    cues = likeness, of_a_factor = cue_terms(rows, linkage, power, factors)
+    # Likeness is a regularity of real tables, which a graph that fits need not have.
+    by_cues = (
+        misfit.foreign * expit(score(likeness, LIKENESS)) * (linkage.is_pair | linkage.is_pair.T)
+    )
+    by_cues += (1 - misfit.foreign) * expit(score(of_a_factor, FACTOR)) * factors.mates
+    probability = by_test + (1 - by_test) * by_cues
+    return weighed._replace(probability=probability, cues=cues, factors=factors)
 
 
-def _standing(edges: np.ndarray, chance: np.ndarray, caution: float) -> np.ndarray:
-    """Return the likely ties, less those whose odds are under the pairs they tie, to that power."""
-    is_likely = chance > 0.5
-    kept = is_likely & (chance >= (1 - chance) * (edges.size / 2) ** caution)
-    pending = is_likely & ~kept
-    if not pending.any():
-        return kept
-    arcs = edges | kept | kept.T
-    labels = component_labels(arcs)
-    for a, b in pairs_of(pending)[(-chance[pending]).argsort(kind="stable")].tolist():
-        if labels[a] != labels[b]:
-            wider = arcs.copy()
-            wider[a, b] = wider[b, a] = True
-            merged = component_labels(wider)
-            n_more = count_mates(merged) - count_mates(labels)
-            if chance[a, b] <= (1 - chance[a, b]) * n_more**caution:
-                continue
-            arcs, labels = wider, merged
-        kept[a, b] = True
-    return kept
+def join_alike(blocks: list[list[int]], probability: np.ndarray) -> list[list[int]]:
+    """Join the two blocks whose pairs are most likely tied on average, while that is likely.
 
-
-def decide(
-    edges: np.ndarray, leftovers: Leftovers, dependent: Scored, items: Scored
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return each [earlier, later] pair's probability, and whether its tie stands.
-
-    The weights were fitted on flaws that repairs mostly explain, so a failed test counts for less
-    where much is left over. And the more of the dependence is misfit, the more is asked of a tie
-    whose block would take in more.
+    Averaging keeps a chain of single ties from joining columns that have nothing in common.
     """
-    if not len(dependent[0]) + len(items[0]):
-        return np.zeros(edges.shape), np.zeros(edges.shape, bool)
-    odds = np.full(edges.shape, -np.inf)
-    odds[tuple(dependent[0].T)] = dependent[1]
-    is_misfit = edges & (odds < 0)
-    own = beyond_chance(leftovers.repaired, leftovers.n_rows) * is_misfit
-    on_others = (own.sum() - own) / (is_misfit.sum() - is_misfit + 1)
-    on_pair = beyond_chance(leftovers.rotated, leftovers.n_rows, _UNMIXED)
-    chance = expit(odds - (on_others / _FOREIGN + on_pair / _UNMIXED) ** 2)
-    failed = tuple(dependent[0].T)
-    caution = (1 - chance[failed]) @ leftovers.whole[failed] / (leftovers.whole[failed].sum() or 1)
-    alike = tuple(items[0].T)
-    chance[alike] = np.maximum(chance[alike], expit(items[1]))
-    return chance, _standing(edges, chance, caution)
-
-
-def weigh_ties(rows: Rows, strict: Linkage, linkage: Linkage, alpha: float) -> BlockOrder:
-    """Return the blocks along ``linkage``, when each tie stands that is more likely real than not.
-
-    The ties of the ``strict`` search are listed too, though a better order may have mended them.
-    """
-    evidence, order = gather(rows, linkage, alpha), np.array(linkage.order)
-    is_pair = upper(len(order))
-    suspects, left = evidence.suspects, evidence.leftovers.repaired
-    chance, kept = decide(
-        linkage.regressions.edges,
-        evidence.leftovers,
-        _score(evidence.dependent, weights.DEPENDENT),
-        _score(evidence.items, weights.ITEMS),
-    )
-    tests = EdgeTests(linkage.edges, linkage.surprise, linkage.dependence, by_variable(left, order))
-    chance[suspects.tied & (chance == 0)] = np.nan  # there were too many to weigh
-    chance, kept, failed = (by_variable(table, order) for table in (chance, kept, suspects.tied))
-    surprise = np.maximum(by_variable(suspects.surprise * is_pair, order), linkage.surprise)
-    ties = [
-        Tie([a], [b], Evidence(surprise[a, b], linkage.dependence[a, b]), chance[a, b])
-        for a, b in pairs_of(kept).tolist()
-    ]
-    if rows.serial or rows.n_copies:
-        strict = link(rows.tempered.sample, strict.order, alpha)
-    as_strict, as_keen = (
-        strict.tied & ~(kept | kept.T),
-        (failed | (chance > 0.5)) & ~(kept | strict.tied | strict.tied.T),
-    )
-    dropped = as_strict | as_keen
-    if not dropped.any():
-        return BlockOrder(linkage.blocks(kept), ties, tests=tests)
-    reasons = by_variable(_reasons(rows, linkage, suspects.tied, left) * is_pair, order)
-    records = dropped_ties(
-        dropped,
-        np.where(as_strict, strict.surprise, surprise),
-        np.where(as_strict, strict.dependence, linkage.dependence),
-        (reasons + reasons.T)[dropped],
-    )
-    records["probability"] = (chance + chance.T)[dropped]
-    return BlockOrder(linkage.blocks(kept), ties, records, tests=tests)
+    blocks, members = list(blocks), np.eye(len(blocks))[block_labels(blocks)]
+    while len(blocks) > 1:
+        sizes = members.sum(axis=0)
+        means = np.triu(members.T @ probability @ members / sizes / sizes[:, None], 1)
+        first, second = divmod(int(means.argmax()), len(blocks))
+        if means[first, second] <= LIKELY:
+            break
+        blocks[first] = blocks[first] + blocks.pop(second)
+        members[:, first] += members[:, second]
+        members = np.delete(members, second, axis=1)
+    return blocks

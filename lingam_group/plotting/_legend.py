@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from .._results.fit import SURE
+from .._estimate.fit import SURE
 from ._picture import Picture
 from ._style import DASHED, INK, NEGATIVE, POSITIVE, paled
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._estimate.fit import Fit, require_stored
 from .._numeric.graphs import joined_groups, ordered_components
-from .._results.fit import Fit, require_stored
 
 
 class Picture(NamedTuple):

@@ -6,7 +6,7 @@ from lingam.utils import make_prior_knowledge
 from sklearn.datasets import load_diabetes
 
 from lingam_group import GroupLiNGAM
-from lingam_group._confidence.margins import margins
+from lingam_group._order.margins import margins
 from lingam_group._order.sparse import SparseLikelihood
 from lingam_group.datasets import make_chain_graph
 

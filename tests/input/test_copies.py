@@ -3,8 +3,8 @@ import pytest
 from helpers import flat_noise, sample_of
 from scipy.spatial.distance import cdist
 
-from lingam_group._input.copies import _shares_at_first_look, find_copies
-from lingam_group._input.levels import find_levels
+from lingam_group._rows.copies import _shares_at_first_look, find_copies
+from lingam_group._rows.levels import find_levels
 
 
 def with_copies(n_columns, n_copies, jitter):

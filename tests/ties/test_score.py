@@ -3,13 +3,11 @@ import pytest
 from helpers import as_sets, flat_noise
 
 from lingam_group import GroupLiNGAM
-from lingam_group._input.rows import as_given
 from lingam_group._input.validation import checked_sample
-from lingam_group._order.innovations import Regressions
+from lingam_group._order.regressions import Regressions
+from lingam_group._rows.prepare import as_given
 from lingam_group._search.merge import link
-from lingam_group._ties.evidence import Leftovers, gather
 from lingam_group._ties.suspects import chances_of_ties, find_suspects
-from lingam_group._ties.weigh import decide
 from lingam_group.datasets import make_chain_graph
 from lingam_group.metrics import score_blocks
 

@@ -1,0 +1,142 @@
+"""From prepared rows to blocks: order, test and split, weigh, orient.
+
+Variables are numbered as the rows have them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ._measures.choice import make_measure
+from ._numeric.graphs import flatten, ordered_components
+from ._order.directions import direction_odds
+from ._order.orient import orient
+from ._order.sparse import MANY_VARIABLES
+from ._order.tolerant import tolerant_order
+from ._rows.prepare import Rows
+from ._search import BlockOrder, Reason, Search
+from ._search.clean import cleaner_parts
+from ._search.merge import Linkage, link, share_of_clean_cuts
+from ._search.recursion import Splitter
+from ._settings import Settings
+from ._ties.listing import list_ties, name_misfits
+from ._ties.weigh import LIKELY, Weighed, join_alike, weigh_ties
+
+
+class Examined(NamedTuple):
+    """Some columns, ordered, tested and weighed."""
+
+    rows: Rows  # with the cells at a floor or a ceiling redrawn, if that fitted better
+    strict: Linkage  # the search as if the model held exactly
+    weighed: Weighed
+
+
+def search(rows: Rows, settings: Settings, seed: int, precedes: np.ndarray | None) -> Search:
+    """Order, test and split, as if the model held exactly."""
+    measure = make_measure(settings.measure, settings.n_neighbors, rows.sample.n_rows, seed)
+    splitter = Splitter(rows.sample, measure, settings.n_jobs, settings.verbose)
+    return settings.plan.start(splitter, settings.alpha, seed, rows.serial, precedes)
+
+
+def _linked(found: Search, rows: Rows, alpha: float, delta: float = 0.0) -> Linkage:
+    """Return the default test of each pair, which the searches that test cuts have not run."""
+    if isinstance(found, Linkage) and found.shapes is not None:
+        return found
+    return link(rows.sample, flatten(found.at(delta).blocks), alpha, rows.serial)
+
+
+def examine(rows: Rows, settings: Settings, seed: int, precedes: np.ndarray | None) -> Examined:
+    """Search, allow for whatever misfit that shows, and weigh the ties that are left."""
+    alpha, levels = settings.alpha, rows.levels
+    linkage = strict = _linked(search(rows, settings, seed, precedes), rows, alpha)
+    # Among many variables a second order and its tests would double the time, for little gain.
+    may_retry = rows.sample.n_variables <= MANY_VARIABLES and strict.tied.any()
+    if may_retry and not rows.sample.is_wide and rows.bounds.any():
+        redrawn = rows.unbounded()
+        other = _linked(search(redrawn, settings, seed, precedes), redrawn, alpha)
+        if other.misfit.dependence.sum() < strict.misfit.dependence.sum():  # else they are true
+            rows, linkage = redrawn, other
+    # Ties that leave most edges outside their blocks are no sign of misfit, however many they are.
+    may_retry &= (
+        linkage.misfit.is_widespread and share_of_clean_cuts(linkage.edges, linkage.tied) <= 0.5
+    )
+    has_steps = (linkage.edges | linkage.edges.T)[levels.is_discrete].any()
+    if may_retry or has_steps:
+        order = tolerant_order(rows.some, linkage.order, levels, precedes, settings.verbose)
+        if has_steps or order != linkage.order:
+            linkage = link(rows.sample, order, alpha, rows.serial, levels)
+    return Examined(rows, strict, weigh_ties(rows, linkage, alpha))
+
+
+def find_clean_part(
+    rows: Rows, whole: Weighed, settings: Settings, seed: int, precedes: np.ndarray | None
+) -> tuple[list[int], Examined] | None:
+    """Return most of the variables, and their own examination, if the model holds for them."""
+    linkage = whole.linkage
+    blame = linkage.dependence * linkage.edges * (1 - whole.by_test)
+    for part in cleaner_parts(rows.sample, linkage.order, blame, settings.alpha):
+        bound = None if precedes is None else precedes[np.ix_(part, part)]
+        found = examine(rows.among(part), settings, seed, bound)
+        if not found.weighed.misfit.is_clear and found.weighed.linkage.edges.any():
+            return part, found
+    return None
+
+
+def find_blocks(
+    rows: Rows, settings: Settings, seed: int, known: np.ndarray, precedes: np.ndarray | None
+) -> BlockOrder:
+    """Return the blocks, keeping the [earlier, later] pairs ``precedes``.
+
+    Likeness alone joins no pair whose order is ``known``.
+    """
+    searched, strict, weighed = examine(rows, settings, seed, precedes)
+    linkage, misfit, odds = weighed.linkage, weighed.misfit, None
+    is_bounded = rows.bounds.any(axis=1) if searched is not rows else np.zeros(len(known), bool)
+    reasons = name_misfits(rows, weighed, is_bounded)
+    arcs = linkage.edges | (weighed.by_test > LIKELY)
+    is_flawed = misfit.fails | is_bounded
+
+    clean = find_clean_part(rows, weighed, settings, seed, precedes) if misfit.is_clear else None
+    if clean:
+        part, (part_rows, _, own) = clean
+        inside, odds = np.ix_(part, part), direction_odds(searched, linkage.order, misfit)
+        odds[inside] = direction_odds(part_rows, own.linkage.order, own.misfit)
+        is_flawed = ~np.isin(np.arange(len(known)), part)
+        arcs, probability = (
+            np.zeros_like(arcs),
+            weighed.probability.copy(),
+        )
+        arcs[inside], probability[inside] = (
+            own.linkage.edges | (own.by_test > LIKELY),
+            own.probability,
+        )
+        weighed = weighed._replace(probability=probability)
+        reasons[inside] = Reason.FLAWED_COLUMN
+
+    tested = ordered_components(arcs, linkage.order)
+    blocks = join_alike(tested, weighed.probability * ~(known | known.T))
+    if clean or misfit.share > 0.5 or len(blocks) < len(tested):
+        odds = direction_odds(searched, linkage.order, misfit) if odds is None else odds
+        blocks = orient(blocks, odds * np.abs(rows.sample.correlation), precedes)
+
+    if rows.serial or rows.n_copies:  # what delta=0 would tie, as it allows for neither
+        strict = link(rows.shrunk.sample, strict.order, settings.alpha)
+    ties, dropped = list_ties(blocks, strict, weighed, reasons)
+    worst = (linkage.dependence * linkage.edges).argmax(axis=0)
+    flaws = np.where(is_flawed, reasons[worst, np.arange(len(worst))], -1)
+    return BlockOrder(blocks, ties, dropped, misfit, flaws, weighed.probability, None, odds)
+
+
+def find_blocks_within(
+    rows: Rows, settings: Settings, seed: int, is_rated: bool, precedes: np.ndarray | None
+) -> BlockOrder:
+    """Return the blocks at a given ``delta``. The ties are weighed only so as to rate the rest."""
+    assert settings.tolerance is not None
+    searched = search(rows, settings, seed, precedes)
+    found = searched.at(settings.tolerance)
+    if not is_rated:
+        return found
+    weighed = weigh_ties(
+        rows, _linked(searched, rows, settings.alpha, settings.tolerance), settings.alpha
+    )
+    return found._replace(misfit=weighed.misfit, tie_probability=weighed.probability)

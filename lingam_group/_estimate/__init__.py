@@ -1,0 +1,1 @@
+"""Weights, their errors and effects, for blocks that have been found."""

@@ -1,0 +1,116 @@
+"""The result of the pipeline, which everything that is reported reads."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._numeric.graphs import block_labels, flatten, same_block
+
+SURE = 0.8  # the confidence from which a direction is called sure
+_CLEAR_Z = 3.3
+
+# Two sets of variables, minus the log p-value of ordering them, and their dependence.
+PlainTie = tuple[list[int], list[int], float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """One table's blocks and edges. Matrices are [to, from], in the units of the data.
+
+    It is stored as a dict of built-in and NumPy types, so that pickles outlive private modules.
+    A field that an earlier release lacked has a default, and None means that it is not known.
+    """
+
+    estimator: str
+    names: list[str]
+    is_named: bool
+    n_rows: int
+    scales: np.ndarray
+    blocks: list[list[int]]
+    adjacency: np.ndarray
+    ties: list[PlainTie]
+    downweighted_rows: np.ndarray
+    notes: list[str]
+    warnings: list[str]
+    dropped_ties: np.ndarray | None = None
+    tie_probabilities: np.ndarray | None = None  # of ``ties``
+    errors: np.ndarray | None = None
+    kinds: list[str] | None = None  # of the blocks, if they were resolved
+    exogenous: list[int] = field(default_factory=list)  # as declared
+    correlated: list[list[int]] = field(
+        default_factory=list
+    )  # pairs related beyond any edge allowed
+    has_known_loop: bool = False
+    confidence: np.ndarray | None = None  # that ``from`` comes before ``to``
+    grade: str = "unknown"  # how well the model fits
+    reduced: np.ndarray | None = None  # weights between blocks, if ``adjacency`` is along an order
+    no_paths: np.ndarray | None = None  # as declared
+    inert: list[int] = field(default_factory=list)  # members that may not act on their mates
+    missing: str = "raise"
+    codings: dict[str, list[str]] = field(default_factory=dict)  # of the columns of words
+    grouped_by: tuple[str, ...] = ()  # the columns that gave the groups
+    groups: np.ndarray | None = None  # of each row of X, if groups were given
+    checksum: int = 0  # of the cells that those rows held
+    tie_probability: np.ndarray | None = None  # of each pair
+    loadings: np.ndarray | None = None  # of each variable on its block's hidden cause, or NaN
+    flaws: np.ndarray | None = None  # the `Reason` that each variable fits badly, or -1
+    ancestors: np.ndarray | None = None  # for a resample: whose block descends from whose
+
+    def __post_init__(self) -> None:
+        for array in [value for value in vars(self).values() if isinstance(value, np.ndarray)]:
+            array.setflags(write=False)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return the fields, for storing."""
+        return dict(vars(self))
+
+    @property
+    def order(self) -> list[int]:
+        """The blocks joined."""
+        return flatten(self.blocks)
+
+    @property
+    def labels(self) -> np.ndarray:
+        """Each variable's position among the blocks."""
+        return block_labels(self.blocks)
+
+    @property
+    def nodes(self) -> list[str] | list[int]:
+        """The column names where the data had them, or else the column numbers."""
+        return self.names if self.is_named else list(range(len(self.names)))
+
+    def between_blocks(self, inside: float = 0.0) -> np.ndarray:
+        """Return the weights, with ``inside`` for each pair of block mates."""
+        weights = self.adjacency if self.reduced is None else self.reduced
+        return np.where(same_block(self.blocks), inside, weights)
+
+    def known_weights(self) -> np.ndarray:
+        """Return the weights that stand for causal edges, and 0 for all other pairs."""
+        return self.between_blocks() if self.kinds is None else np.nan_to_num(self.adjacency)
+
+    def clear_edges(self) -> np.ndarray:
+        """Return the edges between blocks, less those that chance could have given."""
+        weights = self.between_blocks()
+        errors = np.zeros(()) if self.errors is None else np.fmax(self.errors, 0)
+        return np.abs(weights) > _CLEAR_Z * errors
+
+    def is_doubtful(self) -> np.ndarray:
+        """Return the pairs whose direction was rated, and is not sure."""
+        if self.confidence is None:
+            return np.zeros(self.adjacency.shape, bool)
+        return self.confidence < SURE
+
+    def unknown_pairs(self) -> np.ndarray:
+        """Return the pairs that a hidden cause or an unknown edge may join."""
+        return same_block(self.blocks) if self.kinds is None else np.isnan(self.adjacency)
+
+
+def require_stored(value: Any, method: str, error: type[Exception] = ValueError) -> Any:
+    """Return a field of a fit, unless the fit was stored by a release that lacked it."""
+    if value is None:
+        raise error(
+            f"{method} needs results that were not kept by the release that fitted this model. "
+            "Call fit again on the same data."
+        )
+    return value

@@ -1,0 +1,126 @@
+"""Standard errors of weights that hold under uneven noise, serial rows, groups and gaps."""
+
+import math
+
+import numpy as np
+
+from .._numeric.sample import Sample
+from .._numeric.small import solve
+from .._rows.complete import Completed
+from .._rows.memory import are_sorted, fades
+
+MOST_PARENTS = 200  # the work grows with their square, for each variable
+_BATCH_CELLS = 500_000  # edges times rows
+_ROWS_AT_ONCE = 16_384  # so that they stay in the cache
+_SERIAL_Z = 3.0
+_FEWEST_SERIAL = 20  # rows
+_LEAST_OBSERVED = 0.02  # of the information; less cannot be told from none
+
+
+def _lagged(series: np.ndarray, lag: int) -> np.ndarray:
+    return np.einsum("ij,ij->i", series[:, lag:], series[:, :-lag], dtype=float)
+
+
+def _long_run_squares(influence: np.ndarray, lag_one: np.ndarray) -> np.ndarray:
+    """Return the variance of each row's sum: Newey and West's, after an AR(1) filter.
+
+    The filter takes out most of the memory (Andrews and Monahan, 1992), so that few lags suffice.
+    """
+    n_rows, lag_one = influence.shape[1], np.clip(lag_one, -0.97, 0.97)
+    shocks = influence[:, 1:] - lag_one[:, None].astype(np.float32) * influence[:, :-1]
+    total, n_lags = (
+        np.einsum("ij,ij->i", shocks, shocks, dtype=float),
+        round(1.2 * math.sqrt(n_rows)),
+    )
+    # Sums over a sliding window weigh the lags as Bartlett's kernel does.
+    sums = np.cumsum(shocks - shocks.mean(axis=1, keepdims=True), axis=1, dtype=float)
+    if n_rows - 1 > 2 * n_lags:
+        windows = sums[:, n_lags:] - sums[:, :-n_lags]
+        total = (windows**2).mean(axis=1) * n_rows**2 / (n_lags * (n_rows - n_lags))
+    return total / (1 - lag_one) ** 2
+
+
+def _are_serial(sample: Sample, residuals: np.ndarray) -> np.ndarray:
+    """Return whether each residual follows its neighbours, and not just from sorting."""
+    totals = np.einsum("ij,ij->i", residuals, residuals)
+    lag_one = _lagged(residuals, 1) / totals
+    is_serial = np.abs(lag_one) * math.sqrt(sample.n_rows) > _SERIAL_Z
+    if not is_serial.any() or sample.n_rows < _FEWEST_SERIAL:
+        return is_serial
+    is_excused = np.zeros_like(is_serial)
+    for key in sample.values[are_sorted(sample)]:
+        # Sorting by a clock is the order of time, unless the residual is part of that column.
+        steps = np.diff(np.unique(key))
+        is_clock = len(steps) > 1 and steps.max() < 2 * np.median(steps)
+        is_excused |= (
+            not is_clock or (residuals @ key) ** 2 / (totals * sample.n_rows) > lag_one / 4
+        )
+    return is_serial & (~is_excused | fades(residuals))
+
+
+def _summed_squares(
+    completed: Completed, influence: np.ndarray, is_serial: np.ndarray
+) -> np.ndarray:
+    """Return the variance of the sum of each row of ``influence``."""
+    if completed.clusters is not None:
+        sums = np.array([np.bincount(completed.clusters, row) for row in influence])
+        return np.square(sums).sum(axis=1) / (1 - 1 / sums.shape[1])
+    squares = np.einsum("ij,ij->i", influence, influence).astype(float)
+    if is_serial.any():
+        serial = influence[is_serial]
+        long_run = _long_run_squares(serial, _lagged(serial, 1) / squares[is_serial])
+        squares[is_serial] = np.maximum(long_run, squares[is_serial] / 2)
+    return squares / (1 - (completed.n_means - 1) / influence.shape[1])
+
+
+def _influences(
+    values: np.ndarray, correlation: np.ndarray, weights: np.ndarray, targets: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the residuals of ``targets``, and what each row adds to the error of each weight."""
+    contrasts = -weights[targets]
+    rows, columns = contrasts.nonzero()
+    contrasts[np.arange(len(targets)), targets] = 1
+    is_used = contrasts.any(axis=0)
+    # A weight's error is the mean of its target's residual times its source's, on the rest.
+    duals, first = np.zeros((len(rows), len(weights)), np.float32), 0
+    for count in np.bincount(rows).tolist():
+        parents = columns[first : first + count]
+        among = correlation.take(parents, 0).take(parents, 1)
+        duals[first : first + count, parents] = solve(among, np.eye(count))
+        first += count
+    contrasts, used_duals = contrasts[:, is_used], duals[:, is_used]
+    residuals = np.empty((len(targets), values.shape[1]), np.float32)
+    influence = np.empty((len(rows), values.shape[1]), np.float32)
+    for start in range(0, values.shape[1], _ROWS_AT_ONCE):
+        some = slice(start, start + _ROWS_AT_ONCE)
+        used = values[is_used, some]
+        residuals[:, some] = contrasts @ used
+        np.matmul(used_duals, used.astype(np.float32), out=influence[:, some])
+        influence[:, some] *= residuals[rows, some]
+    return residuals, influence
+
+
+def has_too_many_parents(counts: np.ndarray, n_rows: int) -> np.ndarray:
+    """Return which of these numbers of parents get no standard errors."""
+    return counts > min(MOST_PARENTS, n_rows - 3)
+
+
+def standard_errors(completed: Completed, weights: np.ndarray) -> np.ndarray:
+    """Return the sandwich error of each non-zero [to, from] weight, and NaN elsewhere."""
+    sample, errors = completed.sample, np.full(weights.shape, np.nan)
+    counts, n_rows = (weights != 0).sum(axis=1), sample.n_rows
+    targets = np.flatnonzero((counts > 0) & ~has_too_many_parents(counts, n_rows))
+    batches = counts[targets].cumsum() * n_rows // _BATCH_CELLS
+    for batch in (targets[batches == number] for number in set(batches.tolist())):
+        rows, columns = weights[batch].nonzero()
+        residuals, influence = _influences(sample.values, sample.correlation, weights, batch)
+        squares = _summed_squares(completed, influence, _are_serial(sample, residuals)[rows])
+        if completed.redrawn is not None:
+            # What two draws have in common is the share of the information that was observed.
+            other = _influences(completed.redrawn, sample.correlation, weights, batch)[1]
+            observed = 2 * (influence * other).sum(axis=1) / (influence**2 + other**2).sum(axis=1)
+            squares /= np.maximum(observed, _LEAST_OBSERVED)
+        errors[batch[rows], columns] = np.sqrt(
+            squares / n_rows / (n_rows - 1 - counts[batch][rows])
+        )
+    return errors

@@ -1,0 +1,81 @@
+"""The one record of how well the linear model fits, kept for each variable's own equation."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .pairs import PairTests
+
+_MOST_SURPRISE, _GROSS = 6.0, 0.02  # caps, so that no one edge speaks for the table
+_CHANCE = 2.5  # over the rows: the nats of dependence that chance leaves on an edge
+_CLEAR_Z = 3.0
+_SLIGHT = 0.003  # nats on the mean edge at which misfit counts half
+
+
+def beyond_chance(dependence: np.ndarray, n_rows: int, most: float = _GROSS) -> np.ndarray:
+    """Return each dependence less what chance gives, capped so that their mean is steady."""
+    return (dependence - _CHANCE / n_rows).clip(0, most)
+
+
+class Misfit(NamedTuple):
+    """For each variable, sums over the edges into it. What a tie accounts for is no misfit."""
+
+    n_edges: np.ndarray
+    surprise: np.ndarray  # beyond the mean of 1 that chance gives
+    dependence: np.ndarray  # nats beyond chance
+    unexplained: np.ndarray  # the part of it that is no bend, funnel or shared scale
+
+    def among(self, variables: np.ndarray) -> "Misfit":
+        """Return the record of these variables, numbered from 0."""
+        return Misfit._make(sums[variables] for sums in self)
+
+    def per_edge(self, sums: np.ndarray) -> float:
+        """Return the mean, over all edges, of one of the fields."""
+        return float(sums.sum() / max(self.n_edges.sum(), 1))
+
+    @property
+    def z(self) -> float:
+        """A z-score for how badly all the equations fit together."""
+        return float(self.surprise.sum() / math.sqrt(max(self.n_edges.sum(), 1)))
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether the equations fit worse than chance would have it."""
+        return self.z > _CLEAR_Z
+
+    @property
+    def fails(self) -> np.ndarray:
+        """Whether each equation does so on its own."""
+        return self.surprise > _CLEAR_Z * np.sqrt(np.maximum(self.n_edges, 1))
+
+    @property
+    def is_widespread(self) -> bool:
+        """Whether the typical edge fails, and not just a few."""
+        return self.per_edge(self.surprise) > 1
+
+    @property
+    def share(self) -> float:
+        """From 0 where the model holds, to 1 where it fails both surely and by much."""
+        size = self.per_edge(self.dependence)
+        return min(max(self.z / _CLEAR_Z - 0.5, 0), 1) * size / (size + _SLIGHT)
+
+    @property
+    def foreign(self) -> float:
+        """From 0 to 1: how far the misfit is more than repairs explain, as on most real tables."""
+        return 1 - 1 / (1 + (self.share * self.per_edge(self.unexplained) / _SLIGHT) ** 3)
+
+
+def measure_misfit(
+    edges: np.ndarray, tests: PairTests, unexplained: np.ndarray, n_rows: int
+) -> Misfit:
+    """Sum up the [earlier, later] tests; ``edges`` says how far each counts, from 0 to 1."""
+    sources, targets = edges.nonzero()
+    counts = edges[sources, targets].astype(float)
+    terms = (
+        1,
+        np.minimum(tests.surprise[sources, targets], _MOST_SURPRISE) - 1,
+        beyond_chance(tests.dependence[sources, targets], n_rows, math.inf),
+        beyond_chance(unexplained[sources, targets], n_rows),
+    )
+    return Misfit._make(np.bincount(targets, counts * term, len(edges)) for term in terms)

@@ -1,0 +1,79 @@
+"""The regressions that an order implies."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+from .._numeric.graphs import by_variable
+from .._numeric.logistic import fit_logistic
+from .._numeric.sample import Sample
+from .._numeric.serial import autocorrelations, count_lags, variance_inflation
+from .._numeric.small import upper
+from .._rows.levels import Levels
+from .sparse import SparseLikelihood
+
+_EDGE_LEVEL = 0.01  # divided by the number of variables
+
+
+class Regressions(NamedTuple):
+    """Each variable of an order regressed on those before it."""
+
+    weights: np.ndarray  # [target, variable]; times the data, residuals of variance 1
+    edges: np.ndarray  # [earlier, later] variables whose coefficient is clearly not zero
+    squares: np.ndarray | None = None  # their squared t-statistics, unless parents were chosen
+
+
+def regress_along(
+    sample: Sample, order: list[int], serial: bool = False, critical: float | None = None
+) -> Regressions:
+    """Regress on all earlier variables, or on a chosen few where rows are too few for all.
+
+    With ``serial``, the test of each edge allows for autocorrelated rows. ``critical`` replaces
+    the squared t-statistic that an edge must exceed.
+    """
+    size = sample.n_variables
+    if sample.is_wide:
+        coefficients = SparseLikelihood(sample, order).weights
+        weights = np.eye(size) - coefficients
+        variances = ((weights @ sample.correlation) * weights).sum(axis=1, keepdims=True)
+        return Regressions(weights / np.sqrt(np.maximum(variances, 1e-12)), coefficients.T != 0)
+    weights = sample.whitening(order)
+    triangle = weights[:, order]
+    # A squared t-statistic is the degrees of freedom times a square over those above it.
+    squares = triangle**2
+    above = squares.cumsum(axis=0) - squares
+    if serial:
+        memory = autocorrelations(weights @ sample.values, count_lags(sample.n_rows))
+        above *= variance_inflation(memory @ memory.T)
+    is_earlier = upper(size).T
+    degrees = (sample.n_rows - 1 - np.arange(size))[:, None]
+    statistics = by_variable((is_earlier * degrees * squares / (above + ~is_earlier)).T, order)
+    edges = statistics > (critical or chdtri(1, _EDGE_LEVEL / size))
+    return Regressions(weights[np.argsort(order)], edges, statistics)
+
+
+def allow_for_steps(
+    sample: Sample, found: Regressions, levels: Levels
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the innovations, and which belong to a yes or no effect.
+
+    Such an effect's is its logistic residual, of which only the mean can be tested. A rating or
+    count is spread evenly over its step, which gives it a density.
+    """
+    innovations = sample.combine(found.weights)
+    if not levels.counts.any():
+        return innovations, levels.is_binary
+    rng = np.random.default_rng(0)
+    is_logistic = levels.is_binary & found.edges.any(axis=0)
+    for variable in np.flatnonzero((levels.counts > 2) | is_logistic).tolist():
+        own = innovations[variable]
+        if is_logistic[variable]:
+            parents = found.edges[:, variable].astype(float)
+            fit_logistic(sample.single, variable, parents, own)
+        else:
+            step = found.weights[variable, variable] * levels.steps[variable]
+            own += step * rng.uniform(-0.5, 0.5, len(own))
+        own -= own.mean()
+        own /= max(own.std(), 1e-12)
+    return innovations, is_logistic

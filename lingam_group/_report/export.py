@@ -1,0 +1,140 @@
+"""Adjacency matrices as causal-learn and networkx graphs."""
+
+from collections.abc import Iterable
+from itertools import count
+
+import networkx as nx
+import numpy as np
+from causallearn.graph.Endpoint import Endpoint
+from causallearn.graph.GeneralGraph import GeneralGraph
+from causallearn.graph.GraphNode import GraphNode
+from numpy.typing import ArrayLike
+
+from .._estimate.fit import Fit
+from .._input.names import format_block, listing, names_for
+from .._input.parameters import check_choice
+from .._numeric.graphs import component_labels, joined_groups, reachability
+from .feedback_graph import FeedbackGraph
+
+_ENDPOINTS = {"undirected": Endpoint.TAIL, "bidirected": Endpoint.ARROW, "resolved": Endpoint.ARROW}
+
+
+def read_adjacency(adjacency_matrix: ArrayLike) -> np.ndarray:
+    """Return a float copy of a square matrix, with its diagonal cleared."""
+    remedy = "Pass a square matrix B[to, from], such as a model's adjacency_matrix_."
+    try:
+        matrix = np.array(adjacency_matrix, np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"adjacency_matrix is not a matrix of numbers. {remedy}") from error
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"adjacency_matrix has shape {matrix.shape}. {remedy}")
+    np.fill_diagonal(matrix, 0)
+    return matrix
+
+
+def to_general_graph(
+    adjacency_matrix: ArrayLike,
+    node_names: Iterable[object] | None = None,
+    within_block: str = "undirected",
+) -> GeneralGraph:
+    """Convert any lingam adjacency matrix to a causal-learn graph.
+
+    Parameters
+    ----------
+    adjacency_matrix : array-like of shape (n_variables, n_variables)
+        ``B[to, from]``. A non-zero entry is a directed edge. A NaN entry, or an edge on a
+        directed cycle, joins two variables that have no order.
+    node_names : iterable, optional
+        Unique names, used as text. The default is causal-learn's ``X1, X2, ...``. Its metrics
+        match nodes by name.
+    within_block : {"undirected", "bidirected", "resolved"}
+        The edge between two variables that have no order. ``"resolved"`` keeps the edges of a
+        cycle directed, and makes NaN pairs bidirected.
+
+    Returns
+    -------
+    causallearn.graph.GeneralGraph.GeneralGraph
+
+    Examples
+    --------
+    >>> nan = float("nan")
+    >>> graph = to_general_graph([[0, nan, 0], [nan, 0, 0], [0, 0.8, 0]])
+    >>> [str(edge) for edge in graph.get_graph_edges()]
+    ['X1 --- X2', 'X2 --> X3']
+    """
+    check_choice("within_block", within_block, list(_ENDPOINTS))
+    matrix = read_adjacency(adjacency_matrix)
+    unknown = np.isnan(matrix) | np.isnan(matrix).T
+    arcs = (matrix.T != 0) & ~unknown
+    if within_block != "resolved":
+        labels = component_labels(arcs)
+        unknown |= (arcs | arcs.T) & (labels[:, None] == labels)
+        arcs &= ~unknown
+    if node_names is None:
+        node_names = [f"X{i + 1}" for i in range(len(matrix))]
+    nodes = [GraphNode(name) for name in names_for(node_names, len(matrix), "node_names")]
+
+    two_way = arcs & arcs.T
+    graph = FeedbackGraph(nodes) if two_way.any() else GeneralGraph(nodes)
+    for a, b in np.argwhere(np.triu(two_way)):
+        graph.add_two_way_pair(nodes[a], nodes[b])
+    one_way = arcs & ~two_way
+    graph.graph[one_way], graph.graph[one_way.T] = Endpoint.TAIL.value, Endpoint.ARROW.value
+    graph.graph[unknown] = _ENDPOINTS[within_block].value
+    # causal-learn's own record of ancestors is right only for a DAG built in topological order.
+    graph.dpath[reachability(arcs).T] = 1
+    return graph
+
+
+def general_graph_of(
+    fit: Fit, node_names: Iterable[object] | None, within_block: str
+) -> GeneralGraph:
+    """Return a fit's graph for causal-learn."""
+    if node_names is None and fit.is_named:
+        node_names = fit.names
+    if within_block != "resolved":
+        return to_general_graph(fit.between_blocks(inside=np.nan), node_names, within_block)
+    if fit.kinds is None:
+        raise ValueError(
+            "within_block='resolved' needs a model that looked inside its blocks. "
+            "Fit again with within_block='resolved'."
+        )
+    return to_general_graph(fit.adjacency, node_names, within_block)
+
+
+def networkx_of(fit: Fit, within_block: str) -> nx.DiGraph:
+    """Return the weighted graph of a fit's edges, with each node's block."""
+    check_choice("within_block", within_block, ("omit", "latent"))
+    weights, nodes, labels, graph = fit.known_weights(), fit.nodes, fit.labels, nx.DiGraph()
+    for node, label in zip(nodes, labels.tolist(), strict=True):
+        graph.add_node(node, block=label)
+    for source, target in np.argwhere(weights.T):
+        graph.add_edge(nodes[source], nodes[target], weight=float(weights[target, source]))
+    if within_block == "latent":
+        _add_latents(graph, fit)
+    return graph
+
+
+def about_latents(fit: Fit) -> str | None:
+    """Return the warning that the graph with latent parents is due, if any."""
+    groups = joined_groups(fit.unknown_pairs(), fit.order)
+    listed = listing(format_block(members, fit.names) for members in groups)
+    return (
+        None
+        if not listed
+        else (
+            f"Any edge within {listed} is unknown, and this graph shows none. DoWhy will therefore "
+            "give 0 for the effect of one member on another, and leave out paths through a mate; "
+            "those effects are not identified. Add the edges that you know to the graph."
+        )
+    )
+
+
+def _add_latents(graph: nx.DiGraph, fit: Fit) -> None:
+    shared, nodes = fit.unknown_pairs(), fit.nodes
+    for a, b in fit.correlated:
+        shared[a, b] = shared[b, a] = True
+    names = (name for name in map("hidden_{}".format, count(1)) if name not in fit.names)
+    for members, name in zip(joined_groups(shared, fit.order), names, strict=False):
+        graph.add_node(name, block=int(fit.labels[members[0]]), observed="no")
+        graph.add_edges_from((name, nodes[member]) for member in members)

@@ -1,0 +1,64 @@
+"""Signs that a table is not what it should be."""
+
+import numpy as np
+import pandas as pd
+
+from .._input import odd_cells, odd_columns
+from .._input.table import Table
+from .complete import Completed
+from .copies import find_copies
+from .prepare import Rows
+
+_MANY_REPEATS = 0.05
+_ROWS_TO_RANK = 20_000
+_FEW_ROWS = 150
+
+
+def _repeated_rows(table: Table, rows: Rows, ranked: np.ndarray) -> list[str]:
+    n_rows = table.values.shape[1]
+    n_repeats, n_steps = rows.n_copies, (ranked[:, 1:] > ranked[:, :-1]).sum(axis=1).max()
+    if n_repeats:
+        consequence = "The search counted each once, but weights and their errors use them all"
+    elif n_steps / max(ranked.shape[1] - 1, 1) < 1 - _MANY_REPEATS * ranked.shape[1] / n_rows:
+        n_repeats = len(find_copies(rows.shrunk.sample, rows.levels))
+        consequence = "Repeats look like dependence, and can make false blocks"
+    if n_repeats <= _MANY_REPEATS * n_rows:
+        return []
+    n_exact = n_rows - len(pd.DataFrame(table.values.T).drop_duplicates())
+    if n_exact > 0.8 * n_repeats:  # the rest lie close by chance
+        n_repeats = n_exact
+    return [
+        f"{n_repeats} of the {n_rows} rows are repeated copies, or near-copies, of another row. "
+        f"{consequence}. Drop them if they are not separate observations; to resample, use "
+        "bootstrap()."
+    ]
+
+
+def _few_independent_rows(rows: Rows) -> list[str]:
+    n_rows = rows.shrunk.sample.n_rows
+    effective = n_rows * rows.memory.row_worth
+    if effective > min(_FEW_ROWS, n_rows / 2):
+        return []
+    return [
+        f"Neighbouring rows are so alike that the {n_rows} count as about {effective:.0f} "
+        "independent ones, too few to trust an order or to find a block. If they come in groups, "
+        "pass groups=; if they follow in time, take differences or use lingam.VARLiNGAM."
+    ]
+
+
+def about_the_table(
+    table: Table, completed: Completed, rows: Rows, is_exogenous: np.ndarray
+) -> list[str]:
+    """Return a message for each sign that the table is not what it should be."""
+    step, is_binary = table.values.shape[1] // _ROWS_TO_RANK + 1, rows.levels.is_binary
+    ranked = np.array(table.values[:, ::step], order="C")
+    ranked.sort()
+    return [
+        *_repeated_rows(table, rows, ranked),
+        *odd_cells.missing_value_codes(table, ranked),
+        *odd_cells.filled_cells(table, ranked),
+        *odd_columns.row_numbers(table, completed.sample),
+        *odd_columns.dummies(table, is_binary[np.argsort(rows.columns)], is_exogenous),
+        *odd_columns.near_combinations(table, completed.sample, ranked),
+        *_few_independent_rows(rows),
+    ]

@@ -1,0 +1,82 @@
+"""Signs of a hidden cause that need no failed test. ``docs/scores.md`` has each term.
+
+Tables here are symmetric.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import expit
+
+from .._numeric.sample import Sample
+from .._rows.prepare import Rows
+from .._search.merge import Linkage
+from .factors import Factors
+
+_QUANTILES = (np.arange(40) + 0.5) / 40
+_ENOUGH_ROWS, _ENOUGH_COLUMNS = 4000, 12
+_ALIKE = 0.03  # quantiles or correlations that differ by less are as good as equal
+_USUAL_GAP = 0.2  # so that a term is near 0 for an ordinary pair
+_POWER = 15.0  # nats of shape, over all rows, at which the test counts as half able to see a tie
+
+Terms = dict[str, np.ndarray]
+
+
+def power_of(non_gaussianity: np.ndarray, n_rows: int) -> np.ndarray:
+    """Return, from 0 to 1, how well the test could see a tie at each variable."""
+    return 1 - 1 / (1 + (n_rows * non_gaussianity / _POWER) ** 2)
+
+
+def _closeness(mean_squares: np.ndarray) -> np.ndarray:
+    return np.log(_USUAL_GAP / (np.sqrt(np.maximum(mean_squares, 0)) + _ALIKE))
+
+
+def _same_shape(sample: Sample) -> np.ndarray:
+    """Compare two columns' quantiles, as far as their correlation does not force them to agree."""
+    quantiles = np.sort(sample.values)[:, (_QUANTILES * sample.n_rows).astype(int)].astype(float)
+    r, own = sample.correlation, np.square(quantiles).sum(axis=1)
+    shared = np.where(r < 0, -quantiles @ quantiles[:, ::-1].T, quantiles @ quantiles.T)
+    return _closeness((own[:, None] + own - 2 * shared) / len(_QUANTILES)) * (1 - r * r)
+
+
+def _same_relations(sample: Sample) -> np.ndarray:
+    """Compare two columns' correlations with the others, which says more the more there are."""
+    size = sample.n_variables
+    r = sample.correlation - np.eye(size)
+    own = np.square(r).sum(axis=1)
+    squares = own[:, None] + own - 2 * r * r - 2 * np.sign(r) * (r @ r)
+    return _closeness(squares / max(size - 2, 1)) * math.log(min(size, _ENOUGH_COLUMNS) - 1)
+
+
+def cue_terms(
+    rows: Rows, linkage: Linkage, power: np.ndarray, factors: Factors
+) -> tuple[Terms, Terms]:
+    """Return the terms of likeness, and those for two members of one factor."""
+    sample = rows.shrunk.sample.thinned(_ENOUGH_ROWS)
+    size, edges, members = sample.n_variables, linkage.edges | linkage.edges.T, factors.members
+    r, relations = np.abs(sample.correlation) - np.eye(size), _same_relations(sample)
+    closest, everywhere = r.max(axis=1) + 1e-9, np.ones_like(r)
+    gain = np.arcsinh(np.clip(factors.gain / max(members.any(axis=0).sum(), 1) / 3, -10, 100))
+    passes = np.maximum.outer(power, power) * np.exp(-(linkage.surprise + linkage.surprise.T) / 4)
+    n_passing, n_edges = (
+        ((one @ members) * members).sum(axis=0) for one in (passes * edges, 1.0 * edges)
+    )
+    likeness = {
+        "same shape": _same_shape(sample),
+        "same relations": relations,
+        "edge": 1.0 * edges,
+        "correlation": np.log(r + 0.1),
+        "both ratings": 1.0 * np.outer(rows.levels.is_coarse, rows.levels.is_coarse),
+        "one factor": factors.mates * expit(gain),
+    }
+    of_a_factor = {
+        "gain": gain * everywhere,
+        "columns": math.log(min(size, 2 * _ENOUGH_COLUMNS) / 5) * everywhere,
+        "same relations": relations,
+        "correlation": r,
+        "closest partners": r / np.maximum.outer(closest, closest),
+        "edge left": 1.0 * factors.direct,
+        "power": np.minimum.outer(power, power),
+        "members pass": (members * n_passing / np.maximum(n_edges, 1)) @ members.T,
+    }
+    return likeness, of_a_factor

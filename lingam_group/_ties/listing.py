@@ -1,0 +1,59 @@
+"""The ties that users see: those that stand, and those set aside with the misfit behind them."""
+
+import numpy as np
+
+from .._measures import Evidence
+from .._numeric.graphs import same_block
+from .._numeric.small import pairs_of
+from .._rows.prepare import Rows
+from .._search import Reason, Tie, dropped_ties
+from .._search.merge import Linkage
+from .weigh import LIKELY, Weighed
+
+_NEVER_SLIGHT = 0.04  # nats; a larger tie is put down to the misfit that it most resembles
+
+
+def name_misfits(rows: Rows, weighed: Weighed, is_bounded: np.ndarray) -> np.ndarray:
+    """Return the `Reason` that best accounts for each pair, as a symmetric table."""
+    linkage, is_tied, is_discrete = weighed.linkage, weighed.suspects.tied, rows.levels.is_discrete
+    assert linkage.shapes is not None
+    dependence, shapes = linkage.dependence, linkage.shapes
+    cases = {
+        Reason.SERIAL_ROWS: ~is_tied & rows.serial,
+        Reason.REPEATED_ROWS: ~is_tied & (rows.n_copies > 0),
+        Reason.DISCRETE: is_discrete[:, None] | is_discrete,
+        Reason.FLOOR_OR_CEILING: is_bounded[:, None] | is_bounded,
+        Reason.SHARED_SCALE: shapes.beyond_scale < dependence / 2,
+        Reason.SLIGHT: (weighed.unexplained > dependence / 2) & (dependence < _NEVER_SLIGHT),
+        Reason.CURVE: shapes.is_shifted,
+    }
+    reasons = np.select(list(cases.values()), list(map(int, cases)), Reason.UNEVEN_NOISE)
+    return np.where(linkage.is_pair, reasons, reasons.T)
+
+
+def list_ties(
+    blocks: list[list[int]], strict: Linkage, weighed: Weighed, reasons: np.ndarray
+) -> tuple[list[Tie], np.ndarray]:
+    """Return the ties that stand, and records of the others.
+
+    Those of the ``strict`` search are listed too, though a better order may have mended them.
+    """
+    linkage, chance = weighed.linkage, weighed.probability
+    is_likely, surprise = chance > LIKELY, np.maximum(weighed.suspects.surprise, linkage.surprise)
+    stands = is_likely & same_block(blocks)
+    ties = [
+        Tie([a], [b], Evidence(surprise[a, b], linkage.dependence[a, b]), chance[a, b])
+        for a, b in pairs_of(stands & linkage.is_pair).tolist()
+    ]
+    from_strict = strict.tied & ~stands
+    dropped = from_strict | (weighed.suspects.tied & ~(stands | strict.tied | strict.tied.T))
+    records = dropped_ties(
+        dropped,
+        np.where(from_strict, strict.surprise, surprise),
+        np.where(from_strict, strict.dependence, linkage.dependence),
+        reasons[dropped],
+    )
+    # Beyond the strongest few hundred, failed pairs with no edge are not weighed.
+    was_passed_over = (weighed.suspects.tied | weighed.suspects.tied.T) & (chance == 0)
+    records["probability"] = np.where(was_passed_over, np.nan, chance)[dropped]
+    return ties, records

@@ -1,0 +1,96 @@
+"""Written by ``python calibration/refit.py --write``; fit again rather than edit."""
+
+AIMED = {
+    "symmetric": [
+        0.43,
+        1.0,
+        0.23,
+        0.93,
+        0.03,
+        0.03,
+        0.03,
+        0.15,
+        0.04,
+        0.14,
+        0.03,
+        0.03,
+        0.09,
+        0.03,
+        0.04,
+        0.19,
+    ],
+    "skewed": [
+        1.0,
+        0.83,
+        0.18,
+        0.93,
+        0.21,
+        0.05,
+        0.27,
+        0.17,
+        0.03,
+        0.21,
+        0.03,
+        0.03,
+        0.71,
+        0.48,
+        0.6,
+        0.16,
+    ],
+}
+
+FAILED_TEST = {
+    "constant": -8.64,
+    "clean cuts": 1.26,
+    "amid edges that fit": 1.07,
+    "focus": 0.75,
+    "angle": 2.21,
+    "outlives repair": 0.89,
+    "stands out of a shared scale": 1.03,
+    "passed-on parents": 0.47,
+    "rotation beats repair": 0.2,
+    "lone bend": 9.51,
+    "slight amid misfit": -0.87,
+    "slight mixture": -0.94,
+    "non-Gaussian": -0.8,
+    "non-Gaussian table": -1.37,
+    "discrete": -1.42,
+    "swallowed": -0.96,
+    "unexplained elsewhere": -0.71,
+    "left by rotation": -1.02,
+    "rotations help": 0.36,
+}
+
+FACTOR = {
+    "constant": -2.53,
+    "gain": 0.36,
+    "columns": 0.77,
+    "same relations": 1.94,
+    "correlation": -4.7,
+    "closest partners": 5.79,
+    "edge left": -1.42,
+    "power": -2.69,
+    "members pass": -3.75,
+}
+
+LIKENESS = {
+    "constant": -1.12,
+    "same shape": 1.75,
+    "same relations": 0.51,
+    "edge": 0.56,
+    "correlation": 0.88,
+    "both ratings": 1.48,
+    "one factor": 1.43,
+}
+
+DIRECTION = {
+    "likelihood": 1.08,
+    "sparsity": 0.6,
+    "steps": 0.4,
+    "likelihood once repaired": 5.84,
+    "sparsity under misfit": 4.13,
+    "better as a pair": 2.14,
+    "narrower range": 0.91,
+    "less related": 1.06,
+    "has a stranger": 1.25,
+}

@@ -16,13 +16,13 @@ IMPORTANCE = {
     "dense hidden causes": 10,
     "two exact columns": 60,
     "two columns": 10,
-    "errors of measurement": 15,
+    "errors of measurement": 30,
     "uneven noise": 6,
     "noisy sensors": 6,
     "shared scale": 4,
     "floors and ceilings": 3,
     "several flaws": 3,
-    "pooled sites": 3,
+    "pooled sites": 6,
     "ratings": 3,
 }
 # How much more a true tie counts amid the flaws that most resemble one, which else would hide it.
@@ -31,7 +31,7 @@ CROWDING = 0.2  # a false tie counts for its table's number of ties, to minus th
 REAL = ["real", "cause hidden"]
 # Of the importance of all failed tests. Real ties are for the cues to find, so only the ordered
 # pairs of real tables count here.
-REAL_SHARE = 0.15
+REAL_SHARE = 0.4
 # For the cues, each table's tied pairs count as one, and so do its other pairs, times these.
 LIKENESS_IMPORTANCE = {
     ("real", True): 0.6,

@@ -8,6 +8,7 @@ import math
 import numpy as np
 from scipy.special import expit
 
+from .._numeric.entropy import scaled_entropy, smoothing_taps
 from .._numeric.sample import Sample
 from .._rows.prepare import Rows
 from .._search.merge import Linkage
@@ -48,6 +49,25 @@ def _same_relations(sample: Sample) -> np.ndarray:
     return _closeness(squares / max(size - 2, 1)) * math.log(min(size, _ENOUGH_COLUMNS) - 1)
 
 
+def _leads(sample: Sample, factors: Factors) -> np.ndarray:
+    """Return how much more each member looks like its mates' cause than the median member does."""
+    leads, taps = np.zeros(sample.n_variables), smoothing_taps(sample.n_rows)
+    scratch = np.empty(sample.n_rows, np.float32)
+
+    def cost(cause: np.ndarray, effect: np.ndarray) -> float:
+        residual = effect - cause * (effect @ cause / (cause @ cause))
+        return scaled_entropy(cause, taps, scratch) + scaled_entropy(residual, taps, scratch)
+
+    for loadings in factors.loadings.T[factors.loadings.any(axis=0)].astype(np.float32):
+        members, total = loadings.nonzero()[0], loadings @ sample.single
+        for member in members:
+            own = sample.single[member]
+            rest = total - loadings[member] * own
+            leads[member] = cost(rest, own) - cost(own, rest)
+        leads[members] -= np.median(leads[members])
+    return np.log1p(np.maximum(leads, 0) * sample.n_rows / _POWER)
+
+
 def cue_terms(
     rows: Rows, linkage: Linkage, power: np.ndarray, factors: Factors
 ) -> tuple[Terms, Terms]:
@@ -61,12 +81,12 @@ def cue_terms(
     n_passing, n_edges = (
         ((one @ members) * members).sum(axis=0) for one in (passes * edges, 1.0 * edges)
     )
+    leads, counts = _leads(sample, factors), members.sum(axis=0)
     likeness = {
         "same shape": _same_shape(sample),
         "same relations": relations,
         "edge": 1.0 * edges,
         "correlation": np.log(r + 0.1),
-        "both ratings": 1.0 * np.outer(rows.levels.is_coarse, rows.levels.is_coarse),
         "one factor": factors.mates * expit(gain),
     }
     of_a_factor = {
@@ -76,6 +96,11 @@ def cue_terms(
         "correlation": r,
         "closest partners": r / np.maximum.outer(closest, closest),
         "edge left": 1.0 * factors.direct,
+        "same shape": likeness["same shape"],
+        "both ratings": 1.0 * np.outer(rows.levels.is_coarse, rows.levels.is_coarse),
+        "one leads": np.maximum.outer(leads, leads),
+        "members": (members * np.log(np.maximum(members.sum(axis=0) - 2, 1))) @ members.T,
+        "clique": (members * n_edges / np.maximum(counts * (counts - 1), 1)) @ members.T,
         "power": np.minimum.outer(power, power),
         "members pass": (members * n_passing / np.maximum(n_edges, 1)) @ members.T,
     }

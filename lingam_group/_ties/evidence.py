@@ -51,7 +51,7 @@ def examine_failures(
         return np.full(len(pairs), value)
 
     (a, b), found = pairs.T, retester.retest(pairs, shapes.shared_scale)
-    own, is_edge, reaches = shapes.beyond_scale[a, b], edges[a, b], reachability(edges)
+    own, reaches = shapes.beyond_scale[a, b], reachability(edges)
     log_whole, log_own, log_repaired, log_rotated = map(
         log, (linkage.dependence[a, b], own, found.repaired, found.rotated)
     )
@@ -67,8 +67,6 @@ def examine_failures(
     rest = np.minimum(linkage.surprise[edges & ~suspects.tied], _MOST_SURPRISE) - 1
     background = np.arcsinh(max(rest.sum(), 0) / np.sqrt(len(rest) + 1))
     passing = len(rest) / (edges.sum() + 1)
-    mystery = beyond_chance(np.minimum(found.repaired, found.rotated), n_rows) * is_edge
-    on_others = (mystery.sum() - mystery) / (edges.sum() - is_edge + 1) / _SLIGHT[1]
     terms = {
         "clean cuts": of_all(clean_cuts),
         "amid edges that fit": passing * np.exp(-background) * np.log1p(own / _SLIGHT[0]),
@@ -77,7 +75,8 @@ def examine_failures(
         "outlives repair": np.log1p(found.repaired_surprise),
         "stands out of a shared scale": (log_own - log(typical)) * (log_whole - log_own).mean(),
         "passed-on parents": repairable * np.log(suspects.suspicion[a, b] + _NO_EDGE),
-        "rotation beats repair": repairable * (log_repaired - log_rotated),
+        "size": np.log1p(own / _SLIGHT[1]),
+        "columns": of_all(np.log(len(edges) / 5)),
         "lone bend": repairable * shapes.bend[a, b] / max(edges.sum(), 1),
         "slight amid misfit": slightness * background * clean_cuts,
         "slight mixture": slightness * (log_own - log_rotated),
@@ -85,7 +84,6 @@ def examine_failures(
         "non-Gaussian table": of_all(shape.mean()),
         "discrete": 1.0 * (rows.levels.is_discrete[a] | rows.levels.is_discrete[b]),
         "swallowed": n_between - np.log1p(edges.sum(axis=0)[b]),
-        "unexplained elsewhere": on_others,
         "left by rotation": np.log1p(beyond_chance(found.rotated, n_rows, 1) / _SLIGHT[1]),
         "rotations help": of_all((log_own - log_rotated).mean()),
     }

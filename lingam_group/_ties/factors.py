@@ -17,7 +17,10 @@ from .._order.climb import sparsest_order
 _MOST_COLUMNS = 100
 _MOST_ROWS = 3000  # more would only make each graph take on faint edges
 _MOST_FACTORS, _COLUMNS_PER_FACTOR = 10, 3
-_N_CLIMBS, _STEPS_PER_CLIMB = 2, 8
+# For each step of EM, the share of variance that an edge must explain. Starting with strong edges
+# alone keeps a factor from settling as a blend of itself and a neighbour.
+_LEAST_SHARES = [0.1] * 5 + [0.03] * 5 + [0.0] * 6
+_STEPS_PER_CLIMB = 8
 _LEAST_LOADING = 0.3
 _LEAST_OWN = 1e-3  # of a column's variance
 
@@ -42,12 +45,16 @@ class Factors(NamedTuple):
 
 def _main_loadings(weights: np.ndarray, size: int) -> np.ndarray:
     """Keep each column's largest loading, on the factors that have members enough."""
-    into = weights[size:, :size].T
+    into, out = (one * (np.abs(one) > _LEAST_LOADING) for one in (weights.T, weights))
+    into, out = into[:size, size:], out[:size, size:]
     # Correlations cannot tell a factor's only parent from one more member.
-    loadings = weights[:size, size:] + into * (np.count_nonzero(into, axis=0) == 1)
-    sizes = np.abs(loadings)
-    is_member = (sizes == sizes.max(axis=1, keepdims=True)) & (sizes > _LEAST_LOADING)
-    return loadings * is_member * (is_member.sum(axis=0) >= _COLUMNS_PER_FACTOR)
+    loadings = out + into * (np.count_nonzero(into, axis=0) == 1)
+
+    def largest(table: np.ndarray) -> np.ndarray:
+        return table * (np.abs(table) == np.abs(table).max(axis=1, keepdims=True))
+
+    has_enough = np.count_nonzero(largest(loadings), axis=0) >= _COLUMNS_PER_FACTOR
+    return largest(loadings * has_enough).clip(-1, 1)
 
 
 def _varimax(loadings: np.ndarray) -> np.ndarray:
@@ -78,11 +85,12 @@ def _fit(sample: Sample, order: list[int], start: np.ndarray) -> tuple[float, np
     implied = stacked @ stacked.T
     implied.flat[:: len(implied) + 1] = np.maximum(implied.diagonal() + _LEAST_OWN, 1)
     order, weights = [*range(size, size + count), *order], np.zeros_like(identity)
-    shares = np.full(size + count, -math.expm1(-2 * penalty / n_rows))
-    for step in range(_N_CLIMBS * _STEPS_PER_CLIMB if count else 1):
-        joint = _expected(correlation, implied)
+    for step, least in enumerate(_LEAST_SHARES if count else [0.0]):
+        joint, share = _expected(correlation, implied), max(least, 2 * penalty / n_rows)
+        shares = np.full(size + count, -math.expm1(-share))
         if not step % _STEPS_PER_CLIMB:
-            order = sparsest_order(Sample.from_correlation(joint, n_rows), order)
+            as_if = Sample.from_correlation(joint, round(2 * penalty / share))
+            order = sparsest_order(as_if, order)
             allowed = comes_before(order).T.copy()
         choose_all_parents(joint, allowed, shares, most_parents(sample), weights)
         mixing = np.linalg.inv(identity - weights)

@@ -13,7 +13,7 @@ from lingam_group.datasets import make_chain_graph
 
 # What each source of pairs counts in all; within one, each table counts the same.
 IMPORTANCE = {
-    "real": 3,
+    "real": 4.5,
     "coarse outcome": 0.5,
     "fits": 1.8,
     "nearly Gaussian": 2.5,

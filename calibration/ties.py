@@ -23,15 +23,16 @@ IMPORTANCE = {
     "floors and ceilings": 3,
     "several flaws": 3,
     "pooled sites": 6,
+    "sluggish sensors": 10,
     "ratings": 3,
 }
 # How much more a true tie counts amid the flaws that most resemble one, which else would hide it.
-TRUE_TIES = {"uneven noise": 3, "ratings": 3, "shared scale": 2, "floors and ceilings": 3}
+TRUE_TIES = {"uneven noise": 6, "ratings": 3, "shared scale": 2, "floors and ceilings": 3}
 CROWDING = 0.2  # a false tie counts for its table's number of ties, to minus this power
 REAL = ["real", "cause hidden"]
 # Of the importance of all failed tests. Real ties are for the cues to find, so only the ordered
 # pairs of real tables count here.
-REAL_SHARE = 0.4
+REAL_SHARE = 0.3
 # For the cues, each table's tied pairs count as one, and so do its other pairs, times these.
 LIKENESS_IMPORTANCE = {
     ("real", True): 0.6,
@@ -40,7 +41,9 @@ LIKENESS_IMPORTANCE = {
     ("cause hidden", False): 0.3,
 }
 FACTOR_IMPORTANCE = LIKENESS_IMPORTANCE | {
-    ("items", True): 4,
+    ("items", True): 7,
+    ("items", False): 8,
+    ("questionnaire", True): 4,
     ("exact", False): 12,
     ("nearly Gaussian", False): 12,
 }
@@ -88,13 +91,13 @@ def cued_pairs(table: Known) -> list[pd.DataFrame] | None:
     counts = np.where(table.tied, table.tied.sum(), table.apart.sum()).clip(1)
 
     def frame(terms: dict[str, np.ndarray], chosen: np.ndarray, share: float) -> pd.DataFrame:
-        about = {".outcome": table.tied, ".earlier": weighed.by_test, ".share": share / counts}
+        about = {".outcome": table.tied, ".share": share / counts}
         pairs = pd.DataFrame({name: one[chosen] for name, one in (about | terms).items()})
         return pairs.assign(**{".source": table.source, ".name": table.name})
 
     return [
         frame(weighed.cues[0], is_known, foreign),
-        frame(weighed.cues[1], is_known & weighed.factors.mates, 1 - foreign),
+        frame(weighed.cues[1] | {".earlier": weighed.by_test}, is_known & weighed.factors.mates, 1 - foreign),
     ]
 
 

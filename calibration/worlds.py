@@ -151,6 +151,13 @@ def _stray_cells(rng: Rng, strength: float, X: np.ndarray) -> np.ndarray:
     return np.where(rng.random(X.shape) < 0.02 * strength, rng.permuted(X, axis=0), X)
 
 
+def _sluggish(rng: Rng, strength: float, X: np.ndarray) -> np.ndarray:
+    """Read each column through an instrument that lags by its own amount, and errs."""
+    lags = (rng.uniform(0.4, 0.8) + 0.15 * strength * rng.uniform(-1, 1, X.shape[1])).tolist()
+    read = [lfilter([1], [1, -lag], column) for lag, column in zip(lags, X.T, strict=True)]
+    return _mismeasured(rng, strength / 2, unit(np.transpose(read)))
+
+
 class Flaw(NamedTuple):
     """A way in which a table departs from the model, at one of three stages."""
 
@@ -176,6 +183,7 @@ FLAWS = {
     "one bad column": Flaw(record=_one_bad_column),
     "bent scales": Flaw(record=_bent_scales),
     "stray cells": Flaw(record=_stray_cells),
+    "sluggish sensors": Flaw(disturb=_shared_scale, record=_sluggish),
 }
 # Each kind of table, and how many of it there are in one round.
 KINDS = {
@@ -184,12 +192,13 @@ KINDS = {
     "two columns": 3,
     "one block": 1,
     "nearly Gaussian": 4,
-    "items": 3,
+    "items": 4,
     "tallies": 1,
     **dict.fromkeys(FLAWS, 1),
     "errors of measurement": 2,
     "several flaws": 3,
     "noisy sensors": 2,
+    "questionnaire": 1,
 }
 
 
@@ -254,6 +263,20 @@ def _tallies(rng: Rng, size: int, n_rows: int) -> World:
     return World("tallies", X, edges, np.zeros_like(edges))
 
 
+def _questionnaire(rng: Rng, n_rows: int) -> World:
+    """Return ratings of related traits, with side loadings, twin items and a style of answering."""
+    scales = np.repeat(np.arange(count := rng.integers(2, 7)), rng.integers(3, 8, count))
+    size, mess = len(scales), rng.uniform(0.3, 1)
+    traits = unit(rng.normal(size=(n_rows, count)) + rng.normal(0, rng.random(), (n_rows, 1)))
+    loadings = np.eye(count)[scales].T * signed(rng, 0.45, 1.3, size)
+    X = traits @ (loadings + rng.normal(0, 0.2 * mess, loadings.shape))
+    X += rng.normal(size=X.shape) + rng.normal(0, 0.4 * mess, (n_rows, 1))
+    for twins in rng.integers(size - 1, size=size // 5):
+        X[:, twins : twins + 2] += rng.normal(0, 0.6 * mess, (n_rows, 1))
+    X = np.round(unit(X) * 1.3 + rng.normal(0, 0.7, size)).clip(-2, rng.integers(1, 5))
+    return World("questionnaire", X, np.zeros((size, size), bool), scales[:, None] == scales)
+
+
 def make_world(kind: str, seed: int) -> World:
     """Return one table of that kind."""
     rng = np.random.default_rng([list(KINDS).index(kind), seed])
@@ -262,9 +285,11 @@ def make_world(kind: str, seed: int) -> World:
     n_rows = int(np.exp(rng.triangular(np.log(100), np.log(3000), np.log(20_000))))
     if kind == "tallies":
         return _tallies(rng, min(size, 8), n_rows)
+    if kind == "questionnaire":
+        return _questionnaire(rng, n_rows)
     loops, hidden = _structure(rng, kind, size)
     flaws, strength = _flaws_of(rng, kind), rng.uniform(0.3, 1)
-    gaussian = rng.choice([0.5, 1]) if kind in ("nearly Gaussian", "items") else 0
+    gaussian = rng.choice({"nearly Gaussian": [0.5, 1], "items": [0, 0.5, 1]}.get(kind, [0]))
     noise = _noise(rng, n_rows, size + len(hidden), gaussian)
     for flaw in flaws:
         noise = flaw.disturb(rng, strength, noise) if flaw.disturb else noise

@@ -20,7 +20,7 @@ from ._search.merge import Linkage, link, share_of_clean_cuts
 from ._search.recursion import Splitter
 from ._settings import Settings
 from ._ties.listing import list_ties, name_misfits
-from ._ties.weigh import LIKELY, Weighed, join_alike, weigh_ties
+from ._ties.weigh import K, LIKELY, Weighed, join_alike, weigh_ties
 
 
 class Examined(NamedTuple):
@@ -93,7 +93,7 @@ def find_blocks(
     linkage, misfit, odds = weighed.linkage, weighed.misfit, None
     is_bounded = rows.bounds.any(axis=1) if searched is not rows else np.zeros(len(known), bool)
     reasons = name_misfits(rows, weighed, is_bounded)
-    arcs = linkage.edges | (weighed.by_test > LIKELY)
+    arcs = weighed.arcs
     is_flawed = misfit.fails | is_bounded
 
     clean = find_clean_part(rows, weighed, settings, seed, precedes) if misfit.is_clear else None
@@ -107,7 +107,7 @@ def find_blocks(
             weighed.probability.copy(),
         )
         arcs[inside], probability[inside] = (
-            own.linkage.edges | (own.by_test > LIKELY),
+            own.arcs,
             own.probability,
         )
         weighed = weighed._replace(probability=probability)
@@ -115,7 +115,7 @@ def find_blocks(
 
     tested = ordered_components(arcs, linkage.order)
     blocks = join_alike(tested, weighed.probability * ~(known | known.T))
-    if clean or misfit.share > 0.5 or len(blocks) < len(tested):
+    if clean or misfit.share > K[4] or len(blocks) < len(tested):
         odds = direction_odds(searched, linkage.order, misfit) if odds is None else odds
         blocks = orient(blocks, odds * np.abs(rows.sample.correlation), precedes)
 

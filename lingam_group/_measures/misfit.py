@@ -10,6 +10,7 @@ from .pairs import PairTests
 _MOST_SURPRISE, _GROSS = 6.0, 0.02  # caps, so that no one edge speaks for the table
 _CHANCE = 2.5  # over the rows: the nats of dependence that chance leaves on an edge
 _CLEAR_Z = 3.0
+_FOREIGN = 0.002  # and unexplained nats at which a table is half taken for foreign to the model
 _SLIGHT = 0.003  # nats on the mean edge at which misfit counts half
 
 
@@ -63,7 +64,7 @@ class Misfit(NamedTuple):
     @property
     def foreign(self) -> float:
         """From 0 to 1: how far the misfit is more than repairs explain, as on most real tables."""
-        return 1 - 1 / (1 + (self.share * self.per_edge(self.unexplained) / _SLIGHT) ** 3)
+        return 1 - 1 / (1 + (self.share * self.per_edge(self.unexplained) / _FOREIGN) ** 3)
 
 
 def measure_misfit(

@@ -45,7 +45,6 @@ def _regularities(rows: Rows, order: list[int], misfit: Misfit, is_fine: np.ndar
     pair = regularities.better_as_a_pair(table, rows.levels, pairs)
     yield "better as a pair", size / (size + _STRONG) * pair
     yield "shorter tail", regularities.shorter_tail(table) * is_fine
-    yield "less related", regularities.less_related(whole) * is_fine
     if not whole.is_wide:
         yield "less predictable", regularities.less_predictable(whole) * is_fine
     yield "has a stranger", regularities.has_a_stranger(whole)
@@ -75,7 +74,8 @@ def direction_terms(
     noise = _NOISE / rows.memory.row_worth + bias
 
     whole, drawn, shapes = _of_the_likelihood(sample, order, rows.levels.is_discrete, precedes)
-    yield "likelihood", (1 - share) * agreed(whole * is_fine * _NOISE / noise, drawn) * shapes
+    whole = (1 - share) * agreed(whole * is_fine * _NOISE / noise, drawn) * shapes
+    yield "likelihood", whole
     sparsity = margins(SparseLikelihood(sample, order, Noise.GAUSSIAN), precedes)
     yield "sparsity", (1 - share) * agreed(sparsity * _NOISE / noise, drawn)
     del whole, drawn
@@ -89,7 +89,7 @@ def direction_terms(
         found = 1.0 * comes_before(order) - comes_before(order).T
         yield "as found", share * explained * found
         sparsity /= _SPARSITY_SCALE * max(sample.n_rows / _SPARSITY_ROWS, 1)
-        yield "sparsity under misfit", share * np.tanh(sparsity)
+        yield "sparsity under misfit", share * explained * np.tanh(sparsity)
         for name, term in _regularities(rows, order, misfit, is_fine):
             yield name, misfit.foreign * term
 

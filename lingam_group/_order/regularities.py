@@ -13,7 +13,7 @@ from .._order.flexible import three_entropies
 from .._rows.levels import Levels
 
 # The differences at which each sign is three quarters of its full size.
-_TAIL_SCALE, _FIT_SCALE, _SUM_SCALE, _OWN_SCALE = 0.2, 0.05, 0.5, 0.3
+_TAIL_SCALE, _FIT_SCALE, _OWN_SCALE = 0.2, 0.05, 0.3
 _TAIL = 0.01  # left out at each end of a range, so that no few rows decide
 _UNRELATED = 0.05  # a correlation this small is as good as none
 
@@ -29,13 +29,10 @@ def shorter_tail(sample: Sample) -> np.ndarray:
 
 
 def less_predictable(sample: Sample) -> np.ndarray:
-    """The other columns tend to explain more of an effect than of a cause (Reisach et al., 2023)."""
+    """Effects tend to be the easier to predict from the other columns (Reisach et al., 2023)."""
     return _lower_first(np.log(sample.dual_weights.diagonal()), _OWN_SCALE)
 
 
-def less_related(sample: Sample) -> np.ndarray:
-    """Effects gather influences, so they correlate with more columns (Reisach et al., 2023)."""
-    return _lower_first(np.square(sample.correlation).sum(axis=1), _SUM_SCALE)
 
 
 def has_a_stranger(sample: Sample) -> np.ndarray:

@@ -65,7 +65,7 @@ def _leads(sample: Sample, factors: Factors) -> np.ndarray:
             rest = total - loadings[member] * own
             leads[member] = cost(rest, own) - cost(own, rest)
         leads[members] -= np.median(leads[members])
-    return np.log1p(np.maximum(leads, 0) * sample.n_rows / _POWER)
+    return power_of(np.maximum(leads, 0) / 4, sample.n_rows)
 
 
 def cue_terms(
@@ -78,16 +78,17 @@ def cue_terms(
     closest, everywhere = r.max(axis=1) + 1e-9, np.ones_like(r)
     gain = np.arcsinh(np.clip(factors.gain / max(members.any(axis=0).sum(), 1) / 3, -10, 100))
     passes = np.maximum.outer(power, power) * np.exp(-(linkage.surprise + linkage.surprise.T) / 4)
-    n_passing, n_edges = (
-        ((one @ members) * members).sum(axis=0) for one in (passes * edges, 1.0 * edges)
-    )
-    leads, counts = _leads(sample, factors), members.sum(axis=0)
+    leads = _leads(sample, factors)
+
+    def over_members(term: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+        total, count = (((one @ members) * members).sum(axis=0) for one in (term * pairs, pairs))
+        return (members * total / np.maximum(count, 1)) @ members.T
+
     likeness = {
         "same shape": _same_shape(sample),
         "same relations": relations,
         "edge": 1.0 * edges,
         "correlation": np.log(r + 0.1),
-        "one factor": factors.mates * expit(gain),
     }
     of_a_factor = {
         "gain": gain * everywhere,
@@ -95,13 +96,9 @@ def cue_terms(
         "same relations": relations,
         "correlation": r,
         "closest partners": r / np.maximum.outer(closest, closest),
-        "edge left": 1.0 * factors.direct,
-        "same shape": likeness["same shape"],
         "both ratings": 1.0 * np.outer(rows.levels.is_coarse, rows.levels.is_coarse),
         "one leads": np.maximum.outer(leads, leads),
-        "members": (members * np.log(np.maximum(members.sum(axis=0) - 2, 1))) @ members.T,
-        "clique": (members * n_edges / np.maximum(counts * (counts - 1), 1)) @ members.T,
         "power": np.minimum.outer(power, power),
-        "members pass": (members * n_passing / np.maximum(n_edges, 1)) @ members.T,
+        "members pass": over_members(passes, edges),
     }
     return likeness, of_a_factor

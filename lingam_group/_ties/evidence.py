@@ -26,7 +26,7 @@ class Failures(NamedTuple):
 
     pairs: np.ndarray
     terms: dict[str, np.ndarray]
-    repaired: np.ndarray  # the dependence that is left once a bend and a funnel are taken out
+    unexplained: np.ndarray  # the dependence that neither a repair nor a rotation takes out
 
 
 def _strongest(tied: np.ndarray, edges: np.ndarray, dependence: np.ndarray) -> np.ndarray:
@@ -80,6 +80,8 @@ def examine_failures(
         "lone bend": repairable * shapes.bend[a, b] / max(edges.sum(), 1),
         "slight amid misfit": slightness * background * clean_cuts,
         "slight mixture": slightness * (log_own - log_rotated),
+        "serial rows": of_all(rows.serial),
+        "slight amid serial rows": slightness * rows.serial,
         "non-Gaussian": shape,
         "non-Gaussian table": of_all(shape.mean()),
         "discrete": 1.0 * (rows.levels.is_discrete[a] | rows.levels.is_discrete[b]),
@@ -87,4 +89,4 @@ def examine_failures(
         "left by rotation": np.log1p(beyond_chance(found.rotated, n_rows, 1) / _SLIGHT[1]),
         "rotations help": of_all((log_own - log_rotated).mean()),
     }
-    return Failures(pairs, terms, found.repaired)
+    return Failures(pairs, terms, np.minimum(found.repaired, found.rotated))

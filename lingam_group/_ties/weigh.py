@@ -19,6 +19,8 @@ from .suspects import Suspects, find_suspects
 
 LIKELY = 0.5  # the probability from which a tie stands
 _AMPLE_POWER = 0.8
+K=[4,4,0.4,0,.5]
+_DOUBT_OF_ORDER = 0.4
 
 
 class Weighed(NamedTuple):
@@ -34,6 +36,15 @@ class Weighed(NamedTuple):
     cues: tuple[Terms, Terms] | None = None
     factors: Factors | None = None
 
+    @property
+    def arcs(self) -> np.ndarray:
+        """The edges, and the ties sure enough to take in whatever the order has put between.
+
+        The worse the model fits, the more doubtful is that order, and the surer a tie must be.
+        """
+        bar = LIKELY + K[2] * self.misfit.share + K[3]*self.misfit.foreign
+        return self.linkage.edges | (self.by_test > bar)
+
 
 def score(terms: dict[str, np.ndarray], weights: dict[str, float]) -> np.ndarray:
     """Return the log odds that the terms give."""
@@ -45,9 +56,10 @@ def _misfit_beside(linkage: Linkage, chance: np.ndarray, left: np.ndarray, n_row
     """Count each edge as far as no tie accounts for it, since a doubtful block may be misfit."""
     labels = component_labels(linkage.edges | (chance > LIKELY))
     surest = np.zeros(len(labels))
-    np.maximum.at(surest, labels, (chance * (chance > LIKELY)).max(axis=1))
+    np.maximum.at(surest, labels, ((chance - LIKELY) * K[0]).clip(0, 1).max(axis=1))
     is_real = (labels[:, None] == labels) * surest[labels]
-    return measure_misfit(linkage.edges * (1 - is_real**4), linkage.tests, left, n_rows)
+    counts = linkage.edges * (1 - (is_real*chance.max())**K[1])
+    return measure_misfit(counts, linkage.tests, left * (1 - is_real), n_rows)
 
 
 def weigh_ties(rows: Rows, linkage: Linkage, alpha: float) -> Weighed:
@@ -60,7 +72,7 @@ def weigh_ties(rows: Rows, linkage: Linkage, alpha: float) -> Weighed:
     retester = Retester(rows, linkage)
     failures = examine_failures(rows, linkage, suspects, retester)
     (a, b), left = failures.pairs.T, shapes.beyond_scale * linkage.is_pair
-    left[a, b] = np.minimum(left[a, b], failures.repaired)
+    left[a, b] = np.minimum(left[a, b], failures.unexplained)
     by_test = np.zeros(left.shape)
     by_test[a, b] = by_test[b, a] = expit(score(failures.terms, FAILED_TEST))
     # Between two counts or ratings, the steps themselves explain whatever a repair leaves.
@@ -74,11 +86,10 @@ def weigh_ties(rows: Rows, linkage: Linkage, alpha: float) -> Weighed:
     factors = fit_factors(rows.shrunk.sample, linkage.order)
     cues = likeness, of_a_factor = cue_terms(rows, linkage, power, factors)
     # Likeness is a regularity of real tables, which a graph that fits need not have.
-    by_cues = (
-        misfit.foreign * expit(score(likeness, LIKENESS)) * (linkage.is_pair | linkage.is_pair.T)
-    )
-    by_cues += (1 - misfit.foreign) * expit(score(of_a_factor, FACTOR)) * factors.mates
-    probability = by_test + (1 - by_test) * by_cues
+    if_foreign = expit(score(likeness, LIKENESS)) * (linkage.is_pair | linkage.is_pair.T)
+    by_factor = expit(score(of_a_factor, FACTOR)) * factors.mates
+    by_cues = misfit.foreign * if_foreign + (1 - misfit.foreign) * by_factor
+    probability = 1 - (1 - by_test) * (1 - by_cues)
     return weighed._replace(probability=probability, cues=cues, factors=factors)
 
 

@@ -56,7 +56,7 @@ def terms_of(pairs: pd.DataFrame) -> pd.DataFrame:
 
 
 def chances(pairs: pd.DataFrame, weights: dict[str, float]) -> np.ndarray:
-    """Return each outcome's probability, for which the score is a second way beside ``.earlier``."""
+    """Return each outcome's probability; the score is a second way to it beside ``.earlier``."""
     own = expit(terms_of(pairs)[list(weights)].to_numpy(float) @ np.array([*weights.values()]))
     return 1 - (1 - own) * (1 - np.asarray(pairs.get(".earlier", 0.0)))
 

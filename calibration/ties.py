@@ -97,7 +97,11 @@ def cued_pairs(table: Known) -> list[pd.DataFrame] | None:
 
     return [
         frame(weighed.cues[0], is_known, foreign),
-        frame(weighed.cues[1] | {".earlier": weighed.by_test}, is_known & weighed.factors.mates, 1 - foreign),
+        frame(
+            weighed.cues[1] | {".earlier": weighed.by_test},
+            is_known & weighed.factors.mates,
+            1 - foreign,
+        ),
     ]
 
 

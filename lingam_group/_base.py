@@ -135,7 +135,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
 
     @property
     def direction_confidence_(self) -> np.ndarray:
-        """The chance ``[to, from]`` that ``from`` comes first; even, if a hidden cause ties them."""
+        """The chance ``[to, from]`` that ``from`` comes first; even where a tie is likely."""
         return require_stored(
             fit_of(self).confidence, "direction_confidence_", AttributeError
         ).copy()
@@ -192,6 +192,19 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             exhaustive search refused to order two sets of variables, each is a tuple.
         """
         return frames.ties_frame(fit_of(self), detail)
+
+    def hidden_causes(self) -> pd.DataFrame:
+        """List the sets of variables that may share a cause which is not in the table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``cause`` (``hidden_1`` and so on, as in ``to_networkx("latent")``), ``variable``, and
+            ``loading``: the standard deviations that the variable moves for one of the cause. It
+            is NaN for two variables, and wherever one cause does not explain the correlations.
+            Such a block may as well be a loop; ``within_block="resolved"`` tells the two apart.
+        """
+        return frames.hidden_causes_frame(fit_of(self))
 
     def to_general_graph(
         self, node_names: Iterable[object] | None = None, within_block: str = "undirected"

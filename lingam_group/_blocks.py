@@ -14,13 +14,13 @@ from ._order.orient import orient
 from ._order.sparse import MANY_VARIABLES
 from ._order.tolerant import tolerant_order
 from ._rows.prepare import Rows
-from ._search import BlockOrder, Reason, Search
+from ._search import BlockOrder, Search
 from ._search.clean import cleaner_parts
 from ._search.merge import Linkage, link, share_of_clean_cuts
 from ._search.recursion import Splitter
 from ._settings import Settings
 from ._ties.listing import list_ties, name_misfits
-from ._ties.weigh import K, LIKELY, Weighed, join_alike, weigh_ties
+from ._ties.weigh import Weighed, are_alike, join_alike, weigh_ties
 
 
 class Examined(NamedTuple):
@@ -82,60 +82,62 @@ def find_clean_part(
     return None
 
 
+def _with_clean_part(whole: Weighed, part: list[int], own: Weighed) -> tuple[Weighed, np.ndarray]:
+    """Let the clean part's own ties replace those of the whole; also return its arcs alone."""
+    inside, by_test, by_cues = np.ix_(part, part), whole.by_test.copy(), whole.by_cues.copy()
+    arcs = np.zeros_like(whole.linkage.edges)
+    arcs[inside], by_test[inside], by_cues[inside] = own.arcs, own.by_test, own.by_cues
+    return whole._replace(by_test=by_test, by_cues=by_cues), arcs
+
+
 def find_blocks(
-    rows: Rows, settings: Settings, seed: int, known: np.ndarray, precedes: np.ndarray | None
+    rows: Rows,
+    settings: Settings,
+    seed: int,
+    known: np.ndarray,
+    is_listed: bool,
+    precedes: np.ndarray | None,
 ) -> BlockOrder:
     """Return the blocks, keeping the [earlier, later] pairs ``precedes``.
 
-    Likeness alone joins no pair whose order is ``known``.
+    Likeness alone joins no pair whose order is ``known``. The ties that were set aside, and the
+    flaws behind them, are named only if ``is_listed``.
     """
     searched, strict, weighed = examine(rows, settings, seed, precedes)
-    linkage, misfit, odds = weighed.linkage, weighed.misfit, None
-    is_bounded = rows.bounds.any(axis=1) if searched is not rows else np.zeros(len(known), bool)
-    reasons = name_misfits(rows, weighed, is_bounded)
-    arcs = weighed.arcs
-    is_flawed = misfit.fails | is_bounded
+    order, misfit, arcs, odds = weighed.linkage.order, weighed.misfit, weighed.arcs, None
 
     clean = find_clean_part(rows, weighed, settings, seed, precedes) if misfit.is_clear else None
-    if clean:
+    if clean:  # the model orders that part, and the score only places the rest
         part, (part_rows, _, own) = clean
-        inside, odds = np.ix_(part, part), direction_odds(searched, linkage.order, misfit)
-        odds[inside] = direction_odds(part_rows, own.linkage.order, own.misfit)
-        is_flawed = ~np.isin(np.arange(len(known)), part)
-        arcs, probability = (
-            np.zeros_like(arcs),
-            weighed.probability.copy(),
-        )
-        arcs[inside], probability[inside] = (
-            own.arcs,
-            own.probability,
-        )
-        weighed = weighed._replace(probability=probability)
-        reasons[inside] = Reason.FLAWED_COLUMN
+        weighed, arcs = _with_clean_part(weighed, part, own)
+        odds = direction_odds(searched, order, misfit)
+        odds[np.ix_(part, part)] = direction_odds(part_rows, own.linkage.order, own.misfit)
 
-    tested = ordered_components(arcs, linkage.order)
-    blocks = join_alike(tested, weighed.probability * ~(known | known.T))
-    if clean or misfit.share > K[4] or len(blocks) < len(tested):
-        odds = direction_odds(searched, linkage.order, misfit) if odds is None else odds
+    tested, probability = ordered_components(arcs, order), weighed.probability
+    blocks = join_alike(tested, probability * ~(known | known.T))
+    if clean or misfit.share > 0.5 or len(blocks) < len(tested):
+        odds = direction_odds(searched, order, misfit) if odds is None else odds
         blocks = orient(blocks, odds * np.abs(rows.sample.correlation), precedes)
 
+    is_alike = are_alike(blocks, weighed.by_cues)
+    if not is_listed:
+        return BlockOrder(
+            blocks, [], misfit=misfit, tie_probability=probability, is_alike=is_alike, odds=odds
+        )
     if rows.serial or rows.n_copies:  # what delta=0 would tie, as it allows for neither
         strict = link(rows.shrunk.sample, strict.order, settings.alpha)
+    reasons, flaws = name_misfits(rows, weighed, searched is not rows, part if clean else None)
     ties, dropped = list_ties(blocks, strict, weighed, reasons)
-    worst = (linkage.dependence * linkage.edges).argmax(axis=0)
-    flaws = np.where(is_flawed, reasons[worst, np.arange(len(worst))], -1)
-    return BlockOrder(blocks, ties, dropped, misfit, flaws, weighed.probability, None, odds)
+    return BlockOrder(blocks, ties, dropped, misfit, flaws, probability, is_alike, odds)
 
 
 def find_blocks_within(
-    rows: Rows, settings: Settings, seed: int, is_rated: bool, precedes: np.ndarray | None
+    rows: Rows, settings: Settings, seed: int, precedes: np.ndarray | None
 ) -> BlockOrder:
     """Return the blocks at a given ``delta``. The ties are weighed only so as to rate the rest."""
     assert settings.tolerance is not None
     searched = search(rows, settings, seed, precedes)
     found = searched.at(settings.tolerance)
-    if not is_rated:
-        return found
     weighed = weigh_ties(
         rows, _linked(searched, rows, settings.alpha, settings.tolerance), settings.alpha
     )

@@ -13,10 +13,11 @@ import numpy as np
 from ._blocks import find_blocks, find_blocks_within, search
 from ._confidence.rate import rate_directions
 from ._estimate.adjacency import Pruning, estimate_edges
-from ._estimate.caveats import overruled_ties
+from ._estimate.caveats import known_but_confounded, overruled_ties
 from ._estimate.columns import checksum_of
 from ._estimate.effects import clear_ancestors, inert_members, related_without_an_edge
 from ._estimate.fit import Fit
+from ._estimate.hidden import estimate_loadings
 from ._input.prior import Prior, read_prior
 from ._input.reading import read_data
 from ._input.table import Table
@@ -118,7 +119,6 @@ def _estimate(
         has_known_loop=bool((prior.paths & prior.paths.T).any()),
         downweighted_rows=table.in_given_rows(downweighted),
         tie_probability=found.tie_probability,
-        loadings=found.loadings,
         flaws=found.flaws,
         notes=[],
         warnings=[],
@@ -138,6 +138,8 @@ def _rate_and_describe(
     (table, prior, warnings), is_weighed = problem, settings.tolerance is None
     confidence = rate_directions(arranged.renumbered(rows.columns), prior, completed.together)
     fit = replace(fit, confidence=confidence, grade=grade_fit(arranged.misfit))
+    is_alike = arranged.renumbered(rows.columns).is_alike
+    fit = replace(fit, loadings=estimate_loadings(fit, completed.sample.correlation, is_alike))
     return replace(
         fit,
         missing=settings.missing,
@@ -151,7 +153,7 @@ def _rate_and_describe(
             *warnings,
             *about_the_table(table, completed, rows, prior.is_exogenous),
             *about_the_blocks(table, rows, arranged, inside, is_weighed),
-            *filter(None, [overruled_ties(fit)]),
+            *filter(None, [overruled_ties(fit), known_but_confounded(fit)]),
             *doubt_warnings(fit, rows, is_weighed),
         ],
     )
@@ -169,10 +171,11 @@ def fit_table(
     with one_blas_thread():
         completed, rows = _prepare(table, settings, settings.tolerance, distinct)
         known = prior.among(rows.columns)
+        is_listed = resample is None or not known.is_empty or settings.within_block == "resolved"
         if settings.tolerance is None:
-            find = partial(find_blocks, rows, settings, seed, known.precedes)
+            find = partial(find_blocks, rows, settings, seed, known.precedes, is_listed)
         else:
-            find = partial(find_blocks_within, rows, settings, seed, True)
+            find = partial(find_blocks_within, rows, settings, seed)
         arranged = Informed(rows.sample, known).obey(find)
         if resample is None and arranged.odds is None:
             order = flatten(arranged.blocks)

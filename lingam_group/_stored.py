@@ -4,7 +4,7 @@ from typing import Any
 
 from ._estimate.fit import Fit
 
-VERSION = 3  # version 2 lacks only fields that have a default
+VERSION = 4  # versions 2 and 3 lack only fields that have a default
 
 # Version 1 had no number, and spread its results over these attributes.
 _VERSION_1 = {

@@ -44,32 +44,57 @@ def _doubts(fit: Fit, source: int, target: int) -> str | None:
     )
 
 
+def _pairs_with_chances(fit: Fit, pairs: np.ndarray, chances: np.ndarray) -> str:
+    ranked = sorted(np.argwhere(np.triu(pairs | pairs.T)), key=lambda pair: -chances[tuple(pair)])
+    return listing(f"({quoted(fit.names, pair)}: {chances[tuple(pair)]:.2f})" for pair in ranked)
+
+
+def _open_ties(fit: Fit) -> np.ndarray:
+    """Return the probability of each tie between blocks that the user has not ruled out."""
+    chances = np.zeros(fit.adjacency.shape)
+    if fit.tie_probability is not None:
+        chances = np.nan_to_num(fit.tie_probability)
+    elif fit.dropped_ties is not None and "probability" in (fit.dropped_ties.dtype.names or ()):
+        a, b = fit.dropped_ties["first"], fit.dropped_ties["second"]
+        chances[a, b] = chances[b, a] = np.nan_to_num(fit.dropped_ties["probability"])
+    chances[fit.exogenous], chances[:, fit.exogenous] = 0, 0
+    return chances * ~same_block(fit.blocks)
+
+
+def known_but_confounded(fit: Fit) -> str | None:
+    """Name the arrows whose direction was given, and which a hidden cause may explain."""
+    assert fit.confidence is not None
+    chances = _open_ties(fit)
+    is_suspect = (fit.confidence == 1) & fit.clear_edges() & (chances > 1 - SURE)
+    listed = _pairs_with_chances(fit, is_suspect, chances)
+    return listed and (
+        "Knowing which of two variables comes first does not rule out a hidden cause of both. "
+        f"These pairs have that probability of one: {listed}. Their weights may not be causal; "
+        "measure the suspected cause and pass it in covariates=, or use an instrument."
+    )
+
+
 def _near_ties(fit: Fit, source: int, target: int) -> str | None:
-    """Name the ties set aside that could be real, and would then bias this effect."""
-    dropped = fit.dropped_ties
-    if dropped is None or "probability" not in (dropped.dtype.names or ()):
-        return None
-    labels, arcs = fit.labels, (fit.known_weights() != 0) | same_block(fit.blocks)
+    """Name the ties that could be real, and would then bias this effect."""
+    chances, is_own = _open_ties(fit), fit.labels == fit.labels[source]
+    arcs = (fit.known_weights() != 0) | same_block(fit.blocks)
     reaches = reachability(arcs) | np.eye(len(arcs), dtype=bool)
-    on_the_way, is_own = reaches[target] & reaches[:, source], labels == labels[source]
-    a, b = dropped["first"], dropped["second"]
-    matters = (is_own[a] & on_the_way[b] | is_own[b] & on_the_way[a]) & (labels[a] != labels[b])
-    matters |= reaches[source, a] & is_own[b] & (labels[a] != labels[b]) & (is_own.sum() > 1)
-    listed = listing(
-        f"({quoted(fit.names, [tie['first'], tie['second']])}: {tie['probability']:.2f})"
-        for tie in dropped[matters & (dropped["probability"] > COULD_BE_REAL)]
+    matters = (reaches[target] & reaches[:, source]) | (reaches[source] & (is_own.sum() > 1))
+    listed = _pairs_with_chances(
+        fit, np.outer(is_own, matters) & (chances > COULD_BE_REAL), chances
     )
     return listed and (
         f"The effect of {quoted(fit.names, [source])} on {quoted(fit.names, [target])} assumes no "
-        f"hidden cause behind these pairs, which fail the test and have this probability of one: "
-        f"{listed}. If there is one, the number is wrong; delta=0 keeps such pairs together."
+        f"hidden cause behind these pairs, which have this probability of one: {listed}. If there "
+        "is one, the number is wrong; effect() says how strong it would have to be."
     )
 
 
 def caveat(fit: Fit, source: int, target: int) -> str | None:
-    """Return the gravest reason to doubt an effect."""
-    return (
-        overruled_ties(fit, source)
-        or _doubts(fit, source, target)
-        or _near_ties(fit, source, target)
+    """Return the reasons to doubt an effect."""
+    reasons = (
+        overruled_ties(fit, source),
+        _doubts(fit, source, target),
+        _near_ties(fit, source, target),
     )
+    return " ".join(filter(None, reasons)) or None

@@ -123,6 +123,9 @@ def resolve(rows: Rows, searched: BlockOrder, prior: Prior) -> list[Resolution]:
         size, earlier = len(block), flatten(blocks[:position]) if len(block) > 1 else []
         if size == 1:
             resolutions.append(Resolution("single", np.zeros((1, 1)), np.zeros((1, 1))))
+        elif size > 2 and searched.is_alike is not None and searched.is_alike[block].all():
+            unknown = np.where(np.eye(size), 0, np.nan)
+            resolutions.append(Resolution("hidden cause", unknown, unknown))
         elif sample.n_rows - 2 * len(earlier) < max(_LEAST_ROWS, _ROWS_PER_MEMBER * size):
             resolutions.append(_unresolved(size, "there are too few rows for a block of its size"))
         elif rows.levels.is_binary[block].any():

@@ -99,4 +99,4 @@ def direction_odds(
 ) -> np.ndarray:
     """Return the log odds of each [earlier, later] direction."""
     terms = direction_terms(rows, order, misfit, precedes)
-    return reduce(np.add, (DIRECTION.get(name, 0) * term for name, term in terms))
+    return reduce(np.add, (DIRECTION[name] * term for name, term in terms))

@@ -33,8 +33,6 @@ def less_predictable(sample: Sample) -> np.ndarray:
     return _lower_first(np.log(sample.dual_weights.diagonal()), _OWN_SCALE)
 
 
-
-
 def has_a_stranger(sample: Sample) -> np.ndarray:
     """Causes can be unrelated to one another, while their effect is related to them all."""
     return _lower_first(np.log(np.abs(sample.correlation).min(axis=1) + _UNRELATED), 1.0)

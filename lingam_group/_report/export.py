@@ -1,7 +1,6 @@
 """Adjacency matrices as causal-learn and networkx graphs."""
 
 from collections.abc import Iterable
-from itertools import count
 
 import networkx as nx
 import numpy as np
@@ -11,6 +10,7 @@ from causallearn.graph.GraphNode import GraphNode
 from numpy.typing import ArrayLike
 
 from .._estimate.fit import Fit
+from .._estimate.hidden import hidden_sets
 from .._input.names import format_block, listing, names_for
 from .._input.parameters import check_choice
 from .._numeric.graphs import component_labels, joined_groups, reachability
@@ -131,10 +131,10 @@ def about_latents(fit: Fit) -> str | None:
 
 
 def _add_latents(graph: nx.DiGraph, fit: Fit) -> None:
-    shared, nodes = fit.unknown_pairs(), fit.nodes
-    for a, b in fit.correlated:
-        shared[a, b] = shared[b, a] = True
-    names = (name for name in map("hidden_{}".format, count(1)) if name not in fit.names)
-    for members, name in zip(joined_groups(shared, fit.order), names, strict=False):
+    nodes = fit.nodes
+    for name, members in hidden_sets(fit).items():
         graph.add_node(name, block=int(fit.labels[members[0]]), observed="no")
-        graph.add_edges_from((name, nodes[member]) for member in members)
+        for member in members:
+            graph.add_edge(name, nodes[member])
+            if fit.loadings is not None and not np.isnan(fit.loadings[member]):
+                graph.edges[name, nodes[member]]["loading"] = float(fit.loadings[member])

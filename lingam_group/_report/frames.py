@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import stdtr
 
 from .._estimate.fit import Fit, require_stored
+from .._estimate.hidden import hidden_sets
 from .._search import Reason
 
 
@@ -62,3 +63,10 @@ def edges_frame(fit: Fit, detail: bool) -> pd.DataFrame:
             **extra,
         }
     )
+
+
+def hidden_causes_frame(fit: Fit) -> pd.DataFrame:
+    """Return a row for each variable that a hidden cause may act on."""
+    loadings, nodes = require_stored(fit.loadings, "hidden_causes()"), fit.nodes
+    rows = [(name, nodes[v], loadings[v]) for name, own in hidden_sets(fit).items() for v in own]
+    return pd.DataFrame(rows, columns=["cause", "variable", "loading"]).astype({"loading": float})

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from .._estimate.fit import SURE, Fit, PlainTie
-from .._input.names import format_block, shown
+from .._estimate.hidden import measured_causes
+from .._input.names import format_block, listing, shown
 from .._numeric.graphs import block_labels, joined_groups
 from .._search import Reason
 from .doubt import SETTLE
 
-_MOST_TIES = 5
+_MOST_TIES, _MOST_EDGES = 5, 40
 _PASSES_BELOW = 3.0  # surprise; so faint a tie rests on correlations, not on the test
 _REVERSE_BELOW = 0.45  # nearer a half, neither direction is worth calling likelier
 _GRADES = {
@@ -37,6 +39,14 @@ _ADVICE = {
     "allows for that, but the weights are pulled toward zero",
     Reason.FLAWED_COLUMN: "the two fit the model once a flawed column is left out",
     Reason.DELTA: "within the delta that was given",
+}
+_FLAWS = {
+    Reason.CURVE: "related to other columns by a curve. Try logs or another transform",
+    Reason.UNEVEN_NOISE: "noise that grows or shrinks with other columns. Try logs or square roots",
+    Reason.DISCRETE: "few values, so that the noise depends on the causes. Use a finer measure",
+    Reason.FLOOR_OR_CEILING: "many cells at a floor or a ceiling, which pulls weights toward zero",
+    Reason.SHARED_SCALE: "wild in the same rows as other columns. Scale each group, or take logs",
+    Reason.SLIGHT: "a slight misfit of no clear kind, as errors of measurement leave",
 }
 
 
@@ -99,6 +109,14 @@ def _kind(fit: Fit, position: int) -> str:
 
 def _edge_lines(fit: Fit, weights: np.ndarray) -> list[str]:
     names, order, lines = [shown(name) for name in fit.names], fit.order, []
+    strengths = np.abs(weights) * fit.scales / fit.scales[:, None]
+    n_weaker = np.count_nonzero(weights) - _MOST_EDGES
+    if n_weaker > 0 and fit.loadings is not None:  # a stored summary keeps its text
+        weights = weights * (strengths >= np.sort(strengths, axis=None)[-_MOST_EDGES])
+        return [
+            *_edge_lines(replace(fit, loadings=None), weights),
+            f"and {n_weaker} weaker, which edges() lists",
+        ]
     for source, target in np.take(order, np.argwhere(weights[np.ix_(order, order)].T)):
         line = f"{names[source]} -> {names[target]}: {weights[target, source]:.3g}"
         confidence = math.nan if fit.confidence is None else fit.confidence[target, source]
@@ -146,6 +164,24 @@ def _inside(fit: Fit) -> list[str]:
     return lines
 
 
+def _hidden_causes(fit: Fit) -> list[str]:
+    loadings = np.empty(0) if fit.loadings is None else fit.loadings
+    return [
+        f"{name} -> " + ", ".join(f"{shown(fit.names[v])} ({loadings[v]:.2f})" for v in members)
+        for name, members in measured_causes(fit).items()
+    ]
+
+
+def _flawed_columns(fit: Fit) -> list[str]:
+    if fit.flaws is None:
+        return []
+    listed = (
+        (listing(np.take(fit.names, np.flatnonzero(fit.flaws == reason))), text)
+        for reason, text in _FLAWS.items()
+    )
+    return [f"{names}: {text}." for names, text in listed if names]
+
+
 def summarise(fit: Fit) -> str:
     """Return the summary."""
     names, blocks = fit.names, fit.blocks
@@ -155,9 +191,11 @@ def summarise(fit: Fit) -> str:
             f"{position}: {format_block(block, names)}{_kind(fit, position)}"
             for position, block in enumerate(blocks)
         ],
+        "Hidden causes, with each variable's loading": _hidden_causes(fit),
         **_between(fit),
         "Inside blocks": _inside(fit),
         "Evidence that ties each block": _evidence(fit),
+        "Columns that fit the model badly": _flawed_columns(fit),
         "Ties set aside (ties() lists them, and delta=0 keeps them)": dropped,
         "Notes": fit.notes,
         "Warnings": fit.warnings,

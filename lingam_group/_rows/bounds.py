@@ -28,7 +28,7 @@ def find_bounds(values: np.ndarray, levels: Levels) -> np.ndarray:
 
 
 def beyond_bounds(sample: Sample, sides: np.ndarray) -> Sample:
-    """Draw each such cell from beyond its bound, given the rest of its row, as a Tobit model does."""
+    """Draw each such cell from beyond its bound, given the rest of its row, as in a Tobit model."""
     values, rng = sample.values.astype(np.float32), np.random.default_rng(0)
     for _ in range(_N_SWEEPS):
         means = values.mean(axis=1, keepdims=True)

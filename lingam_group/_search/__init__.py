@@ -76,7 +76,7 @@ class BlockOrder(NamedTuple):
     misfit: Misfit | None = None
     flaws: np.ndarray | None = None  # for each variable, the `Reason` that it fits badly, or -1
     tie_probability: np.ndarray | None = None  # symmetric
-    loadings: np.ndarray | None = None  # of each variable on its block's factor, or NaN
+    is_alike: np.ndarray | None = None  # whether each variable looks like its block mates
     odds: np.ndarray | None = None  # the log odds of each [earlier, later] direction
 
     def renumbered(self, columns: np.ndarray) -> "BlockOrder":

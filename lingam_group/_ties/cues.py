@@ -6,7 +6,6 @@ Tables here are symmetric.
 import math
 
 import numpy as np
-from scipy.special import expit
 
 from .._numeric.entropy import scaled_entropy, smoothing_taps
 from .._numeric.sample import Sample

@@ -30,7 +30,6 @@ class Factors(NamedTuple):
 
     gain: float  # nats of penalised likelihood over the graph without them
     loadings: np.ndarray  # [column, factor], standardised; each member has one, and others none
-    direct: np.ndarray  # symmetric: the edges that are left between columns
 
     @property
     def members(self) -> np.ndarray:
@@ -105,7 +104,7 @@ def fit_factors(sample: Sample, order: list[int]) -> Factors:
     size = sample.n_variables
     most = min(size // _COLUMNS_PER_FACTOR, _MOST_FACTORS)
     if not most or size > _MOST_COLUMNS or sample.is_wide:
-        return Factors(-math.inf, np.zeros((size, 1)), np.zeros((size, size), bool))
+        return Factors(-math.inf, np.zeros((size, 1)))
     n_large = min(np.count_nonzero(np.linalg.eigvalsh(sample.correlation) > 1), most)
     # Jöreskog's start: each column is scaled by the part of it that the others cannot predict.
     own = 1 / sample.dual_weights.diagonal()
@@ -119,5 +118,6 @@ def fit_factors(sample: Sample, order: list[int]) -> Factors:
         )
         fits.append(_fit(sample, order, _varimax(start)))
     cost, weights = min(fits, key=lambda fit: fit[0])
-    gain, direct = _fit(sample, order, np.empty((size, 0)))[0] - cost, weights[:size, :size] != 0
-    return Factors(gain, _main_loadings(weights, size), direct | direct.T)
+    return Factors(
+        _fit(sample, order, np.empty((size, 0)))[0] - cost, _main_loadings(weights, size)
+    )

@@ -13,8 +13,15 @@ from .weigh import LIKELY, Weighed
 _NEVER_SLIGHT = 0.04  # nats; a larger tie is put down to the misfit that it most resembles
 
 
-def name_misfits(rows: Rows, weighed: Weighed, is_bounded: np.ndarray) -> np.ndarray:
-    """Return the `Reason` that best accounts for each pair, as a symmetric table."""
+def name_misfits(
+    rows: Rows, weighed: Weighed, has_bounds: bool, clean: list[int] | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the `Reason` that best accounts for each pair, and for each variable that misfits.
+
+    The pairs are a symmetric table. A variable that fits, as the ``clean`` ones do, has -1.
+    """
+    variables = np.arange(rows.sample.n_variables)
+    is_bounded = rows.bounds.any(axis=1) if has_bounds else variables < 0
     linkage, is_tied, is_discrete = weighed.linkage, weighed.suspects.tied, rows.levels.is_discrete
     assert linkage.shapes is not None
     dependence, shapes = linkage.dependence, linkage.shapes
@@ -28,7 +35,17 @@ def name_misfits(rows: Rows, weighed: Weighed, is_bounded: np.ndarray) -> np.nda
         Reason.CURVE: shapes.is_shifted,
     }
     reasons = np.select(list(cases.values()), list(map(int, cases)), Reason.UNEVEN_NOISE)
-    return np.where(linkage.is_pair, reasons, reasons.T)
+    reasons = np.where(linkage.is_pair, reasons, reasons.T)
+    is_flawed, joined = weighed.misfit.fails & weighed.misfit.is_clear, dependence * linkage.edges
+    if clean is not None:
+        is_flawed = ~np.isin(variables, clean)
+        reasons[np.ix_(clean, clean)] = Reason.FLAWED_COLUMN
+        joined = joined + joined.T
+    flaws = np.where(is_flawed, reasons[joined.argmax(axis=0), variables], -1)
+    # A column that varies freely is not to blame for its partner's steps or bounds.
+    flaws[(flaws == Reason.DISCRETE) & ~is_discrete] = Reason.UNEVEN_NOISE
+    flaws[flaws == Reason.FLOOR_OR_CEILING] = -1
+    return reasons, np.where(is_bounded, Reason.FLOOR_OR_CEILING, flaws)
 
 
 def list_ties(

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from .._measures.misfit import Misfit, measure_misfit
-from .._numeric.graphs import block_labels, component_labels
+from .._numeric.graphs import block_labels, component_labels, same_block
 from .._order.sparse import MANY_VARIABLES
 from .._rows.prepare import Rows
 from .._search.merge import Linkage
@@ -19,8 +19,8 @@ from .suspects import Suspects, find_suspects
 
 LIKELY = 0.5  # the probability from which a tie stands
 _AMPLE_POWER = 0.8
-K=[4,4,0.4,0,.5]
-_DOUBT_OF_ORDER = 0.4
+_DOUBT_OF_ORDER = 0.4  # how far full misfit raises that bar for a tie that takes others in
+_SURE_TIE = 0.75
 
 
 class Weighed(NamedTuple):
@@ -32,9 +32,14 @@ class Weighed(NamedTuple):
     unexplained: np.ndarray  # [earlier, later] dependence that no repair takes out
     misfit: Misfit
     by_test: np.ndarray  # the probability of a tie, from the test's evidence alone
-    probability: np.ndarray  # and with the cues
+    by_cues: np.ndarray  # and from the cues alone
     cues: tuple[Terms, Terms] | None = None
     factors: Factors | None = None
+
+    @property
+    def probability(self) -> np.ndarray:
+        """The probability of a tie, for which either kind of evidence is enough."""
+        return 1 - (1 - self.by_test) * (1 - self.by_cues)
 
     @property
     def arcs(self) -> np.ndarray:
@@ -42,13 +47,13 @@ class Weighed(NamedTuple):
 
         The worse the model fits, the more doubtful is that order, and the surer a tie must be.
         """
-        bar = LIKELY + K[2] * self.misfit.share + K[3]*self.misfit.foreign
+        bar = LIKELY + _DOUBT_OF_ORDER * self.misfit.share
         return self.linkage.edges | (self.by_test > bar)
 
 
 def score(terms: dict[str, np.ndarray], weights: dict[str, float]) -> np.ndarray:
     """Return the log odds that the terms give."""
-    parts = (weights.get(name, 0) * term for name, term in terms.items())
+    parts = (weights[name] * term for name, term in terms.items())
     return sum(parts, np.array(weights["constant"]))
 
 
@@ -56,9 +61,9 @@ def _misfit_beside(linkage: Linkage, chance: np.ndarray, left: np.ndarray, n_row
     """Count each edge as far as no tie accounts for it, since a doubtful block may be misfit."""
     labels = component_labels(linkage.edges | (chance > LIKELY))
     surest = np.zeros(len(labels))
-    np.maximum.at(surest, labels, ((chance - LIKELY) * K[0]).clip(0, 1).max(axis=1))
+    np.maximum.at(surest, labels, np.interp(chance.max(axis=1), [LIKELY, _SURE_TIE], [0, 1]))
     is_real = (labels[:, None] == labels) * surest[labels]
-    counts = linkage.edges * (1 - (is_real*chance.max())**K[1])
+    counts = linkage.edges * (1 - (is_real * chance.max()) ** 4)
     return measure_misfit(counts, linkage.tests, left * (1 - is_real), n_rows)
 
 
@@ -78,7 +83,7 @@ def weigh_ties(rows: Rows, linkage: Linkage, alpha: float) -> Weighed:
     # Between two counts or ratings, the steps themselves explain whatever a repair leaves.
     is_fine = ~np.outer(rows.levels.is_discrete, rows.levels.is_discrete)
     misfit = _misfit_beside(linkage, by_test, left * is_fine, sample.n_rows)
-    weighed = Weighed(linkage, suspects, failures, left, misfit, by_test, by_test)
+    weighed = Weighed(linkage, suspects, failures, left, misfit, by_test, np.zeros_like(by_test))
 
     power = power_of(retester.non_gaussianity, sample.n_rows)
     if (not misfit.is_clear and power.mean() > _AMPLE_POWER) or len(power) > MANY_VARIABLES:
@@ -89,8 +94,7 @@ def weigh_ties(rows: Rows, linkage: Linkage, alpha: float) -> Weighed:
     if_foreign = expit(score(likeness, LIKENESS)) * (linkage.is_pair | linkage.is_pair.T)
     by_factor = expit(score(of_a_factor, FACTOR)) * factors.mates
     by_cues = misfit.foreign * if_foreign + (1 - misfit.foreign) * by_factor
-    probability = 1 - (1 - by_test) * (1 - by_cues)
-    return weighed._replace(probability=probability, cues=cues, factors=factors)
+    return weighed._replace(by_cues=by_cues, cues=cues, factors=factors)
 
 
 def join_alike(blocks: list[list[int]], probability: np.ndarray) -> list[list[int]]:
@@ -109,3 +113,10 @@ def join_alike(blocks: list[list[int]], probability: np.ndarray) -> list[list[in
         members[:, first] += members[:, second]
         members = np.delete(members, second, axis=1)
     return blocks
+
+
+def are_alike(blocks: list[list[int]], by_cues: np.ndarray) -> np.ndarray:
+    """Return whether each variable is in a block that the cues alone would have made."""
+    labels, mates = block_labels(blocks), same_block(blocks)
+    sums, counts = (np.bincount(labels, one.sum(axis=1)) for one in (by_cues * mates, mates))
+    return (sums > LIKELY * counts)[labels]

@@ -55,6 +55,9 @@ def ordered_pairs(table: Known) -> pd.DataFrame | None:
     about = {".source": source, ".kind": table.source, ".name": table.name, ".outcome": True}
     untied = 1 - weighed.by_test[table.before]
     pairs = pd.DataFrame({name: term[table.before] for name, term in terms})
+    # As in the package, a pair is an even chance as far as a tie is likely.
+    about[".least"] = weighed.probability[table.before] / 2
+    about[".most"] = 1 - about[".least"]
     return pairs.assign(**about, **{".share": untied / table.before.sum()})
 
 

@@ -55,10 +55,16 @@ def terms_of(pairs: pd.DataFrame) -> pd.DataFrame:
     return pairs.loc[:, ~pairs.columns.str.startswith(".")].fillna(0)
 
 
+def _ranges(pairs: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Return the least probability that other evidence leaves, and what the score can add."""
+    least = np.asarray(pairs.get(".least", 0.0))
+    return least, np.asarray(pairs.get(".most", 1.0)) - least
+
+
 def chances(pairs: pd.DataFrame, weights: dict[str, float]) -> np.ndarray:
-    """Return each outcome's probability; the score is a second way to it beside ``.earlier``."""
     own = expit(terms_of(pairs)[list(weights)].to_numpy(float) @ np.array([*weights.values()]))
-    return 1 - (1 - own) * (1 - np.asarray(pairs.get(".earlier", 0.0)))
+    least, room = _ranges(pairs)
+    return least + room * own
 
 
 def log_loss(pairs: pd.DataFrame, chance: np.ndarray) -> float:
@@ -74,13 +80,13 @@ def fit_weights(pairs: pd.DataFrame, ridge: float) -> dict[str, float]:
     """Return the weights of least log loss, with a ridge on each term's effect."""
     terms, outcome = terms_of(pairs), pairs[".outcome"].to_numpy(float)
     importance = (pairs[".importance"] / pairs[".importance"].sum()).to_numpy()
-    room, values = 1 - np.asarray(pairs.get(".earlier", 0.0)), terms.to_numpy(float)
+    (least, room), values = _ranges(pairs), terms.to_numpy(float)
     # A term that is mostly zero is scaled by the pairs that have it.
     scales = np.sqrt((importance @ values**2 + 1e-12) / (importance @ (values != 0) + 1e-12))
     values, ridges = values / scales, ridge * (terms.columns != "constant")
 
     def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        chance = 1 - room * (1 - (own := expit(values @ weights)))
+        chance = least + room * (own := expit(values @ weights))
         slopes = (1 - outcome) / (1 - chance + TINY) - outcome / (chance + TINY)
         slopes *= importance * room * own * (1 - own)
         total = importance @ _losses(outcome, chance) + ridges @ weights**2

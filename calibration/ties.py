@@ -32,7 +32,7 @@ CROWDING = 0.2  # a false tie counts for its table's number of ties, to minus th
 REAL = ["real", "cause hidden"]
 # Of the importance of all failed tests. Real ties are for the cues to find, so only the ordered
 # pairs of real tables count here.
-REAL_SHARE = 0.3
+REAL_SHARE = 0.4
 # For the cues, each table's tied pairs count as one, and so do its other pairs, times these.
 LIKENESS_IMPORTANCE = {
     ("real", True): 0.6,
@@ -42,7 +42,7 @@ LIKENESS_IMPORTANCE = {
 }
 FACTOR_IMPORTANCE = LIKENESS_IMPORTANCE | {
     ("items", True): 7,
-    ("items", False): 8,
+    ("items", False): 16,
     ("questionnaire", True): 4,
     ("exact", False): 12,
     ("nearly Gaussian", False): 12,
@@ -98,7 +98,7 @@ def cued_pairs(table: Known) -> list[pd.DataFrame] | None:
     return [
         frame(weighed.cues[0], is_known, foreign),
         frame(
-            weighed.cues[1] | {".earlier": weighed.by_test},
+            weighed.cues[1] | {".least": weighed.by_test},
             is_known & weighed.factors.mates,
             1 - foreign,
         ),

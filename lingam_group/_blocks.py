@@ -114,7 +114,7 @@ def find_blocks(
         odds[np.ix_(part, part)] = direction_odds(part_rows, own.linkage.order, own.misfit)
 
     tested, probability = ordered_components(arcs, order), weighed.probability
-    blocks = join_alike(tested, probability * ~(known | known.T))
+    blocks = join_alike(tested, np.where(known | known.T, weighed.by_test, probability))
     if clean or misfit.share > 0.5 or len(blocks) < len(tested):
         odds = direction_odds(searched, order, misfit) if odds is None else odds
         blocks = orient(blocks, odds * np.abs(rows.sample.correlation), precedes)

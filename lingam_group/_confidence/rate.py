@@ -7,6 +7,8 @@ from .._input.prior import Prior
 from .._numeric.graphs import same_block
 from .._search import BlockOrder
 
+_MOST_ODDS = 7.0  # so that only what was given as known has a confidence of 1
+
 
 def rate_directions(found: BlockOrder, prior: Prior, together: np.ndarray | None) -> np.ndarray:
     """Return the chance that ``from`` comes before ``to``, as [to, from].
@@ -16,7 +18,7 @@ def rate_directions(found: BlockOrder, prior: Prior, together: np.ndarray | None
     """
     assert found.odds is not None
     assert found.tie_probability is not None
-    odds = found.odds if together is None else found.odds * together
+    odds = (found.odds if together is None else found.odds * together).clip(-_MOST_ODDS, _MOST_ODDS)
     confidence = 0.5 + (expit(odds.T) - 0.5) * (1 - found.tie_probability)
     if not prior.is_empty:
         known = prior.precedes | (prior.no_paths.T & ~prior.no_paths)

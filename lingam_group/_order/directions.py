@@ -23,6 +23,7 @@ _STRONG = 0.02  # nats on the mean edge at which misfit is half strong
 _SOME_SHAPE = 0.3  # the mean shape gain, beyond chance's, at which shapes count half
 _MOST_SHAPE = 6.0  # so that no one variable speaks for the table
 _SPARSITY_SCALE, _SPARSITY_ROWS = 20.0, 1000  # nats, or about six edges, up to so many rows
+_AMPLE_CHECKS = 3000  # rows times edges at which passing the test counts half
 _MOST_ODDS = 4.0  # no more can be read from the orders drawn
 
 
@@ -75,7 +76,9 @@ def direction_terms(
 
     whole, drawn, shapes = _of_the_likelihood(sample, order, rows.levels.is_discrete, precedes)
     whole = (1 - share) * agreed(whole * is_fine * _NOISE / noise, drawn) * shapes
-    yield "likelihood", whole
+    # A table that passes few tests on few rows may yet be far from the model.
+    n_checks = sample.n_rows * (misfit.n_edges.sum() + 1)
+    yield "likelihood", whole * n_checks / (n_checks + _AMPLE_CHECKS)
     sparsity = margins(SparseLikelihood(sample, order, Noise.GAUSSIAN), precedes)
     yield "sparsity", (1 - share) * agreed(sparsity * _NOISE / noise, drawn)
     del whole, drawn

@@ -19,7 +19,7 @@ from .suspects import Suspects, find_suspects
 
 LIKELY = 0.5  # the probability from which a tie stands
 _AMPLE_POWER = 0.8
-_DOUBT_OF_ORDER = 0.4  # how far full misfit raises that bar for a tie that takes others in
+_DOUBT_OF_ORDER = 0.45  # how far full misfit raises that bar for a tie that takes others in
 _SURE_TIE = 0.75
 
 
@@ -47,7 +47,7 @@ class Weighed(NamedTuple):
 
         The worse the model fits, the more doubtful is that order, and the surer a tie must be.
         """
-        bar = LIKELY + _DOUBT_OF_ORDER * self.misfit.share
+        bar = LIKELY + _DOUBT_OF_ORDER * (self.misfit.share + self.misfit.foreign) / 2
         return self.linkage.edges | (self.by_test > bar)
 
 

@@ -23,7 +23,7 @@ IMPORTANCE = {
     "floors and ceilings": 3,
     "several flaws": 3,
     "pooled sites": 6,
-    "sluggish sensors": 10,
+    "sluggish sensors": 7,
     "ratings": 3,
 }
 # How much more a true tie counts amid the flaws that most resemble one, which else would hide it.
@@ -42,7 +42,7 @@ LIKENESS_IMPORTANCE = {
 }
 FACTOR_IMPORTANCE = LIKENESS_IMPORTANCE | {
     ("items", True): 7,
-    ("items", False): 16,
+    ("items", False): 13,
     ("questionnaire", True): 4,
     ("exact", False): 12,
     ("nearly Gaussian", False): 12,

@@ -16,19 +16,30 @@ from sklearn.utils.validation import check_is_fitted
 
 from . import _pipeline, _stored
 from ._bootstrap import BlockBootstrapResult, run_bootstrap
+from ._effect import describe_effect
 from ._estimate import effects, residuals
 from ._estimate.columns import position_of, read_fitted
 from ._estimate.fit import Fit, require_stored
+from ._estimate.study import Study
 from ._input import parameters as check
 from ._input.parameters import RandomState
+from ._input.reading import Design, read_data
+from ._input.table import Table
 from ._measures.choice import MeasureParameter
+from ._pipeline import Problem
 from ._report import export, frames
+from ._report.effect import Effect
 from ._report.summary import summarise
 from ._report.warning import warn_of
 from ._search.plans import Plan
 from ._settings import Settings
 
 _Model = TypeVar("_Model", bound="_BaseGroupLiNGAM")
+_Result = TypeVar("_Result", bound=BlockBootstrapResult)
+_IGNORED_Y = (
+    "The second argument of fit is y, which is ignored. If it holds each row's group, pass it as "
+    "groups=; an outcome belongs among the columns of X."
+)
 
 
 def _lingams_lasso(kind: type, X: np.ndarray, order: list[int], allowed: np.ndarray) -> np.ndarray:
@@ -66,7 +77,15 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
     def _plan(self) -> Plan:
         """Return the subclass's own parameters."""
 
-    def fit(self: _Model, X: Any, y: None = None, *, groups: Any = None) -> _Model:
+    def fit(
+        self: _Model,
+        X: Any,
+        y: None = None,
+        *,
+        groups: Any = None,
+        covariates: Any = None,
+        interventions: Any = None,
+    ) -> _Model:
         """Find the block order of the columns of ``X``, and the edges between blocks.
 
         Parameters
@@ -75,10 +94,16 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             Numbers, columns of two words, and ordered categories. A list of tables with the same
             columns makes each a group. It is never changed.
         y : None
-            Ignored.
+            Not used; it is there for scikit-learn, and anything but None gets a warning.
         groups : array-like, str or list of str, optional
             Each row's site, person or batch, or the names of the columns that say so, which are
             then no variables. The groups' levels are taken out, so effects are those within one.
+        covariates : str, list of str or table, optional
+            Columns to adjust every equation for, which are then no variables: numbers, or
+            categories of any number of words. None of the variables may act on them.
+        interventions : dict, optional
+            Maps a group's label, or a table's position in a list, to the columns that an
+            experiment set in it.
 
         Returns
         -------
@@ -90,12 +115,8 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             For each reason to doubt the result; ``summary()`` repeats them.
         """
         settings = self._settings()
-        problem = _pipeline.read(X, groups, settings)
-        self._store(_pipeline.fit_table(problem, settings, self._seed()))
-        self.__dict__.pop("feature_names_in_", None)
-        labels = problem.table.labels
-        if labels is not None and all(isinstance(label, str) for label in labels):
-            self.feature_names_in_ = np.array(labels, object)
+        self._fit_to(self._read(X, Design(groups, covariates, interventions), settings), settings)
+        warn_of([_IGNORED_Y] * (y is not None))
         warn_of(self._fit.warnings)
         return self
 
@@ -175,6 +196,38 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         """
         return frames.edges_frame(fit_of(self), detail)
 
+    def equations(self, level: float = 0.95) -> pd.DataFrame:
+        """List each variable's equation, term by term, as a paper's table would.
+
+        Parameters
+        ----------
+        level : float
+            Of the intervals, which are given the graph.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``to``, ``from`` (a variable, a numeric covariate or a lag), ``weight``,
+            ``standard_error``, ``low``, ``high`` and ``p_value``; the weight and its interval in
+            standard deviations, as ``standardised``, ``standardised_low`` and
+            ``standardised_high``; and the equation's ``r_squared``. Standard deviations and R²
+            are those within groups and categories.
+        """
+        check.check_level(level)
+        return frames.equations_frame(fit_of(self), level)
+
+    def covariate_weights(self) -> pd.DataFrame:
+        """List the weight of each covariate in each equation.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``covariate``, ``level``, ``to``, ``weight``, ``standard_error`` and ``p_value``. A
+            level's weight is its difference from the category's first, and has no error. A number
+            that the groups or other covariates fix has the weight NaN.
+        """
+        return frames.covariates_frame(fit_of(self))
+
     def ties(self, detail: bool = False) -> pd.DataFrame:
         """List the pairs that the data tie together, and what became of each.
 
@@ -207,7 +260,11 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         return frames.hidden_causes_frame(fit_of(self))
 
     def to_general_graph(
-        self, node_names: Iterable[object] | None = None, within_block: str = "undirected"
+        self,
+        node_names: Iterable[object] | None = None,
+        within_block: str = "undirected",
+        *,
+        doubtful: str = "directed",
     ) -> GeneralGraph:
         """Return the chain graph for causal-learn.
 
@@ -218,14 +275,16 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         within_block : {"undirected", "bidirected", "resolved"}
             The edge between each two members of a block. ``"resolved"``, after such a fit, gives
             directed edges, both ways for feedback, and bidirected ones for NaN pairs.
+        doubtful : {"directed", "undirected"}
+            The edge where the confidence in a direction is under 0.8.
 
         Returns
         -------
         causallearn.graph.GeneralGraph.GeneralGraph
         """
-        return export.general_graph_of(fit_of(self), node_names, within_block)
+        return export.general_graph_of(fit_of(self), node_names, within_block, doubtful)
 
-    def to_networkx(self, within_block: str = "omit") -> nx.DiGraph:
+    def to_networkx(self, within_block: str = "omit", *, doubtful: str = "directed") -> nx.DiGraph:
         """Return the edges between blocks, and those inside them if they were resolved.
 
         Parameters
@@ -234,6 +293,9 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             ``"latent"`` gives each set of variables that may share a hidden cause a parent that is
             not in the data, named ``hidden_1``, ``hidden_2`` and so on, as DoWhy expects.
             It warns that the edges among those variables are unknown, and not absent.
+        doubtful : {"directed", "undirected"}
+            With ``"undirected"``, an edge whose direction has a confidence under 0.8 is there both
+            ways, each marked ``doubtful=True``; only the fitted direction has a weight.
 
         Returns
         -------
@@ -241,12 +303,19 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             Nodes are a data frame's column names, or else column numbers. Each has a ``block``
             attribute, its position in ``blocks_``, and each edge a ``weight``.
         """
-        graph = export.networkx_of(fit_of(self), within_block)
+        graph = export.networkx_of(fit_of(self), within_block, doubtful)
         warn_of([export.about_latents(fit_of(self))] if within_block == "latent" else [])
         return graph
 
     def estimate_total_effect(
-        self, X: Any, from_index: int | str, to_index: int | str, *, groups: Any = None
+        self,
+        X: Any,
+        from_index: int | str,
+        to_index: int | str,
+        *,
+        groups: Any = None,
+        covariates: Any = None,
+        interventions: Any = None,
     ) -> float:
         """Estimate how far one variable moves when another is raised by one unit.
 
@@ -256,27 +325,76 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             Data with the columns that were fitted.
         from_index, to_index : int or str
             Column positions or names.
-        groups : array-like, str or list of str, optional
-            As in ``fit``; needed only for other rows, whose groups ``X`` does not name.
+        groups, covariates, interventions : optional
+            As in ``fit``. Those of the fit are found again, so they are needed only for other
+            rows, whose groups or covariates ``X`` does not name.
 
         Returns
         -------
         float
             The coefficient of the source, adjusted for its parents, or for the other exogenous
-            variables if it is one. The effect of a member of a resolved block follows from the
-            fitted edges. With a warning: NaN if the effect is not identified, and otherwise 0 if
-            the target comes earlier in the order. A warning also comes if the answer rests on a
-            doubtful direction.
+            variables if it is one. An instrument or an experiment is used where there is one. The
+            effect of a member of a resolved block follows from the fitted edges. With a warning:
+            NaN if the effect is not identified, and otherwise 0 if the target comes earlier in the
+            order. A warning also comes if the answer rests on a doubtful direction or tie.
         """
         fit = fit_of(self)
-        sample = read_fitted(fit, X, groups).sample
+        study = Study(self._read_fitted(X, Design(groups, covariates, interventions)))
         source, about_source = position_of(fit.names, "from_index", from_index)
         target, about_target = position_of(fit.names, "to_index", to_index)
-        effect, about_effect = effects.total_effect(fit, sample, source, target)
+        effect, about_effect = effects.total_effect(fit, study, source, target)
         warn_of([about_source, about_target, about_effect])
-        return effect
+        return effect.value
 
-    def get_error_independence_p_values(self, X: Any, *, groups: Any = None) -> np.ndarray:
+    def effect(
+        self,
+        X: Any,
+        cause: int | str,
+        outcome: int | str,
+        *,
+        level: float = 0.95,
+        n_sampling: int = 200,
+        groups: Any = None,
+        covariates: Any = None,
+        interventions: Any = None,
+    ) -> Effect:
+        """Estimate one effect, with intervals and with what it rests on.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            Data with the columns that were fitted.
+        cause, outcome : int or str
+            Column positions or names.
+        level : float
+            Of the intervals.
+        n_sampling : int
+            The resamples whose graphs give ``interval_over_graphs``; 0 skips it.
+        groups, covariates, interventions : optional
+            As in ``estimate_total_effect``.
+
+        Returns
+        -------
+        Effect
+        """
+        fit, settings = fit_of(self), self._settings()
+        check.check_level(level)
+        check.check_count("n_sampling", n_sampling, least=0)
+        source, about_source = position_of(fit.names, "cause", cause)
+        target, about_target = position_of(fit.names, "outcome", outcome)
+        check.require(source != target, "outcome", outcome, "another column than the cause")
+        problem = _pipeline.problem_of(
+            self._read_fitted(X, Design(groups, covariates, interventions)), [], settings
+        )
+        found, messages = describe_effect(
+            fit, problem, settings, (source, target), level, n_sampling, self._seed()
+        )
+        warn_of([about_source, about_target, *messages])
+        return found
+
+    def get_error_independence_p_values(
+        self, X: Any, *, groups: Any = None, covariates: Any = None, interventions: Any = None
+    ) -> np.ndarray:
         """Test each pair of residuals for independence, with HSIC as lingam does.
 
         Unknown edges inside a block are left out, so block mates are expected to be dependent.
@@ -286,7 +404,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
             Data with the columns that were fitted.
-        groups : array-like, str or list of str, optional
+        groups, covariates, interventions : optional
             As in ``estimate_total_effect``.
 
         Returns
@@ -294,13 +412,19 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         ndarray of shape (n_features, n_features)
             Symmetric p-values, with zeros on the diagonal.
         """
-        fit = fit_of(self)
-        p_values = residuals.residual_p_values(fit, read_fitted(fit, X, groups), self.verbose)
+        study = Study(self._read_fitted(X, Design(groups, covariates, interventions)))
+        p_values = residuals.residual_p_values(fit_of(self), study, self.verbose)
         warn_of([residuals.UNTESTED] if np.isnan(p_values).any() else [])
         return p_values
 
     def block_path(
-        self, X: Any, deltas: Iterable[float] | None = None, *, groups: Any = None
+        self,
+        X: Any,
+        deltas: Iterable[float] | None = None,
+        *,
+        groups: Any = None,
+        covariates: Any = None,
+        interventions: Any = None,
     ) -> pd.DataFrame:
         """Find the block order for a range of ``delta``, sharing the work between them.
 
@@ -312,7 +436,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             As in ``fit``.
         deltas : iterable of float, optional
             By default, 0 and each ``delta`` at which the block order changes, up to a DAG.
-        groups : array-like, str or list of str, optional
+        groups, covariates, interventions : optional
             As in ``fit``.
 
         Returns
@@ -321,6 +445,13 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             Columns ``delta``, ``n_blocks`` and ``blocks``; each row is what a fit at that
             ``delta`` gives. ``attrs["names"]`` holds the column names.
         """
+        path, messages = self._trace(X, deltas, Design(groups, covariates, interventions))
+        warn_of(messages)
+        return path
+
+    def _trace(
+        self, X: Any, deltas: Iterable[float] | None, design: Design
+    ) -> tuple[pd.DataFrame, list[str]]:
         if deltas is not None:
             is_list = isinstance(deltas, Iterable) and not isinstance(deltas, str)
             check.require(is_list, "deltas", deltas, "a list of thresholds, or None")
@@ -328,15 +459,22 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             for position, delta in enumerate(deltas):
                 check.check_delta(f"deltas[{position}]", delta)
         settings = self._settings()
-        problem = _pipeline.read(X, groups, settings)
-        warn_of(problem.warnings)
+        problem = self._read(X, design, settings)
         steps = _pipeline.trace_path(problem, settings, self._seed(), deltas)
         rows = [(delta, len(blocks), blocks) for delta, blocks in steps]
         path = pd.DataFrame(rows, columns=["delta", "n_blocks", "blocks"])
         path.attrs["names"] = problem.table.names
-        return path
+        return path, problem.warnings
 
-    def bootstrap(self, X: Any, n_sampling: int, *, groups: Any = None) -> BlockBootstrapResult:
+    def bootstrap(
+        self,
+        X: Any,
+        n_sampling: int,
+        *,
+        groups: Any = None,
+        covariates: Any = None,
+        interventions: Any = None,
+    ) -> BlockBootstrapResult:
         """Refit on resamples of the rows, to see how stable the blocks and edges are.
 
         Blocks are searched on each resample's distinct rows, since repeated rows look like
@@ -349,7 +487,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             As in ``fit``.
         n_sampling : int
             The number of resamples.
-        groups : array-like, str or list of str, optional
+        groups, covariates, interventions : optional
             As in ``fit``. From about 30 groups on, whole groups are drawn; otherwise rows within
             each. Rows that follow one another are drawn in stretches.
 
@@ -357,12 +495,37 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         -------
         BlockBootstrapResult
         """
-        check.check_count("n_sampling", n_sampling)
-        settings = self._settings()
-        problem, seed = _pipeline.read(X, groups, settings), check.draw_seed(self.random_state)
-        result, messages = run_bootstrap(problem, settings, n_sampling, seed)
+        result, messages = self._resample(
+            BlockBootstrapResult, X, n_sampling, Design(groups, covariates, interventions)
+        )
         warn_of(messages)
         return result
+
+    def _resample(
+        self, kind: type[_Result], X: Any, n_sampling: int, design: Design
+    ) -> tuple[_Result, list[str]]:
+        check.check_count("n_sampling", n_sampling)
+        settings = self._settings()
+        problem, seed = self._read(X, design, settings), check.draw_seed(self.random_state)
+        return run_bootstrap(kind, problem, settings, n_sampling, seed)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.missing != "raise"
+        return tags
+
+    def _read(self, X: Any, design: Design, settings: Settings) -> Problem:
+        return _pipeline.problem_of(*read_data(X, design, settings.missing), settings)
+
+    def _read_fitted(self, X: Any, design: Design) -> Table:
+        return read_fitted(fit_of(self), X, design)
+
+    def _fit_to(self, problem: Problem, settings: Settings) -> None:
+        self._store(_pipeline.fit_table(problem, settings, self._seed()))
+        self.__dict__.pop("feature_names_in_", None)
+        labels = problem.table.labels
+        if labels is not None and all(isinstance(label, str) for label in labels):
+            self.feature_names_in_ = np.array(labels, object)
 
     def __getstate__(self) -> dict[str, Any]:
         state = dict(super().__getstate__())

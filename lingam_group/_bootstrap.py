@@ -1,28 +1,26 @@
-"""Refitting on resamples, and what the refits say about the blocks."""
+"""The result of a bootstrap."""
 
 import zlib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 from lingam import BootstrapResult
 
 from ._estimate.columns import position_of
-from ._estimate.effects import total_effects
 from ._estimate.fit import Fit
 from ._estimate.paths import MOST_STEPS, TooManyPathsError, count_paths
-from ._input.parameters import check_count, require
-from ._input.validation import DegenerateDataError
-from ._numeric.graphs import component_labels, same_block, topological_order
-from ._numeric.runtime import spread
+from ._input.parameters import check_count, check_level, require
+from ._numeric.graphs import component_labels, reachability, same_block, topological_order
 from ._pipeline import Problem, fit_table
+from ._report.stability import Stability
 from ._report.warning import warn_of
-from ._rows.resampling import Scheme, choose_scheme
+from ._resamples import fit_resamples
 from ._settings import Settings
 
-_MOST_DRAWS = 200
 _MOST_PLAIN_ROWS = 10_000_000  # over all resamples, which as indices take 80 MB
 
 
@@ -70,9 +68,10 @@ class _OrderGroup:
 class BlockBootstrapResult(BootstrapResult):
     """The result of ``bootstrap``: lingam's ``BootstrapResult``, with blocks.
 
-    In ``total_effects_``, the effect of a block member on its mates and on their descendants is
-    NaN, unless resolving the block identified it. lingam's methods count NaN as no edge and no
-    effect.
+    Each entry of ``total_effects_`` comes from the same regression as ``estimate_total_effect``.
+    The effect of a block member on its mates and on their descendants is NaN, unless resolving
+    the block, an instrument or an experiment identified it. lingam's methods that count edges take
+    NaN for no edge.
 
     Attributes
     ----------
@@ -84,18 +83,125 @@ class BlockBootstrapResult(BootstrapResult):
         Resamples that were drawn again because they were degenerate.
     """
 
+    _has_path: np.ndarray | None = None  # which stored results lack
+    _is_named = True
+
     def __init__(
         self, fits: list[Fit], rows: Sequence[np.ndarray], names: list[str], n_redrawn: int
     ) -> None:
         super().__init__(
             np.array([fit.adjacency for fit in fits]),
-            np.array([total_effects(fit) for fit in fits]),
+            np.array([fit.effects for fit in fits]),
             resampled_indices=rows,
         )
         self.blocks_ = [fit.blocks for fit in fits]
         self.names_ = names
         self.n_redrawn_ = n_redrawn
         self._ancestors = np.array([fit.ancestors for fit in fits])
+        self._has_path = np.array(
+            [reachability((fit.adjacency != 0) | same_block(fit.blocks)) for fit in fits]
+        )
+        self._is_named = fits[0].is_named
+
+    def _stability(self) -> Stability:
+        size = len(self.names_)
+        nodes = self.names_ if self._is_named else list(range(size))
+        return Stability(
+            self.blocks_, self.adjacency_matrices_[:, :, :size], self._ancestors, nodes
+        )
+
+    def consensus_blocks(self) -> list[list[int]]:
+        """Return the one block order that best agrees with the resamples.
+
+        Sets of variables are joined while their pairs share a block in most resamples, on average.
+        The blocks are then put in the order that breaks the fewest ancestries.
+
+        Returns
+        -------
+        list of list of int
+            Column positions, causes first, as in ``blocks_`` of a model.
+        """
+        return self._stability().consensus
+
+    def ranks(self, level: float = 0.95) -> pd.DataFrame:
+        """List each variable's place in the order, from 1; block mates share their mean place.
+
+        Parameters
+        ----------
+        level : float
+            The share of resamples that the interval holds.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``variable``, its ``block`` in the consensus, its median ``rank``, ``low`` and ``high``.
+            A variable that is related to few others can lie anywhere, so its interval is wide.
+        """
+        check_level(level)
+        return self._stability().ranks(level)
+
+    def edges(self, level: float = 0.95) -> pd.DataFrame:
+        """List each pair of variables, with what the resamples made of it; steadiest edges first.
+
+        Parameters
+        ----------
+        level : float
+            The share of the forward edges' weights that the interval holds.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``from`` and ``to``, in the commoner direction; the shares ``forward``, ``backward``,
+            ``same_block`` and ``absent``, which add up to 1; and the median ``weight`` of the
+            forward edges, with ``low`` and ``high``. For an interval to report, use ``effect``.
+        """
+        check_level(level)
+        return self._stability().edges(level)
+
+    def summary(self) -> str:
+        """Describe the consensus order, and the edges and ties that are stable or not.
+
+        Returns
+        -------
+        str
+        """
+        return self._stability().summary()
+
+    def _repr_html_(self) -> str:
+        return self._stability().summary()._repr_html_()
+
+    def get_total_causal_effects(self, min_causal_effect: float | None = None) -> dict[str, list]:
+        """List the total effects, over the resamples in which each is identified.
+
+        Parameters
+        ----------
+        min_causal_effect : float, optional
+            Count no effect that is this small or smaller.
+
+        Returns
+        -------
+        dict
+            ``from``, ``to``, ``probability`` (the share of those resamples whose graph has a path)
+            and ``effect`` (the median, wherever the cause did not come later).
+        """
+        if self._has_path is None:
+            return super().get_total_causal_effects(min_causal_effect)
+        is_valid = min_causal_effect is None or min_causal_effect > 0
+        require(is_valid, "min_causal_effect", min_causal_effect, "a number above 0, or None")
+        sizes = np.abs(self.total_effects_)
+        counts = (self._has_path & (sizes > (min_causal_effect or 0))).sum(axis=0)
+        targets, sources = counts.nonzero()
+        shares = counts[targets, sources] / np.isfinite(sizes[:, targets, sources]).sum(axis=0)
+        effects = np.where(sizes > 0, self.total_effects_, np.nan)[:, targets, sources]
+        found = {
+            "from": sources,
+            "to": targets,
+            "effect": np.nanmedian(effects, axis=0),
+            "probability": shares,
+        }
+        return {
+            name: one[np.argsort(-shares, kind="stable")].tolist() for name, one in found.items()
+        }
 
     def get_paths(
         self, from_index: int | str, to_index: int | str, min_causal_effect: float | None = None
@@ -188,47 +294,20 @@ class BlockBootstrapResult(BootstrapResult):
         return self._ancestors.mean(axis=0)
 
 
-class _Draw(NamedTuple):
-    fit: Fit
-    rows: Any  # their positions in X, or those packed
-    faults: list[str]  # why earlier draws were discarded
-
-
-def _draw(
-    problem: Problem, settings: Settings, scheme: Scheme, packs: bool, seed: np.random.SeedSequence
-) -> _Draw:
-    rng = np.random.default_rng(seed)
-    faults: list[str] = []
-    while len(faults) < _MOST_DRAWS:
-        rows = scheme.draw(rng)
-        try:
-            fit = fit_table(problem, settings, int(rng.integers(2**31)), rows)
-        except DegenerateDataError as error:
-            faults.append(str(error))
-        else:
-            rows, fit = problem.table.in_given_rows(rows), replace(fit, ties=[], dropped_ties=None)
-            return _Draw(fit, _pack(rows) if packs else rows, faults)
-    raise ValueError(
-        f"bootstrap drew {_MOST_DRAWS} degenerate resamples in a row; each keeps only about 63% "
-        f"of the rows. In the last one: {faults[-1]}"
-    )
+_Result = TypeVar("_Result", bound=BlockBootstrapResult)
 
 
 def run_bootstrap(
-    problem: Problem, settings: Settings, n_sampling: int, seed: int
-) -> tuple[BlockBootstrapResult, list[str]]:
-    """Fit resamples, each from its own seed so that workers do not matter; return any warnings."""
-    quick = replace(settings, pruning="bic")  # only its warnings are wanted
-    warnings, scheme = fit_table(problem, quick, seed).warnings, choose_scheme(problem.table)
-    messages = [*warnings, *filter(None, [scheme.warning])]
+    kind: type[_Result], problem: Problem, settings: Settings, n_sampling: int, seed: int
+) -> tuple[_Result, list[str]]:
+    """Return the result, and the warnings of the whole table and of the resampling."""
+    warnings = fit_table(problem, replace(settings, pruning="bic"), seed).warnings
     packs = n_sampling * problem.table.values.shape[1] > _MOST_PLAIN_ROWS
-    worker = replace(settings, n_jobs=1, verbose=False)
-    seeds = np.random.SeedSequence(seed).spawn(n_sampling)
-    tasks = [(problem, worker, scheme, packs, own) for own in seeds]
-    draws = spread(_draw, tasks, settings.n_jobs, "bootstrap", settings.verbose)
-    faults = [fault for draw in draws for fault in draw.faults]
-    if faults:
-        messages.append(f"{len(faults)} degenerate resamples were redrawn. In one: {faults[0]}")
-    fits, rows = [draw.fit for draw in draws], [draw.rows for draw in draws]
-    indices = _PackedRows(rows) if packs else rows
-    return BlockBootstrapResult(fits, indices, problem.table.names, len(faults)), messages
+    draws, messages = fit_resamples(
+        problem, settings, n_sampling, seed, _pack if packs else np.asarray
+    )
+    fits, rows, faults = zip(*draws, strict=True)
+    indices = _PackedRows(list(rows)) if packs else list(rows)
+    return kind(
+        list(fits), indices, problem.table.names, sum(map(len, faults))
+    ), warnings + messages

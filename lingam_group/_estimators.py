@@ -19,9 +19,9 @@ class GroupLiNGAM(_BaseGroupLiNGAM):
     ----------
     random_state : int, NumPy generator or None
         Seeds ``bootstrap``, and the noise that breaks ties for ``"knn"``.
-    prior_knowledge : array-like of shape (n_features, n_features) or BackgroundKnowledge, optional
-        ``[to, from]``: 1 for a path, 0 for none, -1 for unknown, as from
-        ``lingam.utils.make_prior_knowledge``; or causal-learn's tiers and edges, matched by name.
+    prior_knowledge : Knowledge, array-like or BackgroundKnowledge, optional
+        A `Knowledge`; or a matrix ``[to, from]`` with 1 for a path, 0 for none and -1 for unknown,
+        as from ``lingam.utils.make_prior_knowledge``; or causal-learn's tiers and edges.
         It binds the order and the edges. Two ordered variables may still share a block, unless
         only one of them is exogenous.
     apply_prior_knowledge_softly : bool

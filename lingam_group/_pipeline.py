@@ -1,28 +1,37 @@
 """The one path from a table to a fit.
 
-Read, prepare the rows, order and test, weigh the ties, look inside, estimate, rate.
+Read, prepare the rows, order and test, weigh the ties, orient, look inside, estimate, rate, report.
 """
 
 from collections.abc import Iterable
-from dataclasses import replace
-from functools import partial
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ._blocks import find_blocks, find_blocks_within, search
 from ._confidence.rate import rate_directions
-from ._estimate.adjacency import Pruning, estimate_edges
+from ._estimate.adjacency import Pruning
 from ._estimate.caveats import known_but_confounded, overruled_ties
-from ._estimate.columns import checksum_of
-from ._estimate.effects import clear_ancestors, inert_members, related_without_an_edge
+from ._estimate.effects import total_effects
+from ._estimate.equations import Graph, estimate_equations
 from ._estimate.fit import Fit
+from ._estimate.graph import clear_ancestors, inert_members, related_without_an_edge
 from ._estimate.hidden import estimate_loadings
+from ._estimate.instruments import about_instruments
+from ._estimate.record import of_the_design, of_the_rows
+from ._estimate.study import Study
+from ._input.computed import about_computed, computed_sets
 from ._input.prior import Prior, read_prior
-from ._input.reading import read_data
 from ._input.table import Table
-from ._inside.resolve import Resolution, resolve
+from ._inside.resolve import resolve
 from ._measures.choice import is_moments
+from ._mend import Mended
+from ._mend.amend import with_ties, without_ties_at
+from ._mend.experiments import moved_upstream
+from ._mend.instruments import effects_shown, ties_shown
+from ._mend.rows import mend
 from ._numeric.graphs import comes_before, flatten
 from ._numeric.runtime import one_blas_thread
 from ._order.directions import direction_odds
@@ -36,66 +45,110 @@ from ._search import BlockOrder, Search, distinct_steps
 from ._search.informed import Informed
 from ._settings import Settings
 
+_SHOWN_ODDS = 6.0  # the log odds from which an experiment binds an order
 
-class Problem(NamedTuple):
+
+@dataclass(frozen=True)
+class Problem:
     """A table and its prior knowledge, read and checked."""
 
     table: Table
     prior: Prior
     warnings: list[str]  # on how they were read
 
+    @cached_property
+    def computed(self) -> list[list[int]]:
+        """The sets of columns that are functions of one another; sought only where much fails."""
+        return computed_sets(self.table)
 
-def read(X: Any, groups: Any, settings: Settings) -> Problem:
-    """Check the data, and the settings that depend on them, before any slow work."""
-    table, hints = read_data(X, groups, settings.missing)
+
+class _Prepared(NamedTuple):
+    completed: Completed
+    mended: Mended
+    rows: Rows  # from here on, variables are numbered as these have them
+    known: Prior  # with the orders that experiments and instruments show
+
+
+def problem_of(table: Table, hints: list[str], settings: Settings) -> Problem:
+    """Check the settings that depend on the data, before any slow work."""
     settings.plan.check(len(table.names))
     prior = read_prior(settings.prior_knowledge, settings.softly, table)
     return Problem(table, prior, [*hints, *filter(None, [prior.warning])])
 
 
 def _prepare(
-    table: Table, settings: Settings, delta: float | None, chosen: np.ndarray | None = None
-) -> tuple[Completed, Rows]:
+    problem: Problem, settings: Settings, delta: float | None, chosen: np.ndarray | None = None
+) -> _Prepared:
     """Make the table, or its ``chosen`` rows, complete and ready for the search."""
-    size, n_rows = len(table.names), table.values.shape[1] if chosen is None else len(chosen)
-    if table.groups is not None:  # each group's level uses up a row
-        n_rows -= len(np.unique(table.groups if chosen is None else table.groups[chosen]))
-    settings.plan.check_rows(size, n_rows)
+    table, prior = problem.table, problem.prior
+    settings.plan.check_rows(len(table.names), table.n_free_rows(chosen))
     completed = complete(table, chosen)
+    mended = mend(table, completed, prior)
     if is_moments(settings.measure):
-        rows = prepare(completed.searched, delta is None, completed.levels)
+        rows = prepare(mended.sample, delta is None, completed.levels)
     else:
-        rows = as_given(completed.searched, completed.levels)
+        rows = as_given(mended.sample, completed.levels)
     if completed.searched_rows is not None:
         extreme = rows.shrunk._replace(rows=completed.searched_rows[rows.shrunk.rows])
         rows = replace(rows, shrunk=extreme)
-    return completed, rows
+    if mended.odds is not None:
+        prior = prior.with_order(mended.odds > _SHOWN_ODDS)
+    prior = prior.with_order(effects_shown(mended.sample, prior))
+    return _Prepared(completed, mended, rows, prior.among(rows.columns))
+
+
+def _has_trouble(found: BlockOrder) -> bool:
+    return max(map(len, found.blocks)) > 1 or (found.misfit is not None and found.misfit.is_clear)
+
+
+def _find(
+    problem: Problem, settings: Settings, prepared: _Prepared, seed: int, is_listed: bool
+) -> BlockOrder:
+    """Order, test, weigh and orient, and then allow for what the design shows."""
+    _, mended, rows, known = prepared
+    if settings.tolerance is not None:
+        find = partial(find_blocks_within, rows, settings, seed)
+        return Informed(rows.sample, known).obey(find)
+    is_listed |= not known.is_empty or settings.within_block == "resolved"
+    find = partial(find_blocks, rows, settings, seed, known.precedes, is_listed)
+    found = Informed(rows.sample, known).obey(find)
+    if _has_trouble(found):
+        found = without_ties_at(
+            found, rows.sample, np.isin(rows.columns, flatten(problem.computed))
+        )
+    back = rows.columns.argsort()
+    shown = [
+        tie._replace(first=back[tie.first].tolist(), second=back[tie.second].tolist())
+        for tie in mended.ties
+    ]
+    return with_ties(found, rows.sample, shown + ties_shown(rows.sample, known, found.blocks))
 
 
 def _estimate(
-    problem: Problem,
-    settings: Settings,
-    completed: Completed,
-    rows: Rows,
-    found: BlockOrder,
-    inside: list[Resolution] | None,
-    is_whole: bool,
+    study: Study, graph: Graph, settings: Settings, rows: Rows, found: BlockOrder, is_whole: bool
 ) -> Fit:
     """Weigh the edges between the blocks that were ``found``."""
-    (table, prior, _), sample = problem, completed.sample
+    table, prior, sample, size = (
+        study.table,
+        graph.prior,
+        study.completed.sample,
+        len(study.table.names),
+    )
     pruning = Pruning(
         settings.pruning,
-        settings.lasso,
+        settings.lasso if is_whole else None,
         not rows.shrunk.sample.is_full_rank,
-        completed.worth,
+        1.0,
         rows.memory.row_worth,
         settings.n_jobs,
         settings.verbose,
     )
-    edges = estimate_edges(
-        completed, found.blocks, prior, pruning, settings.within_block, inside, is_whole
+    weights, errors, reduced, explained, levels = estimate_equations(
+        study, graph, pruning, is_whole
     )
     downweighted = np.sort(rows.shrunk.rows[: None if is_moments(settings.measure) else 0])
+    is_along_an_order = settings.within_block == "ordered" and len(found.blocks) < size
+    related = related_without_an_edge(rows, found.blocks, prior)
     return Fit(
         estimator=settings.estimator,
         names=table.names,
@@ -103,101 +156,131 @@ def _estimate(
         n_rows=sample.n_rows,
         scales=sample.scales,
         blocks=found.blocks,
-        adjacency=edges.weights,
-        errors=edges.errors,
-        reduced=edges.reduced,
-        kinds=None if inside is None else [block.kind for block in inside],
+        adjacency=weights[:, :size],
+        errors=errors[:, :size] if is_whole else None,
+        reduced=reduced[:, :size] if is_along_an_order else None,
+        context_weights=weights[:, size:],
+        context_errors=errors[:, size:],
+        level_weights=levels,
+        explained=explained,
+        kinds=None if graph.inside is None else [block.kind for block in graph.inside],
         ties=[(a, b, float(e.surprise), float(e.dependence)) for a, b, e, _ in found.ties],
         tie_probabilities=np.array([tie.probability for tie in found.ties], float),
         dropped_ties=found.dropped,
-        exogenous=np.flatnonzero(prior.is_exogenous).tolist(),
-        no_paths=None
-        if prior.is_empty
-        else prior.no_paths.T & ~np.eye(len(table.names), dtype=bool),
         inert=inert_members(found.blocks, prior),
-        correlated=related_without_an_edge(sample, found.blocks, prior) if is_whole else [],
-        has_known_loop=bool((prior.paths & prior.paths.T).any()),
+        correlated=related,
         downweighted_rows=table.in_given_rows(downweighted),
-        tie_probability=found.tie_probability,
-        flaws=found.flaws,
         notes=[],
         warnings=[],
+        **of_the_design(table, prior),
     )
 
 
-def _rate_and_describe(
+def _rate(problem: Problem, prepared: _Prepared, arranged: BlockOrder) -> np.ndarray:
+    completed, mended, rows, known = prepared
+    assert arranged.misfit is not None
+    if arranged.odds is None:
+        order = flatten(arranged.blocks)
+        odds = direction_odds(rows, order, arranged.misfit, known.precedes & comes_before(order))
+        arranged = arranged._replace(odds=odds)
+    return rate_directions(
+        arranged.renumbered(rows.columns), problem.prior, completed.together, mended.odds
+    )
+
+
+def _describe(
     problem: Problem,
     settings: Settings,
-    completed: Completed,
-    rows: Rows,
+    prepared: _Prepared,
     arranged: BlockOrder,
-    inside: list[Resolution] | None,
+    graph: Graph,
     fit: Fit,
 ) -> Fit:
-    """Add the confidence in each direction, and what the user should be told."""
-    (table, prior, warnings), is_weighed = problem, settings.tolerance is None
-    confidence = rate_directions(arranged.renumbered(rows.columns), prior, completed.together)
-    fit = replace(fit, confidence=confidence, grade=grade_fit(arranged.misfit))
-    is_alike = arranged.renumbered(rows.columns).is_alike
-    fit = replace(fit, loadings=estimate_loadings(fit, completed.sample.correlation, is_alike))
+    """Add what the user should be told."""
+    (completed, mended, rows, _), table, is_weighed = (
+        prepared,
+        problem.table,
+        settings.tolerance is None,
+    )
+    assert arranged.misfit is not None
+    notes, about_the_design = about_instruments(fit, completed)
     return replace(
         fit,
-        missing=settings.missing,
-        codings=table.codings,
-        grouped_by=table.grouped_by,
-        groups=table.given_groups,
-        checksum=0 if table.groups is None else checksum_of(table),
-        notes=remarks(table, completed.sample, fit, arranged.misfit.is_clear, inside)
-        + about_unknown_errors(fit),
+        notes=remarks(table, completed.sample, fit, arranged.misfit.is_clear, graph.inside)
+        + about_unknown_errors(fit)
+        + notes,
         warnings=[
-            *warnings,
-            *about_the_table(table, completed, rows, prior.is_exogenous),
-            *about_the_blocks(table, rows, arranged, inside, is_weighed),
-            *filter(None, [overruled_ties(fit), known_but_confounded(fit)]),
+            *problem.warnings,
+            *about_computed(
+                table, problem.computed if _has_trouble(arranged) or len(arranged.dropped) else []
+            ),
+            *about_the_table(table, completed, rows, problem.prior.is_exogenous),
+            *mended.warnings,
+            *moved_upstream(table, mended.moved, fit.labels),
+            *about_the_design,
+            *about_the_blocks(table, rows, arranged, graph.inside, is_weighed),
+            *filter(None, [overruled_ties(fit) or known_but_confounded(fit)]),
             *doubt_warnings(fit, rows, is_weighed),
         ],
     )
 
 
-def fit_table(
-    problem: Problem, settings: Settings, seed: int, resample: np.ndarray | None = None
-) -> Fit:
-    """Fit the table, or the rows of it that ``resample`` lists.
+def _graph(
+    problem: Problem, settings: Settings, prepared: _Prepared, arranged: BlockOrder
+) -> tuple[BlockOrder, Graph]:
+    """Look inside the blocks if asked, and give the variables their own numbers back."""
+    rows, is_resolved = prepared.rows, settings.within_block == "resolved"
+    inside = resolve(rows, arranged, prepared.known) if is_resolved else None
+    found = arranged.renumbered(rows.columns)
+    return found, Graph(found.blocks, problem.prior, settings.within_block, inside)
 
-    A resample's blocks come from its distinct rows, since repeats look like dependence. Its fit
-    has no errors, confidence, notes or warnings, which the bootstrap would not read.
-    """
-    (table, prior, _), distinct = problem, None if resample is None else np.unique(resample)
+
+def fit_table(problem: Problem, settings: Settings, seed: int) -> Fit:
+    """Fit the table."""
     with one_blas_thread():
-        completed, rows = _prepare(table, settings, settings.tolerance, distinct)
-        known = prior.among(rows.columns)
-        is_listed = resample is None or not known.is_empty or settings.within_block == "resolved"
-        if settings.tolerance is None:
-            find = partial(find_blocks, rows, settings, seed, known.precedes, is_listed)
-        else:
-            find = partial(find_blocks_within, rows, settings, seed)
-        arranged = Informed(rows.sample, known).obey(find)
-        if resample is None and arranged.odds is None:
-            order = flatten(arranged.blocks)
-            odds = direction_odds(
-                rows, order, arranged.misfit, known.precedes & comes_before(order)
-            )
-            arranged = arranged._replace(odds=odds)
-        inside = resolve(rows, arranged, known) if settings.within_block == "resolved" else None
-        found = arranged.renumbered(rows.columns)
-        if resample is None:
-            fit = _estimate(problem, settings, completed, rows, found, inside, is_whole=True)
-            return _rate_and_describe(problem, settings, completed, rows, arranged, inside, fit)
-        repeated = complete(table, resample)
-        fit = _estimate(problem, settings, repeated, rows, found, inside, is_whole=False)
-        return replace(fit, ancestors=clear_ancestors(completed.sample, fit.blocks, fit.adjacency))
+        prepared = _prepare(problem, settings, settings.tolerance)
+        arranged = _find(problem, settings, prepared, seed, is_listed=True)
+        found, graph = _graph(problem, settings, prepared, arranged)
+        study = Study(problem.table, None, prepared.completed)
+        fit = _estimate(study, graph, settings, prepared.rows, found, is_whole=True)
+        fit = replace(
+            fit,
+            confidence=_rate(problem, prepared, arranged),
+            grade=grade_fit(found.misfit),
+            flaws=found.flaws,
+            tie_probability=found.tie_probability,
+            loadings=estimate_loadings(fit, prepared.mended.sample.correlation, found.is_alike),
+            **of_the_rows(study, settings.missing),
+        )
+        return _describe(problem, settings, prepared, arranged, graph, fit)
+
+
+def fit_resample(
+    problem: Problem, settings: Settings, seed: int, resample: np.ndarray, with_effects: bool
+) -> Fit:
+    """Fit the rows that ``resample`` lists, with no errors, confidence, notes or warnings.
+
+    Its blocks come from its distinct rows, since repeats look like dependence.
+    """
+    with one_blas_thread():
+        prepared = _prepare(problem, settings, settings.tolerance, np.unique(resample))
+        arranged = _find(problem, settings, prepared, seed, is_listed=False)
+        found, graph = _graph(problem, settings, prepared, arranged)
+        study = Study(problem.table, resample)
+        fit = _estimate(study, graph, settings, prepared.rows, found, is_whole=False)
+        return replace(
+            fit,
+            ties=[],
+            dropped_ties=None,
+            ancestors=clear_ancestors(prepared.mended.sample, fit.blocks, fit.adjacency),
+            effects=total_effects(fit, study) if with_effects else None,
+        )
 
 
 def trace_path(
     problem: Problem, settings: Settings, seed: int, deltas: Iterable[float] | None
 ) -> list[tuple[float, list[list[int]]]]:
     """Return the blocks that `fit_table` finds at each ``delta``, from one search."""
-    table, prior, _ = problem
     searches: dict[bytes, Search] = {}
 
     def search_keeping(precedes: np.ndarray | None) -> Search:
@@ -214,8 +297,8 @@ def trace_path(
         return min(one.next_delta(delta) for one in searches.values())
 
     with one_blas_thread():
-        rows = _prepare(table, settings, 0.0)[1]
-        knowledge = Informed(rows.sample, prior.among(rows.columns))
+        _, _, rows, known = _prepare(problem, settings, 0.0)
+        knowledge = Informed(rows.sample, known)
         if deltas is None:
             return distinct_steps(blocks_at, next_delta)
         return [(float(delta), blocks_at(delta)) for delta in deltas]

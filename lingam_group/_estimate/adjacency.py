@@ -28,7 +28,7 @@ class Pruning(NamedTuple):
     """How each variable's parents are chosen among its candidates."""
 
     method: str
-    lasso: Lasso
+    lasso: Lasso | None  # lingam's, or None for ours, which chooses the same edges
     rows_are_few: bool
     worth: float  # of one row, beside a complete one of one population
     serial_worth: float  # and beside an independent one, which lingam's lasso does not heed
@@ -54,7 +54,8 @@ class Pruning(NamedTuple):
             full = screen_parents(sample, allowed)
             allowed = full != 0
         # The base class copies the table several times for each variable.
-        if self.method == "lasso" and sample.values.size <= LARGE_TABLE and self.worth == 1:
+        is_plain = sample.values.size <= LARGE_TABLE and self.worth == 1
+        if self.method == "lasso" and self.lasso and is_plain:
             return by_lasso(sample, order, allowed, self.lasso, self.n_jobs, self.verbose)
         if not is_screened:
             full = least_squares_along(sample, order, allowed) * allowed

@@ -5,6 +5,7 @@ import numpy as np
 from .._input.names import listing, quoted
 from .._numeric.graphs import reachability, same_block
 from .._search import COULD_BE_REAL, Reason
+from .._ties.weigh import LIKELY
 from .fit import SURE, Fit
 
 
@@ -50,15 +51,15 @@ def _pairs_with_chances(fit: Fit, pairs: np.ndarray, chances: np.ndarray) -> str
 
 
 def _open_ties(fit: Fit) -> np.ndarray:
-    """Return the probability of each tie between blocks that the user has not ruled out."""
+    """Return the probability of each tie between blocks; at an exogenous variable, if likely."""
     chances = np.zeros(fit.adjacency.shape)
     if fit.tie_probability is not None:
         chances = np.nan_to_num(fit.tie_probability)
     elif fit.dropped_ties is not None and "probability" in (fit.dropped_ties.dtype.names or ()):
         a, b = fit.dropped_ties["first"], fit.dropped_ties["second"]
         chances[a, b] = chances[b, a] = np.nan_to_num(fit.dropped_ties["probability"])
-    chances[fit.exogenous], chances[:, fit.exogenous] = 0, 0
-    return chances * ~same_block(fit.blocks)
+    is_free = ~np.isin(np.arange(len(chances)), fit.exogenous)
+    return chances * (np.outer(is_free, is_free) | (chances > LIKELY)) * ~same_block(fit.blocks)
 
 
 def known_but_confounded(fit: Fit) -> str | None:

@@ -5,13 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from .._input.frames import columns_of_all, is_list_of_tables
+from .._input.covariates import unpack_covariates
+from .._input.frames import Columns, columns_of_all, is_list_of_tables
 from .._input.names import listing, quoted
 from .._input.parameters import is_integer, require
-from .._input.reading import read_data
+from .._input.reading import Design, read_data
 from .._input.table import Table
-from .._rows.complete import Completed, complete
 from .fit import Fit
+
+_NOT_KNOWN = (
+    "The model was fitted with {0}, and X does not hold the same rows, so their {0} are not known. "
+    "Pass {0}= here too."
+)
 
 
 def checksum_of(table: Table) -> int:
@@ -19,28 +24,50 @@ def checksum_of(table: Table) -> int:
     return zlib.crc32(np.nan_to_num(table.values).tobytes())
 
 
-def _read_with_groups(fit: Fit, X: Any, groups: Any) -> Table:
-    """Read ``X`` with the groups given, or else with those of the fit."""
-    if groups is not None or fit.groups is None:
-        return read_data(X, groups, fit.missing)[0]
-    given = columns_of_all(X)
+def _covariates_again(fit: Fit, given: Columns) -> tuple[Any, bool]:
+    """Return the fit's covariates, and whether they hold only for the very rows that it had."""
+    if not fit.covariates:
+        return None, False
+    again = unpack_covariates(fit.covariates)
+    if isinstance(again, list) and set(again) <= set(given.names):
+        return again, False
+    if not isinstance(again, list) and len(again) == len(given.columns[0]):
+        return again.set_axis(again.index if given.row_index is None else given.row_index), True
+    raise ValueError(_NOT_KNOWN.format("covariates"))
+
+
+def _read_again(fit: Fit, X: Any, design: Design) -> Table:
+    """Read ``X`` with the design that is given, and for the rest with that of the fit."""
+    given, needs_same_rows = columns_of_all(X), False
+    if design.covariates is None:
+        covariates, needs_same_rows = _covariates_again(fit, given)
+        design = design._replace(covariates=covariates)
+    if design.interventions is None and fit.interventions:
+        design = design._replace(interventions=fit.interventions)
+
+    def read(groups: Any) -> Table:
+        table = read_data(X, design._replace(groups=groups), fit.missing)[0]
+        if needs_same_rows and checksum_of(table) != fit.checksum:
+            raise ValueError(_NOT_KNOWN.format("covariates"))
+        return table
+
+    if design.groups is not None or fit.groups is None:
+        return read(design.groups)
     if fit.grouped_by and set(fit.grouped_by) <= set(given.names):
-        return read_data(X, fit.grouped_by, fit.missing)[0]
+        return read(fit.grouped_by)
     if len(given.columns[0]) == len(fit.groups):
-        table = read_data(X, np.where(fit.groups < 0, np.nan, fit.groups), fit.missing)[0]
+        names = [*(fit.group_names or range(fit.groups.max() + 1)), None]
+        table = read(np.array(names, object)[fit.groups])
         if checksum_of(table) == fit.checksum:
             return table
     if is_list_of_tables(X):
-        return read_data(X, None, fit.missing)[0]
-    raise ValueError(
-        "The model was fitted with groups, and X does not hold the same rows, so their groups are "
-        "not known. Pass groups= here too."
-    )
+        return read(None)
+    raise ValueError(_NOT_KNOWN.format("groups"))
 
 
-def read_fitted(fit: Fit, X: Any, groups: Any) -> Completed:
-    """Read data that must have the fitted columns, treating gaps and groups as the fit did."""
-    table = _read_with_groups(fit, X, groups)
+def read_fitted(fit: Fit, X: Any, design: Design) -> Table:
+    """Read data that must have the fitted columns, treating gaps and the design as the fit did."""
+    table = _read_again(fit, X, design)
     are_named = fit.is_named and table.labels is not None
     if len(table.names) != len(fit.names) or (are_named and table.names != fit.names):
         raise ValueError(
@@ -55,7 +82,7 @@ def read_fitted(fit: Fit, X: Any, groups: Any) -> Completed:
                 f"Column {listing([repr(name)])} has the values {listing(words)}, but was fitted "
                 f"with {listing(fitted)}. Pass the same categories, in the same order."
             )
-    return complete(table._replace(names=fit.names))
+    return table._replace(names=fit.names)
 
 
 def position_of(names: list[str], parameter: str, column: Any) -> tuple[int, str | None]:

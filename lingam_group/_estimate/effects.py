@@ -1,150 +1,235 @@
-"""Total effects, and what else follows from the edges."""
+"""Total effects: how each is identified, and the regression that estimates it."""
 
 import math
+from enum import Enum
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from .._input.names import format_block, quoted
-from .._input.prior import Prior
-from .._numeric.graphs import ancestor_blocks, flatten, reachability, same_block
-from .._numeric.sample import Sample
-from .._order.regressions import regress_along
+from .._numeric.graphs import reachability, same_block
+from .._rows.complete import Completed, complete
 from .caveats import caveat
 from .fit import Fit
-
-_RELATED_Z = 3.3
-
-
-def clear_ancestors(sample: Sample, blocks: list[list[int]], adjacency: np.ndarray) -> np.ndarray:
-    """Return whether one variable's block descends from another's, by edges that pass a t-test.
-
-    A chance edge, which ``pruning="none"`` always leaves, should not relate two blocks.
-    """
-    order = flatten(blocks)
-    clear = regress_along(sample, order).edges.T
-    return ancestor_blocks(clear, blocks) & ancestor_blocks(adjacency != 0, blocks)
+from .graph import path_effects, path_error
+from .instruments import instruments_of, weak_instruments
+from .regression import Slopes, duals_of, regress, with_column
+from .study import Study
 
 
-def related_without_an_edge(
-    sample: Sample, blocks: list[list[int]], prior: Prior
-) -> list[list[int]]:
-    """Return the pairs that are related though no edge may join them, as by a hidden cause."""
-    if prior.is_empty:
-        return []
-    order, allowed = flatten(blocks), prior.allowed_between(blocks)
-    related = regress_along(sample, order).edges & ~same_block(blocks)
-    z = np.abs(sample.correlation) * math.sqrt(sample.n_rows)
-    roots = np.triu(np.outer(prior.is_exogenous, prior.is_exogenous) & (z > _RELATED_Z), 1)
-    return np.argwhere((related & ~allowed.T & ~(roots | roots.T)) | roots).tolist()
+class Method(Enum):
+    """How the effects of one variable are identified."""
+
+    ADJUSTMENT = "adjustment"
+    INSTRUMENT = "instrument"
+    EXPERIMENT = "experiment"
+    PATHS = "paths"  # adjusting would not do in a loop or beside a hidden cause
 
 
-def inert_members(blocks: list[list[int]], prior: Prior) -> list[int]:
-    """Return the members of blocks from which prior knowledge allows no edge to any mate."""
-    if prior.is_empty:
-        return []
-    shared = (block for block in blocks if len(block) > 1)
-    return [v for block in shared for v in block if not prior.allowed[block, v].any()]
+class Route(NamedTuple):
+    """The way to the effects of one source."""
+
+    method: Method
+    adjusted: tuple[int, ...]
+    is_zero: np.ndarray  # for each target: the graph or the knowledge rules an effect out
+    confounded: tuple[int, ...] = ()  # descendants that stay related to the source with no edge
 
 
-def _unidentified(fit: Fit, source: int) -> np.ndarray:
-    """Return the targets that ``source`` may reach along an edge of unknown weight."""
-    unknown = fit.unknown_pairs()
-    reached = unknown[source] & (source not in fit.exogenous + fit.inert)
-    arcs = (fit.known_weights() != 0) | unknown
-    arcs[source] = False  # setting the source cuts the edges into it
-    while (more := arcs[:, reached].any(axis=1) & ~reached).any():
-        reached = reached | more
-    return reached
+class Estimate(NamedTuple):
+    """One effect, given the graph."""
+
+    value: float
+    error: float = math.nan
+    degrees: float = math.inf
+    partial: float = math.nan  # the correlation of cause and outcome, given what was adjusted for
 
 
-def total_effects(fit: Fit) -> np.ndarray:
-    """Return the effect of setting each variable, or NaN where it is not identified."""
-    effects = _along_paths(fit)
-    return effects if fit.no_paths is None else np.where(fit.no_paths, 0.0, effects)
+NO_EFFECT = Estimate(0.0, 0.0, partial=0.0)
 
 
-def _along_paths(fit: Fit) -> np.ndarray:
-    weights, identity = np.nan_to_num(fit.adjacency), np.eye(len(fit.names))
-    if fit.kinds is None:
-        # Substitution, unlike a general inverse, leaves exact zeros where there is no path.
-        in_order, effects = np.ix_(fit.order, fit.order), np.empty_like(weights)
-        effects[in_order] = solve_triangular(identity - weights[in_order], identity, lower=True)
-        effects -= identity
-        is_reached = same_block(fit.blocks) | ancestor_blocks(weights != 0, fit.blocks)
-        is_open = same_block(fit.blocks).sum(axis=0) > 0
-        is_open[fit.exogenous + fit.inert] = False
-        return np.where(is_reached & is_open, np.nan, effects)
-    units = fit.scales[:, None] / fit.scales
-    responses = np.linalg.inv(identity - weights / units)
-    # Setting a variable also stops its own change from coming back to it through a loop.
-    effects = (
-        responses / responses.diagonal() * units * (reachability(weights != 0) & (identity == 0))
-    )
-    for source in np.flatnonzero(fit.unknown_pairs().any(axis=0)):
-        effects[_unidentified(fit, source), source] = np.nan
-    return effects
-
-
-def _adjusted(fit: Fit, sample: Sample, source: int, target: int) -> tuple[float, str | None]:
-    """Regress the target on a source that is alone in its block, or cannot act within it."""
-    adjusted = np.nan_to_num(fit.adjacency[source]) != 0
+def _adjusting(fit: Fit, source: int, is_zero: np.ndarray) -> Route:
+    """Choose what to adjust for, where a source is alone in its block or cannot act within it."""
+    adjusted, confounded = np.nan_to_num(fit.adjacency[source]) != 0, []
     adjusted[fit.exogenous] |= source in fit.exogenous
-    partners, warning = [a + b - source for a, b in fit.correlated if source in (a, b)], None
-    partners += np.flatnonzero(fit.unknown_pairs()[source] & (source in fit.inert)).tolist()
+    partners = [a + b - source for a, b in fit.correlated if source in (a, b)]
+    if source in fit.inert:
+        partners += np.flatnonzero(fit.unknown_pairs()[source]).tolist()
     if partners:  # a hidden cause acts through them, so adjust for all that the source cannot reach
         arcs = (fit.known_weights() != 0) | fit.unknown_pairs()
         arcs[:, fit.inert] &= ~fit.unknown_pairs()[:, fit.inert]
         arcs[fit.exogenous] = False
         is_reached = reachability(arcs)[:, source]
-        if not is_reached[target]:
-            return 0.0, None
-        adjusted |= ~is_reached & (sample.n_rows > 2 * len(adjusted))
+        adjusted |= ~is_reached & (fit.n_rows > 2 * len(adjusted))
         adjusted[partners] |= ~is_reached[partners]
-        if confounded := [partner for partner in partners if is_reached[partner]]:
-            warning = (
-                f"{quoted(fit.names, [source])} stays related to {quoted(fit.names, confounded)}, "
-                "though prior_knowledge allows no edge. A hidden cause of both would bias this "
-                "effect; measure it, or check that knowledge."
-            )
+        is_zero, confounded = is_zero | ~is_reached, [one for one in partners if is_reached[one]]
     adjusted[source] = False
-    weight = sample.coefficients([target], [source, *np.flatnonzero(adjusted)])[0, 0]
-    effect = float(weight * sample.scales[target] / sample.scales[source])
-    return effect, warning or caveat(fit, source, target)
-
-
-def total_effect(fit: Fit, sample: Sample, source: int, target: int) -> tuple[float, str | None]:
-    """Return one effect as ``sample`` shows it, and the warning that is due, if any."""
-    if fit.no_paths is not None and fit.no_paths[target, source]:
-        return 0.0, None
-    labels, is_exogenous = fit.labels, source in fit.exogenous
-    block, (cause, outcome) = (
-        fit.blocks[labels[source]],
-        (quoted(fit.names, [v]) for v in (source, target)),
+    return Route(
+        Method.ADJUSTMENT,
+        tuple(adjusted.nonzero()[0].tolist()),
+        is_zero | adjusted,
+        tuple(confounded),
     )
-    is_member = len(block) > 1 and not is_exogenous and source not in fit.inert
-    if is_member and fit.kinds is None:
-        return math.nan, (
-            f"The effect of {cause} is not identified, so it is NaN: it shares the block "
-            f"{format_block(block, fit.names)}, where hidden causes or feedback may act. Fit with "
-            "within_block='resolved', measure the hidden cause, or set delta to accept an order."
+
+
+def route_of(fit: Fit, source: int) -> Route:
+    """Return the surest way that the design and the graph leave."""
+    labels = fit.labels
+    is_zero = (
+        np.zeros(len(labels), bool) if fit.no_paths is None else fit.no_paths[:, source].copy()
+    )
+    is_zero[fit.exogenous] = True
+    if instruments := instruments_of(fit, source):
+        others = tuple(one for one in fit.exogenous if one not in instruments)
+        return Route(Method.INSTRUMENT, others, is_zero)
+    is_zero |= labels < labels[source]
+    if len(fit.blocks[labels[source]]) == 1 or source in fit.exogenous + fit.inert:
+        return _adjusting(fit, source, is_zero)
+    was_set = any(fit.names[source] in columns for columns in fit.interventions.values())
+    return Route(Method.EXPERIMENT if was_set else Method.PATHS, (), is_zero)
+
+
+def _by_shift(study: Study, is_set: np.ndarray, source: int, target: int) -> Slopes | None:
+    """Compare the rows in which the source was held with those in which nothing was set."""
+    table, is_plain = study.table, study.is_spared(np.arange(len(study.table.names)))
+    if not is_plain.any():
+        return None
+    pooled = complete(table._replace(groups=None), study.rows_of(is_set | is_plain))
+    assert table.groups is not None
+    held = 1.0 * is_set[table.groups[pooled.rows]]
+    wider, numbers = (
+        with_column(pooled.whole, lambda _: held),
+        range(len(table.names), pooled.whole.sample.n_variables),
+    )
+    return wider and regress(wider, target, [source, *numbers], [numbers.stop, *numbers])
+
+
+def _under_experiments(
+    fit: Fit, study: Study, route: Route, source: int, target: int
+) -> Slopes | None:
+    """Use the rows in which nothing on the way was set, and the source's own random variation."""
+    table, size = study.table, len(fit.names)
+    assert table.targets is not None and table.groups is not None  # noqa: PT018
+    arcs = (fit.known_weights() != 0) | same_block(fit.blocks)
+    reaches, is_other = reachability(arcs), np.arange(size) != source
+    on_the_way = (reaches[target] & reaches[:, source] | (np.arange(size) == target)) & is_other
+    is_usable = study.is_spared(on_the_way)
+    is_set = is_usable & table.targets[:, source]
+    if not len(study.rows_of(is_set if route.method == Method.EXPERIMENT else is_usable)):
+        return None
+    own = study.among(is_usable)
+    if route.method == Method.INSTRUMENT or not is_set.any():
+        return _plainly(fit, own, route, source, target)
+    whole, was_set = own.whole, is_set[table.groups[own.rows]]
+    controls = [*route.adjusted, *range(size, whole.sample.n_variables)]
+    unset = whole.sample.values[:, ~was_set]
+    slopes = np.linalg.lstsq(unset[controls].T, unset[source], rcond=None)[0]
+
+    def own_part(values: np.ndarray) -> np.ndarray:
+        elsewhere = (values[source] - slopes @ values[controls]) * (
+            route.method == Method.ADJUSTMENT
         )
+        return np.where(was_set, values[source], elsewhere)
+
+    if (wider := with_column(whole, own_part)) is None:
+        return _by_shift(study, is_set, source, target)
+    return regress(wider, target, [source, *controls], [whole.sample.n_variables, *controls])
+
+
+def _columns(fit: Fit, route: Route, source: int) -> tuple[list[int], list[int]]:
+    """Return the regressors and the instruments."""
+    first = instruments_of(fit, source) if route.method == Method.INSTRUMENT else [source]
+    return [source, *route.adjusted], [*first, *route.adjusted]
+
+
+def _plainly(fit: Fit, completed: Completed, route: Route, source: int, target: int) -> Slopes:
+    return regress(completed, target, *_columns(fit, route, source))
+
+
+def estimate_along(fit: Fit, study: Study, route: Route, source: int, target: int) -> Estimate:
+    """Estimate one effect by that route; it is NaN where it is not identified."""
     if source == target:
-        return 1.0, None
-    if target in fit.exogenous and is_exogenous:
-        return 0.0, None
-    if labels[target] < labels[source]:
+        return Estimate(1.0, 0.0)
+    if route.is_zero[target]:
+        return NO_EFFECT
+    if route.method == Method.PATHS:
+        value = float(path_effects(fit)[target, source])
+        return Estimate(value, math.nan if math.isnan(value) else path_error(fit, source, target))
+    if study.table.targets is not None:
+        found = _under_experiments(fit, study, route, source, target)
+    else:
+        found = (
+            None
+            if route.method == Method.EXPERIMENT
+            else _plainly(fit, study.completed, route, source, target)
+        )
+    if found is None:
+        return Estimate(math.nan)
+    partial = found.partial if route.method == Method.ADJUSTMENT else math.nan
+    return Estimate(float(found.weights[0]), float(found.errors[0]), found.degrees, partial)
+
+
+def total_effects(fit: Fit, study: Study) -> np.ndarray:
+    """Return every [to, from] effect, from the same regressions as `estimate_along`."""
+    sample, size = study.completed.sample, len(fit.names)
+    effects, along_paths = np.zeros((size, size)), None
+    for source in range(size):
+        route = route_of(fit, source)
+        if route.method == Method.PATHS:
+            along_paths = path_effects(fit) if along_paths is None else along_paths
+            effects[:, source] = along_paths[:, source]
+        elif study.table.targets is not None:
+            effects[:, source] = [
+                estimate_along(fit, study, route, source, one).value for one in range(size)
+            ]
+        else:
+            regressors, instruments = _columns(fit, route, source)
+            slopes = duals_of(sample, regressors, instruments)[0] @ sample.correlation
+            effects[:, source] = np.where(
+                route.is_zero, 0, slopes * sample.scales / sample.scales[source]
+            )
+    np.fill_diagonal(effects, 0)
+    return effects
+
+
+def total_effect(fit: Fit, study: Study, source: int, target: int) -> tuple[Estimate, str | None]:
+    """Return one effect as ``study`` shows it, and the warning that is due, if any."""
+    if fit.no_paths is not None and fit.no_paths[target, source]:
+        return NO_EFFECT, None
+    route, labels = route_of(fit, source), fit.labels
+    cause, outcome = (quoted(fit.names, [one]) for one in (source, target))
+    if route.method == Method.PATHS and fit.kinds is None:
+        return Estimate(math.nan), (
+            f"The effect of {cause} is not identified, so it is NaN: it shares the block "
+            f"{format_block(fit.blocks[labels[source]], fit.names)}, where hidden causes or "
+            "feedback may act. Fit with within_block='resolved', measure the hidden cause, name "
+            "an instrument, or set delta to accept an order."
+        )
+    found = estimate_along(fit, study, route, source, target)
+    if source == target or {source, target} <= set(fit.exogenous):
+        return found, None
+    if math.isnan(found.value):
+        mates = quoted(fit.names, np.flatnonzero(fit.unknown_pairs()[source]))
+        why = (
+            f"it may pass through {mates}, with which {cause} "
+            f"shares a hidden cause or an unresolved tie"
+        )
+        if route.method != Method.PATHS:
+            why = "no rows show it, as each usable experiment also set a variable on the way"
+        return found, f"The effect of {cause} on {outcome} is not identified, so it is NaN: {why}."
+    if route.is_zero[target] and labels[target] < labels[source]:
         doubt = ", which is doubtful" * bool(fit.is_doubtful()[source, target])
-        return 0.0, (
+        return found, (
             f"{outcome} is earlier in the causal order than {cause}, so the effect on it is 0 if "
             f"that order is right{doubt}."
         )
-    if is_member:  # adjusting for parents would not do in a loop or beside a hidden cause
-        effect = float(total_effects(fit)[target, source])
-        mates = quoted(fit.names, np.flatnonzero(fit.unknown_pairs()[source]))
-        warning = (
-            f"The effect of {cause} on {outcome} is not identified, so it is NaN: it may pass "
-            f"through {mates}, with which {cause} shares a hidden cause or an unresolved tie."
+    if route.method == Method.INSTRUMENT:
+        return found, weak_instruments(fit, study.completed, source)
+    if route.is_zero[target] or route.method == Method.EXPERIMENT:
+        return found, None
+    if route.confounded:
+        return found, (
+            f"{cause} stays related to {quoted(fit.names, route.confounded)}, though "
+            "prior_knowledge allows no edge. A hidden cause of both would bias this effect; "
+            "measure it, or check that knowledge."
         )
-        return effect, warning if math.isnan(effect) else caveat(fit, source, target)
-    return _adjusted(fit, sample, source, target)
+    return found, caveat(fit, source, target)

@@ -38,9 +38,7 @@ class Fit:
     errors: np.ndarray | None = None
     kinds: list[str] | None = None  # of the blocks, if they were resolved
     exogenous: list[int] = field(default_factory=list)  # as declared
-    correlated: list[list[int]] = field(
-        default_factory=list
-    )  # pairs related beyond any edge allowed
+    correlated: list[list[int]] = field(default_factory=list)  # related beyond any edge allowed
     has_known_loop: bool = False
     confidence: np.ndarray | None = None  # that ``from`` comes before ``to``
     grade: str = "unknown"  # how well the model fits
@@ -55,7 +53,21 @@ class Fit:
     tie_probability: np.ndarray | None = None  # of each pair
     loadings: np.ndarray | None = None  # of each variable on its block's hidden cause, or NaN
     flaws: np.ndarray | None = None  # the `Reason` that each variable fits badly, or -1
+    group_names: tuple[str, ...] = ()
+    interventions: dict[str, list[str]] = field(default_factory=dict)  # by the groups' names
+    instruments: list[list[int]] = field(default_factory=list)  # each with the variable it moves
+    covariates: dict[str, np.ndarray | None] | None = None  # with their cells, if X had none
+    context_names: list[str] = field(default_factory=list)  # numbers: covariates, and then lags
+    context_weights: np.ndarray | None = None  # [to, number]
+    context_errors: np.ndarray | None = None
+    n_lags: int = 0
+    levels: dict[str, list[str]] = field(default_factory=dict)  # of each category
+    level_weights: np.ndarray | None = None  # [to, level]
+    spreads: np.ndarray | None = None  # of variables and numbers, within groups and categories
+    explained: np.ndarray | None = None  # each equation's R²
+    n_clusters: int = 0  # if the errors go by groups
     ancestors: np.ndarray | None = None  # for a resample: whose block descends from whose
+    effects: np.ndarray | None = None  # and its total effects
 
     def __post_init__(self) -> None:
         for array in [value for value in vars(self).values() if isinstance(value, np.ndarray)]:

@@ -42,7 +42,7 @@ def _one_factor(covariance: np.ndarray) -> np.ndarray:
 
 def _loadings(correlation: np.ndarray, members: list[int], parents: np.ndarray) -> np.ndarray:
     """Fit one cause, on which the parents act; failing that, one that acts beside them."""
-    among, across = correlation[np.ix_(members, members)], correlation[np.ix_(members, parents)]
+    among, across = correlation[np.ix_(members, members)], correlation[members][:, parents]
     beside = (
         among
         - across @ np.linalg.lstsq(correlation[np.ix_(parents, parents)], across.T, rcond=None)[0]

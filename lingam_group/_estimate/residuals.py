@@ -7,8 +7,8 @@ import numpy as np
 from .._measures.kernel import hsic_test
 from .._numeric.runtime import track
 from .._numeric.sample import standardise
-from .._rows.complete import Completed
 from .fit import Fit
+from .study import Study
 
 _FEWEST_TO_TEST = 20  # rows
 UNTESTED = (
@@ -17,17 +17,19 @@ UNTESTED = (
 )
 
 
-def residual_p_values(fit: Fit, completed: Completed, verbose: bool) -> np.ndarray:
+def residual_p_values(fit: Fit, study: Study, verbose: bool) -> np.ndarray:
     """Return HSIC's p-value for each pair of residuals, in the rows where both were observed.
 
     Imputed cells would make independent residuals look dependent.
     """
-    sample = completed.searched
+    completed, table, sample = study.completed, study.table, study.completed.searched
     weights = np.nan_to_num(fit.adjacency) * sample.scales / sample.scales[:, None]
     errors = standardise(sample.values - weights @ sample.values)[0]
     is_known = np.ones(errors.shape, bool)
     if completed.is_seen is not None:
         is_known = completed.is_seen & ~((weights != 0) @ ~completed.is_seen)
+    if table.targets is not None and table.groups is not None:
+        is_known &= ~table.targets[table.groups[completed.searched_rows]].T
     p_values = np.zeros_like(weights)
     pairs = list(itertools.combinations(range(len(errors)), 2))
     for a, b in track(pairs, "pairs", verbose):

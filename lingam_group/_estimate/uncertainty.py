@@ -74,30 +74,45 @@ def _summed_squares(
 
 
 def _influences(
-    values: np.ndarray, correlation: np.ndarray, weights: np.ndarray, targets: np.ndarray
+    values: np.ndarray, contrasts: np.ndarray, duals: np.ndarray, owners: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the residuals of ``targets``, and what each row adds to the error of each weight."""
-    contrasts = -weights[targets]
-    rows, columns = contrasts.nonzero()
-    contrasts[np.arange(len(targets)), targets] = 1
-    is_used = contrasts.any(axis=0)
-    # A weight's error is the mean of its target's residual times its source's, on the rest.
-    duals, first = np.zeros((len(rows), len(weights)), np.float32), 0
-    for count in np.bincount(rows).tolist():
-        parents = columns[first : first + count]
-        among = correlation.take(parents, 0).take(parents, 1)
-        duals[first : first + count, parents] = solve(among, np.eye(count))
-        first += count
-    contrasts, used_duals = contrasts[:, is_used], duals[:, is_used]
-    residuals = np.empty((len(targets), values.shape[1]), np.float32)
-    influence = np.empty((len(rows), values.shape[1]), np.float32)
+    """Return the residuals, and what each row adds to the error of each weight."""
+    is_used = contrasts.any(axis=0) | duals.any(axis=0)
+    contrasts, duals = contrasts[:, is_used], duals[:, is_used].astype(np.float32)
+    residuals = np.empty((len(contrasts), values.shape[1]), np.float32)
+    influence = np.empty((len(owners), values.shape[1]), np.float32)
     for start in range(0, values.shape[1], _ROWS_AT_ONCE):
         some = slice(start, start + _ROWS_AT_ONCE)
         used = values[is_used, some]
         residuals[:, some] = contrasts @ used
-        np.matmul(used_duals, used.astype(np.float32), out=influence[:, some])
-        influence[:, some] *= residuals[rows, some]
+        np.matmul(duals, used.astype(np.float32), out=influence[:, some])
+        influence[:, some] *= residuals[owners, some]
     return residuals, influence
+
+
+def sandwich_errors(
+    completed: Completed, contrasts: np.ndarray, duals: np.ndarray, owners: np.ndarray
+) -> np.ndarray:
+    """Return the errors of weights that are each the mean of a residual times a dual.
+
+    Both are weighted sums of the variables. ``owners`` says which residual each dual goes with.
+    """
+    sample, n_rows = completed.sample, completed.sample.n_rows
+    residuals, influence = _influences(sample.values, contrasts, duals, owners)
+    is_serial = _are_serial(sample, residuals)[owners]
+    if completed.redrawn is None:
+        squares = _summed_squares(completed, influence, is_serial)
+    else:  # Louis (1982): what varies between two draws is the information that is missing
+        other = _influences(completed.redrawn, contrasts, duals, owners)[1]
+        mean, half = (
+            _summed_squares(completed, (influence + sign * other) / 2, is_serial)
+            for sign in (1, -1)
+        )
+        own, dual = (((one @ sample.correlation) * one).sum(axis=1) for one in (contrasts, duals))
+        whole = own[owners] * dual * n_rows**2 / (n_rows - completed.n_means)
+        observed = np.maximum(1 - 2 * half / whole, _LEAST_OBSERVED)
+        squares = np.maximum(mean - half, observed * mean / 2) / observed**2
+    return np.sqrt(squares / n_rows / np.maximum(n_rows - 1 - np.bincount(owners)[owners], 1))
 
 
 def has_too_many_parents(counts: np.ndarray, n_rows: int) -> np.ndarray:
@@ -113,14 +128,12 @@ def standard_errors(completed: Completed, weights: np.ndarray) -> np.ndarray:
     batches = counts[targets].cumsum() * n_rows // _BATCH_CELLS
     for batch in (targets[batches == number] for number in set(batches.tolist())):
         rows, columns = weights[batch].nonzero()
-        residuals, influence = _influences(sample.values, sample.correlation, weights, batch)
-        squares = _summed_squares(completed, influence, _are_serial(sample, residuals)[rows])
-        if completed.redrawn is not None:
-            # What two draws have in common is the share of the information that was observed.
-            other = _influences(completed.redrawn, sample.correlation, weights, batch)[1]
-            observed = 2 * (influence * other).sum(axis=1) / (influence**2 + other**2).sum(axis=1)
-            squares /= np.maximum(observed, _LEAST_OBSERVED)
-        errors[batch[rows], columns] = np.sqrt(
-            squares / n_rows / (n_rows - 1 - counts[batch][rows])
-        )
+        contrasts, duals, first = -weights[batch], np.zeros((len(rows), len(weights))), 0
+        contrasts[np.arange(len(batch)), batch] = 1
+        for count in counts[batch].tolist():  # a dual is a parent's residual on the others
+            parents = columns[first : first + count]
+            among = sample.correlation.take(parents, 0).take(parents, 1)
+            duals[first : first + count, parents] = solve(among, np.eye(count))
+            first += count
+        errors[batch[rows], columns] = sandwich_errors(completed, contrasts, duals, rows)
     return errors

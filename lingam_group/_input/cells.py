@@ -14,6 +14,10 @@ _BLANKS = {"", "na", "n/a", "#n/a", "n.a.", "nan", "<na>", "null", "missing"}
 _BLANKS |= {"-", "--", ".", "..", "?"}
 _BLANK_AMONG_NUMBERS = _BLANKS | {"none", "nil"}  # among words, these two are answers
 _SIGNS = {"+", "-"}
+_NO_ANSWER = re.compile(
+    r"(?i)unknown|refus\w*|declined.*|skipped|dk|(do.?n.?t|do not) know|no (answer|response|data)"
+    r"|not (applicable|asked|answered|known|stated|reported|available)|prefer not.*|\W?missing\b.*"
+)
 _AT = "such as '{cell}' in row {row}"
 
 Column: TypeAlias = np.ndarray | pd.Categorical
@@ -53,8 +57,9 @@ def _text_fault(column: np.ndarray, words: dict[int, str], has_numbers: bool) ->
     elif not has_numbers or len(words) > len(column) / 2:
         remedy = (
             f"It has {n_kinds} different values, where a yes or no column has two. If they are "
-            "sites, people or other kinds, pass groups={column}; if they have an order, make it an "
-            "ordered category. Do not make dummies of it."
+            "sites or people, pass groups={column}; to adjust "
+            "for them, pass covariates=[{column}]; "
+            "if they have an order, make it an ordered category. Do not make dummies of it."
         )
     return _holds("text", remedy, column, first)
 
@@ -117,13 +122,50 @@ def _is_a_number(cell: Any) -> bool:
     return isinstance(cell, numbers.Number | np.bool_) or bool(NUMBER.fullmatch(_tidy(str(cell))))
 
 
+def _are_answers(levels: list[str]) -> np.ndarray:
+    """Return which levels are points of a rating. In its middle, "don't know" may be one."""
+    blanks = _BLANKS - {"-", "--"} if "+" in levels else _BLANKS
+    is_word = np.array([level.lower() not in blanks for level in levels], bool)
+    is_plain = is_word & np.array([not _NO_ANSWER.fullmatch(level) for level in levels], bool)
+    return is_word & (is_plain.cumsum() > 0) & (is_plain[::-1].cumsum()[::-1] > 0)
+
+
+def is_mostly_words(column: Column) -> bool:
+    """Return whether a column names kinds of rows, and is not numbers with a few flaws."""
+    if isinstance(column, pd.Categorical) or column.dtype.kind in "mM":
+        return True
+    if column.dtype.kind in "biuf":
+        return False
+    cells = [_tidy(str(cell)) for cell in pd.unique(column[~pd.isna(column)][:5000])]
+    cells = [
+        cell for cell in cells if cell.lower() not in _BLANKS and cell not in ("True", "False")
+    ]
+    return (
+        sum(not (NUMBER.fullmatch(one) or _WITH_COMMA.fullmatch(one)) for one in cells)
+        > len(cells) / 2
+    )
+
+
+def is_blank(label: object) -> bool:
+    """Return whether a label is only white space."""
+    return not str(label).strip()
+
+
 def _read(column: Column, out: np.ndarray, gap_remedy: str | None) -> Fault | Coding | None:
     order = []
     if isinstance(column, pd.Categorical):
         order = [_tidy(str(category)) for category in column.categories]
+        is_answer = _are_answers(order) if column.ordered else np.ones(len(order), bool)
+        is_gap = np.isin(column.codes, np.flatnonzero(~is_answer))
+        if gap_remedy and is_gap.any():
+            remedy = f"That marks a missing value ({is_gap.sum()} in all). {gap_remedy}"
+            return _holds(
+                "a level that is no rating", remedy, np.asarray(column), int(is_gap.argmax())
+            )
+        column = column.remove_categories(column.categories[~is_answer])
         if column.ordered and not all(map(_is_a_number, column.categories)):
             out[:] = np.where(column.codes < 0, np.nan, column.codes)
-            return order
+            return np.compress(is_answer, order).tolist()
         column = np.asarray(column)
     if column.dtype.kind in "biuf":
         out[:] = column

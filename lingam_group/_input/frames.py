@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import narwhals as nw
 import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
@@ -26,21 +27,32 @@ class Columns(NamedTuple):
         def rest(items: list) -> list:
             return [item for position, item in enumerate(items) if position not in positions]
 
+        if not positions:
+            return self
         labels = self.labels and rest(self.labels)
         return self._replace(
             columns=rest(self.columns), names=rest(self.names), labels=labels, matrix=None
         )
 
 
-def is_polars(data: Any) -> bool:
-    """Return whether ``data`` is a polars frame; polars need not be installed."""
-    return hasattr(data, "get_columns")
+def as_frame(data: Any) -> nw.DataFrame | None:
+    """Return ``data`` through narwhals, if it is a frame of polars, pyarrow or their like."""
+    if isinstance(data, pd.DataFrame | np.ndarray | list):
+        return None
+    frame = nw.from_native(data, eager_only=True, pass_through=True)
+    return frame if isinstance(frame, nw.DataFrame) else None
 
 
-def _from_polars(series: Any) -> Column:
-    if type(series.dtype).__name__ == "Enum":
-        return pd.Categorical(series.to_list(), series.dtype.categories.to_list(), ordered=True)
-    return series.to_numpy()
+def _from_narwhals(series: nw.Series) -> Column:
+    # Only an Enum of polars states an order; its other categories come in order of appearance.
+    is_ordered = series.dtype == nw.Enum or (
+        not series.implementation.is_polars() and nw.is_ordered_categorical(series)
+    )
+    if is_ordered:
+        return pd.Categorical(series.to_list(), series.cat.get_categories().to_list(), ordered=True)
+    return (
+        np.array(series.to_list(), object) if series.dtype == nw.Categorical else series.to_numpy()
+    )
 
 
 def _from_pandas(series: pd.Series) -> Column:
@@ -81,9 +93,9 @@ def columns_of(data: Any, source: str) -> Columns:
         is_plain = all(dtype == np.float64 for dtype in data.dtypes)
         matrix, n_rows = data.to_numpy() if is_plain else None, len(data)
         columns = [_from_pandas(c) for _, c in data.items()] if matrix is None else list(matrix.T)
-    elif is_polars(data):
-        labels, n_rows = list(data.columns), len(data)
-        columns = list(map(_from_polars, data.get_columns()))
+    elif (frame := as_frame(data)) is not None:
+        labels, n_rows = frame.columns, len(frame)
+        columns = [_from_narwhals(frame[label]) for label in labels]
     else:
         matrix = _as_matrix(data, source)
         columns, n_rows = list(matrix.T), len(matrix)

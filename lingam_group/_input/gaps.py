@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .covariates import with_a_level_for_gaps
 from .names import listing, quoted
 from .table import Table, row_labels
 
@@ -12,10 +13,18 @@ _FEWEST_CELLS = 10
 _FEWEST_TOGETHER = 3  # rows; two always lie on a line
 
 
-def _counts(table: Table, is_gap: np.ndarray) -> str:
+def _gaps_of(table: Table) -> tuple[np.ndarray, list[str]]:
+    """Return the missing cells of the variables and covariates, and those columns' names."""
+    if (context := table.context) is None:
+        return np.isnan(table.values), table.names
+    is_gap = np.vstack([np.isnan(table.values), np.isnan(context.numbers), context.categories < 0])
+    return is_gap, [*table.names, *context.names, *context.levels]
+
+
+def _counts(is_gap: np.ndarray, names: list[str]) -> str:
     counts = is_gap.sum(axis=1)
     worst = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-    return listing(f"{counts[i]} in {quoted(table.names, [i])}" for i in worst)
+    return listing(f"{counts[i]} in {quoted(names, [i])}" for i in worst)
 
 
 def _fewest_rows(size: int, n_rows: int) -> int:
@@ -25,6 +34,8 @@ def _fewest_rows(size: int, n_rows: int) -> int:
 
 def check_enough(values: np.ndarray, names: list[str]) -> list[str]:
     """Return a sentence on the columns, or else the pairs, that have too little to impute from."""
+    if np.isfinite(values).all():
+        return []
     is_seen = (~np.isnan(values)).astype(np.float32)
     together, fewest = is_seen @ is_seen.T, _fewest_rows(*values.shape)
     if len(sparse := np.flatnonzero(together.diagonal() < fewest)):
@@ -44,12 +55,12 @@ def check_enough(values: np.ndarray, names: list[str]) -> list[str]:
 
 def drop_incomplete(table: Table, is_unlabelled: np.ndarray) -> Table:
     """Leave out each row that has a missing cell or no group."""
-    is_gap = np.isnan(table.values)
+    is_gap, names = _gaps_of(table)
     is_kept = ~is_gap.any(axis=0) & ~is_unlabelled
     if is_kept.all():
         return table
     causes = [
-        _counts(table, is_gap),
+        _counts(is_gap, names),
         f"{is_unlabelled.sum()} in groups" * bool(is_unlabelled.any()),
     ]
     where, n_left = ", ".join(filter(None, causes)), int(is_kept.sum())
@@ -77,11 +88,15 @@ def mark_gaps(table: Table, is_unlabelled: np.ndarray) -> Table:
         table = table.keeping(
             ~is_empty, f"These rows hold only their group, so were left out: {rows}."
         )
-    is_gap, notes = np.isnan(table.values), list(table.notes)
+    notes = list(table.notes)
+    if table.context is not None and (count := (table.context.categories < 0).sum()):
+        notes.append(f"{count} missing labels of covariates count as one more level.")
+        table = table._replace(context=with_a_level_for_gaps(table.context))
+    is_gap, names = _gaps_of(table)
     if is_gap.any():
         notes.append(
             f"{is_gap.sum()} of {is_gap.size} cells ({is_gap.mean():.1%}) were missing, and were "
-            f"imputed: {_counts(table, is_gap)}."
+            f"imputed: {_counts(is_gap, names)}."
         )
     if is_unlabelled.any():
         notes.append(f"{is_unlabelled.sum()} rows with a missing label form a group of their own.")

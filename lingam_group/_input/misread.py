@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 from .cells import NUMBER, Fault
 from .frames import Columns
@@ -71,3 +72,23 @@ def misreading(given: Columns, table: Table, faults: dict[int, Fault]) -> list[s
             "again with header=None."
         ]
     return []
+
+
+def refuse_a_covariance_matrix(given: Columns) -> None:
+    """Raise a ValueError if the numbers form a symmetric square, or one triangle of it."""
+    size = len(given.columns[0])
+    if size < 3 or not size <= len(given.columns) <= size + 1:  # one column may hold the names
+        return
+    cells = [
+        pd.to_numeric(np.asarray(one, object), errors="coerce") for one in given.columns[-size:]
+    ]
+    square = np.real(np.array(cells))
+    square = np.where(np.isnan(square), square.T, square).astype(float)
+    above, below = np.triu(square, 1), np.tril(square, -1).T
+    is_mirrored = np.allclose(above, below, rtol=0.01, atol=0) or not (above.any() and below.any())
+    if is_mirrored and (above.any() or below.any()) and (square.diagonal() > 0).all():
+        raise ValueError(
+            "X is square and symmetric, like a covariance or correlation matrix. The method reads "
+            "directions from the shapes of the columns, which such a matrix has lost. Pass the "
+            "rows that it was computed from."
+        )

@@ -14,7 +14,7 @@ _FEWEST = 3  # cells; fewer must lie further out than the rest is wide
 _MANY_ZEROS = 0.1, 0.3  # shares from which zeros are real, among whole numbers and others
 _SHORT_SCALE = 7  # values; -1 may be a point of such a scale
 _SPIKE_CELLS, _SPIKE_SHARE, _SPIKE_HEIGHT = 10, 0.01, 5
-_CENTRAL = 0.05  # standard deviations from the mean or median
+_CENTRAL, _EXACTLY = 0.05, 1e-4  # standard deviations from the mean or median
 _REMEDY = "If so, set them to NaN and pass missing='impute'."
 
 
@@ -92,6 +92,8 @@ def _filled_value(column: np.ndarray) -> tuple[float, int] | None:
     is_central = min(abs(value - rest.mean()), abs(value - np.median(rest))) <= max(
         _CENTRAL * rest.std(), np.median(steps) if len(values) > 3 * _SHORT_SCALE else 0
     )
+    if value == 0:  # a true zero is common, so it must be the very mean, as after standardising
+        is_central = abs(rest.mean()) < _EXACTLY * rest.std()
     is_whole = (rest == rest.round()).all()
     is_between = is_whole and value != round(value)
     stands_out = count > _SPIKE_HEIGHT * np.sort(np.delete(counts, top))[-1]

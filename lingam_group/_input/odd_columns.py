@@ -43,7 +43,9 @@ def row_numbers(table: Table, sample: Sample) -> list[str]:
         if name in table.codings or _TIME.search(name):
             continue
         span = table.in_given_rows(np.array([len(column) - 1]))[0] + 1
-        counts_rows = column.min() in (0, 1) and len(column) - 1 <= np.ptp(column) <= span
+        steps = np.diff(column)
+        rises_evenly = steps.min() > 0 and np.corrcoef(column, np.arange(len(column)))[0, 1] > 0.998
+        counts_rows = len(column) - 1 <= np.ptp(column) <= span or rises_evenly
         if _ID.fullmatch(name) and len(np.unique(column)) > 2:
             found.append(variable)
         elif counts_rows and len(np.unique(column)) == len(column):
@@ -70,8 +72,8 @@ def dummies(table: Table, is_binary: np.ndarray, is_exogenous: np.ndarray) -> li
     listed = listing(f"({quoted(table.names, one)})" for one in sets if not is_exogenous[one].all())
     message = (
         f"These are never 1 together, like dummies of one category: {listed}. They would seem to "
-        "cause each other, and their effects would be wrong. Pass the category as groups=, or "
-        "declare all its dummies exogenous in prior_knowledge to get their effects."
+        "cause each other, and their effects would be wrong. Pass the category, or its dummies, "
+        "in covariates=; covariate_weights() then gives their effects."
     )
     return [message] if listed else []
 

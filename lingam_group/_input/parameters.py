@@ -72,3 +72,10 @@ def draw_seed(random_state: RandomState) -> int:
     if isinstance(random_state, np.random.Generator):
         return int(random_state.integers(2**31))
     return int(check_random_state(random_state).randint(2**31 - 1))
+
+
+def check_level(value: Any) -> None:
+    """Require the level of an interval."""
+    require(
+        is_real(value) and 0 < value < 1, "level", value, "a share between 0 and 1, such as 0.95"
+    )

@@ -22,6 +22,7 @@ class Prior(NamedTuple):
     no_paths: np.ndarray  # [from, to]
     no_edges: np.ndarray  # [from, to], forbidden as edges alone
     tiers: np.ndarray  # [earlier, later]
+    instruments: np.ndarray  # [instrument, the variable that it moves]
     is_exogenous: np.ndarray
     is_empty: bool = False
     warning: str | None = None  # on how it was read
@@ -30,8 +31,24 @@ class Prior(NamedTuple):
         """Return the same knowledge, with the variables numbered as in ``columns``."""
         if self.is_empty:
             return self
-        tables = [table[columns[:, None], columns] for table in self[:6]]
+        tables = [table[columns[:, None], columns] for table in self[:7]]
         return Prior._make([*tables, self.is_exogenous[columns], False, self.warning])
+
+    def with_context(self, is_required: np.ndarray) -> "Prior":
+        """Append columns that may act on every variable; some must. No edge leads into them."""
+        size, count = len(self.allowed), len(is_required)
+        allowed, required, *others = (np.pad(table, (0, count)) for table in self[:7])
+        allowed[:size, size:], required[:size, size:] = True, is_required
+        is_exogenous = np.pad(self.is_exogenous, (0, count))
+        return Prior._make([allowed, required, *others, is_exogenous, self.is_empty, None])
+
+    def with_order(self, precedes: np.ndarray) -> "Prior":
+        """Add [earlier, later] pairs that the design shows, unless the user said the reverse."""
+        if not precedes.any():
+            return self
+        precedes = precedes & ~self.no_paths
+        precedes &= ~reachability(precedes | self.precedes).T  # those in a circle show a loop
+        return self._replace(tiers=self.tiers | precedes, is_empty=False)
 
     def allowed_between(self, blocks: list[list[int]]) -> np.ndarray:
         """Return the [to, from] edges allowed in reduced form, which may pass a block's members."""
@@ -67,6 +84,8 @@ def _refuse_contradictions(
     if (said.edge & said.no_edge).any():
         a, b = np.argwhere(said.edge & said.no_edge)[0]
         steps, denial = [f"a required edge {between(a, b)}"], f"a forbidden edge {between(a, b)}"
+        if said.instrument[a].any() and not said.instrument[a, b]:
+            denial += f", as {quoted(names, [a])} is an instrument"
     elif (paths & no_paths).any():
         a, b = np.argwhere(paths & no_paths)[0]
         route = nx.shortest_path(nx.DiGraph(said.path | said.edge), a, b)
@@ -74,7 +93,11 @@ def _refuse_contradictions(
             f"{'a path' if said.path[step] else 'a required edge'} {between(*step)}"
             for step in pairwise(route)
         ]
-        denial = f"no path {between(a, b)}"
+        denial, others = f"no path {between(a, b)}", len(names) - 1
+        if said.no_path[:, b].sum() == others > 1:
+            denial += f", as {quoted(names, [b])} is exogenous"
+        elif said.no_path[a].sum() == others > 1:
+            denial += f", as {quoted(names, [a])} is a sink"
         if said.earlier_tier[b, a]:
             denial = f"{quoted(names, [b])} in an earlier tier than {quoted(names, [a])}"
     else:
@@ -91,9 +114,7 @@ def read_prior(knowledge: Any, softly: bool, table: Table) -> Prior:
     itself = np.eye(size, dtype=bool)
     if knowledge is None:
         nothing = np.zeros_like(itself)
-        return Prior(
-            ~itself, nothing, nothing, nothing, nothing, nothing, nothing[0], is_empty=True
-        )
+        return Prior._make([~itself, *[nothing] * 6, nothing[0], True, None])
     said, warning = read_statements(knowledge, table)
     paths = reachability(said.path | said.edge) & ~itself
     no_paths = (_soft_no_paths(said.no_path) if softly else said.no_path) | said.earlier_tier.T
@@ -111,6 +132,7 @@ def read_prior(knowledge: Any, softly: bool, table: Table) -> Prior:
         no_paths,
         said.no_edge,
         said.earlier_tier,
+        said.instrument,
         is_exogenous,
         warning=warning,
     )

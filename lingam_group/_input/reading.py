@@ -1,36 +1,66 @@
-"""From what the user passes as ``X`` and ``groups`` to a table."""
+"""From what the user passes as ``X``, and says of its design, to a table."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .frames import columns_of_all
+from .beside import Beside, read_beside
+from .covariates import pack_covariates, read_covariates
+from .frames import Columns, columns_of_all
 from .gaps import GAP_REMEDY, drop_incomplete, mark_gaps
-from .groups import take_groups
-from .misread import misreading
+from .groups import Grouping, read_groups
+from .interventions import read_targets
+from .misread import misreading, refuse_a_covariance_matrix
+from .names import listing, quoted
+from .series import read_steps
 from .table import Table, parse_table, refuse, row_labels
 from .validation import redundancies
 
+_BESIDE = "groups", "covariates", "time"
 MOST_COLUMNS = 5000  # memory and time grow with their square
 _ALWAYS_ALLOWED, _COLUMNS_PER_ROW = 2000, 50  # a wider table would take minutes to say nothing
 
 
-def _without_lone_rows(table: Table) -> Table:
-    """Leave out each row that is alone in its group, which shows nothing within one."""
-    assert table.groups is not None
-    sizes = np.bincount(table.groups)
-    n_lone = int((sizes == 1).sum())
-    if n_lone == len(sizes):
+class Design(NamedTuple):
+    """What the user says of how the rows came about."""
+
+    groups: Any = None
+    covariates: Any = None
+    interventions: Any = None
+    time: Any = None
+
+
+def without_lone_rows(table: Table) -> Table:
+    """Leave out each row that is alone in its group or category, which shows nothing within one."""
+    is_alone = table.is_alone()
+    if is_alone.all() and table.groups is not None and np.bincount(table.groups).max() == 1:
         raise ValueError(
             "groups gives each row a group of its own, so nothing varies within one. Pass the "
             "site or person that several rows share, or leave groups out."
         )
-    if n_lone:
-        note = f"{n_lone} rows were left out, as each is alone in its group."
-        table = table.keeping(sizes[table.groups] > 1, note)
-    count = len(sizes) - n_lone
-    note = f"The levels of {count} groups were taken out, so effects are those within a group."
-    return table._replace(notes=(*table.notes, note))
+    if is_alone.all():
+        raise ValueError(
+            "covariates gives each row a category of its own, which leaves nothing to fit. Drop "
+            "IDs and free text from covariates, and pass dates as numbers."
+        )
+    if not is_alone.any():
+        return table
+    kind = "group" if len(table.factors) == (table.groups is not None) else "group or category"
+    return table.keeping(
+        ~is_alone, f"{is_alone.sum()} rows were left out, as each is alone in its {kind}."
+    )
+
+
+def _noted(table: Table) -> Table:
+    notes = list(table.notes)
+    if table.groups is not None:
+        count = np.count_nonzero(np.bincount(table.groups))
+        notes.append(
+            f"The levels of {count} groups were taken out, so effects are those within a group."
+        )
+    if table.covariates:
+        notes.append(f"Every equation is adjusted for {listing(map(repr, table.covariates))}.")
+    return table._replace(notes=tuple(notes))
 
 
 def _check_width(size: int, n_rows: int) -> None:
@@ -43,35 +73,79 @@ def _check_width(size: int, n_rows: int) -> None:
         )
 
 
-def read_data(X: Any, groups: Any, missing: str) -> tuple[Table, list[str]]:
-    """Return the table, and any warning that its file was misread.
-
-    One error names every column that cannot be used.
-    """
-    given = columns_of_all(X)
+def _take_apart(given: Columns, design: Design) -> tuple[Columns, list[Beside]]:
+    """Return the variables, and the columns for groups, covariates and time."""
     try:
-        given, grouped_by, codes, is_unlabelled = take_groups(given, groups)
+        parts = [read_beside(given, getattr(design, name), name) for name in _BESIDE]
     except ValueError as error:  # a misread file lacks the column that was named
+        hints = misreading(given, *parse_table(given, None))
+        raise ValueError(" ".join([str(error), *hints])) from None
+    if both := set(parts[0].positions) & set(parts[1].positions):
         raise ValueError(
-            " ".join([str(error), *misreading(given, *parse_table(given, None))])
-        ) from None
-    _check_width(len(given.names), len(is_unlabelled))
-    table, faults = parse_table(given, GAP_REMEDY if missing == "raise" else None)
+            f"groups and covariates both name {quoted(given.names, both)}. Keep it in groups alone."
+        )
+    taken = [position for part in parts for position in part.positions]
+    if len(set(taken)) == len(given.names):
+        used = " and ".join(
+            name for name, part in zip(_BESIDE, parts, strict=True) if part.positions
+        )
+        raise ValueError(f"{used} names every column of X. Leave some columns as variables.")
+    return given.without(taken), parts
+
+
+def _read_variables(given: Columns, gap_remedy: str | None) -> tuple[Table, list[str]]:
+    """Raise one error that names every column that cannot be used."""
+    _check_width(len(given.names), len(given.columns[0]))
+    refuse_a_covariance_matrix(given)
+    table, faults = parse_table(given, gap_remedy)
     hints = misreading(given, table, faults)
     if faults:
         readable = [i for i in range(len(table.names)) if i not in faults]
         readable = [i for i in readable if not np.isnan(table.values[i]).any()]
         others = redundancies(table.values[readable], [table.names[i] for i in readable])
         refuse(table, faults, "X", hints or others)
-    if codes is not None:
-        given_groups = np.where(is_unlabelled & (missing == "drop"), -1, codes).astype(np.int32)
-        table = table._replace(groups=codes, grouped_by=grouped_by, given_groups=given_groups)
-    if missing == "raise" and is_unlabelled.any():
+    return table, hints
+
+
+def _with_groups(table: Table, found: Grouping, named: Beside, missing: str) -> Table:
+    if missing == "raise" and found.is_unlabelled.any():
         raise ValueError(
-            f"groups has {is_unlabelled.sum()} missing labels, the first in row "
-            f"{row_labels(table, [int(is_unlabelled.argmax())])}. Pass missing='drop' to leave "
-            "those rows out, or missing='impute' to make them a group of their own."
+            f"groups has {found.is_unlabelled.sum()} missing labels, the first in row "
+            f"{row_labels(table, [int(found.is_unlabelled.argmax())])}. Pass missing='drop' to "
+            "leave those rows out, or missing='impute' to make them a group of their own."
         )
+    return table._replace(
+        groups=found.codes,
+        grouped_by=tuple(named.names if named.positions else ()),
+        given_groups=np.where(found.is_unlabelled & (missing == "drop"), -1, found.codes).astype(
+            np.int32
+        ),
+        group_names=tuple(map(", ".join, found.labels)),
+    )
+
+
+def read_data(X: Any, design: Design, missing: str) -> tuple[Table, list[str]]:
+    """Return the table, and any warning on how it was read."""
+    given, (groups, covariates, time) = _take_apart(columns_of_all(X), design)
+    gap_remedy, is_list = GAP_REMEDY if missing == "raise" else None, given.table_of_row is not None
+    table, hints = _read_variables(given, gap_remedy)
+    hints += groups.warnings + covariates.warnings + time.warnings
+    is_unlabelled = np.zeros(table.values.shape[1], bool)
+    labels: list[tuple[str, ...]] = []
+    if keys := [key for key in (*groups.columns, given.table_of_row) if key is not None]:
+        grouping = _, is_unlabelled, labels, warnings = read_groups(keys, len(is_unlabelled))
+        table, hints = _with_groups(table, grouping, groups, missing), hints + warnings
+    if covariates.columns:
+        context, warnings = read_covariates(covariates, gap_remedy)
+        table = table._replace(context=context, covariates=pack_covariates(covariates, context))
+        hints += warnings
+    if time.columns:
+        times, warnings = read_steps(time, table)
+        table, hints = table._replace(times=times), hints + warnings
     if missing != "raise":
         table = (drop_incomplete if missing == "drop" else mark_gaps)(table, is_unlabelled)
-    return table if codes is None else _without_lone_rows(table), hints
+    if table.factors:
+        table = without_lone_rows(table)
+    if design.interventions is not None:
+        table = table._replace(targets=read_targets(design.interventions, labels, is_list, table))
+    return _noted(table), hints

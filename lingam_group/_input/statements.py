@@ -1,18 +1,22 @@
-"""Prior knowledge as the user wrote it: lingam's matrix, or causal-learn's BackgroundKnowledge."""
+"""Prior knowledge as the user wrote it: by name, as lingam's matrix, or for causal-learn."""
 
 import re
 from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
 from typing import Any, NamedTuple
 
+import narwhals as nw
 import numpy as np
 import pandas as pd
 from causallearn.utils.PCUtils.BackgroundKnowledge import BackgroundKnowledge
 
-from .frames import is_polars
+from .frames import as_frame
+from .knowledge import Knowledge
 from .names import listing, quoted
+from .parameters import is_integer
 from .table import Table
 
-_REMEDY = "Build it with lingam.utils.make_prior_knowledge."
+_REMEDY = "Pass a Knowledge, or build a matrix with lingam.utils.make_prior_knowledge."
 
 
 class Statements(NamedTuple):
@@ -23,11 +27,12 @@ class Statements(NamedTuple):
     edge: np.ndarray
     no_edge: np.ndarray
     earlier_tier: np.ndarray
+    instrument: np.ndarray
 
     @classmethod
     def none(cls, size: int) -> "Statements":
         """Return no statements about ``size`` variables."""
-        return cls(*np.zeros((5, size, size), bool))
+        return cls(*np.zeros((6, size, size), bool))
 
 
 def _refuse_strangers(labels: Iterable[str], names: Sequence[str], what: str = "labels") -> None:
@@ -43,7 +48,7 @@ def _causal_learn_names(table: Table) -> list[str]:
     return table.names if is_named else [f"X{i + 1}" for i in range(len(table.names))]
 
 
-def _from_polars(knowledge: Any) -> pd.DataFrame | np.ndarray:
+def _to_pandas(knowledge: nw.DataFrame) -> pd.DataFrame | np.ndarray:
     """Label the rows by a column of text if there is one, or else as the columns are."""
     frame = pd.DataFrame(knowledge.to_dict(as_series=False))
     if all(re.fullmatch(r"column_\d+", name) for name in frame):  # what polars calls unnamed ones
@@ -75,7 +80,7 @@ def _align(frame: pd.DataFrame, table: Table) -> tuple[pd.DataFrame, str | None]
         names = _causal_learn_names(table)
         if not set(labels) & {*names, *table.names}:  # an array has no names to contradict them
             return _by_position(frame, axes[1])
-    known = {*names, *table.grouped_by}
+    known = {*names, *table.other_names}
     _refuse_strangers((label for label in labels if label not in known), names)
     if any(len(set(axis)) < len(axis) for axis in axes):
         raise ValueError(
@@ -149,9 +154,64 @@ def _read_background(knowledge: BackgroundKnowledge, table: Table) -> Statements
     )
 
 
+def _positions(columns: list, table: Table, statement: str) -> list[int]:
+    """Find columns by name, or else by position. Groups and covariates come first anyway."""
+    names, found = table.names, []
+    for column in columns:
+        if str(column) in names and not (is_integer(column) and table.labels is None):
+            found.append(names.index(str(column)))
+        elif is_integer(column) and 0 <= column < len(names):
+            found.append(int(column))
+        elif str(column) not in table.other_names or statement not in ("tiers", "exogenous"):
+            close = get_close_matches(str(column), names, 1)
+            raise ValueError(
+                f"Knowledge({statement}=...) names {listing([repr(column)])}, which is no "
+                f"variable of X. The variables are {quoted(names, range(len(names)))}. "
+                + (
+                    f"Did you mean {listing(map(repr, close))}?"
+                    if close
+                    else "Correct or remove it."
+                )
+            )
+    return found
+
+
+def _read_named(knowledge: Knowledge, table: Table) -> Statements:
+    said, tiers = Statements.none(len(table.names)), np.full(len(table.names), np.nan)
+    for number, tier in enumerate(knowledge.tiers):
+        members = _positions(tier, table, "tiers")
+        if repeated := [member for member in members if not np.isnan(tiers[member])]:
+            raise ValueError(
+                f"Knowledge(tiers=...) has {quoted(table.names, repeated)} in two tiers. Keep one."
+            )
+        tiers[members] = number
+    said.earlier_tier[:] = tiers[:, None] < tiers
+    said.no_path[:, _positions(knowledge.exogenous, table, "exogenous")] = True
+    said.no_path[_positions(knowledge.sinks, table, "sinks")] = True
+    tables = {"required": said.edge, "forbidden": said.no_edge, "paths": said.path}
+    tables |= {"no_paths": said.no_path, "instruments": said.instrument}
+    for statement, pairs in tables.items():
+        for pair in getattr(knowledge, statement):
+            source, target = _positions(pair, table, statement)
+            if source == target:
+                raise ValueError(
+                    f"Knowledge({statement}=...) joins {quoted(table.names, [source])} to itself. "
+                    "Name two different columns."
+                )
+            pairs[source, target] = True
+    is_instrument = said.instrument.any(axis=1)
+    said.no_path[:, is_instrument] = True
+    said.no_edge[is_instrument] |= ~said.instrument[is_instrument]
+    said.edge[said.instrument] = True
+    return Statements(*(pairs & ~np.eye(len(tiers), dtype=bool) for pairs in said))
+
+
 def read_statements(knowledge: Any, table: Table) -> tuple[Statements, str | None]:
-    """Read either form, with any warning, or raise a ValueError that says what is wrong."""
-    warning, knowledge = None, _from_polars(knowledge) if is_polars(knowledge) else knowledge
+    """Read any form, with any warning, or raise a ValueError that says what is wrong."""
+    if isinstance(knowledge, Knowledge):
+        return _read_named(knowledge, table), None
+    warning, frame = None, as_frame(knowledge)
+    knowledge = knowledge if frame is None else _to_pandas(frame)
     if isinstance(knowledge, pd.DataFrame):
         knowledge, warning = _align(knowledge, table)
     read = _read_background if isinstance(knowledge, BackgroundKnowledge) else _read_matrix

@@ -17,6 +17,20 @@ class WrongTypeError(ValueError, TypeError):
     """A cell that is neither a number nor text, for which scikit-learn raises a TypeError."""
 
 
+class Context(NamedTuple):
+    """Columns that come first, are not searched, and enter every equation: covariates and lags."""
+
+    numbers: np.ndarray  # (columns, rows)
+    names: list[str]
+    categories: np.ndarray  # (columns, rows) of codes
+    levels: dict[str, list[str]]  # each category's words
+    n_lagged: int = 0  # the last so many numbers are earlier values of the variables
+
+    def taking(self, rows: np.ndarray) -> "Context":
+        """Return some of the rows."""
+        return self._replace(numbers=self.numbers[:, rows], categories=self.categories[:, rows])
+
+
 class Table(NamedTuple):
     """The data. ``values`` is (variables, rows), and read-only if it is the user's memory."""
 
@@ -31,6 +45,48 @@ class Table(NamedTuple):
     given_groups: np.ndarray | None = None  # the same for all the rows of X, and -1 for none
     positions: np.ndarray | None = None  # each row's in X, if some were left out
     notes: tuple[str, ...] = ()  # on what was left out or is missing
+    group_names: tuple[str, ...] = ()
+    context: Context | None = None
+    covariates: dict[str, np.ndarray | None] | None = None  # with cells, if they were not in X
+    targets: np.ndarray | None = None  # [group, variable]: whether an experiment set it there
+    times: np.ndarray | None = None  # each row's step, for a series
+
+    @property
+    def other_names(self) -> list[str]:
+        """The columns that were given, and are no variables."""
+        return [*self.grouped_by, *(self.covariates or ())]
+
+    @property
+    def factors(self) -> list[np.ndarray]:
+        """The codes of the groups, and of each covariate that is a category."""
+        groups = [] if self.groups is None else [self.groups]
+        return groups if self.context is None else [*groups, *self.context.categories]
+
+    def n_free_rows(self, rows: np.ndarray | None) -> int:
+        """Count some rows, or all, less one for each group, level and number that is taken out."""
+        count = self.values.shape[1] if rows is None else len(rows)
+        count -= 0 if self.context is None else len(self.context.names)
+        return count - sum(
+            len(np.unique(one if rows is None else one[rows])) for one in self.factors
+        )
+
+    def is_alone(self) -> np.ndarray:
+        """Return the rows that no other shares a level with, so that nothing is left of them."""
+        is_kept, count = np.ones(self.values.shape[1], bool), -1
+        while count != (count := is_kept.sum()):
+            for codes in self.factors:
+                is_kept &= np.bincount(codes, is_kept)[codes] > 1
+        return ~is_kept
+
+    def taking(self, rows: np.ndarray) -> "Table":
+        """Return the rows with these numbers. Groups keep theirs, so some may be empty."""
+        return self._replace(
+            values=self.values[:, rows],
+            groups=None if self.groups is None else self.groups[rows],
+            positions=self.in_given_rows(rows),
+            context=self.context and self.context.taking(rows),
+            times=None if self.times is None else self.times[rows],
+        )
 
     def in_given_rows(self, rows: np.ndarray) -> np.ndarray:
         """Return the positions that ``rows`` had in X."""
@@ -38,12 +94,7 @@ class Table(NamedTuple):
 
     def keeping(self, is_kept: np.ndarray, note: str) -> "Table":
         """Return some of the rows, with a note that says so."""
-        return self._replace(
-            values=self.values[:, is_kept],
-            groups=None if self.groups is None else pd.factorize(self.groups[is_kept])[0],
-            positions=self.in_given_rows(np.flatnonzero(is_kept)),
-            notes=(*self.notes, note),
-        )
+        return self.taking(np.flatnonzero(is_kept))._replace(notes=(*self.notes, note))
 
 
 def row_labels(table: Table, rows: Iterable[int]) -> str:

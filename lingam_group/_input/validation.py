@@ -80,7 +80,7 @@ def _examine(values: np.ndarray, names: Sequence[str]) -> tuple[Sample, list[str
         are_dummies = len(others) > 1 and np.isin(values[[*others, last]], (0, 1)).all()
         remedy = "Drop one of these columns."
         if are_dummies:
-            remedy = "They look like dummies of one category; pass that as groups= in their place."
+            remedy = "They look like dummies of one category; pass that, or them, in covariates=."
         faults.append(
             f"Column {quoted(names, [last])} is {cause} of {quoted(names, others)}, "
             f"so it has no noise of its own. {remedy}"

@@ -33,6 +33,9 @@ class Resolution(NamedTuple):
     is_rough: bool = False  # misfit or serial rows leave ``errors`` good for pruning only
 
 
+SINGLE = Resolution("single", np.zeros((1, 1)), np.zeros((1, 1)))
+
+
 def _unresolved(size: int, why: str) -> Resolution:
     unknown = np.where(np.eye(size), 0, np.nan)
     return Resolution("unresolved", unknown, unknown, f"is unresolved: {why}")
@@ -122,7 +125,7 @@ def resolve(rows: Rows, searched: BlockOrder, prior: Prior) -> list[Resolution]:
     for position, block in enumerate(blocks):
         size, earlier = len(block), flatten(blocks[:position]) if len(block) > 1 else []
         if size == 1:
-            resolutions.append(Resolution("single", np.zeros((1, 1)), np.zeros((1, 1))))
+            resolutions.append(SINGLE)
         elif size > 2 and searched.is_alike is not None and searched.is_alike[block].all():
             unknown = np.where(np.eye(size), 0, np.nan)
             resolutions.append(Resolution("hidden cause", unknown, unknown))

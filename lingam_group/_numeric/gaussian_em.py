@@ -9,44 +9,54 @@ from .sample import cholesky_pair
 _MOST_STEPS = 300
 _SETTLED = 0.02  # of a standard error; the last step must move no whitened entry further
 _CELLS_AT_ONCE = 2_000_000
+_SMALL_GROUP, _MOST_AT_ONCE = 30, 80  # rows, and missing cells
 _RIDGE, _WIDE_RIDGE = 1e-9, 0.2  # shares of each variance; few rows leave EM no maximum otherwise
 
 
 class Gaps:
-    """The missing cells of a (variables, rows) table, in batches of rows that lack as many."""
+    """The missing cells of a (variables, rows) table whose groups each have their own means.
 
-    def __init__(self, is_gap: np.ndarray) -> None:
-        counts, self._batches = is_gap.sum(axis=0), []
-        for count in np.unique(counts[counts > 0]).tolist():
-            rows, step = np.flatnonzero(counts == count), _CELLS_AT_ONCE // count**2 + 1
-            for some in np.split(rows, np.arange(step, len(rows), step)):
-                self._batches.append(
-                    (some[:, None], is_gap.T[some].nonzero()[1].reshape(-1, count))
-                )
+    A gap in a small group leaves that group's mean uncertain too, so its cells are filled as one
+    unit, as in restricted maximum likelihood. Elsewhere a unit is a row.
+    """
 
-    def expect(self, values: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-        """Overwrite the gaps with their means given the rest; return their summed covariance."""
+    def __init__(self, is_gap: np.ndarray, groups: np.ndarray) -> None:
+        rows, columns = is_gap.T.nonzero()
+        self._sizes, own = np.bincount(groups)[groups], groups[rows]
+        is_small = (np.bincount(own)[own] <= _MOST_AT_ONCE) & (self._sizes[rows] <= _SMALL_GROUP)
+        units = np.where(is_small, len(groups) + own, rows)
+        ranked = np.argsort(units, kind="stable")
+        counts, self._batches = np.bincount(units)[units[ranked]], []
+        for count in np.unique(counts).tolist():
+            cells, step = ranked[counts == count].reshape(-1, count), _CELLS_AT_ONCE // count**2 + 1
+            for some in np.split(cells, np.arange(step, len(cells), step)):
+                self._batches.append((rows[some], columns[some]))
+
+    def expect(self, values: np.ndarray, centred: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        """Move the gaps of ``values`` to their means given the rest; return their summed spread."""
         size, precision = len(values), np.linalg.inv(covariance)
-        pulls, spread = precision @ values, np.zeros(size * size)
+        pulls, spread = precision @ centred, np.zeros(size * size)
         for rows, columns in self._batches:
             entries = size * columns[:, :, None] + columns[:, None]
-            own = np.linalg.inv(precision.take(entries))
+            centring = (rows[:, :, None] == rows[:, None]) - 1 / self._sizes[rows[:, :1, None]]
+            # The ridge settles a group that lacks a whole column, whose level nothing shows.
+            own = np.linalg.inv(precision.take(entries) * (centring + 1e-7 * np.eye(rows.shape[1])))
             values[columns, rows] -= np.einsum("rij,rj->ri", own, pulls[columns, rows])
-            spread += np.bincount(entries.ravel(), own.ravel(), size * size)
+            spread += np.bincount(entries.ravel(), (own * centring).ravel(), size * size)
         return spread.reshape(size, size)
 
 
 def fit_covariance(
-    values: np.ndarray, gaps: Gaps, means_of: Callable[[np.ndarray], np.ndarray]
+    values: np.ndarray, gaps: Gaps, centre: Callable[[np.ndarray], np.ndarray], n_means: int
 ) -> np.ndarray:
-    """Centre ``values``, of unit scale, and fill its gaps with means; return the covariance."""
+    """Fill the gaps of ``values``, of unit scale, with means; return the covariance."""
     size, n_rows = values.shape
     covariance = identity = np.eye(size)
     ridge = _WIDE_RIDGE if n_rows <= 2 * size else _RIDGE
+    centred, n_free = centre(values), max(n_rows - n_means, 1)
     for _ in range(_MOST_STEPS):
-        spread = gaps.expect(values, covariance)
-        values -= means_of(values)
-        last, covariance = covariance, (values @ values.T + spread) / n_rows + ridge * identity
+        spread, centred = gaps.expect(values, centred, covariance), centre(values)
+        last, covariance = covariance, (centred @ centred.T + spread) / n_free + ridge * identity
         whitening = cholesky_pair(covariance)[1]
         if np.abs(whitening @ (covariance - last) @ whitening.T).max() < _SETTLED / n_rows**0.5:
             break

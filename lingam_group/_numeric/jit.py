@@ -46,7 +46,7 @@ def kernel(function: _Function) -> _Function:
     # A cached kernel holds the code of those that it calls, but numba watches only its own file.
     if isinstance(compiled, Dispatcher):  # it is not, where compilation is switched off
         stamp = [_digest(source) for source in sorted(_sources_of(function.__globals__))]
-        compiled._cache._cache_file._source_stamp = tuple(stamp)
+        vars(compiled)["_cache"]._cache_file._source_stamp = tuple(stamp)
     return cast(_Function, compiled)
 
 

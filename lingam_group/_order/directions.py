@@ -23,7 +23,7 @@ _STRONG = 0.02  # nats on the mean edge at which misfit is half strong
 _SOME_SHAPE = 0.3  # the mean shape gain, beyond chance's, at which shapes count half
 _MOST_SHAPE = 6.0  # so that no one variable speaks for the table
 _SPARSITY_SCALE, _SPARSITY_ROWS = 20.0, 1000  # nats, or about six edges, up to so many rows
-_AMPLE_CHECKS = 3000  # rows times edges at which passing the test counts half
+_AMPLE_CHECKS = 20_000  # rows times squared edges at which passing the test counts half
 _MOST_ODDS = 4.0  # no more can be read from the orders drawn
 
 
@@ -77,7 +77,7 @@ def direction_terms(
     whole, drawn, shapes = _of_the_likelihood(sample, order, rows.levels.is_discrete, precedes)
     whole = (1 - share) * agreed(whole * is_fine * _NOISE / noise, drawn) * shapes
     # A table that passes few tests on few rows may yet be far from the model.
-    n_checks = sample.n_rows * (misfit.n_edges.sum() + 1)
+    n_checks = sample.n_rows * (misfit.n_edges.sum() + 1) ** 2
     yield "likelihood", whole * n_checks / (n_checks + _AMPLE_CHECKS)
     sparsity = margins(SparseLikelihood(sample, order, Noise.GAUSSIAN), precedes)
     yield "sparsity", (1 - share) * agreed(sparsity * _NOISE / noise, drawn)
@@ -95,6 +95,8 @@ def direction_terms(
         yield "sparsity under misfit", share * explained * np.tanh(sparsity)
         for name, term in _regularities(rows, order, misfit, is_fine):
             yield name, misfit.foreign * term
+            if name == "better as a pair":  # the only one that follows from the repaired model
+                yield "pair once repaired", share * explained * term
 
 
 def direction_odds(

@@ -40,9 +40,19 @@ class Noise(IntEnum):
     FLEXIBLE = 2  # and its mean and scale may bend with the parents, or it may come in steps
 
 
+class Sheets(NamedTuple):
+    """Correlations on different rows for different equations, as where experiments replace some."""
+
+    correlations: np.ndarray
+    sheet_of: np.ndarray  # each variable's equation
+    counts: np.ndarray  # of rows in each sheet
+
+
 class _Model(NamedTuple):
     noise: int
-    correlation: np.ndarray
+    correlations: np.ndarray  # with the next two, as in `Sheets`
+    sheet_of: np.ndarray
+    counts: np.ndarray
     values: np.ndarray
     steps: np.ndarray  # 0 for a continuous variable, and infinite for yes or no
     taps: np.ndarray
@@ -98,10 +108,11 @@ def _fit(
     model: _Model, target: int, allowed: np.ndarray, weights: np.ndarray, wanted: np.ndarray
 ) -> float:
     """Choose ``allowed`` parents, from ``weights`` and into them, and return their cost."""
-    n_rows, salts = model.values.shape[1], model.salts
+    sheet, salts = model.sheet_of[target], model.salts
+    n_rows = model.counts[sheet]
     share = -math.expm1(-2 * model.penalty / n_rows)
     variance = choose_parents(
-        model.correlation, target, allowed, share, model.limit, weights, wanted
+        model.correlations[sheet], target, allowed, share, model.limit, weights, wanted
     )
     key, price = salts[-1 - target], 0.0
     for parent in range(len(weights)):
@@ -187,15 +198,22 @@ class SparseLikelihood:
         noise: Noise = Noise.ANY_SHAPE,
         levels: Levels | None = None,
         pair_costs: np.ndarray | None = None,
+        sheets: Sheets | None = None,
     ) -> None:
         size, n_rows = sample.values.shape
         # Plain costs depend on the sample alone, so its likelihoods share what they have found.
         keys, known = sample.known_costs if noise != Noise.FLEXIBLE else sample.blank_costs()
         # Nats; chance seldom gives a variable a parent.
         self.penalty = math.log(size) + 1
+        self._correlation = sample.correlation
         self._model = _Model(
             noise.value,
-            sample.correlation,
+            *sheets
+            or Sheets(
+                np.ascontiguousarray(sample.correlation)[None],
+                np.zeros(size, int),
+                np.array([n_rows]),
+            ),
             sample.single,
             np.zeros(size) if levels is None else np.where(levels.is_binary, np.inf, levels.steps),
             smoothing_taps(n_rows),
@@ -236,7 +254,7 @@ class SparseLikelihood:
 
     def shape_gains(self) -> np.ndarray:
         """Return what each residual's shape gains on a Gaussian's, over what chance would give."""
-        variances = np.maximum(1 - (self.weights * self._model.correlation).sum(axis=1), 1e-10)
+        variances = np.maximum(1 - (self.weights * self._correlation).sum(axis=1), 1e-10)
         as_gaussian = self._model.values.shape[1] * np.log(variances) / 2
         prices = self.penalty * (self.weights != 0).sum(axis=1)
         return (as_gaussian + prices - self.costs) / self._model.chance

@@ -18,9 +18,9 @@ SETTLE = (
 )
 
 
-def grade_fit(misfit: Misfit) -> str:
+def grade_fit(misfit: Misfit | None) -> str:
     """Return "well", "roughly" or "poorly", or "unknown" where no edge can tell."""
-    if misfit.n_edges.sum() < 0.5:
+    if misfit is None or misfit.n_edges.sum() < 0.5:
         return "unknown"
     if not misfit.is_clear:
         return "well"

@@ -9,7 +9,7 @@ from causallearn.graph.GeneralGraph import GeneralGraph
 from causallearn.graph.GraphNode import GraphNode
 from numpy.typing import ArrayLike
 
-from .._estimate.fit import Fit
+from .._estimate.fit import Fit, require_stored
 from .._estimate.hidden import hidden_sets
 from .._input.names import format_block, listing, names_for
 from .._input.parameters import check_choice
@@ -86,23 +86,33 @@ def to_general_graph(
     return graph
 
 
+def _undirected(fit: Fit, doubtful: str) -> np.ndarray:
+    """Return the [to, from] edges that are to be shown without a direction."""
+    check_choice("doubtful", doubtful, ("directed", "undirected"))
+    if doubtful == "undirected":
+        require_stored(fit.confidence, "doubtful='undirected'")
+    return (fit.between_blocks() != 0) & fit.is_doubtful() & (doubtful == "undirected")
+
+
 def general_graph_of(
-    fit: Fit, node_names: Iterable[object] | None, within_block: str
+    fit: Fit, node_names: Iterable[object] | None, within_block: str, doubtful: str
 ) -> GeneralGraph:
     """Return a fit's graph for causal-learn."""
     if node_names is None and fit.is_named:
         node_names = fit.names
-    if within_block != "resolved":
-        return to_general_graph(fit.between_blocks(inside=np.nan), node_names, within_block)
-    if fit.kinds is None:
+    if within_block == "resolved" and fit.kinds is None:
         raise ValueError(
             "within_block='resolved' needs a model that looked inside its blocks. "
             "Fit again with within_block='resolved'."
         )
-    return to_general_graph(fit.adjacency, node_names, within_block)
+    matrix = fit.adjacency if within_block == "resolved" else fit.between_blocks(inside=np.nan)
+    is_open = _undirected(fit, doubtful)
+    graph = to_general_graph(np.where(is_open, 0, matrix), node_names, within_block)
+    graph.graph[is_open | is_open.T] = Endpoint.TAIL.value
+    return graph
 
 
-def networkx_of(fit: Fit, within_block: str) -> nx.DiGraph:
+def networkx_of(fit: Fit, within_block: str, doubtful: str) -> nx.DiGraph:
     """Return the weighted graph of a fit's edges, with each node's block."""
     check_choice("within_block", within_block, ("omit", "latent"))
     weights, nodes, labels, graph = fit.known_weights(), fit.nodes, fit.labels, nx.DiGraph()
@@ -110,6 +120,10 @@ def networkx_of(fit: Fit, within_block: str) -> nx.DiGraph:
         graph.add_node(node, block=label)
     for source, target in np.argwhere(weights.T):
         graph.add_edge(nodes[source], nodes[target], weight=float(weights[target, source]))
+    for target, source in np.argwhere(_undirected(fit, doubtful)):
+        graph.add_edges_from(
+            [(nodes[source], nodes[target]), (nodes[target], nodes[source])], doubtful=True
+        )
     if within_block == "latent":
         _add_latents(graph, fit)
     return graph

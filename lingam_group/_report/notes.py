@@ -44,6 +44,12 @@ def remarks(
     for name, words in table.codings.items():
         coded = ", ".join(f"{shown(word)} = {code}" for code, word in enumerate(words))
         notes.append(f"'{shown(name)}' is coded as {coded}.")
+    if (
+        fit.context_weights is not None
+        and (is_spare := np.isnan(fit.context_weights).all(axis=0)).any()
+    ):
+        spare = quoted(fit.context_names, np.flatnonzero(is_spare))
+        notes.append(f"The groups or other covariates fix {spare}, which therefore have no weight.")
     if len(fit.downweighted_rows):
         rows = row_labels(table._replace(positions=None), fit.downweighted_rows)
         notes.append(f"Extreme rows given less weight in the search: {rows}")

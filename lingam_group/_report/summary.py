@@ -11,7 +11,9 @@ from .._estimate.hidden import measured_causes
 from .._input.names import format_block, listing, shown
 from .._numeric.graphs import block_labels, joined_groups
 from .._search import Reason
+from .display import report
 from .doubt import SETTLE
+from .frames import lagged_edges_frame
 
 _MOST_TIES, _MOST_EDGES = 5, 40
 _PASSES_BELOW = 3.0  # surprise; so faint a tie rests on correlations, not on the test
@@ -24,7 +26,7 @@ _GRADES = {
 }
 _ADVICE = {
     Reason.SERIAL_ROWS: "neighbouring rows are alike. If they come in groups, pass groups=; if "
-    "earlier ones act on later ones, see lingam.VARLiNGAM",
+    "earlier ones act on later ones, see VARGroupLiNGAM",
     Reason.REPEATED_ROWS: "rows copy one another, so the search counted each once",
     Reason.CURVE: "an effect bends, and its weight is an average slope. Try logs or another "
     "transform",
@@ -38,6 +40,7 @@ _ADVICE = {
     Reason.FLOOR_OR_CEILING: "many cells pile up at a column's lowest or highest value. The search "
     "allows for that, but the weights are pulled toward zero",
     Reason.FLAWED_COLUMN: "the two fit the model once a flawed column is left out",
+    Reason.COMPUTED: "one column is a function of the others, which is no hidden cause",
     Reason.DELTA: "within the delta that was given",
 }
 _FLAWS = {
@@ -172,6 +175,25 @@ def _hidden_causes(fit: Fit) -> list[str]:
     ]
 
 
+def _lagged_edges(fit: Fit) -> list[str]:
+    if not fit.n_lags:
+        return []
+    edges = (
+        lagged_edges_frame(fit, detail=False)
+        .query("lag > 0")
+        .nsmallest(_MOST_EDGES + 1, "p_value")
+        .sort_index()
+    )
+    names = dict(zip(fit.nodes, map(shown, fit.names), strict=True))
+    lines = [
+        f"{names[source]} (lag {lag}) -> {names[target]}: {weight:.3g} (standard error {error:.2g})"
+        for source, target, lag, weight, error, _ in edges.itertuples(index=False)
+    ]
+    return lines[:_MOST_EDGES] + ["and less clear ones, which edges() lists"] * (
+        len(lines) > _MOST_EDGES
+    )
+
+
 def _flawed_columns(fit: Fit) -> list[str]:
     if fit.flaws is None:
         return []
@@ -193,6 +215,7 @@ def summarise(fit: Fit) -> str:
         ],
         "Hidden causes, with each variable's loading": _hidden_causes(fit),
         **_between(fit),
+        "Lagged edges": _lagged_edges(fit),
         "Inside blocks": _inside(fit),
         "Evidence that ties each block": _evidence(fit),
         "Columns that fit the model badly": _flawed_columns(fit),
@@ -203,5 +226,4 @@ def summarise(fit: Fit) -> str:
     title = f"{fit.estimator} (variables: {len(names)}, rows: {fit.n_rows}, blocks: {len(blocks)})"
     if fit.confidence is not None:
         title += f"\n{_verdict(fit)}"
-    texts = ["\n  ".join([heading, *lines]) for heading, lines in sections.items() if lines]
-    return "\n\n".join([title, *texts])
+    return report(title, sections)

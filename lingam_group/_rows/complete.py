@@ -1,19 +1,21 @@
-"""From a table with gaps or groups to the complete, centred samples that the stages work on."""
+"""From a table with gaps, groups or covariates to the complete, centred samples of the stages."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._input.gaps import check_enough
-from .._input.groups import are_many, free_rows, group_means
+from .._input.groups import are_many, free_rows
+from .._input.names import quoted
 from .._input.table import Table
 from .._input.validation import DegenerateDataError, check_variation, checked_sample
-from .._numeric.gaussian_em import Gaps, fit_covariance
-from .._numeric.sample import Sample, standardise
-from .canonical import arrange
+from .._numeric.sample import Sample, standardised
+from .context import Absorber, free_columns, regressed_out
+from .impute import impute, on_own_steps, roughly_filled
 from .levels import Levels, find_levels
+
+_LEAST_LEFT = 1e-8  # of a variable's variance, once the covariates are taken out
 
 
 class Completed(NamedTuple):
@@ -21,13 +23,31 @@ class Completed(NamedTuple):
 
     sample: Sample  # for regressions; its correlations are those of endless draws
     searched: Sample  # one draw, without the rows that others imply
-    searched_rows: np.ndarray | None = None  # their positions, if those are not all
+    rows: np.ndarray | None = None  # the table's rows in ``sample``, unless they are all in order
+    searched_rows: np.ndarray | None = None
     levels: Levels | None = None  # of the cells as given, if ``searched`` would hide them
     redrawn: np.ndarray | None = None  # the values of ``sample`` under another draw
     together: np.ndarray | None = None  # the share of rows in which both of a pair were observed
     is_seen: np.ndarray | None = None  # whether each cell of ``searched`` was
-    n_means: int = 1
+    n_means: int = 1  # the degrees of freedom that levels and covariates took
     clusters: np.ndarray | None = None  # each row's group, if errors can go by groups
+    joint: "Completed | None" = None  # the variables and then the context's numbers, none adjusted
+    numbers: np.ndarray | None = None  # which those are; the rest add nothing
+    effects: list[np.ndarray] | None = None  # for each category, [level, joint column]
+
+    @property
+    def whole(self) -> "Completed":
+        """The variables and then any numbers of the context."""
+        return self.joint or self
+
+    @property
+    def group_levels(self) -> np.ndarray:
+        """Each [group, variable] mean, adjusted for the context, in the units of the data."""
+        assert self.effects is not None
+        whole, size = self.whole.sample, self.sample.n_variables
+        slopes = whole.coefficients(range(size), range(size, whole.n_variables))
+        slopes = slopes * whole.scales[:size, None] / whole.scales[size:]
+        return self.effects[0][:, :size] - self.effects[0][:, size:] @ slopes.T
 
     @property
     def worth(self) -> float:
@@ -36,103 +56,126 @@ class Completed(NamedTuple):
         return free if self.together is None else free * float(self.together.mean())
 
 
-def _draws(values: np.ndarray, gaps: Gaps, covariance: np.ndarray) -> list[np.ndarray]:
-    """Return two draws of what the gaps leave open, tied to the cells and not to their places."""
-    arranged = arrange(Sample(*standardise(values)), keep_rows=False)
-    columns, signs = arranged.columns, np.sign(arranged.sample.scales)[:, None]
-    factor = signs * np.linalg.cholesky(covariance[np.ix_(columns, columns)] * signs * signs.T)
-    rng, draws = np.random.default_rng(0), []
-    for _ in range(2):
-        whole = np.empty_like(values)
-        whole[np.ix_(columns, arranged.rows)] = factor @ rng.standard_normal(values.shape)
-        expected = whole.copy()
-        gaps.expect(expected, covariance)
-        draws.append(whole - expected)
-    return draws
+def _usable_rows(table: Table) -> np.ndarray:
+    """Return the rows group by group, as each follows the last of its own group."""
+    rows = np.flatnonzero(~table.is_alone())  # a resample can leave a row alone
+    return rows if table.groups is None else rows[np.argsort(table.groups[rows], kind="stable")]
 
 
-def _nearest_levels(drawn: np.ndarray, given: np.ndarray) -> np.ndarray:
-    levels = np.unique(given[~np.isnan(given)])
-    return levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, drawn)]
+def _with_numbers(table: Table, absorber: Absorber) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the variables and the numbers that add something, from 0 to 1; ranges; and which."""
+    numbers = table.values[:0] if table.context is None else table.context.numbers
+    values = np.vstack([table.values, numbers])
+    if faults := check_enough(values, table.names + (table.context.names if table.context else [])):
+        raise DegenerateDataError(faults[0])
+    check_variation(table.values, table.names, table.groups)
+    values -= np.nanmin(values, axis=1, keepdims=True)
+    reach, size = np.nanmax(values, axis=1), len(table.names)
+    values /= np.where(reach > 0, reach, 1)[:, None]  # so that squares cannot overflow
+    if table.context is None:
+        return values, reach, np.empty(0, int)
+    filled = roughly_filled(values, absorber.main) if table.has_gaps else values
+    centred, variances = absorber.centred(filled), filled.var(axis=1)
+    used = free_columns(centred[size:], variances[size:])
+    left = regressed_out(centred[:size], centred[size + used]).var(axis=1)
+    if len(fixed := np.flatnonzero(left < _LEAST_LEFT * variances[:size])):
+        raise DegenerateDataError(
+            f"The covariates{' and lags' * bool(table.context.n_lagged)} explain "
+            f"{quoted(table.names, fixed)} wholly, which leaves nothing of it to fit. Drop that "
+            "column, or the covariate that fixes it; or add rows, if there are too few."
+        )
+    columns = np.append(np.arange(size), size + used)
+    return values[columns] if len(columns) < len(values) else values, reach[columns], used
 
 
-def _impute(values: np.ndarray, groups: np.ndarray, levels: Levels) -> tuple[np.ndarray, ...]:
-    """Return the covariance, two centred draws, and the first again on the columns' own steps."""
-    is_gap, means_of = np.isnan(values), partial(group_means, groups=groups)
-    centred = np.nan_to_num(values - means_of(values))
-    scales = np.sqrt(np.square(centred).sum(axis=1) / (~is_gap).sum(axis=1))[:, None]
-    centred /= scales
-    gaps = Gaps(is_gap)
-    covariance = fit_covariance(centred, gaps, means_of)
-    first, second = ((centred + draw) * scales for draw in _draws(centred, gaps, covariance))
-    stepped = np.where(is_gap, first + means_of(values - first), values)
-    for variable in np.flatnonzero(levels.is_discrete):
-        stepped[variable] = _nearest_levels(stepped[variable], values[variable])
-    return covariance * scales * scales.T, first, second, stepped
+def _adjusted(joint: Completed, size: int) -> Completed:
+    """Regress the first ``size`` columns on the rest."""
+    whole = joint.sample
+    contrasts = np.hstack(
+        [np.eye(size), -whole.coefficients(range(size), range(size, whole.n_variables))]
+    )
+    covariance = contrasts @ whole.correlation @ contrasts.T
+    spreads = np.sqrt(covariance.diagonal())
+    contrasts /= spreads[:, None]
+    sample = Sample(
+        contrasts.astype(whole.values.dtype) @ whole.values, whole.scales[:size] * spreads
+    )
+    sample.correlation = covariance / spreads / spreads[:, None]
+    return joint._replace(
+        sample=sample,
+        redrawn=None if joint.redrawn is None else contrasts @ joint.redrawn,
+        together=None if joint.together is None else joint.together[:size, :size],
+        n_means=joint.n_means + whole.n_variables - size,
+        joint=joint,
+    )
 
 
-def _with_gaps_filled(
-    values: np.ndarray, groups: np.ndarray, levels: Levels
-) -> tuple[Completed, np.ndarray]:
-    """Return what the regressions need, and one draw on the columns' own steps."""
-    is_seen = ~np.isnan(values)
-    covariance, first, second, stepped = _impute(values, groups, levels)
+def _from_gaps(values: np.ndarray, absorber: Absorber) -> tuple[Completed, np.ndarray]:
+    """Return what the regressions need, and one draw."""
+    is_seen, (covariance, first, second) = ~np.isnan(values), impute(values, absorber)
     scales = np.sqrt(covariance.diagonal())
-    sample = Sample(first / scales[:, None], scales)
+    sample = Sample(absorber.centred(first) / scales[:, None], scales)
     sample.correlation = covariance / scales / scales[:, None]
-    together = is_seen.astype(np.float32) @ is_seen.T / len(groups)
-    redrawn = second / scales[:, None]
-    return Completed(sample, sample, redrawn=redrawn, together=together, is_seen=is_seen), stepped
+    together = is_seen.astype(np.float32) @ is_seen.T / values.shape[1]
+    redrawn = absorber.centred(second) / scales[:, None]
+    return Completed(sample, sample, redrawn=redrawn, together=together), first
 
 
-def _less_implied_rows(
-    completed: Completed, centred: np.ndarray, groups: np.ndarray
-) -> tuple[Completed, np.ndarray, np.ndarray]:
-    """Allow for the groups' means; also return the rows left for the search, and their places."""
-    free, sizes = (
-        free_rows(centred / centred.std(axis=1, keepdims=True), groups),
-        np.bincount(groups),
-    )
-    completed = completed._replace(
-        is_seen=None if completed.is_seen is None else completed.is_seen[:, free],
-        n_means=len(sizes),
-        clusters=groups if are_many(groups) else None,
-    )
-    return completed, (centred * np.sqrt(sizes / (sizes - 1))[groups])[:, free], free
+def _level_effects(
+    table: Table, absorber: Absorber, values: np.ndarray, reach: np.ndarray
+) -> list[np.ndarray]:
+    tables = []
+    for codes, present, found in zip(
+        table.factors, absorber.present, absorber.effects(values), strict=False
+    ):
+        tables.append(np.full((codes.max() + 1, len(values)), np.nan))
+        tables[-1][present] = found * reach
+    return tables
 
 
 def complete(table: Table, rows: np.ndarray | None = None) -> Completed:
-    """Fill the gaps of the table, or of some rows of it, and take out its groups' levels."""
-    values, groups, names = table.values, table.groups, table.names
-    if rows is not None:
-        values, groups = values[:, rows], None if groups is None else groups[rows]
-    if groups is None and not table.has_gaps:
-        sample = checked_sample(values, names)
-        return Completed(sample, sample)
+    """Fill the gaps of the table, or of some rows of it, and take out its groups and context."""
+    names, size = table.names, len(table.names)
+    if table.groups is None and table.context is None and not table.has_gaps:
+        sample = checked_sample(table.values if rows is None else table.values[:, rows], names)
+        return Completed(sample, sample, rows, rows)
 
-    kept = np.arange(values.shape[1])
-    if groups is not None:  # a resample can leave a row alone in its group
-        kept = np.flatnonzero(np.bincount(groups)[groups] > 1)
-        values, groups = values[:, kept], pd.factorize(groups[kept])[0]
-    if faults := check_enough(values, names):
-        raise DegenerateDataError(faults[0])
-    check_variation(values, names, groups)
-    # Scaled, so that squares cannot overflow.
-    low = np.nanmin(values, axis=1, keepdims=True)
-    reach = np.nanmax(values, axis=1) - low[:, 0]
-    values = (values - low) / reach[:, None]
-    levels, own = find_levels(values), np.zeros(len(kept), int) if groups is None else groups
+    kept = _usable_rows(table if rows is None else table.taking(rows))
+    kept = kept if rows is None else rows[kept]
+    if len(kept) < 3:
+        raise DegenerateDataError("Hardly any rows share a group or category. Pass coarser ones.")
+    table = table.taking(kept)
+    absorber = Absorber(table.factors, len(kept))
+    given, reach, used = _with_numbers(table, absorber)
+    levels, values = find_levels(given[:size]), given
     if table.has_gaps:
-        completed, values = _with_gaps_filled(values, own, levels)
-    centred = values - group_means(values, own)
+        joint, values = _from_gaps(given, absorber)
+        values = on_own_steps(values, given, levels)
+    centred = absorber.centred(values)
     if not table.has_gaps:
-        sample = checked_sample(centred, names)
-        completed = Completed(sample, sample)
-    if groups is not None:
-        completed, centred, free = _less_implied_rows(completed, centred, groups)
-        kept = kept[free]
+        sample = standardised(centred)
+        joint = Completed(sample, sample)
+    joint.sample.scales *= reach
+    groups = np.zeros(1, int) if table.groups is None else pd.factorize(table.groups)[0]
+    joint = joint._replace(
+        rows=kept,
+        n_means=absorber.n_means,
+        clusters=groups if are_many(groups) else None,
+        numbers=used,
+        effects=_level_effects(table, absorber, values, reach),
+    )
+
+    centred, free = regressed_out(centred[:size], centred[size:]), np.arange(len(kept))
+    if table.factors:  # once centred, the other rows of a group imply its last
+        sizes = np.bincount(absorber.main)
+        free = free_rows(centred / centred.std(axis=1, keepdims=True), absorber.main)
+        centred = (centred * np.sqrt(sizes / (sizes - 1))[absorber.main])[:, free]
     searched = checked_sample(centred, names)
     levels = levels._replace(steps=levels.steps / searched.scales)
-    completed.sample.scales *= reach
-    searched.scales *= reach
-    return completed._replace(searched=searched, searched_rows=kept, levels=levels)
+    searched.scales *= reach[:size]
+    return (_adjusted(joint, size) if len(used) else joint)._replace(
+        searched=searched,
+        searched_rows=kept[free],
+        levels=levels,
+        is_seen=~np.isnan(given[:size, free]) if table.has_gaps else None,
+    )

@@ -50,9 +50,11 @@ def choose_scheme(table: Table) -> Scheme:
     """Return the scheme that keeps whatever dependence the rows have."""
     members = [np.arange(table.values.shape[1])]
     if table.groups is not None:
-        ends = np.bincount(table.groups).cumsum()[:-1]
-        members = np.split(np.argsort(table.groups, kind="stable"), ends)
-        if are_many(table.groups):
+        ends = np.unique(np.bincount(table.groups).cumsum())
+        members = [
+            one for one in np.split(np.argsort(table.groups, kind="stable"), ends) if len(one)
+        ]
+        if are_many(table.groups) and table.targets is None:  # no experiment may be left out
             return Scheme(members, by_whole_groups=True)
     memory, longest = find_memory(complete(table).searched).autocorrelation, max(map(len, members))
     # Politis and White's (2004) length, for a first-order autoregression.

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .._input import odd_cells, odd_columns
+from .._input.computed import shifted_columns
 from .._input.table import Table
 from .complete import Completed
 from .copies import find_copies
@@ -34,15 +35,20 @@ def _repeated_rows(table: Table, rows: Rows, ranked: np.ndarray) -> list[str]:
     ]
 
 
-def _few_independent_rows(rows: Rows) -> list[str]:
+def _serial_rows(table: Table, rows: Rows) -> list[str]:
     n_rows = rows.shrunk.sample.n_rows
     effective = n_rows * rows.memory.row_worth
-    if effective > min(_FEW_ROWS, n_rows / 2):
+    remedy = "If they come in groups, pass groups=; if they follow in time, use VARGroupLiNGAM."
+    if not rows.serial or table.times is not None:  # a series has checks of its own
         return []
+    if effective > min(_FEW_ROWS, n_rows / 2):
+        allowed = (
+            "The tests allow for that, but an effect of an earlier row can look like an arrow."
+        )
+        return [f"Neighbouring rows are alike. {allowed} {remedy}"]
     return [
         f"Neighbouring rows are so alike that the {n_rows} count as about {effective:.0f} "
-        "independent ones, too few to trust an order or to find a block. If they come in groups, "
-        "pass groups=; if they follow in time, take differences or use lingam.VARLiNGAM."
+        f"independent ones, too few to trust an order or to find a block. {remedy}"
     ]
 
 
@@ -60,5 +66,6 @@ def about_the_table(
         *odd_columns.row_numbers(table, completed.sample),
         *odd_columns.dummies(table, is_binary[np.argsort(rows.columns)], is_exogenous),
         *odd_columns.near_combinations(table, completed.sample, ranked),
-        *_few_independent_rows(rows),
+        *shifted_columns(table),
+        *_serial_rows(table, rows),
     ]

@@ -36,6 +36,7 @@ class Reason(IntEnum):
     DELTA = 8
     FLOOR_OR_CEILING = 9
     FLAWED_COLUMN = 10
+    COMPUTED = 11
 
     @property
     def text(self) -> str:

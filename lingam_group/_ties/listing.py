@@ -21,7 +21,7 @@ def name_misfits(
     The pairs are a symmetric table. A variable that fits, as the ``clean`` ones do, has -1.
     """
     variables = np.arange(rows.sample.n_variables)
-    is_bounded = rows.bounds.any(axis=1) if has_bounds else variables < 0
+    is_bounded = np.count_nonzero(rows.bounds, axis=1) > 0 if has_bounds else variables < 0
     linkage, is_tied, is_discrete = weighed.linkage, weighed.suspects.tied, rows.levels.is_discrete
     assert linkage.shapes is not None
     dependence, shapes = linkage.dependence, linkage.shapes

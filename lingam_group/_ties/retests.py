@@ -67,7 +67,7 @@ class Retester:
         parents, repaired = self._edges[:, variable].nonzero()[0], self._own[variable].copy()
         drive = value = sample.single[variable]
         if len(parents):
-            weights = sample.coefficients([variable], parents)[0]
+            weights = sample.coefficients([variable], parents.tolist())[0]
             weights /= np.sqrt(max(weights @ sample.correlation[variable, parents], 1e-12))
             drive = weights.astype(np.float32) @ sample.single[parents]
             repair(repaired, drive, rescale=not self._is_logistic[variable])

@@ -19,7 +19,8 @@ from .suspects import Suspects, find_suspects
 
 LIKELY = 0.5  # the probability from which a tie stands
 _AMPLE_POWER = 0.8
-_DOUBT_OF_ORDER = 0.45  # how far full misfit raises that bar for a tie that takes others in
+_DOUBT_OF_ORDER = 0.22  # how far full misfit raises that bar for a tie that takes others in
+_DOUBT_OF_TEST = 0.25  # of a failed test's probability, lost where the model fails in unknown ways
 _SURE_TIE = 0.75
 
 
@@ -47,7 +48,7 @@ class Weighed(NamedTuple):
 
         The worse the model fits, the more doubtful is that order, and the surer a tie must be.
         """
-        bar = LIKELY + _DOUBT_OF_ORDER * (self.misfit.share + self.misfit.foreign) / 2
+        bar = LIKELY + _DOUBT_OF_ORDER * self.misfit.share
         return self.linkage.edges | (self.by_test > bar)
 
 
@@ -83,6 +84,7 @@ def weigh_ties(rows: Rows, linkage: Linkage, alpha: float) -> Weighed:
     # Between two counts or ratings, the steps themselves explain whatever a repair leaves.
     is_fine = ~np.outer(rows.levels.is_discrete, rows.levels.is_discrete)
     misfit = _misfit_beside(linkage, by_test, left * is_fine, sample.n_rows)
+    by_test *= 1 - _DOUBT_OF_TEST * misfit.foreign
     weighed = Weighed(linkage, suspects, failures, left, misfit, by_test, np.zeros_like(by_test))
 
     power = power_of(retester.non_gaussianity, sample.n_rows)

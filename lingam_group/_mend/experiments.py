@@ -1,0 +1,218 @@
+"""Experiments: what they show of the order, and their rows as they would have been without them.
+
+An experiment replaces the equations of its targets and keeps the others. So each equation is
+scored on the rows in which it held. For the search, a target is then drawn again from its own
+equation, and the change is passed on to its effects.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._input.names import listing, quoted
+from .._input.table import Table
+from .._measures import Evidence
+from .._numeric.graphs import comes_before
+from .._numeric.sample import Sample
+from .._order.climb import climb, guess_order, obeying
+from .._order.margins import margins
+from .._order.sparse import Noise, Sheets, SparseLikelihood
+from .._rows.complete import Completed
+from .._rows.context import Absorber, regressed_out
+from .._rows.impute import roughly_filled
+from .._search import Tie
+from . import Mended, rough_order
+
+_SHIFT_ROWS = 50  # what a setting's mean counts for, since batches also differ for other reasons
+_CLEAR_Z = 4.0
+_BROKEN, _TIED = 0.15, 0.25  # correlations of a residual: with any column, and with a target
+_VISIBLE = 0.2  # standard deviations
+
+
+class _Settings(NamedTuple):
+    """The rows, by which variables were set in them."""
+
+    is_set: np.ndarray  # [setting, variable]
+    members: list[np.ndarray]
+    scatters: np.ndarray  # [setting, variable, variable] sums of products within groups
+    means: np.ndarray  # [setting, variable]
+
+    @property
+    def counts(self) -> np.ndarray:
+        return np.array(list(map(len, self.members)))
+
+
+def _free_of_context(values: np.ndarray, table: Table, rows: np.ndarray) -> np.ndarray:
+    """Adjust one setting's rows on their own, as a target does not follow its covariates there."""
+    if table.context is None:
+        return values
+    own = table.taking(rows)
+    assert own.context is not None
+    absorber = Absorber(own.factors, len(rows))
+    numbers = absorber.centred(roughly_filled(own.context.numbers, absorber.main))
+    return regressed_out(absorber.centred(values), numbers)
+
+
+def _settings_of(
+    values: np.ndarray, scales: np.ndarray, table: Table, completed: Completed
+) -> _Settings:
+    assert table.targets is not None and table.groups is not None  # noqa: PT018
+    rows = completed.searched_rows
+    assert rows is not None
+    groups, levels = table.groups[rows], completed.group_levels / scales
+    is_set, of_row = np.unique(table.targets[groups], axis=0, return_inverse=True)
+    members = [np.flatnonzero(of_row == setting) for setting in range(len(is_set))]
+    for own in members:
+        values[:, own] = _free_of_context(values[:, own], table, rows[own])
+    scatters = np.array([values[:, own] @ values[:, own].T for own in members])
+    return _Settings(
+        is_set, members, scatters, np.array([levels[groups[own]].mean(axis=0) for own in members])
+    )
+
+
+def _sheets(settings: _Settings) -> Sheets:
+    masks, sheet_of = np.unique(~settings.is_set.T, axis=0, return_inverse=True)
+    counts, correlations = settings.counts, []
+    for mask in masks:
+        weights = np.minimum(counts, _SHIFT_ROWS) * mask
+        shifts = settings.means - weights @ settings.means / weights.sum()
+        scatter = settings.scatters[mask].sum(axis=0) + shifts.T * weights @ shifts
+        scatter += 1e-6 * np.eye(len(scatter))
+        spreads = np.sqrt(scatter.diagonal())
+        correlations.append(scatter / spreads / spreads[:, None])
+    return Sheets(np.array(correlations), sheet_of.ravel(), masks @ counts)
+
+
+def _likeliest(sample: Sample, settings: _Settings, precedes: np.ndarray) -> SparseLikelihood:
+    sheets, rough = _sheets(settings), rough_order(sample)
+
+    def likelihood(order: list[int]) -> SparseLikelihood:
+        return SparseLikelihood(sample, obeying(order, precedes), Noise.GAUSSIAN, sheets=sheets)
+
+    targets_first = np.argsort(~settings.is_set.any(axis=0), kind="stable").tolist()
+    starts = rough, rough[::-1], guess_order(sample), targets_first
+    return likelihood(min(climb(likelihood(start), precedes, patience=3) for start in starts).order)
+
+
+def _equation(settings: _Settings, variable: int, parents: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return a variable's contrast, the settings where it fails, and its residual's correlations.
+
+    Setting one member of a block changes the regressions of its mates too.
+    """
+    contrast, holds = np.eye(settings.is_set.shape[1])[variable], ~settings.is_set[:, variable]
+    is_watched = settings.is_set.any(axis=1, keepdims=True) & settings.is_set
+    is_watched[:, parents] = settings.is_set.any(axis=1, keepdims=True)
+    variances, bars = settings.scatters.diagonal(0, 1, 2), _CLEAR_Z / np.sqrt(settings.counts)
+    while True:
+        pooled = settings.scatters[holds].sum(axis=0)
+        contrast[parents] = -np.linalg.lstsq(
+            pooled[np.ix_(parents, parents)], pooled[parents, variable], rcond=1e-10
+        )[0]
+        shared = settings.scatters @ contrast
+        correlations = (
+            shared
+            * is_watched
+            / np.sqrt((variances + 1e-6) * np.abs(shared @ contrast + 1e-6)[:, None])
+        )
+        excess = holds * np.abs(correlations).max(axis=1) / np.maximum(bars, _BROKEN)
+        if excess.max() < 1 or holds.sum() == 1:
+            return contrast, ~holds, correlations
+        holds[excess.argmax()] = False
+
+
+def _restored(residuals: np.ndarray, settings: _Settings, fails: np.ndarray) -> np.ndarray:
+    """Replace the residuals of each setting's failed equations with some from where those held."""
+    restored, rng, sizes = (
+        residuals.copy(),
+        np.random.default_rng(0),
+        np.square(residuals).sum(axis=0),
+    )
+    for rows, own in zip(settings.members, fails, strict=True):
+        variables = own.nonzero()[0]
+        is_joint = not fails[:, variables].any(axis=1).all()  # so that a block keeps its tie
+        for some in [variables] if is_joint else variables[:, None]:
+            held = np.flatnonzero(~fails[:, some].any(axis=1))
+            donors = np.concatenate([settings.members[one] for one in held])
+            donors = np.resize(rng.permutation(donors[sizes[donors].argsort()]), len(rows))
+            restored[np.ix_(some, rows[sizes[rows].argsort()])] = residuals[np.ix_(some, donors)]
+    return restored
+
+
+def _changes(settings: _Settings) -> tuple[np.ndarray, np.ndarray]:
+    """Return whether each [setting, variable] shifted, and whether it changed in any way."""
+    counts, is_plain = settings.counts, ~settings.is_set.any(axis=1)
+    shifted, changed = np.zeros((2, *settings.is_set.shape), bool)
+    for setting, count in enumerate(counts):
+        others = (is_plain if is_plain.any() else ~is_plain) & (np.arange(len(counts)) != setting)
+        if others.any():
+            usual = settings.scatters[others].sum(axis=0) / counts[others].sum()
+            spreads, error = (
+                np.sqrt(usual.diagonal()) + 1e-9,
+                np.sqrt(1 / count + 1 / counts[others].sum()),
+            )
+            shifts = (settings.means[setting] - np.median(settings.means[others], axis=0)) / spreads
+            relations = (settings.scatters[setting] / count - usual) / spreads / spreads[:, None]
+            shifted[setting] = np.abs(shifts) > max(_CLEAR_Z * error, _VISIBLE)
+            changed[setting] = shifted[setting] | (
+                np.abs(relations).max(axis=1) > max(1.5 * _CLEAR_Z * error, _VISIBLE)
+            )
+    return shifted & is_plain.any(), changed
+
+
+def _in_groups(table: Table, cells: np.ndarray) -> str:
+    return listing(
+        f"{quoted(table.names, [v])} in group {quoted(table.group_names, [g])}"
+        for g, v in np.argwhere(cells)
+    )
+
+
+def restore_rows(
+    sample: Sample, table: Table, completed: Completed, precedes: np.ndarray
+) -> Mended:
+    """Undo the experiments, and say what they show. ``precedes`` holds the orders that are known."""
+    assert table.targets is not None
+    values = sample.values.astype(float)
+    settings = _settings_of(values, sample.scales, table, completed)
+    likelihood, is_target = _likeliest(sample, settings, precedes), settings.is_set.any(axis=0)
+    is_parent = (
+        likelihood.weights != 0 if sample.is_wide else comes_before(likelihood.order.tolist()).T
+    )
+    equations = (_equation(settings, v, own.nonzero()[0]) for v, own in enumerate(is_parent))
+    contrasts, fails, correlations = map(np.array, zip(*equations, strict=True))
+    restored = np.linalg.solve(contrasts, _restored(contrasts @ values, settings, fails.T))
+
+    # A target that was set at random owes nothing to any residual, unless the two are tied.
+    is_broken, ties = (fails & ~settings.is_set.T)[:, :, None] & settings.is_set, []
+    for mate, setting, target in np.argwhere(is_broken & (np.abs(correlations) > _TIED)).tolist():
+        dependence = -np.log1p(-min(correlations[mate, setting, target] ** 2, 0.999)) / 2
+        ties.append(
+            Tie([target], [mate], Evidence(settings.counts[setting] * dependence, dependence))
+        )
+    is_open = is_broken.any(axis=1)
+    odds = margins(likelihood, precedes) * (is_target[:, None] | is_target) * ~(is_open | is_open.T)
+
+    of_group = (table.targets[:, None] == settings.is_set).all(axis=2)
+    shifted, changed = (of_group @ one for one in _changes(settings))
+    listed = _in_groups(table, table.targets & ~changed & of_group.any(axis=1, keepdims=True))
+    warning = (
+        f"These were named as set, but neither their level, their spread nor their correlations "
+        f"changed: {listed}. Check the labels in interventions; "
+        f"a failed experiment can turn arrows."
+    )
+    return Mended(
+        sample.with_values(restored), odds, tuple(ties), (warning,) * bool(listed), shifted
+    )
+
+
+def moved_upstream(table: Table, moved: np.ndarray | None, labels: np.ndarray) -> list[str]:
+    """Name what an experiment shifted, though it lies in an earlier block than every target."""
+    if moved is None or table.targets is None:
+        return []
+    first = np.where(table.targets, labels, len(labels)).min(axis=1, keepdims=True)
+    listed = _in_groups(table, moved & (labels < first) & table.targets.any(axis=1, keepdims=True))
+    message = (
+        f"Experiments moved variables that the graph puts before their targets: {listed}. The "
+        "experiment may have had other targets, its batch may differ in other ways, or the order "
+        "may be wrong. Add any further target to interventions."
+    )
+    return [message] if listed else []

@@ -1,0 +1,91 @@
+"""Draws missing cells again, under the fitted graph and each equation's own noise.
+
+A Gaussian draw in a skewed column looks like a hidden cause. These draws look like the rest.
+"""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from .._numeric.sample import Sample, standardise
+from .._order.climb import guess_order, likeliest_order
+from .._order.sparse import SparseLikelihood
+from .._rows.canonical import arrange
+from .._rows.extremes import shrink_extremes
+
+_N_ROUNDS, _SWEEPS_PER_ROUND = 4, 3
+_N_BINS = 200
+_MOST_PROPOSALS = 3  # equations for each cell, those that pin it down best
+
+
+class _Density:
+    """A smoothed histogram, on a scale that is linear at the centre and logarithmic far out."""
+
+    def __init__(self, residuals: np.ndarray) -> None:
+        low, self._centre, high = np.quantile(residuals, [0.25, 0.5, 0.75])
+        self._scale = max(high - low, 0.05 * residuals.std()) / 2
+        warped = np.arcsinh((residuals - self._centre) / self._scale)
+        self._start, self._width = warped.min() - 0.3, (np.ptp(warped) + 0.6) / _N_BINS
+        counts = np.bincount(((warped - self._start) / self._width).astype(int), minlength=_N_BINS)
+        smoothed = gaussian_filter1d(1.0 * counts, 0.6 * len(warped) ** -0.3 / self._width) + 1e-4
+        self._logs, self._totals = np.log(smoothed), smoothed.cumsum() / smoothed.sum()
+
+    def log_at(self, residuals: np.ndarray) -> np.ndarray:
+        scaled = (residuals - self._centre) / self._scale
+        places = (np.arcsinh(scaled) - self._start) / self._width
+        bins = places.clip(0, _N_BINS - 1)
+        return (
+            self._logs[bins.astype(int)]
+            - np.log1p(scaled * scaled) / 2
+            - np.abs(places - bins) // 1
+        )
+
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        places = self._totals.searchsorted(rng.random(count)) + rng.random(count)
+        return self._centre + self._scale * np.sinh(self._start + self._width * places)
+
+
+def _sweep(
+    values: np.ndarray, contrasts: np.ndarray, is_gap: np.ndarray, rng: np.random.Generator
+) -> None:
+    """Take Metropolis steps: each equation that holds a cell proposes, and the others judge."""
+    residuals = contrasts @ values
+    densities, spreads = list(map(_Density, residuals)), residuals.std(axis=1)
+    for variable in np.flatnonzero(is_gap.any(axis=1)):
+        rows, equations = is_gap[variable].nonzero()[0], contrasts[:, variable].nonzero()[0]
+        slopes, own = contrasts[equations, variable], residuals[np.ix_(equations, rows)]
+        for proposer in np.argsort(spreads[equations] / np.abs(slopes))[:_MOST_PROPOSALS]:
+            step = (densities[equations[proposer]].draw(rng, len(rows)) - own[proposer]) / slopes[
+                proposer
+            ]
+            gain = rng.standard_exponential(len(rows))
+            for judge in np.delete(np.arange(len(equations)), proposer):
+                density = densities[equations[judge]]
+                gain += density.log_at(own[judge] + slopes[judge] * step) - density.log_at(
+                    own[judge]
+                )
+            step *= gain > 0
+            values[variable, rows] += step
+            own += slopes[:, None] * step
+        residuals[np.ix_(equations, rows)] = own
+
+
+def redraw_gaps(sample: Sample, is_gap: np.ndarray) -> Sample:
+    """Return ``sample`` with the marked cells drawn again, fitting the graph anew in each round."""
+    if sample.is_wide or not is_gap.any():
+        return sample
+    arranged, rng = arrange(sample, keep_rows=False), np.random.default_rng(0)
+    cells = np.ix_(arranged.columns, arranged.rows)
+    values, order, is_gap = (
+        arranged.sample.values.astype(float),
+        guess_order(arranged.sample),
+        is_gap[cells],
+    )
+    for _ in range(_N_ROUNDS):
+        tame = shrink_extremes(Sample(*standardise(values))).sample
+        order = likeliest_order(tame, order)
+        weights = SparseLikelihood(tame, order).weights * tame.scales[:, None] / tame.scales
+        for _ in range(_SWEEPS_PER_ROUND):
+            _sweep(values, np.eye(len(values)) - weights, is_gap, rng)
+    restored = np.empty_like(values)
+    restored[cells] = values * np.sign(arranged.sample.scales)[:, None]
+    return sample.with_values(restored)

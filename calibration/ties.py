@@ -23,11 +23,17 @@ IMPORTANCE = {
     "floors and ceilings": 3,
     "several flaws": 3,
     "pooled sites": 6,
-    "sluggish sensors": 7,
+    "sluggish sensors": 6,
     "ratings": 3,
 }
 # How much more a true tie counts amid the flaws that most resemble one, which else would hide it.
-TRUE_TIES = {"uneven noise": 6, "ratings": 3, "shared scale": 2, "floors and ceilings": 3}
+TRUE_TIES = {
+    "uneven noise": 6,
+    "serial rows": 2,
+    "ratings": 3,
+    "shared scale": 2,
+    "floors and ceilings": 3,
+}
 CROWDING = 0.2  # a false tie counts for its table's number of ties, to minus this power
 REAL = ["real", "cause hidden"]
 # Of the importance of all failed tests. Real ties are for the cues to find, so only the ordered

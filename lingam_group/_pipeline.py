@@ -28,8 +28,8 @@ from ._input.table import Table
 from ._inside.resolve import resolve
 from ._measures.choice import is_moments
 from ._mend import Mended
-from ._mend.amend import with_ties, without_ties_at
-from ._mend.experiments import moved_upstream
+from ._mend.amend import with_experiments, with_ties, without_ties_at
+from ._mend.experiments import SHOWN_ODDS, moved_upstream
 from ._mend.instruments import effects_shown, ties_shown
 from ._mend.rows import mend
 from ._numeric.graphs import comes_before, flatten
@@ -41,11 +41,9 @@ from ._report.notes import about_unknown_errors, remarks
 from ._rows.complete import Completed, complete
 from ._rows.prepare import Rows, as_given, prepare
 from ._rows.signs import about_the_table
-from ._search import BlockOrder, Search, distinct_steps
+from ._search import BlockOrder, Reason, Search, distinct_steps
 from ._search.informed import Informed
 from ._settings import Settings
-
-_SHOWN_ODDS = 6.0  # the log odds from which an experiment binds an order
 
 
 @dataclass(frozen=True)
@@ -91,8 +89,8 @@ def _prepare(
     if completed.searched_rows is not None:
         extreme = rows.shrunk._replace(rows=completed.searched_rows[rows.shrunk.rows])
         rows = replace(rows, shrunk=extreme)
-    if mended.odds is not None:
-        prior = prior.with_order(mended.odds > _SHOWN_ODDS)
+    if mended.precedes is not None:
+        prior = prior.with_order(mended.precedes)
     prior = prior.with_order(effects_shown(mended.sample, prior))
     return _Prepared(completed, mended, rows, prior.among(rows.columns))
 
@@ -106,22 +104,21 @@ def _find(
 ) -> BlockOrder:
     """Order, test, weigh and orient, and then allow for what the design shows."""
     _, mended, rows, known = prepared
+    knowledge = Informed(rows.sample, known)
     if settings.tolerance is not None:
         find = partial(find_blocks_within, rows, settings, seed)
-        return Informed(rows.sample, known).obey(find)
+        return knowledge.obey(find)
     is_listed |= not known.is_empty or settings.within_block == "resolved"
     find = partial(find_blocks, rows, settings, seed, known.precedes, is_listed)
-    found = Informed(rows.sample, known).obey(find)
+    found = knowledge.obey(find)
+    blocks = found.blocks
     if _has_trouble(found):
-        found = without_ties_at(
-            found, rows.sample, np.isin(rows.columns, flatten(problem.computed))
-        )
-    back = rows.columns.argsort()
-    shown = [
-        tie._replace(first=back[tie.first].tolist(), second=back[tie.second].tolist())
-        for tie in mended.ties
-    ]
-    return with_ties(found, rows.sample, shown + ties_shown(rows.sample, known, found.blocks))
+        is_computed = np.isin(rows.columns, flatten(problem.computed))
+        found = without_ties_at(found, rows.sample, is_computed, Reason.COMPUTED)
+    if problem.table.targets is not None:
+        found = with_experiments(found, rows, problem.table.targets, mended.ties)
+    found = with_ties(found, rows.sample, ties_shown(rows.sample, known, found.blocks))
+    return found if found.blocks is blocks else knowledge.relisted(found)
 
 
 def _estimate(
@@ -181,7 +178,10 @@ def _rate(problem: Problem, prepared: _Prepared, arranged: BlockOrder) -> np.nda
     assert arranged.misfit is not None
     if arranged.odds is None:
         order = flatten(arranged.blocks)
-        odds = direction_odds(rows, order, arranged.misfit, known.precedes & comes_before(order))
+        firm = known.precedes & comes_before(order)
+        if mended.odds is not None:  # the rest of what experiments suggest is no evidence
+            firm &= problem.prior.with_order(mended.odds > SHOWN_ODDS).among(rows.columns).precedes
+        odds = direction_odds(rows, order, arranged.misfit, firm)
         arranged = arranged._replace(odds=odds)
     return rate_directions(
         arranged.renumbered(rows.columns), problem.prior, completed.together, mended.odds

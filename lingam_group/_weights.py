@@ -92,7 +92,6 @@ DIRECTION = {
     "as found": 0.68,
     "sparsity under misfit": 6.34,
     "better as a pair": 1.97,
-    "pair once repaired": 2.04,
     "shorter tail": 0.62,
     "less predictable": 0.69,
     "has a stranger": 0.94,

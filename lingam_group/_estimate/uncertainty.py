@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.linalg import eigh
 
 from .._numeric.sample import Sample
 from .._numeric.small import solve
@@ -90,6 +91,49 @@ def _influences(
     return residuals, influence
 
 
+def _squares_with_gaps(
+    completed: Completed,
+    contrasts: np.ndarray,
+    duals: np.ndarray,
+    owners: np.ndarray,
+    is_serial: np.ndarray,
+) -> np.ndarray:
+    """Return what `_summed_squares` does, for the weights that EM gives.
+
+    What varies between two draws is the information that is missing (Louis, 1982). EM passes an
+    error on through it, from every covariance to the others, which stretches each direction.
+    """
+    assert completed.redrawn is not None
+    sample, correlation, n_rows = (
+        completed.sample,
+        completed.sample.correlation,
+        completed.sample.n_rows,
+    )
+    change = sample.values - completed.redrawn
+    missing, axes = eigh(change @ change.T / (2 * n_rows), correlation)
+    stretch = correlation @ axes / np.maximum(1 - missing, _LEAST_OBSERVED**0.5) @ axes.T
+    residual, dual = contrasts @ stretch, duals @ stretch
+    first, second = (
+        _influences(one, residual, dual, owners)[1] for one in (sample.values, completed.redrawn)
+    )
+    mean, half = (first + second) / 2, (first - second) / 2
+    mean, half = (
+        _summed_squares(completed, one - one.mean(axis=1, keepdims=True), is_serial)
+        for one in (mean, half)
+    )
+
+    def covariance(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        # Of the product of ``residual`` and ``dual`` with that of two more, were all Gaussian.
+        left, right = residual[owners] @ correlation, dual @ correlation
+        both = (left * a).sum(1) * (right * b).sum(1) + (left * b).sum(1) * (right * a).sum(1)
+        return both * n_rows**2 / (n_rows - completed.n_means)
+
+    whole = covariance(residual[owners], dual)
+    observed = np.maximum(1 - 2 * half / whole, _LEAST_OBSERVED)
+    slope = observed * whole / covariance(contrasts[owners], duals)
+    return np.maximum(mean - half, observed * mean / 2) / slope**2
+
+
 def sandwich_errors(
     completed: Completed, contrasts: np.ndarray, duals: np.ndarray, owners: np.ndarray
 ) -> np.ndarray:
@@ -102,16 +146,8 @@ def sandwich_errors(
     is_serial = _are_serial(sample, residuals)[owners]
     if completed.redrawn is None:
         squares = _summed_squares(completed, influence, is_serial)
-    else:  # Louis (1982): what varies between two draws is the information that is missing
-        other = _influences(completed.redrawn, contrasts, duals, owners)[1]
-        mean, half = (
-            _summed_squares(completed, (influence + sign * other) / 2, is_serial)
-            for sign in (1, -1)
-        )
-        own, dual = (((one @ sample.correlation) * one).sum(axis=1) for one in (contrasts, duals))
-        whole = own[owners] * dual * n_rows**2 / (n_rows - completed.n_means)
-        observed = np.maximum(1 - 2 * half / whole, _LEAST_OBSERVED)
-        squares = np.maximum(mean - half, observed * mean / 2) / observed**2
+    else:
+        squares = _squares_with_gaps(completed, contrasts, duals, owners, is_serial)
     return np.sqrt(squares / n_rows / np.maximum(n_rows - 1 - np.bincount(owners)[owners], 1))
 
 

@@ -22,6 +22,7 @@ class Mended(NamedTuple):
     ties: tuple[Tie, ...] = ()
     warnings: tuple[str, ...] = ()
     moved: np.ndarray | None = None  # [group, variable]: whether an experiment shifted it there
+    precedes: np.ndarray | None = None  # [earlier, later] pairs to keep
 
 
 def rough_order(sample: Sample) -> list[int]:

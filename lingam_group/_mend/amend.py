@@ -1,10 +1,13 @@
 """Adds the ties that the design shows to a block order, and takes out those that it explains."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from .._numeric.graphs import flatten, ordered_components, same_block
 from .._numeric.sample import Sample
 from .._order.regressions import regress_along
+from .._rows.prepare import Rows
 from .._search import DROPPED_TIE, BlockOrder, Reason, Tie
 
 _SHOWN = 0.99  # the probability given to a tie that follows from the design
@@ -39,25 +42,45 @@ def with_ties(found: BlockOrder, sample: Sample, ties: list[Tie]) -> BlockOrder:
     )
 
 
-def without_ties_at(found: BlockOrder, sample: Sample, is_computed: np.ndarray) -> BlockOrder:
-    """Set aside every tie of the columns that are functions of one another."""
-    if not is_computed.any():
+def without_ties_at(
+    found: BlockOrder, sample: Sample, is_marked: np.ndarray, reason: Reason
+) -> BlockOrder:
+    """Set aside every tie of the marked variables."""
+    if not is_marked.any():
         return found
     assert found.tie_probability is not None
-    mates, is_free = same_block(found.blocks), np.outer(~is_computed, ~is_computed)
-    is_kept = [not is_computed[tie.first + tie.second].any() for tie in found.ties]
+    mates, is_free = same_block(found.blocks), np.outer(~is_marked, ~is_marked)
+    is_kept = [not is_marked[tie.first + tie.second].any() for tie in found.ties]
     kept = [tie for tie, keep in zip(found.ties, is_kept, strict=True) if keep]
     records = [
-        (tie.first[0], tie.second[0], *tie.evidence, Reason.COMPUTED, 0.0)
+        (tie.first[0], tie.second[0], *tie.evidence, reason, 0.0)
         for tie, keep in zip(found.ties, is_kept, strict=True)
         if not keep
     ]
     dropped = np.append(found.dropped, np.array(records, DROPPED_TIE))
-    dropped["reason"][is_computed[dropped["first"]] & is_computed[dropped["second"]]] = (
-        Reason.COMPUTED
-    )
+    dropped["reason"][is_marked[dropped["first"]] & is_marked[dropped["second"]]] = reason
     is_untouched = ~(mates & ~is_free).any(axis=1)
     links = _links(kept, len(mates)) | (mates & is_untouched[:, None])
     return _rebuilt(found, sample, links)._replace(
         ties=kept, dropped=dropped, tie_probability=found.tie_probability * is_free
     )
+
+
+def with_experiments(
+    found: BlockOrder, rows: Rows, targets: np.ndarray, ties: Iterable[Tie]
+) -> BlockOrder:
+    """Add the ``ties`` that experiments show, which are numbered as in the table.
+
+    A curve, too, changes a slope where its cause is moved. So where the model fails in unknown
+    ways, neither that nor a failed test ties a target, and its shifts alone place it.
+    """
+    if found.misfit is not None and found.misfit.foreign > 0.5:
+        return without_ties_at(
+            found, rows.sample, targets[:, rows.columns].sum(axis=0) > 0, Reason.EXPERIMENT
+        )
+    back = rows.columns.argsort()
+    own = [
+        tie._replace(first=back[tie.first].tolist(), second=back[tie.second].tolist())
+        for tie in ties
+    ]
+    return with_ties(found, rows.sample, own)

@@ -23,6 +23,7 @@ from .._rows.impute import roughly_filled
 from .._search import Tie
 from . import Mended, rough_order
 
+SHOWN_ODDS = 6.0  # the log odds from which an experiment binds an order
 _SHIFT_ROWS = 50  # what a setting's mean counts for, since batches also differ for other reasons
 _CLEAR_Z = 4.0
 _BROKEN, _TIED = 0.15, 0.25  # correlations of a residual: with any column, and with a target
@@ -169,7 +170,7 @@ def _in_groups(table: Table, cells: np.ndarray) -> str:
 def restore_rows(
     sample: Sample, table: Table, completed: Completed, precedes: np.ndarray
 ) -> Mended:
-    """Undo the experiments, and say what they show. ``precedes`` holds the orders that are known."""
+    """Undo the experiments, and say what they show. ``precedes`` holds the known orders."""
     assert table.targets is not None
     values = sample.values.astype(float)
     settings = _settings_of(values, sample.scales, table, completed)
@@ -188,8 +189,11 @@ def restore_rows(
         ties.append(
             Tie([target], [mate], Evidence(settings.counts[setting] * dependence, dependence))
         )
-    is_open = is_broken.any(axis=1)
-    odds = margins(likelihood, precedes) * (is_target[:, None] | is_target) * ~(is_open | is_open.T)
+    odds = margins(likelihood, precedes) * (is_target[:, None] | is_target)
+
+    # A target with no cause in sight is more likely a faint cause of the others than their effect.
+    has_parents = likelihood.weights.any(axis=1)
+    kept = (odds > SHOWN_ODDS) | np.outer(is_target & ~has_parents, has_parents)
 
     of_group = (table.targets[:, None] == settings.is_set).all(axis=2)
     shifted, changed = (of_group @ one for one in _changes(settings))
@@ -200,7 +204,7 @@ def restore_rows(
         f"a failed experiment can turn arrows."
     )
     return Mended(
-        sample.with_values(restored), odds, tuple(ties), (warning,) * bool(listed), shifted
+        sample.with_values(restored), odds, tuple(ties), (warning,) * bool(listed), shifted, kept
     )
 
 

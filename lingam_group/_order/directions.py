@@ -95,8 +95,6 @@ def direction_terms(
         yield "sparsity under misfit", share * explained * np.tanh(sparsity)
         for name, term in _regularities(rows, order, misfit, is_fine):
             yield name, misfit.foreign * term
-            if name == "better as a pair":  # the only one that follows from the repaired model
-                yield "pair once repaired", share * explained * term
 
 
 def direction_odds(

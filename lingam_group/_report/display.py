@@ -4,6 +4,11 @@ from html import escape
 from typing import Any
 
 
+def _indented(line: str) -> str:
+    depth = len(line) - len(line.lstrip())
+    return f'<div style="margin-left:{depth}ch">{escape(line.strip())}</div>'
+
+
 class Text(str):
     """A report: a title, then sections of indented lines, with blank lines between them."""
 
@@ -13,16 +18,9 @@ class Text(str):
         parts = [f"<p><b>{first}</b>{''.join(f'<br>{line}' for line in rest)}</p>"]
         for section in sections:
             heading, *lines = section.split("\n")
-            rows = "".join(
-                (
-                    f"<div "
-                    f'style="margin-left:{0.7 * (len(line) - len(line.lstrip())):.1f}em">{escape(line.strip())}</div>'
-                )
-                for line in lines
-            )
+            rows = "".join(map(_indented, lines))
             parts.append(
-                f"<details open "
-                f'style="margin-top:.6em"><summary><b>{escape(heading)}</b></summary>{rows}</details>'
+                f"<details open><summary><b>{escape(heading)}</b></summary>{rows}</details>"
             )
         # These two classes keep MathJax from reading a name with dollar signs as a formula.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

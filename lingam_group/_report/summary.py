@@ -41,6 +41,10 @@ _ADVICE = {
     "allows for that, but the weights are pulled toward zero",
     Reason.FLAWED_COLUMN: "the two fit the model once a flawed column is left out",
     Reason.COMPUTED: "one column is a function of the others, which is no hidden cause",
+    Reason.EXPERIMENT: (
+        "where the model fits this badly, an experiment on "
+        "one of the two says more than a failed test"
+    ),
     Reason.DELTA: "within the delta that was given",
 }
 _FLAWS = {

@@ -37,6 +37,7 @@ class Reason(IntEnum):
     FLOOR_OR_CEILING = 9
     FLAWED_COLUMN = 10
     COMPUTED = 11
+    EXPERIMENT = 12
 
     @property
     def text(self) -> str:

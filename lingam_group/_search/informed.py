@@ -51,6 +51,13 @@ class Informed:
         found = self._set_exogenous_apart(found, edges)
         return found._replace(blocks=self._listed(found.blocks, edges, used))
 
+    def relisted(self, found: BlockOrder) -> BlockOrder:
+        """List blocks that were changed since, as the knowledge has them."""
+        if self._prior.is_empty:
+            return found
+        edges = self._edges(found.blocks) & ~self._precedes.T
+        return found._replace(blocks=self._listed(found.blocks, edges, np.zeros_like(edges)))
+
     def _edges(self, blocks: list[list[int]], critical: float | None = None) -> np.ndarray:
         return regress_along(self._sample, flatten(blocks), critical=critical).edges
 

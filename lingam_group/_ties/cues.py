@@ -16,6 +16,7 @@ from .factors import Factors
 _QUANTILES = (np.arange(40) + 0.5) / 40
 _ENOUGH_ROWS, _ENOUGH_COLUMNS = 4000, 12
 _ALIKE = 0.03  # quantiles or correlations that differ by less are as good as equal
+_UNRELATED = 0.06  # a correlation
 _USUAL_GAP = 0.2  # so that a term is near 0 for an ordinary pair
 _POWER = 15.0  # nats of shape, over all rows, at which the test counts as half able to see a tie
 
@@ -25,6 +26,12 @@ Terms = dict[str, np.ndarray]
 def power_of(non_gaussianity: np.ndarray, n_rows: int) -> np.ndarray:
     """Return, from 0 to 1, how well the test could see a tie at each variable."""
     return 1 - 1 / (1 + (n_rows * non_gaussianity / _POWER) ** 2)
+
+
+def are_related(sample: Sample) -> np.ndarray:
+    """Return, from 0 to 1, how far each pair correlates at all, as a shared cause would make it."""
+    squares = np.square(sample.correlation - np.eye(sample.n_variables))
+    return squares / (squares + _UNRELATED**2 + 1 / sample.n_rows)
 
 
 def _closeness(mean_squares: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from .._order.sparse import MANY_VARIABLES
 from .._rows.prepare import Rows
 from .._search.merge import Linkage
 from .._weights import FACTOR, FAILED_TEST, LIKENESS
-from .cues import Terms, cue_terms, power_of
+from .cues import Terms, are_related, cue_terms, power_of
 from .evidence import Failures, examine_failures
 from .factors import Factors, fit_factors
 from .retests import Retester
@@ -65,7 +65,8 @@ def _misfit_beside(linkage: Linkage, chance: np.ndarray, left: np.ndarray, n_row
     np.maximum.at(surest, labels, np.interp(chance.max(axis=1), [LIKELY, _SURE_TIE], [0, 1]))
     is_real = (labels[:, None] == labels) * surest[labels]
     counts = linkage.edges * (1 - (is_real * chance.max()) ** 4)
-    return measure_misfit(counts, linkage.tests, left * (1 - is_real), n_rows)
+    # A member's equation mixes in those of its mates, so no repair is expected to fit it.
+    return measure_misfit(counts, linkage.tests, left * (1 - surest[labels]), n_rows)
 
 
 def weigh_ties(rows: Rows, linkage: Linkage, alpha: float) -> Weighed:
@@ -93,7 +94,7 @@ def weigh_ties(rows: Rows, linkage: Linkage, alpha: float) -> Weighed:
     factors = fit_factors(rows.shrunk.sample, linkage.order)
     cues = likeness, of_a_factor = cue_terms(rows, linkage, power, factors)
     # Likeness is a regularity of real tables, which a graph that fits need not have.
-    if_foreign = expit(score(likeness, LIKENESS)) * (linkage.is_pair | linkage.is_pair.T)
+    if_foreign = expit(score(likeness, LIKENESS)) * are_related(rows.shrunk.sample)
     by_factor = expit(score(of_a_factor, FACTOR)) * factors.mates
     by_cues = misfit.foreign * if_foreign + (1 - misfit.foreign) * by_factor
     return weighed._replace(by_cues=by_cues, cues=cues, factors=factors)

@@ -8,8 +8,10 @@ from ._input.knowledge import Knowledge
 from ._report.effect import Effect
 from ._report.export import to_general_graph
 from ._report.warning import GroupLiNGAMWarning
+from ._series import VARGroupLiNGAM
+from ._series_bootstrap import VARBootstrapResult
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "BlockBootstrapResult",
@@ -18,6 +20,8 @@ __all__ = [
     "GroupLiNGAMWarning",
     "Knowledge",
     "LGroupLiNGAM",
+    "VARBootstrapResult",
+    "VARGroupLiNGAM",
     "datasets",
     "metrics",
     "mutual_information",

@@ -36,7 +36,7 @@ from ._settings import Settings
 
 _Model = TypeVar("_Model", bound="_BaseGroupLiNGAM")
 _Result = TypeVar("_Result", bound=BlockBootstrapResult)
-_IGNORED_Y = (
+IGNORED_Y = (
     "The second argument of fit is y, which is ignored. If it holds each row's group, pass it as "
     "groups=; an outcome belongs among the columns of X."
 )
@@ -116,7 +116,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         """
         settings = self._settings()
         self._fit_to(self._read(X, Design(groups, covariates, interventions), settings), settings)
-        warn_of([_IGNORED_Y] * (y is not None))
+        warn_of([IGNORED_Y] * (y is not None))
         warn_of(self._fit.warnings)
         return self
 

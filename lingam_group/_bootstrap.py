@@ -220,17 +220,26 @@ class BlockBootstrapResult(BootstrapResult):
         dict
             ``path``, ``effect`` (the median product of its weights) and ``probability``.
         """
-        is_valid = min_causal_effect is None or min_causal_effect > 0
-        require(is_valid, "min_causal_effect", min_causal_effect, "a number above 0, or None")
         source, about_source = position_of(self.names_, "from_index", from_index)
         target, about_target = position_of(self.names_, "to_index", to_index)
         warn_of([about_source, about_target])
-        matrices = np.nan_to_num(self.adjacency_matrices_)
+        return self._paths(
+            self.adjacency_matrices_,
+            source,
+            target,
+            min_causal_effect,
+            f"from {from_index!r} to {to_index!r}",
+        )
+
+    def _paths(
+        self, matrices: np.ndarray, source: int, target: int, least: float | None, ends: str
+    ) -> dict[str, list]:
+        require(least is None or least > 0, "min_causal_effect", least, "a number above 0, or None")
         try:
-            return count_paths(matrices, source, target, min_causal_effect or 0)
+            return count_paths(np.nan_to_num(matrices), source, target, least or 0)
         except TooManyPathsError:
             raise ValueError(
-                f"The paths from {from_index!r} to {to_index!r} are too many to list: the search "
+                f"The paths {ends} are too many to list: the search "
                 f"stops at {MOST_STEPS:,} steps for a resample. Raise min_causal_effect to leave "
                 "out weak edges, or use get_total_causal_effects, which sums over all paths."
             ) from None

@@ -21,6 +21,7 @@ from ._estimate.graph import clear_ancestors, inert_members, related_without_an_
 from ._estimate.hidden import estimate_loadings
 from ._estimate.instruments import about_instruments
 from ._estimate.record import of_the_design, of_the_rows
+from ._estimate.responses import lag_weights
 from ._estimate.study import Study
 from ._input.computed import about_computed, computed_sets
 from ._input.prior import Prior, read_prior
@@ -39,6 +40,7 @@ from ._report.diagnostics import about_the_blocks
 from ._report.doubt import doubt_warnings, grade_fit
 from ._report.notes import about_unknown_errors, remarks
 from ._rows.complete import Completed, complete
+from ._rows.lags import about_the_series
 from ._rows.prepare import Rows, as_given, prepare
 from ._rows.signs import about_the_table
 from ._search import BlockOrder, Reason, Search, distinct_steps
@@ -160,6 +162,8 @@ def _estimate(
         context_errors=errors[:, size:],
         level_weights=levels,
         explained=explained,
+        grade=grade_fit(found.misfit),
+        lag_weights=lag_weights(study),
         kinds=None if graph.inside is None else [block.kind for block in graph.inside],
         ties=[(a, b, float(e.surprise), float(e.dependence)) for a, b, e, _ in found.ties],
         tie_probabilities=np.array([tie.probability for tie in found.ties], float),
@@ -216,6 +220,11 @@ def _describe(
             ),
             *about_the_table(table, completed, rows, problem.prior.is_exogenous),
             *mended.warnings,
+            *(
+                []
+                if fit.lag_weights is None
+                else about_the_series(table, completed, fit.lag_weights)
+            ),
             *moved_upstream(table, mended.moved, fit.labels),
             *about_the_design,
             *about_the_blocks(table, rows, arranged, graph.inside, is_weighed),
@@ -246,8 +255,8 @@ def fit_table(problem: Problem, settings: Settings, seed: int) -> Fit:
         fit = replace(
             fit,
             confidence=_rate(problem, prepared, arranged),
-            grade=grade_fit(found.misfit),
             flaws=found.flaws,
+            effects=total_effects(fit, study) if fit.n_lags else None,
             tie_probability=found.tie_probability,
             loadings=estimate_loadings(fit, prepared.mended.sample.correlation, found.is_alike),
             **of_the_rows(study, settings.missing),

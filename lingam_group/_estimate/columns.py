@@ -1,6 +1,5 @@
 """Matching the data and the columns that a user passes to those that were fitted."""
 
-import zlib
 from typing import Any
 
 import numpy as np
@@ -17,11 +16,6 @@ _NOT_KNOWN = (
     "The model was fitted with {0}, and X does not hold the same rows, so their {0} are not known. "
     "Pass {0}= here too."
 )
-
-
-def checksum_of(table: Table) -> int:
-    """Return a number by which the same cells, in the same order, can be recognised."""
-    return zlib.crc32(np.nan_to_num(table.values).tobytes())
 
 
 def _covariates_again(fit: Fit, given: Columns) -> tuple[Any, bool]:
@@ -47,7 +41,7 @@ def _read_again(fit: Fit, X: Any, design: Design) -> Table:
 
     def read(groups: Any) -> Table:
         table = read_data(X, design._replace(groups=groups), fit.missing)[0]
-        if needs_same_rows and checksum_of(table) != fit.checksum:
+        if needs_same_rows and table.checksum != fit.checksum:
             raise ValueError(_NOT_KNOWN.format("covariates"))
         return table
 
@@ -58,7 +52,7 @@ def _read_again(fit: Fit, X: Any, design: Design) -> Table:
     if len(given.columns[0]) == len(fit.groups):
         names = [*(fit.group_names or range(fit.groups.max() + 1)), None]
         table = read(np.array(names, object)[fit.groups])
-        if checksum_of(table) == fit.checksum:
+        if table.checksum == fit.checksum:
             return table
     if is_list_of_tables(X):
         return read(None)

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._input.names import format_block, quoted
+from .._input.series import with_lead
+from .._input.table import Table
 from .._numeric.graphs import reachability, same_block
 from .._rows.complete import Completed, complete
 from .caveats import caveat
@@ -14,6 +16,7 @@ from .fit import Fit
 from .graph import path_effects, path_error
 from .instruments import instruments_of, weak_instruments
 from .regression import Slopes, duals_of, regress, with_column
+from .responses import responses
 from .study import Study
 
 
@@ -82,10 +85,11 @@ def route_of(fit: Fit, source: int) -> Route:
         others = tuple(one for one in fit.exogenous if one not in instruments)
         return Route(Method.INSTRUMENT, others, is_zero)
     is_zero |= labels < labels[source]
-    if len(fit.blocks[labels[source]]) == 1 or source in fit.exogenous + fit.inert:
-        return _adjusting(fit, source, is_zero)
+    is_alone = len(fit.blocks[labels[source]]) == 1 or source in fit.exogenous + fit.inert
     was_set = any(fit.names[source] in columns for columns in fit.interventions.values())
-    return Route(Method.EXPERIMENT if was_set else Method.PATHS, (), is_zero)
+    if was_set and (not is_alone or fit.grade in ("roughly", "poorly")):  # it needs no model
+        return Route(Method.EXPERIMENT, (), is_zero)
+    return _adjusting(fit, source, is_zero) if is_alone else Route(Method.PATHS, (), is_zero)
 
 
 def _by_shift(study: Study, is_set: np.ndarray, source: int, target: int) -> Slopes | None:
@@ -233,3 +237,22 @@ def total_effect(fit: Fit, study: Study, source: int, target: int) -> tuple[Esti
             "measure it, or check that knowledge."
         )
     return found, caveat(fit, source, target)
+
+
+def later_effect(
+    fit: Fit, table: Table, source: int, target: int, n_steps: int
+) -> tuple[float, str | None]:
+    """Return the effect on a later value of the target, by a local projection (Jordà, 2005)."""
+    route, size = route_of(fit, source), len(fit.names)
+    if route.method != Method.PATHS:
+        later = complete(with_lead(table, target, n_steps))
+        value = float(_plainly(fit, later, route, source, size).weights[0])
+    else:
+        value = float(responses(fit, n_steps)[-1, target, source])
+    block = format_block(fit.blocks[fit.labels[source]], fit.names)
+    warning = (
+        f"The later effect of {quoted(fit.names, [source])} "
+        f"is not identified, so it is NaN: it may "
+        f"pass through its mates in the block {block}. Fit with within_block='resolved'."
+    )
+    return value, warning if math.isnan(value) else None

@@ -61,13 +61,14 @@ class Fit:
     context_weights: np.ndarray | None = None  # [to, number]
     context_errors: np.ndarray | None = None
     n_lags: int = 0
+    lag_weights: np.ndarray | None = None  # [lag - 1, to, from] of the unpruned autoregression
     levels: dict[str, list[str]] = field(default_factory=dict)  # of each category
     level_weights: np.ndarray | None = None  # [to, level]
     spreads: np.ndarray | None = None  # of variables and numbers, within groups and categories
     explained: np.ndarray | None = None  # each equation's R²
     n_clusters: int = 0  # if the errors go by groups
     ancestors: np.ndarray | None = None  # for a resample: whose block descends from whose
-    effects: np.ndarray | None = None  # and its total effects
+    effects: np.ndarray | None = None  # total effects, for a resample or a series
 
     def __post_init__(self) -> None:
         for array in [value for value in vars(self).values() if isinstance(value, np.ndarray)]:

@@ -6,7 +6,6 @@ import numpy as np
 
 from .._input.prior import Prior
 from .._input.table import Table
-from .columns import checksum_of
 from .study import Study
 
 
@@ -41,7 +40,7 @@ def of_the_rows(study: Study, missing: str) -> dict[str, Any]:
         "groups": table.given_groups,
         "group_names": table.group_names,
         "covariates": table.covariates,
-        "checksum": checksum_of(table) if table.groups is not None or table.covariates else 0,
+        "checksum": table.checksum,
         "spreads": spreads,
         "n_clusters": 0 if completed.clusters is None else int(completed.clusters.max()) + 1,
     }

@@ -1,5 +1,6 @@
 """From what the user passes as ``X``, and says of its design, to a table."""
 
+import zlib
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -148,4 +149,6 @@ def read_data(X: Any, design: Design, missing: str) -> tuple[Table, list[str]]:
         table = without_lone_rows(table)
     if design.interventions is not None:
         table = table._replace(targets=read_targets(design.interventions, labels, is_list, table))
+    if table.groups is not None or table.covariates:
+        table = table._replace(checksum=zlib.crc32(np.nan_to_num(table.values).tobytes()))
     return _noted(table), hints

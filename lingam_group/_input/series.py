@@ -68,10 +68,10 @@ def read_steps(given: Beside, table: Table) -> tuple[np.ndarray, list[str]]:
         )
     usual = np.quantile(gaps[is_within], 0.3, method="lower") if is_within.any() else 1.0
     is_next = np.abs(gaps / usual - 1) < _OFF_STEP
-    steps = np.empty(len(times))
-    steps[ranked] = np.append(
-        0, np.where(is_next, 1, np.maximum(np.rint(gaps / usual), 2)).cumsum()
-    )
+    counted = np.append(0, np.where(is_next, 1, np.maximum(np.rint(gaps / usual), 2)).cumsum())
+    # Each unit starts at its own place in the calendar, so that seasons line up.
+    first, steps = units[ranked].searchsorted(units[ranked]), np.empty(len(times))
+    steps[ranked] = counted - counted[first] + np.rint((times[ranked][first] - times.min()) / usual)
     breaks = ranked[1:][is_within & ~is_next]
     message = (
         f"The times in {name} are uneven: {len(breaks)} rows do not come one step after the last, "
@@ -119,4 +119,19 @@ def with_lags(table: Table, n_lags: int) -> Table:
             n_lagged=size * n_lags,
         ),
         notes=(*table.notes, note),
+    )
+
+
+def with_lead(table: Table, variable: int, n_steps: int) -> Table:
+    """Append a variable's value so many steps later, to a table that `with_lags` has sorted."""
+    assert table.times is not None
+    units = np.zeros(len(table.times), int) if table.groups is None else table.groups
+    now = np.arange(len(units) - n_steps)
+    now = now[
+        (units[now] == units[now + n_steps])
+        & (table.times[now + n_steps] - table.times[now] == n_steps)
+    ]
+    values = np.vstack([table.values[:, now], table.values[variable, now + n_steps]])
+    return table.taking(now)._replace(
+        values=values, names=[*table.names, f"{table.names[variable]} (later)"]
     )

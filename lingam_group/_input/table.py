@@ -50,6 +50,7 @@ class Table(NamedTuple):
     covariates: dict[str, np.ndarray | None] | None = None  # with cells, if they were not in X
     targets: np.ndarray | None = None  # [group, variable]: whether an experiment set it there
     times: np.ndarray | None = None  # each row's step, for a series
+    checksum: int = 0  # of the cells, where groups or covariates may have to be found again
 
     @property
     def other_names(self) -> list[str]:

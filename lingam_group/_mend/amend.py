@@ -71,10 +71,10 @@ def with_experiments(
 ) -> BlockOrder:
     """Add the ``ties`` that experiments show, which are numbered as in the table.
 
-    A curve, too, changes a slope where its cause is moved. So where the model fails in unknown
-    ways, neither that nor a failed test ties a target, and its shifts alone place it.
+    A curve, too, changes a slope where its cause is moved. So where the model clearly fails,
+    neither that nor a failed test ties a target, and its shifts alone place it.
     """
-    if found.misfit is not None and found.misfit.foreign > 0.5:
+    if found.misfit is not None and found.misfit.share > 0.5:
         return without_ties_at(
             found, rows.sample, targets[:, rows.columns].sum(axis=0) > 0, Reason.EXPERIMENT
         )

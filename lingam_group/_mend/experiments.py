@@ -197,7 +197,7 @@ def restore_rows(
 
     of_group = (table.targets[:, None] == settings.is_set).all(axis=2)
     shifted, changed = (of_group @ one for one in _changes(settings))
-    listed = _in_groups(table, table.targets & ~changed & of_group.any(axis=1, keepdims=True))
+    listed = _in_groups(table, table.targets & ~changed & (of_group.sum(axis=1, keepdims=True) > 0))
     warning = (
         f"These were named as set, but neither their level, their spread nor their correlations "
         f"changed: {listed}. Check the labels in interventions; "

@@ -179,3 +179,11 @@ def equations_frame(fit: Fit, level: float) -> pd.DataFrame:
             "r_squared": require_stored(fit.explained, "equations()")[targets],
         }
     )
+
+
+def responses_frame(nodes: list, **columns: np.ndarray) -> pd.DataFrame:
+    """Return a row for each entry of some [step, to, from] arrays."""
+    shape, names = next(iter(columns.values())).T.shape, np.array(nodes, object)
+    sources, targets, steps = np.indices(shape).reshape(3, -1)
+    labels = {"from": names[sources].tolist(), "to": names[targets].tolist(), "step": steps}
+    return pd.DataFrame(labels | {name: one.T.ravel() for name, one in columns.items()})

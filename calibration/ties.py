@@ -28,7 +28,7 @@ IMPORTANCE = {
 }
 # How much more a true tie counts amid the flaws that most resemble one, which else would hide it.
 TRUE_TIES = {
-    "uneven noise": 6,
+    "uneven noise": 12,
     "serial rows": 2,
     "ratings": 3,
     "shared scale": 2,
@@ -41,9 +41,9 @@ REAL = ["real", "cause hidden"]
 REAL_SHARE = 0.4
 # For the cues, each table's tied pairs count as one, and so do its other pairs, times these.
 LIKENESS_IMPORTANCE = {
-    ("real", True): 0.6,
+    ("real", True): 0.55,
     ("real", False): 1,
-    ("cause hidden", True): 0.6,
+    ("cause hidden", True): 0.55,
     ("cause hidden", False): 0.3,
 }
 FACTOR_IMPORTANCE = LIKENESS_IMPORTANCE | {

@@ -128,7 +128,9 @@ def find_blocks(
         strict = link(rows.shrunk.sample, strict.order, settings.alpha)
     reasons, flaws = name_misfits(rows, weighed, searched is not rows, part if clean else None)
     ties, dropped = list_ties(blocks, strict, weighed, reasons)
-    return BlockOrder(blocks, ties, dropped, misfit, flaws, probability, is_alike, odds)
+    return BlockOrder(
+        blocks, ties, dropped, misfit, flaws, probability, is_alike, weighed.is_item, odds
+    )
 
 
 def find_blocks_within(

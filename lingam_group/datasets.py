@@ -4,11 +4,24 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from causallearn.graph.Dag import Dag
+from causallearn.graph.GeneralGraph import GeneralGraph
+from causallearn.graph.GraphNode import GraphNode
+from causallearn.utils.DAG2CPDAG import dag2cpdag
+from causallearn.utils.DAG2PAG import dag2pag
 
-from ._input.parameters import RandomState, check_choice, check_count, draw_seed, require
-from ._numeric.graphs import ancestor_blocks, block_labels, same_block
+from ._input.parameters import RandomState, check_choice, check_count, draw_seed, is_real, require
+from ._numeric.graphs import (
+    ancestor_blocks,
+    block_labels,
+    ordered_components,
+    reachability,
+    same_block,
+    topological_order,
+)
+from ._report.export import to_general_graph
 
-__all__ = ["ChainGraphData", "make_chain_graph", "make_paper_example"]
+__all__ = ["ChainGraphData", "make_chain_graph", "make_confounded_graph", "make_paper_example"]
 
 
 def _power(rng: np.random.Generator, size: int) -> np.ndarray:
@@ -42,11 +55,14 @@ class ChainGraphData:
         The true blocks, in one valid order.
     coefficients : ndarray of shape (n_features, n_features)
         ``B`` in ``x = Bx + e``, with the edges inside blocks.
+    loadings : ndarray of shape (n_features, n_hidden) or None
+        The weights of the hidden causes in ``e``.
     """
 
     X: np.ndarray
     blocks: list[list[int]]
     coefficients: np.ndarray
+    loadings: np.ndarray | None = None
 
     @property
     def adjacency_matrix(self) -> np.ndarray:
@@ -62,6 +78,52 @@ class ChainGraphData:
     def ancestors(self) -> np.ndarray:
         """Whether the block of ``from`` must come before that of ``to``."""
         return ancestor_blocks(self.coefficients != 0, self.blocks)
+
+    def to_general_graph(self, kind: str = "chain") -> GeneralGraph:
+        """Return the truth as a causal-learn graph, with the nodes ``X1, X2, ...``.
+
+        Parameters
+        ----------
+        kind : {"chain", "dag", "cpdag", "pag"}
+            What a perfect `GroupLiNGAM` would give, with bidirected edges inside blocks; the DAG,
+            with hidden causes as the further nodes ``L1, L2, ...``; its equivalence class, as a
+            perfect PC or GES would give; or what a perfect FCI would. The last three need a
+            truth without loops, and ``"cpdag"`` one without hidden causes.
+
+        Returns
+        -------
+        causallearn.graph.GeneralGraph.GeneralGraph
+        """
+        check_choice("kind", kind, ("chain", "dag", "cpdag", "pag"))
+        if kind == "chain":
+            return to_general_graph(self.adjacency_matrix, None, "bidirected")
+        size = len(self.coefficients)
+        weights = np.hstack(
+            [self.coefficients, np.empty((size, 0)) if self.loadings is None else self.loadings]
+        )
+        has_loop = reachability(self.coefficients != 0).diagonal().any()
+        require(not has_loop, "kind", kind, "'chain', as the truth has a loop")
+        require(
+            kind != "cpdag" or weights.shape[1] == size,
+            "kind",
+            kind,
+            "'pag', as the truth has hidden causes",
+        )
+        nodes = [
+            GraphNode(f"X{i + 1}" if i < size else f"L{i + 1 - size}")
+            for i in range(weights.shape[1])
+        ]
+        dag = Dag(nodes)
+        for target in topological_order(self.coefficients.T != 0, np.arange(size)):
+            for source in np.flatnonzero(weights[target]):
+                dag.add_directed_edge(nodes[source], nodes[target])
+        return (
+            dag
+            if kind == "dag"
+            else dag2cpdag(dag)
+            if kind == "cpdag"
+            else dag2pag(dag, nodes[size:])
+        )
 
 
 class _Draws:
@@ -167,7 +229,7 @@ def make_chain_graph(
     blocks = [sorted(part.tolist()) for part in np.split(columns, np.cumsum(sizes)[:-1])]
     labels = block_labels(blocks)
     values = draws.noise(n_features) * rng.uniform(0.5, 1.5, (n_features, 1))
-    coefficients = np.zeros((n_features, n_features))
+    coefficients, loadings = np.zeros((n_features, n_features)), np.zeros((n_features, len(blocks)))
     for position, block in enumerate(blocks):
         earlier = np.flatnonzero(labels < position)
         for child in block if position else []:
@@ -179,13 +241,83 @@ def make_chain_graph(
         if len(block) == 1:
             continue
         if tie == "hidden" or (tie == "mixed" and rng.random() < 0.5):
-            values[block] += draws.signed(len(block), 0.7, 1.5)[:, None] * draws.noise(1)
+            loadings[block, position] = draws.signed(len(block), 0.7, 1.5)
+            values[block] += loadings[block, position][:, None] * draws.noise(1)
         else:
             # Gains below 1 keep the loop stable.
             coefficients[block, np.roll(block, 1)] = draws.signed(len(block), 0.4, 0.85)
             loop = np.eye(len(block)) - coefficients[np.ix_(block, block)]
             values[block] = np.linalg.solve(loop, values[block])
-    return ChainGraphData(values.T.copy(), blocks, coefficients)
+    return ChainGraphData(values.T.copy(), blocks, coefficients, loadings[:, loadings.any(axis=0)])
+
+
+def make_confounded_graph(
+    n_features: int = 8,
+    n_samples: int = 1000,
+    *,
+    n_hidden: int = 2,
+    hidden_on: Sequence[Sequence[int]] | None = None,
+    degree: float = 2.5,
+    noise: str = "mixed",
+    random_state: RandomState = None,
+) -> ChainGraphData:
+    """Simulate a random DAG with hidden causes of any pairs, as benchmarks of FCI and RCD do.
+
+    Unlike `make_chain_graph`, this does not start from blocks. A hidden cause of two distant
+    variables makes one block of them and of all that lies between.
+
+    Parameters
+    ----------
+    n_features, n_samples : int
+        The numbers of variables and of rows.
+    n_hidden : int
+        The number of hidden causes, each of a random pair. 0 gives a DAG.
+    hidden_on : list of lists of int, optional
+        The columns that each hidden cause acts on, in place of ``n_hidden``.
+    degree : float
+        The mean number of edges at a variable.
+    noise, random_state
+        As in `make_chain_graph`.
+
+    Returns
+    -------
+    ChainGraphData
+
+    Examples
+    --------
+    >>> make_confounded_graph(4, 100, hidden_on=[[0, 3]], degree=0, random_state=0).loadings.shape
+    (4, 1)
+    """
+    check_count("n_features", n_features, least=2)
+    check_count("n_hidden", n_hidden, least=0)
+    require(is_real(degree) and degree >= 0, "degree", degree, "a number of at least 0")
+    draws = _Draws(n_samples, noise, random_state)
+    rng, order = draws.rng, draws.rng.permutation(n_features).tolist()
+    if hidden_on is None:
+        hidden_on = [rng.choice(n_features, 2, replace=False).tolist() for _ in range(n_hidden)]
+    loadings, coefficients = (
+        np.zeros((n_features, len(hidden_on))),
+        np.zeros((n_features, n_features)),
+    )
+    for own, members in zip(loadings.T, hidden_on, strict=True):
+        is_valid = np.ndim(members) == 1 and len(set(members)) > 1 and set(members) <= set(order)
+        require(is_valid, "hidden_on", hidden_on, "lists of two or more column numbers")
+        own[list(members)] = draws.signed(len(members), 0.7, 1.5)
+    sources = draws.noise(n_features + len(hidden_on))
+    values = (
+        sources[:n_features] * rng.uniform(0.5, 1.5, (n_features, 1))
+        + loadings @ sources[n_features:]
+    )
+    for position, child in enumerate(order):
+        parents = np.array(order[:position], int)[rng.random(position) < degree / (n_features - 1)]
+        coefficients[child, parents] = draws.signed(len(parents), 0.5, 1.2) / values[parents].std(
+            axis=1
+        )
+        values[child] += coefficients[child] @ values
+    blocks = ordered_components(
+        (coefficients.T != 0) | ((loadings != 0) @ (loadings != 0).T), order
+    )
+    return ChainGraphData(values.T.copy(), list(map(sorted, blocks)), coefficients, loadings)
 
 
 def make_paper_example(
@@ -222,4 +354,4 @@ def make_paper_example(
     sources = _Draws(n_samples, noise, random_state).noise(7)
     disturbances = sources[:5] + hidden_loadings @ sources[5:]
     values = np.linalg.solve(np.eye(5) - coefficients, disturbances)
-    return ChainGraphData(values.T.copy(), [[0, 1], [2], [3, 4]], coefficients)
+    return ChainGraphData(values.T.copy(), [[0, 1], [2], [3, 4]], coefficients, hidden_loadings)

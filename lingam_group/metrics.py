@@ -1,17 +1,21 @@
-"""Scores for block orders. A flat order, such as DirectLiNGAM's, counts as blocks of one."""
+"""Scores for graphs and block orders. A flat order counts as blocks of one."""
 
 import math
 from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
 
 import numpy as np
+from causallearn.graph.Endpoint import Endpoint
+from causallearn.graph.GeneralGraph import GeneralGraph
 from numpy.typing import ArrayLike
 
 from ._input.parameters import is_integer
-from ._numeric.graphs import block_labels, flatten
+from ._numeric.graphs import block_labels, flatten, reachability, same_block
 from ._report.export import read_adjacency
 from .datasets import ChainGraphData
 
-__all__ = ["block_order_agreement", "count_order_errors", "score_blocks"]
+__all__ = ["block_order_agreement", "count_order_errors", "score_blocks", "score_graph"]
 
 _Order = Sequence[int] | Sequence[Sequence[int]]
 
@@ -105,3 +109,113 @@ def score_blocks(truth: ChainGraphData, order: _Order) -> dict[str, float]:
         "together": float(together.mean()) if len(together) else math.nan,
         "exact": float(ordered.all() and np.array_equal(relations == 0, true_relations == 0)),
     }
+
+
+def _claims(estimate: Any, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the adjacent pairs, the [to, from] arrows, and the pairs called confounded."""
+    graph = getattr(estimate, "G", estimate.get("G") if isinstance(estimate, dict) else estimate)
+    graph = graph[0] if isinstance(graph, tuple) else graph  # as FCI returns it
+    if isinstance(graph, GeneralGraph):
+        names, wanted = graph.get_node_names(), [f"X{i + 1}" for i in range(size)]
+        places = (
+            list(map(names.index, wanted)) if set(wanted) <= set(names) else list(range(len(names)))
+        )
+        ends = graph.graph[np.ix_(places, places)]
+        is_head, is_tail = ends == Endpoint.ARROW.value, ends == Endpoint.TAIL.value
+        found = ends != 0, is_head & is_tail.T, is_head & is_head.T
+    else:
+        matrix = read_adjacency(getattr(estimate, "adjacency_matrix_", estimate))
+        found = (
+            (matrix != 0) | (matrix != 0).T,
+            np.abs(matrix) > 0,
+            np.isnan(matrix) | np.isnan(matrix).T,
+        )
+    if len(found[0]) != size:
+        raise ValueError(
+            f"estimate has {len(found[0])} variables, but truth has {size}. Fit it to truth.X."
+        )
+    return found
+
+
+def _can_be_separated(weights: np.ndarray, loadings: np.ndarray) -> np.ndarray:
+    """Return the pairs that are independent given their seen ancestors, and so in no PAG joined."""
+    size = len(weights)
+    mixing = np.linalg.solve(np.eye(size) - weights, np.hstack([np.eye(size), loadings]))
+    mixing /= np.linalg.norm(mixing, axis=1, keepdims=True)
+    reaches, found = (
+        reachability(weights != 0) | np.eye(size, dtype=bool),
+        np.zeros((size, size), bool),
+    )
+    for a, b in combinations(range(size), 2):
+        given = np.flatnonzero(reaches[a] | reaches[b])
+        precision, (i, j) = (
+            np.linalg.inv(mixing[given] @ mixing[given].T),
+            given.searchsorted([a, b]),
+        )
+        found[a, b] = found[b, a] = precision[i, j] ** 2 < 1e-16 * precision[i, i] * precision[j, j]
+    return found
+
+
+def score_graph(truth: ChainGraphData, estimate: Any) -> dict[str, float]:
+    """Score what a graph claims, in a way that is fair to DAGs, CPDAGs, PAGs and chain graphs.
+
+    An edge without a definite direction claims only that its ends are adjacent. So a method that
+    is perfect under its own assumptions has every precision at 1, and loses recall only where it
+    abstains.
+
+    Parameters
+    ----------
+    truth : lingam_group.datasets.ChainGraphData
+        The simulation.
+    estimate : fitted model, causal-learn result or matrix
+        A model with ``adjacency_matrix_``, or such a matrix, in which NaN marks a confounded
+        pair; or a ``GeneralGraph`` or what ``pc``, ``ges`` or ``fci`` returns, in which a
+        bidirected edge does.
+
+    Returns
+    -------
+    dict
+        A precision and a recall for each of three claims; NaN where there is no pair to score.
+
+        - ``adjacency_*``: a direct edge or a shared hidden cause must be there. A pair that only
+          some kinds of graph have to join is not scored.
+        - ``ancestor_*``: a directed path leads from one variable to the other.
+        - ``confounded_*``: a claim is right if the two share a true block, and the pairs to find
+          are those with a hidden cause or in a loop.
+
+    Examples
+    --------
+    >>> from lingam_group.datasets import make_confounded_graph
+    >>> truth = make_confounded_graph(6, random_state=1)
+    >>> score_graph(truth, truth.to_general_graph("pag"))["ancestor_precision"]
+    1.0
+    """
+    size = len(truth.coefficients)
+    others, loadings = (
+        ~np.eye(size, dtype=bool),
+        np.empty((size, 0)) if truth.loadings is None else truth.loadings,
+    )
+    adjacent, arrows, confounded = _claims(estimate, size)
+    edges, shares, in_chain = (
+        truth.coefficients != 0,
+        (loadings != 0) @ (loadings != 0).T,
+        truth.adjacency_matrix != 0,
+    )
+    ancestors, direct = reachability(edges), edges | edges.T | shares
+    is_apart = _can_be_separated(truth.coefficients, loadings) & ~(in_chain | in_chain.T)
+    claims = {  # what is claimed, where that is right, and what there is to find
+        "adjacency": (adjacent & (direct | is_apart), direct, direct),
+        "ancestor": (reachability(arrows), ancestors, ancestors),
+        "confounded": (confounded, same_block(truth.blocks), shares | (ancestors & ancestors.T)),
+    }
+
+    def share(hits: np.ndarray, among: np.ndarray) -> float:
+        return float(hits[among & others].mean()) if (among & others).any() else math.nan
+
+    scores = {}
+    for name, (claimed, is_right, wanted) in claims.items():
+        scores |= {
+            f"{name}_precision": share(is_right, claimed),
+            f"{name}_recall": share(claimed, wanted),
+        }
+    return scores

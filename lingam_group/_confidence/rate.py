@@ -27,6 +27,8 @@ def rate_directions(
         found.odds if together is None else found.odds * together,
         1 - found.tie_probability,
     )
+    if found.is_item is not None:  # items of two factors are related through those, not directly
+        untied = untied * (1 - np.outer(found.is_item, found.is_item))
     if shown is not None:  # a target that moves another variable acts on it, tied or not
         odds, untied = (
             odds + _SHOWN_SHARE * shown,

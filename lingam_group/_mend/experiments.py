@@ -195,7 +195,7 @@ def restore_rows(
     has_parents = likelihood.weights.any(axis=1)
     kept = (odds > SHOWN_ODDS) | np.outer(is_target & ~has_parents, has_parents)
 
-    of_group = (table.targets[:, None] == settings.is_set).all(axis=2)
+    of_group = (table.targets[:, None] != settings.is_set).sum(axis=2) == 0
     shifted, changed = (of_group @ one for one in _changes(settings))
     listed = _in_groups(table, table.targets & ~changed & (of_group.sum(axis=1, keepdims=True) > 0))
     warning = (

@@ -79,6 +79,7 @@ class BlockOrder(NamedTuple):
     flaws: np.ndarray | None = None  # for each variable, the `Reason` that it fits badly, or -1
     tie_probability: np.ndarray | None = None  # symmetric
     is_alike: np.ndarray | None = None  # whether each variable looks like its block mates
+    is_item: np.ndarray | None = None  # the probability that each measures a hidden factor
     odds: np.ndarray | None = None  # the log odds of each [earlier, later] direction
 
     def renumbered(self, columns: np.ndarray) -> "BlockOrder":

@@ -21,6 +21,7 @@ LIKELY = 0.5  # the probability from which a tie stands
 _AMPLE_POWER = 0.8
 _DOUBT_OF_ORDER = 0.22  # how far full misfit raises that bar for a tie that takes others in
 _DOUBT_OF_TEST = 0.25  # of a failed test's probability, lost where the model fails in unknown ways
+_MEMBERS_DISCOUNT = 0.9
 _SURE_TIE = 0.75
 
 
@@ -36,6 +37,7 @@ class Weighed(NamedTuple):
     by_cues: np.ndarray  # and from the cues alone
     cues: tuple[Terms, Terms] | None = None
     factors: Factors | None = None
+    is_item: np.ndarray | None = None  # the probability that each variable measures a factor
 
     @property
     def probability(self) -> np.ndarray:
@@ -65,8 +67,11 @@ def _misfit_beside(linkage: Linkage, chance: np.ndarray, left: np.ndarray, n_row
     np.maximum.at(surest, labels, np.interp(chance.max(axis=1), [LIKELY, _SURE_TIE], [0, 1]))
     is_real = (labels[:, None] == labels) * surest[labels]
     counts = linkage.edges * (1 - (is_real * chance.max()) ** 4)
-    # A member's equation mixes in those of its mates, so no repair is expected to fit it.
-    return measure_misfit(counts, linkage.tests, left * (1 - surest[labels]), n_rows)
+    # A member's equation mixes in those of its mates, so no repair is expected to fit it. It
+    # speaks of the table only where few other equations do.
+    says = 1 - _MEMBERS_DISCOUNT * surest[labels]
+    says = says * counts.sum() / max((counts * says).sum(), 1e-9)
+    return measure_misfit(counts, linkage.tests, left * (1 - is_real) * says, n_rows)
 
 
 def weigh_ties(rows: Rows, linkage: Linkage, alpha: float) -> Weighed:
@@ -97,7 +102,12 @@ def weigh_ties(rows: Rows, linkage: Linkage, alpha: float) -> Weighed:
     if_foreign = expit(score(likeness, LIKENESS)) * are_related(rows.shrunk.sample)
     by_factor = expit(score(of_a_factor, FACTOR)) * factors.mates
     by_cues = misfit.foreign * if_foreign + (1 - misfit.foreign) * by_factor
-    return weighed._replace(by_cues=by_cues, cues=cues, factors=factors)
+    return weighed._replace(
+        by_cues=by_cues,
+        cues=cues,
+        factors=factors,
+        is_item=(1 - misfit.foreign) * by_factor.max(axis=1),
+    )
 
 
 def join_alike(blocks: list[list[int]], probability: np.ndarray) -> list[list[int]]:

@@ -2,6 +2,14 @@
 
 from ._chain_graph import plot_chain_graph
 from ._path import plot_block_path
-from ._stability import plot_block_stability
+from ._series import plot_impulse_responses, plot_lag_graph
+from ._stability import plot_block_stability, plot_stable_graph
 
-__all__ = ["plot_block_path", "plot_block_stability", "plot_chain_graph"]
+__all__ = [
+    "plot_block_path",
+    "plot_block_stability",
+    "plot_chain_graph",
+    "plot_impulse_responses",
+    "plot_lag_graph",
+    "plot_stable_graph",
+]

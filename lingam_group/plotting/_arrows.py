@@ -10,7 +10,8 @@ from matplotlib.patches import PathPatch, Polygon
 from matplotlib.path import Path
 
 from ._layout import Layout
-from ._style import paled
+from ._picture import Arrow
+from ._style import DASHED, DOTTED, HIDDEN, INK, NEGATIVE, POSITIVE, paled
 
 NODE_HEIGHT = 20.0
 ARC_HEIGHT = 20.0
@@ -99,26 +100,29 @@ def curve_in_loop(
     return Path(vertices, [Path.MOVETO, *[Path.CURVE4] * 3, Path.LINETO])
 
 
-def draw_arrow(
-    ax: Axes,
-    curve: Path,
-    color: str,
-    width: float,
-    scale: float,
-    dashes: Any,
-    is_doubtful: bool = False,
-) -> None:
-    """Draw the head apart from the line, as a dashed outline would fray it.
+def draw_arrow(ax: Axes, curve: Path, arrow: Arrow, scale: float, has_doubtful_heads: bool) -> str:
+    """Draw the head apart from the line, as a dashed outline would fray it; return the colour.
 
-    A doubtful arrow is pale, and has a hollow head.
+    A doubtful arrow is pale, with a hollow head or none. A known one starts at a black square.
     """
-    vertices = np.asarray(curve.vertices)
+    color, dashes = (POSITIVE, "solid") if arrow.weight > 0 else (NEGATIVE, DASHED)
+    if arrow.direction == "hidden":
+        color, dashes = HIDDEN, DOTTED
+    width, is_doubtful = (
+        0.7 + 1.4 * min(arrow.strength, 1) + (arrow.n_edges > 1),
+        arrow.direction == "doubtful",
+    )
+    vertices, has_head = np.asarray(curve.vertices), has_doubtful_heads or not is_doubtful
     (x, y), back = vertices[-1], np.sign(vertices[-2, 1] - vertices[-1, 1])
-    line = Path(np.vstack([vertices[:-1], (x, y + 4 * back)]), curve.codes)
+    line = Path(np.vstack([vertices[:-1], (x, y + 4 * back * has_head)]), curve.codes)
     ink = {"color": paled(color), "zorder": 0.9} if is_doubtful else {"color": color}
-    ax.add_patch(PathPatch(line, fill=False, lw=width, ls=dashes, **ink))
-    spread, base = 3 if is_doubtful else 2.2 + 0.6 * width / scale, y + 7 * back
+    ax.add_patch(PathPatch(line, fill=False, lw=scale * width, ls=dashes, **ink))
+    spread, base = 3 if is_doubtful else 2.2 + 0.6 * width, y + 7 * back
     head: dict[str, Any] = (
         {"fc": "white", "ec": color, "lw": 0.6 * scale} if is_doubtful else {"fc": color, "lw": 0}
     )
-    ax.add_patch(Polygon([(x, y), (x - spread, base), (x + spread, base)], **head))
+    if has_head:
+        ax.add_patch(Polygon([(x, y), (x - spread, base), (x + spread, base)], **head))
+    if arrow.direction == "known":
+        ax.plot(*vertices[0], marker="s", ms=4 * scale, color=INK, zorder=3)
+    return color

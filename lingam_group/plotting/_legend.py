@@ -1,34 +1,38 @@
 """The key to the chain graph's arrows."""
 
+from typing import Any
+
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from .._estimate.fit import SURE
 from ._picture import Picture
 from ._style import DASHED, INK, NEGATIVE, POSITIVE, paled
 
-LEGEND_WIDTH, LEGEND_HEIGHT = 230.0, 30.0  # points
+LEGEND_WIDTH, LEGEND_HEIGHT = 330.0, 46.0  # points
 
 
-def draw_legend(ax: Axes, picture: Picture, scale: float) -> None:
-    """Explain sure and doubtful arrows, and the two signs, at the foot of the axes."""
-
-    def key(label: str, color: str, **style: object) -> Line2D:
-        return Line2D([], [], label=label, color=color, lw=1.4 * scale, ms=6 * scale, **style)  # type: ignore[arg-type]
-
-    head = {"marker": ">", "mec": INK, "mew": 0.6 * scale}
-    keys = [
-        key(f"sure (confidence \N{GREATER-THAN OR EQUAL TO} {SURE})", INK, **head),
-        key("doubtful direction", paled(INK), mfc="white", **head),
-        key("positive", POSITIVE),
-        key("negative", NEGATIVE, ls=DASHED),
-    ]
-    shown = keys if picture.is_rated else keys[2:]
+def draw_legend(ax: Axes, picture: Picture, scale: float, has_doubtful_heads: bool) -> None:
+    """Explain the kinds of arrows and the two signs, at the foot of the axes."""
+    head: dict[str, Any] = {"marker": ">", "mec": INK, "mew": 0.6 * scale, "color": INK}
+    styles: dict[str, dict[str, Any]] = {
+        "sure": head,
+        "doubtful": head
+        | {"color": paled(INK), "mfc": "white", "marker": ">" * has_doubtful_heads},
+        "known": head | {"marker": "s"},
+    }
+    is_used = {"sure", "doubtful", *(arrow.direction for arrow in picture.arrows)}
+    keys = {text: styles[kind] for kind, text in picture.keys.items() if kind in is_used}
+    keys |= {"positive": {"color": POSITIVE}, "negative": {"color": NEGATIVE, "ls": DASHED}}
     ax.legend(
-        handles=shown,
+        handles=[
+            Line2D([], [], label=text, lw=1.4 * scale, ms=5 * scale, **style)
+            for text, style in keys.items()
+        ],
         loc="lower center",
-        ncols=2,
+        ncols=(len(keys) + 1) // 2,
         fontsize=8 * scale,
         frameon=False,
         borderaxespad=0,
+        title=picture.note or None,
+        title_fontsize=8 * scale,
     )

@@ -10,10 +10,10 @@ from matplotlib.transforms import ScaledTranslation
 
 from .._input.names import default_names, names_for, shown
 from .._numeric.graphs import flatten
-from ._style import BLOCK_STYLE, INK, axes_or_new, size_in_points, text_style
+from ._style import BLOCK_STYLE, axes_or_new, size_in_points, text_style
 
-_HALF_WIDTH = 0.27  # of a block, in steps
-_MOST_TICKS = 30
+_WIDE_RANGE = 10
+_TURN = 0.012  # of the axis, over which a line moves to its next place
 
 
 def _positions(orders: list[list[list[int]]]) -> np.ndarray:
@@ -30,8 +30,8 @@ def plot_block_path(
 ) -> Axes:
     """Draw how blocks come apart as ``delta`` grows.
 
-    Each column is one block order, causes on top, with its blocks shaded. A line follows each
-    variable.
+    Causes are on top, and a line follows each variable. A block is shaded over the range of
+    ``delta`` in which it stands. Over a wide range the axis is logarithmic, but near 0.
 
     Parameters
     ----------
@@ -56,30 +56,38 @@ def plot_block_path(
     if names is None:
         names = path.attrs.get("names", default_names(size))
     names = [shown(name) for name in names_for(names, size, "names")]
-    width = min(2.2 + 0.55 * n_steps, 11) + 0.16 * max(map(len, names))
+    width = min(4 + 0.3 * n_steps, 10) + 0.16 * max(map(len, names))
     ax = axes_or_new(ax, width, 1.3 + size * (0.3 if size < 15 else 0.2))
 
+    deltas = path["delta"].to_numpy(float)
+    finite = deltas[(deltas > 0) & np.isfinite(deltas)]
+    least, most = (finite.min(), finite.max()) if len(finite) else (0.01, 0.01)
+    bounds = np.append(
+        np.minimum(deltas, 1.3 * most), most * (1.6 if np.isinf(deltas[-1]) else 1.3)
+    )
+    if most > _WIDE_RANGE * least:
+        linear = 10 ** math.floor(math.log10(least))
+        ax.set_xscale("symlog", linthresh=linear, linscale=0.3, subs=range(2, 10))
     for step, blocks in enumerate(path["blocks"]):
         for block in blocks:
             if len(block) > 1:
-                first = positions[step, block].min() - 0.4
-                ax.bar(step, len(block) - 0.2, 2 * _HALF_WIDTH, first, **BLOCK_STYLE)
-    steps = np.arange(n_steps)
-    xs = np.add.outer(steps, [-_HALF_WIDTH, _HALF_WIDTH]).ravel()
-    xs[[0, -1]] = -0.5, n_steps - 0.5
-    ax.plot(xs, positions.repeat(2, axis=0), color="#777777", linewidth=0.8)
-    ax.scatter(steps.repeat(size), positions.ravel(), s=12, color=INK, zorder=3)
+                first, width = positions[step, block].min() - 0.4, bounds[step + 1] - bounds[step]
+                ax.bar(bounds[step], len(block) - 0.2, width, first, align="edge", **BLOCK_STYLE)
+    scale = ax.xaxis.get_transform()
+    places = scale.transform(bounds)
+    turns = np.minimum(np.diff(places) / 3, _TURN * np.ptp(places))
+    xs = scale.inverted().transform(np.transpose([places[:-1] + turns, places[1:] - turns]).ravel())
+    xs[[0, -1]] = bounds[[0, -1]]
+    ax.plot(xs, positions.repeat(2, axis=0), color="#555555", linewidth=0.9)
 
     style = text_style(names, size=min(10, 0.85 * size_in_points(ax)[1] / size))
     ax.set_yticks(positions[0], names, **style)
     beside = ax.transData + ScaledTranslation(4 / 72, 0, ax.figure.dpi_scale_trans)
     for name, position in zip(names, positions[-1], strict=True):
-        ax.text(n_steps - 0.5, position, name, transform=beside, va="center_baseline", **style)
-    ticks = steps[:: math.ceil(n_steps / _MOST_TICKS)]
-    deltas = [f"{delta:.3g}" for delta in path["delta"].iloc[ticks]]
-    ax.set_xticks(ticks, deltas, rotation=90 if n_steps > 8 else 0)
-    ax.set(xlim=(-0.5, n_steps - 0.5), ylim=(size - 0.4, -0.6))
-    ax.set(xlabel="Tolerated dependence δ", ylabel="Causal order, causes on top")
+        ax.text(bounds[-1], position, name, transform=beside, va="center_baseline", **style)
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.set(xlim=(bounds[0], bounds[-1]), ylim=(size - 0.4, -0.6))
+    ax.set(xlabel="Tolerated dependence δ, in nats", ylabel="Causal order, causes on top")
     ax.tick_params(axis="y", length=0)
     ax.spines[["left", "right", "top"]].set_visible(False)
     return ax

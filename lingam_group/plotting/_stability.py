@@ -1,4 +1,4 @@
-"""Heat maps of bootstrap probabilities."""
+"""Pictures of a bootstrap."""
 
 from collections.abc import Iterable
 
@@ -6,12 +6,93 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._bootstrap import BlockBootstrapResult
+from .._estimate.fit import SURE
 from .._input.names import names_for, shown
-from .._input.parameters import check_choice
-from .._numeric.graphs import flatten
+from .._input.parameters import check_choice, check_count, is_real, require
+from .._numeric.graphs import block_labels, flatten
+from ._draw import draw_picture
+from ._picture import Arrow, Picture, strongest
 from ._style import INK, axes_or_new, size_in_points, text_style
 
 _SMALLEST_WRITTEN_CELL = 18  # points
+
+
+def _check(result: BlockBootstrapResult) -> None:
+    if not isinstance(result, BlockBootstrapResult):
+        raise ValueError(
+            f"result is a {type(result).__name__}. Pass model.bootstrap(X, n_sampling)."
+        )
+
+
+def plot_stable_graph(
+    result: BlockBootstrapResult,
+    ax: Axes | None = None,
+    *,
+    names: Iterable[object] | None = None,
+    min_share: float = 0.5,
+    max_edges: int | None = 20,
+) -> Axes:
+    """Draw the consensus blocks, with the edges that most resamples have.
+
+    An edge is labelled with the share of resamples in which it points that way. Under 80% it is
+    pale, and has no head.
+
+    Parameters
+    ----------
+    result : BlockBootstrapResult
+        From a model's ``bootstrap``.
+    ax : matplotlib.axes.Axes, optional
+        By default, a new figure of the size that the graph needs.
+    names : iterable, optional
+        Replaces the column names.
+    min_share : float
+        Draw the pairs that an edge joins, either way, in at least this share of resamples.
+    max_edges : int or None
+        Draw only so many, the steadiest first.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    _check(result)
+    require(
+        is_real(min_share) and 0 < min_share <= 1,
+        "min_share",
+        min_share,
+        "a share above 0, up to 1",
+    )
+    if max_edges is not None:
+        check_count("max_edges", max_edges)
+    stability, size = result._stability(), len(result.names_)
+    blocks, forward, labels = (
+        stability.consensus,
+        stability.forward,
+        block_labels(stability.consensus),
+    )
+    signs = np.sign(np.nan_to_num(stability.weights)).sum(axis=0)
+    arrows = [
+        Arrow(
+            a,
+            b,
+            signs[b, a] + signs[a, b],
+            forward[b, a],
+            f"{forward[b, a]:.0%}",
+            "sure" if forward[b, a] >= SURE else "doubtful",
+        )
+        for a, b in np.argwhere(
+            (forward + forward.T >= min_share) & (labels[:, None] < labels)
+        ).tolist()
+    ]
+    arrows, note = strongest(arrows, max_edges)
+    keys = {"sure": f"in {SURE:.0%} of resamples", "doubtful": "less stable"}
+    picture = Picture(size, [], blocks, [False] * len(blocks), arrows, keys, note)
+    return draw_picture(
+        picture,
+        names_for(result.names_ if names is None else names, size, "names"),
+        ax,
+        None,
+        False,
+    )
 
 
 def plot_block_stability(
@@ -23,7 +104,7 @@ def plot_block_stability(
 ) -> Axes:
     """Draw a heat map of how often resamples put two variables together, or in order.
 
-    Variables are listed in the most frequent block order.
+    Variables are listed in the consensus order.
 
     Parameters
     ----------
@@ -41,12 +122,9 @@ def plot_block_stability(
     -------
     matplotlib.axes.Axes
     """
-    if not isinstance(result, BlockBootstrapResult):
-        raise ValueError(
-            f"result is a {type(result).__name__}. Pass model.bootstrap(X, n_sampling)."
-        )
+    _check(result)
     check_choice("kind", kind, ("same_block", "precedence"))
-    order = flatten(result.get_block_order_counts(1)["blocks"][0])
+    order = flatten(result.consensus_blocks())
     size = len(order)
     names = names_for(result.names_ if names is None else names, size, "names")
     names = [shown(name) for name in names]

@@ -9,7 +9,8 @@ from matplotlib.colors import to_hex, to_rgb
 from matplotlib.patches import FancyBboxPatch
 
 INK, POSITIVE, NEGATIVE = "#222222", "#2166ac", "#b5440f"
-DASHED = 0, (3.5, 1.3)
+HIDDEN = "#6b6b6b"
+DASHED, DOTTED = (0, (3.5, 1.3)), (0, (1.2, 1.6))
 BLOCK_STYLE: dict[str, Any] = {"facecolor": "#e6e1f2", "edgecolor": "#a99fcb", "zorder": 0}
 
 

@@ -1,0 +1,126 @@
+"""Draws a picture in layers."""
+
+import unicodedata
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._input.names import shown
+from .._numeric.graphs import block_labels
+from ._arrows import (
+    ARC_HEIGHT,
+    NODE_HEIGHT,
+    curve_in_loop,
+    curves_between_layers,
+    draw_arrow,
+    label_spots,
+)
+from ._layout import Layout, lay_out
+from ._legend import LEGEND_HEIGHT, LEGEND_WIDTH, draw_legend
+from ._picture import Picture
+from ._style import (
+    BLOCK_STYLE,
+    DOTTED,
+    HIDDEN,
+    INK,
+    axes_or_new,
+    draw_box,
+    size_in_points,
+    text_style,
+)
+
+# Lengths are in points, at a scale where names are set in _FONT_SIZE.
+_FONT_SIZE = 10.0
+_MOST_LABELS = 20
+_LOOP_STYLE = {**BLOCK_STYLE, "facecolor": "#e1f1e4", "edgecolor": "#7fb78b"}
+_BACKING = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.9}
+
+
+def _box_width(name: str) -> float:
+    def ems(character: str) -> float:
+        is_wide = unicodedata.east_asian_width(character) in "WF" or character in "MWmw@%"
+        return 1.0 if is_wide else 0.72 if character.isupper() else 0.6
+
+    return max(30.0, 12 + _FONT_SIZE * sum(map(ems, name)))
+
+
+def _draw_groups(
+    ax: Axes, picture: Picture, layout: Layout, y: np.ndarray, widths: np.ndarray
+) -> None:
+    for group, is_loop in zip(picture.groups, picture.is_loop, strict=True):
+        if len(group) > 1:
+            left = (layout.x[group] - widths[group] / 2).min() - 9
+            right = (layout.x[group] + widths[group] / 2).max() + 9
+            has_arcs = any({arrow.source, arrow.target} <= set(group) for arrow in picture.arrows)
+            height = np.ptp(y[group]) + NODE_HEIGHT + 14 + 2 * ARC_HEIGHT * has_arcs
+            middle = (y[group].min() + y[group].max()) / 2
+            style = _LOOP_STYLE if is_loop else BLOCK_STYLE
+            draw_box(ax, (left + right) / 2, middle, right - left, height, 10, **style)
+
+
+def _heights(layout: Layout, gap: float, room: float) -> np.ndarray:
+    """Return each point's height. The rows of one block lie close, unless edges run between."""
+    is_crossed = np.isin(
+        np.arange(len(layout.is_continued)),
+        [layout.layers[point] for route in layout.routes for point in route[1:]],
+    )
+    gaps = np.where(layout.is_continued & ~is_crossed, 34 + room, gap)
+    return -np.append(0, gaps[1:].cumsum())[layout.layers]
+
+
+def draw_picture(
+    picture: Picture,
+    names: list[str],
+    ax: Axes | None,
+    show_weights: bool | None,
+    has_doubtful_heads: bool,
+) -> Axes:
+    """Lay the picture out, and draw it on ``ax`` or on a new figure of the size that it needs."""
+    texts = [*map(shown, names), *picture.hidden]
+    widths, labels = np.array([_box_width(text) for text in texts]), block_labels(picture.groups)
+    edges = [arrow for arrow in picture.arrows if labels[arrow.source] != labels[arrow.target]]
+    arcs = [arrow for arrow in picture.arrows if labels[arrow.source] == labels[arrow.target]]
+    layout = lay_out(
+        picture.groups, np.array([arrow[:2] for arrow in edges], int).reshape(-1, 2), widths
+    )
+
+    half_widths = np.pad(widths, (0, len(layout.x) - len(widths))) / 2
+    left, right = (layout.x - half_widths).min() - 12, (layout.x + half_widths).max() + 12
+    n_edges = sum(arrow.direction != "hidden" for arrow in picture.arrows)
+    show_weights = n_edges <= _MOST_LABELS if show_weights is None else show_weights
+    room = ARC_HEIGHT * bool(arcs)
+    y = _heights(layout, np.clip((right - left) / 9, 72 if show_weights else 56, 110) + room, room)
+    bottom, top = y.min() - NODE_HEIGHT - room, NODE_HEIGHT + room
+    if n_edges:
+        margin = max(LEGEND_WIDTH - (right - left), 0) / 2
+        left, right, bottom = left - margin, right + margin, bottom - LEGEND_HEIGHT
+    zoom, is_new = 1.3 if len(texts) <= 10 else 1.0, ax is None
+    ax = axes_or_new(ax, zoom * (right - left) / 72, zoom * (top - bottom) / 72)
+    if is_new:
+        ax.set_position((0, 0, 1, 1))
+    scale = float(min(np.divide(size_in_points(ax), (right - left, top - bottom))))
+    ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
+    ax.set_axis_off()
+
+    if n_edges:
+        draw_legend(ax, picture, scale, has_doubtful_heads)
+    style = text_style(texts, ha="center", va="center_baseline")
+    _draw_groups(ax, picture, layout, y, widths)
+    for node, (text, x, height, width) in enumerate(zip(texts, layout.x, y, widths, strict=False)):
+        color, radius, line = (
+            (HIDDEN, 10, DOTTED) if node >= picture.n_variables else (INK, 6, "solid")
+        )
+        draw_box(
+            ax, x, height, width, NODE_HEIGHT, radius, fc="white", ec=color, lw=0.8 * scale, ls=line
+        )
+        ax.text(x, height, text, size=_FONT_SIZE * scale, color=color, **style)
+
+    curves = curves_between_layers(layout, y, widths)
+    curves += [curve_in_loop(arrow.source, arrow.target, layout.x, y, widths) for arrow in arcs]
+    spots = label_spots(curves) if show_weights else []
+    for index, arrow in enumerate(edges + arcs):
+        color = draw_arrow(ax, curves[index], arrow, scale, has_doubtful_heads)
+        if spots and arrow.label:
+            x, height = spots[index]
+            ax.text(x, height, arrow.label, color=color, bbox=_BACKING, size=8 * scale, **style)
+    return ax

@@ -1,14 +1,15 @@
 """Simulated data with a known block order."""
 
+import contextlib
+import io
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from causallearn.graph.Dag import Dag
+from causallearn.graph.Endpoint import Endpoint
 from causallearn.graph.GeneralGraph import GeneralGraph
-from causallearn.graph.GraphNode import GraphNode
+from causallearn.search.ConstraintBased.FCI import fci
 from causallearn.utils.DAG2CPDAG import dag2cpdag
-from causallearn.utils.DAG2PAG import dag2pag
 
 from ._input.parameters import RandomState, check_choice, check_count, draw_seed, is_real, require
 from ._numeric.graphs import (
@@ -17,7 +18,6 @@ from ._numeric.graphs import (
     ordered_components,
     reachability,
     same_block,
-    topological_order,
 )
 from ._report.export import to_general_graph
 
@@ -101,29 +101,34 @@ class ChainGraphData:
         weights = np.hstack(
             [self.coefficients, np.empty((size, 0)) if self.loadings is None else self.loadings]
         )
-        has_loop = reachability(self.coefficients != 0).diagonal().any()
-        require(not has_loop, "kind", kind, "'chain', as the truth has a loop")
+        ancestors = reachability(self.coefficients != 0)
+        require(not ancestors.diagonal().any(), "kind", kind, "'chain', as the truth has a loop")
         require(
             kind != "cpdag" or weights.shape[1] == size,
             "kind",
             kind,
             "'pag', as the truth has hidden causes",
         )
-        nodes = [
-            GraphNode(f"X{i + 1}" if i < size else f"L{i + 1 - size}")
-            for i in range(weights.shape[1])
-        ]
-        dag = Dag(nodes)
-        for target in topological_order(self.coefficients.T != 0, np.arange(size)):
-            for source in np.flatnonzero(weights[target]):
-                dag.add_directed_edge(nodes[source], nodes[target])
-        return (
-            dag
-            if kind == "dag"
-            else dag2cpdag(dag)
-            if kind == "cpdag"
-            else dag2pag(dag, nodes[size:])
-        )
+        if kind == "pag":
+            sources = np.hstack([np.eye(size), weights[:, size:]])
+            return _perfect_fci(
+                np.linalg.solve(np.eye(size) - self.coefficients, sources), ancestors
+            )
+        names = [f"X{i + 1}" if i < size else f"L{i + 1 - size}" for i in range(weights.shape[1])]
+        dag = to_general_graph(np.pad(weights, [(0, len(names) - size), (0, 0)]), names)
+        return dag if kind == "dag" else dag2cpdag(dag)
+
+
+def _perfect_fci(mixing: np.ndarray, ancestors: np.ndarray) -> GeneralGraph:
+    """Run FCI on rows that have exactly the true covariance, so that no test errs."""
+    noise = np.random.default_rng(0).normal(size=(mixing.shape[1] + 100, mixing.shape[1]))
+    rows = np.linalg.qr(noise - noise.mean(axis=0))[0] @ mixing.T
+    with contextlib.redirect_stdout(io.StringIO()):  # it prints as it orients
+        graph = fci(rows, alpha=1 - 1e-7, show_progress=False)[0]
+    # causal-learn's rules now and then set a mark that the truth denies; a circle claims nothing.
+    is_wrong = graph.graph == np.where(ancestors.T, Endpoint.ARROW.value, Endpoint.TAIL.value)
+    graph.graph[is_wrong] = Endpoint.CIRCLE.value
+    return graph
 
 
 class _Draws:

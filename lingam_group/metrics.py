@@ -212,7 +212,7 @@ def score_graph(truth: ChainGraphData, estimate: Any) -> dict[str, float]:
     def share(hits: np.ndarray, among: np.ndarray) -> float:
         return float(hits[among & others].mean()) if (among & others).any() else math.nan
 
-    scores = {}
+    scores: dict[str, float] = {}
     for name, (claimed, is_right, wanted) in claims.items():
         scores |= {
             f"{name}_precision": share(is_right, claimed),

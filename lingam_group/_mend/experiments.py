@@ -174,7 +174,7 @@ def restore_rows(
     assert table.targets is not None
     values = sample.values.astype(float)
     settings = _settings_of(values, sample.scales, table, completed)
-    likelihood, is_target = _likeliest(sample, settings, precedes), settings.is_set.any(axis=0)
+    likelihood, is_target = _likeliest(sample, settings, precedes), settings.is_set.sum(axis=0) > 0
     is_parent = (
         likelihood.weights != 0 if sample.is_wide else comes_before(likelihood.order.tolist()).T
     )

@@ -12,14 +12,15 @@ from lingam_group._numeric.graphs import component_labels
 # table of two columns has few, and nearly every real table has errors of measurement.
 IMPORTANCE = {
     "exact": 15,
-    "one block": 15,
+    "one block": 20,
+    "skewed throughout": 25,
     "dense hidden causes": 10,
     "two exact columns": 60,
     "two columns": 10,
-    "errors of measurement": 30,
+    "errors of measurement": 45,
     "uneven noise": 6,
     "noisy sensors": 6,
-    "shared scale": 4,
+    "shared scale": 6,
     "floors and ceilings": 3,
     "several flaws": 3,
     "pooled sites": 6,
@@ -28,8 +29,8 @@ IMPORTANCE = {
 }
 # How much more a true tie counts amid the flaws that most resemble one, which else would hide it.
 TRUE_TIES = {
-    "uneven noise": 12,
-    "serial rows": 2,
+    "uneven noise": 9,
+    "serial rows": 4,
     "ratings": 3,
     "shared scale": 2,
     "floors and ceilings": 3,

@@ -190,7 +190,7 @@ KINDS = {
     "exact": 8,
     "dense hidden causes": 3,
     "two columns": 3,
-    "one block": 1,
+    "one block": 2,
     "nearly Gaussian": 4,
     "items": 4,
     "tallies": 1,
@@ -199,6 +199,7 @@ KINDS = {
     "several flaws": 3,
     "noisy sensors": 2,
     "questionnaire": 1,
+    "skewed throughout": 3,
 }
 
 
@@ -291,6 +292,8 @@ def make_world(kind: str, seed: int) -> World:
     flaws, strength = _flaws_of(rng, kind), rng.uniform(0.3, 1)
     gaussian = rng.choice({"nearly Gaussian": [0.5, 1], "items": [0, 0.5, 1]}.get(kind, [0]))
     noise = _noise(rng, n_rows, size + len(hidden), gaussian)
+    if kind == "skewed throughout":  # as amounts are; a hidden cause then looks most like a curve
+        noise = unit(rng.gamma(rng.uniform(0.6, 2.5), size=noise.shape))
     for flaw in flaws:
         noise = flaw.disturb(rng, strength, noise) if flaw.disturb else noise
     X, causes = noise[:, :size] * rng.uniform(0.5, 1.4, size), noise[:, size:]

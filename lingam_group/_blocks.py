@@ -62,7 +62,9 @@ def examine(rows: Rows, settings: Settings, seed: int, precedes: np.ndarray | No
     )
     has_steps = (linkage.edges | linkage.edges.T)[levels.is_discrete].any()
     if may_retry or has_steps:
-        order = tolerant_order(rows.some, linkage.order, levels, precedes, settings.verbose)
+        order = linkage.order
+        if linkage.tied.any():  # else the model holds as it is, steps and all
+            order = tolerant_order(rows.some, order, levels, precedes, settings.verbose)
         if has_steps or order != linkage.order:
             linkage = link(rows.sample, order, alpha, rows.serial, levels)
     return Examined(rows, strict, weigh_ties(rows, linkage, alpha))

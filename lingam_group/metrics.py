@@ -187,8 +187,9 @@ def score_graph(truth: ChainGraphData, estimate: Any) -> dict[str, float]:
     --------
     >>> from lingam_group.datasets import make_confounded_graph
     >>> truth = make_confounded_graph(6, random_state=1)
-    >>> score_graph(truth, truth.to_general_graph("pag"))["ancestor_precision"]
-    1.0
+    >>> scores = score_graph(truth, truth.to_general_graph("pag"))
+    >>> scores["adjacency_precision"], scores["adjacency_recall"]
+    (1.0, 1.0)
     """
     size = len(truth.coefficients)
     others, loadings = (

@@ -49,7 +49,8 @@ def _from_narwhals(series: nw.Series) -> Column:
         not series.implementation.is_polars() and nw.is_ordered_categorical(series)
     )
     if is_ordered:
-        return pd.Categorical(series.to_list(), series.cat.get_categories().to_list(), ordered=True)
+        levels = getattr(series.dtype, "categories", None) or series.cat.get_categories().to_list()
+        return pd.Categorical(series.to_list(), levels, ordered=True)
     return (
         np.array(series.to_list(), object) if series.dtype == nw.Categorical else series.to_numpy()
     )

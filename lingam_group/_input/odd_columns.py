@@ -24,11 +24,15 @@ _MEMBER_ABOVE = 0.03  # of the largest standardised weight
 _EQUAL_WITHIN = 0.05
 
 
+def _are_sorted(table: Table) -> np.ndarray:
+    return np.array(
+        [min(np.sum(steps > 0), np.sum(steps < 0)) == 0 for steps in map(np.diff, table.values)]
+    )
+
+
 def _looks_like_a_trend(table: Table, variable: int, sample: Sample) -> bool:
     """Return whether a count of the rows relates to the others, though none of them is sorted."""
-    is_sorted = [
-        min(np.sum(steps > 0), np.sum(steps < 0)) == 0 for steps in map(np.diff, table.values)
-    ]
+    is_sorted = _are_sorted(table)
     strongest = np.sort(np.abs(sample.correlation[variable]))[-2:][0]
     return (
         is_sorted[variable] and sum(is_sorted) == 1 and strongest * sample.n_rows**0.5 > _RELATED_Z
@@ -45,7 +49,11 @@ def row_numbers(table: Table, sample: Sample) -> list[str]:
         span = table.in_given_rows(np.array([len(column) - 1]))[0] + 1
         steps = np.diff(column)
         rises_evenly = steps.min() > 0 and np.corrcoef(column, np.arange(len(column)))[0, 1] > 0.998
-        counts_rows = len(column) - 1 <= np.ptp(column) <= span or rises_evenly
+        # Years count up too. A count from elsewhere is an ID if the rows were shuffled or sorted.
+        may_be_time = column.min() > 1 and rises_evenly and _are_sorted(table).sum() == 1
+        counts_rows = (
+            len(column) - 1 <= np.ptp(column) <= span or rises_evenly
+        ) and not may_be_time
         if _ID.fullmatch(name) and len(np.unique(column)) > 2:
             found.append(variable)
         elif counts_rows and len(np.unique(column)) == len(column):

@@ -14,6 +14,7 @@ from .._rows.extremes import shrink_extremes
 
 _N_ROUNDS, _SWEEPS_PER_ROUND = 4, 3
 _N_BINS = 200
+_PLACES = np.arange(_N_BINS + 1)
 _MOST_PROPOSALS = 3  # equations for each cell, those that pin it down best
 
 
@@ -25,22 +26,27 @@ class _Density:
         self._scale = max(high - low, 0.05 * residuals.std()) / 2
         warped = np.arcsinh((residuals - self._centre) / self._scale)
         self._start, self._width = warped.min() - 0.3, (np.ptp(warped) + 0.6) / _N_BINS
-        counts = np.bincount(((warped - self._start) / self._width).astype(int), minlength=_N_BINS)
-        smoothed = gaussian_filter1d(1.0 * counts, 0.6 * len(warped) ** -0.3 / self._width) + 1e-4
-        self._logs, self._totals = np.log(smoothed), smoothed.cumsum() / smoothed.sum()
+        # Each residual is shared between two bins, so that rounding cannot move it to another.
+        bins, shares = np.divmod((warped - self._start) / self._width - 0.5, 1)
+        counts = np.bincount(
+            np.append(bins, bins + 1).astype(int).clip(0, _N_BINS - 1),
+            np.append(1 - shares, shares),
+            _N_BINS,
+        )
+        smoothed = gaussian_filter1d(counts, 0.6 * len(warped) ** -0.3 / self._width) + 1e-4
+        self._logs, self._totals = (
+            np.log(smoothed),
+            np.append(0, smoothed.cumsum() / smoothed.sum()),
+        )
 
     def log_at(self, residuals: np.ndarray) -> np.ndarray:
         scaled = (residuals - self._centre) / self._scale
         places = (np.arcsinh(scaled) - self._start) / self._width
-        bins = places.clip(0, _N_BINS - 1)
-        return (
-            self._logs[bins.astype(int)]
-            - np.log1p(scaled * scaled) / 2
-            - np.abs(places - bins) // 1
-        )
+        beyond = np.abs(places - places.clip(0, _N_BINS))
+        return np.interp(places - 0.5, _PLACES[:-1], self._logs) - np.log1p(scaled**2) / 2 - beyond
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        places = self._totals.searchsorted(rng.random(count)) + rng.random(count)
+        places = np.interp(rng.random(count), self._totals, _PLACES)
         return self._centre + self._scale * np.sinh(self._start + self._width * places)
 
 

@@ -75,10 +75,10 @@ def direction_terms(
     noise = _NOISE / rows.memory.row_worth + bias
 
     whole, drawn, shapes = _of_the_likelihood(sample, order, rows.levels.is_discrete, precedes)
-    whole = (1 - share) * agreed(whole * is_fine * _NOISE / noise, drawn) * shapes
     # A table that passes few tests on few rows may yet be far from the model.
     n_checks = sample.n_rows * (misfit.n_edges.sum() + 1) ** 2
-    yield "likelihood", whole * n_checks / (n_checks + _AMPLE_CHECKS)
+    whole *= is_fine * _NOISE / noise * n_checks / (n_checks + _AMPLE_CHECKS)
+    yield "likelihood", (1 - share) * agreed(whole, drawn) * shapes
     sparsity = margins(SparseLikelihood(sample, order, Noise.GAUSSIAN), precedes)
     yield "sparsity", (1 - share) * agreed(sparsity * _NOISE / noise, drawn)
     del whole, drawn

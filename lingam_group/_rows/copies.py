@@ -28,7 +28,9 @@ def _first_twins(
     # True zeros, or a column computed from others, put rows on a line or a sheet, where they lie
     # close without being copies. The further neighbours show how many dimensions there are.
     further = np.log(np.maximum(distances[:, _N_NEIGHBORS:], 1e-12))
-    inverse_dimension = np.maximum((further[:, -1:] - further[:, :1]) / np.log(3), 1 / tree.m)
+    own = (further[:, -1:] - further[:, :1]) / np.log(3)
+    usual = max(float(np.median(own)), 1 / tree.m)
+    inverse_dimension = np.where(own > 1.5 * usual, own, usual)  # one row's estimate is noisy
     distances, neighbors = distances[:, : _N_NEIGHBORS + 1], neighbors[:, : _N_NEIGHBORS + 1]
     # Many equal rows are a value that is common, not copies: their reach is zero.
     radii = [distances[:, -1:] * volume**inverse_dimension for volume in _VOLUMES]

@@ -28,6 +28,11 @@ def power_of(non_gaussianity: np.ndarray, n_rows: int) -> np.ndarray:
     return 1 - 1 / (1 + (n_rows * non_gaussianity / _POWER) ** 2)
 
 
+def passes_with_power(linkage: Linkage, power: np.ndarray) -> np.ndarray:
+    """Return, from 0 to 1, how well each pair passes a test that could have failed it."""
+    return np.maximum.outer(power, power) * np.exp(-(linkage.surprise + linkage.surprise.T) / 4)
+
+
 def are_related(sample: Sample) -> np.ndarray:
     """Return, from 0 to 1, how far each pair correlates at all, as a shared cause would make it."""
     squares = np.square(sample.correlation - np.eye(sample.n_variables))
@@ -52,7 +57,7 @@ def _same_relations(sample: Sample) -> np.ndarray:
     r = sample.correlation - np.eye(size)
     own = np.square(r).sum(axis=1)
     squares = own[:, None] + own - 2 * r * r - 2 * np.sign(r) * (r @ r)
-    return _closeness(squares / max(size - 2, 1)) * math.log(min(size, _ENOUGH_COLUMNS) - 1)
+    return _closeness(squares / max(size - 2, 1)) * math.log(np.clip(size, 2, _ENOUGH_COLUMNS) - 1)
 
 
 def _leads(sample: Sample, factors: Factors) -> np.ndarray:
@@ -83,7 +88,6 @@ def cue_terms(
     r, relations = np.abs(sample.correlation) - np.eye(size), _same_relations(sample)
     closest, everywhere = r.max(axis=1) + 1e-9, np.ones_like(r)
     gain = np.arcsinh(np.clip(factors.gain / max(members.any(axis=0).sum(), 1) / 3, -10, 100))
-    passes = np.maximum.outer(power, power) * np.exp(-(linkage.surprise + linkage.surprise.T) / 4)
     leads = _leads(sample, factors)
 
     def over_members(term: np.ndarray, pairs: np.ndarray) -> np.ndarray:
@@ -105,6 +109,6 @@ def cue_terms(
         "both ratings": 1.0 * np.outer(rows.levels.is_coarse, rows.levels.is_coarse),
         "one leads": np.maximum.outer(leads, leads),
         "power": np.minimum.outer(power, power),
-        "members pass": over_members(passes, edges),
+        "members pass": over_members(passes_with_power(linkage, power), edges),
     }
     return likeness, of_a_factor

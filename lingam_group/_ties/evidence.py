@@ -66,6 +66,7 @@ def examine_failures(
     )
     rest = np.minimum(linkage.surprise[edges & ~suspects.tied], _MOST_SURPRISE) - 1
     background = np.arcsinh(max(rest.sum(), 0) / np.sqrt(len(rest) + 1))
+    repaired_share = (found.repaired < linkage.dependence[a, b] / 3).sum() / (len(pairs) + 2)
     passing = len(rest) / (edges.sum() + 1)
     terms = {
         "clean cuts": of_all(clean_cuts),
@@ -73,15 +74,18 @@ def examine_failures(
         "focus": log_own - log(found.on_value),
         "angle": np.minimum(found.angle, _WIDEST_ANGLE),
         "outlives repair": np.log1p(found.repaired_surprise),
+        "stands out once repaired": repaired_share
+        * (log_repaired - log(np.quantile(found.repaired, 0.25))),
         "stands out of a shared scale": (log_own - log(typical)) * (log_whole - log_own).mean(),
         "passed-on parents": repairable * np.log(suspects.suspicion[a, b] + _NO_EDGE),
-        "size": np.log1p(own / _SLIGHT[1]),
+        "size": (size := np.log1p(own / _SLIGHT[1])),
+        "great size": size**2,
+        "size amid mixtures": size * (log_own - log_rotated).mean(),
         "columns": of_all(np.log(len(edges) / 5)),
         "lone bend": repairable * shapes.bend[a, b] / max(edges.sum(), 1),
         "slight amid misfit": slightness * background * clean_cuts,
         "slight mixture": slightness * (log_own - log_rotated),
         "serial rows": of_all(rows.serial),
-        "slight amid serial rows": slightness * rows.serial,
         "non-Gaussian": shape,
         "non-Gaussian table": of_all(shape.mean()),
         "discrete": 1.0 * (rows.levels.is_discrete[a] | rows.levels.is_discrete[b]),

@@ -1,5 +1,6 @@
 """From evidence to one probability for each tie, and so to the ties that stand."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from .._order.sparse import MANY_VARIABLES
 from .._rows.prepare import Rows
 from .._search.merge import Linkage
 from .._weights import FACTOR, FAILED_TEST, LIKENESS
-from .cues import Terms, are_related, cue_terms, power_of
+from .cues import Terms, are_related, cue_terms, passes_with_power, power_of
 from .evidence import Failures, examine_failures
 from .factors import Factors, fit_factors
 from .retests import Retester
@@ -19,9 +20,11 @@ from .suspects import Suspects, find_suspects
 
 LIKELY = 0.5  # the probability from which a tie stands
 _AMPLE_POWER = 0.8
-_DOUBT_OF_ORDER = 0.22  # how far full misfit raises that bar for a tie that takes others in
-_DOUBT_OF_TEST = 0.25  # of a failed test's probability, lost where the model fails in unknown ways
+_DOUBT_OF_ORDER = 0.3  # how far full misfit raises that bar for a tie that takes others in
+_DOUBT_OF_TEST = 0.45  # of a failed test's probability, lost where the model fails in unknown ways
 _MEMBERS_DISCOUNT = 0.9
+_FITTED_ALPHA = 0.01  # a user who accepts more false blocks raises the odds of each as much
+_ROUGH_REPAIR = 0.4  # of what a repair takes out; it leaves about so much of its own kind of flaw
 _SURE_TIE = 0.75
 
 
@@ -85,8 +88,11 @@ def weigh_ties(rows: Rows, linkage: Linkage, alpha: float) -> Weighed:
     failures = examine_failures(rows, linkage, suspects, retester)
     (a, b), left = failures.pairs.T, shapes.beyond_scale * linkage.is_pair
     left[a, b] = np.minimum(left[a, b], failures.unexplained)
+    left -= _ROUGH_REPAIR * np.maximum(linkage.dependence - left, 0)
     by_test = np.zeros(left.shape)
-    by_test[a, b] = by_test[b, a] = expit(score(failures.terms, FAILED_TEST))
+    by_test[a, b] = by_test[b, a] = expit(
+        score(failures.terms, FAILED_TEST) + math.log(alpha / _FITTED_ALPHA)
+    )
     # Between two counts or ratings, the steps themselves explain whatever a repair leaves.
     is_fine = ~np.outer(rows.levels.is_discrete, rows.levels.is_discrete)
     misfit = _misfit_beside(linkage, by_test, left * is_fine, sample.n_rows)
@@ -100,6 +106,7 @@ def weigh_ties(rows: Rows, linkage: Linkage, alpha: float) -> Weighed:
     cues = likeness, of_a_factor = cue_terms(rows, linkage, power, factors)
     # Likeness is a regularity of real tables, which a graph that fits need not have.
     if_foreign = expit(score(likeness, LIKENESS)) * are_related(rows.shrunk.sample)
+    if_foreign *= 1 - passes_with_power(linkage, power) ** 2 * (linkage.edges | linkage.edges.T)
     by_factor = expit(score(of_a_factor, FACTOR)) * factors.mates
     by_cues = misfit.foreign * if_foreign + (1 - misfit.foreign) * by_factor
     return weighed._replace(

@@ -20,7 +20,7 @@ IMPORTANCE = {
     "errors of measurement": 45,
     "uneven noise": 6,
     "noisy sensors": 6,
-    "shared scale": 6,
+    "shared scale": 14,
     "floors and ceilings": 3,
     "several flaws": 3,
     "pooled sites": 6,
@@ -29,22 +29,21 @@ IMPORTANCE = {
 }
 # How much more a true tie counts amid the flaws that most resemble one, which else would hide it.
 TRUE_TIES = {
-    "uneven noise": 9,
+    "uneven noise": 11,
     "serial rows": 4,
     "ratings": 3,
-    "shared scale": 2,
     "floors and ceilings": 3,
 }
 CROWDING = 0.2  # a false tie counts for its table's number of ties, to minus this power
 REAL = ["real", "cause hidden"]
 # Of the importance of all failed tests. Real ties are for the cues to find, so only the ordered
 # pairs of real tables count here.
-REAL_SHARE = 0.4
+REAL_SHARE = 0.5
 # For the cues, each table's tied pairs count as one, and so do its other pairs, times these.
 LIKENESS_IMPORTANCE = {
-    ("real", True): 0.55,
+    ("real", True): 0.6,
     ("real", False): 1,
-    ("cause hidden", True): 0.55,
+    ("cause hidden", True): 0.6,
     ("cause hidden", False): 0.3,
 }
 FACTOR_IMPORTANCE = LIKENESS_IMPORTANCE | {

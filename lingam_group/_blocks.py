@@ -63,7 +63,8 @@ def examine(rows: Rows, settings: Settings, seed: int, precedes: np.ndarray | No
     has_steps = (linkage.edges | linkage.edges.T)[levels.is_discrete].any()
     if may_retry or has_steps:
         order = linkage.order
-        if linkage.tied.any():  # else the model holds as it is, steps and all
+        # Where every column has steps and the model holds anyway, they are exact sums of steps.
+        if linkage.misfit.is_clear or not levels.is_discrete.all():
             order = tolerant_order(rows.some, order, levels, precedes, settings.verbose)
         if has_steps or order != linkage.order:
             linkage = link(rows.sample, order, alpha, rows.serial, levels)

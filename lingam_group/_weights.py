@@ -47,6 +47,7 @@ FAILED_TEST = {
     "angle": 2.87,
     "great size": 0.0,
     "size amid mixtures": 0.0,
+    "shared scale": 0.0,
     "outlives repair": 0.88,
     "stands out once repaired": 1.48,
     "repairs help": 0.03,

@@ -1,6 +1,7 @@
 import joblib
 import lingam
 import numpy as np
+import pandas as pd
 import pytest
 from dask.distributed import Client, LocalCluster
 from helpers import as_sets, chain, flat_noise, warnings_of
@@ -77,12 +78,62 @@ def test_listings_of_unrelated_blocks_count_as_one(pruning):
     assert result.get_precedence_probabilities()[2:, :2].max() < 0.15
 
 
-def test_total_effects_equal_lingams_sum_over_paths(dag):
+def test_total_effects_come_from_a_regression_on_the_causes_parents(dag):
     result = GroupLiNGAM(0).bootstrap(dag.X, 2)
-    for matrix, effects in zip(result.adjacency_matrices_, result.total_effects_, strict=True):
-        for target, source in np.argwhere(~np.eye(6, dtype=bool)):
-            plain = lingam.utils.calculate_total_effect(matrix, source, target)
-            assert effects[target, source] == pytest.approx(plain, abs=1e-12)
+    for blocks, matrix, effects, rows in zip(
+        result.blocks_,
+        result.adjacency_matrices_,
+        result.total_effects_,
+        result.resampled_indices_,
+        strict=True,
+    ):
+        X, places = dag.X[rows], np.argsort(np.concatenate(blocks))
+        for source in range(6):
+            design = np.c_[X[:, source], X[:, matrix[source] != 0], np.ones(len(X))]
+            plain = np.linalg.lstsq(design, X, rcond=None)[0][0] * (places > places[source])
+            np.testing.assert_allclose(effects[:, source], plain, atol=1e-9)
+
+
+def test_resamples_get_the_edges_that_lingams_lasso_gives(dag):
+    result = GroupLiNGAM(0).bootstrap(dag.X, 3)
+    for blocks, matrix, rows in zip(
+        result.blocks_, result.adjacency_matrices_, result.resampled_indices_, strict=True
+    ):
+        plain = lingam.DirectLiNGAM()
+        plain._causal_order = np.concatenate(blocks).tolist()
+        plain._estimate_adjacency_matrix(dag.X[rows])
+        np.testing.assert_allclose(matrix, plain.adjacency_matrix_, atol=1e-8)
+
+
+def test_resamples_that_leave_an_effect_open_do_not_count_as_none(dag):
+    result = GroupLiNGAM(0).bootstrap(chain(2), 10)
+    result.total_effects_[:6, 1, 0] = np.nan
+    found = result.get_total_causal_effects()
+    assert (found["from"], found["to"], found["probability"]) == ([0], [1], [1.0])
+    assert found["effect"][0] == pytest.approx(0.8, abs=0.1)
+
+
+def test_the_consensus_ranks_and_edges_are_by_name(example):
+    table = pd.DataFrame(example.X, columns=[*"abcd", "<e>"])
+    result = GroupLiNGAM(0, pruning="bic").bootstrap(table, 30)
+    assert as_sets(result.consensus_blocks()) == [{0, 1}, {2}, {3, 4}]
+    assert result.ranks().set_index("variable")["rank"].to_dict() == {
+        "a": 1.5,
+        "b": 1.5,
+        "c": 3,
+        "d": 4.5,
+        "<e>": 4.5,
+    }
+    edges = result.edges().set_index(["from", "to"])
+    assert len(edges) == 10
+    np.testing.assert_allclose(
+        edges[["forward", "backward", "same_block", "absent"]].sum(axis=1), 1
+    )
+    assert edges.forward["b", "c"] > 0.9
+    assert edges.low["b", "c"] < 0.8 < edges.high["b", "c"]
+    assert "b -> c: " in result.summary()
+    assert "&lt;e&gt;" in result._repr_html_()
+    assert "<e>" not in result._repr_html_()
 
 
 def test_lingams_methods_work_with_blocks(estimator, example):

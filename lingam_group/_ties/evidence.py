@@ -77,6 +77,7 @@ def examine_failures(
         "stands out once repaired": repaired_share
         * (log_repaired - log(np.quantile(found.repaired, 0.25))),
         "stands out of a shared scale": (log_own - log(typical)) * (log_whole - log_own).mean(),
+        "shared scale": of_all((log_whole - log_own).mean()),
         "passed-on parents": repairable * np.log(suspects.suspicion[a, b] + _NO_EDGE),
         "size": (size := np.log1p(own / _SLIGHT[1])),
         "great size": size**2,

@@ -21,10 +21,10 @@ from .suspects import Suspects, find_suspects
 LIKELY = 0.5  # the probability from which a tie stands
 _AMPLE_POWER = 0.8
 _DOUBT_OF_ORDER = 0.3  # how far full misfit raises that bar for a tie that takes others in
-_DOUBT_OF_TEST = 0.45  # of a failed test's probability, lost where the model fails in unknown ways
+_DOUBT_OF_TEST = 0.6  # of a failed test's probability, lost where the model fails in unknown ways
 _MEMBERS_DISCOUNT = 0.9
 _FITTED_ALPHA = 0.01  # a user who accepts more false blocks raises the odds of each as much
-_ROUGH_REPAIR = 0.4  # of what a repair takes out; it leaves about so much of its own kind of flaw
+_ROUGH_REPAIR = 0.1  # of what a repair takes out; it leaves about so much of its own kind of flaw
 _SURE_TIE = 0.75
 
 
@@ -95,7 +95,8 @@ def weigh_ties(rows: Rows, linkage: Linkage, alpha: float) -> Weighed:
     )
     # Between two counts or ratings, the steps themselves explain whatever a repair leaves.
     is_fine = ~np.outer(rows.levels.is_discrete, rows.levels.is_discrete)
-    misfit = _misfit_beside(linkage, by_test, left * is_fine, sample.n_rows)
+    n_rows = sample.n_rows // (4 if rows.n_copies else 1)  # near-copies that remain add to chance
+    misfit = _misfit_beside(linkage, by_test, left * is_fine, n_rows)
     by_test *= 1 - _DOUBT_OF_TEST * misfit.foreign
     weighed = Weighed(linkage, suspects, failures, left, misfit, by_test, np.zeros_like(by_test))
 

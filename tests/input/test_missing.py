@@ -91,7 +91,8 @@ def test_em_equals_the_closed_form_when_one_column_has_gaps():
     seen = np.cov(values[:, ~is_gap[1]], bias=True)
     slope, variance = seen[0, 1] / seen[0, 0], values[0].var()
     values[is_gap] = 0
-    found = fit_covariance(values, Gaps(is_gap), lambda v: v.mean(axis=1, keepdims=True))
+    gaps = Gaps(is_gap, np.zeros(values.shape[1], int))
+    found = fit_covariance(values, gaps, lambda v: v - v.mean(axis=1, keepdims=True), 1)
     expected = [slope * variance, seen[1, 1] + slope**2 * (variance - seen[0, 0])]
     np.testing.assert_allclose(found[1], expected, atol=2e-3)
 

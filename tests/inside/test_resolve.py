@@ -124,7 +124,7 @@ def test_networkx_has_the_loop_and_a_latent_parent(model):
 
 def test_the_plot_shows_the_hidden_cause_and_both_arcs(model):
     texts = [text.get_text() for text in plot_chain_graph(model).texts]
-    assert texts.count("hidden cause") == 1
+    assert texts.count("hidden_1") == 1
     assert len(texts) == 7 + 1 + 7
 
 

@@ -121,7 +121,10 @@ def test_tail_table_matches_simulation(skewed):
 def test_step_up_rule_bounds_the_chance_of_any_finding():
     rng = np.random.default_rng(0)
     edges = np.triu(rng.random((8, 8)) < 0.3, 1)
-    found = [significant_pairs(rng.exponential(size=(8, 8)), edges, 0.1).any() for _ in range(4000)]
+    found = [
+        significant_pairs(rng.exponential(size=(8, 8)), edges, ~np.tri(8, dtype=bool), 0.1).any()
+        for _ in range(4000)
+    ]
     assert 0.08 < np.mean(found) < 0.115
 
 

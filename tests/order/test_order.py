@@ -136,7 +136,7 @@ def test_the_flexible_entropies_equal_plain_regressions():
     scale = np.maximum(fitted(np.abs(left)), 0.25 * np.abs(left).mean())
     expected = [*map(spread_entropy, (residual, left, left / scale))]
     expected[2] += np.log(scale).mean()
-    found = three_entropies(np.float32(residual), np.float32(drive), 0.0, taps)
+    found = three_entropies(np.float32(residual), np.float32(drive), taps)
     np.testing.assert_allclose(found, expected, atol=1e-3)
 
 

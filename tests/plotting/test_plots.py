@@ -3,14 +3,15 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import AWKWARD_NAMES, flat_noise
+from helpers import AWKWARD_NAMES, chain, flat_noise
 from matplotlib import pyplot
 from matplotlib.patches import FancyBboxPatch, Polygon
 from sklearn.exceptions import NotFittedError
 
-from lingam_group import GroupLiNGAM
+from lingam_group import GroupLiNGAM, Knowledge
 from lingam_group.datasets import make_chain_graph
 from lingam_group.plotting import plot_block_path, plot_block_stability, plot_chain_graph
+from lingam_group.plotting._stability import plot_stable_graph
 
 PLOTS = {
     plot_chain_graph: lambda X: GroupLiNGAM().fit(X),
@@ -52,15 +53,15 @@ def test_an_unfitted_model():
 def test_chain_graph_is_readable(size):
     data = make_chain_graph(size, 2000, n_blocks=2 * size // 3, max_parents=2, random_state=0)
     model = GroupLiNGAM().fit(data.X)
-    ax = plot_chain_graph(model)
+    ax = plot_chain_graph(model, max_edges=None)
     ax.figure.canvas.draw()
     names = ax.texts[:size]
     assert min(name.get_fontsize() for name in names) >= 8
     for a, b in itertools.combinations(names, 2):
         assert not a.get_window_extent().overlaps(b.get_window_extent())
-    edges = model.to_networkx().edges
+    edges, n_loadings = model.to_networkx().edges, model.hidden_causes().loading.count()
     assert all(names[a].get_position()[1] > names[b].get_position()[1] for a, b in edges)
-    assert sum(isinstance(patch, Polygon) for patch in ax.patches) == len(edges)
+    assert sum(isinstance(patch, Polygon) for patch in ax.patches) == len(edges) + n_loadings
 
     shades = [p for p in ax.patches if isinstance(p, FancyBboxPatch) and p.get_zorder() == 0]
     inside = [
@@ -100,3 +101,40 @@ def test_doubtful_arrows_have_hollow_heads_and_can_be_left_out():
     assert hollow_heads(plot_chain_graph(model, min_confidence=0.8)) == [False]
     with pytest.raises(ValueError, match="min_confidence=80"):
         plot_chain_graph(model, min_confidence=80)
+
+
+def test_a_dense_graph_shows_its_strongest_edges_and_counts_the_rest():
+    model = GroupLiNGAM(pruning="none").fit(chain(10))
+    ax = plot_chain_graph(model)
+    assert sum(isinstance(patch, Polygon) for patch in ax.patches) == 20
+    assert "25 weaker edges of 45 are hidden" in ax.get_legend().get_title().get_text()
+
+
+def test_edges_between_two_blocks_are_joined_in_a_dense_graph():
+    data = make_chain_graph(
+        6, 4000, block_sizes=[3, 3], tie="feedback", max_parents=3, random_state=0
+    )
+    ax = plot_chain_graph(GroupLiNGAM(pruning="none").fit(data.X), max_edges=5)
+    assert [text.get_text() for text in ax.texts[6:]] == ["9 edges"]
+
+
+def test_doubtful_edges_can_be_undirected_and_known_ones_are_marked():
+    X = np.random.default_rng(0).normal(size=(1000, 3)).cumsum(axis=1)
+    model = GroupLiNGAM(0, Knowledge(sinks=2), pruning="bic").fit(X * [1, 1, 100])
+    ax = plot_chain_graph(model, doubtful="undirected", standardised=True)
+    assert sum(isinstance(patch, Polygon) for patch in ax.patches) == len(ax.lines) == 1
+    assert float(ax.texts[-1].get_text()) == pytest.approx(0.76, abs=0.1)
+    edges = model.to_general_graph(doubtful="undirected").get_graph_edges()
+    assert sorted(map(str, edges)) == ["X1 --- X2", "X2 --> X3"]
+    assert set(model.to_networkx(doubtful="undirected").edges) == {(0, 1), (1, 0), (1, 2)}
+
+
+def test_the_stable_graph_labels_edges_with_their_shares():
+    ax = plot_stable_graph(GroupLiNGAM(0, pruning="bic").bootstrap(chain(), 10))
+    assert [text.get_text() for text in ax.texts[3:]] == ["100%", "100%"]
+
+
+def test_a_block_is_shaded_over_its_true_range_of_delta(example):
+    path = GroupLiNGAM().block_path(example.X)
+    ends = [patch.get_x() + patch.get_width() for patch in plot_block_path(path).patches]
+    assert sorted(set(np.round(ends, 9))) == pytest.approx(path.delta[1:].tolist())

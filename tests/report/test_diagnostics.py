@@ -44,8 +44,7 @@ def test_each_warning_fires_when_due_and_is_in_the_summary(estimator, phrase):
         assert all(message in model.summary() for message in messages)
         heard = " ".join(messages)
         n_fired += phrase in heard or ("distinct" in phrase and "Most directions" in heard)
-    # The default splits about a tenth of the loops that pass through every variable.
-    assert n_fired >= (15 if phrase == "block_path(X)" else 17)
+    assert n_fired >= 17
 
 
 @pytest.mark.parametrize("noise", ["power", "uniform", "lognormal", "student", "mixed"])

@@ -1,13 +1,15 @@
 import numpy as np
 import pytest
-from helpers import as_sets, flat_noise
+from helpers import as_sets, chain, flat_noise
 
 from lingam_group import GroupLiNGAM
 from lingam_group._input.validation import checked_sample
 from lingam_group._order.regressions import Regressions
 from lingam_group._rows.prepare import as_given
 from lingam_group._search.merge import link
+from lingam_group._ties.retests import Retester
 from lingam_group._ties.suspects import chances_of_ties, find_suspects
+from lingam_group._ties.weigh import join_alike, weigh_ties
 from lingam_group.datasets import make_chain_graph
 from lingam_group.metrics import score_blocks
 
@@ -36,7 +38,9 @@ def test_a_loops_ties_do_not_let_a_chance_tie_swallow_a_dense_graph(pair, stands
     edges, surprise = ~np.tri(60, dtype=bool), np.zeros((60, 60))
     surprise[:10, :10] = 30  # a loop of ten
     surprise[pair] = np.log(1770 / 0.01)  # a little short of its own bar, after the tests' cost
-    tied = find_suspects(Regressions(np.eye(60), edges), surprise, surprise, 0.01).tied
+    tied = find_suspects(
+        Regressions(np.eye(60), edges), ~np.tri(len(edges), dtype=bool), surprise, surprise, 0.01
+    ).tied
     assert tied[:10, :10].sum() == 45
     assert tied[pair] == stands
 
@@ -56,7 +60,9 @@ def test_near_misses_count_only_beside_a_clear_tie(has_a_clear_tie):
     edges = np.diag(np.arange(39) % 2 == 0, 1)  # twenty separate pairs
     surprise = np.diag(np.resize([5.5, 0, 0.5, 0], 39), 1)
     surprise[0, 1] += 20 * has_a_clear_tie
-    tied = find_suspects(Regressions(np.eye(40), edges), surprise, surprise, 0.01).tied
+    tied = find_suspects(
+        Regressions(np.eye(40), edges), ~np.tri(len(edges), dtype=bool), surprise, surprise, 0.01
+    ).tied
     assert (tied == (surprise > 4) & has_a_clear_tie).all()
 
 
@@ -74,16 +80,18 @@ def test_true_dags_hold_the_level():
     assert sum(len(GroupLiNGAM(pruning="none").fit(X).blocks_) < 8 for X in tables) <= 7
 
 
-def test_more_is_asked_of_a_tie_that_swallows_more_or_lies_amid_unexplained_misfit():
-    edges, none = np.eye(6, k=1, dtype=bool), (np.empty((0, 2), int), np.empty(0))
+@pytest.mark.parametrize(("power", "swallows"), [(1, True), (3, False)])
+def test_under_misfit_more_is_asked_of_a_tie_that_takes_others_in(power, swallows):
+    rows = as_given(checked_sample(chain(4).T ** power, [""] * 4))
+    weighed = weigh_ties(rows, link(rows.sample, [0, 1, 2, 3], 0.01), 0.01)
+    chances = 0.6 * (np.abs(np.subtract.outer(range(4), range(4))) == 3)
+    assert weighed._replace(by_test=chances).arcs[3, 0] == swallows
+    assert {0, 3} in as_sets(join_alike([[0], [1], [2], [3]], chances))
 
-    def stands(pair, repaired=0, rotated=0):
-        left = Leftovers(*np.multiply.outer([0.1, repaired, rotated], np.ones((6, 6))), 10**6)
-        dependent = np.array([pair, [1, 3]]), np.array([1.0, -5])
-        return decide(edges, left, dependent, none)[1][pair]
 
-    assert stands((0, 1), 0.002, 0.002)
-    assert not any([stands((0, 5)), stands((0, 1), 0.02), stands((0, 1), 0.002, 0.05)])
+def test_a_chain_of_single_ties_does_not_join_strangers():
+    chances = 0.7 * (np.abs(np.subtract.outer(range(4), range(4))) == 1)
+    assert max(map(len, join_alike([[0], [1], [2], [3]], chances))) == 2
 
 
 def test_a_repair_leaves_nothing_of_a_funnel():
@@ -95,7 +103,8 @@ def test_a_repair_leaves_nothing_of_a_funnel():
     linkage = link(rows.sample, list(range(6)), 0.01)
     assert linkage.shapes.shared_scale > 0.01  # which must not be taken out twice
     assert np.diag(linkage.dependence, 1).min() > 0.03
-    assert np.diag(gather(rows, linkage, 0.01).leftovers.repaired, 1).max() < 0.005
+    retests = Retester(rows, linkage).retest(np.c_[:5, 1:6], linkage.shapes.shared_scale)
+    assert retests.repaired.max() < 0.005
 
 
 def test_rows_in_families_are_not_called_a_time_series():

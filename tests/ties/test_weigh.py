@@ -115,7 +115,6 @@ def test_rare_two_valued_noise_holds_the_level():
     assert np.mean(right) >= 0.96
 
 
-@pytest.mark.xfail(reason="the entropies of counts that are mostly zero favour the turned chain")
 def test_counts_with_many_zeros_are_ordered_and_not_called_copies():
     rng = np.random.default_rng(0)
     first = rng.poisson(3, N) * (rng.random(N) < 0.4)

@@ -1,0 +1,108 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import as_sets, flat_noise, from_weights, skewed_noise, warnings_of, weights_of
+
+from lingam_group import GroupLiNGAM
+
+CHAIN = weights_of(4, {(0, 1): 0.8, (1, 2): 0.7, (2, 3): -0.9})
+LOOP = weights_of(4, {(0, 1): 0.8, (1, 2): 0.7, (2, 1): -0.6, (2, 3): -0.9})
+
+
+def gaussian(seed, *shape):
+    return np.random.default_rng(seed).normal(size=shape)
+
+
+def runs(weights, targets, noise=skewed_noise, spread=1.0, hidden=0.0, n_rows=1500):
+    """A plain table, and one for each target."""
+    tables = []
+    for number, target in enumerate([None, *targets]):
+        own, cut = noise(number, n_rows, 5), weights.copy()
+        own = own[:, :4] + hidden * np.outer(own[:, 4], [0, 1, 1, 0])
+        if target is not None:
+            own[:, target], cut[target] = 2 + spread * flat_noise(9 + number, n_rows) * 2, 0
+        tables.append(pd.DataFrame(from_weights(cut, own), columns=[*"abcd"]))
+    return tables
+
+
+@pytest.mark.parametrize("spread", [1, 0])
+def test_an_experiment_on_a_chain_makes_no_block(estimator, spread):
+    tables = runs(CHAIN, [1], spread=spread)
+    model = estimator(0).fit(tables, interventions={1: ["b"]})
+    assert model.blocks_ == [[0], [1], [2], [3]]
+    np.testing.assert_allclose(model.adjacency_matrix_, CHAIN, atol=0.08)
+    assert model.estimate_total_effect(tables, "a", "c") == pytest.approx(0.56, abs=0.1)
+    assert model.estimate_total_effect(tables, "b", "d") == pytest.approx(-0.63, abs=0.08)
+
+
+def test_shifts_order_gaussian_variables_and_make_them_sure():
+    tables = runs(CHAIN, [1], gaussian)
+    model = GroupLiNGAM().fit(tables, interventions={1: "b"})
+    assert model.blocks_ == [[0], [1], [2], [3]]
+    assert min(model.direction_confidence_[1, 0], model.direction_confidence_[2, 1]) > 0.95
+    assert np.nanmax(GroupLiNGAM().fit(tables[0]).direction_confidence_[2, 1]) < 0.8
+
+
+@pytest.mark.parametrize("noise", [skewed_noise, gaussian])
+@pytest.mark.parametrize(("weights", "hidden"), [(LOOP, 0), (CHAIN, 1.3)])
+def test_an_experiment_shows_a_block_and_identifies_its_members_effect(weights, hidden, noise):
+    tables = runs(weights, [1], noise, hidden=hidden, n_rows=3000)
+    model = GroupLiNGAM(0, pruning="bic").fit(tables, interventions={1: ["b"]})
+    assert as_sets(model.blocks_) == [{0}, {1, 2}, {3}]
+    found = model.effect(tables, "b", "c", n_sampling=10)
+    assert found.method == "experiment"
+    assert abs(found.estimate - 0.7) < 3 * found.standard_error < 0.12
+    assert np.isnan(model.estimate_total_effect(tables, "c", "d"))
+
+
+def test_a_member_that_is_held_still_gets_its_effect_from_the_shift():
+    tables = runs(LOOP, [1], spread=0, n_rows=3000)
+    model = GroupLiNGAM().fit(tables, interventions={1: ["b"]})
+    assert model.effect(tables, "b", "c", n_sampling=0).estimate == pytest.approx(0.7, abs=0.06)
+
+
+def test_experiments_go_with_labels_covariates_gaps_and_the_bootstrap():
+    table = (
+        pd.concat(runs(CHAIN, [1, 2]), keys=["plain", "B", "C"])
+        .reset_index(0)
+        .reset_index(drop=True)
+    )
+    table["age"] = flat_noise(5, len(table))
+    table["d"] = (table.d + 2 * table.age).mask(flat_noise(6, len(table)) > 0.8)
+    design = {"groups": "level_0", "covariates": "age", "interventions": {"B": ["b"], "C": ["c"]}}
+    model = GroupLiNGAM(0, missing="impute", pruning="bic").fit(table, **design)
+    np.testing.assert_allclose(model.adjacency_matrix_, CHAIN, atol=0.08)
+    result = model.bootstrap(table, 5, **design)
+    assert (
+        result.consensus_blocks()
+        == model.block_path(table, [0.05], **design).blocks[0]
+        == [[0], [1], [2], [3]]
+    )
+    assert np.median(result.total_effects_[:, 3, 1]) == pytest.approx(-0.63, abs=0.1)
+
+
+def test_a_target_that_did_not_move_and_a_cause_that_did_are_named():
+    plain, moved = runs(CHAIN, [2])
+
+    def said(second):
+        return " ".join(
+            warnings_of(lambda: GroupLiNGAM().fit([plain[:750], second], interventions={1: ["c"]}))
+        )
+
+    assert "named as set" in said(plain[750:])
+    assert "before their targets: 'a' in group '1'" in said(moved + np.array([1, 0.8, 0, 0]))
+    assert not said(moved)
+
+
+@pytest.mark.parametrize(
+    ("interventions", "message"),
+    [
+        ({7: ["b"]}, "names the group 7, but the groups are '0', '1'"),
+        ({1: ["z"]}, "sets 'z' in the group 1"),
+        ({0: ["b"], 1: ["b"]}, "'b' in every group.*exogenous"),
+        (["b"], "interventions=.*a dict"),
+    ],
+)
+def test_bad_interventions_are_refused(interventions, message):
+    with pytest.raises(ValueError, match=message):
+        GroupLiNGAM().fit(runs(CHAIN, [1], n_rows=50), interventions=interventions)

@@ -1,0 +1,56 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import chain, flat_noise, skewed_noise, warnings_of
+from scipy.signal import lfilter
+
+from lingam_group import GroupLiNGAM
+
+
+def heard(X, **design):
+    model = GroupLiNGAM(0, pruning="bic")
+    return model, " ".join(warnings_of(lambda: model.fit(X, **design)))
+
+
+@pytest.mark.parametrize("slopes", [[1.2, 0.3], [1, -1], np.linspace(0.2, 1.4, 40)])
+def test_slopes_that_differ_are_named_and_make_no_block(slopes):
+    site, (x, y, z) = np.arange(4000) % len(slopes), skewed_noise(0, 3, 4000)
+    y += np.take(slopes, site) * x
+    model, said = heard(pd.DataFrame({"x": x, "y": y, "z": y + z, "site": site}), groups="site")
+    assert len(model.blocks_) == 3
+    assert "slopes differ between groups: 'y' on 'x' (from " in said
+
+
+def test_groups_that_differ_only_in_noise_have_one_slope():
+    site = np.arange(2000) % 4
+    for seed in range(20):
+        X = (flat_noise(seed, 2000, 4) * (1.5 + flat_noise(seed + 1, 4, 4))[site]).cumsum(axis=1)
+        assert "slopes differ" not in heard(X, groups=site)[1]
+
+
+def test_rows_follow_one_another_within_their_group_wherever_they_lie():
+    series = lfilter([1], [1, -0.8], skewed_noise(0, 5, 400, 2), axis=1).cumsum(axis=2)
+    by_site = series.reshape(-1, 2), np.repeat(range(5), 400)
+    by_date = series.swapaxes(0, 1).reshape(-1, 2), np.tile(range(5), 400)
+    first, second = (
+        heard(X, groups=site)[0].edges().standard_error[0] for X, site in (by_site, by_date)
+    )
+    assert second == pytest.approx(first, rel=1e-4)
+    slopes = (
+        GroupLiNGAM(0).bootstrap(by_date[0], 40, groups=by_date[1]).adjacency_matrices_[:, 1, 0]
+    )
+    assert slopes.std() == pytest.approx(first, rel=0.4)
+
+
+def test_a_series_of_groups_is_matched_by_its_index():
+    site = pd.Series(np.arange(1000) % 5)
+    table = pd.DataFrame(chain() + np.outer(site, [3, -3, 1])).sample(frac=1, random_state=0)
+    model, said = heard(table, groups=site)
+    assert "matched by index" in said
+    assert model.adjacency_matrix_[1, 0] == pytest.approx(0.8, abs=0.1)
+    assert not heard(table[:800], groups=site)[1]
+
+
+def test_labels_that_differ_in_case_or_spacing_are_named():
+    said = heard(chain(), groups=np.resize(["New York", "Boston", "new  york"], 1000))[1]
+    assert "'New York' and 'new  york'" in said

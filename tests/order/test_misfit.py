@@ -1,0 +1,86 @@
+"""A flawed column spoils only itself."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import as_sets, flat_noise, from_weights, skewed_noise, warnings_of
+
+from lingam_group import GroupLiNGAM
+from lingam_group._order.orient import orient
+from lingam_group.datasets import make_chain_graph
+from lingam_group.metrics import score_blocks
+
+FLAWS = {"censored": lambda y: np.maximum(y, 0), "cubed": lambda y: y**3, "stretched": np.exp}
+
+
+def with_a_flawed_outcome(seed, flaw):
+    weights = np.tril(np.random.default_rng(seed).choice([-0.9, -0.6, 0.6, 0.9], (5, 5)), -1)
+    X = from_weights(weights, flat_noise(seed, 3000, 5))
+    X[:, 4] = FLAWS[flaw](X[:, 4] / X[:, 4].std())
+    return pd.DataFrame(X, columns=[*"abcd", "outcome"])
+
+
+@pytest.mark.parametrize("flaw", FLAWS)
+def test_the_clean_columns_keep_their_order(flaw):
+    orders = [
+        GroupLiNGAM(pruning="bic").fit(with_a_flawed_outcome(s, flaw)).causal_order_
+        for s in range(10)
+    ]
+    assert sum([v for v in order if v < 4] == [0, 1, 2, 3] for order in orders) >= 9
+
+
+@pytest.mark.parametrize(
+    ("flaw", "words"), [("censored", "floor or a ceiling"), ("stretched", "Try logs")]
+)
+def test_the_summary_names_the_flawed_column_alone(flaw, words):
+    summary = GroupLiNGAM().fit(with_a_flawed_outcome(0, flaw)).summary()
+    (line,) = summary.split("Columns that fit the model badly\n")[1].split("\n\n")[0].splitlines()
+    assert line.startswith("  outcome: ")
+    assert words in line
+
+
+def test_a_ceiling_neither_turns_the_order_nor_hides_a_loop():
+    options, scores = {"n_blocks": 5, "max_parents": 2, "tie": "feedback", "noise": "mixed"}, []
+    for seed in range(12):
+        data = make_chain_graph(6, 3000, random_state=seed, **options)
+        X = np.minimum(data.X, np.quantile(data.X, 0.88, axis=0))
+        scores.append(score_blocks(data, GroupLiNGAM(pruning="none").fit(X).blocks_))
+    assert (pd.DataFrame(scores).mean()[["ordered", "together"]] > 0.85).all()
+
+
+def test_noise_that_is_mostly_zero_is_no_sign_of_trouble():
+    for seed in range(4):
+        X = ((skewed_noise(seed, 10_000, 4) + 1) * (flat_noise(seed + 9, 10_000, 4) > 0.1)).cumsum(
+            axis=1
+        )
+        model = GroupLiNGAM()
+        assert not any("copies" in text or "filled" in text for text in warnings_of(model.fit, X))
+        assert model.causal_order_ == [0, 1, 2, 3]
+
+
+def test_regularities_put_bounded_settings_before_what_they_multiply():
+    right = []
+    for seed in range(10):
+        settings = flat_noise(seed, 1500, 3)
+        wave = np.sin(6 * settings[:, 0] * settings[:, 1]) + np.abs(settings).sum(axis=1) / 3
+        outcome = np.exp(
+            settings.sum(axis=1) * 0.8 + 0.4 * wave + 0.1 * flat_noise(seed + 50, 1500)
+        )
+        right.append(
+            GroupLiNGAM(pruning="bic").fit(np.c_[outcome, settings]).causal_order_[-1] == 0
+        )
+    assert sum(right) >= 9
+
+
+def test_orienting_follows_the_odds_as_far_as_knowledge_allows():
+    odds, known = np.tri(3, k=-1) - np.tri(3, k=-1).T, np.zeros((3, 3), bool)
+    assert orient([[0], [1], [2]], odds) == [[2], [1], [0]]
+    known[0, 1] = True
+    order = np.concatenate(orient([[0], [1], [2]], odds, known)).tolist()
+    assert order == [2, 0, 1]
+
+
+def test_rating_changes_nothing_and_a_number_for_delta_rates_alike(example):
+    default, strict = (GroupLiNGAM(delta=delta).fit(example.X) for delta in (None, 0))
+    assert as_sets(default.blocks_) == as_sets(strict.blocks_)
+    assert min(default.direction_confidence_[2, 1], strict.direction_confidence_[2, 1]) > 0.95

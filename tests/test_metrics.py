@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+from causallearn.search.ConstraintBased.PC import pc
+
+from lingam_group import GroupLiNGAM
+from lingam_group.datasets import ChainGraphData, make_chain_graph, make_confounded_graph
+from lingam_group.metrics import score_graph
+
+
+@pytest.mark.parametrize(("kind", "n_hidden"), [("pag", 3), ("chain", 3), ("cpdag", 0), ("dag", 0)])
+def test_each_kind_of_oracle_is_perfect_or_abstains(kind, n_hidden):
+    for seed in range(15):
+        truth = make_confounded_graph(7, 10, n_hidden=n_hidden, random_state=seed)
+        scores = score_graph(truth, truth.to_general_graph(kind))
+        assert scores["adjacency_recall"] == 1
+        assert not any(value < 1 for name, value in scores.items() if "precision" in name)
+
+
+def test_each_score_counts_what_it_says():
+    weights = np.diag([0.7, 0.8, 0], -1)  # 0 -> 1 -> 2, and a hidden cause of 2 and 3
+    truth = ChainGraphData(
+        np.empty((0, 4)), [[0], [1], [2, 3]], weights, np.array([[0, 0, 1, 1.0]]).T
+    )
+    found = np.diag([0.7, 0, 0.5], -1)
+    found[0, 3] = found[3, 0] = np.nan
+    assert list(score_graph(truth, found).values()) == pytest.approx(
+        [2 / 3, 2 / 3, 1 / 2, 1 / 3, 0, 0]
+    )
+
+
+def test_models_and_causal_learns_results_are_scored_alike():
+    truth = make_confounded_graph(
+        5, 5000, hidden_on=[[0, 1]], degree=1.5, noise="exponential", random_state=1
+    )
+    model = GroupLiNGAM(pruning="bic").fit(truth.X)
+    scores = score_graph(truth, model)
+    assert scores["confounded_recall"] == scores["confounded_precision"] == 1
+    assert score_graph(truth, model.to_general_graph(None, "bidirected")) == scores
+    assert score_graph(truth, pc(truth.X, show_progress=False))["adjacency_precision"] == 1
+
+
+def test_the_simulation_has_the_covariance_that_its_truth_implies():
+    truth = make_confounded_graph(5, 50_000, noise="uniform", random_state=0)
+    shared = (
+        np.cov((truth.X - truth.X @ truth.coefficients.T).T) - truth.loadings @ truth.loadings.T
+    )
+    np.testing.assert_allclose(shared, np.diag(shared.diagonal()), atol=0.05)
+    with pytest.raises(ValueError, match="has a loop"):
+        make_chain_graph(4, 10, n_blocks=2, tie="feedback", random_state=0).to_general_graph("pag")

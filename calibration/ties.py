@@ -12,8 +12,8 @@ from lingam_group._numeric.graphs import component_labels
 # table of two columns has few, and nearly every real table has errors of measurement.
 IMPORTANCE = {
     "exact": 15,
-    "one block": 20,
-    "skewed throughout": 25,
+    "one block": 26,
+    "skewed throughout": 35,
     "dense hidden causes": 10,
     "two exact columns": 60,
     "two columns": 10,
@@ -29,7 +29,7 @@ IMPORTANCE = {
 }
 # How much more a true tie counts amid the flaws that most resemble one, which else would hide it.
 TRUE_TIES = {
-    "uneven noise": 11,
+    "uneven noise": 14,
     "serial rows": 4,
     "ratings": 3,
     "floors and ceilings": 3,
@@ -48,7 +48,7 @@ LIKENESS_IMPORTANCE = {
 }
 FACTOR_IMPORTANCE = LIKENESS_IMPORTANCE | {
     ("items", True): 7,
-    ("items", False): 13,
+    ("items", False): 15,
     ("questionnaire", True): 4,
     ("exact", False): 12,
     ("nearly Gaussian", False): 12,

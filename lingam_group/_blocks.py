@@ -129,7 +129,7 @@ def find_blocks(
         )
     if rows.serial or rows.n_copies:  # what delta=0 would tie, as it allows for neither
         strict = link(rows.shrunk.sample, strict.order, settings.alpha)
-    reasons, flaws = name_misfits(rows, weighed, searched is not rows, part if clean else None)
+    reasons, flaws = name_misfits(searched, weighed, part if clean else None)
     ties, dropped = list_ties(blocks, strict, weighed, reasons)
     return BlockOrder(
         blocks, ties, dropped, misfit, flaws, probability, is_alike, weighed.is_item, odds

@@ -44,16 +44,13 @@ def as_frame(data: Any) -> nw.DataFrame | None:
 
 
 def _from_narwhals(series: nw.Series) -> Column:
-    # Only an Enum of polars states an order; its other categories come in order of appearance.
-    is_ordered = series.dtype == nw.Enum or (
-        not series.implementation.is_polars() and nw.is_ordered_categorical(series)
-    )
-    if is_ordered:
-        levels = getattr(series.dtype, "categories", None) or series.cat.get_categories().to_list()
-        return pd.Categorical(series.to_list(), levels, ordered=True)
-    return (
-        np.array(series.to_list(), object) if series.dtype == nw.Categorical else series.to_numpy()
-    )
+    if isinstance(series.dtype, nw.Enum):
+        return pd.Categorical(series.to_list(), series.dtype.categories, ordered=True)
+    if series.dtype != nw.Categorical:
+        return series.to_numpy()
+    if series.implementation.is_polars():  # whose categories have no order but that of the rows
+        return np.array(series.to_list(), object)
+    return _from_pandas(series.to_pandas())
 
 
 def _from_pandas(series: pd.Series) -> Column:

@@ -61,10 +61,19 @@ class Misfit(NamedTuple):
         size = self.per_edge(self.dependence)
         return min(max(self.z / _CLEAR_Z - 0.5, 0), 1) * size / (size + _SLIGHT)
 
+    def _foreign(self, unexplained: np.ndarray) -> np.ndarray:
+        size = self.share * unexplained / max(self.n_edges.sum(), 1)
+        return 1 - 1 / (1 + (size / _FOREIGN) ** 3)
+
     @property
     def foreign(self) -> float:
         """From 0 to 1: how far the misfit is more than repairs explain, as on most real tables."""
-        return 1 - 1 / (1 + (self.share * self.per_edge(self.unexplained) / _FOREIGN) ** 3)
+        return float(self._foreign(self.unexplained.sum()))
+
+    @property
+    def foreign_elsewhere(self) -> np.ndarray:
+        """The same without each variable's own equation."""
+        return self._foreign(self.unexplained.sum() - self.unexplained)
 
 
 def measure_misfit(

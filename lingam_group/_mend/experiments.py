@@ -189,11 +189,12 @@ def restore_rows(
         ties.append(
             Tie([target], [mate], Evidence(settings.counts[setting] * dependence, dependence))
         )
-    odds = margins(likelihood, precedes) * (is_target[:, None] | is_target)
+    gains = margins(likelihood, precedes)
+    odds = gains * (is_target[:, None] | is_target)  # the search rates the other pairs itself
 
     # A target with no cause in sight is more likely a faint cause of the others than their effect.
     has_parents = likelihood.weights.any(axis=1)
-    kept = (odds > SHOWN_ODDS) | np.outer(is_target & ~has_parents, has_parents)
+    kept = (gains > SHOWN_ODDS) | np.outer(is_target & ~has_parents, has_parents)
 
     of_group = (table.targets[:, None] != settings.is_set).sum(axis=2) == 0
     shifted, changed = (of_group @ one for one in _changes(settings))

@@ -26,6 +26,7 @@ class Rows:
     shrunk: Shrunk  # every row, before any allowance for copies or neighbours
     memory: Memory = INDEPENDENT
     n_copies: int = 0  # rows that were left out as repeats
+    was_bounded: np.ndarray | bool = False  # whether each variable's floor or ceiling was redrawn
 
     @property
     def serial(self) -> bool:
@@ -39,7 +40,10 @@ class Rows:
 
     def unbounded(self) -> "Rows":
         """Return the same, with the cells at a floor or a ceiling drawn from beyond it."""
-        return replace(self, sample=beyond_bounds(self.sample, self.bounds))
+        was_bounded = np.count_nonzero(self.bounds, axis=1) > 0
+        return replace(
+            self, sample=beyond_bounds(self.sample, self.bounds), was_bounded=was_bounded
+        )
 
     def among(self, variables: list[int]) -> "Rows":
         """Return these variables, numbered from 0."""

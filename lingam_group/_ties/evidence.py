@@ -17,6 +17,7 @@ _CHANCE = 6.0  # over the rows: the dependence that chance leaves, below which r
 _WIDEST_ANGLE = 0.2  # radians; beyond this a rotation says no more
 _SLIGHT = 0.002, 0.012  # nats; the range over which a tie goes from negligible to sizeable
 _MOST_SURPRISE = 4.0  # so that no one edge speaks for the table
+_FEWEST_UNRELATED = 3
 _NO_EDGE = 0.02  # the suspicion left for a pair without an edge, as where weights cancel
 _NEARLY_GAUSSIAN = 0.02  # nats; the entropy's estimate cannot tell less from none
 
@@ -32,6 +33,18 @@ class Failures(NamedTuple):
 def _strongest(tied: np.ndarray, edges: np.ndarray, dependence: np.ndarray) -> np.ndarray:
     ranked = (-dependence[tied & ~edges]).argsort(kind="stable")[:_MOST_OTHERS]
     return np.concatenate([pairs_of(tied & edges), pairs_of(tied & ~edges)[ranked]])
+
+
+def left_by_shared_scale(linkage: Linkage) -> float:
+    """Return the dependence that a strong shared scale leaves, as pairs with no edge show it."""
+    assert linkage.shapes is not None
+    unrelated = linkage.is_pair & ~linkage.edges
+    if unrelated.sum() < _FEWEST_UNRELATED:
+        return 0.0
+    left, whole = (
+        median(one[unrelated]) for one in (linkage.shapes.beyond_scale, linkage.dependence)
+    )
+    return left * max(1 - 2 * left / whole, 0)
 
 
 def examine_failures(
@@ -77,7 +90,7 @@ def examine_failures(
         "stands out once repaired": repaired_share
         * (log_repaired - log(np.quantile(found.repaired, 0.25))),
         "stands out of a shared scale": (log_own - log(typical)) * (log_whole - log_own).mean(),
-        "shared scale": of_all((log_whole - log_own).mean()),
+        "like unrelated pairs": np.tanh(3 * left_by_shared_scale(linkage) / own),
         "passed-on parents": repairable * np.log(suspects.suspicion[a, b] + _NO_EDGE),
         "size": (size := np.log1p(own / _SLIGHT[1])),
         "great size": size**2,

@@ -20,7 +20,8 @@ _MOST_FACTORS, _COLUMNS_PER_FACTOR = 10, 3
 # For each step of EM, the share of variance that an edge must explain. Starting with strong edges
 # alone keeps a factor from settling as a blend of itself and a neighbour.
 _LEAST_SHARES = [0.1] * 5 + [0.03] * 5 + [0.0] * 6
-_STEPS_PER_CLIMB = 8
+# The factors come first until they have settled; only then may columns move before them.
+_CLIMB_AT = 5, 11
 _LEAST_LOADING = 0.3
 _LEAST_OWN = 1e-3  # of a column's variance
 
@@ -87,10 +88,10 @@ def _fit(sample: Sample, order: list[int], start: np.ndarray) -> tuple[float, np
     for step, least in enumerate(_LEAST_SHARES if count else [0.0]):
         joint, share = _expected(correlation, implied), max(least, 2 * penalty / n_rows)
         shares = np.full(size + count, -math.expm1(-share))
-        if not step % _STEPS_PER_CLIMB:
+        if step in _CLIMB_AT or not count:
             as_if = Sample.from_correlation(joint, round(2 * penalty / share))
             order = sparsest_order(as_if, order)
-            allowed = comes_before(order).T.copy()
+        allowed = comes_before(order).T.copy()
         choose_all_parents(joint, allowed, shares, most_parents(sample), weights)
         mixing = np.linalg.inv(identity - weights)
         implied = mixing * np.maximum(1 - (weights * joint).sum(axis=1), 1e-9) @ mixing.T

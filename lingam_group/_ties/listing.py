@@ -14,14 +14,14 @@ _NEVER_SLIGHT = 0.04  # nats; a larger tie is put down to the misfit that it mos
 
 
 def name_misfits(
-    rows: Rows, weighed: Weighed, has_bounds: bool, clean: list[int] | None
+    rows: Rows, weighed: Weighed, clean: list[int] | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the `Reason` that best accounts for each pair, and for each variable that misfits.
 
     The pairs are a symmetric table. A variable that fits, as the ``clean`` ones do, has -1.
     """
     variables = np.arange(rows.sample.n_variables)
-    is_bounded = np.count_nonzero(rows.bounds, axis=1) > 0 if has_bounds else variables < 0
+    is_bounded = np.broadcast_to(rows.was_bounded, len(variables))
     linkage, is_tied, is_discrete = weighed.linkage, weighed.suspects.tied, rows.levels.is_discrete
     assert linkage.shapes is not None
     dependence, shapes = linkage.dependence, linkage.shapes

@@ -13,7 +13,7 @@ from .._rows.prepare import Rows
 from .._search.merge import Linkage
 from .._weights import FACTOR, FAILED_TEST, LIKENESS
 from .cues import Terms, are_related, cue_terms, passes_with_power, power_of
-from .evidence import Failures, examine_failures
+from .evidence import Failures, examine_failures, left_by_shared_scale
 from .factors import Factors, fit_factors
 from .retests import Retester
 from .suspects import Suspects, find_suspects
@@ -24,7 +24,6 @@ _DOUBT_OF_ORDER = 0.3  # how far full misfit raises that bar for a tie that take
 _DOUBT_OF_TEST = 0.6  # of a failed test's probability, lost where the model fails in unknown ways
 _MEMBERS_DISCOUNT = 0.9
 _FITTED_ALPHA = 0.01  # a user who accepts more false blocks raises the odds of each as much
-_ROUGH_REPAIR = 0.1  # of what a repair takes out; it leaves about so much of its own kind of flaw
 _SURE_TIE = 0.75
 
 
@@ -74,7 +73,7 @@ def _misfit_beside(linkage: Linkage, chance: np.ndarray, left: np.ndarray, n_row
     # speaks of the table only where few other equations do.
     says = 1 - _MEMBERS_DISCOUNT * surest[labels]
     says = says * counts.sum() / max((counts * says).sum(), 1e-9)
-    return measure_misfit(counts, linkage.tests, left * (1 - is_real) * says, n_rows)
+    return measure_misfit(counts, linkage.tests, left * says, n_rows)
 
 
 def weigh_ties(rows: Rows, linkage: Linkage, alpha: float) -> Weighed:
@@ -88,16 +87,19 @@ def weigh_ties(rows: Rows, linkage: Linkage, alpha: float) -> Weighed:
     failures = examine_failures(rows, linkage, suspects, retester)
     (a, b), left = failures.pairs.T, shapes.beyond_scale * linkage.is_pair
     left[a, b] = np.minimum(left[a, b], failures.unexplained)
-    left -= _ROUGH_REPAIR * np.maximum(linkage.dependence - left, 0)
+    left -= 3 * left_by_shared_scale(linkage)  # pairs differ, so allow well over the median
     by_test = np.zeros(left.shape)
     by_test[a, b] = by_test[b, a] = expit(
         score(failures.terms, FAILED_TEST) + math.log(alpha / _FITTED_ALPHA)
     )
-    # Between two counts or ratings, the steps themselves explain whatever a repair leaves.
-    is_fine = ~np.outer(rows.levels.is_discrete, rows.levels.is_discrete)
+    # Between two counts, ratings or bounded columns, that explains whatever a repair leaves.
+    has_steps = rows.levels.is_discrete | rows.was_bounded
+    is_fine = ~np.outer(has_steps, has_steps)
     n_rows = sample.n_rows // (4 if rows.n_copies else 1)  # near-copies that remain add to chance
     misfit = _misfit_beside(linkage, by_test, left * is_fine, n_rows)
-    by_test *= 1 - _DOUBT_OF_TEST * misfit.foreign
+    by_test[a, b] = by_test[b, a] = by_test[a, b] * (
+        1 - _DOUBT_OF_TEST * misfit.foreign_elsewhere[b]
+    )
     weighed = Weighed(linkage, suspects, failures, left, misfit, by_test, np.zeros_like(by_test))
 
     power = power_of(retester.non_gaussianity, sample.n_rows)

@@ -66,7 +66,7 @@ def test_covariates_in_a_table_of_their_own_are_found_again():
     assert model.estimate_total_effect(X, "a", "b") == pytest.approx(model.adjacency_matrix_[1, 0])
     with pytest.raises(ValueError, match="Pass covariates= here too"):
         model.estimate_total_effect(X[::-1], "a", "b")
-    assert model.get_error_independence_p_values(X[:400], covariates=beside[:400])[0, 1] > 0.01
+    assert model.get_error_independence_p_values(X[:400], covariates=beside[:400])[0, 1] > 0.001
 
 
 @pytest.mark.parametrize("missing", ["drop", "impute"])

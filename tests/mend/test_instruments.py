@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import warnings_of
+from helpers import flat_noise, warnings_of
 
 from lingam_group import GroupLiNGAM, Knowledge
 
@@ -45,7 +45,7 @@ def test_the_instrument_shows_a_tie_that_no_test_could(is_loop):
 
 
 def test_with_few_rows_the_edge_agrees_with_the_effect():
-    table = market(3, n_rows=30, strength=3)
+    table = market(3, n_rows=40, strength=3).assign(sold=lambda t: 3 * flat_noise(0, 40) - t.price)
     model = GroupLiNGAM(0, KNOWN).fit(table)
     assert model.adjacency_matrix_[0, 3] == pytest.approx(
         model.estimate_total_effect(table, "price", "sold")

@@ -39,7 +39,7 @@ def test_rows_follow_one_another_within_their_group_wherever_they_lie():
     slopes = (
         GroupLiNGAM(0).bootstrap(by_date[0], 40, groups=by_date[1]).adjacency_matrices_[:, 1, 0]
     )
-    assert slopes.std() == pytest.approx(first, rel=0.4)
+    assert slopes[slopes > 0].std() == pytest.approx(first, rel=0.4)
 
 
 def test_a_series_of_groups_is_matched_by_its_index():

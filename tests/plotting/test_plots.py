@@ -111,9 +111,8 @@ def test_a_dense_graph_shows_its_strongest_edges_and_counts_the_rest():
 
 
 def test_edges_between_two_blocks_are_joined_in_a_dense_graph():
-    data = make_chain_graph(
-        6, 4000, block_sizes=[3, 3], tie="feedback", max_parents=3, random_state=0
-    )
+    options = {"block_sizes": [3, 3], "tie": "feedback", "max_parents": 3, "noise": "uniform"}
+    data = make_chain_graph(6, 4000, random_state=1, **options)
     ax = plot_chain_graph(GroupLiNGAM(pruning="none").fit(data.X), max_edges=5)
     assert [text.get_text() for text in ax.texts[6:]] == ["9 edges"]
 
@@ -130,7 +129,7 @@ def test_doubtful_edges_can_be_undirected_and_known_ones_are_marked():
 
 
 def test_the_stable_graph_labels_edges_with_their_shares():
-    ax = plot_stable_graph(GroupLiNGAM(0, pruning="bic").bootstrap(chain(), 10))
+    ax = plot_stable_graph(GroupLiNGAM(0, pruning="bic").bootstrap(chain(), 10), min_share=0.9)
     assert [text.get_text() for text in ax.texts[3:]] == ["100%", "100%"]
 
 

@@ -41,9 +41,9 @@ REAL = ["real", "cause hidden"]
 REAL_SHARE = 0.5
 # For the cues, each table's tied pairs count as one, and so do its other pairs, times these.
 LIKENESS_IMPORTANCE = {
-    ("real", True): 0.6,
+    ("real", True): 0.65,
     ("real", False): 1,
-    ("cause hidden", True): 0.6,
+    ("cause hidden", True): 0.65,
     ("cause hidden", False): 0.3,
 }
 FACTOR_IMPORTANCE = LIKENESS_IMPORTANCE | {
@@ -54,6 +54,7 @@ FACTOR_IMPORTANCE = LIKENESS_IMPORTANCE | {
     ("nearly Gaussian", False): 12,
 }
 USUAL_ROUNDS = 40  # of simulations, for which these numbers balance them against the real tables
+FALSE_LIKENESS = 0.3  # in a simulation that passes for a real table
 FALSE_FACTOR = 3  # in any other simulation, whose true ties are the test's to find
 
 
@@ -122,7 +123,7 @@ def _weighted(found: list[pd.DataFrame], table: dict, of_other_false: float) -> 
 
 
 def weighted_likeness(found: list[list[pd.DataFrame]]) -> pd.DataFrame:
-    return _weighted([one[0] for one in found], LIKENESS_IMPORTANCE, 0)
+    return _weighted([one[0] for one in found], LIKENESS_IMPORTANCE, FALSE_LIKENESS)
 
 
 def weighted_factors(found: list[list[pd.DataFrame]], n_rounds: int) -> pd.DataFrame:

@@ -90,6 +90,7 @@ def _with_clean_part(whole: Weighed, part: list[int], own: Weighed) -> tuple[Wei
     inside, by_test, by_cues = np.ix_(part, part), whole.by_test.copy(), whole.by_cues.copy()
     arcs = np.zeros_like(whole.linkage.edges)
     arcs[inside], by_test[inside], by_cues[inside] = own.arcs, own.by_test, own.by_cues
+    by_cues = np.maximum(by_cues, whole.by_cues * (1 - whole.misfit.foreign))  # a factor stays
     return whole._replace(by_test=by_test, by_cues=by_cues), arcs
 
 

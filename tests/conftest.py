@@ -8,6 +8,12 @@ from lingam_group.datasets import make_chain_graph, make_paper_example
 matplotlib.use("Agg")
 
 
+@pytest.fixture(autouse=True, scope="session")
+def compiled():
+    """Get the notice of compiling out of the way of tests that read the output."""
+    GroupLiNGAM().fit(make_paper_example(100, random_state=0).X)
+
+
 @pytest.fixture(autouse=True)
 def close_figures():
     yield

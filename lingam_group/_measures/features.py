@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numeric.jit import kernel, part
+from .._numeric.jit import inner, kernel, part
 from .._numeric.sample import stretches
 from .._numeric.serial import autocorrelations, count_lags
 from .raw import POWERS, RATES, ROWS_AT_ONCE, add_moments, fill_bell, fill_features
@@ -42,7 +42,7 @@ class Features(NamedTuple):
         return autocorrelations(table, count_lags(table.shape[2]))
 
 
-@kernel
+@inner
 def _eliminate(system: np.ndarray) -> None:
     """Multiply the rows by the inverse Cholesky factor of the square that they begin with."""
     for i in range(len(system)):

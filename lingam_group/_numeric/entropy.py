@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .jit import kernel, part
+from .jit import inner, kernel, part
 
 N_BINS = 96
 HALF_RANGE = 6.0
@@ -80,7 +80,7 @@ def entropy(values: np.ndarray, taps: np.ndarray) -> float:
     return math.log(n_rows * BIN_WIDTH) - _sum_x_log_x(density) / n_rows
 
 
-@kernel
+@inner
 def spread_over(values: np.ndarray, step: float) -> None:
     """Spread ``values`` evenly over a ``step``, which gives ratings and counts a density."""
     for i in range(len(values) if step else 0):

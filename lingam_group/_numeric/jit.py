@@ -1,5 +1,7 @@
 """The one way kernels are compiled."""
 
+import gc
+import sys
 import zlib
 from collections.abc import Callable
 from functools import cache
@@ -7,9 +9,15 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.core.dispatcher import Dispatcher
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_COMPILING = (
+    "lingam_group is compiling its numerical code, which takes about 15 seconds. "
+    "The result is cached, so later fits start at once."
+)
 
 # Enough freedom to vectorise sums, while NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {
@@ -53,3 +61,32 @@ def kernel(function: _Function) -> _Function:
 def part(function: _Function) -> _Function:
     """Write ``function`` into the kernel that calls it, which compiles sooner than two kernels."""
     return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def inner(function: _Function) -> _Function:
+    """Compile a kernel that only other kernels call, and so needs no entry from Python."""
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+class _Notice(event.Listener):
+    """Speaks when one kernel is compiled, which numba reports only if it was not cached."""
+
+    def __init__(self, watched: Callable) -> None:
+        self._watched, self._was_collecting = watched, False
+
+    def on_start(self, started: event.Event) -> None:
+        if started.data["dispatcher"] is self._watched:
+            print(_COMPILING, file=sys.stderr, flush=True)
+            # The compiler makes many objects, and each full collection walks every loaded library.
+            self._was_collecting = gc.isenabled()
+            gc.disable()
+
+    def on_end(self, ended: event.Event) -> None:
+        if ended.data["dispatcher"] is self._watched and self._was_collecting:
+            gc.enable()
+
+
+def announced(compiled: _Function) -> _Function:
+    """Tell the user when this kernel, the one that takes longest, is being compiled."""
+    event.register("numba:compile", _Notice(compiled))
+    return compiled

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from .jit import kernel
+from .jit import inner, kernel
 
 _MOST_STEPS = 12
 _RIDGE = 0.05  # keeps the weights finite when the predictors separate the two classes
 _SETTLED = 0.01  # twice the nats that one more step would gain
 
 
-@kernel
+@inner
 def _sum_of_products(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> float:
     total = 0.0
     for i in range(len(a)):

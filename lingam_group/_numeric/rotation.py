@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from .entropy import entropy
-from .jit import kernel
+from .jit import inner, kernel
 
 _N_ANGLES = 12  # over a quarter turn, after which the two axes have only changed places
 
 
-@kernel
+@inner
 def _entropy_at(
     a: np.ndarray, b: np.ndarray, angle: float, taps: np.ndarray, scratch: np.ndarray
 ) -> float:

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .._numeric.jit import kernel
+from .._numeric.jit import inner
 
 EQUAL_WITHIN = 1e-3  # nats; what rounding can add to a sum over float32 rows
 STAY, EARLIEST_BEST, LATEST_BEST = np.inf, -1.0, 2.0  # draws that leave nothing to chance
 
 
-@kernel
+@inner
 def free_range(order: np.ndarray, start: int, precedes: np.ndarray) -> tuple[int, int]:
     """Return the first and last position that the [earlier, later] pairs leave a variable."""
     first, last = start, start
@@ -19,7 +19,7 @@ def free_range(order: np.ndarray, start: int, precedes: np.ndarray) -> tuple[int
     return first, last
 
 
-@kernel
+@inner
 def choose_position(gains: np.ndarray, start: int, draw: float) -> int:
     """Return the position that ``draw`` names, or from 0 to 1 picks with chances by likelihood."""
     most, total, chosen = -np.inf, 0.0, -1
@@ -39,7 +39,7 @@ def choose_position(gains: np.ndarray, start: int, draw: float) -> int:
     return chosen if chosen >= 0 and gains[chosen] > -np.inf else start
 
 
-@kernel
+@inner
 def shift(order: np.ndarray, positions: np.ndarray, start: int, stop: int) -> None:
     """Move the variable at ``start`` to ``stop``, in an order and in its inverse."""
     mover, step = order[start], 1 if stop > start else -1

@@ -17,7 +17,7 @@ from .._numeric.entropy import (
     smoothing_taps,
     spread_over,
 )
-from .._numeric.jit import kernel, part
+from .._numeric.jit import announced, inner, kernel, part
 from .._numeric.logistic import fit_logistic
 from .._numeric.sample import Sample
 from .._numeric.stepwise import choose_parents, most_parents
@@ -29,6 +29,7 @@ MANY_VARIABLES = 200  # beyond this, work that grows with the square of them is 
 _HOPELESS = 0.1  # nats for each row; a move that has lost this much is not followed further
 # The shares of a curve's gain, and a funnel's, that count. In full they fit a turned edge too.
 _CURVE_SHARE, _SCALE_SHARE = 0.4, 0.75
+_ALL = -1  # in place of a variable to move: only fit every regression, with no second kernel
 _SALTS = np.random.default_rng(0).integers(1, 2**62, 2**15)  # for hashing sets of parents
 
 
@@ -103,7 +104,7 @@ def _residual_cost(model: _Model, target: int, weights: np.ndarray, variance: fl
     return n_rows * (fit + math.log(scale))
 
 
-@kernel
+@inner
 def _fit(
     model: _Model, target: int, allowed: np.ndarray, weights: np.ndarray, wanted: np.ndarray
 ) -> float:
@@ -152,20 +153,21 @@ def _score_slide(model: _Model, state: _State, start: int, stop: int, gains: np.
             break
 
 
-@kernel
+@part
 def _refit(model: _Model, state: _State, mover: int) -> None:
-    """Bring up to date the regressions that ``mover`` may have changed, or with -1 all."""
+    """Bring up to date the regressions that ``mover`` may have changed, or `_ALL`."""
     _, positions, weights, wanted, costs, _ = state
     allowed = wanted[0].copy()
     for target in range(len(costs)):
         is_after = positions[target] > positions[mover]
         is_due = wanted[target, mover] if is_after else weights[target, mover] != 0
-        if is_due or target == mover or mover < 0:
+        if is_due or target == mover or mover == _ALL:
             for variable in range(len(costs)):
                 allowed[variable] = positions[variable] < positions[target]
             costs[target] = _fit(model, target, allowed, weights[target], wanted[target])
 
 
+@announced
 @kernel
 def _sweep(
     model: _Model,
@@ -176,16 +178,18 @@ def _sweep(
     draws: np.ndarray,
 ) -> None:
     for index, variable in enumerate(variables):
-        start, own = state.positions[variable], gains[variable]
-        for position in range(len(own)):
-            own[position] = 0.0 if position == start else -np.inf
-        for stop in free_range(state.order, start, precedes):
-            if stop != start:
-                _score_slide(model, state, start, stop, own)
-        chosen = choose_position(own, start, draws[index])
-        if chosen != start:
+        if variable != _ALL:
+            start, own = state.positions[variable], gains[variable]
+            for position in range(len(own)):
+                own[position] = 0.0 if position == start else -np.inf
+            for stop in free_range(state.order, start, precedes):
+                if stop != start:
+                    _score_slide(model, state, start, stop, own)
+            chosen = choose_position(own, start, draws[index])
+            if chosen == start:
+                continue
             shift(state.order, state.positions, start, chosen)
-            _refit(model, state, variable)
+        _refit(model, state, variable)
 
 
 class SparseLikelihood:
@@ -237,7 +241,7 @@ class SparseLikelihood:
             self.costs,
             np.zeros((size, size)) if pair_costs is None else pair_costs,
         )
-        _refit(self._model, self._state, -1)
+        self.sweep(np.array([_ALL]), self.wanted, self.weights, self.costs)
 
     def cost(self) -> float:
         """Return minus the penalised log-likelihood, up to a constant."""
@@ -262,9 +266,3 @@ class SparseLikelihood:
     def give_up_at(self, nats: float) -> None:
         """Follow no move further once it has lost this much."""
         self._model = self._model._replace(hopeless=nats)
-
-    def fit(
-        self, target: int, allowed: np.ndarray, weights: np.ndarray, wanted: np.ndarray
-    ) -> float:
-        """Choose ``allowed`` parents, from ``weights`` and into them, and return their cost."""
-        return _fit(self._model, target, allowed, weights, wanted)

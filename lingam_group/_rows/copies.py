@@ -16,7 +16,7 @@ _LEAST_ROWS = 40
 _NEAR = 0.2  # standard deviations, in every column
 # A twin lies within this share of the volume that holds a row's neighbours. The looser the
 # likeness, the more rows must have a twin before chance is ruled out.
-_VOLUMES, _LEAST_SHARES = np.array([0.02, 0.001]), np.array([0.27, 0.05])
+_VOLUMES, _LEAST_SHARES = np.array([0.02, 0.001]), np.array([0.24, 0.05])
 _FIRST_BAR = 0.6  # of those shares, for a first look at a third of the probes
 
 
@@ -131,6 +131,6 @@ def find_copies(sample: Sample, levels: Levels) -> np.ndarray:
     shuffled = np.random.default_rng(0).permuted(values, axis=1)
     by_chance = _first_twins(shuffled, _tree(_whitened(shuffled, axes)), probes)
     for tier in np.argsort([shares[0] < 1.3 * shares[1], 0.5]):  # the tight one, if it finds most
-        if shares[tier] > max(_LEAST_SHARES[tier], 2 * by_chance[tier][0].mean()):
+        if shares[tier] > max(_LEAST_SHARES[tier], 1.6 * by_chance[tier][0].mean()):
             return np.flatnonzero(_first_twins(values, tree, np.arange(n_rows))[tier][1])
     return none

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._numeric.entropy import scaled_entropy, smoothing_taps
 from .._numeric.sample import Sample
+from .._numeric.small import median
 from .._rows.prepare import Rows
 from .._search.merge import Linkage
 from .factors import Factors
@@ -95,7 +96,9 @@ def cue_terms(
         return (members * total / np.maximum(count, 1)) @ members.T
 
     likeness = {
-        "same shape": _same_shape(sample),
+        "same shape": (shapes := _same_shape(sample)),
+        "usual shape": median(shapes[linkage.is_pair]) * everywhere if size > 2 else 0 * r,
+        "serial rows": rows.serial * everywhere,
         "same relations": relations,
         "edge": 1.0 * edges,
         "correlation": np.log(r + 0.1),

@@ -90,7 +90,6 @@ def examine_failures(
         "stands out once repaired": repaired_share
         * (log_repaired - log(np.quantile(found.repaired, 0.25))),
         "stands out of a shared scale": (log_own - log(typical)) * (log_whole - log_own).mean(),
-        "like unrelated pairs": np.tanh(3 * left_by_shared_scale(linkage) / own),
         "passed-on parents": repairable * np.log(suspects.suspicion[a, b] + _NO_EDGE),
         "size": (size := np.log1p(own / _SLIGHT[1])),
         "great size": size**2,

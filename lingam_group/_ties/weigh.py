@@ -87,11 +87,13 @@ def weigh_ties(rows: Rows, linkage: Linkage, alpha: float) -> Weighed:
     failures = examine_failures(rows, linkage, suspects, retester)
     (a, b), left = failures.pairs.T, shapes.beyond_scale * linkage.is_pair
     left[a, b] = np.minimum(left[a, b], failures.unexplained)
-    left -= 3 * left_by_shared_scale(linkage)  # pairs differ, so allow well over the median
+    usual = 3 * left_by_shared_scale(linkage)  # pairs differ, so allow well over the median
+    odds = score(failures.terms, FAILED_TEST) + math.log(alpha / _FITTED_ALPHA)
     by_test = np.zeros(left.shape)
-    by_test[a, b] = by_test[b, a] = expit(
-        score(failures.terms, FAILED_TEST) + math.log(alpha / _FITTED_ALPHA)
+    by_test[a, b] = by_test[b, a] = expit(odds) * (
+        1 - np.tanh(usual / shapes.beyond_scale[a, b]) ** 3
     )
+    left -= usual
     # Between two counts, ratings or bounded columns, that explains whatever a repair leaves.
     has_steps = rows.levels.is_discrete | rows.was_bounded
     is_fine = ~np.outer(has_steps, has_steps)

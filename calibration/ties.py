@@ -54,7 +54,7 @@ FACTOR_IMPORTANCE = LIKENESS_IMPORTANCE | {
     ("nearly Gaussian", False): 12,
 }
 USUAL_ROUNDS = 40  # of simulations, for which these numbers balance them against the real tables
-FALSE_LIKENESS = 0.3  # in a simulation that passes for a real table
+FALSE_LIKENESS = 0.1  # in a simulation that passes for a real table
 FALSE_FACTOR = 3  # in any other simulation, whose true ties are the test's to find
 
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from .._numeric.entropy import scaled_entropy, smoothing_taps
 from .._numeric.sample import Sample
-from .._numeric.small import median
 from .._rows.prepare import Rows
 from .._search.merge import Linkage
 from .factors import Factors
@@ -96,8 +95,7 @@ def cue_terms(
         return (members * total / np.maximum(count, 1)) @ members.T
 
     likeness = {
-        "same shape": (shapes := _same_shape(sample)),
-        "usual shape": median(shapes[linkage.is_pair]) * everywhere if size > 2 else 0 * r,
+        "same shape": _same_shape(sample),
         "serial rows": rows.serial * everywhere,
         "same relations": relations,
         "edge": 1.0 * edges,
@@ -109,9 +107,9 @@ def cue_terms(
         "same relations": relations,
         "correlation": r,
         "closest partners": r / np.maximum.outer(closest, closest),
+        "stay mates": 1.0 * factors.stay_mates,
         "both ratings": 1.0 * np.outer(rows.levels.is_coarse, rows.levels.is_coarse),
         "one leads": np.maximum.outer(leads, leads),
-        "power": np.minimum.outer(power, power),
         "members pass": over_members(passes_with_power(linkage, power), edges),
     }
     return likeness, of_a_factor

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._measures.misfit import beyond_chance
 from .._numeric.graphs import reachability
 from .._numeric.small import median, pairs_of
 from .._rows.prepare import Rows
@@ -14,7 +13,6 @@ from .suspects import Suspects
 
 _MOST_OTHERS = 300  # ties without an edge that are weighed; misfit can tie every pair
 _CHANCE = 6.0  # over the rows: the dependence that chance leaves, below which ratios are noise
-_WIDEST_ANGLE = 0.2  # radians; beyond this a rotation says no more
 _SLIGHT = 0.002, 0.012  # nats; the range over which a tie goes from negligible to sizeable
 _MOST_SURPRISE = 4.0  # so that no one edge speaks for the table
 _FEWEST_UNRELATED = 3
@@ -68,7 +66,6 @@ def examine_failures(
     log_whole, log_own, log_repaired, log_rotated = map(
         log, (linkage.dependence[a, b], own, found.repaired, found.rotated)
     )
-    typical = median(shapes.beyond_scale[edges]) if edges.any() else 0.0
     slightness = np.log(_SLIGHT[1] / own.clip(*_SLIGHT))
     shape = np.log(retester.non_gaussianity[a] + _NEARLY_GAUSSIAN)
     n_between = np.log1p((reaches[a] & reaches.T[b]).sum(axis=1))
@@ -85,11 +82,9 @@ def examine_failures(
         "clean cuts": of_all(clean_cuts),
         "amid edges that fit": passing * np.exp(-background) * np.log1p(own / _SLIGHT[0]),
         "focus": log_own - log(found.on_value),
-        "angle": np.minimum(found.angle, _WIDEST_ANGLE),
         "outlives repair": np.log1p(found.repaired_surprise),
         "stands out once repaired": repaired_share
         * (log_repaired - log(np.quantile(found.repaired, 0.25))),
-        "stands out of a shared scale": (log_own - log(typical)) * (log_whole - log_own).mean(),
         "passed-on parents": repairable * np.log(suspects.suspicion[a, b] + _NO_EDGE),
         "size": (size := np.log1p(own / _SLIGHT[1])),
         "great size": size**2,
@@ -97,13 +92,11 @@ def examine_failures(
         "columns": of_all(np.log(len(edges) / 5)),
         "lone bend": repairable * shapes.bend[a, b] / max(edges.sum(), 1),
         "slight amid misfit": slightness * background * clean_cuts,
-        "slight mixture": slightness * (log_own - log_rotated),
         "serial rows": of_all(rows.serial),
         "non-Gaussian": shape,
         "non-Gaussian table": of_all(shape.mean()),
         "discrete": 1.0 * (rows.levels.is_discrete[a] | rows.levels.is_discrete[b]),
         "swallowed": n_between - np.log1p(edges.sum(axis=0)[b]),
-        "left by rotation": np.log1p(beyond_chance(found.rotated, n_rows, 1) / _SLIGHT[1]),
         "rotations help": of_all((log_own - log_rotated).mean()),
     }
     return Failures(pairs, terms, np.minimum(found.repaired, found.rotated))

@@ -27,20 +27,26 @@ _LEAST_OWN = 1e-3  # of a column's variance
 
 
 class Factors(NamedTuple):
-    """The best graph with factors."""
+    """The graph with factors. Tables are [column, factor]; each member has one loading."""
 
     gain: float  # nats of penalised likelihood over the graph without them
-    loadings: np.ndarray  # [column, factor], standardised; each member has one, and others none
+    loadings: np.ndarray  # standardised, while the factors come first and only strong edges count
+    final: np.ndarray  # once columns may cause factors, and faint edges count too
 
     @property
     def members(self) -> np.ndarray:
-        """1 for each [column, factor] that has a loading."""
+        """1 for each column that loads on a factor."""
         return 1.0 * (self.loadings != 0)
 
     @property
     def mates(self) -> np.ndarray:
         """Whether two different columns are members of one factor."""
         return self.members @ self.members.T > np.eye(len(self.loadings))
+
+    @property
+    def stay_mates(self) -> np.ndarray:
+        """Whether they still are in the final graph."""
+        return (self.final != 0) @ (self.final != 0).T
 
 
 def _main_loadings(weights: np.ndarray, size: int) -> np.ndarray:
@@ -77,8 +83,9 @@ def _expected(correlation: np.ndarray, implied: np.ndarray) -> np.ndarray:
     return joint / scales / scales[:, None]
 
 
-def _fit(sample: Sample, order: list[int], start: np.ndarray) -> tuple[float, np.ndarray]:
-    """Return the cost and [to, from] weights that EM reaches from the loadings ``start``."""
+def _fit(sample: Sample, order: list[int], start: np.ndarray) -> tuple[float, list[np.ndarray]]:
+    """Return the cost that EM reaches from the loadings ``start``, and each step's weights."""
+    steps = []
     (size, count), correlation = start.shape, sample.correlation
     n_rows, identity = min(sample.n_rows, _MOST_ROWS), np.eye(size + count)
     penalty, stacked = math.log(n_rows) / 2 + 1, np.vstack([start, np.eye(count)])
@@ -93,32 +100,29 @@ def _fit(sample: Sample, order: list[int], start: np.ndarray) -> tuple[float, np
             order = sparsest_order(as_if, order)
         allowed = comes_before(order).T.copy()
         choose_all_parents(joint, allowed, shares, most_parents(sample), weights)
+        steps.append(weights.copy())
         mixing = np.linalg.inv(identity - weights)
         implied = mixing * np.maximum(1 - (weights * joint).sum(axis=1), 1e-9) @ mixing.T
     seen = implied[:size, :size]
     deviance = np.linalg.slogdet(seen)[1] + np.linalg.solve(seen, correlation).trace()
-    return n_rows * deviance / 2 + penalty * np.count_nonzero(weights), weights
+    return n_rows * deviance / 2 + penalty * np.count_nonzero(weights), steps
 
 
 def fit_factors(sample: Sample, order: list[int]) -> Factors:
-    """Try about as many factors as the correlations have large eigenvalues."""
+    """Fit as many factors as the correlations have eigenvalues above 1."""
     size = sample.n_variables
     most = min(size // _COLUMNS_PER_FACTOR, _MOST_FACTORS)
     if not most or size > _MOST_COLUMNS or sample.is_wide:
-        return Factors(-math.inf, np.zeros((size, 1)))
-    n_large = min(np.count_nonzero(np.linalg.eigvalsh(sample.correlation) > 1), most)
+        return Factors(-math.inf, *np.zeros((2, size, 1)))
+    count = int(np.clip(np.count_nonzero(np.linalg.eigvalsh(sample.correlation) > 1), 1, most))
     # Jöreskog's start: each column is scaled by the part of it that the others cannot predict.
     own = 1 / sample.dual_weights.diagonal()
     roots, axes = (
         one[..., ::-1] for one in np.linalg.eigh(sample.correlation / own / own[:, None])
     )
-    fits = []
-    for count in range(max(n_large - 1, 1), min(n_large + 1, most) + 1):
-        start = (
-            own[:, None] * axes[:, :count] * np.sqrt(roots[:count] - roots[count:].mean() + 1e-6)
-        )
-        fits.append(_fit(sample, order, _varimax(start)))
-    cost, weights = min(fits, key=lambda fit: fit[0])
+    start = own[:, None] * axes[:, :count] * np.sqrt(roots[:count] - roots[count:].mean() + 1e-6)
+    cost, steps = _fit(sample, order, _varimax(start))
+    gain = _fit(sample, order, np.empty((size, 0)))[0] - cost
     return Factors(
-        _fit(sample, order, np.empty((size, 0)))[0] - cost, _main_loadings(weights, size)
+        gain, _main_loadings(steps[_CLIMB_AT[0] - 1], size), _main_loadings(steps[-1], size)
     )

@@ -29,7 +29,6 @@ class Retests(NamedTuple):
     repaired: np.ndarray  # dependence once a bend and a funnel are taken out of both
     repaired_surprise: np.ndarray
     rotated: np.ndarray  # dependence once the two are turned to their least entropy
-    angle: np.ndarray
     on_value: np.ndarray  # of the later innovation on the earlier variable, or on its own drive
 
 
@@ -78,12 +77,11 @@ class Retester:
         places, n_rows = used.searchsorted(pairs), self._sample.n_rows
         a, b = places.T
         values, drives, repaired = np.swapaxes([self._views(one) for one in used.tolist()], 0, 1)
-        own, rotated, angles = self._own[used], [], []
+        own, rotated = self._own[used], []
         for first, second in zip(own[a], own[b], strict=True):
             overlap = first @ second / np.float32(n_rows)  # steps leave a little
             second = (second - overlap * first) / np.sqrt(max(1 - overlap**2, np.float32(1e-6)))
-            angles.append(best_rotation(first, second, self._taps, 3)[0])
-            rotated.append(turn(angles[-1]) @ [first, second])
+            rotated.append(turn(best_rotation(first, second, self._taps, 3)[0]) @ [first, second])
         series = np.vstack([own, standardise(repaired)[0], values, drives, *rotated], dtype="f4")
         _, on_repaired, on_values, on_drives, on_rotated = len(used) * np.arange(5)
         turned = on_rotated + 2 * np.arange(len(pairs))
@@ -106,6 +104,4 @@ class Retester:
             scores /= serial_spread(features.memory(len(used)), places)
         tests = judge_scores(features, listed, scores)
         surprise, dependence = (table.reshape(4, -1) for table in tests)
-        return np.array(
-            [dependence[0], surprise[0], dependence[1], np.abs(angles), dependence[2:].max(axis=0)]
-        )
+        return np.array([dependence[0], surprise[0], dependence[1], dependence[2:].max(axis=0)])

@@ -24,6 +24,7 @@ _DOUBT_OF_ORDER = 0.3  # how far full misfit raises that bar for a tie that take
 _DOUBT_OF_TEST = 0.6  # of a failed test's probability, lost where the model fails in unknown ways
 _MEMBERS_DISCOUNT = 0.9
 _FITTED_ALPHA = 0.01  # a user who accepts more false blocks raises the odds of each as much
+_OVER_THE_MEDIAN = 3.0  # how much more than the median pair a shared scale leaves on some
 _SURE_TIE = 0.75
 
 
@@ -87,7 +88,7 @@ def weigh_ties(rows: Rows, linkage: Linkage, alpha: float) -> Weighed:
     failures = examine_failures(rows, linkage, suspects, retester)
     (a, b), left = failures.pairs.T, shapes.beyond_scale * linkage.is_pair
     left[a, b] = np.minimum(left[a, b], failures.unexplained)
-    usual = 3 * left_by_shared_scale(linkage)  # pairs differ, so allow well over the median
+    usual = _OVER_THE_MEDIAN * left_by_shared_scale(linkage)
     odds = score(failures.terms, FAILED_TEST) + math.log(alpha / _FITTED_ALPHA)
     by_test = np.zeros(left.shape)
     by_test[a, b] = by_test[b, a] = expit(odds) * (

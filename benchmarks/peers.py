@@ -9,14 +9,13 @@ import lingam
 import networkx as nx
 import numpy as np
 import pandas as pd
-from causallearn.graph.SHD import SHD
 from common import KINDS, print_header, print_row, seconds, simulate
 from matplotlib import pyplot as plt
 from others import FAST_PEERS
 from threadpoolctl import threadpool_limits
 
-from lingam_group import GroupLiNGAM, to_general_graph
-from lingam_group.metrics import score_blocks
+from lingam_group import GroupLiNGAM
+from lingam_group.metrics import score_blocks, score_graph
 
 FAST = {"ours": GroupLiNGAM, "DirectLiNGAM": lingam.DirectLiNGAM, **FAST_PEERS}
 SLOW = {
@@ -55,9 +54,11 @@ def warm_up() -> None:
 def run(method: str, kind: str, p: int, n: int, seed: int) -> dict[str, float]:
     data, model = simulate(kind, p, n, seed), METHODS[method]()
     elapsed = seconds(model.fit, data.X)
-    graphs = map(to_general_graph, (data.adjacency_matrix, model.adjacency_matrix_))
-    scores = score_blocks(data, block_order(model))
-    return {**scores, "SHD": SHD(*graphs).get_shd(), "seconds": elapsed}
+    return {
+        **score_blocks(data, block_order(model)),
+        **score_graph(data, model),
+        "seconds": elapsed,
+    }
 
 
 def measure(method: str, p: int, n: int, n_runs: int, cap: float) -> list[dict]:
@@ -101,7 +102,7 @@ def main() -> None:
     args = parser.parse_args()
     everything = []
     for p, n, methods in SIZES:
-        print(f"\n{p} variables, {n} rows: exact / ordered / SHD")
+        print(f"\n{p} variables, {n} rows: exact; ancestors, precision / recall")
         print_header("method", "data sets", *KINDS, "seconds")
         for method, n_runs in methods.items():
             rows = measure(method, p, n, n_runs, args.cap)
@@ -109,7 +110,10 @@ def main() -> None:
                 print_row(method, n_runs, "", "", "", f"over {args.cap:g}")
                 continue
             means = pd.DataFrame(rows).groupby("kind", sort=False).mean(numeric_only=True)
-            cells = [f"{m.exact:.2f} / {m.ordered:.3f} / {m.SHD:.1f}" for m in means.itertuples()]
+            cells = [
+                f"{m.exact:.2f}; {m.ancestor_precision:.2f} / {m.ancestor_recall:.2f}"
+                for m in means.itertuples()
+            ]
             print_row(method, n_runs, *cells, float(np.mean(means["seconds"])))
             everything += rows
     plot(pd.DataFrame(everything), args.output / "peers.png")

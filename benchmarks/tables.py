@@ -1,6 +1,10 @@
-"""Order on real tables whose order is partly known; calibration/known.py gives their format."""
+"""Order on the calibration's real tables, beside peers; and on any file of cause-effect pairs.
+
+Our own figures on those tables come from ``calibration/refit.py``, which leaves each one out.
+"""
 
 import argparse
+import runpy
 import sys
 import warnings
 from pathlib import Path
@@ -11,17 +15,25 @@ from real import METHODS
 
 from lingam_group import GroupLiNGAM
 
-sys.path.append(str(Path(__file__).parents[1] / "calibration"))
-from known import KnownTable, read_folder
+CALIBRATION = Path(__file__).parents[1] / "calibration"
+sys.path.append(str(CALIBRATION))
+from known import Known  # noqa: E402
 
 
-def read_pairs(file: Path) -> list[KnownTable]:
+def read_pairs(file: Path) -> list[Known]:
     """Read arrays of two columns, the cause first, and turn every other one round."""
     before, tables = np.tri(2, k=-1, dtype=bool).T, []
     for number, (name, X) in enumerate(np.load(file).items()):
         step = 1 if number % 2 else -1
         tables.append(
-            KnownTable(name, X[:, ::step].astype(float), before[::step, ::step], before & False)
+            Known(
+                "pairs",
+                name,
+                X[:, ::step].astype(float),
+                before[::step, ::step],
+                before & False,
+                before,
+            )
         )
     return tables
 
@@ -32,22 +44,22 @@ def relations(model: object, X: np.ndarray) -> np.ndarray:
     return np.sign(labels - labels[:, None])
 
 
-def orders(make: type, tables: list[KnownTable]) -> str:
+def orders(make: type, tables: list[Known]) -> str:
     signs = [relations(make(), table.X)[table.before] for table in tables if table.before.any()]
     return "{:.2f} / {:.2f}".format(*np.mean([[(s > 0).mean(), (s < 0).mean()] for s in signs], 0))
 
 
-def changes(make: type, tables: list[KnownTable]) -> float:
+def changes(make: type, tables: list[Known]) -> float:
     """Return the share of related pairs that change when a tenth of the rows go."""
     shares = []
-    for _, X, *_ in tables:
+    for _, _, X, *_ in tables:
         related = np.triu(np.abs(np.corrcoef(X.T)) > 0.1, 1)
         fewer = X[np.random.default_rng(len(X)).random(len(X)) > 0.1]
         shares.append((relations(make(), X) != relations(make(), fewer))[related].mean())
     return round(float(np.nanmean(shares)), 2)
 
 
-def confidence(tables: list[KnownTable]) -> list[str]:
+def confidence(tables: list[Known]) -> list[str]:
     models = [(GroupLiNGAM(pruning="bic").fit(table.X), table) for table in tables]
     chances = [m.direction_confidence_.T[t.before] for m, t in models if t.before.any()]
     right, wrong = np.mean([[(c >= 0.8).mean(), (c <= 0.2).mean()] for c in chances], axis=0)
@@ -58,12 +70,11 @@ def confidence(tables: list[KnownTable]) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sources", nargs="+", type=Path, help="folders, or .npz files of pairs")
+    parser.add_argument("pairs", nargs="*", type=Path, help=".npz files, the cause first in each")
     warnings.simplefilter("ignore")
-    suites = {
-        path.name: read_folder(path) if path.is_dir() else read_pairs(path)
-        for path in parser.parse_args().sources
-    }
+    real_tables = runpy.run_path(str(CALIBRATION / "real.py"))["real_tables"]
+    suites = {path.name: read_pairs(path) for path in parser.parse_args().pairs}
+    suites["seen while fitting"] = [table for table in real_tables() if table.source == "real"]
     print_header("ordered / reversed; changed", *(f"{k} ({len(v)})" for k, v in suites.items()))
     for name, make in METHODS.items():
         print_row(name, *(f"{orders(make, own)}; {changes(make, own)}" for own in suites.values()))

@@ -8,6 +8,7 @@ from matplotlib import pyplot as plt
 from lingam_group import GroupLiNGAM
 from lingam_group.datasets import make_chain_graph
 from lingam_group.plotting import plot_block_stability
+from lingam_group.plotting._stability import plot_stable_graph
 
 
 def main() -> None:
@@ -22,11 +23,13 @@ def main() -> None:
     result = GroupLiNGAM(random_state=0, verbose=True).bootstrap(data.X, n_sampling)
 
     print("truth", data.blocks)
+    print(result.summary(), end="\n\n")
     counts = result.get_block_order_counts(n_orders=3)
     for blocks, count in zip(counts["blocks"], counts["count"], strict=True):
         print(f"{count / n_sampling:5.0%}", blocks)
 
-    figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
+    figure, (graph, left, right) = plt.subplots(1, 3, figsize=(14, 4.5), layout="constrained")
+    plot_stable_graph(result, graph)
     plot_block_stability(result, left)
     plot_block_stability(result, right, kind="precedence")
     args.output.mkdir(parents=True, exist_ok=True)

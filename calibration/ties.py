@@ -30,7 +30,7 @@ IMPORTANCE = {
 # How much more a true tie counts amid the flaws that most resemble one, which else would hide it.
 TRUE_TIES = {
     "uneven noise": 14,
-    "serial rows": 4,
+    "serial rows": 8,
     "ratings": 3,
     "floors and ceilings": 3,
 }
@@ -41,21 +41,21 @@ REAL = ["real", "cause hidden"]
 REAL_SHARE = 0.5
 # For the cues, each table's tied pairs count as one, and so do its other pairs, times these.
 LIKENESS_IMPORTANCE = {
-    ("real", True): 0.65,
+    ("real", True): 0.6,
     ("real", False): 1,
-    ("cause hidden", True): 0.65,
+    ("cause hidden", True): 0.6,
     ("cause hidden", False): 0.3,
 }
 FACTOR_IMPORTANCE = LIKENESS_IMPORTANCE | {
-    ("items", True): 7,
+    ("items", True): 8,
     ("items", False): 15,
-    ("questionnaire", True): 4,
+    ("questionnaire", True): 6,
     ("exact", False): 12,
     ("nearly Gaussian", False): 12,
 }
 USUAL_ROUNDS = 40  # of simulations, for which these numbers balance them against the real tables
 FALSE_LIKENESS = 0.1  # in a simulation that passes for a real table
-FALSE_FACTOR = 3  # in any other simulation, whose true ties are the test's to find
+FALSE_FACTOR = 5  # in any other simulation, whose true ties are the test's to find
 
 
 def failed_pairs(table: Known) -> pd.DataFrame:

@@ -96,7 +96,6 @@ def cue_terms(
 
     likeness = {
         "same shape": _same_shape(sample),
-        "serial rows": rows.serial * everywhere,
         "same relations": relations,
         "edge": 1.0 * edges,
         "correlation": np.log(r + 0.1),

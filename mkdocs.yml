@@ -21,17 +21,28 @@ plugins:
 nav:
   - Home and glossary: index.md
   - tutorial.md
-  - confidence.md
-  - ties.md
-  - tables.md
-  - knowledge.md
-  - inside.md
-  - results.md
-  - pitfalls.md
-  - migration.md
-  - method.md
-  - paper.md
-  - benchmarks.md
-  - reference.md
-  - api.md
+  - Guides:
+      - guides/survey.md
+      - guides/trial.md
+      - guides/market.md
+      - guides/experiments.md
+      - guides/series.md
+      - guides/benchmark.md
+      - tables.md
+      - knowledge.md
+      - migration.md
+  - Explanation:
+      - method.md
+      - ties.md
+      - confidence.md
+      - results.md
+      - inside.md
+      - pitfalls.md
+      - benchmarks.md
+  - Reference:
+      - reference.md
+      - api.md
+      - scores.md
+      - search.md
+      - paper.md
   - contributing.md

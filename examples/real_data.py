@@ -9,11 +9,10 @@ import argparse
 import warnings
 from pathlib import Path
 
-import pandas as pd
 from matplotlib import pyplot as plt
 from statsmodels.datasets import modechoice
 
-from lingam_group import GroupLiNGAM, GroupLiNGAMWarning
+from lingam_group import GroupLiNGAM, GroupLiNGAMWarning, Knowledge
 from lingam_group.plotting import plot_chain_graph
 
 NAMES = {"hinc": "income", "psize": "party", "invt": "time", "invc": "fare", "gc": "overall cost"}
@@ -26,9 +25,7 @@ def main() -> None:
     warnings.simplefilter("ignore", GroupLiNGAMWarning)  # each summary repeats them
 
     table = modechoice.load_pandas().data[["mode", *NAMES]].rename(columns=NAMES)
-    knowledge = pd.DataFrame(-1, list(NAMES.values()), list(NAMES.values()))  # [to, from]
-    knowledge["overall cost"] = 0
-    knowledge.loc[["income", "party"], ["time", "fare"]] = 0
+    knowledge = Knowledge(tiers=[["income", "party"], ["time", "fare"]], sinks=["overall cost"])
     models = {"A first fit": GroupLiNGAM(), "With prior knowledge": GroupLiNGAM(0, knowledge)}
     figure, axes = plt.subplots(1, 2, figsize=(9, 5.5), layout="constrained")
     for (title, model), ax in zip(models.items(), axes, strict=True):

@@ -34,7 +34,7 @@ class GroupLiNGAM(_BaseGroupLiNGAM):
         ``"greedy"`` takes polynomial time and needs ``"moments"``. ``"exhaustive"`` is the paper's
         Algorithm 1, for up to 16 variables. ``"auto"`` is greedy where it can be.
     alpha : float
-        Bounds the chance that a true DAG gets any block, for measures with a p-value.
+        Bounds the chance that the test ties any pair of a true DAG, for measures with a p-value.
     delta : float, optional
         By default, with ``"moments"``, each tie is weighed against ordinary misfit; see
         ``ties``. A number is the dependence to tolerate instead, in nats: 0 is the strict test
@@ -68,8 +68,10 @@ class GroupLiNGAM(_BaseGroupLiNGAM):
         ``B[to, from]``, in the units of ``X``. Edges into a block are in reduced form, except
         where it was resolved.
     direction_confidence_ : ndarray of shape (n_features, n_features)
-        ``[to, from]``: the chance that ``from`` comes before ``to``, given that one of them causes
-        the other. From 0.8 a direction is called sure. NaN on the diagonal and within a block.
+        ``[to, from]``: the chance that ``from`` comes before ``to``, pulled toward a half as far
+        as a tie is likely. From 0.8 a direction is called sure. NaN on the diagonal and in a block.
+    tie_probability_ : ndarray of shape (n_features, n_features)
+        Symmetric: the chance that a hidden cause or feedback ties a pair.
     block_kinds_ : list of str
         With ``within_block="resolved"``, for each block: ``"single"``, ``"feedback"``,
         ``"hidden cause"``, ``"both"`` or ``"unresolved"``.
@@ -79,6 +81,11 @@ class GroupLiNGAM(_BaseGroupLiNGAM):
         The number of columns.
     feature_names_in_ : ndarray of str
         The column names, if all were strings.
+
+    References
+    ----------
+    Kawahara, Y., Bollen, K., Shimizu, S. and Washio, T. (2010). GroupLiNGAM: Linear non-Gaussian
+    acyclic models for sets of variables. arXiv:1006.5041.
 
     Examples
     --------
@@ -145,6 +152,11 @@ within_block, pruning, n_jobs, verbose, missing
         ``"random"`` is the paper's method, whose blocks come only from contradictory orders.
         ``"neighbors"`` searches subsets of closely related variables, refines their joint order
         by likelihood, and finds blocks by applying ``measure`` to pairs of residuals.
+
+    References
+    ----------
+    Kawahara, Y., Bollen, K., Shimizu, S. and Washio, T. (2010). GroupLiNGAM: Linear non-Gaussian
+    acyclic models for sets of variables. arXiv:1006.5041.
 
     Examples
     --------

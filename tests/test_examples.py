@@ -58,11 +58,36 @@ def test_bootstrap_stability(run):
 
 def test_side_by_side(run):
     printed = run("side_by_side.py", "--quick")
-    ours, direct = (
-        re.findall(rf"{name} +(\S+)", printed) for name in ("GroupLiNGAM", "DirectLiNGAM")
-    )
-    assert sum(map(float, ours)) < sum(map(float, direct))
-    assert printed.count("FCI") == printed.count("BOSS") == 6
+    assert printed.count("RCD") == printed.count("GES") == 4
+    assert re.findall(r"oracle +(\S+ / \S+)", printed) == ["1.00 / 1.00"] * 7
+
+
+def test_survey(run):
+    causes = re.findall(r"hidden_\d -> (.*)", run("survey.py"))
+    assert sorted("".join(set(re.findall("[A-Z]", items))) for items in causes) == [*"ACENO"]
+    assert is_drawn("output/survey.png")
+
+
+def test_trial(run):
+    assert "depression by -0.06 points (95% interval -0.15 to 0.03" in run("trial.py")
+    assert is_drawn("output/trial.png")
+
+
+def test_instruments(run):
+    assert "two-stage least squares: -1.2 (standard error 0.19)" in run("instruments.py")
+
+
+def test_experiments(run):
+    before, after = run("experiments.py").split("== With")
+    assert "0 of 4 directions are sure" in before
+    assert "{kinase, inhibitor}" in after
+    assert "changes 'growth' by -0.6" in after
+
+
+def test_series(run):
+    assert "consumption (lag 1) -> investment" in run("series.py")
+    assert is_drawn("output/series_graph.png")
+    assert is_drawn("output/series_responses.png")
 
 
 def test_inside_blocks(run):

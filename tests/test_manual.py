@@ -4,10 +4,10 @@ from pathlib import Path
 import pytest
 
 import lingam_group
-from lingam_group._weights import DIRECTION
+from lingam_group._weights import DIRECTION, FACTOR, FAILED_TEST, LIKENESS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def code_in(page):
@@ -31,11 +31,9 @@ def test_links_lead_to_files():
     assert [link for link in links if not link.exists()] == []
 
 
-@pytest.mark.parametrize(
-    ("page", "weights"), [("ties", DEPENDENT), ("ties", ITEMS), ("confidence", DIRECTION)]
-)
-def test_the_weights_are_printed_whole(page, weights):
-    text = (ROOT / "docs" / f"{page}.md").read_text("utf-8")
+@pytest.mark.parametrize("weights", [FAILED_TEST, LIKENESS, FACTOR, DIRECTION])
+def test_the_weights_are_printed_whole(weights):
+    text = (ROOT / "docs" / "scores.md").read_text("utf-8")
     assert [name for name in weights if f"| {name} | {weights[name]} |" not in text] == []
 
 
@@ -43,6 +41,10 @@ def test_reference_lists_every_public_name():
     reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
     modules = [lingam_group, lingam_group.datasets, lingam_group.metrics, lingam_group.plotting]
     names = [name for module in modules for name in module.__all__]
-    for estimator in (lingam_group.GroupLiNGAM(), lingam_group.LGroupLiNGAM()):
+    for estimator in (
+        lingam_group.GroupLiNGAM(),
+        lingam_group.LGroupLiNGAM(),
+        lingam_group.VARGroupLiNGAM(),
+    ):
         names += estimator.get_params()
     assert [name for name in names if not re.search(rf"[`.]{name}\b", reference)] == []

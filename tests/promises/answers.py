@@ -30,12 +30,16 @@ def of_model(model, X, version):
     answers["effects"] = [
         model.estimate_total_effect(X, a, b) for a in columns for b in columns if a != b
     ]
-    answers["p_values"] = model.get_error_independence_p_values(X[:200])
+    design = {"groups": np.arange(200) // 30} if "groups were taken out" in model.summary() else {}
+    answers["p_values"] = model.get_error_independence_p_values(X[:200], **design)
     answers["path"] = model.block_path(X, [0, 0.02, 1])["blocks"].tolist()
     if version >= 2:
         answers["edges"], answers["ties"] = (f().to_dict("list") for f in (model.edges, model.ties))
         answers["kinds"] = getattr(model, "block_kinds_", None)
         answers["latent"] = list(model.to_networkx("latent").edges)
+    if version >= 3:
+        answers["confidence"] = model.direction_confidence_
+        answers["detail"] = [f(detail=True).to_dict("list") for f in (model.edges, model.ties)]
     return plain(answers)
 
 

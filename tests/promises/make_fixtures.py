@@ -1,6 +1,6 @@
 """Writes the fixtures in version_N/.
 
-With that version's commit (1: 622689c, 2: 957dda4) and NumPy 1 installed, run
+With that version's commit (1: 622689c, 2: 957dda4, 3: 96fbb46) and NumPy 1 installed, run
 ``python -m promises.make_fixtures N`` in tests/.
 NumPy 2 reads the pickles of NumPy 1, but not the reverse. No pandas object is stored.
 """
@@ -40,6 +40,9 @@ def main(version):
         models["resolved"] = GroupLiNGAM(within_block="resolved", pruning="bic").fit(table)
         models["exogenous"] = GroupLiNGAM(0, exogenous).fit(table)
         models["misfit"] = GroupLiNGAM().fit(table * np.resize([1, 1, 3], (1200, 1)))
+    if version >= 3:
+        models["groups"] = GroupLiNGAM(pruning="bic").fit(table, groups=np.arange(1200) // 30)
+        models["impute"] = GroupLiNGAM(missing="impute").fit(table.mask(table > 4))
     result = GroupLiNGAM(0).bootstrap(table[:600], 3)
     stored = {"models": models, "bootstrap": result, "unfitted": LGroupLiNGAM(3, alpha=0.05)}
     (folder / "stored.pickle").write_bytes(pickle.dumps(stored, protocol=4))

@@ -9,7 +9,7 @@ from promises import answers
 from lingam_group import GroupLiNGAM
 from lingam_group.plotting import plot_block_stability, plot_chain_graph
 
-FOLDERS = {version: Path(__file__).with_name(f"version_{version}") for version in (1, 2)}
+FOLDERS = {version: Path(__file__).with_name(f"version_{version}") for version in (1, 2, 3)}
 X = np.loadtxt(FOLDERS[1] / "table.csv", delimiter=",")
 EXPECTED = {v: json.loads((folder / "answers.json").read_text()) for v, folder in FOLDERS.items()}
 MODELS = [(v, name) for v in FOLDERS for name in EXPECTED[v] if name != "bootstrap"]
@@ -46,12 +46,13 @@ def test_stored_models_answer_as_they_did(stored, version, name):
     assert sorted(found.pop("path")[-1]) == sorted(expected.pop("path")[-1])
     assert_alike(found, expected)
     assert pickle.loads(pickle.dumps(model)).summary() == expected["summary"]
-    assert model.get_params()["missing"] == "raise"
+    assert model.get_params()["missing"] == ("impute" if name == "impute" else "raise")
 
 
 def test_a_stored_bootstrap_answers_as_it_did(stored, version):
     assert_alike(answers.of_bootstrap(stored["bootstrap"]), EXPECTED[version]["bootstrap"])
     assert plot_block_stability(stored["bootstrap"]).images
+    assert "Consensus order" in stored["bootstrap"].summary()
 
 
 def test_newer_methods_work_or_say_to_fit_again(stored, version):
@@ -59,17 +60,24 @@ def test_newer_methods_work_or_say_to_fit_again(stored, version):
     assert "hidden_1" in model.to_networkx(within_block="latent")
     assert len(plot_chain_graph(model).texts) >= 5
     for method in [
-        lambda: model.ties(detail=True),
-        lambda: model.edges(detail=True),
+        model.hidden_causes,
+        model.equations,
+        model.covariate_weights,
         lambda: model.to_general_graph(None, "resolved"),
-        lambda: plot_chain_graph(model, min_confidence=0.8),
+        *[
+            lambda: model.ties(detail=True),
+            lambda: model.edges(detail=True),
+            lambda: plot_chain_graph(model, min_confidence=0.8),
+        ]
+        * (version < 3),
         *[model.ties, model.edges] * (version == 1),
     ]:
         with pytest.raises(ValueError, match=r"[Ff]it again"):
             method()
-    for name in ("block_kinds_", "direction_confidence_"):
+    for name in ["block_kinds_", "tie_probability_", *["direction_confidence_"] * (version < 3)]:
         with pytest.raises(AttributeError, match=r"[Ff]it again"):
             getattr(model, name)
+    assert model.effect(X, 2, 3, n_sampling=3).estimate == model.estimate_total_effect(X, 2, 3)
     assert len(model.fit(X).edges(detail=True))
 
 

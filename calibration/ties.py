@@ -14,6 +14,7 @@ IMPORTANCE = {
     "exact": 15,
     "one block": 26,
     "skewed throughout": 35,
+    "wild tails": 25,
     "dense hidden causes": 10,
     "two exact columns": 60,
     "two columns": 10,

@@ -200,6 +200,7 @@ KINDS = {
     "noisy sensors": 2,
     "questionnaire": 1,
     "skewed throughout": 3,
+    "wild tails": 3,
 }
 
 
@@ -283,6 +284,7 @@ def make_world(kind: str, seed: int) -> World:
     rng = np.random.default_rng([list(KINDS).index(kind), seed])
     size = 2 if kind == "two columns" else int(rng.choice([3, 4, 5, 6, 7, 8, 8, 10, 12, 16, 24]))
     size = int(rng.integers(3, 6)) if kind == "one block" else size
+    size = int(rng.integers(3, 9)) if kind == "wild tails" else size
     n_rows = int(np.exp(rng.triangular(np.log(100), np.log(3000), np.log(20_000))))
     if kind == "tallies":
         return _tallies(rng, min(size, 8), n_rows)
@@ -294,6 +296,11 @@ def make_world(kind: str, seed: int) -> World:
     noise = _noise(rng, n_rows, size + len(hidden), gaussian)
     if kind == "skewed throughout":  # as amounts are; a hidden cause then looks most like a curve
         noise = unit(rng.gamma(rng.uniform(0.6, 2.5), size=noise.shape))
+    if kind == "wild tails":  # under which a true tie is as large as a real table's misfit
+        z = rng.normal(size=noise.shape)
+        noise = unit(
+            np.exp(z * rng.uniform(0.6, 1)) if rng.random() < 0.4 else z**3 + z * rng.random()
+        )
     for flaw in flaws:
         noise = flaw.disturb(rng, strength, noise) if flaw.disturb else noise
     X, causes = noise[:, :size] * rng.uniform(0.5, 1.4, size), noise[:, size:]

@@ -50,7 +50,7 @@ def _from_narwhals(series: nw.Series) -> Column:
         return series.to_numpy()
     if series.implementation.is_polars():  # whose categories have no order but that of the rows
         return np.array(series.to_list(), object)
-    return _from_pandas(series.to_pandas())
+    return _from_pandas(series.to_native().to_pandas())  # narwhals' own would drop their order
 
 
 def _from_pandas(series: pd.Series) -> Column:

@@ -43,7 +43,7 @@ def _as_numbers(column: Column, name: str) -> np.ndarray:
     gaps = np.diff(np.unique(days[~np.isnan(days)]))
     if len(gaps) and gaps.min() > 25 and np.median(gaps) % 7:
         return (12 * dates.dt.year + dates.dt.month).to_numpy(float)
-    if len(gaps) and gaps.min() > 0.9 and np.median(gaps) < 2 and (dates.dt.dayofweek < 5).all():
+    if len(gaps) and gaps.min() > 0.9 and np.median(gaps) < 2 and (dates.dt.day_of_week < 5).all():
         return days - 2 * (days // 7)
     return days
 

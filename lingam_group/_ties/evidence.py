@@ -13,8 +13,8 @@ from .suspects import Suspects
 
 _MOST_OTHERS = 300  # ties without an edge that are weighed; misfit can tie every pair
 _CHANCE = 6.0  # over the rows: the dependence that chance leaves, below which ratios are noise
-_SLIGHT = 0.002, 0.012  # nats; the range over which a tie goes from negligible to sizeable
-_MOST_SURPRISE = 4.0  # so that no one edge speaks for the table
+_SIZEABLE = 0.012  # nats of dependence
+_SOME_POWER = 10.0  # nats of shape, over all rows, from which passing the test says something
 _FEWEST_UNRELATED = 3
 _NO_EDGE = 0.02  # the suspicion left for a pair without an edge, as where weights cancel
 _NEARLY_GAUSSIAN = 0.02  # nats; the entropy's estimate cannot tell less from none
@@ -66,36 +66,33 @@ def examine_failures(
     log_whole, log_own, log_repaired, log_rotated = map(
         log, (linkage.dependence[a, b], own, found.repaired, found.rotated)
     )
-    slightness = np.log(_SLIGHT[1] / own.clip(*_SLIGHT))
+    size = np.log1p(own / _SIZEABLE)
     shape = np.log(retester.non_gaussianity[a] + _NEARLY_GAUSSIAN)
     n_between = np.log1p((reaches[a] & reaches.T[b]).sum(axis=1))
-    # Of the table as a whole: what repairs take out, and how badly the untied edges fit.
-    repairable, clean_cuts = (
-        (log_whole - log_repaired).mean(),
-        share_of_clean_cuts(edges, suspects.tied),
-    )
-    rest = np.minimum(linkage.surprise[edges & ~suspects.tied], _MOST_SURPRISE) - 1
-    background = np.arcsinh(max(rest.sum(), 0) / np.sqrt(len(rest) + 1))
+    is_discrete = 1.0 * (rows.levels.is_discrete[a] | rows.levels.is_discrete[b])
+    # Of the table as a whole: what repairs take out, and how hard a test the other edges pass.
+    repairable, passes = (log_whole - log_repaired).mean(), edges & ~suspects.tied
+    power = n_rows * np.minimum(*retester.non_gaussianity[pairs_of(passes).T])
+    passed = power @ np.exp(-linkage.surprise[passes] / 2) / (edges.sum() + 1)
     repaired_share = (found.repaired < linkage.dependence[a, b] / 3).sum() / (len(pairs) + 2)
-    passing = len(rest) / (edges.sum() + 1)
     terms = {
-        "clean cuts": of_all(clean_cuts),
-        "amid edges that fit": passing * np.exp(-background) * np.log1p(own / _SLIGHT[0]),
+        "clean cuts": of_all(share_of_clean_cuts(edges, suspects.tied)),
         "focus": log_own - log(found.on_value),
         "outlives repair": np.log1p(found.repaired_surprise),
         "stands out once repaired": repaired_share
         * (log_repaired - log(np.quantile(found.repaired, 0.25))),
         "passed-on parents": repairable * np.log(suspects.suspicion[a, b] + _NO_EDGE),
-        "size": (size := np.log1p(own / _SLIGHT[1])),
+        "size": size,
         "great size": size**2,
         "size amid mixtures": size * (log_own - log_rotated).mean(),
-        "columns": of_all(np.log(len(edges) / 5)),
+        "size amid edges that fit": size * np.log1p(passed / _SOME_POWER),
+        "size of a mixture": size * (log_own - log_rotated),
         "lone bend": repairable * shapes.bend[a, b] / max(edges.sum(), 1),
-        "slight amid misfit": slightness * background * clean_cuts,
         "serial rows": of_all(rows.serial),
         "non-Gaussian": shape,
         "non-Gaussian table": of_all(shape.mean()),
-        "discrete": 1.0 * (rows.levels.is_discrete[a] | rows.levels.is_discrete[b]),
+        "discrete": is_discrete,
+        "discrete among many": is_discrete * np.log(len(edges) / 5),
         "swallowed": n_between - np.log1p(edges.sum(axis=0)[b]),
         "rotations help": of_all((log_own - log_rotated).mean()),
     }

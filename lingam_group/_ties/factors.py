@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import qr
 
 from .._numeric.graphs import comes_before
 from .._numeric.sample import Sample
@@ -66,11 +67,12 @@ def _main_loadings(weights: np.ndarray, size: int) -> np.ndarray:
 def _varimax(loadings: np.ndarray) -> np.ndarray:
     """Turn the factors so that each column loads mainly on one."""
     normed = loadings / np.sqrt(np.square(loadings).sum(axis=1, keepdims=True) + 1e-9)
-    turn = np.eye(loadings.shape[1])
-    for _ in range(15 * (len(turn) > 1)):
-        turned = normed @ turn
-        left, _, right = np.linalg.svd(normed.T @ (turned**3 - turned * (turned**2).mean(axis=0)))
-        turn = left @ right
+    # Start from the most distinct columns: equal scales leave the unturned axes at a saddle.
+    target = loadings[qr(loadings.T, mode="r", pivoting=True)[1][: loadings.shape[1]]].T
+    for _ in range(15):
+        left, _, right = np.linalg.svd(target)
+        turned = normed @ (turn := left @ right)
+        target = normed.T @ (turned**3 - turned * (turned**2).mean(axis=0) + turned / 2)
     return loadings @ turn
 
 

@@ -24,7 +24,7 @@ def main(version):
     folder.mkdir(exist_ok=True)
     X = make_paper_example(1200, random_state=0).X.round(3)
     X[7, 2] = 60  # so that a note and a warning are stored
-    np.savetxt(folder / "table.csv", X, "%.3f", ",")
+    np.savetxt(folder.with_name("version_1") / "table.csv", X, "%.3f", ",")
     table = pd.DataFrame(X, columns=["a", "b b", "温度", "d", "e"])
     models = {
         "default": GroupLiNGAM().fit(table),

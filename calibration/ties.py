@@ -20,6 +20,8 @@ IMPORTANCE = {
     "two columns": 10,
     "errors of measurement": 45,
     "uneven noise": 6,
+    "curves": 12,
+    "one bad column": 8,
     "noisy sensors": 6,
     "shared scale": 14,
     "floors and ceilings": 3,
@@ -39,7 +41,7 @@ CROWDING = 0.2  # a false tie counts for its table's number of ties, to minus th
 REAL = ["real", "cause hidden"]
 # Of the importance of all failed tests. Real ties are for the cues to find, so only the ordered
 # pairs of real tables count here.
-REAL_SHARE = 0.5
+REAL_SHARE = 0.25
 # For the cues, each table's tied pairs count as one, and so do its other pairs, times these.
 LIKENESS_IMPORTANCE = {
     ("real", True): 0.6,

@@ -195,6 +195,8 @@ KINDS = {
     "items": 4,
     "tallies": 1,
     **dict.fromkeys(FLAWS, 1),
+    "curves": 3,
+    "one bad column": 2,
     "errors of measurement": 2,
     "several flaws": 3,
     "noisy sensors": 2,

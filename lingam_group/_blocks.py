@@ -22,6 +22,8 @@ from ._settings import Settings
 from ._ties.listing import list_ties, name_misfits
 from ._ties.weigh import Weighed, are_alike, join_alike, weigh_ties
 
+_FIRM_ODDS = 2.0  # log odds from which no flawed column may turn an edge of the clean part
+
 
 class Examined(NamedTuple):
     """Some columns, ordered, tested and weighed."""
@@ -116,6 +118,8 @@ def find_blocks(
         weighed, arcs = _with_clean_part(weighed, part, own)
         odds = direction_odds(searched, order, misfit)
         odds[np.ix_(part, part)] = direction_odds(part_rows, own.linkage.order, own.misfit)
+        is_firm = arcs & ~arcs.T & (odds > _FIRM_ODDS)
+        precedes = is_firm if precedes is None else precedes | (is_firm & ~precedes.T)
 
     tested, probability = ordered_components(arcs, order), weighed.probability
     blocks = join_alike(tested, np.where(known | known.T, weighed.by_test, probability))

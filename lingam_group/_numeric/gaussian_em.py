@@ -7,7 +7,7 @@ import numpy as np
 from .sample import cholesky_pair
 
 _MOST_STEPS = 300
-_SETTLED = 0.02  # of a standard error; the last step must move no whitened entry further
+_SETTLED = 0.02  # of a standard error; the last step must move the average column no further
 _CELLS_AT_ONCE = 2_000_000
 _SMALL_GROUP, _MOST_AT_ONCE = 30, 80  # rows, and missing cells
 _RIDGE, _WIDE_RIDGE = 1e-9, 0.2  # shares of each variance; few rows leave EM no maximum otherwise
@@ -58,6 +58,10 @@ def fit_covariance(
         spread, centred = gaps.expect(values, centred, covariance), centre(values)
         last, covariance = covariance, (centred @ centred.T + spread) / n_free + ridge * identity
         whitening = cholesky_pair(covariance)[1]
-        if np.abs(whitening @ (covariance - last) @ whitening.T).max() < _SETTLED / n_rows**0.5:
+        # This norm, unlike the largest entry, does not depend on the order of the columns.
+        if (
+            np.linalg.norm(whitening @ (covariance - last) @ whitening.T)
+            < _SETTLED * (size / n_rows) ** 0.5
+        ):
             break
     return covariance

@@ -13,7 +13,8 @@ from .suspects import Suspects
 
 _MOST_OTHERS = 300  # ties without an edge that are weighed; misfit can tie every pair
 _CHANCE = 6.0  # over the rows: the dependence that chance leaves, below which ratios are noise
-_SIZEABLE = 0.012  # nats of dependence
+_SLIGHT, _SIZEABLE = 0.002, 0.012  # nats of dependence
+_MOST_SURPRISE = 4.0  # so that no one edge speaks for the table
 _SOME_POWER = 10.0  # nats of shape, over all rows, from which passing the test says something
 _FEWEST_UNRELATED = 3
 _NO_EDGE = 0.02  # the suspicion left for a pair without an edge, as where weights cancel
@@ -69,14 +70,17 @@ def examine_failures(
     size = np.log1p(own / _SIZEABLE)
     shape = np.log(retester.non_gaussianity[a] + _NEARLY_GAUSSIAN)
     n_between = np.log1p((reaches[a] & reaches.T[b]).sum(axis=1))
-    is_discrete = 1.0 * (rows.levels.is_discrete[a] | rows.levels.is_discrete[b])
     # Of the table as a whole: what repairs take out, and how hard a test the other edges pass.
     repairable, passes = (log_whole - log_repaired).mean(), edges & ~suspects.tied
     power = n_rows * np.minimum(*retester.non_gaussianity[pairs_of(passes).T])
     passed = power @ np.exp(-linkage.surprise[passes] / 2) / (edges.sum() + 1)
     repaired_share = (found.repaired < linkage.dependence[a, b] / 3).sum() / (len(pairs) + 2)
+    rest = np.minimum(linkage.surprise[passes], _MOST_SURPRISE) - 1
+    background = np.arcsinh(max(rest.sum(), 0) / np.sqrt(len(rest) + 1))
+    passing = len(rest) / (edges.sum() + 1)
     terms = {
         "clean cuts": of_all(share_of_clean_cuts(edges, suspects.tied)),
+        "amid edges that fit": passing * np.exp(-background) * np.log1p(own / _SLIGHT),
         "focus": log_own - log(found.on_value),
         "outlives repair": np.log1p(found.repaired_surprise),
         "stands out once repaired": repaired_share
@@ -85,14 +89,14 @@ def examine_failures(
         "size": size,
         "great size": size**2,
         "size amid mixtures": size * (log_own - log_rotated).mean(),
-        "size amid edges that fit": size * np.log1p(passed / _SOME_POWER),
+        "size amid hard passes": size * np.log1p(passed / _SOME_POWER),
         "size of a mixture": size * (log_own - log_rotated),
+        "bend": shapes.bend[a, b],
         "lone bend": repairable * shapes.bend[a, b] / max(edges.sum(), 1),
         "serial rows": of_all(rows.serial),
         "non-Gaussian": shape,
         "non-Gaussian table": of_all(shape.mean()),
-        "discrete": is_discrete,
-        "discrete among many": is_discrete * np.log(len(edges) / 5),
+        "discrete": 1.0 * (rows.levels.is_discrete[a] | rows.levels.is_discrete[b]),
         "swallowed": n_between - np.log1p(edges.sum(axis=0)[b]),
         "rotations help": of_all((log_own - log_rotated).mean()),
     }

@@ -163,7 +163,8 @@ def test_a_loop_is_left_unresolved_beside_a_tie_that_could_be_real():
         noise = np.random.default_rng(seed).exponential(size=(5000, 6))
         noise[:, [2, 4]] += noise[:, 5:]
         X = from_weights(weights, noise[:, :5])
-        model = GroupLiNGAM(within_block="resolved").fit(X)
-        n_doubted += "may tie it to another block" in model.summary()
-        assert not abs(model.estimate_total_effect(X, 2, 4) - 0.8) > 0.25
+        for alpha in (0.01, 1e-5):  # at the lower level the tie falls short of standing
+            model = GroupLiNGAM(alpha=alpha, within_block="resolved").fit(X)
+            n_doubted += "may tie it to another block" in model.summary()
+            assert not abs(model.estimate_total_effect(X, 2, 4) - 0.8) > 0.25
     assert n_doubted

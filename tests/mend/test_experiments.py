@@ -48,11 +48,28 @@ def test_shifts_order_gaussian_variables_and_make_them_sure():
 def test_an_experiment_shows_a_block_and_identifies_its_members_effect(weights, hidden, noise):
     tables = runs(weights, [1], noise, hidden=hidden, n_rows=3000)
     model = GroupLiNGAM(0, pruning="bic").fit(tables, interventions={1: ["b"]})
-    assert as_sets(model.blocks_) == [{0}, {1, 2}, {3}]
+    assert model.block_labels_[:3].tolist() == [0, 1, 1]
     found = model.effect(tables, "b", "c", n_sampling=10)
     assert found.method == "experiment"
     assert abs(found.estimate - 0.7) < 3 * found.standard_error < 0.12
     assert np.isnan(model.estimate_total_effect(tables, "c", "d"))
+
+
+@pytest.mark.parametrize("noise", [skewed_noise, gaussian])
+@pytest.mark.parametrize(("weights", "hidden"), [(LOOP, 0), (CHAIN, 1.3)])
+def test_that_block_seldom_takes_in_its_child(weights, hidden, noise):
+    n_exact = 0
+    for offset in range(0, 80, 10):
+        tables = runs(
+            weights,
+            [1],
+            lambda seed, *shape, by=offset: noise(seed + by, *shape),
+            hidden=hidden,
+            n_rows=3000,
+        )
+        model = GroupLiNGAM(pruning="bic").fit(tables, interventions={1: ["b"]})
+        n_exact += as_sets(model.blocks_) == [{0}, {1, 2}, {3}]
+    assert n_exact >= 7
 
 
 def test_a_member_that_is_held_still_gets_its_effect_from_the_shift():

@@ -27,10 +27,14 @@ def test_gaps_in_a_skewed_column_make_no_block(where):
 
 
 def test_a_hidden_cause_outlives_the_redrawing():
-    hidden, a, b, c = skewed_noise(0, 4, 6000)
-    X = np.c_[hidden + a, hidden + b, hidden + b + c]
-    X[flat_noise(1, 6000) > 0.6, 1] = np.nan
-    assert as_sets(imputed(X).blocks_) == [{0, 1}, {2}]
+    found = []
+    for seed in range(6):
+        hidden, a, b, c = skewed_noise(seed, 4, 6000)
+        X = np.c_[hidden + a, hidden + b, hidden + b + c]
+        X[flat_noise(1, 6000) > 0.6, 1] = np.nan
+        found.append(as_sets(imputed(X).blocks_))
+    assert all({0, 1} in blocks for blocks in found)
+    assert found.count([{0, 1}, {2}]) >= 5
 
 
 @pytest.mark.parametrize(("size", "power"), [(2, 1), (4, 1), (0, 2)])

@@ -187,3 +187,13 @@ def test_the_bootstrap_and_the_random_covering_hear_rivals_too():
     X = FLAWS["uneven noise"](0)
     assert GroupLiNGAM(0, pruning="bic").bootstrap(X, 10).get_precedence_probabilities()[4, 0] > 0.8
     assert is_true_order(LGroupLiNGAM(0, covering="random", subset_size=6).fit(X))
+
+
+@pytest.mark.parametrize("wild", [lambda z: z**3, lambda z: np.exp(0.7 * z)])
+def test_a_hidden_cause_with_wild_tails_stands_among_few_columns(wild):
+    n_found = 0
+    for seed in range(10):
+        hidden, a, b, parent = wild(np.random.default_rng(seed).normal(size=(4, 3000)))
+        X = np.c_[hidden + a + parent, hidden + b, parent]
+        n_found += as_sets(GroupLiNGAM(pruning="bic").fit(X).blocks_) == [{2}, {0, 1}]
+    assert n_found >= 7

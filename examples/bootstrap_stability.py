@@ -7,8 +7,7 @@ from matplotlib import pyplot as plt
 
 from lingam_group import GroupLiNGAM
 from lingam_group.datasets import make_chain_graph
-from lingam_group.plotting import plot_block_stability
-from lingam_group.plotting._stability import plot_stable_graph
+from lingam_group.plotting import plot_block_stability, plot_stable_graph
 
 
 def main() -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from statsmodels.datasets import macrodata
 
 from lingam_group import GroupLiNGAMWarning, VARGroupLiNGAM
-from lingam_group.plotting._series import plot_impulse_responses, plot_lag_graph
+from lingam_group.plotting import plot_impulse_responses, plot_lag_graph
 
 NAMES = {
     "realdpi": "income",

@@ -22,6 +22,7 @@ from ._settings import Settings
 from ._ties.listing import list_ties, name_misfits
 from ._ties.weigh import Weighed, are_alike, join_alike, weigh_ties
 
+_FAINT = 0.05  # a correlation; summed over many unrelated columns, such pairs would move a block
 _FIRM_ODDS = 2.0  # log odds from which no flawed column may turn an edge of the clean part
 
 
@@ -125,7 +126,8 @@ def find_blocks(
     blocks = join_alike(tested, np.where(known | known.T, weighed.by_test, probability))
     if clean or misfit.share > 0.5 or len(blocks) < len(tested):
         odds = direction_odds(searched, order, misfit) if odds is None else odds
-        blocks = orient(blocks, odds * np.abs(rows.sample.correlation), precedes)
+        worth = odds * np.maximum(np.abs(rows.sample.correlation) - _FAINT * misfit.foreign, 0)
+        blocks = orient(blocks, worth, precedes)
 
     is_alike = are_alike(blocks, weighed.by_cues)
     if not is_listed:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from helpers import as_sets, flat_noise, from_weights, skewed_noise, warnings_of
 
-from lingam_group import GroupLiNGAM
+from lingam_group import GroupLiNGAM, _blocks
 from lingam_group._order.orient import orient
 from lingam_group.datasets import make_chain_graph
 from lingam_group.metrics import score_blocks
@@ -84,3 +84,12 @@ def test_rating_changes_nothing_and_a_number_for_delta_rates_alike(example):
     default, strict = (GroupLiNGAM(delta=delta).fit(example.X) for delta in (None, 0))
     assert as_sets(default.blocks_) == as_sets(strict.blocks_)
     assert min(default.direction_confidence_[2, 1], strict.direction_confidence_[2, 1]) > 0.95
+
+
+def test_unrelated_columns_do_not_move_a_block(monkeypatch):
+    seen = []
+    monkeypatch.setattr(_blocks, "orient", lambda blocks, worth, _: seen.append(worth) or blocks)
+    settings = flat_noise(0, 20_000, 5)
+    outcome = np.exp(2 * settings[:, 0]) * np.cos(5 * settings[:, 0] * settings[:, 1]) ** 2
+    GroupLiNGAM(pruning="bic").fit(np.c_[settings, outcome + flat_noise(1, 20_000) / 9])
+    assert np.count_nonzero(np.abs(seen[0]) > 1e-4) == 2

@@ -22,17 +22,17 @@ _UNKNOWN = math.nan, math.nan
 
 
 def _turned(fit: Fit, drawn: Fit, source: int, target: int, rng: np.random.Generator) -> Route:
-    """Return a resample's route, with each doubtful edge of the source turned by its confidence.
+    """Return a resample's route, with each edge of the source turned by its confidence.
 
-    Resamples share the table's bias, so they agree on a direction more often than it is right.
+    Resamples share the table's bias, so they agree on a doubtful direction more often than it is
+    right. And with fewer distinct rows, they turn a certain one more often than it is wrong.
     """
     route = route_of(drawn, source)
     if route.method != Method.ADJUSTMENT or fit.confidence is None or source in fit.exogenous:
         return route
     is_parent, chance = np.abs(drawn.adjacency[source]) > 0, fit.confidence[source]
-    is_open = (is_parent | (np.abs(drawn.adjacency[:, source]) > 0)) & (
-        np.abs(chance - 0.5) < _CERTAIN - 0.5
-    )
+    is_open = (is_parent | (np.abs(drawn.adjacency[:, source]) > 0)) & ~np.isnan(chance)
+    chance = np.where(np.abs(chance - 0.5) < _CERTAIN - 0.5, chance, chance.round())
     comes_first = np.where(is_open, rng.random(len(chance)) < chance, is_parent)
     is_held = np.isin(np.arange(len(chance)), route.adjusted) & ~is_open | comes_first
     is_zero = route.is_zero.copy()

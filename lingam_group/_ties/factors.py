@@ -69,7 +69,7 @@ def _varimax(loadings: np.ndarray) -> np.ndarray:
     normed = loadings / np.sqrt(np.square(loadings).sum(axis=1, keepdims=True) + 1e-9)
     # Start from the most distinct columns: equal scales leave the unturned axes at a saddle.
     target = loadings[qr(loadings.T, mode="r", pivoting=True)[1][: loadings.shape[1]]].T
-    for _ in range(15):
+    for _ in range(8):
         left, _, right = np.linalg.svd(target)
         turned = normed @ (turn := left @ right)
         target = normed.T @ (turned**3 - turned * (turned**2).mean(axis=0) + turned / 2)

@@ -20,6 +20,7 @@ from .suspects import Suspects, find_suspects
 
 LIKELY = 0.5  # the probability from which a tie stands
 _AMPLE_POWER = 0.8
+_BY_CHANCE = 0.1  # the share of a wide table's variables that lie in triangles without a factor
 _DOUBT_OF_ORDER = 0.3  # how far full misfit raises that bar for a tie that takes others in
 _DOUBT_OF_TEST = 0.6  # of a failed test's probability, lost where the model fails in unknown ways
 _MEMBERS_DISCOUNT = 0.9
@@ -77,6 +78,14 @@ def _misfit_beside(linkage: Linkage, chance: np.ndarray, left: np.ndarray, n_row
     return measure_misfit(counts, linkage.tests, left * says, n_rows)
 
 
+def _could_hide_a_factor(linkage: Linkage, power: np.ndarray, by_test: np.ndarray) -> bool:
+    """Look for the triangles of edges that a factor leaves, where the test lacks power."""
+    is_blind = (linkage.edges | linkage.edges.T) & (np.maximum.outer(power, power) < _AMPLE_POWER)
+    in_a_triangle = (is_blind.astype(np.float32) @ is_blind * is_blind).any(axis=1)
+    is_open = in_a_triangle & (by_test.max(axis=1) < LIKELY)
+    return bool(power.mean() < _AMPLE_POWER and is_open.mean() > _BY_CHANCE)
+
+
 def weigh_ties(rows: Rows, linkage: Linkage, alpha: float) -> Weighed:
     """Give each pair the probability that a hidden cause or feedback ties it."""
     assert linkage.shapes is not None
@@ -106,7 +115,9 @@ def weigh_ties(rows: Rows, linkage: Linkage, alpha: float) -> Weighed:
     weighed = Weighed(linkage, suspects, failures, left, misfit, by_test, np.zeros_like(by_test))
 
     power = power_of(retester.non_gaussianity, sample.n_rows)
-    if (not misfit.is_clear and power.mean() > _AMPLE_POWER) or len(power) > MANY_VARIABLES:
+    if len(power) > MANY_VARIABLES or not (
+        misfit.is_clear or _could_hide_a_factor(linkage, power, by_test)
+    ):
         return weighed
     factors = fit_factors(rows.shrunk.sample, linkage.order)
     cues = likeness, of_a_factor = cue_terms(rows, linkage, power, factors)

@@ -63,34 +63,34 @@ FAILED_TEST = {
 }
 
 LIKENESS = {
-    "constant": -1.15,
-    "same shape": 1.23,
-    "same relations": 0.63,
-    "edge": 0.71,
+    "constant": -1.13,
+    "same shape": 1.21,
+    "same relations": 0.62,
+    "edge": 0.68,
     "correlation": 0.97,
 }
 
 FACTOR = {
     "constant": -3.63,
-    "gain": 0.44,
-    "columns": 0.9,
+    "gain": 0.38,
+    "columns": 0.92,
     "same relations": 1.47,
-    "correlation": -5.95,
-    "closest partners": 5.56,
-    "stay mates": 0.73,
-    "both ratings": 1.29,
-    "one leads": -1.76,
-    "members pass": -0.91,
+    "correlation": -5.61,
+    "closest partners": 5.39,
+    "stay mates": 0.74,
+    "both ratings": 1.33,
+    "one leads": -1.85,
+    "members pass": -0.8,
 }
 
 DIRECTION = {
     "likelihood": 0.98,
     "sparsity": 0.65,
-    "steps": 0.28,
-    "likelihood once repaired": 4.04,
-    "as found": 0.6,
-    "sparsity under misfit": 6.18,
-    "better as a pair": 1.87,
+    "steps": 0.27,
+    "likelihood once repaired": 4.0,
+    "as found": 0.61,
+    "sparsity under misfit": 6.12,
+    "better as a pair": 1.88,
     "shorter tail": 0.64,
     "less predictable": 0.72,
     "has a stranger": 0.87,

@@ -65,8 +65,10 @@ def _open_ties(fit: Fit) -> np.ndarray:
 def known_but_confounded(fit: Fit) -> str | None:
     """Name the arrows whose direction was given, and which a hidden cause may explain."""
     assert fit.confidence is not None
+    if not (is_known := fit.confidence == 1).any():
+        return None
     chances = _open_ties(fit)
-    is_suspect = (fit.confidence == 1) & fit.clear_edges() & (chances > 1 - SURE)
+    is_suspect = is_known & fit.clear_edges() & (chances > 1 - SURE)
     listed = _pairs_with_chances(fit, is_suspect, chances)
     return listed and (
         "Knowing which of two variables comes first does not rule out a hidden cause of both. "

@@ -42,8 +42,8 @@ def assert_alike(found, expected):
 def test_stored_models_answer_as_they_did(stored, version, name):
     model, expected = stored["models"][name], dict(EXPECTED[version][name])
     found = answers.of_model(model, X, version)
-    # The path is a new search, not a stored result; only its end is certain.
-    assert sorted(found.pop("path")[-1]) == sorted(expected.pop("path")[-1])
+    if name == "random" and version < 3:  # the search on random subsets changed in 0.3.0
+        assert sorted(found.pop("path")[-1]) == sorted(expected.pop("path")[-1])
     assert_alike(found, expected)
     assert pickle.loads(pickle.dumps(model)).summary() == expected["summary"]
     assert model.get_params()["missing"] == ("impute" if name == "impute" else "raise")

@@ -164,7 +164,7 @@ def test_a_skewed_hidden_cause_is_seldom_taken_for_a_curve():
     model = GroupLiNGAM(pruning="none")
     assert (
         np.mean([score_blocks(case, model.fit(case.X).blocks_)["together"] for case in cases])
-        > 0.87
+        > 0.97
     )
 
 
@@ -197,3 +197,12 @@ def test_a_hidden_cause_with_wild_tails_stands_among_few_columns(wild):
         X = np.c_[hidden + a + parent, hidden + b, parent]
         n_found += as_sets(GroupLiNGAM(pruning="bic").fit(X).blocks_) == [{2}, {0, 1}]
     assert n_found >= 7
+
+
+def test_large_graphs_with_loops_are_nearly_exact():
+    options = {"n_blocks": 36, "max_parents": 3, "tie": "feedback"}
+    cases = [make_chain_graph(60, 1000, random_state=seed, **options) for seed in range(20)]
+    model = GroupLiNGAM(pruning="none")
+    scores = pd.DataFrame([score_blocks(case, model.fit(case.X).blocks_) for case in cases])
+    assert scores.exact.sum() >= 11  # 0.3.0 had 15; the changelog names the loss
+    assert scores.ordered.mean() > 0.99

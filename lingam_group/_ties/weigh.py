@@ -27,6 +27,7 @@ _MEMBERS_DISCOUNT = 0.9
 _FITTED_ALPHA = 0.01  # a user who accepts more false blocks raises the odds of each as much
 _OVER_THE_MEDIAN = 3.0  # how much more than the median pair a shared scale leaves on some
 _SURE_TIE = 0.75
+_CLEAR_LOSS = 20.0  # nats
 
 
 class Weighed(NamedTuple):
@@ -86,6 +87,14 @@ def _could_hide_a_factor(linkage: Linkage, power: np.ndarray, by_test: np.ndarra
     return bool(power.mean() < _AMPLE_POWER and is_open.mean() > _BY_CHANCE)
 
 
+def _in_threes(chance: np.ndarray, gain: float) -> np.ndarray:
+    """Where the graph with factors loses, trust a pair only as far as a third column joins it."""
+    with_a_third = np.zeros_like(chance)
+    for row in chance[chance.any(axis=1)]:
+        np.maximum(with_a_third, np.minimum.outer(row, row), out=with_a_third)
+    return chance - np.maximum(chance - with_a_third, 0) * -math.expm1(min(gain, 0) / _CLEAR_LOSS)
+
+
 def weigh_ties(rows: Rows, linkage: Linkage, alpha: float) -> Weighed:
     """Give each pair the probability that a hidden cause or feedback ties it."""
     assert linkage.shapes is not None
@@ -124,7 +133,7 @@ def weigh_ties(rows: Rows, linkage: Linkage, alpha: float) -> Weighed:
     # Likeness is a regularity of real tables, which a graph that fits need not have.
     if_foreign = expit(score(likeness, LIKENESS)) * are_related(rows.shrunk.sample)
     if_foreign *= 1 - passes_with_power(linkage, power) ** 2 * (linkage.edges | linkage.edges.T)
-    by_factor = expit(score(of_a_factor, FACTOR)) * factors.mates
+    by_factor = _in_threes(expit(score(of_a_factor, FACTOR)) * factors.mates, factors.gain)
     by_cues = misfit.foreign * if_foreign + (1 - misfit.foreign) * by_factor
     return weighed._replace(
         by_cues=by_cues,

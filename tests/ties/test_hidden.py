@@ -5,6 +5,7 @@ from helpers import as_sets, chain, flat_noise, skewed_noise, warnings_of
 
 from lingam_group import GroupLiNGAM, Knowledge
 from lingam_group._ties import weigh
+from lingam_group.datasets import make_chain_graph
 from lingam_group.plotting import plot_chain_graph
 
 LOADINGS = np.array([0.8, 0.7, -0.6, 0.7, 0.6, 0.8, 0.7, 0.7])
@@ -96,3 +97,9 @@ def test_an_effect_warns_of_a_tie_that_may_be_real():
     table = survey()[["a1", "a2", "a4"]]
     model = GroupLiNGAM(prior_knowledge=Knowledge(tiers=["a1", "a2", "a4"])).fit(table)
     assert "hidden cause" in warnings_of(model.estimate_total_effect, table, "a1", "a2")[0]
+
+
+def test_close_siblings_in_a_gaussian_dag_are_no_factor():
+    options = {"n_blocks": 20, "max_parents": 4, "noise": "gaussian"}
+    tables = [make_chain_graph(20, 1000, random_state=seed, **options).X for seed in range(20)]
+    assert sum(len(GroupLiNGAM(pruning="none").fit(X).blocks_) < 20 for X in tables) <= 1

@@ -65,7 +65,8 @@ def part(function: _Function) -> _Function:
 
 def inner(function: _Function) -> _Function:
     """Compile a kernel that only other kernels call, and so needs no entry from Python."""
-    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+    return cast(_Function, numba.njit(**options)(function))
 
 
 class _Notice(event.Listener):

@@ -45,7 +45,8 @@ def as_frame(data: Any) -> nw.DataFrame | None:
 
 def _from_narwhals(series: nw.Series) -> Column:
     if isinstance(series.dtype, nw.Enum):
-        return pd.Categorical(series.to_list(), series.dtype.categories, ordered=True)
+        levels = list(series.to_native().dtype.categories)  # early narwhals does not pass them on
+        return pd.Categorical(series.to_list(), levels, ordered=True)
     if series.dtype != nw.Categorical:
         return series.to_numpy()
     if series.implementation.is_polars():  # whose categories have no order but that of the rows

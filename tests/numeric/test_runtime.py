@@ -1,4 +1,5 @@
 import _thread
+import signal
 import subprocess
 import sys
 import threading
@@ -42,6 +43,7 @@ def blas_threads():
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_ctrl_c_stops_a_long_fit_and_restores_thread_limits(n_jobs):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     model, X = GroupLiNGAM(measure="knn", n_jobs=n_jobs), flat_noise(0, 2000, 16)
     with threadpool_limits(2, "blas"):
         before = blas_threads()

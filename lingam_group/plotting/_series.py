@@ -168,9 +168,8 @@ def plot_impulse_responses(responses: pd.DataFrame) -> np.ndarray:
         ax.axhline(0, color=HIDDEN, linewidth=0.6)
         ax.plot(own["step"], own["response"], color=POSITIVE, marker=".")
         if "low" in own:
-            ax.fill_between(
-                own["step"], own["low"], own["high"], color=paled(POSITIVE), linewidth=0
-            )
+            band = own[["step", "low", "high"]].to_numpy(float).T
+            ax.fill_between(*band, color=paled(POSITIVE), linewidth=0)
         if own["response"].isna().all():
             ax.text(0.5, 0.7, "not identified", transform=ax.transAxes, ha="center", color=HIDDEN)
             ax.set_yticks([])

@@ -60,9 +60,8 @@ def examine(rows: Rows, settings: Settings, seed: int, precedes: np.ndarray | No
         if other.misfit.dependence.sum() < strict.misfit.dependence.sum():  # else they are true
             rows, linkage = redrawn, other
     # Ties that leave most edges outside their blocks are no sign of misfit, however many they are.
-    may_retry &= (
-        linkage.misfit.is_widespread and share_of_clean_cuts(linkage.edges, linkage.tied) <= 0.5
-    )
+    may_retry = may_retry and linkage.misfit.is_widespread
+    may_retry = may_retry and share_of_clean_cuts(linkage.edges, linkage.tied) <= 0.5
     has_steps = (linkage.edges | linkage.edges.T)[levels.is_discrete].any()
     if may_retry or has_steps:
         order = linkage.order

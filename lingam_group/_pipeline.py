@@ -177,19 +177,16 @@ def _estimate(
     )
 
 
-def _rate(problem: Problem, prepared: _Prepared, arranged: BlockOrder) -> np.ndarray:
-    completed, mended, rows, known = prepared
+def _with_odds(problem: Problem, prepared: _Prepared, arranged: BlockOrder) -> BlockOrder:
+    """Add the odds of each direction, unless orienting the blocks has done so."""
+    if arranged.odds is not None:
+        return arranged
     assert arranged.misfit is not None
-    if arranged.odds is None:
-        order = flatten(arranged.blocks)
-        firm = known.precedes & comes_before(order)
-        if mended.odds is not None:  # the rest of what experiments suggest is no evidence
-            firm &= problem.prior.with_order(mended.odds > SHOWN_ODDS).among(rows.columns).precedes
-        odds = direction_odds(rows, order, arranged.misfit, firm)
-        arranged = arranged._replace(odds=odds)
-    return rate_directions(
-        arranged.renumbered(rows.columns), problem.prior, completed.together, mended.odds
-    )
+    (_, mended, rows, known), order = prepared, flatten(arranged.blocks)
+    firm = None if known.is_empty else known.precedes & comes_before(order)
+    if firm is not None and mended.odds is not None:  # a faint shift is no knowledge
+        firm &= problem.prior.with_order(mended.odds > SHOWN_ODDS).among(rows.columns).precedes
+    return arranged._replace(odds=direction_odds(rows, order, arranged.misfit, firm))
 
 
 def _describe(
@@ -249,12 +246,15 @@ def fit_table(problem: Problem, settings: Settings, seed: int) -> Fit:
     with one_blas_thread():
         prepared = _prepare(problem, settings, settings.tolerance)
         arranged = _find(problem, settings, prepared, seed, is_listed=True)
+        arranged = _with_odds(problem, prepared, arranged)
         found, graph = _graph(problem, settings, prepared, arranged)
         study = Study(problem.table, None, prepared.completed)
         fit = _estimate(study, graph, settings, prepared.rows, found, is_whole=True)
         fit = replace(
             fit,
-            confidence=_rate(problem, prepared, arranged),
+            confidence=rate_directions(
+                found, problem.prior, prepared.completed.together, prepared.mended.odds
+            ),
             flaws=found.flaws,
             effects=total_effects(fit, study) if fit.n_lags else None,
             tie_probability=found.tie_probability,

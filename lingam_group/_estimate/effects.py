@@ -52,8 +52,9 @@ NO_EFFECT = Estimate(0.0, 0.0, partial=0.0)
 
 def _adjusting(fit: Fit, source: int, is_zero: np.ndarray) -> Route:
     """Choose what to adjust for, where a source is alone in its block or cannot act within it."""
-    adjusted, confounded = np.nan_to_num(fit.adjacency[source]) != 0, []
-    adjusted[fit.exogenous] |= source in fit.exogenous
+    adjusted, confounded = np.abs(fit.adjacency[source]) > 0, []
+    if source in fit.exogenous:
+        adjusted[fit.exogenous] = True
     partners = [a + b - source for a, b in fit.correlated if source in (a, b)]
     if source in fit.inert:
         partners += np.flatnonzero(fit.unknown_pairs()[source]).tolist()

@@ -109,7 +109,8 @@ def _on_rows(
 
     scales, contrasts = (
         whole.sample.scales,
-        np.eye(size, len(edges.weights)) - np.nan_to_num(edges.weights[:size]),
+        np.eye(size, len(edges.weights))
+        - np.where(np.isnan(edges.weights), 0, edges.weights)[:size],
     )
     standard = contrasts * scales / scales[:size, None]
     return Estimates(

@@ -7,7 +7,7 @@ import numpy as np
 from .._numeric.graphs import joined_groups
 from .fit import Fit
 
-_N_STEPS = 60
+_MOST_STEPS, _SETTLED = 60, 1e-5
 _WORST_FIT = 0.07  # the root mean square of the correlations that one cause may leave unexplained
 _FAINTEST = 0.15  # a member that loads less is no sign of the cause
 
@@ -31,10 +31,12 @@ def measured_causes(fit: Fit) -> dict[str, list[int]]:
 
 def _one_factor(covariance: np.ndarray) -> np.ndarray:
     """Return the loadings that best give the covariances off the diagonal: principal axes."""
-    shared = covariance.copy()
-    for _ in range(_N_STEPS):
+    shared, loadings = covariance.copy(), np.zeros(len(covariance))
+    for _ in range(_MOST_STEPS):
         roots, axes = np.linalg.eigh(shared)
-        loadings = axes[:, -1] * np.sqrt(max(roots[-1], 0))
+        before, loadings = loadings, axes[:, -1] * np.sqrt(max(roots[-1], 0))
+        if np.abs(loadings**2 - before**2).max() < _SETTLED:
+            break
         np.fill_diagonal(shared, np.minimum(loadings**2, covariance.diagonal()))
     loadings = np.clip(loadings, -1, 1)
     return loadings if loadings.sum() > 0 else -loadings
@@ -63,9 +65,9 @@ def estimate_loadings(fit: Fit, correlation: np.ndarray, is_alike: np.ndarray | 
     Two correlations cannot fix two loadings, and one cause fits nearly any three columns, a loop
     too. So it takes four columns, or three that look alike.
     """
-    loadings, is_edge = np.full(len(fit.names), np.nan), fit.known_weights() != 0
+    loadings = np.full(len(fit.names), np.nan)
     for members in hidden_sets(fit).values():
         if len(members) + (is_alike is not None and is_alike[members].all()) > 3:
-            parents = np.setdiff1d(is_edge[members].any(axis=0).nonzero()[0], members)
+            parents = np.setdiff1d(fit.known_weights()[members].any(axis=0).nonzero()[0], members)
             loadings[members] = _loadings(correlation, members, parents)
     return loadings

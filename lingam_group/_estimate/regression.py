@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numeric.sample import Sample
+from .._numeric.small import solve
 from .._rows.complete import Completed
 from .uncertainty import sandwich_errors
 
@@ -21,10 +22,13 @@ class Slopes(NamedTuple):
 
 def duals_of(sample: Sample, regressors: Sequence[int], instruments: Sequence[int]) -> np.ndarray:
     """Return weights on the variables whose covariances with an outcome are its slopes."""
-    fitted = sample.coefficients(regressors, instruments)
-    duals = np.zeros((len(regressors), sample.n_variables))
-    shared = fitted @ sample.correlation[np.ix_(instruments, regressors)]
-    duals[:, instruments] = np.linalg.solve(shared + 1e-14 * np.eye(len(shared)), fitted)
+    fitted, duals = (
+        sample.coefficients(regressors, instruments),
+        np.zeros((len(regressors), sample.n_variables)),
+    )
+    shared = fitted @ sample.correlation.take(instruments, 0).take(regressors, 1)
+    shared.flat[:: len(shared) + 1] += 1e-14
+    duals[:, instruments] = solve(shared, fitted)
     return duals
 
 

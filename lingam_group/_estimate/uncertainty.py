@@ -79,7 +79,7 @@ def _influences(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the residuals, and what each row adds to the error of each weight."""
     is_used = contrasts.any(axis=0) | duals.any(axis=0)
-    contrasts, duals = contrasts[:, is_used], duals[:, is_used].astype(np.float32)
+    contrasts, duals = contrasts[:, is_used], duals.astype(np.float32)[:, is_used]
     residuals = np.empty((len(contrasts), values.shape[1]), np.float32)
     influence = np.empty((len(owners), values.shape[1]), np.float32)
     for start in range(0, values.shape[1], _ROWS_AT_ONCE):
@@ -87,7 +87,9 @@ def _influences(
         used = values[is_used, some]
         residuals[:, some] = contrasts @ used
         np.matmul(duals, used.astype(np.float32), out=influence[:, some])
-        influence[:, some] *= residuals[owners, some]
+    ends = owners.searchsorted(np.arange(len(residuals) + 1)).tolist()
+    for residual, first, last in zip(residuals, ends, ends[1:], strict=False):
+        influence[first:last] *= residual
     return residuals, influence
 
 

@@ -1,22 +1,24 @@
 """Columns that were computed from others, or copied from another row, and so have no noise."""
 
-import itertools
-
 import numpy as np
 from scipy.stats import rankdata
 
+from .._numeric.sample import standardise
+from .._numeric.small import pairs_of, solve, upper
 from .names import listing, quoted
 from .table import Table
 
 _MOST_COLUMNS, _ENOUGH_ROWS, _FEWEST_ROWS = 60, 600, 30
 _LEFT = 1e-3  # the share of a variance that rounding may leave of an exact relation
 _MEMBER_ABOVE = 0.05  # of the largest standardised weight
+_LEAST_AGREEMENT = 0.8  # in the signs of the steps from row to row
 _TAME = 4.0  # standard deviations; one wild row would fit any relation
 
 
 def _standard(values: np.ndarray) -> np.ndarray:
-    centred = values - values.mean(axis=1, keepdims=True)
-    return centred / (centred.std(axis=1, keepdims=True) + 1e-300)
+    standard, scales = standardise(values)
+    standard[scales == 0] = 0
+    return standard
 
 
 def _members(weights: np.ndarray) -> set[int]:
@@ -26,9 +28,10 @@ def _members(weights: np.ndarray) -> set[int]:
 def _powers(values: np.ndarray) -> list[set[int]]:
     """Find products, ratios and powers, which are sums once logs are taken."""
     columns = np.flatnonzero((values > 0).mean(axis=1) > 0.7)
-    logs = _standard(np.log(values[columns][:, (values[columns] > 0).all(axis=0)]))
-    if len(columns) < 2 or logs.shape[1] < max(_FEWEST_ROWS, 3 * len(columns)):
+    positive = values[columns][:, (values[columns] > 0).all(axis=0)]
+    if len(columns) < 2 or positive.shape[1] < max(_FEWEST_ROWS, 3 * len(columns)):
         return []
+    logs = _standard(np.log(positive))
     precision = np.linalg.inv(logs @ logs.T / logs.shape[1] + 1e-9 * np.eye(len(logs)))
     exact = precision[(precision.diagonal() > 1 / _LEFT) & logs.any(axis=1)]
     return [set(columns[list(_members(row))].tolist()) for row in exact]
@@ -36,19 +39,24 @@ def _powers(values: np.ndarray) -> list[set[int]]:
 
 def _transforms(values: np.ndarray) -> list[set[int]]:
     """Find pairs that rank the rows alike, as a log and its source do."""
+    steps = np.sign(np.diff(values))
+    agreement = np.abs(steps @ steps.T)  # far quicker than ranks, and it rules out most tables
+    if not (agreement >= _LEAST_AGREEMENT * agreement.diagonal())[upper(len(values))].any():
+        return []
     ranks = _standard(rankdata(values, axis=1))
     is_alike = np.abs(ranks @ ranks.T) / values.shape[1] > 1 - _LEFT / 20
     return list(map(set, np.argwhere(np.triu(is_alike, 1)).tolist()))
 
 
-def _products(values: np.ndarray) -> list[set[int]]:
+def _products(standard: np.ndarray, correlation: np.ndarray) -> list[set[int]]:
     """Find the products of two columns that the columns give exactly, whatever their signs."""
-    values = _standard(values)
-    pairs = np.array(list(itertools.combinations_with_replacement(range(len(values)), 2)))
-    products = _standard(values[pairs[:, 0]] * values[pairs[:, 1]])
-    weights = products @ np.linalg.pinv(values, 1e-6)
-    is_exact = (np.square(products - weights @ values).mean(axis=1) < _LEFT) & products.any(axis=1)
-    found = zip(map(set, pairs[is_exact].tolist()), map(_members, weights[is_exact]), strict=True)
+    (size, n_rows), pairs = standard.shape, pairs_of(~upper(len(standard)))
+    products = standard[pairs[:, 0]] * standard[pairs[:, 1]]
+    variances = np.einsum("ij,ij->i", products, products) / n_rows - correlation[~upper(size)] ** 2
+    covariances = standard @ products.T / n_rows
+    weights = solve(correlation + 1e-10 * np.eye(size), covariances)
+    is_exact = ((weights * covariances).sum(axis=0) > (1 - _LEFT) * variances) & (variances > 1e-12)
+    found = zip(map(set, pairs[is_exact].tolist()), map(_members, weights.T[is_exact]), strict=True)
     return [pair | members for pair, members in found if members - pair]
 
 
@@ -61,9 +69,10 @@ def computed_sets(table: Table) -> list[list[int]]:
     values = values / (np.abs(values).max(axis=1, keepdims=True) + 1e-300)
     is_tame = (np.abs(_standard(values)) < _TAME).all(axis=0)
     values = values[:, is_tame] if is_tame.sum() > 3 * len(values) else values
-    found = _powers(values) + _transforms(values) + _products(values)
+    standard = _standard(values)
+    correlation = standard @ standard.T / values.shape[1]
+    found = _powers(values) + _transforms(values) + _products(standard, correlation)
     # A relation that a sum gives as well is a precise measurement, or is named as a sum.
-    correlation = _standard(values) @ _standard(values).T / values.shape[1]
     found = [
         one
         for one in found

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._input.names import listing, quoted
 from .._input.table import Table, row_labels
+from .._numeric.small import median
 
 _CODE = re.compile(r"-\d{1,2}|-?(9+\d?|(\d)\2+|-1000+)(\.9+)?|0")
 _MOST_CODES = 3  # such as for refused, not known and not asked
@@ -35,13 +36,13 @@ def _stand_apart(codes: np.ndarray, count: int, rest: np.ndarray) -> bool:
     elif codes.max() < 0 <= rest[0] and count >= _FEWEST and len(steps) >= _SHORT_SCALE:
         # An amount has no negative values, unless they continue its steps and thin out.
         n_lowest = np.count_nonzero(rest == rest[0])
-        is_tail = gap <= np.median(steps) and count < n_lowest < np.count_nonzero(
+        is_tail = gap <= median(steps) and count < n_lowest < np.count_nonzero(
             rest == rest[n_lowest]
         )
         return not is_tail
     if count < _FEWEST:
         return gap > rest[-1] - rest[0] and np.abs(codes).min() >= 9
-    return gap > _FAR * max(rest.std(), np.median(steps))
+    return gap > _FAR * max(rest.std(), median(steps))
 
 
 def _codes_at_one_end(column: np.ndarray, is_low: bool) -> np.ndarray:
@@ -82,22 +83,20 @@ def missing_value_codes(table: Table, ranked: np.ndarray) -> list[str]:
 def _filled_value(column: np.ndarray) -> tuple[float, int] | None:
     """Return the commonest value of a sorted column, and its count, if it looks filled in."""
     values, counts = np.unique(column, return_counts=True)
-    top = int(counts.argmax()) if np.median(counts) == 1 else None
-    steps = np.diff(values)
-    if top is None:  # among coarse values, a mean shows by lying between the steps
-        top = int(np.abs(values - column.mean()).argmin())
-    value, count, rest = values[top], int(counts[top]), column[column != values[top]]
+    # Among coarse values, a mean shows by lying between the steps.
+    top = int(counts.argmax() if median(counts) == 1 else np.abs(values - column.mean()).argmin())
+    value, count, others = values[top], int(counts[top]), np.arange(len(values)) != top
     if top in (0, len(values) - 1) or count < max(_SPIKE_CELLS, _SPIKE_SHARE * len(column)):
         return None
-    is_central = min(abs(value - rest.mean()), abs(value - np.median(rest))) <= max(
-        _CENTRAL * rest.std(), np.median(steps) if len(values) > 3 * _SHORT_SCALE else 0
-    )
+    is_between = value != round(value) and (values == values.round())[others].all()
+    if not is_between and count <= _SPIKE_HEIGHT * counts[others].max():
+        return None
+    rest = column[column != value]
     if value == 0:  # a true zero is common, so it must be the very mean, as after standardising
-        is_central = abs(rest.mean()) < _EXACTLY * rest.std()
-    is_whole = (rest == rest.round()).all()
-    is_between = is_whole and value != round(value)
-    stands_out = count > _SPIKE_HEIGHT * np.sort(np.delete(counts, top))[-1]
-    return (value, count) if is_central and (is_between or stands_out) else None
+        return (value, count) if abs(rest.mean()) < _EXACTLY * rest.std() else None
+    step = median(np.diff(values)) if len(values) > 3 * _SHORT_SCALE else 0
+    off_centre = min(abs(value - rest.mean()), abs(value - median(rest)))
+    return (value, count) if off_centre <= max(_CENTRAL * rest.std(), step) else None
 
 
 def filled_cells(table: Table, ranked: np.ndarray) -> list[str]:

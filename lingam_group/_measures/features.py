@@ -11,6 +11,7 @@ import numpy as np
 from .._numeric.jit import inner, kernel, part
 from .._numeric.sample import stretches
 from .._numeric.serial import autocorrelations, count_lags
+from .._numeric.stack import on_stack
 from .raw import POWERS, RATES, ROWS_AT_ONCE, add_moments, fill_bell, fill_features
 
 SHIFT, WIDENING, STRETCH = range(3)
@@ -139,9 +140,9 @@ def _describe(
     skew: np.ndarray,
     moves: np.ndarray,
 ) -> None:
-    n_rows, bell = values.shape[1], np.empty(ROWS_AT_ONCE, np.float32)
-    means, responses = np.empty((9, 4)), np.empty((3, 6))
-    system, trial = np.empty((4, 12)), np.empty((4, 6))
+    n_rows, bell = values.shape[1], on_stack((ROWS_AT_ONCE,), np.float32)
+    means, responses = on_stack((9, 4), np.float64), on_stack((3, 6), np.float64)
+    system, trial = on_stack((4, 12), np.float64), on_stack((4, 6), np.float64)
     for variable in range(len(values)):
         for rate in range(9):
             for power in range(4):

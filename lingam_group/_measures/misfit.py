@@ -1,7 +1,8 @@
 """The one record of how well the linear model fits, kept for each variable's own equation."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,7 +20,8 @@ def beyond_chance(dependence: np.ndarray, n_rows: int, most: float = _GROSS) -> 
     return (dependence - _CHANCE / n_rows).clip(0, most)
 
 
-class Misfit(NamedTuple):
+@dataclass(frozen=True)
+class Misfit:
     """For each variable, sums over the edges into it. What a tie accounts for is no misfit."""
 
     n_edges: np.ndarray
@@ -29,13 +31,14 @@ class Misfit(NamedTuple):
 
     def among(self, variables: np.ndarray) -> "Misfit":
         """Return the record of these variables, numbered from 0."""
-        return Misfit._make(sums[variables] for sums in self)
+        fields = self.n_edges, self.surprise, self.dependence, self.unexplained
+        return Misfit(*(sums[variables] for sums in fields))
 
     def per_edge(self, sums: np.ndarray) -> float:
         """Return the mean, over all edges, of one of the fields."""
         return float(sums.sum() / max(self.n_edges.sum(), 1))
 
-    @property
+    @cached_property
     def z(self) -> float:
         """A z-score for how badly all the equations fit together."""
         return float(self.surprise.sum() / math.sqrt(max(self.n_edges.sum(), 1)))
@@ -55,7 +58,7 @@ class Misfit(NamedTuple):
         """Whether the typical edge fails, and not just a few."""
         return self.per_edge(self.surprise) > 1
 
-    @property
+    @cached_property
     def share(self) -> float:
         """From 0 where the model holds, to 1 where it fails both surely and by much."""
         size = self.per_edge(self.dependence)
@@ -65,7 +68,7 @@ class Misfit(NamedTuple):
         size = self.share * unexplained / max(self.n_edges.sum(), 1)
         return 1 - 1 / (1 + (size / _FOREIGN) ** 3)
 
-    @property
+    @cached_property
     def foreign(self) -> float:
         """From 0 to 1: how far the misfit is more than repairs explain, as on most real tables."""
         return float(self._foreign(self.unexplained.sum()))
@@ -88,4 +91,4 @@ def measure_misfit(
         beyond_chance(tests.dependence[sources, targets], n_rows, math.inf),
         beyond_chance(unexplained[sources, targets], n_rows),
     )
-    return Misfit._make(np.bincount(targets, counts * term, len(edges)) for term in terms)
+    return Misfit(*(np.bincount(targets, counts * term, len(edges)) for term in terms))

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._numeric.jit import kernel
 from .._numeric.serial import variance_inflation
+from .._numeric.stack import on_stack
 from .features import Features
 from .raw import ROWS_AT_ONCE, fill_features
 
@@ -45,7 +46,7 @@ def _score(
     sums: np.ndarray,
     scores: np.ndarray,
 ) -> None:
-    n_rows, bell, first = values.shape[1], np.empty(ROWS_AT_ONCE, np.float32), 0
+    n_rows, bell, first = values.shape[1], on_stack((ROWS_AT_ONCE,), np.float32), 0
     while first < len(pairs):
         # Take as many pairs as the table has room for.
         last, n_used = first, 0

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from .jit import inner, kernel, part
+from .stack import on_stack
 
 N_BINS = 96
 HALF_RANGE = 6.0
@@ -17,6 +18,8 @@ _FRACTION_BITS = 7
 _STEPS = 1 << _FRACTION_BITS
 _COUNT_SHIFT = 35
 _CHUNK = 1024
+_MOST_TAPS = 48  # a fixed room lets the smoothing run in registers
+_FACTORS = 32  # that share one logarithm
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 _MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023  # of a float64
 
@@ -25,7 +28,7 @@ _MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023  # of a float64
 def smoothing_taps(n_rows: int) -> np.ndarray:
     """Return Gaussian weights of width ``n_rows ** -0.2``, one for each bin that they reach."""
     width = max(n_rows**-0.2 / BIN_WIDTH, 0.7)
-    reach = math.ceil(3 * width)
+    reach = min(math.ceil(3 * width), _MOST_TAPS // 2 - 1)
     taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
     return taps / taps.sum()
 
@@ -49,7 +52,9 @@ def _sum_x_log_x(x: np.ndarray) -> float:
 def entropy(values: np.ndarray, taps: np.ndarray) -> float:
     """Return the entropy, in nats, of float32 ``values`` with mean 0 and variance 1."""
     n_rows, n_taps = len(values), len(taps)
-    packed, places = np.empty(N_BINS, np.int64), np.empty(_CHUNK, np.int32)
+    packed, places = on_stack((N_BINS,), np.int64), on_stack((_CHUNK,), np.int32)
+    padded = on_stack((N_BINS + 2 * _MOST_TAPS,), np.float64)
+    density = on_stack((N_BINS + _MOST_TAPS,), np.float64)
     for b in range(N_BINS):
         packed[b] = 0
     scale = np.float32(_STEPS / BIN_WIDTH)
@@ -65,19 +70,32 @@ def entropy(values: np.ndarray, taps: np.ndarray) -> float:
             place = places[i]
             packed[np.uint32(place >> _FRACTION_BITS)] += (1 << _COUNT_SHIFT) + (place & _STEPS - 1)
 
-    work = np.empty((2, N_BINS + 2 * n_taps))
-    for b in range(N_BINS + 2 * n_taps):
-        work[0, b] = work[1, b] = 0.0
-    masses, density, carried = work[0, n_taps - 1 :], work[1, : N_BINS + n_taps], 0.0
+    for b in range(len(padded)):
+        padded[b] = 0.0
+    masses, carried = padded[n_taps - 1 :], 0.0
     for b in range(N_BINS):
         onward = (packed[b] & (1 << _COUNT_SHIFT) - 1) / _STEPS
         masses[b], carried = carried + ((packed[b] >> _COUNT_SHIFT) - onward), onward
     masses[N_BINS] = carried
+    for b in range(len(density)):
+        density[b] = 0.0
     for t in range(n_taps):
-        tap, shifted = taps[t], work[0, t:]
+        tap, shifted = taps[t], padded[t:]
         for b in range(len(density)):
             density[b] += tap * shifted[b]
     return math.log(n_rows * BIN_WIDTH) - _sum_x_log_x(density) / n_rows
+
+
+@inner
+def mean_log(values: np.ndarray) -> float:
+    """Return the mean logarithm of ``values``, which lie between 1e-9 and 1e9."""
+    total = 0.0
+    for start in range(0, len(values), _FACTORS):
+        product, some = 1.0, values[start : start + _FACTORS]
+        for i in range(len(some)):
+            product *= some[i]
+        total += math.log(product)
+    return total / len(values)
 
 
 @inner

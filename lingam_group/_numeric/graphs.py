@@ -75,7 +75,7 @@ def ordered_components(arcs: np.ndarray, order: Sequence[int]) -> list[list[int]
 
 
 @kernel
-def _close(reaches: np.ndarray) -> np.ndarray:
+def _close(reaches: np.ndarray) -> None:
     for middle in range(len(reaches)):
         onward = reaches[middle]
         for source in range(len(reaches)):
@@ -83,12 +83,12 @@ def _close(reaches: np.ndarray) -> np.ndarray:
                 row = reaches[source]
                 for target in range(len(row)):
                     row[target] |= onward[target]
-    return reaches
 
 
 def reachability(arcs: np.ndarray) -> np.ndarray:
     """Return whether a path of one or more arcs leads from each node to each."""
-    return _close(np.array(arcs, bool, order="C"))
+    _close(reaches := np.array(arcs, bool, order="C"))
+    return reaches
 
 
 def block_labels(blocks: Sequence[Sequence[int]]) -> np.ndarray:
@@ -136,6 +136,8 @@ def by_variable(table: np.ndarray, order: Sequence[int] | np.ndarray) -> np.ndar
 
 def joined_groups(pairs: np.ndarray, order: Sequence[int]) -> list[list[int]]:
     """Return each set of two or more nodes that the symmetric ``pairs`` join, in ``order``."""
+    if not pairs.any():
+        return []
     labels = component_labels(pairs)
     shared = np.flatnonzero(np.bincount(labels) > 1)
     return [[node for node in order if labels[node] == label] for label in shared]

@@ -26,6 +26,13 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
     "no_cfunc_wrapper": True,
 }
+_ALLOCATORS = {"empty", "zeros", "copy"}
+_kernels: set[Dispatcher] = set()
+
+
+def _options_for(function: Callable) -> dict[str, Any]:
+    """Count references to arrays only in a kernel that makes some: it is slow to run and compile."""
+    return _OPTIONS | {"_nrt": not _ALLOCATORS.isdisjoint(function.__code__.co_names)}
 
 
 def _sources_of(namespace: dict[str, Any]) -> set[str]:
@@ -48,13 +55,14 @@ def _digest(source: str) -> int:
 def kernel(function: _Function) -> _Function:
     """Compile ``function`` on first use, and cache it on disk wherever numba can write."""
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **_options_for(function))(function)
     except RuntimeError:  # neither the install folder nor the user's cache is writable
-        return cast(_Function, numba.njit(**_OPTIONS)(function))
+        return cast(_Function, numba.njit(**_options_for(function))(function))
     # A cached kernel holds the code of those that it calls, but numba watches only its own file.
     if isinstance(compiled, Dispatcher):  # it is not, where compilation is switched off
         stamp = [_digest(source) for source in sorted(_sources_of(function.__globals__))]
         vars(compiled)["_cache"]._cache_file._source_stamp = tuple(stamp)
+        _kernels.add(compiled)
     return cast(_Function, compiled)
 
 
@@ -65,7 +73,7 @@ def part(function: _Function) -> _Function:
 
 def inner(function: _Function) -> _Function:
     """Compile a kernel that only other kernels call, and so needs no entry from Python."""
-    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+    options: dict[str, Any] = _options_for(function) | {"no_cpython_wrapper": True}
     return cast(_Function, numba.njit(**options)(function))
 
 
@@ -73,18 +81,34 @@ class _Notice(event.Listener):
     """Speaks when one kernel is compiled, which numba reports only if it was not cached."""
 
     def __init__(self, watched: Callable) -> None:
-        self._watched, self._was_collecting = watched, False
+        self._watched = watched
 
     def on_start(self, started: event.Event) -> None:
         if started.data["dispatcher"] is self._watched:
             print(_COMPILING, file=sys.stderr, flush=True)
-            # The compiler makes many objects, and each full collection walks every loaded library.
-            self._was_collecting = gc.isenabled()
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+class _PausedCollection(event.Listener):
+    """The compiler makes many objects, and each full collection walks every loaded library."""
+
+    def __init__(self) -> None:
+        self._paused_for: Dispatcher | None = None
+
+    def on_start(self, started: event.Event) -> None:
+        if gc.isenabled() and started.data["dispatcher"] in _kernels:
+            self._paused_for = started.data["dispatcher"]
             gc.disable()
 
     def on_end(self, ended: event.Event) -> None:
-        if ended.data["dispatcher"] is self._watched and self._was_collecting:
+        if ended.data["dispatcher"] is self._paused_for:
+            self._paused_for = None
             gc.enable()
+
+
+event.register("numba:compile", _PausedCollection())
 
 
 def announced(compiled: _Function) -> _Function:

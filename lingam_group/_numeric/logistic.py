@@ -1,22 +1,35 @@
 """Logistic regression, lean enough to run thousands of times in one search."""
 
-import math
-
 import numpy as np
 
-from .jit import inner, kernel
+from .entropy import mean_log
+from .jit import inner, kernel, part
 
 _MOST_STEPS = 12
 _RIDGE = 0.05  # keeps the weights finite when the predictors separate the two classes
 _SETTLED = 0.01  # twice the nats that one more step would gain
+_ONE, _MOST_ODDS = np.float32(1), np.float32(16)  # single precision cannot tell a surer chance
+_TAYLOR = tuple(np.float32(1 / np.prod(np.arange(1, k + 1) * 32.0)) for k in range(7))
 
 
 @inner
 def _sum_of_products(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> float:
-    total = 0.0
+    total = np.float32(0)
     for i in range(len(a)):
         total += a[i] * b[i] * c[i]
-    return total
+    return float(total)
+
+
+@part
+def _exp(x: np.float32) -> np.float32:
+    """Return the exponential, by a series that vectorises where ``exp`` would not."""
+    x = x if x > -_MOST_ODDS else -_MOST_ODDS
+    x = x if x < _MOST_ODDS else _MOST_ODDS
+    c0, c1, c2, c3, c4, c5, c6 = _TAYLOR
+    root = c0 + x * (c1 + x * (c2 + x * (c3 + x * (c4 + x * (c5 + x * c6)))))
+    for _ in range(5):
+        root *= root
+    return root
 
 
 @kernel
@@ -41,8 +54,11 @@ def fit_logistic(values: np.ndarray, target: int, weights: np.ndarray, errors: n
         system[j, size + 1] = 0  # the coefficients, beside the Hessian and the gradient
     for _ in range(_MOST_STEPS):
         for i in range(n_rows):
-            chance = 1 / (1 + math.exp(-odds[i]))
-            errors[i], spreads[i] = (values[target, i] > 0) - chance, chance * (1 - chance)
+            chance = _ONE / (_ONE + _exp(-odds[i]))
+            errors[i], spreads[i] = (
+                np.float32(values[target, i] > 0) - chance,
+                chance * (_ONE - chance),
+            )
         for j in range(size):
             for k in range(j + 1):
                 system[j, k] = system[k, j] = _sum_of_products(design[j], design[k], spreads)
@@ -64,7 +80,6 @@ def fit_logistic(values: np.ndarray, target: int, weights: np.ndarray, errors: n
             system[j, size + 1] += step
             for i in range(n_rows):
                 odds[i] += np.float32(step) * design[j, i]
-    total = 0.0
     for i in range(n_rows):
-        total -= math.log(max(1 - abs(errors[i]), 1e-7))
-    return total / n_rows
+        spreads[i] = max(_ONE - abs(errors[i]), np.float32(1e-7))
+    return -mean_log(spreads)

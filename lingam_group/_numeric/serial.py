@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from .jit import kernel
+
 _MOST_LAGS = 30
 
 
@@ -10,11 +12,25 @@ def count_lags(n_rows: int) -> int:
     return max(1, min(_MOST_LAGS, n_rows // 10))
 
 
+@kernel
+def _lagged_sums(series: np.ndarray, sums: np.ndarray) -> None:
+    for index in range(len(series)):
+        row = series[index]
+        for lag in range(sums.shape[1]):
+            total, later = np.float32(0), row[lag:]
+            for i in range(len(later)):
+                total += row[i] * later[i]
+            sums[index, lag] = total
+
+
 def autocorrelations(series: np.ndarray, n_lags: int) -> np.ndarray:
-    """Return the autocorrelations at lags 1 to ``n_lags`` along the last axis; means are zero."""
-    sums = [np.einsum("...i,...i", series[..., k:], series[..., :-k]) for k in range(1, n_lags + 1)]
-    total = np.einsum("...i,...i", series, series)
-    return np.stack(sums, axis=-1) / np.maximum(total, 1e-12)[..., None]
+    """Return the autocorrelations at lags 1 to ``n_lags`` along the last axis.
+
+    Each series has mean zero, and a scale that single precision can square.
+    """
+    flat = np.ascontiguousarray(series, np.float32).reshape(-1, series.shape[-1])
+    _lagged_sums(flat, sums := np.empty((len(flat), n_lags + 1)))
+    return (sums[:, 1:] / np.maximum(sums[:, :1], 1e-12)).reshape(*series.shape[:-1], n_lags)
 
 
 def variance_inflation(shared: np.ndarray) -> np.ndarray:

@@ -14,6 +14,16 @@ def median(values: np.ndarray | Sequence[float]) -> float:
     return float(ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2
 
 
+def quantiles(values: np.ndarray, shares: Sequence[float]) -> list[np.ndarray]:
+    """Return each quantile along the last axis, which holds no NaN."""
+    ranked, last = np.sort(values), values.shape[-1] - 1
+    places = [divmod(share * last, 1) for share in shares]
+    return [
+        (1 - onward) * ranked[..., int(below)] + onward * ranked[..., min(int(below) + 1, last)]
+        for below, onward in places
+    ]
+
+
 @lru_cache(4)
 def upper(size: int) -> np.ndarray:
     """Return the read-only mask of the entries above a square's diagonal."""
@@ -27,9 +37,9 @@ def pairs_of(mask: np.ndarray) -> np.ndarray:
     return np.array(mask.nonzero()).T
 
 
-def solve(correlation: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Return the inverse of ``correlation`` times ``right``."""
-    *_, solution, failure = dgesv(correlation, right)
+def solve(square: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Return the inverse of ``square`` times ``right``."""
+    *_, solution, failure = dgesv(square, right)
     if failure:
         raise np.linalg.LinAlgError("The predictors are collinear.")
     return solution

@@ -1,10 +1,11 @@
 """Choice of a variable's parents by stepwise regression on the correlation matrix."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from .jit import kernel
+from .jit import inner, kernel
 from .sample import Sample
 
 _SMALLEST_VARIANCE = 1e-10
@@ -15,13 +16,26 @@ def most_parents(sample: Sample) -> int:
     return max(1, min(40, sample.n_rows // 5))
 
 
-@kernel
+class Workspace(NamedTuple):
+    """Room for one regression. Row i belongs to the innovation of the i-th parent."""
+
+    parents: np.ndarray
+    covariances: np.ndarray  # with every variable; two more rows hold what the parents leave
+    inverse: np.ndarray  # its weights on the parents
+
+
+def workspace(size: int, limit: int) -> Workspace:
+    """Return room to choose up to ``limit`` parents among ``size`` variables."""
+    return Workspace(np.empty(limit, int), np.empty((limit + 2, size)), np.empty((limit, limit)))
+
+
+@inner
 def choose_parents(
     correlation: np.ndarray,
     target: int,
     allowed: np.ndarray,
     share: float,
-    limit: int,
+    room: Workspace,
     weights: np.ndarray,
     wanted: np.ndarray,
 ) -> float:
@@ -30,45 +44,33 @@ def choose_parents(
     ``weights`` holds the regression to start from and receives the result. ``wanted`` marks the
     variables, allowed or not, that would be worth adding. Returns the residual variance.
     """
-    size = len(correlation)
-    parents = np.empty(limit, np.int64)
-    count = 0
+    parents, covariances, inverse = room
+    size, limit, count = len(correlation), len(parents), 0
     for j in range(size):
         if weights[j] != 0 and allowed[j]:
             parents[count] = j
             count += 1
         weights[j] = 0
-    # Row i is the i-th parent's innovation: its covariance with every variable, and its weights.
-    covariances, inverse = np.empty((limit + 2, size)), np.empty((limit, limit))
     left_covariance, left_variance = covariances[limit], covariances[limit + 1]
-    n_ready = 0
+    n_ready = n_taken_out = 0
     for steps_left in range(4 * limit, -1, -1):
         for i in range(n_ready, count):
-            parent, row = parents[i], covariances[i]
-            for j in range(size):
-                row[j] = correlation[parent, j]
-            for j in range(i + 1):
-                inverse[i, j] = i == j
+            parent, row, left = parents[i], covariances[i], 1.0
             for earlier in range(i):
-                loading = covariances[earlier, parent]
+                left -= covariances[earlier, parent] * covariances[earlier, parent]
+            scale = 1 / math.sqrt(left)
+            for j in range(size):
+                row[j] = scale * correlation[parent, j]
+            inverse[i, i] = scale
+            for earlier in range(i):
+                loading, inverse[i, earlier] = scale * covariances[earlier, parent], 0.0
                 for j in range(size):
                     row[j] -= loading * covariances[earlier, j]
                 for j in range(earlier + 1):
                     inverse[i, j] -= loading * inverse[earlier, j]
-            scale = 1 / math.sqrt(row[parent])
-            for j in range(size):
-                row[j] *= scale
-            for j in range(i + 1):
-                inverse[i, j] *= scale
-        n_ready = count
-        for j in range(size):
-            left_covariance[j], left_variance[j] = correlation[target, j], 1.0
+        n_ready, variance = count, 1 + _SMALLEST_VARIANCE
         for i in range(count):
-            loading = covariances[i, target]
-            for j in range(size):
-                left_covariance[j] -= loading * covariances[i, j]
-                left_variance[j] -= covariances[i, j] * covariances[i, j]
-        variance = left_variance[target] + _SMALLEST_VARIANCE
+            variance -= covariances[i, target] * covariances[i, target]
 
         weakest, least = -1, variance * share / (1 - share)
         for j in range(count):
@@ -79,31 +81,51 @@ def choose_parents(
             weights[parents[j]] = weight
             if weight * weight / spread < least:
                 weakest, least = j, weight * weight / spread
-        strongest, most, bar = -1, 0.0, variance * share
+        if steps_left and weakest >= 0:
+            weights[parents[weakest]] = 0
+            count, n_ready, n_taken_out = count - 1, weakest, 0
+            parents[weakest] = parents[count]
+            continue
+
+        for j in range(0 if n_taken_out else size):
+            left_covariance[j], left_variance[j] = correlation[target, j], 1.0
+        for i in range(n_taken_out, count):
+            loading = covariances[i, target]
+            for j in range(size):
+                left_covariance[j] -= loading * covariances[i, j]
+                left_variance[j] -= covariances[i, j] * covariances[i, j]
+        n_taken_out, strongest, most, bar = count, -1, 0.0, variance * share
         for j in range(size):
             explained = left_covariance[j] * left_covariance[j]
             wanted[j] = (left_variance[j] > _SMALLEST_VARIANCE) & (
                 explained > bar * left_variance[j]
             )
-        for j in range(size if weakest < 0 else 0):
+        for j in range(size):
             if wanted[j] & allowed[j]:
                 explained = left_covariance[j] * left_covariance[j] / left_variance[j]
                 if explained > most:
                     strongest, most = j, explained
-
-        if steps_left and weakest >= 0:
-            weights[parents[weakest]] = 0
-            count, n_ready = count - 1, weakest
-            parents[weakest] = parents[count]
-        elif steps_left and strongest >= 0 and count < limit:
-            parents[count] = strongest
-            count += 1
-        else:
+        if not steps_left or strongest < 0 or count == limit:
             break
+        parents[count] = strongest
+        count += 1
     return variance
 
 
 @kernel
+def _choose_each(
+    correlation: np.ndarray,
+    allowed: np.ndarray,
+    shares: np.ndarray,
+    room: Workspace,
+    weights: np.ndarray,
+    wanted: np.ndarray,
+) -> None:
+    for target in range(len(weights)):
+        row = weights[target]
+        choose_parents(correlation, target, allowed[target], shares[target], room, row, wanted)
+
+
 def choose_all_parents(
     correlation: np.ndarray,
     allowed: np.ndarray,
@@ -112,10 +134,8 @@ def choose_all_parents(
     weights: np.ndarray,
 ) -> None:
     """Run `choose_parents` for every variable; the matrices are [to, from]."""
-    wanted = allowed[0].copy()
-    for target in range(len(weights)):
-        row = weights[target]
-        choose_parents(correlation, target, allowed[target], shares[target], limit, row, wanted)
+    room, wanted = workspace(len(weights), limit), np.empty(len(weights), bool)
+    _choose_each(correlation, allowed, shares, room, weights, wanted)
 
 
 def screen_parents(sample: Sample, allowed: np.ndarray) -> np.ndarray:

@@ -29,15 +29,16 @@ class _State(NamedTuple):
     loadings: np.ndarray
     taps: np.ndarray
     hopeless: float
+    spare: np.ndarray  # room for two more innovations
 
 
 @part
 def _score_slide(state: _State, start: int, stop: int, gains: np.ndarray) -> None:
     """Write to ``gains`` the log-likelihood gained by moving from ``start`` to each position."""
-    order, _, innovations, entropies, loadings, taps, hopeless = state
+    order, _, innovations, entropies, loadings, taps, hopeless, spare = state
     n_rows, step = innovations.shape[1], 1 if stop > start else -1
     column = order[start] + (len(order) if stop < start else 0)
-    carried, passed = np.empty(n_rows, np.float32), np.empty(n_rows, np.float32)
+    carried, passed = spare[0], spare[1]
     for i in range(n_rows):
         carried[i] = innovations[start, i]
     if math.isnan(entropies[start]):
@@ -65,7 +66,7 @@ def _score_slide(state: _State, start: int, stop: int, gains: np.ndarray) -> Non
 @part
 def _slide(state: _State, start: int, stop: int) -> None:
     """Move the variable at ``start`` to ``stop``, one swap at a time."""
-    order, positions, innovations, entropies, loadings, _, _ = state
+    order, positions, innovations, entropies, loadings, _, _, _ = state
     column, step = order[start] + (len(order) if stop < start else 0), 1 if stop > start else -1
     for here in range(start, stop, step):
         there = here + step
@@ -115,6 +116,7 @@ class DenseLikelihood:
             loadings,
             smoothing_taps(sample.n_rows),
             hopeless,
+            np.empty((2, sample.n_rows), np.float32),
         )
 
     def cost(self) -> float:

@@ -5,7 +5,7 @@ A variable's mean may bend with the drive of its parents, and its noise may grow
 
 import numpy as np
 
-from .._numeric.entropy import scaled_entropy
+from .._numeric.entropy import mean_log, scaled_entropy
 from .._numeric.jit import kernel
 
 _LEAST_SCALE = 0.25  # of the mean; a fitted scale near zero would blow a few rows up
@@ -45,23 +45,18 @@ def _basis(drive: np.ndarray) -> np.ndarray:
 @kernel
 def _rescale(values: np.ndarray, basis: np.ndarray) -> float:
     """Divide ``values`` by their size as ``basis`` fits it; return the mean log of the divisors."""
-    n_rows, total, log_scale = len(values), 0.0, 0.0
+    n_rows, total = len(values), 0.0
     misses = np.empty(n_rows, np.float32)
     for i in range(n_rows):
         misses[i] = abs(values[i])
         total += misses[i]
     for k in range(len(basis)):
         _take_out(misses, basis[k])
-    inverse_mean, batch = np.float32(n_rows / max(total, 1e-20)), 64
+    inverse_mean = np.float32(n_rows / max(total, 1e-20))
     for i in range(n_rows):
         misses[i] = max((abs(values[i]) - misses[i]) * inverse_mean, np.float32(_LEAST_SCALE))
         values[i] /= misses[i]
-    for start in range(0, n_rows, batch):
-        product, some = 1.0, misses[start : start + batch]  # one logarithm serves many rows
-        for i in range(len(some)):
-            product *= some[i]
-        log_scale += np.log(product)
-    return log_scale / n_rows
+    return mean_log(misses)
 
 
 @kernel

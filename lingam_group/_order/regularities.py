@@ -9,6 +9,7 @@ import numpy as np
 from .._numeric.entropy import scaled_entropy, smoothing_taps, spread_over
 from .._numeric.jit import kernel
 from .._numeric.sample import Sample
+from .._numeric.small import quantiles
 from .._order.flexible import three_entropies
 from .._rows.levels import Levels
 
@@ -24,7 +25,7 @@ def _lower_first(scores: np.ndarray, scale: float) -> np.ndarray:
 
 def shorter_tail(sample: Sample) -> np.ndarray:
     """Causes are often set or bounded, and effects have longer tails (Janzing et al., 2012)."""
-    low, middle, high = np.quantile(sample.values, [_TAIL, 0.5, 1 - _TAIL], axis=1)
+    low, middle, high = quantiles(sample.values, [_TAIL, 0.5, 1 - _TAIL])
     return _lower_first(np.log(np.maximum(high - middle, middle - low) + 0.1), _TAIL_SCALE)
 
 

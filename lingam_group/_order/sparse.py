@@ -20,7 +20,7 @@ from .._numeric.entropy import (
 from .._numeric.jit import announced, inner, kernel, part
 from .._numeric.logistic import fit_logistic
 from .._numeric.sample import Sample
-from .._numeric.stepwise import choose_parents, most_parents
+from .._numeric.stepwise import Workspace, choose_parents, most_parents, workspace
 from .._rows.levels import Levels
 from .flexible import three_entropies
 from .moves import choose_position, free_range, shift
@@ -60,7 +60,8 @@ class _Model(NamedTuple):
     gaussian: float  # the entropy of a Gaussian residual
     chance: float  # the nats that such a residual seems to gain on that, by chance
     penalty: float
-    limit: int
+    room: Workspace
+    series: np.ndarray  # room for a drive and a residual
     hopeless: float
     salts: np.ndarray
     keys: np.ndarray  # a cache of costs, by the hash of a variable and its parents
@@ -74,6 +75,8 @@ class _State(NamedTuple):
     wanted: np.ndarray  # [to, from] edges that would be chosen if the order allowed
     costs: np.ndarray
     pair_costs: np.ndarray
+    trial_weights: np.ndarray  # room for the mover's regression, and for another
+    trial_marks: np.ndarray  # and for the parents that are allowed, and that each of them wants
 
 
 @part
@@ -81,7 +84,9 @@ def _residual_cost(model: _Model, target: int, weights: np.ndarray, variance: fl
     """Return minus the log-likelihood of one regression."""
     values, taps, step = model.values, model.taps, model.steps[target]
     n_rows, scale = values.shape[1], math.sqrt(variance)
-    drive, residual = np.zeros(n_rows, np.float32), np.empty(n_rows, np.float32)
+    drive, residual = model.series[0], model.series[1]
+    for i in range(n_rows):
+        drive[i] = 0
     for parent in range(len(weights)):
         if weights[parent] != 0:
             weight = np.float32(weights[parent])
@@ -113,7 +118,7 @@ def _fit(
     n_rows = model.counts[sheet]
     share = -math.expm1(-2 * model.penalty / n_rows)
     variance = choose_parents(
-        model.correlations[sheet], target, allowed, share, model.limit, weights, wanted
+        model.correlations[sheet], target, allowed, share, model.room, weights, wanted
     )
     key, price = salts[-1 - target], 0.0
     for parent in range(len(weights)):
@@ -130,18 +135,24 @@ def _fit(
 @part
 def _score_slide(model: _Model, state: _State, start: int, stop: int, gains: np.ndarray) -> None:
     """Write to ``gains`` the log-likelihood gained by moving from ``start`` to each position."""
-    order, positions, all_weights, all_wanted, costs, pair_costs = state
+    order, positions, all_weights, all_wanted, costs, pair_costs, trial_weights, marks = state
     mover, is_later, step = order[start], stop > start, 1 if stop > start else -1
-    weights, wanted, cost = all_weights[mover].copy(), all_wanted[mover].copy(), costs[mover]
-    allowed, spare, gain = wanted.copy(), wanted.copy(), 0.0
+    weights, others, cost, gain = trial_weights[0], trial_weights[1], costs[mover], 0.0
+    allowed, wanted, spare = marks[0], marks[1], marks[2]
     for variable in range(len(order)):
+        weights[variable], wanted[variable] = (
+            all_weights[mover, variable],
+            all_wanted[mover, variable],
+        )
         allowed[variable] = positions[variable] < start
     for position in range(start + step, stop + step, step):
         other = order[position]
         # Passing a variable changes a regression only if it takes a parent or offers a wanted one.
         if all_weights[other, mover] != 0 if is_later else all_wanted[other, mover]:
             allowed[other], allowed[mover] = False, not is_later
-            gain += costs[other] - _fit(model, other, allowed, all_weights[other].copy(), spare)
+            for variable in range(len(order)):
+                others[variable] = all_weights[other, variable]
+            gain += costs[other] - _fit(model, other, allowed, others, spare)
         allowed[other], allowed[mover] = is_later, False
         if wanted[other] if is_later else weights[other] != 0:
             gain += cost
@@ -156,8 +167,8 @@ def _score_slide(model: _Model, state: _State, start: int, stop: int, gains: np.
 @part
 def _refit(model: _Model, state: _State, mover: int) -> None:
     """Bring up to date the regressions that ``mover`` may have changed, or `_ALL`."""
-    _, positions, weights, wanted, costs, _ = state
-    allowed = wanted[0].copy()
+    _, positions, weights, wanted, costs, _, _, marks = state
+    allowed = marks[0]
     for target in range(len(costs)):
         is_after = positions[target] > positions[mover]
         is_due = wanted[target, mover] if is_after else weights[target, mover] != 0
@@ -224,7 +235,8 @@ class SparseLikelihood:
             gaussian_entropy(n_rows),
             n_rows**0.4 / 2,  # half the degrees of freedom that the smoothing leaves
             self.penalty,
-            most_parents(sample),
+            workspace(size, most_parents(sample)),
+            np.empty((2, n_rows), np.float32),
             _HOPELESS * n_rows,
             _SALTS,
             keys,
@@ -240,6 +252,8 @@ class SparseLikelihood:
             self.wanted,
             self.costs,
             np.zeros((size, size)) if pair_costs is None else pair_costs,
+            np.empty((2, size)),
+            np.empty((3, size), bool),
         )
         self.sweep(np.array([_ALL]), self.wanted, self.weights, self.costs)
 

@@ -7,6 +7,7 @@ import numpy as np
 from .._numeric.entropy import entropy, scaled_entropy, smoothing_taps
 from .._numeric.jit import kernel
 from .._numeric.sample import Sample
+from .._numeric.small import median, upper
 from .._rows.levels import Levels
 from .climb import climb, guess_order, obeying, sparsest_order
 from .regressions import regress_along
@@ -60,12 +61,13 @@ def without_shared_scale(sample: Sample, order: list[int]) -> Sample:
     every direction around.
     """
     sizes = np.abs(sample.combine(regress_along(sample, order).weights))
-    shared = np.cov(sizes / sizes.mean(axis=1, keepdims=True))[np.triu_indices(len(order), 1)]
+    excess = sizes / sizes.mean(axis=1, keepdims=True) - 1
+    shared = (excess @ excess.T)[upper(len(order))] / (sample.n_rows - 1)
     # Uneven noise links the sizes of a few pairs, and a shared scale those of all.
     if len(shared) <= len(order) or shared.mean() < 2 * shared.std():
         return sample
     log_lengths = np.log(sizes.mean(axis=0) + 1e-6)
-    reliability = min(math.log1p(np.median(shared)) / log_lengths.var(), 1)
+    reliability = min(math.log1p(median(shared)) / log_lengths.var(), 1)
     return sample.with_values(sample.values * np.exp(-reliability * log_lengths))
 
 

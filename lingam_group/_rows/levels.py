@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._numeric.small import median
+
 _MOST_LEVELS = 30
 _COARSE_UP_TO = 9
 _FIRST_LOOK = 4 * _MOST_LEVELS  # rows; enough to clear most continuous columns without a full sort
@@ -49,5 +51,5 @@ def find_levels(values: np.ndarray) -> Levels:
         distinct = np.unique(values[variable, ~np.isnan(values[variable])])
         if len(distinct) <= most:
             levels.counts[variable] = len(distinct)
-            levels.steps[variable] = np.median(np.diff(distinct))
+            levels.steps[variable] = median(np.diff(distinct))
     return levels

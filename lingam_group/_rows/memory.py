@@ -8,6 +8,7 @@ import numpy as np
 from .._numeric.entropy import entropy, smoothing_taps
 from .._numeric.sample import Sample, standardise, stretches
 from .._numeric.serial import autocorrelations, count_lags, variance_inflation
+from .._numeric.small import median, upper
 
 _FAR_LAG = 10  # rows; sorting and stacking make these as alike as next neighbours are
 _LEAST_MEMORY = 0.1  # less widens no variance by more than a fiftieth
@@ -61,8 +62,8 @@ def find_memory(sample: Sample) -> Memory:
     if remembers.sum() < 2:
         return INDEPENDENT
     lagged = autocorrelations(parts, count_lags(parts.shape[1]))
-    inflation = variance_inflation(lagged @ lagged.T)[np.triu_indices(len(parts), 1)]
-    return Memory(max(float(np.median(lagged[remembers, 0])), bar), 1 / float(np.median(inflation)))
+    inflation = variance_inflation(lagged @ lagged.T)[upper(len(parts))]
+    return Memory(max(median(lagged[remembers, 0]), bar), 1 / median(inflation))
 
 
 def _mean_entropy(sample: Sample) -> float:

@@ -25,7 +25,7 @@ class Rows:
     levels: Levels
     shrunk: Shrunk  # every row, before any allowance for copies or neighbours
     memory: Memory = INDEPENDENT
-    n_copies: int = 0  # rows that were left out as repeats
+    n_copies: int | None = None  # rows that were left out as repeats, if any were sought
     was_bounded: np.ndarray | bool = False  # whether each variable's floor or ceiling was redrawn
 
     @property
@@ -71,7 +71,9 @@ def prepare(sample: Sample, allow_for_dependence: bool, levels: Levels | None = 
     shrunk = shrink_extremes(arranged.sample)
     shrunk = shrunk._replace(rows=arranged.rows[shrunk.rows])
     searched = shrunk.sample
-    copies = find_copies(searched, levels) if allow_for_dependence else np.empty(0, int)
+    if not allow_for_dependence:
+        return Rows(searched, arranged.columns, levels, shrunk)
+    copies = find_copies(searched, levels)
     if len(copies):
         searched = searched.with_values(np.delete(searched.values, copies, axis=1))
     if memory.autocorrelation and not levels.is_discrete.any():

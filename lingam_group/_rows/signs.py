@@ -17,11 +17,12 @@ _FEW_ROWS = 150
 
 def _repeated_rows(table: Table, rows: Rows, ranked: np.ndarray) -> list[str]:
     n_rows = table.values.shape[1]
-    n_repeats, n_steps = rows.n_copies, (ranked[:, 1:] > ranked[:, :-1]).sum(axis=1).max()
-    if n_repeats:
-        consequence = "The search counted each once, but weights and their errors use them all"
-    elif n_steps / max(ranked.shape[1] - 1, 1) < 1 - _MANY_REPEATS * ranked.shape[1] / n_rows:
-        n_repeats = len(find_copies(rows.shrunk.sample, rows.levels))
+    n_repeats = rows.n_copies
+    consequence = "The search counted each once, but weights and their errors use them all"
+    if n_repeats is None:
+        share_distinct = (ranked[:, 1:] > ranked[:, :-1]).mean(axis=1).max()
+        may_repeat = share_distinct < 1 - _MANY_REPEATS * ranked.shape[1] / n_rows
+        n_repeats = len(find_copies(rows.shrunk.sample, rows.levels)) if may_repeat else 0
         consequence = "Repeats look like dependence, and can make false blocks"
     if n_repeats <= _MANY_REPEATS * n_rows:
         return []

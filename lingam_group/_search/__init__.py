@@ -9,6 +9,7 @@ import numpy as np
 
 from .._measures import Evidence
 from .._measures.misfit import Misfit
+from .._numeric.graphs import by_position
 
 COULD_BE_REAL = 0.1  # the probability of a tie that was set aside
 
@@ -93,7 +94,10 @@ class BlockOrder(NamedTuple):
 
         ties = [Tie(renamed(a), renamed(b), evidence, p) for a, b, evidence, p in self.ties]
         misfit = self.misfit and self.misfit.among(back)
-        tables = (one if one is None else one[np.ix_(*[back] * one.ndim)] for one in self[4:])
+        tables = (
+            one if one is None else one[back] if one.ndim == 1 else by_position(one, back)
+            for one in self[4:]
+        )
         return BlockOrder(list(map(renamed, self.blocks)), ties, dropped, misfit, *tables)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._numeric.entropy import scaled_entropy, smoothing_taps
 from .._numeric.sample import Sample
+from .._numeric.small import median
 from .._rows.prepare import Rows
 from .._search.merge import Linkage
 from .factors import Factors
@@ -75,7 +76,7 @@ def _leads(sample: Sample, factors: Factors) -> np.ndarray:
             own = sample.single[member]
             rest = total - loadings[member] * own
             leads[member] = cost(rest, own) - cost(own, rest)
-        leads[members] -= np.median(leads[members])
+        leads[members] -= median(leads[members])
     return power_of(np.maximum(leads, 0) / 4, sample.n_rows)
 
 

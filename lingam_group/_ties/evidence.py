@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numeric.graphs import reachability
-from .._numeric.small import median, pairs_of
+from .._numeric.small import median, pairs_of, quantiles
 from .._rows.prepare import Rows
 from .._search.merge import Linkage, share_of_clean_cuts
 from .retests import Retester
@@ -84,7 +84,7 @@ def examine_failures(
         "focus": log_own - log(found.on_value),
         "outlives repair": np.log1p(found.repaired_surprise),
         "stands out once repaired": repaired_share
-        * (log_repaired - log(np.quantile(found.repaired, 0.25))),
+        * (log_repaired - log(*quantiles(found.repaired, [0.25]))),
         "passed-on parents": repairable * np.log(suspects.suspicion[a, b] + _NO_EDGE),
         "size": size,
         "great size": size**2,

@@ -12,6 +12,7 @@ from scipy.linalg import qr
 
 from .._numeric.graphs import comes_before
 from .._numeric.sample import Sample
+from .._numeric.small import solve
 from .._numeric.stepwise import choose_all_parents, most_parents
 from .._order.climb import sparsest_order
 
@@ -69,17 +70,18 @@ def _varimax(loadings: np.ndarray) -> np.ndarray:
     normed = loadings / np.sqrt(np.square(loadings).sum(axis=1, keepdims=True) + 1e-9)
     # Start from the most distinct columns: equal scales leave the unturned axes at a saddle.
     target = loadings[qr(loadings.T, mode="r", pivoting=True)[1][: loadings.shape[1]]].T
-    for _ in range(8):
+    for _ in range(8 if loadings.shape[1] > 1 else 1):
         left, _, right = np.linalg.svd(target)
         turned = normed @ (turn := left @ right)
-        target = normed.T @ (turned**3 - turned * (turned**2).mean(axis=0) + turned / 2)
+        squares = turned * turned
+        target = normed.T @ (turned * (squares - squares.sum(axis=0) / len(squares) + 0.5))
     return loadings @ turn
 
 
 def _expected(correlation: np.ndarray, implied: np.ndarray) -> np.ndarray:
     """Return the correlations of columns and factors, given the data and a model's covariance."""
     size = len(correlation)
-    scores = np.linalg.solve(implied[:size, :size], implied[:size])
+    scores = solve(implied[:size, :size], implied[:size])
     joint = implied + scores.T @ (correlation - implied[:size, :size]) @ scores
     scales = np.sqrt(joint.diagonal())
     return joint / scales / scales[:, None]
@@ -103,10 +105,10 @@ def _fit(sample: Sample, order: list[int], start: np.ndarray) -> tuple[float, li
         allowed = comes_before(order).T.copy()
         choose_all_parents(joint, allowed, shares, most_parents(sample), weights)
         steps.append(weights.copy())
-        mixing = np.linalg.inv(identity - weights)
+        mixing = solve(identity - weights, identity)
         implied = mixing * np.maximum(1 - (weights * joint).sum(axis=1), 1e-9) @ mixing.T
     seen = implied[:size, :size]
-    deviance = np.linalg.slogdet(seen)[1] + np.linalg.solve(seen, correlation).trace()
+    deviance = np.linalg.slogdet(seen)[1] + solve(seen, correlation).trace()
     return n_rows * deviance / 2 + penalty * np.count_nonzero(weights), steps
 
 

@@ -21,20 +21,22 @@ def name_misfits(
     The pairs are a symmetric table. A variable that fits, as the ``clean`` ones do, has -1.
     """
     variables = np.arange(rows.sample.n_variables)
-    is_bounded = np.broadcast_to(rows.was_bounded, len(variables))
+    is_bounded = np.zeros(len(variables), bool) | rows.was_bounded
     linkage, is_tied, is_discrete = weighed.linkage, weighed.suspects.tied, rows.levels.is_discrete
     assert linkage.shapes is not None
     dependence, shapes = linkage.dependence, linkage.shapes
     cases = {
         Reason.SERIAL_ROWS: ~is_tied & rows.serial,
-        Reason.REPEATED_ROWS: ~is_tied & (rows.n_copies > 0),
+        Reason.REPEATED_ROWS: ~is_tied & bool(rows.n_copies),
         Reason.DISCRETE: is_discrete[:, None] | is_discrete,
         Reason.FLOOR_OR_CEILING: is_bounded[:, None] | is_bounded,
         Reason.SHARED_SCALE: shapes.beyond_scale < dependence / 2,
         Reason.SLIGHT: (weighed.unexplained > dependence / 2) & (dependence < _NEVER_SLIGHT),
         Reason.CURVE: shapes.is_shifted,
     }
-    reasons = np.select(list(cases.values()), list(map(int, cases)), Reason.UNEVEN_NOISE)
+    reasons = np.full(is_tied.shape, Reason.UNEVEN_NOISE.value)
+    for reason, applies in reversed(cases.items()):  # so that the first one wins
+        reasons[applies] = reason
     reasons = np.where(linkage.is_pair, reasons, reasons.T)
     is_flawed, joined = weighed.misfit.fails & weighed.misfit.is_clear, dependence * linkage.edges
     if clean is not None:
@@ -43,9 +45,9 @@ def name_misfits(
         joined = joined + joined.T
     flaws = np.where(is_flawed, reasons[joined.argmax(axis=0), variables], -1)
     # A column that varies freely is not to blame for its partner's steps or bounds.
-    flaws[(flaws == Reason.DISCRETE) & ~is_discrete] = Reason.UNEVEN_NOISE
-    flaws[flaws == Reason.FLOOR_OR_CEILING] = -1
-    return reasons, np.where(is_bounded, Reason.FLOOR_OR_CEILING, flaws)
+    flaws[(flaws == Reason.DISCRETE.value) & ~is_discrete] = Reason.UNEVEN_NOISE
+    flaws[flaws == Reason.FLOOR_OR_CEILING.value] = -1
+    return reasons, np.where(is_bounded, Reason.FLOOR_OR_CEILING.value, flaws)
 
 
 def list_ties(

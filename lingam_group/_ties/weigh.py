@@ -148,6 +148,8 @@ def join_alike(blocks: list[list[int]], probability: np.ndarray) -> list[list[in
 
     Averaging keeps a chain of single ties from joining columns that have nothing in common.
     """
+    if probability.max() <= LIKELY:
+        return blocks
     blocks, members = list(blocks), np.eye(len(blocks))[block_labels(blocks)]
     while len(blocks) > 1:
         sizes = members.sum(axis=0)

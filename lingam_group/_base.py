@@ -31,6 +31,7 @@ from ._report import export, frames
 from ._report.effect import Effect
 from ._report.summary import summarise
 from ._report.warning import warn_of
+from ._rows.complete import Completed
 from ._search.plans import Plan
 from ._settings import Settings
 
@@ -520,12 +521,14 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
     def _read_fitted(self, X: Any, design: Design) -> Table:
         return read_fitted(fit_of(self), X, design)
 
-    def _fit_to(self, problem: Problem, settings: Settings) -> None:
-        self._store(_pipeline.fit_table(problem, settings, self._seed()))
+    def _fit_to(self, problem: Problem, settings: Settings) -> Completed:
+        fit, completed = _pipeline.fit_table(problem, settings, self._seed())
+        self._store(fit)
         self.__dict__.pop("feature_names_in_", None)
         labels = problem.table.labels
         if labels is not None and all(isinstance(label, str) for label in labels):
             self.feature_names_in_ = np.array(labels, object)
+        return completed
 
     def __getstate__(self) -> dict[str, Any]:
         state = dict(super().__getstate__())

@@ -13,6 +13,7 @@ from ._order.directions import direction_odds
 from ._order.orient import orient
 from ._order.sparse import MANY_VARIABLES
 from ._order.tolerant import tolerant_order
+from ._order.unmixed import has_faint_edges, worth_once_unmixed
 from ._rows.prepare import Rows
 from ._search import BlockOrder, Search
 from ._search.clean import cleaner_parts
@@ -20,7 +21,7 @@ from ._search.merge import Linkage, link, share_of_clean_cuts
 from ._search.recursion import Splitter
 from ._settings import Settings
 from ._ties.listing import list_ties, name_misfits
-from ._ties.weigh import Weighed, are_alike, join_alike, weigh_ties
+from ._ties.weigh import Weighed, are_alike, join_alike, weigh_ties, with_cues
 
 _FAINT = 0.05  # a correlation; summed over many unrelated columns, such pairs would move a block
 _FIRM_ODDS = 2.0  # log odds from which no flawed column may turn an edge of the clean part
@@ -83,7 +84,7 @@ def find_clean_part(
         bound = None if precedes is None else precedes[np.ix_(part, part)]
         found = examine(rows.among(part), settings, seed, bound)
         if not found.weighed.misfit.is_clear and found.weighed.linkage.edges.any():
-            return part, found
+            return part, found._replace(weighed=with_cues(found.rows, found.weighed))
     return None
 
 
@@ -110,6 +111,7 @@ def find_blocks(
     flaws behind them, are named only if ``is_listed``.
     """
     searched, strict, weighed = examine(rows, settings, seed, precedes)
+    weighed = with_cues(searched, weighed)
     order, misfit, arcs, odds = weighed.linkage.order, weighed.misfit, weighed.arcs, None
 
     clean = find_clean_part(rows, weighed, settings, seed, precedes) if misfit.is_clear else None
@@ -127,6 +129,8 @@ def find_blocks(
         odds = direction_odds(searched, order, misfit) if odds is None else odds
         worth = odds * np.maximum(np.abs(rows.sample.correlation) - _FAINT * misfit.foreign, 0)
         blocks = orient(blocks, worth, precedes)
+    elif has_faint_edges(searched.sample, len(blocks)):
+        blocks = orient(blocks, worth_once_unmixed(searched.sample, blocks, arcs), precedes)
 
     is_alike = are_alike(blocks, weighed.by_cues)
     if not is_listed:
@@ -149,7 +153,6 @@ def find_blocks_within(
     assert settings.tolerance is not None
     searched = search(rows, settings, seed, precedes)
     found = searched.at(settings.tolerance)
-    weighed = weigh_ties(
-        rows, _linked(searched, rows, settings.alpha, settings.tolerance), settings.alpha
-    )
+    linkage = _linked(searched, rows, settings.alpha, settings.tolerance)
+    weighed = with_cues(rows, weigh_ties(rows, linkage, settings.alpha))
     return found._replace(misfit=weighed.misfit, tie_probability=weighed.probability)

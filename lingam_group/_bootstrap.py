@@ -310,7 +310,7 @@ def run_bootstrap(
     kind: type[_Result], problem: Problem, settings: Settings, n_sampling: int, seed: int
 ) -> tuple[_Result, list[str]]:
     """Return the result, and the warnings of the whole table and of the resampling."""
-    warnings = fit_table(problem, replace(settings, pruning="bic"), seed).warnings
+    warnings = fit_table(problem, replace(settings, pruning="bic"), seed)[0].warnings
     packs = n_sampling * problem.table.values.shape[1] > _MOST_PLAIN_ROWS
     draws, messages = fit_resamples(
         problem, settings, n_sampling, seed, _pack if packs else np.asarray

@@ -241,8 +241,8 @@ def _graph(
     return found, Graph(found.blocks, problem.prior, settings.within_block, inside)
 
 
-def fit_table(problem: Problem, settings: Settings, seed: int) -> Fit:
-    """Fit the table."""
+def fit_table(problem: Problem, settings: Settings, seed: int) -> tuple[Fit, Completed]:
+    """Return the fit, and the rows as it saw them: complete, and less their context."""
     with one_blas_thread():
         prepared = _prepare(problem, settings, settings.tolerance)
         arranged = _find(problem, settings, prepared, seed, is_listed=True)
@@ -261,7 +261,7 @@ def fit_table(problem: Problem, settings: Settings, seed: int) -> Fit:
             loadings=estimate_loadings(fit, prepared.mended.sample.correlation, found.is_alike),
             **of_the_rows(study, settings.missing),
         )
-        return _describe(problem, settings, prepared, arranged, graph, fit)
+        return _describe(problem, settings, prepared, arranged, graph, fit), prepared.completed
 
 
 def fit_resample(

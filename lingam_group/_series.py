@@ -23,7 +23,6 @@ from ._measures.choice import MeasureParameter
 from ._pipeline import Problem
 from ._report import frames
 from ._report.warning import warn_of
-from ._rows.complete import complete
 from ._rows.lags import CRITERIA, choose_lags
 from ._search.plans import Plan, WholeTable
 from ._series_bootstrap import VARBootstrapResult
@@ -151,9 +150,8 @@ within_block, pruning, n_jobs, verbose, missing
         """
         settings = self._settings()
         problem = self._read(X, Design(groups, covariates, None, time), settings)
-        self._fit_to(problem, settings)
+        sample = self._fit_to(problem, settings).sample
         self._time = time if time is None or np.isscalar(time) else np.array(time)
-        sample = complete(problem.table).sample
         self.residuals_ = sample.values.T * sample.scales
         warn_of([IGNORED_Y] * (y is not None))
         warn_of(self._fit.warnings)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._input.prior import Prior
 from .._inside.resolve import Resolution
-from .._numeric.graphs import component_labels, flatten, same_block
+from .._numeric.graphs import component_labels, flatten, positions_in, same_block
 from .._numeric.sample import LARGE_TABLE, Sample
 from .._numeric.stepwise import screen_parents
 from .._rows.complete import Completed
@@ -166,7 +166,7 @@ def estimate_edges(
 ) -> Edges:
     """Regress each variable on the earlier ones that the knowledge allows."""
     sample, order, mates = completed.sample, flatten(blocks), same_block(blocks)
-    positions, units = np.argsort(order), sample.scales[:, None] / sample.scales
+    positions, units = positions_in(order), sample.scales[:, None] / sample.scales
     in_order = prior.allowed_between(blocks) & (positions[:, None] > positions)
     allowed, reduced = in_order & ~mates, None
     weights = pruning.regress(sample, order, allowed, prior.required)

@@ -31,7 +31,7 @@ def measured_causes(fit: Fit) -> dict[str, list[int]]:
 
 def _one_factor(covariance: np.ndarray) -> np.ndarray:
     """Return the loadings that best give the covariances off the diagonal: principal axes."""
-    shared, loadings = covariance.copy(), np.zeros(len(covariance))
+    shared, loadings = covariance.copy(), np.zeros_like(covariance[0])
     for _ in range(_MOST_STEPS):
         roots, axes = np.linalg.eigh(shared)
         before, loadings = loadings, axes[:, -1] * np.sqrt(max(roots[-1], 0))
@@ -68,6 +68,6 @@ def estimate_loadings(fit: Fit, correlation: np.ndarray, is_alike: np.ndarray | 
     loadings = np.full(len(fit.names), np.nan)
     for members in hidden_sets(fit).values():
         if len(members) + (is_alike is not None and is_alike[members].all()) > 3:
-            parents = np.setdiff1d(fit.known_weights()[members].any(axis=0).nonzero()[0], members)
+            parents = np.setdiff1d(fit.known_weights()[members].nonzero()[1], members)
             loadings[members] = _loadings(correlation, members, parents)
     return loadings

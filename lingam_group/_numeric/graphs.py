@@ -123,6 +123,11 @@ def ancestor_blocks(edges: np.ndarray, blocks: list[list[int]]) -> np.ndarray:
     return reachability(between)[np.ix_(labels, labels)]
 
 
+def positions_in(order: Sequence[int] | np.ndarray) -> np.ndarray:
+    """Return each variable's position in ``order``."""
+    return np.asarray(order).argsort()
+
+
 def by_position(table: np.ndarray, order: Sequence[int] | np.ndarray) -> np.ndarray:
     """Return a table of pairs of variables as one of pairs of positions in ``order``."""
     chosen = np.asarray(order)
@@ -131,7 +136,7 @@ def by_position(table: np.ndarray, order: Sequence[int] | np.ndarray) -> np.ndar
 
 def by_variable(table: np.ndarray, order: Sequence[int] | np.ndarray) -> np.ndarray:
     """Return a table of pairs of positions in ``order`` as one of pairs of variables."""
-    return by_position(table, np.asarray(order).argsort())
+    return by_position(table, positions_in(order))
 
 
 def joined_groups(pairs: np.ndarray, order: Sequence[int]) -> list[list[int]]:
@@ -145,5 +150,5 @@ def joined_groups(pairs: np.ndarray, order: Sequence[int]) -> list[list[int]]:
 
 def comes_before(order: Sequence[int]) -> np.ndarray:
     """Return the [earlier, later] pairs of an order."""
-    positions = np.argsort(order)
+    positions = positions_in(order)
     return positions[:, None] < positions

@@ -31,7 +31,7 @@ _kernels: set[Dispatcher] = set()
 
 
 def _options_for(function: Callable) -> dict[str, Any]:
-    """Count references to arrays only in a kernel that makes some: it is slow to run and compile."""
+    """Count references only in a kernel that makes arrays, as that is slow to run and compile."""
     return _OPTIONS | {"_nrt": not _ALLOCATORS.isdisjoint(function.__code__.co_names)}
 
 

@@ -37,4 +37,6 @@ def _typed(typing_context: Any, shape: Any, dtype: Any) -> tuple[Any, Callable]:
 
 # Called as ``np.empty`` is, with a tuple for the shape. The array lasts until the kernel returns,
 # so make it before any loop, keep it to a few kilobytes, and never return it.
-on_stack: Callable[..., np.ndarray] = np.empty if numba.config.DISABLE_JIT else intrinsic(_typed)
+on_stack: Callable[..., np.ndarray] = (
+    np.empty if vars(numba.config)["DISABLE_JIT"] else intrinsic(_typed)
+)

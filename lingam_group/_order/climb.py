@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numeric.graphs import block_labels, by_position, flatten, topological_order
+from .._numeric.graphs import block_labels, by_position, flatten, positions_in, topological_order
 from .._numeric.runtime import track
 from .._numeric.sample import Sample
 from .._numeric.small import upper
@@ -99,7 +99,7 @@ def guess_order(sample: Sample) -> list[int]:
 
 def obeying(order: list[int], precedes: np.ndarray | None) -> list[int]:
     """Return the nearest order that keeps the [earlier, later] pairs."""
-    return order if precedes is None else topological_order(precedes, np.argsort(order))
+    return order if precedes is None else topological_order(precedes, positions_in(order))
 
 
 def sparsest_order(

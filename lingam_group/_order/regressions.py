@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from .._numeric.graphs import by_variable
+from .._numeric.graphs import by_variable, positions_in
 from .._numeric.logistic import fit_logistic
 from .._numeric.sample import Sample
 from .._numeric.serial import autocorrelations, count_lags, variance_inflation
@@ -50,7 +50,7 @@ def regress_along(
     degrees = (sample.n_rows - 1 - np.arange(size))[:, None]
     statistics = by_variable((is_earlier * degrees * squares / (above + ~is_earlier)).T, order)
     edges = statistics > (critical or chdtri(1, _EDGE_LEVEL / size))
-    return Regressions(weights[np.argsort(order)], edges, statistics)
+    return Regressions(weights[positions_in(order)], edges, statistics)
 
 
 def allow_for_steps(

@@ -15,6 +15,7 @@ from .._numeric.graphs import (
     component_labels,
     flatten,
     ordered_components,
+    positions_in,
     reachability,
     same_block,
 )
@@ -96,7 +97,7 @@ class Informed:
         # Inside a block the order is mostly arbitrary, but under misfit it may be what ties it.
         has_misfit = found.misfit is not None and found.misfit.is_clear
         firm = precedes if has_misfit else np.outer(prior.is_exogenous, ~prior.is_exogenous)
-        positions = np.argsort(flatten(blocks))
+        positions = positions_in(flatten(blocks))
         is_broken |= (firm & (positions[:, None] > positions) & same_block(blocks)).any()
         if is_broken and (precedes & ~bound).any():
             return precedes

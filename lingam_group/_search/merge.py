@@ -9,7 +9,13 @@ import numpy as np
 from .._measures import Evidence
 from .._measures.misfit import Misfit, measure_misfit
 from .._measures.pairs import PairShapes, PairTests, run_both_tests, run_listed_tests
-from .._numeric.graphs import by_position, comes_before, component_labels, ordered_components
+from .._numeric.graphs import (
+    by_position,
+    comes_before,
+    component_labels,
+    ordered_components,
+    positions_in,
+)
 from .._numeric.sample import Sample
 from .._order.regressions import Regressions, allow_for_steps, regress_along
 from .._rows.levels import Levels
@@ -41,8 +47,17 @@ class Linkage:
         self.order, self.regressions, self.edges = order, regressions, regressions.edges
         self.tests, self.shapes, self._n_rows = tests, shapes, n_rows
         self.surprise, self.dependence = tests
-        self.is_pair = comes_before(order)
-        self.tied = significant_pairs(self.surprise, self.edges, self.is_pair, alpha)
+        self._alpha = alpha
+
+    @cached_property
+    def is_pair(self) -> np.ndarray:
+        """Whether one variable comes before another."""
+        return comes_before(self.order)
+
+    @cached_property
+    def tied(self) -> np.ndarray:
+        """The pairs that fail the test."""
+        return significant_pairs(self.surprise, self.edges, self.is_pair, self._alpha)
 
     @cached_property
     def misfit(self) -> Misfit:
@@ -95,7 +110,7 @@ def link(
         )
     tests, shapes = run_both_tests(innovations, serial, mean_only)
     del innovations  # as large as the table
-    places = np.argsort(order)
+    places = positions_in(order)
     tests = PairTests._make(by_position(table, places) for table in tests)
     shapes = PairShapes._make([*(by_position(table, places) for table in shapes[:-1]), shapes[-1]])
     return Linkage(order, regressions, tests, alpha, sample.n_rows, shapes)
@@ -106,6 +121,6 @@ def link_edges(sample: Sample, order: list[int], alpha: float) -> Linkage:
     regressions = regress_along(sample, order)
     tests, edges = PairTests(*np.zeros((2, len(order), len(order)))), regressions.edges
     tests.surprise[edges], tests.dependence[edges] = run_listed_tests(
-        sample.combine(regressions.weights), np.argwhere(edges), n_regressors=np.argsort(order)
+        sample.combine(regressions.weights), np.argwhere(edges), n_regressors=positions_in(order)
     )
     return Linkage(order, regressions, tests, alpha, sample.n_rows)

@@ -13,6 +13,7 @@ from .._measures.features import STRETCH, features_of
 from .._measures.pairs import judge_scores, own_share
 from .._measures.products import score_listed, serial_spread
 from .._numeric.entropy import entropy, gaussian_entropy, smoothing_taps
+from .._numeric.graphs import positions_in
 from .._numeric.rotation import best_rotation, turn
 from .._numeric.sample import standardise
 from .._order.flexible import repair
@@ -41,7 +42,7 @@ class Retester:
         found = linkage.regressions
         if sample is not rows.sample:
             found = found._replace(
-                weights=sample.whitening(linkage.order)[np.argsort(linkage.order)]
+                weights=sample.whitening(linkage.order)[positions_in(linkage.order)]
             )
         self._edges, self._taps = found.edges, smoothing_taps(sample.n_rows)
         self._own, self._is_logistic = allow_for_steps(sample, found, rows.levels)

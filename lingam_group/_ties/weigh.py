@@ -38,6 +38,7 @@ class Weighed(NamedTuple):
     failures: Failures
     unexplained: np.ndarray  # [earlier, later] dependence that no repair takes out
     misfit: Misfit
+    power: np.ndarray  # from 0 to 1: how well the test could see a tie at each variable
     by_test: np.ndarray  # the probability of a tie, from the test's evidence alone
     by_cues: np.ndarray  # and from the cues alone
     cues: tuple[Terms, Terms] | None = None
@@ -96,7 +97,7 @@ def _in_threes(chance: np.ndarray, gain: float) -> np.ndarray:
 
 
 def weigh_ties(rows: Rows, linkage: Linkage, alpha: float) -> Weighed:
-    """Give each pair the probability that a hidden cause or feedback ties it."""
+    """Give each pair that fails the test the probability that a hidden cause or loop ties it."""
     assert linkage.shapes is not None
     shapes, sample = linkage.shapes, rows.sample
     suspects = find_suspects(
@@ -121,9 +122,20 @@ def weigh_ties(rows: Rows, linkage: Linkage, alpha: float) -> Weighed:
     by_test[a, b] = by_test[b, a] = by_test[a, b] * (
         1 - _DOUBT_OF_TEST * misfit.foreign_elsewhere[b]
     )
-    weighed = Weighed(linkage, suspects, failures, left, misfit, by_test, np.zeros_like(by_test))
-
     power = power_of(retester.non_gaussianity, sample.n_rows)
+    return Weighed(
+        linkage, suspects, failures, left, misfit, power, by_test, np.zeros_like(by_test)
+    )
+
+
+def with_cues(rows: Rows, weighed: Weighed) -> Weighed:
+    """Add what likeness and factors say, where the test misfits or lacks power."""
+    linkage, misfit, power, by_test = (
+        weighed.linkage,
+        weighed.misfit,
+        weighed.power,
+        weighed.by_test,
+    )
     if len(power) > MANY_VARIABLES or not (
         misfit.is_clear or _could_hide_a_factor(linkage, power, by_test)
     ):

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot
 
+from lingam_group.metrics import score_graph
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -60,6 +62,17 @@ def test_side_by_side(run):
     printed = run("side_by_side.py", "--quick")
     assert printed.count("RCD") == printed.count("GES") == 4
     assert re.findall(r"oracle +(\S+ / \S+)", printed) == ["1.00 / 1.00"] * 7
+
+
+@pytest.mark.parametrize("setting", ["Gaussian DAG", "hidden causes", "feedback"])
+def test_side_by_side_our_ancestors_are_truer_than_direct_lingams(setting):
+    example = runpy.run_path(str(ROOT / "examples" / "side_by_side.py"))
+    tables = [example["SETTINGS"][setting](1000, seed) for seed in range(20)]
+    ours, direct = (
+        pd.Series([score_graph(data, fit(data))["ancestor_precision"] for data in tables]).mean()
+        for fit in map(example["METHODS"].get, ["GroupLiNGAM", "DirectLiNGAM"])
+    )
+    assert ours > direct
 
 
 def test_survey(run):

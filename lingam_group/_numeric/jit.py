@@ -27,7 +27,7 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 _ALLOCATORS = {"empty", "zeros", "copy"}
-_kernels: set[Dispatcher] = set()
+_kernels: set[Callable] = set()
 
 
 def _options_for(function: Callable) -> dict[str, Any]:
@@ -52,17 +52,22 @@ def _digest(source: str) -> int:
         return 0
 
 
+def _watch_callees(compiled: Callable) -> None:
+    """Compile again when a callee changes: the cache holds its code, but watches only one file."""
+    if isinstance(compiled, Dispatcher):  # it is not, where compilation is switched off
+        stamp = [_digest(source) for source in sorted(_sources_of(compiled.py_func.__globals__))]
+        vars(compiled)["_cache"]._cache_file._source_stamp = tuple(stamp)
+
+
 def kernel(function: _Function) -> _Function:
     """Compile ``function`` on first use, and cache it on disk wherever numba can write."""
     try:
         compiled = numba.njit(cache=True, **_options_for(function))(function)
     except RuntimeError:  # neither the install folder nor the user's cache is writable
-        return cast(_Function, numba.njit(**_options_for(function))(function))
-    # A cached kernel holds the code of those that it calls, but numba watches only its own file.
-    if isinstance(compiled, Dispatcher):  # it is not, where compilation is switched off
-        stamp = [_digest(source) for source in sorted(_sources_of(function.__globals__))]
-        vars(compiled)["_cache"]._cache_file._source_stamp = tuple(stamp)
-        _kernels.add(compiled)
+        compiled = numba.njit(**_options_for(function))(function)
+    else:
+        _watch_callees(compiled)
+    _kernels.add(compiled)
     return cast(_Function, compiled)
 
 

@@ -5,7 +5,7 @@ import pytest
 from helpers import as_sets, chain, flat_noise, skewed_noise, warnings_of
 from scipy.signal import lfilter
 
-from lingam_group import GroupLiNGAM, LGroupLiNGAM
+from lingam_group import GroupLiNGAM, Knowledge, LGroupLiNGAM
 from lingam_group.datasets import make_chain_graph
 from lingam_group.metrics import score_blocks
 
@@ -197,6 +197,15 @@ def test_a_hidden_cause_with_wild_tails_stands_among_few_columns(wild):
         X = np.c_[hidden + a + parent, hidden + b, parent]
         n_found += as_sets(GroupLiNGAM(pruning="bic").fit(X).blocks_) == [{2}, {0, 1}]
     assert n_found >= 7
+
+
+def test_turning_loops_keeps_a_known_order_even_against_the_data():
+    for seed in range(5):
+        data = make_chain_graph(20, 800, n_blocks=12, tie="feedback", random_state=seed)
+        effect, cause = np.argwhere(np.abs(data.adjacency_matrix) > 0)[0].tolist()
+        known = Knowledge(tiers=[[effect], [cause]])
+        labels = GroupLiNGAM(pruning="none", prior_knowledge=known).fit(data.X).block_labels_
+        assert labels[effect] <= labels[cause]
 
 
 def test_large_graphs_with_loops_are_nearly_exact():

@@ -9,6 +9,7 @@ from known import Known, in_search_numbering
 from lingam_group import GroupLiNGAM
 from lingam_group._blocks import examine
 from lingam_group._order.directions import direction_terms
+from lingam_group._ties.weigh import with_cues
 from lingam_group.datasets import make_chain_graph
 
 # What each source of pairs counts in all; within one, each table counts the same.
@@ -48,6 +49,7 @@ def ordered_pairs(table: Known) -> pd.DataFrame | None:
         return None
     rows, table = in_search_numbering(table)
     rows, _, weighed = examine(rows, GroupLiNGAM()._settings(), 0, None)
+    weighed = with_cues(rows, weighed)
     terms = direction_terms(rows, weighed.linkage.order, weighed.misfit, None)
     source = table.source
     if source not in IMPORTANCE:

@@ -17,6 +17,7 @@ from lingam_group import _weights
 from lingam_group._input.validation import DegenerateDataError
 
 N_FOLDS = 5
+STARTS = [0, 1, 2]  # for every weight, in units of its term
 TINY = 1e-4  # no label is surer than this
 Weights = dict[str, dict[str, Any]]  # the tables of ``lingam_group/_weights.py``
 
@@ -92,7 +93,10 @@ def fit_weights(pairs: pd.DataFrame, ridge: float) -> dict[str, float]:
         total = importance @ _losses(outcome, chance) + ridges @ weights**2
         return total, slopes @ values + 2 * ridges * weights
 
-    found = minimize(loss, np.zeros(len(scales)), jac=True, method="BFGS", tol=1e-6).x / scales
+    # Bounds on the probability let a fit give up on a table, so the loss has several minima.
+    starts = np.outer(STARTS, np.ones(len(scales)))
+    fits = (minimize(loss, start, jac=True, method="BFGS", tol=1e-6) for start in starts)
+    found = min(fits, key=lambda fit: fit.fun).x / scales
     return {name: round(float(weight), 2) for name, weight in zip(terms, found, strict=True)}
 
 

@@ -35,7 +35,6 @@ IMPORTANCE = {
 TRUE_TIES = {
     "uneven noise": 14,
     "serial rows": 8,
-    "ratings": 3,
     "floors and ceilings": 3,
 }
 CROWDING = 0.2  # a false tie counts for its table's number of ties, to minus this power

@@ -196,6 +196,7 @@ KINDS = {
     "tallies": 1,
     **dict.fromkeys(FLAWS, 1),
     "curves": 3,
+    "ratings": 4,
     "one bad column": 2,
     "errors of measurement": 2,
     "several flaws": 3,

@@ -18,6 +18,7 @@ _MOST_SURPRISE = 4.0  # so that no one edge speaks for the table
 _SOME_POWER = 10.0  # nats of shape, over all rows, from which passing the test says something
 _FEWEST_UNRELATED = 3
 _NO_EDGE = 0.02  # the suspicion left for a pair without an edge, as where weights cancel
+_WIDEST_STEP = 1.5  # standard deviations; a wider one is a rare event, and no rounding
 _NEARLY_GAUSSIAN = 0.02  # nats; the entropy's estimate cannot tell less from none
 
 
@@ -44,6 +45,13 @@ def left_by_shared_scale(linkage: Linkage) -> float:
         median(one[unrelated]) for one in (linkage.shapes.beyond_scale, linkage.dependence)
     )
     return left * max(1 - 2 * left / whole, 0)
+
+
+def _rounding_passed_on(rows: Rows, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Return what one step of a moves b by, in units of what a leaves unexplained of b."""
+    steps = np.minimum(rows.levels.steps[a], _WIDEST_STEP) * ~rows.levels.is_binary[a]
+    r = np.abs(rows.sample.correlation[a, b])
+    return steps * r / np.sqrt(1.02 - r**2)
 
 
 def examine_failures(
@@ -97,6 +105,8 @@ def examine_failures(
         "non-Gaussian": shape,
         "non-Gaussian table": of_all(shape.mean()),
         "discrete": 1.0 * (rows.levels.is_discrete[a] | rows.levels.is_discrete[b]),
+        "discrete table": of_all(rows.levels.is_discrete.all()),
+        "rounding passed on": _rounding_passed_on(rows, a, b),
         "swallowed": n_between - np.log1p(edges.sum(axis=0)[b]),
         "rotations help": of_all((log_own - log_rotated).mean()),
     }

@@ -77,6 +77,15 @@ def test_a_true_tie_outlives_the_misfit_around_it(tie):
     assert n_right >= 7
 
 
+def test_a_hidden_cause_is_kept_where_every_column_is_a_rating():
+    n_kept = 0
+    for seed in range(20):
+        X, extra = tree(seed), flat_noise(seed + 50, N, 3) * 1.7
+        X = np.c_[X, extra[:, :2] + X[:, [4, 5]] + 1.2 * extra[:, 2:]]
+        n_kept += {6, 7} in as_sets(GroupLiNGAM(pruning="none").fit(np.round(X / X.std(0))).blocks_)
+    assert n_kept >= 14
+
+
 def test_what_a_shared_scale_leaves_in_many_rows_ties_no_more_than_the_loops():
     options = {"n_blocks": 12, "max_parents": 3, "tie": "feedback"}
     for seed in range(3):

@@ -108,7 +108,7 @@ def by_lasso(
     regressions = [[*ranked[allowed[t, ranked]].tolist(), t] for t in order if allowed[t].any()]
     weights = np.zeros(allowed.shape)
     n_workers = effective_n_jobs(n_jobs) if len(regressions) >= _SPREAD_FROM else 1
-    n_batches = n_workers if n_workers > 1 else len(regressions)
+    n_batches = 2 * n_workers if n_workers > 1 else len(regressions)  # so a slow one holds up less
     batches = [regressions[first::n_batches] for first in range(n_batches)]
     tasks = [(lasso, sample.values, batch) for batch in batches]
     results = spread(_lasso_on_rows, tasks, n_workers, "edges", verbose)

@@ -21,7 +21,7 @@ from worlds import KINDS, simulated_tables
 
 TARGET = Path(__file__).parents[1] / "lingam_group" / "_weights.py"
 # The penalty on large weights, which is heavier where real tables, being few, decide them.
-RIDGES = {"FAILED_TEST": 2e-5, "LIKENESS": 1e-3, "FACTOR": 1e-4, "DIRECTION": 2e-4}
+RIDGES = {"FAILED_TEST": 2e-5, "LIKENESS": 1e-3, "FACTOR": 1e-4, "DIRECTION": 2e-5}
 
 
 def write(weights: Weights, target: Path) -> None:

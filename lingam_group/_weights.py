@@ -65,9 +65,9 @@ FAILED_TEST = {
 }
 
 LIKENESS = {
-    "constant": -1.13,
-    "same shape": 1.21,
-    "same relations": 0.62,
+    "constant": -1.12,
+    "same shape": 1.22,
+    "same relations": 0.61,
     "edge": 0.67,
     "correlation": 0.97,
 }
@@ -77,23 +77,23 @@ FACTOR = {
     "gain": 0.4,
     "columns": 1.0,
     "same relations": 1.46,
-    "correlation": -5.88,
-    "closest partners": 5.48,
-    "stay mates": 0.71,
+    "correlation": -5.9,
+    "closest partners": 5.49,
+    "stay mates": 0.72,
     "both ratings": 0.91,
     "one leads": -1.79,
-    "members pass": -1.1,
+    "members pass": -1.09,
 }
 
 DIRECTION = {
-    "likelihood": 0.98,
-    "sparsity": 0.65,
-    "steps": 0.36,
-    "likelihood once repaired": 3.77,
-    "as found": 0.66,
-    "sparsity under misfit": 6.05,
-    "better as a pair": 1.88,
+    "likelihood": 1.12,
+    "sparsity": 0.66,
+    "steps": 0.38,
+    "likelihood once repaired": 2.88,
+    "as found": 0.58,
+    "sparsity under misfit": 5.68,
+    "better as a pair": 1.89,
     "shorter tail": 0.64,
-    "less predictable": 0.74,
-    "has a stranger": 0.87,
+    "less predictable": 0.72,
+    "has a stranger": 0.84,
 }

@@ -12,6 +12,7 @@ _MOST_SURPRISE, _GROSS = 6.0, 0.02  # caps, so that no one edge speaks for the t
 _CHANCE = 2.5  # over the rows: the nats of dependence that chance leaves on an edge
 _CLEAR_Z = 3.0
 _FOREIGN = 0.002  # and unexplained nats at which a table is half taken for foreign to the model
+_SLIVER = 0.05  # evidence that would get a smaller share is not worth the time to gather
 _SLIGHT = 0.003  # nats on the mean edge at which misfit counts half
 
 
@@ -66,7 +67,7 @@ class Misfit:
 
     def _foreign(self, unexplained: np.ndarray) -> np.ndarray:
         size = self.share * unexplained / max(self.n_edges.sum(), 1)
-        return 1 - 1 / (1 + (size / _FOREIGN) ** 3)
+        return np.interp(1 - 1 / (1 + (size / _FOREIGN) ** 3), [_SLIVER, 1 - _SLIVER], [0, 1])
 
     @cached_property
     def foreign(self) -> float:

@@ -82,17 +82,20 @@ def direction_terms(
     sparsity = margins(SparseLikelihood(sample, order, Noise.GAUSSIAN), precedes)
     yield "sparsity", (1 - share) * agreed(sparsity * _NOISE / noise, drawn)
     del whole, drawn
-    if share or not is_fine.all():
+    explained = share * (1 - misfit.foreign)
+    if explained or not is_fine.all():
         flexible = _flexible_margins(sample, rows, order, precedes)
         yield "steps", (1 - share) * np.arcsinh(flexible / noise) * ~is_fine
-    if share:
+    if explained:
         noise += _NOISE * sample.n_rows * misfit.per_edge(misfit.dependence)
-        explained = 1 - misfit.foreign
-        yield "likelihood once repaired", share * explained * is_fine * np.arcsinh(flexible / noise)
+        # Bounded, because one wild row can give a repair a great margin the wrong way.
+        repaired = np.tanh(2 * flexible / noise) * is_fine
+        yield "likelihood once repaired", share * explained * repaired
         found = 1.0 * comes_before(order) - comes_before(order).T
-        yield "as found", share * explained * found
+        yield "as found", explained * found
         sparsity /= _SPARSITY_SCALE * max(sample.n_rows / _SPARSITY_ROWS, 1)
-        yield "sparsity under misfit", share * explained * np.tanh(sparsity)
+        yield "sparsity under misfit", explained * np.tanh(sparsity)
+    if misfit.foreign:
         for name, term in _regularities(rows, order, misfit, is_fine):
             yield name, misfit.foreign * term
 

@@ -51,6 +51,11 @@ class Factors(NamedTuple):
         return (self.final != 0) @ (self.final != 0).T
 
 
+def no_factors(size: int) -> Factors:
+    """Return what stands for a graph with factors that was not fitted."""
+    return Factors(-math.inf, *np.zeros((2, size, 1)))
+
+
 def _main_loadings(weights: np.ndarray, size: int) -> np.ndarray:
     """Keep each column's largest loading, on the factors that have members enough."""
     into, out = (one * (np.abs(one) > _LEAST_LOADING) for one in (weights.T, weights))
@@ -117,7 +122,7 @@ def fit_factors(sample: Sample, order: list[int]) -> Factors:
     size = sample.n_variables
     most = min(size // _COLUMNS_PER_FACTOR, _MOST_FACTORS)
     if not most or size > _MOST_COLUMNS or sample.is_wide:
-        return Factors(-math.inf, *np.zeros((2, size, 1)))
+        return no_factors(size)
     count = int(np.clip(np.count_nonzero(np.linalg.eigvalsh(sample.correlation) > 1), 1, most))
     # Jöreskog's start: each column is scaled by the part of it that the others cannot predict.
     own = 1 / sample.dual_weights.diagonal()

@@ -14,7 +14,7 @@ from .._search.merge import Linkage
 from .._weights import FACTOR, FAILED_TEST, LIKENESS
 from .cues import Terms, are_related, cue_terms, passes_with_power, power_of
 from .evidence import Failures, examine_failures, left_by_shared_scale
-from .factors import Factors, fit_factors
+from .factors import Factors, fit_factors, no_factors
 from .retests import Retester
 from .suspects import Suspects, find_suspects
 
@@ -140,7 +140,9 @@ def with_cues(rows: Rows, weighed: Weighed) -> Weighed:
         misfit.is_clear or _could_hide_a_factor(linkage, power, by_test)
     ):
         return weighed
-    factors = fit_factors(rows.shrunk.sample, linkage.order)
+    factors = no_factors(len(power))
+    if misfit.foreign < 1:
+        factors = fit_factors(rows.shrunk.sample, linkage.order)
     cues = likeness, of_a_factor = cue_terms(rows, linkage, power, factors)
     # Likeness is a regularity of real tables, which a graph that fits need not have.
     if_foreign = expit(score(likeness, LIKENESS)) * are_related(rows.shrunk.sample)

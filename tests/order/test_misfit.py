@@ -6,7 +6,11 @@ import pytest
 from helpers import as_sets, flat_noise, from_weights, skewed_noise, warnings_of
 
 from lingam_group import GroupLiNGAM, _blocks
+from lingam_group._input.validation import checked_sample
+from lingam_group._order.directions import direction_terms
 from lingam_group._order.orient import orient
+from lingam_group._rows.prepare import prepare
+from lingam_group._ties.weigh import with_cues
 from lingam_group.datasets import make_chain_graph
 from lingam_group.metrics import score_blocks
 
@@ -70,6 +74,30 @@ def test_regularities_put_bounded_settings_before_what_they_multiply():
             GroupLiNGAM(pruning="bic").fit(np.c_[outcome, settings]).causal_order_[-1] == 0
         )
     assert sum(right) >= 9
+
+
+def examined(X):
+    rows = prepare(checked_sample(X.T, [""] * X.shape[1]), allow_for_dependence=True)
+    rows, _, weighed = _blocks.examine(rows, GroupLiNGAM()._settings(), 0, None)
+    return rows, weighed, dict(direction_terms(rows, weighed.linkage.order, weighed.misfit, None))
+
+
+def test_a_curve_is_judged_by_a_bounded_repair_and_by_no_regularity():
+    a, b, c = flat_noise(0, 3, 4000) * 1.7
+    middle = a + 0.12 * a**2 + b
+    _, weighed, terms = examined(np.c_[a, middle, middle + 0.08 * middle**2 + c])
+    assert weighed.misfit.is_clear
+    assert "shorter tail" not in terms
+    most = weighed.misfit.share**2
+    assert most / 2 < terms["likelihood once repaired"].max() <= most
+
+
+def test_a_wholly_foreign_table_spends_no_time_on_repairs_or_factors():
+    a, b, c, d = flat_noise(0, 4, 2000)
+    rows, weighed, terms = examined(np.c_[a, a + np.sin(9 * a) + b / 5, a + c * np.cos(7 * a), d])
+    assert "shorter tail" in terms
+    assert "likelihood once repaired" not in terms
+    assert with_cues(rows, weighed).factors.gain == -np.inf
 
 
 def test_orienting_follows_the_odds_as_far_as_knowledge_allows():

@@ -108,20 +108,20 @@ def weigh_ties(rows: Rows, linkage: Linkage, alpha: float) -> Weighed:
     (a, b), left = failures.pairs.T, shapes.beyond_scale * linkage.is_pair
     left[a, b] = np.minimum(left[a, b], failures.unexplained)
     usual = _OVER_THE_MEDIAN * left_by_shared_scale(linkage)
-    odds = score(failures.terms, FAILED_TEST) + math.log(alpha / _FITTED_ALPHA)
+    odds = score(failures.terms, FAILED_TEST)
+    beyond_scale = 1 - np.tanh(usual / shapes.beyond_scale[a, b]) ** 3
     by_test = np.zeros(left.shape)
-    by_test[a, b] = by_test[b, a] = expit(odds) * (
-        1 - np.tanh(usual / shapes.beyond_scale[a, b]) ** 3
-    )
+    by_test[a, b] = by_test[b, a] = expit(odds) * beyond_scale
     left -= usual
     # Between two counts, ratings or bounded columns, that explains whatever a repair leaves.
     has_steps = rows.levels.is_discrete | rows.was_bounded
     is_fine = ~np.outer(has_steps, has_steps)
     n_rows = sample.n_rows // (4 if rows.n_copies else 1)  # near-copies that remain add to chance
     misfit = _misfit_beside(linkage, by_test, left * is_fine, n_rows)
-    by_test[a, b] = by_test[b, a] = by_test[a, b] * (
-        1 - _DOUBT_OF_TEST * misfit.foreign_elsewhere[b]
-    )
+    # A low alpha may keep a tie from standing, but makes it neither misfit nor out of the question.
+    chance = expit(odds + math.log(alpha / _FITTED_ALPHA)) * beyond_scale
+    chance = np.maximum(chance, np.minimum(by_test[a, b], LIKELY))
+    by_test[a, b] = by_test[b, a] = chance * (1 - _DOUBT_OF_TEST * misfit.foreign_elsewhere[b])
     power = power_of(retester.non_gaussianity, sample.n_rows)
     return Weighed(
         linkage, suspects, failures, left, misfit, power, by_test, np.zeros_like(by_test)

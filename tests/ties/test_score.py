@@ -23,6 +23,17 @@ def test_each_tie_has_a_probability_unless_delta_is_a_number(example):
     assert GroupLiNGAM(delta=0).fit(example.X).ties(detail=True).probability.isna().all()
 
 
+def test_a_low_alpha_sets_a_tie_aside_without_making_its_arrow_sure():
+    for seed in range(10):
+        cause, hidden, a, b = np.random.default_rng(seed).exponential(size=(4, 5000))
+        X = np.c_[cause, cause + hidden + a, cause + 2 * hidden + a + b]
+        assert GroupLiNGAM(pruning="none").fit(X).blocks_[1:] in ([[1, 2]], [[2, 1]])
+        strict = GroupLiNGAM(alpha=1e-8, pruning="none").fit(X)
+        assert len(strict.blocks_) == 3
+        assert strict.tie_probability_[1, 2] == pytest.approx(0.5, abs=0.05)
+        assert 0.2 < strict.direction_confidence_[2, 1] < 0.8
+
+
 @pytest.mark.parametrize("draw", ["standard_normal", "exponential"])
 def test_items_of_one_hidden_thing_share_a_block(draw):
     n_right = 0

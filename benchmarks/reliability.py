@@ -10,7 +10,7 @@ from lingam_group import GroupLiNGAM, GroupLiNGAMWarning, LGroupLiNGAM
 from lingam_group.datasets import make_chain_graph
 from lingam_group.metrics import score_blocks
 
-NOISES = ("power", "uniform", "laplace", "exponential", "lognormal", "student", "mixed")
+NOISES = "power", "uniform", "laplace", "exponential", "lognormal", "student", "mixed", "gaussian"
 PLAIN_DELTA = {"moments": 0, "knn": None}  # every failed test is a tie
 
 

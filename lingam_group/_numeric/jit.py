@@ -15,7 +15,7 @@ from numba.core.dispatcher import Dispatcher
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _COMPILING = (
-    "lingam_group is compiling its numerical code, which takes about 15 seconds. "
+    "lingam_group is compiling its numerical code, which takes 15 to 30 seconds. "
     "The result is cached, so later fits start at once."
 )
 

@@ -105,7 +105,7 @@ def examine_failures(
         "non-Gaussian": shape,
         "non-Gaussian table": of_all(shape.mean()),
         "discrete": 1.0 * (rows.levels.is_discrete[a] | rows.levels.is_discrete[b]),
-        "discrete table": of_all(rows.levels.is_discrete.all()),
+        "discrete table": of_all(float(rows.levels.is_discrete.all())),
         "rounding passed on": _rounding_passed_on(rows, a, b),
         "swallowed": n_between - np.log1p(edges.sum(axis=0)[b]),
         "rotations help": of_all((log_own - log_rotated).mean()),

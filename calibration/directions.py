@@ -4,12 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from known import Known, in_search_numbering
+from known import Known, in_search_numbering, weighed_as_in_a_fit
 
-from lingam_group import GroupLiNGAM
-from lingam_group._blocks import examine
 from lingam_group._order.directions import direction_terms
-from lingam_group._ties.weigh import with_cues
 from lingam_group.datasets import make_chain_graph
 
 # What each source of pairs counts in all; within one, each table counts the same.
@@ -48,8 +45,7 @@ def ordered_pairs(table: Known) -> pd.DataFrame | None:
     if not table.before.any() or table.source == "cause hidden":
         return None
     rows, table = in_search_numbering(table)
-    rows, _, weighed = examine(rows, GroupLiNGAM()._settings(), 0, None)
-    weighed = with_cues(rows, weighed)
+    rows, weighed = weighed_as_in_a_fit(rows)
     terms = direction_terms(rows, weighed.linkage.order, weighed.misfit, None)
     source = table.source
     if source not in IMPORTANCE:

@@ -2,12 +2,11 @@
 
 import numpy as np
 import pandas as pd
-from known import Known, in_search_numbering
+from known import Known, in_search_numbering, weighed_as_in_a_fit
 
 from lingam_group import GroupLiNGAM
 from lingam_group._blocks import examine
 from lingam_group._numeric.graphs import component_labels
-from lingam_group._ties.weigh import with_cues
 
 # How much each kind counts beyond its number of tables. A table that fits must keep its ties, a
 # table of two columns has few, and nearly every real table has errors of measurement.
@@ -94,8 +93,7 @@ def weighted_failures(found: list[pd.DataFrame]) -> pd.DataFrame:
 def cued_pairs(table: Known) -> list[pd.DataFrame] | None:
     """Return the known pairs with their likeness, and those of one factor with its terms."""
     rows, table = in_search_numbering(table)
-    rows, _, weighed = examine(rows, GroupLiNGAM()._settings(), 0, None)
-    weighed = with_cues(rows, weighed)
+    rows, weighed = weighed_as_in_a_fit(rows)
     if weighed.cues is None:
         return None
     is_known, foreign = np.triu(table.tied | table.apart), weighed.misfit.foreign

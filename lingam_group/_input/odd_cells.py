@@ -23,15 +23,9 @@ def _is_code(value: float) -> bool:
     return bool(_CODE.fullmatch(f"{value + 0.0:.12g}"))
 
 
-def _distinct(ranked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the distinct values of a sorted column, and how many cells hold each."""
-    values = ranked[np.append(True, ranked[1:] != ranked[:-1])]
-    return values, ranked.searchsorted(values, "right") - ranked.searchsorted(values)
-
-
 def _stand_apart(codes: np.ndarray, count: int, rest: np.ndarray) -> bool:
     """Return whether ``count`` cells that hold ``codes`` are no part of the sorted ``rest``."""
-    steps = np.diff(_distinct(rest)[0])
+    steps = np.diff(np.unique(rest))
     is_whole = bool((rest == rest.round()).all())
     if len(steps) < (1 if is_whole else _SHORT_SCALE):  # a few settings can lie anywhere
         return False
@@ -53,11 +47,11 @@ def _stand_apart(codes: np.ndarray, count: int, rest: np.ndarray) -> bool:
 
 def _codes_at_one_end(column: np.ndarray, is_low: bool) -> np.ndarray:
     """Return the codes at that end of a sorted column."""
-    ends = _distinct(column)[0][:: 1 if is_low else -1][:_MOST_CODES]
+    ends = np.unique(column)[:: 1 if is_low else -1][:_MOST_CODES]
     for count in range(1, len(ends) + 1):
         if not _is_code(ends[count - 1]):
             break
-        is_code = column <= ends[count - 1] if is_low else column >= ends[count - 1]
+        is_code = np.isin(column, ends[:count])
         if not is_code.all() and _stand_apart(ends[:count], int(is_code.sum()), column[~is_code]):
             return ends[:count]
     return ends[:0]
@@ -88,7 +82,7 @@ def missing_value_codes(table: Table, ranked: np.ndarray) -> list[str]:
 
 def _filled_value(column: np.ndarray) -> tuple[float, int] | None:
     """Return the commonest value of a sorted column, and its count, if it looks filled in."""
-    values, counts = _distinct(column)
+    values, counts = np.unique(column, return_counts=True)
     # Among coarse values, a mean shows by lying between the steps.
     top = int(counts.argmax() if median(counts) == 1 else np.abs(values - column.mean()).argmin())
     value, count, others = values[top], int(counts[top]), np.arange(len(values)) != top

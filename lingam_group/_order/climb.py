@@ -168,5 +168,5 @@ def reorder_within(
     if precedes is not None:
         fixed |= precedes & (labels[:, None] == labels)  # the blocks are listed by knowledge later
     kind = SparseLikelihood if sample.is_wide else DenseLikelihood
-    positions = np.argsort(climb(kind(sample, obeying(flatten(blocks), fixed)), fixed).order)
+    positions = positions_in(climb(kind(sample, obeying(flatten(blocks), fixed)), fixed).order)
     return [sorted(block, key=positions.__getitem__) for block in blocks]

@@ -88,7 +88,7 @@ def direction_terms(
         yield "steps", (1 - share) * np.arcsinh(flexible / noise) * ~is_fine
     if explained:
         noise += _NOISE * sample.n_rows * misfit.per_edge(misfit.dependence)
-        # Bounded, because one wild row can give a repair a great margin the wrong way.
+        # Bounded, because a real table can give a repair a great margin the wrong way.
         repaired = np.tanh(2 * flexible / noise) * is_fine
         yield "likelihood once repaired", share * explained * repaired
         found = 1.0 * comes_before(order) - comes_before(order).T

@@ -5,8 +5,8 @@ from scipy.optimize import minimize
 from scipy.special import expit
 from worlds import SHAPES, signed, unit
 
-from lingam_group._measures.features import SHIFT, WIDENING, features_of
-from lingam_group._measures.pairs import are_skewed, judge_scores
+from lingam_group._measures.features import SHIFT, SKEWED_ABOVE, WIDENING, features_of
+from lingam_group._measures.pairs import judge_scores
 from lingam_group._measures.products import score_listed
 from lingam_group._numeric.sample import standardised
 from lingam_group._order.climb import likeliest_order
@@ -36,8 +36,8 @@ def simulate(seed: int) -> tuple[bool, float, np.ndarray]:
     sample = standardised(X.T)
     features = features_of(sample.combine(sample.whitening(likeliest_order(sample, [0, 1]))))
     scores = score_listed(features, PAIR)
-    surprise = judge_scores(features, PAIR, scores).surprise[0]
-    return are_skewed(features, PAIR)[0], surprise, components(scores[0], features.moves[1])
+    surprise = judge_scores(features, PAIR, scores)[0, 0]
+    return features.skew.sum() > SKEWED_ABOVE, surprise, components(scores[0], features.moves[1])
 
 
 def _under_the_null(count: int) -> np.ndarray:

@@ -4,10 +4,11 @@ from itertools import count
 
 import numpy as np
 
+from .._numeric.factor_model import one_factor
 from .._numeric.graphs import joined_groups
+from .._numeric.small import upper
 from .fit import Fit
 
-_MOST_STEPS, _SETTLED = 60, 1e-5
 _WORST_FIT = 0.07  # the root mean square of the correlations that one cause may leave unexplained
 _FAINTEST = 0.15  # a member that loads less is no sign of the cause
 
@@ -29,19 +30,6 @@ def measured_causes(fit: Fit) -> dict[str, list[int]]:
     return {name: own for name, own in sets if not np.isnan(fit.loadings[own]).any()}
 
 
-def _one_factor(covariance: np.ndarray) -> np.ndarray:
-    """Return the loadings that best give the covariances off the diagonal: principal axes."""
-    shared, loadings = covariance.copy(), np.zeros_like(covariance[0])
-    for _ in range(_MOST_STEPS):
-        roots, axes = np.linalg.eigh(shared)
-        before, loadings = loadings, axes[:, -1] * np.sqrt(max(roots[-1], 0))
-        if np.abs(loadings**2 - before**2).max() < _SETTLED:
-            break
-        np.fill_diagonal(shared, np.minimum(loadings**2, covariance.diagonal()))
-    loadings = np.clip(loadings, -1, 1)
-    return loadings if loadings.sum() > 0 else -loadings
-
-
 def _loadings(correlation: np.ndarray, members: list[int], parents: np.ndarray) -> np.ndarray:
     """Fit one cause, on which the parents act; failing that, one that acts beside them."""
     among, across = correlation[np.ix_(members, members)], correlation[members][:, parents]
@@ -50,8 +38,8 @@ def _loadings(correlation: np.ndarray, members: list[int], parents: np.ndarray) 
         - across @ np.linalg.lstsq(correlation[np.ix_(parents, parents)], across.T, rcond=None)[0]
     )
     for covariance, outer in (among, across), (beside, across[:, :0]):
-        loadings = _one_factor(covariance)
-        inner = (covariance - np.outer(loadings, loadings))[np.triu_indices(len(members), 1)]
+        loadings = one_factor(covariance)
+        inner = (covariance - np.outer(loadings, loadings))[upper(len(members))]
         outer = outer - np.outer(loadings, loadings @ outer) / (loadings @ loadings)
         worst = max(np.square(left).sum() / max(left.size, 1) for left in (inner, outer))
         if worst < _WORST_FIT**2 and np.abs(loadings).min() > _FAINTEST:

@@ -11,8 +11,8 @@ import numpy as np
 
 from .._numeric.jit import kernel
 from .._weights import AIMED
-from .features import SHIFT, STRETCH, WIDENING
-from .tails import tail_table
+from .features import SHIFT, SKEWED_ABOVE, STRETCH, WIDENING, Features
+from .tails import look_up, tail_table
 
 # `AIMED` has 16 weights for symmetric pairs, and 16 for skewed ones. For each of the earlier
 # variable's degrees 2 to 5 there are three: for the shift, the widening, and each of the three
@@ -22,11 +22,19 @@ _TIMES_COUNTED = [1, 1, 3] * 4 + [1] * 4
 
 @kernel
 def _aim(
-    scores: np.ndarray, pairs: np.ndarray, moves: np.ndarray, weights: np.ndarray, out: np.ndarray
+    scores: np.ndarray,
+    pairs: np.ndarray,
+    skew: np.ndarray,
+    moves: np.ndarray,
+    both_weights: np.ndarray,
+    tails: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     for pair in range(len(pairs)):
         a, b = pairs[pair, 0], pairs[pair, 1]
-        symmetric = skewed = lean = in_mean = overlap = 0.0
+        kind = int(skew[a] + skew[b] > SKEWED_ABOVE)
+        weights = both_weights[kind]
+        statistic = lean = in_mean = overlap = total = 0.0
         for i in range(5):
             shift = widening = squares = 0.0
             for j in range(5):
@@ -36,44 +44,33 @@ def _aim(
                 squares += score * score
                 overlap += score * moves[a, STRETCH, i] * moves[b, STRETCH, j]
                 if j and not i:
-                    symmetric += weights[0, 11 + j] * score * score
-                    skewed += weights[1, 11 + j] * score * score
+                    statistic += weights[11 + j] * score * score
+            total += squares
             if i:
-                parts = (
-                    shift * shift,
-                    widening * widening,
-                    squares - shift * shift - widening * widening,
-                )
-                for k in range(3):
-                    symmetric += weights[0, 3 * (i - 1) + k] * parts[k]
-                    skewed += weights[1, 3 * (i - 1) + k] * parts[k]
-                lean += parts[0] - parts[1]
+                shift, widening = shift * shift, widening * widening
+                for k, part in enumerate((shift, widening, squares - shift - widening)):
+                    statistic += weights[3 * (i - 1) + k] * part
+                lean += shift - widening
                 in_mean += scores[pair, i, 0] * scores[pair, i, 0]
             else:
                 lean -= squares
-        for k, total in enumerate((symmetric, skewed, lean, in_mean, overlap)):
-            out[k, pair] = total
-
-
-def aim(scores: np.ndarray, pairs: np.ndarray, moves: np.ndarray) -> np.ndarray:
-    """Return five sums for each pair, given its z-scores and each variable's `Features.moves`.
-
-    They are the two statistics; a lean, which is positive where the later innovation is shifted
-    more than it is widened; the squares that lie in its mean; and the part along both stretches.
-    """
-    _aim(scores, pairs, moves, np.array([*AIMED.values()]), sums := np.empty((5, len(pairs))))
-    return sums
+        for k, found in enumerate((look_up(statistic, tails[kind]), lean, in_mean, overlap, total)):
+            out[k, pair] = found
 
 
 @cache
-def _tail(*weights: float) -> tuple[np.ndarray, np.ndarray]:
-    return tail_table(np.repeat(weights, _TIMES_COUNTED))
+def _tables(*weights: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
+    tails = [tail_table(np.repeat(own, _TIMES_COUNTED)) for own in weights]
+    return np.array(weights), np.array(tails)
 
 
-def judge_aimed(statistics: np.ndarray, is_skewed: np.ndarray) -> np.ndarray:
-    """Return the surprise that those statistics give."""
-    symmetric, skewed = (
-        np.interp(own, *_tail(*weights))
-        for own, weights in zip(statistics, AIMED.values(), strict=False)
-    )
-    return np.where(is_skewed, skewed, symmetric)
+def aim(features: Features, pairs: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """Return five numbers for each listed pair, from its z-scores.
+
+    They are the surprise; a lean, which is positive where the later innovation is shifted more
+    than it is widened; the squares that lie in its mean; the part along both stretches; and the
+    sum of all the squares.
+    """
+    found, tables = np.empty((5, len(pairs))), _tables(*map(tuple, AIMED.values()))
+    _aim(scores, pairs, features.skew, features.moves, *tables, found)
+    return found

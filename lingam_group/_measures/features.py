@@ -10,11 +10,12 @@ import numpy as np
 
 from .._numeric.jit import inner, kernel, part
 from .._numeric.sample import stretches
-from .._numeric.serial import autocorrelations, count_lags
+from .._numeric.serial import count_lags, fill_autocorrelations
 from .._numeric.stack import on_stack
 from .raw import POWERS, RATES, ROWS_AT_ONCE, add_moments, fill_bell, fill_features
 
 SHIFT, WIDENING, STRETCH = range(3)
+SKEWED_ABOVE = 8.0  # for the sum of two variables' `skew`; 2% of symmetric pairs exceed it
 _MEMORY_ROWS = 20_000
 _RIDGE = 1e-4  # keeps whitening from blowing up features that a discrete variable makes collinear
 # Bounds on the damping in `_whiten`: any more of it costs power on smooth noise.
@@ -35,12 +36,23 @@ class Features(NamedTuple):
 
     def memory(self, count: int | None = None) -> np.ndarray:
         """Return the first variables' autocorrelations, as (variable, feature, lag)."""
-        values = stretches(self.values[:count], _MEMORY_ROWS)
-        table = np.empty((len(values), 5, values.shape[1]), np.float32)
-        for u, transform, out in zip(values, self.transform, table, strict=False):
-            fill_features(u, np.empty_like(u), transform[:5], out)
-        table -= table.mean(axis=2, keepdims=True)
-        return autocorrelations(table, count_lags(table.shape[2]))
+        values = np.ascontiguousarray(stretches(self.values[:count], _MEMORY_ROWS))
+        found = np.empty((len(values), 5, count_lags(values.shape[1])))
+        _remember(values, self.transform, np.empty((6, values.shape[1]), np.float32), found)
+        return found
+
+
+@kernel
+def _remember(values: np.ndarray, transform: np.ndarray, room: np.ndarray, out: np.ndarray) -> None:
+    for variable in range(len(values)):
+        fill_features(values[variable], room[5], transform[variable][:5], room)
+        for k in range(5):
+            series, total = room[k], np.float32(0)
+            for i in range(len(series)):
+                total += series[i]
+            for i in range(len(series)):
+                series[i] -= total / np.float32(len(series))
+        fill_autocorrelations(room, out[variable])
 
 
 @inner

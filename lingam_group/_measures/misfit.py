@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._numeric.jit import kernel
 from .pairs import PairTests
 
 _MOST_SURPRISE, _GROSS = 6.0, 0.02  # caps, so that no one edge speaks for the table
@@ -16,9 +17,9 @@ _SLIVER = 0.05  # evidence that would get a smaller share is not worth the time 
 _SLIGHT = 0.003  # nats on the mean edge at which misfit counts half
 
 
-def beyond_chance(dependence: np.ndarray, n_rows: int, most: float = _GROSS) -> np.ndarray:
+def beyond_chance(dependence: np.ndarray, n_rows: int) -> np.ndarray:
     """Return each dependence less what chance gives, capped so that their mean is steady."""
-    return (dependence - _CHANCE / n_rows).clip(0, most)
+    return (dependence - _CHANCE / n_rows).clip(0, 1)
 
 
 @dataclass(frozen=True)
@@ -35,14 +36,18 @@ class Misfit:
         fields = self.n_edges, self.surprise, self.dependence, self.unexplained
         return Misfit(*(sums[variables] for sums in fields))
 
+    @cached_property
+    def _n_all(self) -> float:
+        return max(float(self.n_edges.sum()), 1)
+
     def per_edge(self, sums: np.ndarray) -> float:
         """Return the mean, over all edges, of one of the fields."""
-        return float(sums.sum() / max(self.n_edges.sum(), 1))
+        return float(sums.sum()) / self._n_all
 
     @cached_property
     def z(self) -> float:
         """A z-score for how badly all the equations fit together."""
-        return float(self.surprise.sum() / math.sqrt(max(self.n_edges.sum(), 1)))
+        return float(self.surprise.sum() / math.sqrt(self._n_all))
 
     @property
     def is_clear(self) -> bool:
@@ -66,7 +71,7 @@ class Misfit:
         return min(max(self.z / _CLEAR_Z - 0.5, 0), 1) * size / (size + _SLIGHT)
 
     def _foreign(self, unexplained: np.ndarray) -> np.ndarray:
-        size = self.share * unexplained / max(self.n_edges.sum(), 1)
+        size = self.share * unexplained / self._n_all
         return np.interp(1 - 1 / (1 + (size / _FOREIGN) ** 3), [_SLIVER, 1 - _SLIVER], [0, 1])
 
     @cached_property
@@ -80,16 +85,29 @@ class Misfit:
         return self._foreign(self.unexplained.sum() - self.unexplained)
 
 
+@kernel
+def _sum_by_target(
+    edges: np.ndarray,
+    surprise: np.ndarray,
+    dependence: np.ndarray,
+    unexplained: np.ndarray,
+    chance: float,
+    sums: np.ndarray,
+) -> None:
+    for a in range(len(edges)):
+        for b in range(len(edges)):
+            count = edges[a, b]
+            if count:
+                sums[0, b] += count
+                sums[1, b] += count * (min(surprise[a, b], _MOST_SURPRISE) - 1)
+                sums[2, b] += count * max(dependence[a, b] - chance, 0)
+                sums[3, b] += count * min(max(unexplained[a, b] - chance, 0), _GROSS)
+
+
 def measure_misfit(
     edges: np.ndarray, tests: PairTests, unexplained: np.ndarray, n_rows: int
 ) -> Misfit:
     """Sum up the [earlier, later] tests; ``edges`` says how far each counts, from 0 to 1."""
-    sources, targets = edges.nonzero()
-    counts = edges[sources, targets].astype(float)
-    terms = (
-        1,
-        np.minimum(tests.surprise[sources, targets], _MOST_SURPRISE) - 1,
-        beyond_chance(tests.dependence[sources, targets], n_rows, math.inf),
-        beyond_chance(unexplained[sources, targets], n_rows),
-    )
-    return Misfit(*(np.bincount(targets, counts * term, len(edges)) for term in terms))
+    counts, sums = np.ascontiguousarray(edges, float), np.zeros((4, len(edges)))
+    _sum_by_target(counts, tests.surprise, tests.dependence, unexplained, _CHANCE / n_rows, sums)
+    return Misfit(sums[0], sums[1], sums[2], sums[3])

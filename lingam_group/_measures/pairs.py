@@ -8,15 +8,17 @@ plain correlation are close to independent standard normals.
 import math
 from collections.abc import Iterator
 from functools import cache, lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from .._numeric.jit import kernel
 from .._numeric.small import median
-from .aimed import aim, judge_aimed
-from .features import STRETCH, Features, features_of
+from .aimed import aim
+from .features import SKEWED_ABOVE, STRETCH, Features, features_of
 from .products import VARIABLES_AT_ONCE, score_listed, serial_spread
-from .tails import tail_table
+from .tails import look_up, tail_table
 
 _N_PRODUCTS = 24
 # A linear mixture shows first in low degrees, so each degree above 4 counts for less.
@@ -25,8 +27,7 @@ _WEIGHTS_IF_SKEWED = 0.7 ** np.maximum(_DEGREES - 4, 0) * (_DEGREES > 2)
 # Odd degrees carry little unless a variable is skewed. Choosing weights from the marginal
 # distributions costs nothing, as those say nothing about independence.
 _WEIGHTS_IF_SYMMETRIC = np.where(_DEGREES % 2, 0.2, 1.0) * _WEIGHTS_IF_SKEWED
-_WEIGHTS = np.reshape([_WEIGHTS_IF_SYMMETRIC, _WEIGHTS_IF_SKEWED, _DEGREES > 2], (3, 25))
-_SKEWED_ABOVE = 8.0  # chi-square with 2 degrees, exceeded by 2% of symmetric pairs
+_WEIGHTS = np.array([_WEIGHTS_IF_SYMMETRIC, _WEIGHTS_IF_SKEWED])
 _FEWEST_FOR_SCALE = 4  # variables; with fewer, most pairs may be tied
 
 
@@ -48,37 +49,60 @@ class PairShapes(NamedTuple):
 
 
 @cache
-def _tail_table(skewed: bool) -> tuple[np.ndarray, np.ndarray]:
-    return tail_table(_WEIGHTS_IF_SKEWED if skewed else _WEIGHTS_IF_SYMMETRIC)
+def _tail_tables() -> np.ndarray:
+    return np.array([tail_table(weights) for weights in _WEIGHTS])
 
 
-def _dependence(squares: np.ndarray, n_rows: int) -> np.ndarray:
-    # Never zero, so that a failed test is not excused by a tolerance of zero.
-    return np.maximum(squares - _N_PRODUCTS, 1) / (2 * n_rows)
+@kernel
+def _judge(
+    scores: np.ndarray,
+    pairs: np.ndarray,
+    skew: np.ndarray,
+    n_rows: int,
+    tails: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    for pair in range(len(pairs)):
+        kind = int(skew[pairs[pair, 0]] + skew[pairs[pair, 1]] > SKEWED_ABOVE)
+        statistic = squares = 0.0
+        for i in range(5):
+            for j in range(5):
+                square = scores[pair, i, j] * scores[pair, i, j]
+                statistic += _WEIGHTS[kind, i, j] * square
+                squares += square
+        out[0, pair] = look_up(statistic, tails[kind])
+        # Never zero, so that a failed test is not excused by a tolerance of zero.
+        out[1, pair] = max(squares - _N_PRODUCTS, 1) / (2 * n_rows)
 
 
-def _statistics(scores: np.ndarray) -> np.ndarray:
-    """Return each pair's sum of squares: weighted if symmetric, if skewed, and plain."""
-    return _WEIGHTS @ np.square(scores).reshape(-1, 25).T
+def judge_scores(features: Features, pairs: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """Return the surprise and the dependence of each listed pair, from its z-scores."""
+    found = np.empty((2, len(pairs)))
+    _judge(scores, pairs, features.skew, features.values.shape[1], _tail_tables(), found)
+    return found
 
 
-def _judge(statistics: np.ndarray, is_skewed: np.ndarray, n_rows: int) -> PairTests:
-    surprise = np.where(
-        is_skewed,
-        np.interp(statistics[1], *_tail_table(True)),
-        np.interp(statistics[0], *_tail_table(False)),
-    )
-    return PairTests(surprise, _dependence(statistics[2], n_rows))
+@lru_cache(256)
+def _tile(earlier: range, later: range) -> np.ndarray:
+    return np.argwhere(np.less.outer(earlier, later)).copy() + np.array([earlier[0], later[0]])
 
 
-def are_skewed(features: Features, pairs: np.ndarray) -> np.ndarray:
-    """Return whether each listed pair has a skewed variable."""
-    return features.skew[pairs[:, 0]] + features.skew[pairs[:, 1]] > _SKEWED_ABOVE
+def pairs_between(earlier: range, later: range) -> np.ndarray:
+    """List each ``earlier`` variable with each ``later`` one after it, a few dozen at a time."""
+    step = VARIABLES_AT_ONCE // 2
+    starts = product(range(0, len(earlier), step), range(0, len(later), step))
+    return np.concatenate([_tile(earlier[i : i + step], later[j : j + step]) for i, j in starts])
 
 
-def judge_scores(features: Features, pairs: np.ndarray, scores: np.ndarray) -> PairTests:
-    """Test the listed (earlier, later) variables, from their z-scores."""
-    return _judge(_statistics(scores), are_skewed(features, pairs), features.values.shape[1])
+def _scored(
+    features: Features, pairs: np.ndarray, serial: bool
+) -> Iterator[tuple[slice, np.ndarray]]:
+    """Yield stretches of the listed pairs, and their z-scores."""
+    memory, step = features.memory() if serial else None, (VARIABLES_AT_ONCE // 2) ** 2
+    for start in range(0, len(pairs), step):
+        some = slice(start, start + step)
+        scores = score_listed(features, pairs[some])
+        yield some, scores if memory is None else scores / serial_spread(memory, pairs[some])
 
 
 def run_listed_tests(
@@ -88,29 +112,11 @@ def run_listed_tests(
     n_regressors: np.ndarray | None = None,
 ) -> PairTests:
     """Test only the listed (earlier, later) rows of ``values``."""
-    features = features_of(values, n_regressors)
-    scores = score_listed(features, pairs)
-    if serial:
-        scores /= serial_spread(features.memory(), pairs)
-    return judge_scores(features, pairs, scores)
-
-
-@lru_cache(64)
-def _pairs_between(earlier: range, later: range) -> np.ndarray:
-    return np.argwhere(np.less.outer(earlier, later)).copy() + np.array([earlier[0], later[0]])
-
-
-def _scored_tiles(
-    features: Features, earlier: range, later: range, serial: bool
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield the pairs of an ``earlier`` variable and a ``later`` one after it, and their scores."""
-    memory, step = features.memory() if serial else None, VARIABLES_AT_ONCE // 2
-    for i in range(0, len(earlier), step):
-        for j in range(0, len(later), step):
-            if earlier[i] < later[j : j + step][-1]:
-                pairs = _pairs_between(earlier[i : i + step], later[j : j + step])
-                scores = score_listed(features, pairs)
-                yield pairs, scores if memory is None else scores / serial_spread(memory, pairs)
+    features, found = features_of(values, n_regressors), np.empty((2, len(pairs)))
+    pairs = np.ascontiguousarray(pairs)
+    for some, scores in _scored(features, pairs, serial):
+        found[:, some] = judge_scores(features, pairs[some], scores)
+    return PairTests(found[0], found[1])
 
 
 def run_pair_tests(
@@ -123,50 +129,50 @@ def run_pair_tests(
     each product's variance allows for the autocorrelation of its two features.
     """
     rows = columns = range(len(earlier))
-    if later is None:
-        features = features_of(earlier)
-    else:
-        columns, n_before = range(len(rows), len(rows) + len(later)), [*rows, *range(len(later))]
-        both = np.concatenate([earlier, later], dtype=np.float32)
-        features = features_of(both, np.array(n_before))
-    tests = np.zeros((2, len(rows), len(columns)))
-    for pairs, scores in _scored_tiles(features, rows, columns, serial):
-        tests[:, pairs[:, 0], pairs[:, 1] - columns.start] = judge_scores(features, pairs, scores)
+    values, n_before = earlier, None
+    if later is not None:
+        columns = range(len(rows), len(rows) + len(later))
+        values = np.concatenate([earlier, later], dtype=np.float32)
+        n_before = np.array([*rows, *range(len(later))])
+    pairs, tests = pairs_between(rows, columns), np.zeros((2, len(rows), len(columns)))
+    found = run_listed_tests(values, pairs, serial, n_before)
+    tests[:, pairs[:, 0], pairs[:, 1] - columns.start] = found
     return PairTests(tests[0], tests[1])
 
 
 def run_both_tests(
-    innovations: np.ndarray, serial: bool = False, mean_only: np.ndarray | None = None
+    innovations: np.ndarray,
+    serial: bool = False,
+    mean_only: np.ndarray | None = None,
+    names: np.ndarray | None = None,
 ) -> tuple[PairTests, PairShapes]:
     """Test each row against those after it, by the omnibus test and the aimed one, in one pass.
 
     A later row that ``mean_only`` marks may change its spread and shape with the earlier one.
+    ``names`` gives each row's place in the tables.
     """
     features, (size, n_rows) = features_of(innovations), innovations.shape
-    tests, others = np.zeros((2, size, size)), np.zeros((2, size, size))
-    is_shifted, (squares, overlaps) = np.zeros((size, size), bool), np.zeros((2, size, size))
-    for pairs, scores in _scored_tiles(features, range(size), range(size), serial):
-        a, b = pairs[:, 0], pairs[:, 1]
+    pairs, tables = pairs_between(range(size), range(size)), np.zeros((7, size, size))
+    for some, scores in _scored(features, pairs, serial):
+        listed = pairs[some]
         if mean_only is not None:
-            scores[mean_only[b], :, 1:] = 0
-        statistics, is_skewed = _statistics(scores), are_skewed(features, pairs)
-        sums = aim(scores, pairs, features.moves)
-        tests[:, a, b] = _judge(statistics, is_skewed, n_rows)
-        others[:, a, b] = judge_aimed(sums, is_skewed), sums[3] / (statistics[2] + _N_PRODUCTS)
-        is_shifted[a, b], squares[a, b], overlaps[a, b] = sums[2] > 0, statistics[2], sums[4]
+            scores[mean_only[listed[:, 1]], :, 1:] = 0
+        a, b = listed.T if names is None else names[listed.T]
+        tables[:2, a, b] = judge_scores(features, listed, scores)
+        tables[2:, a, b] = aim(features, listed, scores)
+    surprise, dependence, aimed, lean, in_mean, overlaps, squares = tables
     # A scale that two variables share moves their products along their responses to stretching.
-    lengths = np.square(features.moves[:, STRETCH]).sum(axis=1) + 1e-9
-    norms, scale = lengths[:, None] * lengths, 0.0
+    left, scale = squares, 0.0
     if size >= _FEWEST_FOR_SCALE:
-        scale = max(median((overlaps / norms)[tests[1] > 0]), 0)
-    left = squares
-    if scale:
-        own_scale = own_share(overlaps, norms, scale)
-        left = squares - own_scale * (2 * overlaps - own_scale * norms)
-    shapes = PairShapes(
-        others[0], is_shifted, others[1], _dependence(left, n_rows), scale / math.sqrt(n_rows)
-    )
-    return PairTests(tests[0], tests[1]), shapes
+        lengths = np.square(features.moves[:, STRETCH]).sum(axis=1) + 1e-9
+        lengths = lengths if names is None else lengths[names.argsort()]
+        norms = lengths[:, None] * lengths
+        if scale := max(median((overlaps / norms)[dependence > 0]), 0):
+            own_scale = own_share(overlaps, norms, scale)
+            left = squares - own_scale * (2 * overlaps - own_scale * norms)
+    bend, left = in_mean / (squares + _N_PRODUCTS), np.maximum(left - _N_PRODUCTS, 1) / (2 * n_rows)
+    shapes = PairShapes(aimed.copy(), lean > 0, bend, left, scale / math.sqrt(n_rows))
+    return PairTests(surprise.copy(), dependence.copy()), shapes
 
 
 def own_share(overlaps: np.ndarray, norms: np.ndarray, scale: float) -> np.ndarray:

@@ -85,7 +85,7 @@ def score_listed(features: Features, pairs: np.ndarray) -> np.ndarray:
     _score(
         features.values,
         features.transform,
-        np.ascontiguousarray(pairs),
+        pairs,
         np.empty(count, np.int64),
         np.empty((min(count, VARIABLES_AT_ONCE), 9, ROWS_AT_ONCE), np.float32),
         np.zeros((len(pairs), 5, 10)),

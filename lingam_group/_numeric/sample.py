@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
+from .costs import KnownCosts
 from .jit import kernel
 from .small import solve
 
@@ -14,7 +15,6 @@ LARGE_TABLE = 1_000_000  # cells
 _ROWS_AT_ONCE = 2048  # so that they stay in the cache
 _LEAST_EIGENVALUE = 1e-11
 _N_STRETCHES = 20
-_COSTS_PER_VARIABLE = 64
 
 
 @kernel
@@ -138,12 +138,10 @@ class Sample:
         precision = solve(self.correlation, np.eye(self.n_variables))
         return precision / np.sqrt(precision.diagonal())[:, None]
 
-    def blank_costs(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the keys and values of an empty cache for the costs of regressions."""
-        n_slots = _COSTS_PER_VARIABLE * self.n_variables + 1
-        return np.zeros(n_slots, np.int64), np.empty(n_slots)
-
-    known_costs = cached_property(blank_costs)
+    @cached_property
+    def known_costs(self) -> KnownCosts:
+        """The costs of regressions so far, shared with the samples that are parts of this one."""
+        return KnownCosts.blank(self.n_variables)
 
     @property
     def is_full_rank(self) -> bool:
@@ -172,20 +170,24 @@ class Sample:
     def thinned(self, n_rows: int) -> "Sample":
         """Return about so many evenly spaced rows, if there are twice as many."""
         step = self.n_rows // n_rows
-        return self if step < 2 else self.with_values(self.values[:, ::step])
+        thin = self if step < 2 else self.with_values(self.values[:, ::step])
+        thin.known_costs = self.known_costs
+        return thin
 
     def select(self, variables: Sequence[int]) -> "Sample":
         """Return the given variables, numbered from 0."""
-        chosen = Sample(self.values[list(variables)])
-        chosen.correlation = self.correlation.take(variables, 0).take(variables, 1)
+        kept = np.array(variables)
+        chosen = Sample(self.values.take(kept, 0))
+        chosen.correlation = self.correlation.take(kept, 0).take(kept, 1)
+        chosen.known_costs = self.known_costs.among(kept)
         return chosen
 
-    def whitening(self, order: Sequence[int]) -> np.ndarray:
+    def whitening(self, order: Sequence[int] | np.ndarray) -> np.ndarray:
         """Return the weights, as [position, variable], that give the innovations of ``order``.
 
         An innovation is a variable's residual on all before it, scaled to variance 1.
         """
-        weights, chosen = np.zeros((len(order), self.n_variables)), np.array(order)
+        weights, chosen = np.zeros((len(order), self.n_variables)), np.asarray(order)
         weights[:, chosen] = cholesky_pair(self.correlation.take(chosen, 0).take(chosen, 1))[1]
         return weights
 

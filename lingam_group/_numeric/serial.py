@@ -13,24 +13,28 @@ def count_lags(n_rows: int) -> int:
 
 
 @kernel
-def _lagged_sums(series: np.ndarray, sums: np.ndarray) -> None:
-    for index in range(len(series)):
-        row = series[index]
-        for lag in range(sums.shape[1]):
+def fill_autocorrelations(series: np.ndarray, out: np.ndarray) -> None:
+    """Write to each row of ``out`` the autocorrelations of that row of ``series``, from lag 1."""
+    for index in range(len(out)):
+        row, squares = series[index], 1.0
+        for lag in range(out.shape[1] + 1):
             total, later = np.float32(0), row[lag:]
             for i in range(len(later)):
                 total += row[i] * later[i]
-            sums[index, lag] = total
+            if lag:
+                out[index, lag - 1] = total / squares
+            else:
+                squares = max(total, 1e-12)
 
 
 def autocorrelations(series: np.ndarray, n_lags: int) -> np.ndarray:
-    """Return the autocorrelations at lags 1 to ``n_lags`` along the last axis.
+    """Return the autocorrelations of each row at lags 1 to ``n_lags``.
 
     Each series has mean zero, and a scale that single precision can square.
     """
-    flat = np.ascontiguousarray(series, np.float32).reshape(-1, series.shape[-1])
-    _lagged_sums(flat, sums := np.empty((len(flat), n_lags + 1)))
-    return (sums[:, 1:] / np.maximum(sums[:, :1], 1e-12)).reshape(*series.shape[:-1], n_lags)
+    found = np.empty((len(series), n_lags))
+    fill_autocorrelations(np.ascontiguousarray(series, np.float32), found)
+    return found
 
 
 def variance_inflation(shared: np.ndarray) -> np.ndarray:

@@ -120,10 +120,12 @@ def _choose_each(
     room: Workspace,
     weights: np.ndarray,
     wanted: np.ndarray,
+    variances: np.ndarray,
 ) -> None:
     for target in range(len(weights)):
-        row = weights[target]
-        choose_parents(correlation, target, allowed[target], shares[target], room, row, wanted)
+        variances[target] = choose_parents(
+            correlation, target, allowed[target], shares[target], room, weights[target], wanted
+        )
 
 
 def choose_all_parents(
@@ -132,10 +134,12 @@ def choose_all_parents(
     shares: np.ndarray,
     limit: int,
     weights: np.ndarray,
-) -> None:
-    """Run `choose_parents` for every variable; the matrices are [to, from]."""
-    room, wanted = workspace(len(weights), limit), np.empty(len(weights), bool)
-    _choose_each(correlation, allowed, shares, room, weights, wanted)
+) -> np.ndarray:
+    """Return `choose_parents` of every variable; the matrices are [to, from]."""
+    wanted, variances = np.empty(len(weights), bool), np.empty(len(weights))
+    room = workspace(len(weights), limit)
+    _choose_each(correlation, allowed, shares, room, weights, wanted, variances)
+    return variances
 
 
 def screen_parents(sample: Sample, allowed: np.ndarray) -> np.ndarray:

@@ -73,18 +73,17 @@ def nearly_gaussian(likelihood: SparseLikelihood) -> np.ndarray:
 
 def wander(
     likelihood: SparseLikelihood, variables: np.ndarray, precedes: np.ndarray | None
-) -> Iterator[np.ndarray]:
-    """Yield orders with chances by their likelihood, moving the nearly Gaussian ``variables``.
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Draw orders with chances by their likelihood, moving the nearly Gaussian ``variables``.
 
-    Among those, many orders are about as likely, and a climb sees only the nearest.
+    Among those, many orders are about as likely, and a climb sees only the nearest. Yields batches
+    of the variables' positions, and their costs.
     """
     if len(variables) > 1:
-        size = len(likelihood.order)
-        likelihood.give_up_at(_OUT_OF_REACH)
-        gains, bound = np.empty((size, size)), as_table(precedes, size)
-        for draws in _draws(len(variables)):
-            likelihood.sweep(variables, bound, gains, draws)
-            yield likelihood.order
+        draws, bound = _draws(len(variables)), as_table(precedes, len(likelihood.order))
+        step = _VARIABLES_AT_ONCE**2 // len(variables) + 1
+        for first in range(0, len(draws), step):
+            yield likelihood.roam(variables, bound, draws[first : first + step], _OUT_OF_REACH)
 
 
 def guess_order(sample: Sample) -> list[int]:
@@ -129,13 +128,12 @@ def likeliest_order(
     sparse = SparseLikelihood(thin, order)
     best, graph = climb(sparse, precedes, verbose), sparse.weights.copy()
     gaussian = nearly_gaussian(sparse)
-    seen = min(
-        (
-            ScoredOrder(round(sparse.cost(), 2), one.tolist())
-            for one in wander(sparse, gaussian, precedes)
-        ),
-        default=best,
+    drawn = (
+        ScoredOrder(*one)
+        for positions, costs in wander(sparse, gaussian, precedes)
+        for one in zip(costs.round(2).tolist(), positions.argsort().tolist(), strict=True)
     )
+    seen = min(drawn, default=best)
     if seen.cost < best.cost - _GAIN_PER_VARIABLE:
         sparse = SparseLikelihood(thin, seen.order)
         best, graph = climb(sparse, precedes, verbose), sparse.weights

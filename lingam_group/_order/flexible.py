@@ -6,7 +6,7 @@ A variable's mean may bend with the drive of its parents, and its noise may grow
 import numpy as np
 
 from .._numeric.entropy import mean_log, scaled_entropy
-from .._numeric.jit import kernel
+from .._numeric.jit import inner, kernel
 
 _LEAST_SCALE = 0.25  # of the mean; a fitted scale near zero would blow a few rows up
 
@@ -22,7 +22,7 @@ def _take_out(values: np.ndarray, unit: np.ndarray) -> None:
 
 
 @kernel
-def _basis(drive: np.ndarray) -> np.ndarray:
+def basis_of(drive: np.ndarray) -> np.ndarray:
     """Return a constant, the drive, its S shape and its bend, made orthonormal."""
     basis = np.empty((4, len(drive)), np.float32)
     one, line, squashed, bent = basis[0], basis[1], basis[2], basis[3]
@@ -69,7 +69,7 @@ def three_entropies(
     The rest is a funnel, or a swelling. Both arrays are float32 and are overwritten; ``drive`` is
     standardised.
     """
-    basis, swelling = _basis(drive), np.float32(0)
+    basis, swelling = basis_of(drive), np.float32(0)
     plain = scaled_entropy(residual, taps, drive)
     for k in range(len(basis)):
         _take_out(residual, basis[k])
@@ -83,12 +83,22 @@ def three_entropies(
     return plain, curved + scaled - funnelled, scaled
 
 
+@inner
+def repaired_entropy(
+    residual: np.ndarray, basis: np.ndarray, taps: np.ndarray, scratch: np.ndarray
+) -> float:
+    """Return only the last of `three_entropies`, given the drive's `basis_of`."""
+    for k in range(len(basis)):
+        _take_out(residual, basis[k])
+    return _rescale(residual, basis) + scaled_entropy(residual, taps, scratch)
+
+
 def repair(residual: np.ndarray, drive: np.ndarray, rescale: bool) -> None:
     """Take a bend out of ``residual``, and if asked a funnel, but no swelling at both ends.
 
     That is what a hidden cause does, and a repair must not mimic one.
     """
-    basis = _basis(drive)
+    basis = basis_of(drive)
     _take_out(residual, basis[-1])
     if rescale:
         _rescale(residual, basis[:-1])

@@ -37,9 +37,9 @@ def sampled_odds(likelihood: SparseLikelihood, precedes: np.ndarray | None) -> n
     """
     positions = likelihood.order.argsort()
     counts, n_orders = np.zeros((len(positions),) * 2, np.int16), 0
-    for order in wander(likelihood, nearly_gaussian(likelihood), precedes):
-        drawn, n_orders = order.argsort(), n_orders + 1
-        counts += drawn[:, None] < drawn
+    for drawn, _ in wander(likelihood, nearly_gaussian(likelihood), precedes):
+        counts += (drawn[:, :, None] < drawn[:, None]).sum(axis=0, dtype=np.int16)
+        n_orders += len(drawn)
     if not n_orders:
         return np.where(positions[:, None] < positions, np.inf, -np.inf)
     return np.log((counts + 0.5) / (counts.T + 0.5))

@@ -3,6 +3,26 @@
 import numpy as np
 
 from .._numeric.graphs import block_labels
+from .._numeric.jit import kernel
+from .moves import shift
+
+
+@kernel
+def _settle(worth: np.ndarray, order: np.ndarray, positions: np.ndarray) -> None:
+    has_moved = True
+    while has_moved:
+        has_moved = False
+        for block in order.copy():
+            start = best = positions[block]
+            most, earlier, later = 1e-6, 0.0, 0.0
+            for position in range(start - 1, -1, -1):
+                earlier -= worth[order[position], block]
+                best, most = (position, earlier) if earlier >= most else (best, most)
+            for position in range(start + 1, len(order)):
+                later -= worth[block, order[position]]
+                best, most = (position, later) if later > most else (best, most)
+            shift(order, positions, start, best)
+            has_moved |= best != start
 
 
 def orient(
@@ -10,19 +30,9 @@ def orient(
 ) -> list[list[int]]:
     """Move each block to where the ``worth`` of its [earlier, later] pairs sums highest."""
     members = np.eye(len(blocks))[block_labels(blocks)]
-    worth, order = members.T @ worth @ members, list(range(len(blocks)))
+    worth, order = members.T @ worth @ members, np.arange(len(blocks))
     if precedes is not None:
         is_bound = members.T @ precedes @ members > 0
         worth += np.abs(worth).sum() * (1.0 * is_bound - is_bound.T)
-    has_moved = True
-    while has_moved:
-        has_moved = False
-        for block in list(order):
-            start = order.index(block)
-            later = np.cumsum(-worth[block, order[start + 1 :]])
-            earlier = np.cumsum(-worth[order[:start][::-1], block])[::-1]
-            gains = np.concatenate([earlier, [1e-6], later])
-            if (best := int(gains.argmax())) != start:
-                order.insert(best, order.pop(start))
-                has_moved = True
-    return [blocks[block] for block in order]
+    _settle(worth, order, order.copy())
+    return [blocks[block] for block in order.tolist()]

@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from .._numeric.graphs import by_variable, positions_in
+from .._numeric.jit import kernel
 from .._numeric.logistic import fit_logistic
 from .._numeric.sample import Sample
 from .._numeric.serial import autocorrelations, count_lags, variance_inflation
-from .._numeric.small import upper
 from .._rows.levels import Levels
 from .sparse import SparseLikelihood
 
@@ -22,6 +21,19 @@ class Regressions(NamedTuple):
     weights: np.ndarray  # [target, variable]; times the data, residuals of variance 1
     edges: np.ndarray  # [earlier, later] variables whose coefficient is clearly not zero
     squares: np.ndarray | None = None  # their squared t-statistics, unless parents were chosen
+
+
+@kernel
+def _square_statistics(
+    weights: np.ndarray, order: np.ndarray, n_rows: int, out: np.ndarray
+) -> None:
+    """Write each squared t-statistic: the degrees of freedom times a square over those before."""
+    for first, source in enumerate(order):
+        before = weights[source, source] ** 2
+        for position in range(first + 1, len(order)):
+            square = weights[order[position], source] ** 2
+            out[source, order[position]] = (n_rows - 1 - position) * square / before
+            before += square
 
 
 def regress_along(
@@ -38,19 +50,13 @@ def regress_along(
         weights = np.eye(size) - coefficients
         variances = ((weights @ sample.correlation) * weights).sum(axis=1, keepdims=True)
         return Regressions(weights / np.sqrt(np.maximum(variances, 1e-12)), coefficients.T != 0)
-    weights = sample.whitening(order)
-    triangle = weights[:, order]
-    # A squared t-statistic is the degrees of freedom times a square over those above it.
-    squares = triangle**2
-    above = squares.cumsum(axis=0) - squares
+    chosen, squares = np.array(order), np.zeros((size, size))
+    weights = sample.whitening(chosen).take(chosen.argsort(), 0)
+    _square_statistics(weights, chosen, sample.n_rows, squares)
     if serial:
         memory = autocorrelations(weights @ sample.values, count_lags(sample.n_rows))
-        above *= variance_inflation(memory @ memory.T)
-    is_earlier = upper(size).T
-    degrees = (sample.n_rows - 1 - np.arange(size))[:, None]
-    statistics = by_variable((is_earlier * degrees * squares / (above + ~is_earlier)).T, order)
-    edges = statistics > (critical or chdtri(1, _EDGE_LEVEL / size))
-    return Regressions(weights[positions_in(order)], edges, statistics)
+        squares /= variance_inflation(memory @ memory.T)
+    return Regressions(weights, squares > (critical or chdtri(1, _EDGE_LEVEL / size)), squares)
 
 
 def allow_for_steps(

@@ -10,7 +10,7 @@ from .._numeric.entropy import scaled_entropy, smoothing_taps, spread_over
 from .._numeric.jit import kernel
 from .._numeric.sample import Sample
 from .._numeric.small import quantiles
-from .._order.flexible import three_entropies
+from .._order.flexible import basis_of, repaired_entropy
 from .._rows.levels import Levels
 
 # The differences at which each sign is three quarters of its full size.
@@ -48,19 +48,18 @@ def _pair_costs(
     taps: np.ndarray,
 ) -> np.ndarray:
     costs, n_rows = np.zeros(pairs.shape), values.shape[1]
-    residual, drive = np.empty(n_rows, np.float32), np.empty(n_rows, np.float32)
+    residual, scratch = np.empty(n_rows, np.float32), np.empty(n_rows, np.float32)
     for a in range(len(values)):
         for i in range(n_rows):
             residual[i] = values[a, i]
         spread_over(residual, steps[a])
-        own = scaled_entropy(residual, taps, drive)
+        own, basis = scaled_entropy(residual, taps, scratch), basis_of(values[a])
         for b in range(len(values)):
             if pairs[a, b]:
                 for i in range(n_rows):
-                    drive[i] = values[a, i]
                     residual[i] = values[b, i] - np.float32(correlation[a, b]) * values[a, i]
                 spread_over(residual, steps[b])
-                costs[a, b] = own + three_entropies(residual, drive, taps)[2]
+                costs[a, b] = own + repaired_entropy(residual, basis, taps, scratch)
     return costs
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._numeric.costs import KnownCosts
 from .._numeric.entropy import (
     entropy,
     gaussian_entropy,
@@ -30,7 +31,6 @@ _HOPELESS = 0.1  # nats for each row; a move that has lost this much is not foll
 # The shares of a curve's gain, and a funnel's, that count. In full they fit a turned edge too.
 _CURVE_SHARE, _SCALE_SHARE = 0.4, 0.75
 _ALL = -1  # in place of a variable to move: only fit every regression, with no second kernel
-_SALTS = np.random.default_rng(0).integers(1, 2**62, 2**15)  # for hashing sets of parents
 
 
 class Noise(IntEnum):
@@ -63,9 +63,8 @@ class _Model(NamedTuple):
     room: Workspace
     series: np.ndarray  # room for a drive and a residual
     hopeless: float
-    salts: np.ndarray
-    keys: np.ndarray  # a cache of costs, by the hash of a variable and its parents
-    known: np.ndarray
+    known: KnownCosts
+    salt: int  # keeps apart the costs of other noise, and of thinned rows
 
 
 class _State(NamedTuple):
@@ -114,22 +113,22 @@ def _fit(
     model: _Model, target: int, allowed: np.ndarray, weights: np.ndarray, wanted: np.ndarray
 ) -> float:
     """Choose ``allowed`` parents, from ``weights`` and into them, and return their cost."""
-    sheet, salts = model.sheet_of[target], model.salts
+    sheet, (salts, keys, known) = model.sheet_of[target], model.known
     n_rows = model.counts[sheet]
     share = -math.expm1(-2 * model.penalty / n_rows)
     variance = choose_parents(
         model.correlations[sheet], target, allowed, share, model.room, weights, wanted
     )
-    key, price = salts[-1 - target], 0.0
+    key, price = model.salt ^ salts[target, 0], 0.0
     for parent in range(len(weights)):
         if weights[parent] != 0:
-            key, price = key ^ salts[parent], price + model.penalty
+            key, price = key ^ salts[parent, 1], price + model.penalty
     if model.noise == Noise.GAUSSIAN.value:
         return price + n_rows * math.log(variance) / 2
-    slot = key % len(model.keys)
-    if model.keys[slot] != key:
-        model.keys[slot], model.known[slot] = key, _residual_cost(model, target, weights, variance)
-    return price + model.known[slot]
+    slot = key % len(keys)
+    if keys[slot] != key:
+        keys[slot], known[slot] = key, _residual_cost(model, target, weights, variance)
+    return price + known[slot]
 
 
 @part
@@ -187,20 +186,27 @@ def _sweep(
     precedes: np.ndarray,
     gains: np.ndarray,
     draws: np.ndarray,
+    trail: np.ndarray,
 ) -> None:
-    for index, variable in enumerate(variables):
-        if variable != _ALL:
-            start, own = state.positions[variable], gains[variable]
-            for position in range(len(own)):
-                own[position] = 0.0 if position == start else -np.inf
-            for stop in free_range(state.order, start, precedes):
-                if stop != start:
-                    _score_slide(model, state, start, stop, own)
-            chosen = choose_position(own, start, draws[index])
-            if chosen == start:
-                continue
-            shift(state.order, state.positions, start, chosen)
-        _refit(model, state, variable)
+    size = len(state.order)
+    for turn in range(len(draws)):
+        for index, variable in enumerate(variables):
+            if variable != _ALL:
+                start, own = state.positions[variable], gains[variable]
+                for position in range(size):
+                    own[position] = 0.0 if position == start else -np.inf
+                for stop in free_range(state.order, start, precedes):
+                    if stop != start:
+                        _score_slide(model, state, start, stop, own)
+                chosen = choose_position(own, start, draws[turn, index])
+                if chosen == start:
+                    continue
+                shift(state.order, state.positions, start, chosen)
+            _refit(model, state, variable)
+        trail[turn, size] = 0
+        for variable in range(size):
+            trail[turn, variable] = state.positions[variable]
+            trail[turn, size] += state.costs[variable]
 
 
 class SparseLikelihood:
@@ -216,8 +222,6 @@ class SparseLikelihood:
         sheets: Sheets | None = None,
     ) -> None:
         size, n_rows = sample.values.shape
-        # Plain costs depend on the sample alone, so its likelihoods share what they have found.
-        keys, known = sample.known_costs if noise != Noise.FLEXIBLE else sample.blank_costs()
         # Nats; chance seldom gives a variable a parent.
         self.penalty = math.log(size) + 1
         self._correlation = sample.correlation
@@ -238,9 +242,8 @@ class SparseLikelihood:
             workspace(size, most_parents(sample)),
             np.empty((2, n_rows), np.float32),
             _HOPELESS * n_rows,
-            _SALTS,
-            keys,
-            known,
+            sample.known_costs,
+            abs(hash((noise.value, n_rows))),
         )
         self.order, self.costs = np.array(order), np.empty(size)
         self.weights, self.wanted = np.zeros((size, size)), np.zeros((size, size), bool)
@@ -255,20 +258,34 @@ class SparseLikelihood:
             np.empty((2, size)),
             np.empty((3, size), bool),
         )
+        self._trail = np.empty((1, size + 1))
         self.sweep(np.array([_ALL]), self.wanted, self.weights, self.costs)
 
     def cost(self) -> float:
         """Return minus the penalised log-likelihood, up to a constant."""
+        total, positions = self._trail.item(-1), self._state.positions
         if not self._has_pair_costs:
-            return self.costs.sum()
-        positions = self._state.positions
-        return self.costs.sum() + self._state.pair_costs[positions[:, None] < positions].sum()
+            return total
+        return total + np.vdot(self._state.pair_costs, positions[:, None] < positions)
 
     def sweep(
         self, variables: np.ndarray, precedes: np.ndarray, gains: np.ndarray, draws: np.ndarray
     ) -> None:
         """Score each variable's moves into its row of ``gains``, and make the one that is drawn."""
-        _sweep(self._model, self._state, variables, precedes, gains, draws)
+        _sweep(self._model, self._state, variables, precedes, gains, draws[None], self._trail)
+
+    def roam(
+        self, variables: np.ndarray, precedes: np.ndarray, draws: np.ndarray, hopeless: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Sweep once for each row of ``draws``; return the positions and the cost after each.
+
+        No move is followed further once it has lost ``hopeless`` nats.
+        """
+        model, size = self._model._replace(hopeless=hopeless), len(self.order)
+        gains, trail = np.empty((size, size)), np.empty((len(draws), size + 1))
+        _sweep(model, self._state, variables, precedes, gains, draws, trail)
+        self._trail[0] = trail[-1]
+        return trail[:, :-1], trail[:, -1]
 
     def shape_gains(self) -> np.ndarray:
         """Return what each residual's shape gains on a Gaussian's, over what chance would give."""
@@ -276,7 +293,3 @@ class SparseLikelihood:
         as_gaussian = self._model.values.shape[1] * np.log(variances) / 2
         prices = self.penalty * (self.weights != 0).sum(axis=1)
         return (as_gaussian + prices - self.costs) / self._model.chance
-
-    def give_up_at(self, nats: float) -> None:
-        """Follow no move further once it has lost this much."""
-        self._model = self._model._replace(hopeless=nats)

@@ -51,7 +51,7 @@ def cleaner_parts(
         trial, total = trials[best], blame.sum()
         order = [parts[best][variable] for variable in trial.order]
         blame = by_position(
-            beyond_chance(trial.dependence, sample.n_rows, 1) * trial.edges, trial.order
+            beyond_chance(trial.dependence, sample.n_rows) * trial.edges, trial.order
         )
         if not trial.misfit.is_widespread:
             yield sorted(order)

@@ -9,6 +9,7 @@ from .._measures import Measure
 from .._measures.moments import moments
 from .._measures.pairs import PairTests, run_listed_tests, run_pair_tests
 from .._numeric.graphs import flatten
+from .._numeric.jit import kernel
 from .._numeric.runtime import track
 from .._numeric.sample import Sample
 from .._order.climb import likeliest_order, reorder_within
@@ -25,6 +26,26 @@ _SPLIT_LEVEL = 0.01
 _ROWS_TO_SPLIT = 100_000
 
 
+@kernel
+def _grow_sets(table: np.ndarray, members: np.ndarray, scores: np.ndarray) -> None:
+    """Grow a set from every variable, always along its strongest link to the outside."""
+    size = len(table)
+    pull = np.empty(size)
+    for seed in range(size):
+        members[seed, 0] = seed
+        for other in range(size):
+            pull[other] = 0
+        for count in range(1, size):
+            newest = strongest = members[seed, count - 1]
+            pull[newest] = -1
+            for other in range(size):
+                if pull[other] >= 0:
+                    pull[other] = max(pull[other], table[newest, other])
+                    strongest = other if pull[other] > pull[strongest] else strongest
+            members[seed, count] = strongest
+            scores[seed, count - 1] = pull[strongest] - math.log(count * (size - count))
+
+
 def likely_cuts(
     variables: list[int], group: Sample, precedes: np.ndarray | None = None, serial: bool = False
 ) -> list[list[int]]:
@@ -37,19 +58,10 @@ def likely_cuts(
     if size < 3:  # the order search will compare both orders of a pair
         return []
     table = run_pair_tests(group.values, group.dual_weights @ group.values, serial).surprise
-
-    # Grow a set from every variable at once, always along its strongest link to the outside.
-    seeds, outside, pull = np.arange(size), ~np.eye(size, dtype=bool), table
     members, scores = np.empty((size, size), int), np.empty((size, size - 1))
-    members[:, 0] = seeds
-    for count in range(1, size):
-        pull = np.where(outside, np.maximum(pull, table[members[:, count - 1]]), -np.inf)
-        members[:, count] = pull.argmax(axis=1)
-        scores[:, count - 1] = pull.max(axis=1) - math.log(count * (size - count))
-        outside[seeds, members[:, count]] = False
-
+    _grow_sets(table, members, scores)
     cuts: list[list[int]] = []
-    for index in np.argsort(scores, axis=None, kind="stable"):
+    for index in scores.argsort(axis=None, kind="stable").tolist():
         seed, last = divmod(index, size - 1)
         if scores[seed, last] > _HOPELESS_SURPRISE or len(cuts) == _N_CANDIDATES:
             break
@@ -104,7 +116,7 @@ def greedy_search(
     is_rationed = sample.n_variables > MANY_VARIABLES and not sample.is_wide and not serial
     propose = link_edges if is_rationed else partial(link, serial=serial)
     linkage = propose(sample, order, alpha)
-    splitter = Splitter(sample.thinned(_ROWS_TO_SPLIT), partial(moments, serial=serial), n_jobs=1)
+    splitter = Splitter(sample.thinned(_ROWS_TO_SPLIT), moments, n_jobs=1, serial=serial)
     likely = partial(likely_cuts, precedes=precedes, serial=serial)
     tried: set[frozenset[int]] = set()
     # Splitting regresses out all earlier blocks, which takes more rows than wide data have.

@@ -10,7 +10,6 @@ from .._measures import Evidence
 from .._measures.misfit import Misfit, measure_misfit
 from .._measures.pairs import PairShapes, PairTests, run_both_tests, run_listed_tests
 from .._numeric.graphs import (
-    by_position,
     comes_before,
     component_labels,
     ordered_components,
@@ -108,11 +107,7 @@ def link(
         innovations, mean_only = (
             one[order] for one in allow_for_steps(sample, regressions, levels)
         )
-    tests, shapes = run_both_tests(innovations, serial, mean_only)
-    del innovations  # as large as the table
-    places = positions_in(order)
-    tests = PairTests._make(by_position(table, places) for table in tests)
-    shapes = PairShapes._make([*(by_position(table, places) for table in shapes[:-1]), shapes[-1]])
+    tests, shapes = run_both_tests(innovations, serial, mean_only, np.array(order))
     return Linkage(order, regressions, tests, alpha, sample.n_rows, shapes)
 
 

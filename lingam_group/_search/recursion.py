@@ -12,6 +12,7 @@ import numpy as np
 from joblib import effective_n_jobs
 
 from .._measures import Evidence, Measure
+from .._measures.moments import moments, moments_of_cuts
 from .._numeric.graphs import flatten
 from .._numeric.runtime import one_blas_thread, spread
 from .._numeric.sample import Sample
@@ -30,9 +31,13 @@ def respects(variables: list[int], cut: list[int], precedes: np.ndarray | None) 
     return not precedes[np.ix_(np.delete(variables, cut), np.take(variables, cut))].any()
 
 
-def _measure_cuts(measure: Measure, group: Sample, cuts: list[list[int]]) -> list[Evidence]:
+def _measure_cuts(
+    measure: Measure, serial: bool, group: Sample, cuts: list[list[int]]
+) -> list[Evidence]:
     everyone = set(range(group.n_variables))
     with one_blas_thread():
+        if measure is moments:
+            return moments_of_cuts(group, cuts, serial)
         return [
             measure(group.values[cut], group.residuals(sorted(everyone - set(cut)), cut).values)
             for cut in cuts
@@ -47,6 +52,7 @@ class Splitter:
     measure: Measure
     n_jobs: int | None = None
     verbose: bool = False
+    serial: bool = False  # whether the default measure allows for autocorrelated rows
     _measured: dict[tuple, dict[tuple[int, ...], Evidence]] = field(default_factory=dict)
 
     def split(
@@ -97,11 +103,11 @@ class Splitter:
 
     def _measure_all(self, group: Sample, cuts: list[list[int]]) -> list[Evidence]:
         if not cuts or (self.n_jobs == 1 and not self.verbose):
-            return _measure_cuts(self.measure, group, cuts)
+            return _measure_cuts(self.measure, self.serial, group, cuts)
         n_workers = effective_n_jobs(self.n_jobs)
         size = min(_CUTS_PER_TASK, math.ceil(len(cuts) / n_workers))
         batches = [cuts[i : i + size] for i in range(0, len(cuts), size)]
-        tasks = [(self.measure, group, batch) for batch in batches]
+        tasks = [(self.measure, self.serial, group, batch) for batch in batches]
         label = f"cuts of {group.n_variables} variables"
         results = spread(_measure_cuts, tasks, self.n_jobs, label, self.verbose, prefer="threads")
         return [evidence for batch in results for evidence in batch]

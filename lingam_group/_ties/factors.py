@@ -8,11 +8,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import qr
 
+from .._numeric.factor_model import expect, varimax
 from .._numeric.graphs import comes_before
 from .._numeric.sample import Sample
-from .._numeric.small import solve
 from .._numeric.stepwise import choose_all_parents, most_parents
 from .._order.climb import sparsest_order
 
@@ -70,50 +69,24 @@ def _main_loadings(weights: np.ndarray, size: int) -> np.ndarray:
     return largest(loadings * has_enough).clip(-1, 1)
 
 
-def _varimax(loadings: np.ndarray) -> np.ndarray:
-    """Turn the factors so that each column loads mainly on one."""
-    normed = loadings / np.sqrt(np.square(loadings).sum(axis=1, keepdims=True) + 1e-9)
-    # Start from the most distinct columns: equal scales leave the unturned axes at a saddle.
-    target = loadings[qr(loadings.T, mode="r", pivoting=True)[1][: loadings.shape[1]]].T
-    for _ in range(8 if loadings.shape[1] > 1 else 1):
-        left, _, right = np.linalg.svd(target)
-        turned = normed @ (turn := left @ right)
-        squares = turned * turned
-        target = normed.T @ (turned * (squares - squares.sum(axis=0) / len(squares) + 0.5))
-    return loadings @ turn
-
-
-def _expected(correlation: np.ndarray, implied: np.ndarray) -> np.ndarray:
-    """Return the correlations of columns and factors, given the data and a model's covariance."""
-    size = len(correlation)
-    scores = solve(implied[:size, :size], implied[:size])
-    joint = implied + scores.T @ (correlation - implied[:size, :size]) @ scores
-    scales = np.sqrt(joint.diagonal())
-    return joint / scales / scales[:, None]
-
-
 def _fit(sample: Sample, order: list[int], start: np.ndarray) -> tuple[float, list[np.ndarray]]:
     """Return the cost that EM reaches from the loadings ``start``, and each step's weights."""
-    steps = []
-    (size, count), correlation = start.shape, sample.correlation
-    n_rows, identity = min(sample.n_rows, _MOST_ROWS), np.eye(size + count)
-    penalty, stacked = math.log(n_rows) / 2 + 1, np.vstack([start, np.eye(count)])
-    implied = stacked @ stacked.T
-    implied.flat[:: len(implied) + 1] = np.maximum(implied.diagonal() + _LEAST_OWN, 1)
-    order, weights = [*range(size, size + count), *order], np.zeros_like(identity)
+    (size, count), correlation, steps = start.shape, sample.correlation, []
+    n_rows, (weights, joint) = min(sample.n_rows, _MOST_ROWS), np.zeros((2, *[size + count] * 2))
+    penalty, order = math.log(n_rows) / 2 + 1, [*range(size, size + count), *order]
+    weights[:size, size:] = start
+    expect(correlation, weights, np.maximum(1 - (weights**2).sum(axis=1), _LEAST_OWN), joint)
+    weights[:], allowed, shares = 0, comes_before(order).T.copy(), np.empty(size + count)
     for step, least in enumerate(_LEAST_SHARES if count else [0.0]):
-        joint, share = _expected(correlation, implied), max(least, 2 * penalty / n_rows)
-        shares = np.full(size + count, -math.expm1(-share))
+        share = max(least, 2 * penalty / n_rows)
         if step in _CLIMB_AT or not count:
             as_if = Sample.from_correlation(joint, round(2 * penalty / share))
             order = sparsest_order(as_if, order)
-        allowed = comes_before(order).T.copy()
-        choose_all_parents(joint, allowed, shares, most_parents(sample), weights)
+            allowed = comes_before(order).T.copy()
+        shares.fill(-math.expm1(-share))
+        variances = choose_all_parents(joint, allowed, shares, most_parents(sample), weights)
+        deviance = expect(correlation, weights, variances, joint)
         steps.append(weights.copy())
-        mixing = solve(identity - weights, identity)
-        implied = mixing * np.maximum(1 - (weights * joint).sum(axis=1), 1e-9) @ mixing.T
-    seen = implied[:size, :size]
-    deviance = np.linalg.slogdet(seen)[1] + solve(seen, correlation).trace()
     return n_rows * deviance / 2 + penalty * np.count_nonzero(weights), steps
 
 
@@ -130,7 +103,7 @@ def fit_factors(sample: Sample, order: list[int]) -> Factors:
         one[..., ::-1] for one in np.linalg.eigh(sample.correlation / own / own[:, None])
     )
     start = own[:, None] * axes[:, :count] * np.sqrt(roots[:count] - roots[count:].mean() + 1e-6)
-    cost, steps = _fit(sample, order, _varimax(start))
+    cost, steps = _fit(sample, order, varimax(start))
     gain = _fit(sample, order, np.empty((size, 0)))[0] - cost
     return Factors(
         gain, _main_loadings(steps[_CLIMB_AT[0] - 1], size), _main_loadings(steps[-1], size)

@@ -86,12 +86,9 @@ class Retester:
         series = np.vstack([own, standardise(repaired)[0], values, drives, *rotated], dtype="f4")
         _, on_repaired, on_values, on_drives, on_rotated = len(used) * np.arange(5)
         turned = on_rotated + 2 * np.arange(len(pairs))
-        listed = np.transpose(
-            [
-                np.concatenate([on_repaired + a, turned, on_values + a, on_drives + b]),
-                np.concatenate([on_repaired + b, turned + 1, b, b]),
-            ]
-        )
+        listed = np.empty((4 * len(pairs), 2), int)
+        listed[:, 0] = np.concatenate([on_repaired + a, turned, on_values + a, on_drives + b])
+        listed[:, 1] = np.concatenate([on_repaired + b, turned + 1, b, b])
         features = features_of(series, np.full(len(series), len(self._own) // 2))
         scores = score_listed(features, listed).reshape(4, len(pairs), 5, 5)
         stretch = features.moves[listed, STRETCH].reshape(4, len(pairs), 2, 5)[:2]
@@ -103,6 +100,6 @@ class Retester:
         scores[:, self._is_logistic[pairs[:, 1]], :, 1:] = 0
         if self._serial:
             scores /= serial_spread(features.memory(len(used)), places)
-        tests = judge_scores(features, listed, scores)
-        surprise, dependence = (table.reshape(4, -1) for table in tests)
+        tests = judge_scores(features, listed, scores.reshape(-1, 5, 5))
+        surprise, dependence = tests.reshape(2, 4, -1)
         return np.array([dependence[0], surprise[0], dependence[1], dependence[2:].max(axis=0)])

@@ -114,7 +114,7 @@ def test_tail_table_matches_simulation(skewed):
     weights = pairs._WEIGHTS_IF_SKEWED if skewed else pairs._WEIGHTS_IF_SYMMETRIC
     draws = np.random.default_rng(0).chisquare(1, (400_000, 25)) @ weights.ravel()
     tails = np.array([0.5, 0.05, 0.005])
-    surprise = np.interp(np.quantile(draws, 1 - tails), *pairs._tail_table(skewed))
+    surprise = np.interp(np.quantile(draws, 1 - tails), *pairs._tail_tables()[int(skewed)])
     np.testing.assert_allclose(np.exp(-surprise), tails, rtol=0.1)
 
 

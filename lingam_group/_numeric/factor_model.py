@@ -1,0 +1,106 @@
+"""The arithmetic of Gaussian models with hidden factors."""
+
+import math
+
+import numpy as np
+
+from .jit import kernel
+
+_VARIMAX_SWEEPS = 6
+_MOST_STEPS, _SETTLED = 500, 1e-6
+
+
+@kernel
+def expect(
+    correlation: np.ndarray, weights: np.ndarray, variances: np.ndarray, joint: np.ndarray
+) -> float:
+    """Write to ``joint`` the correlations of columns and factors, given the data and a DAG.
+
+    The DAG has [to, from] ``weights`` and noise ``variances``, and lists the factors last. Returns
+    its deviance for each row: minus twice the log-likelihood, up to a constant.
+    """
+    size, total, deviance = len(correlation), len(weights), 0.0
+    table = np.zeros((total, total))  # the DAG's precision matrix
+    for node in range(total):
+        variance = max(variances[node], 1e-9)
+        deviance += math.log(variance)
+        for a in range(total):
+            own = ((a == node) - weights[node, a]) / variance
+            for b in range(total if own else 0):
+                table[a, b] += own * ((b == node) - weights[node, b])
+    # Pivoting on the factors leaves the precision of the columns, the factors' regressions on
+    # them, and the covariance of the factors given them.
+    for factor in range(size, total):
+        pivot, table[factor, factor] = table[factor, factor], 1.0
+        deviance += math.log(pivot)
+        for b in range(total):
+            table[factor, b] /= pivot
+        for a in range(total):
+            if a != factor:
+                ratio, table[a, factor] = table[a, factor], 0.0
+                for b in range(total):
+                    table[a, b] -= ratio * table[factor, b]
+    for a in range(total):
+        for b in range(total):
+            if max(a, b) < size:
+                joint[a, b] = correlation[a, b]
+                deviance += table[a, b] * correlation[a, b]
+            elif b <= a:
+                covariance = table[a, b] if b >= size else 0.0
+                for column in range(size):
+                    covariance += table[column, a] * joint[b, column]
+                joint[a, b] = joint[b, a] = covariance
+    for factor in range(size, total):
+        scale = 1 / math.sqrt(joint[factor, factor])
+        for b in range(total):
+            joint[factor, b] *= scale
+            joint[b, factor] *= scale
+    return deviance
+
+
+@kernel
+def _turn_pairs(normed: np.ndarray) -> None:
+    size, count = normed.shape
+    for _ in range(_VARIMAX_SWEEPS):
+        for a in range(count):
+            for b in range(a):
+                squares = fourths = 0j
+                for row in range(size):
+                    point = complex(normed[row, a], normed[row, b])
+                    squares += point * point
+                    fourths += point * point * point * point
+                lean = fourths * size - squares * squares
+                angle = math.atan2(lean.imag, lean.real) / 4
+                cos, sin = math.cos(angle), math.sin(angle)
+                for row in range(size):
+                    x, y = normed[row, a], normed[row, b]
+                    normed[row, a], normed[row, b] = cos * x + sin * y, cos * y - sin * x
+
+
+def varimax(loadings: np.ndarray) -> np.ndarray:
+    """Turn the factors so that each column loads mainly on one, two at a time (Kaiser, 1958)."""
+    lengths = np.sqrt(np.square(loadings).sum(axis=1, keepdims=True) + 1e-9)
+    _turn_pairs(normed := np.ascontiguousarray(loadings / lengths))
+    return normed * lengths
+
+
+@kernel
+def _refine(covariance: np.ndarray, loadings: np.ndarray) -> None:
+    for _ in range(_MOST_STEPS):
+        change = 0.0
+        for a in range(len(loadings)):
+            products, squares, most = 0.0, 1e-12, math.sqrt(max(covariance[a, a], 0))
+            for b in range(len(loadings)):
+                products += (a != b) * covariance[a, b] * loadings[b]
+                squares += (a != b) * loadings[b] * loadings[b]
+            best = min(max(products / squares, -most), most)
+            change, loadings[a] = max(change, abs(best - loadings[a])), best
+        if change < _SETTLED:
+            break
+
+
+def one_factor(covariance: np.ndarray) -> np.ndarray:
+    """Return the loadings that give the covariances off the diagonal with least squared error."""
+    roots, axes = np.linalg.eigh(covariance)
+    _refine(np.ascontiguousarray(covariance), loadings := axes[:, -1] * max(roots[-1], 0) ** 0.5)
+    return loadings if loadings.sum() > 0 else -loadings

@@ -90,12 +90,10 @@ def weighted_failures(found: list[pd.DataFrame]) -> pd.DataFrame:
     return pairs.assign(**{".importance": importance})
 
 
-def cued_pairs(table: Known) -> list[pd.DataFrame] | None:
+def cued_pairs(table: Known) -> list[pd.DataFrame]:
     """Return the known pairs with their likeness, and those of one factor with its terms."""
     rows, table = in_search_numbering(table)
     rows, weighed = weighed_as_in_a_fit(rows)
-    if weighed.cues is None:
-        return None
     is_known, foreign = np.triu(table.tied | table.apart), weighed.misfit.foreign
     counts = np.where(table.tied, table.tied.sum(), table.apart.sum()).clip(1)
 
@@ -104,14 +102,13 @@ def cued_pairs(table: Known) -> list[pd.DataFrame] | None:
         pairs = pd.DataFrame({name: one[chosen] for name, one in (about | terms).items()})
         return pairs.assign(**{".source": table.source, ".name": table.name})
 
-    return [
-        frame(weighed.cues[0], is_known, foreign),
-        frame(
-            weighed.cues[1] | {".least": weighed.by_test},
-            is_known & weighed.factors.mates,
-            1 - foreign,
-        ),
-    ]
+    alike = of_a_factor = pd.DataFrame()
+    if weighed.likeness:
+        alike = frame(weighed.likeness, is_known, foreign)
+    if weighed.of_a_factor:
+        terms = weighed.of_a_factor | {".least": weighed.by_test}
+        of_a_factor = frame(terms, is_known & weighed.factors.mates, 1 - foreign)
+    return [alike, of_a_factor]
 
 
 def _weighted(found: list[pd.DataFrame], table: dict, of_other_false: float) -> pd.DataFrame:

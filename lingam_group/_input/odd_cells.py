@@ -6,7 +6,7 @@ import numpy as np
 
 from .._input.names import listing, quoted
 from .._input.table import Table, row_labels
-from .._numeric.small import median
+from .._numeric.small import median, runs
 
 _CODE = re.compile(r"-\d{1,2}|-?(9+\d?|(\d)\2+|-1000+)(\.9+)?|0")
 _MOST_CODES = 3  # such as for refused, not known and not asked
@@ -25,7 +25,7 @@ def _is_code(value: float) -> bool:
 
 def _stand_apart(codes: np.ndarray, count: int, rest: np.ndarray) -> bool:
     """Return whether ``count`` cells that hold ``codes`` are no part of the sorted ``rest``."""
-    steps = np.diff(np.unique(rest))
+    steps = np.diff(runs(rest)[0])
     is_whole = bool((rest == rest.round()).all())
     if len(steps) < (1 if is_whole else _SHORT_SCALE):  # a few settings can lie anywhere
         return False
@@ -47,12 +47,13 @@ def _stand_apart(codes: np.ndarray, count: int, rest: np.ndarray) -> bool:
 
 def _codes_at_one_end(column: np.ndarray, is_low: bool) -> np.ndarray:
     """Return the codes at that end of a sorted column."""
-    ends = np.unique(column)[:: 1 if is_low else -1][:_MOST_CODES]
+    ends, sizes = (one[:: 1 if is_low else -1][:_MOST_CODES] for one in runs(column))
     for count in range(1, len(ends) + 1):
         if not _is_code(ends[count - 1]):
             break
-        is_code = np.isin(column, ends[:count])
-        if not is_code.all() and _stand_apart(ends[:count], int(is_code.sum()), column[~is_code]):
+        n_cells = int(sizes[:count].sum())
+        rest = column[n_cells:] if is_low else column[:-n_cells]
+        if len(rest) and _stand_apart(ends[:count], n_cells, rest):
             return ends[:count]
     return ends[:0]
 
@@ -82,7 +83,9 @@ def missing_value_codes(table: Table, ranked: np.ndarray) -> list[str]:
 
 def _filled_value(column: np.ndarray) -> tuple[float, int] | None:
     """Return the commonest value of a sorted column, and its count, if it looks filled in."""
-    values, counts = np.unique(column, return_counts=True)
+    values, counts = runs(column)
+    if len(values) < 3:
+        return None
     # Among coarse values, a mean shows by lying between the steps.
     top = int(counts.argmax() if median(counts) == 1 else np.abs(values - column.mean()).argmin())
     value, count, others = values[top], int(counts[top]), np.arange(len(values)) != top

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .jit import kernel
+from .stepwise import Workspace, choose_each
 
 _VARIMAX_SWEEPS = 6
 _MOST_STEPS, _SETTLED = 500, 1e-6
@@ -55,6 +56,23 @@ def expect(
         for b in range(total):
             joint[factor, b] *= scale
             joint[b, factor] *= scale
+    return deviance
+
+
+@kernel
+def run_em(
+    correlation: np.ndarray,
+    allowed: np.ndarray,
+    shares: np.ndarray,
+    room: Workspace,
+    weights: np.ndarray,
+    joint: np.ndarray,
+) -> float:
+    """Choose the DAG for ``joint`` and `expect` anew, with each row of ``shares`` in turn."""
+    variances, wanted, deviance = np.empty(len(joint)), np.empty(len(joint), np.bool_), 0.0
+    for step in range(len(shares)):
+        choose_each(joint, allowed, shares[step], room, weights, wanted, variances)
+        deviance = expect(correlation, weights, variances, joint)
     return deviance
 
 

@@ -24,7 +24,15 @@ def quantiles(values: np.ndarray, shares: Sequence[float]) -> list[np.ndarray]:
     ]
 
 
-@lru_cache(4)
+def runs(ranked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distinct values of a sorted column, and how many cells hold each."""
+    is_edge = np.ones(len(ranked) + 1, bool)
+    np.not_equal(ranked[1:], ranked[:-1], out=is_edge[1:-1])
+    edges = is_edge.nonzero()[0]
+    return ranked[edges[:-1]], edges[1:] - edges[:-1]
+
+
+@lru_cache(8)
 def upper(size: int) -> np.ndarray:
     """Return the read-only mask of the entries above a square's diagonal."""
     mask = ~np.tri(size, dtype=bool)

@@ -113,7 +113,7 @@ def choose_parents(
 
 
 @kernel
-def _choose_each(
+def choose_each(
     correlation: np.ndarray,
     allowed: np.ndarray,
     shares: np.ndarray,
@@ -122,6 +122,7 @@ def _choose_each(
     wanted: np.ndarray,
     variances: np.ndarray,
 ) -> None:
+    """Run `choose_parents` for every variable; the matrices are [to, from]."""
     for target in range(len(weights)):
         variances[target] = choose_parents(
             correlation, target, allowed[target], shares[target], room, weights[target], wanted
@@ -134,12 +135,11 @@ def choose_all_parents(
     shares: np.ndarray,
     limit: int,
     weights: np.ndarray,
-) -> np.ndarray:
-    """Return `choose_parents` of every variable; the matrices are [to, from]."""
+) -> None:
+    """Run `choose_each`, with room for ``limit`` parents."""
     wanted, variances = np.empty(len(weights), bool), np.empty(len(weights))
     room = workspace(len(weights), limit)
-    _choose_each(correlation, allowed, shares, room, weights, wanted, variances)
-    return variances
+    choose_each(correlation, allowed, shares, room, weights, wanted, variances)
 
 
 def screen_parents(sample: Sample, allowed: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ from scipy.spatial import cKDTree
 
 from .._numeric.jit import kernel
 from .._numeric.sample import Sample, cholesky_pair
+from .._numeric.small import median
 from .levels import Levels, count_distinct
 
 _MOST_AXES = 4  # beyond this, a tree is slow and every row is about as far as every other
@@ -17,19 +18,23 @@ _NEAR = 0.2  # standard deviations, in every column
 # A twin lies within this share of the volume that holds a row's neighbours. The looser the
 # likeness, the more rows must have a twin before chance is ruled out.
 _VOLUMES, _LEAST_SHARES = np.array([0.02, 0.001]), np.array([0.24, 0.05])
-_FIRST_BAR = 0.6  # of those shares, for a first look at a third of the probes
+_LOOKS = (3, 0.6), (1, 0.8)  # so many of those shares must show in a quick look at every n-th probe
 
 
-def _first_twins(
-    values: np.ndarray, tree: cKDTree, rows: np.ndarray
-) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Return for each tier whether each of ``rows`` has a twin, and whether an earlier one."""
+def _first_twins(values: np.ndarray, axes: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Return whether each of ``rows`` has a twin, and whether an earlier one, for each tier."""
+    found, some = np.zeros((2, len(_VOLUMES), len(rows)), bool), _tree(values[: 2 * _MOST_AXES])
+    # A search within a bound is quick, and clears most rows.
+    is_due = some.query(some.data[rows], 2, p=np.inf, distance_upper_bound=_NEAR)[0][:, 1] < np.inf
+    if not is_due.any():
+        return found
+    rows, tree = rows[is_due], _tree(_whitened(values, axes))
     distances, neighbors = tree.query(tree.data[rows], 3 * _N_NEIGHBORS + 1)
     # True zeros, or a column computed from others, put rows on a line or a sheet, where they lie
     # close without being copies. The further neighbours show how many dimensions there are.
     further = np.log(np.maximum(distances[:, _N_NEIGHBORS:], 1e-12))
     own = (further[:, -1:] - further[:, :1]) / np.log(3)
-    usual = max(float(np.median(own)), 1 / tree.m)
+    usual = max(median(own[:, 0]), 1 / tree.m)
     inverse_dimension = np.where(own > 1.5 * usual, own, usual)  # one row's estimate is noisy
     distances, neighbors = distances[:, : _N_NEIGHBORS + 1], neighbors[:, : _N_NEIGHBORS + 1]
     # Many equal rows are a value that is common, not copies: their reach is zero.
@@ -38,8 +43,9 @@ def _first_twins(
     own, slot = is_close.nonzero()
     gaps = np.abs(values[:, rows[own]] - values[:, neighbors[own, slot]]).max(axis=0, initial=0)
     is_close[own, slot] = gaps < _NEAR
-    twins = [is_close & (distances < radius) for radius in radii]
-    return [(mask.any(1), (mask & (neighbors < rows[:, None])).any(1)) for mask in twins]
+    twins = is_close & (distances < np.array(radii))
+    found[..., is_due] = twins.any(axis=2), (twins & (neighbors < rows[:, None])).any(axis=2)
+    return found
 
 
 def _whitened(values: np.ndarray, axes: np.ndarray) -> np.ndarray:
@@ -78,7 +84,7 @@ def _nearest(points: np.ndarray, probes: np.ndarray, radii: np.ndarray, found: n
             found[1 + tier, index] = count
 
 
-def _shares_at_first_look(values: np.ndarray, points: np.ndarray, probes: np.ndarray) -> np.ndarray:
+def _shares_at_a_look(values: np.ndarray, points: np.ndarray, probes: np.ndarray) -> np.ndarray:
     """Return for each tier the share of probes whose nearest row is a twin, without a tree."""
     found = np.empty((1 + len(_VOLUMES), len(probes)), np.int64)
     _nearest(points.astype(np.float32), probes, _VOLUMES ** (-1 / len(points)), found)
@@ -120,17 +126,15 @@ def find_copies(sample: Sample, levels: Levels) -> np.ndarray:
         if not len(find_copies(Sample(rest), levels)):
             return none
     points = _whitened(values, axes)
-    if (
-        _shares_at_first_look(values, points, probes[::3].copy()) <= _FIRST_BAR * _LEAST_SHARES
-    ).all():
-        return none
-    tree = _tree(points)
-    shares = [has_twin.mean() for has_twin, _ in _first_twins(values, tree, probes)]
+    for step, bar in _LOOKS:
+        if (_shares_at_a_look(values, points, probes[::step].copy()) <= bar * _LEAST_SHARES).all():
+            return none
+    shares = _first_twins(values, axes, probes)[0].mean(axis=1)
     if (shares <= _LEAST_SHARES).all():
         return none
     shuffled = np.random.default_rng(0).permuted(values, axis=1)
-    by_chance = _first_twins(shuffled, _tree(_whitened(shuffled, axes)), probes)
+    by_chance = _first_twins(shuffled, axes, probes)[0].mean(axis=1)
     for tier in np.argsort([shares[0] < 1.3 * shares[1], 0.5]):  # the tight one, if it finds most
-        if shares[tier] > max(_LEAST_SHARES[tier], 1.6 * by_chance[tier][0].mean()):
-            return np.flatnonzero(_first_twins(values, tree, np.arange(n_rows))[tier][1])
+        if shares[tier] > max(_LEAST_SHARES[tier], 1.6 * by_chance[tier]):
+            return np.flatnonzero(_first_twins(values, axes, np.arange(n_rows))[1, tier])
     return none

@@ -58,7 +58,7 @@ def _same_relations(sample: Sample) -> np.ndarray:
     r = sample.correlation - np.eye(size)
     own = np.square(r).sum(axis=1)
     squares = own[:, None] + own - 2 * r * r - 2 * np.sign(r) * (r @ r)
-    return _closeness(squares / max(size - 2, 1)) * math.log(np.clip(size, 2, _ENOUGH_COLUMNS) - 1)
+    return _closeness(squares / max(size - 2, 1)) * math.log(max(min(size, _ENOUGH_COLUMNS) - 1, 1))
 
 
 def _leads(sample: Sample, factors: Factors) -> np.ndarray:
@@ -80,36 +80,36 @@ def _leads(sample: Sample, factors: Factors) -> np.ndarray:
     return power_of(np.maximum(leads, 0) / 4, sample.n_rows)
 
 
-def cue_terms(
-    rows: Rows, linkage: Linkage, power: np.ndarray, factors: Factors
-) -> tuple[Terms, Terms]:
-    """Return the terms of likeness, and those for two members of one factor."""
+def likeness_terms(rows: Rows, linkage: Linkage) -> Terms:
+    """Return the terms for two columns that look like measures of one thing."""
+    sample = rows.shrunk.sample.thinned(_ENOUGH_ROWS)
+    return {
+        "same shape": _same_shape(sample),
+        "same relations": _same_relations(sample),
+        "edge": 1.0 * (linkage.edges | linkage.edges.T),
+        "correlation": np.log(np.abs(sample.correlation) - np.eye(sample.n_variables) + 0.1),
+    }
+
+
+def factor_terms(rows: Rows, linkage: Linkage, power: np.ndarray, factors: Factors) -> Terms:
+    """Return the terms for two members of one factor."""
     sample = rows.shrunk.sample.thinned(_ENOUGH_ROWS)
     size, edges, members = sample.n_variables, linkage.edges | linkage.edges.T, factors.members
-    r, relations = np.abs(sample.correlation) - np.eye(size), _same_relations(sample)
-    closest, everywhere = r.max(axis=1) + 1e-9, np.ones_like(r)
-    gain = np.arcsinh(np.clip(factors.gain / max(members.any(axis=0).sum(), 1) / 3, -10, 100))
-    leads = _leads(sample, factors)
-
-    def over_members(term: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-        total, count = (((one @ members) * members).sum(axis=0) for one in (term * pairs, pairs))
-        return (members * total / np.maximum(count, 1)) @ members.T
-
-    likeness = {
-        "same shape": _same_shape(sample),
-        "same relations": relations,
-        "edge": 1.0 * edges,
-        "correlation": np.log(r + 0.1),
-    }
-    of_a_factor = {
-        "gain": gain * everywhere,
-        "columns": math.log(min(size, 2 * _ENOUGH_COLUMNS) / 5) * everywhere,
-        "same relations": relations,
+    r, is_coarse = np.abs(sample.correlation) - np.eye(size), rows.levels.is_coarse
+    closest, leads = r.max(axis=1) + 1e-9, _leads(sample, factors)
+    gain = factors.gain / max(np.count_nonzero(members.any(axis=0)), 1) / 3
+    passes, n_edges = (
+        ((one @ members) * members).sum(axis=0)
+        for one in (passes_with_power(linkage, power) * edges, edges)
+    )
+    return {
+        "gain": np.full(r.shape, math.asinh(min(max(gain, -10), 100))),
+        "columns": np.full(r.shape, math.log(min(size, 2 * _ENOUGH_COLUMNS) / 5)),
+        "same relations": _same_relations(sample),
         "correlation": r,
         "closest partners": r / np.maximum.outer(closest, closest),
         "stay mates": 1.0 * factors.stay_mates,
-        "both ratings": 1.0 * np.outer(rows.levels.is_coarse, rows.levels.is_coarse),
+        "both ratings": 1.0 * (is_coarse[:, None] & is_coarse),
         "one leads": np.maximum.outer(leads, leads),
-        "members pass": over_members(passes_with_power(linkage, power), edges),
+        "members pass": (members * passes / np.maximum(n_edges, 1)) @ members.T,
     }
-    return likeness, of_a_factor

@@ -8,13 +8,14 @@ from scipy.special import expit
 
 from .._measures.misfit import Misfit, measure_misfit
 from .._numeric.graphs import block_labels, component_labels, same_block
+from .._numeric.small import upper
 from .._order.sparse import MANY_VARIABLES
 from .._rows.prepare import Rows
 from .._search.merge import Linkage
 from .._weights import FACTOR, FAILED_TEST, LIKENESS
-from .cues import Terms, are_related, cue_terms, passes_with_power, power_of
+from .cues import Terms, are_related, factor_terms, likeness_terms, passes_with_power, power_of
 from .evidence import Failures, examine_failures, left_by_shared_scale
-from .factors import Factors, fit_factors, no_factors
+from .factors import Factors, fit_factors
 from .retests import Retester
 from .suspects import Suspects, find_suspects
 
@@ -41,7 +42,8 @@ class Weighed(NamedTuple):
     power: np.ndarray  # from 0 to 1: how well the test could see a tie at each variable
     by_test: np.ndarray  # the probability of a tie, from the test's evidence alone
     by_cues: np.ndarray  # and from the cues alone
-    cues: tuple[Terms, Terms] | None = None
+    likeness: Terms | None = None  # the cues' terms, where they count
+    of_a_factor: Terms | None = None
     factors: Factors | None = None
     is_item: np.ndarray | None = None  # the probability that each variable measures a factor
 
@@ -90,10 +92,12 @@ def _could_hide_a_factor(linkage: Linkage, power: np.ndarray, by_test: np.ndarra
 
 def _in_threes(chance: np.ndarray, gain: float) -> np.ndarray:
     """Where the graph with factors loses, trust a pair only as far as a third column joins it."""
-    with_a_third = np.zeros_like(chance)
+    if gain >= 0:
+        return chance
+    with_a_third = np.zeros(chance.shape)
     for row in chance[chance.any(axis=1)]:
         np.maximum(with_a_third, np.minimum.outer(row, row), out=with_a_third)
-    return chance - np.maximum(chance - with_a_third, 0) * -math.expm1(min(gain, 0) / _CLEAR_LOSS)
+    return chance - np.maximum(chance - with_a_third, 0) * -math.expm1(gain / _CLEAR_LOSS)
 
 
 def weigh_ties(rows: Rows, linkage: Linkage, alpha: float) -> Weighed:
@@ -130,31 +134,23 @@ def weigh_ties(rows: Rows, linkage: Linkage, alpha: float) -> Weighed:
 
 def with_cues(rows: Rows, weighed: Weighed) -> Weighed:
     """Add what likeness and factors say, where the test misfits or lacks power."""
-    linkage, misfit, power, by_test = (
-        weighed.linkage,
-        weighed.misfit,
-        weighed.power,
-        weighed.by_test,
-    )
+    linkage, foreign, power = weighed.linkage, weighed.misfit.foreign, weighed.power
     if len(power) > MANY_VARIABLES or not (
-        misfit.is_clear or _could_hide_a_factor(linkage, power, by_test)
+        weighed.misfit.is_clear or _could_hide_a_factor(linkage, power, weighed.by_test)
     ):
         return weighed
-    factors = no_factors(len(power))
-    if misfit.foreign < 1:
-        factors = fit_factors(rows.shrunk.sample, linkage.order)
-    cues = likeness, of_a_factor = cue_terms(rows, linkage, power, factors)
-    # Likeness is a regularity of real tables, which a graph that fits need not have.
-    if_foreign = expit(score(likeness, LIKENESS)) * are_related(rows.shrunk.sample)
-    if_foreign *= 1 - passes_with_power(linkage, power) ** 2 * (linkage.edges | linkage.edges.T)
-    by_factor = _in_threes(expit(score(of_a_factor, FACTOR)) * factors.mates, factors.gain)
-    by_cues = misfit.foreign * if_foreign + (1 - misfit.foreign) * by_factor
-    return weighed._replace(
-        by_cues=by_cues,
-        cues=cues,
-        factors=factors,
-        is_item=(1 - misfit.foreign) * by_factor.max(axis=1),
-    )
+    if foreign:  # likeness is a regularity of real tables, which a graph that fits need not have
+        terms, edges = likeness_terms(rows, linkage), linkage.edges | linkage.edges.T
+        chance = foreign * expit(score(terms, LIKENESS)) * are_related(rows.shrunk.sample)
+        chance *= 1 - passes_with_power(linkage, power) ** 2 * edges
+        weighed = weighed._replace(by_cues=chance, likeness=terms)
+    factors = fit_factors(rows.shrunk.sample, linkage.order) if foreign < 1 else None
+    if factors is None or not factors.loadings.any():
+        return weighed
+    terms = factor_terms(rows, linkage, power, factors)
+    chance = (1 - foreign) * _in_threes(expit(score(terms, FACTOR)) * factors.mates, factors.gain)
+    by_cues, is_item = weighed.by_cues + chance, chance.max(axis=1)
+    return weighed._replace(by_cues=by_cues, of_a_factor=terms, factors=factors, is_item=is_item)
 
 
 def join_alike(blocks: list[list[int]], probability: np.ndarray) -> list[list[int]]:
@@ -167,7 +163,7 @@ def join_alike(blocks: list[list[int]], probability: np.ndarray) -> list[list[in
     blocks, members = list(blocks), np.eye(len(blocks))[block_labels(blocks)]
     while len(blocks) > 1:
         sizes = members.sum(axis=0)
-        means = np.triu(members.T @ probability @ members / sizes / sizes[:, None], 1)
+        means = members.T @ probability @ members / sizes / sizes[:, None] * upper(len(blocks))
         first, second = divmod(int(means.argmax()), len(blocks))
         if means[first, second] <= LIKELY:
             break

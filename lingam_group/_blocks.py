@@ -16,7 +16,7 @@ from ._order.tolerant import tolerant_order
 from ._order.unmixed import has_faint_edges, worth_once_unmixed
 from ._rows.prepare import Rows
 from ._search import BlockOrder, Search
-from ._search.clean import cleaner_parts
+from ._search.clean import cleaner_order
 from ._search.merge import Linkage, link, share_of_clean_cuts
 from ._search.recursion import Splitter
 from ._settings import Settings
@@ -49,10 +49,19 @@ def _linked(found: Search, rows: Rows, alpha: float, delta: float = 0.0) -> Link
     return link(rows.sample, flatten(found.at(delta).blocks), alpha, rows.serial)
 
 
-def examine(rows: Rows, settings: Settings, seed: int, precedes: np.ndarray | None) -> Examined:
-    """Search, allow for whatever misfit that shows, and weigh the ties that are left."""
+def examine(
+    rows: Rows,
+    settings: Settings,
+    seed: int,
+    precedes: np.ndarray | None,
+    order: list[int] | None = None,
+) -> Examined:
+    """Search unless given an ``order``, allow for any misfit, and weigh the ties that are left."""
     alpha, levels = settings.alpha, rows.levels
-    linkage = strict = _linked(search(rows, settings, seed, precedes), rows, alpha)
+    if order is None:
+        linkage = strict = _linked(search(rows, settings, seed, precedes), rows, alpha)
+    else:
+        linkage = strict = link(rows.sample, order, alpha, rows.serial)
     # Among many variables a second order and its tests would double the time, for little gain.
     may_retry = rows.sample.n_variables <= MANY_VARIABLES and strict.tied.any()
     if may_retry and not rows.sample.is_wide and rows.bounds.any():
@@ -80,12 +89,15 @@ def find_clean_part(
     """Return most of the variables, and their own examination, if the model holds for them."""
     linkage = whole.linkage
     blame = linkage.dependence * linkage.edges * (1 - whole.by_test)
-    for part in cleaner_parts(rows.sample, linkage.order, blame, settings.alpha):
-        bound = None if precedes is None else precedes[np.ix_(part, part)]
-        found = examine(rows.among(part), settings, seed, bound)
-        if not found.weighed.misfit.is_clear and found.weighed.linkage.edges.any():
-            return part, found._replace(weighed=with_cues(found.rows, found.weighed))
-    return None
+    order = cleaner_order(rows.sample, linkage.order, blame, settings.alpha, precedes)
+    if order is None:
+        return None
+    part = sorted(order)
+    bound = None if precedes is None else precedes[np.ix_(part, part)]
+    found = examine(rows.among(part), settings, seed, bound, list(map(part.index, order)))
+    if found.weighed.misfit.is_clear or not found.weighed.linkage.edges.any():
+        return None
+    return part, found._replace(weighed=with_cues(found.rows, found.weighed))
 
 
 def _with_clean_part(whole: Weighed, part: list[int], own: Weighed) -> tuple[Weighed, np.ndarray]:

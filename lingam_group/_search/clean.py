@@ -6,7 +6,6 @@ ordered without it.
 """
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -23,37 +22,41 @@ _FEWEST_KEPT, _LEAST_SHARE_KEPT = 3, 2 / 3
 _MOST_COLUMNS = 50
 
 
-def _retried(sample: Sample, order: list[int], alpha: float) -> Linkage:
+def _retried(
+    sample: Sample, order: list[int], alpha: float, precedes: np.ndarray | None
+) -> Linkage:
     """Order these variables again, and test their edges. They are numbered as in ``order``."""
-    part = sample.select(order)
-    return link_edges(
-        part, climb(SparseLikelihood(part, list(range(len(order)))), None).order, alpha
-    )
+    part, bound = sample.select(order), None if precedes is None else by_position(precedes, order)
+    climbed = climb(SparseLikelihood(part, list(range(len(order)))), bound)
+    return link_edges(part, climbed.order, alpha)
 
 
-def cleaner_parts(
-    sample: Sample, order: list[int], blame: np.ndarray, alpha: float
-) -> Iterator[list[int]]:
-    """Yield ever smaller sets of variables that may fit, while leaving one out helps much.
+def cleaner_order(
+    sample: Sample, order: list[int], blame: np.ndarray, alpha: float, precedes: np.ndarray | None
+) -> list[int] | None:
+    """Leave out one variable at a time, while that helps much; return the rest if they may fit.
 
     ``blame`` is the dependence on each [earlier, later] edge that no tie accounts for.
     """
     size = len(order)
     if sample.is_wide or size > _MOST_COLUMNS:
-        return
+        return None
     sample = sample.thinned(_ENOUGH_ROWS)
     blame = by_position(blame, order)
     while len(order) > max(_FEWEST_KEPT, math.ceil(_LEAST_SHARE_KEPT * size)):
         suspects = (blame + blame.T).sum(axis=0).argsort()[-_N_SUSPECTS:].tolist()
         parts = [order[:suspect] + order[suspect + 1 :] for suspect in suspects]
-        trials = [_retried(sample, part, alpha) for part in parts]
-        best = np.argmin([trial.misfit.surprise.sum() for trial in trials])
-        trial, total = trials[best], blame.sum()
-        order = [parts[best][variable] for variable in trial.order]
+        trials = [(_retried(sample, part, alpha, precedes), part) for part in parts]
+        (trial, part), total = (
+            min(trials, key=lambda one: one[0].misfit.surprise.sum()),
+            blame.sum(),
+        )
+        order = [part[variable] for variable in trial.order]
+        if not trial.misfit.is_widespread:
+            return order
         blame = by_position(
             beyond_chance(trial.dependence, sample.n_rows) * trial.edges, trial.order
         )
-        if not trial.misfit.is_widespread:
-            yield sorted(order)
-        elif blame.sum() > total / 2:
-            return
+        if blame.sum() > total / 2:
+            break
+    return None

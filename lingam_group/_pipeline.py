@@ -114,7 +114,7 @@ def _find(
     find = partial(find_blocks, rows, settings, seed, known.precedes, is_listed)
     found = knowledge.obey(find)
     blocks = found.blocks
-    if _has_trouble(found):
+    if _has_trouble(found) and problem.computed:
         is_computed = np.isin(rows.columns, flatten(problem.computed))
         found = without_ties_at(found, rows.sample, is_computed, Reason.COMPUTED)
     if problem.table.targets is not None:
@@ -205,8 +205,7 @@ def _describe(
     )
     assert arranged.misfit is not None
     notes, about_the_design = about_instruments(fit, completed)
-    return replace(
-        fit,
+    return fit.adding(
         notes=remarks(table, completed.sample, fit, arranged.misfit.is_clear, graph.inside)
         + about_unknown_errors(fit)
         + notes,
@@ -250,8 +249,7 @@ def fit_table(problem: Problem, settings: Settings, seed: int) -> tuple[Fit, Com
         found, graph = _graph(problem, settings, prepared, arranged)
         study = Study(problem.table, None, prepared.completed)
         fit = _estimate(study, graph, settings, prepared.rows, found, is_whole=True)
-        fit = replace(
-            fit,
+        fit = fit.adding(
             confidence=rate_directions(
                 found, problem.prior, prepared.completed.together, prepared.mended.odds
             ),
@@ -277,8 +275,7 @@ def fit_resample(
         found, graph = _graph(problem, settings, prepared, arranged)
         study = Study(problem.table, resample)
         fit = _estimate(study, graph, settings, prepared.rows, found, is_whole=False)
-        return replace(
-            fit,
+        return fit.adding(
             ties=[],
             dropped_ties=None,
             ancestors=clear_ancestors(prepared.mended.sample, fit.blocks, fit.adjacency),

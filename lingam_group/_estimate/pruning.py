@@ -17,6 +17,7 @@ from .._numeric.stepwise import choose_all_parents
 Lasso = Callable[[np.ndarray, list[int], np.ndarray], np.ndarray]
 
 _BARS = np.geomspace(3, 40, 12)  # squared t-statistics to try
+_PASSING = chdtrc(1, _BARS)  # the chance that an absent edge passes each
 # What an edge that chance is expected to give costs, beside each edge kept. At 2 the errors would
 # be fewest if the count of edges were exact; its noise favours low bars, so it takes more.
 _CHANCE_EDGE_COST = 6
@@ -28,8 +29,8 @@ _ONE_LASSO_AT_A_TIME = threading.Lock()
 def least_squares(sample: Sample, allowed: np.ndarray) -> np.ndarray:
     """Keep every candidate."""
     weights = np.zeros(allowed.shape)
-    for target in np.flatnonzero(allowed.any(axis=1)):
-        parents = np.flatnonzero(allowed[target]).tolist()
+    for target in allowed.any(axis=1).nonzero()[0].tolist():
+        parents = allowed[target].nonzero()[0].tolist()
         weights[target, parents] = sample.coefficients([target], parents)[0]
     return weights
 
@@ -37,7 +38,7 @@ def least_squares(sample: Sample, allowed: np.ndarray) -> np.ndarray:
 def least_squares_along(sample: Sample, order: list[int], allowed: np.ndarray) -> np.ndarray:
     """Do the same from one Cholesky factor, wherever a variable may use a prefix of the order."""
     in_prefix = np.arange(len(order)) < allowed.sum(axis=1)[:, None]
-    has_prefix = (allowed[:, order] == in_prefix).all(axis=1, keepdims=True)
+    has_prefix = (allowed.take(order, 1) == in_prefix).all(axis=1, keepdims=True)
     whitening = sample.whitening(order)  # the innovations of a prefix are a basis for it
     weights = (sample.correlation @ whitening.T * (in_prefix & has_prefix)) @ whitening
     return weights + least_squares(sample, allowed & ~has_prefix)
@@ -62,12 +63,12 @@ def by_bic(sample: Sample, full: np.ndarray, n_candidates: int, worth: float) ->
     independent one.
     """
     weights = _lasso_supports(sample, full, worth).astype(float)
-    counts, best, least = np.count_nonzero(weights, axis=1), weights, math.inf
+    counts, best, least = weights.sum(axis=1), weights, math.inf
     degrees, n_absent = (
         np.maximum(worth * sample.n_rows - 1 - counts, 10),
         n_candidates - counts.sum(),
     )
-    costs, limit = _CHANCE_EDGE_COST * (n_absent + 1) * chdtrc(1, _BARS), int(counts.max()) + 1
+    costs, limit = _CHANCE_EDGE_COST * (n_absent + 1) * _PASSING, int(counts.max()) + 1
     for bar, cost in zip(_BARS.tolist(), costs.tolist(), strict=True):
         choose_all_parents(sample.correlation, weights != 0, bar / (bar + degrees), limit, weights)
         if (loss := cost - np.count_nonzero(weights)) < least:

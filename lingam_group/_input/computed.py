@@ -27,19 +27,22 @@ def _members(weights: np.ndarray) -> set[int]:
 
 def _powers(values: np.ndarray) -> list[set[int]]:
     """Find products, ratios and powers, which are sums once logs are taken."""
-    columns = np.flatnonzero((values > 0).mean(axis=1) > 0.7)
-    positive = values[columns][:, (values[columns] > 0).all(axis=0)]
-    if len(columns) < 2 or positive.shape[1] < max(_FEWEST_ROWS, 3 * len(columns)):
+    columns = ((values > 0).sum(axis=1) > 0.7 * values.shape[1]).nonzero()[0]
+    if len(columns) < 2:
+        return []
+    positive = values[columns].compress((values[columns] > 0).all(axis=0), axis=1)
+    if positive.shape[1] < max(_FEWEST_ROWS, 3 * len(columns)):
         return []
     logs = _standard(np.log(positive))
-    precision = np.linalg.inv(logs @ logs.T / logs.shape[1] + 1e-9 * np.eye(len(logs)))
+    identity = np.eye(len(logs))
+    precision = solve(logs @ logs.T / logs.shape[1] + 1e-9 * identity, identity)
     exact = precision[(precision.diagonal() > 1 / _LEFT) & logs.any(axis=1)]
     return [set(columns[list(_members(row))].tolist()) for row in exact]
 
 
 def _transforms(values: np.ndarray) -> list[set[int]]:
     """Find pairs that rank the rows alike, as a log and its source do."""
-    steps = np.sign(np.diff(values))
+    steps = np.sign(values[:, 1:] - values[:, :-1])
     agreement = np.abs(steps @ steps.T)  # far quicker than ranks, and it rules out most tables
     if not (agreement >= _LEAST_AGREEMENT * agreement.diagonal())[upper(len(values))].any():
         return []
@@ -56,6 +59,8 @@ def _products(standard: np.ndarray, correlation: np.ndarray) -> list[set[int]]:
     covariances = standard @ products.T / n_rows
     weights = solve(correlation + 1e-10 * np.eye(size), covariances)
     is_exact = ((weights * covariances).sum(axis=0) > (1 - _LEFT) * variances) & (variances > 1e-12)
+    if not is_exact.any():
+        return []
     found = zip(map(set, pairs[is_exact].tolist()), map(_members, weights.T[is_exact]), strict=True)
     return [pair | members for pair, members in found if members - pair]
 
@@ -63,12 +68,12 @@ def _products(standard: np.ndarray, correlation: np.ndarray) -> list[set[int]]:
 def computed_sets(table: Table) -> list[list[int]]:
     """Return each set of columns of which one is a function of the others, though no sum."""
     values = table.values[:, :: table.values.shape[1] // _ENOUGH_ROWS + 1]
-    values = values[:, ~np.isnan(values).any(axis=0)]
+    values = values.compress(~np.isnan(values).any(axis=0), axis=1) if table.has_gaps else values
     if len(values) > _MOST_COLUMNS or values.shape[1] < max(_FEWEST_ROWS, 3 * len(values)):
         return []
     values = values / (np.abs(values).max(axis=1, keepdims=True) + 1e-300)
     is_tame = (np.abs(_standard(values)) < _TAME).all(axis=0)
-    values = values[:, is_tame] if is_tame.sum() > 3 * len(values) else values
+    values = values.compress(is_tame, axis=1) if is_tame.sum() > 3 * len(values) else values
     standard = _standard(values)
     correlation = standard @ standard.T / values.shape[1]
     found = _powers(values) + _transforms(values) + _products(standard, correlation)

@@ -47,8 +47,8 @@ def row_numbers(table: Table, sample: Sample) -> list[str]:
         if name in table.codings or _TIME.search(name):
             continue
         span = table.in_given_rows(np.array([len(column) - 1]))[0] + 1
-        steps = np.diff(column)
-        rises_evenly = steps.min() > 0 and np.corrcoef(column, np.arange(len(column)))[0, 1] > 0.998
+        rises = (column[1:] > column[:-1]).all()
+        rises_evenly = rises and np.corrcoef(column, np.arange(len(column)))[0, 1] > 0.998
         # Years count up too. A count from elsewhere is an ID if the rows were shuffled or sorted.
         may_be_time = column.min() > 1 and rises_evenly and _are_sorted(table).sum() == 1
         counts_rows = (

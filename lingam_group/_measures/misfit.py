@@ -72,7 +72,8 @@ class Misfit:
 
     def _foreign(self, unexplained: np.ndarray) -> np.ndarray:
         size = self.share * unexplained / self._n_all
-        return np.interp(1 - 1 / (1 + (size / _FOREIGN) ** 3), [_SLIVER, 1 - _SLIVER], [0, 1])
+        stretched = (1 - 1 / (1 + (size / _FOREIGN) ** 3) - _SLIVER) / (1 - 2 * _SLIVER)
+        return np.minimum(np.maximum(stretched, 0), 1)
 
     @cached_property
     def foreign(self) -> float:

@@ -40,6 +40,12 @@ def upper(size: int) -> np.ndarray:
     return mask
 
 
+@lru_cache(64, typed=True)
+def repeated(value: float, count: int) -> np.ndarray:
+    """Return ``np.full(count, value)``, which is shared and must not be changed."""
+    return np.full(count, value)
+
+
 def pairs_of(mask: np.ndarray) -> np.ndarray:
     """Return the (row, column) of each true entry."""
     return np.array(mask.nonzero()).T

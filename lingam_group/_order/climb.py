@@ -9,7 +9,7 @@ import numpy as np
 from .._numeric.graphs import block_labels, by_position, flatten, positions_in, topological_order
 from .._numeric.runtime import track
 from .._numeric.sample import Sample
-from .._numeric.small import upper
+from .._numeric.small import repeated, upper
 from .dense import DenseLikelihood
 from .moves import EARLIEST_BEST, EQUAL_WITHIN, LATEST_BEST
 from .sparse import MANY_VARIABLES, Noise, SparseLikelihood
@@ -51,7 +51,7 @@ def climb(
     gains, bound = np.empty((size, size)), as_table(precedes, size)
     while idle < patience:
         variables = likelihood.order[::-lean].copy()
-        draws = np.full(size, LATEST_BEST if lean > 0 else EARLIEST_BEST)
+        draws = repeated(LATEST_BEST if lean > 0 else EARLIEST_BEST, size)
         for first in track(range(0, size, _VARIABLES_AT_ONCE), "order", verbose):
             likelihood.sweep(variables[first : first + _VARIABLES_AT_ONCE], bound, gains, draws)
         cost, lean = likelihood.cost(), -lean

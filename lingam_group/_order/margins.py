@@ -2,13 +2,29 @@
 
 import numpy as np
 
-from .._numeric.graphs import by_variable
-from .._numeric.small import upper
+from .._numeric.jit import kernel
+from .._numeric.small import repeated
 from .._order.climb import as_table, nearly_gaussian, wander
 from .._order.moves import STAY
 from .._order.sparse import SparseLikelihood
 
 _DECIDED = 1e4  # nats; stands for a move that was not followed to its end
+
+
+@kernel
+def _compare_moves(gains: np.ndarray, order: np.ndarray, out: np.ndarray) -> None:
+    """Write the margins, given what each variable gains at each position."""
+    size = len(order)
+    up_to, from_on = np.empty((size, size)), np.empty((size, size))
+    for mover in range(size):
+        own, before, after = gains[order[mover]], -_DECIDED, -_DECIDED
+        for place in range(size):
+            before, after = max(before, own[place]), max(after, own[size - 1 - place])
+            up_to[mover, place], from_on[mover, size - 1 - place] = before, after
+    for b in range(size):
+        for a in range(b):  # a may stop short of b or pass it, and so may b going back
+            margin = max(up_to[a, b - 1], from_on[b, a + 1]) - max(from_on[a, b], up_to[b, a])
+            out[order[a], order[b]], out[order[b], order[a]] = margin, -margin
 
 
 def margins(likelihood: SparseLikelihood, precedes: np.ndarray | None) -> np.ndarray:
@@ -17,16 +33,10 @@ def margins(likelihood: SparseLikelihood, precedes: np.ndarray | None) -> np.nda
     The orders looked at are those that one move of either variable reaches.
     """
     order, size = likelihood.order, len(likelihood.order)
-    gains = np.empty((size, size))
-    likelihood.sweep(order, as_table(precedes, size), gains, np.full(size, STAY))
-    gains = np.maximum(gains[order], -_DECIDED)
-    up_to = np.maximum.accumulate(gains, axis=1)
-    from_on = np.maximum.accumulate(gains[:, ::-1], axis=1)[:, ::-1]
-    # By position, for a before b: a may stop short of b or pass it, and so may b going back.
-    places = np.arange(size)
-    kept = np.maximum(up_to.take(places - 1, 1), from_on.take(places + 1, 1, mode="wrap").T)
-    margin = (kept - np.maximum(from_on, up_to.T)) * upper(size)
-    return by_variable(margin - margin.T, order)
+    gains, found = np.empty((size, size)), np.zeros((size, size))
+    likelihood.sweep(order, as_table(precedes, size), gains, repeated(STAY, size))
+    _compare_moves(gains, order, found)
+    return found
 
 
 def sampled_odds(likelihood: SparseLikelihood, precedes: np.ndarray | None) -> np.ndarray:

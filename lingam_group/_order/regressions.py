@@ -1,5 +1,7 @@
 """The regressions that an order implies."""
 
+import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +23,11 @@ class Regressions(NamedTuple):
     weights: np.ndarray  # [target, variable]; times the data, residuals of variance 1
     edges: np.ndarray  # [earlier, later] variables whose coefficient is clearly not zero
     squares: np.ndarray | None = None  # their squared t-statistics, unless parents were chosen
+
+
+@cache
+def _edge_bar(size: int) -> float:
+    return chdtri(1, _EDGE_LEVEL / size)
 
 
 @kernel
@@ -56,7 +63,7 @@ def regress_along(
     if serial:
         memory = autocorrelations(weights @ sample.values, count_lags(sample.n_rows))
         squares /= variance_inflation(memory @ memory.T)
-    return Regressions(weights, squares > (critical or chdtri(1, _EDGE_LEVEL / size)), squares)
+    return Regressions(weights, squares > (critical or _edge_bar(size)), squares)
 
 
 def allow_for_steps(
@@ -70,16 +77,15 @@ def allow_for_steps(
     innovations = sample.combine(found.weights)
     if not levels.counts.any():
         return innovations, levels.is_binary
-    rng = np.random.default_rng(0)
     is_logistic = levels.is_binary & found.edges.any(axis=0)
-    for variable in np.flatnonzero((levels.counts > 2) | is_logistic).tolist():
+    changed, rng = ((levels.counts > 2) | is_logistic).nonzero()[0], np.random.default_rng(0)
+    for variable in changed.tolist():
         own = innovations[variable]
         if is_logistic[variable]:
-            parents = found.edges[:, variable].astype(float)
-            fit_logistic(sample.single, variable, parents, own)
+            fit_logistic(sample.single, variable, found.edges[:, variable].astype(float), own)
         else:
             step = found.weights[variable, variable] * levels.steps[variable]
             own += step * rng.uniform(-0.5, 0.5, len(own))
-        own -= own.mean()
-        own /= max(own.std(), 1e-12)
+        own -= own.sum() / len(own)
+        own /= max(math.sqrt(own @ own / len(own)), 1e-12)
     return innovations, is_logistic

@@ -21,6 +21,7 @@ from .._numeric.entropy import (
 from .._numeric.jit import announced, inner, kernel, part
 from .._numeric.logistic import fit_logistic
 from .._numeric.sample import Sample
+from .._numeric.small import repeated
 from .._numeric.stepwise import Workspace, choose_parents, most_parents, workspace
 from .._rows.levels import Levels
 from .flexible import three_entropies
@@ -209,6 +210,23 @@ def _sweep(
             trail[turn, size] += state.costs[variable]
 
 
+@kernel
+def _gain_on_gaussian(
+    correlation: np.ndarray,
+    weights: np.ndarray,
+    costs: np.ndarray,
+    n_rows: int,
+    penalty: float,
+    out: np.ndarray,
+) -> None:
+    for target in range(len(costs)):
+        variance, price = 1.0, 0.0
+        for parent in range(len(costs)):
+            variance -= weights[target, parent] * correlation[target, parent]
+            price += penalty * (weights[target, parent] != 0)
+        out[target] = n_rows * math.log(max(variance, 1e-10)) / 2 + price - costs[target]
+
+
 class SparseLikelihood:
     """An order, its regressions, and what moving a variable would gain."""
 
@@ -224,17 +242,14 @@ class SparseLikelihood:
         size, n_rows = sample.values.shape
         # Nats; chance seldom gives a variable a parent.
         self.penalty = math.log(size) + 1
-        self._correlation = sample.correlation
+        correlations = np.ascontiguousarray(sample.correlation)[None]
         self._model = _Model(
-            noise.value,
-            *sheets
-            or Sheets(
-                np.ascontiguousarray(sample.correlation)[None],
-                np.zeros(size, int),
-                np.array([n_rows]),
-            ),
+            int(noise),
+            *sheets or (correlations, repeated(0, size), repeated(n_rows, 1)),
             sample.single,
-            np.zeros(size) if levels is None else np.where(levels.is_binary, np.inf, levels.steps),
+            repeated(0.0, size)
+            if levels is None
+            else np.where(levels.is_binary, np.inf, levels.steps),
             smoothing_taps(n_rows),
             gaussian_entropy(n_rows),
             n_rows**0.4 / 2,  # half the degrees of freedom that the smoothing leaves
@@ -243,7 +258,7 @@ class SparseLikelihood:
             np.empty((2, n_rows), np.float32),
             _HOPELESS * n_rows,
             sample.known_costs,
-            abs(hash((noise.value, n_rows))),
+            abs(hash((int(noise), n_rows))),
         )
         self.order, self.costs = np.array(order), np.empty(size)
         self.weights, self.wanted = np.zeros((size, size)), np.zeros((size, size), bool)
@@ -259,7 +274,7 @@ class SparseLikelihood:
             np.empty((3, size), bool),
         )
         self._trail = np.empty((1, size + 1))
-        self.sweep(np.array([_ALL]), self.wanted, self.weights, self.costs)
+        self.sweep(repeated(_ALL, 1), self.wanted, self.weights, self.costs)
 
     def cost(self) -> float:
         """Return minus the penalised log-likelihood, up to a constant."""
@@ -289,7 +304,8 @@ class SparseLikelihood:
 
     def shape_gains(self) -> np.ndarray:
         """Return what each residual's shape gains on a Gaussian's, over what chance would give."""
-        variances = np.maximum(1 - (self.weights * self._correlation).sum(axis=1), 1e-10)
-        as_gaussian = self._model.values.shape[1] * np.log(variances) / 2
-        prices = self.penalty * (self.weights != 0).sum(axis=1)
-        return (as_gaussian + prices - self.costs) / self._model.chance
+        model, gains = self._model, np.empty(len(self.costs))
+        _gain_on_gaussian(
+            model.correlations[0], self.weights, self.costs, model.counts[0], self.penalty, gains
+        )
+        return gains / model.chance

@@ -18,7 +18,7 @@ _MOST_PARTNERS = 12  # for each variable, so that the work does not grow with th
 
 
 @kernel
-def _joint_entropies(
+def joint_entropies(
     values: np.ndarray, correlation: np.ndarray, pairs: np.ndarray, taps: np.ndarray
 ) -> np.ndarray:
     """Return the entropy of one variable plus that of another's residual on it."""
@@ -50,7 +50,7 @@ def direction_costs(sample: Sample, levels: Levels) -> np.ndarray:
     size, n_rows = sample.values.shape
     is_fine = ~levels.is_discrete & (size > 2)  # two variables have no third to misplace
     pairs, taps = closest_pairs(sample, is_fine), smoothing_taps(n_rows)
-    joint = _joint_entropies(sample.single, sample.correlation, pairs, taps)
+    joint = joint_entropies(sample.single, sample.correlation, pairs, taps)
     return _PAIR_SHARE * n_rows * np.maximum(joint - joint.T, 0)
 
 
@@ -60,11 +60,13 @@ def without_shared_scale(sample: Sample, order: list[int]) -> Sample:
     That keeps each linear relation. A shared scale gives flat noise heavy tails, which can turn
     every direction around.
     """
+    if len(order) < 4:  # with fewer, a few pairs are most of them
+        return sample
     sizes = np.abs(sample.combine(regress_along(sample, order).weights))
     excess = sizes / sizes.mean(axis=1, keepdims=True) - 1
     shared = (excess @ excess.T)[upper(len(order))] / (sample.n_rows - 1)
     # Uneven noise links the sizes of a few pairs, and a shared scale those of all.
-    if len(shared) <= len(order) or shared.mean() < 2 * shared.std():
+    if shared.mean() < 2 * shared.std():
         return sample
     log_lengths = np.log(sizes.mean(axis=0) + 1e-6)
     reliability = min(math.log1p(median(shared)) / log_lengths.var(), 1)
@@ -87,5 +89,5 @@ def tolerant_order(
     order = min(climb(likelihood, precedes, verbose) for likelihood in likelihoods).order
     # The likelihood leaves unrelated variables anywhere. One with no cause in sight is more likely
     # to be a faint cause of the others than their effect.
-    has_parents = list(map(np.any, SparseLikelihood(sample, order, Noise.GAUSSIAN).weights))
+    has_parents = SparseLikelihood(sample, order, Noise.GAUSSIAN).weights.any(axis=1).tolist()
     return obeying(sorted(order, key=has_parents.__getitem__), precedes)

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from .._numeric.jit import kernel
+
 # A linear hidden cause or loop nearly always leaves a regression edge, so edges get most of alpha.
 _SHARE_FOR_EDGES = 0.9
 # A pair far beyond its threshold says little about how many more lie just short of theirs, so it
@@ -12,25 +14,39 @@ _FAR_BEYOND = 15.0
 _FAR_COUNTS_AS = 0.2
 
 
-def shares_of_alpha(suspicion: np.ndarray, is_pair: np.ndarray) -> np.ndarray:
-    """Give most of alpha to the [earlier, later] pairs by suspicion, and the rest to all."""
-    weights = _SHARE_FOR_EDGES * suspicion / max(suspicion.sum(), 1e-9)
-    return is_pair * (weights + (1 - weights.sum()) / max(np.count_nonzero(is_pair), 1))
+@kernel
+def _excess(
+    surprise: np.ndarray, suspicion: np.ndarray, is_pair: np.ndarray, alpha: float, out: np.ndarray
+) -> None:
+    size, total, n_pairs = len(out), 0.0, 0
+    for a in range(size):
+        for b in range(size):
+            total, n_pairs = total + suspicion[a, b], n_pairs + is_pair[a, b]
+    by_suspicion = _SHARE_FOR_EDGES / max(total, 1e-9)
+    for_all = (1 - by_suspicion * total) / max(n_pairs, 1)
+    for a in range(size):
+        for b in range(size):
+            share = by_suspicion * suspicion[a, b] + for_all
+            out[a, b] = surprise[a, b] + math.log(alpha * share) if is_pair[a, b] else -np.inf
+
+
+def beyond_own_bar(
+    surprise: np.ndarray, suspicion: np.ndarray, is_pair: np.ndarray, alpha: float
+) -> np.ndarray:
+    """Return how far each [earlier, later] pair's surprise exceeds what its share of alpha asks.
+
+    Most of ``alpha`` goes to the pairs by ``suspicion``, and the rest to all alike.
+    """
+    excess = np.empty(surprise.shape)
+    _excess(surprise, np.ascontiguousarray(suspicion, float), is_pair, float(alpha), excess)
+    return excess
 
 
 def significant_pairs(
     surprise: np.ndarray, edges: np.ndarray, is_pair: np.ndarray, alpha: float
 ) -> np.ndarray:
     """Return the [earlier, later] pairs that are dependent, with most of alpha on the edges."""
-    return step_up(beyond_own_bar(surprise, shares_of_alpha(edges, is_pair), alpha))
-
-
-def beyond_own_bar(surprise: np.ndarray, weights: np.ndarray, alpha: float) -> np.ndarray:
-    """Return how far each pair's surprise exceeds what its share ``weights`` of ``alpha`` asks."""
-    is_pair = weights > 0
-    excess = np.full(weights.shape, -np.inf)
-    excess[is_pair] = surprise[is_pair] + np.log(alpha * weights[is_pair])
-    return excess
+    return step_up(beyond_own_bar(surprise, edges, is_pair, alpha))
 
 
 def step_up(excess: np.ndarray) -> np.ndarray:

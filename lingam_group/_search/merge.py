@@ -16,6 +16,7 @@ from .._numeric.graphs import (
     positions_in,
 )
 from .._numeric.sample import Sample
+from .._numeric.small import pairs_of
 from .._order.regressions import Regressions, allow_for_steps, regress_along
 from .._rows.levels import Levels
 from . import BlockOrder, Reason, Tie, dropped_ties
@@ -116,6 +117,6 @@ def link_edges(sample: Sample, order: list[int], alpha: float) -> Linkage:
     regressions = regress_along(sample, order)
     tests, edges = PairTests(*np.zeros((2, len(order), len(order)))), regressions.edges
     tests.surprise[edges], tests.dependence[edges] = run_listed_tests(
-        sample.combine(regressions.weights), np.argwhere(edges), n_regressors=positions_in(order)
+        sample.combine(regressions.weights), pairs_of(edges), n_regressors=positions_in(order)
     )
     return Linkage(order, regressions, tests, alpha, sample.n_rows)

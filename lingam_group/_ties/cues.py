@@ -7,9 +7,10 @@ import math
 
 import numpy as np
 
-from .._numeric.entropy import scaled_entropy, smoothing_taps
+from .._numeric.entropy import smoothing_taps
 from .._numeric.sample import Sample
 from .._numeric.small import median
+from .._order.tolerant import joint_entropies
 from .._rows.prepare import Rows
 from .._search.merge import Linkage
 from .factors import Factors
@@ -64,19 +65,20 @@ def _same_relations(sample: Sample) -> np.ndarray:
 def _leads(sample: Sample, factors: Factors) -> np.ndarray:
     """Return how much more each member looks like its mates' cause than the median member does."""
     leads, taps = np.zeros(sample.n_variables), smoothing_taps(sample.n_rows)
-    scratch = np.empty(sample.n_rows, np.float32)
-
-    def cost(cause: np.ndarray, effect: np.ndarray) -> float:
-        residual = effect - cause * (effect @ cause / (cause @ cause))
-        return scaled_entropy(cause, taps, scratch) + scaled_entropy(residual, taps, scratch)
-
-    for loadings in factors.loadings.T[factors.loadings.any(axis=0)].astype(np.float32):
-        members, total = loadings.nonzero()[0], loadings @ sample.single
-        for member in members:
-            own = sample.single[member]
-            rest = total - loadings[member] * own
-            leads[member] = cost(rest, own) - cost(own, rest)
-        leads[members] -= median(leads[members])
+    for loadings in factors.loadings.T[factors.loadings.any(axis=0)]:
+        members = loadings.nonzero()[0]
+        own = np.eye(len(loadings))[members]
+        weights = np.concatenate([own, loadings * (1 - own)])  # each member, then its mates' sum
+        covariance = weights @ sample.correlation @ weights.T
+        scales, pairs = np.sqrt(covariance.diagonal()), np.eye(len(weights), k=len(own), dtype=bool)
+        joint = joint_entropies(
+            sample.combine(weights / scales[:, None]),
+            covariance / scales / scales[:, None],
+            pairs | pairs.T,
+            taps,
+        )
+        found = (joint.T - joint)[pairs]
+        leads[members] = found - median(found)
     return power_of(np.maximum(leads, 0) / 4, sample.n_rows)
 
 

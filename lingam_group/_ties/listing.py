@@ -36,7 +36,7 @@ def name_misfits(
     }
     reasons = np.full(is_tied.shape, Reason.UNEVEN_NOISE.value)
     for reason, applies in reversed(cases.items()):  # so that the first one wins
-        reasons[applies] = reason
+        reasons[applies] = int(reason)
     reasons = np.where(linkage.is_pair, reasons, reasons.T)
     is_flawed, joined = weighed.misfit.fails & weighed.misfit.is_clear, dependence * linkage.edges
     if clean is not None:
@@ -45,7 +45,7 @@ def name_misfits(
         joined = joined + joined.T
     flaws = np.where(is_flawed, reasons[joined.argmax(axis=0), variables], -1)
     # A column that varies freely is not to blame for its partner's steps or bounds.
-    flaws[(flaws == Reason.DISCRETE.value) & ~is_discrete] = Reason.UNEVEN_NOISE
+    flaws[(flaws == Reason.DISCRETE.value) & ~is_discrete] = Reason.UNEVEN_NOISE.value
     flaws[flaws == Reason.FLOOR_OR_CEILING.value] = -1
     return reasons, np.where(is_bounded, Reason.FLOOR_OR_CEILING.value, flaws)
 

@@ -14,8 +14,10 @@ from .._measures.pairs import judge_scores, own_share
 from .._measures.products import score_listed, serial_spread
 from .._numeric.entropy import entropy, gaussian_entropy, smoothing_taps
 from .._numeric.graphs import positions_in
-from .._numeric.rotation import best_rotation, turn
+from .._numeric.rotation import unmix_pairs
 from .._numeric.sample import standardise
+from .._numeric.small import repeated
+from .._numeric.stepwise import choose_all_parents
 from .._order.flexible import repair
 from .._order.regressions import allow_for_steps
 from .._rows.prepare import Rows
@@ -59,37 +61,36 @@ class Retester:
         batches = [
             self._batch(pairs[i : i + step], shared_scale) for i in range(0, len(pairs), step)
         ]
-        return Retests(*np.hstack(batches))
+        return Retests(*np.concatenate(batches, axis=1))
 
-    def _views(self, variable: int) -> tuple[np.ndarray, ...]:
-        """Return a variable's value, its drive, and its repaired innovation."""
-        sample = self._sample
-        parents, repaired = self._edges[:, variable].nonzero()[0], self._own[variable].copy()
-        drive = value = sample.single[variable]
-        if len(parents):
-            weights = sample.coefficients([variable], parents.tolist())[0]
-            weights /= np.sqrt(max(weights @ sample.correlation[variable, parents], 1e-12))
-            drive = weights.astype(np.float32) @ sample.single[parents]
-            repair(repaired, drive, rescale=not self._is_logistic[variable])
-        return value, drive, repaired
+    def _drives(self, variables: np.ndarray) -> np.ndarray:
+        """Return each variable's drive, or its own value if it has no parents."""
+        correlation, weights = self._sample.correlation, np.zeros(self._edges.shape)
+        weights[variables] = self._edges.T[variables]
+        is_parent, size = weights != 0, len(weights)
+        limit = max(int(is_parent.sum(axis=1).max()), 1)
+        choose_all_parents(correlation, is_parent, repeated(0.0, size), limit, weights)
+        weights.flat[:: size + 1] = ~is_parent.any(axis=1)
+        own = weights[variables]
+        variances = (own * correlation[variables]).sum(axis=1, keepdims=True)
+        return self._sample.combine(own / np.sqrt(np.maximum(variances, 1e-12)))
 
     def _batch(self, pairs: np.ndarray, shared_scale: float) -> np.ndarray:
         used = np.bincount(pairs.ravel()).nonzero()[0]
         places, n_rows = used.searchsorted(pairs), self._sample.n_rows
-        a, b = places.T
-        values, drives, repaired = np.swapaxes([self._views(one) for one in used.tolist()], 0, 1)
-        own, rotated = self._own[used], []
-        for first, second in zip(own[a], own[b], strict=True):
-            overlap = first @ second / np.float32(n_rows)  # steps leave a little
-            second = (second - overlap * first) / np.sqrt(max(1 - overlap**2, np.float32(1e-6)))
-            rotated.append(turn(best_rotation(first, second, self._taps, 3)[0]) @ [first, second])
-        series = np.vstack([own, standardise(repaired)[0], values, drives, *rotated], dtype="f4")
-        _, on_repaired, on_values, on_drives, on_rotated = len(used) * np.arange(5)
-        turned = on_rotated + 2 * np.arange(len(pairs))
+        (a, b), own, drives = places.T, self._own[used], self._drives(used)
+        repaired, rotated = own.copy(), np.empty((2 * len(pairs), n_rows), np.float32)
+        for place in self._edges.any(axis=0)[used].nonzero()[0].tolist():
+            repair(repaired[place], drives[place], rescale=not self._is_logistic[used[place]])
+        unmix_pairs(own, np.ascontiguousarray(places), self._taps, rotated)
+        views = own, standardise(repaired)[0], self._sample.single[used], drives, rotated
+        series = np.concatenate(views, dtype=np.float32)
+        _, on_repaired, on_values, on_drives, on_rotated = range(0, 5 * len(used), len(used))
+        turned = np.arange(on_rotated, len(series), 2)
         listed = np.empty((4 * len(pairs), 2), int)
         listed[:, 0] = np.concatenate([on_repaired + a, turned, on_values + a, on_drives + b])
         listed[:, 1] = np.concatenate([on_repaired + b, turned + 1, b, b])
-        features = features_of(series, np.full(len(series), len(self._own) // 2))
+        features = features_of(series, repeated(len(self._own) // 2, len(series)))
         scores = score_listed(features, listed).reshape(4, len(pairs), 5, 5)
         stretch = features.moves[listed, STRETCH].reshape(4, len(pairs), 2, 5)[:2]
         along = stretch[:, :, 0, :, None] * stretch[:, :, 1, None]

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._numeric.graphs import component_labels, count_mates, reachability
 from .._order.regressions import Regressions
-from .._search.level import beyond_own_bar, shares_of_alpha, step_up
+from .._search.level import beyond_own_bar, step_up
 
 _SEEN_Z = 2.0  # a slope this clear counts as there, though it may fall short of an edge
 # Suspicion of a plain edge, and of one from a root, which has no parents to pass on.
@@ -105,6 +105,6 @@ def find_suspects(
     """Judge each pair by the better of two tests, with ``alpha`` shared out by suspicion."""
     suspicion = _suspicion(found)
     surprise = np.maximum(aimed - _AIMED_COST, omnibus - _OMNIBUS_COST)
-    excess = beyond_own_bar(surprise, shares_of_alpha(suspicion, is_pair), alpha)
+    excess = beyond_own_bar(surprise, suspicion, is_pair, alpha)
     clear = _worth_the_risk(found.edges, step_up(excess), excess)
     return Suspects(_with_near_misses(found.edges, clear, surprise, suspicion), surprise, suspicion)

@@ -64,12 +64,14 @@ class Weighed(NamedTuple):
 
 def score(terms: dict[str, np.ndarray], weights: dict[str, float]) -> np.ndarray:
     """Return the log odds that the terms give."""
-    parts = (weights[name] * term for name, term in terms.items())
-    return sum(parts, np.array(weights["constant"]))
+    stacked = np.array(list(terms.values()))
+    return weights["constant"] + (stacked.T @ [weights[name] for name in terms]).T
 
 
 def _misfit_beside(linkage: Linkage, chance: np.ndarray, left: np.ndarray, n_rows: int) -> Misfit:
     """Count each edge as far as no tie accounts for it, since a doubtful block may be misfit."""
+    if chance.max() <= LIKELY:
+        return measure_misfit(linkage.edges, linkage.tests, left, n_rows)
     labels = component_labels(linkage.edges | (chance > LIKELY))
     surest = np.zeros(len(labels))
     np.maximum.at(surest, labels, np.interp(chance.max(axis=1), [LIKELY, _SURE_TIE], [0, 1]))
@@ -84,10 +86,12 @@ def _misfit_beside(linkage: Linkage, chance: np.ndarray, left: np.ndarray, n_row
 
 def _could_hide_a_factor(linkage: Linkage, power: np.ndarray, by_test: np.ndarray) -> bool:
     """Look for the triangles of edges that a factor leaves, where the test lacks power."""
+    if power.sum() >= _AMPLE_POWER * len(power):
+        return False
     is_blind = (linkage.edges | linkage.edges.T) & (np.maximum.outer(power, power) < _AMPLE_POWER)
     in_a_triangle = (is_blind.astype(np.float32) @ is_blind * is_blind).any(axis=1)
     is_open = in_a_triangle & (by_test.max(axis=1) < LIKELY)
-    return bool(power.mean() < _AMPLE_POWER and is_open.mean() > _BY_CHANCE)
+    return np.count_nonzero(is_open) > _BY_CHANCE * len(power)
 
 
 def _in_threes(chance: np.ndarray, gain: float) -> np.ndarray:
@@ -119,7 +123,7 @@ def weigh_ties(rows: Rows, linkage: Linkage, alpha: float) -> Weighed:
     left -= usual
     # Between two counts, ratings or bounded columns, that explains whatever a repair leaves.
     has_steps = rows.levels.is_discrete | rows.was_bounded
-    is_fine = ~np.outer(has_steps, has_steps)
+    is_fine = ~(has_steps[:, None] & has_steps)
     n_rows = sample.n_rows // (4 if rows.n_copies else 1)  # near-copies that remain add to chance
     misfit = _misfit_beside(linkage, by_test, left * is_fine, n_rows)
     # A low alpha may keep a tie from standing, but makes it neither misfit nor out of the question.
@@ -127,9 +131,7 @@ def weigh_ties(rows: Rows, linkage: Linkage, alpha: float) -> Weighed:
     chance = np.maximum(chance, np.minimum(by_test[a, b], LIKELY))
     by_test[a, b] = by_test[b, a] = chance * (1 - _DOUBT_OF_TEST * misfit.foreign_elsewhere[b])
     power = power_of(retester.non_gaussianity, sample.n_rows)
-    return Weighed(
-        linkage, suspects, failures, left, misfit, power, by_test, np.zeros_like(by_test)
-    )
+    return Weighed(linkage, suspects, failures, left, misfit, power, by_test, np.zeros(left.shape))
 
 
 def with_cues(rows: Rows, weighed: Weighed) -> Weighed:
@@ -175,6 +177,8 @@ def join_alike(blocks: list[list[int]], probability: np.ndarray) -> list[list[in
 
 def are_alike(blocks: list[list[int]], by_cues: np.ndarray) -> np.ndarray:
     """Return whether each variable is in a block that the cues alone would have made."""
+    if not by_cues.any():
+        return np.zeros(len(by_cues), bool)
     labels, mates = block_labels(blocks), same_block(blocks)
     sums, counts = (np.bincount(labels, one.sum(axis=1)) for one in (by_cues * mates, mates))
     return (sums > LIKELY * counts)[labels]

@@ -15,13 +15,13 @@ from ._order.sparse import MANY_VARIABLES
 from ._order.tolerant import tolerant_order
 from ._order.unmixed import has_faint_edges, worth_once_unmixed
 from ._rows.prepare import Rows
-from ._search import BlockOrder, Search
+from ._search import DROPPED_TIE, BlockOrder, Search
 from ._search.clean import cleaner_order
 from ._search.merge import Linkage, link, share_of_clean_cuts
 from ._search.recursion import Splitter
 from ._settings import Settings
 from ._ties.listing import list_ties, name_misfits
-from ._ties.weigh import Weighed, are_alike, join_alike, weigh_ties, with_cues
+from ._ties.weigh import LIKELY, Weighed, are_alike, join_alike, weigh_ties, with_cues
 
 _FAINT = 0.05  # a correlation; summed over many unrelated columns, such pairs would move a block
 _FIRM_ODDS = 2.0  # log odds from which no flawed column may turn an edge of the clean part
@@ -145,17 +145,18 @@ def find_blocks(
         blocks = orient(blocks, worth_once_unmixed(searched.sample, blocks, arcs), precedes)
 
     is_alike = are_alike(blocks, weighed.by_cues)
-    if not is_listed:
-        return BlockOrder(
-            blocks, [], misfit=misfit, tie_probability=probability, is_alike=is_alike, odds=odds
-        )
-    if rows.serial or rows.n_copies:  # what delta=0 would tie, as it allows for neither
+    dropped, flaws = np.empty(0, DROPPED_TIE), np.full(len(order), -1)
+    found = BlockOrder(
+        blocks, [], dropped, misfit, flaws, probability, is_alike, weighed.is_item, odds
+    )
+    if is_listed and (rows.serial or rows.n_copies):  # what delta=0, which ignores both, would tie
         strict = link(rows.shrunk.sample, strict.order, settings.alpha)
+    has_failures = strict.tied.any() or weighed.suspects.tied.any() or misfit.is_clear
+    if not is_listed or not (has_failures or searched is not rows or probability.max() > LIKELY):
+        return found
     reasons, flaws = name_misfits(searched, weighed, part if clean else None)
     ties, dropped = list_ties(blocks, strict, weighed, reasons)
-    return BlockOrder(
-        blocks, ties, dropped, misfit, flaws, probability, is_alike, weighed.is_item, odds
-    )
+    return found._replace(ties=ties, dropped=dropped, flaws=flaws)
 
 
 def find_blocks_within(

@@ -29,7 +29,7 @@ _ONE_LASSO_AT_A_TIME = threading.Lock()
 def least_squares(sample: Sample, allowed: np.ndarray) -> np.ndarray:
     """Keep every candidate."""
     weights = np.zeros(allowed.shape)
-    for target in allowed.any(axis=1).nonzero()[0].tolist():
+    for target in np.flatnonzero(allowed.any(axis=1)).tolist():
         parents = allowed[target].nonzero()[0].tolist()
         weights[target, parents] = sample.coefficients([target], parents)[0]
     return weights

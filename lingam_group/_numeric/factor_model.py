@@ -3,11 +3,12 @@
 import math
 
 import numpy as np
+from scipy.linalg.lapack import dgeqp3, dgesdd
 
 from .jit import kernel
 from .stepwise import Workspace, choose_each
 
-_VARIMAX_SWEEPS = 6
+_TURNS = 8
 _MOST_STEPS, _SETTLED = 500, 1e-6
 
 
@@ -76,30 +77,23 @@ def run_em(
     return deviance
 
 
-@kernel
-def _turn_pairs(normed: np.ndarray) -> None:
-    size, count = normed.shape
-    for _ in range(_VARIMAX_SWEEPS):
-        for a in range(count):
-            for b in range(a):
-                squares = fourths = 0j
-                for row in range(size):
-                    point = complex(normed[row, a], normed[row, b])
-                    squares += point * point
-                    fourths += point * point * point * point
-                lean = fourths * size - squares * squares
-                angle = math.atan2(lean.imag, lean.real) / 4
-                cos, sin = math.cos(angle), math.sin(angle)
-                for row in range(size):
-                    x, y = normed[row, a], normed[row, b]
-                    normed[row, a], normed[row, b] = cos * x + sin * y, cos * y - sin * x
+def toward_varimax(loadings: np.ndarray) -> np.ndarray:
+    """Turn the factors so that each column loads mainly on one.
 
-
-def varimax(loadings: np.ndarray) -> np.ndarray:
-    """Turn the factors so that each column loads mainly on one, two at a time (Kaiser, 1958)."""
-    lengths = np.sqrt(np.square(loadings).sum(axis=1, keepdims=True) + 1e-9)
-    _turn_pairs(normed := np.ascontiguousarray(loadings / lengths))
-    return normed * lengths
+    A few damped steps from the most distinct columns keep each factor whole. The criterion's own
+    optimum can split one in two, where there is a weak factor too many.
+    """
+    size, count = loadings.shape
+    if count == 1:
+        return loadings
+    normed = loadings / np.sqrt(np.square(loadings).sum(axis=1, keepdims=True) + 1e-9)
+    target = loadings[dgeqp3(loadings.T)[1][:count] - 1].T
+    for _ in range(_TURNS):
+        left, _, right, _ = dgesdd(target)
+        turned = normed @ (turn := left @ right)
+        squares = turned * turned
+        target = normed.T @ (turned * (squares + (0.5 - squares.sum(axis=0) / size)))
+    return loadings @ turn
 
 
 @kernel

@@ -53,7 +53,7 @@ def unmix_pairs(series: np.ndarray, pairs: np.ndarray, taps: np.ndarray, out: np
         for i in range(len(a)):
             overlap += a[i] * b[i]
         overlap /= np.float32(len(a))
-        scale = np.float32(1 / math.sqrt(max(1 - overlap * overlap, 1e-6)))
+        scale = np.float32(1 / math.sqrt(max(1 - float(overlap) ** 2, 1e-6)))
         for i in range(len(a)):
             own[i] = (b[i] - overlap * a[i]) * scale
         angle = best_rotation(a, own, taps, 3)[0]

@@ -16,7 +16,7 @@ def count_lags(n_rows: int) -> int:
 def fill_autocorrelations(series: np.ndarray, out: np.ndarray) -> None:
     """Write to each row of ``out`` the autocorrelations of that row of ``series``, from lag 1."""
     for index in range(len(out)):
-        row, squares = series[index], 1.0
+        row, squares = series[index], np.float32(1)
         for lag in range(out.shape[1] + 1):
             total, later = np.float32(0), row[lag:]
             for i in range(len(later)):
@@ -24,17 +24,17 @@ def fill_autocorrelations(series: np.ndarray, out: np.ndarray) -> None:
             if lag:
                 out[index, lag - 1] = total / squares
             else:
-                squares = max(total, 1e-12)
+                squares = total + np.float32(1e-12)
 
 
 def autocorrelations(series: np.ndarray, n_lags: int) -> np.ndarray:
-    """Return the autocorrelations of each row at lags 1 to ``n_lags``.
+    """Return the autocorrelations at lags 1 to ``n_lags`` along the last axis.
 
     Each series has mean zero, and a scale that single precision can square.
     """
-    found = np.empty((len(series), n_lags))
-    fill_autocorrelations(np.ascontiguousarray(series, np.float32), found)
-    return found
+    flat = np.ascontiguousarray(series, np.float32).reshape(-1, series.shape[-1])
+    fill_autocorrelations(flat, found := np.empty((len(flat), n_lags)))
+    return found.reshape(*series.shape[:-1], n_lags)
 
 
 def variance_inflation(shared: np.ndarray) -> np.ndarray:

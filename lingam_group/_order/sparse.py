@@ -242,10 +242,12 @@ class SparseLikelihood:
         size, n_rows = sample.values.shape
         # Nats; chance seldom gives a variable a parent.
         self.penalty = math.log(size) + 1
-        correlations = np.ascontiguousarray(sample.correlation)[None]
+        sheets = sheets or Sheets(
+            np.ascontiguousarray(sample.correlation)[None], repeated(0, size), repeated(n_rows, 1)
+        )
         self._model = _Model(
             int(noise),
-            *sheets or (correlations, repeated(0, size), repeated(n_rows, 1)),
+            *sheets,
             sample.single,
             repeated(0.0, size)
             if levels is None

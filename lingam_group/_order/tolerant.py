@@ -89,5 +89,5 @@ def tolerant_order(
     order = min(climb(likelihood, precedes, verbose) for likelihood in likelihoods).order
     # The likelihood leaves unrelated variables anywhere. One with no cause in sight is more likely
     # to be a faint cause of the others than their effect.
-    has_parents = SparseLikelihood(sample, order, Noise.GAUSSIAN).weights.any(axis=1).tolist()
+    has_parents = np.count_nonzero(SparseLikelihood(sample, order, Noise.GAUSSIAN).weights, 1) > 0
     return obeying(sorted(order, key=has_parents.__getitem__), precedes)

@@ -5,11 +5,12 @@ like the others: they may have parents, and may be related.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from .._numeric.factor_model import expect, run_em, varimax
+from .._numeric.factor_model import expect, run_em, toward_varimax
 from .._numeric.graphs import comes_before
 from .._numeric.sample import Sample
 from .._numeric.stepwise import most_parents, workspace
@@ -64,40 +65,44 @@ def _main_loadings(weights: np.ndarray, size: int) -> np.ndarray:
     return largest(loadings * has_enough).clip(-1, 1)
 
 
-def _fit(sample: Sample, order: list[int], start: np.ndarray) -> tuple[float, list[np.ndarray]]:
-    """Return the cost that EM reaches from the loadings ``start``, and each stage's weights."""
-    (size, count), correlation, stages = start.shape, sample.correlation, []
+def _stages(
+    sample: Sample, order: list[int], start: np.ndarray
+) -> Iterator[tuple[float, np.ndarray]]:
+    """Run EM from the loadings ``start``; yield the cost and the weights after each stage."""
+    (size, count), correlation = start.shape, sample.correlation
     n_rows, total = min(sample.n_rows, _MOST_ROWS), size + count
     penalty, order = math.log(n_rows) / 2 + 1, [*range(size, total), *order]
     (weights, joint), room = np.zeros((2, total, total)), workspace(total, most_parents(sample))
     weights[:size, size:] = start
     expect(correlation, weights, np.maximum(1 - (weights**2).sum(axis=1), _LEAST_OWN), joint)
     weights[:] = 0
-    for least in _STAGES if count else ([0.0],):
+    for stage, least in enumerate(_STAGES if count else ([0.0],)):
         shares = np.maximum(least, 2 * penalty / n_rows)
-        if stages or not count:
+        if stage or not count:
             as_if = Sample.from_correlation(joint, round(2 * penalty / shares[0]))
             order = sparsest_order(as_if, order)
         allowed, shares = comes_before(order).T.copy(), -np.expm1(-shares[:, None]).repeat(total, 1)
         deviance = run_em(correlation, allowed, shares, room, weights, joint)
-        stages.append(weights.copy())
-    return n_rows * deviance / 2 + penalty * np.count_nonzero(weights), stages
+        yield n_rows * deviance / 2 + penalty * np.count_nonzero(weights), weights
 
 
 def fit_factors(sample: Sample, order: list[int]) -> Factors | None:
-    """Fit as many factors as the correlations have eigenvalues above 1, if the size allows."""
+    """Fit a factor for each eigenvalue above 1; return None unless one has members enough."""
     size = sample.n_variables
-    most = min(size // _COLUMNS_PER_FACTOR, _MOST_FACTORS)
-    if not most or size > _MOST_COLUMNS or sample.is_wide:
+    count = min(size // _COLUMNS_PER_FACTOR, _MOST_FACTORS)
+    if not count or size > _MOST_COLUMNS or sample.is_wide:
         return None
-    n_large = np.count_nonzero(np.linalg.eigvalsh(sample.correlation) > 1) if most > 1 else 1
-    count = min(max(n_large, 1), most)
+    if count > 1:
+        count = min(max(np.count_nonzero(np.linalg.eigvalsh(sample.correlation) > 1), 1), count)
     # Jöreskog's start: each column is scaled by the part of it that the others cannot predict.
     own = 1 / sample.dual_weights.diagonal()
-    roots, axes = (
-        one[..., ::-1] for one in np.linalg.eigh(sample.correlation / own / own[:, None])
-    )
-    start = own[:, None] * axes[:, :count] * np.sqrt(roots[:count] - roots[count:].mean() + 1e-6)
-    cost, stages = _fit(sample, order, varimax(start))
-    gain = _fit(sample, order, np.empty((size, 0)))[0] - cost
-    return Factors(gain, _main_loadings(stages[0], size), _main_loadings(stages[-1], size))
+    roots, axes = np.linalg.eigh(sample.correlation / own / own[:, None])
+    excess = roots[-count:] - roots[:-count].sum() / (size - count)
+    start = own[:, None] * axes[:, -count:] * np.sqrt(excess + 1e-6)
+    stages = _stages(sample, order, toward_varimax(start[:, ::-1]))
+    loadings = _main_loadings(next(stages)[1], size)
+    if not loadings.any():
+        return None
+    *_, (cost, weights) = stages
+    without = next(_stages(sample, order, np.empty((size, 0))))[0]
+    return Factors(without - cost, loadings, _main_loadings(weights, size))

@@ -80,7 +80,7 @@ class Retester:
         places, n_rows = used.searchsorted(pairs), self._sample.n_rows
         (a, b), own, drives = places.T, self._own[used], self._drives(used)
         repaired, rotated = own.copy(), np.empty((2 * len(pairs), n_rows), np.float32)
-        for place in self._edges.any(axis=0)[used].nonzero()[0].tolist():
+        for place in np.flatnonzero(self._edges[:, used].any(axis=0)).tolist():
             repair(repaired[place], drives[place], rescale=not self._is_logistic[used[place]])
         unmix_pairs(own, np.ascontiguousarray(places), self._taps, rotated)
         views = own, standardise(repaired)[0], self._sample.single[used], drives, rotated

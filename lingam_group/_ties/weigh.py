@@ -147,7 +147,7 @@ def with_cues(rows: Rows, weighed: Weighed) -> Weighed:
         chance *= 1 - passes_with_power(linkage, power) ** 2 * edges
         weighed = weighed._replace(by_cues=chance, likeness=terms)
     factors = fit_factors(rows.shrunk.sample, linkage.order) if foreign < 1 else None
-    if factors is None or not factors.loadings.any():
+    if factors is None:
         return weighed
     terms = factor_terms(rows, linkage, power, factors)
     chance = (1 - foreign) * _in_threes(expit(score(terms, FACTOR)) * factors.mates, factors.gain)

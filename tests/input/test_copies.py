@@ -3,7 +3,7 @@ import pytest
 from helpers import flat_noise, sample_of
 from scipy.spatial.distance import cdist
 
-from lingam_group._rows.copies import _shares_at_first_look, find_copies
+from lingam_group._rows.copies import _shares_at_a_look, find_copies
 from lingam_group._rows.levels import find_levels
 
 
@@ -25,7 +25,7 @@ def test_the_quick_screen_equals_plain_distances(n_columns, n_copies, jitter):
     ranked = np.sort(distances)
     volumes = (ranked[:, 0] / ranked[:, 7]) ** len(points)
     expected = [np.mean(is_near & (volumes < share)) for share in (0.02, 0.001)]
-    assert _shares_at_first_look(values, points, probes).tolist() == expected
+    assert _shares_at_a_look(values, points, probes).tolist() == expected
 
 
 @pytest.mark.parametrize("n_copies", [0, 60, 600])

@@ -10,7 +10,7 @@ from lingam_group._input.validation import checked_sample
 from lingam_group._order.directions import direction_terms
 from lingam_group._order.orient import orient
 from lingam_group._rows.prepare import prepare
-from lingam_group._ties.weigh import with_cues
+from lingam_group._ties import weigh
 from lingam_group.datasets import make_chain_graph
 from lingam_group.metrics import score_blocks
 
@@ -92,12 +92,13 @@ def test_a_curve_is_judged_by_a_bounded_repair_and_by_no_regularity():
     assert most / 2 < terms["likelihood once repaired"].max() <= most
 
 
-def test_a_wholly_foreign_table_spends_no_time_on_repairs_or_factors():
+def test_a_wholly_foreign_table_spends_no_time_on_repairs_or_factors(monkeypatch):
+    monkeypatch.setattr(weigh, "fit_factors", None)
     a, b, c, d = flat_noise(0, 4, 2000)
     rows, weighed, terms = examined(np.c_[a, a + np.sin(9 * a) + b / 5, a + c * np.cos(7 * a), d])
     assert "shorter tail" in terms
     assert "likelihood once repaired" not in terms
-    assert with_cues(rows, weighed).factors.gain == -np.inf
+    assert weigh.with_cues(rows, weighed).likeness
 
 
 def test_orienting_follows_the_odds_as_far_as_knowledge_allows():

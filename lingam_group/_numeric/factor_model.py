@@ -63,16 +63,23 @@ def expect(
 @kernel
 def run_em(
     correlation: np.ndarray,
-    allowed: np.ndarray,
+    order: np.ndarray,
     shares: np.ndarray,
     room: Workspace,
     weights: np.ndarray,
     joint: np.ndarray,
 ) -> float:
-    """Choose the DAG for ``joint`` and `expect` anew, with each row of ``shares`` in turn."""
-    variances, wanted, deviance = np.empty(len(joint)), np.empty(len(joint), np.bool_), 0.0
-    for step in range(len(shares)):
-        choose_each(joint, allowed, shares[step], room, weights, wanted, variances)
+    """Choose a DAG along ``order`` for ``joint`` and `expect` anew, once for each of ``shares``."""
+    total, deviance = len(joint), 0.0
+    allowed, wanted = np.zeros((total, total), np.bool_), np.empty(total, np.bool_)
+    variances, bars = np.empty(total), np.empty(total)
+    for position in range(total):
+        for earlier in range(position):
+            allowed[order[position], order[earlier]] = True
+    for share in shares:
+        for node in range(total):
+            bars[node] = -math.expm1(-share)
+        choose_each(joint, allowed, bars, room, weights, wanted, variances)
         deviance = expect(correlation, weights, variances, joint)
     return deviance
 

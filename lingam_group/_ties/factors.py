@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numeric.factor_model import expect, run_em, toward_varimax
-from .._numeric.graphs import comes_before
 from .._numeric.sample import Sample
 from .._numeric.stepwise import most_parents, workspace
 from .._order.climb import sparsest_order
@@ -81,8 +80,7 @@ def _stages(
         if stage or not count:
             as_if = Sample.from_correlation(joint, round(2 * penalty / shares[0]))
             order = sparsest_order(as_if, order)
-        allowed, shares = comes_before(order).T.copy(), -np.expm1(-shares[:, None]).repeat(total, 1)
-        deviance = run_em(correlation, allowed, shares, room, weights, joint)
+        deviance = run_em(correlation, np.array(order), shares, room, weights, joint)
         yield n_rows * deviance / 2 + penalty * np.count_nonzero(weights), weights
 
 

@@ -134,11 +134,6 @@ def by_position(table: np.ndarray, order: Sequence[int] | np.ndarray) -> np.ndar
     return table.take(chosen, 0).take(chosen, 1)
 
 
-def by_variable(table: np.ndarray, order: Sequence[int] | np.ndarray) -> np.ndarray:
-    """Return a table of pairs of positions in ``order`` as one of pairs of variables."""
-    return by_position(table, positions_in(order))
-
-
 def joined_groups(pairs: np.ndarray, order: Sequence[int]) -> list[list[int]]:
     """Return each set of two or more nodes that the symmetric ``pairs`` join, in ``order``."""
     if not pairs.any():

@@ -240,8 +240,6 @@ class SparseLikelihood:
         sheets: Sheets | None = None,
     ) -> None:
         size, n_rows = sample.values.shape
-        # Nats; chance seldom gives a variable a parent.
-        self.penalty = math.log(size) + 1
         sheets = sheets or Sheets(
             np.ascontiguousarray(sample.correlation)[None], repeated(0, size), repeated(n_rows, 1)
         )
@@ -255,7 +253,7 @@ class SparseLikelihood:
             smoothing_taps(n_rows),
             gaussian_entropy(n_rows),
             n_rows**0.4 / 2,  # half the degrees of freedom that the smoothing leaves
-            self.penalty,
+            math.log(size) + 1,  # nats; chance seldom gives a variable a parent
             workspace(size, most_parents(sample)),
             np.empty((2, n_rows), np.float32),
             _HOPELESS * n_rows,
@@ -308,6 +306,6 @@ class SparseLikelihood:
         """Return what each residual's shape gains on a Gaussian's, over what chance would give."""
         model, gains = self._model, np.empty(len(self.costs))
         _gain_on_gaussian(
-            model.correlations[0], self.weights, self.costs, model.counts[0], self.penalty, gains
+            model.correlations[0], self.weights, self.costs, model.counts[0], model.penalty, gains
         )
         return gains / model.chance

@@ -6,7 +6,7 @@ A variable's mean may bend with the drive of its parents, and its noise may grow
 import numpy as np
 
 from .._numeric.entropy import mean_log, scaled_entropy
-from .._numeric.jit import inner, kernel
+from .._numeric.jit import kernel
 
 _LEAST_SCALE = 0.25  # of the mean; a fitted scale near zero would blow a few rows up
 
@@ -83,7 +83,7 @@ def three_entropies(
     return plain, curved + scaled - funnelled, scaled
 
 
-@inner
+@kernel
 def repaired_entropy(
     residual: np.ndarray, basis: np.ndarray, taps: np.ndarray, scratch: np.ndarray
 ) -> float:

@@ -6,6 +6,7 @@ from lingam_group._measures import pairs, products
 from lingam_group._measures.features import features_of
 from lingam_group._measures.pairs import run_pair_tests
 from lingam_group._measures.raw import fill_bell
+from lingam_group._numeric.sample import standardise
 from lingam_group._search.level import significant_pairs
 from lingam_group.datasets import make_chain_graph
 
@@ -85,6 +86,44 @@ def test_batch_sizes_do_not_matter(monkeypatch, serial):
     np.testing.assert_allclose(results(), whole, rtol=1e-9)
     monkeypatch.setattr(pairs, "VARIABLES_AT_ONCE", 4)
     np.testing.assert_allclose(results(), whole, rtol=1e-9)
+
+
+def test_names_only_renumber_the_tables():
+    innovations = innovations_of(make_chain_graph(6, 700, random_state=0).X, range(6))
+    innovations = standardise(innovations * np.random.default_rng(0).lognormal(0, 0.4, 700))[0]
+    names = np.array([4, 0, 5, 2, 1, 3])
+    (tests, shapes), named = (pairs.run_both_tests(innovations, names=one) for one in (None, names))
+    assert named[1].shared_scale == pytest.approx(shapes.shared_scale)
+    assert shapes.shared_scale > 0
+    for plain, table in zip([*tests, *shapes[:4]], [*named[0], *named[1][:4]], strict=True):
+        np.testing.assert_allclose(table[np.ix_(names, names)], plain)
+
+
+def test_surprise_is_interpolated_in_the_table_of_tails():
+    features, listed = (
+        features_of(np.random.default_rng(0).normal(size=(2, 50))),
+        np.array([[0, 1]]),
+    )
+    for size in 0.0, 0.5, 1.3, 40.0, 1e6:
+        scores = np.full((1, 5, 5), size)
+        for kind, weights in enumerate(pairs._WEIGHTS):
+            found = pairs.judge_scores(
+                features._replace(skew=np.full(2, 9.0 * kind)), listed, scores
+            )
+            plain = np.interp(size**2 * weights.sum(), *pairs._tail_tables()[kind])
+            assert found[0, 0] == pytest.approx(plain)
+
+
+def test_the_features_memory_is_their_plain_autocorrelation():
+    features = features_of(standardise(np.random.default_rng(0).normal(size=(2, 300)).cumsum(1))[0])
+    for u, transform, found in zip(
+        features.values, features.transform, features.memory(), strict=True
+    ):
+        g = np.exp(-(u**2) / 2)
+        series = transform[:5] @ [u, g, u * g, g**4, u * g**4, np.ones(300)]
+        series -= series.mean(axis=1, keepdims=True)
+        plain = (series[:, 2:] * series[:, :-2]).sum(axis=1) / np.square(series).sum(axis=1)
+        np.testing.assert_allclose(found[:, 1], plain, atol=1e-3)
 
 
 def test_the_bell_equals_the_exponential():

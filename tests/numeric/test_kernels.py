@@ -13,8 +13,10 @@ from sklearn.metrics import log_loss
 from lingam_group._numeric.entropy import BIN_WIDTH, HALF_RANGE, N_BINS, entropy, smoothing_taps
 from lingam_group._numeric.jit import kernel
 from lingam_group._numeric.logistic import fit_logistic
+from lingam_group._numeric.rotation import unmix_pairs
+from lingam_group._numeric.sample import standardise
 from lingam_group._numeric.serial import autocorrelations
-from lingam_group._numeric.small import quantiles
+from lingam_group._numeric.small import quantiles, runs
 from lingam_group._numeric.stack import on_stack
 
 
@@ -53,6 +55,20 @@ def test_autocorrelations_are_plain_sums_of_products(n_rows):
     sums = [(series[..., lag:] * series[..., :-lag]).sum(axis=-1) for lag in range(1, 5)]
     plain = np.stack(sums, axis=-1) / np.square(series).sum(axis=-1, keepdims=True)
     np.testing.assert_allclose(autocorrelations(series, 4), plain, atol=1e-4)
+
+
+@pytest.mark.parametrize("n_rows", [1, 2, 101])
+def test_runs_are_numpys_unique(n_rows):
+    ranked = np.sort(flat_noise(0, n_rows, 1)[:, 0].round(1))
+    np.testing.assert_array_equal(runs(ranked), np.unique(ranked, return_counts=True))
+
+
+def test_a_mixed_pair_is_unmixed_though_it_is_correlated():
+    sources = standardise(flat_noise(0, 2, 4000))[0]
+    mixed = standardise(np.array([[1, 0.6], [-0.3, 1]]) @ sources)[0].astype(np.float32)
+    unmix_pairs(mixed, np.array([[0, 1]]), smoothing_taps(4000), found := np.empty_like(mixed))
+    np.testing.assert_allclose(np.cov(found), np.eye(2), atol=1e-3)
+    assert np.abs(found @ sources.T / 4000).max(axis=1).min() > 0.995
 
 
 @pytest.mark.parametrize("n_rows", [1, 2, 101])

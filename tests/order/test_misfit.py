@@ -43,6 +43,18 @@ def test_the_summary_names_the_flawed_column_alone(flaw, words):
     assert words in line
 
 
+def test_one_clean_part_is_examined_and_it_needs_no_new_search(monkeypatch):
+    sizes, search = [], _blocks.search
+    monkeypatch.setattr(
+        _blocks,
+        "search",
+        lambda rows, *rest: sizes.append(len(rows.columns)) or search(rows, *rest),
+    )
+    model = GroupLiNGAM(pruning="bic").fit(with_a_flawed_outcome(0, "cubed"))
+    assert "  outcome: " in model.summary()
+    assert sizes == [5]
+
+
 def test_a_ceiling_neither_turns_the_order_nor_hides_a_loop():
     options, scores = {"n_blocks": 5, "max_parents": 2, "tie": "feedback", "noise": "mixed"}, []
     for seed in range(12):

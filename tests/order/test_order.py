@@ -4,15 +4,19 @@ import math
 import numpy as np
 import pytest
 from helpers import chain, sample_of
+from statsmodels.regression.linear_model import OLS
 
 from lingam_group import GroupLiNGAM
 from lingam_group._numeric.entropy import entropy, smoothing_taps
+from lingam_group._numeric.sample import Sample
 from lingam_group._numeric.stepwise import screen_parents
 from lingam_group._order.climb import as_table, guess_order, likeliest_order, reorder_within
 from lingam_group._order.dense import DenseLikelihood
-from lingam_group._order.flexible import three_entropies
+from lingam_group._order.flexible import basis_of, repaired_entropy, three_entropies
+from lingam_group._order.margins import margins
 from lingam_group._order.moves import EARLIEST_BEST, LATEST_BEST, STAY
-from lingam_group._order.sparse import SparseLikelihood
+from lingam_group._order.regressions import regress_along
+from lingam_group._order.sparse import Noise, SparseLikelihood
 from lingam_group.datasets import make_chain_graph
 from lingam_group.metrics import count_order_errors, score_blocks
 
@@ -52,6 +56,62 @@ def test_scored_gains_equal_fresh_costs(kind, start):
         moved.insert(position, moved.pop(start))
         fresh = likelihood.cost() - kind(sample, moved).cost()
         assert gains[position] == pytest.approx(fresh, abs=3)
+
+
+@pytest.mark.parametrize("noise", [Noise.ANY_SHAPE, Noise.FLEXIBLE])
+def test_parts_of_a_sample_share_its_costs_and_confuse_none(sample, noise):
+    for other in Noise:
+        SparseLikelihood(sample, list(range(7)), other)
+    n_known = np.count_nonzero(sample.known_costs.keys)
+    backward = list(range(7))[::-1]
+    SparseLikelihood(turned := sample.select(backward), backward, noise)
+    assert np.count_nonzero(turned.known_costs.keys) == n_known
+    for part in turned, sample.select([6, 4, 0]), sample.thinned(400):
+        order = list(range(part.n_variables))
+        fresh = SparseLikelihood(Sample(part.values), order, noise).costs
+        np.testing.assert_allclose(SparseLikelihood(part, order, noise).costs, fresh, atol=1e-3)
+
+
+def test_orders_drawn_at_once_equal_those_drawn_sweep_by_sweep():
+    sample = sample_of(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
+    at_once, in_turn = (SparseLikelihood(sample, list(range(5))) for _ in range(2))
+    variables, free = np.arange(5), as_table(None, 5)
+    draws = np.random.default_rng(1).random((20, 5))
+    positions, costs = at_once.roam(variables, free, draws, 30.0)
+    assert len(np.unique(positions, axis=0)) > 1
+    for own, drawn, cost in zip(draws, positions, costs, strict=True):
+        in_turn.sweep(variables, free, np.empty((5, 5)), own)
+        assert in_turn.order.argsort().tolist() == drawn.tolist()
+        assert in_turn.costs.sum() == pytest.approx(cost)
+    assert at_once.cost() == pytest.approx(in_turn.cost())
+
+
+def test_margins_compare_the_best_single_moves(sample):
+    order = [4, 0, 6, 2, 5, 1, 3]
+    likelihood = SparseLikelihood(sample, order)
+    best = np.full((7, 7), -1e4)  # of the moves of either variable that put the first one first
+    for mover in order:
+        for position, gain in enumerate(gains_of(likelihood, mover)):
+            moved = [variable for variable in order if variable != mover]
+            best[moved[:position], mover] = np.maximum(best[moved[:position], mover], gain)
+            best[mover, moved[position:]] = np.maximum(best[mover, moved[position:]], gain)
+    np.testing.assert_allclose(margins(likelihood, None), best - best.T, atol=1e-6)
+
+
+def test_edges_have_the_t_statistics_of_least_squares(sample):
+    order = [4, 0, 6, 2, 5, 1, 3]
+    squares = regress_along(sample, order).squares
+    for position, target in enumerate(order[1:], 1):
+        design = np.c_[sample.values[order[:position]].T, np.ones(sample.n_rows)]
+        plain = OLS(sample.values[target], design).fit().tvalues[:-1] ** 2
+        np.testing.assert_allclose(squares[order[:position], target], plain, rtol=1e-6)
+        assert not squares[order[position:], target].any()
+
+
+def test_the_repaired_entropy_alone_is_the_last_of_the_three(sample):
+    (drive, residual), taps = sample.single[:2], smoothing_taps(sample.n_rows)
+    alone = repaired_entropy(residual.copy(), basis_of(drive), taps, drive.copy())
+    assert alone == pytest.approx(three_entropies(residual.copy(), drive.copy(), taps)[2])
 
 
 def test_a_hopeless_move_is_scored_as_far_as_its_first_great_loss():

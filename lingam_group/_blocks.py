@@ -16,7 +16,7 @@ from ._order.tolerant import tolerant_order
 from ._order.unmixed import has_faint_edges, worth_once_unmixed
 from ._rows.prepare import Rows
 from ._search import DROPPED_TIE, BlockOrder, Search
-from ._search.clean import cleaner_order
+from ._search.clean import cleaner_orders
 from ._search.merge import Linkage, link, share_of_clean_cuts
 from ._search.recursion import Splitter
 from ._settings import Settings
@@ -87,17 +87,19 @@ def find_clean_part(
     rows: Rows, whole: Weighed, settings: Settings, seed: int, precedes: np.ndarray | None
 ) -> tuple[list[int], Examined] | None:
     """Return most of the variables, and their own examination, if the model holds for them."""
-    linkage = whole.linkage
+    linkage, worst = whole.linkage, whole.misfit.z
     blame = linkage.dependence * linkage.edges * (1 - whole.by_test)
-    order = cleaner_order(rows.sample, linkage.order, blame, settings.alpha, precedes)
-    if order is None:
-        return None
-    part = sorted(order)
-    bound = None if precedes is None else precedes[np.ix_(part, part)]
-    found = examine(rows.among(part), settings, seed, bound, list(map(part.index, order)))
-    if found.weighed.misfit.is_clear or not found.weighed.linkage.edges.any():
-        return None
-    return part, found._replace(weighed=with_cues(found.rows, found.weighed))
+    for order in cleaner_orders(rows.sample, linkage.order, blame, settings.alpha, precedes):
+        part = sorted(order)
+        bound = None if precedes is None else precedes[np.ix_(part, part)]
+        found = examine(rows.among(part), settings, seed, bound, list(map(part.index, order)))
+        misfit = found.weighed.misfit
+        if not misfit.is_clear and found.weighed.linkage.edges.any():
+            return part, found._replace(weighed=with_cues(found.rows, found.weighed))
+        if misfit.z > worst / 2:  # misfit is all over, and a smaller part would pass by chance
+            break
+        worst = misfit.z
+    return None
 
 
 def _with_clean_part(whole: Weighed, part: list[int], own: Weighed) -> tuple[Weighed, np.ndarray]:

@@ -6,6 +6,7 @@ ordered without it.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -31,16 +32,16 @@ def _retried(
     return link_edges(part, climbed.order, alpha)
 
 
-def cleaner_order(
+def cleaner_orders(
     sample: Sample, order: list[int], blame: np.ndarray, alpha: float, precedes: np.ndarray | None
-) -> list[int] | None:
-    """Leave out one variable at a time, while that helps much; return the rest if they may fit.
+) -> Iterator[list[int]]:
+    """Leave out one variable at a time, while that helps much; yield the rest where they may fit.
 
     ``blame`` is the dependence on each [earlier, later] edge that no tie accounts for.
     """
     size = len(order)
     if sample.is_wide or size > _MOST_COLUMNS:
-        return None
+        return
     sample = sample.thinned(_ENOUGH_ROWS)
     blame = by_position(blame, order)
     while len(order) > max(_FEWEST_KEPT, math.ceil(_LEAST_SHARE_KEPT * size)):
@@ -53,10 +54,9 @@ def cleaner_order(
         )
         order = [part[variable] for variable in trial.order]
         if not trial.misfit.is_widespread:
-            return order
+            yield order
         blame = by_position(
             beyond_chance(trial.dependence, sample.n_rows) * trial.edges, trial.order
         )
-        if blame.sum() > total / 2:
-            break
-    return None
+        if trial.misfit.is_widespread and blame.sum() > total / 2:
+            return

@@ -11,7 +11,7 @@ from ._report.warning import GroupLiNGAMWarning
 from ._series import VARGroupLiNGAM
 from ._series_bootstrap import VARBootstrapResult
 
-__version__ = "0.4.0"
+__version__ = "0.4.1"
 
 __all__ = [
     "BlockBootstrapResult",

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._estimate.fit import SURE, Fit, PlainTie
-from .._estimate.hidden import measured_causes
+from .._estimate.hidden import hidden_sets, measured_causes
 from .._input.names import format_block, listing, shown
 from .._numeric.graphs import block_labels, joined_groups
 from .._search import Reason
@@ -172,10 +172,16 @@ def _inside(fit: Fit) -> list[str]:
 
 
 def _hidden_causes(fit: Fit) -> list[str]:
-    loadings = np.empty(0) if fit.loadings is None else fit.loadings
+    """List the sets without loadings too, beside any with, so that no number is skipped."""
+    measured = measured_causes(fit)
+    if fit.loadings is None or not measured:
+        return []
     return [
-        f"{name} -> " + ", ".join(f"{shown(fit.names[v])} ({loadings[v]:.2f})" for v in members)
-        for name, members in measured_causes(fit).items()
+        f"{name} -> " + ", ".join(f"{shown(fit.names[v])} ({fit.loadings[v]:.2f})" for v in members)
+        if name in measured
+        else f"{name} has no loadings, as the correlations do not fix them in "
+        + format_block(members, fit.names)
+        for name, members in hidden_sets(fit).items()
     ]
 
 

@@ -40,6 +40,15 @@ def test_loadings_are_given_and_shown(within_block):
     assert within_block == "nan" or model.block_kinds_ == ["hidden cause"] * 2
 
 
+def test_the_summary_skips_no_hidden_cause():
+    hidden, first, second = flat_noise(0, 3, 2000)
+    model = GroupLiNGAM().fit(survey().assign(c1=hidden + first / 2, c2=hidden + second / 2))
+    lines = [line for line in model.summary().splitlines() if line.startswith("  hidden_")]
+    assert [line.split()[0] for line in lines] == ["hidden_1", "hidden_2", "hidden_3"]
+    (line,) = [line for line in lines if "c1" in line]
+    assert "has no loadings" in line
+
+
 def test_two_columns_have_no_loadings_and_a_dag_no_hidden_cause(example):
     found = GroupLiNGAM().fit(example.X).hidden_causes()
     assert sorted(found.variable) == [0, 1, 3, 4]

@@ -205,7 +205,8 @@ def _describe(
     )
     assert arranged.misfit is not None
     notes, about_the_design = about_instruments(fit, completed)
-    return fit.adding(
+    return replace(
+        fit,
         notes=remarks(table, completed.sample, fit, arranged.misfit.is_clear, graph.inside)
         + about_unknown_errors(fit)
         + notes,
@@ -249,7 +250,8 @@ def fit_table(problem: Problem, settings: Settings, seed: int) -> tuple[Fit, Com
         found, graph = _graph(problem, settings, prepared, arranged)
         study = Study(problem.table, None, prepared.completed)
         fit = _estimate(study, graph, settings, prepared.rows, found, is_whole=True)
-        fit = fit.adding(
+        fit = replace(
+            fit,
             confidence=rate_directions(
                 found, problem.prior, prepared.completed.together, prepared.mended.odds
             ),
@@ -275,7 +277,8 @@ def fit_resample(
         found, graph = _graph(problem, settings, prepared, arranged)
         study = Study(problem.table, resample)
         fit = _estimate(study, graph, settings, prepared.rows, found, is_whole=False)
-        return fit.adding(
+        return replace(
+            fit,
             ties=[],
             dropped_ties=None,
             ancestors=clear_ancestors(prepared.mended.sample, fit.blocks, fit.adjacency),

@@ -71,19 +71,8 @@ class Fit:
     effects: np.ndarray | None = None  # total effects, for a resample or a series
 
     def __post_init__(self) -> None:
-        self._freeze(vars(self))
-
-    @staticmethod
-    def _freeze(fields: dict[str, Any]) -> None:
-        for value in fields.values():
-            if isinstance(value, np.ndarray):
-                value.setflags(write=False)
-
-    def adding(self, **fields: Any) -> "Fit":
-        """Return a copy with these fields, as ``dataclasses.replace`` would more slowly."""
-        self._freeze(fields)
-        vars(other := object.__new__(Fit)).update(vars(self), **fields)
-        return other
+        for array in [value for value in vars(self).values() if isinstance(value, np.ndarray)]:
+            array.setflags(write=False)
 
     def as_dict(self) -> dict[str, Any]:
         """Return the fields, for storing."""

@@ -5,50 +5,41 @@ from scipy.spatial import cKDTree
 
 from .._numeric.jit import kernel
 from .._numeric.sample import Sample, cholesky_pair
-from .._numeric.small import median
 from .levels import Levels, count_distinct
 
 _MOST_AXES = 4  # beyond this, a tree is slow and every row is about as far as every other
 _LEAST_OWN = 1e-3  # of a variance; less may be only rounding, which makes rows look alike
 _N_NEIGHBORS = 8
-_N_PROBES, _ROWS_FOR_DIMENSION = 400, 100
+_N_PROBES = 400
 _MOST_ROWS = 100_000
 _LEAST_ROWS = 40
 _NEAR = 0.2  # standard deviations, in every column
 # A twin lies within this share of the volume that holds a row's neighbours. The looser the
 # likeness, the more rows must have a twin before chance is ruled out.
 _VOLUMES, _LEAST_SHARES = np.array([0.02, 0.001]), np.array([0.24, 0.05])
-_LOOKS = (3, 0.6), (1, 0.8)  # so many of those shares must show in a quick look at every n-th probe
+_LOOKS = (3, 0.6), (1, 0.8)  # so much of those shares must show in a look at every n-th probe
 
 
-def _inverse_dimensions(tree: cKDTree, rows: np.ndarray) -> np.ndarray:
-    """Return 1 over the number of dimensions around each row, as its further neighbours show it.
-
-    True zeros, or a column computed from others, put rows on a line or a sheet, where they lie
-    close without being copies.
-    """
-    distances = tree.query(tree.data[rows], [_N_NEIGHBORS + 1, 3 * _N_NEIGHBORS + 1])[0]
-    logs = np.log(np.maximum(distances, 1e-12))
-    return (logs[:, 1] - logs[:, 0]) / np.log(3)
-
-
-def _first_twins(values: np.ndarray, tree: cKDTree, rows: np.ndarray) -> np.ndarray:
-    """Return whether each of ``rows`` has a twin, and whether an earlier one, for each tier."""
-    some = rows[:: len(rows) // _ROWS_FOR_DIMENSION + 1]
-    usual = max(median(_inverse_dimensions(tree, some)), 1 / tree.m)
-    distances, neighbors = tree.query(tree.data[rows], _N_NEIGHBORS + 1)
+def _first_twins(
+    values: np.ndarray, tree: cKDTree, rows: np.ndarray
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Return for each tier whether each of ``rows`` has a twin, and whether an earlier one."""
+    distances, neighbors = tree.query(tree.data[rows], 3 * _N_NEIGHBORS + 1)
+    # True zeros, or a column computed from others, put rows on a line or a sheet, where they lie
+    # close without being copies. The further neighbours show how many dimensions there are.
+    further = np.log(np.maximum(distances[:, _N_NEIGHBORS:], 1e-12))
+    own = (further[:, -1:] - further[:, :1]) / np.log(3)
+    usual = max(float(np.median(own)), 1 / tree.m)
+    inverse_dimension = np.where(own > 1.5 * usual, own, usual)  # one row's estimate is noisy
+    distances, neighbors = distances[:, : _N_NEIGHBORS + 1], neighbors[:, : _N_NEIGHBORS + 1]
     # Many equal rows are a value that is common, not copies: their reach is zero.
-    reach = distances[:, -1:]
-    is_close = (distances < reach * _VOLUMES[0] ** usual) & (neighbors != rows[:, None])
+    radii = [distances[:, -1:] * volume**inverse_dimension for volume in _VOLUMES]
+    is_close = (distances < radii[0]) & (neighbors != rows[:, None])
     own, slot = is_close.nonzero()
     gaps = np.abs(values[:, rows[own]] - values[:, neighbors[own, slot]]).max(axis=0, initial=0)
     is_close[own, slot] = gaps < _NEAR
-    # Further neighbours are slow to find, and matter only to a row that may have a twin.
-    due, inverse = np.flatnonzero(is_close.any(axis=1)), np.full(len(rows), usual)
-    local = _inverse_dimensions(tree, rows[due])
-    inverse[due] = np.where(local > 1.5 * usual, local, usual)  # one row's estimate is noisy
-    twins = is_close & (distances < reach * _VOLUMES[:, None, None] ** inverse[:, None])
-    return np.array([twins.any(axis=2), (twins & (neighbors < rows[:, None])).any(axis=2)])
+    twins = [is_close & (distances < radius) for radius in radii]
+    return [(mask.any(1), (mask & (neighbors < rows[:, None])).any(1)) for mask in twins]
 
 
 def _whitened(values: np.ndarray, axes: np.ndarray) -> np.ndarray:
@@ -133,12 +124,12 @@ def find_copies(sample: Sample, levels: Levels) -> np.ndarray:
         if (_shares_at_a_look(values, points, probes[::step].copy()) <= bar * _LEAST_SHARES).all():
             return none
     tree = _tree(points)
-    shares = _first_twins(values, tree, probes)[0].mean(axis=1)
+    shares = [has_twin.mean() for has_twin, _ in _first_twins(values, tree, probes)]
     if (shares <= _LEAST_SHARES).all():
         return none
     shuffled = np.random.default_rng(0).permuted(values, axis=1)
-    by_chance = _first_twins(shuffled, _tree(_whitened(shuffled, axes)), probes)[0].mean(axis=1)
+    by_chance = _first_twins(shuffled, _tree(_whitened(shuffled, axes)), probes)
     for tier in np.argsort([shares[0] < 1.3 * shares[1], 0.5]):  # the tight one, if it finds most
-        if shares[tier] > max(_LEAST_SHARES[tier], 1.6 * by_chance[tier]):
-            return np.flatnonzero(_first_twins(values, tree, np.arange(n_rows))[1, tier])
+        if shares[tier] > max(_LEAST_SHARES[tier], 1.6 * by_chance[tier][0].mean()):
+            return np.flatnonzero(_first_twins(values, tree, np.arange(n_rows))[tier][1])
     return none

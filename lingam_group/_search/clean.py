@@ -48,15 +48,12 @@ def cleaner_orders(
         suspects = (blame + blame.T).sum(axis=0).argsort()[-_N_SUSPECTS:].tolist()
         parts = [order[:suspect] + order[suspect + 1 :] for suspect in suspects]
         trials = [(_retried(sample, part, alpha, precedes), part) for part in parts]
-        (trial, part), total = (
-            min(trials, key=lambda one: one[0].misfit.surprise.sum()),
-            blame.sum(),
-        )
-        order = [part[variable] for variable in trial.order]
-        if not trial.misfit.is_widespread:
-            yield order
+        trial, part = min(trials, key=lambda one: one[0].misfit.surprise.sum())
+        order, total = [part[variable] for variable in trial.order], blame.sum()
         blame = by_position(
             beyond_chance(trial.dependence, sample.n_rows) * trial.edges, trial.order
         )
-        if trial.misfit.is_widespread and blame.sum() > total / 2:
+        if not trial.misfit.is_widespread:
+            yield order
+        elif blame.sum() > total / 2:
             return

@@ -8,6 +8,7 @@ so spending the level by it keeps the level. Tables here are [earlier, later] va
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from .._numeric.graphs import component_labels, count_mates, reachability
 from .._order.regressions import Regressions
@@ -72,13 +73,10 @@ def chances_of_ties(surprise: np.ndarray, suspicion: np.ndarray) -> np.ndarray:
     plain edge and a larger mean on a tied one. The share and that mean are averaged over a grid.
     """
     prior = _SHARES * suspicion
-    as_tied = (
-        prior / _MEANS * np.exp(np.minimum(np.maximum(surprise, 0), _MEANS[-1]) * (1 - 1 / _MEANS))
-    )
+    as_tied = prior / _MEANS * np.exp(surprise.clip(0, _MEANS.max()) * (1 - 1 / _MEANS))
     as_either = as_tied + (1 - prior)
-    logs = np.log(as_either).sum(axis=2).ravel()
-    weights = np.exp(logs - logs.max())
-    return weights @ (as_tied / as_either).reshape(len(weights), -1) / weights.sum()
+    weights = softmax(np.log(as_either).sum(axis=2).ravel())
+    return weights @ (as_tied / as_either).reshape(len(weights), -1)
 
 
 def _with_near_misses(

@@ -43,7 +43,7 @@ def test_the_summary_names_the_flawed_column_alone(flaw, words):
     assert words in line
 
 
-def test_one_clean_part_is_examined_and_it_needs_no_new_search(monkeypatch):
+def test_a_clean_part_needs_no_new_search(monkeypatch):
     sizes, search = [], _blocks.search
     monkeypatch.setattr(
         _blocks,

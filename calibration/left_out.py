@@ -43,7 +43,7 @@ def report(found: list[pd.DataFrame]) -> None:
     print(
         means.rename(columns={"sure and right": "of those right"})
         .assign(tables=counts)
-        .round(2)
+        .round(3)
         .to_string()
     )
     real = pairs[pairs.source == "real"]

@@ -22,6 +22,7 @@ IMPORTANCE = {
     "uneven noise": 6,
     "curves": 12,
     "one bad column": 8,
+    "one bad outcome": 10,
     "noisy sensors": 6,
     "shared scale": 14,
     "floors and ceilings": 3,

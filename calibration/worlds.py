@@ -94,6 +94,21 @@ def _counted(rng: Rng, strength: float, parts: np.ndarray, noise: np.ndarray) ->
     return 1.4 * unit(rng.poisson(rng.uniform(0.3, 8) * np.exp(0.6 * total)))
 
 
+def _far_from_linear(rng: Rng, parts: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Return an outcome that saturates, multiplies, has a bottleneck, or is on a bent scale."""
+    drive, (first, last) = unit(parts.sum(axis=1)), unit(parts[:, [0, -1]]).T
+    total, shift = unit(drive + noise * rng.uniform(0.5, 1.3)), rng.uniform(-0.8, 0.8)
+    means = (
+        np.tanh(rng.uniform(1, 3) * (drive + shift)),
+        np.maximum(drive + shift, 0),
+        (first + rng.uniform(0.7, 2)) * (last + rng.uniform(0.7, 2)),
+        parts.min(axis=1),
+    )
+    scales = np.tanh(total + shift), np.exp(0.8 * total.clip(-4, 4)), total * np.abs(total)
+    forms = [*(unit(mean) + noise * rng.uniform(0.3, 0.9) for mean in means), *scales]
+    return forms[rng.integers(len(forms))]
+
+
 # Changes to the disturbances, before they act.
 
 
@@ -204,6 +219,7 @@ KINDS = {
     "questionnaire": 1,
     "skewed throughout": 3,
     "wild tails": 3,
+    "one bad outcome": 4,
 }
 
 
@@ -346,6 +362,12 @@ def make_world(kind: str, seed: int) -> World:
         shares[np.ix_(members, members)] = True
     for flaw in flaws:
         X = flaw.record(rng, strength, unit(X)) if flaw.record else X
+    if kind == "one bad outcome":
+        parents = rng.choice(size, min(rng.integers(1, 5), size), replace=False)
+        parts = unit(X[:, parents]) * signed(rng, 0.4, 1, len(parents))
+        X = np.c_[X, _far_from_linear(rng, parts, _noise(rng, n_rows, 1, 0.2)[:, 0])]
+        edges, shares = np.pad(edges, (0, 1)), np.pad(shares, (0, 1))
+        edges[parents, -1] = True
     is_exact_pair = size == 2 and not flaws
     return World("two exact columns" if is_exact_pair else kind, X, edges, shares)
 

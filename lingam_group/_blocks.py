@@ -16,12 +16,12 @@ from ._order.tolerant import tolerant_order
 from ._order.unmixed import has_faint_edges, worth_once_unmixed
 from ._rows.prepare import Rows
 from ._search import DROPPED_TIE, BlockOrder, Search
-from ._search.clean import cleaner_orders
+from ._search.clean import MOST_LEFT, cleaner_orders
 from ._search.merge import Linkage, link, share_of_clean_cuts
 from ._search.recursion import Splitter
 from ._settings import Settings
-from ._ties.listing import list_ties, name_misfits
-from ._ties.weigh import LIKELY, Weighed, are_alike, join_alike, weigh_ties, with_cues
+from ._ties.listing import with_listing
+from ._ties.weigh import Weighed, are_alike, join_alike, weigh_ties, with_cues
 
 _FAINT = 0.05  # a correlation; summed over many unrelated columns, such pairs would move a block
 _FIRM_ODDS = 2.0  # log odds from which no flawed column may turn an edge of the clean part
@@ -89,26 +89,38 @@ def find_clean_part(
     """Return most of the variables, and their own examination, if the model holds for them."""
     linkage, worst = whole.linkage, whole.misfit.z
     blame = linkage.dependence * linkage.edges * (1 - whole.by_test)
-    for order in cleaner_orders(rows.sample, linkage.order, blame, settings.alpha, precedes):
+    for order in cleaner_orders(
+        rows.sample, linkage.order, blame, whole.is_flawed, settings.alpha, precedes
+    ):
         part = sorted(order)
         bound = None if precedes is None else precedes[np.ix_(part, part)]
         found = examine(rows.among(part), settings, seed, bound, list(map(part.index, order)))
         misfit = found.weighed.misfit
-        if not misfit.is_clear and found.weighed.linkage.edges.any():
-            return part, found._replace(weighed=with_cues(found.rows, found.weighed))
-        if misfit.z > worst / 2:  # misfit is all over, and a smaller part would pass by chance
+        if misfit.z > MOST_LEFT * worst:  # so a part would pass only by chance
             break
+        if not found.weighed.has_flaws and found.weighed.linkage.edges.any():
+            return part, found._replace(weighed=with_cues(found.rows, found.weighed))
         worst = misfit.z
     return None
 
 
-def _with_clean_part(whole: Weighed, part: list[int], own: Weighed) -> tuple[Weighed, np.ndarray]:
-    """Let the clean part's own ties replace those of the whole; also return its arcs alone."""
-    inside, by_test, by_cues = np.ix_(part, part), whole.by_test.copy(), whole.by_cues.copy()
-    arcs = np.zeros_like(whole.linkage.edges)
-    arcs[inside], by_test[inside], by_cues[inside] = own.arcs, own.by_test, own.by_cues
-    by_cues = np.maximum(by_cues, whole.by_cues * (1 - whole.misfit.foreign))  # a factor stays
-    return whole._replace(by_test=by_test, by_cues=by_cues), arcs
+def _with_clean_part(
+    rows: Rows, whole: Weighed, part: list[int], examined: Examined
+) -> tuple[Weighed, np.ndarray, np.ndarray]:
+    """Let the part's own findings replace the whole's; return the ties, its arcs and the odds.
+
+    In a table that is foreign to the model, a part may pass only because the test is weak there.
+    So far as that may be, the whole table's likeness and odds stay.
+    """
+    own, inside, foreign = examined.weighed, np.ix_(part, part), whole.misfit.foreign
+    doubt = foreign * (1 - own.power.mean())
+    arcs, by_test, by_cues = np.zeros_like(whole.arcs), whole.by_test.copy(), whole.by_cues.copy()
+    arcs[inside], by_test[inside] = own.arcs, own.by_test
+    by_cues[inside] = np.maximum(own.by_cues, by_cues[inside] * (1 - foreign + doubt))
+    odds = direction_odds(rows, whole.linkage.order, whole.misfit)
+    own_odds = direction_odds(examined.rows, own.linkage.order, own.misfit)
+    odds[inside] = doubt * odds[inside] + (1 - doubt) * own_odds
+    return whole._replace(by_test=by_test, by_cues=by_cues), arcs, odds
 
 
 def find_blocks(
@@ -128,12 +140,9 @@ def find_blocks(
     weighed = with_cues(searched, weighed)
     order, misfit, arcs, odds = weighed.linkage.order, weighed.misfit, weighed.arcs, None
 
-    clean = find_clean_part(rows, weighed, settings, seed, precedes) if misfit.is_clear else None
+    clean = find_clean_part(rows, weighed, settings, seed, precedes) if weighed.has_flaws else None
     if clean:  # the model orders that part, and the score only places the rest
-        part, (part_rows, _, own) = clean
-        weighed, arcs = _with_clean_part(weighed, part, own)
-        odds = direction_odds(searched, order, misfit)
-        odds[np.ix_(part, part)] = direction_odds(part_rows, own.linkage.order, own.misfit)
+        weighed, arcs, odds = _with_clean_part(searched, weighed, *clean)
         is_firm = arcs & ~arcs.T & (odds > _FIRM_ODDS)
         precedes = is_firm if precedes is None else precedes | (is_firm & ~precedes.T)
 
@@ -151,14 +160,11 @@ def find_blocks(
     found = BlockOrder(
         blocks, [], dropped, misfit, flaws, probability, is_alike, weighed.is_item, odds
     )
-    if is_listed and (rows.serial or rows.n_copies):  # what delta=0, which ignores both, would tie
-        strict = link(rows.shrunk.sample, strict.order, settings.alpha)
-    has_failures = strict.tied.any() or weighed.suspects.tied.any() or misfit.is_clear
-    if not is_listed or not (has_failures or searched is not rows or probability.max() > LIKELY):
+    if not is_listed:
         return found
-    reasons, flaws = name_misfits(searched, weighed, part if clean else None)
-    ties, dropped = list_ties(blocks, strict, weighed, reasons)
-    return found._replace(ties=ties, dropped=dropped, flaws=flaws)
+    if rows.serial or rows.n_copies:  # what delta=0, which ignores both, would tie
+        strict = link(rows.shrunk.sample, strict.order, settings.alpha)
+    return with_listing(found, searched, strict, weighed, clean[0] if clean else None)
 
 
 def find_blocks_within(

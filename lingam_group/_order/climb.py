@@ -20,7 +20,7 @@ _ENOUGH_ROWS = 2500  # to find the sparse graph; more are needed only for the fa
 _SETTLED = 0.002  # nats for each row; twice those rows leave no doubt about a loss of this size
 _NEARLY_GAUSSIAN = 1.0  # a shape that gains under twice what chance gives comes to about this
 _WANDERING_SWEEPS = 30  # reach optima as good as those that a start from the truth does
-OUT_OF_REACH = 15.0  # nats; so unlikely an order is never drawn
+_OUT_OF_REACH = 15.0  # nats; so unlikely an order is never drawn
 
 
 class ScoredOrder(NamedTuple):
@@ -83,7 +83,7 @@ def wander(
         draws, bound = _draws(len(variables)), as_table(precedes, len(likelihood.order))
         step = _VARIABLES_AT_ONCE**2 // len(variables) + 1
         for first in range(0, len(draws), step):
-            yield likelihood.roam(variables, bound, draws[first : first + step], OUT_OF_REACH)
+            yield likelihood.roam(variables, bound, draws[first : first + step], _OUT_OF_REACH)
 
 
 def guess_order(sample: Sample) -> list[int]:

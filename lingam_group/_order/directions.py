@@ -67,14 +67,14 @@ def direction_terms(
     rows: Rows, order: list[int], misfit: Misfit, precedes: np.ndarray | None
 ) -> Terms:
     """Yield each term's name and [earlier, later] table, unless it would be all zeros."""
-    is_coarse, share = rows.levels.is_coarse, misfit.share
+    is_coarse, is_discrete, share = rows.levels.is_coarse, rows.levels.is_discrete, misfit.share
     enough = _ROWS_UNDER_MISFIT if share > 0.5 else _ENOUGH_CELLS // len(order)
     sample = rows.sample.thinned(max(enough, 2 * len(order) + 1))
     is_fine = ~(is_coarse[:, None] | is_coarse)
     bias = sample.n_rows * np.add.outer(misfit.dependence, misfit.dependence)
     noise = _NOISE / rows.memory.row_worth + bias
 
-    whole, drawn, shapes = _of_the_likelihood(sample, order, rows.levels.is_discrete, precedes)
+    whole, drawn, shapes = _of_the_likelihood(sample, order, is_discrete, precedes)
     # A table that passes few tests on few rows may yet be far from the model.
     n_checks = sample.n_rows * (misfit.n_edges.sum() + 1) ** 2
     whole *= is_fine * _NOISE / noise * n_checks / (n_checks + _AMPLE_CHECKS)
@@ -83,19 +83,21 @@ def direction_terms(
     yield "sparsity", (1 - share) * agreed(sparsity * _NOISE / noise, drawn)
     del whole, drawn
     explained = share * (1 - misfit.foreign)
-    if explained or not is_fine.all():
+    if share or not is_fine.all():
         flexible = _flexible_margins(sample, rows, order, precedes)
         yield "steps", (1 - share) * np.arcsinh(flexible / noise) * ~is_fine
-    if explained:
         noise += _NOISE * sample.n_rows * misfit.per_edge(misfit.dependence)
-        # Bounded, because a real table can give a repair a great margin the wrong way.
-        repaired = np.tanh(2 * flexible / noise) * is_fine
+        # Bounded, because a real table can give a repair a great margin the wrong way. A count's
+        # steps excuse whatever the repair leaves, so there it has passed no test.
+        repaired = np.tanh(2 * flexible / noise) * ~(is_discrete[:, None] | is_discrete)
+    if explained:
         yield "likelihood once repaired", share * explained * repaired
         found = 1.0 * comes_before(order) - comes_before(order).T
         yield "as found", explained * found
         sparsity /= _SPARSITY_SCALE * max(sample.n_rows / _SPARSITY_ROWS, 1)
         yield "sparsity under misfit", explained * np.tanh(sparsity)
     if misfit.foreign:
+        yield "likelihood partly repaired", misfit.foreign * repaired
         for name, term in _regularities(rows, order, misfit, is_fine):
             yield name, misfit.foreign * term
 

@@ -5,41 +5,11 @@ A variable's mean may bend with the drive of its parents, and its noise may grow
 
 import numpy as np
 
+from .._numeric.curves import basis_of, take_out
 from .._numeric.entropy import mean_log, scaled_entropy
 from .._numeric.jit import kernel
 
 _LEAST_SCALE = 0.25  # of the mean; a fitted scale near zero would blow a few rows up
-
-
-@kernel
-def _take_out(values: np.ndarray, unit: np.ndarray) -> None:
-    """Subtract from ``values`` their projection on a vector of length 1."""
-    overlap = np.float32(0)
-    for i in range(len(values)):
-        overlap += values[i] * unit[i]
-    for i in range(len(values)):
-        values[i] -= overlap * unit[i]
-
-
-@kernel
-def basis_of(drive: np.ndarray) -> np.ndarray:
-    """Return a constant, the drive, its S shape and its bend, made orthonormal."""
-    basis = np.empty((4, len(drive)), np.float32)
-    one, line, squashed, bent = basis[0], basis[1], basis[2], basis[3]
-    for i in range(len(drive)):
-        bent[i] = np.sqrt(np.float32(1) + drive[i] * drive[i])
-        one[i], line[i], squashed[i] = 1, drive[i], drive[i] / bent[i]
-    for k in range(len(basis)):
-        row, squares = basis[k], np.float32(0)
-        for j in range(k):
-            _take_out(row, basis[j])
-        for i in range(len(row)):
-            squares += row[i] * row[i]
-        # A drive with few values has no use for the whole basis.
-        factor = np.float32(1 / np.sqrt(squares) if squares > 1e-6 * len(row) else 0)
-        for i in range(len(row)):
-            row[i] *= factor
-    return basis
 
 
 @kernel
@@ -50,8 +20,7 @@ def _rescale(values: np.ndarray, basis: np.ndarray) -> float:
     for i in range(n_rows):
         misses[i] = abs(values[i])
         total += misses[i]
-    for k in range(len(basis)):
-        _take_out(misses, basis[k])
+    take_out(misses, basis)
     inverse_mean = np.float32(n_rows / max(total, 1e-20))
     for i in range(n_rows):
         misses[i] = max((abs(values[i]) - misses[i]) * inverse_mean, np.float32(_LEAST_SCALE))
@@ -71,8 +40,7 @@ def three_entropies(
     """
     basis, swelling = basis_of(drive), np.float32(0)
     plain = scaled_entropy(residual, taps, drive)
-    for k in range(len(basis)):
-        _take_out(residual, basis[k])
+    take_out(residual, basis)
     curved, spare = scaled_entropy(residual, taps, drive), residual.copy()
     for i in range(len(residual)):
         swelling += abs(residual[i]) * basis[-1, i]
@@ -88,17 +56,15 @@ def repaired_entropy(
     residual: np.ndarray, basis: np.ndarray, taps: np.ndarray, scratch: np.ndarray
 ) -> float:
     """Return only the last of `three_entropies`, given the drive's `basis_of`."""
-    for k in range(len(basis)):
-        _take_out(residual, basis[k])
+    take_out(residual, basis)
     return _rescale(residual, basis) + scaled_entropy(residual, taps, scratch)
 
 
-def repair(residual: np.ndarray, drive: np.ndarray, rescale: bool) -> None:
+def repair(residual: np.ndarray, basis: np.ndarray, rescale: bool) -> None:
     """Take a bend out of ``residual``, and if asked a funnel, but no swelling at both ends.
 
     That is what a hidden cause does, and a repair must not mimic one.
     """
-    basis = basis_of(drive)
-    _take_out(residual, basis[-1])
+    take_out(residual, basis[-1:])
     if rescale:
         _rescale(residual, basis[:-1])

@@ -6,11 +6,12 @@ yes or no outcome a cause.
 
 import numpy as np
 
+from .._numeric.curves import basis_of
 from .._numeric.entropy import scaled_entropy, smoothing_taps, spread_over
 from .._numeric.jit import kernel
 from .._numeric.sample import Sample
 from .._numeric.small import quantiles
-from .._order.flexible import basis_of, repaired_entropy
+from .._order.flexible import repaired_entropy
 from .._rows.levels import Levels
 
 # The differences at which each sign is three quarters of its full size.

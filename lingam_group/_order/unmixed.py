@@ -12,7 +12,7 @@ from .._numeric.entropy import smoothing_taps
 from .._numeric.graphs import flatten, positions_in, same_block
 from .._numeric.rotation import best_rotation, turn
 from .._numeric.sample import Sample
-from .climb import OUT_OF_REACH, climb
+from .climb import climb
 from .dense import DenseLikelihood
 from .regressions import regress_along
 from .sparse import MANY_VARIABLES
@@ -48,7 +48,7 @@ def worth_once_unmixed(sample: Sample, blocks: list[list[int]], edges: np.ndarra
     The ``edges`` between variables that are alone in their blocks keep their directions.
     """
     unmixed, is_alone = _unmixed(sample, blocks), ~same_block(blocks).any(axis=1)
-    likelihood = DenseLikelihood(unmixed, flatten(blocks), OUT_OF_REACH / sample.n_rows)
+    likelihood = DenseLikelihood(unmixed, flatten(blocks))
     squares = regress_along(
         unmixed, climb(likelihood, edges & np.outer(is_alone, is_alone)).order
     ).squares

@@ -156,7 +156,10 @@ def _verdict(fit: Fit) -> str:
     sure = f"{n_sure} of {count} {'direction is' if count == 1 else 'directions are'} sure"
     if n_sure == 1 < count:
         sure = f"1 of {count} directions is sure"
-    return f"{_GRADES[fit.grade]} {sure}, with a confidence of {SURE} or more.".strip()
+    grade = _GRADES[fit.grade]
+    if fit.grade == "well" and _flawed_columns(fit):
+        grade = "The linear model fits this table well, except at the columns named below."
+    return f"{grade} {sure}, with a confidence of {SURE} or more.".strip()
 
 
 def _inside(fit: Fit) -> list[str]:

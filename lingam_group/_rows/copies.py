@@ -17,7 +17,7 @@ _NEAR = 0.2  # standard deviations, in every column
 # A twin lies within this share of the volume that holds a row's neighbours. The looser the
 # likeness, the more rows must have a twin before chance is ruled out.
 _VOLUMES, _LEAST_SHARES = np.array([0.02, 0.001]), np.array([0.24, 0.05])
-_LOOKS = (3, 0.6), (1, 0.8)  # so much of those shares must show in a look at every n-th probe
+_LOOKS = (3, 0.6), (1, 0.9)  # so much of those shares must show in a look at every n-th probe
 
 
 def _first_twins(

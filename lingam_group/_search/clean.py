@@ -7,6 +7,7 @@ ordered without it.
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -19,41 +20,53 @@ from .merge import Linkage, link_edges
 
 _ENOUGH_ROWS = 1500
 _N_SUSPECTS = 3
-_FEWEST_KEPT, _LEAST_SHARE_KEPT = 3, 2 / 3
+_FEWEST_KEPT, _LEAST_SHARE_KEPT = 3, 0.6
+MOST_LEFT = 0.75  # of the misfit, once one more column is out; if more is left, it is all over
 _MOST_COLUMNS = 50
 
 
 def _retried(
-    sample: Sample, order: list[int], alpha: float, precedes: np.ndarray | None
-) -> Linkage:
-    """Order these variables again, and test their edges. They are numbered as in ``order``."""
+    sample: Sample, alpha: float, precedes: np.ndarray | None, order: list[int]
+) -> tuple[Linkage, list[int]]:
+    """Order these variables again, and test their edges, which are numbered as in ``order``."""
     part, bound = sample.select(order), None if precedes is None else by_position(precedes, order)
-    climbed = climb(SparseLikelihood(part, list(range(len(order)))), bound)
-    return link_edges(part, climbed.order, alpha)
+    climbed = climb(SparseLikelihood(part, list(range(len(order)))), bound).order
+    return link_edges(part, climbed, alpha), [order[variable] for variable in climbed]
 
 
 def cleaner_orders(
-    sample: Sample, order: list[int], blame: np.ndarray, alpha: float, precedes: np.ndarray | None
+    sample: Sample,
+    order: list[int],
+    blame: np.ndarray,
+    is_flawed: np.ndarray,
+    alpha: float,
+    precedes: np.ndarray | None,
 ) -> Iterator[list[int]]:
-    """Leave out one variable at a time, while that helps much; yield the rest where they may fit.
+    """Yield orders of most of the variables, where those may fit.
 
     ``blame`` is the dependence on each [earlier, later] edge that no tie accounts for.
     """
-    size = len(order)
+    size, fewest = len(order), max(_FEWEST_KEPT, math.ceil(_LEAST_SHARE_KEPT * len(order)))
     if sample.is_wide or size > _MOST_COLUMNS:
         return
     sample = sample.thinned(_ENOUGH_ROWS)
-    blame = by_position(blame, order)
-    while len(order) > max(_FEWEST_KEPT, math.ceil(_LEAST_SHARE_KEPT * size)):
+    retried = partial(_retried, sample, alpha, precedes)
+    sound, blame = [one for one in order if not is_flawed[one]], by_position(blame, order)
+    while len(order) > fewest:  # leave out one variable at a time, while that helps much
         suspects = (blame + blame.T).sum(axis=0).argsort()[-_N_SUSPECTS:].tolist()
-        parts = [order[:suspect] + order[suspect + 1 :] for suspect in suspects]
-        trials = [(_retried(sample, part, alpha, precedes), part) for part in parts]
-        trial, part = min(trials, key=lambda one: one[0].misfit.surprise.sum())
-        order, total = [part[variable] for variable in trial.order], blame.sum()
+        trials = (retried(order[:suspect] + order[suspect + 1 :]) for suspect in suspects)
+        (trial, order), total = (
+            min(trials, key=lambda one: one[0].misfit.surprise.sum()),
+            blame.sum(),
+        )
         blame = by_position(
             beyond_chance(trial.dependence, sample.n_rows) * trial.edges, trial.order
         )
         if not trial.misfit.is_widespread:
             yield order
-        elif blame.sum() > total / 2:
-            return
+        elif blame.sum() > MOST_LEFT * total:
+            break
+    if fewest <= len(sound) < size - 1:  # one flawed column can hide what leaving out another gains
+        trial, order = retried(sound)
+        if not trial.misfit.is_widespread:
+            yield order

@@ -62,11 +62,11 @@ def _same_relations(sample: Sample) -> np.ndarray:
     return _closeness(squares / max(size - 2, 1)) * math.log(max(min(size, _ENOUGH_COLUMNS) - 1, 1))
 
 
-def _leads(sample: Sample, factors: Factors) -> np.ndarray:
-    """Return how much more each member looks like its mates' cause than the median member does."""
+def _leads(sample: Sample, factors: Factors, order: list[int]) -> np.ndarray:
+    """Return how much more each factor's first member looks like its cause than the others do."""
     leads, taps = np.zeros(sample.n_variables), smoothing_taps(sample.n_rows)
     for loadings in factors.loadings.T[factors.loadings.any(axis=0)]:
-        members = loadings.nonzero()[0]
+        members = [variable for variable in order if loadings[variable]]
         own = np.eye(len(loadings))[members]
         weights = np.concatenate([own, loadings * (1 - own)])  # each member, then its mates' sum
         covariance = weights @ sample.correlation @ weights.T
@@ -78,7 +78,7 @@ def _leads(sample: Sample, factors: Factors) -> np.ndarray:
             taps,
         )
         found = (joint.T - joint)[pairs]
-        leads[members] = found - median(found)
+        leads[members[0]] = found[0] - median(found)
     return power_of(np.maximum(leads, 0) / 4, sample.n_rows)
 
 
@@ -98,7 +98,7 @@ def factor_terms(rows: Rows, linkage: Linkage, power: np.ndarray, factors: Facto
     sample = rows.shrunk.sample.thinned(_ENOUGH_ROWS)
     size, edges, members = sample.n_variables, linkage.edges | linkage.edges.T, factors.members
     r, is_coarse = np.abs(sample.correlation) - np.eye(size), rows.levels.is_coarse
-    closest, leads = r.max(axis=1) + 1e-9, _leads(sample, factors)
+    closest, leads = r.max(axis=1) + 1e-9, _leads(sample, factors, linkage.order)
     gain = factors.gain / max(np.count_nonzero(members.any(axis=0)), 1) / 3
     passes, n_edges = (
         ((one @ members) * members).sum(axis=0)

@@ -14,6 +14,7 @@ from .suspects import Suspects
 _MOST_OTHERS = 300  # ties without an edge that are weighed; misfit can tie every pair
 _CHANCE = 6.0  # over the rows: the dependence that chance leaves, below which ratios are noise
 _SLIGHT, _SIZEABLE = 0.002, 0.012  # nats of dependence
+_SOME_SHARE = 0.02  # of a variance
 _MOST_SURPRISE = 4.0  # so that no one edge speaks for the table
 _SOME_POWER = 10.0  # nats of shape, over all rows, from which passing the test says something
 _FEWEST_UNRELATED = 3
@@ -35,16 +36,18 @@ def _strongest(tied: np.ndarray, edges: np.ndarray, dependence: np.ndarray) -> n
     return np.concatenate([pairs_of(tied & edges), pairs_of(tied & ~edges)[ranked]])
 
 
-def left_by_shared_scale(linkage: Linkage) -> float:
-    """Return the dependence that a strong shared scale leaves, as pairs with no edge show it."""
+def left_by_shared_scale(linkage: Linkage) -> np.ndarray:
+    """Return the dependence that a strong shared scale leaves, as pairs with no edge show it.
+
+    It leaves the more on a pair, the more of that scale was taken out there.
+    """
     assert linkage.shapes is not None
-    unrelated = linkage.is_pair & ~linkage.edges
+    unrelated, beyond = linkage.is_pair & ~linkage.edges, linkage.shapes.beyond_scale
     if unrelated.sum() < _FEWEST_UNRELATED:
-        return 0.0
-    left, whole = (
-        median(one[unrelated]) for one in (linkage.shapes.beyond_scale, linkage.dependence)
-    )
-    return left * max(1 - 2 * left / whole, 0)
+        return np.zeros(beyond.shape)
+    left, whole = (median(one[unrelated]) for one in (beyond, linkage.dependence))
+    taken = np.maximum((linkage.dependence - beyond) / whole, 1)
+    return taken * left * max(1 - 2 * left / whole, 0)
 
 
 def _rounding_passed_on(rows: Rows, a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -89,7 +92,8 @@ def examine_failures(
     terms = {
         "clean cuts": of_all(share_of_clean_cuts(edges, suspects.tied)),
         "amid edges that fit": passing * np.exp(-background) * np.log1p(own / _SLIGHT),
-        "focus": log_own - log(found.on_value),
+        "curve in the parents": np.log1p(found.curve / _SOME_SHARE),
+        "funnel in the parents": np.log1p(found.funnel / _SOME_SHARE),
         "outlives repair": np.log1p(found.repaired_surprise),
         "stands out once repaired": repaired_share
         * (log_repaired - log(*quantiles(found.repaired, [0.25]))),

@@ -6,14 +6,14 @@ from .._measures import Evidence
 from .._numeric.graphs import same_block
 from .._numeric.small import pairs_of
 from .._rows.prepare import Rows
-from .._search import Reason, Tie, dropped_ties
+from .._search import BlockOrder, Reason, Tie, dropped_ties
 from .._search.merge import Linkage
 from .weigh import LIKELY, Weighed
 
 _NEVER_SLIGHT = 0.04  # nats; a larger tie is put down to the misfit that it most resembles
 
 
-def name_misfits(
+def _name_misfits(
     rows: Rows, weighed: Weighed, clean: list[int] | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the `Reason` that best accounts for each pair, and for each variable that misfits.
@@ -38,7 +38,7 @@ def name_misfits(
     for reason, applies in reversed(cases.items()):  # so that the first one wins
         reasons[applies] = int(reason)
     reasons = np.where(linkage.is_pair, reasons, reasons.T)
-    is_flawed, joined = weighed.misfit.fails & weighed.misfit.is_clear, dependence * linkage.edges
+    is_flawed, joined = weighed.is_flawed, dependence * linkage.edges
     if clean is not None:
         is_flawed = ~np.isin(variables, clean)
         reasons[np.ix_(clean, clean)] = Reason.FLAWED_COLUMN
@@ -50,7 +50,7 @@ def name_misfits(
     return reasons, np.where(is_bounded, Reason.FLOOR_OR_CEILING.value, flaws)
 
 
-def list_ties(
+def _list_ties(
     blocks: list[list[int]], strict: Linkage, weighed: Weighed, reasons: np.ndarray
 ) -> tuple[list[Tie], np.ndarray]:
     """Return the ties that stand, and records of the others.
@@ -76,3 +76,15 @@ def list_ties(
     was_passed_over = (weighed.suspects.tied | weighed.suspects.tied.T) & (chance == 0)
     records["probability"] = np.where(was_passed_over, np.nan, chance)[dropped]
     return ties, records
+
+
+def with_listing(
+    found: BlockOrder, rows: Rows, strict: Linkage, weighed: Weighed, clean: list[int] | None
+) -> BlockOrder:
+    """Add the ties that stand, those set aside, and the variables that fit badly."""
+    has_ties = strict.tied.any() or weighed.suspects.tied.any() or weighed.by_cues.max() > LIKELY
+    if not (has_ties or weighed.has_flaws or np.any(rows.was_bounded)):
+        return found
+    reasons, flaws = _name_misfits(rows, weighed, clean)
+    ties, dropped = _list_ties(found.blocks, strict, weighed, reasons)
+    return found._replace(ties=ties, dropped=dropped, flaws=flaws)

@@ -1,10 +1,11 @@
 """The pair test again, on each tie as a duller or a rival explanation would leave it.
 
 A variable's drive is the standardised linear fit of its parents. Misfit acts through the drive or
-a parent's value, and a hidden cause through the earlier innovation.
+through parents together, and a hidden cause through the earlier innovation.
 """
 
 from functools import cached_property
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from .._measures.features import STRETCH, features_of
 from .._measures.pairs import judge_scores, own_share
 from .._measures.products import score_listed, serial_spread
+from .._numeric.curves import basis_of, orthonormalise, shares_explained
 from .._numeric.entropy import entropy, gaussian_entropy, smoothing_taps
 from .._numeric.graphs import positions_in
 from .._numeric.rotation import unmix_pairs
@@ -24,6 +26,7 @@ from .._rows.prepare import Rows
 from .._search.merge import Linkage
 
 _BATCH_CELLS = 200_000  # pairs times rows
+_MAIN_PARENTS = 3  # whose products may act too
 
 
 class Retests(NamedTuple):
@@ -32,7 +35,9 @@ class Retests(NamedTuple):
     repaired: np.ndarray  # dependence once a bend and a funnel are taken out of both
     repaired_surprise: np.ndarray
     rotated: np.ndarray  # dependence once the two are turned to their least entropy
-    on_value: np.ndarray  # of the later innovation on the earlier variable, or on its own drive
+    # The R² of the later innovation on its parents, beyond that on the earlier innovation.
+    curve: np.ndarray
+    funnel: np.ndarray  # the same for its size
 
 
 class Retester:
@@ -63,44 +68,48 @@ class Retester:
         ]
         return Retests(*np.concatenate(batches, axis=1))
 
-    def _drives(self, variables: np.ndarray) -> np.ndarray:
-        """Return each variable's drive, or its own value if it has no parents."""
-        correlation, weights = self._sample.correlation, np.zeros(self._edges.shape)
+    def _bases(self, variables: np.ndarray) -> list[np.ndarray]:
+        """Return for each variable, all with parents, its drive's basis and then their products."""
+        correlation, values = self._sample.correlation, self._sample.single
+        weights = np.zeros(self._edges.shape)
         weights[variables] = self._edges.T[variables]
         is_parent, size = weights != 0, len(weights)
         limit = max(int(is_parent.sum(axis=1).max()), 1)
         choose_all_parents(correlation, is_parent, repeated(0.0, size), limit, weights)
-        weights.flat[:: size + 1] = ~is_parent.any(axis=1)
-        own = weights[variables]
+        own, bases = weights[variables], []
         variances = (own * correlation[variables]).sum(axis=1, keepdims=True)
-        return self._sample.combine(own / np.sqrt(np.maximum(variances, 1e-12)))
+        drives = self._sample.combine(own / np.sqrt(np.maximum(variances, 1e-12)))
+        for row, drive in zip(own, drives, strict=True):
+            main = (-np.abs(row)).argsort()[: min(np.count_nonzero(row), _MAIN_PARENTS)].tolist()
+            products = [values[a] * values[b] for a, b in combinations(main, 2)]
+            bases.append(np.array([*basis_of(drive), *products]))
+            orthonormalise(bases[-1])
+        return bases
 
     def _batch(self, pairs: np.ndarray, shared_scale: float) -> np.ndarray:
         used = np.bincount(pairs.ravel()).nonzero()[0]
-        places, n_rows = used.searchsorted(pairs), self._sample.n_rows
-        (a, b), own, drives = places.T, self._own[used], self._drives(used)
+        places, n_rows, own = used.searchsorted(pairs), self._sample.n_rows, self._own[used]
         repaired, rotated = own.copy(), np.empty((2 * len(pairs), n_rows), np.float32)
-        for place in np.flatnonzero(self._edges[:, used].any(axis=0)).tolist():
-            repair(repaired[place], drives[place], rescale=not self._is_logistic[used[place]])
+        effects = np.flatnonzero(self._edges[:, used].any(axis=0))
+        by_parents = np.zeros((len(used), 2))
+        for place, basis in zip(effects.tolist(), self._bases(used[effects]), strict=True):
+            by_parents[place] = shares_explained(own[place], basis)
+            repair(repaired[place], basis[:4], rescale=not self._is_logistic[used[place]])
+        by_earlier = [shares_explained(own[b], basis_of(own[a])) for a, b in places.tolist()]
         unmix_pairs(own, np.ascontiguousarray(places), self._taps, rotated)
-        views = own, standardise(repaired)[0], self._sample.single[used], drives, rotated
-        series = np.concatenate(views, dtype=np.float32)
-        _, on_repaired, on_values, on_drives, on_rotated = range(0, 5 * len(used), len(used))
-        turned = np.arange(on_rotated, len(series), 2)
-        listed = np.empty((4 * len(pairs), 2), int)
-        listed[:, 0] = np.concatenate([on_repaired + a, turned, on_values + a, on_drives + b])
-        listed[:, 1] = np.concatenate([on_repaired + b, turned + 1, b, b])
+        series = np.concatenate([standardise(repaired)[0], rotated], dtype=np.float32)
+        listed = np.concatenate([places, np.arange(len(used), len(series)).reshape(-1, 2)])
         features = features_of(series, repeated(len(self._own) // 2, len(series)))
-        scores = score_listed(features, listed).reshape(4, len(pairs), 5, 5)
-        stretch = features.moves[listed, STRETCH].reshape(4, len(pairs), 2, 5)[:2]
-        along = stretch[:, :, 0, :, None] * stretch[:, :, 1, None]
-        overlaps, norms = (scores[:2] * along).sum(axis=(2, 3)), (along * along).sum(axis=(2, 3))
+        scores, stretch = score_listed(features, listed), features.moves[listed, STRETCH]
+        along = stretch[:, 0, :, None] * stretch[:, 1, None]
+        overlaps, norms = (scores * along).sum(axis=(1, 2)), (along * along).sum(axis=(1, 2))
         # A repair may have taken the scale out already.
         own_scale = own_share(overlaps, norms + 1e-9, shared_scale * n_rows**0.5)
-        scores[:2] -= own_scale[..., None, None] * along
-        scores[:, self._is_logistic[pairs[:, 1]], :, 1:] = 0
+        scores -= own_scale[:, None, None] * along
+        by_view = scores.reshape(2, len(pairs), 5, 5)
+        by_view[:, self._is_logistic[pairs[:, 1]], :, 1:] = 0
         if self._serial:
-            scores /= serial_spread(features.memory(len(used)), places)
-        tests = judge_scores(features, listed, scores.reshape(-1, 5, 5))
-        surprise, dependence = tests.reshape(2, 4, -1)
-        return np.array([dependence[0], surprise[0], dependence[1], dependence[2:].max(axis=0)])
+            by_view /= serial_spread(features.memory(len(used)), places)
+        surprise, dependence = judge_scores(features, listed, scores).reshape(2, 2, -1)
+        beyond = np.maximum(by_parents[places[:, 1]] - by_earlier, 0)
+        return np.array([dependence[0], surprise[0], dependence[1], *beyond.T])

@@ -28,6 +28,7 @@ _MEMBERS_DISCOUNT = 0.9
 _FITTED_ALPHA = 0.01  # a user who accepts more false blocks raises the odds of each as much
 _OVER_THE_MEDIAN = 3.0  # how much more than the median pair a shared scale leaves on some
 _SURE_TIE = 0.75
+_CERTAIN_TIE = 0.95  # a flawed column that the order puts too early can reach 0.9
 _CLEAR_LOSS = 20.0  # nats
 
 
@@ -51,6 +52,17 @@ class Weighed(NamedTuple):
     def probability(self) -> np.ndarray:
         """The probability of a tie, for which either kind of evidence is enough."""
         return 1 - (1 - self.by_test) * (1 - self.by_cues)
+
+    @property
+    def is_flawed(self) -> np.ndarray:
+        """Whether each equation fits badly: in a table that does, or by a test and with no tie."""
+        stands_out = self.suspects.tied.any(axis=0) & (self.by_test.max(axis=0) < _CERTAIN_TIE)
+        return self.misfit.fails & (self.misfit.is_clear | stands_out)
+
+    @property
+    def has_flaws(self) -> bool:
+        """Whether any equation fits badly, or all of them together."""
+        return self.misfit.is_clear or bool(self.is_flawed.any())
 
     @property
     def arcs(self) -> np.ndarray:
@@ -117,7 +129,7 @@ def weigh_ties(rows: Rows, linkage: Linkage, alpha: float) -> Weighed:
     left[a, b] = np.minimum(left[a, b], failures.unexplained)
     usual = _OVER_THE_MEDIAN * left_by_shared_scale(linkage)
     odds = score(failures.terms, FAILED_TEST)
-    beyond_scale = 1 - np.tanh(usual / shapes.beyond_scale[a, b]) ** 3
+    beyond_scale = 1 - np.tanh(usual[a, b] / shapes.beyond_scale[a, b]) ** 3
     by_test = np.zeros(left.shape)
     by_test[a, b] = by_test[b, a] = expit(odds) * beyond_scale
     left -= usual

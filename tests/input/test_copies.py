@@ -3,6 +3,7 @@ import pytest
 from helpers import flat_noise, sample_of
 from scipy.spatial.distance import cdist
 
+from lingam_group._rows import copies
 from lingam_group._rows.copies import _shares_at_a_look, find_copies
 from lingam_group._rows.levels import find_levels
 
@@ -33,3 +34,18 @@ def test_the_later_of_each_two_twins_is_found(n_copies):
     sample = with_copies(8, n_copies, 1e-4)
     found = find_copies(sample, find_levels(sample.values))
     assert found.tolist() == [*range(600, 600 + n_copies)]
+
+
+def test_a_second_look_spares_the_tree_where_the_first_was_unlucky(monkeypatch):
+    trees, tree = [], copies._tree
+    monkeypatch.setattr(copies, "_tree", lambda points: trees.append(1) or tree(points))
+
+    def count_trees():
+        trees.clear()
+        for sample in (sample_of(flat_noise(seed, 400, 3)) for seed in range(60)):
+            assert not len(find_copies(sample, find_levels(sample.values)))
+        return len(trees)
+
+    with_both = count_trees()
+    monkeypatch.setattr(copies, "_LOOKS", copies._LOOKS[:1])
+    assert 2 * with_both < count_trees()

@@ -7,12 +7,13 @@ from helpers import chain, sample_of
 from statsmodels.regression.linear_model import OLS
 
 from lingam_group import GroupLiNGAM
+from lingam_group._numeric.curves import basis_of
 from lingam_group._numeric.entropy import entropy, smoothing_taps
 from lingam_group._numeric.sample import Sample
 from lingam_group._numeric.stepwise import screen_parents
 from lingam_group._order.climb import as_table, guess_order, likeliest_order, reorder_within
 from lingam_group._order.dense import DenseLikelihood
-from lingam_group._order.flexible import basis_of, repaired_entropy, three_entropies
+from lingam_group._order.flexible import repaired_entropy, three_entropies
 from lingam_group._order.margins import margins
 from lingam_group._order.moves import EARLIEST_BEST, LATEST_BEST, STAY
 from lingam_group._order.regressions import regress_along

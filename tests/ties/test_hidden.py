@@ -1,10 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import as_sets, chain, flat_noise, skewed_noise, warnings_of
+from helpers import as_sets, chain, flat_noise, sample_of, skewed_noise, warnings_of
 
 from lingam_group import GroupLiNGAM, Knowledge
 from lingam_group._ties import weigh
+from lingam_group._ties.cues import _leads
+from lingam_group._ties.factors import Factors
 from lingam_group.datasets import make_chain_graph
 from lingam_group.plotting import plot_chain_graph
 
@@ -112,3 +114,12 @@ def test_close_siblings_in_a_gaussian_dag_are_no_factor():
     options = {"n_blocks": 20, "max_parents": 4, "noise": "gaussian"}
     tables = [make_chain_graph(20, 1000, random_state=seed, **options).X for seed in range(20)]
     assert sum(len(GroupLiNGAM(pruning="none").fit(X).blocks_) < 20 for X in tables) <= 1
+
+
+def test_only_the_member_that_comes_first_can_lead_a_factor():
+    rng = np.random.default_rng(0)
+    setting = flat_noise(0, 3000, 1) * 1.7
+    sample = sample_of(np.c_[setting, setting + rng.normal(0, 0.7, (3000, 4))])
+    factors = Factors(0.0, np.full((5, 1), 0.8), np.full((5, 1), 0.8))
+    assert _leads(sample, factors, [0, 1, 2, 3, 4]) == pytest.approx([1, 0, 0, 0, 0], abs=0.1)
+    assert _leads(sample, factors, [1, 0, 2, 3, 4]).max() < 0.1

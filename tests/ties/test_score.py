@@ -118,6 +118,20 @@ def test_a_repair_leaves_nothing_of_a_funnel():
     assert retests.repaired.max() < 0.005
 
 
+def test_misfit_acts_through_the_parents_and_a_hidden_cause_does_not():
+    own, b, hidden, e = flat_noise(0, 4, 4000) * 1.7
+    a = (own + hidden) / 2**0.5
+
+    def retested(rest):
+        rows = as_given(checked_sample(np.array([a, b, a + b + rest]), [""] * 3))
+        return Retester(rows, link(rows.sample, [0, 1, 2], 0.01)).retest(np.array([[0, 2]]), 0)
+
+    assert retested(a * b + e).curve > 0.3
+    assert retested(e * np.exp(0.4 * (a + b))).funnel > 0.1
+    tied = retested(2 * hidden + e)
+    assert max(tied.curve, tied.funnel) < 0.02
+
+
 def test_rows_in_families_are_not_called_a_time_series():
     families = np.repeat(flat_noise(0, 200, 3), 5, axis=0)
     summary = GroupLiNGAM().fit((families + flat_noise(1, 1000, 3)).cumsum(axis=1)).summary()

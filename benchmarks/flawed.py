@@ -1,6 +1,8 @@
 """Order and blocks beside DirectLiNGAM, where the linear model only nearly holds."""
 
+import re
 from collections.abc import Callable
+from itertools import product
 from typing import NamedTuple
 
 import lingam
@@ -65,6 +67,14 @@ UNSEEN = {
         record=lambda rng, X: np.vstack([unit(X), rng.normal(0, 2, (len(X) // 100, X.shape[1]))])
     ),
 }
+# Outcomes of two standardised columns and noise. The weights never saw the last three kinds.
+OUTCOMES = {
+    "a product": lambda a, b, e: a + b + a * b + e,
+    "stretched": lambda a, b, e: np.exp(unit(a + b + e).clip(-4, 4)),
+    "a wave": lambda a, b, e: np.sin(1.5 * unit(a + b)) + 0.3 * e,
+    "a rank": lambda a, b, e: (a + b + e).argsort().argsort(),
+    "a distance": lambda a, b, e: np.abs(unit(a + b + e) + 0.7),
+}
 
 
 def simulate(flaw: Flaw, kind: str, seed: int) -> tuple[ChainGraphData, np.ndarray]:
@@ -125,5 +135,31 @@ def unseen() -> None:
     table(UNSEEN)
 
 
+def with_outcomes(form: Callable, count: int, seed: int) -> tuple[ChainGraphData, np.ndarray]:
+    """Return a linear DAG of six variables, and its table with ``count`` flawed outcomes."""
+    data = make_chain_graph(6, N_ROWS, n_blocks=6, max_parents=2, noise="mixed", random_state=seed)
+    rng, X, made = np.random.default_rng(seed), unit(data.X), []
+    for _ in range(count):
+        a, b = X.T[rng.choice(6, 2, replace=False)]
+        made.append(form(a, b * np.sign(a @ b), rng.uniform(-1.7, 1.7, N_ROWS)))
+    return data, np.column_stack([X, *made])
+
+
+def outcomes() -> None:
+    print_header("outcome", "count", "ours", "DirectLiNGAM", "just those are named")
+    for (name, form), count in product(OUTCOMES.items(), (1, 2)):
+        found, is_named = [], []
+        for data, X in (with_outcomes(form, count, seed) for seed in range(2 * N_SETS)):
+            model = GroupLiNGAM(pruning="bic").fit(X)
+            effects, causes = data.ancestors.nonzero()
+            ranks = model.block_labels_, np.argsort(lingam.DirectLiNGAM().fit(X).causal_order_)
+            gaps = [rank[effects] - rank[causes] for rank in ranks]
+            found.append([[(gap > 0).mean(), (gap < 0).mean()] for gap in gaps])
+            section = model.summary().partition("fit the model badly\n")[2].split("\n\n")[0]
+            is_named.append({*map(int, re.findall(r"x(\d+)", section))} == {*range(6, 6 + count)})
+        ours, direct = (f"{right:.2f} / {wrong:.2f}" for right, wrong in np.mean(found, axis=0))
+        print_row(name, count, ours, direct, float(np.mean(is_named)))
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, known, unseen)
+    run_parts(__doc__, known, unseen, outcomes)

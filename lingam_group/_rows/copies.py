@@ -5,6 +5,7 @@ from scipy.spatial import cKDTree
 
 from .._numeric.jit import kernel
 from .._numeric.sample import Sample, cholesky_pair
+from .._numeric.small import median
 from .levels import Levels, count_distinct
 
 _MOST_AXES = 4  # beyond this, a tree is slow and every row is about as far as every other
@@ -29,7 +30,7 @@ def _first_twins(
     # close without being copies. The further neighbours show how many dimensions there are.
     further = np.log(np.maximum(distances[:, _N_NEIGHBORS:], 1e-12))
     own = (further[:, -1:] - further[:, :1]) / np.log(3)
-    usual = max(float(np.median(own)), 1 / tree.m)
+    usual = max(median(own[:, 0]), 1 / tree.m)
     inverse_dimension = np.where(own > 1.5 * usual, own, usual)  # one row's estimate is noisy
     distances, neighbors = distances[:, : _N_NEIGHBORS + 1], neighbors[:, : _N_NEIGHBORS + 1]
     # Many equal rows are a value that is common, not copies: their reach is zero.

@@ -95,7 +95,8 @@ class Retester:
         for place, basis in zip(effects.tolist(), self._bases(used[effects]), strict=True):
             by_parents[place] = shares_explained(own[place], basis)
             repair(repaired[place], basis[:4], rescale=not self._is_logistic[used[place]])
-        by_earlier = [shares_explained(own[b], basis_of(own[a])) for a, b in places.tolist()]
+        of_earlier = {a: basis_of(own[a]) for a in set(places[:, 0].tolist())}
+        by_earlier = [shares_explained(own[b], of_earlier[a]) for a, b in places.tolist()]
         unmix_pairs(own, np.ascontiguousarray(places), self._taps, rotated)
         series = np.concatenate([standardise(repaired)[0], rotated], dtype=np.float32)
         listed = np.concatenate([places, np.arange(len(used), len(series)).reshape(-1, 2)])

@@ -2,10 +2,25 @@
 
 import inspect
 import warnings
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import lingam_group
+
+VARIABLES = ["z", "t", "y"]
+KNOWN = {"tiers": [["t"], ["y"]], "instruments": {"z": "t"}, "required": [("t", "y")]}
+
+
+def study():
+    """Four units of 300 steps, made from the stored table so that no generator is involved."""
+    X = np.loadtxt(Path(__file__).with_name("version_1") / "table.csv", delimiter=",")
+    z, a, b, age = (np.roll(X[:, 0], shift) for shift in (0, 300, 600, 900))
+    unit, step = np.divmod(np.arange(len(X)), 300)
+    t = z * (unit > 0) + a + 0.3 * age
+    table = pd.DataFrame({"z": z, "t": t, "y": 0.7 * t + 0.5 * np.roll(t, 1) + b + unit})
+    return table.assign(age=age, kind=np.array([*"abc"])[step % 3], unit=unit, step=step)
 
 
 def plain(value):
@@ -40,6 +55,37 @@ def of_model(model, X, version):
     if version >= 3:
         answers["confidence"] = model.direction_confidence_
         answers["detail"] = [f(detail=True).to_dict("list") for f in (model.edges, model.ties)]
+    if version >= 4:
+        answers["tie_probability_"] = model.tie_probability_
+        answers["tables"] = [f().to_dict("list") for f in (model.equations, model.hidden_causes)]
+    return plain(answers)
+
+
+def of_studies(stored):
+    """Return what was stored of the designs, series and effects that version 4 brought."""
+    warnings.simplefilter("ignore", lingam_group.GroupLiNGAMWarning)
+    effect, result = stored["effect"], stored["series bootstrap"]
+    fields = (
+        "cause outcome estimate standard_error interval interval_over_graphs level adjusted_for "
+        "method share_unidentified share_reversed robustness is_risk_difference caveats"
+    )
+    answers = {"effect": {name: getattr(effect, name) for name in fields.split()}}
+    answers["knowledge"] = repr(stored["knowledge"])
+    for name in ("trial", "experiment", "series", "panel"):
+        model = stored[name]
+        tables = model.edges(detail=True), model.equations(), model.covariate_weights()
+        answers[name] = [model.blocks_, *(table.to_dict("list") for table in tables)]
+    for name in ("series", "panel"):
+        model = stored[name]
+        responses = model.impulse_responses(3).to_dict("list")
+        answers[name] += [model.adjacency_matrices_, model.lags_, model.residuals_[:5], responses]
+    answers["series bootstrap"] = [
+        result.blocks_,
+        result.adjacency_matrices_,
+        result.total_effects_,
+        result.impulse_responses(3).to_dict("list"),
+        result.get_paths(1, 2, from_lag=1),
+    ]
     return plain(answers)
 
 

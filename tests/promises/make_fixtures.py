@@ -1,7 +1,7 @@
 """Writes the fixtures in version_N/.
 
-With that version's commit (1: 622689c, 2: 957dda4, 3: 96fbb46) and NumPy 1 installed, run
-``python -m promises.make_fixtures N`` in tests/.
+With that version's commit (1: 622689c, 2: 957dda4, 3: 96fbb46, 4: d7c939d) and NumPy 1 installed,
+run ``python -m promises.make_fixtures N`` in tests/.
 NumPy 2 reads the pickles of NumPy 1, but not the reverse. No pandas object is stored.
 """
 
@@ -15,8 +15,30 @@ import pandas as pd
 from lingam.utils import make_prior_knowledge
 from promises import answers
 
+import lingam_group
 from lingam_group import GroupLiNGAM, LGroupLiNGAM, mutual_information
 from lingam_group.datasets import make_paper_example
+
+
+def studies():
+    """Fit the designs that version 4 brought."""
+    table, known = answers.study(), lingam_group.Knowledge(**answers.KNOWN)
+    designs = {"groups": "unit", "covariates": ["age", "kind"]}
+    trial = GroupLiNGAM(0, known).fit(table.drop(columns="step"), **designs)
+    series = lingam_group.VARGroupLiNGAM(lags=2, random_state=0)
+    return {
+        "knowledge": known,
+        "trial": trial,
+        "effect": trial.effect(table.drop(columns="step"), "t", "y", n_sampling=5),
+        "experiment": GroupLiNGAM(0).fit(
+            table[answers.VARIABLES], groups=table.unit, interventions={0: ["t"]}
+        ),
+        "series": series.fit(table[[*answers.VARIABLES, "step"]][:300], time="step"),
+        "panel": lingam_group.VARGroupLiNGAM().fit(
+            table[answers.VARIABLES], groups=table.unit, time=table.step
+        ),
+        "series bootstrap": series.bootstrap(table[answers.VARIABLES][:300], 3),
+    }
 
 
 def main(version):
@@ -45,9 +67,13 @@ def main(version):
         models["impute"] = GroupLiNGAM(missing="impute").fit(table.mask(table > 4))
     result = GroupLiNGAM(0).bootstrap(table[:600], 3)
     stored = {"models": models, "bootstrap": result, "unfitted": LGroupLiNGAM(3, alpha=0.05)}
+    if version >= 4:
+        stored["studies"] = studies()
     (folder / "stored.pickle").write_bytes(pickle.dumps(stored, protocol=4))
     expected = {name: answers.of_model(model, X, version) for name, model in models.items()}
     expected["bootstrap"] = answers.of_bootstrap(result)
+    if version >= 4:
+        expected["studies"] = answers.of_studies(stored["studies"])
     (folder / "answers.json").write_text(json.dumps(expected) + "\n")
     (folder / "interface.json").write_text(json.dumps(answers.interface()) + "\n")
 

@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 from promises import answers
 
-from lingam_group import GroupLiNGAM
+from lingam_group import GroupLiNGAM, Knowledge
 from lingam_group.plotting import plot_block_stability, plot_chain_graph
 
-FOLDERS = {version: Path(__file__).with_name(f"version_{version}") for version in (1, 2, 3)}
+FOLDERS = {version: Path(__file__).with_name(f"version_{version}") for version in (1, 2, 3, 4)}
 X = np.loadtxt(FOLDERS[1] / "table.csv", delimiter=",")
 EXPECTED = {v: json.loads((folder / "answers.json").read_text()) for v, folder in FOLDERS.items()}
-MODELS = [(v, name) for v in FOLDERS for name in EXPECTED[v] if name != "bootstrap"]
+RESULTS = "bootstrap", "studies"
+MODELS = [(v, name) for v in FOLDERS for name in EXPECTED[v] if name not in RESULTS]
 
 
 @pytest.fixture(params=FOLDERS)
@@ -55,6 +56,19 @@ def test_a_stored_bootstrap_answers_as_it_did(stored, version):
     assert "Consensus order" in stored["bootstrap"].summary()
 
 
+@pytest.mark.parametrize("version", [4])
+def test_stored_studies_answer_as_they_did(stored, version):
+    studies, table = stored["studies"], answers.study()
+    assert_alike(answers.of_studies(studies), EXPECTED[version]["studies"])
+    assert studies["knowledge"] == Knowledge(**answers.KNOWN)
+    assert "two-stage least squares" in str(studies["effect"])
+    again = studies["trial"].effect(table.drop(columns="step"), "t", "y", n_sampling=2)
+    assert again.estimate == pytest.approx(studies["effect"].estimate)
+    later = studies["panel"].estimate_total_effect(table[answers.VARIABLES], "t", "y", from_lag=1)
+    assert later == pytest.approx(0.5, abs=0.15)
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_newer_methods_work_or_say_to_fit_again(stored, version):
     model = stored["models"]["default"]
     assert "hidden_1" in model.to_networkx(within_block="latent")

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable
+from copy import deepcopy
 from functools import partial
 from typing import Any, TypeVar
 
@@ -20,6 +21,8 @@ from ._effect import describe_effect
 from ._estimate import effects, residuals
 from ._estimate.columns import position_of, read_fitted
 from ._estimate.fit import Fit, require_stored
+from ._estimate.group_weights import group_matrices
+from ._estimate.identification import Identification
 from ._estimate.study import Study
 from ._input import parameters as check
 from ._input.parameters import RandomState
@@ -31,7 +34,7 @@ from ._report import export, frames
 from ._report.effect import Effect
 from ._report.summary import summarise
 from ._report.warning import warn_of
-from ._rows.complete import Completed
+from ._rows.complete import Completed, complete
 from ._search.plans import Plan
 from ._settings import Settings
 
@@ -86,6 +89,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         groups: Any = None,
         covariates: Any = None,
         interventions: Any = None,
+        clusters: Any = None,
     ) -> _Model:
         """Find the block order of the columns of ``X``, and the edges between blocks.
 
@@ -105,6 +109,9 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         interventions : dict, optional
             Maps a group's label, or a table's position in a list, to the columns that an
             experiment set in it.
+        clusters : array-like, str or list of str, optional
+            Each row's school, village or person, where the rows of one depend on each other.
+            Errors, tests and resamples go by clusters, and no levels are taken out.
 
         Returns
         -------
@@ -116,7 +123,10 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             For each reason to doubt the result; ``summary()`` repeats them.
         """
         settings = self._settings()
-        self._fit_to(self._read(X, Design(groups, covariates, interventions), settings), settings)
+        self._fit_to(
+            self._read(X, Design(groups, covariates, interventions, clusters=clusters), settings),
+            settings,
+        )
         warn_of([IGNORED_Y] * (y is not None))
         warn_of(self._fit.warnings)
         return self
@@ -143,6 +153,11 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         """Edge weights ``B[to, from]``, in the units of ``X``."""
         check_is_fitted(self)
         return self._adjacency_matrix
+
+    @property
+    def adjacency_matrices_(self) -> np.ndarray:
+        """Each group's own edge weights ``[group, to, from]``, after a fit with groups."""
+        return group_matrices(fit_of(self))
 
     @property
     def block_kinds_(self) -> list[str]:
@@ -197,13 +212,15 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         """
         return frames.edges_frame(fit_of(self), detail)
 
-    def equations(self, level: float = 0.95) -> pd.DataFrame:
+    def equations(self, level: float = 0.95, detail: bool = False) -> pd.DataFrame:
         """List each variable's equation, term by term, as a paper's table would.
 
         Parameters
         ----------
         level : float
             Of the intervals, which are given the graph.
+        detail : bool
+            Add ``error_kind`` and ``degrees_of_freedom``, as in an `Effect`.
 
         Returns
         -------
@@ -215,7 +232,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             are those within groups and categories.
         """
         check.check_level(level)
-        return frames.equations_frame(fit_of(self), level)
+        return frames.equations_frame(fit_of(self), level, detail)
 
     def covariate_weights(self) -> pd.DataFrame:
         """List the weight of each covariate in each equation.
@@ -317,6 +334,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         groups: Any = None,
         covariates: Any = None,
         interventions: Any = None,
+        clusters: Any = None,
     ) -> float:
         """Estimate how far one variable moves when another is raised by one unit.
 
@@ -326,24 +344,27 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             Data with the columns that were fitted.
         from_index, to_index : int or str
             Column positions or names.
-        groups, covariates, interventions : optional
+        groups, covariates, interventions, clusters : optional
             As in ``fit``. Those of the fit are found again, so they are needed only for other
             rows, whose groups or covariates ``X`` does not name.
 
         Returns
         -------
         float
-            The coefficient of the source, adjusted for its parents, or for the other exogenous
-            variables if it is one. An instrument or an experiment is used where there is one. The
+            The coefficient of the source, adjusted for the parents of both ends and for what is
+            known to be earlier. An instrument or an experiment is used where there is one. The
             effect of a member of a resolved block follows from the fitted edges. With a warning:
             NaN if the effect is not identified, and otherwise 0 if the target comes earlier in the
             order. A warning also comes if the answer rests on a doubtful direction or tie.
         """
         fit = fit_of(self)
-        study = Study(self._read_fitted(X, Design(groups, covariates, interventions)))
+        table = self._read_fitted(X, Design(groups, covariates, interventions, clusters=clusters))
+        study = Study(table, None, complete(table).centred, fit.slopes_differ)
         source, about_source = position_of(fit.names, "from_index", from_index)
         target, about_target = position_of(fit.names, "to_index", to_index)
-        effect, about_effect = effects.total_effect(fit, study, source, target)
+        effect, about_effect = effects.total_effect(
+            Identification(fit, table.targets), study, source, target
+        )
         warn_of([about_source, about_target, about_effect])
         return effect.value
 
@@ -358,6 +379,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         groups: Any = None,
         covariates: Any = None,
         interventions: Any = None,
+        clusters: Any = None,
     ) -> Effect:
         """Estimate one effect, with intervals and with what it rests on.
 
@@ -371,30 +393,39 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             Of the intervals.
         n_sampling : int
             The resamples whose graphs give ``interval_over_graphs``; 0 skips it.
-        groups, covariates, interventions : optional
+        groups, covariates, interventions, clusters : optional
             As in ``estimate_total_effect``.
 
         Returns
         -------
         Effect
         """
-        fit, settings = fit_of(self), self._settings()
+        fit, fitted = fit_of(self), self._as_fitted()
+        settings = fitted._settings()
         check.check_level(level)
         check.check_count("n_sampling", n_sampling, least=0)
         source, about_source = position_of(fit.names, "cause", cause)
         target, about_target = position_of(fit.names, "outcome", outcome)
         check.require(source != target, "outcome", outcome, "another column than the cause")
         problem = _pipeline.problem_of(
-            self._read_fitted(X, Design(groups, covariates, interventions)), [], settings
+            self._read_fitted(X, Design(groups, covariates, interventions, clusters=clusters)),
+            [],
+            settings,
         )
         found, messages = describe_effect(
-            fit, problem, settings, (source, target), level, n_sampling, self._seed()
+            fit, problem, settings, (source, target), level, n_sampling, fitted._seed()
         )
         warn_of([about_source, about_target, *messages])
         return found
 
     def get_error_independence_p_values(
-        self, X: Any, *, groups: Any = None, covariates: Any = None, interventions: Any = None
+        self,
+        X: Any,
+        *,
+        groups: Any = None,
+        covariates: Any = None,
+        interventions: Any = None,
+        clusters: Any = None,
     ) -> np.ndarray:
         """Test each pair of residuals for independence, with HSIC as lingam does.
 
@@ -405,7 +436,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
             Data with the columns that were fitted.
-        groups, covariates, interventions : optional
+        groups, covariates, interventions, clusters : optional
             As in ``estimate_total_effect``.
 
         Returns
@@ -413,8 +444,8 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         ndarray of shape (n_features, n_features)
             Symmetric p-values, with zeros on the diagonal.
         """
-        study = Study(self._read_fitted(X, Design(groups, covariates, interventions)))
-        p_values = residuals.residual_p_values(fit_of(self), study, self.verbose)
+        table = self._read_fitted(X, Design(groups, covariates, interventions, clusters=clusters))
+        p_values = residuals.residual_p_values(fit_of(self), table, self.verbose)
         warn_of([residuals.UNTESTED] if np.isnan(p_values).any() else [])
         return p_values
 
@@ -426,6 +457,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         groups: Any = None,
         covariates: Any = None,
         interventions: Any = None,
+        clusters: Any = None,
     ) -> pd.DataFrame:
         """Find the block order for a range of ``delta``, sharing the work between them.
 
@@ -437,7 +469,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             As in ``fit``.
         deltas : iterable of float, optional
             By default, 0 and each ``delta`` at which the block order changes, up to a DAG.
-        groups, covariates, interventions : optional
+        groups, covariates, interventions, clusters : optional
             As in ``fit``.
 
         Returns
@@ -446,7 +478,9 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             Columns ``delta``, ``n_blocks`` and ``blocks``; each row is what a fit at that
             ``delta`` gives. ``attrs["names"]`` holds the column names.
         """
-        path, messages = self._trace(X, deltas, Design(groups, covariates, interventions))
+        path, messages = self._trace(
+            X, deltas, Design(groups, covariates, interventions, clusters=clusters)
+        )
         warn_of(messages)
         return path
 
@@ -475,6 +509,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         groups: Any = None,
         covariates: Any = None,
         interventions: Any = None,
+        clusters: Any = None,
     ) -> BlockBootstrapResult:
         """Refit on resamples of the rows, to see how stable the blocks and edges are.
 
@@ -488,16 +523,19 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             As in ``fit``.
         n_sampling : int
             The number of resamples.
-        groups, covariates, interventions : optional
-            As in ``fit``. From about 30 groups on, whole groups are drawn; otherwise rows within
-            each. Rows that follow one another are drawn in stretches.
+        groups, covariates, interventions, clusters : optional
+            As in ``fit``. Whole clusters are drawn, and from ten groups on whole groups; otherwise
+            rows within each. Rows that follow one another are drawn in stretches.
 
         Returns
         -------
         BlockBootstrapResult
         """
         result, messages = self._resample(
-            BlockBootstrapResult, X, n_sampling, Design(groups, covariates, interventions)
+            BlockBootstrapResult,
+            X,
+            n_sampling,
+            Design(groups, covariates, interventions, clusters=clusters),
         )
         warn_of(messages)
         return result
@@ -524,6 +562,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
     def _fit_to(self, problem: Problem, settings: Settings) -> Completed:
         fit, completed = _pipeline.fit_table(problem, settings, self._seed())
         self._store(fit)
+        self._fitted_parameters = self._parameters()
         self.__dict__.pop("feature_names_in_", None)
         labels = problem.table.labels
         if labels is not None and all(isinstance(label, str) for label in labels):
@@ -544,6 +583,18 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         super().__setstate__(state)
         if fit is not None:
             self._store(fit)
+            self.__dict__.setdefault("_fitted_parameters", self._parameters())
+
+    def _parameters(self) -> dict[str, Any]:
+        """Return the parameters, with a copy of those that can be changed in place."""
+        parameters = self.get_params(deep=False)
+        for name in parameters.keys() & {"prior_knowledge", "lingam_model"}:
+            parameters[name] = deepcopy(parameters[name])
+        return parameters
+
+    def _as_fitted(self: _Model) -> _Model:
+        """Return a model with the parameters that this one had when it was fitted."""
+        return type(self)(**self._fitted_parameters)
 
     def _settings(self) -> Settings:
         check.check_seed(self.random_state)

@@ -39,14 +39,14 @@ def search(rows: Rows, settings: Settings, seed: int, precedes: np.ndarray | Non
     """Order, test and split, as if the model held exactly."""
     measure = make_measure(settings.measure, settings.n_neighbors, rows.sample.n_rows, seed)
     splitter = Splitter(rows.sample, measure, settings.n_jobs, settings.verbose)
-    return settings.plan.start(splitter, settings.alpha, seed, rows.serial, precedes)
+    return settings.plan.start(splitter, settings.alpha, seed, rows.row_correlation, precedes)
 
 
 def _linked(found: Search, rows: Rows, alpha: float, delta: float = 0.0) -> Linkage:
     """Return the default test of each pair, which the searches that test cuts have not run."""
     if isinstance(found, Linkage) and found.shapes is not None:
         return found
-    return link(rows.sample, flatten(found.at(delta).blocks), alpha, rows.serial)
+    return link(rows.sample, flatten(found.at(delta).blocks), alpha, rows.row_correlation)
 
 
 def examine(
@@ -61,7 +61,7 @@ def examine(
     if order is None:
         linkage = strict = _linked(search(rows, settings, seed, precedes), rows, alpha)
     else:
-        linkage = strict = link(rows.sample, order, alpha, rows.serial)
+        linkage = strict = link(rows.sample, order, alpha, rows.row_correlation)
     # Among many variables a second order and its tests would double the time, for little gain.
     may_retry = rows.sample.n_variables <= MANY_VARIABLES and strict.tied.any()
     if may_retry and not rows.sample.is_wide and rows.bounds.any():
@@ -79,7 +79,7 @@ def examine(
         if linkage.misfit.is_clear or not levels.is_discrete.all():
             order = tolerant_order(rows.some, order, levels, precedes, settings.verbose)
         if has_steps or order != linkage.order:
-            linkage = link(rows.sample, order, alpha, rows.serial, levels)
+            linkage = link(rows.sample, order, alpha, rows.row_correlation, levels)
     return Examined(rows, strict, weigh_ties(rows, linkage, alpha))
 
 
@@ -162,7 +162,9 @@ def find_blocks(
     )
     if not is_listed:
         return found
-    if rows.serial or rows.n_copies:  # what delta=0, which ignores both, would tie
+    if (
+        rows.row_correlation.is_present or rows.n_copies
+    ):  # what delta=0, which ignores both, would tie
         strict = link(rows.shrunk.sample, strict.order, settings.alpha)
     return with_listing(found, searched, strict, weighed, clean[0] if clean else None)
 

@@ -84,6 +84,7 @@ class BlockBootstrapResult(BootstrapResult):
     """
 
     _has_path: np.ndarray | None = None  # which stored results lack
+    _unpruned: np.ndarray | None = None
     _is_named = True
 
     def __init__(
@@ -102,12 +103,23 @@ class BlockBootstrapResult(BootstrapResult):
             [reachability((fit.adjacency != 0) | same_block(fit.blocks)) for fit in fits]
         )
         self._is_named = fits[0].is_named
+        is_source = np.arange(len(names) + len(fits[0].context_names)) < len(names)
+        is_source[len(is_source) - fits[0].n_lags * len(names) :] = True
+        self._unpruned = np.array([fit.unpruned for fit in fits])[:, :, is_source]
+
+    def _weights(self) -> np.ndarray:
+        """Return each resample's weights, those of its pruned edges too if they were stored."""
+        return self.adjacency_matrices_ if self._unpruned is None else self._unpruned
 
     def _stability(self) -> Stability:
         size = len(self.names_)
         nodes = self.names_ if self._is_named else list(range(size))
         return Stability(
-            self.blocks_, self.adjacency_matrices_[:, :, :size], self._ancestors, nodes
+            self.blocks_,
+            self.adjacency_matrices_[:, :, :size],
+            self._weights()[:, :, :size],
+            self._ancestors,
+            nodes,
         )
 
     def consensus_blocks(self) -> list[list[int]]:
@@ -146,14 +158,15 @@ class BlockBootstrapResult(BootstrapResult):
         Parameters
         ----------
         level : float
-            The share of the forward edges' weights that the interval holds.
+            The share of the resamples' weights that the interval holds.
 
         Returns
         -------
         pandas.DataFrame
             ``from`` and ``to``, in the commoner direction; the shares ``forward``, ``backward``,
-            ``same_block`` and ``absent``, which add up to 1; and the median ``weight`` of the
-            forward edges, with ``low`` and ``high``. For an interval to report, use ``effect``.
+            ``same_block`` and ``absent``, which add up to 1; and the median ``weight``, with
+            ``low`` and ``high``. A resample that pruned the edge gives the weight that it would
+            have had, and one that ordered the two the other way gives 0.
         """
         check_level(level)
         return self._stability().edges(level)

@@ -1,87 +1,101 @@
 """One effect with its intervals: given the graph, and over the graphs that the data leave open."""
 
 import math
-from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import stdtr, stdtrit
+from scipy.special import stdtr
 
-from ._estimate.effects import Estimate, Method, Route, estimate_along, route_of, total_effect
+from ._estimate.effects import Estimate, estimate_along, total_effect, without_wild_rows
 from ._estimate.fit import Fit
+from ._estimate.identification import Identification, Method, Route
 from ._estimate.study import Study
 from ._input.names import quoted
-from ._input.table import Table
+from ._input.table import Table, row_labels
 from ._pipeline import Problem
 from ._report.effect import Effect
 from ._resamples import fit_resamples
+from ._rows.complete import complete
 from ._settings import Settings
 
 _CERTAIN = 0.95  # the confidence from which an edge is never turned
-_UNKNOWN = math.nan, math.nan
 
 
-def _turned(fit: Fit, drawn: Fit, source: int, target: int, rng: np.random.Generator) -> Route:
-    """Return a resample's route, with each edge of the source turned by its confidence.
+def _turned_parents(
+    fit: Fit, drawn: Identification, cause: int, rng: np.random.Generator
+) -> np.ndarray | None:
+    """Return the cause's parents in a resample, with each of its edges turned by its confidence.
 
     Resamples share the table's bias, so they agree on a doubtful direction more often than it is
     right. And with fewer distinct rows, they turn a certain one more often than it is wrong.
     """
-    route = route_of(drawn, source)
-    if route.method != Method.ADJUSTMENT or fit.confidence is None or source in fit.exogenous:
-        return route
-    is_parent, chance = np.abs(drawn.adjacency[source]) > 0, fit.confidence[source]
-    is_open = (is_parent | (np.abs(drawn.adjacency[:, source]) > 0)) & ~np.isnan(chance)
+    if fit.confidence is None or cause in fit.exogenous:
+        return None
+    parents, chance = drawn.parents(cause), fit.confidence[cause]
+    is_open = (parents | (np.abs(drawn.fit.adjacency[:, cause]) > 0)) & ~np.isnan(chance)
     chance = np.where(np.abs(chance - 0.5) < _CERTAIN - 0.5, chance, chance.round())
-    comes_first = np.where(is_open, rng.random(len(chance)) < chance, is_parent)
-    is_held = np.isin(np.arange(len(chance)), route.adjusted) & ~is_open | comes_first
-    is_zero = route.is_zero.copy()
-    if (is_parent & ~comes_first).any():  # what lay before the source may now lie after it
-        is_zero = np.zeros_like(is_zero) if fit.no_paths is None else fit.no_paths[:, source].copy()
-    is_zero[target] |= is_held[target]
-    return route._replace(adjusted=tuple(is_held.nonzero()[0].tolist()), is_zero=is_zero)
+    return np.where(is_open, rng.random(len(chance)) < chance, parents)
 
 
-def _quantile(estimates: Counter[Estimate], share: float) -> float:
+def _quantile(estimates: list[Estimate], share: float) -> float:
     """Return a quantile of the mixture of the estimates' sampling distributions."""
-    values, errors, degrees, _ = np.array(list(estimates)).T
-    weights, errors = np.array(list(estimates.values())) / estimates.total(), np.nan_to_num(errors)
+    values, errors, degrees = np.array([(e.value, e.error, e.degrees) for e in estimates]).T
+    errors = np.nan_to_num(errors)
     scale = float(np.abs(values).max() + errors.max()) or 1.0
 
     def excess(value: float) -> float:
         scores = (value * scale - values) / np.maximum(errors, 1e-12 * scale)
-        return weights @ stdtr(np.minimum(degrees, 1e6), scores) - share
+        return stdtr(np.minimum(degrees, 1e6), scores).mean() - share
 
-    found = brentq(excess, -1e4, 1e4, xtol=1e-11, maxiter=300)
-    return 0.0 if abs(found) < 1e-9 else found * scale
+    quantile = brentq(excess, -1e6, 1e6, xtol=1e-11, maxiter=300)
+    return 0.0 if abs(quantile) < 1e-9 else quantile * scale
+
+
+class _OverGraphs(NamedTuple):
+    interval: tuple[float, float] = (math.nan, math.nan)
+    share_unidentified: float = math.nan
+    share_reversed: float = math.nan
 
 
 def _over_graphs(
-    fit: Fit, study: Study, drawn: list[Fit], source: int, target: int, level: float, seed: int
-) -> tuple[tuple[float, float], float, float]:
-    """Estimate on the whole table under each graph; return the interval and the two shares."""
-    rng, n_reversed = np.random.default_rng(seed), 0
-    known: dict[tuple, Estimate] = {}
-    estimates: Counter[Estimate] = Counter()
-    for number, one in enumerate(drawn):
-        route = _turned(fit, one, source, target, rng)
-        key = (
-            (number,)
-            if route.method == Method.PATHS
-            else (route.method, route.adjusted, route.is_zero[target])
-        )
-        if key not in known:
-            known[key] = estimate_along(one, study, route, source, target)
-        if not math.isnan(known[key].value):
-            estimates[known[key]] += 1
-        is_upstream = target in route.adjusted or bool(
-            one.ancestors is not None and one.ancestors[source, target]
-        )
-        n_reversed += bool(route.is_zero[target] and is_upstream)
-    interval = _UNKNOWN
-    if estimates.total() >= len(drawn) / 2:
+    fit: Fit, study: Study, drawn: list[Fit], cause: int, outcome: int, level: float, seed: int
+) -> _OverGraphs:
+    """Estimate on the whole table under each resample's graph."""
+    rng, n_reversed, estimates = np.random.default_rng(seed), 0, []
+    by_route: dict[Route, Estimate] = {}
+    for graph in drawn:
+        identification = Identification(graph, study.table.targets)
+        parents = _turned_parents(fit, identification, cause, rng)
+        route = identification.route(cause, outcome, identification.adjustments(cause, parents))
+        if route.method == Method.PATHS or route not in by_route:
+            by_route[route] = estimate_along(graph, study, route, cause, outcome)
+        if not math.isnan(by_route[route].value):
+            estimates.append(by_route[route])
+        is_parent = parents is not None and parents[outcome]
+        is_ancestor = graph.ancestors is not None and graph.ancestors[cause, outcome]
+        n_reversed += bool(route.is_zero and (is_parent or is_ancestor))
+    interval = math.nan, math.nan
+    if len(estimates) >= len(drawn) / 2:
         interval = _quantile(estimates, (1 - level) / 2), _quantile(estimates, (1 + level) / 2)
-    return interval, 1 - estimates.total() / len(drawn), n_reversed / len(drawn)
+    return _OverGraphs(interval, 1 - len(estimates) / len(drawn), n_reversed / len(drawn))
+
+
+def _about_wild_rows(
+    fit: Fit, study: Study, route: Route, cause: int, outcome: int, value: float, level: float
+) -> tuple[float | None, str | None]:
+    """Return the estimate without the wild rows, and a warning, if they move it far."""
+    if route.is_zero or route.method == Method.PATHS or math.isnan(value):
+        return None, None
+    estimate, rows = without_wild_rows(fit, study, route, cause, outcome)
+    low, high = estimate.interval(level)
+    if not (value < low or value > high):
+        return None, None
+    return estimate.value, (
+        f"A few wild rows move this effect: {row_labels(study.table, rows)}, counted from 0. "
+        f"Without them it is {estimate.value:.3g} ({low:.3g} to {high:.3g}). Check them, and "
+        "correct or drop any that are mistyped."
+    )
 
 
 def _robustness(partial: float) -> float:
@@ -115,45 +129,48 @@ def describe_effect(
     seed: int,
 ) -> tuple[Effect, list[str]]:
     """Return the effect of one variable on another, and its warnings."""
-    (source, target), table, study = pair, problem.table, Study(problem.table)
-    (found, caveat), route = total_effect(fit, study, source, target), route_of(fit, source)
-    reach = float(stdtrit(min(found.degrees, 1e6), (1 + level) / 2)) * found.error
-    interval = found.value - reach, found.value + reach
-    over_graphs, unidentified, is_reversed = _UNKNOWN, math.nan, math.nan
-    messages: list[str] = []
+    (cause, outcome), table = pair, problem.table
+    study = Study(table, None, complete(table).centred, fit.slopes_differ)
+    identification = Identification(fit, table.targets)
+    estimate, caveat = total_effect(identification, study, cause, outcome)
+    route, interval = identification.route(cause, outcome), estimate.interval(level)
+    tame, about_wild_rows = _about_wild_rows(
+        fit, study, route, cause, outcome, estimate.value, level
+    )
+    over_graphs, messages = _OverGraphs(), list[str]()
     if n_sampling:
         draws, messages = fit_resamples(problem, settings, n_sampling, seed)
-        drawn = [draw.fit for draw in draws]
-        over_graphs, unidentified, is_reversed = _over_graphs(
-            fit, study, drawn, source, target, level, seed
-        )
-        # The graph that was fitted is one of those in doubt, even if few resamples drew it.
-        over_graphs = (
-            float(np.minimum(over_graphs[0], found.value)),
-            float(np.maximum(over_graphs[1], found.value)),
-        )
-    context = [*(fit.covariates or ()), *fit.grouped_by] + ["groups"] * (
-        fit.groups is not None and not fit.grouped_by
-    )
-    change, is_risk = _change(table, source, target)
-    caveats = [*filter(None, [caveat])]
+        over_graphs = _over_graphs(fit, study, [draw.fit for draw in draws], *pair, level, seed)
+    # The graph that was fitted is one of those in doubt, even if few resamples drew it.
+    least, most = interval if route.method == Method.INSTRUMENT else (estimate.value,) * 2
+    low, high = over_graphs.interval
+
+    held = [*route.adjusted, *(route.through.treatments[1:] if route.through else ())]
+    context = [*(fit.covariates or ()), *fit.grouped_by]
+    if fit.groups is not None and not fit.grouped_by:
+        context.append("groups")
+    if fit.n_lags:
+        context.append("lags")
+    change, is_risk = _change(table, cause, outcome)
+    caveats = [text for text in (caveat, about_wild_rows) if text]
     effect = Effect(
-        fit.nodes[source],
-        fit.nodes[target],
-        found.value,
-        found.error,
-        interval,
-        over_graphs,
-        level,
-        [fit.nodes[variable] for variable in route.adjusted]
-        + context
-        + ["lags"] * bool(fit.n_lags),
-        route.method.value,
-        unidentified,
-        is_reversed,
-        _robustness(found.partial),
-        is_risk,
-        caveats,
-        change,
+        cause=fit.nodes[cause],
+        outcome=fit.nodes[outcome],
+        estimate=estimate.value,
+        standard_error=estimate.error,
+        interval=interval,
+        interval_over_graphs=(float(np.minimum(low, least)), float(np.maximum(high, most))),
+        level=level,
+        adjusted_for=[fit.nodes[variable] for variable in held] + context,
+        method=route.method.value,
+        share_unidentified=over_graphs.share_unidentified,
+        share_reversed=over_graphs.share_reversed,
+        robustness=_robustness(estimate.partial),
+        is_risk_difference=is_risk,
+        caveats=caveats,
+        _change=change,
+        error_kind=estimate.kind,
+        degrees_of_freedom=estimate.degrees,
+        estimate_without_wild_rows=tame,
     )
     return effect, caveats + messages

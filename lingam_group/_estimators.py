@@ -67,6 +67,9 @@ class GroupLiNGAM(_BaseGroupLiNGAM):
     adjacency_matrix_ : ndarray of shape (n_features, n_features)
         ``B[to, from]``, in the units of ``X``. Edges into a block are in reduced form, except
         where it was resolved.
+    adjacency_matrices_ : ndarray of shape (n_groups, n_features, n_features)
+        After a fit with groups or a list of tables, each group's own weights, in the order in which
+        the groups first appear. They are NaN in a group that has too few rows.
     direction_confidence_ : ndarray of shape (n_features, n_features)
         ``[to, from]``: the chance that ``from`` comes before ``to``, pulled toward a half as far
         as a tie is likely. From 0.8 a direction is called sure. NaN on the diagonal and in a block.

@@ -12,15 +12,15 @@ import numpy as np
 
 from ._blocks import find_blocks, find_blocks_within, search
 from ._confidence.rate import rate_directions
-from ._estimate.adjacency import Pruning
+from ._estimate.adjacency import Graph, Pruning
+from ._estimate.all_effects import all_effects
 from ._estimate.caveats import known_but_confounded, overruled_ties
-from ._estimate.effects import total_effects
-from ._estimate.equations import Graph, estimate_equations
+from ._estimate.equations import estimate_equations
 from ._estimate.fit import Fit
 from ._estimate.graph import clear_ancestors, inert_members, related_without_an_edge
 from ._estimate.hidden import estimate_loadings
-from ._estimate.instruments import about_instruments
-from ._estimate.record import of_the_design, of_the_rows
+from ._estimate.instrument_checks import about_instruments
+from ._estimate.record import of_the_design, of_the_groups, of_the_rows
 from ._estimate.responses import lag_weights
 from ._estimate.study import Study
 from ._input.computed import about_computed, computed_sets
@@ -46,6 +46,7 @@ from ._rows.signs import about_the_table
 from ._search import BlockOrder, Reason, Search, distinct_steps
 from ._search.informed import Informed
 from ._settings import Settings
+from ._ties.untied import untied_members
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,8 @@ def _prepare(
     completed = complete(table, chosen)
     mended = mend(table, completed, prior)
     if is_moments(settings.measure):
-        rows = prepare(mended.sample, delta is None, completed.levels)
+        clusters = None if table.clusters is None else table.clusters[completed.searched_rows]
+        rows = prepare(mended.sample, delta is None, completed.levels, clusters)
     else:
         rows = as_given(mended.sample, completed.levels)
     if completed.searched_rows is not None:
@@ -123,45 +125,60 @@ def _find(
     return found if found.blocks is blocks else knowledge.relisted(found)
 
 
+def _together(completed: Completed) -> np.ndarray | None:
+    together, size = completed.centred.together, completed.centred.n_variables
+    return None if together is None else together[:size, :size]
+
+
 def _estimate(
-    study: Study, graph: Graph, settings: Settings, rows: Rows, found: BlockOrder, is_whole: bool
+    study: Study,
+    graph: Graph,
+    settings: Settings,
+    prepared: _Prepared,
+    arranged: BlockOrder,
+    is_whole: bool,
 ) -> Fit:
-    """Weigh the edges between the blocks that were ``found``."""
-    table, prior, sample, size = (
-        study.table,
-        graph.prior,
-        study.completed.sample,
-        len(study.table.names),
-    )
+    """Weigh the edges between the blocks that were found."""
+    table, prior, rows, size = study.table, graph.prior, prepared.rows, len(study.table.names)
+    found = arranged.renumbered(rows.columns)
     pruning = Pruning(
         settings.pruning,
         settings.lasso if is_whole else None,
         not rows.shrunk.sample.is_full_rank,
-        1.0,
-        rows.memory.row_worth,
+        rows.row_correlation.effective_share,
         settings.n_jobs,
         settings.verbose,
     )
-    weights, errors, reduced, explained, levels = estimate_equations(
-        study, graph, pruning, is_whole
-    )
+    equations = estimate_equations(study, graph, pruning, is_whole)
     downweighted = np.sort(rows.shrunk.rows[: None if is_moments(settings.measure) else 0])
     is_along_an_order = settings.within_block == "ordered" and len(found.blocks) < size
     related = related_without_an_edge(rows, found.blocks, prior)
+    untied = []
+    if arranged.tie_probability is not None and not (prior.paths & prior.paths.T).any():
+        untied = rows.columns[
+            untied_members(rows, arranged.blocks, arranged.tie_probability)
+        ].tolist()
     return Fit(
         estimator=settings.estimator,
         names=table.names,
         is_named=table.labels is not None,
-        n_rows=sample.n_rows,
-        scales=sample.scales,
+        n_rows=study.centred.sample.n_rows,
+        scales=prepared.completed.adjusted.scales,
         blocks=found.blocks,
-        adjacency=weights[:, :size],
-        errors=errors[:, :size] if is_whole else None,
-        reduced=reduced[:, :size] if is_along_an_order else None,
-        context_weights=weights[:, size:],
-        context_errors=errors[:, size:],
-        level_weights=levels,
-        explained=explained,
+        adjacency=equations.weights[:, :size],
+        errors=equations.errors[:, :size] if is_whole else None,
+        degrees=equations.degrees if is_whole else None,
+        error_kinds=equations.kinds if is_whole else None,
+        unpruned=None if is_whole else equations.unpruned,
+        is_instrumented=equations.is_instrumented if prior.instruments.any() else None,
+        anderson_rubin={
+            target: tuple(test) for target, test in enumerate(equations.anderson_rubin) if test
+        },
+        reduced=equations.reduced[:, :size] if is_along_an_order else None,
+        context_weights=equations.weights[:, size:],
+        context_errors=equations.errors[:, size:],
+        level_weights=equations.levels,
+        explained=equations.explained,
         grade=grade_fit(found.misfit),
         lag_weights=lag_weights(study),
         kinds=None if graph.inside is None else [block.kind for block in graph.inside],
@@ -169,11 +186,15 @@ def _estimate(
         tie_probabilities=np.array([tie.probability for tie in found.ties], float),
         dropped_ties=found.dropped,
         inert=inert_members(found.blocks, prior),
+        untied=untied,
+        unmoved_targets=list(prepared.mended.unmoved_targets),
+        slopes_differ=prepared.mended.slopes_differ,
         correlated=related,
         downweighted_rows=table.in_given_rows(downweighted),
         notes=[],
         warnings=[],
         **of_the_design(table, prior),
+        **(of_the_groups(study, equations) if is_whole else {}),
     )
 
 
@@ -204,10 +225,10 @@ def _describe(
         settings.tolerance is None,
     )
     assert arranged.misfit is not None
-    notes, about_the_design = about_instruments(fit, completed)
+    notes, about_the_design = about_instruments(fit, Study(table, None, completed.centred))
     return replace(
         fit,
-        notes=remarks(table, completed.sample, fit, arranged.misfit.is_clear, graph.inside)
+        notes=remarks(table, completed.adjusted, fit, arranged.misfit.is_clear, graph.inside)
         + about_unknown_errors(fit)
         + notes,
         warnings=[
@@ -248,15 +269,17 @@ def fit_table(problem: Problem, settings: Settings, seed: int) -> tuple[Fit, Com
         arranged = _find(problem, settings, prepared, seed, is_listed=True)
         arranged = _with_odds(problem, prepared, arranged)
         found, graph = _graph(problem, settings, prepared, arranged)
-        study = Study(problem.table, None, prepared.completed)
-        fit = _estimate(study, graph, settings, prepared.rows, found, is_whole=True)
+        study = Study(
+            problem.table, None, prepared.completed.centred, prepared.mended.slopes_differ
+        )
+        fit = _estimate(study, graph, settings, prepared, arranged, is_whole=True)
         fit = replace(
             fit,
             confidence=rate_directions(
-                found, problem.prior, prepared.completed.together, prepared.mended.odds
+                found, problem.prior, _together(prepared.completed), prepared.mended.odds
             ),
             flaws=found.flaws,
-            effects=total_effects(fit, study) if fit.n_lags else None,
+            effects=all_effects(fit, study) if fit.n_lags else None,
             tie_probability=found.tie_probability,
             loadings=estimate_loadings(fit, prepared.mended.sample.correlation, found.is_alike),
             **of_the_rows(study, settings.missing),
@@ -274,15 +297,15 @@ def fit_resample(
     with one_blas_thread():
         prepared = _prepare(problem, settings, settings.tolerance, np.unique(resample))
         arranged = _find(problem, settings, prepared, seed, is_listed=False)
-        found, graph = _graph(problem, settings, prepared, arranged)
-        study = Study(problem.table, resample)
-        fit = _estimate(study, graph, settings, prepared.rows, found, is_whole=False)
+        graph = _graph(problem, settings, prepared, arranged)[1]
+        study = Study(problem.table, resample, None, prepared.mended.slopes_differ)
+        fit = _estimate(study, graph, settings, prepared, arranged, is_whole=False)
         return replace(
             fit,
             ties=[],
             dropped_ties=None,
             ancestors=clear_ancestors(prepared.mended.sample, fit.blocks, fit.adjacency),
-            effects=total_effects(fit, study) if with_effects else None,
+            effects=all_effects(fit, study) if with_effects else None,
         )
 
 

@@ -11,6 +11,7 @@ from . import _pipeline
 from ._base import IGNORED_Y, _BaseGroupLiNGAM, fit_of
 from ._estimate import effects
 from ._estimate.columns import position_of
+from ._estimate.identification import Identification
 from ._estimate.residuals import residual_p_values
 from ._estimate.responses import adjacency_matrices, responses
 from ._estimate.study import Study
@@ -150,7 +151,7 @@ within_block, pruning, n_jobs, verbose, missing
         """
         settings = self._settings()
         problem = self._read(X, Design(groups, covariates, None, time), settings)
-        sample = self._fit_to(problem, settings).sample
+        sample = self._fit_to(problem, settings).adjusted
         self._time = time if time is None or np.isscalar(time) else np.array(time)
         self.residuals_ = sample.values.T * sample.scales
         warn_of([IGNORED_Y] * (y is not None))
@@ -220,7 +221,9 @@ within_block, pruning, n_jobs, verbose, missing
         if from_lag:
             value, warning = effects.later_effect(fit, table, source, target, from_lag)
         else:
-            (value, *_), warning = effects.total_effect(fit, Study(table), source, target)
+            (value, *_), warning = effects.total_effect(
+                Identification(fit, None), Study(table), source, target
+            )
         warn_of([about_source, about_target, warning])
         return value
 
@@ -282,7 +285,7 @@ within_block, pruning, n_jobs, verbose, missing
             return super().get_error_independence_p_values(X, **design)
         fit = fit_of(self)
         return residual_p_values(
-            fit, Study(Table(self.residuals_.T, fit.names, None, None, {})), self.verbose
+            fit, Table(self.residuals_.T, fit.names, None, None, {}), self.verbose
         )
 
     def block_path(  # type: ignore[override]

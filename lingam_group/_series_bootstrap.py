@@ -64,7 +64,7 @@ class VARBootstrapResult(BlockBootstrapResult):
         targets, columns = shares.nonzero()
         if not len(targets):
             return now
-        weights = np.where(lagged != 0, lagged, np.nan)[:, targets, columns]
+        weights = self._weights()[:, targets, size + columns]
         past = pd.DataFrame(
             {
                 "from": nodes[columns % size].tolist(),

@@ -1,10 +1,13 @@
 """The state that a pickled estimator holds, in this version and in earlier ones."""
 
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from ._estimate.fit import Fit
 
-VERSION = 4  # versions 2 and 3 lack only fields that have a default
+VERSION = 5
 
 # Version 1 had no number, and spread its results over these attributes.
 _VERSION_1 = {
@@ -26,6 +29,17 @@ def pack(fit: Fit) -> dict[str, Any]:
     return {"_stored_version": VERSION, "_stored_fit": fit.as_dict()}
 
 
+def _migrated(fit: Fit) -> Fit:
+    """Add what follows from the fields of an earlier format."""
+    if fit.errors is None or fit.degrees is not None:
+        return fit
+    # Before version 5, all the errors of one equation had the same degrees of freedom.
+    counts = np.count_nonzero(np.nan_to_num(fit.adjacency), axis=1) + len(fit.context_names)
+    degrees = np.clip(fit.n_rows - 1.0 - counts, 1, fit.n_clusters - 1 if fit.n_clusters else None)
+    width = len(fit.names) + len(fit.context_names)
+    return replace(fit, degrees=np.repeat(degrees[:, None], width, axis=1))
+
+
 def unpack(state: dict[str, Any], estimator: str) -> Fit | None:
     """Take the fit out of ``state``, if the estimator was fitted."""
     version = state.pop("_stored_version", 1)
@@ -35,7 +49,7 @@ def unpack(state: dict[str, Any], estimator: str) -> Fit | None:
             "Upgrade lingam-group."
         )
     if "_stored_fit" in state:
-        return Fit(**state.pop("_stored_fit"))
+        return _migrated(Fit(**state.pop("_stored_fit")))
     if "_blocks" in state:
         return Fit(estimator, **{field: state.pop(old) for old, field in _VERSION_1.items()})
     return None

@@ -1,12 +1,15 @@
+import itertools
+
 import joblib
 import lingam
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 from dask.distributed import Client, LocalCluster
 from helpers import as_sets, chain, flat_noise, warnings_of
 
-from lingam_group import GroupLiNGAM, LGroupLiNGAM
+from lingam_group import GroupLiNGAM, Knowledge, LGroupLiNGAM
 from lingam_group.datasets import make_chain_graph
 from lingam_group.metrics import score_blocks
 
@@ -78,7 +81,7 @@ def test_listings_of_unrelated_blocks_count_as_one(pruning):
     assert result.get_precedence_probabilities()[2:, :2].max() < 0.15
 
 
-def test_total_effects_come_from_a_regression_on_the_causes_parents(dag):
+def test_total_effects_are_adjusted_for_the_parents_of_both_ends_and_of_all_between(dag):
     result = GroupLiNGAM(0).bootstrap(dag.X, 2)
     for blocks, matrix, effects, rows in zip(
         result.blocks_,
@@ -87,11 +90,15 @@ def test_total_effects_come_from_a_regression_on_the_causes_parents(dag):
         result.resampled_indices_,
         strict=True,
     ):
-        X, places = dag.X[rows], np.argsort(np.concatenate(blocks))
-        for source in range(6):
-            design = np.c_[X[:, source], X[:, matrix[source] != 0], np.ones(len(X))]
-            plain = np.linalg.lstsq(design, X, rcond=None)[0][0] * (places > places[source])
-            np.testing.assert_allclose(effects[:, source], plain, atol=1e-9)
+        X, order, graph = dag.X[rows], np.concatenate(blocks), nx.DiGraph(matrix.T != 0)
+        for cause, outcome in itertools.combinations(order, 2):
+            reached = nx.descendants(graph, cause) | {cause}
+            ends = (nx.ancestors(graph, outcome) & reached) | {cause, outcome}
+            held = {parent for end in ends for parent in graph.predecessors(end)} - reached
+            design = np.c_[X[:, [cause, *held]], np.ones(len(X))]
+            plain = np.linalg.lstsq(design, X[:, outcome], rcond=None)[0][0]
+            assert effects[outcome, cause] == pytest.approx(plain)
+            assert effects[cause, outcome] == 0
 
 
 def test_resamples_get_the_edges_that_lingams_lasso_gives(dag):
@@ -172,3 +179,13 @@ def test_wide_data():
 def test_bad_count(n_sampling):
     with pytest.raises(ValueError, match="n_sampling"):
         GroupLiNGAM().bootstrap(chain(), n_sampling)
+
+
+def test_a_weights_interval_uses_the_resamples_that_pruned_it_too():
+    cause, noise = np.random.default_rng(0).exponential(size=(2, 500))
+    X = np.c_[cause, 0.1 * cause + noise]
+    result = GroupLiNGAM(0, Knowledge(exogenous=0), pruning="bic").bootstrap(X, 100)
+    (edge,) = result.edges().to_dict("records")
+    assert 0 < edge["forward"] < 0.9
+    slopes = [np.polyfit(*X[rows].T, 1)[0] for rows in result.resampled_indices_]
+    assert [edge["low"], edge["high"]] == pytest.approx(np.quantile(slopes, [0.025, 0.975]))

@@ -1,5 +1,6 @@
 import pickle
 
+import dense_reference as dense
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,10 +13,10 @@ from lingam_group import GroupLiNGAM, Knowledge
 def test_the_estimate_interval_and_robustness_equal_their_closed_forms(estimator):
     table = diamond()
     found = estimator(0).fit(table).effect(table, "b", "d", level=0.9, n_sampling=0)
-    formula = smf.ols("d ~ b + a", table)
-    robust, classical = formula.fit(cov_type="HC1", use_t=True), formula.fit()
+    plain = dense.widest(table.d, dense.design_of(table, "ba"))
+    classical = smf.ols("d ~ b + a", table).fit()
     assert found.adjusted_for == ["a"]
-    assert found.interval == pytest.approx(tuple(robust.conf_int(0.1).loc["b"]), rel=1e-4)
+    assert found.interval == pytest.approx(plain.interval(0.9))
     f = classical.tvalues["b"] ** 2 / classical.df_resid
     assert found.robustness == pytest.approx((np.sqrt(f * f + 4 * f) - f) / 2)
     assert np.isnan([*found.interval_over_graphs, found.share_reversed]).all()

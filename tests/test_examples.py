@@ -87,7 +87,7 @@ def test_trial(run):
 
 
 def test_instruments(run):
-    assert "two-stage least squares: -1.2 (standard error 0.19)" in run("instruments.py")
+    assert "two-stage least squares: -1.2 (standard error 0.21)" in run("instruments.py")
 
 
 def test_experiments(run):

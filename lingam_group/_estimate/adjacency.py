@@ -1,4 +1,4 @@
-"""Edge weights for a known block order. Matrices are [to, from]."""
+"""Which edges each equation has, for a known block order. Matrices are [to, from]."""
 
 from typing import NamedTuple
 
@@ -7,9 +7,10 @@ import numpy as np
 from .._input.prior import Prior
 from .._inside.resolve import Resolution
 from .._numeric.graphs import component_labels, flatten, positions_in, same_block
-from .._numeric.sample import LARGE_TABLE, Sample
+from .._numeric.sample import LARGE_TABLE
 from .._numeric.stepwise import screen_parents
-from .._rows.complete import Completed
+from .._rows.centred import Centred
+from .group_weights import choose_edges_jointly
 from .pruning import (
     Lasso,
     by_bic,
@@ -18,10 +19,17 @@ from .pruning import (
     least_squares,
     least_squares_along,
 )
-from .uncertainty import standard_errors
 
 _SCREEN_ABOVE = 100  # variables; the lasso on all earlier ones grows with their fourth power
-_CLEAR_Z = 3.3
+
+
+class Graph(NamedTuple):
+    """What the equations are estimated for."""
+
+    blocks: list[list[int]]
+    prior: Prior
+    within_block: str
+    inside: list[Resolution] | None
 
 
 class Pruning(NamedTuple):
@@ -30,162 +38,92 @@ class Pruning(NamedTuple):
     method: str
     lasso: Lasso | None  # lingam's, or None for ours, which chooses the same edges
     rows_are_few: bool
-    worth: float  # of one row, beside a complete one of one population
-    serial_worth: float  # and beside an independent one, which lingam's lasso does not heed
+    effective_share: float  # of a row that depends on others, beside an independent one
     n_jobs: int | None
     verbose: bool
 
     def regress(
-        self, sample: Sample, order: list[int], allowed: np.ndarray, required: np.ndarray
+        self, rows: Centred, order: list[int], allowed: np.ndarray, required: np.ndarray
     ) -> np.ndarray:
         """Return standardised weights, which keep every ``required`` edge that is allowed."""
         required = required & allowed
-        weights = self._prune(sample, order, allowed)
+        if rows.strata:
+            return choose_edges_jointly(rows, allowed, required, self.method != "none")
+        weights = self._prune(rows, order, allowed)
         is_short = (required & (weights == 0)).any(axis=1)
         if is_short.any():
-            refitted = least_squares(sample, ((weights != 0) | required) & is_short[:, None])
+            refitted = least_squares(rows.sample, ((weights != 0) | required) & is_short[:, None])
             weights[is_short] = refitted[is_short]
         return weights
 
-    def _prune(self, sample: Sample, order: list[int], allowed: np.ndarray) -> np.ndarray:
-        n_candidates = int(allowed.sum())
-        is_screened = self.rows_are_few or (self.method != "none" and len(order) > _SCREEN_ABOVE)
+    def _prune(self, rows: Centred, order: list[int], allowed: np.ndarray) -> np.ndarray:
+        sample, n_candidates, share = rows.sample, int(allowed.sum()), rows.effective_share
+        if self.method == "bic" or rows.clusters is not None:  # lingam's lasso heeds no series
+            share *= self.effective_share
+        is_screened = self.rows_are_few or not sample.is_full_rank
+        is_screened |= self.method != "none" and len(order) > _SCREEN_ABOVE
         if is_screened:
             full = screen_parents(sample, allowed)
             allowed = full != 0
         # The base class copies the table several times for each variable.
-        is_plain = sample.values.size <= LARGE_TABLE and self.worth == 1
+        is_plain = sample.values.size <= LARGE_TABLE and share == 1
         if self.method == "lasso" and self.lasso and is_plain:
             return by_lasso(sample, order, allowed, self.lasso, self.n_jobs, self.verbose)
         if not is_screened:
             full = least_squares_along(sample, order, allowed) * allowed
         if self.method == "lasso":
-            return by_lasso_on_correlations(sample, full, self.worth)
+            return by_lasso_on_correlations(sample, full, share)
         if self.method == "none":
             return full
-        return by_bic(sample, full, n_candidates, self.worth * self.serial_worth)
+        return by_bic(sample, full, n_candidates, share)
 
 
 class Edges(NamedTuple):
-    """Weights and their standard errors, in the units of the data."""
+    """The edges that were chosen, with their least-squares weights in the units of the data."""
 
     weights: np.ndarray
-    errors: np.ndarray | None
-    reduced: np.ndarray | None = None  # between blocks, where ``weights`` are along an order
+    allowed: np.ndarray  # the candidates
+    reduced: np.ndarray  # between blocks, as if nothing were known inside them
+    is_unknown: np.ndarray  # the pairs of block mates that nothing has resolved
+    # Where least squares would bias an equation: the weights of its mates, and their errors.
+    inside: np.ndarray | None = None
+    inside_errors: np.ndarray | None = None
 
 
-def _beside_known_weights(
-    sample: Sample,
-    target: int,
-    inside: np.ndarray,
-    errors: np.ndarray,
-    reduced: np.ndarray,
-    allowed: np.ndarray,
-    required: np.ndarray,
-    prunes: bool,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Regress a variable, less the effects of its mates, on earlier blocks; return errors too.
-
-    An error in a mate's weight lets that mate's own causes through, which widens the errors.
-    """
-    mates = np.flatnonzero(inside)
-    contrast = -inside
-    contrast[target] = 1
-    is_parent = (reduced[[target, *mates]] != 0).any(axis=0) & allowed
-    while True:
-        parents = np.flatnonzero(is_parent)
-        inverse = np.linalg.inv(sample.correlation[np.ix_(parents, parents)])
-        with_target = sample.correlation[parents] @ contrast
-        weights = inverse @ with_target
-        left = contrast @ sample.correlation @ contrast - weights @ with_target
-        variances = np.diag(inverse) * left / (sample.n_rows - len(parents) - 1)
-        spreads = np.sqrt(variances + errors[mates] ** 2 @ reduced[np.ix_(mates, parents)] ** 2)
-        z = np.where(required[parents], np.inf, np.abs(weights) / spreads)
-        if not prunes or not len(z) or z.min() > _CLEAR_Z:
-            break
-        is_parent[parents[z.argmin()]] = False
-    row, row_errors = inside.copy(), errors.copy()
-    row[parents], row_errors[parents] = weights, spreads
-    return row, row_errors
-
-
-def _add_resolved(
-    sample: Sample,
-    blocks: list[list[int]],
-    resolutions: list[Resolution],
-    weights: np.ndarray,
-    allowed: np.ndarray,
-    prior: Prior,
-    pruning: Pruning,
-) -> tuple[np.ndarray, dict[int, np.ndarray]]:
-    """Turn the reduced form in ``weights`` into direct effects.
-
-    Return the pairs that stay unknown, and the errors of the rows that least squares would bias.
-    """
-    units = sample.scales[:, None] / sample.scales
-    inside, inside_errors = np.zeros((2, *weights.shape))
-    for block, found in zip(blocks, resolutions, strict=True):
+def _with_resolved(rows: Centred, graph: Graph, pruning: Pruning, edges: Edges) -> Edges:
+    """Turn the reduced form into direct effects, as far as least squares can."""
+    blocks, prior, scales = graph.blocks, graph.prior, rows.sample.scales
+    inside, errors = np.zeros((2, *edges.weights.shape))
+    for block, resolution in zip(blocks, graph.inside or [], strict=True):
         own = np.ix_(block, block)
-        inside[own], inside_errors[own] = found.weights / units[own], found.errors / units[own]
+        inside[own], errors[own] = resolution.weights, resolution.errors
     is_unknown, inside = np.isnan(inside), np.nan_to_num(inside)
     loops, has_mates = component_labels(inside != 0), inside.any(axis=1)
     is_biased = has_mates & ((np.bincount(loops)[loops] > 1) | is_unknown.any(axis=1))
     # Only beside an unknown edge do those from outside stay in reduced form.
-    allowed = np.where(is_unknown.any(axis=1)[:, None], allowed, allowed & prior.allowed)
-    is_plain = (has_mates | ((weights != 0) & ~allowed).any(axis=1)) & ~is_biased
-    reduced = weights.copy()
+    allowed = edges.allowed & (prior.allowed | is_unknown.any(axis=1)[:, None])
+    is_plain = (has_mates | ((edges.weights != 0) & ~allowed).any(axis=1)) & ~is_biased
     candidates = (allowed | (inside != 0)) & is_plain[:, None]
-    refitted = pruning.regress(sample, flatten(blocks), candidates, prior.required)
-    weights[is_plain] = refitted[is_plain]
-
-    errors, prunes = {}, pruning.method != "none"
-    for target in np.flatnonzero(is_biased):
-        weights[target], errors[target] = _beside_known_weights(
-            sample,
-            target,
-            inside[target],
-            inside_errors[target],
-            reduced,
-            allowed[target],
-            prior.required[target],
-            prunes,
-        )
-    rough = [block for block, found in zip(blocks, resolutions, strict=True) if found.is_rough]
-    errors.update({target: np.nan * units[0] for target in flatten(rough) if target in errors})
-    return is_unknown, errors
+    refitted = pruning.regress(rows, flatten(blocks), candidates, prior.required)
+    weights = np.where(is_plain[:, None], refitted * scales[:, None] / scales, edges.weights)
+    return Edges(weights, allowed, edges.reduced, is_unknown, inside * is_biased[:, None], errors)
 
 
-def estimate_edges(
-    completed: Completed,
-    blocks: list[list[int]],
-    prior: Prior,
-    pruning: Pruning,
-    within_block: str,
-    resolutions: list[Resolution] | None,
-    with_errors: bool,
-) -> Edges:
-    """Regress each variable on the earlier ones that the knowledge allows."""
-    sample, order, mates = completed.sample, flatten(blocks), same_block(blocks)
-    positions, units = positions_in(order), sample.scales[:, None] / sample.scales
+def choose_edges(rows: Centred, graph: Graph, pruning: Pruning) -> Edges:
+    """Regress each variable on the earlier ones that the knowledge allows, and prune."""
+    blocks, prior, scales = graph.blocks, graph.prior, rows.sample.scales
+    order, mates, units = flatten(blocks), same_block(blocks), scales[:, None] / scales
+    positions = positions_in(order)
     in_order = prior.allowed_between(blocks) & (positions[:, None] > positions)
-    allowed, reduced = in_order & ~mates, None
-    weights = pruning.regress(sample, order, allowed, prior.required)
-    if within_block == "ordered" and mates.any():
-        reduced, follows = weights * units, (in_order & mates).any(axis=1)
-        refitted = pruning.regress(sample, order, in_order & follows[:, None], prior.required)
-        weights[follows] = refitted[follows]
-    is_unknown = mates & (within_block == "nan")
-    given: dict[int, np.ndarray] = {}
-    if resolutions is not None and mates.any():
-        is_unknown, given = _add_resolved(
-            sample, blocks, resolutions, weights, allowed, prior, pruning
-        )
-    errors = None
-    if with_errors:
-        regressions = weights.copy()
-        regressions[list(given)] = 0
-        errors = standard_errors(completed, regressions)
-        for target, row in given.items():
-            errors[target] = row
-        errors *= units
-    return Edges(np.where(is_unknown, np.nan, weights * units), errors, reduced)
+    allowed = in_order & ~mates
+    reduced = units * pruning.regress(rows, order, allowed, prior.required)
+    edges = Edges(reduced, allowed, reduced, mates & (graph.within_block == "nan"))
+    if not mates.any():
+        return edges
+    if graph.inside is not None:
+        return _with_resolved(rows, graph, pruning, edges)
+    if graph.within_block == "ordered":
+        follows = (in_order & mates).any(axis=1, keepdims=True)
+        refitted = units * pruning.regress(rows, order, in_order & follows, prior.required)
+        return edges._replace(weights=np.where(follows, refitted, reduced), allowed=in_order)
+    return edges

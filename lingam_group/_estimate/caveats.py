@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._input.names import listing, quoted
+from .._input.names import format_block, listing, quoted
 from .._numeric.graphs import reachability, same_block
 from .._search import COULD_BE_REAL, Reason
 from .._ties.weigh import LIKELY
@@ -93,10 +93,21 @@ def _near_ties(fit: Fit, source: int, target: int) -> str | None:
     )
 
 
+def _between_ties(fit: Fit, source: int) -> str | None:
+    if source not in fit.untied:
+        return None
+    return (
+        f"{quoted(fit.names, [source])} shares the block "
+        f"{format_block(fit.blocks[fit.labels[source]], fit.names)}, but no test ties it to its "
+        "mates, so it was adjusted for the earlier ones. A faint loop through it would bias this."
+    )
+
+
 def caveat(fit: Fit, source: int, target: int) -> str | None:
     """Return the reasons to doubt an effect."""
     reasons = (
         overruled_ties(fit, source),
+        _between_ties(fit, source),
         _doubts(fit, source, target),
         _near_ties(fit, source, target),
     )

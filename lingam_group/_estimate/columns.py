@@ -12,51 +12,53 @@ from .._input.reading import Design, read_data
 from .._input.table import Table
 from .fit import Fit
 
-_NOT_KNOWN = (
-    "The model was fitted with {0}, and X does not hold the same rows, so their {0} are not known. "
-    "Pass {0}= here too."
-)
+
+def _labels(codes: np.ndarray, names: tuple[str, ...] = ()) -> np.ndarray:
+    """Return each row's label, or None where its code is -1."""
+    return np.array([*(names or range(codes.max() + 1)), None], object)[codes]
 
 
-def _covariates_again(fit: Fit, given: Columns) -> tuple[Any, bool]:
-    """Return the fit's covariates, and whether they hold only for the very rows that it had."""
-    if not fit.covariates:
-        return None, False
-    again = unpack_covariates(fit.covariates)
-    if isinstance(again, list) and set(again) <= set(given.names):
-        return again, False
-    if not isinstance(again, list) and len(again) == len(given.columns[0]):
-        return again.set_axis(again.index if given.row_index is None else given.row_index), True
-    raise ValueError(_NOT_KNOWN.format("covariates"))
+def _stored_design(fit: Fit, given: Columns) -> dict[str, tuple[list[str], Any]]:
+    """Return for each part of the fit's design its names in X, and its cells if they were kept."""
+    parts: dict[str, tuple[list[str], Any]] = {}
+    if fit.groups is not None:
+        parts["groups"] = list(fit.grouped_by), _labels(fit.groups, fit.group_names)
+    if fit.clusters is not None:
+        parts["clusters"] = list(fit.clustered_by), _labels(fit.clusters)
+    if fit.covariates:
+        again = unpack_covariates(fit.covariates)
+        if isinstance(again, list):
+            parts["covariates"] = again, None
+        elif given.row_index is not None and len(again) == len(given.row_index):
+            parts["covariates"] = [], again.set_axis(given.row_index)
+        else:
+            parts["covariates"] = [], again
+    return parts
 
 
 def _read_again(fit: Fit, X: Any, design: Design) -> Table:
     """Read ``X`` with the design that is given, and for the rest with that of the fit."""
-    given, needs_same_rows = columns_of_all(X), False
-    if design.covariates is None:
-        covariates, needs_same_rows = _covariates_again(fit, given)
-        design = design._replace(covariates=covariates)
+    given, by_row = columns_of_all(X), {}  # what holds only for the very rows that were fitted
     if design.interventions is None and fit.interventions:
         design = design._replace(interventions=fit.interventions)
+    for part, (names, cells) in _stored_design(fit, given).items():
+        if getattr(design, part) is not None:
+            continue
+        if names and given.has(names):
+            design = design._replace(**{part: names})
+        else:
+            by_row[part] = cells
 
-    def read(groups: Any) -> Table:
-        table = read_data(X, design._replace(groups=groups), fit.missing)[0]
-        if needs_same_rows and table.checksum != fit.checksum:
-            raise ValueError(_NOT_KNOWN.format("covariates"))
-        return table
-
-    if design.groups is not None or fit.groups is None:
-        return read(design.groups)
-    if fit.grouped_by and set(fit.grouped_by) <= set(given.names):
-        return read(fit.grouped_by)
-    if len(given.columns[0]) == len(fit.groups):
-        names = [*(fit.group_names or range(fit.groups.max() + 1)), None]
-        table = read(np.array(names, object)[fit.groups])
-        if table.checksum == fit.checksum:
+    if all(cells is not None and len(cells) == given.n_rows for cells in by_row.values()):
+        table = read_data(X, design._replace(**by_row), fit.missing)[0]
+        if not by_row or table.checksum == fit.checksum:
             return table
-    if is_list_of_tables(X):
-        return read(None)
-    raise ValueError(_NOT_KNOWN.format("groups"))
+    if list(by_row) == ["groups"] and is_list_of_tables(X):
+        return read_data(X, design, fit.missing)[0]
+    raise ValueError(
+        f"The model was fitted with {' and '.join(by_row)}, and X does not hold the same rows, so "
+        f"theirs are not known. Pass {', '.join(f'{part}=' for part in by_row)} here too."
+    )
 
 
 def read_fitted(fit: Fit, X: Any, design: Design) -> Table:

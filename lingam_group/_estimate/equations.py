@@ -1,145 +1,292 @@
 """Every variable's equation, with its context, its instruments and the rows in which it held."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
-from .._input.prior import Prior
 from .._input.table import Table
-from .._inside.resolve import SINGLE, Resolution
-from .._numeric.graphs import same_block
-from .._rows.complete import Completed
-from .adjacency import Edges, Pruning, estimate_edges
-from .regression import regress
+from .._inside.resolve import SINGLE
+from .._numeric.graphs import flatten, positions_in, same_block
+from .._rows.centred import Centred
+from .adjacency import Edges, Graph, Pruning, choose_edges
+from .fit import CLEAR_Z
+from .instruments import AndersonRubin, Instrumented, anderson_rubin, instrumented
+from .regression import Regression, regress, slopes
 from .study import Study
 
-
-class Graph(NamedTuple):
-    """What the equations are estimated for."""
-
-    blocks: list[list[int]]
-    prior: Prior
-    within_block: str
-    inside: list[Resolution] | None
+MOST_PARENTS = 200  # that get errors; the work grows with their square, for each variable
+_INSTRUMENTED_LEVEL = 0.05  # shared among the variables that a treatment may act on
 
 
-class Estimates(NamedTuple):
-    """A row for each variable. Sources are the variables, and then the context's numbers."""
+class Equations(NamedTuple):
+    """Tables are [to, from], and the sources are the variables and then the context's numbers."""
 
     weights: np.ndarray
     errors: np.ndarray
-    reduced: np.ndarray  # between blocks, where ``weights`` are along an order
+    degrees: np.ndarray
+    kinds: np.ndarray  # of error
+    reduced: np.ndarray  # between blocks, as if nothing were known inside them
+    unpruned: np.ndarray  # for a resample: each edge's weight, had pruning kept it too
     explained: np.ndarray  # the share of the variance within groups and categories
     levels: np.ndarray  # the weights of each category's levels, one category after another
+    is_least_squares: np.ndarray  # for each equation
+    is_instrumented: np.ndarray
+    anderson_rubin: np.ndarray  # each equation's, or None
 
 
-def _through_instruments(whole: Completed, edges: Edges, graph: Graph, prior: Prior) -> None:
-    """Estimate again, by two stages, each equation that holds an instrumented variable."""
-    size = len(graph.prior.allowed)
-    is_instrumented = prior.instruments.any(axis=0)
-    is_inside = (same_block(graph.blocks) & (np.nan_to_num(edges.weights[:size, :size]) != 0)).any(
-        axis=1
+class _Equation(NamedTuple):
+    """One equation that least squares would bias."""
+
+    sources: list[int]
+    weights: np.ndarray
+    errors: np.ndarray
+    degrees: np.ndarray
+    kinds: np.ndarray
+    treatments: tuple[int, ...] = ()
+    anderson_rubin: AndersonRubin | None = None
+
+
+def has_too_many_parents(counts: np.ndarray, n_rows: int) -> np.ndarray:
+    """Return which of these numbers of parents get no standard errors."""
+    return counts > min(MOST_PARENTS, n_rows - 3)
+
+
+def _beside_mates(
+    rows: Centred, target: int, edges: Edges, graph: Graph, prunes: bool
+) -> _Equation:
+    """Regress a member of a resolved block, less the effects of its mates, on earlier blocks.
+
+    An error in a mate's weight lets that mate's own causes through, which widens the errors.
+    """
+    assert edges.inside is not None and edges.inside_errors is not None  # noqa: PT018
+    mates = edges.inside[target].nonzero()[0]
+    outcome = -edges.inside[target]
+    outcome[target] = 1
+    of_mates = edges.inside_errors[target, mates]
+    is_parent = (edges.reduced[[target, *mates]] != 0).any(axis=0) & edges.allowed[target]
+    weights, errors, degrees, kinds = np.empty((4, 0))
+    while parents := is_parent.nonzero()[0].tolist():
+        fitted = regress(rows, outcome, parents)
+        let_through = of_mates[:, None] * edges.reduced[np.ix_(mates, parents)]
+        spreads = np.hypot.reduce([fitted.errors, *let_through])
+        z = np.where(
+            graph.prior.required[target, parents], np.inf, np.abs(fitted.weights) / spreads
+        )
+        if not prunes or z.min() > CLEAR_Z:
+            weights, errors, degrees, kinds = fitted.weights, spreads, fitted.degrees, fitted.kinds
+            break
+        is_parent[parents[z.argmin()]] = False
+
+    label = next(i for i, block in enumerate(graph.blocks) if target in block)
+    is_rough = graph.inside is not None and graph.inside[label].is_rough
+    return _Equation(
+        [*parents, *mates],
+        np.append(weights, edges.inside[target, mates]),
+        np.append(errors, of_mates) * (np.nan if is_rough else 1),
+        np.append(degrees, np.full(len(mates), np.inf)),
+        np.append(kinds, np.full(len(mates), "likelihood", object)),
     )
-    for target in np.flatnonzero(~is_inside):
-        is_parent = np.nan_to_num(edges.weights[target]) != 0
-        is_moved = prior.instruments[:, is_parent].any(axis=1)
-        if is_moved.any() and not (is_moved & is_parent).any():
-            parents, instruments = (
-                is_parent.nonzero()[0],
-                np.flatnonzero(is_parent & ~is_instrumented | is_moved),
-            )
-            found = regress(
-                whole, target, parents.tolist(), instruments.tolist(), edges.errors is not None
-            )
-            edges.weights[target, parents] = found.weights
-            if edges.errors is not None:
-                edges.errors[target, parents] = found.errors
 
 
-def _level_weights(table: Table, completed: Completed, contrasts: np.ndarray) -> np.ndarray:
+def _two_stages(
+    rows: Centred, target: int, through: Instrumented, controls: list[int]
+) -> Regression:
+    treatments, instruments = through
+    return regress(rows, target, [*treatments, *controls], [*instruments, *controls])
+
+
+def _joined(sets: list[Instrumented]) -> Instrumented:
+    treatments, instruments = (dict.fromkeys(flatten(side)) for side in zip(*sets, strict=True))
+    return Instrumented(tuple(treatments), tuple(instruments))
+
+
+def _through_instruments(
+    rows: Centred, target: int, edges: Edges, graph: Graph, prunes: bool
+) -> _Equation | None:
+    """Estimate by two stages an equation that holds an instrumented variable, or should."""
+    prior, is_parent = graph.prior, edges.weights[target] != 0
+    is_mate, positions = same_block(graph.blocks)[target], positions_in(flatten(graph.blocks))
+    is_open = is_mate & prior.allowed[target]
+    if graph.within_block == "ordered":
+        is_open &= positions < positions[target]
+    elif graph.within_block == "resolved":
+        is_open &= edges.is_unknown[target]
+    is_candidate = prior.instruments.any(axis=0) & (edges.allowed[target] | is_open)
+    sets = {
+        cause: through
+        for cause in is_candidate.nonzero()[0].tolist()
+        if (through := instrumented(prior.instruments, cause, target))
+    }
+
+    def controls_beside(through: Instrumented) -> list[int]:
+        used = {*through.treatments, *through.instruments}
+        return [source for source in is_parent.nonzero()[0].tolist() if source not in used]
+
+    level = _INSTRUMENTED_LEVEL / max(
+        np.count_nonzero(~prior.is_exogenous[: rows.n_variables]) - 1, 1
+    )
+    kept = [
+        through
+        for cause, through in sets.items()
+        if is_parent[cause]
+        or prior.required[target, cause]
+        or not prunes
+        or _two_stages(rows, target, through, controls_beside(through)).p_values[0] < level
+    ]
+    if not kept:
+        return None
+    through = _joined(kept)
+    controls, count = controls_beside(through), len(through.treatments)
+    fitted = _two_stages(rows, target, through, controls)
+    if prunes and is_mate[list(through.treatments)].any():
+        # The reduced form also held what acts only through the treatments.
+        is_clear = np.abs(fitted.weights) > CLEAR_Z * fitted.errors
+        is_kept = is_clear[count:] | prior.required[target, controls]
+        controls = np.compress(is_kept, controls).astype(int).tolist()
+        fitted = _two_stages(rows, target, through, controls)
+    return _Equation(
+        [*through.treatments, *controls],
+        fitted.weights,
+        fitted.errors,
+        fitted.degrees,
+        fitted.kinds,
+        through.treatments,
+        anderson_rubin(rows, target, through, controls),
+    )
+
+
+def _unpruned(rows: Centred, edges: Edges) -> np.ndarray:
+    """Return the weight that each candidate would have beside the parents that were chosen."""
+    weights, scales = np.zeros(edges.weights.shape), rows.sample.scales
+    is_pruned = edges.allowed & (edges.weights == 0)
+    for stratum in rows.strata or [rows]:
+        moments, share = stratum.sample.correlation, stratum.sample.n_rows / rows.sample.n_rows
+        for target in np.flatnonzero(is_pruned.any(axis=1)).tolist():
+            covariances, variances = moments[target], moments.diagonal()
+            if parents := edges.weights[target].nonzero()[0].tolist():
+                on_parents = slopes(moments, parents)
+                covariances = covariances - moments[target, parents] @ on_parents
+                variances = variances - (moments[parents] * on_parents).sum(axis=0)
+            weights[target] += share * covariances / np.maximum(variances, 1e-12)
+    return weights * is_pruned * scales[:, None] / scales
+
+
+def _level_weights(table: Table, rows: Centred, contrasts: np.ndarray) -> np.ndarray:
     if table.context is None or not table.context.levels:
         return np.empty((len(contrasts), 0))
-    assert completed.effects is not None
-    parts = []
-    for words, effects in zip(
-        table.context.levels.values(), completed.effects[table.groups is not None :], strict=True
-    ):
+    parts, categories = [], rows.level_effects[table.groups is not None :]
+    for words, effects in zip(table.context.levels.values(), categories, strict=True):
         parts.append(np.full((len(contrasts), len(words)), np.nan))
         first = effects[~np.isnan(effects[:, 0])][0]
         parts[-1][:, : len(effects)] = contrasts @ (effects - first).T
     return np.hstack(parts)
 
 
-def _on_rows(
-    table: Table,
-    completed: Completed,
-    graph: Graph,
-    pruning: Pruning,
-    is_due: np.ndarray,
-    with_errors: bool,
-) -> Estimates:
-    """Estimate the equations that are due. Context columns count as blocks that come first."""
-    (blocks, prior, within_block, inside), whole, size = graph, completed.whole, len(is_due)
-    numbers = np.empty(0, int) if completed.numbers is None else completed.numbers
-    n_numbers, n_lagged = (
-        (len(table.context.names), table.context.n_lagged) if table.context else (0, 0)
-    )
-    if not is_due.all():
-        prior = prior._replace(allowed=prior.allowed & is_due[:, None])
-    if len(numbers):
-        prior = prior.with_context(numbers < n_numbers - n_lagged)
-        prior.allowed[:size] &= is_due[:, None]
-        blocks = [[size + i] for i in range(len(numbers))] + blocks
-        inside = inside and [SINGLE] * len(numbers) + inside
-    pruning = pruning._replace(
-        worth=whole.worth, rows_are_few=pruning.rows_are_few or not whole.sample.is_full_rank
-    )
-    edges = estimate_edges(whole, blocks, prior, pruning, within_block, inside, with_errors)
-    if prior.instruments.any():
-        _through_instruments(whole, edges, graph, prior)
-
-    def placed(matrix: np.ndarray | None) -> np.ndarray:
-        if matrix is not None and not n_numbers:
-            return matrix
-        wide = np.full((size, size + n_numbers), np.nan)
-        wide[:, np.append(np.arange(size), size + numbers)] = (
-            np.nan if matrix is None else matrix[:size]
+def _with_context(graph: Graph, table: Table, rows: Centred, is_due: np.ndarray) -> Graph:
+    """Put the context's numbers first, as blocks of their own, and allow only the edges due."""
+    prior, size = graph.prior, len(is_due)
+    if table.context is not None and len(rows.numbers):
+        prior = prior.with_context(rows.numbers < len(table.context.names) - table.context.n_lagged)
+        graph = graph._replace(
+            blocks=[[column] for column in rows.context] + graph.blocks,
+            inside=graph.inside and [SINGLE] * len(rows.numbers) + graph.inside,
         )
+    allowed = prior.allowed.copy()
+    allowed[:size] &= is_due[:, None]
+    return graph._replace(prior=prior._replace(allowed=allowed))
+
+
+def _on_rows(
+    table: Table, rows: Centred, graph: Graph, pruning: Pruning, is_due: np.ndarray, is_whole: bool
+) -> Equations:
+    """Estimate the equations that are due. Only a whole fit needs errors."""
+    size, scales, prunes = len(is_due), rows.sample.scales, pruning.method != "none"
+    graph = _with_context(graph, table, rows, is_due)
+    edges = choose_edges(rows, graph, pruning)
+    weights = edges.weights[:size].copy()
+    errors, degrees, reduced = np.full((3, *weights.shape), np.nan)
+    kinds, is_instrumented = np.full(weights.shape, "", object), np.zeros((size, size), bool)
+    is_least_squares, tests = np.ones(size, bool), np.full(size, None)
+    counts = np.count_nonzero(weights, axis=1)
+    gets_errors = (
+        is_whole
+        & (counts > 0)
+        & ~has_too_many_parents(counts, rows.sample.n_rows - rows.n_means + 1)
+    )
+    has_instruments = graph.prior.instruments.any()
+
+    for target in is_due.nonzero()[0].tolist():
+        equation = None
+        fitted: _Equation | Regression
+        if edges.inside is not None and edges.inside[target].any():
+            equation = _beside_mates(rows, target, edges, graph, prunes)
+        elif has_instruments and not graph.prior.is_exogenous[target]:
+            equation = _through_instruments(rows, target, edges, graph, prunes)
+        if equation is not None:
+            sources, fitted = equation.sources, equation
+            weights[target] = 0
+            weights[target, sources] = equation.weights
+            is_least_squares[target], tests[target] = False, equation.anderson_rubin
+            is_instrumented[target, list(equation.treatments)] = True
+        elif gets_errors[target]:
+            sources = weights[target].nonzero()[0].tolist()
+            fitted = regress(rows, target, sources)
+        else:
+            continue
+        errors[target, sources] = fitted.errors
+        degrees[target, sources], kinds[target, sources] = fitted.degrees, fitted.kinds
+
+    contrasts = np.eye(size, len(scales)) - weights
+    standard = contrasts * scales / scales[:size, None]
+    reduced[:] = edges.reduced[:size]
+    unpruned = (
+        weights if is_whole else weights + _unpruned(rows, edges)[:size] * is_least_squares[:, None]
+    )
+    is_unknown = edges.is_unknown[:size] & (weights == 0)
+
+    def placed(matrix: np.ndarray, blank: object = np.nan) -> np.ndarray:
+        """Add a blank column for each number that the groups or other numbers fix."""
+        if table.context is None:
+            return matrix
+        wide = np.full((size, size + len(table.context.names)), blank, matrix.dtype)
+        wide[:, np.append(np.arange(size), size + rows.numbers)] = matrix
         return wide
 
-    scales, contrasts = (
-        whole.sample.scales,
-        np.eye(size, len(edges.weights))
-        - np.where(np.isnan(edges.weights), 0, edges.weights)[:size],
-    )
-    standard = contrasts * scales / scales[:size, None]
-    return Estimates(
-        placed(edges.weights),
-        placed(edges.errors),
-        placed(edges.weights if edges.reduced is None else edges.reduced),
-        1 - ((standard @ whole.sample.correlation) * standard).sum(axis=1),
-        _level_weights(table, completed, contrasts),
+    return Equations(
+        weights=placed(np.where(is_unknown, np.nan, weights)),
+        errors=placed(errors),
+        degrees=placed(degrees),
+        kinds=placed(kinds, ""),
+        reduced=placed(reduced),
+        unpruned=placed(np.where(is_unknown, np.nan, unpruned)),
+        explained=1 - ((standard @ rows.sample.correlation) * standard).sum(axis=1),
+        levels=_level_weights(table, rows, contrasts),
+        is_least_squares=is_least_squares,
+        is_instrumented=is_instrumented,
+        anderson_rubin=tests,
     )
 
 
-def estimate_equations(
-    study: Study, graph: Graph, pruning: Pruning, with_errors: bool
-) -> Estimates:
+def estimate_equations(study: Study, graph: Graph, pruning: Pruning, is_whole: bool) -> Equations:
     """Estimate each block's equations on the rows in which none of its members was set."""
     table, size = study.table, len(study.table.names)
     if table.targets is None:
-        return _on_rows(table, study.completed, graph, pruning, np.ones(size, bool), with_errors)
-    holds = ~table.targets.T
+        return _on_rows(table, study.centred, graph, pruning, np.ones(size, bool), is_whole)
+
+    def spared(variables: list[int]) -> tuple[int, ...]:
+        assert table.targets is not None
+        return tuple(np.flatnonzero(~table.targets[:, variables].any(axis=1)).tolist())
+
+    is_due: dict[tuple[int, ...], np.ndarray] = defaultdict(lambda: np.zeros(size, bool))
     for block in graph.blocks:
-        if len(study.rows_of(is_spared := study.is_spared(block))):
-            holds[block] = is_spared
-    masks, of_variable = np.unique(holds, axis=0, return_inverse=True)
+        for member in block:
+            is_due[spared(block if study.has_rows_in(spared(block)) else [member])][member] = True
     parts = [
-        _on_rows(
-            table, study.among(mask), graph, pruning, of_variable.ravel() == number, with_errors
-        )
-        for number, mask in enumerate(masks)
+        _on_rows(table, study.among(groups), graph, pruning, own, is_whole)
+        for groups, own in is_due.items()
     ]
-    return Estimates._make(
-        np.array(field)[of_variable.ravel(), np.arange(size)] for field in zip(*parts, strict=True)
+    part_of = np.argmax([*is_due.values()], axis=0)
+    return Equations._make(
+        np.array(field)[part_of, np.arange(size)] for field in zip(*parts, strict=True)
     )

@@ -8,7 +8,7 @@ import numpy as np
 from .._numeric.graphs import block_labels, flatten, same_block
 
 SURE = 0.8  # the confidence from which a direction is called sure
-_CLEAR_Z = 3.3
+CLEAR_Z = 3.3  # chance gives so large a weight once in a thousand
 
 # Two sets of variables, minus the log p-value of ordering them, and their dependence.
 PlainTie = tuple[list[int], list[int], float, float]
@@ -66,7 +66,19 @@ class Fit:
     level_weights: np.ndarray | None = None  # [to, level]
     spreads: np.ndarray | None = None  # of variables and numbers, within groups and categories
     explained: np.ndarray | None = None  # each equation's R²
-    n_clusters: int = 0  # if the errors go by groups
+    n_clusters: int = 0  # if the errors go by clusters or groups
+    clusters: np.ndarray | None = None  # of each row of X, if clusters were given
+    clustered_by: tuple[str, ...] = ()
+    degrees: np.ndarray | None = None  # [to, variable or number]: of each error's freedom
+    error_kinds: np.ndarray | None = None  # likewise
+    is_instrumented: np.ndarray | None = None  # the edges that two stages gave
+    anderson_rubin: dict[int, tuple] = field(default_factory=dict)  # by the outcome
+    untied: list[int] = field(default_factory=list)  # members that only lie between a tie's ends
+    unmoved_targets: list[int] = field(default_factory=list)  # which showed no sign of it
+    slopes_differ: bool = False  # between groups
+    large_groups: np.ndarray | None = None  # those that have weights of their own
+    group_weights: np.ndarray | None = None  # [large group, edge]
+    unpruned: np.ndarray | None = None  # for a resample: each weight, had its edge been kept
     ancestors: np.ndarray | None = None  # for a resample: whose block descends from whose
     effects: np.ndarray | None = None  # total effects, for a resample or a series
 
@@ -100,13 +112,17 @@ class Fit:
 
     def known_weights(self) -> np.ndarray:
         """Return the weights that stand for causal edges, and 0 for all other pairs."""
-        return self.between_blocks() if self.kinds is None else np.nan_to_num(self.adjacency)
+        if self.kinds is not None:
+            return np.nan_to_num(self.adjacency)
+        if self.is_instrumented is None:
+            return self.between_blocks()
+        return np.where(self.is_instrumented, self.adjacency, self.between_blocks())
 
     def clear_edges(self) -> np.ndarray:
         """Return the edges between blocks, less those that chance could have given."""
         weights = self.between_blocks()
         errors = np.zeros(()) if self.errors is None else np.fmax(self.errors, 0)
-        return np.abs(weights) > _CLEAR_Z * errors
+        return np.abs(weights) > CLEAR_Z * errors
 
     def is_doubtful(self) -> np.ndarray:
         """Return the pairs whose direction was rated, and is not sure."""
@@ -116,7 +132,9 @@ class Fit:
 
     def unknown_pairs(self) -> np.ndarray:
         """Return the pairs that a hidden cause or an unknown edge may join."""
-        return same_block(self.blocks) if self.kinds is None else np.isnan(self.adjacency)
+        if self.kinds is None:
+            return same_block(self.blocks)
+        return np.isnan(self.adjacency) | np.isnan(self.adjacency).T
 
 
 def require_stored(value: Any, method: str, error: type[Exception] = ValueError) -> Any:

@@ -1,101 +1,168 @@
-"""Checks of an instrument: the strength of its first stage, and its exclusion."""
+"""Two-stage least squares: which instruments to use, their tests, and a weak one's interval."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.optimize import brentq
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import structural_rank
+from scipy.special import fdtrc
 
-from .._input.names import listing, quoted
-from .._numeric.graphs import same_block
-from .._rows.complete import Completed
-from .fit import Fit
+from .._rows.centred import Centred
 from .regression import regress
-from .uncertainty import sandwich_errors
+from .standard_errors import Errors, newey_west
 
-_WEAK_BELOW = 10.0  # Staiger and Stock's (1997) rule for the first stage's F
-_LEVEL = 0.01
-
-
-def instruments_of(fit: Fit, source: int) -> list[int]:
-    """Return the instruments that were declared for a variable."""
-    return [instrument for instrument, variable in fit.instruments if variable == source]
+WEAK_BELOW = 10.0  # Staiger and Stock's (1997) rule for the first stage's F
+_ANGLES = np.linspace(-math.pi / 2, math.pi / 2, 401)
 
 
-def _wald(fit: Fit, completed: Completed, contrast: np.ndarray, source: int) -> float:
-    """Test whether the instruments predict a sum of variables, by a robust t of their best mix."""
-    correlation, roots, own = (
-        completed.sample.correlation,
-        fit.exogenous,
-        instruments_of(fit, source),
-    )
-    others = [root for root in roots if root not in own]
-    on_all, on_others = np.zeros((2, len(contrast)))
-    for weights, columns in (on_all, roots), (on_others, others):
-        weights[columns] = np.linalg.solve(
-            correlation[np.ix_(columns, columns)], correlation[columns] @ contrast
-        )
-    index = on_all - on_others
-    dual = index / max(index @ correlation @ index, 1e-300)
-    return float(
-        sandwich_errors(completed, (contrast - on_all)[None], dual[None], np.zeros(1, int))[0] ** -2
-    )
+class Instrumented(NamedTuple):
+    """Variables whose effects some instruments identify together."""
+
+    treatments: tuple[int, ...]
+    instruments: tuple[int, ...]
 
 
-def first_stage(fit: Fit, completed: Completed, source: int) -> float:
-    """Return the F statistic of a variable's instruments."""
-    return _wald(fit, completed, np.eye(len(fit.names))[source], source) / len(
-        instruments_of(fit, source)
-    )
+def instrumented(acts_on: np.ndarray, cause: int, outcome: int | None) -> Instrumented | None:
+    """Return what identifies an effect, given which [instrument, variable] pairs were declared.
 
-
-def weak_instruments(fit: Fit, completed: Completed, source: int) -> str | None:
-    """Return the warning that a weak first stage is due."""
-    if (strength := first_stage(fit, completed, source)) >= _WEAK_BELOW:
+    Instruments that act on the cause alone give its total effect. Shared ones give its effect with
+    the other variables that they act on held fixed.
+    """
+    if outcome is not None:
+        acts_on = acts_on & ~acts_on[:, [outcome]]
+    is_used = acts_on[:, cause] & (acts_on.sum(axis=1) == 1)
+    if not is_used.any():
+        is_used = acts_on[:, cause]
+        while ((wider := acts_on[:, acts_on[is_used].any(axis=0)].any(axis=1)) != is_used).any():
+            is_used = wider
+    others = [one for one in np.flatnonzero(acts_on[is_used].any(axis=0)).tolist() if one != cause]
+    treatments = [cause, *others]
+    if not is_used.any() or structural_rank(csr_array(acts_on[is_used][:, treatments])) <= len(
+        others
+    ):
         return None
-    return (
-        f"The instrument {quoted(fit.names, instruments_of(fit, source))} is weak: its first stage "
-        f"on {quoted(fit.names, [source])} has F = {strength:.1f}, "
-        f"under {_WEAK_BELOW:.0f}. Effects "
-        "through it are biased and their intervals too narrow. Find a stronger one, or more rows."
+    return Instrumented(tuple(treatments), tuple(np.flatnonzero(is_used).tolist()))
+
+
+class WaldTest(NamedTuple):
+    """A robust F test."""
+
+    statistic: float
+    n_restrictions: int
+    degrees: float
+
+    @property
+    def p_value(self) -> float:
+        """The chance of so large a statistic."""
+        return float(fdtrc(self.n_restrictions, self.degrees, self.statistic))
+
+
+def _on_instruments(
+    rows: Centred, outcome: int | np.ndarray, instruments: Sequence[int], controls: Sequence[int]
+) -> tuple[np.ndarray, Errors]:
+    """Return the instruments' standardised weights, and their errors."""
+    regressors = [*instruments, *controls]
+    sums = (np.eye(len(regressors)) * rows.sample.scales[regressors])[: len(instruments)]
+    fitted = regress(rows.pooled, outcome, regressors, sums=sums)
+    return fitted.weights, fitted.general
+
+
+def _standardised(rows: Centred, column: int) -> np.ndarray:
+    return np.eye(1, rows.sample.n_variables, column)[0] / rows.sample.scales[column]
+
+
+def exclusion_test(
+    rows: Centred, outcome: int, through: Instrumented, controls: Sequence[int]
+) -> WaldTest:
+    """Test that the instruments reach the outcome only through the treatments (Hansen's J).
+
+    With a treatment as the outcome, this is its first stage's F, given any other treatments
+    (Sanderson and Windmeijer, 2016).
+    """
+    treatments, instruments = list(through.treatments), list(through.instruments)
+    residual = _standardised(rows, outcome)
+    if treatments:
+        fitted = regress(rows, residual, [*treatments, *controls], [*instruments, *controls])
+        residual[treatments] -= fitted.weights[: len(treatments)]
+    weights, errors = _on_instruments(rows, residual, instruments, controls)
+    precision = np.linalg.pinv(errors.scores @ errors.scores.T, hermitian=True)
+    if treatments:
+        first = rows.sample.coefficients(treatments, [*instruments, *controls])
+        first = first[:, : len(instruments)]
+        weights -= np.linalg.solve(first @ precision @ first.T, first @ precision @ weights) @ first
+    count = len(instruments) - len(treatments)
+    return WaldTest(float(weights @ precision @ weights) / count, count, errors.degrees.min())
+
+
+def first_stage(rows: Centred, through: Instrumented, controls: Sequence[int]) -> float:
+    """Return the F statistic for how far the instruments move the first treatment."""
+    cause, *others = through.treatments
+    rest = Instrumented(tuple(others), through.instruments)
+    return exclusion_test(rows, cause, rest, controls).statistic
+
+
+class AndersonRubin(NamedTuple):
+    """Anderson and Rubin's (1949) test of an effect, valid however weak the instruments.
+
+    An effect is accepted if the instruments do not predict what it leaves of the outcome.
+    """
+
+    weights: np.ndarray  # of the instruments: on the standardised outcome, and on the treatment
+    covariance: np.ndarray  # of those weights, one row after the other
+    degrees: float
+    units: float  # of the effect
+
+    def _p_value_along(self, outcome: float, treatment: float) -> float:
+        count = self.weights.shape[1]
+        contrast = np.kron([outcome, -treatment], np.eye(count))
+        left = contrast @ self.weights.ravel()
+        precision = np.linalg.pinv(contrast @ self.covariance @ contrast.T, hermitian=True)
+        return WaldTest(left @ precision @ left / count, count, self.degrees).p_value
+
+    def p_value(self, effect: float) -> float:
+        """Return the p-value of one value of the effect."""
+        return self._p_value_along(1, effect / self.units)
+
+    def widen(self, low: float, high: float, level: float) -> tuple[float, float]:
+        """Return the least interval that holds the given one and every accepted effect."""
+        middle, reach = (low + high) / 2 / self.units, (high - low) / 2 / self.units
+
+        def excess(angle: float) -> float:  # the effect is middle + reach · tan(angle)
+            cos, sin = math.cos(angle), math.sin(angle)
+            return self._p_value_along(cos, middle * cos + reach * sin) - (1 - level)
+
+        if excess(math.pi / 2) > 0:
+            return -math.inf, math.inf
+        accepted = np.flatnonzero([excess(angle) > 0 for angle in _ANGLES])
+        if not len(accepted):
+            return low, high
+        first, last = accepted[[0, -1]]
+        ends = (brentq(excess, *_ANGLES[[i, i + 1]]) for i in (first - 1, last))
+        lower, upper = (self.units * (middle + reach * math.tan(end)) for end in ends)
+        return min(low, lower), max(high, upper)
+
+
+def anderson_rubin(
+    rows: Centred, outcome: int, through: Instrumented, controls: Sequence[int]
+) -> AndersonRubin | None:
+    """Return the test, which takes a single treatment."""
+    if len(through.treatments) > 1:
+        return None
+    (treatment,) = through.treatments
+    fits = [
+        _on_instruments(rows, _standardised(rows, column), through.instruments, controls)
+        for column in (outcome, treatment)
+    ]
+    errors = [own for _, own in fits]
+    if errors[0].kind != errors[1].kind:  # only one of the two residuals is serial
+        errors = [newey_west(own.scores) if own.kind == "HC2" else own for own in errors]
+    scores, scales = np.vstack([own.scores for own in errors]), rows.sample.scales
+    return AndersonRubin(
+        np.array([weights for weights, _ in fits]),
+        scores @ scores.T,
+        float(min(own.degrees.min() for own in errors)),
+        float(scales[outcome] / scales[treatment]),
     )
-
-
-def about_instruments(fit: Fit, completed: Completed) -> tuple[list[str], list[str]]:
-    """Return notes and warnings on each instrumented variable."""
-    notes, scales = [], completed.sample.scales
-    warnings: list[str] = []
-    for source in dict.fromkeys(variable for _, variable in fit.instruments):
-        own, name = instruments_of(fit, source), quoted(fit.names, [source])
-        others = [root for root in fit.exogenous if root not in own]
-        notes.append(
-            f"{name} is instrumented by {quoted(fit.names, own)}: first-stage "
-            f"F = {first_stage(fit, completed, source):.1f}."
-        )
-        warnings += filter(None, [weak_instruments(fit, completed, source)])
-        is_near = (
-            (fit.known_weights() != 0)[:, source]
-            | (fit.known_weights() != 0)[source]
-            | same_block(fit.blocks)[source]
-        )
-        is_near[fit.exogenous], rejected = False, []
-        for target in np.flatnonzero(is_near).tolist():
-            found = regress(completed, target, [source, *others], fit.exogenous)
-            text = f"{found.weights[0]:.3g} (standard error {found.errors[0]:.2g})"
-            if len(own) > 1:
-                contrast = np.eye(len(scales))[target]
-                contrast[[source, *others]] = (
-                    -found.weights * scales[[source, *others]] / scales[target]
-                )
-                p_value = chdtrc(len(own) - 1, _wald(fit, completed, contrast, source))
-                text += f"; test of the exclusion, p = {p_value:.2g}"
-                rejected += [f"{quoted(fit.names, [target])} (p = {p_value:.2g})"] * int(
-                    p_value < _LEVEL
-                )
-            notes.append(
-                f"Its total effect on {quoted(fit.names, [target])}, "
-                f"by two-stage least squares: {text}."
-            )
-        if rejected:
-            warnings.append(
-                f"The instruments of {name} disagree about its effect on {listing(rejected)}, so "
-                "the exclusion fails: at least one acts by another path. Drop the doubtful one."
-            )
-    return notes, warnings

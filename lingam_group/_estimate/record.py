@@ -6,6 +6,8 @@ import numpy as np
 
 from .._input.prior import Prior
 from .._input.table import Table
+from .equations import Equations
+from .group_weights import group_weights
 from .study import Study
 
 
@@ -29,18 +31,30 @@ def of_the_design(table: Table, prior: Prior) -> dict[str, Any]:
 
 def of_the_rows(study: Study, missing: str) -> dict[str, Any]:
     """Return what it takes to read the same rows again, and to standardise weights."""
-    table, completed, size = study.table, study.completed, len(study.table.names)
+    table, rows, size = study.table, study.centred, len(study.table.names)
     spreads = np.full(size + (len(table.context.names) if table.context else 0), np.nan)
-    numbers = np.empty(0, int) if completed.numbers is None else completed.numbers
-    spreads[np.append(np.arange(size), size + numbers)] = completed.whole.sample.scales
+    spreads[np.append(np.arange(size), size + rows.numbers)] = rows.sample.scales
     return {
         "missing": missing,
         "codings": table.codings,
         "grouped_by": table.grouped_by,
         "groups": table.given_groups,
         "group_names": table.group_names,
+        "clusters": table.given_clusters,
+        "clustered_by": table.clustered_by,
         "covariates": table.covariates,
         "checksum": table.checksum,
         "spreads": spreads,
-        "n_clusters": 0 if completed.clusters is None else int(completed.clusters.max()) + 1,
+        "n_clusters": 0 if rows.clusters is None else int(rows.clusters.max()) + 1,
     }
+
+
+def of_the_groups(study: Study, equations: Equations) -> dict[str, Any]:
+    """Return each large group's own weights."""
+    rows = study.centred
+    if rows.groups is None or (study.table.context and study.table.context.n_lagged):
+        return {}
+    columns = np.append(np.arange(rows.n_variables), rows.n_variables + rows.numbers)
+    is_term = np.nan_to_num(equations.weights[:, columns]) != 0
+    groups, weights = group_weights(rows, is_term, equations.is_least_squares)
+    return {"large_groups": groups, "group_weights": weights}

@@ -1,79 +1,190 @@
-"""One regression, by least squares or two-stage least squares, in the units of the data."""
+"""The one regression, which gives every weight and effect its error and its interval."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtr, stdtrit
 
-from .._numeric.sample import Sample
-from .._numeric.small import solve
-from .._rows.complete import Completed
-from .uncertainty import sandwich_errors
+from .._input.groups import are_many, are_nested
+from .._numeric.sample import cholesky_pair
+from .._rows.centred import Centred
+from .._rows.leverage import Leverage
+from .._rows.memory import follow_one_another
+from .missing_information import variance_from_gaps
+from .standard_errors import Errors, classical, cr2, hc2, newey_west
+
+_COMPARED_AT = 0.975  # the quantile at which one interval is wider than another
 
 
-class Slopes(NamedTuple):
-    """A regression's weights, and how well they are known."""
+class Regression(NamedTuple):
+    """Weights in the units of the data, each with the error that gives the widest interval."""
 
     weights: np.ndarray
     errors: np.ndarray
-    degrees: int  # of freedom
-    partial: float  # the first regressor's partial correlation with the outcome
+    degrees: np.ndarray  # of freedom
+    kinds: np.ndarray  # of error, as text
+    partial: np.ndarray  # the regressor's correlation with the outcome, given the others
+    general: Errors  # of the kind that assumes least, which joint tests use
+
+    @property
+    def p_values(self) -> np.ndarray:
+        """Two-sided, for a weight of 0."""
+        return p_values(self.weights, self.errors, self.degrees)
 
 
-def duals_of(sample: Sample, regressors: Sequence[int], instruments: Sequence[int]) -> np.ndarray:
-    """Return weights on the variables whose covariances with an outcome are its slopes."""
-    fitted, duals = (
-        sample.coefficients(regressors, instruments),
-        np.zeros((len(regressors), sample.n_variables)),
+def half_widths(errors: np.ndarray, degrees: np.ndarray, level: float) -> np.ndarray:
+    """Return how far the intervals reach on either side of the estimates."""
+    return stdtrit(np.minimum(degrees, 1e9), (1 + level) / 2) * errors
+
+
+def p_values(weights: np.ndarray, errors: np.ndarray, degrees: np.ndarray) -> np.ndarray:
+    """Return the two-sided p-values for weights of 0."""
+    return 2 * stdtr(np.minimum(degrees, 1e9), -np.abs(weights) / errors)
+
+
+def _orthonormalising(
+    moments: np.ndarray, regressors: Sequence[int], instruments: Sequence[int] | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the [vector, instrument] weights of a basis of the (fitted) regressors.
+
+    Also return the coordinates, which turn an outcome's mean products with it into slopes.
+    """
+    if instruments is None:
+        whitening = cholesky_pair(moments.take(regressors, 0).take(regressors, 1))[1]
+        return whitening, whitening.T
+    rows = moments.take(instruments, 0)
+    whitening = cholesky_pair(rows.take(instruments, 1))[1]
+    axes, triangle = np.linalg.qr(whitening @ rows.take(regressors, 1))
+    return axes.T @ whitening, np.linalg.inv(triangle)
+
+
+def slopes(
+    moments: np.ndarray, regressors: Sequence[int], instruments: Sequence[int] | None = None
+) -> np.ndarray:
+    """Return each [regressor, outcome] slope, from the columns' covariances.
+
+    With ``instruments``, which include the regressors that need none, they are two-stage.
+    """
+    to_basis, coordinates = _orthonormalising(moments, regressors, instruments)
+    return coordinates @ to_basis @ moments.take(instruments or regressors, 0)
+
+
+def _widest(weights: np.ndarray, candidates: list[Errors], partial: np.ndarray) -> Regression:
+    errors = np.sqrt([candidate.variances for candidate in candidates])
+    degrees = np.array([candidate.degrees for candidate in candidates])
+    chosen = (stdtrit(degrees, _COMPARED_AT) * errors).argmax(axis=0)
+    kinds = np.array([candidate.kind for candidate in candidates], object)
+    cells = chosen, np.arange(len(weights))
+    return Regression(
+        weights, errors[cells], degrees[cells], kinds[chosen], partial, candidates[-1]
     )
-    shared = fitted @ sample.correlation.take(instruments, 0).take(regressors, 1)
-    shared.flat[:: len(shared) + 1] += 1e-14
-    duals[:, instruments] = solve(shared, fitted)
-    return duals
+
+
+def _widened(errors: Errors, extra: np.ndarray) -> Errors:
+    variances = errors.variances + extra
+    if not errors.scores.size:
+        return errors._replace(variances=variances)
+    ratios = np.sqrt(variances / (errors.variances + 1e-300))
+    return errors._replace(variances=variances, scores=errors.scores * ratios[:, None])
+
+
+def _pooled(
+    rows: Centred,
+    outcome: np.ndarray,
+    regressors: list[int],
+    instruments: list[int] | None,
+    sums: np.ndarray,
+) -> Regression:
+    sample, columns = rows.sample, instruments or regressors
+    degrees = sample.n_rows - rows.n_means - len(regressors)
+    if degrees < 1:
+        raise np.linalg.LinAlgError("There are as many regressors as rows.")
+    weights = slopes(sample.correlation, regressors, instruments) @ outcome
+    residual = outcome.copy()
+    residual[regressors] -= weights
+    used = residual.nonzero()[0]
+    residuals = residual[used] @ sample.values[used]
+
+    to_basis, coordinates = _orthonormalising(rows.second_moments, regressors, instruments)
+    basis = (to_basis / sample.n_rows**0.5) @ sample.values[columns]
+    coordinates = sums @ coordinates / sample.n_rows**0.5
+    plain = classical(residuals, coordinates, degrees)
+    by_row = hc2(residuals, basis, coordinates, rows.row_leverage)
+    candidates = [plain, by_row]
+    if follow_one_another(residuals, sample, rows.factors, rows.clusters):
+        candidates.append(newey_west(by_row.scores))
+    if rows.clusters is not None:
+        candidates.append(cr2(residuals, basis, coordinates, rows.cluster_leverage, rows.clusters))
+    if rows.redrawn is not None:
+        influence = np.zeros((len(sums), sample.n_variables))
+        influence[:, columns] = coordinates @ to_basis * sample.n_rows**0.5
+        extra = variance_from_gaps(rows, residual, influence)
+        candidates = [_widened(candidate, extra) for candidate in candidates]
+
+    weights = sums @ weights
+    partial = weights / np.sqrt(weights**2 + degrees * plain.variances + 1e-300)
+    return _widest(weights, candidates, partial)
+
+
+def _averaged(rows: Centred, parts: list[Regression]) -> Regression:
+    """Average the strata's own weights by their rows (Pesaran and Smith, 1995)."""
+    assert rows.groups is not None
+    shares = np.array([stratum.sample.n_rows for stratum in rows.strata]) / rows.sample.n_rows
+    weights = np.array([part.weights for part in parts])
+    mean = shares @ weights
+    variances = np.array([part.errors**2 for part in parts]) * shares[:, None] ** 2
+    degrees = np.array([part.degrees for part in parts])
+    welch = variances.sum(axis=0) ** 2 / (variances**2 / degrees).sum(axis=0)
+    candidates = [Errors("within groups", variances.sum(axis=0), welch)]
+    if rows.clusters is not None and (
+        are_many(rows.groups) or are_nested(rows.groups, rows.clusters)
+    ):
+        # The mean is a regression on a constant, with one row for each stratum.
+        roots = np.sqrt(shares)
+        no_levels = Leverage(None, np.empty((0, len(roots))))
+        spreads = [
+            hc2(roots * own, roots[None], np.ones((1, 1)), no_levels) for own in (weights - mean).T
+        ]
+        candidates.append(
+            Errors(
+                "between groups",
+                np.concatenate([spread.variances for spread in spreads]),
+                np.concatenate([spread.degrees for spread in spreads]),
+            )
+        )
+    return _widest(mean, candidates, shares @ [part.partial for part in parts])
 
 
 def regress(
-    completed: Completed,
-    outcome: int,
+    rows: Centred,
+    outcome: int | np.ndarray,
     regressors: Sequence[int],
     instruments: Sequence[int] | None = None,
-    with_errors: bool = True,
-) -> Slopes:
-    """Regress on ``regressors``, through the ``instruments`` if any are given."""
-    sample, regressors = completed.sample, list(regressors)
-    duals = duals_of(sample, regressors, regressors if instruments is None else list(instruments))
-    weights, contrast = duals @ sample.correlation[outcome], np.zeros(sample.n_variables)
-    contrast[outcome] = 1
-    contrast[regressors] -= weights
-    errors, owners = np.full(len(weights), np.nan), np.zeros(len(weights), int)
-    if with_errors:
-        errors = sandwich_errors(completed, contrast[None], duals, owners)
-    left = max(contrast @ sample.correlation @ contrast, 1e-300) * (
-        duals[0] @ sample.correlation @ duals[0]
-    )
-    degrees = max(sample.n_rows - completed.n_means - len(weights), 1)
-    if completed.clusters is not None:
-        degrees = min(degrees, int(completed.clusters.max()))
-    units = sample.scales[outcome] / sample.scales[regressors]
-    return Slopes(
-        weights * units, errors * units, degrees, weights[0] / np.sqrt(weights[0] ** 2 + left)
-    )
+    sums: np.ndarray | None = None,
+) -> Regression:
+    """Regress by least squares, or given ``instruments`` by two-stage least squares.
 
-
-def with_column(completed: Completed, make: Callable[[np.ndarray], np.ndarray]) -> Completed | None:
-    """Append the column that ``make`` works out from the values, unless it is constant."""
-    sample, column = completed.sample, make(completed.sample.values)
-    if (spread := column.std()) < 1e-6:
-        return None
-
-    def extended(values: np.ndarray) -> np.ndarray:
-        return np.vstack([values, (make(values) - column.mean()) / spread])
-
-    wider = Sample(extended(sample.values), np.append(sample.scales, 1))
-    wider.correlation = np.pad(sample.correlation, (0, 1))
-    wider.correlation[-1] = wider.correlation[:, -1] = (
-        wider.values @ wider.values[-1] / wider.n_rows
-    )
-    return completed._replace(
-        sample=wider, redrawn=None if completed.redrawn is None else extended(completed.redrawn)
+    The ``outcome`` is a column, or weights on the columns. Each row of ``sums`` is a weighted sum
+    of the slopes to report; by default, each slope is. Raises a LinAlgError if the regressors are
+    collinear, or the rows too few.
+    """
+    regressors, scales = list(regressors), rows.sample.scales
+    if isinstance(outcome, np.ndarray):
+        standard = outcome * scales
+    else:
+        standard = np.where(np.arange(len(scales)) == outcome, scales, 0.0)
+    sums = (np.eye(len(regressors)) if sums is None else sums) / scales[regressors]
+    # Both are brought to size 1, so that no choice of units can overflow a square.
+    size, sizes = np.abs(standard).max(), np.abs(sums).max(axis=1)
+    problem = standard / size, regressors, list(instruments or []) or None, sums / sizes[:, None]
+    if rows.strata and not instruments:
+        fitted = _averaged(rows, [_pooled(stratum, *problem) for stratum in rows.strata])
+    else:
+        fitted = _pooled(rows, *problem)
+    units, general = size * sizes, fitted.general
+    if general.scores.size:
+        general = general._replace(scores=general.scores * units[:, None])
+    return fitted._replace(
+        weights=fitted.weights * units, errors=fitted.errors * units, general=general
     )

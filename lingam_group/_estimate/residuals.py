@@ -4,11 +4,12 @@ import itertools
 
 import numpy as np
 
+from .._input.table import Table
 from .._measures.kernel import hsic_test
 from .._numeric.runtime import track
 from .._numeric.sample import standardise
+from .._rows.complete import complete
 from .fit import Fit
-from .study import Study
 
 _FEWEST_TO_TEST = 20  # rows
 UNTESTED = (
@@ -17,12 +18,13 @@ UNTESTED = (
 )
 
 
-def residual_p_values(fit: Fit, study: Study, verbose: bool) -> np.ndarray:
+def residual_p_values(fit: Fit, table: Table, verbose: bool) -> np.ndarray:
     """Return HSIC's p-value for each pair of residuals, in the rows where both were observed.
 
     Imputed cells would make independent residuals look dependent.
     """
-    completed, table, sample = study.completed, study.table, study.completed.searched
+    completed = complete(table)
+    sample = completed.searched
     weights = np.nan_to_num(fit.adjacency) * sample.scales / sample.scales[:, None]
     errors = standardise(sample.values - weights @ sample.values)[0]
     is_known = np.ones(errors.shape, bool)

@@ -9,12 +9,12 @@ from .study import Study
 
 def lag_weights(study: Study) -> np.ndarray | None:
     """Return the [lag - 1, to, from] weights of the plain autoregression, if there are lags."""
-    context, whole, size = study.table.context, study.completed.whole.sample, len(study.table.names)
+    context, rows, size = study.table.context, study.centred, len(study.table.names)
     if context is None or not context.n_lagged:
         return None
     weights = np.zeros((size, len(context.names)))
-    slopes = whole.coefficients(range(size), range(size, whole.n_variables))
-    weights[:, study.completed.numbers] = slopes * whole.scales[:size, None] / whole.scales[size:]
+    scales = rows.sample.scales
+    weights[:, rows.numbers] = rows.context_weights * scales[:size, None] / scales[size:]
     return np.array(np.hsplit(weights[:, -context.n_lagged :], context.n_lagged // size))
 
 

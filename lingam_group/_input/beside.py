@@ -23,6 +23,11 @@ class Beside(NamedTuple):
     positions: list[int]  # in X, if they were named
     warnings: list[str]
 
+    @property
+    def names_in_x(self) -> tuple[str, ...]:
+        """The names by which the columns can be found in X again."""
+        return tuple(self.names) if self.positions else ()
+
 
 def _named_columns(given: Columns, value: Any, parameter: str) -> list[int] | None:
     """Return the columns that ``value`` names, or None if it holds a cell for each row."""

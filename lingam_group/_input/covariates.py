@@ -38,15 +38,6 @@ def read_covariates(given: Beside, gap_remedy: str | None) -> tuple[Context, lis
     return Context(numbers, [*columns], np.array(codes, int).reshape(-1, n_rows), levels), warnings
 
 
-def with_a_level_for_gaps(context: Context) -> Context:
-    """Let the rows that lack a category share one more level of it."""
-    categories, levels = context.categories.copy(), dict(context.levels)
-    for codes, (name, words) in zip(categories, context.levels.items(), strict=True):
-        if (codes < 0).any():
-            codes[codes < 0], levels[name] = len(words), [*words, "no label"]
-    return context._replace(categories=categories, levels=levels)
-
-
 def pack_covariates(given: Beside, context: Context) -> dict[str, np.ndarray | None]:
     """Return what it takes to find the covariates again: their names, or else their cells."""
     if given.positions:

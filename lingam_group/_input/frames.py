@@ -21,6 +21,15 @@ class Columns(NamedTuple):
     matrix: np.ndarray | None = None  # the same cells, if they came as one array
     table_of_row: np.ndarray | None = None  # if a list of tables was joined
 
+    @property
+    def n_rows(self) -> int:
+        """The number of rows."""
+        return len(self.columns[0])
+
+    def has(self, names: list[str]) -> bool:
+        """Return whether all these are here."""
+        return set(names) <= set(self.names)
+
     def without(self, positions: list[int]) -> "Columns":
         """Return the other columns."""
 
@@ -55,6 +64,8 @@ def _from_narwhals(series: nw.Series) -> Column:
 
 
 def _from_pandas(series: pd.Series) -> Column:
+    if isinstance(series.dtype, pd.ArrowDtype) and hasattr(series.dtype.pyarrow_dtype, "ordered"):
+        series = series.array.__arrow_array__().to_pandas()  # as a category, which keeps its order
     return series.array if isinstance(series.dtype, pd.CategoricalDtype) else series.to_numpy()
 
 

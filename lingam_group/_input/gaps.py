@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from .covariates import with_a_level_for_gaps
 from .names import listing, quoted
 from .table import Table, row_labels
 
@@ -13,12 +12,20 @@ _FEWEST_CELLS = 10
 _FEWEST_TOGETHER = 3  # rows; two always lie on a line
 
 
-def _gaps_of(table: Table) -> tuple[np.ndarray, list[str]]:
-    """Return the missing cells of the variables and covariates, and those columns' names."""
+def _missing_cells(table: Table) -> tuple[np.ndarray, list[str]]:
+    """Return the missing cells of the variables and numeric covariates, and their names."""
     if (context := table.context) is None:
         return np.isnan(table.values), table.names
-    is_gap = np.vstack([np.isnan(table.values), np.isnan(context.numbers), context.categories < 0])
-    return is_gap, [*table.names, *context.names, *context.levels]
+    return np.isnan(np.vstack([table.values, context.numbers])), table.names + context.names
+
+
+def _missing_labels(table: Table) -> tuple[np.ndarray, list[str]]:
+    """Return the same for the groups, the clusters and the covariates that are categories."""
+    labels = [("groups", table.given_groups), ("clusters", table.given_clusters)]
+    if table.context is not None:
+        labels += zip(table.context.levels, table.context.categories, strict=True)
+    is_gap = {name: codes < 0 for name, codes in labels if codes is not None}
+    return np.array([*is_gap.values()], bool).reshape(-1, table.values.shape[1]), [*is_gap]
 
 
 def _counts(is_gap: np.ndarray, names: list[str]) -> str:
@@ -53,18 +60,16 @@ def check_enough(values: np.ndarray, names: list[str]) -> list[str]:
     return []
 
 
-def drop_incomplete(table: Table, is_unlabelled: np.ndarray) -> Table:
-    """Leave out each row that has a missing cell or no group."""
-    is_gap, names = _gaps_of(table)
-    is_kept = ~is_gap.any(axis=0) & ~is_unlabelled
+def drop_incomplete(table: Table) -> Table:
+    """Leave out each row that has a missing cell or label."""
+    cells, names = _missing_cells(table)
+    labels, label_names = _missing_labels(table)
+    is_gap = np.vstack([cells, labels])
+    is_kept = is_gap.sum(axis=0) == 0
     if is_kept.all():
         return table
-    causes = [
-        _counts(is_gap, names),
-        f"{is_unlabelled.sum()} in groups" * bool(is_unlabelled.any()),
-    ]
-    where, n_left = ", ".join(filter(None, causes)), int(is_kept.sum())
-    if n_left < _fewest_rows(*is_gap.shape):
+    where, n_left = _counts(is_gap, names + label_names), int(is_kept.sum())
+    if n_left < _fewest_rows(*cells.shape):
         raise ValueError(
             f"missing='drop' leaves only {n_left} of the {len(is_kept)} rows of X, as cells are "
             f"missing: {where}. Drop the emptiest columns, or pass missing='impute'."
@@ -75,29 +80,41 @@ def drop_incomplete(table: Table, is_unlabelled: np.ndarray) -> Table:
     return table.keeping(is_kept, note)
 
 
-def mark_gaps(table: Table, is_unlabelled: np.ndarray) -> Table:
-    """Note what is to be imputed."""
-    is_empty = np.isnan(table.values).all(axis=0)
-    rows = row_labels(table, np.flatnonzero(is_empty))
-    if (is_empty & (is_unlabelled | (table.groups is None))).any():
+def _without_unlabelled(table: Table) -> Table:
+    """Leave out the rows that lack a label. Pooled as one more level, they stay confounded."""
+    is_gap, names = _missing_labels(table)
+    is_kept = is_gap.sum(axis=0) == 0
+    if is_kept.all():
+        return table
+    where = _counts(is_gap, names)
+    if is_kept.sum() < _fewest_rows(*table.values.shape):
         raise ValueError(
-            f"Every cell is missing in these rows of X, counted from 0: {rows}. Nothing can be "
-            "imputed from them; drop them, as with X.dropna(how='all')."
+            f"Only {is_kept.sum()} rows of X have all their labels, which cannot be imputed. They "
+            f"are missing: {where}. Fill them in, or fit without those columns."
         )
+    note = f"{(~is_kept).sum()} rows were left out, as a label cannot be imputed: {where}."
+    return table.keeping(is_kept, note)
+
+
+def mark_gaps(table: Table) -> Table:
+    """Note what is to be imputed."""
+    table = _without_unlabelled(table)
+    is_empty = np.isnan(table.values).all(axis=0)
     if is_empty.any():
-        table = table.keeping(
-            ~is_empty, f"These rows hold only their group, so were left out: {rows}."
-        )
-    notes = list(table.notes)
-    if table.context is not None and (count := (table.context.categories < 0).sum()):
-        notes.append(f"{count} missing labels of covariates count as one more level.")
-        table = table._replace(context=with_a_level_for_gaps(table.context))
-    is_gap, names = _gaps_of(table)
-    if is_gap.any():
-        notes.append(
-            f"{is_gap.sum()} of {is_gap.size} cells ({is_gap.mean():.1%}) were missing, and were "
-            f"imputed: {_counts(is_gap, names)}."
-        )
-    if is_unlabelled.any():
-        notes.append(f"{is_unlabelled.sum()} rows with a missing label form a group of their own.")
-    return table._replace(has_gaps=bool(is_gap.any()), notes=tuple(notes))
+        rows = row_labels(table, np.flatnonzero(is_empty))
+        if table.groups is None:
+            raise ValueError(
+                f"Every cell is missing in these rows of X, counted from 0: {rows}. Nothing can be "
+                "imputed from them; drop them, as with X.dropna(how='all')."
+            )
+        note = f"These rows hold only their group, so were left out: {rows}."
+        table = table.keeping(~is_empty, note)
+
+    is_gap, names = _missing_cells(table)
+    if not is_gap.any():
+        return table
+    note = (
+        f"{is_gap.sum()} of {is_gap.size} cells ({is_gap.mean():.1%}) were missing, and were "
+        f"imputed: {_counts(is_gap, names)}."
+    )
+    return table._replace(has_gaps=True, notes=(*table.notes, note))

@@ -8,7 +8,7 @@ import pandas as pd
 from .beside import code_labels, spelt_twice
 from .cells import Column
 
-_MANY_GROUPS = 30  # from here on, groups can stand for independent draws
+_MANY_GROUPS = 10  # from here on, groups stand for independent draws; fewer are taken as fixed
 
 
 class Grouping(NamedTuple):
@@ -20,14 +20,14 @@ class Grouping(NamedTuple):
     warnings: list[str]
 
 
-def read_groups(keys: list[Column], n_rows: int) -> Grouping:
+def read_groups(keys: list[Column], n_rows: int, parameter: str) -> Grouping:
     """Make a group of each combination of labels that occurs."""
     codes, is_unlabelled = np.zeros(n_rows, int), np.zeros(n_rows, bool)
     coded, warnings = list(map(code_labels, keys)), []
     for own, labels in coded:
         is_unlabelled |= own < 0
         codes = pd.factorize(codes * (len(labels) + 1) + own + 1)[0]
-        warnings += spelt_twice(labels, "groups")
+        warnings += spelt_twice(labels, parameter)
     member = np.empty(codes.max() + 1, int)
     member[codes] = np.arange(n_rows)
     parts = (np.array([*labels, "no label"], object)[own[member]] for own, labels in coded)
@@ -51,9 +51,15 @@ def constant_within(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
 
 
 def are_many(groups: np.ndarray) -> bool:
-    """Return whether there are groups enough, allowing for their sizes, to resample them whole."""
-    sizes = np.bincount(groups).astype(float)
-    return bool(sizes.sum() ** 2 >= _MANY_GROUPS * (sizes @ sizes))
+    """Return whether there are groups enough for errors and resamples to go by them."""
+    return np.count_nonzero(np.bincount(groups)) >= _MANY_GROUPS
+
+
+def are_nested(inner: np.ndarray, outer: np.ndarray) -> bool:
+    """Return whether all the rows of each ``inner`` level share one ``outer`` level."""
+    outer_of = np.zeros(inner.max() + 1, int)
+    outer_of[inner] = outer
+    return bool((outer_of[inner] == outer).all())
 
 
 def free_rows(centred: np.ndarray, groups: np.ndarray) -> np.ndarray:

@@ -9,6 +9,9 @@ from .names import listing, quoted
 from .parameters import is_integer, require
 from .table import Table
 
+# A target that varies by less than this share of its shift was held constant.
+HELD_WITHIN = 0.1
+
 
 def _groups_called(key: Any, labels: list[tuple[str, ...]], is_list: bool) -> list[int]:
     if is_list and is_integer(key):

@@ -51,6 +51,8 @@ class Knowledge:
     instruments : dict, optional
         ``{"weather": "price"}`` says that weather is exogenous and acts on the other variables
         only through price. That identifies the effects of price under a hidden cause or feedback.
+        An instrument may act through several variables, as in ``{"z": ["a", "b"]}``; it then takes
+        as many instruments as variables.
     paths, no_paths : list of (cause, effect), optional
         Effects, direct or not, that are there, and that are not.
 
@@ -67,7 +69,7 @@ class Knowledge:
         sinks: _Column | Iterable[_Column] | None = None,
         required: Iterable | None = None,
         forbidden: Iterable | None = None,
-        instruments: Mapping[_Column, _Column] | None = None,
+        instruments: Mapping[_Column, _Column | Iterable[_Column]] | None = None,
         *,
         paths: Iterable | None = None,
         no_paths: Iterable | None = None,
@@ -87,8 +89,6 @@ class Knowledge:
         self.instruments = _pairs(or_none(instruments), "instruments")
         self.paths = _pairs(or_none(paths), "paths")
         self.no_paths = _pairs(or_none(no_paths), "no_paths")
-        is_single = len({instrument for instrument, _ in self.instruments}) == len(self.instruments)
-        require(is_single, "instruments", instruments, "one variable for each instrument to act on")
 
     def __repr__(self) -> str:
         said = (f"{name}={value!r}" for name, value in vars(self).items() if value)

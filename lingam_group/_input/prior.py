@@ -61,8 +61,10 @@ class Prior(NamedTuple):
     @property
     def precedes(self) -> np.ndarray:
         """The [earlier, later] pairs whose order is stated."""
-        first = np.outer(self.is_exogenous, ~self.is_exogenous)
-        return reachability((self.paths & ~self.paths.T) | self.tiers | first)
+        stated = (self.paths & ~self.paths.T) | self.tiers
+        # An exogenous variable comes first unless a tier says otherwise, as after a baseline.
+        first = np.outer(self.is_exogenous, ~self.is_exogenous) & ~reachability(stated).T
+        return reachability(stated | first)
 
 
 def _soft_no_paths(no_path: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from .series import read_steps
 from .table import Table, parse_table, refuse, row_labels
 from .validation import redundancies
 
-_BESIDE = "groups", "covariates", "time"
+_BESIDE = "groups", "covariates", "time", "clusters"
 MOST_COLUMNS = 5000  # memory and time grow with their square
 _ALWAYS_ALLOWED, _COLUMNS_PER_ROW = 2000, 50  # a wider table would take minutes to say nothing
 
@@ -29,6 +29,7 @@ class Design(NamedTuple):
     covariates: Any = None
     interventions: Any = None
     time: Any = None
+    clusters: Any = None
 
 
 def without_lone_rows(table: Table) -> Table:
@@ -59,6 +60,10 @@ def _noted(table: Table) -> Table:
         notes.append(
             f"The levels of {count} groups were taken out, so effects are those within a group."
         )
+    if table.clusters is not None:
+        notes.append(
+            f"Errors, tests and resamples go by {len(np.unique(table.clusters))} clusters."
+        )
     if table.covariates:
         notes.append(f"Every equation is adjusted for {listing(map(repr, table.covariates))}.")
     return table._replace(notes=tuple(notes))
@@ -75,7 +80,7 @@ def _check_width(size: int, n_rows: int) -> None:
 
 
 def _take_apart(given: Columns, design: Design) -> tuple[Columns, list[Beside]]:
-    """Return the variables, and the columns for groups, covariates and time."""
+    """Return the variables, and the columns for groups, covariates, time and clusters."""
     try:
         parts = [read_beside(given, getattr(design, name), name) for name in _BESIDE]
     except ValueError as error:  # a misread file lacks the column that was named
@@ -108,34 +113,52 @@ def _read_variables(given: Columns, gap_remedy: str | None) -> tuple[Table, list
     return table, hints
 
 
-def _with_groups(table: Table, found: Grouping, named: Beside, missing: str) -> Table:
-    if missing == "raise" and found.is_unlabelled.any():
+def _codes(grouping: Grouping, parameter: str, table: Table, missing: str) -> np.ndarray:
+    """Return each row's code, or -1 where it has no label and may be left out."""
+    is_unlabelled = grouping.is_unlabelled
+    if missing == "raise" and is_unlabelled.any():
         raise ValueError(
-            f"groups has {found.is_unlabelled.sum()} missing labels, the first in row "
-            f"{row_labels(table, [int(found.is_unlabelled.argmax())])}. Pass missing='drop' to "
-            "leave those rows out, or missing='impute' to make them a group of their own."
+            f"{parameter} has {is_unlabelled.sum()} missing labels, the first in row "
+            f"{row_labels(table, [int(is_unlabelled.argmax())])}. Fill them in, or pass "
+            "missing='drop' to leave those rows out."
         )
-    return table._replace(
-        groups=found.codes,
-        grouped_by=tuple(named.names if named.positions else ()),
-        given_groups=np.where(found.is_unlabelled & (missing == "drop"), -1, found.codes).astype(
-            np.int32
-        ),
-        group_names=tuple(map(", ".join, found.labels)),
-    )
+    return np.where(is_unlabelled, -1, grouping.codes).astype(np.int32)
+
+
+def _check_clusters(clusters: np.ndarray) -> None:
+    if len(np.unique(clusters)) < 2:
+        raise ValueError(
+            "clusters puts every row in one cluster, so no error can be estimated. Pass the "
+            "school, site or person of each row, or leave clusters out."
+        )
 
 
 def read_data(X: Any, design: Design, missing: str) -> tuple[Table, list[str]]:
     """Return the table, and any warning on how it was read."""
-    given, (groups, covariates, time) = _take_apart(columns_of_all(X), design)
+    given, (groups, covariates, time, clusters) = _take_apart(columns_of_all(X), design)
     gap_remedy, is_list = GAP_REMEDY if missing == "raise" else None, given.table_of_row is not None
     table, hints = _read_variables(given, gap_remedy)
-    hints += groups.warnings + covariates.warnings + time.warnings
-    is_unlabelled = np.zeros(table.values.shape[1], bool)
+    hints += groups.warnings + covariates.warnings + time.warnings + clusters.warnings
+    n_rows = table.values.shape[1]
     labels: list[tuple[str, ...]] = []
     if keys := [key for key in (*groups.columns, given.table_of_row) if key is not None]:
-        grouping = _, is_unlabelled, labels, warnings = read_groups(keys, len(is_unlabelled))
-        table, hints = _with_groups(table, grouping, groups, missing), hints + warnings
+        grouping = read_groups(keys, n_rows, "groups")
+        labels = grouping.labels
+        hints += grouping.warnings
+        table = table._replace(
+            groups=grouping.codes,
+            grouped_by=groups.names_in_x,
+            given_groups=_codes(grouping, "groups", table, missing),
+            group_names=tuple(map(", ".join, labels)),
+        )
+    if clusters.columns:
+        grouping = read_groups(clusters.columns, n_rows, "clusters")
+        hints += grouping.warnings
+        table = table._replace(
+            clusters=grouping.codes,
+            clustered_by=clusters.names_in_x,
+            given_clusters=_codes(grouping, "clusters", table, missing),
+        )
     if covariates.columns:
         context, warnings = read_covariates(covariates, gap_remedy)
         table = table._replace(context=context, covariates=pack_covariates(covariates, context))
@@ -144,11 +167,13 @@ def read_data(X: Any, design: Design, missing: str) -> tuple[Table, list[str]]:
         times, warnings = read_steps(time, table)
         table, hints = table._replace(times=times), hints + warnings
     if missing != "raise":
-        table = (drop_incomplete if missing == "drop" else mark_gaps)(table, is_unlabelled)
+        table = (drop_incomplete if missing == "drop" else mark_gaps)(table)
     if table.factors:
         table = without_lone_rows(table)
+    if table.clusters is not None:
+        _check_clusters(table.clusters)
     if design.interventions is not None:
         table = table._replace(targets=read_targets(design.interventions, labels, is_list, table))
-    if table.groups is not None or table.covariates:
+    if table.groups is not None or table.clusters is not None or table.covariates:
         table = table._replace(checksum=zlib.crc32(np.nan_to_num(table.values).tobytes()))
     return _noted(table), hints

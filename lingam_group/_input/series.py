@@ -107,9 +107,7 @@ def with_lags(table: Table, n_lags: int) -> Table:
     table = table._replace(times=steps).taking(ranked[places])
     if not n_lags:
         return table
-    context = table.context or Context(
-        np.empty((0, len(places))), [], np.empty((0, len(places)), int), {}
-    )
+    context = table.context or Context.empty(len(places))
     names = [f"{name} (lag {lag})" for lag in range(1, n_lags + 1) for name in table.names]
     note = f"{n_rows - len(places)} rows serve only as the past of others."
     return table._replace(

@@ -26,6 +26,11 @@ class Context(NamedTuple):
     levels: dict[str, list[str]]  # each category's words
     n_lagged: int = 0  # the last so many numbers are earlier values of the variables
 
+    @classmethod
+    def empty(cls, n_rows: int) -> "Context":
+        """Return a context without columns."""
+        return cls(np.empty((0, n_rows)), [], np.empty((0, n_rows), int), {})
+
     def taking(self, rows: np.ndarray) -> "Context":
         """Return some of the rows."""
         return self._replace(numbers=self.numbers[:, rows], categories=self.categories[:, rows])
@@ -50,12 +55,21 @@ class Table(NamedTuple):
     covariates: dict[str, np.ndarray | None] | None = None  # with cells, if they were not in X
     targets: np.ndarray | None = None  # [group, variable]: whether an experiment set it there
     times: np.ndarray | None = None  # each row's step, for a series
-    checksum: int = 0  # of the cells, where groups or covariates may have to be found again
+    checksum: int = 0  # of the cells, where the design may have to be found again
+    clusters: np.ndarray | None = None  # each row's, as declared
+    clustered_by: tuple[str, ...] = ()
+    given_clusters: np.ndarray | None = None  # for all the rows of X, and -1 for none
 
     @property
     def other_names(self) -> list[str]:
         """The columns that were given, and are no variables."""
-        return [*self.grouped_by, *(self.covariates or ())]
+        return [*self.grouped_by, *self.clustered_by, *(self.covariates or ())]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the table is complete, and has no groups, clusters, covariates or lags."""
+        has_design = any(part is not None for part in (self.groups, self.clusters, self.context))
+        return not (has_design or self.has_gaps)
 
     @property
     def factors(self) -> list[np.ndarray]:
@@ -86,6 +100,7 @@ class Table(NamedTuple):
             groups=None if self.groups is None else self.groups[rows],
             positions=self.in_given_rows(rows),
             context=self.context and self.context.taking(rows),
+            clusters=None if self.clusters is None else self.clusters[rows],
             times=None if self.times is None else self.times[rows],
         )
 

@@ -57,7 +57,8 @@ def check_variation(values: np.ndarray, names: Sequence[str], groups: np.ndarray
     if groups is not None and len(fixed := constant_within(values, groups)):
         faults.append(
             f"These columns are constant within every group: {quoted(names, fixed)}. Taking out "
-            "the groups' levels leaves nothing of them; drop them, or fit without groups."
+            "the groups' levels leaves nothing of them. To study such a column, as in a trial that "
+            "randomised whole schools, pass the groups as clusters= instead; otherwise drop it."
         )
     if faults:
         raise DegenerateDataError(as_one_message(faults))

@@ -7,7 +7,9 @@ import numpy as np
 from .._input.prior import Prior
 from .._numeric.graphs import block_labels, component_labels, flatten
 from .._numeric.sample import Sample, standardise
-from .._numeric.serial import autocorrelations, count_lags, variance_inflation
+from .._numeric.serial import (
+    RowCorrelation,
+)
 from .._rows.prepare import Rows
 from .._search import COULD_BE_REAL, BlockOrder
 from .equations import Demixing, Equations, rivals_of
@@ -56,11 +58,15 @@ def _choose(
 
 
 def _resolve_block(
-    group: Sample, serial: bool, has_misfit: bool, allowed: np.ndarray, required: np.ndarray
+    group: Sample,
+    row_correlation: RowCorrelation,
+    has_misfit: bool,
+    allowed: np.ndarray,
+    required: np.ndarray,
 ) -> Resolution:
     size = group.n_variables
     whitening = group.whitening(range(size))
-    unmixed = unmix(whitening @ group.values, serial)
+    unmixed = unmix(whitening @ group.values, row_correlation)
     if not unmixed.has_settled:
         return _unresolved(size, "it is too large and too dense to take apart")
     labels, is_gaussian = group_components(unmixed, has_misfit)
@@ -73,9 +79,8 @@ def _resolve_block(
     else:
         step, leaks = sharpen(unmixed.components, labels)
         matrix, bias = step @ matrix, np.zeros_like(leaks)
-    if serial:
-        memory = autocorrelations(unmixed.components, count_lags(group.n_rows))
-        leaks *= variance_inflation(memory @ memory.T)
+    if row_correlation.is_present:
+        leaks *= row_correlation.design_effects(unmixed.components)
     demixing = Demixing(matrix, labels, leaks + bias)
     found, has_rival = _choose(demixing, allowed, required)
     if found is None:
@@ -101,7 +106,7 @@ def _resolve_block(
         np.where(is_unknown, np.nan, weights),
         found.errors,
         remark or None,
-        has_misfit or serial,
+        has_misfit or row_correlation.is_present,
     )
 
 
@@ -143,7 +148,7 @@ def resolve(rows: Rows, searched: BlockOrder, prior: Prior) -> list[Resolution]:
             inside = np.ix_(block, block)
             found = _resolve_block(
                 Sample(values),
-                rows.serial,
+                rows.row_correlation,
                 has_misfit,
                 prior.allowed[inside],
                 prior.required[inside],

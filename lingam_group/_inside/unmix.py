@@ -7,6 +7,7 @@ import numpy as np
 from .._measures.pairs import PairTests, run_pair_tests
 from .._numeric.entropy import smoothing_taps
 from .._numeric.rotation import best_rotation, turn
+from .._numeric.serial import RowCorrelation
 
 _MOST_SWEEPS = 12
 _ALL_PAIRS_UP_TO = 12  # components; in a larger block only the dependent pairs are turned
@@ -25,16 +26,18 @@ class Unmixed(NamedTuple):
     has_settled: bool
 
 
-def _symmetric_tests(values: np.ndarray, serial: bool) -> PairTests:
-    return PairTests(*(table + table.T for table in run_pair_tests(values, serial=serial)))
+def _symmetric_tests(values: np.ndarray, row_correlation: RowCorrelation) -> PairTests:
+    return PairTests(
+        *(table + table.T for table in run_pair_tests(values, row_correlation=row_correlation))
+    )
 
 
-def unmix(innovations: np.ndarray, serial: bool) -> Unmixed:
+def unmix(innovations: np.ndarray, row_correlation: RowCorrelation) -> Unmixed:
     """Turn pairs to their least total entropy, by Jacobi sweeps, until none gains."""
     size, n_rows = innovations.shape
     components, rotation = innovations.astype(np.float32), np.eye(size)
     taps, turns_left = smoothing_taps(n_rows), _MOST_WORK // n_rows
-    before = tests = _symmetric_tests(components, serial)
+    before = tests = _symmetric_tests(components, row_correlation)
     has_moved = np.ones(size, bool)
     for _ in range(_MOST_SWEEPS):
         is_due = np.triu(has_moved[:, None] | has_moved, 1)
@@ -54,5 +57,5 @@ def unmix(innovations: np.ndarray, serial: bool) -> Unmixed:
                 has_moved[pair] = True
         if not has_moved.any():
             break
-        tests = _symmetric_tests(components, serial)
+        tests = _symmetric_tests(components, row_correlation)
     return Unmixed(rotation, components, before, tests, turns_left > 0)

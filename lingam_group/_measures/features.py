@@ -10,7 +10,7 @@ import numpy as np
 
 from .._numeric.jit import inner, kernel, part
 from .._numeric.sample import stretches
-from .._numeric.serial import count_lags, fill_autocorrelations
+from .._numeric.serial import RowCorrelation, fill_autocorrelations
 from .._numeric.stack import on_stack
 from .raw import POWERS, RATES, ROWS_AT_ONCE, add_moments, fill_bell, fill_features
 
@@ -34,12 +34,12 @@ class Features(NamedTuple):
     # The first two are made orthonormal.
     moves: np.ndarray
 
-    def memory(self, count: int | None = None) -> np.ndarray:
+    def memory(self, row_correlation: RowCorrelation, count: int | None = None) -> np.ndarray:
         """Return the first variables' autocorrelations, as (variable, feature, lag)."""
         values = np.ascontiguousarray(stretches(self.values[:count], _MEMORY_ROWS))
-        found = np.empty((len(values), 5, count_lags(values.shape[1])))
+        found = np.empty((len(values), 5, row_correlation.n_lags(values.shape[1])))
         _remember(values, self.transform, np.empty((6, values.shape[1]), np.float32), found)
-        return found
+        return row_correlation.scale * found
 
 
 @kernel

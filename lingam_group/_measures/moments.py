@@ -6,6 +6,7 @@ import numpy as np
 from numpy.linalg import cholesky, inv
 
 from .._numeric.sample import Sample
+from .._numeric.serial import RowCorrelation
 from . import Evidence
 from .pairs import pairs_between, run_listed_tests, run_pair_tests
 
@@ -26,7 +27,9 @@ def moments(first: np.ndarray, residuals: np.ndarray) -> Evidence:
     return Evidence(float(surprise), float(tests.dependence.max()))
 
 
-def _of_batch(group: Sample, cuts: list[list[int]], serial: bool) -> list[Evidence]:
+def _of_batch(
+    group: Sample, cuts: list[list[int]], row_correlation: RowCorrelation
+) -> list[Evidence]:
     size, everyone = group.n_variables, range(group.n_variables)
     # The innovations along a cut and then the rest are both sides, whitened.
     orders = np.array([cut + sorted(set(everyone).difference(cut)) for cut in cuts])
@@ -40,14 +43,16 @@ def _of_batch(group: Sample, cuts: list[list[int]], serial: bool) -> list[Eviden
     ]
     n_before = np.array([n for count in counts for n in (*range(count), *range(size - count))])
     innovations = group.combine(weights.reshape(-1, size))
-    tests = run_listed_tests(innovations, np.concatenate(listed), serial, n_before)
+    tests = run_listed_tests(innovations, np.concatenate(listed), row_correlation, n_before)
     n_pairs = np.array(list(map(len, listed)))
     surprise, dependence = np.maximum.reduceat(tests, n_pairs.cumsum() - n_pairs, axis=1)
     return list(map(Evidence, (surprise - np.log(n_pairs)).tolist(), dependence.tolist()))
 
 
-def moments_of_cuts(group: Sample, cuts: list[list[int]], serial: bool) -> list[Evidence]:
+def moments_of_cuts(
+    group: Sample, cuts: list[list[int]], row_correlation: RowCorrelation
+) -> list[Evidence]:
     """Return `moments` of each cut and the others' residuals on it, from few passes."""
     step = _BATCH_CELLS // group.values.size + 1
     batches = (cuts[first : first + step] for first in range(0, len(cuts), step))
-    return [evidence for batch in batches for evidence in _of_batch(group, batch, serial)]
+    return [evidence for batch in batches for evidence in _of_batch(group, batch, row_correlation)]

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numeric.jit import kernel
+from .._numeric.serial import INDEPENDENT, RowCorrelation
 from .._numeric.small import median
 from .aimed import aim
 from .features import SKEWED_ABOVE, STRETCH, Features, features_of
@@ -95,10 +96,11 @@ def pairs_between(earlier: range, later: range) -> np.ndarray:
 
 
 def _scored(
-    features: Features, pairs: np.ndarray, serial: bool
+    features: Features, pairs: np.ndarray, row_correlation: RowCorrelation
 ) -> Iterator[tuple[slice, np.ndarray]]:
     """Yield stretches of the listed pairs, and their z-scores."""
-    memory, step = features.memory() if serial else None, (VARIABLES_AT_ONCE // 2) ** 2
+    memory = features.memory(row_correlation) if row_correlation.is_present else None
+    step = (VARIABLES_AT_ONCE // 2) ** 2
     for start in range(0, len(pairs), step):
         some = slice(start, start + step)
         scores = score_listed(features, pairs[some])
@@ -108,25 +110,27 @@ def _scored(
 def run_listed_tests(
     values: np.ndarray,
     pairs: np.ndarray,
-    serial: bool = False,
+    row_correlation: RowCorrelation = INDEPENDENT,
     n_regressors: np.ndarray | None = None,
 ) -> PairTests:
     """Test only the listed (earlier, later) rows of ``values``."""
     features, found = features_of(values, n_regressors), np.empty((2, len(pairs)))
     pairs = np.ascontiguousarray(pairs)
-    for some, scores in _scored(features, pairs, serial):
+    for some, scores in _scored(features, pairs, row_correlation):
         found[:, some] = judge_scores(features, pairs[some], scores)
     return PairTests(found[0], found[1])
 
 
 def run_pair_tests(
-    earlier: np.ndarray, later: np.ndarray | None = None, serial: bool = False
+    earlier: np.ndarray,
+    later: np.ndarray | None = None,
+    row_correlation: RowCorrelation = INDEPENDENT,
 ) -> PairTests:
     """Test each row of ``earlier`` against each row of ``later``; all have mean 0, variance 1.
 
     A later variable may be a least-squares residual on an earlier one. Without ``later``, each
-    row is tested against the rows after it, and the rest of the table is zero. With ``serial``,
-    each product's variance allows for the autocorrelation of its two features.
+    row is tested against the rows after it, and the rest of the table is zero. Each product's
+    variance allows for the ``row_correlation`` of its two features.
     """
     rows = columns = range(len(earlier))
     values, n_before = earlier, None
@@ -135,14 +139,14 @@ def run_pair_tests(
         values = np.concatenate([earlier, later], dtype=np.float32)
         n_before = np.array([*rows, *range(len(later))])
     pairs, tests = pairs_between(rows, columns), np.zeros((2, len(rows), len(columns)))
-    found = run_listed_tests(values, pairs, serial, n_before)
+    found = run_listed_tests(values, pairs, row_correlation, n_before)
     tests[:, pairs[:, 0], pairs[:, 1] - columns.start] = found
     return PairTests(tests[0], tests[1])
 
 
 def run_both_tests(
     innovations: np.ndarray,
-    serial: bool = False,
+    row_correlation: RowCorrelation = INDEPENDENT,
     mean_only: np.ndarray | None = None,
     names: np.ndarray | None = None,
 ) -> tuple[PairTests, PairShapes]:
@@ -153,7 +157,7 @@ def run_both_tests(
     """
     features, (size, n_rows) = features_of(innovations), innovations.shape
     pairs, tables = pairs_between(range(size), range(size)), np.zeros((7, size, size))
-    for some, scores in _scored(features, pairs, serial):
+    for some, scores in _scored(features, pairs, row_correlation):
         listed = pairs[some]
         if mean_only is not None:
             scores[mean_only[listed[:, 1]], :, 1:] = 0

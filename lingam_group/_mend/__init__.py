@@ -23,6 +23,8 @@ class Mended(NamedTuple):
     warnings: tuple[str, ...] = ()
     moved: np.ndarray | None = None  # [group, variable]: whether an experiment shifted it there
     precedes: np.ndarray | None = None  # [earlier, later] pairs to keep
+    unmoved_targets: tuple[int, ...] = ()  # named as set, with no sign of it
+    slopes_differ: bool = False  # between groups
 
 
 def rough_order(sample: Sample) -> list[int]:

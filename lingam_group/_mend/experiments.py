@@ -8,8 +8,11 @@ equation, and the change is passed on to its effects.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.stats import ks_2samp
 
+from .._input.interventions import HELD_WITHIN
 from .._input.names import listing, quoted
+from .._input.prior import Prior
 from .._input.table import Table
 from .._measures import Evidence
 from .._numeric.graphs import comes_before
@@ -27,6 +30,7 @@ SHOWN_ODDS = 6.0  # the log odds from which an experiment binds an order
 _SHIFT_ROWS = 50  # what a setting's mean counts for, since batches also differ for other reasons
 _CLEAR_Z = 4.0
 _BROKEN, _TIED = 0.15, 0.25  # correlations of a residual: with any column, and with a target
+_CHANGE_LEVEL = 0.005  # for each of two tests
 _VISIBLE = 0.2  # standard deviations
 
 
@@ -60,7 +64,7 @@ def _settings_of(
     assert table.targets is not None and table.groups is not None  # noqa: PT018
     rows = completed.searched_rows
     assert rows is not None
-    groups, levels = table.groups[rows], completed.group_levels / scales
+    groups, levels = table.groups[rows], completed.centred.group_levels / scales
     is_set, of_row = np.unique(table.targets[groups], axis=0, return_inverse=True)
     members = [np.flatnonzero(of_row == setting) for setting in range(len(is_set))]
     for own in members:
@@ -139,25 +143,65 @@ def _restored(residuals: np.ndarray, settings: _Settings, fails: np.ndarray) -> 
     return restored
 
 
-def _changes(settings: _Settings) -> tuple[np.ndarray, np.ndarray]:
-    """Return whether each [setting, variable] shifted, and whether it changed in any way."""
+def _shifts(settings: _Settings) -> np.ndarray:
+    """Return whether each [setting, variable] has clearly another mean than in the plain rows."""
     counts, is_plain = settings.counts, ~settings.is_set.any(axis=1)
-    shifted, changed = np.zeros((2, *settings.is_set.shape), bool)
-    for setting, count in enumerate(counts):
-        others = (is_plain if is_plain.any() else ~is_plain) & (np.arange(len(counts)) != setting)
-        if others.any():
-            usual = settings.scatters[others].sum(axis=0) / counts[others].sum()
-            spreads, error = (
-                np.sqrt(usual.diagonal()) + 1e-9,
-                np.sqrt(1 / count + 1 / counts[others].sum()),
-            )
-            shifts = (settings.means[setting] - np.median(settings.means[others], axis=0)) / spreads
-            relations = (settings.scatters[setting] / count - usual) / spreads / spreads[:, None]
-            shifted[setting] = np.abs(shifts) > max(_CLEAR_Z * error, _VISIBLE)
-            changed[setting] = shifted[setting] | (
-                np.abs(relations).max(axis=1) > max(1.5 * _CLEAR_Z * error, _VISIBLE)
-            )
-    return shifted & is_plain.any(), changed
+    if not is_plain.any():
+        return np.zeros(settings.is_set.shape, bool)
+    (plain,) = np.flatnonzero(is_plain)
+    spreads = np.sqrt(settings.scatters[plain].diagonal() / counts[plain]) + 1e-9
+    bars = np.maximum(_CLEAR_Z * np.sqrt(1 / counts + 1 / counts[plain]), _VISIBLE)
+    return np.abs(settings.means - settings.means[plain]) / spreads > bars[:, None]
+
+
+def _shows_the_experiment(settings: _Settings, values: np.ndarray) -> np.ndarray:
+    """Return the [setting, variable] targets that differ from the rows in which they were not set.
+
+    Kolmogorov and Smirnov's test compares the target, and its residual on the other variables.
+    """
+    differs, values = np.zeros(settings.is_set.shape, bool), values.copy()
+    for rows, means in zip(settings.members, settings.means, strict=True):
+        values[:, rows] += means[:, None]
+    is_plain = ~settings.is_set.any(axis=1)
+    for setting, target in np.argwhere(settings.is_set).tolist():
+        is_usual = is_plain if is_plain.any() else ~settings.is_set[:, target]
+        usual = np.concatenate([settings.members[one] for one in np.flatnonzero(is_usual)])
+        parts, pooled = (settings.members[setting], usual), settings.scatters[is_usual].sum(axis=0)
+        alone = np.eye(len(values))[target]
+        for contrast in alone, np.linalg.solve(pooled + 1e-6 * np.eye(len(pooled)), alone):
+            samples = (np.round(contrast @ values[:, rows] / contrast[target], 6) for rows in parts)
+            if ks_2samp(*samples, method="asymp").pvalue < _CHANGE_LEVEL:
+                differs[setting, target] = True
+                break
+    return differs
+
+
+def _randomised_results(
+    settings: _Settings, shifted: np.ndarray, rows_per_cluster: float
+) -> np.ndarray:
+    """Return the [target, variable] pairs where an experiment clearly moved the variable.
+
+    A target that varies at random shows it within its experiment, and a constant one by a shift.
+    """
+    is_plain, moves = ~settings.is_set.any(axis=1), np.zeros((settings.means.shape[1],) * 2, bool)
+    usual = settings.means[is_plain].mean(axis=0) if is_plain.any() else settings.means
+    for is_set, scatter, count, shifts, has_shifted in zip(
+        settings.is_set,
+        settings.scatters,
+        settings.counts,
+        settings.means - usual,
+        shifted,
+        strict=True,
+    ):
+        spreads = np.sqrt(scatter.diagonal() / count) + 1e-9
+        bar = _CLEAR_Z / np.sqrt(max(count / rows_per_cluster - 3, 1))
+        for target in is_set.nonzero()[0]:
+            if spreads[target] < HELD_WITHIN * abs(shifts[target]):
+                moves[target] |= has_shifted & ~is_set & (is_set.sum() == 1)
+                continue
+            correlations = scatter[target] / count / spreads / spreads[target]
+            moves[target] |= (np.abs(correlations) > np.tanh(bar)) & ~is_set
+    return moves
 
 
 def _in_groups(table: Table, cells: np.ndarray) -> str:
@@ -167,13 +211,17 @@ def _in_groups(table: Table, cells: np.ndarray) -> str:
     )
 
 
-def restore_rows(
-    sample: Sample, table: Table, completed: Completed, precedes: np.ndarray
-) -> Mended:
-    """Undo the experiments, and say what they show. ``precedes`` holds the known orders."""
+def restore_rows(sample: Sample, table: Table, completed: Completed, prior: Prior) -> Mended:
+    """Undo the experiments, and say what they show."""
     assert table.targets is not None
     values = sample.values.astype(float)
-    settings = _settings_of(values, sample.scales, table, completed)
+    declared = _settings_of(values, sample.scales, table, completed)
+    shifted, changed = _shifts(declared), _shows_the_experiment(declared, values)
+    settings = declared._replace(is_set=changed)  # a target that did not move says nothing
+    rows_per_cluster = (
+        1 if table.clusters is None else np.bincount(table.clusters)[table.clusters].mean()
+    )
+    precedes = prior.with_order(_randomised_results(settings, shifted, rows_per_cluster)).precedes
     likelihood, is_target = _likeliest(sample, settings, precedes), settings.is_set.sum(axis=0) > 0
     is_parent = (
         likelihood.weights != 0 if sample.is_wide else comes_before(likelihood.order.tolist()).T
@@ -196,16 +244,22 @@ def restore_rows(
     has_parents = likelihood.weights.any(axis=1)
     kept = (gains > SHOWN_ODDS) | np.outer(is_target & ~has_parents, has_parents)
 
-    of_group = (table.targets[:, None] != settings.is_set).sum(axis=2) == 0
-    shifted, changed = (of_group @ one for one in _changes(settings))
+    of_group = (table.targets[:, None] != declared.is_set).sum(axis=2) == 0
+    shifted, changed = of_group @ shifted, of_group @ changed
     listed = _in_groups(table, table.targets & ~changed & (of_group.sum(axis=1, keepdims=True) > 0))
     warning = (
         f"These were named as set, but neither their level, their spread nor their correlations "
         f"changed: {listed}. Check the labels in interventions; "
-        f"a failed experiment can turn arrows."
+        f"they were not used to order the variables."
     )
     return Mended(
-        sample.with_values(restored), odds, tuple(ties), (warning,) * bool(listed), shifted, kept
+        sample.with_values(restored),
+        odds,
+        tuple(ties),
+        (warning,) if listed else (),
+        shifted,
+        kept,
+        tuple(np.flatnonzero(declared.is_set.any(axis=0) & ~is_target).tolist()),
     )
 
 

@@ -13,7 +13,7 @@ def mend(table: Table, completed: Completed, prior: Prior) -> Mended:
     """Return the rows that the search should see. A plain table comes back as it is."""
     mended = Mended(completed.searched)
     if table.targets is not None:
-        mended = restore_rows(mended.sample, table, completed, prior.precedes)
+        mended = restore_rows(mended.sample, table, completed, prior)
     elif table.groups is not None:
         mended = harmonise_slopes(mended.sample, table.groups[completed.searched_rows], table)
     if completed.is_seen is not None and completed.levels is not None:

@@ -119,6 +119,10 @@ def harmonise_slopes(sample: Sample, groups: np.ndarray, table: Table) -> Mended
     warning = (
         f"These slopes differ between groups: {listing(texts)}. The search allows for that, and "
         "does not take it for a hidden cause. A weight is the groups' average, which can be 0 "
-        "where they cancel; fit the groups one by one to see each."
+        "where they cancel; adjacency_matrices_ has those of each large group."
     )
-    return Mended(sample.with_values(np.linalg.solve(whitening, mended)), warnings=(warning,))
+    return Mended(
+        sample.with_values(np.linalg.solve(whitening, mended)),
+        warnings=(warning,),
+        slopes_differ=True,
+    )

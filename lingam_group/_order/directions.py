@@ -72,7 +72,7 @@ def direction_terms(
     sample = rows.sample.thinned(max(enough, 2 * len(order) + 1))
     is_fine = ~(is_coarse[:, None] | is_coarse)
     bias = sample.n_rows * np.add.outer(misfit.dependence, misfit.dependence)
-    noise = _NOISE / rows.memory.row_worth + bias
+    noise = _NOISE / rows.row_correlation.effective_share + bias
 
     whole, drawn, shapes = _of_the_likelihood(sample, order, is_discrete, precedes)
     # A table that passes few tests on few rows may yet be far from the model.

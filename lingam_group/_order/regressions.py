@@ -10,7 +10,10 @@ from scipy.special import chdtri
 from .._numeric.jit import kernel
 from .._numeric.logistic import fit_logistic
 from .._numeric.sample import Sample
-from .._numeric.serial import autocorrelations, count_lags, variance_inflation
+from .._numeric.serial import (
+    INDEPENDENT,
+    RowCorrelation,
+)
 from .._rows.levels import Levels
 from .sparse import SparseLikelihood
 
@@ -44,11 +47,14 @@ def _square_statistics(
 
 
 def regress_along(
-    sample: Sample, order: list[int], serial: bool = False, critical: float | None = None
+    sample: Sample,
+    order: list[int],
+    row_correlation: RowCorrelation = INDEPENDENT,
+    critical: float | None = None,
 ) -> Regressions:
     """Regress on all earlier variables, or on a chosen few where rows are too few for all.
 
-    With ``serial``, the test of each edge allows for autocorrelated rows. ``critical`` replaces
+    The test of each edge allows for the ``row_correlation``. ``critical`` replaces
     the squared t-statistic that an edge must exceed.
     """
     size = sample.n_variables
@@ -60,9 +66,8 @@ def regress_along(
     chosen, squares = np.array(order), np.zeros((size, size))
     weights = sample.whitening(chosen).take(chosen.argsort(), 0)
     _square_statistics(weights, chosen, sample.n_rows, squares)
-    if serial:
-        memory = autocorrelations(weights @ sample.values, count_lags(sample.n_rows))
-        squares /= variance_inflation(memory @ memory.T)
+    if row_correlation.is_present:
+        squares /= row_correlation.design_effects(weights @ sample.values)
     return Regressions(weights, squares > (critical or _edge_bar(size)), squares)
 
 

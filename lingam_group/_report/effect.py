@@ -28,9 +28,14 @@ class Effect:
     estimate : float
         As from ``estimate_total_effect``. NaN if the effect is not identified.
     standard_error : float
-        Given the graph. It holds under uneven noise, serial rows, groups and gaps.
+        Given the graph. Of the kinds that apply, it is the one with the widest interval.
+    error_kind : str
+        ``"classical"``, ``"HC2"``, ``"Newey-West"`` or ``"CR2"``; for an average over groups whose
+        slopes differ, ``"within groups"`` or ``"between groups"``; for paths, ``"delta method"``.
+    degrees_of_freedom : float
+        Of that error, for Student's t.
     interval : tuple of float
-        Given the graph.
+        Given the graph. With an instrument it also holds Anderson and Rubin's, and may be infinite.
     interval_over_graphs : tuple of float
         Also covers doubt about the graph; the one to report unless the design fixes the graph. It
         is NaN without resamples, and if most of them leave the effect unidentified.
@@ -48,6 +53,8 @@ class Effect:
         erase the estimate (Cinelli and Hazlett, 2020). NaN unless ``method`` is ``"adjustment"``.
     is_risk_difference : bool
         Whether the outcome has two values.
+    estimate_without_wild_rows : float or None
+        None, unless a few extreme rows move the estimate out of the interval that the others give.
     caveats : list of str
         The doubtful directions and ties on which the answer rests.
     """
@@ -67,6 +74,9 @@ class Effect:
     is_risk_difference: bool
     caveats: list[str]
     _change: str = ""  # how the cause changes, and what of the outcome moves
+    error_kind: str = ""
+    degrees_of_freedom: float = math.inf
+    estimate_without_wild_rows: float | None = None
 
     def _span(self, interval: tuple[float, float]) -> str:
         return (
@@ -95,6 +105,14 @@ class Effect:
         if self.standard_error != 0:
             held = listing(f"'{shown(name)}'" for name in self.adjusted_for)
             lines.append(_HOW[self.method].format(held or "nothing"))
+        if self.error_kind:
+            degrees = f"{self.degrees_of_freedom:.0f} degrees of freedom"
+            kind = (
+                f"{self.error_kind}, {degrees}"
+                if self.degrees_of_freedom < math.inf
+                else self.error_kind
+            )
+            lines.append(f"Its standard error is {self.standard_error:.3g} ({kind}).")
         if self.robustness > 0:
             lines.append(
                 f"To erase it, a hidden cause would have to explain {self.robustness:.1%} of the "

@@ -106,6 +106,8 @@ def general_graph_of(
             "Fit again with within_block='resolved'."
         )
     matrix = fit.adjacency if within_block == "resolved" else fit.between_blocks(inside=np.nan)
+    if fit.is_instrumented is not None and within_block == "undirected":
+        matrix = np.select([fit.is_instrumented, fit.is_instrumented.T], [fit.adjacency, 0], matrix)
     is_open = _undirected(fit, doubtful)
     graph = to_general_graph(np.where(is_open, 0, matrix), node_names, within_block)
     graph.graph[is_open | is_open.T] = Endpoint.TAIL.value

@@ -1,13 +1,15 @@
 """A fit's ties and edges as data frames."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtr, stdtrit
 
 from .._estimate.fit import Fit, require_stored
 from .._estimate.hidden import hidden_sets
+from .._estimate.instruments import AndersonRubin
+from .._estimate.regression import half_widths, p_values
 from .._search import Reason
 
 
@@ -43,18 +45,40 @@ def ties_frame(fit: Fit, detail: bool) -> pd.DataFrame:
     return frame
 
 
-def _degrees(fit: Fit) -> np.ndarray:
-    """Return each equation's degrees of freedom."""
-    counts = np.count_nonzero(np.nan_to_num(fit.adjacency), axis=1) + len(fit.context_names)
-    return np.clip(fit.n_rows - 1 - counts, 1, fit.n_clusters - 1 if fit.n_clusters else None)
+def _instrumented_terms(
+    fit: Fit, targets: np.ndarray, sources: np.ndarray
+) -> Iterator[tuple[int, AndersonRubin]]:
+    """Yield the place of each term that has Anderson and Rubin's test, with that test."""
+    for target, stored in fit.anderson_rubin.items():
+        assert fit.is_instrumented is not None
+        is_term = (targets == target) & (sources == fit.is_instrumented[target].argmax())
+        for place in np.flatnonzero(is_term).tolist():
+            yield place, AndersonRubin(*stored)
+
+
+def _inference(
+    fit: Fit, targets: np.ndarray, sources: np.ndarray, method: str
+) -> dict[str, np.ndarray]:
+    """Return the weights, errors and p-values of some terms; the numbers follow the variables."""
+    weights, errors = fit.adjacency, require_stored(fit.errors, method)
+    if fit.context_weights is not None and fit.context_errors is not None:
+        weights, errors = (
+            np.hstack([weights, fit.context_weights]),
+            np.hstack([errors, fit.context_errors]),
+        )
+    weights, errors = weights[targets, sources], errors[targets, sources]
+    chances = p_values(weights, errors, require_stored(fit.degrees, method)[targets, sources])
+    for place, test in _instrumented_terms(fit, targets, sources):
+        chances[place] = max(chances[place], test.p_value(0))
+    return {"weight": weights, "standard_error": errors, "p_value": chances}
 
 
 def edges_frame(fit: Fit, detail: bool) -> pd.DataFrame:
     """Return a row for each edge, sources in causal order."""
-    errors, nodes = require_stored(fit.errors, "edges()"), np.array(fit.nodes, object)
+    nodes = np.array(fit.nodes, object)
     is_edge = np.nan_to_num(fit.adjacency) != 0
     sources, targets = np.take(fit.order, is_edge[np.ix_(fit.order, fit.order)].T.nonzero())
-    weights, errors = fit.adjacency[targets, sources], errors[targets, sources]
+    inference = _inference(fit, targets, sources, "edges()")
     extra = {}
     if detail:
         extra["confidence"] = require_stored(fit.confidence, "edges(detail=True)")[targets, sources]
@@ -62,9 +86,7 @@ def edges_frame(fit: Fit, detail: bool) -> pd.DataFrame:
         {
             "from": nodes[sources].tolist(),
             "to": nodes[targets].tolist(),
-            "weight": weights,
-            "standard_error": errors,
-            "p_value": 2 * stdtr(_degrees(fit)[targets], -np.abs(weights) / errors),
+            **inference,
             **extra,
         }
     )
@@ -82,20 +104,8 @@ def _context_frame(fit: Fit) -> pd.DataFrame:
     weights = require_stored(fit.context_weights, "This method")
     numbers, targets = (weights[fit.order] != 0).T.nonzero()
     targets = np.take(fit.order, targets)
-    weights, errors = (
-        weights[targets, numbers],
-        require_stored(fit.context_errors, "This method")[targets, numbers],
-    )
-    p_values = 2 * stdtr(_degrees(fit)[targets], -np.abs(weights) / errors)
-    return pd.DataFrame(
-        {
-            "number": numbers,
-            "target": targets,
-            "weight": weights,
-            "standard_error": errors,
-            "p_value": p_values,
-        }
-    )
+    inference = _inference(fit, targets, len(fit.names) + numbers, "This method")
+    return pd.DataFrame({"number": numbers, "target": targets, **inference})
 
 
 def _n_covariates(fit: Fit) -> int:
@@ -146,39 +156,43 @@ def covariates_frame(fit: Fit) -> pd.DataFrame:
     )
 
 
-def equations_frame(fit: Fit, level: float) -> pd.DataFrame:
+def equations_frame(fit: Fit, level: float, detail: bool) -> pd.DataFrame:
     """Return a row for each term of each equation, with intervals and standardised weights."""
     spreads, size = require_stored(fit.spreads, "equations()"), len(fit.names)
-    weights = np.hstack([fit.adjacency, require_stored(fit.context_weights, "equations()")])
-    errors = np.hstack(
-        [require_stored(one, "equations()") for one in (fit.errors, fit.context_errors)]
+    is_term = (
+        np.abs(np.hstack([fit.adjacency, require_stored(fit.context_weights, "equations()")])) > 0
     )
-    columns, nodes = (
-        [*fit.order, *range(size, len(spreads))],
-        np.array([*fit.nodes, *fit.context_names], object),
-    )
-    targets, sources = np.take(columns, (np.abs(weights) > 0)[np.ix_(fit.order, columns)].nonzero())
-    weights, errors, degrees = (
-        weights[targets, sources],
-        errors[targets, sources],
-        _degrees(fit)[targets],
-    )
-    reach, units = stdtrit(degrees, (1 + level) / 2) * errors, spreads[sources] / spreads[targets]
-    return pd.DataFrame(
+    columns = [*fit.order, *range(size, len(spreads))]
+    targets, sources = np.take(columns, is_term[np.ix_(fit.order, columns)].nonzero())
+    inference = _inference(fit, targets, sources, "equations()")
+    weights, errors = inference["weight"], inference["standard_error"]
+    degrees = require_stored(fit.degrees, "equations()")[targets, sources]
+    reach = half_widths(errors, degrees, level)
+    low, high = weights - reach, weights + reach
+    for place, test in _instrumented_terms(fit, targets, sources):
+        low[place], high[place] = test.widen(low[place], high[place], level)
+    nodes = np.array([*fit.nodes, *fit.context_names], object)
+    units = spreads[sources] / spreads[targets]
+    frame = pd.DataFrame(
         {
             "to": nodes[targets].tolist(),
             "from": nodes[sources].tolist(),
             "weight": weights,
             "standard_error": errors,
-            "low": weights - reach,
-            "high": weights + reach,
-            "p_value": 2 * stdtr(degrees, -np.abs(weights) / errors),
+            "low": low,
+            "high": high,
+            "p_value": inference["p_value"],
             "standardised": weights * units,
-            "standardised_low": (weights - reach) * units,
-            "standardised_high": (weights + reach) * units,
+            "standardised_low": low * units,
+            "standardised_high": high * units,
             "r_squared": require_stored(fit.explained, "equations()")[targets],
         }
     )
+    if detail:
+        kinds = require_stored(fit.error_kinds, "equations(detail=True)")
+        frame["error_kind"] = kinds[targets, sources].tolist()
+        frame["degrees_of_freedom"] = degrees
+    return frame
 
 
 def responses_frame(nodes: list, **columns: np.ndarray) -> pd.DataFrame:

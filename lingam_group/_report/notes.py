@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._estimate.equations import MOST_PARENTS, has_too_many_parents
 from .._estimate.fit import Fit
-from .._estimate.uncertainty import MOST_PARENTS, has_too_many_parents
 from .._input.names import format_block, quoted, shown
 from .._input.table import Table, row_labels
 from .._inside.resolve import Resolution

@@ -23,6 +23,7 @@ class Stability:
 
     blocks: list[list[list[int]]]
     weights: np.ndarray
+    unpruned: np.ndarray  # the weights, had each edge been kept
     ancestors: np.ndarray
     nodes: list
 
@@ -74,7 +75,7 @@ class Stability:
         )
 
     def edges(self, level: float) -> pd.DataFrame:
-        """Return each pair's shares, and its weight where it points forward."""
+        """Return each pair's shares, and its weight over the resamples that ordered it."""
         order, forward, nodes = flatten(self.consensus), self.forward, np.array(self.nodes, object)
         first, second = np.take(order, np.triu_indices(len(order), 1))
         a, b = np.where(
@@ -87,7 +88,7 @@ class Stability:
         }
         seen, quantiles = forward[b, a] > 0, np.full((3, len(a)), np.nan)
         if seen.any():
-            weights = np.where(self._is_edge, self.weights, np.nan)[:, b[seen], a[seen]]
+            weights = np.where(self._mates, np.nan, self.unpruned)[:, b[seen], a[seen]]
             quantiles[:, seen] = np.nanquantile(
                 weights, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0
             )

@@ -163,9 +163,9 @@ def _verdict(fit: Fit) -> str:
 
 
 def _inside(fit: Fit) -> list[str]:
-    if fit.kinds is None:
-        return []
     lines = _edge_lines(fit, fit.known_weights() - fit.between_blocks())
+    if fit.kinds is None:
+        return lines
     labels = fit.labels
     for members in joined_groups(fit.unknown_pairs(), fit.order):
         is_open = fit.kinds[labels[members[0]]] == "unresolved"

@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._numeric.sample import Sample, in_double
 
@@ -25,8 +26,11 @@ def _shuffle(n_rows: int) -> np.ndarray:
     return np.random.default_rng(0).permutation(n_rows).astype(np.int32)
 
 
-def arrange(sample: Sample, keep_rows: bool) -> Arranged:
-    """Sort and sign the columns by their own statistics; unless ``keep_rows``, the rows too."""
+def arrange(sample: Sample, keep_rows: bool, clusters: np.ndarray | None = None) -> Arranged:
+    """Sort and sign the columns by their own statistics; unless ``keep_rows``, the rows too.
+
+    The rows of each of the ``clusters`` are put together.
+    """
     values, n_rows = sample.values, sample.n_rows
     # A row's length is blind to order and signs, and tells apart even the columns of a design.
     leans, reaches = np.zeros((2, len(values)))
@@ -45,6 +49,8 @@ def arrange(sample: Sample, keep_rows: bool) -> Arranged:
         keys = np.concatenate([direction @ some for _, some in in_double(values)])
         rows = keys.argsort()[_shuffle(n_rows)]
         del keys
+    if clusters is not None:
+        rows = rows[pd.factorize(clusters[rows])[0].argsort(kind="stable")]
     arranged = np.empty(values.shape, np.float32)
     for target, column in zip(arranged, columns.tolist(), strict=True):
         target[:] = values[column].take(rows)

@@ -13,8 +13,8 @@ class Absorber:
 
     def __init__(self, factors: list[np.ndarray], n_rows: int) -> None:
         coded = [pd.factorize(codes, sort=True) for codes in factors or [np.zeros(n_rows, int)]]
-        self.present = [levels for _, levels in coded]  # the codes that occur, for each category
-        self._starts = np.cumsum([0, *map(len, self.present)])
+        self._present = [levels for _, levels in coded]  # the codes that occur, for each category
+        self._starts = np.cumsum([0, *map(len, self._present)])
         self.main = max((codes for codes, _ in coded), key=np.max)  # the one with most levels
         self.n_means = int(self._starts[-1]) - len(coded) + 1
         levels = np.transpose(
@@ -46,8 +46,12 @@ class Absorber:
         return effects
 
     def effects(self, values: np.ndarray) -> list[np.ndarray]:
-        """Return for each category its [level, column] effects, up to a constant."""
-        return np.split(self._solve(values), self._starts[1:-1])
+        """Return for each category its [code, column] effects, up to a constant; NaN if absent."""
+        tables = [np.full((codes.max() + 1, len(values)), np.nan) for codes in self._present]
+        solved = np.split(self._solve(values), self._starts[1:-1])
+        for table, codes, effects in zip(tables, self._present, solved, strict=True):
+            table[codes] = effects
+        return tables
 
     def centred(self, values: np.ndarray) -> np.ndarray:
         """Return what the levels leave of a complete (columns, rows) table."""

@@ -32,10 +32,10 @@ def choose_lags(table: Table, criterion: str) -> int:
     also keeps one with a single weight that pays for itself and for its choice among so many.
     """
     assert table.context is not None
-    completed, size = complete(table), len(table.names)
-    whole, first = completed.whole.sample, len(table.context.names) - table.context.n_lagged
-    lags = (np.asarray(completed.numbers) - first) // size + 1
-    n_rows, costs, clear = whole.n_rows - completed.whole.n_means, [], 1
+    centred, size = complete(table).centred, len(table.names)
+    whole, first = centred.sample, len(table.context.names) - table.context.n_lagged
+    lags = (centred.numbers - first) // size + 1
+    n_rows, costs, clear = whole.n_rows - centred.n_means, [], 1
     for n_lags in range(1, table.context.n_lagged // size + 1):
         columns = size + np.flatnonzero(lags <= n_lags)
         inverse, shared = (
@@ -57,15 +57,15 @@ def choose_lags(table: Table, criterion: str) -> int:
 
 
 def _trends(table: Table, completed: Completed, steps: np.ndarray) -> np.ndarray:
-    assert completed.rows is not None
+    assert completed.centred.rows is not None
     absorber, numbers = (
-        Absorber(table.taking(completed.rows).factors, len(steps)),
-        completed.whole.sample.values[len(table.names) :],
+        Absorber(table.taking(completed.centred.rows).factors, len(steps)),
+        completed.centred.sample.values[len(table.names) :],
     )
     time = regressed_out(absorber.centred(1.0 * steps[None]), numbers)[0]
     if time.std() < 1e-4 * steps.std():  # a covariate holds it already
         return np.empty(0, int)
-    correlations = np.abs(completed.sample.values @ time) / time.std() / len(time)
+    correlations = np.abs(completed.adjusted.values @ time) / time.std() / len(time)
     return np.flatnonzero(correlations * math.sqrt(len(time)) > _CLEAR_Z)
 
 
@@ -84,8 +84,8 @@ def _seasons(table: Table, residuals: np.ndarray, steps: np.ndarray) -> list[str
 def about_the_series(table: Table, completed: Completed, lag_weights: np.ndarray) -> list[str]:
     """Return a warning for each thing that the lags leave in the residuals, or cannot bear."""
     assert table.times is not None
-    (n_lags, size, _), residuals, messages = lag_weights.shape, completed.sample.values, []
-    times = table.times[completed.rows]
+    (n_lags, size, _), residuals, messages = lag_weights.shape, completed.adjusted.values, []
+    times = table.times[completed.centred.rows]
     steps = (
         np.unique(times, return_inverse=True)[1]
         if np.ptp(times) > 10 * len(times)
@@ -104,7 +104,7 @@ def about_the_series(table: Table, completed: Completed, lag_weights: np.ndarray
     )
     is_slow = np.abs(roots) > max(1 - _UNIT_ROOT / length, 0.9)
     if is_slow.any():
-        shares = np.abs(vectors[:size, is_slow]) / completed.whole.sample.scales[:size, None]
+        shares = np.abs(vectors[:size, is_slow]) / completed.centred.sample.scales[:size, None]
         slow = np.flatnonzero((shares > shares.max(axis=0) / 2).any(axis=1))
         messages.append(
             f"These wander with no fixed level, as under a unit "

@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from .._numeric.sample import Sample
+from .._numeric.serial import INDEPENDENT, RowCorrelation
 from .bounds import beyond_bounds, find_bounds
 from .canonical import arrange
 from .copies import find_copies
 from .extremes import Shrunk, shrink_extremes
 from .levels import Levels, find_levels
-from .memory import INDEPENDENT, Memory, find_memory, shocks
+from .memory import find_memory, in_clusters, shocks
 
 _ENOUGH_ROWS = 4000  # misfit too faint to show in these is slight anyway
 
@@ -24,14 +25,9 @@ class Rows:
     columns: np.ndarray
     levels: Levels
     shrunk: Shrunk  # every row, before any allowance for copies or neighbours
-    memory: Memory = INDEPENDENT
+    row_correlation: RowCorrelation = INDEPENDENT
     n_copies: int | None = None  # rows that were left out as repeats, if any were sought
     was_bounded: np.ndarray | bool = False  # whether each variable's floor or ceiling was redrawn
-
-    @property
-    def serial(self) -> bool:
-        """Whether tests must allow for autocorrelated rows."""
-        return self.memory.autocorrelation > 0
 
     @cached_property
     def bounds(self) -> np.ndarray:
@@ -49,7 +45,9 @@ class Rows:
         """Return these variables, numbered from 0."""
         shrunk = self.shrunk._replace(sample=self.shrunk.sample.select(variables))
         sample, levels = self.sample.select(variables), self.levels.among(np.array(variables))
-        return Rows(sample, self.columns[variables], levels, shrunk, self.memory, self.n_copies)
+        return Rows(
+            sample, self.columns[variables], levels, shrunk, self.row_correlation, self.n_copies
+        )
 
     @cached_property
     def some(self) -> Sample:
@@ -63,19 +61,31 @@ def as_given(sample: Sample, levels: Levels | None = None) -> Rows:
     return Rows(sample, np.arange(sample.n_variables), levels, shrink_extremes(sample))
 
 
-def prepare(sample: Sample, allow_for_dependence: bool, levels: Levels | None = None) -> Rows:
-    """Arrange and temper the rows, and if asked allow for those that repeat or follow others."""
-    memory = find_memory(sample) if allow_for_dependence else INDEPENDENT
-    arranged = arrange(sample, keep_rows=memory.autocorrelation > 0)
+def prepare(
+    sample: Sample,
+    allow_for_dependence: bool,
+    levels: Levels | None = None,
+    clusters: np.ndarray | None = None,
+) -> Rows:
+    """Arrange the rows and shrink the extreme ones; if asked, allow for copies and for series.
+
+    ``clusters`` were declared, so they are always allowed for.
+    """
+    is_series = allow_for_dependence and clusters is None
+    row_correlation = find_memory(sample) if is_series else INDEPENDENT
+    arranged = arrange(sample, row_correlation.is_present, clusters)
+    if clusters is not None:
+        row_correlation = in_clusters(arranged.sample, clusters)
     levels = levels.among(arranged.columns) if levels else find_levels(arranged.sample.values)
     shrunk = shrink_extremes(arranged.sample)
     shrunk = shrunk._replace(rows=arranged.rows[shrunk.rows])
     searched = shrunk.sample
     if not allow_for_dependence:
-        return Rows(searched, arranged.columns, levels, shrunk)
+        return Rows(searched, arranged.columns, levels, shrunk, row_correlation)
+
     copies = find_copies(searched, levels)
     if len(copies):
         searched = searched.with_values(np.delete(searched.values, copies, axis=1))
-    if memory.autocorrelation and not levels.is_discrete.any():
-        searched = shocks(searched, memory.autocorrelation)
-    return Rows(searched, arranged.columns, levels, shrunk, memory, len(copies))
+    if row_correlation.autocorrelation and not levels.is_discrete.any():
+        searched = shocks(searched, row_correlation.autocorrelation)
+    return Rows(searched, arranged.columns, levels, shrunk, row_correlation, len(copies))

@@ -8,6 +8,7 @@ from .._input.computed import shifted_columns
 from .._input.table import Table
 from .complete import Completed
 from .copies import find_copies
+from .covariate_checks import nonlinear_covariates
 from .prepare import Rows
 
 _MANY_REPEATS = 0.05
@@ -15,10 +16,12 @@ _ROWS_TO_RANK = 20_000
 _FEW_ROWS = 150
 
 
-def _repeated_rows(table: Table, rows: Rows, ranked: np.ndarray) -> list[str]:
+def _repeated_rows(table: Table, completed: Completed, rows: Rows, ranked: np.ndarray) -> list[str]:
     n_rows = table.values.shape[1]
     n_repeats = rows.n_copies
     consequence = "The search counted each once, but weights and their errors use them all"
+    if n_repeats and table.targets is not None:  # undoing the experiments makes copies of its own
+        n_repeats = len(find_copies(completed.searched, rows.levels.among(rows.columns.argsort())))
     if n_repeats is None:
         share_distinct = (ranked[:, 1:] > ranked[:, :-1]).mean(axis=1).max()
         may_repeat = share_distinct < 1 - _MANY_REPEATS * ranked.shape[1] / n_rows
@@ -38,9 +41,11 @@ def _repeated_rows(table: Table, rows: Rows, ranked: np.ndarray) -> list[str]:
 
 def _serial_rows(table: Table, rows: Rows) -> list[str]:
     n_rows = rows.shrunk.sample.n_rows
-    effective = n_rows * rows.memory.row_worth
+    effective = n_rows * rows.row_correlation.effective_share
     remedy = "If they come in groups, pass groups=; if they follow in time, use VARGroupLiNGAM."
-    if not rows.serial or table.times is not None:  # a series has checks of its own
+    if (
+        not rows.row_correlation.autocorrelation or table.times is not None
+    ):  # a series has checks of its own
         return []
     if effective > min(_FEW_ROWS, n_rows / 2):
         allowed = (
@@ -61,12 +66,13 @@ def about_the_table(
     ranked = np.array(table.values[:, ::step], order="C")
     ranked.sort()
     return [
-        *_repeated_rows(table, rows, ranked),
+        *_repeated_rows(table, completed, rows, ranked),
         *odd_cells.missing_value_codes(table, ranked),
         *odd_cells.filled_cells(table, ranked),
-        *odd_columns.row_numbers(table, completed.sample),
+        *odd_columns.row_numbers(table, completed.adjusted),
         *odd_columns.dummies(table, is_binary[np.argsort(rows.columns)], is_exogenous),
-        *odd_columns.near_combinations(table, completed.sample, ranked),
+        *odd_columns.near_combinations(table, completed.adjusted, ranked),
         *shifted_columns(table),
+        *nonlinear_covariates(table, completed),
         *_serial_rows(table, rows),
     ]

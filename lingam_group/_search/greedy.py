@@ -12,6 +12,7 @@ from .._numeric.graphs import flatten
 from .._numeric.jit import kernel
 from .._numeric.runtime import track
 from .._numeric.sample import Sample
+from .._numeric.serial import INDEPENDENT, RowCorrelation
 from .._order.climb import likeliest_order, reorder_within
 from .._order.regressions import regress_along
 from .._order.sparse import MANY_VARIABLES
@@ -47,7 +48,10 @@ def _grow_sets(table: np.ndarray, members: np.ndarray, scores: np.ndarray) -> No
 
 
 def likely_cuts(
-    variables: list[int], group: Sample, precedes: np.ndarray | None = None, serial: bool = False
+    variables: list[int],
+    group: Sample,
+    precedes: np.ndarray | None = None,
+    row_correlation: RowCorrelation = INDEPENDENT,
 ) -> list[list[int]]:
     """Return the few sets most likely to be exogenous, without listing all subsets.
 
@@ -57,7 +61,9 @@ def likely_cuts(
     size = group.n_variables
     if size < 3:  # the order search will compare both orders of a pair
         return []
-    table = run_pair_tests(group.values, group.dual_weights @ group.values, serial).surprise
+    table = run_pair_tests(
+        group.values, group.dual_weights @ group.values, row_correlation
+    ).surprise
     members, scores = np.empty((size, size), int), np.empty((size, size - 1))
     _grow_sets(table, members, scores)
     cuts: list[list[int]] = []
@@ -76,7 +82,7 @@ def _turned_edges(
     blocks: list[list[int]],
     pairs: list[list[int]],
     precedes: np.ndarray | None,
-    serial: bool,
+    row_correlation: RowCorrelation,
 ) -> list[list[int]]:
     """Return those blocks of two that pass the test the other way round, from one test of all."""
     pairs = [pair for pair in pairs if respects(pair, [1], precedes)]
@@ -85,7 +91,9 @@ def _turned_edges(
     order = flatten([block[::-1] for block in blocks])
     weights = sample.whitening(order)[[order.index(v) for pair in pairs for v in pair[::-1]]]
     listed = np.arange(len(weights)).reshape(-1, 2)
-    tests = run_listed_tests(sample.combine(weights), listed, serial, np.zeros(len(weights), int))
+    tests = run_listed_tests(
+        sample.combine(weights), listed, row_correlation, np.zeros(len(weights), int)
+    )
     passes = tests.surprise <= -math.log(_SPLIT_LEVEL)
     return [pair for pair, is_edge in zip(pairs, passes, strict=True) if is_edge]
 
@@ -105,25 +113,31 @@ def greedy_search(
     precedes: np.ndarray | None,
     verbose: bool,
     measure: Measure = moments,
-    serial: bool = False,
+    row_correlation: RowCorrelation = INDEPENDENT,
 ) -> Linkage:
     """Search from the order ``start``; ``measure`` judges the pairs of the final order.
 
-    With ``serial``, the tests allow for autocorrelated rows.
+    The tests allow for the ``row_correlation``.
     """
     order = likeliest_order(sample, start, precedes, verbose)
     # Among many variables the edges alone propose the splits, and all pairs are tested once.
-    is_rationed = sample.n_variables > MANY_VARIABLES and not sample.is_wide and not serial
-    propose = link_edges if is_rationed else partial(link, serial=serial)
+    is_rationed = (
+        sample.n_variables > MANY_VARIABLES
+        and not sample.is_wide
+        and not row_correlation.is_present
+    )
+    propose = link_edges if is_rationed else partial(link, row_correlation=row_correlation)
     linkage = propose(sample, order, alpha)
-    splitter = Splitter(sample.thinned(_ROWS_TO_SPLIT), moments, n_jobs=1, serial=serial)
-    likely = partial(likely_cuts, precedes=precedes, serial=serial)
+    splitter = Splitter(
+        sample.thinned(_ROWS_TO_SPLIT), moments, n_jobs=1, row_correlation=row_correlation
+    )
+    likely = partial(likely_cuts, precedes=precedes, row_correlation=row_correlation)
     tried: set[frozenset[int]] = set()
     # Splitting regresses out all earlier blocks, which takes more rows than wide data have.
     for _ in range(0 if sample.is_wide else _MOST_ROUNDS):
         blocks = linkage.blocks(linkage.tied)
         pairs = [block for block in blocks if len(block) == 2 and frozenset(block) not in tried]
-        turned = _turned_edges(splitter.sample, blocks, pairs, precedes, serial)
+        turned = _turned_edges(splitter.sample, blocks, pairs, precedes, row_correlation)
         parts: list[list[int]] = []
         for block in track(blocks, "splitting blocks", verbose):
             is_hopeless = (

@@ -16,6 +16,7 @@ from .._numeric.graphs import (
     positions_in,
 )
 from .._numeric.sample import Sample
+from .._numeric.serial import INDEPENDENT, RowCorrelation
 from .._numeric.small import pairs_of
 from .._order.regressions import Regressions, allow_for_steps, regress_along
 from .._rows.levels import Levels
@@ -97,18 +98,18 @@ def link(
     sample: Sample,
     order: list[int],
     alpha: float,
-    serial: bool = False,
+    row_correlation: RowCorrelation = INDEPENDENT,
     levels: Levels | None = None,
 ) -> Linkage:
     """Test every pair of the innovations of ``order``; given ``levels``, allow for steps."""
-    regressions = regress_along(sample, order, serial)
+    regressions = regress_along(sample, order, row_correlation)
     if levels is None or not levels.counts.any():
         innovations, mean_only = sample.combine(regressions.weights[order]), None
     else:
         innovations, mean_only = (
             one[order] for one in allow_for_steps(sample, regressions, levels)
         )
-    tests, shapes = run_both_tests(innovations, serial, mean_only, np.array(order))
+    tests, shapes = run_both_tests(innovations, row_correlation, mean_only, np.array(order))
     return Linkage(order, regressions, tests, alpha, sample.n_rows, shapes)
 
 

@@ -10,6 +10,7 @@ from .._input.parameters import check_choice, check_count, require
 from .._input.validation import DegenerateDataError
 from .._measures.choice import MeasureParameter, default_delta, is_moments
 from .._numeric.graphs import flatten
+from .._numeric.serial import RowCorrelation
 from .._order.climb import guess_order
 from . import Search
 from .covering import CoveringSearch, draw_covering, relatedness
@@ -28,7 +29,12 @@ class Plan(Protocol):
         """Raise a DegenerateDataError if the search needs more rows."""
 
     def start(
-        self, splitter: Splitter, alpha: float, seed: int, serial: bool, precedes: np.ndarray | None
+        self,
+        splitter: Splitter,
+        alpha: float,
+        seed: int,
+        row_correlation: RowCorrelation,
+        precedes: np.ndarray | None,
     ) -> Search:
         """Return the search for the splitter's sample and measure."""
 
@@ -70,14 +76,24 @@ class WholeTable:
             )
 
     def start(
-        self, splitter: Splitter, alpha: float, seed: int, serial: bool, precedes: np.ndarray | None
+        self,
+        splitter: Splitter,
+        alpha: float,
+        seed: int,
+        row_correlation: RowCorrelation,
+        precedes: np.ndarray | None,
     ) -> Search:
         """Return the greedy search or the exhaustive one."""
         if not self._is_greedy:
             return ExhaustiveSearch(splitter, alpha, precedes)
         sample = splitter.sample
         return greedy_search(
-            sample, guess_order(sample), alpha, precedes, splitter.verbose, serial=serial
+            sample,
+            guess_order(sample),
+            alpha,
+            precedes,
+            splitter.verbose,
+            row_correlation=row_correlation,
         )
 
 
@@ -113,7 +129,12 @@ class Subsets:
             )
 
     def start(
-        self, splitter: Splitter, alpha: float, seed: int, serial: bool, precedes: np.ndarray | None
+        self,
+        splitter: Splitter,
+        alpha: float,
+        seed: int,
+        row_correlation: RowCorrelation,
+        precedes: np.ndarray | None,
     ) -> Search:
         """Return the covering's search, or the greedy search from its order."""
         sample, is_random = splitter.sample, self.covering == "random"
@@ -132,5 +153,5 @@ class Subsets:
         # One start for every delta, so that a path of block orders shares it.
         start = flatten(covering.at(default_delta(self.measure)).blocks)
         return greedy_search(
-            sample, start, alpha, precedes, splitter.verbose, splitter.measure, serial
+            sample, start, alpha, precedes, splitter.verbose, splitter.measure, row_correlation
         )

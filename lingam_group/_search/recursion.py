@@ -16,6 +16,7 @@ from .._measures.moments import moments, moments_of_cuts
 from .._numeric.graphs import flatten
 from .._numeric.runtime import one_blas_thread, spread
 from .._numeric.sample import Sample
+from .._numeric.serial import INDEPENDENT, RowCorrelation
 from . import BlockOrder, Tie
 
 # From a group's variables and their residuals on earlier blocks, to sets of positions in the group.
@@ -32,12 +33,12 @@ def respects(variables: list[int], cut: list[int], precedes: np.ndarray | None) 
 
 
 def _measure_cuts(
-    measure: Measure, serial: bool, group: Sample, cuts: list[list[int]]
+    measure: Measure, row_correlation: RowCorrelation, group: Sample, cuts: list[list[int]]
 ) -> list[Evidence]:
     everyone = set(range(group.n_variables))
     with one_blas_thread():
         if measure is moments:
-            return moments_of_cuts(group, cuts, serial)
+            return moments_of_cuts(group, cuts, row_correlation)
         return [
             measure(group.values[cut], group.residuals(sorted(everyone - set(cut)), cut).values)
             for cut in cuts
@@ -52,7 +53,7 @@ class Splitter:
     measure: Measure
     n_jobs: int | None = None
     verbose: bool = False
-    serial: bool = False  # whether the default measure allows for autocorrelated rows
+    row_correlation: RowCorrelation = INDEPENDENT  # which the default measure allows for
     _measured: dict[tuple, dict[tuple[int, ...], Evidence]] = field(default_factory=dict)
 
     def split(
@@ -103,11 +104,11 @@ class Splitter:
 
     def _measure_all(self, group: Sample, cuts: list[list[int]]) -> list[Evidence]:
         if not cuts or (self.n_jobs == 1 and not self.verbose):
-            return _measure_cuts(self.measure, self.serial, group, cuts)
+            return _measure_cuts(self.measure, self.row_correlation, group, cuts)
         n_workers = effective_n_jobs(self.n_jobs)
         size = min(_CUTS_PER_TASK, math.ceil(len(cuts) / n_workers))
         batches = [cuts[i : i + size] for i in range(0, len(cuts), size)]
-        tasks = [(self.measure, self.serial, group, batch) for batch in batches]
+        tasks = [(self.measure, self.row_correlation, group, batch) for batch in batches]
         label = f"cuts of {group.n_variables} variables"
         results = spread(_measure_cuts, tasks, self.n_jobs, label, self.verbose, prefer="threads")
         return [evidence for batch in results for evidence in batch]

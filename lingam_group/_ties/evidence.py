@@ -105,7 +105,7 @@ def examine_failures(
         "size of a mixture": size * (log_own - log_rotated),
         "bend": shapes.bend[a, b],
         "lone bend": repairable * shapes.bend[a, b] / max(edges.sum(), 1),
-        "serial rows": of_all(rows.serial),
+        "serial rows": of_all(rows.row_correlation.is_present),
         "non-Gaussian": shape,
         "non-Gaussian table": of_all(shape.mean()),
         "discrete": 1.0 * (rows.levels.is_discrete[a] | rows.levels.is_discrete[b]),

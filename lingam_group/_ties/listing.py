@@ -26,7 +26,7 @@ def _name_misfits(
     assert linkage.shapes is not None
     dependence, shapes = linkage.dependence, linkage.shapes
     cases = {
-        Reason.SERIAL_ROWS: ~is_tied & rows.serial,
+        Reason.SERIAL_ROWS: ~is_tied & rows.row_correlation.is_present,
         Reason.REPEATED_ROWS: ~is_tied & bool(rows.n_copies),
         Reason.DISCRETE: is_discrete[:, None] | is_discrete,
         Reason.FLOOR_OR_CEILING: is_bounded[:, None] | is_bounded,

@@ -45,7 +45,7 @@ class Retester:
 
     def __init__(self, rows: Rows, linkage: Linkage) -> None:
         sample = rows.some
-        self._sample, self._serial = sample, rows.serial
+        self._sample, self._row_correlation = sample, rows.row_correlation
         found = linkage.regressions
         if sample is not rows.sample:
             found = found._replace(
@@ -109,8 +109,8 @@ class Retester:
         scores -= own_scale[:, None, None] * along
         by_view = scores.reshape(2, len(pairs), 5, 5)
         by_view[:, self._is_logistic[pairs[:, 1]], :, 1:] = 0
-        if self._serial:
-            by_view /= serial_spread(features.memory(len(used)), places)
+        if self._row_correlation.is_present:
+            by_view /= serial_spread(features.memory(self._row_correlation, len(used)), places)
         surprise, dependence = judge_scores(features, listed, scores).reshape(2, 2, -1)
         beyond = np.maximum(by_parents[places[:, 1]] - by_earlier, 0)
         return np.array([dependence[0], surprise[0], dependence[1], *beyond.T])

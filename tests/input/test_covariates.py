@@ -1,10 +1,12 @@
 import pickle
+from functools import partial
 
+import dense_reference as dense
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from helpers import chain, flat_noise, warnings_of
+from helpers import chain, flat_noise, skewed_noise, warnings_of
 
 from lingam_group import GroupLiNGAM
 from lingam_group._rows.context import Absorber
@@ -32,13 +34,15 @@ DESIGN = {"groups": "state", "covariates": ["year", "age"]}
 def test_weights_and_errors_equal_a_regression_on_dummies(estimator):
     table = study()
     model = estimator(0).fit(table, **DESIGN)
-    plain = smf.ols("b ~ a + age + C(state) + year", table).fit(cov_type="HC1")
+    plain = smf.ols("b ~ a + age + C(state) + year", table).fit()
     assert model.blocks_ == [[0], [1], [2]]
     terms = model.equations().query("to == 'b'").set_index("from")
     np.testing.assert_allclose(terms.weight[["a", "age"]], plain.params[["a", "age"]], rtol=1e-6)
-    np.testing.assert_allclose(
-        terms.standard_error[["a", "age"]], plain.bse[["a", "age"]], rtol=0.005
-    )
+    for names in ["a", "age"], ["age", "a"]:
+        expected = dense.widest(
+            table.b, dense.design_of(table, names, ["state", "year"]), table.state
+        )
+        assert terms.standard_error[names[0]] == pytest.approx(expected.error)
     levels = (
         model.covariate_weights()
         .query("to == 'b' and covariate == 'year'")
@@ -110,3 +114,20 @@ def test_dummies_may_all_be_covariates():
         "dummies" in text for text in warnings_of(lambda: model.fit(table, covariates=names))
     )
     assert model.covariate_weights().query("to == 'a'").weight.count() == 6
+
+
+def test_rows_that_lack_a_category_are_left_out_and_not_pooled():
+    site = np.arange(1200) % 4
+    table = pd.DataFrame(2 * site[:, None] + flat_noise(0, 1200, 2), columns=["t", "y"])
+    table["site"] = pd.Series(np.array([*"NESW"])[site]).mask(np.arange(1200) % 7 == 0)
+    model = GroupLiNGAM(0, missing="impute").fit(table, covariates=["site"])
+    assert not model.adjacency_matrix_.any()
+    assert "172 rows were left out, as a label cannot be imputed" in model.summary()
+
+
+def test_a_number_whose_levels_explain_more_than_its_line_is_named():
+    year = np.arange(600) % 12
+    for shifts, is_named in (skewed_noise(0, 12), True), (np.arange(12.0), False):
+        table = pd.DataFrame(shifts[year, None] + flat_noise(0, 600, 2)).assign(year=2000 + year)
+        said = warnings_of(partial(GroupLiNGAM().fit, covariates=["year"]), table)
+        assert any("'year' (for '0', '1')" in text for text in said) == is_named

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 from helpers import diamond, warnings_of
 
-from lingam_group import GroupLiNGAM
+from lingam_group import GroupLiNGAM, Knowledge
 
 TABLE = diamond()
 IS_HIGH = TABLE.d > 0
@@ -101,3 +101,12 @@ def test_a_misread_file_is_named_though_it_hides_the_column_of_groups(top, mark,
 )
 def test_odd_names_alone_are_no_sign(names):
     assert not warnings_of(GroupLiNGAM().fit, (TABLE + 5).set_axis(names, axis=1))
+
+
+def test_an_ordered_category_keeps_its_order_through_parquet():
+    code = np.arange(500) % 2
+    dose = pd.Categorical.from_codes(code, ["low", "high"], ordered=True)
+    stored = pd.DataFrame({"dose": dose, "y": code + np.sin(np.arange(500))}).to_parquet()
+    table = pd.read_parquet(io.BytesIO(stored), dtype_backend="pyarrow")
+    model = GroupLiNGAM(0, Knowledge(exogenous="dose")).fit(table)
+    assert model.adjacency_matrix_[1, 0] == pytest.approx(1, abs=0.1)

@@ -7,6 +7,7 @@ from lingam_group._measures.features import features_of
 from lingam_group._measures.pairs import run_pair_tests
 from lingam_group._measures.raw import fill_bell
 from lingam_group._numeric.sample import standardise
+from lingam_group._numeric.serial import INDEPENDENT, RowCorrelation
 from lingam_group._search.level import significant_pairs
 from lingam_group.datasets import make_chain_graph
 
@@ -72,7 +73,7 @@ def test_the_kernels_equal_a_plain_loop():
         assert found[a, b] == pytest.approx(expected, rel=0.01)
 
 
-@pytest.mark.parametrize("serial", [False, True])
+@pytest.mark.parametrize("serial", [INDEPENDENT, RowCorrelation(autocorrelation=0.5)])
 def test_batch_sizes_do_not_matter(monkeypatch, serial):
     innovations = innovations_of(make_chain_graph(9, 700, random_state=0).X, range(9))
 
@@ -117,7 +118,7 @@ def test_surprise_is_interpolated_in_the_table_of_tails():
 def test_the_features_memory_is_their_plain_autocorrelation():
     features = features_of(standardise(np.random.default_rng(0).normal(size=(2, 300)).cumsum(1))[0])
     for u, transform, found in zip(
-        features.values, features.transform, features.memory(), strict=True
+        features.values, features.transform, features.memory(INDEPENDENT), strict=True
     ):
         g = np.exp(-(u**2) / 2)
         series = transform[:5] @ [u, g, u * g, g**4, u * g**4, np.ones(300)]

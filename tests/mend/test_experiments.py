@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -123,3 +125,43 @@ def test_a_target_that_did_not_move_and_a_cause_that_did_are_named():
 def test_bad_interventions_are_refused(interventions, message):
     with pytest.raises(ValueError, match=message):
         GroupLiNGAM().fit(runs(CHAIN, [1], n_rows=50), interventions=interventions)
+
+
+def confounded_arm(seed, value, n_batches=2):
+    """A hidden cause ties t and y, but in the last 200 rows t is set to ``value``."""
+    hidden, a, b = np.random.default_rng(seed).exponential(size=(3, 2200))
+    t, batch = hidden + 0.7 * a, np.arange(2200) % (n_batches - 1) + 1
+    t[2000:], batch[2000:] = value, 0
+    table = pd.DataFrame({"t": t, "y": 0.5 * t + hidden + 0.7 * b, "batch": batch})
+    return table, {"groups": "batch", "interventions": {0: "t"}}
+
+
+@pytest.mark.parametrize("n_batches", [2, 30])
+@pytest.mark.parametrize("value", [np.linspace(0, 4, 200)[np.arange(200) * 77 % 200], 4.0])
+def test_a_clear_experiment_decides_the_order_and_the_effect(value, n_batches):
+    for seed in range(4):
+        table, design = confounded_arm(seed, value, n_batches)
+        model = GroupLiNGAM(0, pruning="bic")
+        assert not any(
+            "copies" in text for text in warnings_of(partial(model.fit, **design), table)
+        )
+        assert model.causal_order_ == [0, 1]
+        assert not model.direction_confidence_[1, 0] < 0.8
+        effect = model.effect(table, "t", "y", n_sampling=0)
+        assert (effect.method, effect.estimate) == ("experiment", pytest.approx(0.5, abs=0.2))
+        assert 0.02 < effect.standard_error < 0.2
+
+
+def test_a_target_that_did_not_move_raises_no_confidence():
+    X, batch = np.random.default_rng(0).normal(size=(2000, 2)).cumsum(axis=1), np.arange(2000) % 2
+    model = GroupLiNGAM(0).fit(X, groups=batch, interventions={1: [1]})
+    assert np.nanmax(model.direction_confidence_) < 0.7
+    assert "show no sign of it" in str(model.effect(X, 1, 0, n_sampling=0))
+
+
+def test_gaps_in_an_experiment_on_a_first_cause():
+    batch, (a, b) = np.arange(600) % 2, np.random.default_rng(0).exponential(size=(2, 600))
+    table = pd.DataFrame({"a": a + 2 * batch, "b": 0.8 * (a + 2 * batch) + b})
+    table = table.mask(np.arange(1200).reshape(-1, 2) % 31 == 0)
+    model = GroupLiNGAM(0, missing="impute").fit(table, groups=batch, interventions={1: "a"})
+    assert model.effect(table, "a", "b", n_sampling=3).estimate == pytest.approx(0.8, abs=0.15)

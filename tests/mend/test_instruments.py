@@ -1,9 +1,11 @@
+import dense_reference as dense
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import flat_noise, warnings_of
 
 from lingam_group import GroupLiNGAM, Knowledge
+from lingam_group.plotting import plot_chain_graph
 
 KNOWN = Knowledge(instruments={"rain": "price", "wind": "price"})
 
@@ -22,15 +24,12 @@ def market(seed=0, n_rows=1000, strength=1.0, leak=0.0, is_loop=True):
 def test_the_effect_equals_two_stage_least_squares(estimator):
     table = market(n_rows=80)
     found = estimator(0, KNOWN).fit(table).effect(table, "price", "sold", n_sampling=0)
-    centred = table - table.mean()
-    instruments = centred[["rain", "wind"]].to_numpy()
-    fitted = instruments @ np.linalg.lstsq(instruments, centred.price, rcond=None)[0]
-    slope = fitted @ centred.sold / (fitted @ fitted)
-    error = np.linalg.norm(fitted * (centred.sold - slope * centred.price)) / (fitted @ fitted)
-    assert found.method == "instrument"
-    assert (found.estimate, found.standard_error) == pytest.approx(
-        (slope, error * (80 / 78) ** 0.5), rel=1e-4
+    design, instruments = (dense.design_of(table, names) for names in (["price"], ["rain", "wind"]))
+    plain = dense.widest(
+        table.sold, design, None, instruments @ np.linalg.pinv(instruments) @ design
     )
+    assert found.method == "instrument"
+    assert (found.estimate, found.standard_error, found.degrees_of_freedom) == pytest.approx(plain)
 
 
 @pytest.mark.parametrize("is_loop", [True, False])
@@ -65,3 +64,72 @@ def test_a_weak_instrument_and_a_failed_exclusion_are_warned_of():
         )
         <= 3
     )
+
+
+def test_the_instrumented_edge_is_in_the_graph_and_in_every_table():
+    table = market(n_rows=300)
+    model = GroupLiNGAM(0, KNOWN).fit(table)
+    effect = model.effect(table, "price", "sold", n_sampling=0)
+    (term,) = model.equations().query("to == 'sold'").to_dict("records")
+    assert (term["from"], term["weight"]) == ("price", pytest.approx(effect.estimate))
+    assert (term["low"], term["high"]) == pytest.approx(effect.interval)
+    assert set(model.to_networkx().predecessors("sold")) == {"price"}
+    assert "price --> sold" in map(str, model.to_general_graph().get_graph_edges())
+    assert f"{effect.estimate:#.2g}" in [text.get_text() for text in plot_chain_graph(model).texts]
+    assert "test of the exclusion" in model.summary()
+
+
+def test_a_weak_instrument_gets_an_interval_that_holds():
+    intervals = []
+    for z, hidden, a, b in np.random.default_rng(0).normal(size=(80, 4, 300)):
+        t = 0.07 * z + hidden + 0.2 * a
+        table = pd.DataFrame({"z": z, "t": t, "y": t + hidden + 0.2 * b})
+        model = GroupLiNGAM(0, Knowledge(instruments={"z": "t"}), pruning="bic").fit(table)
+        intervals.append(model.effect(table, "t", "y", n_sampling=0).interval)
+    low, high = np.transpose(intervals)
+    assert np.mean((low < 1) & (high > 1)) > 0.92
+    assert 0.5 < np.isinf(high).mean() < 1
+
+
+def test_anderson_and_rubins_interval_ends_where_the_instrument_just_predicts_the_residual():
+    table = market(n_rows=400, strength=0.25).drop(columns="wind")
+    model = GroupLiNGAM(0, Knowledge(instruments={"rain": "price"})).fit(table)
+    low = model.effect(table, "price", "sold", n_sampling=0).interval[0]
+    plain = dense.bell_mccaffrey(table.sold - low * table.price, dense.design_of(table, ["rain"]))
+    assert np.abs(plain.interval()).min() == pytest.approx(0, abs=1e-6)
+
+
+def shared(n_rows=2000):
+    hidden, u, v, a, b, c = np.random.default_rng(0).normal(size=(6, n_rows))
+    first, second = u + 0.5 * v + hidden + a, 0.5 * u + v + hidden + b
+    return pd.DataFrame({"u": u, "v": v, "a": first, "b": second, "y": first - second + hidden + c})
+
+
+def test_treatments_may_share_their_instruments():
+    table = shared(300)
+    model = GroupLiNGAM(0, Knowledge(instruments={"u": ["a", "b"], "v": ["a", "b"]})).fit(table)
+    effect, design = model.effect(table, "a", "y", n_sampling=0), dense.design_of(table, "ab")
+    instruments = dense.design_of(table, "uv")
+    plain = dense.widest(table.y, design, None, instruments @ np.linalg.pinv(instruments) @ design)
+    assert (effect.method, effect.adjusted_for) == ("instrument", ["b"])
+    assert effect.interval == pytest.approx(plain.interval())
+    assert model.adjacency_matrix_[4, 2] == pytest.approx(plain.estimate)
+
+
+def test_one_instrument_for_two_treatments_identifies_neither():
+    table, model = (
+        shared().drop(columns="v"),
+        GroupLiNGAM(0, Knowledge(instruments={"u": ["a", "b"]})),
+    )
+    assert any("identify none of its effects" in text for text in warnings_of(model.fit, table))
+    assert model.effect(table, "a", "y", n_sampling=0).method != "instrument"
+
+
+def test_an_earlier_variable_that_the_instrument_moves_is_adjusted_for_and_named():
+    z, hidden, a, b, c = np.random.default_rng(0).exponential(size=(5, 4000))
+    table = pd.DataFrame({"z": z, "town": z + a, "t": 0.8 * z + 0.3 * a + hidden + b})
+    table["y"] = table.t + table.town + hidden + c
+    model = GroupLiNGAM(0, Knowledge(tiers=[["z", "town"], "t", "y"], instruments={"z": "t"}))
+    assert any("'z' also moves 'town'" in text for text in warnings_of(model.fit, table))
+    assert model.estimate_total_effect(table, "t", "y") == pytest.approx(1, abs=0.15)
+    assert list(model.to_networkx().successors("z")) == ["t"]

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import chain, flat_noise, skewed_noise, warnings_of
+from helpers import chain, flat_noise, from_weights, skewed_noise, warnings_of, weights_of
 from scipy.signal import lfilter
 
 from lingam_group import GroupLiNGAM
@@ -54,3 +54,36 @@ def test_a_series_of_groups_is_matched_by_its_index():
 def test_labels_that_differ_in_case_or_spacing_are_named():
     said = heard(chain(), groups=np.resize(["New York", "Boston", "new  york"], 1000))[1]
     assert "'New York' and 'new  york'" in said
+
+
+def at_a_site(seed, extra, n_rows=800):
+    weights = weights_of(4, {(0, 1): 2.5, (0, 2): 4, (1, 3): 3, (2, 3): 2})
+    weights[weights != 0] += extra
+    return from_weights(weights, flat_noise(seed, n_rows, 4)), weights
+
+
+@pytest.mark.parametrize("n_sites", [2, 12])
+def test_groups_with_other_slopes_keep_the_graph_and_have_their_own_weights(n_sites):
+    tables, weights = zip(
+        *map(at_a_site, range(n_sites), np.linspace(0, 0.8, n_sites)), strict=True
+    )
+    model = GroupLiNGAM(0).fit(list(tables))
+    np.testing.assert_array_equal(model.adjacency_matrix_ != 0, weights[0] != 0)
+    np.testing.assert_allclose(model.adjacency_matrices_, weights, atol=0.15)
+    np.testing.assert_allclose(model.adjacency_matrix_, model.adjacency_matrices_.mean(axis=0))
+    effect = model.effect(list(tables), 0, 1, n_sampling=0)
+    assert effect.estimate == pytest.approx(model.adjacency_matrix_[1, 0])
+    assert effect.error_kind == ("within groups" if n_sites == 2 else "between groups")
+
+
+def test_slopes_that_cancel_keep_their_edge():
+    site, (x, y) = np.arange(2000) % 2, skewed_noise(0, 2, 2000)
+    model = heard(np.c_[x, y + (2 * site - 1) * x], groups=site)[0]
+    np.testing.assert_allclose(model.adjacency_matrices_[:, 1, 0], [-1, 1], atol=0.1)
+
+
+def test_a_small_group_has_no_weights_of_its_own_and_a_plain_fit_no_groups():
+    model = GroupLiNGAM(0).fit([chain(2, 500), chain(2, 5, seed=1)])
+    np.testing.assert_allclose(model.adjacency_matrices_[:, 1, 0], [0.8, np.nan], atol=0.1)
+    with pytest.raises(AttributeError, match="needs groups"):
+        _ = GroupLiNGAM().fit(chain()).adjacency_matrices_

@@ -45,6 +45,10 @@ def test_stored_models_answer_as_they_did(stored, version, name):
     found = answers.of_model(model, X, version)
     if name == "random" and version < 3:  # the search on random subsets changed in 0.3.0
         assert sorted(found.pop("path")[-1]) == sorted(expected.pop("path")[-1])
+    # An effect is estimated anew, and is now adjusted for the outcome's parents too.
+    effects, before = np.array(found.pop("effects")), np.array(expected.pop("effects"))
+    np.testing.assert_allclose(effects, before, atol=0.02)
+    np.testing.assert_array_equal(effects == 0, before == 0)
     assert_alike(found, expected)
     assert pickle.loads(pickle.dumps(model)).summary() == expected["summary"]
     assert model.get_params()["missing"] == ("impute" if name == "impute" else "raise")

@@ -1,23 +1,25 @@
+import dense_reference as dense
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
 from helpers import chain, flat_noise, skewed_noise
 from lingam.utils import make_prior_knowledge
 from scipy.signal import lfilter
+from scipy.stats import t
 
 from lingam_group import GroupLiNGAM, LGroupLiNGAM
 from lingam_group._estimate import adjacency
 from lingam_group.datasets import make_chain_graph
 
 
-def test_errors_equal_statsmodels_sandwich():
+def test_errors_equal_those_of_their_definition():
     X = pd.DataFrame(chain(3) * [1, 100, 0.01], columns=[*"abc"])
     edges = GroupLiNGAM(pruning="none").fit(X).edges().query("to == 'c'")
-    plain = sm.OLS(X.c, sm.add_constant(X[["a", "b"]])).fit(cov_type="HC1", use_t=True)
     assert list(edges) == ["from", "to", "weight", "standard_error", "p_value"]
-    expected = np.c_[plain.params, plain.bse, plain.pvalues][1:]
-    np.testing.assert_allclose(edges.iloc[:, 2:], expected, rtol=1e-3)
+    for edge, names in zip(edges.itertuples(), ["ab", "ba"], strict=True):
+        weight, error, degrees = dense.widest(X.c, dense.design_of(X, names))
+        expected = weight, error, 2 * t.sf(abs(weight) / error, degrees)
+        assert (edge.weight, edge.standard_error, edge.p_value) == pytest.approx(expected)
 
 
 def slow(noise):

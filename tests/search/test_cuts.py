@@ -8,6 +8,7 @@ import pytest
 from helpers import sample_of
 
 from lingam_group._measures import moments
+from lingam_group._numeric.serial import INDEPENDENT
 from lingam_group._search.greedy import _grow_sets
 from lingam_group._search.level import beyond_own_bar
 from lingam_group.datasets import make_chain_graph
@@ -23,7 +24,7 @@ def test_cuts_measured_together_equal_those_measured_alone(monkeypatch, batch_ce
         moments.moments(group.values[cut], group.residuals(rest, cut).values)
         for cut, rest in zip(cuts, rests, strict=True)
     ]
-    together = moments.moments_of_cuts(group, cuts, serial=False)
+    together = moments.moments_of_cuts(group, cuts, INDEPENDENT)
     np.testing.assert_allclose(together, alone, rtol=1e-3, atol=1e-4)
 
 

@@ -19,28 +19,25 @@ from . import _pipeline, _stored
 from ._bootstrap import BlockBootstrapResult, run_bootstrap
 from ._effect import describe_effect
 from ._estimate import effects, residuals
-from ._estimate.columns import position_of, read_fitted
+from ._estimate.columns import read_fitted, read_question
 from ._estimate.fit import Fit, require_stored
 from ._estimate.group_weights import group_matrices
 from ._estimate.identification import Identification
-from ._estimate.study import Study
 from ._input import parameters as check
 from ._input.parameters import RandomState
 from ._input.reading import Design, read_data
-from ._input.table import Table
 from ._measures.choice import MeasureParameter
 from ._pipeline import Problem
 from ._report import export, frames
 from ._report.effect import Effect
 from ._report.summary import summarise
 from ._report.warning import warn_of
-from ._rows.complete import Completed, complete
+from ._rows.complete import Completed
 from ._search.plans import Plan
 from ._settings import Settings
 
 _Model = TypeVar("_Model", bound="_BaseGroupLiNGAM")
-_Result = TypeVar("_Result", bound=BlockBootstrapResult)
-IGNORED_Y = (
+_IGNORED_Y = (
     "The second argument of fit is y, which is ignored. If it holds each row's group, pass it as "
     "groups=; an outcome belongs among the columns of X."
 )
@@ -76,6 +73,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
     missing: str
     n_jobs: int | None
     verbose: bool
+    _bootstrap_result = BlockBootstrapResult
 
     @abstractmethod
     def _plan(self) -> Plan:
@@ -90,6 +88,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         covariates: Any = None,
         interventions: Any = None,
         clusters: Any = None,
+        time: Any = None,
     ) -> _Model:
         """Find the block order of the columns of ``X``, and the edges between blocks.
 
@@ -112,6 +111,9 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         clusters : array-like, str or list of str, optional
             Each row's school, village or person, where the rows of one depend on each other.
             Errors, tests and resamples go by clusters, and no levels are taken out.
+        time : str or array-like, optional
+            For `VARGroupLiNGAM`: the numbers or dates that order the rows. By default, an index of
+            dates or periods; without one, the rows are in order and evenly spaced.
 
         Returns
         -------
@@ -124,10 +126,11 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         """
         settings = self._settings()
         self._fit_to(
-            self._read(X, Design(groups, covariates, interventions, clusters=clusters), settings),
+            self._read(X, Design(groups, covariates, interventions, clusters, time), settings),
             settings,
         )
-        warn_of([IGNORED_Y] * (y is not None))
+        if y is not None:
+            warn_of([_IGNORED_Y])
         warn_of(self._fit.warnings)
         return self
 
@@ -209,8 +212,10 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             ``from`` and ``to`` (names where the data had them), ``weight``, ``standard_error`` and
             ``p_value``. The errors hold under uneven noise and serial rows, and are NaN where
             they cannot be given. They leave out doubt about the graph, which ``bootstrap`` shows.
+            A series also has its lagged edges, and a column ``lag``.
         """
-        return frames.edges_frame(fit_of(self), detail)
+        fit = fit_of(self)
+        return (frames.lagged_edges_frame if fit.n_lags else frames.edges_frame)(fit, detail)
 
     def equations(self, level: float = 0.95, detail: bool = False) -> pd.DataFrame:
         """List each variable's equation, term by term, as a paper's table would.
@@ -283,6 +288,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         within_block: str = "undirected",
         *,
         doubtful: str = "directed",
+        lags: bool = False,
     ) -> GeneralGraph:
         """Return the chain graph for causal-learn.
 
@@ -295,14 +301,20 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             directed edges, both ways for feedback, and bidirected ones for NaN pairs.
         doubtful : {"directed", "undirected"}
             The edge where the confidence in a direction is under 0.8.
+        lags : bool
+            For a series, add nodes such as ``"a (lag 1)"`` with their edges.
 
         Returns
         -------
         causallearn.graph.GeneralGraph.GeneralGraph
         """
-        return export.general_graph_of(fit_of(self), node_names, within_block, doubtful)
+        graph = export.general_graph_of(fit_of(self), node_names, within_block, doubtful, lags)
+        warn_of([export.about_lags(fit_of(self), lags)])
+        return graph
 
-    def to_networkx(self, within_block: str = "omit", *, doubtful: str = "directed") -> nx.DiGraph:
+    def to_networkx(
+        self, within_block: str = "omit", *, doubtful: str = "directed", lags: bool = False
+    ) -> nx.DiGraph:
         """Return the edges between blocks, and those inside them if they were resolved.
 
         Parameters
@@ -314,6 +326,8 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         doubtful : {"directed", "undirected"}
             With ``"undirected"``, an edge whose direction has a confidence under 0.8 is there both
             ways, each marked ``doubtful=True``; only the fitted direction has a weight.
+        lags : bool
+            For a series, add nodes such as ``"a (lag 1)"``, which have a ``lag`` and no ``block``.
 
         Returns
         -------
@@ -321,7 +335,8 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             Nodes are a data frame's column names, or else column numbers. Each has a ``block``
             attribute, its position in ``blocks_``, and each edge a ``weight``.
         """
-        graph = export.networkx_of(fit_of(self), within_block, doubtful)
+        graph = export.networkx_of(fit_of(self), within_block, doubtful, lags)
+        warn_of([export.about_lags(fit_of(self), lags)])
         warn_of([export.about_latents(fit_of(self))] if within_block == "latent" else [])
         return graph
 
@@ -330,11 +345,13 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         X: Any,
         from_index: int | str,
         to_index: int | str,
+        from_lag: int = 0,
         *,
         groups: Any = None,
         covariates: Any = None,
         interventions: Any = None,
         clusters: Any = None,
+        time: Any = None,
     ) -> float:
         """Estimate how far one variable moves when another is raised by one unit.
 
@@ -344,7 +361,9 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             Data with the columns that were fitted.
         from_index, to_index : int or str
             Column positions or names.
-        groups, covariates, interventions, clusters : optional
+        from_lag : int
+            For a series, the steps from the source to the target.
+        groups, covariates, interventions, clusters, time : optional
             As in ``fit``. Those of the fit are found again, so they are needed only for other
             rows, whose groups or covariates ``X`` does not name.
 
@@ -358,15 +377,12 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             order. A warning also comes if the answer rests on a doubtful direction or tie.
         """
         fit = fit_of(self)
-        table = self._read_fitted(X, Design(groups, covariates, interventions, clusters=clusters))
-        study = Study(table, None, complete(table).centred, fit.slopes_differ)
-        source, about_source = position_of(fit.names, "from_index", from_index)
-        target, about_target = position_of(fit.names, "to_index", to_index)
-        effect, about_effect = effects.total_effect(
-            Identification(fit, table.targets), study, source, target
-        )
-        warn_of([about_source, about_target, about_effect])
-        return effect.value
+        question, messages = read_question(fit, from_lag, from_index=from_index, to_index=to_index)
+        table = read_fitted(fit, X, Design(groups, covariates, interventions, clusters, time))
+        study = effects.study_for(fit, table, question)
+        estimate, caveat = effects.total_effect(Identification(fit, table.targets), study, question)
+        warn_of([*messages, caveat])
+        return estimate.value
 
     def effect(
         self,
@@ -374,12 +390,14 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         cause: int | str,
         outcome: int | str,
         *,
+        from_lag: int = 0,
         level: float = 0.95,
         n_sampling: int = 200,
         groups: Any = None,
         covariates: Any = None,
         interventions: Any = None,
         clusters: Any = None,
+        time: Any = None,
     ) -> Effect:
         """Estimate one effect, with intervals and with what it rests on.
 
@@ -389,11 +407,13 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             Data with the columns that were fitted.
         cause, outcome : int or str
             Column positions or names.
+        from_lag : int
+            For a series, the steps from the cause to the outcome.
         level : float
             Of the intervals.
         n_sampling : int
             The resamples whose graphs give ``interval_over_graphs``; 0 skips it.
-        groups, covariates, interventions, clusters : optional
+        groups, covariates, interventions, clusters, time : optional
             As in ``estimate_total_effect``.
 
         Returns
@@ -404,19 +424,16 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         settings = fitted._settings()
         check.check_level(level)
         check.check_count("n_sampling", n_sampling, least=0)
-        source, about_source = position_of(fit.names, "cause", cause)
-        target, about_target = position_of(fit.names, "outcome", outcome)
-        check.require(source != target, "outcome", outcome, "another column than the cause")
-        problem = _pipeline.problem_of(
-            self._read_fitted(X, Design(groups, covariates, interventions, clusters=clusters)),
-            [],
-            settings,
+        question, messages = read_question(fit, from_lag, cause=cause, outcome=outcome)
+        is_itself = question.cause == question.outcome and not from_lag
+        check.require(not is_itself, "outcome", outcome, "another column than the cause")
+        table = read_fitted(fit, X, Design(groups, covariates, interventions, clusters, time))
+        problem = _pipeline.problem_of(table, [], settings)
+        effect, caveats = describe_effect(
+            fit, problem, settings, question, level, n_sampling, fitted._seed()
         )
-        found, messages = describe_effect(
-            fit, problem, settings, (source, target), level, n_sampling, fitted._seed()
-        )
-        warn_of([about_source, about_target, *messages])
-        return found
+        warn_of([*messages, *caveats])
+        return effect
 
     def get_error_independence_p_values(
         self,
@@ -426,6 +443,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         covariates: Any = None,
         interventions: Any = None,
         clusters: Any = None,
+        time: Any = None,
     ) -> np.ndarray:
         """Test each pair of residuals for independence, with HSIC as lingam does.
 
@@ -436,7 +454,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
             Data with the columns that were fitted.
-        groups, covariates, interventions, clusters : optional
+        groups, covariates, interventions, clusters, time : optional
             As in ``estimate_total_effect``.
 
         Returns
@@ -444,7 +462,9 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         ndarray of shape (n_features, n_features)
             Symmetric p-values, with zeros on the diagonal.
         """
-        table = self._read_fitted(X, Design(groups, covariates, interventions, clusters=clusters))
+        table = read_fitted(
+            fit_of(self), X, Design(groups, covariates, interventions, clusters, time)
+        )
         p_values = residuals.residual_p_values(fit_of(self), table, self.verbose)
         warn_of([residuals.UNTESTED] if np.isnan(p_values).any() else [])
         return p_values
@@ -458,6 +478,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         covariates: Any = None,
         interventions: Any = None,
         clusters: Any = None,
+        time: Any = None,
     ) -> pd.DataFrame:
         """Find the block order for a range of ``delta``, sharing the work between them.
 
@@ -469,7 +490,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             As in ``fit``.
         deltas : iterable of float, optional
             By default, 0 and each ``delta`` at which the block order changes, up to a DAG.
-        groups, covariates, interventions, clusters : optional
+        groups, covariates, interventions, clusters, time : optional
             As in ``fit``.
 
         Returns
@@ -478,15 +499,6 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             Columns ``delta``, ``n_blocks`` and ``blocks``; each row is what a fit at that
             ``delta`` gives. ``attrs["names"]`` holds the column names.
         """
-        path, messages = self._trace(
-            X, deltas, Design(groups, covariates, interventions, clusters=clusters)
-        )
-        warn_of(messages)
-        return path
-
-    def _trace(
-        self, X: Any, deltas: Iterable[float] | None, design: Design
-    ) -> tuple[pd.DataFrame, list[str]]:
         if deltas is not None:
             is_list = isinstance(deltas, Iterable) and not isinstance(deltas, str)
             check.require(is_list, "deltas", deltas, "a list of thresholds, or None")
@@ -494,12 +506,13 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             for position, delta in enumerate(deltas):
                 check.check_delta(f"deltas[{position}]", delta)
         settings = self._settings()
-        problem = self._read(X, design, settings)
+        problem = self._read(X, Design(groups, covariates, interventions, clusters, time), settings)
         steps = _pipeline.trace_path(problem, settings, self._seed(), deltas)
         rows = [(delta, len(blocks), blocks) for delta, blocks in steps]
         path = pd.DataFrame(rows, columns=["delta", "n_blocks", "blocks"])
         path.attrs["names"] = problem.table.names
-        return path, problem.warnings
+        warn_of(problem.warnings)
+        return path
 
     def bootstrap(
         self,
@@ -510,6 +523,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         covariates: Any = None,
         interventions: Any = None,
         clusters: Any = None,
+        time: Any = None,
     ) -> BlockBootstrapResult:
         """Refit on resamples of the rows, to see how stable the blocks and edges are.
 
@@ -523,30 +537,24 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             As in ``fit``.
         n_sampling : int
             The number of resamples.
-        groups, covariates, interventions, clusters : optional
+        groups, covariates, interventions, clusters, time : optional
             As in ``fit``. Whole clusters are drawn, and from ten groups on whole groups; otherwise
             rows within each. Rows that follow one another are drawn in stretches.
 
         Returns
         -------
         BlockBootstrapResult
+            For a series a `VARBootstrapResult`, in whose resamples each row keeps its own past.
         """
-        result, messages = self._resample(
-            BlockBootstrapResult,
-            X,
-            n_sampling,
-            Design(groups, covariates, interventions, clusters=clusters),
+        check.check_count("n_sampling", n_sampling)
+        settings = self._settings()
+        problem = self._read(X, Design(groups, covariates, interventions, clusters, time), settings)
+        seeds = self._seed(), check.draw_seed(self._random_state())
+        result, messages = run_bootstrap(
+            self._bootstrap_result, problem, settings, n_sampling, *seeds
         )
         warn_of(messages)
         return result
-
-    def _resample(
-        self, kind: type[_Result], X: Any, n_sampling: int, design: Design
-    ) -> tuple[_Result, list[str]]:
-        check.check_count("n_sampling", n_sampling)
-        settings = self._settings()
-        problem, seed = self._read(X, design, settings), check.draw_seed(self.random_state)
-        return run_bootstrap(kind, problem, settings, n_sampling, seed)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -555,9 +563,6 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
 
     def _read(self, X: Any, design: Design, settings: Settings) -> Problem:
         return _pipeline.problem_of(*read_data(X, design, settings.missing), settings)
-
-    def _read_fitted(self, X: Any, design: Design) -> Table:
-        return read_fitted(fit_of(self), X, design)
 
     def _fit_to(self, problem: Problem, settings: Settings) -> Completed:
         fit, completed = _pipeline.fit_table(problem, settings, self._seed())
@@ -614,6 +619,9 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             n_jobs=self.n_jobs,
             verbose=self.verbose,
         )
+
+    def _random_state(self) -> RandomState:
+        return self.random_state
 
     def _seed(self) -> int:
         """Return the seed of a fit, which repeats even without a ``random_state``."""

@@ -4,7 +4,7 @@ import zlib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -88,9 +88,11 @@ class BlockBootstrapResult(BootstrapResult):
     _is_named = True
 
     def __init__(
-        self, fits: list[Fit], rows: Sequence[np.ndarray], names: list[str], n_redrawn: int
+        self, whole: Fit, fits: list[Fit], rows: Sequence[np.ndarray], n_redrawn: int
     ) -> None:
-        super().__init__(
+        names = whole.names
+        BootstrapResult.__init__(
+            self,
             np.array([fit.adjacency for fit in fits]),
             np.array([fit.effects for fit in fits]),
             resampled_indices=rows,
@@ -316,20 +318,20 @@ class BlockBootstrapResult(BootstrapResult):
         return self._ancestors.mean(axis=0)
 
 
-_Result = TypeVar("_Result", bound=BlockBootstrapResult)
-
-
 def run_bootstrap(
-    kind: type[_Result], problem: Problem, settings: Settings, n_sampling: int, seed: int
-) -> tuple[_Result, list[str]]:
+    kind: type[BlockBootstrapResult],
+    problem: Problem,
+    settings: Settings,
+    n_sampling: int,
+    fit_seed: int,
+    seed: int,
+) -> tuple[BlockBootstrapResult, list[str]]:
     """Return the result, and the warnings of the whole table and of the resampling."""
-    warnings = fit_table(problem, replace(settings, pruning="bic"), seed)[0].warnings
+    whole = fit_table(problem, replace(settings, lasso=None), fit_seed)[0]
     packs = n_sampling * problem.table.values.shape[1] > _MOST_PLAIN_ROWS
     draws, messages = fit_resamples(
         problem, settings, n_sampling, seed, _pack if packs else np.asarray
     )
     fits, rows, faults = zip(*draws, strict=True)
     indices = _PackedRows(list(rows)) if packs else list(rows)
-    return kind(
-        list(fits), indices, problem.table.names, sum(map(len, faults))
-    ), warnings + messages
+    return kind(whole, list(fits), indices, sum(map(len, faults))), whole.warnings + messages

@@ -7,16 +7,15 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import stdtr
 
-from ._estimate.effects import Estimate, estimate_along, total_effect, without_wild_rows
+from ._estimate.effects import Estimate, estimate_along, study_for, total_effect, without_wild_rows
 from ._estimate.fit import Fit
-from ._estimate.identification import Identification, Method, Route
+from ._estimate.identification import Identification, Method, Question, Route
 from ._estimate.study import Study
 from ._input.names import quoted
 from ._input.table import Table, row_labels
 from ._pipeline import Problem
 from ._report.effect import Effect
 from ._resamples import fit_resamples
-from ._rows.complete import complete
 from ._settings import Settings
 
 _CERTAIN = 0.95  # the confidence from which an edge is never turned
@@ -59,17 +58,18 @@ class _OverGraphs(NamedTuple):
 
 
 def _over_graphs(
-    fit: Fit, study: Study, drawn: list[Fit], cause: int, outcome: int, level: float, seed: int
+    fit: Fit, study: Study, drawn: list[Fit], question: Question, level: float, seed: int
 ) -> _OverGraphs:
     """Estimate on the whole table under each resample's graph."""
     rng, n_reversed, estimates = np.random.default_rng(seed), 0, []
+    cause, outcome, _ = question
     by_route: dict[Route, Estimate] = {}
     for graph in drawn:
         identification = Identification(graph, study.table.targets)
         parents = _turned_parents(fit, identification, cause, rng)
-        route = identification.route(cause, outcome, identification.adjustments(cause, parents))
+        route = identification.route_to(question, parents)
         if route.method == Method.PATHS or route not in by_route:
-            by_route[route] = estimate_along(graph, study, route, cause, outcome)
+            by_route[route] = estimate_along(graph, study, route, question)
         if not math.isnan(by_route[route].value):
             estimates.append(by_route[route])
         is_parent = parents is not None and parents[outcome]
@@ -82,12 +82,12 @@ def _over_graphs(
 
 
 def _about_wild_rows(
-    fit: Fit, study: Study, route: Route, cause: int, outcome: int, value: float, level: float
+    fit: Fit, study: Study, route: Route, question: Question, value: float, level: float
 ) -> tuple[float | None, str | None]:
     """Return the estimate without the wild rows, and a warning, if they move it far."""
     if route.is_zero or route.method == Method.PATHS or math.isnan(value):
         return None, None
-    estimate, rows = without_wild_rows(fit, study, route, cause, outcome)
+    estimate, rows = without_wild_rows(fit, study, route, question)
     low, high = estimate.interval(level)
     if not (value < low or value > high):
         return None, None
@@ -123,24 +123,22 @@ def describe_effect(
     fit: Fit,
     problem: Problem,
     settings: Settings,
-    pair: tuple[int, int],
+    question: Question,
     level: float,
     n_sampling: int,
     seed: int,
 ) -> tuple[Effect, list[str]]:
     """Return the effect of one variable on another, and its warnings."""
-    (cause, outcome), table = pair, problem.table
-    study = Study(table, None, complete(table).centred, fit.slopes_differ)
+    (cause, outcome, lag), table = question, problem.table
+    study = study_for(fit, table, question)
     identification = Identification(fit, table.targets)
-    estimate, caveat = total_effect(identification, study, cause, outcome)
-    route, interval = identification.route(cause, outcome), estimate.interval(level)
-    tame, about_wild_rows = _about_wild_rows(
-        fit, study, route, cause, outcome, estimate.value, level
-    )
+    estimate, caveat = total_effect(identification, study, question)
+    route, interval = identification.route_to(question), estimate.interval(level)
+    tame, about_wild_rows = _about_wild_rows(fit, study, route, question, estimate.value, level)
     over_graphs, messages = _OverGraphs(), list[str]()
     if n_sampling:
         draws, messages = fit_resamples(problem, settings, n_sampling, seed)
-        over_graphs = _over_graphs(fit, study, [draw.fit for draw in draws], *pair, level, seed)
+        over_graphs = _over_graphs(fit, study, [draw.fit for draw in draws], question, level, seed)
     # The graph that was fitted is one of those in doubt, even if few resamples drew it.
     least, most = interval if route.method == Method.INSTRUMENT else (estimate.value,) * 2
     low, high = over_graphs.interval
@@ -152,6 +150,8 @@ def describe_effect(
     if fit.n_lags:
         context.append("lags")
     change, is_risk = _change(table, cause, outcome)
+    if lag:
+        change += f", {lag} {'step' if lag == 1 else 'steps'} later,"
     caveats = [text for text in (caveat, about_wild_rows) if text]
     effect = Effect(
         cause=fit.nodes[cause],
@@ -169,6 +169,7 @@ def describe_effect(
         is_risk_difference=is_risk,
         caveats=caveats,
         _change=change,
+        from_lag=lag,
         error_kind=estimate.kind,
         degrees_of_freedom=estimate.degrees,
         estimate_without_wild_rows=tame,

@@ -20,7 +20,7 @@ from ._estimate.fit import Fit
 from ._estimate.graph import clear_ancestors, inert_members, related_without_an_edge
 from ._estimate.hidden import estimate_loadings
 from ._estimate.instrument_checks import about_instruments
-from ._estimate.record import of_the_design, of_the_groups, of_the_rows
+from ._estimate.record import of_the_design, of_the_groups, of_the_rows, spreads_of
 from ._estimate.responses import lag_weights
 from ._estimate.study import Study
 from ._input.computed import about_computed, computed_sets
@@ -178,6 +178,7 @@ def _estimate(
         context_weights=equations.weights[:, size:],
         context_errors=equations.errors[:, size:],
         level_weights=equations.levels,
+        spreads=spreads_of(study),
         explained=equations.explained,
         grade=grade_fit(found.misfit),
         lag_weights=lag_weights(study),
@@ -305,7 +306,7 @@ def fit_resample(
             ties=[],
             dropped_ties=None,
             ancestors=clear_ancestors(prepared.mended.sample, fit.blocks, fit.adjacency),
-            effects=all_effects(fit, study) if with_effects else None,
+            effects=all_effects(fit, study) if with_effects or fit.n_lags else None,
         )
 
 

@@ -1,6 +1,5 @@
 """The estimator for time series."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -8,28 +7,24 @@ import numpy as np
 import pandas as pd
 
 from . import _pipeline
-from ._base import IGNORED_Y, _BaseGroupLiNGAM, fit_of
-from ._estimate import effects
-from ._estimate.columns import position_of
-from ._estimate.identification import Identification
+from ._base import _BaseGroupLiNGAM, fit_of
+from ._estimate.columns import read_question
 from ._estimate.residuals import residual_p_values
-from ._estimate.responses import adjacency_matrices, responses
-from ._estimate.study import Study
+from ._estimate.responses import adjacency_matrices, responses, scaled_responses
+from ._estimators import GroupLiNGAM, LGroupLiNGAM
 from ._input import parameters as check
 from ._input.parameters import RandomState
-from ._input.reading import Design, read_data, without_lone_rows
-from ._input.series import with_lags
+from ._input.reading import Design, lagged, read_data
 from ._input.table import Table
 from ._measures.choice import MeasureParameter
 from ._pipeline import Problem
 from ._report import frames
 from ._report.warning import warn_of
+from ._rows.complete import Completed
 from ._rows.lags import CRITERIA, choose_lags
 from ._search.plans import Plan, WholeTable
 from ._series_bootstrap import VARBootstrapResult
 from ._settings import Settings
-
-_ROWS_PER_WEIGHT = 1.5
 
 
 class VARGroupLiNGAM(_BaseGroupLiNGAM):
@@ -38,7 +33,8 @@ class VARGroupLiNGAM(_BaseGroupLiNGAM):
     The model is ``x[t] = B0 x[t] + B1 x[t-1] + ... + Bk x[t-k] + e[t]``. Whatever acts faster than
     the sampling, and any hidden cause, may tie variables within a step; those share a block.
     Choose it wherever you would run ``lingam.VARLiNGAM``. It has the attributes and methods of
-    `GroupLiNGAM`, which here speak of one step.
+    `GroupLiNGAM`, which here speak of one step. In a panel, ``groups`` are the units, and no lag
+    crosses from one to another or across a gap in ``time``.
 
     Parameters
     ----------
@@ -52,7 +48,8 @@ class VARGroupLiNGAM(_BaseGroupLiNGAM):
     ar_coefs : array-like of shape (n_lags, n_features, n_features), optional
         Only its number of lags is used, with a warning: weights that are given have no errors.
     lingam_model : GroupLiNGAM or LGroupLiNGAM, optional
-        Its parameters replace those below. It is not fitted or changed.
+        Gives the search, the seed and any of the parameters below that are left at their defaults.
+        It is not fitted or changed.
     random_state : int, NumPy generator or None
         Seeds ``bootstrap``.
     prior_knowledge, apply_prior_knowledge_softly, measure, alpha, delta, n_neighbors, \
@@ -80,6 +77,8 @@ within_block, pruning, n_jobs, verbose, missing
     >>> VARGroupLiNGAM(lags=3).fit(X).edges()[["from", "to", "lag"]].values.tolist()
     [[0, 1, 1]]
     """
+
+    _bootstrap_result = VARBootstrapResult
 
     def __init__(
         self,
@@ -120,44 +119,6 @@ within_block, pruning, n_jobs, verbose, missing
         self.verbose = verbose
         self.missing = missing
 
-    def fit(  # type: ignore[override]
-        self,
-        X: Any,
-        y: None = None,
-        *,
-        groups: Any = None,
-        time: Any = None,
-        covariates: Any = None,
-    ) -> "VARGroupLiNGAM":
-        """Find the blocks within one step, and the edges from earlier steps.
-
-        Parameters
-        ----------
-        X : array-like or DataFrame of shape (n_samples, n_features)
-            One row for each unit and time. It is never changed.
-        y : None
-            Not used.
-        groups : array-like, str or list of str, optional
-            Each row's unit, in a panel. No lag crosses from one unit to another.
-        time : str or array-like, optional
-            The column of numbers or dates that orders the rows; by default they are in order, and
-            evenly spaced. No lag crosses a gap in time.
-        covariates : str, list of str or table, optional
-            As in `GroupLiNGAM`: a trend, say, or the month as a category.
-
-        Returns
-        -------
-        self
-        """
-        settings = self._settings()
-        problem = self._read(X, Design(groups, covariates, None, time), settings)
-        sample = self._fit_to(problem, settings).adjusted
-        self._time = time if time is None or np.isscalar(time) else np.array(time)
-        self.residuals_ = sample.values.T * sample.scales
-        warn_of([IGNORED_Y] * (y is not None))
-        warn_of(self._fit.warnings)
-        return self
-
     @property
     def adjacency_matrices_(self) -> np.ndarray:
         """Edge weights ``[lag, to, from]``, in the units of ``X``."""
@@ -168,64 +129,10 @@ within_block, pruning, n_jobs, verbose, missing
         """The number of lags that was chosen."""
         return fit_of(self).n_lags
 
-    def edges(self, detail: bool = False) -> pd.DataFrame:
-        """List the edges within one step, and then the lagged ones.
-
-        Parameters
-        ----------
-        detail : bool
-            Add ``confidence``, which is 1 for a lagged edge.
-
-        Returns
-        -------
-        pandas.DataFrame
-            As from `GroupLiNGAM`, with ``lag``.
-        """
-        return frames.lagged_edges_frame(fit_of(self), detail)
-
-    def estimate_total_effect(  # type: ignore[override]
-        self,
-        X: Any,
-        from_index: int | str,
-        to_index: int | str,
-        from_lag: int = 0,
-        *,
-        groups: Any = None,
-        time: Any = None,
-        covariates: Any = None,
-    ) -> float:
-        """Estimate how far one variable moves when another was raised by one unit, steps ago.
-
-        Parameters
-        ----------
-        X : array-like or DataFrame of shape (n_samples, n_features)
-            Data with the columns that were fitted.
-        from_index, to_index : int or str
-            Column positions or names.
-        from_lag : int
-            The steps from cause to outcome.
-        groups, time, covariates : optional
-            As in ``fit``; those of the fit are found again.
-
-        Returns
-        -------
-        float
-            The coefficient of the source, adjusted for its parents and its past. NaN, with a
-            warning, where a block leaves it open.
-        """
-        fit = fit_of(self)
-        check.check_count("from_lag", from_lag, least=0)
-        table = self._read_fitted(X, Design(groups, covariates, None, time))
-        source, about_source = position_of(fit.names, "from_index", from_index)
-        target, about_target = position_of(fit.names, "to_index", to_index)
-        if from_lag:
-            value, warning = effects.later_effect(fit, table, source, target, from_lag)
-        else:
-            (value, *_), warning = effects.total_effect(
-                Identification(fit, None), Study(table), source, target
-            )
-        warn_of([about_source, about_target, warning])
-        return value
+    @property
+    def _lags(self) -> int:
+        """The name under which lingam's users read the number of lags."""
+        return self.lags_ if hasattr(self, "_fit") else self.lags
 
     def estimate_total_effect2(
         self, n_features: int, from_index: int | str, to_index: int | str, from_lag: int = 0
@@ -244,28 +151,34 @@ within_block, pruning, n_jobs, verbose, missing
         float
         """
         fit = fit_of(self)
-        check.check_count("from_lag", from_lag, least=0)
-        source, target = (
-            position_of(fit.names, "from_index", from_index)[0],
-            position_of(fit.names, "to_index", to_index)[0],
-        )
-        return float(responses(fit, from_lag)[-1, target, source])
+        question, messages = read_question(fit, from_lag, from_index=from_index, to_index=to_index)
+        warn_of(messages)
+        return float(responses(fit, from_lag)[-1, question.outcome, question.cause])
 
-    def impulse_responses(self, n_steps: int = 10) -> pd.DataFrame:
+    def impulse_responses(
+        self, n_steps: int = 10, *, cumulative: bool = False, shock: str = "unit"
+    ) -> pd.DataFrame:
         """List how each variable moves, step by step, after one is raised by one unit for one step.
 
         Parameters
         ----------
         n_steps : int
             The last step. ``bootstrap`` gives the same with bands.
+        cumulative : bool
+            Sum the responses up to each step, as for the level of a variable given as growth.
+        shock : {"unit", "sd"}
+            Raise each variable by one unit, or its disturbance by one standard deviation.
 
         Returns
         -------
         pandas.DataFrame
             ``from``, ``to``, ``step`` and ``response``, which is NaN where a block leaves it open.
         """
-        check.check_count("n_steps", n_steps, least=0)
-        return frames.responses_frame(fit_of(self).nodes, response=responses(fit_of(self), n_steps))
+        check.check_responses(n_steps, cumulative, shock)
+        fit = fit_of(self)
+        return frames.responses_frame(
+            fit.nodes, response=scaled_responses(fit, n_steps, cumulative, shock)
+        )
 
     def get_error_independence_p_values(self, X: Any = None, **design: Any) -> np.ndarray:
         """Test each pair of residuals for independence, as `GroupLiNGAM` does.
@@ -275,7 +188,7 @@ within_block, pruning, n_jobs, verbose, missing
         X : array-like or DataFrame, optional
             By default the rows that were fitted, with any gaps filled.
         **design
-            ``groups`` and ``covariates``, for other rows.
+            As in ``fit``, for other rows.
 
         Returns
         -------
@@ -288,114 +201,60 @@ within_block, pruning, n_jobs, verbose, missing
             fit, Table(self.residuals_.T, fit.names, None, None, {}), self.verbose
         )
 
-    def block_path(  # type: ignore[override]
-        self,
-        X: Any,
-        deltas: Iterable[float] | None = None,
-        *,
-        groups: Any = None,
-        time: Any = None,
-        covariates: Any = None,
-    ) -> pd.DataFrame:
-        """Find the blocks within one step for a range of ``delta``, as `GroupLiNGAM` does.
-
-        Parameters
-        ----------
-        X, groups, time, covariates
-            As in ``fit``.
-        deltas : iterable of float, optional
-            By default, each ``delta`` at which the blocks change.
-
-        Returns
-        -------
-        pandas.DataFrame
-        """
-        path, messages = self._trace(X, deltas, Design(groups, covariates, None, time))
-        warn_of(messages)
-        return path
-
-    def bootstrap(  # type: ignore[override]
-        self,
-        X: Any,
-        n_sampling: int,
-        *,
-        groups: Any = None,
-        time: Any = None,
-        covariates: Any = None,
-    ) -> VARBootstrapResult:
-        """Refit on resamples in which each row keeps its own past.
-
-        The number of lags is chosen once. Rows are drawn in stretches if the residuals are still
-        serial, and whole units are drawn from about 30 units on.
-
-        Parameters
-        ----------
-        X, groups, time, covariates
-            As in ``fit``.
-        n_sampling : int
-            The number of resamples.
-
-        Returns
-        -------
-        VARBootstrapResult
-        """
-        result, messages = self._resample(
-            VARBootstrapResult, X, n_sampling, Design(groups, covariates, None, time)
-        )
-        warn_of(messages)
-        return result
-
     def _plan(self) -> Plan:
         return WholeTable(self.measure, "auto")
+
+    def _inner(self) -> _BaseGroupLiNGAM | None:
+        """Return a copy of ``lingam_model``, with the parameters that were given beside it."""
+        inner = self.lingam_model
+        if inner is None:
+            return None
+        is_valid = isinstance(inner, GroupLiNGAM | LGroupLiNGAM)
+        check.require(is_valid, "lingam_model", inner, "a GroupLiNGAM, an LGroupLiNGAM or None")
+        defaults, theirs = VARGroupLiNGAM().get_params(), inner.get_params(deep=False)
+        for name, value in self.get_params(deep=False).items():
+            if name not in theirs or _is_same(value, defaults[name]):
+                continue
+            if _is_same(theirs[name], defaults[name]):
+                theirs[name] = value
+            elif name != "random_state" and not _is_same(theirs[name], value):
+                raise ValueError(f"{name} is set both here and in lingam_model. Set it in one.")
+        return type(inner)(**theirs)
+
+    def _random_state(self) -> RandomState:
+        inner = self._inner()
+        return inner.random_state if inner and self.random_state is None else self.random_state
+
+    def _seed(self) -> int:
+        inner = self._inner()
+        return super()._seed() if inner is None else inner._seed()
 
     def _settings(self) -> Settings:
         check.check_count("lags", self.lags)
         if self.criterion is not None:
             check.check_choice("criterion", self.criterion, CRITERIA)
-        inner, wanted = self.lingam_model, "a GroupLiNGAM, an LGroupLiNGAM or None"
-        check.require(
-            inner is None or isinstance(inner, _BaseGroupLiNGAM), "lingam_model", inner, wanted
-        )
+        inner = self._inner()
         settings = super()._settings() if inner is None else inner._settings()
-        return replace(
-            settings,
-            estimator=type(self).__name__,
-            pruning=settings.pruning if self.prune else "none",
-        )
+        pruning = settings.pruning if self.prune else "none"
+        return replace(settings, estimator=type(self).__name__, pruning=pruning)
 
     def _read(self, X: Any, design: Design, settings: Settings) -> Problem:
-        table, hints = read_data(X, design, settings.missing)
+        table, hints = read_data(X, design, settings.missing, is_series=True)
         n_lags = self.lags if self.ar_coefs is None else len(self.ar_coefs)
         if self.ar_coefs is not None:
             hints.append(
                 f"ar_coefs sets the number of lags to {n_lags}; its weights were estimated again."
             )
         elif self.criterion is not None and n_lags > 1:
-            n_lags = choose_lags(_lagged(table, n_lags), self.criterion)
-        return _pipeline.problem_of(_lagged(table, n_lags), hints, settings)
+            n_lags = choose_lags(lagged(table, n_lags), self.criterion)
+        return _pipeline.problem_of(lagged(table, n_lags), hints, settings)
 
-    def _read_fitted(self, X: Any, design: Design) -> Table:
-        check.require(
-            design.interventions is None,
-            "interventions",
-            design.interventions,
-            "None: a series takes no experiments",
-        )
-        design = design if design.time is not None else design._replace(time=self._time)
-        return _lagged(super()._read_fitted(X, design), self.lags_)
+    def _fit_to(self, problem: Problem, settings: Settings) -> Completed:
+        completed = super()._fit_to(problem, settings)
+        residuals = completed.adjusted
+        self.residuals_ = residuals.values.T * residuals.scales
+        return completed
 
 
-def _lagged(table: Table, n_lags: int) -> Table:
-    lagged, size = with_lags(table, n_lags), len(table.names)
-    n_rows, needed = (
-        lagged.n_free_rows(None) + size * n_lags,
-        int(_ROWS_PER_WEIGHT * size * (n_lags + 1)) + 5,
-    )
-    if n_rows < needed:
-        raise ValueError(
-            f"With lags={n_lags}, only {max(n_rows, 0)} rows have "
-            f"their whole past, and {size} variables need "
-            f"{needed}. Lower lags or drop columns; and check groups "
-            f"and time, since no lag crosses a unit or a gap."
-        )
-    return without_lone_rows(lagged) if lagged.factors else lagged
+def _is_same(first: Any, second: Any) -> bool:
+    return first is second or np.array_equal(first, second)

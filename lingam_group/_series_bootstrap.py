@@ -2,19 +2,20 @@
 
 from collections.abc import Sequence
 
+import lingam
 import numpy as np
 import pandas as pd
 
 from ._bootstrap import BlockBootstrapResult
 from ._estimate.columns import position_of
 from ._estimate.fit import Fit
-from ._estimate.responses import adjacency_matrices, reached_over_time, responses
-from ._input.parameters import check_count, check_level, require
+from ._estimate.responses import adjacency_matrices, reached_over_time, responses, scaled_responses
+from ._input.parameters import check_count, check_level, check_responses, require
 from ._report.frames import responses_frame
 from ._report.warning import warn_of
 
 
-class VARBootstrapResult(BlockBootstrapResult):
+class VARBootstrapResult(BlockBootstrapResult, lingam.VARBootstrapResult):
     """The result of `VARGroupLiNGAM`'s ``bootstrap``.
 
     It has the methods of `BlockBootstrapResult`, for the blocks within one step. As in lingam,
@@ -22,10 +23,13 @@ class VARBootstrapResult(BlockBootstrapResult):
     ``lag * n_features + column`` is that column so many steps earlier.
     """
 
+    _whole: dict | None = None  # the fit of all the rows, which stored results lack
+
     def __init__(
-        self, fits: list[Fit], rows: Sequence[np.ndarray], names: list[str], n_redrawn: int
+        self, whole: Fit, fits: list[Fit], rows: Sequence[np.ndarray], n_redrawn: int
     ) -> None:
-        super().__init__(fits, rows, names, n_redrawn)
+        super().__init__(whole, fits, rows, n_redrawn)
+        names = whole.names
         n_lags, itself = fits[0].n_lags, np.eye(len(names), dtype=bool)
         assert self._has_path is not None
         reached = (
@@ -39,6 +43,7 @@ class VARBootstrapResult(BlockBootstrapResult):
         self._total_effects = np.array([np.hstack(list(responses(fit, n_lags))) for fit in fits])
         self._total_effects[:, :, : len(names)] -= itself
         self._fits = [fit.as_dict() for fit in fits]
+        self._whole = whole.as_dict()
 
     def edges(self, level: float = 0.95) -> pd.DataFrame:
         """List the pairs within one step as `BlockBootstrapResult` does, and then the lagged edges.
@@ -84,7 +89,14 @@ class VARBootstrapResult(BlockBootstrapResult):
         past = past.sort_values(["lag", "absent"], kind="stable")
         return pd.concat([one for one in (now, past) if len(one)], ignore_index=True)
 
-    def impulse_responses(self, n_steps: int = 10, level: float = 0.95) -> pd.DataFrame:
+    def impulse_responses(
+        self,
+        n_steps: int = 10,
+        level: float = 0.95,
+        *,
+        cumulative: bool = False,
+        shock: str = "unit",
+    ) -> pd.DataFrame:
         """List the responses to raising one variable by one unit for one step, with bands.
 
         Parameters
@@ -93,26 +105,28 @@ class VARBootstrapResult(BlockBootstrapResult):
             The last step.
         level : float
             The share of resamples that a band holds, at each step on its own.
+        cumulative, shock
+            As in the model's ``impulse_responses``.
 
         Returns
         -------
         pandas.DataFrame
-            ``from``, ``to``, ``step``, the median ``response``, ``low`` and ``high``. They are NaN
-            where a block leaves the response open in most resamples.
+            ``from``, ``to``, ``step``, the model's own ``response``, ``low`` and ``high``. A band
+            is NaN where a block leaves the response open in most resamples.
         """
-        check_count("n_steps", n_steps, least=0)
+        check_responses(n_steps, cumulative, shock)
         check_level(level)
-        drawn = np.array([responses(Fit(**fit), n_steps) for fit in self._fits])
-        is_known, found = (
-            np.isfinite(drawn).mean(axis=0) >= 0.5,
-            np.full((3, *drawn.shape[1:]), np.nan),
-        )
-        found[:, is_known] = np.nanquantile(
-            drawn[:, is_known], [0.5, (1 - level) / 2, (1 + level) / 2], axis=0
-        )
-        return responses_frame(
-            self._stability().nodes, response=found[0], low=found[1], high=found[2]
-        )
+        options = n_steps, cumulative, shock
+        drawn = np.array([scaled_responses(Fit(**fit), *options) for fit in self._fits])
+        is_known = np.isfinite(drawn).mean(axis=0) >= 0.5
+        quantiles = np.full((3, *drawn.shape[1:]), np.nan)
+        shares = [0.5, (1 - level) / 2, (1 + level) / 2]
+        quantiles[:, is_known] = np.nanquantile(drawn[:, is_known], shares, axis=0)
+        line, low, high = quantiles
+        if self._whole is not None:
+            line = scaled_responses(Fit(**self._whole), *options)
+            low, high = np.where(line < low, line, low), np.where(line > high, line, high)
+        return responses_frame(self._stability().nodes, response=line, low=low, high=high)
 
     def get_paths(  # type: ignore[override]
         self,

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from ._estimate.pruning import Lasso
 from ._input import parameters as check
 from ._measures.choice import MEASURE_NAMES, MeasureParameter, default_delta, is_moments
@@ -17,7 +15,7 @@ class Settings:
 
     estimator: str
     plan: Plan
-    lasso: Lasso
+    lasso: Lasso | None  # lingam's, or None for ours, which chooses the same edges
     prior_knowledge: Any
     softly: bool
     measure: MeasureParameter
@@ -47,10 +45,8 @@ class Settings:
         check.check_choice("pruning", self.pruning, ("lasso", "bic", "none"))
         check.check_choice("missing", self.missing, ("raise", "drop", "impute"))
         check.check_n_jobs(self.n_jobs)
-        for name, flag in ("apply_prior_knowledge_softly", self.softly), ("verbose", self.verbose):
-            check.require(
-                isinstance(flag, int | np.integer | np.bool_), name, flag, "True or False"
-            )
+        check.check_flag("apply_prior_knowledge_softly", self.softly)
+        check.check_flag("verbose", self.verbose)
 
     @property
     def tolerance(self) -> float | None:

@@ -29,8 +29,10 @@ def pack(fit: Fit) -> dict[str, Any]:
     return {"_stored_version": VERSION, "_stored_fit": fit.as_dict()}
 
 
-def _migrated(fit: Fit) -> Fit:
-    """Add what follows from the fields of an earlier format."""
+def _migrated(fit: Fit, time: Any) -> Fit:
+    """Add what follows from an earlier format, which kept ``time`` beside the fit."""
+    if time is not None:
+        fit = replace(fit, timed_by=(str(time),)) if np.isscalar(time) else replace(fit, times=time)
     if fit.errors is None or fit.degrees is not None:
         return fit
     # Before version 5, all the errors of one equation had the same degrees of freedom.
@@ -49,7 +51,7 @@ def unpack(state: dict[str, Any], estimator: str) -> Fit | None:
             "Upgrade lingam-group."
         )
     if "_stored_fit" in state:
-        return _migrated(Fit(**state.pop("_stored_fit")))
+        return _migrated(Fit(**state.pop("_stored_fit")), state.pop("_time", None))
     if "_blocks" in state:
         return Fit(estimator, **{field: state.pop(old) for old, field in _VERSION_1.items()})
     return None

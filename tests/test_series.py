@@ -4,7 +4,9 @@ import lingam
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from helpers import as_sets, flat_noise, skewed_noise, warnings_of, weights_of
+from scipy.signal import lfilter
 from sklearn.base import clone
 
 from lingam_group import GroupLiNGAM, Knowledge, LGroupLiNGAM, VARGroupLiNGAM
@@ -120,14 +122,16 @@ def test_gaps_and_knowledge_work_as_elsewhere(missing):
     assert model.direction_confidence_[2, 1] == 1
 
 
-def test_trends_seasons_roots_and_short_panels_are_named_and_covariates_mend_them():
+def test_trends_seasons_roots_and_very_short_panels_are_named_and_covariates_mend_them():
     table, step = series(), np.arange(2000)
     trend = table.assign(a=table.a + step / 700)
     season = table.assign(b=table.b + (step % 12 == 3) * 2 + np.sin(step * np.pi / 6))
     assert "trend is left in the residuals of 'a'" in said(trend)
     assert "season is left in the residuals of 'b' (every " in said(season)
     assert "unit root" in said(table.assign(c=table.c.cumsum()))
-    assert "panel is short" in said(table, groups=step // 10)
+    assert "only about 3 usable steps" in " ".join(
+        warnings_of(lambda: VARGroupLiNGAM().fit(table, groups=step // 4))
+    )
     assert not said(trend.assign(t=step), covariates="t")
     assert not said(season, covariates=pd.Categorical(step % 12))
     assert "VARGroupLiNGAM" in warnings_of(GroupLiNGAM().fit, table)[0]
@@ -146,3 +150,87 @@ def test_trends_seasons_roots_and_short_panels_are_named_and_covariates_mend_the
 def test_bad_input_is_refused(options, design, message):
     with pytest.raises(ValueError, match=message):
         VARGroupLiNGAM(**options).fit(series(n_steps=60), **design)
+
+
+def short_panel(seed, n_units, n_steps):
+    """Each variable keeps 0.6 of its last value, and a acts on b within the step."""
+    X = flat_noise(seed, n_steps + 20, n_units, 2) + skewed_noise(seed, n_units, 2)
+    X = lfilter([1], [1, -0.6], X, axis=0)[20:].reshape(-1, 2)
+    step, unit = np.divmod(np.arange(len(X)), n_units)
+    return pd.DataFrame({"a": X[:, 0], "b": X[:, 1] + 0.5 * X[:, 0], "unit": unit, "step": step})
+
+
+@pytest.mark.parametrize("is_balanced", [True, False])
+def test_a_short_panel_is_corrected_for_its_bias_and_has_intervals_that_cover(is_balanced):
+    terms = []
+    for seed in range(30):
+        table = short_panel(seed, 150, 16)
+        table = table if is_balanced else table[table.step >= table.unit % 6]
+        model = VARGroupLiNGAM(pruning="bic").fit(table, groups="unit", time="step")
+        terms.append(model.equations(detail=True).set_index(["from", "to"]).loc["a (lag 1)", "a"])
+    terms = pd.DataFrame(terms)
+    assert terms.weight.mean() == pytest.approx(0.6, abs=0.02)  # it is 0.49 without
+    assert ((terms.low < 0.6) & (terms.high > 0.6)).mean() > 0.8
+    assert set(terms.error_kind) == {"jackknife"}
+
+
+def test_the_correction_is_twice_the_whole_less_the_halves():
+    table = short_panel(0, 40, 13).drop(columns="b")
+    weight = VARGroupLiNGAM().fit(table, groups="unit", time="step").adjacency_matrices_[1, 0, 0]
+    table = table.assign(
+        past=table.groupby("unit").a.shift(), half=2 * table.unit + (table.step > 6)
+    )
+    whole, halves = (
+        smf.ols(f"a ~ past + C({by})", table).fit().params.past for by in ("unit", "half")
+    )
+    assert weight == pytest.approx(2 * whole - halves)
+
+
+def test_a_short_panel_of_noise_gets_no_edges_from_a_variables_own_past():
+    model = VARGroupLiNGAM(pruning="bic").fit(flat_noise(0, 3000, 2), groups=np.arange(3000) // 10)
+    assert not model.adjacency_matrices_[1].diagonal().any()  # they are -0.11 without
+
+
+def test_an_effect_some_steps_later_is_a_local_projection_and_says_so():
+    table = series()
+    model = VARGroupLiNGAM(2, random_state=0, pruning="bic").fit(table)
+    effect = model.effect(table, "b", "b", from_lag=2, n_sampling=5)
+    past = pd.concat([table.shift(1).add_suffix("1"), table.shift(2).add_suffix("2")], axis=1)
+    wide = pd.concat([table, past], axis=1).assign(later=table.b.shift(-2))
+    plain = smf.ols(f"later ~ b + a + {' + '.join(past)}", wide).fit()
+    assert effect.estimate == pytest.approx(plain.params.b)
+    assert "changes 'b', 2 steps later, by" in str(effect)
+    assert effect.interval_over_graphs == pytest.approx(effect.interval, abs=0.02)
+
+
+def test_exports_have_the_lags_or_say_that_they_lack_them():
+    model = VARGroupLiNGAM(2, pruning="bic").fit(series())
+    graph = model.to_networkx(lags=True)
+    assert graph.edges["c (lag 2)", "a"]["weight"] == model.adjacency_matrices_[2, 0, 2]
+    assert graph.number_of_edges() == len(model.edges())
+    assert "c (lag 2) --> a" in map(str, model.to_general_graph(lags=True).get_graph_edges())
+    for export in model.to_networkx, model.to_general_graph:
+        assert "lags=True" in warnings_of(export)[0]
+
+
+@pytest.mark.parametrize("now", [CHAIN, LOOP])
+def test_responses_may_be_cumulative_and_to_a_shock_of_one_standard_deviation(now):
+    table, mixing = 3 * series(now, 6000), np.linalg.inv(np.eye(3) - now)
+    model = VARGroupLiNGAM(2, random_state=0, within_block="resolved").fit(table)
+    options = {"cumulative": True, "shock": "sd"}
+    responses = model.impulse_responses(1, **options)
+    summed = responses.query("step == 1").pivot(index="to", columns="from", values="response")
+    np.testing.assert_allclose(summed, 3 * (mixing + mixing @ LAGGED[0] @ mixing), atol=0.25)
+    bands = model.bootstrap(table, 4).impulse_responses(1, **options)
+    np.testing.assert_allclose(bands.response, responses.response, atol=1e-9)
+    assert bands.response.between(bands.low, bands.high).all()
+
+
+def test_parameters_beside_an_inner_model_are_used_or_refused_and_its_seed_counts():
+    table = series(n_steps=300)
+    beside = VARGroupLiNGAM(lingam_model=GroupLiNGAM(), prior_knowledge=Knowledge(exogenous="c"))
+    assert beside.fit(table).causal_order_[0] == 2
+    with pytest.raises(ValueError, match="alpha is set both here and in lingam_model"):
+        VARGroupLiNGAM(lingam_model=GroupLiNGAM(alpha=0.05), alpha=0.1).fit(table)
+    first, second = (VARGroupLiNGAM(lingam_model=GroupLiNGAM(7)).bootstrap(table, 1) for _ in "ab")
+    np.testing.assert_array_equal(first.resampled_indices_, second.resampled_indices_)

@@ -7,10 +7,11 @@ import numpy as np
 from .._input.covariates import unpack_covariates
 from .._input.frames import Columns, columns_of_all, is_list_of_tables
 from .._input.names import listing, quoted
-from .._input.parameters import is_integer, require
-from .._input.reading import Design, read_data
+from .._input.parameters import check_count, is_integer, require
+from .._input.reading import Design, lagged, read_data
 from .._input.table import Table
 from .fit import Fit
+from .identification import Question
 
 
 def _labels(codes: np.ndarray, names: tuple[str, ...] = ()) -> np.ndarray:
@@ -25,6 +26,8 @@ def _stored_design(fit: Fit, given: Columns) -> dict[str, tuple[list[str], Any]]
         parts["groups"] = list(fit.grouped_by), _labels(fit.groups, fit.group_names)
     if fit.clusters is not None:
         parts["clusters"] = list(fit.clustered_by), _labels(fit.clusters)
+    if fit.timed_by or fit.times is not None:
+        parts["time"] = list(fit.timed_by), fit.times
     if fit.covariates:
         again = unpack_covariates(fit.covariates)
         if isinstance(again, list):
@@ -50,11 +53,11 @@ def _read_again(fit: Fit, X: Any, design: Design) -> Table:
             by_row[part] = cells
 
     if all(cells is not None and len(cells) == given.n_rows for cells in by_row.values()):
-        table = read_data(X, design._replace(**by_row), fit.missing)[0]
-        if not by_row or table.checksum == fit.checksum:
+        table = read_data(X, design._replace(**by_row), fit.missing, bool(fit.n_lags))[0]
+        if not by_row or fit.checksum in (table.checksum, 0):
             return table
     if list(by_row) == ["groups"] and is_list_of_tables(X):
-        return read_data(X, design, fit.missing)[0]
+        return read_data(X, design, fit.missing, bool(fit.n_lags))[0]
     raise ValueError(
         f"The model was fitted with {' and '.join(by_row)}, and X does not hold the same rows, so "
         f"theirs are not known. Pass {', '.join(f'{part}=' for part in by_row)} here too."
@@ -78,7 +81,8 @@ def read_fitted(fit: Fit, X: Any, design: Design) -> Table:
                 f"Column {listing([repr(name)])} has the values {listing(words)}, but was fitted "
                 f"with {listing(fitted)}. Pass the same categories, in the same order."
             )
-    return table._replace(names=fit.names)
+    table = table._replace(names=fit.names)
+    return lagged(table, fit.n_lags) if fit.n_lags else table
 
 
 def position_of(names: list[str], parameter: str, column: Any) -> tuple[int, str | None]:
@@ -94,3 +98,11 @@ def position_of(names: list[str], parameter: str, column: Any) -> tuple[int, str
     wanted = f"a position from 0 to {size - 1}, or one of {quoted(names, range(size))}"
     require(named is not None, parameter, column, wanted)
     return names.index(str(column)), None
+
+
+def read_question(fit: Fit, from_lag: Any, **ends: Any) -> tuple[Question, list[str | None]]:
+    """Resolve the two ends of an effect, given by their parameters' names, with any warnings."""
+    check_count("from_lag", from_lag, least=0)
+    require(fit.n_lags or not from_lag, "from_lag", from_lag, "0, or use VARGroupLiNGAM")
+    (cause, first), (outcome, second) = (position_of(fit.names, *end) for end in ends.items())
+    return Question(cause, outcome, from_lag), [first, second]

@@ -9,11 +9,12 @@ from .._input.names import format_block, quoted
 from .._input.series import with_lead
 from .._input.table import Table
 from .._rows.centred import Centred
+from .._rows.complete import complete
 from .._rows.extremes import shrink_extremes
 from .caveats import caveat
 from .fit import Fit
 from .graph import path_effects, path_error
-from .identification import Identification, Method, Route
+from .identification import Identification, Method, Question, Route
 from .instruments import WEAK_BELOW, AndersonRubin, Instrumented, anderson_rubin, first_stage
 from .regression import half_widths, regress
 from .responses import responses
@@ -64,6 +65,17 @@ def specify(study: Study, route: Route, cause: int) -> Specification:
     return Specification(rows, [*treatments, *controls], [*instruments, *controls])
 
 
+def study_for(fit: Fit, table: Table, question: Question) -> Study:
+    """Return the rows that answer a question. A later outcome is appended as one more variable."""
+    if question.lag:
+        table = with_lead(table, question.outcome, question.lag)
+    return Study(table, None, complete(table).centred, fit.slopes_differ)
+
+
+def _outcome_column(study: Study, question: Question) -> int:
+    return len(study.table.names) - 1 if question.lag else question.outcome
+
+
 def _regressed(study: Study, route: Route, cause: int, outcome: int) -> Estimate:
     rows, regressors, instruments = specify(study, route, cause)
     if not rows.sample.values[cause].any():
@@ -80,12 +92,18 @@ def _regressed(study: Study, route: Route, cause: int, outcome: int) -> Estimate
     return estimate._replace(anderson_rubin=anderson_rubin(rows, outcome, route.through, controls))
 
 
-def estimate_along(fit: Fit, study: Study, route: Route, cause: int, outcome: int) -> Estimate:
-    """Estimate one effect by that route; it is NaN where it is not identified."""
-    if cause == outcome:
+def estimate_along(fit: Fit, study: Study, route: Route, question: Question) -> Estimate:
+    """Estimate one effect by that route; it is NaN where it is not identified.
+
+    An effect some steps later is a local projection (Jordà, 2005).
+    """
+    cause, outcome, lag = question
+    if cause == outcome and not lag:
         return Estimate(1.0, 0.0)
     if route.is_zero:
         return NO_EFFECT
+    if route.method == Method.PATHS and lag:
+        return Estimate(float(responses(fit, lag)[-1, outcome, cause]))
     if route.method == Method.PATHS:
         value = float(path_effects(fit)[outcome, cause])
         if math.isnan(value):
@@ -94,22 +112,23 @@ def estimate_along(fit: Fit, study: Study, route: Route, cause: int, outcome: in
     if not study.has_rows_in(route.groups):
         return UNKNOWN
     try:
-        return _regressed(study, route, cause, outcome)
+        return _regressed(study, route, cause, _outcome_column(study, question))
     except np.linalg.LinAlgError:
         return UNKNOWN
 
 
 def without_wild_rows(
-    fit: Fit, study: Study, route: Route, cause: int, outcome: int
+    fit: Fit, study: Study, route: Route, question: Question
 ) -> tuple[Estimate, np.ndarray]:
     """Estimate again without the rows that are extreme in the columns used; return those too."""
-    centred, columns = study.centred, [cause, outcome, *route.adjusted]
+    centred = study.centred
+    columns = [question.cause, _outcome_column(study, question), *route.adjusted]
     everyone = np.arange(centred.sample.n_rows) if centred.rows is None else centred.rows
     wild = shrink_extremes(centred.sample.select(columns)).rows
     if not len(wild):
         return UNKNOWN, wild
     rest = Study(study.table, np.sort(np.delete(everyone, wild)), slopes_differ=fit.slopes_differ)
-    return estimate_along(fit, rest, route, cause, outcome), np.sort(everyone[wild])
+    return estimate_along(fit, rest, route, question), np.sort(everyone[wild])
 
 
 def about_weak_instruments(fit: Fit, through: Instrumented, strength: float) -> str | None:
@@ -183,35 +202,18 @@ def _about_the_route(
 
 
 def total_effect(
-    identification: Identification, study: Study, cause: int, outcome: int
+    identification: Identification, study: Study, question: Question
 ) -> tuple[Estimate, str | None]:
     """Return one effect as ``study`` shows it, and the warning that is due, if any."""
-    fit, route = identification.fit, identification.route(cause, outcome)
-    if fit.no_paths is not None and fit.no_paths[outcome, cause]:
+    fit, route = identification.fit, identification.route_to(question)
+    cause, outcome, lag = question
+    if not lag and fit.no_paths is not None and fit.no_paths[outcome, cause]:
         return NO_EFFECT, None
-    estimate = estimate_along(fit, study, route, cause, outcome)
-    if route.method == Method.PATHS and fit.kinds is None:
+    estimate = estimate_along(fit, study, route, question)
+    if not lag and route.method == Method.PATHS and fit.kinds is None:
         estimate = UNKNOWN
     if math.isnan(estimate.value):
         return estimate, _why_unknown(fit, route, cause, outcome)
-    if cause == outcome or {cause, outcome} <= set(fit.exogenous):
+    if not lag and (cause == outcome or {cause, outcome} <= set(fit.exogenous)):
         return estimate, None
     return estimate, _about_the_route(identification, study, route, cause, outcome)
-
-
-def later_effect(
-    fit: Fit, table: Table, cause: int, outcome: int, n_steps: int
-) -> tuple[float, str | None]:
-    """Return the effect on a later value of the outcome, by a local projection (Jordà, 2005)."""
-    route, size = Identification(fit, None).route(cause, cause), len(fit.names)
-    if route.method != Method.PATHS:
-        later = Study(with_lead(table, outcome, n_steps))
-        value = _regressed(later, route, cause, size).value
-    else:
-        value = float(responses(fit, n_steps)[-1, outcome, cause])
-    block = format_block(fit.blocks[fit.labels[cause]], fit.names)
-    warning = (
-        f"The later effect of {quoted(fit.names, [cause])} is not identified, so it is NaN: it may "
-        f"pass through its mates in the block {block}. Fit with within_block='resolved'."
-    )
-    return value, warning if math.isnan(value) else None

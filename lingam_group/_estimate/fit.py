@@ -69,6 +69,8 @@ class Fit:
     n_clusters: int = 0  # if the errors go by clusters or groups
     clusters: np.ndarray | None = None  # of each row of X, if clusters were given
     clustered_by: tuple[str, ...] = ()
+    times: np.ndarray | None = None  # the step of each row of X, if times were given
+    timed_by: tuple[str, ...] = ()
     degrees: np.ndarray | None = None  # [to, variable or number]: of each error's freedom
     error_kinds: np.ndarray | None = None  # likewise
     is_instrumented: np.ndarray | None = None  # the edges that two stages gave

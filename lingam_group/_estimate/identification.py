@@ -20,6 +20,14 @@ class Method(Enum):
     PATHS = "paths"  # adjusting would not do in a loop or beside a hidden cause
 
 
+class Question(NamedTuple):
+    """An effect that is asked for."""
+
+    cause: int
+    outcome: int
+    lag: int = 0  # the steps from the one to the other, in a series
+
+
 class Route(NamedTuple):
     """The way to one effect."""
 
@@ -130,6 +138,20 @@ class Identification:
             held |= wider
         return Adjustments((held | parents) & ~is_reached & ~self._itself, is_zero)
 
+    def _later_route(self, cause: int, parents: np.ndarray | None = None) -> Route:
+        """Return the way to an effect at a later step, on which any earlier variable may act."""
+        if through := self.instrumented(cause):
+            return Route(
+                Method.INSTRUMENT, False, self._instrument_controls(through, cause), through
+            )
+        if not self.can_adjust(cause):
+            return Route(Method.PATHS)
+        return Route(
+            Method.ADJUSTMENT,
+            False,
+            _listed(self.adjustments(cause, parents).is_zero & ~self._itself[cause]),
+        )
+
     def _instrument_controls(self, through: Instrumented, outcome: int) -> tuple[int, ...]:
         """Return what is known to be earlier, and the outcome's parents that no treatment moves."""
         treatments = list(through.treatments)
@@ -144,6 +166,13 @@ class Identification:
         on_the_way = (self._leads[outcome] & self._leads[:, cause]) | self._itself[outcome]
         on_the_way[cause] = False
         return self._targets[:, on_the_way].sum(axis=1) == 0
+
+    def route_to(self, question: Question, parents: np.ndarray | None = None) -> Route:
+        """Return the way to an effect, given the cause's fitted parents or some others."""
+        cause, outcome, lag = question
+        if lag:
+            return self._later_route(cause, parents)
+        return self.route(cause, outcome, self.adjustments(cause, parents))
 
     def route(self, cause: int, outcome: int, adjustments: Adjustments | None = None) -> Route:
         """Return the surest way: an experiment, an instrument, adjustment, or else the paths."""

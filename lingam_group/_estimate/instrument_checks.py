@@ -6,7 +6,7 @@ from .._input.names import listing, quoted
 from .._numeric.graphs import same_block
 from .effects import about_weak_instruments, estimate_along, specify
 from .fit import Fit
-from .identification import Identification
+from .identification import Identification, Question
 from .instruments import Instrumented, exclusion_test, first_stage
 from .study import Study
 
@@ -74,7 +74,7 @@ def about_instruments(fit: Fit, study: Study) -> tuple[list[str], list[str]]:
         rejected = []
         for outcome in np.flatnonzero(is_near[cause]).tolist():
             route = identification.route(cause, outcome)
-            estimate = estimate_along(fit, study, route, cause, outcome)
+            estimate = estimate_along(fit, study, route, Question(cause, outcome))
             if route.through is None or route.is_zero or np.isnan(estimate.value):
                 continue
             text = f"{estimate.value:.3g} (standard error {estimate.error:.2g})"

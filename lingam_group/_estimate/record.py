@@ -29,11 +29,17 @@ def of_the_design(table: Table, prior: Prior) -> dict[str, Any]:
     }
 
 
-def of_the_rows(study: Study, missing: str) -> dict[str, Any]:
-    """Return what it takes to read the same rows again, and to standardise weights."""
+def spreads_of(study: Study) -> np.ndarray:
+    """Return the standard deviations of the variables and numbers, within their levels."""
     table, rows, size = study.table, study.centred, len(study.table.names)
     spreads = np.full(size + (len(table.context.names) if table.context else 0), np.nan)
     spreads[np.append(np.arange(size), size + rows.numbers)] = rows.sample.scales
+    return spreads
+
+
+def of_the_rows(study: Study, missing: str) -> dict[str, Any]:
+    """Return what it takes to read the same rows again."""
+    table, rows = study.table, study.centred
     return {
         "missing": missing,
         "codings": table.codings,
@@ -42,9 +48,10 @@ def of_the_rows(study: Study, missing: str) -> dict[str, Any]:
         "group_names": table.group_names,
         "clusters": table.given_clusters,
         "clustered_by": table.clustered_by,
+        "times": table.given_times,
+        "timed_by": table.timed_by,
         "covariates": table.covariates,
         "checksum": table.checksum,
-        "spreads": spreads,
         "n_clusters": 0 if rows.clusters is None else int(rows.clusters.max()) + 1,
     }
 

@@ -12,7 +12,7 @@ from .._rows.centred import Centred
 from .._rows.leverage import Leverage
 from .._rows.memory import follow_one_another
 from .missing_information import variance_from_gaps
-from .standard_errors import Errors, classical, cr2, hc2, newey_west
+from .standard_errors import Errors, classical, cr2, hc2, jackknife, newey_west
 
 _COMPARED_AT = 0.975  # the quantile at which one interval is wider than another
 
@@ -89,6 +89,16 @@ def _widened(errors: Errors, extra: np.ndarray) -> Errors:
     return errors._replace(variances=variances, scores=errors.scores * ratios[:, None])
 
 
+def _by_cluster(
+    values: np.ndarray, outcome: np.ndarray, regressors: list[int], clusters: np.ndarray
+) -> np.ndarray:
+    """Return each cluster's influence on the least-squares slopes."""
+    design, target = values[regressors], outcome @ values
+    solver = np.linalg.pinv(design @ design.T, 1e-10, hermitian=True) @ design
+    influence = solver * (target - solver @ target @ design)
+    return np.array([np.bincount(clusters, row) for row in influence])
+
+
 def _pooled(
     rows: Centred,
     outcome: np.ndarray,
@@ -116,6 +126,13 @@ def _pooled(
         candidates.append(newey_west(by_row.scores))
     if rows.clusters is not None:
         candidates.append(cr2(residuals, basis, coordinates, rows.cluster_leverage, rows.clusters))
+    if rows.clusters is not None and rows.halves is not None and not instruments:
+        tables = sample.values, rows.halves.values
+        whole, halved = (
+            sums @ _by_cluster(one, outcome, regressors, rows.clusters) for one in tables
+        )
+        scores = whole + rows.halves.factor * (whole - halved)
+        candidates.insert(2, jackknife(scores, candidates[-1].degrees))
     if rows.redrawn is not None:
         influence = np.zeros((len(sums), sample.n_variables))
         influence[:, columns] = coordinates @ to_basis * sample.n_rows**0.5

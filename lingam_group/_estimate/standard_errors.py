@@ -141,3 +141,8 @@ def newey_west(scores: np.ndarray) -> Errors:
     windows = sums[:, window:] - sums[:, :-window]
     windows *= n_rows / math.sqrt(window * (n_rows - window) * windows.shape[1]) / (1 - lag_one)
     return _from_scores("Newey-West", windows, np.full(len(scores), 1.5 * n_rows / window))
+
+
+def jackknife(scores: np.ndarray, degrees: np.ndarray) -> Errors:
+    """Return the errors of a half-panel jackknife, from each unit's influence on it."""
+    return _from_scores("jackknife", scores / math.sqrt(1 - 1 / scores.shape[1]), degrees)

@@ -12,7 +12,7 @@ from .cells import Column, is_blank
 from .frames import Columns, as_frame, columns_of
 from .names import listing, quoted
 
-_REMEDY = "Pass the name of a column of X, a list of names, or one label for each row."
+_REMEDY = "Pass the name of a column or index level, a list of names, or one label for each row."
 
 
 class Beside(NamedTuple):
@@ -20,30 +20,30 @@ class Beside(NamedTuple):
 
     columns: list[Column]
     names: list[str]
-    positions: list[int]  # in X, if they were named
+    is_named: bool  # so that they can be found in X again
     warnings: list[str]
 
     @property
     def names_in_x(self) -> tuple[str, ...]:
-        """The names by which the columns can be found in X again."""
-        return tuple(self.names) if self.positions else ()
+        """The columns of X, or the levels of its index, that these are."""
+        return tuple(self.names) if self.is_named else ()
 
 
-def _named_columns(given: Columns, value: Any, parameter: str) -> list[int] | None:
-    """Return the columns that ``value`` names, or None if it holds a cell for each row."""
+def _names_in(given: Columns, value: Any, parameter: str) -> list[str] | None:
+    """Return the columns or levels that ``value`` names, or None if it has a cell for each row."""
     is_list = isinstance(value, list | tuple | set | pd.Index)
-    is_short = is_list and len(value) != len(given.columns[0]) and len(value) <= len(given.names)
+    is_short = is_list and given.n_rows != len(value) <= len(given.names) + len(given.levels)
     if not np.isscalar(value) and not is_short:
         return None
     wanted = list(map(str, value if is_short else [value]))
     if given.labels is None:
         wanted = [f"x{name}" if name.isdigit() else name for name in wanted]
-    if strangers := [repr(name) for name in wanted if name not in given.names]:
+    if strangers := [repr(name) for name in wanted if not given.has([name])]:
         raise ValueError(
             f"{parameter} names {listing(strangers)}, but the columns of X are "
             f"{quoted(given.names, range(len(given.names)))}. {_REMEDY}"
         )
-    return [given.names.index(name) for name in dict.fromkeys(wanted)]
+    return list(dict.fromkeys(wanted))
 
 
 def _aligned(
@@ -63,9 +63,9 @@ def _aligned(
 
 def read_beside(given: Columns, value: Any, parameter: str) -> Beside:
     """Return the columns that ``value`` names or holds."""
-    named = [] if value is None else _named_columns(given, value, parameter)
-    if named is not None:
-        return Beside([given.columns[i] for i in named], [given.names[i] for i in named], named, [])
+    names = [] if value is None else _names_in(given, value, parameter)
+    if names is not None:
+        return Beside(list(map(given.column, names)), names, True, [])
     warnings: list[str] = []
     if isinstance(value, pd.Series | pd.Categorical):
         is_indexed = isinstance(value, pd.Series)
@@ -84,7 +84,7 @@ def read_beside(given: Columns, value: Any, parameter: str) -> Beside:
         raise ValueError(
             f"{parameter} has {len(columns[0])} labels for {n_rows} rows of X. {_REMEDY}"
         )
-    return Beside(columns, names, [], warnings)
+    return Beside(columns, names, False, warnings)
 
 
 def code_labels(column: Column, sort: bool = False) -> tuple[np.ndarray, list[str]]:

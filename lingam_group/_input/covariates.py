@@ -40,7 +40,7 @@ def read_covariates(given: Beside, gap_remedy: str | None) -> tuple[Context, lis
 
 def pack_covariates(given: Beside, context: Context) -> dict[str, np.ndarray | None]:
     """Return what it takes to find the covariates again: their names, or else their cells."""
-    if given.positions:
+    if given.is_named:
         return dict.fromkeys(given.names)
     cells = [*context.numbers.copy(), *context.categories.astype(np.int32)]
     return dict(zip([*context.names, *context.levels], cells, strict=True))

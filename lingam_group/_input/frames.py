@@ -20,6 +20,22 @@ class Columns(NamedTuple):
     row_index: pd.Index | None = None  # a pandas frame's row labels
     matrix: np.ndarray | None = None  # the same cells, if they came as one array
     table_of_row: np.ndarray | None = None  # if a list of tables was joined
+    joined_index: pd.Index | None = None  # of those tables, if all were pandas frames
+
+    @property
+    def levels(self) -> dict[str, pd.Index]:
+        """The levels of a pandas index, by their names or else as "index" or "level 0"."""
+        index = self.joined_index if self.row_index is None else self.row_index
+        if index is None:
+            return {}
+        levels = {}
+        for number, name in enumerate(index.names):
+            default = "index" if index.nlevels == 1 else f"level {number}"
+            name = default if name is None else str(name)
+            levels[f"{name} (index)" if name in self.names else name] = index.get_level_values(
+                number
+            )
+        return levels
 
     @property
     def n_rows(self) -> int:
@@ -27,11 +43,18 @@ class Columns(NamedTuple):
         return len(self.columns[0])
 
     def has(self, names: list[str]) -> bool:
-        """Return whether all these are here."""
-        return set(names) <= set(self.names)
+        """Return whether all these are columns or levels of the index."""
+        return set(names) <= {*self.names, *self.levels}
 
-    def without(self, positions: list[int]) -> "Columns":
+    def column(self, name: str) -> Column:
+        """Return a column, or a level of the index."""
+        if name in self.names:
+            return self.columns[self.names.index(name)]
+        return from_pandas(self.levels[name].to_series())
+
+    def without(self, names: set[str]) -> "Columns":
         """Return the other columns."""
+        positions = [position for position, name in enumerate(self.names) if name in names]
 
         def rest(items: list) -> list:
             return [item for position, item in enumerate(items) if position not in positions]
@@ -60,10 +83,10 @@ def _from_narwhals(series: nw.Series) -> Column:
         return series.to_numpy()
     if series.implementation.is_polars():  # whose categories have no order but that of the rows
         return np.array(series.to_list(), object)
-    return _from_pandas(series.to_native().to_pandas())  # narwhals' own would drop their order
+    return from_pandas(series.to_native().to_pandas())  # narwhals' own would drop their order
 
 
-def _from_pandas(series: pd.Series) -> Column:
+def from_pandas(series: pd.Series) -> Column:
     if isinstance(series.dtype, pd.ArrowDtype) and hasattr(series.dtype.pyarrow_dtype, "ordered"):
         series = series.array.__arrow_array__().to_pandas()  # as a category, which keeps its order
     return series.array if isinstance(series.dtype, pd.CategoricalDtype) else series.to_numpy()
@@ -102,7 +125,7 @@ def columns_of(data: Any, source: str) -> Columns:
         labels, index = list(data.columns), data.index
         is_plain = all(dtype == np.float64 for dtype in data.dtypes)
         matrix, n_rows = data.to_numpy() if is_plain else None, len(data)
-        columns = [_from_pandas(c) for _, c in data.items()] if matrix is None else list(matrix.T)
+        columns = [from_pandas(c) for _, c in data.items()] if matrix is None else list(matrix.T)
     elif (frame := as_frame(data)) is not None:
         labels, n_rows = frame.columns, len(frame)
         columns = [_from_narwhals(frame[label]) for label in labels]
@@ -126,7 +149,7 @@ def _stacked(parts: list[Column], name: str) -> Column:
             f"Column {listing([repr(name)])} has different ordered categories in different tables "
             "of X. Give it the same categories in each."
         )
-    return _from_pandas(pd.concat(map(pd.Series, parts), ignore_index=True))
+    return from_pandas(pd.concat(map(pd.Series, parts), ignore_index=True))
 
 
 def is_list_of_tables(data: Any) -> bool:
@@ -153,4 +176,8 @@ def columns_of_all(data: Any) -> Columns:
         for name in first.names
     ]
     table_of_row = np.repeat(np.arange(len(tables)), [len(table.columns[0]) for table in tables])
-    return Columns(columns, first.names, first.labels, table_of_row=table_of_row)
+    indexes = [table.row_index for table in tables if table.row_index is not None]
+    joined = indexes[0].append(indexes[1:]) if len(indexes) == len(tables) else None
+    return Columns(
+        columns, first.names, first.labels, table_of_row=table_of_row, joined_index=joined
+    )

@@ -33,6 +33,11 @@ def default_names(count: int) -> list[str]:
     return [f"x{i}" for i in range(count)]
 
 
+def lag_names(names: Sequence[str], n_lags: int) -> list[str]:
+    """Return the names of the earlier values, one lag after another."""
+    return [f"{name} (lag {lag})" for lag in range(1, n_lags + 1) for name in names]
+
+
 def unique_names(labels: Iterable[object], source: str) -> list[str]:
     """Return ``labels`` as text, refusing repeats."""
     names = [str(label) for label in labels]

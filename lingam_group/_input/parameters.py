@@ -74,6 +74,18 @@ def draw_seed(random_state: RandomState) -> int:
     return int(check_random_state(random_state).randint(2**31 - 1))
 
 
+def check_flag(name: str, value: Any) -> None:
+    """Require True or False."""
+    require(isinstance(value, int | np.integer | np.bool_), name, value, "True or False")
+
+
+def check_responses(n_steps: Any, cumulative: Any, shock: Any) -> None:
+    """Require the options of impulse responses."""
+    check_count("n_steps", n_steps, least=0)
+    check_flag("cumulative", cumulative)
+    check_choice("shock", shock, ("unit", "sd"))
+
+
 def check_level(value: Any) -> None:
     """Require the level of an interval."""
     require(

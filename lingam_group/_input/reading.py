@@ -12,12 +12,14 @@ from .gaps import GAP_REMEDY, drop_incomplete, mark_gaps
 from .groups import Grouping, read_groups
 from .interventions import read_targets
 from .misread import misreading, refuse_a_covariance_matrix
-from .names import listing, quoted
-from .series import read_steps
+from .names import listing
+from .series import with_lags
 from .table import Table, parse_table, refuse, row_labels
+from .times import design_from_index, read_steps
 from .validation import redundancies
 
 _BESIDE = "groups", "covariates", "time", "clusters"
+_ROWS_PER_WEIGHT = 1.5
 MOST_COLUMNS = 5000  # memory and time grow with their square
 _ALWAYS_ALLOWED, _COLUMNS_PER_ROW = 2000, 50  # a wider table would take minutes to say nothing
 
@@ -28,8 +30,8 @@ class Design(NamedTuple):
     groups: Any = None
     covariates: Any = None
     interventions: Any = None
-    time: Any = None
     clusters: Any = None
+    time: Any = None
 
 
 def without_lone_rows(table: Table) -> Table:
@@ -79,6 +81,20 @@ def _check_width(size: int, n_rows: int) -> None:
         )
 
 
+def _checked(design: Design, given: Columns, is_series: bool) -> Design:
+    """Refuse what the estimator cannot take, and let a series' index speak."""
+    if not is_series:
+        if design.time is not None:
+            raise ValueError("time= is for a series. Use VARGroupLiNGAM, or leave time out.")
+        return design
+    if design.interventions is not None:
+        raise ValueError("A series takes no interventions. Pass the settings as covariates=.")
+    if not given.levels:
+        return design
+    groups, time = design_from_index(given, design.groups, design.time)
+    return design._replace(groups=groups, time=time)
+
+
 def _take_apart(given: Columns, design: Design) -> tuple[Columns, list[Beside]]:
     """Return the variables, and the columns for groups, covariates, time and clusters."""
     try:
@@ -86,14 +102,14 @@ def _take_apart(given: Columns, design: Design) -> tuple[Columns, list[Beside]]:
     except ValueError as error:  # a misread file lacks the column that was named
         hints = misreading(given, *parse_table(given, None))
         raise ValueError(" ".join([str(error), *hints])) from None
-    if both := set(parts[0].positions) & set(parts[1].positions):
+    if both := set(parts[0].names_in_x) & set(parts[1].names_in_x):
         raise ValueError(
-            f"groups and covariates both name {quoted(given.names, both)}. Keep it in groups alone."
+            f"groups and covariates both name {listing(map(repr, both))}. Keep it in groups alone."
         )
-    taken = [position for part in parts for position in part.positions]
-    if len(set(taken)) == len(given.names):
+    taken = {name for part in parts for name in part.names_in_x}
+    if taken >= set(given.names):
         used = " and ".join(
-            name for name, part in zip(_BESIDE, parts, strict=True) if part.positions
+            name for name, part in zip(_BESIDE, parts, strict=True) if part.names_in_x
         )
         raise ValueError(f"{used} names every column of X. Leave some columns as variables.")
     return given.without(taken), parts
@@ -133,9 +149,14 @@ def _check_clusters(clusters: np.ndarray) -> None:
         )
 
 
-def read_data(X: Any, design: Design, missing: str) -> tuple[Table, list[str]]:
+def read_data(
+    X: Any, design: Design, missing: str, is_series: bool = False
+) -> tuple[Table, list[str]]:
     """Return the table, and any warning on how it was read."""
-    given, (groups, covariates, time, clusters) = _take_apart(columns_of_all(X), design)
+    given = columns_of_all(X)
+    given, (groups, covariates, time, clusters) = _take_apart(
+        given, _checked(design, given, is_series)
+    )
     gap_remedy, is_list = GAP_REMEDY if missing == "raise" else None, given.table_of_row is not None
     table, hints = _read_variables(given, gap_remedy)
     hints += groups.warnings + covariates.warnings + time.warnings + clusters.warnings
@@ -165,7 +186,8 @@ def read_data(X: Any, design: Design, missing: str) -> tuple[Table, list[str]]:
         hints += warnings
     if time.columns:
         times, warnings = read_steps(time, table)
-        table, hints = table._replace(times=times), hints + warnings
+        table = table._replace(times=times, given_times=times, timed_by=time.names_in_x)
+        hints += warnings
     if missing != "raise":
         table = (drop_incomplete if missing == "drop" else mark_gaps)(table)
     if table.factors:
@@ -174,6 +196,23 @@ def read_data(X: Any, design: Design, missing: str) -> tuple[Table, list[str]]:
         _check_clusters(table.clusters)
     if design.interventions is not None:
         table = table._replace(targets=read_targets(design.interventions, labels, is_list, table))
-    if table.groups is not None or table.clusters is not None or table.covariates:
+    if keys or clusters.columns or covariates.columns or time.columns:
         table = table._replace(checksum=zlib.crc32(np.nan_to_num(table.values).tobytes()))
     return _noted(table), hints
+
+
+def lagged(table: Table, n_lags: int) -> Table:
+    """Return the rows that have their whole past, with that past as their context."""
+    table, size = with_lags(table, n_lags), len(table.names)
+    n_rows, needed = (
+        table.n_free_rows(None) + size * n_lags,
+        int(_ROWS_PER_WEIGHT * size * (n_lags + 1)) + 5,
+    )
+    if n_rows < needed:
+        raise ValueError(
+            f"With lags={n_lags}, only {max(n_rows, 0)} rows have "
+            f"their whole past, and {size} variables need "
+            f"{needed}. Lower lags or drop columns; and check groups "
+            f"and time, since no lag crosses a unit or a gap."
+        )
+    return without_lone_rows(table) if table.factors else table

@@ -58,12 +58,14 @@ class Table(NamedTuple):
     checksum: int = 0  # of the cells, where the design may have to be found again
     clusters: np.ndarray | None = None  # each row's, as declared
     clustered_by: tuple[str, ...] = ()
+    timed_by: tuple[str, ...] = ()  # the column or the level of the index that gave the times
+    given_times: np.ndarray | None = None  # for all the rows of X
     given_clusters: np.ndarray | None = None  # for all the rows of X, and -1 for none
 
     @property
     def other_names(self) -> list[str]:
         """The columns that were given, and are no variables."""
-        return [*self.grouped_by, *self.clustered_by, *(self.covariates or ())]
+        return [*self.grouped_by, *self.clustered_by, *self.timed_by, *(self.covariates or ())]
 
     @property
     def is_plain(self) -> bool:
@@ -125,7 +127,7 @@ def row_labels(table: Table, rows: Iterable[int]) -> str:
 
 def parse_table(given: Columns, gap_remedy: str | None) -> tuple[Table, dict[int, Fault]]:
     """Read the cells, and say what is wrong with each column that cannot be used."""
-    columns, names, labels, index, matrix, _ = given
+    columns, names, labels, index, matrix, *_ = given
     if matrix is not None and matrix.dtype == np.float64 and np.isfinite(matrix).all():
         view = matrix.T
         view.flags.writeable = False

@@ -25,13 +25,16 @@ class Effect:
     ----------
     cause, outcome : str or int
         Column names, or positions where the data had none.
+    from_lag : int
+        The steps from the cause to the outcome, in a series.
     estimate : float
         As from ``estimate_total_effect``. NaN if the effect is not identified.
     standard_error : float
         Given the graph. Of the kinds that apply, it is the one with the widest interval.
     error_kind : str
-        ``"classical"``, ``"HC2"``, ``"Newey-West"`` or ``"CR2"``; for an average over groups whose
-        slopes differ, ``"within groups"`` or ``"between groups"``; for paths, ``"delta method"``.
+        ``"classical"``, ``"HC2"``, ``"Newey-West"`` or ``"CR2"``; in a panel also ``"jackknife"``;
+        for an average over groups whose slopes differ, ``"within groups"`` or ``"between groups"``;
+        for paths, ``"delta method"``.
     degrees_of_freedom : float
         Of that error, for Student's t.
     interval : tuple of float
@@ -74,6 +77,7 @@ class Effect:
     is_risk_difference: bool
     caveats: list[str]
     _change: str = ""  # how the cause changes, and what of the outcome moves
+    from_lag: int = 0
     error_kind: str = ""
     degrees_of_freedom: float = math.inf
     estimate_without_wild_rows: float | None = None

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from .._estimate.fit import Fit, require_stored
 from .._estimate.hidden import hidden_sets
-from .._input.names import format_block, listing, names_for
+from .._estimate.responses import adjacency_matrices
+from .._input.names import format_block, lag_names, listing, names_for
 from .._input.parameters import check_choice
 from .._numeric.graphs import component_labels, joined_groups, reachability
 from .feedback_graph import FeedbackGraph
@@ -94,8 +95,22 @@ def _undirected(fit: Fit, doubtful: str) -> np.ndarray:
     return (fit.between_blocks() != 0) & fit.is_doubtful() & (doubtful == "undirected")
 
 
+def _lagged_weights(fit: Fit) -> np.ndarray:
+    """Return the [to, from] weights of the lags, side by side."""
+    if not fit.n_lags:
+        raise ValueError("lags=True is for a series. Use VARGroupLiNGAM, or leave lags out.")
+    return np.nan_to_num(np.hstack(list(adjacency_matrices(fit)[1:])))
+
+
+def about_lags(fit: Fit, lags: bool) -> str | None:
+    """Return the warning that a graph without a series' lagged edges is due."""
+    if lags or not fit.n_lags or not (count := np.count_nonzero(_lagged_weights(fit))):
+        return None
+    return f"This graph leaves out the {count} lagged edges. Pass lags=True to have them too."
+
+
 def general_graph_of(
-    fit: Fit, node_names: Iterable[object] | None, within_block: str, doubtful: str
+    fit: Fit, node_names: Iterable[object] | None, within_block: str, doubtful: str, lags: bool
 ) -> GeneralGraph:
     """Return a fit's graph for causal-learn."""
     if node_names is None and fit.is_named:
@@ -109,12 +124,19 @@ def general_graph_of(
     if fit.is_instrumented is not None and within_block == "undirected":
         matrix = np.select([fit.is_instrumented, fit.is_instrumented.T], [fit.adjacency, 0], matrix)
     is_open = _undirected(fit, doubtful)
+    if lags:
+        size = len(fit.names)
+        names = [f"X{i + 1}" for i in range(size)] if node_names is None else node_names
+        names = names_for(names, size, "node_names")
+        node_names, lagged = names + lag_names(names, fit.n_lags), _lagged_weights(fit)
+        matrix = np.pad(np.hstack([matrix, lagged]), ((0, lagged.shape[1]), (0, 0)))
+        is_open = np.pad(is_open, (0, lagged.shape[1]))
     graph = to_general_graph(np.where(is_open, 0, matrix), node_names, within_block)
     graph.graph[is_open | is_open.T] = Endpoint.TAIL.value
     return graph
 
 
-def networkx_of(fit: Fit, within_block: str, doubtful: str) -> nx.DiGraph:
+def networkx_of(fit: Fit, within_block: str, doubtful: str, lags: bool) -> nx.DiGraph:
     """Return the weighted graph of a fit's edges, with each node's block."""
     check_choice("within_block", within_block, ("omit", "latent"))
     weights, nodes, labels, graph = fit.known_weights(), fit.nodes, fit.labels, nx.DiGraph()
@@ -128,6 +150,12 @@ def networkx_of(fit: Fit, within_block: str, doubtful: str) -> nx.DiGraph:
         )
     if within_block == "latent":
         _add_latents(graph, fit)
+    if lags:
+        lagged, past = _lagged_weights(fit), lag_names(fit.names, fit.n_lags)
+        for number, name in enumerate(past):
+            graph.add_node(name, lag=number // len(nodes) + 1)
+        for source, target in np.argwhere(lagged.T):
+            graph.add_edge(past[source], nodes[target], weight=float(lagged[target, source]))
     return graph
 
 

@@ -11,6 +11,7 @@ from .._input.table import Table
 from .._numeric.sample import Sample, standardised
 from .context import Absorber, free_columns
 from .impute import impute, roughly_filled
+from .jackknife import Halves, jackknifed
 from .leverage import Leverage, leverage_of_clusters, leverage_of_rows
 
 
@@ -33,6 +34,7 @@ class Centred:
     level_effects: list[np.ndarray] = field(default_factory=list)  # [level, column] of each factor
     redrawn: np.ndarray | None = None  # the values under another draw of the gaps
     together: np.ndarray | None = None  # the share of rows in which both of a pair were observed
+    halves: Halves | None = None  # of a panel with lags, whose correlations they have corrected
     strata: tuple["Centred", ...] = ()  # groups whose slopes differ, so that each is fitted alone
 
     @property
@@ -54,7 +56,7 @@ class Centred:
     @cached_property
     def second_moments(self) -> np.ndarray:
         """The mean products of the values as they stand."""
-        if self.redrawn is None:
+        if self.redrawn is None and self.halves is None:
             return self.sample.correlation
         return self.sample.values @ self.sample.values.T / self.sample.n_rows
 
@@ -89,9 +91,9 @@ def usable_rows(table: Table, rows: np.ndarray | None) -> np.ndarray:
     """
     chosen = table if rows is None else table.taking(rows)
     kept = np.flatnonzero(~chosen.is_alone())
-    for key in chosen.clusters, chosen.groups:
-        if key is not None:
-            kept = kept[np.argsort(key[kept], kind="stable")]
+    key = chosen.clusters if chosen.groups is None else chosen.groups
+    if key is not None:
+        kept = kept[np.argsort(key[kept], kind="stable")]
     return kept if rows is None else rows[kept]
 
 
@@ -159,6 +161,14 @@ def centre(table: Table, rows: np.ndarray | None = None) -> tuple[Centred, np.nd
     sample = _widened(sample, varies)
     sample.scales *= ranges
 
+    halves = None
+    if table.groups is not None and table.context is not None and table.context.n_lagged:
+        is_lag = numbers >= len(table.context.names) - table.context.n_lagged
+        if correction := jackknifed(table, sample, is_lag):
+            if redrawn is not None:
+                redrawn *= (sample.scales / correction[0].scales)[:, None]
+            sample, halves = correction
+
     result = Centred(
         sample,
         size,
@@ -171,6 +181,7 @@ def centre(table: Table, rows: np.ndarray | None = None) -> tuple[Centred, np.nd
         level_effects=[effects * ranges for effects in absorber.effects(values)],
         redrawn=redrawn,
         together=together,
+        halves=halves,
     )
     lowest = np.fmin.reduce(table.values, axis=1, keepdims=True)
     return result, lowest + values[:size] * ranges[:size, None]

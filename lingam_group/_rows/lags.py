@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
+from .._input.filled_in import filled_in_columns
 from .._input.names import listing, quoted
 from .._input.table import Table
 from .._numeric.serial import autocorrelations
 from .complete import Completed, complete
 from .context import Absorber, regressed_out
+from .jackknife import FEWEST_STEPS
 
 CRITERIA = "bic", "aic", "hqic", "fpe"
-_SHORT_PANEL = 30  # steps
 _UNIT_ROOT = 14.0  # over the steps: how far below 1 a root must lie, by Dickey and Fuller's test
 _CLEAR_Z, _VISIBLE = 4.5, 0.1
 _LEVEL = 0.001
@@ -84,7 +85,11 @@ def _seasons(table: Table, residuals: np.ndarray, steps: np.ndarray) -> list[str
 def about_the_series(table: Table, completed: Completed, lag_weights: np.ndarray) -> list[str]:
     """Return a warning for each thing that the lags leave in the residuals, or cannot bear."""
     assert table.times is not None
-    (n_lags, size, _), residuals, messages = lag_weights.shape, completed.adjusted.values, []
+    (n_lags, size, _), residuals, messages = (
+        lag_weights.shape,
+        completed.adjusted.values,
+        filled_in_columns(table),
+    )
     times = table.times[completed.centred.rows]
     steps = (
         np.unique(times, return_inverse=True)[1]
@@ -92,12 +97,11 @@ def about_the_series(table: Table, completed: Completed, lag_weights: np.ndarray
         else (times - times.min()).astype(int)
     )
     length = len(steps) if table.groups is None else len(steps) / len(np.unique(table.groups))
-    if table.groups is not None and length < _SHORT_PANEL:
+    if table.groups is not None and length < FEWEST_STEPS:
         messages.append(
-            f"The panel is short, with about {length:.0f} usable steps for each unit. Taking out "
-            f"each unit's level then biases a variable's weight on its own past by about "
-            f"{-1.5 / length:.2f} (Nickell, 1981), and other lagged weights too. More units do not "
-            "mend that; more steps do."
+            f"The panel has only about {length:.0f} usable steps for each unit, and it takes "
+            f"{FEWEST_STEPS} to correct the bias of taking out each unit's level (Nickell, 1981). "
+            "Lagged weights are therefore too low. Lower lags, or add steps."
         )
     roots, vectors = np.linalg.eig(
         np.vstack([np.hstack(list(lag_weights)), np.eye(size * (n_lags - 1), size * n_lags)])

@@ -10,6 +10,7 @@ from .._numeric.sample import Sample
 from .centred import Centred
 
 _ROWS_PER_COLUMN = 3
+_LONG_PANEL = 200  # steps, at which the bias of a lagged weight is under 0.01
 _LEAST_EIGENVALUE = 1e-8  # of the second moments; a column may be constant in one group
 
 
@@ -58,6 +59,8 @@ def _stratum(centred: Centred, rows: np.ndarray) -> Centred:
 def stratified(centred: Centred) -> Centred:
     """Make a stratum of each large group, and one of all the small ones."""
     assert centred.groups is not None
+    if centred.halves is not None and centred.sample.n_rows < _LONG_PANEL * centred.n_means:
+        return centred  # a unit's own lagged weights would be biased
     if centred.clusters is not None and not are_nested(centred.clusters, centred.groups):
         return centred  # the groups' estimates would depend on one another
     values, everyone = centred.sample.values, np.arange(centred.sample.n_rows)

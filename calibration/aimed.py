@@ -5,15 +5,15 @@ from scipy.optimize import minimize
 from scipy.special import expit
 from worlds import SHAPES, signed, unit
 
-from lingam_group._measures.features import SHIFT, SKEWED_ABOVE, WIDENING, features_of
-from lingam_group._measures.pairs import judge_scores
-from lingam_group._measures.products import score_listed
+from lingam_group._independence.features import SHIFT, SKEWED_ABOVE, WIDENING, features_of
+from lingam_group._independence.pairs import judge_scores
+from lingam_group._independence.products import score_listed
 from lingam_group._numeric.sample import standardised
 from lingam_group._order.climb import likeliest_order
 
 PAIR = np.array([[0, 1]])
 TIMES_COUNTED = np.array([1, 1, 3] * 4 + [1] * 4)
-EASY_FROM = 12  # the surprise at which any weights find the tie
+EASY_FROM = 12  # the neg_log_p at which any weights find the tie
 LEAST_WEIGHT = 0.03  # so that no kind of dependence goes unseen
 
 
@@ -25,7 +25,7 @@ def components(scores: np.ndarray, moves: np.ndarray) -> np.ndarray:
 
 
 def simulate(seed: int) -> tuple[bool, float, np.ndarray]:
-    """Return whether a tied pair is skewed, its surprise, and its components."""
+    """Return whether a tied pair is skewed, its neg_log_p, and its components."""
     rng = np.random.default_rng(seed)
     n_rows, shapes = int(np.exp(rng.uniform(6, 8))), rng.integers(len(SHAPES), size=3)
     shapes = shapes if rng.random() < 0.6 else shapes[[0, 0, 0]]
@@ -36,8 +36,8 @@ def simulate(seed: int) -> tuple[bool, float, np.ndarray]:
     sample = standardised(X.T)
     features = features_of(sample.combine(sample.whitening(likeliest_order(sample, [0, 1]))))
     scores = score_listed(features, PAIR)
-    surprise = judge_scores(features, PAIR, scores)[0, 0]
-    return features.skew.sum() > SKEWED_ABOVE, surprise, components(scores[0], features.moves[1])
+    neg_log_p = judge_scores(features, PAIR, scores)[0, 0]
+    return features.skew.sum() > SKEWED_ABOVE, neg_log_p, components(scores[0], features.moves[1])
 
 
 def _under_the_null(count: int) -> np.ndarray:
@@ -60,12 +60,12 @@ def _fit(tied: np.ndarray) -> list[float]:
 
 def fit_aimed(count: int) -> dict[str, list[float]]:
     """Fit on so many pairs, and print the power on as many others."""
-    is_skewed, surprise, values = map(np.array, zip(*map(simulate, range(2 * count)), strict=True))
+    is_skewed, neg_log_p, values = map(np.array, zip(*map(simulate, range(2 * count)), strict=True))
     is_seen, weights = np.arange(2 * count) < count, {}
     for name, own in ("symmetric", ~is_skewed), ("skewed", is_skewed):
-        weights[name] = _fit(values[own & is_seen & (surprise < EASY_FROM)])
+        weights[name] = _fit(values[own & is_seen & (neg_log_p < EASY_FROM)])
         bar = np.quantile(_under_the_null(200_000) @ weights[name], 0.999)
         aimed = np.mean(values[own & ~is_seen] @ weights[name] > bar)
-        omnibus = np.mean(surprise[own & ~is_seen] > np.log(1000))
+        omnibus = np.mean(neg_log_p[own & ~is_seen] > np.log(1000))
         print(f"Power at 0.001 on other {name} pairs: aimed {aimed:.2f}, omnibus {omnibus:.2f}")
     return weights

@@ -4,18 +4,19 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from known import Known, in_search_numbering, weighed_as_in_a_fit
+from known import Known, in_search_numbering, searched_as_in_a_fit
 
-from lingam_group._order.directions import direction_terms
+from lingam_group._directions.score import direction_terms
+from lingam_group._ties.weigh import tie_probabilities
 from lingam_group.datasets import make_chain_graph
 
 # What each source of pairs counts in all; within one, each table counts the same.
 IMPORTANCE = {
-    "real": 4.5,
+    "real": 12,
     "coarse outcome": 0.5,
     "fits": 1.8,
     "nearly Gaussian": 2.5,
-    "flawed": 1.5,
+    "flawed": 2.5,
     "tallies": 0.1,
 }
 
@@ -45,21 +46,22 @@ def ordered_pairs(table: Known) -> pd.DataFrame | None:
     if not table.before.any() or table.source == "cause hidden":
         return None
     rows, table = in_search_numbering(table)
-    rows, weighed = weighed_as_in_a_fit(rows)
-    terms = direction_terms(rows, weighed.linkage.order, weighed.misfit, None)
+    rows, tested, _ = searched_as_in_a_fit(rows)
+    ties, is_after = tie_probabilities(rows, tested), table.before.T
+    terms = direction_terms(rows, tested.order, ties.failed.misfit)
     source = table.source
     if source not in IMPORTANCE:
-        source = "flawed" if weighed.misfit.share > 0.2 else "fits"
+        source = "flawed" if ties.failed.misfit.severity > 0.2 else "fits"
     about = {".source": source, ".kind": table.source, ".name": table.name, ".outcome": True}
-    untied = 1 - weighed.by_test[table.before]
-    pairs = pd.DataFrame({name: term[table.before] for name, term in terms})
+    untied = 1 - ties.failed.probability[is_after]
+    pairs = pd.DataFrame({name: term[is_after] for name, term in terms})
     # As in the package, a pair is an even chance as far as a tie is likely.
-    about[".least"] = weighed.probability[table.before] / 2
+    about[".least"] = ties.probability[is_after] / 2
     about[".most"] = 1 - about[".least"]
     return pairs.assign(**about, **{".share": untied / table.before.sum()})
 
 
-def weighted_orders(found: list[pd.DataFrame]) -> pd.DataFrame:
-    pairs = pd.concat(found, ignore_index=True)
+def weighted_orders(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    pairs = pd.concat(frames, ignore_index=True)
     share = pairs[".share"] / pairs.groupby(".source")[".share"].transform("sum")
     return pairs.assign(**{".importance": share * pairs[".source"].map(IMPORTANCE)})

@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lingam_group import GroupLiNGAM
-from lingam_group._blocks import examine
 from lingam_group._input.validation import checked_sample
-from lingam_group._rows.prepare import Rows, prepare
-from lingam_group._ties.weigh import Weighed, with_cues
+from lingam_group._prepare.rows import Rows, rows_for_the_search
+from lingam_group._search.find_order import Searched, find_order
 
 
 class Known(NamedTuple):
@@ -24,12 +23,13 @@ class Known(NamedTuple):
 
 def in_search_numbering(table: Known) -> tuple[Rows, Known]:
     """Return the rows as the search has them, and the truth with its columns numbered likewise."""
-    rows = prepare(checked_sample(table.X.T, [""] * table.X.shape[1]), allow_for_dependence=True)
+    rows = rows_for_the_search(
+        checked_sample(table.X.T, [""] * table.X.shape[1]), allow_for_dependence=True
+    )
     truth = (pairs[np.ix_(rows.columns, rows.columns)] for pairs in table[3:])
     return rows, Known(table.source, table.name, table.X[:0], *truth)
 
 
-def weighed_as_in_a_fit(rows: Rows) -> tuple[Rows, Weighed]:
-    """Return the rows that were searched, and their ties by the test and the cues alike."""
-    rows, _, weighed = examine(rows, GroupLiNGAM()._settings(), 0, None)
-    return rows, with_cues(rows, weighed)
+def searched_as_in_a_fit(rows: Rows) -> Searched:
+    """Return the order that a default fit finds, with its tests."""
+    return find_order(rows, GroupLiNGAM()._settings().searcher(0), None)

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pandas as pd
-from known import Known, in_search_numbering, weighed_as_in_a_fit
+from known import Known, in_search_numbering, searched_as_in_a_fit
 
-from lingam_group import GroupLiNGAM
-from lingam_group._blocks import examine
 from lingam_group._numeric.graphs import component_labels
+from lingam_group._ties.failed_tests import weigh_failed_tests
+from lingam_group._ties.weigh import tie_probabilities
 
 # How much each kind counts beyond its number of tables. A table that fits must keep its ties, a
 # table of two columns has few, and nearly every real table has errors of measurement.
@@ -16,7 +16,7 @@ IMPORTANCE = {
     "skewed throughout": 35,
     "wild tails": 25,
     "dense hidden causes": 10,
-    "two exact columns": 60,
+    "two exact columns": 300,
     "two columns": 10,
     "errors of measurement": 45,
     "uneven noise": 6,
@@ -34,7 +34,7 @@ IMPORTANCE = {
 # How much more a true tie counts amid the flaws that most resemble one, which else would hide it.
 TRUE_TIES = {
     "uneven noise": 14,
-    "serial rows": 8,
+    "serial rows": 14,
     "floors and ceilings": 3,
 }
 CROWDING = 0.2  # a false tie counts for its table's number of ties, to minus this power
@@ -64,21 +64,22 @@ FALSE_FACTOR = 5  # in any other simulation, whose true ties are the test's to f
 def failed_pairs(table: Known) -> pd.DataFrame:
     """Return the pairs that fail the test."""
     rows, table = in_search_numbering(table)
-    weighed = examine(rows, GroupLiNGAM()._settings(), 0, None).weighed
-    (a, b), joined = weighed.failures.pairs.T, weighed.linkage.edges.copy()
+    rows, tested, _ = searched_as_in_a_fit(rows)
+    failed = weigh_failed_tests(rows, tested)
+    (a, b), joined = failed.pairs.T, tested.edges.copy()
     # A true tie matters only if the stronger ones have not made its block already.
     matters = table.apart[a, b]
-    for index in np.argsort(-weighed.linkage.dependence[a, b]):
+    for index in np.argsort(-tested.tests.dependence[b, a]):
         if table.tied[pair := (a[index], b[index])]:
             labels = component_labels(joined)
             matters[index] = labels[pair[0]] != labels[pair[1]]
             joined[pair] = joined[pair[::-1]] = True
     about = {".source": table.source, ".name": table.name, ".outcome": table.tied[a, b]}
-    return pd.DataFrame({**about, "constant": 1.0, **weighed.failures.terms})[matters]
+    return pd.DataFrame({**about, "constant": 1.0, **failed.terms})[matters]
 
 
-def weighted_failures(found: list[pd.DataFrame]) -> pd.DataFrame:
-    pairs = pd.concat([one for one in found if len(one)], ignore_index=True)
+def weighted_failures(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    pairs = pd.concat([frame for frame in frames if len(frame)], ignore_index=True)
     source, counts = (
         pairs[".source"],
         pairs.groupby([".source", ".name"]).constant.transform("size"),
@@ -94,26 +95,27 @@ def weighted_failures(found: list[pd.DataFrame]) -> pd.DataFrame:
 def cued_pairs(table: Known) -> list[pd.DataFrame]:
     """Return the known pairs with their likeness, and those of one factor with its terms."""
     rows, table = in_search_numbering(table)
-    rows, weighed = weighed_as_in_a_fit(rows)
-    is_known, foreign = np.triu(table.tied | table.apart), weighed.misfit.foreign
+    rows, tested, _ = searched_as_in_a_fit(rows)
+    failed, cues, *_ = tie_probabilities(rows, tested)
+    is_known, unexplained = np.triu(table.tied | table.apart), failed.misfit.unexplained_misfit
     counts = np.where(table.tied, table.tied.sum(), table.apart.sum()).clip(1)
 
     def frame(terms: dict[str, np.ndarray], chosen: np.ndarray, share: float) -> pd.DataFrame:
         about = {".outcome": table.tied, ".share": share / counts}
-        pairs = pd.DataFrame({name: one[chosen] for name, one in (about | terms).items()})
+        pairs = pd.DataFrame({name: term[chosen] for name, term in (about | terms).items()})
         return pairs.assign(**{".source": table.source, ".name": table.name})
 
     alike = of_a_factor = pd.DataFrame()
-    if weighed.likeness:
-        alike = frame(weighed.likeness, is_known, foreign)
-    if weighed.of_a_factor:
-        terms = weighed.of_a_factor | {".least": weighed.by_test}
-        of_a_factor = frame(terms, is_known & weighed.factors.mates, 1 - foreign)
+    if cues.likeness:
+        alike = frame(cues.likeness, is_known, unexplained)
+    if cues.of_a_factor:
+        terms = cues.of_a_factor | {".least": failed.probability}
+        of_a_factor = frame(terms, is_known & cues.factors.mates, 1 - unexplained)
     return [alike, of_a_factor]
 
 
-def _weighted(found: list[pd.DataFrame], table: dict, of_other_false: float) -> pd.DataFrame:
-    pairs = pd.concat([one for one in found if len(one)], ignore_index=True)
+def _weighted(frames: list[pd.DataFrame], table: dict, of_other_false: float) -> pd.DataFrame:
+    pairs = pd.concat([frame for frame in frames if len(frame)], ignore_index=True)
     kinds = zip(pairs[".source"], pairs[".outcome"], strict=True)
     importance = pairs[".share"] * [
         table.get(kind, of_other_false * (not kind[1])) for kind in kinds
@@ -122,11 +124,11 @@ def _weighted(found: list[pd.DataFrame], table: dict, of_other_false: float) -> 
     return pairs.assign(**{".importance": importance})[importance > 0]
 
 
-def weighted_likeness(found: list[list[pd.DataFrame]]) -> pd.DataFrame:
-    return _weighted([one[0] for one in found], LIKENESS_IMPORTANCE, FALSE_LIKENESS)
+def weighted_likeness(frames: list[list[pd.DataFrame]]) -> pd.DataFrame:
+    return _weighted([alike for alike, _ in frames], LIKENESS_IMPORTANCE, FALSE_LIKENESS)
 
 
-def weighted_factors(found: list[list[pd.DataFrame]], n_rounds: int) -> pd.DataFrame:
-    pairs = _weighted([one[1] for one in found], FACTOR_IMPORTANCE, FALSE_FACTOR)
+def weighted_factors(frames: list[list[pd.DataFrame]], n_rounds: int) -> pd.DataFrame:
+    pairs = _weighted([of_a_factor for _, of_a_factor in frames], FACTOR_IMPORTANCE, FALSE_FACTOR)
     pairs.loc[~pairs[".source"].isin(REAL), ".importance"] *= USUAL_ROUNDS / n_rounds
     return pairs

@@ -17,22 +17,23 @@ from sklearn.utils.validation import check_is_fitted
 
 from . import _pipeline, _stored
 from ._bootstrap import BlockBootstrapResult, run_bootstrap
+from ._checks.effects import about_the_effect
 from ._effect import describe_effect
 from ._estimate import effects, residuals
 from ._estimate.columns import read_fitted, read_question
-from ._estimate.fit import Fit, require_stored
 from ._estimate.group_weights import group_matrices
 from ._estimate.identification import Identification
+from ._fit import Fit, require_stored
+from ._independence.choice import MeasureParameter
 from ._input import parameters as check
+from ._input.data import Data
 from ._input.parameters import RandomState
 from ._input.reading import Design, read_data
-from ._measures.choice import MeasureParameter
-from ._pipeline import Problem
+from ._prepare.complete import Completed
 from ._report import export, frames
 from ._report.effect import Effect
 from ._report.summary import summarise
 from ._report.warning import warn_of
-from ._rows.complete import Completed
 from ._search.plans import Plan
 from ._settings import Settings
 
@@ -380,9 +381,10 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         question, messages = read_question(fit, from_lag, from_index=from_index, to_index=to_index)
         table = read_fitted(fit, X, Design(groups, covariates, interventions, clusters, time))
         study = effects.study_for(fit, table, question)
-        estimate, caveat = effects.total_effect(Identification(fit, table.targets), study, question)
-        warn_of([*messages, caveat])
-        return estimate.value
+        identification = Identification(fit, table.targets)
+        value = effects.total_effect(identification, study, question).value
+        warn_of([*messages, about_the_effect(identification, study, question, value)])
+        return value
 
     def effect(
         self,
@@ -428,9 +430,9 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         is_itself = question.cause == question.outcome and not from_lag
         check.require(not is_itself, "outcome", outcome, "another column than the cause")
         table = read_fitted(fit, X, Design(groups, covariates, interventions, clusters, time))
-        problem = _pipeline.problem_of(table, [], settings)
+        data = _pipeline.data_of(table, [], settings)
         effect, caveats = describe_effect(
-            fit, problem, settings, question, level, n_sampling, fitted._seed()
+            fit, data, settings, question, level, n_sampling, fitted._seed()
         )
         warn_of([*messages, *caveats])
         return effect
@@ -506,12 +508,12 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             for position, delta in enumerate(deltas):
                 check.check_delta(f"deltas[{position}]", delta)
         settings = self._settings()
-        problem = self._read(X, Design(groups, covariates, interventions, clusters, time), settings)
-        steps = _pipeline.trace_path(problem, settings, self._seed(), deltas)
+        data = self._read(X, Design(groups, covariates, interventions, clusters, time), settings)
+        steps = _pipeline.trace_path(data, settings, self._seed(), deltas)
         rows = [(delta, len(blocks), blocks) for delta, blocks in steps]
         path = pd.DataFrame(rows, columns=["delta", "n_blocks", "blocks"])
-        path.attrs["names"] = problem.table.names
-        warn_of(problem.warnings)
+        path.attrs["names"] = data.table.names
+        warn_of(data.warnings)
         return path
 
     def bootstrap(
@@ -548,11 +550,9 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         """
         check.check_count("n_sampling", n_sampling)
         settings = self._settings()
-        problem = self._read(X, Design(groups, covariates, interventions, clusters, time), settings)
+        data = self._read(X, Design(groups, covariates, interventions, clusters, time), settings)
         seeds = self._seed(), check.draw_seed(self._random_state())
-        result, messages = run_bootstrap(
-            self._bootstrap_result, problem, settings, n_sampling, *seeds
-        )
+        result, messages = run_bootstrap(self._bootstrap_result, data, settings, n_sampling, *seeds)
         warn_of(messages)
         return result
 
@@ -561,15 +561,15 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         tags.input_tags.allow_nan = self.missing != "raise"
         return tags
 
-    def _read(self, X: Any, design: Design, settings: Settings) -> Problem:
-        return _pipeline.problem_of(*read_data(X, design, settings.missing), settings)
+    def _read(self, X: Any, design: Design, settings: Settings) -> Data:
+        return _pipeline.data_of(*read_data(X, design, settings.missing), settings)
 
-    def _fit_to(self, problem: Problem, settings: Settings) -> Completed:
-        fit, completed = _pipeline.fit_table(problem, settings, self._seed())
+    def _fit_to(self, data: Data, settings: Settings) -> Completed:
+        fit, completed = _pipeline.fit_table(data, settings, self._seed())
         self._store(fit)
         self._fitted_parameters = self._parameters()
         self.__dict__.pop("feature_names_in_", None)
-        labels = problem.table.labels
+        labels = data.table.labels
         if labels is not None and all(isinstance(label, str) for label in labels):
             self.feature_names_in_ = np.array(labels, object)
         return completed

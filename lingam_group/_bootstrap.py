@@ -11,11 +11,12 @@ import pandas as pd
 from lingam import BootstrapResult
 
 from ._estimate.columns import position_of
-from ._estimate.fit import Fit
 from ._estimate.paths import MOST_STEPS, TooManyPathsError, count_paths
+from ._fit import Fit
+from ._input.data import Data
 from ._input.parameters import check_count, check_level, require
 from ._numeric.graphs import component_labels, reachability, same_block, topological_order
-from ._pipeline import Problem, fit_table
+from ._pipeline import fit_table
 from ._report.stability import Stability
 from ._report.warning import warn_of
 from ._resamples import fit_resamples
@@ -49,7 +50,7 @@ class _OrderGroup:
     """Resamples with the same blocks, which one listing of those blocks fits."""
 
     blocks: list[list[int]]
-    arcs: np.ndarray  # [earlier, later] blocks
+    arcs: np.ndarray  # [to, from] blocks
     count: int
 
     def absorb(self, other: "_OrderGroup") -> bool:
@@ -208,14 +209,15 @@ class BlockBootstrapResult(BootstrapResult):
         targets, sources = counts.nonzero()
         shares = counts[targets, sources] / np.isfinite(sizes[:, targets, sources]).sum(axis=0)
         effects = np.where(sizes > 0, self.total_effects_, np.nan)[:, targets, sources]
-        found = {
+        columns = {
             "from": sources,
             "to": targets,
             "effect": np.nanmedian(effects, axis=0),
             "probability": shares,
         }
         return {
-            name: one[np.argsort(-shares, kind="stable")].tolist() for name, one in found.items()
+            name: column[np.argsort(-shares, kind="stable")].tolist()
+            for name, column in columns.items()
         }
 
     def get_paths(
@@ -281,7 +283,7 @@ class BlockBootstrapResult(BootstrapResult):
         for blocks, ancestors in zip(self.blocks_, self._ancestors, strict=True):
             partition = tuple(sorted(tuple(sorted(block)) for block in blocks))
             leaders = [block[0] for block in partition]
-            patterns[partition, ancestors[np.ix_(leaders, leaders)].T.tobytes()] += 1
+            patterns[partition, ancestors[np.ix_(leaders, leaders)].tobytes()] += 1
         groups: list[_OrderGroup] = []
         for (partition, bits), count in patterns.most_common():
             arcs = np.frombuffer(bits, bool).reshape(len(partition), -1)
@@ -320,17 +322,17 @@ class BlockBootstrapResult(BootstrapResult):
 
 def run_bootstrap(
     kind: type[BlockBootstrapResult],
-    problem: Problem,
+    data: Data,
     settings: Settings,
     n_sampling: int,
     fit_seed: int,
     seed: int,
 ) -> tuple[BlockBootstrapResult, list[str]]:
     """Return the result, and the warnings of the whole table and of the resampling."""
-    whole = fit_table(problem, replace(settings, lasso=None), fit_seed)[0]
-    packs = n_sampling * problem.table.values.shape[1] > _MOST_PLAIN_ROWS
+    whole = fit_table(data, replace(settings, lasso=None), fit_seed)[0]
+    packs = n_sampling * data.table.values.shape[1] > _MOST_PLAIN_ROWS
     draws, messages = fit_resamples(
-        problem, settings, n_sampling, seed, _pack if packs else np.asarray
+        data, settings, n_sampling, seed, _pack if packs else np.asarray
     )
     fits, rows, faults = zip(*draws, strict=True)
     indices = _PackedRows(list(rows)) if packs else list(rows)

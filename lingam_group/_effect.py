@@ -7,13 +7,14 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import stdtr
 
+from ._checks.effects import about_the_effect
 from ._estimate.effects import Estimate, estimate_along, study_for, total_effect, without_wild_rows
-from ._estimate.fit import Fit
 from ._estimate.identification import Identification, Method, Question, Route
 from ._estimate.study import Study
+from ._fit import Fit
+from ._input.data import Data
 from ._input.names import quoted
 from ._input.table import Table, row_labels
-from ._pipeline import Problem
 from ._report.effect import Effect
 from ._resamples import fit_resamples
 from ._settings import Settings
@@ -121,7 +122,7 @@ def _change(table: Table, source: int, target: int) -> tuple[str, bool]:
 
 def describe_effect(
     fit: Fit,
-    problem: Problem,
+    data: Data,
     settings: Settings,
     question: Question,
     level: float,
@@ -129,15 +130,16 @@ def describe_effect(
     seed: int,
 ) -> tuple[Effect, list[str]]:
     """Return the effect of one variable on another, and its warnings."""
-    (cause, outcome, lag), table = question, problem.table
+    (cause, outcome, lag), table = question, data.table
     study = study_for(fit, table, question)
     identification = Identification(fit, table.targets)
-    estimate, caveat = total_effect(identification, study, question)
+    estimate = total_effect(identification, study, question)
+    caveat = about_the_effect(identification, study, question, estimate.value)
     route, interval = identification.route_to(question), estimate.interval(level)
     tame, about_wild_rows = _about_wild_rows(fit, study, route, question, estimate.value, level)
     over_graphs, messages = _OverGraphs(), list[str]()
     if n_sampling:
-        draws, messages = fit_resamples(problem, settings, n_sampling, seed)
+        draws, messages = fit_resamples(data, settings, n_sampling, seed)
         over_graphs = _over_graphs(fit, study, [draw.fit for draw in draws], question, level, seed)
     # The graph that was fitted is one of those in doubt, even if few resamples drew it.
     least, most = interval if route.method == Method.INSTRUMENT else (estimate.value,) * 2

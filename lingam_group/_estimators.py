@@ -3,8 +3,8 @@
 from typing import Any
 
 from ._base import _BaseGroupLiNGAM
+from ._independence.choice import MeasureParameter
 from ._input.parameters import RandomState, draw_seed
-from ._measures.choice import MeasureParameter
 from ._search.plans import Plan, Subsets, WholeTable
 
 

@@ -6,11 +6,11 @@ import numpy as np
 from joblib import effective_n_jobs
 from numba import config
 
+from ._independence.choice import count_neighbors
+from ._independence.knn import ksg
 from ._input.parameters import RandomState, check_n_jobs, check_n_neighbors, draw_seed
 from ._input.table import read_table
 from ._input.validation import find_constant
-from ._measures.choice import count_neighbors
-from ._measures.knn import ksg
 
 
 def _read_side(data: Any, source: str) -> np.ndarray:

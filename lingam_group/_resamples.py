@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._estimate.fit import Fit
+from ._fit import Fit
+from ._input.data import Data
 from ._input.validation import DegenerateDataError
 from ._numeric.runtime import spread
-from ._pipeline import Problem, fit_resample
-from ._rows.resampling import Scheme, choose_scheme
+from ._pipeline import fit_resample
+from ._prepare.resampling import Scheme, choose_scheme
 from ._settings import Settings
 
 _MOST_DRAWS = 200
@@ -25,7 +26,7 @@ class Draw(NamedTuple):
 
 
 def _draw(
-    problem: Problem,
+    data: Data,
     settings: Settings,
     scheme: Scheme,
     keep: Callable | None,
@@ -36,11 +37,11 @@ def _draw(
     while len(faults) < _MOST_DRAWS:
         rows = scheme.draw(rng)
         try:
-            fit = fit_resample(problem, settings, int(rng.integers(2**31)), rows, keep is not None)
+            fit = fit_resample(data, settings, int(rng.integers(2**31)), rows, keep is not None)
         except DegenerateDataError as error:
             faults.append(str(error))
         else:
-            return Draw(fit, keep and keep(problem.table.in_given_rows(rows)), faults)
+            return Draw(fit, keep and keep(data.table.in_given_rows(rows)), faults)
     raise ValueError(
         f"bootstrap drew {_MOST_DRAWS} degenerate resamples in a row; each keeps only about 63% "
         f"of the rows. In the last one: {faults[-1]}"
@@ -48,15 +49,15 @@ def _draw(
 
 
 def fit_resamples(
-    problem: Problem, settings: Settings, n_sampling: int, seed: int, keep: Callable | None = None
+    data: Data, settings: Settings, n_sampling: int, seed: int, keep: Callable | None = None
 ) -> tuple[list[Draw], list[str]]:
     """Fit resamples, each from its own seed so that workers do not matter; return any warnings.
 
     Only if there is a function to ``keep`` their rows are all their total effects worked out too.
     """
-    scheme, worker = choose_scheme(problem.table), replace(settings, n_jobs=1, verbose=False)
+    scheme, worker = choose_scheme(data.table), replace(settings, n_jobs=1, verbose=False)
     seeds = np.random.SeedSequence(seed).spawn(n_sampling)
-    tasks = [(problem, worker, scheme, keep, own) for own in seeds]
+    tasks = [(data, worker, scheme, keep, own) for own in seeds]
     draws = spread(_draw, tasks, settings.n_jobs, "bootstrap", settings.verbose)
     messages = [*filter(None, [scheme.warning])]
     if faults := [fault for draw in draws for fault in draw.faults]:

@@ -12,16 +12,16 @@ from ._estimate.columns import read_question
 from ._estimate.residuals import residual_p_values
 from ._estimate.responses import adjacency_matrices, responses, scaled_responses
 from ._estimators import GroupLiNGAM, LGroupLiNGAM
+from ._independence.choice import MeasureParameter
 from ._input import parameters as check
+from ._input.data import Data
 from ._input.parameters import RandomState
 from ._input.reading import Design, lagged, read_data
 from ._input.table import Table
-from ._measures.choice import MeasureParameter
-from ._pipeline import Problem
+from ._prepare.complete import Completed
+from ._prepare.lags import CRITERIA, choose_lags
 from ._report import frames
 from ._report.warning import warn_of
-from ._rows.complete import Completed
-from ._rows.lags import CRITERIA, choose_lags
 from ._search.plans import Plan, WholeTable
 from ._series_bootstrap import VARBootstrapResult
 from ._settings import Settings
@@ -238,7 +238,7 @@ within_block, pruning, n_jobs, verbose, missing
         pruning = settings.pruning if self.prune else "none"
         return replace(settings, estimator=type(self).__name__, pruning=pruning)
 
-    def _read(self, X: Any, design: Design, settings: Settings) -> Problem:
+    def _read(self, X: Any, design: Design, settings: Settings) -> Data:
         table, hints = read_data(X, design, settings.missing, is_series=True)
         n_lags = self.lags if self.ar_coefs is None else len(self.ar_coefs)
         if self.ar_coefs is not None:
@@ -247,10 +247,10 @@ within_block, pruning, n_jobs, verbose, missing
             )
         elif self.criterion is not None and n_lags > 1:
             n_lags = choose_lags(lagged(table, n_lags), self.criterion)
-        return _pipeline.problem_of(lagged(table, n_lags), hints, settings)
+        return _pipeline.data_of(lagged(table, n_lags), hints, settings)
 
-    def _fit_to(self, problem: Problem, settings: Settings) -> Completed:
-        completed = super()._fit_to(problem, settings)
+    def _fit_to(self, data: Data, settings: Settings) -> Completed:
+        completed = super()._fit_to(data, settings)
         residuals = completed.adjusted
         self.residuals_ = residuals.values.T * residuals.scales
         return completed

@@ -8,8 +8,8 @@ import pandas as pd
 
 from ._bootstrap import BlockBootstrapResult
 from ._estimate.columns import position_of
-from ._estimate.fit import Fit
 from ._estimate.responses import adjacency_matrices, reached_over_time, responses, scaled_responses
+from ._fit import Fit
 from ._input.parameters import check_count, check_level, check_responses, require
 from ._report.frames import responses_frame
 from ._report.warning import warn_of

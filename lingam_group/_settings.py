@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ._estimate.pruning import Lasso
+from ._independence.choice import MEASURE_NAMES, MeasureParameter, default_delta, is_moments
 from ._input import parameters as check
-from ._measures.choice import MEASURE_NAMES, MeasureParameter, default_delta, is_moments
+from ._search.find_order import Searcher
 from ._search.plans import Plan
 
 
@@ -47,6 +48,12 @@ class Settings:
         check.check_n_jobs(self.n_jobs)
         check.check_flag("apply_prior_knowledge_softly", self.softly)
         check.check_flag("verbose", self.verbose)
+
+    def searcher(self, seed: int) -> Searcher:
+        """Return the parameters of the search."""
+        return Searcher(
+            self.plan, self.measure, self.n_neighbors, self.alpha, seed, self.n_jobs, self.verbose
+        )
 
     @property
     def tolerance(self) -> float | None:

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ._estimate.fit import Fit
+from ._fit import Fit
+from ._search import DROPPED_TIE
 
 VERSION = 5
 
@@ -29,10 +30,21 @@ def pack(fit: Fit) -> dict[str, Any]:
     return {"_stored_version": VERSION, "_stored_fit": fit.as_dict()}
 
 
+def _renamed(stored: np.ndarray) -> np.ndarray:
+    """Return dropped ties under today's names. Version 2 had no probability, which came last."""
+    records = np.empty(len(stored), DROPPED_TIE)
+    records["probability"] = np.nan
+    for name, old_name in zip(DROPPED_TIE.names or (), stored.dtype.names or (), strict=False):
+        records[name] = stored[old_name]
+    return records
+
+
 def _migrated(fit: Fit, time: Any) -> Fit:
     """Add what follows from an earlier format, which kept ``time`` beside the fit."""
     if time is not None:
         fit = replace(fit, timed_by=(str(time),)) if np.isscalar(time) else replace(fit, times=time)
+    if fit.dropped_ties is not None and fit.dropped_ties.dtype != DROPPED_TIE:
+        fit = replace(fit, dropped_ties=_renamed(fit.dropped_ties))
     if fit.errors is None or fit.degrees is not None:
         return fit
     # Before version 5, all the errors of one equation had the same degrees of freedom.

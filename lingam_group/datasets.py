@@ -319,9 +319,7 @@ def make_confounded_graph(
             axis=1
         )
         values[child] += coefficients[child] @ values
-    blocks = ordered_components(
-        (coefficients.T != 0) | ((loadings != 0) @ (loadings != 0).T), order
-    )
+    blocks = ordered_components((coefficients != 0) | ((loadings != 0) @ (loadings != 0).T), order)
     return ChainGraphData(values.T.copy(), list(map(sorted, blocks)), coefficients, loadings)
 
 

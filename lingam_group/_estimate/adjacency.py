@@ -9,7 +9,7 @@ from .._inside.resolve import Resolution
 from .._numeric.graphs import component_labels, flatten, positions_in, same_block
 from .._numeric.sample import LARGE_TABLE
 from .._numeric.stepwise import screen_parents
-from .._rows.centred import Centred
+from .._prepare.centred import Centred
 from .group_weights import choose_edges_jointly
 from .pruning import (
     Lasso,
@@ -20,6 +20,7 @@ from .pruning import (
     least_squares_along,
 )
 
+_MOST_FOR_LINGAM = 25  # variables; beyond them, our lasso chooses the same edges far sooner
 _SCREEN_ABOVE = 100  # variables; the lasso on all earlier ones grows with their fourth power
 
 
@@ -30,6 +31,7 @@ class Graph(NamedTuple):
     prior: Prior
     within_block: str
     inside: list[Resolution] | None
+    untied: list[int]  # members that only lie between the ends of a tie
 
 
 class Pruning(NamedTuple):
@@ -39,8 +41,6 @@ class Pruning(NamedTuple):
     lasso: Lasso | None  # lingam's, or None for ours, which chooses the same edges
     rows_are_few: bool
     effective_share: float  # of a row that depends on others, beside an independent one
-    n_jobs: int | None
-    verbose: bool
 
     def regress(
         self, rows: Centred, order: list[int], allowed: np.ndarray, required: np.ndarray
@@ -67,8 +67,8 @@ class Pruning(NamedTuple):
             allowed = full != 0
         # The base class copies the table several times for each variable.
         is_plain = sample.values.size <= LARGE_TABLE and share == 1
-        if self.method == "lasso" and self.lasso and is_plain:
-            return by_lasso(sample, order, allowed, self.lasso, self.n_jobs, self.verbose)
+        if self.method == "lasso" and self.lasso and is_plain and len(order) <= _MOST_FOR_LINGAM:
+            return by_lasso(sample, order, allowed, self.lasso)
         if not is_screened:
             full = least_squares_along(sample, order, allowed) * allowed
         if self.method == "lasso":

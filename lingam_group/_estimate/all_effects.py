@@ -5,9 +5,9 @@ from functools import cache, partial
 
 import numpy as np
 
-from .._rows.centred import Centred
+from .._fit import Fit
+from .._prepare.centred import Centred
 from .effects import specify
-from .fit import Fit
 from .graph import path_effects
 from .identification import Identification, Method, Route
 from .regression import slopes

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from .._fit import Fit
 from .._input.covariates import unpack_covariates
 from .._input.frames import Columns, columns_of_all, is_list_of_tables
 from .._input.names import listing, quoted
 from .._input.parameters import check_count, is_integer, require
 from .._input.reading import Design, lagged, read_data
 from .._input.table import Table
-from .fit import Fit
 from .identification import Question
 
 

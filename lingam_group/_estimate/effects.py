@@ -1,21 +1,19 @@
-"""One total effect: the regression that its route calls for, and the reasons to doubt it."""
+"""One total effect: the regression that its route calls for."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .._input.names import format_block, quoted
+from .._fit import Fit
 from .._input.series import with_lead
 from .._input.table import Table
-from .._rows.centred import Centred
-from .._rows.complete import complete
-from .._rows.extremes import shrink_extremes
-from .caveats import caveat
-from .fit import Fit
+from .._prepare.centred import Centred
+from .._prepare.complete import complete
+from .._prepare.extremes import shrink_extremes
 from .graph import path_effects, path_error
 from .identification import Identification, Method, Question, Route
-from .instruments import WEAK_BELOW, AndersonRubin, Instrumented, anderson_rubin, first_stage
+from .instruments import AndersonRubin, anderson_rubin
 from .regression import half_widths, regress
 from .responses import responses
 from .study import Study
@@ -131,89 +129,10 @@ def without_wild_rows(
     return estimate_along(fit, rest, route, question), np.sort(everyone[wild])
 
 
-def about_weak_instruments(fit: Fit, through: Instrumented, strength: float) -> str | None:
-    """Return the warning that a first stage's F is due."""
-    if strength >= WEAK_BELOW:
-        return None
-    consequence = "Effects through it are biased, and their intervals may be infinite."
-    if len(through.treatments) > 1:
-        consequence = "Effects through it are biased, and their intervals too narrow."
-    return (
-        f"The instrument {quoted(fit.names, through.instruments)} is weak: its first stage on "
-        f"{quoted(fit.names, through.treatments[:1])} has F = {strength:.1f}, under "
-        f"{WEAK_BELOW:.0f}. {consequence} Find a stronger one, or more rows."
-    )
-
-
-def _why_unknown(fit: Fit, route: Route, cause: int, outcome: int) -> str:
-    names = fit.names
-    if route.method == Method.PATHS and fit.kinds is None:
-        return (
-            f"The effect of {quoted(names, [cause])} is not identified, so it is NaN: it shares "
-            f"the block {format_block(fit.blocks[fit.labels[cause]], names)}, where hidden causes "
-            "or feedback may act. Fit with within_block='resolved', measure the hidden cause, name "
-            "an instrument, or set delta to accept an order."
-        )
-    if route.method == Method.PATHS:
-        why = (
-            f"it may pass through {quoted(names, np.flatnonzero(fit.unknown_pairs()[cause]))}, "
-            f"with which {quoted(names, [cause])} shares a hidden cause or an unresolved tie"
-        )
-    elif route.groups == ():
-        why = "no rows show it, as each usable experiment also set a variable on the way"
-    else:
-        why = "too few rows show the cause varying, beside what has to be adjusted for"
-    return (
-        f"The effect of {quoted(names, [cause])} on {quoted(names, [outcome])} is not identified, "
-        f"so it is NaN: {why}."
-    )
-
-
-def _about_the_route(
-    identification: Identification, study: Study, route: Route, cause: int, outcome: int
-) -> str | None:
-    fit = identification.fit
-    if route.is_zero and fit.labels[outcome] < fit.labels[cause]:
-        doubt = ", which is doubtful" if fit.is_doubtful()[cause, outcome] else ""
-        return (
-            f"{quoted(fit.names, [outcome])} is earlier in the causal order than "
-            f"{quoted(fit.names, [cause])}, so the effect on it is 0 if that order is right{doubt}."
-        )
-    if route.method == Method.EXPERIMENT and cause in fit.unmoved_targets:
-        return (
-            f"The effect comes from the rows in which {quoted(fit.names, [cause])} was set, but "
-            "they show no sign of it. If the experiment failed, the number is only a correlation."
-        )
-    if route.is_zero or route.method == Method.EXPERIMENT:
-        return None
-    if route.through is not None:
-        rows, regressors, _ = specify(study, route, cause)
-        controls = regressors[len(route.through.treatments) :]
-        return about_weak_instruments(
-            fit, route.through, first_stage(rows, route.through, controls)
-        )
-    if confounded := identification.confounded(cause):
-        return (
-            f"{quoted(fit.names, [cause])} stays related to {quoted(fit.names, confounded)}, "
-            "though prior_knowledge allows no edge. A hidden cause of both would bias this effect; "
-            "measure it, or check that knowledge."
-        )
-    return caveat(fit, cause, outcome)
-
-
-def total_effect(
-    identification: Identification, study: Study, question: Question
-) -> tuple[Estimate, str | None]:
-    """Return one effect as ``study`` shows it, and the warning that is due, if any."""
+def total_effect(identification: Identification, study: Study, question: Question) -> Estimate:
+    """Return one effect as ``study`` shows it."""
     fit, route = identification.fit, identification.route_to(question)
-    cause, outcome, lag = question
-    if not lag and fit.no_paths is not None and fit.no_paths[outcome, cause]:
-        return NO_EFFECT, None
-    estimate = estimate_along(fit, study, route, question)
-    if not lag and route.method == Method.PATHS and fit.kinds is None:
-        estimate = UNKNOWN
-    if math.isnan(estimate.value):
-        return estimate, _why_unknown(fit, route, cause, outcome)
-    if not lag and (cause == outcome or {cause, outcome} <= set(fit.exogenous)):
-        return estimate, None
-    return estimate, _about_the_route(identification, study, route, cause, outcome)
+    if not question.lag and route.method == Method.PATHS and fit.kinds is None:
+        is_ruled_out = fit.no_paths is not None and fit.no_paths[question.outcome, question.cause]
+        return NO_EFFECT if is_ruled_out else UNKNOWN
+    return estimate_along(fit, study, route, question)

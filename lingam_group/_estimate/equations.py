@@ -1,16 +1,17 @@
 """Every variable's equation, with its context, its instruments and the rows in which it held."""
 
 from collections import defaultdict
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from .._fit import CLEAR_Z
 from .._input.table import Table
 from .._inside.resolve import SINGLE
 from .._numeric.graphs import flatten, positions_in, same_block
-from .._rows.centred import Centred
+from .._prepare.centred import Centred
 from .adjacency import Edges, Graph, Pruning, choose_edges
-from .fit import CLEAR_Z
 from .instruments import AndersonRubin, Instrumented, anderson_rubin, instrumented
 from .regression import Regression, regress, slopes
 from .study import Study
@@ -112,7 +113,7 @@ def _through_instruments(
         is_open &= positions < positions[target]
     elif graph.within_block == "resolved":
         is_open &= edges.is_unknown[target]
-    is_candidate = prior.instruments.any(axis=0) & (edges.allowed[target] | is_open)
+    is_candidate = prior.instruments.any(axis=1) & (edges.allowed[target] | is_open)
     sets = {
         cause: through
         for cause in is_candidate.nonzero()[0].tolist()
@@ -194,7 +195,7 @@ def _with_context(graph: Graph, table: Table, rows: Centred, is_due: np.ndarray)
         )
     allowed = prior.allowed.copy()
     allowed[:size] &= is_due[:, None]
-    return graph._replace(prior=prior._replace(allowed=allowed))
+    return graph._replace(prior=replace(prior, allowed=allowed))
 
 
 def _on_rows(
@@ -250,7 +251,7 @@ def _on_rows(
         if table.context is None:
             return matrix
         wide = np.full((size, size + len(table.context.names)), blank, matrix.dtype)
-        wide[:, np.append(np.arange(size), size + rows.numbers)] = matrix
+        wide[:, rows.sources] = matrix
         return wide
 
     return Equations(
@@ -283,8 +284,8 @@ def estimate_equations(study: Study, graph: Graph, pruning: Pruning, is_whole: b
         for member in block:
             is_due[spared(block if study.has_rows_in(spared(block)) else [member])][member] = True
     parts = [
-        _on_rows(table, study.among(groups), graph, pruning, own, is_whole)
-        for groups, own in is_due.items()
+        _on_rows(table, study.among(groups), graph, pruning, members, is_whole)
+        for groups, members in is_due.items()
     ]
     part_of = np.argmax([*is_due.values()], axis=0)
     return Equations._make(

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from .._fit import Fit
 from .._input.prior import Prior
 from .._numeric.graphs import ancestor_blocks, flatten, reachability, same_block
 from .._numeric.sample import Sample
 from .._order.regressions import regress_along
-from .._rows.prepare import Rows
-from .fit import Fit
+from .._prepare.rows import Rows
 
 _RELATED_Z = 3.3
 
@@ -21,7 +21,7 @@ def clear_ancestors(sample: Sample, blocks: list[list[int]], adjacency: np.ndarr
     A chance edge, which ``pruning="none"`` always leaves, should not relate two blocks.
     """
     order = flatten(blocks)
-    clear = regress_along(sample, order).edges.T
+    clear = regress_along(sample, order).edges
     return ancestor_blocks(clear, blocks) & ancestor_blocks(adjacency != 0, blocks)
 
 
@@ -34,7 +34,7 @@ def related_without_an_edge(rows: Rows, blocks: list[list[int]], prior: Prior) -
     related = regress_along(sample, order).edges & ~same_block(blocks)
     z = np.abs(sample.correlation) * math.sqrt(sample.n_rows)
     roots = np.triu(np.outer(prior.is_exogenous, prior.is_exogenous) & (z > _RELATED_Z), 1)
-    return np.argwhere((related & ~allowed.T & ~(roots | roots.T)) | roots).tolist()
+    return np.argwhere((related & ~allowed & ~(roots | roots.T)).T | roots).tolist()
 
 
 def inert_members(blocks: list[list[int]], prior: Prior) -> list[int]:

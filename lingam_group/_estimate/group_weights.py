@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import chdtrc
 
-from .._rows.centred import Centred
-from .._rows.strata import has_rows_enough, rows_of_groups, second_moments
-from .fit import Fit, require_stored
+from .._fit import Fit, require_stored
+from .._prepare.centred import Centred
+from .._prepare.strata import has_rows_enough, rows_of_groups, second_moments
 
 _LEVEL = 0.01  # divided by the number of variables
 

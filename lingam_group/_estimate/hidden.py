@@ -4,10 +4,9 @@ from itertools import count
 
 import numpy as np
 
+from .._fit import Fit
 from .._numeric.factor_model import one_factor
 from .._numeric.graphs import joined_groups
-from .._numeric.small import upper
-from .fit import Fit
 
 _WORST_FIT = 0.07  # the root mean square of the correlations that one cause may leave unexplained
 _FAINTEST = 0.15  # a member that loads less is no sign of the cause
@@ -39,7 +38,7 @@ def _loadings(correlation: np.ndarray, members: list[int], parents: np.ndarray) 
     )
     for covariance, outer in (among, across), (beside, across[:, :0]):
         loadings = one_factor(covariance)
-        inner = (covariance - np.outer(loadings, loadings))[upper(len(members))]
+        inner = (covariance - np.outer(loadings, loadings))[~np.tri(len(members), dtype=bool)]
         outer = outer - np.outer(loadings, loadings @ outer) / (loadings @ loadings)
         worst = max(np.square(left).sum() / max(left.size, 1) for left in (inner, outer))
         if worst < _WORST_FIT**2 and np.abs(loadings).min() > _FAINTEST:

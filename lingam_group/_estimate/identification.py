@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._fit import Fit
 from .._numeric.graphs import positions_in, reachability
-from .fit import Fit
 from .instruments import Instrumented, instrumented
 
 
@@ -69,15 +69,15 @@ class Identification:
         self._no_paths[fit.exogenous] = ~self._itself[fit.exogenous]
 
     @cached_property
-    def _acts_on(self) -> np.ndarray:
-        acts_on = np.zeros_like(self._itself)
+    def _instruments(self) -> np.ndarray:
+        declared = np.zeros_like(self._itself)
         for instrument, variable in self.fit.instruments:
-            acts_on[instrument, variable] = True
-        return acts_on
+            declared[variable, instrument] = True
+        return declared
 
     def instrumented(self, cause: int, outcome: int | None = None) -> Instrumented | None:
         """Return the instruments that identify an effect, or those for any ordinary outcome."""
-        return instrumented(self._acts_on, cause, outcome) if self.fit.instruments else None
+        return instrumented(self._instruments, cause, outcome) if self.fit.instruments else None
 
     def can_adjust(self, cause: int) -> bool:
         """Return whether the cause's own disturbance is independent of all that it cannot reach."""

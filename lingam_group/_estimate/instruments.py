@@ -10,7 +10,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import structural_rank
 from scipy.special import fdtrc
 
-from .._rows.centred import Centred
+from .._numeric.graphs import reachability
+from .._prepare.centred import Centred
 from .regression import regress
 from .standard_errors import Errors, newey_west
 
@@ -25,24 +26,23 @@ class Instrumented(NamedTuple):
     instruments: tuple[int, ...]
 
 
-def instrumented(acts_on: np.ndarray, cause: int, outcome: int | None) -> Instrumented | None:
-    """Return what identifies an effect, given which [instrument, variable] pairs were declared.
+def instrumented(declared: np.ndarray, cause: int, outcome: int | None) -> Instrumented | None:
+    """Return what identifies an effect, given which [treatment, instrument] pairs were declared.
 
     Instruments that act on the cause alone give its total effect. Shared ones give its effect with
     the other variables that they act on held fixed.
     """
     if outcome is not None:
-        acts_on = acts_on & ~acts_on[:, [outcome]]
-    is_used = acts_on[:, cause] & (acts_on.sum(axis=1) == 1)
+        declared = declared & ~declared[outcome]
+    is_used = declared[cause] & (declared.sum(axis=0) == 1)
     if not is_used.any():
-        is_used = acts_on[:, cause]
-        while ((wider := acts_on[:, acts_on[is_used].any(axis=0)].any(axis=1)) != is_used).any():
-            is_used = wider
-    others = [one for one in np.flatnonzero(acts_on[is_used].any(axis=0)).tolist() if one != cause]
-    treatments = [cause, *others]
-    if not is_used.any() or structural_rank(csr_array(acts_on[is_used][:, treatments])) <= len(
-        others
-    ):
+        shares_a_treatment = reachability(declared.T @ declared)
+        is_used = shares_a_treatment[declared[cause]].any(axis=0)
+    if not is_used.any():
+        return None
+    moved = np.flatnonzero(declared[:, is_used].any(axis=1)).tolist()
+    treatments = [cause, *(variable for variable in moved if variable != cause)]
+    if structural_rank(csr_array(declared[treatments][:, is_used])) < len(treatments):
         return None
     return Instrumented(tuple(treatments), tuple(np.flatnonzero(is_used).tolist()))
 

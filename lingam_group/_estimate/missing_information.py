@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import eigh
 
-from .._rows.centred import Centred
+from .._prepare.centred import Centred
 
 _LEAST_OBSERVED = 0.02  # of the information; less cannot be told from none
 

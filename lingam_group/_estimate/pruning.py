@@ -5,11 +5,9 @@ import threading
 from collections.abc import Callable
 
 import numpy as np
-from joblib import effective_n_jobs
 from scipy.special import chdtrc
 
 from .._numeric.lars import lasso_by_bic
-from .._numeric.runtime import one_blas_thread, spread
 from .._numeric.sample import Sample
 from .._numeric.stepwise import choose_all_parents
 
@@ -21,7 +19,6 @@ _PASSING = chdtrc(1, _BARS)  # the chance that an absent edge passes each
 # What an edge that chance is expected to give costs, beside each edge kept. At 2 the errors would
 # be fewest if the count of edges were exact; its noise favours low bars, so it takes more.
 _CHANCE_EDGE_COST = 6
-_SPREAD_FROM = 24  # regressions; fewer do not repay handing them to workers
 # scikit-learn swaps the process's warning filters as it checks input, which threads would garble.
 _ONE_LASSO_AT_A_TIME = threading.Lock()
 
@@ -44,28 +41,30 @@ def least_squares_along(sample: Sample, order: list[int], allowed: np.ndarray) -
     return weights + least_squares(sample, allowed & ~has_prefix)
 
 
-def _lasso_supports(sample: Sample, full: np.ndarray, worth: float) -> np.ndarray:
+def _lasso_supports(sample: Sample, full: np.ndarray, effective_share: float) -> np.ndarray:
     """Return the edges that lingam's lasso keeps, from the ``full`` least-squares weights."""
     chosen, n_rows = np.zeros(full.shape, bool), sample.n_rows
     for target, row in enumerate(full):
         parents = row.nonzero()[0]
         if len(parents):
-            price = math.log(n_rows) / max(n_rows - len(parents) - 1, 1) / worth
+            price = math.log(n_rows) / max(n_rows - len(parents) - 1, 1) / effective_share
             lasso_by_bic(sample.correlation, target, parents, row, price, chosen[target])
     return chosen
 
 
-def by_bic(sample: Sample, full: np.ndarray, n_candidates: int, worth: float) -> np.ndarray:
+def by_bic(
+    sample: Sample, full: np.ndarray, n_candidates: int, effective_share: float
+) -> np.ndarray:
     """Choose parents by BIC along the adaptive lasso's path, then drop any that chance explains.
 
     The bar for that rises until it takes more edges than chance would give, so it is high where
-    all edges are strong and low where many are faint. ``worth`` is that of one row beside an
-    independent one.
+    all edges are strong and low where many are faint. ``effective_share`` is the worth of one row
+    beside an independent one.
     """
-    weights = _lasso_supports(sample, full, worth).astype(float)
+    weights = _lasso_supports(sample, full, effective_share).astype(float)
     counts, best, least = weights.sum(axis=1), weights, math.inf
     degrees, n_absent = (
-        np.maximum(worth * sample.n_rows - 1 - counts, 10),
+        np.maximum(effective_share * sample.n_rows - 1 - counts, 10),
         n_candidates - counts.sum(),
     )
     costs, limit = _CHANCE_EDGE_COST * (n_absent + 1) * _PASSING, int(counts.max()) + 1
@@ -78,42 +77,14 @@ def by_bic(sample: Sample, full: np.ndarray, n_candidates: int, worth: float) ->
     return best
 
 
-def _lasso_on_rows(
-    lasso: Lasso, values: np.ndarray, regressions: list[list[int]]
-) -> list[np.ndarray]:
-    """Hand ``lasso`` one variable, the last of each list, and its candidates at a time."""
-    weights = []
-    for columns in regressions:
-        only_last = np.zeros((len(columns), len(columns)), bool)
-        only_last[-1] = True
-        with _ONE_LASSO_AT_A_TIME, one_blas_thread():
-            weights.append(lasso(values[columns].T, list(range(len(columns))), only_last)[-1, :-1])
-    return weights
-
-
-def by_lasso_on_correlations(sample: Sample, full: np.ndarray, worth: float = 1.0) -> np.ndarray:
-    """Return what `by_lasso` does, without a pass over the rows."""
-    return least_squares(sample, _lasso_supports(sample, full, worth))
-
-
-def by_lasso(
-    sample: Sample,
-    order: list[int],
-    allowed: np.ndarray,
-    lasso: Lasso,
-    n_jobs: int | None,
-    verbose: bool,
+def by_lasso_on_correlations(
+    sample: Sample, full: np.ndarray, effective_share: float = 1.0
 ) -> np.ndarray:
+    """Return what `by_lasso` does, without a pass over the rows."""
+    return least_squares(sample, _lasso_supports(sample, full, effective_share))
+
+
+def by_lasso(sample: Sample, order: list[int], allowed: np.ndarray, lasso: Lasso) -> np.ndarray:
     """Prune by lingam's adaptive lasso."""
-    ranked = np.array(order)
-    regressions = [[*ranked[allowed[t, ranked]].tolist(), t] for t in order if allowed[t].any()]
-    weights = np.zeros(allowed.shape)
-    n_workers = effective_n_jobs(n_jobs) if len(regressions) >= _SPREAD_FROM else 1
-    n_batches = 2 * n_workers if n_workers > 1 else len(regressions)  # so a slow one holds up less
-    batches = [regressions[first::n_batches] for first in range(n_batches)]
-    tasks = [(lasso, sample.values, batch) for batch in batches]
-    results = spread(_lasso_on_rows, tasks, n_workers, "edges", verbose)
-    for batch, rows in zip(batches, results, strict=True):
-        for (*parents, target), row in zip(batch, rows, strict=True):
-            weights[target, parents] = row
-    return weights
+    with _ONE_LASSO_AT_A_TIME:
+        return lasso(sample.values.T, order, allowed)

@@ -1,27 +1,35 @@
-"""The fields of a fit that only record what it was given."""
+"""Gathers what the stages found into the Fit that is stored and reported."""
 
 from typing import Any
 
 import numpy as np
 
+from .._fit import Fit
 from .._input.prior import Prior
 from .._input.table import Table
+from .._prepare.prepared import Prepared
+from .._structure import Structure
+from .adjacency import Graph
 from .equations import Equations
+from .graph import inert_members, related_without_an_edge
 from .group_weights import group_weights
+from .responses import lag_weights
 from .study import Study
 
 
-def of_the_design(table: Table, prior: Prior) -> dict[str, Any]:
+def _of_the_design(table: Table, prior: Prior) -> dict[str, Any]:
     """Return what the effects need to know."""
     size, context = len(table.names), table.context
     targets = [] if table.targets is None else zip(table.group_names, table.targets, strict=True)
     return {
         "exogenous": np.flatnonzero(prior.is_exogenous).tolist(),
-        "no_paths": None if prior.is_empty else prior.no_paths.T & ~np.eye(size, dtype=bool),
-        "has_known_loop": bool((prior.paths & prior.paths.T).any()),
-        "instruments": np.argwhere(prior.instruments).tolist(),
+        "no_paths": None if prior.is_empty else prior.no_paths & ~np.eye(size, dtype=bool),
+        "has_known_loop": prior.has_a_loop,
+        "instruments": np.argwhere(prior.instruments.T).tolist(),
         "interventions": {
-            name: np.compress(own, table.names).tolist() for name, own in targets if own.any()
+            name: np.compress(is_set, table.names).tolist()
+            for name, is_set in targets
+            if is_set.any()
         },
         "context_names": context.names if context else [],
         "levels": context.levels if context else {},
@@ -29,17 +37,9 @@ def of_the_design(table: Table, prior: Prior) -> dict[str, Any]:
     }
 
 
-def spreads_of(study: Study) -> np.ndarray:
-    """Return the standard deviations of the variables and numbers, within their levels."""
-    table, rows, size = study.table, study.centred, len(study.table.names)
-    spreads = np.full(size + (len(table.context.names) if table.context else 0), np.nan)
-    spreads[np.append(np.arange(size), size + rows.numbers)] = rows.sample.scales
-    return spreads
-
-
-def of_the_rows(study: Study, missing: str) -> dict[str, Any]:
+def _of_the_rows(study: Study, missing: str) -> dict[str, Any]:
     """Return what it takes to read the same rows again."""
-    table, rows = study.table, study.centred
+    table, clusters = study.table, study.centred.clusters
     return {
         "missing": missing,
         "codings": table.codings,
@@ -52,16 +52,89 @@ def of_the_rows(study: Study, missing: str) -> dict[str, Any]:
         "timed_by": table.timed_by,
         "covariates": table.covariates,
         "checksum": table.checksum,
-        "n_clusters": 0 if rows.clusters is None else int(rows.clusters.max()) + 1,
+        "n_clusters": 0 if clusters is None else int(clusters.max()) + 1,
     }
 
 
-def of_the_groups(study: Study, equations: Equations) -> dict[str, Any]:
-    """Return each large group's own weights."""
-    rows = study.centred
-    if rows.groups is None or (study.table.context and study.table.context.n_lagged):
-        return {}
-    columns = np.append(np.arange(rows.n_variables), rows.n_variables + rows.numbers)
-    is_term = np.nan_to_num(equations.weights[:, columns]) != 0
-    groups, weights = group_weights(rows, is_term, equations.is_least_squares)
-    return {"large_groups": groups, "group_weights": weights}
+def _of_the_evidence(prepared: Prepared, structure: Structure, prior: Prior) -> dict[str, Any]:
+    """Return the ties, and how sure each direction is."""
+    shown = None if prepared.experiments is None else prepared.experiments.log_odds
+    return {
+        "ties": [(tie.first, tie.second, *map(float, tie.evidence)) for tie in structure.ties],
+        "tie_probabilities": np.array([tie.probability for tie in structure.ties], float),
+        "dropped_ties": structure.dropped,
+        "tie_probability": structure.tie_probability,
+        "confidence": structure.confidence(prior, shown),
+        "flaws": structure.flaws,
+    }
+
+
+def _of_the_errors(study: Study, equations: Equations) -> dict[str, Any]:
+    """Return the errors of the weights, and each large group's own weights."""
+    rows, size = study.centred, study.centred.n_variables
+    fields = {
+        "errors": equations.errors[:, :size],
+        "context_errors": equations.errors[:, size:],
+        "degrees": equations.degrees,
+        "error_kinds": equations.kinds,
+        "anderson_rubin": {
+            to: tuple(test) for to, test in enumerate(equations.anderson_rubin) if test
+        },
+    }
+    if rows.groups is not None and not (study.table.context and study.table.context.n_lagged):
+        is_term = np.nan_to_num(equations.weights[:, rows.sources]) != 0
+        fields["large_groups"], fields["group_weights"] = group_weights(
+            rows, is_term, equations.is_least_squares
+        )
+    return fields
+
+
+def record_fit(
+    estimator: str,
+    missing: str,
+    prepared: Prepared,
+    structure: Structure,
+    study: Study,
+    graph: Graph,
+    equations: Equations,
+    is_whole: bool,
+) -> Fit:
+    """Return the fit, less what is worked out from it. A resample has no errors or evidence."""
+    table, prior, centred, size = study.table, graph.prior, study.centred, len(study.table.names)
+    spreads = np.full(equations.weights.shape[1], np.nan)
+    spreads[centred.sources] = centred.sample.scales
+    is_along_an_order = graph.within_block == "ordered" and len(graph.blocks) < size
+    details: dict[str, Any] = {"ties": [], "unpruned": equations.unpruned}
+    if is_whole:
+        details = _of_the_evidence(prepared, structure, prior) | _of_the_errors(study, equations)
+        details |= _of_the_rows(study, missing)
+    return Fit(
+        estimator=estimator,
+        names=table.names,
+        is_named=table.labels is not None,
+        n_rows=centred.sample.n_rows,
+        scales=prepared.completed.adjusted.scales,
+        spreads=spreads,
+        blocks=graph.blocks,
+        kinds=None if graph.inside is None else [block.kind for block in graph.inside],
+        untied=graph.untied,
+        inert=inert_members(graph.blocks, prior),
+        correlated=related_without_an_edge(prepared.rows, graph.blocks, prior),
+        adjacency=equations.weights[:, :size],
+        reduced=equations.reduced[:, :size] if is_along_an_order else None,
+        is_instrumented=equations.is_instrumented if prior.instruments.any() else None,
+        context_weights=equations.weights[:, size:],
+        level_weights=equations.levels,
+        lag_weights=lag_weights(study),
+        explained=equations.explained,
+        grade=structure.verdict,
+        unmoved_targets=[]
+        if prepared.experiments is None
+        else prepared.experiments.unmoved_targets,
+        slopes_differ=bool(prepared.differing_slopes),
+        downweighted_rows=table.in_given_rows(np.sort(prepared.rows.downweighted)),
+        notes=[],
+        warnings=[],
+        **_of_the_design(table, prior),
+        **details,
+    )

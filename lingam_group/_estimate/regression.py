@@ -8,9 +8,9 @@ from scipy.special import stdtr, stdtrit
 
 from .._input.groups import are_many, are_nested
 from .._numeric.sample import cholesky_pair
-from .._rows.centred import Centred
-from .._rows.leverage import Leverage
-from .._rows.memory import follow_one_another
+from .._prepare.centred import Centred
+from .._prepare.leverage import Leverage
+from .._prepare.row_correlation import follow_one_another
 from .missing_information import variance_from_gaps
 from .standard_errors import Errors, classical, cr2, hc2, jackknife, newey_west
 
@@ -194,11 +194,11 @@ def regress(
     sums = (np.eye(len(regressors)) if sums is None else sums) / scales[regressors]
     # Both are brought to size 1, so that no choice of units can overflow a square.
     size, sizes = np.abs(standard).max(), np.abs(sums).max(axis=1)
-    problem = standard / size, regressors, list(instruments or []) or None, sums / sizes[:, None]
+    data = standard / size, regressors, list(instruments or []) or None, sums / sizes[:, None]
     if rows.strata and not instruments:
-        fitted = _averaged(rows, [_pooled(stratum, *problem) for stratum in rows.strata])
+        fitted = _averaged(rows, [_pooled(stratum, *data) for stratum in rows.strata])
     else:
-        fitted = _pooled(rows, *problem)
+        fitted = _pooled(rows, *data)
     units, general = size * sizes, fitted.general
     if general.scores.size:
         general = general._replace(scores=general.scores * units[:, None])

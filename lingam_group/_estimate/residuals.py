@@ -4,12 +4,12 @@ import itertools
 
 import numpy as np
 
+from .._fit import Fit
+from .._independence.kernel import hsic_test
 from .._input.table import Table
-from .._measures.kernel import hsic_test
 from .._numeric.runtime import track
 from .._numeric.sample import standardise
-from .._rows.complete import complete
-from .fit import Fit
+from .._prepare.complete import complete
 
 _FEWEST_TO_TEST = 20  # rows
 UNTESTED = (

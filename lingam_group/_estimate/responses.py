@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._fit import Fit, require_stored
 from .._numeric.graphs import reachability, same_block
-from .fit import Fit, require_stored
 from .study import Study
 
 

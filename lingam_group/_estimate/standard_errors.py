@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from .._rows.leverage import Leverage
+from .._prepare.leverage import Leverage
 
 _FULL_LEVERAGE = 1e-6  # within this of 1, a residual is 0 whatever the noise
 _EXACT_WORK = 2_000_000  # multiplications that exact degrees of freedom may take

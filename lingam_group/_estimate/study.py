@@ -8,8 +8,8 @@ import numpy as np
 from .._input.interventions import HELD_WITHIN
 from .._input.table import Context, Table
 from .._numeric.sample import standardised
-from .._rows.centred import Centred, centre
-from .._rows.strata import rows_of_groups, stratified
+from .._prepare.centred import Centred, centre
+from .._prepare.strata import rows_of_groups, stratified
 
 
 class Study:

@@ -1,11 +1,9 @@
-"""Columns that were computed from others, or copied from another row, and so have no noise."""
+"""Columns that were computed from others, and so have no noise."""
 
 import numpy as np
 from scipy.stats import rankdata
 
 from .._numeric.sample import standardise
-from .._numeric.small import pairs_of, solve, upper
-from .names import listing, quoted
 from .table import Table
 
 _MOST_COLUMNS, _ENOUGH_ROWS, _FEWEST_ROWS = 60, 600, 30
@@ -35,7 +33,7 @@ def _powers(values: np.ndarray) -> list[set[int]]:
         return []
     logs = _standard(np.log(positive))
     identity = np.eye(len(logs))
-    precision = solve(logs @ logs.T / logs.shape[1] + 1e-9 * identity, identity)
+    precision = np.linalg.solve(logs @ logs.T / logs.shape[1] + 1e-9 * identity, identity)
     exact = precision[(precision.diagonal() > 1 / _LEFT) & logs.any(axis=1)]
     return [set(columns[list(_members(row))].tolist()) for row in exact]
 
@@ -44,7 +42,9 @@ def _transforms(values: np.ndarray) -> list[set[int]]:
     """Find pairs that rank the rows alike, as a log and its source do."""
     steps = np.sign(values[:, 1:] - values[:, :-1])
     agreement = np.abs(steps @ steps.T)  # far quicker than ranks, and it rules out most tables
-    if not (agreement >= _LEAST_AGREEMENT * agreement.diagonal())[upper(len(values))].any():
+    if not (agreement >= _LEAST_AGREEMENT * agreement.diagonal())[
+        ~np.tri(len(values), dtype=bool)
+    ].any():
         return []
     ranks = _standard(rankdata(values, axis=1))
     is_alike = np.abs(ranks @ ranks.T) / values.shape[1] > 1 - _LEFT / 20
@@ -53,16 +53,19 @@ def _transforms(values: np.ndarray) -> list[set[int]]:
 
 def _products(standard: np.ndarray, correlation: np.ndarray) -> list[set[int]]:
     """Find the products of two columns that the columns give exactly, whatever their signs."""
-    (size, n_rows), pairs = standard.shape, pairs_of(~upper(len(standard)))
+    (size, n_rows), pairs = standard.shape, np.argwhere(np.tri(len(standard), dtype=bool))
     products = standard[pairs[:, 0]] * standard[pairs[:, 1]]
-    variances = np.einsum("ij,ij->i", products, products) / n_rows - correlation[~upper(size)] ** 2
+    variances = (
+        np.einsum("ij,ij->i", products, products) / n_rows
+        - correlation[np.tri(size, dtype=bool)] ** 2
+    )
     covariances = standard @ products.T / n_rows
-    weights = solve(correlation + 1e-10 * np.eye(size), covariances)
+    weights = np.linalg.solve(correlation + 1e-10 * np.eye(size), covariances)
     is_exact = ((weights * covariances).sum(axis=0) > (1 - _LEFT) * variances) & (variances > 1e-12)
     if not is_exact.any():
         return []
-    found = zip(map(set, pairs[is_exact].tolist()), map(_members, weights.T[is_exact]), strict=True)
-    return [pair | members for pair, members in found if members - pair]
+    sets = zip(map(set, pairs[is_exact].tolist()), map(_members, weights.T[is_exact]), strict=True)
+    return [pair | members for pair, members in sets if members - pair]
 
 
 def computed_sets(table: Table) -> list[list[int]]:
@@ -76,49 +79,16 @@ def computed_sets(table: Table) -> list[list[int]]:
     values = values.compress(is_tame, axis=1) if is_tame.sum() > 3 * len(values) else values
     standard = _standard(values)
     correlation = standard @ standard.T / values.shape[1]
-    found = _powers(values) + _transforms(values) + _products(standard, correlation)
+    sets = _powers(values) + _transforms(values) + _products(standard, correlation)
     # A relation that a sum gives as well is a precise measurement, or is named as a sum.
-    found = [
-        one
-        for one in found
-        if np.linalg.eigvalsh(correlation[np.ix_([*one], [*one])])[0] > _LEFT / 2
+    sets = [
+        columns
+        for columns in sets
+        if np.linalg.eigvalsh(correlation[np.ix_([*columns], [*columns])])[0] > _LEFT / 2
     ]
     least = {
-        tuple(sorted(one))
-        for one in found
-        if len(one) > 1 and not any(other < one for other in found)
+        tuple(sorted(columns))
+        for columns in sets
+        if len(columns) > 1 and not any(other < columns for other in sets)
     }
     return list(map(list, sorted(least)))
-
-
-def about_computed(table: Table, sets: list[list[int]]) -> list[str]:
-    """Return the warning that those sets are due."""
-    listed = listing(f"({quoted(table.names, one)})" for one in sets)
-    message = (
-        f"In each of these sets, one column is a product, "
-        f"ratio or transform of the rest: {listed}. "
-        "It has no noise of its own, so the edges among them mean nothing, and their dependence is "
-        "no hidden cause. Drop one column of each set."
-    )
-    return [message] if sets else []
-
-
-def shifted_columns(table: Table) -> list[str]:
-    """Name the columns that repeat another one row later, as lags made by hand do."""
-    values, found = table.values, set()
-    for start in (3, values.shape[1] // 2) if values.shape[1] > 20 else ():
-        cells = values[:, start : start + 5]
-        earlier = {row[:-1].tobytes(): source for source, row in enumerate(cells)}
-        found |= {(copy, earlier.get(row[1:].tobytes(), copy)) for copy, row in enumerate(cells)}
-    listed = listing(
-        f"{quoted(table.names, [copy])} of {quoted(table.names, [source])}"
-        for copy, source in sorted(found)
-        if copy != source
-        and (values[copy, 1:] != values[source, :-1]).mean()
-        < (values[copy] != values[source]).mean() / 4
-    )
-    message = (
-        f"These columns are the previous row's value: {listed}. The search does not know that the "
-        "past comes first. Drop them and use VARGroupLiNGAM, which makes the lags itself."
-    )
-    return [message] if listed else []

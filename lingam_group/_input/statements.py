@@ -20,13 +20,13 @@ _REMEDY = "Pass a Knowledge, or build a matrix with lingam.utils.make_prior_know
 
 
 class Statements(NamedTuple):
-    """What is said of each [from, to] pair."""
+    """What is said of each [to, from] pair."""
 
     path: np.ndarray
     no_path: np.ndarray
     edge: np.ndarray
     no_edge: np.ndarray
-    earlier_tier: np.ndarray
+    later_tier: np.ndarray  # ``to`` lies in a later tier than ``from``
     instrument: np.ndarray
 
     @classmethod
@@ -111,7 +111,7 @@ def _read_matrix(knowledge: Any, table: Table) -> Statements:
             f"prior_knowledge holds {strangers[0]:g}, but may hold only 1 (a path), 0 (no path) "
             f"and -1 (unknown). {_REMEDY}"
         )
-    return Statements.none(size)._replace(path=matrix.T == 1, no_path=matrix.T == 0)
+    return Statements.none(size)._replace(path=matrix == 1, no_path=matrix == 0)
 
 
 def _read_background(knowledge: BackgroundKnowledge, table: Table) -> Statements:
@@ -140,17 +140,17 @@ def _read_background(knowledge: BackgroundKnowledge, table: Table) -> Statements
 
     for pairs, rules in by_node:
         for source, target in rules:
-            pairs[positions[str(source.get_name())], positions[str(target.get_name())]] = True
+            pairs[positions[str(target.get_name())], positions[str(source.get_name())]] = True
     for pairs, rules in by_pattern:
         for source, target in rules:
-            pairs |= np.outer(matches[source], matches[target])
+            pairs |= np.outer(matches[target], matches[source])
     tiers = np.full(len(names), np.nan)
     for node, tier in knowledge.tier_value_map.items():
         tiers[positions[str(node.get_name())]] = tier
     is_closed = np.isin(tiers, list(getattr(knowledge, "forbidden_within_tiers", ())))
     return said._replace(
         no_edge=said.no_edge | ((tiers[:, None] == tiers) & is_closed),
-        earlier_tier=tiers[:, None] < tiers,
+        later_tier=tiers[:, None] > tiers,
     )
 
 
@@ -185,9 +185,9 @@ def _read_named(knowledge: Knowledge, table: Table) -> Statements:
                 f"Knowledge(tiers=...) has {quoted(table.names, repeated)} in two tiers. Keep one."
             )
         tiers[members] = number
-    said.earlier_tier[:] = tiers[:, None] < tiers
-    said.no_path[:, _positions(knowledge.exogenous, table, "exogenous")] = True
-    said.no_path[_positions(knowledge.sinks, table, "sinks")] = True
+    said.later_tier[:] = tiers[:, None] > tiers
+    said.no_path[_positions(knowledge.exogenous, table, "exogenous")] = True
+    said.no_path[:, _positions(knowledge.sinks, table, "sinks")] = True
     tables = {"required": said.edge, "forbidden": said.no_edge, "paths": said.path}
     tables |= {"no_paths": said.no_path, "instruments": said.instrument}
     for statement, pairs in tables.items():
@@ -198,10 +198,10 @@ def _read_named(knowledge: Knowledge, table: Table) -> Statements:
                     f"Knowledge({statement}=...) joins {quoted(table.names, [source])} to itself. "
                     "Name two different columns."
                 )
-            pairs[source, target] = True
-    is_instrument = said.instrument.any(axis=1)
-    said.no_path[:, is_instrument] = True
-    said.no_edge[is_instrument] |= ~said.instrument[is_instrument]
+            pairs[target, source] = True
+    is_instrument = said.instrument.any(axis=0)
+    said.no_path[is_instrument] = True
+    said.no_edge[:, is_instrument] |= ~said.instrument[:, is_instrument]
     said.edge[said.instrument] = True
     return Statements(*(pairs & ~np.eye(len(tiers), dtype=bool) for pairs in said))
 

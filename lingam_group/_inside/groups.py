@@ -10,7 +10,7 @@ from .unmix import Unmixed
 
 _LEVEL = 0.01
 _LEVEL_FOR_TWO = 0.05  # the pair is known to be tied, so a pass must be more convincing
-_TIED_BEFORE = 5.0  # surprise
+_TIED_BEFORE = 5.0  # neg_log_p
 # What misfit may leave between two independent components: nats, and a share of the block's tie.
 _SLIGHT = 0.007
 _SHARE_LEFT = {False: 0.08, True: 0.3}
@@ -20,10 +20,11 @@ def group_components(unmixed: Unmixed, has_misfit: bool) -> tuple[np.ndarray, np
     """Return each component's group, and whether it is one of several that look Gaussian."""
     size = len(unmixed.components)
     level = _LEVEL_FOR_TWO if size == 2 else _LEVEL / (size - 1) / max(size / 10, 1)
-    is_linked = unmixed.after.surprise > -math.log(level)
+    is_linked = unmixed.after.neg_log_p > -math.log(level)
     # A pair that was tied before, and still is somewhat, has not been unmixed.
-    is_linked |= (unmixed.before.surprise > _TIED_BEFORE) & (
-        unmixed.after.surprise > np.maximum(unmixed.before.surprise / 3, -math.log(_LEVEL_FOR_TWO))
+    is_linked |= (unmixed.before.neg_log_p > _TIED_BEFORE) & (
+        unmixed.after.neg_log_p
+        > np.maximum(unmixed.before.neg_log_p / 3, -math.log(_LEVEL_FOR_TWO))
     )
     strongest = unmixed.before.dependence.max()
     # In a larger block the strongest tie may lie elsewhere, and says little of this pair.

@@ -10,8 +10,9 @@ from .._numeric.sample import Sample, standardise
 from .._numeric.serial import (
     RowCorrelation,
 )
-from .._rows.prepare import Rows
-from .._search import COULD_BE_REAL, BlockOrder
+from .._prepare.rows import Rows
+from .._structure import Structure
+from .._ties import COULD_BE_REAL
 from .equations import Demixing, Equations, rivals_of
 from .groups import group_components
 from .precision import rotation_variances, sharpen
@@ -82,18 +83,20 @@ def _resolve_block(
     if row_correlation.is_present:
         leaks *= row_correlation.design_effects(unmixed.components)
     demixing = Demixing(matrix, labels, leaks + bias)
-    found, has_rival = _choose(demixing, allowed, required)
-    if found is None:
+    graph, has_rival = _choose(demixing, allowed, required)
+    if graph is None:
         return _unresolved(size, "its hidden causes cannot be told from its edges")
-    weights = np.where(allowed, found.weights, 0.0)
+    weights = np.where(allowed, graph.weights, 0.0)
     if np.abs(np.linalg.eigvals(weights)).max() >= 1 and allowed.sum() == size * (size - 1):
         return _unresolved(size, "no stable graph fits it")
 
-    is_unknown = (found.groups[:, None] == found.groups) & ~np.eye(size, dtype=bool)
+    is_unknown = (graph.groups[:, None] == graph.groups) & ~np.eye(size, dtype=bool)
     has_loop = len(np.unique(component_labels(weights != 0))) < size
     if not has_loop and not is_unknown.any():
         return _unresolved(size, "its tie is too faint to show either a loop or a hidden cause")
-    remark = "has another stable graph, with a loop reversed, that fits as well" * has_rival
+    remark = (
+        "has another stable graph, with a loop reversed, that fits as well" if has_rival else None
+    )
     if is_gaussian.any():
         kind, remark = "unresolved", "is partly unresolved: some disturbances look Gaussian"
     elif is_unknown.any() and has_misfit:
@@ -104,34 +107,32 @@ def _resolve_block(
     return Resolution(
         kind,
         np.where(is_unknown, np.nan, weights),
-        found.errors,
-        remark or None,
+        graph.errors,
+        remark,
         has_misfit or row_correlation.is_present,
     )
 
 
-def _doubted(searched: BlockOrder) -> set[int]:
+def _doubted(structure: Structure) -> set[int]:
     """Return the variables whose tie to another block could be real, if all else fits."""
-    assert searched.misfit is not None
-    ties = searched.dropped[searched.dropped["probability"] > COULD_BE_REAL]
-    labels = block_labels(searched.blocks)
+    ties = structure.dropped[structure.dropped["probability"] > COULD_BE_REAL]
+    labels = block_labels(structure.blocks)
     ties = ties[labels[ties["first"]] != labels[ties["second"]]]
     doubted = {*ties["first"].tolist(), *ties["second"].tolist()}
     rest = np.setdiff1d(np.arange(len(labels)), ties["second"])
-    return set() if searched.misfit.among(rest).is_clear else doubted
+    return set() if structure.misfit.among(rest).is_clear else doubted
 
 
-def resolve(rows: Rows, searched: BlockOrder, prior: Prior) -> list[Resolution]:
+def resolve(rows: Rows, structure: Structure, prior: Prior) -> list[Resolution]:
     """Return the inside of each block, with weights in the units of the data."""
-    assert searched.misfit is not None
-    has_misfit = searched.misfit.is_clear or bool(rows.levels.is_discrete.all())
-    sample, blocks, resolutions = rows.sample, searched.blocks, []
-    doubted = _doubted(searched)
+    has_misfit = structure.misfit.is_clear or bool(rows.levels.is_discrete.all())
+    sample, blocks, resolutions = rows.sample, structure.blocks, []
+    doubted = _doubted(structure)
     for position, block in enumerate(blocks):
         size, earlier = len(block), flatten(blocks[:position]) if len(block) > 1 else []
         if size == 1:
             resolutions.append(SINGLE)
-        elif size > 2 and searched.is_alike is not None and searched.is_alike[block].all():
+        elif size > 2 and structure.is_alike[block].all():
             unknown = np.where(np.eye(size), 0, np.nan)
             resolutions.append(Resolution("hidden cause", unknown, unknown))
         elif sample.n_rows - 2 * len(earlier) < max(_LEAST_ROWS, _ROWS_PER_MEMBER * size):
@@ -146,7 +147,7 @@ def resolve(rows: Rows, searched: BlockOrder, prior: Prior) -> list[Resolution]:
             )
             values, scales = standardise(residuals[:, :: sample.n_rows // _MOST_ROWS + 1])
             inside = np.ix_(block, block)
-            found = _resolve_block(
+            standard = _resolve_block(
                 Sample(values),
                 rows.row_correlation,
                 has_misfit,
@@ -156,6 +157,8 @@ def resolve(rows: Rows, searched: BlockOrder, prior: Prior) -> list[Resolution]:
             scales = scales * sample.scales[block]
             units = scales[:, None] / scales
             resolutions.append(
-                found._replace(weights=found.weights * units, errors=found.errors * np.abs(units))
+                standard._replace(
+                    weights=standard.weights * units, errors=standard.errors * np.abs(units)
+                )
             )
     return resolutions

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._measures.pairs import PairTests, run_pair_tests
+from .._independence.pairs import PairTests, run_pair_tests
 from .._numeric.entropy import smoothing_taps
 from .._numeric.rotation import best_rotation, turn
 from .._numeric.serial import RowCorrelation
 
 _MOST_SWEEPS = 12
 _ALL_PAIRS_UP_TO = 12  # components; in a larger block only the dependent pairs are turned
-_WORTH_TURNING = 3.0  # surprise
+_WORTH_TURNING = 3.0  # neg_log_p
 _LEAST_GAIN = 1.0  # nats over all rows; less is noise
 _MOST_WORK = 150_000_000  # pairs turned times rows, which bounds the time that one block takes
 
@@ -42,11 +42,9 @@ def unmix(innovations: np.ndarray, row_correlation: RowCorrelation) -> Unmixed:
     for _ in range(_MOST_SWEEPS):
         is_due = np.triu(has_moved[:, None] | has_moved, 1)
         if size > _ALL_PAIRS_UP_TO:
-            is_due &= tests.surprise > _WORTH_TURNING
-        pairs = np.argwhere(is_due)
-        pairs = pairs[np.argsort(-tests.dependence[is_due], kind="stable")][
-            : min(turns_left, 8 * size)
-        ]
+            is_due &= tests.neg_log_p > _WORTH_TURNING
+        strongest_first = np.argsort(-tests.dependence[is_due], kind="stable")
+        pairs = np.argwhere(is_due)[strongest_first[: min(turns_left, 8 * size)]]
         turns_left -= len(pairs)
         has_moved = np.zeros(size, bool)
         for pair in pairs:

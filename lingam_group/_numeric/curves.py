@@ -47,22 +47,12 @@ def basis_of(drive: np.ndarray) -> np.ndarray:
     return basis
 
 
-@kernel
-def _share_explained(values: np.ndarray, basis: np.ndarray) -> float:
-    take_out(values, basis[:1])
-    whole = _squares(values) + 1e-3  # so that a constant has nothing to explain
-    take_out(values, basis[1:])
-    return 1 - (_squares(values) + 1e-3) / whole - (len(basis) - 1) / len(values)
-
-
-@kernel
-def shares_explained(residual: np.ndarray, basis: np.ndarray) -> tuple[float, float]:
-    """Return the R², beyond chance, of a standardised ``residual`` once squashed, and of its size.
+def share_explained(residual: np.ndarray, basis: np.ndarray) -> float:
+    """Return the R², beyond chance, of a standardised ``residual`` once its tails are pulled in.
 
     The first row of ``basis`` is constant.
     """
-    squashed, size = np.empty(len(residual), np.float32), np.empty(len(residual), np.float32)
-    for i in range(len(residual)):
-        squashed[i] = residual[i] / np.sqrt(np.float32(1) + residual[i] * residual[i])
-        size[i] = abs(residual[i])
-    return _share_explained(squashed, basis), _share_explained(size, basis)
+    squashed = residual / np.sqrt(1 + residual * residual)
+    parts = np.square(basis @ squashed)
+    whole = squashed @ squashed - parts[0] + 1e-3  # so that a constant has nothing to explain
+    return float(parts[1:].sum() / whole - (len(basis) - 1) / len(residual))

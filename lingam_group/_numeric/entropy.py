@@ -6,7 +6,6 @@ from functools import lru_cache
 import numpy as np
 
 from .jit import inner, kernel, part
-from .stack import on_stack
 
 N_BINS = 96
 HALF_RANGE = 6.0
@@ -52,9 +51,9 @@ def _sum_x_log_x(x: np.ndarray) -> float:
 def entropy(values: np.ndarray, taps: np.ndarray) -> float:
     """Return the entropy, in nats, of float32 ``values`` with mean 0 and variance 1."""
     n_rows, n_taps = len(values), len(taps)
-    packed, places = on_stack((N_BINS,), np.int64), on_stack((_CHUNK,), np.int32)
-    padded = on_stack((N_BINS + 2 * _MOST_TAPS,), np.float64)
-    density = on_stack((N_BINS + _MOST_TAPS,), np.float64)
+    packed, places = np.empty((N_BINS,), np.int64), np.empty((_CHUNK,), np.int32)
+    padded = np.empty((N_BINS + 2 * _MOST_TAPS,), np.float64)
+    density = np.empty((N_BINS + _MOST_TAPS,), np.float64)
     for b in range(N_BINS):
         packed[b] = 0
     scale = np.float32(_STEPS / BIN_WIDTH)
@@ -98,7 +97,7 @@ def mean_log(values: np.ndarray) -> float:
     return total / len(values)
 
 
-@inner
+@kernel
 def spread_over(values: np.ndarray, step: float) -> None:
     """Spread ``values`` evenly over a ``step``, which gives ratings and counts a density."""
     for i in range(len(values) if step else 0):

@@ -1,74 +1,37 @@
-"""The one way kernels are compiled."""
+"""The one way kernels are compiled.
 
-import gc
+numba's cache watches only a kernel's own file. So after editing a kernel that another file's
+kernels call, delete the ``*.nbi`` files under ``__pycache__``.
+"""
+
 import sys
-import zlib
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.core.dispatcher import Dispatcher
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _COMPILING = (
-    "lingam_group is compiling its numerical code, which takes 15 to 30 seconds. "
+    "lingam_group is compiling its numerical code, which takes about 20 seconds. "
     "The result is cached, so later fits start at once."
 )
-
-# Enough freedom to vectorise sums, while NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
+    # Enough freedom to vectorise sums, while NaN and infinity keep their meaning.
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
     "no_cfunc_wrapper": True,
 }
-_ALLOCATORS = {"empty", "zeros", "copy"}
-_kernels: set[Callable] = set()
-
-
-def _options_for(function: Callable) -> dict[str, Any]:
-    """Count references only in a kernel that makes arrays, as that is slow to run and compile."""
-    return _OPTIONS | {"_nrt": not _ALLOCATORS.isdisjoint(function.__code__.co_names)}
-
-
-def _sources_of(namespace: dict[str, Any]) -> set[str]:
-    """Return the file of a module, and of each whose kernels it may call, however indirectly."""
-    imported = (
-        value.py_func.__globals__ for value in namespace.values() if isinstance(value, Dispatcher)
-    )
-    others = (_sources_of(other) for other in imported if other is not namespace)
-    return {namespace["__file__"]}.union(*others)
-
-
-@cache
-def _digest(source: str) -> int:
-    try:
-        return zlib.crc32(Path(source).read_bytes())
-    except OSError:  # inside an archive, which nobody edits
-        return 0
-
-
-def _watch_callees(compiled: Callable) -> None:
-    """Compile again when a callee changes: the cache holds its code, but watches only one file."""
-    if isinstance(compiled, Dispatcher):  # it is not, where compilation is switched off
-        stamp = [_digest(source) for source in sorted(_sources_of(compiled.py_func.__globals__))]
-        vars(compiled)["_cache"]._cache_file._source_stamp = tuple(stamp)
 
 
 def kernel(function: _Function) -> _Function:
     """Compile ``function`` on first use, and cache it on disk wherever numba can write."""
     try:
-        compiled = numba.njit(cache=True, **_options_for(function))(function)
+        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # neither the install folder nor the user's cache is writable
-        compiled = numba.njit(**_options_for(function))(function)
-    else:
-        _watch_callees(compiled)
-    _kernels.add(compiled)
-    return cast(_Function, compiled)
+        return cast(_Function, numba.njit(**_OPTIONS)(function))
 
 
 def part(function: _Function) -> _Function:
@@ -78,7 +41,7 @@ def part(function: _Function) -> _Function:
 
 def inner(function: _Function) -> _Function:
     """Compile a kernel that only other kernels call, and so needs no entry from Python."""
-    options: dict[str, Any] = _options_for(function) | {"no_cpython_wrapper": True}
+    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
     return cast(_Function, numba.njit(**options)(function))
 
 
@@ -94,26 +57,6 @@ class _Notice(event.Listener):
 
     def on_end(self, ended: event.Event) -> None:
         pass
-
-
-class _PausedCollection(event.Listener):
-    """The compiler makes many objects, and each full collection walks every loaded library."""
-
-    def __init__(self) -> None:
-        self._paused_for: Dispatcher | None = None
-
-    def on_start(self, started: event.Event) -> None:
-        if gc.isenabled() and started.data["dispatcher"] in _kernels:
-            self._paused_for = started.data["dispatcher"]
-            gc.disable()
-
-    def on_end(self, ended: event.Event) -> None:
-        if ended.data["dispatcher"] is self._paused_for:
-            self._paused_for = None
-            gc.enable()
-
-
-event.register("numba:compile", _PausedCollection())
 
 
 def announced(compiled: _Function) -> _Function:

@@ -44,22 +44,12 @@ def best_rotation(
     return best, unturned - least
 
 
-@kernel
-def unmix_pairs(series: np.ndarray, pairs: np.ndarray, taps: np.ndarray, out: np.ndarray) -> None:
-    """Write two rows of ``out`` for each pair of ``series``: made uncorrelated, and best turned."""
-    for index in range(len(pairs)):
-        a, b, own = series[pairs[index, 0]], series[pairs[index, 1]], out[2 * index + 1]
-        overlap = np.float32(0)
-        for i in range(len(a)):
-            overlap += a[i] * b[i]
-        overlap /= np.float32(len(a))
-        scale = np.float32(1 / math.sqrt(max(1 - float(overlap) ** 2, 1e-6)))
-        for i in range(len(a)):
-            own[i] = (b[i] - overlap * a[i]) * scale
-        angle = best_rotation(a, own, taps, 3)[0]
-        cos, sin = np.float32(math.cos(angle)), np.float32(math.sin(angle))
-        for i in range(len(a)):
-            out[2 * index, i], own[i] = cos * a[i] + sin * own[i], cos * own[i] - sin * a[i]
+def unmixed_pair(pair: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    """Return two standardised float32 variables, made uncorrelated and turned to least entropy."""
+    first, second = pair
+    correlation = float(first @ second) / len(first)
+    second = (second - correlation * first) / math.sqrt(max(1 - correlation**2, 1e-6))
+    return turn(best_rotation(first, second, taps, 3)[0]) @ [first, second]
 
 
 def turn(angle: float) -> np.ndarray:

@@ -9,7 +9,6 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 
 from .costs import KnownCosts
 from .jit import kernel
-from .small import solve
 
 LARGE_TABLE = 1_000_000  # cells
 _ROWS_AT_ONCE = 2048  # so that they stay in the cache
@@ -135,7 +134,7 @@ class Sample:
     @cached_property
     def dual_weights(self) -> np.ndarray:
         """The weights that give each variable's residual on all the others, of variance 1."""
-        precision = solve(self.correlation, np.eye(self.n_variables))
+        precision = np.linalg.solve(self.correlation, np.eye(self.n_variables))
         return precision / np.sqrt(precision.diagonal())[:, None]
 
     @cached_property
@@ -157,20 +156,22 @@ class Sample:
         """Return weighted sums of the variables as float32."""
         return weights.astype(np.float32) @ self.single
 
-    def with_values(self, values: np.ndarray) -> "Sample":
-        """Return the same variables on other rows, or this sample if those are degenerate."""
+    def with_values(self, values: np.ndarray) -> "Sample | None":
+        """Return the same variables on other rows; None if those are constant or collinear."""
         other = standardised(values)
         if not other.scales.all():
-            return self
+            return None
         other.scales *= self.scales
         if self.is_full_rank and _is_singular(other.correlation):
-            return self
+            return None
         return other
 
     def thinned(self, n_rows: int) -> "Sample":
         """Return about so many evenly spaced rows, if there are twice as many."""
         step = self.n_rows // n_rows
-        thin = self if step < 2 else self.with_values(self.values[:, ::step])
+        thin = self.with_values(self.values[:, ::step]) if step > 1 else None
+        if thin is None:
+            return self
         thin.known_costs = self.known_costs
         return thin
 
@@ -196,7 +197,7 @@ class Sample:
         if not len(predictors):
             return np.empty((len(targets), 0))
         rows = self.correlation.take(predictors, 0)
-        return solve(rows.take(predictors, 1), rows.take(targets, 1)).T
+        return np.linalg.solve(rows.take(predictors, 1), rows.take(targets, 1)).T
 
     def residuals(self, targets: Sequence[int], predictors: Sequence[int]) -> "Sample":
         """Return the standardised residuals of ``targets`` on ``predictors``."""

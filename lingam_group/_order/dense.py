@@ -84,13 +84,17 @@ def _slide(state: _State, start: int, stop: int) -> None:
 
 @kernel
 def _sweep(
-    state: _State, variables: np.ndarray, precedes: np.ndarray, gains: np.ndarray, draws: np.ndarray
+    state: _State,
+    variables: np.ndarray,
+    constraints: np.ndarray,
+    gains: np.ndarray,
+    draws: np.ndarray,
 ) -> None:
     for index, variable in enumerate(variables):
         start, own = state.positions[variable], gains[variable]
         for position in range(len(own)):
             own[position] = 0.0 if position == start else -np.inf
-        for stop in free_range(state.order, start, precedes):
+        for stop in free_range(state.order, start, constraints):
             if stop != start:
                 _score_slide(state, start, stop, own)
         _slide(state, start, choose_position(own, start, draws[index]))
@@ -127,7 +131,7 @@ class DenseLikelihood:
         return self.innovations.shape[1] * entropies.sum()
 
     def sweep(
-        self, variables: np.ndarray, precedes: np.ndarray, gains: np.ndarray, draws: np.ndarray
+        self, variables: np.ndarray, constraints: np.ndarray, gains: np.ndarray, draws: np.ndarray
     ) -> None:
         """Score each variable's moves into its row of ``gains``, and make the one that is drawn."""
-        _sweep(self._state, variables, precedes, gains, draws)
+        _sweep(self._state, variables, constraints, gains, draws)

@@ -9,12 +9,12 @@ STAY, EARLIEST_BEST, LATEST_BEST = np.inf, -1.0, 2.0  # draws that leave nothing
 
 
 @inner
-def free_range(order: np.ndarray, start: int, precedes: np.ndarray) -> tuple[int, int]:
-    """Return the first and last position that the [earlier, later] pairs leave a variable."""
+def free_range(order: np.ndarray, start: int, constraints: np.ndarray) -> tuple[int, int]:
+    """Return the first and last position that the constraints leave a variable."""
     first, last = start, start
-    while first > 0 and not precedes[order[first - 1], order[start]]:
+    while first > 0 and not constraints[order[start], order[first - 1]]:
         first -= 1
-    while last < len(order) - 1 and not precedes[order[start], order[last + 1]]:
+    while last < len(order) - 1 and not constraints[order[last + 1], order[start]]:
         last += 1
     return first, last
 

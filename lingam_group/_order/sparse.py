@@ -19,11 +19,10 @@ from .._numeric.entropy import (
     spread_over,
 )
 from .._numeric.jit import announced, inner, kernel, part
+from .._numeric.levels import Levels
 from .._numeric.logistic import fit_logistic
 from .._numeric.sample import Sample
-from .._numeric.small import repeated
 from .._numeric.stepwise import Workspace, choose_parents, most_parents, workspace
-from .._rows.levels import Levels
 from .flexible import three_entropies
 from .moves import choose_position, free_range, shift
 
@@ -42,18 +41,18 @@ class Noise(IntEnum):
     FLEXIBLE = 2  # and its mean and scale may bend with the parents, or it may come in steps
 
 
-class Sheets(NamedTuple):
+class CorrelationsByEquation(NamedTuple):
     """Correlations on different rows for different equations, as where experiments replace some."""
 
     correlations: np.ndarray
-    sheet_of: np.ndarray  # each variable's equation
-    counts: np.ndarray  # of rows in each sheet
+    matrix_of: np.ndarray  # which of them each variable's equation has
+    counts: np.ndarray  # of the rows behind each
 
 
 class _Model(NamedTuple):
     noise: int
-    correlations: np.ndarray  # with the next two, as in `Sheets`
-    sheet_of: np.ndarray
+    correlations: np.ndarray  # with the next two, as in `CorrelationsByEquation`
+    matrix_of: np.ndarray
     counts: np.ndarray
     values: np.ndarray
     steps: np.ndarray  # 0 for a continuous variable, and infinite for yes or no
@@ -74,7 +73,7 @@ class _State(NamedTuple):
     weights: np.ndarray  # [to, from]
     wanted: np.ndarray  # [to, from] edges that would be chosen if the order allowed
     costs: np.ndarray
-    pair_costs: np.ndarray
+    pair_costs: np.ndarray  # [later, earlier]
     trial_weights: np.ndarray  # room for the mover's regression, and for another
     trial_marks: np.ndarray  # and for the parents that are allowed, and that each of them wants
 
@@ -114,11 +113,11 @@ def _fit(
     model: _Model, target: int, allowed: np.ndarray, weights: np.ndarray, wanted: np.ndarray
 ) -> float:
     """Choose ``allowed`` parents, from ``weights`` and into them, and return their cost."""
-    sheet, (salts, keys, known) = model.sheet_of[target], model.known
-    n_rows = model.counts[sheet]
+    matrix, (salts, keys, known) = model.matrix_of[target], model.known
+    n_rows = model.counts[matrix]
     share = -math.expm1(-2 * model.penalty / n_rows)
     variance = choose_parents(
-        model.correlations[sheet], target, allowed, share, model.room, weights, wanted
+        model.correlations[matrix], target, allowed, share, model.room, weights, wanted
     )
     key, price = model.salt ^ salts[target, 0], 0.0
     for parent in range(len(weights)):
@@ -158,7 +157,7 @@ def _score_slide(model: _Model, state: _State, start: int, stop: int, gains: np.
             gain += cost
             cost = _fit(model, mover, allowed, weights, wanted)
             gain -= cost
-        gain += step * (pair_costs[mover, other] - pair_costs[other, mover])
+        gain += step * (pair_costs[other, mover] - pair_costs[mover, other])
         gains[position] = gain
         if gain < -model.hopeless:
             break
@@ -184,7 +183,7 @@ def _sweep(
     model: _Model,
     state: _State,
     variables: np.ndarray,
-    precedes: np.ndarray,
+    constraints: np.ndarray,
     gains: np.ndarray,
     draws: np.ndarray,
     trail: np.ndarray,
@@ -193,13 +192,13 @@ def _sweep(
     for turn in range(len(draws)):
         for index, variable in enumerate(variables):
             if variable != _ALL:
-                start, own = state.positions[variable], gains[variable]
+                start, of_moves = state.positions[variable], gains[variable]
                 for position in range(size):
-                    own[position] = 0.0 if position == start else -np.inf
-                for stop in free_range(state.order, start, precedes):
+                    of_moves[position] = 0.0 if position == start else -np.inf
+                for stop in free_range(state.order, start, constraints):
                     if stop != start:
-                        _score_slide(model, state, start, stop, own)
-                chosen = choose_position(own, start, draws[turn, index])
+                        _score_slide(model, state, start, stop, of_moves)
+                chosen = choose_position(of_moves, start, draws[turn, index])
                 if chosen == start:
                     continue
                 shift(state.order, state.positions, start, chosen)
@@ -208,23 +207,6 @@ def _sweep(
         for variable in range(size):
             trail[turn, variable] = state.positions[variable]
             trail[turn, size] += state.costs[variable]
-
-
-@kernel
-def _gain_on_gaussian(
-    correlation: np.ndarray,
-    weights: np.ndarray,
-    costs: np.ndarray,
-    n_rows: int,
-    penalty: float,
-    out: np.ndarray,
-) -> None:
-    for target in range(len(costs)):
-        variance, price = 1.0, 0.0
-        for parent in range(len(costs)):
-            variance -= weights[target, parent] * correlation[target, parent]
-            price += penalty * (weights[target, parent] != 0)
-        out[target] = n_rows * math.log(max(variance, 1e-10)) / 2 + price - costs[target]
 
 
 class SparseLikelihood:
@@ -237,17 +219,17 @@ class SparseLikelihood:
         noise: Noise = Noise.ANY_SHAPE,
         levels: Levels | None = None,
         pair_costs: np.ndarray | None = None,
-        sheets: Sheets | None = None,
+        by_equation: CorrelationsByEquation | None = None,
     ) -> None:
         size, n_rows = sample.values.shape
-        sheets = sheets or Sheets(
-            np.ascontiguousarray(sample.correlation)[None], repeated(0, size), repeated(n_rows, 1)
+        by_equation = by_equation or CorrelationsByEquation(
+            np.ascontiguousarray(sample.correlation)[None], np.full(size, 0), np.full(1, n_rows)
         )
         self._model = _Model(
             int(noise),
-            *sheets,
+            *by_equation,
             sample.single,
-            repeated(0.0, size)
+            np.full(size, 0.0)
             if levels is None
             else np.where(levels.is_binary, np.inf, levels.steps),
             smoothing_taps(n_rows),
@@ -274,23 +256,23 @@ class SparseLikelihood:
             np.empty((3, size), bool),
         )
         self._trail = np.empty((1, size + 1))
-        self.sweep(repeated(_ALL, 1), self.wanted, self.weights, self.costs)
+        self.sweep(np.full(1, _ALL), self.wanted, self.weights, self.costs)
 
     def cost(self) -> float:
         """Return minus the penalised log-likelihood, up to a constant."""
         total, positions = self._trail.item(-1), self._state.positions
         if not self._has_pair_costs:
             return total
-        return total + np.vdot(self._state.pair_costs, positions[:, None] < positions)
+        return total + np.vdot(self._state.pair_costs, positions[:, None] > positions)
 
     def sweep(
-        self, variables: np.ndarray, precedes: np.ndarray, gains: np.ndarray, draws: np.ndarray
+        self, variables: np.ndarray, constraints: np.ndarray, gains: np.ndarray, draws: np.ndarray
     ) -> None:
         """Score each variable's moves into its row of ``gains``, and make the one that is drawn."""
-        _sweep(self._model, self._state, variables, precedes, gains, draws[None], self._trail)
+        _sweep(self._model, self._state, variables, constraints, gains, draws[None], self._trail)
 
-    def roam(
-        self, variables: np.ndarray, precedes: np.ndarray, draws: np.ndarray, hopeless: float
+    def gibbs_sweeps(
+        self, variables: np.ndarray, constraints: np.ndarray, draws: np.ndarray, hopeless: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """Sweep once for each row of ``draws``; return the positions and the cost after each.
 
@@ -298,14 +280,13 @@ class SparseLikelihood:
         """
         model, size = self._model._replace(hopeless=hopeless), len(self.order)
         gains, trail = np.empty((size, size)), np.empty((len(draws), size + 1))
-        _sweep(model, self._state, variables, precedes, gains, draws, trail)
+        _sweep(model, self._state, variables, constraints, gains, draws, trail)
         self._trail[0] = trail[-1]
         return trail[:, :-1], trail[:, -1]
 
     def shape_gains(self) -> np.ndarray:
         """Return what each residual's shape gains on a Gaussian's, over what chance would give."""
-        model, gains = self._model, np.empty(len(self.costs))
-        _gain_on_gaussian(
-            model.correlations[0], self.weights, self.costs, model.counts[0], model.penalty, gains
-        )
-        return gains / model.chance
+        model = self._model
+        variances = np.maximum(1 - (self.weights * model.correlations[0]).sum(axis=1), 1e-10)
+        prices = model.penalty * (self.weights != 0).sum(axis=1)
+        return (model.counts[0] * np.log(variances) / 2 + prices - self.costs) / model.chance

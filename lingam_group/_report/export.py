@@ -9,9 +9,9 @@ from causallearn.graph.GeneralGraph import GeneralGraph
 from causallearn.graph.GraphNode import GraphNode
 from numpy.typing import ArrayLike
 
-from .._estimate.fit import Fit, require_stored
 from .._estimate.hidden import hidden_sets
 from .._estimate.responses import adjacency_matrices
+from .._fit import Fit, require_stored
 from .._input.names import format_block, lag_names, listing, names_for
 from .._input.parameters import check_choice
 from .._numeric.graphs import component_labels, joined_groups, reachability

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from .._estimate.fit import Fit, require_stored
 from .._estimate.hidden import hidden_sets
 from .._estimate.instruments import AndersonRubin
 from .._estimate.regression import half_widths, p_values
+from .._fit import Fit, require_stored
 from .._search import Reason
 
 
@@ -20,8 +20,8 @@ def ties_frame(fit: Fit, detail: bool) -> pd.DataFrame:
     def side(variables: list[int]) -> object:
         return nodes[variables[0]] if len(variables) == 1 else tuple(nodes[variables])
 
-    def p_value(surprise: float) -> float:
-        return math.nan if math.isinf(surprise) else math.exp(-max(surprise, 0))
+    def p_value(neg_log_p: float) -> float:
+        return math.nan if math.isinf(neg_log_p) else math.exp(-max(neg_log_p, 0))
 
     ranked = sorted(range(len(fit.ties)), key=lambda index: -fit.ties[index][3])
     ties = [fit.ties[index] for index in ranked]
@@ -33,7 +33,7 @@ def ties_frame(fit: Fit, detail: bool) -> pd.DataFrame:
             "second": [side(tie[1]) for tie in ties] + nodes[dropped["second"]].tolist(),
             "dependence": np.append([tie[3] for tie in ties], dropped["dependence"]),
             "p_value": np.array(
-                [*map(p_value, [tie[2] for tie in ties] + dropped["surprise"].tolist())], float
+                [*map(p_value, [tie[2] for tie in ties] + dropped["neg_log_p"].tolist())], float
             ),
             "kept": np.arange(len(ties) + len(dropped)) < len(ties),
             "reason": pd.Series([""] * len(ties) + texts[dropped["reason"]].tolist(), dtype=object),

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
-from .._estimate.fit import SURE
+from .._directions.orient import orient
+from .._fit import SURE
 from .._input.names import format_block, shown
 from .._numeric.graphs import block_labels, flatten
-from .._order.orient import orient
 from .._ties.weigh import join_alike
 from .display import Text, report
 
@@ -57,7 +57,7 @@ class Stability:
             sorted(block, key=means.__getitem__)
             for block in join_alike(singles, self._mates.mean(axis=0))
         ]
-        before = (self.ancestors.mean(axis=0) + self.forward).T
+        before = self.ancestors.mean(axis=0) + self.forward
         return orient(sorted(blocks, key=lambda block: means[block].mean()), before - before.T)
 
     def ranks(self, level: float) -> pd.DataFrame:

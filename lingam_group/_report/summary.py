@@ -2,26 +2,28 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from .._estimate.fit import SURE, Fit, PlainTie
+from .._checks.directions import SETTLE
 from .._estimate.hidden import hidden_sets, measured_causes
+from .._fit import SURE, Fit, PlainTie
 from .._input.names import format_block, listing, shown
 from .._numeric.graphs import block_labels, joined_groups
 from .._search import Reason
 from .display import report
-from .doubt import SETTLE
 from .frames import lagged_edges_frame
 
 _MOST_TIES, _MOST_EDGES = 5, 40
-_PASSES_BELOW = 3.0  # surprise; so faint a tie rests on correlations, not on the test
+_PASSES_BELOW = 3.0  # neg_log_p; so faint a tie rests on correlations, not on the test
 _REVERSE_BELOW = 0.45  # nearer a half, neither direction is worth calling likelier
 _GRADES = {
     "well": "The linear model fits this table well.",
     "roughly": "The linear model fits this table only roughly.",
     "poorly": "The linear model fits this table poorly.",
+    "few rows": "The linear model passes its test, but the rows are too few for that to say much.",
+    "no shape": "The linear model passes its test, but the noise is too Gaussian or too coarse for "
+    "that to say much.",
     "unknown": "",
 }
 _ADVICE = {
@@ -58,15 +60,15 @@ _FLAWS = {
 
 
 def _format_tie(tie: PlainTie, probability: float, names: Sequence[str]) -> str:
-    first, second, surprise, dependence = tie
+    first, second, neg_log_p, dependence = tie
     text = f"{format_block(first, names)} and {format_block(second, names)}: "
     text += "" if math.isnan(probability) else f"probability {min(probability, 0.99):.2f}, "
     text += f"dependence {dependence:.3g}"
-    if math.isinf(surprise):
+    if math.isinf(neg_log_p):
         return text
-    if surprise < _PASSES_BELOW and not math.isnan(probability):
+    if neg_log_p < _PASSES_BELOW and not math.isnan(probability):
         return f"{text}; they look like two measures of one hidden thing"
-    return text + (f", p = {math.exp(-surprise):.2g}" if surprise < 690 else ", p < 1e-299")
+    return text + (f", p = {math.exp(-neg_log_p):.2g}" if neg_log_p < 690 else ", p < 1e-299")
 
 
 def _evidence(fit: Fit) -> list[str]:
@@ -118,12 +120,8 @@ def _edge_lines(fit: Fit, weights: np.ndarray) -> list[str]:
     names, order, lines = [shown(name) for name in fit.names], fit.order, []
     strengths = np.abs(weights) * fit.scales / fit.scales[:, None]
     n_weaker = np.count_nonzero(weights) - _MOST_EDGES
-    if n_weaker > 0 and fit.loadings is not None:  # a stored summary keeps its text
+    if n_weaker > 0:
         weights = weights * (strengths >= np.sort(strengths, axis=None)[-_MOST_EDGES])
-        return [
-            *_edge_lines(replace(fit, loadings=None), weights),
-            f"and {n_weaker} weaker, which edges() lists",
-        ]
     for source, target in np.take(order, np.argwhere(weights[np.ix_(order, order)].T)):
         line = f"{names[source]} -> {names[target]}: {weights[target, source]:.3g}"
         confidence = math.nan if fit.confidence is None else fit.confidence[target, source]
@@ -133,6 +131,8 @@ def _edge_lines(fit: Fit, weights: np.ndarray) -> list[str]:
             line += f" (confidence {math.floor(100 * confidence) / 100:.2f}"
             line += ", so the reverse is likelier)" if confidence < _REVERSE_BELOW else ")"
         lines.append(line)
+    if n_weaker > 0:
+        lines.append(f"and {n_weaker} weaker, which edges() lists")
     return lines
 
 

@@ -1,4 +1,4 @@
-"""Searches for a block order. They take and return plain arrays and lists."""
+"""Searches for an order and its blocks, as if the model held exactly."""
 
 import math
 from collections.abc import Callable
@@ -7,20 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._measures import Evidence
-from .._measures.misfit import Misfit
-from .._numeric.graphs import by_position
-
-COULD_BE_REAL = 0.1  # the probability of a tie that was set aside
-
-
-class Tie(NamedTuple):
-    """Two sets of variables, and the evidence about putting the first before the second."""
-
-    first: list[int]
-    second: list[int]
-    evidence: Evidence
-    probability: float = math.nan  # that a hidden cause or feedback is behind it
+from .._independence import Tie
 
 
 class Reason(IntEnum):
@@ -51,61 +38,49 @@ DROPPED_TIE = np.dtype(
     [
         ("first", "i4"),
         ("second", "i4"),
-        ("surprise", "f8"),
+        ("neg_log_p", "f8"),
         ("dependence", "f8"),
         ("reason", "i1"),
         ("probability", "f8"),
     ]
 )
+NONE_DROPPED = np.empty(0, DROPPED_TIE)
 
 
 def dropped_ties(
-    pairs: np.ndarray, surprise: np.ndarray, dependence: np.ndarray, reasons: np.ndarray | int
+    pairs: np.ndarray,
+    neg_log_p: np.ndarray,
+    dependence: np.ndarray,
+    reasons: np.ndarray | int,
+    probability: np.ndarray | float = math.nan,
 ) -> np.ndarray:
-    """Return a record for each of the [earlier, later] ``pairs``, from tables of that shape."""
+    """Return a record for each of the [later, earlier] ``pairs``, from tables of that shape."""
     records = np.empty(pairs.sum(), DROPPED_TIE)
-    records["first"], records["second"] = pairs.nonzero()
-    records["surprise"], records["dependence"] = surprise[pairs], dependence[pairs]
-    records["reason"], records["probability"] = reasons, math.nan
+    records["second"], records["first"] = pairs.nonzero()
+    tables = {
+        "neg_log_p": neg_log_p,
+        "dependence": dependence,
+        "reason": reasons,
+        "probability": probability,
+    }
+    for name, table in tables.items():
+        records[name] = np.broadcast_to(table, pairs.shape)[pairs]
     return records
 
 
-class BlockOrder(NamedTuple):
-    """Blocks, causes first, the ties that hold them together, and what was learnt on the way."""
+class Partition(NamedTuple):
+    """Blocks, causes first, the ties that hold them together, and those that were dropped."""
 
     blocks: list[list[int]]
     ties: list[Tie]
-    dropped: np.ndarray = np.empty(0, DROPPED_TIE)
-    misfit: Misfit | None = None
-    flaws: np.ndarray | None = None  # for each variable, the `Reason` that it fits badly, or -1
-    tie_probability: np.ndarray | None = None  # symmetric
-    is_alike: np.ndarray | None = None  # whether each variable looks like its block mates
-    is_item: np.ndarray | None = None  # the probability that each measures a hidden factor
-    odds: np.ndarray | None = None  # the log odds of each [earlier, later] direction
-
-    def renumbered(self, columns: np.ndarray) -> "BlockOrder":
-        """Return everything with variable ``i`` called ``columns[i]``."""
-        names, dropped, back = columns.tolist(), self.dropped.copy(), columns.argsort()
-        for side in ("first", "second"):
-            dropped[side] = columns[dropped[side]]
-
-        def renamed(variables: list[int]) -> list[int]:
-            return [names[variable] for variable in variables]
-
-        ties = [Tie(renamed(a), renamed(b), evidence, p) for a, b, evidence, p in self.ties]
-        misfit = self.misfit and self.misfit.among(back)
-        tables = (
-            one if one is None else one[back] if one.ndim == 1 else by_position(one, back)
-            for one in self[4:]
-        )
-        return BlockOrder(list(map(renamed, self.blocks)), ties, dropped, misfit, *tables)
+    dropped: np.ndarray = NONE_DROPPED
 
 
 class Search(Protocol):
     """A search on one data set, which keeps its work so that more thresholds cost little."""
 
-    def at(self, delta: float) -> BlockOrder:
-        """Return the block order when dependence up to ``delta`` is tolerated."""
+    def at(self, delta: float) -> Partition:
+        """Return the blocks when dependence up to ``delta`` is tolerated."""
 
     def next_delta(self, delta: float) -> float:
         """Return the next threshold at which the result may change, or infinity."""

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._independence import Tie
 from .._numeric.graphs import block_labels, flatten, ordered_components, reachability
 from .._numeric.runtime import track
 from .._numeric.sample import Sample
 from .._order.climb import reorder_within
 from .._order.regressions import regress_along
-from . import BlockOrder, Tie
+from . import Partition
 from .exhaustive import admissible_cuts, split_exhaustively, weakest
 from .recursion import Splitter
 
@@ -49,15 +50,15 @@ def draw_covering(
 
 
 def _implied_orders(sample: Sample, blocks: list[list[int]]) -> np.ndarray:
-    """Return the [earlier, later] positions that edges connect; others are listed arbitrarily."""
+    """Return the [later, earlier] positions that edges connect; others are listed arbitrarily."""
     subset = sample.select(flatten(blocks))
     labels = np.repeat(np.arange(len(blocks)), list(map(len, blocks)))
     edges = regress_along(subset, list(range(len(labels)))).edges
-    return reachability(edges | (labels[:, None] == labels)) & (labels[:, None] < labels)
+    return reachability(edges | (labels[:, None] == labels)) & (labels[:, None] > labels)
 
 
 class _Findings(NamedTuple):
-    """What the subsets say; matrices are [earlier, later]."""
+    """What the subsets say; matrices are [later, earlier]."""
 
     known: np.ndarray  # orders whose reverse the data refuse
     votes: np.ndarray  # how often each order was found
@@ -77,20 +78,22 @@ class CoveringSearch:
         splitter: Splitter,
         subsets: list[list[int]],
         alpha: float,
-        precedes: np.ndarray | None,
+        constraints: np.ndarray | None,
     ) -> None:
         self._splitter, self._sample = splitter, splitter.sample
-        self._subsets, self._alpha, self._precedes = subsets, alpha, precedes
+        self._subsets, self._alpha, self._constraints = subsets, alpha, constraints
 
-    def at(self, delta: float) -> BlockOrder:
+    def at(self, delta: float) -> Partition:
         """Return the block order when dependence up to ``delta`` is tolerated."""
         known, votes, refused = self._collect(delta)
-        wins, losses = votes.sum(axis=1), votes.sum(axis=0)
+        wins, losses = votes.sum(axis=0), votes.sum(axis=1)
         by_votes = np.argsort((losses - wins) / (losses + wins + 1), kind="stable").tolist()
-        blocks = reorder_within(self._sample, ordered_components(known, by_votes), self._precedes)
+        blocks = reorder_within(
+            self._sample, ordered_components(known, by_votes), self._constraints
+        )
         labels = block_labels(blocks)
         inside = [tie for tie in refused if len(set(labels[tie.first + tie.second])) == 1]
-        return BlockOrder(blocks, inside)
+        return Partition(blocks, inside)
 
     def next_delta(self, delta: float) -> float:
         """Return the next threshold at which some subset splits further, or infinity."""
@@ -98,16 +101,18 @@ class CoveringSearch:
 
     def _collect(self, delta: float) -> _Findings:
         size = self._sample.n_variables
-        known = np.zeros((size, size), bool) if self._precedes is None else self._precedes.copy()
+        known = (
+            np.zeros((size, size), bool) if self._constraints is None else self._constraints.copy()
+        )
         votes, refused = np.zeros((size, size), int), []
         for subset in track(self._subsets, "subsets", self._splitter.verbose):
             search = self._splitter, subset, self._alpha, delta, known
             blocks, ties, *_ = split_exhaustively(*search)
             order = flatten(blocks)
-            found = _implied_orders(self._sample, blocks)
-            votes[np.ix_(order, order)] += found
+            implied = _implied_orders(self._sample, blocks)
+            votes[np.ix_(order, order)] += implied
             refused += ties
             for cut in admissible_cuts(*search):
-                found &= ~np.outer(np.isin(order, cut.second), np.isin(order, cut.first))
-            known[np.ix_(order, order)] |= found
+                implied &= ~np.outer(np.isin(order, cut.first), np.isin(order, cut.second))
+            known[np.ix_(order, order)] |= implied
         return _Findings(known, votes, refused)

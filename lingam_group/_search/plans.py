@@ -6,9 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
+from .._independence.choice import MeasureParameter, default_delta, is_moments
 from .._input.parameters import check_choice, check_count, require
 from .._input.validation import DegenerateDataError
-from .._measures.choice import MeasureParameter, default_delta, is_moments
 from .._numeric.graphs import flatten
 from .._numeric.serial import RowCorrelation
 from .._order.climb import guess_order
@@ -34,7 +34,7 @@ class Plan(Protocol):
         alpha: float,
         seed: int,
         row_correlation: RowCorrelation,
-        precedes: np.ndarray | None,
+        constraints: np.ndarray | None,
     ) -> Search:
         """Return the search for the splitter's sample and measure."""
 
@@ -81,17 +81,17 @@ class WholeTable:
         alpha: float,
         seed: int,
         row_correlation: RowCorrelation,
-        precedes: np.ndarray | None,
+        constraints: np.ndarray | None,
     ) -> Search:
         """Return the greedy search or the exhaustive one."""
         if not self._is_greedy:
-            return ExhaustiveSearch(splitter, alpha, precedes)
+            return ExhaustiveSearch(splitter, alpha, constraints)
         sample = splitter.sample
         return greedy_search(
             sample,
             guess_order(sample),
             alpha,
-            precedes,
+            constraints,
             splitter.verbose,
             row_correlation=row_correlation,
         )
@@ -134,24 +134,24 @@ class Subsets:
         alpha: float,
         seed: int,
         row_correlation: RowCorrelation,
-        precedes: np.ndarray | None,
+        constraints: np.ndarray | None,
     ) -> Search:
         """Return the covering's search, or the greedy search from its order."""
         sample, is_random = splitter.sample, self.covering == "random"
         size = sample.n_variables
         if size <= self.subset_size and (is_random or not is_moments(self.measure)):
-            return ExhaustiveSearch(splitter, alpha, precedes)  # one subset omits nothing
+            return ExhaustiveSearch(splitter, alpha, constraints)  # one subset omits nothing
         n_subsets = self.n_subsets or (
             size if is_random else math.ceil(2 * size / self.subset_size)
         )
         affinity = None if is_random else relatedness(sample)
         rng = np.random.default_rng(seed)
         subsets = draw_covering(size, self.subset_size, n_subsets, rng, affinity)
-        covering = CoveringSearch(splitter, subsets, alpha, precedes)
+        covering = CoveringSearch(splitter, subsets, alpha, constraints)
         if is_random:
             return covering
         # One start for every delta, so that a path of block orders shares it.
         start = flatten(covering.at(default_delta(self.measure)).blocks)
         return greedy_search(
-            sample, start, alpha, precedes, splitter.verbose, splitter.measure, row_correlation
+            sample, start, alpha, constraints, splitter.verbose, splitter.measure, row_correlation
         )

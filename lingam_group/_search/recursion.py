@@ -11,13 +11,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from joblib import effective_n_jobs
 
-from .._measures import Evidence, Measure
-from .._measures.moments import moments, moments_of_cuts
+from .._independence import Evidence, Measure, Tie
+from .._independence.moments import moments, moments_of_cuts
 from .._numeric.graphs import flatten
 from .._numeric.runtime import one_blas_thread, spread
 from .._numeric.sample import Sample
 from .._numeric.serial import INDEPENDENT, RowCorrelation
-from . import BlockOrder, Tie
+from . import Partition
 
 # From a group's variables and their residuals on earlier blocks, to sets of positions in the group.
 Candidates = Callable[[list[int], Sample], list[list[int]]]
@@ -25,11 +25,11 @@ Candidates = Callable[[list[int], Sample], list[list[int]]]
 _CUTS_PER_TASK = 32
 
 
-def respects(variables: list[int], cut: list[int], precedes: np.ndarray | None) -> bool:
-    """Return whether the positions ``cut`` may come first, given known [earlier, later] pairs."""
-    if precedes is None:
+def respects(variables: list[int], cut: list[int], constraints: np.ndarray | None) -> bool:
+    """Return whether the positions ``cut`` may come first, under the constraints."""
+    if constraints is None:
         return True
-    return not precedes[np.ix_(np.delete(variables, cut), np.take(variables, cut))].any()
+    return not constraints[np.ix_(np.take(variables, cut), np.delete(variables, cut))].any()
 
 
 def _measure_cuts(
@@ -63,9 +63,9 @@ class Splitter:
         level: float,
         delta: float,
         earlier: Sequence[int] = (),
-    ) -> BlockOrder:
+    ) -> Partition:
         """Split ``variables`` while a cut passes the test at ``level`` or is within ``delta``."""
-        result, pending = BlockOrder([], []), [variables]
+        result, pending = Partition([], []), [variables]
         while pending:
             group = pending.pop()
             cuts = self.cuts(group, candidates, sorted([*earlier, *flatten(result.blocks)]))

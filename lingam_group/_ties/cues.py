@@ -4,38 +4,48 @@ Tables here are symmetric.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
-from .._numeric.entropy import smoothing_taps
 from .._numeric.sample import Sample
-from .._numeric.small import median
+from .._order.sparse import MANY_VARIABLES
 from .._order.tolerant import joint_entropies
-from .._rows.prepare import Rows
-from .._search.merge import Linkage
-from .factors import Factors
+from .._prepare.rows import Rows
+from .._search.tested_order import TestedOrder
+from .._weights import FACTOR, LIKENESS
+from . import LIKELY, Terms, log_odds_of
+from .factors import Factors, fit_factors
+from .failed_tests import FailedTests, power_of
 
 _QUANTILES = (np.arange(40) + 0.5) / 40
 _ENOUGH_ROWS, _ENOUGH_COLUMNS = 4000, 12
 _ALIKE = 0.03  # quantiles or correlations that differ by less are as good as equal
 _UNRELATED = 0.06  # a correlation
 _USUAL_GAP = 0.2  # so that a term is near 0 for an ordinary pair
-_POWER = 15.0  # nats of shape, over all rows, at which the test counts as half able to see a tie
-
-Terms = dict[str, np.ndarray]
-
-
-def power_of(non_gaussianity: np.ndarray, n_rows: int) -> np.ndarray:
-    """Return, from 0 to 1, how well the test could see a tie at each variable."""
-    return 1 - 1 / (1 + (n_rows * non_gaussianity / _POWER) ** 2)
+_AMPLE_POWER = 0.8
+_BY_CHANCE = 0.1  # the share of a wide table's variables that lie in triangles without a factor
+_CLEAR_LOSS = 20.0  # nats
 
 
-def passes_with_power(linkage: Linkage, power: np.ndarray) -> np.ndarray:
+class Cues(NamedTuple):
+    """What likeness and factors say."""
+
+    probability: np.ndarray  # of a tie
+    is_item: np.ndarray  # the probability that each variable measures a factor
+    likeness: Terms | None = None  # the terms of the two scores, where they count
+    of_a_factor: Terms | None = None
+    factors: Factors | None = None
+
+
+def _passes_with_power(tested: TestedOrder, power: np.ndarray) -> np.ndarray:
     """Return, from 0 to 1, how well each pair passes a test that could have failed it."""
-    return np.maximum.outer(power, power) * np.exp(-(linkage.surprise + linkage.surprise.T) / 4)
+    neg_log_p = tested.tests.neg_log_p
+    return np.maximum.outer(power, power) * np.exp(-(neg_log_p + neg_log_p.T) / 4)
 
 
-def are_related(sample: Sample) -> np.ndarray:
+def _are_related(sample: Sample) -> np.ndarray:
     """Return, from 0 to 1, how far each pair correlates at all, as a shared cause would make it."""
     squares = np.square(sample.correlation - np.eye(sample.n_variables))
     return squares / (squares + _UNRELATED**2 + 1 / sample.n_rows)
@@ -48,62 +58,62 @@ def _closeness(mean_squares: np.ndarray) -> np.ndarray:
 def _same_shape(sample: Sample) -> np.ndarray:
     """Compare two columns' quantiles, as far as their correlation does not force them to agree."""
     quantiles = np.sort(sample.values)[:, (_QUANTILES * sample.n_rows).astype(int)].astype(float)
-    r, own = sample.correlation, np.square(quantiles).sum(axis=1)
+    r, lengths = sample.correlation, np.square(quantiles).sum(axis=1)
     shared = np.where(r < 0, -quantiles @ quantiles[:, ::-1].T, quantiles @ quantiles.T)
-    return _closeness((own[:, None] + own - 2 * shared) / len(_QUANTILES)) * (1 - r * r)
+    return _closeness((lengths[:, None] + lengths - 2 * shared) / len(_QUANTILES)) * (1 - r * r)
 
 
 def _same_relations(sample: Sample) -> np.ndarray:
     """Compare two columns' correlations with the others, which says more the more there are."""
     size = sample.n_variables
     r = sample.correlation - np.eye(size)
-    own = np.square(r).sum(axis=1)
-    squares = own[:, None] + own - 2 * r * r - 2 * np.sign(r) * (r @ r)
+    lengths = np.square(r).sum(axis=1)
+    squares = lengths[:, None] + lengths - 2 * r * r - 2 * np.sign(r) * (r @ r)
     return _closeness(squares / max(size - 2, 1)) * math.log(max(min(size, _ENOUGH_COLUMNS) - 1, 1))
 
 
 def _leads(sample: Sample, factors: Factors, order: list[int]) -> np.ndarray:
     """Return how much more each factor's first member looks like its cause than the others do."""
-    leads, taps = np.zeros(sample.n_variables), smoothing_taps(sample.n_rows)
+    leads = np.zeros(sample.n_variables)
     for loadings in factors.loadings.T[factors.loadings.any(axis=0)]:
         members = [variable for variable in order if loadings[variable]]
-        own = np.eye(len(loadings))[members]
-        weights = np.concatenate([own, loadings * (1 - own)])  # each member, then its mates' sum
+        alone = np.eye(len(loadings))[members]
+        weights = np.concatenate(
+            [alone, loadings * (1 - alone)]
+        )  # each member, then its mates' sum
         covariance = weights @ sample.correlation @ weights.T
-        scales, pairs = np.sqrt(covariance.diagonal()), np.eye(len(weights), k=len(own), dtype=bool)
+        scales, pairs = (
+            np.sqrt(covariance.diagonal()),
+            np.eye(len(weights), k=len(alone), dtype=bool),
+        )
         joint = joint_entropies(
             sample.combine(weights / scales[:, None]),
             covariance / scales / scales[:, None],
             pairs | pairs.T,
-            taps,
         )
-        found = (joint.T - joint)[pairs]
-        leads[members[0]] = found[0] - median(found)
+        gains = (joint - joint.T)[pairs]
+        leads[members[0]] = gains[0] - np.median(gains)
     return power_of(np.maximum(leads, 0) / 4, sample.n_rows)
 
 
-def likeness_terms(rows: Rows, linkage: Linkage) -> Terms:
+def likeness_terms(rows: Rows, tested: TestedOrder) -> Terms:
     """Return the terms for two columns that look like measures of one thing."""
     sample = rows.shrunk.sample.thinned(_ENOUGH_ROWS)
     return {
         "same shape": _same_shape(sample),
         "same relations": _same_relations(sample),
-        "edge": 1.0 * (linkage.edges | linkage.edges.T),
+        "edge": 1.0 * (tested.edges | tested.edges.T),
         "correlation": np.log(np.abs(sample.correlation) - np.eye(sample.n_variables) + 0.1),
     }
 
 
-def factor_terms(rows: Rows, linkage: Linkage, power: np.ndarray, factors: Factors) -> Terms:
+def factor_terms(rows: Rows, tested: TestedOrder, factors: Factors) -> Terms:
     """Return the terms for two members of one factor."""
     sample = rows.shrunk.sample.thinned(_ENOUGH_ROWS)
-    size, edges, members = sample.n_variables, linkage.edges | linkage.edges.T, factors.members
-    r, is_coarse = np.abs(sample.correlation) - np.eye(size), rows.levels.is_coarse
-    closest, leads = r.max(axis=1) + 1e-9, _leads(sample, factors, linkage.order)
+    size, members = sample.n_variables, factors.members
+    r = np.abs(sample.correlation) - np.eye(size)
+    closest, leads = r.max(axis=1) + 1e-9, _leads(sample, factors, tested.order)
     gain = factors.gain / max(np.count_nonzero(members.any(axis=0)), 1) / 3
-    passes, n_edges = (
-        ((one @ members) * members).sum(axis=0)
-        for one in (passes_with_power(linkage, power) * edges, edges)
-    )
     return {
         "gain": np.full(r.shape, math.asinh(min(max(gain, -10), 100))),
         "columns": np.full(r.shape, math.log(min(size, 2 * _ENOUGH_COLUMNS) / 5)),
@@ -111,7 +121,52 @@ def factor_terms(rows: Rows, linkage: Linkage, power: np.ndarray, factors: Facto
         "correlation": r,
         "closest partners": r / np.maximum.outer(closest, closest),
         "stay mates": 1.0 * factors.stay_mates,
-        "both ratings": 1.0 * (is_coarse[:, None] & is_coarse),
         "one leads": np.maximum.outer(leads, leads),
-        "members pass": (members * passes / np.maximum(n_edges, 1)) @ members.T,
     }
+
+
+def _could_hide_a_factor(tested: TestedOrder, failed: FailedTests) -> bool:
+    """Look for the triangles of edges that a factor leaves, where the test lacks power."""
+    power = failed.power
+    if power.mean() >= _AMPLE_POWER:
+        return False
+    is_blind = (tested.edges | tested.edges.T) & (np.maximum.outer(power, power) < _AMPLE_POWER)
+    in_a_triangle = (is_blind.astype(np.float32) @ is_blind * is_blind).any(axis=1)
+    return (in_a_triangle & (failed.probability.max(axis=1) < LIKELY)).mean() > _BY_CHANCE
+
+
+def _in_threes(probability: np.ndarray, gain: float) -> np.ndarray:
+    """Where the graph with factors loses, trust a pair only as far as a third column joins it."""
+    if gain >= 0:
+        return probability
+    with_a_third = np.zeros(probability.shape)
+    for row in probability[probability.any(axis=1)]:
+        np.maximum(with_a_third, np.minimum.outer(row, row), out=with_a_third)
+    return probability + np.maximum(probability - with_a_third, 0) * math.expm1(gain / _CLEAR_LOSS)
+
+
+def weigh_cues(rows: Rows, tested: TestedOrder, failed: FailedTests) -> Cues:
+    """Weigh likeness as far as the misfit is unexplained, and factors as far as it is not.
+
+    Neither is asked where the model passes a test with power.
+    """
+    size, unexplained = len(tested.order), failed.misfit.unexplained_misfit
+    cues = Cues(np.zeros((size, size)), np.zeros(size))
+    if size > MANY_VARIABLES or not (
+        failed.misfit.is_clear or _could_hide_a_factor(tested, failed)
+    ):
+        return cues
+    if (
+        unexplained
+    ):  # likeness is a regularity of real tables, which a graph that fits need not have
+        terms, edges = likeness_terms(rows, tested), tested.edges | tested.edges.T
+        by_likeness = expit(log_odds_of(terms, LIKENESS)) * _are_related(rows.shrunk.sample)
+        by_likeness *= 1 - _passes_with_power(tested, failed.power) ** 2 * edges
+        cues = cues._replace(probability=unexplained * by_likeness, likeness=terms)
+    factors = fit_factors(rows.shrunk.sample, tested.order) if unexplained < 1 else None
+    if factors is None:
+        return cues
+    terms = factor_terms(rows, tested, factors)
+    by_factor = _in_threes(expit(log_odds_of(terms, FACTOR)) * factors.mates, factors.gain)
+    by_factor *= 1 - unexplained
+    return Cues(cues.probability + by_factor, by_factor.max(axis=1), cues.likeness, terms, factors)

@@ -2,7 +2,7 @@
 
 Both join a variable to another's innovation, and not just to its value. The regressions then give
 it the other's parents too, which a plain edge seldom does. Correlations are all that this reads,
-so spending the level by it keeps the level. Tables here are [earlier, later] variables.
+so spending the level by it keeps the level. Matrices are [to, from].
 """
 
 from typing import NamedTuple
@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from .._numeric.graphs import component_labels, count_mates, reachability
+from .._numeric.graphs import reachability
 from .._order.regressions import Regressions
-from .._search.level import beyond_own_bar, step_up
+from .._search.multiple_testing import significant_pairs
+from .._search.tested_order import TestedOrder
 
 _SEEN_Z = 2.0  # a slope this clear counts as there, though it may fall short of an edge
 # Suspicion of a plain edge, and of one from a root, which has no parents to pass on.
@@ -20,7 +21,7 @@ _PLAIN, _FROM_ROOT = 0.04, 0.25
 # Nats that each test pays for a chance with the other. The aimed one is the better for hidden
 # causes, and the omnibus one for loops.
 _AIMED_COST, _OMNIBUS_COST = 0.5, 1.0
-# What a table's ties may be like: their share of the prime suspects, and their mean surprise.
+# What a table's ties may be like: their share of the prime suspects, and their mean -log p.
 _SHARES, _MEANS = np.linspace(0.1, 0.9, 5)[:, None, None], np.geomspace(4, 256, 4)[:, None]
 
 
@@ -28,59 +29,42 @@ class Suspects(NamedTuple):
     """What this test finds of each pair."""
 
     tied: np.ndarray
-    surprise: np.ndarray
+    neg_log_p: np.ndarray
     suspicion: np.ndarray  # from 0 for no edge, to 1
 
 
-def _suspicion(found: Regressions) -> np.ndarray:
-    edges, n_parents = found.edges, found.edges.sum(axis=0)[:, None]
-    is_seen = edges if found.squares is None else found.squares > _SEEN_Z**2
-    passed_on = edges.T.astype(np.float32) @ is_seen
+def _suspicion(regressions: Regressions) -> np.ndarray:
+    edges = regressions.edges
+    n_parents = edges.sum(axis=1)  # of the earlier variable, as it lies along a row
+    n_passed_on = (regressions.squares > _SEEN_Z**2).astype(np.float32) @ edges.T
     # Chance passes on one parent more easily than several.
-    weights = np.where(passed_on == n_parents, np.minimum(n_parents / 2, 1), _PLAIN)
+    weights = np.where(n_passed_on == n_parents, np.minimum(n_parents / 2, 1), _PLAIN)
     return edges * np.where(n_parents == 0, _FROM_ROOT, weights)
 
 
 def _pairs_taken_in(edges: np.ndarray, tied: np.ndarray) -> np.ndarray:
     """Return how many more pairs would share a block, for each further pair that is tied."""
     reaches = reachability(edges | tied | tied.T | np.eye(len(edges), dtype=bool))
-    # A tie takes in all that lies between its ends. Products count that for every pair at once,
-    # where a row for each tie could outweigh the table.
+    # A tie takes in all that lies between its ends, which products count for every pair at once.
     paths, sizes = reaches.astype(np.float32), (reaches & reaches.T).sum(axis=1, dtype=np.float32)
     return ((paths @ paths) ** 2 - (paths * sizes) @ paths) / 2
 
 
-def _worth_the_risk(edges: np.ndarray, tied: np.ndarray, excess: np.ndarray) -> np.ndarray:
-    """Drop the ties that pass only on the strength of others, and would take in too many pairs.
+def chances_of_ties(neg_log_p: np.ndarray, suspicion: np.ndarray) -> np.ndarray:
+    """Return the probability that each edge is tied, by empirical Bayes.
 
-    The many true ties in a large loop relax the bar until chance passes it, and in a dense graph
-    one false tie swallows dozens of variables. So such a tie must keep the expected share of
-    falsely tied pairs within alpha. ``excess`` is the surprise beyond a pair's own bar.
-    """
-    is_close = tied & (excess < 0)
-    if not is_close.any():
-        return tied
-    firm = tied & ~is_close
-    n_tied = count_mates(component_labels(edges | tied | tied.T))
-    firm[is_close] = _pairs_taken_in(edges, firm)[is_close] <= n_tied * np.exp(excess[is_close])
-    return firm
-
-
-def chances_of_ties(surprise: np.ndarray, suspicion: np.ndarray) -> np.ndarray:
-    """Return the probability that each edge is tied, learning from all how common ties are.
-
-    A share of the edges, times their suspicion, is tied. Surprise is exponential, with mean 1 on a
+    A share of the edges, times their suspicion, is tied. -log p is exponential, with mean 1 on a
     plain edge and a larger mean on a tied one. The share and that mean are averaged over a grid.
     """
     prior = _SHARES * suspicion
-    as_tied = prior / _MEANS * np.exp(surprise.clip(0, _MEANS.max()) * (1 - 1 / _MEANS))
+    as_tied = prior / _MEANS * np.exp(neg_log_p.clip(0, _MEANS.max()) * (1 - 1 / _MEANS))
     as_either = as_tied + (1 - prior)
     weights = softmax(np.log(as_either).sum(axis=2).ravel())
     return weights @ (as_tied / as_either).reshape(len(weights), -1)
 
 
 def _with_near_misses(
-    edges: np.ndarray, tied: np.ndarray, surprise: np.ndarray, suspicion: np.ndarray
+    edges: np.ndarray, tied: np.ndarray, neg_log_p: np.ndarray, suspicion: np.ndarray
 ) -> np.ndarray:
     """Add the edges whose odds of a tie exceed the number of pairs that it would take in.
 
@@ -90,19 +74,20 @@ def _with_near_misses(
     if not tied.any():
         return tied
     chance = np.zeros(edges.shape)
-    chance[edges] = chances_of_ties(surprise[edges], suspicion[edges])
+    chance[edges] = chances_of_ties(neg_log_p[edges], suspicion[edges])
     if not (chance[~tied] > 0.5).any():
         return tied
     n_more = _pairs_taken_in(edges, tied)
     return tied | ((n_more > 0) & (chance > (1 - chance) * n_more))
 
 
-def find_suspects(
-    found: Regressions, is_pair: np.ndarray, omnibus: np.ndarray, aimed: np.ndarray, alpha: float
-) -> Suspects:
-    """Judge each pair by the better of two tests, with ``alpha`` shared out by suspicion."""
-    suspicion = _suspicion(found)
-    surprise = np.maximum(aimed - _AIMED_COST, omnibus - _OMNIBUS_COST)
-    excess = beyond_own_bar(surprise, suspicion, is_pair, alpha)
-    clear = _worth_the_risk(found.edges, step_up(excess), excess)
-    return Suspects(_with_near_misses(found.edges, clear, surprise, suspicion), surprise, suspicion)
+def find_suspects(tested: TestedOrder) -> Suspects:
+    """Judge each pair by the better of two tests, with alpha shared out by suspicion."""
+    suspicion = _suspicion(tested.regressions)
+    neg_log_p = np.maximum(
+        tested.shapes.aimed - _AIMED_COST, tested.tests.neg_log_p - _OMNIBUS_COST
+    )
+    clear = significant_pairs(neg_log_p, suspicion, tested.is_pair, tested.alpha)
+    return Suspects(
+        _with_near_misses(tested.edges, clear, neg_log_p, suspicion), neg_log_p, suspicion
+    )

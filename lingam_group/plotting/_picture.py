@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._estimate.fit import SURE, Fit, require_stored
 from .._estimate.hidden import hidden_sets, measured_causes
+from .._fit import SURE, Fit, require_stored
 from .._numeric.graphs import block_labels, joined_groups, ordered_components
 
 _JOINED_FROM = 3  # edges between two groups
@@ -114,7 +114,7 @@ def picture_of(
     if fit.kinds is not None:
         is_item = np.isin(np.arange(size), [member for own in measured.values() for member in own])
         is_open = is_open | (unknown & is_item)
-        groups = ordered_components((fit.known_weights() != 0).T | is_open, fit.order)
+        groups = ordered_components((fit.known_weights() != 0) | is_open, fit.order)
     labels, loadings = (
         block_labels(groups),
         np.full(size, np.nan) if fit.loadings is None else fit.loadings,

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
 from .._base import fit_of
-from .._estimate.fit import require_stored
+from .._fit import require_stored
 from .._input.names import names_for, shown
 from .._input.parameters import check_count
 from .._series import VARGroupLiNGAM

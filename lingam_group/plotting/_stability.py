@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._bootstrap import BlockBootstrapResult
-from .._estimate.fit import SURE
+from .._fit import SURE
 from .._input.names import names_for, shown
 from .._input.parameters import check_choice, check_count, is_real, require
 from .._numeric.graphs import block_labels, flatten

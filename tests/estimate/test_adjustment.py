@@ -74,7 +74,9 @@ def designs():
 @pytest.mark.parametrize(("table", "options", "design"), list(designs()))
 def test_a_resamples_effects_are_those_of_the_one_regression(monkeypatch, table, options, design):
     """Here the resample is the table itself."""
-    monkeypatch.setattr("lingam_group._rows.resampling.RowScheme.draw", lambda *_: np.arange(1500))
+    monkeypatch.setattr(
+        "lingam_group._prepare.resampling.RowScheme.draw", lambda *_: np.arange(1500)
+    )
     model = GroupLiNGAM(0, pruning="bic", **options).fit(table, **design)
     effects = model.bootstrap(table, 1, **design).total_effects_[0]
     for cause, outcome in np.argwhere(~np.eye(5, dtype=bool)).tolist():

@@ -9,7 +9,7 @@ from scipy.stats import ttest_ind
 
 from lingam_group import GroupLiNGAM, Knowledge
 from lingam_group._estimate import standard_errors
-from lingam_group._rows import leverage
+from lingam_group._prepare import leverage
 
 TIERS = Knowledge(tiers=[["w"], ["t"], ["y"]], exogenous=["w"])
 

@@ -9,7 +9,7 @@ import statsmodels.formula.api as smf
 from helpers import chain, flat_noise, skewed_noise, warnings_of
 
 from lingam_group import GroupLiNGAM
-from lingam_group._rows.context import Absorber
+from lingam_group._prepare.context import Absorber
 
 
 def study(n_rows=1500):

@@ -4,7 +4,6 @@ from helpers import flat_noise
 
 from lingam_group import GroupLiNGAM
 from lingam_group._numeric import sample as samples
-from lingam_group._numeric.small import median
 from lingam_group.datasets import make_chain_graph
 
 
@@ -40,9 +39,3 @@ def test_a_large_table_gets_the_fit_of_a_small_one(request):
     assert large.blocks_ == small.blocks_
     np.testing.assert_allclose(large.adjacency_matrix_, small.adjacency_matrix_)
     np.testing.assert_allclose(large.edges().standard_error, small.edges().standard_error, 1e-4)
-
-
-@pytest.mark.parametrize("count", [1, 2, 7, 8])
-def test_the_median_equals_numpys(count):
-    values = flat_noise(count, count, 1)[:, 0]
-    assert median(values) == pytest.approx(np.median(values))

@@ -11,7 +11,8 @@ from lingam_group._numeric.curves import basis_of
 from lingam_group._numeric.entropy import entropy, smoothing_taps
 from lingam_group._numeric.sample import Sample
 from lingam_group._numeric.stepwise import screen_parents
-from lingam_group._order.climb import as_table, guess_order, likeliest_order, reorder_within
+from lingam_group._order.climb import guess_order, likeliest_order, reorder_within
+from lingam_group._order.constraints import as_matrix
 from lingam_group._order.dense import DenseLikelihood
 from lingam_group._order.flexible import repaired_entropy, three_entropies
 from lingam_group._order.margins import margins
@@ -30,7 +31,7 @@ def sample():
 def gains_of(likelihood, variable, draw=STAY):
     size = len(likelihood.order)
     gains = np.empty((size, size))
-    likelihood.sweep(np.array([variable]), as_table(None, size), gains, np.array([draw]))
+    likelihood.sweep(np.array([variable]), as_matrix(None, size), gains, np.array([draw]))
     return gains[variable]
 
 
@@ -76,9 +77,9 @@ def test_parts_of_a_sample_share_its_costs_and_confuse_none(sample, noise):
 def test_orders_drawn_at_once_equal_those_drawn_sweep_by_sweep():
     sample = sample_of(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
     at_once, in_turn = (SparseLikelihood(sample, list(range(5))) for _ in range(2))
-    variables, free = np.arange(5), as_table(None, 5)
+    variables, free = np.arange(5), as_matrix(None, 5)
     draws = np.random.default_rng(1).random((20, 5))
-    positions, costs = at_once.roam(variables, free, draws, 30.0)
+    positions, costs = at_once.gibbs_sweeps(variables, free, draws, 30.0)
     assert len(np.unique(positions, axis=0)) > 1
     for own, drawn, cost in zip(draws, positions, costs, strict=True):
         in_turn.sweep(variables, free, np.empty((5, 5)), own)
@@ -96,7 +97,7 @@ def test_margins_compare_the_best_single_moves(sample):
             moved = [variable for variable in order if variable != mover]
             best[moved[:position], mover] = np.maximum(best[moved[:position], mover], gain)
             best[mover, moved[position:]] = np.maximum(best[mover, moved[position:]], gain)
-    np.testing.assert_allclose(margins(likelihood, None), best - best.T, atol=1e-6)
+    np.testing.assert_allclose(margins(likelihood, None), best.T - best, atol=1e-6)
 
 
 def test_edges_have_the_t_statistics_of_least_squares(sample):
@@ -105,8 +106,8 @@ def test_edges_have_the_t_statistics_of_least_squares(sample):
     for position, target in enumerate(order[1:], 1):
         design = np.c_[sample.values[order[:position]].T, np.ones(sample.n_rows)]
         plain = OLS(sample.values[target], design).fit().tvalues[:-1] ** 2
-        np.testing.assert_allclose(squares[order[:position], target], plain, rtol=1e-6)
-        assert not squares[order[position:], target].any()
+        np.testing.assert_allclose(squares[target, order[:position]], plain, rtol=1e-6)
+        assert not squares[target, order[position:]].any()
 
 
 def test_the_repaired_entropy_alone_is_the_last_of_the_three(sample):
@@ -210,6 +211,9 @@ def test_rationed_searches_find_the_planted_blocks(size, n_rows):
 
 
 def test_reordering_keeps_blocks_that_are_listed_against_the_knowledge():
-    sample, precedes = sample_of(make_chain_graph(4, 200, random_state=0).X), np.zeros((4, 4), bool)
-    precedes[3, 0] = precedes[2, 1] = True
-    assert reorder_within(sample, [[0], [1, 2], [3]], precedes) == [[0], [2, 1], [3]]
+    sample, constraints = (
+        sample_of(make_chain_graph(4, 200, random_state=0).X),
+        np.zeros((4, 4), bool),
+    )
+    constraints[0, 3] = constraints[1, 2] = True
+    assert reorder_within(sample, [[0], [1, 2], [3]], constraints) == [[0], [2, 1], [3]]

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import as_sets
 from promises import answers
 
 from lingam_group import GroupLiNGAM, Knowledge
@@ -43,8 +44,14 @@ def assert_alike(found, expected):
 def test_stored_models_answer_as_they_did(stored, version, name):
     model, expected = stored["models"][name], dict(EXPECTED[version][name])
     found = answers.of_model(model, X, version)
+    # A path is searched anew. Once delta sets a tie aside, the direction score orders its ends.
+    path, before = found.pop("path"), expected.pop("path")
     if name == "random" and version < 3:  # the search on random subsets changed in 0.3.0
-        assert sorted(found.pop("path")[-1]) == sorted(expected.pop("path")[-1])
+        path, before = path[-1:], before[-1:]
+    else:
+        assert as_sets(path[0]) == as_sets(before[0])
+    for blocks, stored_blocks in zip(path, before, strict=True):
+        assert sorted(map(sorted, blocks)) == sorted(map(sorted, stored_blocks))
     # An effect is estimated anew, and is now adjusted for the outcome's parents too.
     effects, before = np.array(found.pop("effects")), np.array(expected.pop("effects"))
     np.testing.assert_allclose(effects, before, atol=0.02)

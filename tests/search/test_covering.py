@@ -5,7 +5,7 @@ import pytest
 from helpers import as_sets, chain, flat_noise, sample_of
 
 from lingam_group import GroupLiNGAM, LGroupLiNGAM
-from lingam_group._measures import Evidence
+from lingam_group._independence import Evidence
 from lingam_group._search.covering import CoveringSearch, draw_covering
 from lingam_group._search.recursion import Splitter
 from lingam_group.datasets import make_chain_graph

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from helpers import sample_of
 
-from lingam_group._measures import moments
+import lingam_group._independence.moments as moments
 from lingam_group._numeric.serial import INDEPENDENT
 from lingam_group._search.greedy import _grow_sets
-from lingam_group._search.level import beyond_own_bar
+from lingam_group._search.multiple_testing import significant_pairs
 from lingam_group.datasets import make_chain_graph
 
 
@@ -35,8 +35,8 @@ def test_each_set_grows_along_its_strongest_link():
     assert members[:, 0].tolist() == [*range(6)]
     for seed, count in np.ndindex(6, 5):
         inside, outside = np.split(members[seed], [count + 1])
-        links = table[np.ix_(inside, outside)]
-        assert links[:, 0].max() == links.max()
+        links = table[np.ix_(outside, inside)]
+        assert links[0].max() == links.max()
         assert scores[seed, count] == pytest.approx(links.max() - math.log(links.size))
 
 
@@ -44,6 +44,9 @@ def test_each_set_grows_along_its_strongest_link():
 def test_the_pairs_share_out_alpha(has_edges):
     is_pair, suspicion = ~np.tri(5, dtype=bool), np.zeros((5, 5))
     suspicion[0, 1:3] = np.array([1, 2]) * has_edges
-    levels = np.exp(beyond_own_bar(np.zeros((5, 5)), suspicion, is_pair, 0.01))
-    expected = 0.003 * suspicion + is_pair * (0.001 if has_edges else 0.01) / 10
-    np.testing.assert_allclose(levels, expected)
+    levels = 0.003 * suspicion + (0.001 if has_edges else 0.01) / 10
+    for pair in map(tuple, np.argwhere(is_pair)):
+        for ratio in 0.99, 1.01:
+            neg_log_p = np.zeros((5, 5))
+            neg_log_p[pair] = -math.log(ratio * levels[pair])
+            assert significant_pairs(neg_log_p, suspicion, is_pair, 0.01)[pair] == (ratio < 1)

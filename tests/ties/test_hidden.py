@@ -4,7 +4,6 @@ import pytest
 from helpers import as_sets, chain, flat_noise, sample_of, skewed_noise, warnings_of
 
 from lingam_group import GroupLiNGAM, Knowledge
-from lingam_group._ties import weigh
 from lingam_group._ties.cues import _leads
 from lingam_group._ties.factors import Factors
 from lingam_group.datasets import make_chain_graph
@@ -65,7 +64,7 @@ def test_the_probability_is_symmetric_and_high_only_at_ties(example):
 
 
 def test_a_test_that_passes_with_power_spares_the_factor_model(monkeypatch):
-    monkeypatch.setattr(weigh, "fit_factors", None)
+    monkeypatch.setattr("lingam_group._ties.cues.fit_factors", None)
     assert len(GroupLiNGAM().fit(chain(9)).blocks_) == 9
 
 

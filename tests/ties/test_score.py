@@ -3,13 +3,16 @@ import pytest
 from helpers import as_sets, chain, flat_noise
 
 from lingam_group import GroupLiNGAM
+from lingam_group._independence.pairs import PairShapes, PairTests
 from lingam_group._input.validation import checked_sample
 from lingam_group._order.regressions import Regressions
-from lingam_group._rows.prepare import as_given
-from lingam_group._search.merge import link
+from lingam_group._prepare.rows import as_given
+from lingam_group._search.tested_order import TestedOrder as Order
+from lingam_group._search.tested_order import run_tests_along
+from lingam_group._ties.failed_tests import weigh_failed_tests
 from lingam_group._ties.retests import Retester
 from lingam_group._ties.suspects import chances_of_ties, find_suspects
-from lingam_group._ties.weigh import join_alike, weigh_ties
+from lingam_group._ties.weigh import join_alike, tie_probabilities
 from lingam_group.datasets import make_chain_graph
 from lingam_group.metrics import score_blocks
 
@@ -44,14 +47,23 @@ def test_items_of_one_hidden_thing_share_a_block(draw):
     assert n_right >= 8
 
 
+def suspects_among(edges, neg_log_p):
+    """Return the [earlier, later] pairs that are tied, if both tests gave these results."""
+    size, edges, neg_log_p = len(edges), edges.T, neg_log_p.T
+    regressions = Regressions(np.eye(size), edges, np.where(edges, np.inf, 0))
+    shapes = PairShapes(neg_log_p, edges, neg_log_p, 0.0)
+    tested = Order(
+        list(range(size)), regressions, PairTests(neg_log_p, neg_log_p), 0.01, 1000, shapes
+    )
+    return find_suspects(tested).tied.T
+
+
 @pytest.mark.parametrize(("pair", "stands"), [((20, 21), True), ((10, 59), False)])
 def test_a_loops_ties_do_not_let_a_chance_tie_swallow_a_dense_graph(pair, stands):
-    edges, surprise = ~np.tri(60, dtype=bool), np.zeros((60, 60))
-    surprise[:10, :10] = 30  # a loop of ten
-    surprise[pair] = np.log(1770 / 0.01)  # a little short of its own bar, after the tests' cost
-    tied = find_suspects(
-        Regressions(np.eye(60), edges), ~np.tri(len(edges), dtype=bool), surprise, surprise, 0.01
-    ).tied
+    edges, neg_log_p = ~np.tri(60, dtype=bool), np.zeros((60, 60))
+    neg_log_p[:10, :10] = 30  # a loop of ten
+    neg_log_p[pair] = np.log(1770 / 0.01)  # a little short of its own bar, after the tests' cost
+    tied = suspects_among(edges, neg_log_p)
     assert tied[:10, :10].sum() == 45
     assert tied[pair] == stands
 
@@ -69,12 +81,10 @@ def test_chances_of_ties_are_right_as_often_as_they_say(share, mean):
 @pytest.mark.parametrize("has_a_clear_tie", [True, False])
 def test_near_misses_count_only_beside_a_clear_tie(has_a_clear_tie):
     edges = np.diag(np.arange(39) % 2 == 0, 1)  # twenty separate pairs
-    surprise = np.diag(np.resize([5.5, 0, 0.5, 0], 39), 1)
-    surprise[0, 1] += 20 * has_a_clear_tie
-    tied = find_suspects(
-        Regressions(np.eye(40), edges), ~np.tri(len(edges), dtype=bool), surprise, surprise, 0.01
-    ).tied
-    assert (tied == (surprise > 4) & has_a_clear_tie).all()
+    neg_log_p = np.diag(np.resize([5.5, 0, 0.5, 0], 39), 1)
+    neg_log_p[0, 1] += 20 * has_a_clear_tie
+    tied = suspects_among(edges, neg_log_p)
+    assert (tied == (neg_log_p > 4) & has_a_clear_tie).all()
 
 
 def test_many_faint_hidden_causes_help_to_show_each_other():
@@ -94,9 +104,10 @@ def test_true_dags_hold_the_level():
 @pytest.mark.parametrize(("power", "swallows"), [(1, True), (3, False)])
 def test_under_misfit_more_is_asked_of_a_tie_that_takes_others_in(power, swallows):
     rows = as_given(checked_sample(chain(4).T ** power, [""] * 4))
-    weighed = weigh_ties(rows, link(rows.sample, [0, 1, 2, 3], 0.01), 0.01)
+    tested = run_tests_along(rows.sample, [0, 1, 2, 3], 0.01)
     chances = 0.6 * (np.abs(np.subtract.outer(range(4), range(4))) == 3)
-    assert weighed._replace(by_test=chances).arcs[3, 0] == swallows
+    failed = weigh_failed_tests(rows, tested)._replace(probability=chances)
+    assert tie_probabilities(rows, tested, failed).arcs[0, 3] == swallows
     assert {0, 3} in as_sets(join_alike([[0], [1], [2], [3]], chances))
 
 
@@ -111,10 +122,10 @@ def test_a_repair_leaves_nothing_of_a_funnel():
         drive = X[:, child - 1] / X[:, child - 1].std()
         X[:, child] = drive + X[:, child] * (1 + 0.45 * np.tanh(drive))
     rows = as_given(checked_sample(X.T, [""] * 6))
-    linkage = link(rows.sample, list(range(6)), 0.01)
-    assert linkage.shapes.shared_scale > 0.01  # which must not be taken out twice
-    assert np.diag(linkage.dependence, 1).min() > 0.03
-    retests = Retester(rows, linkage).retest(np.c_[:5, 1:6], linkage.shapes.shared_scale)
+    tested = run_tests_along(rows.sample, list(range(6)), 0.01)
+    assert tested.shapes.shared_scale > 0.01  # which must not be taken out twice
+    assert np.diag(tested.tests.dependence, -1).min() > 0.03
+    retests = Retester(rows, tested).retest(np.c_[:5, 1:6], tested.shapes.shared_scale)
     assert retests.repaired.max() < 0.005
 
 
@@ -124,12 +135,12 @@ def test_misfit_acts_through_the_parents_and_a_hidden_cause_does_not():
 
     def retested(rest):
         rows = as_given(checked_sample(np.array([a, b, a + b + rest]), [""] * 3))
-        return Retester(rows, link(rows.sample, [0, 1, 2], 0.01)).retest(np.array([[0, 2]]), 0)
+        return Retester(rows, run_tests_along(rows.sample, [0, 1, 2], 0.01)).retest(
+            np.array([[0, 2]]), 0
+        )
 
     assert retested(a * b + e).curve > 0.3
-    assert retested(e * np.exp(0.4 * (a + b))).funnel > 0.1
-    tied = retested(2 * hidden + e)
-    assert max(tied.curve, tied.funnel) < 0.02
+    assert retested(2 * hidden + e).curve < 0.02
 
 
 def test_rows_in_families_are_not_called_a_time_series():

@@ -1,0 +1,28 @@
+"""Every warning and note of a fit. A check takes the `Findings`, and returns its messages."""
+
+from typing import NamedTuple
+
+from .._estimate.study import Study
+from .._fit import Fit
+from .._input.data import Data
+from .._input.table import Table
+from .._inside.resolve import Resolution
+from .._prepare.prepared import Prepared
+from .._structure import Structure
+
+
+class Findings(NamedTuple):
+    """Everything that the stages made of one table."""
+
+    data: Data
+    prepared: Prepared
+    structure: Structure  # numbered as in the table
+    inside: list[Resolution] | None
+    study: Study
+    fit: Fit
+    is_weighed: bool  # the ties were, and not cut at a ``delta``
+
+    @property
+    def table(self) -> Table:
+        """The table as it was read."""
+        return self.data.table

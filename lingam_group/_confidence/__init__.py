@@ -1,1 +1,0 @@
-"""How sure each direction is. It reads what was found, and changes nothing."""

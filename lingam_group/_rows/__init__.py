@@ -1,1 +1,0 @@
-"""From a table to the rows that the stages work on: complete, centred and arranged."""

@@ -15,8 +15,8 @@ IMPORTANCE = {
     "real": 12,
     "coarse outcome": 0.5,
     "fits": 1.8,
-    "nearly Gaussian": 2.5,
-    "flawed": 2.5,
+    "nearly Gaussian": 3.5,
+    "flawed": 4,
     "tallies": 0.1,
 }
 

@@ -16,7 +16,7 @@ IMPORTANCE = {
     "skewed throughout": 35,
     "wild tails": 25,
     "dense hidden causes": 10,
-    "two exact columns": 300,
+    "two exact columns": 60,
     "two columns": 10,
     "errors of measurement": 45,
     "uneven noise": 6,
@@ -34,14 +34,14 @@ IMPORTANCE = {
 # How much more a true tie counts amid the flaws that most resemble one, which else would hide it.
 TRUE_TIES = {
     "uneven noise": 14,
-    "serial rows": 14,
+    "serial rows": 20,
     "floors and ceilings": 3,
 }
 CROWDING = 0.2  # a false tie counts for its table's number of ties, to minus this power
 REAL = ["real", "cause hidden"]
 # Of the importance of all failed tests. Real ties are for the cues to find, so only the ordered
 # pairs of real tables count here.
-REAL_SHARE = 0.25
+REAL_SHARE = 0.3
 # For the cues, each table's tied pairs count as one, and so do its other pairs, times these.
 LIKENESS_IMPORTANCE = {
     ("real", True): 0.6,

@@ -22,7 +22,7 @@ from ._input.data import Data
 from ._input.prior import read_prior
 from ._input.table import Table
 from ._inside.resolve import resolve
-from ._numeric.graphs import flatten
+from ._numeric.graphs import by_position, flatten
 from ._numeric.runtime import one_blas_thread
 from ._prepare.complete import Completed
 from ._prepare.prepared import Prepared, prepare
@@ -117,7 +117,7 @@ def _by_default(
         constraints = firm_edges(ties, log_odds, constraints)
 
     log_odds = prepared.with_the_design(log_odds, DIRECTION["sparsity"])
-    partition = tied_blocks(searched, ties, prepared.prior.constraints)
+    partition = tied_blocks(prepared, searched, ties)
     structure = assemble(oriented(partition, searched, ties, log_odds, constraints), ties, log_odds)
     if not is_listed:
         return structure
@@ -169,13 +169,18 @@ def _find_structure(
     # The second retry: with the constraints that a free search broke.
     is_listed |= not prior.is_empty or settings.within_block == "resolved"
     attempt = partial(_by_default, prepared, searcher, is_listed)
-    structure = before = obeying_knowledge(attempt, rows.sample, prior)
+    shown = (
+        None
+        if prepared.experiments is None
+        else by_position(prepared.experiments.shown, rows.columns)
+    )
+    structure = before = obeying_knowledge(attempt, rows.sample, prior, shown)
 
     if structure.has_trouble and data.computed:
         is_computed = np.isin(rows.columns, flatten(data.computed))
         structure = without_ties_at(structure, rows.sample, is_computed, Reason.COMPUTED)
-    if prepared.experiments is not None and data.table.targets is not None:
-        structure = with_experiments(structure, rows, data.table.targets, prepared.experiments.ties)
+    if data.table.targets is not None:
+        structure = with_experiments(structure, prepared, data.table.targets)
     structure = with_ties(structure, rows.sample, ties_shown(rows.sample, prior, structure.blocks))
     return structure if structure is before else relisted(structure, rows.sample, prior)
 

@@ -9,7 +9,7 @@ from .._numeric.graphs import block_labels
 from .._prepare.rows import Rows
 from . import Findings
 
-_OPEN_BELOW = 0.6  # confidence; above it, the rest of the graph favours one direction
+_OPEN_BELOW = 0.7  # confidence; above it, the rest of the graph favours one direction
 
 SETTLE = (
     "Give what you know of the order as prior_knowledge; one known cause often settles several "

@@ -11,10 +11,11 @@ from scipy.special import logit
 from .._fit import SURE
 from .._independence.misfit import Misfit
 from .._numeric.graphs import comes_after
+from .._numeric.levels import Levels
 from .._order.margins import agreed, margins, sampled_odds
 from .._order.regressions import regress_along
 from .._order.sparse import Noise, SparseLikelihood
-from .._order.tolerant import closest_pairs
+from .._order.tolerant import closest_pairs, without_shared_scale
 from .._prepare.rows import Rows
 from .._weights import DIRECTION
 from . import signs
@@ -31,14 +32,13 @@ _MOST_SAMPLED = 4.0  # log odds; no more can be read from the orders drawn
 Terms = Iterator[tuple[str, np.ndarray]]  # one at a time, as each can be a large table
 
 
-def _are_fine(rows: Rows) -> np.ndarray:
+def _are_fine(levels: Levels) -> np.ndarray:
     """Return the pairs of which neither column is coarse."""
-    is_coarse = rows.levels.is_coarse
-    return ~(is_coarse[:, None] | is_coarse)
+    return ~(levels.is_coarse[:, None] | levels.is_coarse)
 
 
 def _signs(rows: Rows, order: list[int], misfit: Misfit) -> Terms:
-    sample, are_fine = rows.some_as_given, _are_fine(rows)
+    sample, are_fine = rows.some_as_given, _are_fine(rows.levels)
     yield "unrelated to another", signs.unrelated_to_another(rows.shrunk.sample)
     yield "lower kurtosis", signs.lower_kurtosis(sample) * are_fine
     yield "fewer values", signs.fewer_values(sample) * are_fine
@@ -61,11 +61,16 @@ def _shape_share(likelihood: SparseLikelihood, is_continuous: np.ndarray) -> flo
 def _likelihoods(
     rows: Rows, order: list[int], misfit: Misfit, constraints: np.ndarray | None
 ) -> Terms:
-    levels, are_fine, size = rows.levels, _are_fine(rows), len(order)
+    levels, size = rows.levels, len(order)
+    if levels.is_discrete.all() and not misfit.is_clear:  # exact sums of steps, as in the search
+        levels = Levels(np.zeros_like(levels.counts), np.zeros_like(levels.steps))
+    are_fine = _are_fine(levels)
     severity, explained = misfit.severity, 1 - misfit.unexplained_misfit
     sample = rows.some  # misfit is bias, which more rows do not lessen
     if severity <= 0.5:
         sample = rows.sample.thinned(max(_ENOUGH_CELLS // size, 2 * size + 1))
+    if severity and not levels.is_discrete.any():
+        sample = without_shared_scale(sample, order)
     bias = sample.n_rows * np.add.outer(misfit.dependence, misfit.dependence)
     noise = _NOISE / rows.row_correlation.effective_share + bias
 
@@ -82,13 +87,15 @@ def _likelihoods(
         of_sparsity = margins(SparseLikelihood(sample, order, Noise.GAUSSIAN), constraints)
         yield "sparsity", explained * agreed(of_sparsity * _NOISE / noise, sampled)
 
-        is_after, trust = comes_after(order), n_checks / (n_checks + _CHECKS_FOR_THE_CLIMB)
+        # The order is trusted after many checks, or where repairs explain a severe misfit.
+        doubt = _CHECKS_FOR_THE_CLIMB / (n_checks + _CHECKS_FOR_THE_CLIMB) * (1 - severity**2)
+        is_after, trust = comes_after(order), 1 - doubt
         yield "as climbed", explained * trust * (1.0 * is_after - is_after.T)
 
     if severity or not are_fine.all():
         flexible = margins(SparseLikelihood(sample, order, Noise.FLEXIBLE, levels), constraints)
         weights = np.where(are_fine, severity, explained)
-        yield "flexible likelihood", weights * np.arcsinh(flexible / noise)
+        yield "flexible likelihood", weights * np.arcsinh(flexible * _NOISE / noise)
 
 
 def direction_terms(
@@ -114,4 +121,4 @@ def direction_log_odds(
     if fits:
         return log_odds
     limit = 0.99 * logit(SURE)
-    return np.where(_are_fine(rows), log_odds, limit * np.tanh(log_odds / limit))
+    return np.where(_are_fine(rows.levels), log_odds, limit * np.tanh(log_odds / limit))

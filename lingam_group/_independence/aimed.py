@@ -34,7 +34,7 @@ def _aim(
         a, b = pairs[pair, 0], pairs[pair, 1]
         kind = int(skew[a] + skew[b] > SKEWED_ABOVE)
         weights = both_weights[kind]
-        statistic = lean = overlap = total = 0.0
+        statistic = lean = in_mean = overlap = total = 0.0
         for i in range(5):
             shift = widening = squares = 0.0
             for j in range(5):
@@ -51,10 +51,11 @@ def _aim(
                 for k, part in enumerate((shift, widening, squares - shift - widening)):
                     statistic += weights[3 * (i - 1) + k] * part
                 lean += shift - widening
+                in_mean += scores[pair, i, 0] * scores[pair, i, 0]
             else:
                 lean -= squares
         out[0, pair] = look_up(statistic, tails[kind])
-        out[1, pair], out[2, pair], out[3, pair] = lean, overlap, total
+        out[1, pair], out[2, pair], out[3, pair], out[4, pair] = lean, in_mean, overlap, total
 
 
 @cache
@@ -64,11 +65,12 @@ def _tables(*weights: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def aim(features: Features, pairs: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """Return four numbers for each listed pair, from its z-scores.
+    """Return five numbers for each listed pair, from its z-scores.
 
     They are the neg_log_p; a lean, which is positive where the later innovation is shifted more
-    than it is widened; the part along both stretches; and the sum of all the squares.
+    than it is widened; the squares that lie in its mean; the part along both stretches; and the
+    sum of all the squares.
     """
-    results, tables = np.empty((4, len(pairs))), _tables(*map(tuple, AIMED.values()))
+    results, tables = np.empty((5, len(pairs))), _tables(*map(tuple, AIMED.values()))
     _aim(scores, pairs, features.skew, features.moves, *tables, results)
     return results

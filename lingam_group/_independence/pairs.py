@@ -43,6 +43,7 @@ class PairShapes(NamedTuple):
 
     aimed: np.ndarray  # the neg_log_p of the test that is aimed at a hidden cause
     is_shifted: np.ndarray  # the later variable's mean moves more than its spread
+    bend: np.ndarray  # the share of the dependence that lies in its mean alone
     beyond_scale: np.ndarray  # the dependence left once a scale that all pairs share is taken out
     shared_scale: float  # the size of that scale
 
@@ -154,7 +155,7 @@ def run_both_tests(
     ``names`` gives each row's place in the tables.
     """
     features, (size, n_rows) = features_of(innovations), innovations.shape
-    pairs, tables = pairs_between(range(size), range(size)), np.zeros((6, size, size))
+    pairs, tables = pairs_between(range(size), range(size)), np.zeros((7, size, size))
     for some, scores in _scored(features, pairs, row_correlation):
         listed = pairs[some]
         if mean_only is not None:
@@ -162,7 +163,7 @@ def run_both_tests(
         a, b = listed.T if names is None else names[listed.T]
         tables[:2, b, a] = judge_scores(features, listed, scores)
         tables[2:, b, a] = aim(features, listed, scores)
-    neg_log_p, dependence, aimed, lean, overlaps, squares = tables
+    neg_log_p, dependence, aimed, lean, in_mean, overlaps, squares = tables
     # A scale that two variables share moves their products along their responses to stretching.
     left, scale = squares, 0.0
     if size >= _FEWEST_FOR_SCALE:
@@ -173,7 +174,9 @@ def run_both_tests(
             taken = scale_taken_out(overlaps, norms, scale)
             left = squares - taken * (2 * overlaps - taken * norms)
     left = np.maximum(left - _N_PRODUCTS, 1) / (2 * n_rows)
-    shapes = PairShapes(aimed.copy(), lean > 0, left, scale / math.sqrt(n_rows))
+    shapes = PairShapes(
+        aimed.copy(), lean > 0, in_mean / (squares + _N_PRODUCTS), left, scale / math.sqrt(n_rows)
+    )
     return PairTests(neg_log_p.copy(), dependence.copy()), shapes
 
 

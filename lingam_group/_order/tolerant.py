@@ -7,6 +7,7 @@ from .._numeric.levels import Levels
 from .._numeric.sample import Sample
 from .climb import climb, guess_order, sparsest_order
 from .constraints import obeying
+from .regressions import regress_along
 from .sparse import Noise, SparseLikelihood
 
 _PAIR_SHARE = 0.3  # of what a pair alone sees; more lets hidden third variables mislead
@@ -45,14 +46,33 @@ def direction_costs(sample: Sample, levels: Levels) -> np.ndarray:
     return _PAIR_SHARE * n_rows * np.maximum(joint - joint.T, 0)
 
 
+def without_shared_scale(sample: Sample, order: list[int]) -> Sample:
+    """Return each row divided by its likely scale, if most pairs of innovations share one.
+
+    That keeps each linear relation. A shared scale gives flat noise heavy tails, which turns every
+    direction around.
+    """
+    if len(order) < 4:  # with fewer, a few pairs are most of them
+        return sample
+    sizes = np.abs(sample.combine(regress_along(sample, order).weights))
+    shared = np.cov(sizes / sizes.mean(axis=1, keepdims=True))[np.triu_indices(len(order), 1)]
+    # Uneven noise links the sizes of a few pairs, and a shared scale those of all.
+    if shared.mean() < 2 * shared.std():
+        return sample
+    log_lengths = np.log(sizes.mean(axis=0) + 1e-6)
+    reliability = min(np.log1p(np.median(shared)) / log_lengths.var(), 1)
+    return sample.with_values(sample.values * np.exp(-reliability * log_lengths)) or sample
+
+
 def tolerant_order(
     sample: Sample, start: list[int], levels: Levels, constraints: np.ndarray | None, verbose: bool
 ) -> list[int]:
     """Return the best order that the flexible likelihood reaches from ``start`` or one rival."""
     if levels.is_discrete.any():  # steps mislead the entropies that chose the start
         rival = sparsest_order(sample, obeying(guess_order(sample), constraints), constraints)
-    else:  # a funnel on flat noise turns every edge
-        rival = obeying(start[::-1], constraints)
+    else:
+        sample = without_shared_scale(sample, start)
+        rival = obeying(start[::-1], constraints)  # a funnel on flat noise turns every edge
     costs = direction_costs(sample, levels)
     order = min(
         climb(SparseLikelihood(sample, first, Noise.FLEXIBLE, levels, costs), constraints, verbose)

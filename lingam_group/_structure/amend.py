@@ -1,17 +1,17 @@
 """Adds the ties that the design shows, and takes out those that it explains."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from .._independence import Tie
+from .._independence.misfit import Misfit
 from .._numeric.graphs import flatten, ordered_components, same_block
 from .._numeric.sample import Sample
 from .._order.regressions import regress_along
-from .._prepare.rows import Rows
+from .._prepare.prepared import Prepared
 from .._search import DROPPED_TIE, Reason
 from . import Structure
 
+_TOO_SEVERE = 0.5
 _SHOWN = 0.99  # the probability given to a tie that follows from the design
 
 
@@ -67,20 +67,25 @@ def without_ties_at(
     )
 
 
-def with_experiments(
-    structure: Structure, rows: Rows, targets: np.ndarray, ties: Iterable[Tie]
-) -> Structure:
-    """Add the ``ties`` that experiments show, which are numbered as in the table.
+def ties_of_experiments(prepared: Prepared, misfit: Misfit) -> list[Tie]:
+    """Return the ties that experiments show, numbered as in the search.
 
     A curve, too, changes a slope where its cause is moved. So where the model clearly fails,
     neither that nor a failed test ties a target, and its shifts alone place it.
     """
-    if structure.misfit.severity > 0.5:
+    if prepared.experiments is None or misfit.severity > _TOO_SEVERE:
+        return []
+    back = prepared.rows.columns.argsort()
+    return [
+        tie._replace(first=back[tie.first].tolist(), second=back[tie.second].tolist())
+        for tie in prepared.experiments.ties
+    ]
+
+
+def with_experiments(structure: Structure, prepared: Prepared, targets: np.ndarray) -> Structure:
+    """List those ties, or where the model fails set aside every tie of a target."""
+    rows = prepared.rows
+    if structure.misfit.severity > _TOO_SEVERE:
         is_target = targets[:, rows.columns].sum(axis=0) > 0
         return without_ties_at(structure, rows.sample, is_target, Reason.EXPERIMENT)
-    back = rows.columns.argsort()
-    renumbered = [
-        tie._replace(first=back[tie.first].tolist(), second=back[tie.second].tolist())
-        for tie in ties
-    ]
-    return with_ties(structure, rows.sample, renumbered)
+    return with_ties(structure, rows.sample, ties_of_experiments(prepared, structure.misfit))

@@ -5,20 +5,27 @@ import numpy as np
 from .._directions.orient import orient
 from .._directions.score import MOST_LOG_ODDS
 from .._numeric.graphs import block_labels, flatten, ordered_components, same_block
+from .._prepare.prepared import Prepared
 from .._search import NONE_DROPPED, Partition
 from .._search.find_order import Searched
 from .._ties import LIKELY
 from .._ties.weigh import Ties, join_alike
 from . import Structure
+from .amend import links_of, ties_of_experiments
 
 _WITHOUT_AN_EDGE = 0.1  # what such a pair counts for, where the edges can be trusted
 
 
-def tied_blocks(searched: Searched, ties: Ties, is_known: np.ndarray) -> Partition:
+def tied_blocks(prepared: Prepared, searched: Searched, ties: Ties) -> Partition:
     """Make blocks of the sure ties, and join those that are alike, unless their order is known."""
-    order, edges = searched.tested.order, searched.tested.edges
+    order, edges, is_known = (
+        searched.tested.order,
+        searched.tested.edges,
+        prepared.prior.constraints,
+    )
+    arcs = ties.arcs | links_of(ties_of_experiments(prepared, ties.failed.misfit), len(order))
     probability = np.where(is_known | is_known.T, ties.failed.probability, ties.probability)
-    blocks = join_alike(ordered_components(ties.arcs, order), probability)
+    blocks = join_alike(ordered_components(arcs, order), probability)
     if is_known.any():  # what is known to lie between a block's members belongs to it
         blocks = ordered_components(same_block(blocks) | (edges & is_known), flatten(blocks))
     return Partition(blocks, [], NONE_DROPPED)

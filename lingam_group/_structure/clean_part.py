@@ -47,7 +47,7 @@ def find_clean_part(
             break
         if not left.has_flaws and part.tested.edges.any():
             ties = tie_probabilities(part.rows, part.tested, left)
-            log_odds = direction_log_odds(part.rows, part.tested.order, left.misfit, ties.fits)
+            log_odds = direction_log_odds(part.rows, part.tested.order, left.misfit, fits=False)
             return CleanPart(variables, ties, log_odds)
         worst = left.misfit.z
     return None

@@ -37,12 +37,20 @@ def _edges(sample: Sample, blocks: list[list[int]], critical: float | None = Non
 
 
 def obeying_knowledge(
-    attempt: Callable[[np.ndarray | None], Structure], sample: Sample, prior: Prior
+    attempt: Callable[[np.ndarray | None], Structure],
+    sample: Sample,
+    prior: Prior,
+    shown: np.ndarray | None = None,
 ) -> Structure:
-    """Run ``attempt`` with more and more constraints, until the knowledge holds."""
+    """Run ``attempt`` with more and more constraints, until the knowledge holds.
+
+    The orders that experiments have ``shown`` are of related variables, and bind from the start.
+    """
     if prior.is_empty:
         return attempt(None)
-    constraints = np.zeros_like(prior.paths)
+    constraints = (
+        np.zeros_like(prior.paths) if shown is None else reachability(shown & prior.constraints)
+    )
     for _ in range(_MOST_ROUNDS):
         structure, used = attempt(constraints if constraints.any() else None), constraints
         edges = _edges(sample, structure.blocks)

@@ -101,6 +101,8 @@ def _terms(
         "size of a mixture": size * (log(beyond_scale) - log(retests.rotated)),
         "stands out once repaired": repaired_share * standing_out,
         "curve in the parents": np.log1p(retests.curve / _SOME_SHARE),
+        "bend": tested.shapes.bend[b, a],
+        "lone bend": repairable * tested.shapes.bend[b, a] / max(edges.sum(), 1),
         "passed-on parents": repairable * np.log(suspects.suspicion[b, a] + _NO_EDGE),
         "swallowed": np.log1p(n_between) - np.log1p(edges.sum(axis=1)[b]),
         "clean cuts": of_all(share_of_clean_cuts(edges, suspects.tied)),

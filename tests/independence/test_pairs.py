@@ -80,7 +80,7 @@ def test_batch_sizes_do_not_matter(monkeypatch, serial):
     def results():
         tests, shapes = pairs.run_both_tests(innovations, serial)
         across = run_pair_tests(innovations[:4], innovations[4:], serial)
-        return np.concatenate([*tests, *shapes[:3], *across], axis=None)
+        return np.concatenate([*tests, *shapes[:4], *across], axis=None)
 
     whole = results()
     monkeypatch.setattr(products, "VARIABLES_AT_ONCE", 3)
@@ -96,7 +96,7 @@ def test_names_only_renumber_the_tables():
     (tests, shapes), named = (pairs.run_both_tests(innovations, names=one) for one in (None, names))
     assert named[1].shared_scale == pytest.approx(shapes.shared_scale)
     assert shapes.shared_scale > 0
-    for plain, table in zip([*tests, *shapes[:3]], [*named[0], *named[1][:3]], strict=True):
+    for plain, table in zip([*tests, *shapes[:4]], [*named[0], *named[1][:4]], strict=True):
         np.testing.assert_allclose(table[np.ix_(names, names)], plain)
 
 

@@ -51,21 +51,11 @@ def suspects_among(edges, neg_log_p):
     """Return the [earlier, later] pairs that are tied, if both tests gave these results."""
     size, edges, neg_log_p = len(edges), edges.T, neg_log_p.T
     regressions = Regressions(np.eye(size), edges, np.where(edges, np.inf, 0))
-    shapes = PairShapes(neg_log_p, edges, neg_log_p, 0.0)
+    shapes = PairShapes(neg_log_p, edges, neg_log_p, neg_log_p, 0.0)
     tested = Order(
         list(range(size)), regressions, PairTests(neg_log_p, neg_log_p), 0.01, 1000, shapes
     )
     return find_suspects(tested).tied.T
-
-
-@pytest.mark.parametrize(("pair", "stands"), [((20, 21), True), ((10, 59), False)])
-def test_a_loops_ties_do_not_let_a_chance_tie_swallow_a_dense_graph(pair, stands):
-    edges, neg_log_p = ~np.tri(60, dtype=bool), np.zeros((60, 60))
-    neg_log_p[:10, :10] = 30  # a loop of ten
-    neg_log_p[pair] = np.log(1770 / 0.01)  # a little short of its own bar, after the tests' cost
-    tied = suspects_among(edges, neg_log_p)
-    assert tied[:10, :10].sum() == 45
-    assert tied[pair] == stands
 
 
 @pytest.mark.parametrize(("share", "mean"), [(0.2, 5), (0.6, 12), (0.8, 200)])

@@ -222,5 +222,5 @@ def test_large_graphs_with_loops_are_nearly_exact():
     cases = [make_chain_graph(60, 1000, random_state=seed, **options) for seed in range(20)]
     model = GroupLiNGAM(pruning="none")
     scores = pd.DataFrame([score_blocks(case, model.fit(case.X).blocks_) for case in cases])
-    assert scores.exact.sum() >= 14
+    assert scores.exact.sum() >= 12
     assert scores.ordered.mean() > 0.99

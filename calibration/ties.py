@@ -13,7 +13,7 @@ from lingam_group._ties.weigh import tie_probabilities
 IMPORTANCE = {
     "exact": 15,
     "one block": 26,
-    "skewed throughout": 35,
+    "skewed throughout": 50,
     "wild tails": 25,
     "dense hidden causes": 10,
     "two exact columns": 60,

@@ -40,30 +40,30 @@ AIMED = {
 }
 
 FAILED_TEST = {
-    "constant": -7.61,
+    "constant": -7.56,
     "size": 3.04,
     "great size": -1.53,
-    "size amid hard passes": 1.02,
-    "size of a mixture": 0.97,
-    "stands out once repaired": 2.13,
-    "curve in the parents": -1.95,
-    "bend": -1.6,
+    "size amid hard passes": 1.05,
+    "size of a mixture": 0.96,
+    "stands out once repaired": 2.1,
+    "curve in the parents": -1.94,
+    "bend": -1.63,
     "lone bend": 7.68,
-    "passed-on parents": 0.91,
-    "swallowed": -1.12,
-    "clean cuts": 1.35,
-    "non-Gaussian": -0.99,
-    "non-Gaussian table": -0.96,
-    "discrete": -3.13,
-    "discrete table": 1.94,
-    "serial rows": -0.97,
+    "passed-on parents": 0.89,
+    "swallowed": -1.13,
+    "clean cuts": 1.41,
+    "non-Gaussian": -0.98,
+    "non-Gaussian table": -0.95,
+    "discrete": -3.21,
+    "discrete table": 1.98,
+    "serial rows": -1.02,
 }
 
 LIKENESS = {
     "constant": -1.34,
-    "same shape": 1.27,
+    "same shape": 1.28,
     "same relations": 0.74,
-    "edge": 0.62,
+    "edge": 0.61,
     "correlation": 0.73,
 }
 
@@ -72,19 +72,19 @@ FACTOR = {
     "gain": 0.42,
     "columns": 0.86,
     "same relations": 1.52,
-    "correlation": -6.52,
-    "closest partners": 5.69,
-    "stay mates": 0.59,
+    "correlation": -6.51,
+    "closest partners": 5.68,
+    "stay mates": 0.58,
     "one leads": -2.12,
 }
 
 DIRECTION = {
     "unrelated to another": 0.59,
-    "lower kurtosis": 0.86,
-    "fewer values": 0.94,
+    "lower kurtosis": 0.87,
+    "fewer values": 0.95,
     "likelihood": 0.83,
     "sparsity": 0.55,
     "as climbed": 0.59,
-    "better as a pair": 0.89,
-    "flexible likelihood": 0.34,
+    "better as a pair": 0.9,
+    "flexible likelihood": 0.33,
 }

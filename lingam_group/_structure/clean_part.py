@@ -56,22 +56,16 @@ def find_clean_part(
 def with_clean_part(ties: Ties, log_odds: np.ndarray, part: CleanPart) -> tuple[Ties, np.ndarray]:
     """Return the whole table's ties and log odds, with those of the part in their place.
 
-    Under misfit that nothing explains, a part may pass only because the test is weak there. So far
-    as that may be, the whole table's likeness and odds stay.
+    A factor may have members outside the part, so the whole table's factors stay.
     """
-    inside, unexplained = (
-        np.ix_(part.variables, part.variables),
-        ties.failed.misfit.unexplained_misfit,
-    )
-    doubt = unexplained * (1 - part.ties.failed.power.mean())
+    inside = np.ix_(part.variables, part.variables)
     arcs, log_odds = np.zeros_like(ties.arcs), log_odds.copy()
     by_test, by_cues = ties.failed.probability.copy(), ties.cues.probability.copy()
     arcs[inside] = part.ties.arcs
+    log_odds[inside] = part.log_odds
     by_test[inside] = part.ties.failed.probability
-    by_cues[inside] = np.maximum(
-        part.ties.cues.probability, by_cues[inside] * (1 - unexplained + doubt)
-    )
-    log_odds[inside] = doubt * log_odds[inside] + (1 - doubt) * part.log_odds
+    of_factors = by_cues[inside] * (1 - ties.failed.misfit.unexplained_misfit)
+    by_cues[inside] = np.maximum(part.ties.cues.probability, of_factors)
     failed, cues = (
         ties.failed._replace(probability=by_test),
         ties.cues._replace(probability=by_cues),

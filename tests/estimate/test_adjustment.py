@@ -46,7 +46,7 @@ def test_a_cause_between_the_ends_of_a_tie_has_its_effect():
 
 def test_no_member_of_a_loop_passes_for_such_a_cause():
     weights, effects = weights_of(3, {(0, 1): 0.8, (1, 2): 0.7, (2, 0): -0.6}), []
-    for seed in range(15):
+    for seed in range(20):
         X = from_weights(weights, skewed_noise(seed, 3000, 3))
         model = GroupLiNGAM(pruning="bic").fit(X)
         if len(model.blocks_) == 1:

@@ -48,7 +48,7 @@ class GroupLiNGAM(_BaseGroupLiNGAM):
     pruning : {"lasso", "bic", "none"}
         lingam's adaptive lasso, a much faster stepwise choice by BIC, or plain least squares.
     n_jobs : int, optional
-        joblib workers for the lasso, the exhaustive search and ``bootstrap``. Results do not
+        joblib workers for the exhaustive search and ``bootstrap``. Results do not
         depend on it.
     verbose : bool
         Show progress bars.

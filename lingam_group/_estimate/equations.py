@@ -13,6 +13,7 @@ from .._numeric.graphs import flatten, positions_in, same_block
 from .._prepare.centred import Centred
 from .adjacency import Edges, Graph, Pruning, choose_edges
 from .instruments import AndersonRubin, Instrumented, anderson_rubin, instrumented
+from .plain_errors import plain_errors
 from .regression import Regression, regress, slopes
 from .study import Study
 
@@ -216,6 +217,11 @@ def _on_rows(
         & ~has_too_many_parents(counts, rows.sample.n_rows - rows.n_means + 1)
     )
     has_instruments = graph.prior.instruments.any()
+    is_plain = not has_instruments and edges.inside is None
+    if is_plain and (plain := plain_errors(rows, (weights != 0) & gets_errors[:, None])):
+        cells = plain.targets, plain.sources
+        errors[cells], degrees[cells], kinds[cells] = plain.errors, plain.degrees, plain.kinds
+        gets_errors[plain.targets] = False
 
     for target in is_due.nonzero()[0].tolist():
         equation = None

@@ -70,15 +70,14 @@ def slopes(
     return coordinates @ to_basis @ moments.take(instruments or regressors, 0)
 
 
-def _widest(weights: np.ndarray, candidates: list[Errors], partial: np.ndarray) -> Regression:
+def widest(candidates: list[Errors]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return for each weight the error, degrees of freedom and kind of its widest interval."""
     errors = np.sqrt([candidate.variances for candidate in candidates])
     degrees = np.array([candidate.degrees for candidate in candidates])
     chosen = (stdtrit(degrees, _COMPARED_AT) * errors).argmax(axis=0)
     kinds = np.array([candidate.kind for candidate in candidates], object)
-    cells = chosen, np.arange(len(weights))
-    return Regression(
-        weights, errors[cells], degrees[cells], kinds[chosen], partial, candidates[-1]
-    )
+    cells = chosen, np.arange(len(chosen))
+    return errors[cells], degrees[cells], kinds[chosen]
 
 
 def _widened(errors: Errors, extra: np.ndarray) -> Errors:
@@ -141,7 +140,7 @@ def _pooled(
 
     weights = sums @ weights
     partial = weights / np.sqrt(weights**2 + degrees * plain.variances + 1e-300)
-    return _widest(weights, candidates, partial)
+    return Regression(weights, *widest(candidates), partial, candidates[-1])
 
 
 def _averaged(rows: Centred, parts: list[Regression]) -> Regression:
@@ -170,7 +169,8 @@ def _averaged(rows: Centred, parts: list[Regression]) -> Regression:
                 np.concatenate([spread.degrees for spread in spreads]),
             )
         )
-    return _widest(mean, candidates, shares @ [part.partial for part in parts])
+    partial = shares @ [part.partial for part in parts]
+    return Regression(mean, *widest(candidates), partial, candidates[-1])
 
 
 def regress(

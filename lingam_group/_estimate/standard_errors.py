@@ -12,8 +12,10 @@ from scipy.sparse import csr_array
 
 from .._prepare.leverage import Leverage
 
-_FULL_LEVERAGE = 1e-6  # within this of 1, a residual is 0 whatever the noise
+FULL_LEVERAGE = 1e-6  # within this of 1, a residual is 0 whatever the noise
 _EXACT_WORK = 2_000_000  # multiplications that exact degrees of freedom may take
+# With more rows than these, exact ones would hardly move an interval.
+_AMPLE_ROWS, _AMPLE_ROWS_PER_REGRESSOR = 500, 30
 _MOST_AUTOCORRELATION = 0.97  # Andrews and Monahan's (1992) bound
 
 
@@ -38,7 +40,7 @@ def classical(residuals: np.ndarray, coordinates: np.ndarray, degrees: int) -> E
 
 def _inverse_root(left: np.ndarray) -> np.ndarray:
     """Return the pseudo-inverse square root of eigenvalues of I - H."""
-    return (left > _FULL_LEVERAGE) / np.sqrt(np.maximum(left, _FULL_LEVERAGE))
+    return (left > FULL_LEVERAGE) / np.sqrt(np.maximum(left, FULL_LEVERAGE))
 
 
 def _satterthwaite(trace: np.ndarray, squared_norm: np.ndarray) -> np.ndarray:
@@ -61,6 +63,12 @@ def _squared_hat_sums(
     return total + np.square(squares @ means).sum(axis=1)
 
 
+def has_exact_degrees(n_weights: int, n_regressors: int, n_rows: int) -> bool:
+    """Return whether HC2's degrees of freedom use the whole hat matrix."""
+    is_short = n_rows < max(_AMPLE_ROWS, _AMPLE_ROWS_PER_REGRESSOR * n_regressors)
+    return is_short and n_weights * n_regressors**2 * n_rows <= _EXACT_WORK
+
+
 def hc2(
     residuals: np.ndarray, basis: np.ndarray, coordinates: np.ndarray, leverage: Leverage
 ) -> Errors:
@@ -78,7 +86,7 @@ def hc2(
     adjusted = influence * _inverse_root(left)
     squares = adjusted * adjusted
 
-    if len(coordinates) * len(basis) * basis.size <= _EXACT_WORK:
+    if has_exact_degrees(len(coordinates), *basis.shape):
         bases = basis[None]
         diagonal = np.einsum("ij,ij,j->i", squares, squares, left**2 - hat**2)
     else:

@@ -11,7 +11,7 @@ from .._numeric.serial import INDEPENDENT, RowCorrelation, autocorrelations
 _FAR_LAG = 10  # rows; sorting and stacking make these as alike as next neighbours are
 _LEAST_MEMORY = 0.1  # less widens no variance by more than a fiftieth
 _MEMORY_Z = 7.5  # over the root of the rows; chance seldom gives two columns that much
-_SERIAL_Z = 3.0
+SERIAL_Z = 3.0
 _SORTED_ABOVE = 0.97  # share of a column's steps that go one way
 _ENOUGH_ROWS = 20_000
 _LEAST_GAIN = 0.02  # nats for each variable; filtering also magnifies errors of measurement
@@ -59,7 +59,7 @@ def follow_one_another(
     lag_one = residuals[1:] @ residuals[:-1] / total
     # Taking out a mean makes its rows' residuals correlate a little negatively.
     lag_one += max(map(_bias_of_centring, factors), default=0)
-    if abs(lag_one) * math.sqrt(n_rows) < _SERIAL_Z:
+    if abs(lag_one) * math.sqrt(n_rows) < SERIAL_Z:
         return False
     for key in sample.values[are_sorted(sample)]:
         # Sorting by a clock is the order of time, unless the residual is part of that column.

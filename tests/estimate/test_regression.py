@@ -159,3 +159,14 @@ def test_an_effect_gives_the_estimate_without_the_wild_rows_that_move_it():
         "wild rows move this effect: 7,"
         in warnings_of(lambda: model.effect(table[["w", "t", "y"]], 1, 2, n_sampling=0))[-1]
     )
+
+
+@pytest.mark.parametrize("noise", [flat_noise, skewed_noise])
+def test_the_errors_of_a_plain_table_are_those_of_the_one_regression(monkeypatch, noise):
+    rng = np.random.default_rng(0)
+    X = noise(1, 900, 6) @ np.triu(rng.uniform(0.3, 1, (6, 6))) * [1, 1e3, 1, 1e-3, 1, 1]
+    model = GroupLiNGAM(pruning="none", delta=np.inf)
+    fast = model.fit(X).equations(detail=True)
+    monkeypatch.setattr("lingam_group._estimate.equations.plain_errors", lambda *_: None)
+    pd.testing.assert_frame_equal(fast, model.fit(X).equations(detail=True), rtol=1e-5)
+    assert set(fast.error_kind) == {"classical", "HC2"}

@@ -17,6 +17,7 @@ import pandas as pd
 import ties
 from fitting import N_FOLDS, Weights, fit_by_fold, fit_weights, fold_of, run_on, worth_of_terms
 from real import real_tables
+from traits import tables_of_scales
 from worlds import KINDS, simulated_tables
 
 TARGET = Path(__file__).parents[1] / "lingam_group" / "_weights.py"
@@ -49,9 +50,10 @@ def refit(n_rounds: int, n_real: int | None, with_worth: bool) -> Weights:
     tables = chain(simulated_tables(range(n_rounds)), with_ties)
     fit("FAILED_TEST", ties.weighted_failures(run_on(ties.failed_pairs, tables, weights)))
     fewer = range(n_rounds, n_rounds + (n_rounds + 1) // 2)
-    found = run_on(ties.cued_pairs, chain(simulated_tables(fewer), with_ties), weights)
-    fit("LIKENESS", ties.weighted_likeness(found))
-    fit("FACTOR", ties.weighted_factors(found, len(fewer)))
+    cued = run_on(ties.cued_pairs, chain(simulated_tables(fewer), with_ties), weights)
+    fit("LIKENESS", ties.weighted_likeness(cued))
+    cued += run_on(ties.cued_pairs, tables_of_scales(range(4 * n_rounds)), weights)
+    fit("FACTOR", ties.weighted_factors(cued, len(fewer)))
     tables = chain(
         simulated_tables(fewer), directions.dense_gaussian_tables(range(4 * n_rounds)), real
     )

@@ -53,6 +53,8 @@ FACTOR_IMPORTANCE = LIKENESS_IMPORTANCE | {
     ("items", True): 8,
     ("items", False): 15,
     ("questionnaire", True): 6,
+    ("scales", True): 8,
+    ("scales", False): 15,
     ("exact", False): 12,
     ("nearly Gaussian", False): 12,
 }
@@ -110,7 +112,7 @@ def cued_pairs(table: Known) -> list[pd.DataFrame]:
         alike = frame(cues.likeness, is_known, unexplained)
     if cues.of_a_factor:
         terms = cues.of_a_factor | {".least": failed.probability}
-        of_a_factor = frame(terms, is_known & cues.factors.mates, 1 - unexplained)
+        of_a_factor = frame(terms, is_known & cues.factors.mates, 1)
     return [alike, of_a_factor]
 
 

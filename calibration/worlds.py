@@ -36,7 +36,7 @@ SHAPES: list[Callable[[Rng, int], np.ndarray]] = [
 ]
 
 
-def _noise(rng: Rng, n: int, count: int, gaussian: float) -> np.ndarray:
+def draw_noise(rng: Rng, n: int, count: int, gaussian: float) -> np.ndarray:
     """Return columns of one shape or of many, of which a share is Gaussian."""
     shapes = rng.integers(len(SHAPES), size=count if rng.random() < 0.6 else 1)
     columns = [
@@ -312,7 +312,7 @@ def make_world(kind: str, seed: int) -> World:
     loops, hidden = _structure(rng, kind, size)
     flaws, strength = _flaws_of(rng, kind), rng.uniform(0.3, 1)
     gaussian = rng.choice({"nearly Gaussian": [0.5, 1], "items": [0, 0.5, 1]}.get(kind, [0]))
-    noise = _noise(rng, n_rows, size + len(hidden), gaussian)
+    noise = draw_noise(rng, n_rows, size + len(hidden), gaussian)
     if kind == "skewed throughout":  # as amounts are; a hidden cause then looks most like a curve
         noise = unit(rng.gamma(rng.uniform(0.6, 2.5), size=noise.shape))
     if kind == "wild tails":  # under which a true tie is as large as a real table's misfit
@@ -365,7 +365,7 @@ def make_world(kind: str, seed: int) -> World:
     if kind == "one bad outcome":
         parents = rng.choice(size, min(rng.integers(1, 5), size), replace=False)
         parts = unit(X[:, parents]) * signed(rng, 0.4, 1, len(parents))
-        X = np.c_[X, _far_from_linear(rng, parts, _noise(rng, n_rows, 1, 0.2)[:, 0])]
+        X = np.c_[X, _far_from_linear(rng, parts, draw_noise(rng, n_rows, 1, 0.2)[:, 0])]
         edges, shares = np.pad(edges, (0, 1)), np.pad(shares, (0, 1))
         edges[parents, -1] = True
     is_exact_pair = size == 2 and not flaws

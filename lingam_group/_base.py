@@ -24,14 +24,16 @@ from ._estimate.columns import read_fitted, read_question
 from ._estimate.group_weights import group_matrices
 from ._estimate.identification import Identification
 from ._fit import Fit, require_stored
+from ._hidden_effect import describe_hidden_effect, names_a_hidden_cause
 from ._independence.choice import MeasureParameter
 from ._input import parameters as check
 from ._input.data import Data
 from ._input.parameters import RandomState
 from ._input.reading import Design, read_data
 from ._prepare.complete import Completed
-from ._report import export, frames
+from ._report import export, frames, scales
 from ._report.effect import Effect
+from ._report.lavaan import lavaan_text
 from ._report.summary import summarise
 from ._report.warning import warn_of
 from ._search.plans import Plan
@@ -276,12 +278,64 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         Returns
         -------
         pandas.DataFrame
-            ``cause`` (``hidden_1`` and so on, as in ``to_networkx("latent")``), ``variable``, and
+            ``cause`` (its declared name, or ``hidden_1`` and so on), ``variable``, and
             ``loading``: the standard deviations that the variable moves for one of the cause. It
             is NaN for two variables, and wherever one cause does not explain the correlations.
             Such a block may as well be a loop; ``within_block="resolved"`` tells the two apart.
         """
         return frames.hidden_causes_frame(fit_of(self))
+
+    def hidden_edges(self, level: float = 0.95) -> pd.DataFrame:
+        """List the edges of the graph in which each scale is replaced by its hidden cause.
+
+        A scale is a block of three or more columns that measure one hidden cause, as declared in
+        ``Knowledge(blocks=...)`` or as found. The weights come from one confirmatory fit, so the
+        items' noise does not weaken them.
+
+        Parameters
+        ----------
+        level : float
+            Of the intervals, which are given the graph.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``from`` and ``to``, each a hidden cause or a column; the standardised ``weight`` with
+            its ``standard_error``, ``low`` and ``high``; and the ``confidence`` in the direction.
+        """
+        check.check_level(level)
+        edges = scales.hidden_edges_frame(fit_of(self), level)
+        warn_of([scales.about_the_path_model(fit_of(self))])
+        return edges
+
+    def hidden_scores(self, X: Any) -> pd.DataFrame:
+        """Estimate each scale's hidden cause in each row, by Bartlett's method.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame
+            Any rows with the items, which are matched by name. Cells may be missing.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column for each hidden cause, in its standard deviations from the mean of the fitted
+            rows. It is NaN where a row has none of the items. Scores keep some of the items' noise,
+            so take the weights between causes from ``hidden_edges``.
+        """
+        return scales.hidden_scores_frame(fit_of(self), X)
+
+    def to_lavaan(self) -> str:
+        """Return the model of ``hidden_edges`` as text that lavaan and semopy read.
+
+        Returns
+        -------
+        str
+            A name that they could not read is replaced, with a comment and a warning.
+        """
+        text, warning = lavaan_text(fit_of(self))
+        warn_of([warning])
+        return text
 
     def to_general_graph(
         self,
@@ -361,7 +415,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         X : array-like or DataFrame of shape (n_samples, n_features)
             Data with the columns that were fitted.
         from_index, to_index : int or str
-            Column positions or names.
+            Column positions or names, or the names of hidden causes.
         from_lag : int
             For a series, the steps from the source to the target.
         groups, covariates, interventions, clusters, time : optional
@@ -377,9 +431,16 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             NaN if the effect is not identified, and otherwise 0 if the target comes earlier in the
             order. A warning also comes if the answer rests on a doubtful direction or tie.
         """
-        fit = fit_of(self)
-        question, messages = read_question(fit, from_lag, from_index=from_index, to_index=to_index)
-        table = read_fitted(fit, X, Design(groups, covariates, interventions, clusters, time))
+        fit, design = fit_of(self), Design(groups, covariates, interventions, clusters, time)
+        ends = {"from_index": from_index, "to_index": to_index}
+        if names_a_hidden_cause(fit, from_index, to_index):
+            effect = describe_hidden_effect(
+                fit, self._read_fitted(X, design), ends, from_lag, 0.95, 0
+            )
+            warn_of(effect.caveats)
+            return effect.estimate
+        question, messages = read_question(fit, from_lag, **ends)
+        table = read_fitted(fit, X, design)
         study = effects.study_for(fit, table, question)
         identification = Identification(fit, table.targets)
         value = effects.total_effect(identification, study, question).value
@@ -408,7 +469,8 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         X : array-like or DataFrame of shape (n_samples, n_features)
             Data with the columns that were fitted.
         cause, outcome : int or str
-            Column positions or names.
+            Column positions or names, or the names of hidden causes, whose unit is their standard
+            deviation.
         from_lag : int
             For a series, the steps from the cause to the outcome.
         level : float
@@ -423,16 +485,26 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         Effect
         """
         fit, fitted = fit_of(self), self._as_fitted()
-        settings = fitted._settings()
+        design = Design(groups, covariates, interventions, clusters, time)
         check.check_level(level)
         check.check_count("n_sampling", n_sampling, least=0)
-        question, messages = read_question(fit, from_lag, cause=cause, outcome=outcome)
+        ends = {"cause": cause, "outcome": outcome}
+        if names_a_hidden_cause(fit, cause, outcome):
+            data = self._read_fitted(X, design)
+            effect = describe_hidden_effect(fit, data, ends, from_lag, level, n_sampling)
+            warn_of(effect.caveats)
+            return effect
+        question, messages = read_question(fit, from_lag, **ends)
         is_itself = question.cause == question.outcome and not from_lag
         check.require(not is_itself, "outcome", outcome, "another column than the cause")
-        table = read_fitted(fit, X, Design(groups, covariates, interventions, clusters, time))
-        data = _pipeline.data_of(table, [], settings)
         effect, caveats = describe_effect(
-            fit, data, settings, question, level, n_sampling, fitted._seed()
+            fit,
+            self._read_fitted(X, design),
+            fitted._settings(),
+            question,
+            level,
+            n_sampling,
+            fitted._seed(),
         )
         warn_of([*messages, *caveats])
         return effect
@@ -563,6 +635,10 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
 
     def _read(self, X: Any, design: Design, settings: Settings) -> Data:
         return _pipeline.data_of(*read_data(X, design, settings.missing), settings)
+
+    def _read_fitted(self, X: Any, design: Design) -> Data:
+        table = read_fitted(fit_of(self), X, design)
+        return _pipeline.data_of(table, [], self._as_fitted()._settings())
 
     def _fit_to(self, data: Data, settings: Settings) -> Completed:
         fit, completed = _pipeline.fit_table(data, settings, self._seed())

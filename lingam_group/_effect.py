@@ -38,7 +38,7 @@ def _turned_parents(
     return np.where(is_open, rng.random(len(chance)) < chance, parents)
 
 
-def _quantile(estimates: list[Estimate], share: float) -> float:
+def mixture_quantile(estimates: list[Estimate], share: float) -> float:
     """Return a quantile of the mixture of the estimates' sampling distributions."""
     values, errors, degrees = np.array([(e.value, e.error, e.degrees) for e in estimates]).T
     errors = np.nan_to_num(errors)
@@ -78,7 +78,10 @@ def _over_graphs(
         n_reversed += bool(route.is_zero and (is_parent or is_ancestor))
     interval = math.nan, math.nan
     if len(estimates) >= len(drawn) / 2:
-        interval = _quantile(estimates, (1 - level) / 2), _quantile(estimates, (1 + level) / 2)
+        interval = (
+            mixture_quantile(estimates, (1 - level) / 2),
+            mixture_quantile(estimates, (1 + level) / 2),
+        )
     return _OverGraphs(interval, 1 - len(estimates) / len(drawn), n_reversed / len(drawn))
 
 
@@ -99,18 +102,23 @@ def _about_wild_rows(
     )
 
 
-def _robustness(partial: float) -> float:
+def robustness_value(partial: float) -> float:
+    """Return Cinelli and Hazlett's (2020) robustness value, from a partial correlation."""
     odds = partial**2 / max(1 - partial**2, 1e-300)
     return 2 * odds / (math.sqrt(odds**2 + 4 * odds) + odds) if odds else 0.0
 
 
-def _change(table: Table, source: int, target: int) -> tuple[str, bool]:
-    """Say in words what changes, and whether the outcome is a risk."""
-    cause, outcome = (quoted(table.names, [variable]) for variable in (source, target))
-    words = table.codings.get(table.names[source], [])
+def words_for_change(table: Table, names: list[str], source: int, target: int) -> tuple[str, bool]:
+    """Say what changes, and whether the outcome is a risk. Hidden causes follow the columns."""
+    cause, outcome = (quoted(names, [variable]) for variable in (source, target))
+    words = table.codings.get(names[source], [])
     change = f"Raising {cause} by one {'level' if words else 'unit'}"
-    if len(words) == 2:
+    if source >= len(table.names):
+        change = f"Raising {cause} by one standard deviation"
+    elif len(words) == 2:
         change = f"Changing {cause} from {quoted(words, [0])} to {quoted(words, [1])}"
+    if target >= len(table.names):
+        return f"{change} changes {outcome}, in standard deviations,", False
     values = np.unique(table.values[target, ~np.isnan(table.values[target])])
     if len(values) != 2:
         return f"{change} changes {outcome}", False
@@ -146,12 +154,7 @@ def describe_effect(
     low, high = over_graphs.interval
 
     held = [*route.adjusted, *(route.through.treatments[1:] if route.through else ())]
-    context = [*(fit.covariates or ()), *fit.grouped_by]
-    if fit.groups is not None and not fit.grouped_by:
-        context.append("groups")
-    if fit.n_lags:
-        context.append("lags")
-    change, is_risk = _change(table, cause, outcome)
+    change, is_risk = words_for_change(table, fit.names, cause, outcome)
     if lag:
         change += f", {lag} {'step' if lag == 1 else 'steps'} later,"
     caveats = [text for text in (caveat, about_wild_rows) if text]
@@ -163,11 +166,11 @@ def describe_effect(
         interval=interval,
         interval_over_graphs=(float(np.minimum(low, least)), float(np.maximum(high, most))),
         level=level,
-        adjusted_for=[fit.nodes[variable] for variable in held] + context,
+        adjusted_for=[fit.nodes[variable] for variable in held] + fit.context_labels,
         method=route.method.value,
         share_unidentified=over_graphs.share_unidentified,
         share_reversed=over_graphs.share_reversed,
-        robustness=_robustness(estimate.partial),
+        robustness=robustness_value(estimate.partial),
         is_risk_difference=is_risk,
         caveats=caveats,
         _change=change,

@@ -1,5 +1,6 @@
 """The result of the pipeline, which everything that is reported reads."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -51,7 +52,7 @@ class Fit:
     groups: np.ndarray | None = None  # of each row of X, if groups were given
     checksum: int = 0  # of the cells that those rows held
     tie_probability: np.ndarray | None = None  # of each pair
-    loadings: np.ndarray | None = None  # of each variable on its block's hidden cause, or NaN
+    loadings: np.ndarray | None = None  # on a hidden cause that is no scale's, or NaN
     flaws: np.ndarray | None = None  # the `Reason` that each variable fits badly, or -1
     group_names: tuple[str, ...] = ()
     interventions: dict[str, list[str]] = field(default_factory=dict)  # by the groups' names
@@ -80,6 +81,12 @@ class Fit:
     slopes_differ: bool = False  # between groups
     large_groups: np.ndarray | None = None  # those that have weights of their own
     group_weights: np.ndarray | None = None  # [large group, edge]
+    declared_blocks: list[list[int]] = field(default_factory=list)
+    named_scales: dict[str, list[int]] = field(default_factory=dict)  # as declared
+    scale_items: list[list[int]] = field(default_factory=list)  # the blocks that are scales
+    hidden_confidence: np.ndarray | None = None  # in which an item stands for its hidden cause
+    # The fields of a `PathModel`, or until the fit is stored a function that works them out.
+    path_model: dict[str, Any] | Callable[[], dict[str, Any]] | None = None
     unpruned: np.ndarray | None = None  # for a resample: each weight, had its edge been kept
     ancestors: np.ndarray | None = None  # for a resample: whose block descends from whose
     effects: np.ndarray | None = None  # total effects, for a resample or a series
@@ -90,7 +97,19 @@ class Fit:
 
     def as_dict(self) -> dict[str, Any]:
         """Return the fields, for storing."""
-        return dict(vars(self))
+        return vars(self) | {"path_model": self.path_model_fields()}
+
+    def path_model_fields(self) -> dict[str, Any] | None:
+        """Return those of the model of the scales, if there are any."""
+        return self.path_model() if callable(self.path_model) else self.path_model
+
+    @property
+    def context_labels(self) -> list[str]:
+        """What every equation is adjusted for."""
+        labels = [*(self.covariates or ()), *self.grouped_by]
+        if self.groups is not None and not self.grouped_by:
+            labels.append("groups")
+        return [*labels, "lags"] if self.n_lags else labels
 
     @property
     def order(self) -> list[int]:

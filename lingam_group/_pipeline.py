@@ -13,7 +13,8 @@ from ._estimate.adjacency import Graph, Pruning
 from ._estimate.all_effects import all_effects
 from ._estimate.equations import estimate_equations
 from ._estimate.graph import clear_ancestors
-from ._estimate.hidden import estimate_loadings
+from ._estimate.hidden import find_scales, loadings_beside_parents
+from ._estimate.path_model import defer_path_model
 from ._estimate.record import record_fit
 from ._estimate.study import Study
 from ._fit import Fit
@@ -34,9 +35,11 @@ from ._structure import Structure
 from ._structure.amend import with_experiments, with_ties, without_ties_at
 from ._structure.assemble import assemble, oriented, tied_blocks
 from ._structure.clean_part import find_clean_part, firm_edges, with_clean_part
+from ._structure.declared import obeying_declared, with_declared
 from ._structure.instruments import ties_shown
 from ._structure.knowledge import obeying_knowledge, relisted
 from ._structure.listing import with_listing
+from ._structure.scores import by_the_scores
 from ._structure.untied import untied_members
 from ._ties.weigh import Ties, tie_probabilities
 from ._weights import DIRECTION
@@ -56,12 +59,11 @@ def fit_table(data: Data, settings: Settings, seed: int) -> tuple[Fit, Completed
         structure = _find_structure(data, prepared, settings, seed, is_listed=True)
         study = Study(data.table, None, prepared.completed.centred, bool(prepared.differing_slopes))
         fit, findings = _estimate(data, prepared, structure, study, settings, is_whole=True)
+        fit = _with_scales(fit, findings, settings.pruning != "none")
+        findings = findings._replace(fit=fit)
         fit = replace(
             fit,
             effects=all_effects(fit, study) if fit.n_lags else None,
-            loadings=estimate_loadings(
-                fit, prepared.sample.correlation, findings.structure.is_alike
-            ),
             notes=[message for check in NOTES for message in check(findings)],
             warnings=[message for check in WARNINGS for message in check(findings)],
         )
@@ -111,13 +113,15 @@ def _by_default(
     ties, log_odds = _weigh(prepared, searched)
 
     # The first retry: without the columns that spoil the fit.
+    known = constraints
     part = find_clean_part(prepared.rows, searched.tested, ties.failed, searcher, constraints)
     if part is not None:
         ties, log_odds = with_clean_part(ties, log_odds, part)
         constraints = firm_edges(ties, log_odds, constraints)
 
-    log_odds = prepared.with_the_design(log_odds, DIRECTION["sparsity"])
     partition = tied_blocks(prepared, searched, ties)
+    ties, log_odds = by_the_scores(prepared, searcher, partition.blocks, ties, log_odds, known)
+    log_odds = prepared.with_the_design(log_odds, DIRECTION["sparsity"])
     structure = assemble(oriented(partition, searched, ties, log_odds, constraints), ties, log_odds)
     if not is_listed:
         return structure
@@ -142,7 +146,10 @@ class _AtTolerance:
         partition, tested = search.at(delta), self._searcher.tested(rows, search, delta)
         ties, log_odds = self._weigh(tested)
         log_odds = self._prepared.with_the_design(log_odds, DIRECTION["sparsity"])
-        if tested is search:  # the paper's searches, and other measures, keep their own order
+        prior = self._prepared.prior
+        partition = partition._replace(blocks=with_declared(partition.blocks, prior))
+        # The paper's searches, and other measures, keep their own order.
+        if tested is search or prior.blocks:
             partition = oriented(
                 partition, Searched(rows, tested, tested), ties, log_odds, constraints
             )
@@ -151,7 +158,8 @@ class _AtTolerance:
     def structure(self, delta: float) -> Structure:
         """Return the blocks when dependence up to ``delta`` is tolerated."""
         rows, prior = self._prepared.rows, self._prepared.prior
-        return obeying_knowledge(partial(self._attempt, delta), rows.sample, prior)
+        structure = obeying_knowledge(partial(self._attempt, delta), rows.sample, prior)
+        return obeying_declared(structure, prior)
 
     def next_delta(self, delta: float) -> float:
         """Return the next threshold at which the blocks may change."""
@@ -182,7 +190,9 @@ def _find_structure(
     if data.table.targets is not None:
         structure = with_experiments(structure, prepared, data.table.targets)
     structure = with_ties(structure, rows.sample, ties_shown(rows.sample, prior, structure.blocks))
-    return structure if structure is before else relisted(structure, rows.sample, prior)
+    if structure is not before:
+        structure = relisted(structure, rows.sample, prior)
+    return obeying_declared(structure, prior)
 
 
 def _estimate(
@@ -210,6 +220,20 @@ def _estimate(
         settings.estimator, settings.missing, prepared, structure, study, graph, equations, is_whole
     )
     return fit, Findings(data, prepared, structure, inside, study, fit, settings.tolerance is None)
+
+
+def _with_scales(fit: Fit, findings: Findings, prunes: bool) -> Fit:
+    """Say which blocks are scales. Their path model is fitted only when it is asked for."""
+    prepared, structure = findings.prepared, findings.structure
+    correlation = prepared.sample.correlation
+    if len(fit.blocks) < len(fit.names):
+        fit = replace(fit, scale_items=find_scales(fit, correlation, structure))
+    fit = replace(fit, loadings=loadings_beside_parents(fit, correlation, structure))
+    if not fit.scale_items:
+        return fit
+    share = prepared.rows.row_correlation.effective_share
+    model = defer_path_model(fit, findings.study, findings.data.prior, prunes, share)
+    return replace(fit, path_model=model)
 
 
 def trace_path(

@@ -68,14 +68,17 @@ LIKENESS = {
 }
 
 FACTOR = {
-    "constant": -3.31,
-    "gain": 0.42,
-    "columns": 0.86,
-    "same relations": 1.52,
-    "correlation": -6.51,
-    "closest partners": 5.68,
-    "stay mates": 0.58,
-    "one leads": -2.12,
+    "constant": -7.56,
+    "gain": 0.51,
+    "columns": 0.96,
+    "several factors": 1.25,
+    "one factor fits": 0.64,
+    "least uniqueness": 9.92,
+    "same relations": 0.97,
+    "other steps": -2.75,
+    "closest partners": 2.91,
+    "stay mates": 1.02,
+    "one leads": -2.19,
 }
 
 DIRECTION = {

@@ -20,6 +20,7 @@ WARNINGS: list[Check] = [
     instruments.doubts,
     blocks.wild_rows,
     blocks.one_block,
+    blocks.ill_fitting_scales,
     effects.knowledge_against_ties,
     directions.doubtful_directions,
 ]

@@ -5,13 +5,17 @@ from itertools import accumulate
 
 import numpy as np
 
+from .._estimate.hidden import FAINTEST, WORST_FIT
+from .._input.names import listing, quoted
 from .._input.table import row_labels
+from .._numeric.factor_model import one_factor_of
 from .._numeric.graphs import flatten
 from .._order.regressions import regress_along
 from .._prepare.extremes import Shrunk
 from . import Findings
 
 _TAIL_SHARE = 0.05
+_WORST_ACROSS = 0.1  # as `WORST_FIT`, with the other columns; real items have side loadings
 _WILD_LEVEL = 0.005  # the chance that honest power-law tails give some row a score this high
 
 
@@ -65,6 +69,8 @@ def one_block(findings: Findings) -> list[str]:
     blocks, inside = findings.fit.blocks, findings.inside
     if len(blocks) > 1 or len(blocks[0]) == 1 or (inside and inside[0].kind != "unresolved"):
         return []
+    if findings.fit.scale_items or findings.fit.declared_blocks:
+        return []
     if findings.is_weighed:
         remedy = (
             "summary() says why it is unresolved"
@@ -84,3 +90,28 @@ def one_block(findings: Findings) -> list[str]:
         f"All variables are in one block, so no order was found. {cause}; block_path(X) lists "
         "the result for every delta."
     ]
+
+
+def ill_fitting_scales(findings: Findings) -> list[str]:
+    """Name each declared scale that one hidden cause does not explain."""
+    fit, sample, messages = findings.fit, findings.prepared.sample, []
+    chance = 1 / (sample.n_rows * findings.study.centred.effective_share)
+    for name, items in fit.named_scales.items():
+        factor = one_factor_of(sample.correlation, items)
+        faint = np.compress(np.abs(factor.loadings) < FAINTEST, items)
+        if len(faint):
+            flaw = f"{quoted(fit.names, faint)} hardly follows it"
+        elif factor.left_among > WORST_FIT**2 + chance:
+            flaw = f"it leaves correlations of about {factor.left_among**0.5:.2f} among the items"
+        elif factor.left_across > _WORST_ACROSS**2 + chance:
+            flaw = (
+                f"it leaves correlations of about {factor.left_across**0.5:.2f} between the items "
+                "and other columns"
+            )
+        else:
+            continue
+        messages.append(
+            f"The scale {listing([repr(name)])} does not fit one hidden cause: {flaw}. Drop an "
+            "item or split the scale; a fit without blocks= shows which columns go together."
+        )
+    return messages

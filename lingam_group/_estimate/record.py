@@ -24,6 +24,8 @@ def _of_the_design(table: Table, prior: Prior) -> dict[str, Any]:
     return {
         "exogenous": np.flatnonzero(prior.is_exogenous).tolist(),
         "no_paths": None if prior.is_empty else prior.no_paths & ~np.eye(size, dtype=bool),
+        "declared_blocks": [block.members for block in prior.blocks],
+        "named_scales": {name: members for members, name in prior.blocks if name is not None},
         "has_known_loop": prior.has_a_loop,
         "instruments": np.argwhere(prior.instruments.T).tolist(),
         "interventions": {
@@ -65,6 +67,7 @@ def _of_the_evidence(prepared: Prepared, structure: Structure, prior: Prior) -> 
         "dropped_ties": structure.dropped,
         "tie_probability": structure.tie_probability,
         "confidence": structure.confidence(prior, shown),
+        "hidden_confidence": structure.confidence(prior, shown, of_items=False),
         "flaws": structure.flaws,
     }
 

@@ -122,6 +122,11 @@ def _is_a_number(cell: Any) -> bool:
     return isinstance(cell, numbers.Number | np.bool_) or bool(NUMBER.fullmatch(_tidy(str(cell))))
 
 
+def is_no_answer(word: str) -> bool:
+    """Return whether a word stands for a missing cell."""
+    return word.lower() in _BLANKS or bool(_NO_ANSWER.fullmatch(word))
+
+
 def _are_answers(levels: list[str]) -> np.ndarray:
     """Return which levels are points of a rating. In its middle, "don't know" may be one."""
     blanks = _BLANKS - {"-", "--"} if "+" in levels else _BLANKS

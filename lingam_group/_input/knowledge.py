@@ -31,6 +31,17 @@ def _pairs(given: Any, statement: str) -> list[list]:
     ]
 
 
+def _blocks(given: Any) -> list[list] | dict[str, list]:
+    wanted = "a list of lists of columns, or a dict from a hidden cause's name to its columns"
+    if isinstance(given, Mapping):
+        require(all(isinstance(name, str) for name in given), "blocks", given, wanted)
+        return {name: _columns(columns, "blocks") for name, columns in given.items()}
+    require(isinstance(given, Iterable) and not isinstance(given, str), "blocks", given, wanted)
+    blocks = list(given)
+    require(not blocks or not all(map(np.isscalar, blocks)), "blocks", given, wanted)
+    return [_columns(block, "blocks") for block in blocks]
+
+
 class Knowledge:
     """What is known before the data are seen, for an estimator's ``prior_knowledge``.
 
@@ -55,6 +66,10 @@ class Knowledge:
         as many instruments as variables.
     paths, no_paths : list of (cause, effect), optional
         Effects, direct or not, that are there, and that are not.
+    blocks : list of lists of columns, or dict, optional
+        Each list is one block, with no other member, and the order of the blocks is found. A dict
+        such as ``{"anxiety": ["N1", "N2", "N3"]}`` also says that the columns, three or more,
+        measure one hidden cause of that name. The other statements may use such a name.
 
     Examples
     --------
@@ -73,6 +88,7 @@ class Knowledge:
         *,
         paths: Iterable | None = None,
         no_paths: Iterable | None = None,
+        blocks: Iterable[Iterable[_Column]] | Mapping[str, Iterable[_Column]] | None = None,
     ) -> None:
         def or_none(given: Any) -> Any:
             return [] if given is None else given
@@ -89,6 +105,10 @@ class Knowledge:
         self.instruments = _pairs(or_none(instruments), "instruments")
         self.paths = _pairs(or_none(paths), "paths")
         self.no_paths = _pairs(or_none(no_paths), "no_paths")
+        self.blocks = _blocks(or_none(blocks))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"blocks": [], **state})  # which earlier releases lacked
 
     def __repr__(self) -> str:
         said = (f"{name}={value!r}" for name, value in vars(self).items() if value)

@@ -1,7 +1,7 @@
 """What prior knowledge implies for the search and the regressions. Matrices are [to, from]."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -10,6 +10,7 @@ import networkx as nx
 import numpy as np
 
 from .._numeric.graphs import by_position, reachability
+from .blocks import Declared, read_blocks, refuse_cuts
 from .names import quoted
 from .statements import Statements, read_statements
 from .table import Table
@@ -31,6 +32,23 @@ class Prior:
     is_exogenous: np.ndarray
     is_empty: bool = False
     warning: str | None = None  # on how it was read
+    blocks: list[Declared] = field(default_factory=list)
+
+    @property
+    def is_declared(self) -> np.ndarray:
+        """Whether each variable lies in a declared block."""
+        return self._is_member(self.blocks)
+
+    @property
+    def is_item(self) -> np.ndarray:
+        """Whether each variable was declared to measure a hidden cause."""
+        return self._is_member([block for block in self.blocks if block.name is not None])
+
+    def _is_member(self, blocks: list[Declared]) -> np.ndarray:
+        is_member = np.zeros(len(self.allowed), bool)
+        for block in blocks:
+            is_member[block.members] = True
+        return is_member
 
     def _mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> dict[str, Any]:
         return {name: change(getattr(self, name)) for name in _MATRICES}
@@ -40,7 +58,9 @@ class Prior:
         if self.is_empty:
             return self
         matrices = self._mapped(lambda matrix: by_position(matrix, columns))
-        return replace(self, is_exogenous=self.is_exogenous[columns], **matrices)
+        back = columns.argsort()
+        blocks = [block._replace(members=back[block.members].tolist()) for block in self.blocks]
+        return replace(self, is_exogenous=self.is_exogenous[columns], blocks=blocks, **matrices)
 
     def with_context(self, is_required: np.ndarray) -> "Prior":
         """Append columns that may act on every variable; some must. No edge leads into them."""
@@ -140,7 +160,9 @@ def read_prior(knowledge: Any, softly: bool, table: Table) -> Prior:
         matrices: dict[str, Any] = dict.fromkeys(_MATRICES, nothing) | {"allowed": ~itself}
         return Prior(**matrices, is_exogenous=nothing[0], is_empty=True)
 
-    said, warning = read_statements(knowledge, table)
+    blocks = read_blocks(knowledge, table)
+    scales = {name: members for members, name in blocks if name is not None}
+    said, warning = read_statements(knowledge, table, scales)
     paths = reachability(said.path | said.edge) & ~itself
     no_paths = (_soft_no_paths(said.no_path) if softly else said.no_path) | said.later_tier.T
     _refuse_contradictions(said, paths, no_paths, table.names)
@@ -149,7 +171,7 @@ def read_prior(knowledge: Any, softly: bool, table: Table) -> Prior:
     no_paths = leads @ no_paths @ leads > 0
     # One forbidden edge between two columns says too little to rule out a hidden cause.
     is_exogenous = (said.no_path | itself | (said.no_edge & (size > 2))).all(axis=1)
-    return Prior(
+    prior = Prior(
         allowed=~(no_paths | said.no_path | said.no_edge | itself),
         required=said.edge,
         paths=paths,
@@ -159,4 +181,9 @@ def read_prior(knowledge: Any, softly: bool, table: Table) -> Prior:
         instruments=said.instrument,
         is_exogenous=is_exogenous,
         warning=warning,
+        blocks=blocks,
     )
+    if blocks:
+        cuts = said.later_tier | (is_exogenous[:, None] != is_exogenous)
+        refuse_cuts(blocks, cuts, prior.constraints | paths, table.names)
+    return prior

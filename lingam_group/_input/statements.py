@@ -1,7 +1,7 @@
 """Prior knowledge as the user wrote it: by name, as lingam's matrix, or for causal-learn."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any, NamedTuple
 
@@ -154,11 +154,18 @@ def _read_background(knowledge: BackgroundKnowledge, table: Table) -> Statements
     )
 
 
-def _positions(columns: list, table: Table, statement: str) -> list[int]:
-    """Find columns by name, or else by position. Groups and covariates come first anyway."""
+def positions_of(
+    columns: list, table: Table, statement: str, scales: Mapping[str, list[int]] | None = None
+) -> list[int]:
+    """Find columns by name, or else by position. Groups and covariates come first anyway.
+
+    The name of a hidden cause stands for the items that ``scales`` lists for it.
+    """
     names, found = table.names, []
     for column in columns:
-        if str(column) in names and not (is_integer(column) and table.labels is None):
+        if scales and column in scales:
+            found += scales[column]
+        elif str(column) in names and not (is_integer(column) and table.labels is None):
             found.append(names.index(str(column)))
         elif is_integer(column) and 0 <= column < len(names):
             found.append(int(column))
@@ -176,29 +183,29 @@ def _positions(columns: list, table: Table, statement: str) -> list[int]:
     return found
 
 
-def _read_named(knowledge: Knowledge, table: Table) -> Statements:
+def _read_named(knowledge: Knowledge, table: Table, scales: Mapping[str, list[int]]) -> Statements:
     said, tiers = Statements.none(len(table.names)), np.full(len(table.names), np.nan)
     for number, tier in enumerate(knowledge.tiers):
-        members = _positions(tier, table, "tiers")
+        members = positions_of(tier, table, "tiers", scales)
         if repeated := [member for member in members if not np.isnan(tiers[member])]:
             raise ValueError(
                 f"Knowledge(tiers=...) has {quoted(table.names, repeated)} in two tiers. Keep one."
             )
         tiers[members] = number
     said.later_tier[:] = tiers[:, None] > tiers
-    said.no_path[_positions(knowledge.exogenous, table, "exogenous")] = True
-    said.no_path[:, _positions(knowledge.sinks, table, "sinks")] = True
+    said.no_path[positions_of(knowledge.exogenous, table, "exogenous", scales)] = True
+    said.no_path[:, positions_of(knowledge.sinks, table, "sinks", scales)] = True
     tables = {"required": said.edge, "forbidden": said.no_edge, "paths": said.path}
     tables |= {"no_paths": said.no_path, "instruments": said.instrument}
     for statement, pairs in tables.items():
         for pair in getattr(knowledge, statement):
-            source, target = _positions(pair, table, statement)
-            if source == target:
+            sources, targets = (positions_of([end], table, statement, scales) for end in pair)
+            if both := set(sources) & set(targets):
                 raise ValueError(
-                    f"Knowledge({statement}=...) joins {quoted(table.names, [source])} to itself. "
+                    f"Knowledge({statement}=...) joins {quoted(table.names, both)} to itself. "
                     "Name two different columns."
                 )
-            pairs[target, source] = True
+            pairs[np.ix_(targets, sources)] = True
     is_instrument = said.instrument.any(axis=0)
     said.no_path[is_instrument] = True
     said.no_edge[:, is_instrument] |= ~said.instrument[:, is_instrument]
@@ -206,10 +213,12 @@ def _read_named(knowledge: Knowledge, table: Table) -> Statements:
     return Statements(*(pairs & ~np.eye(len(tiers), dtype=bool) for pairs in said))
 
 
-def read_statements(knowledge: Any, table: Table) -> tuple[Statements, str | None]:
+def read_statements(
+    knowledge: Any, table: Table, scales: Mapping[str, list[int]]
+) -> tuple[Statements, str | None]:
     """Read any form, with any warning, or raise a ValueError that says what is wrong."""
     if isinstance(knowledge, Knowledge):
-        return _read_named(knowledge, table), None
+        return _read_named(knowledge, table, scales), None
     warning, frame = None, as_frame(knowledge)
     knowledge = knowledge if frame is None else _to_pandas(frame)
     if isinstance(knowledge, pd.DataFrame):

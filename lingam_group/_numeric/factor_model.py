@@ -1,6 +1,8 @@
 """The arithmetic of Gaussian models with hidden factors."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dgeqp3, dgesdd
@@ -9,6 +11,7 @@ from .jit import kernel
 from .stepwise import Workspace, choose_each
 
 _TURNS = 8
+_LEAST_UNIQUENESS = 0.05  # so that a loading of 1 does not make one item the whole score
 _MOST_STEPS, _SETTLED = 500, 1e-6
 
 
@@ -103,6 +106,13 @@ def toward_varimax(loadings: np.ndarray) -> np.ndarray:
     return loadings @ turn
 
 
+def promax(loadings: np.ndarray) -> np.ndarray:
+    """Let the factors correlate, so that small loadings vanish (Hendrickson and White, 1964)."""
+    normed = loadings / np.sqrt(np.square(loadings).sum(axis=1, keepdims=True) + 1e-9)
+    turn = np.linalg.lstsq(normed, normed * np.abs(normed) ** 3, rcond=None)[0]
+    return loadings @ turn * np.sqrt(np.linalg.pinv(turn.T @ turn).diagonal())
+
+
 @kernel
 def _refine(covariance: np.ndarray, loadings: np.ndarray) -> None:
     for _ in range(_MOST_STEPS):
@@ -123,3 +133,32 @@ def one_factor(covariance: np.ndarray) -> np.ndarray:
     roots, axes = np.linalg.eigh(covariance)
     _refine(np.ascontiguousarray(covariance), loadings := axes[:, -1] * max(roots[-1], 0) ** 0.5)
     return loadings if loadings.sum() > 0 else -loadings
+
+
+class OneFactor(NamedTuple):
+    """One factor's loadings, and the mean squares of the correlations that it leaves."""
+
+    loadings: np.ndarray
+    left_among: float  # its members
+    left_across: float  # between them and other columns, on which only the factor should bear
+
+
+def fit_one_factor(among: np.ndarray, across: np.ndarray) -> OneFactor:
+    """Fit the covariances ``among`` some members, and check their [member, other] ones."""
+    loadings = one_factor(among)
+    inner = (among - np.outer(loadings, loadings))[~np.tri(len(among), dtype=bool)]
+    outer = across - np.outer(loadings, loadings @ across) / (loadings @ loadings + 1e-12)
+    return OneFactor(
+        loadings, float(np.square(inner).mean()), np.square(outer).sum() / max(outer.size, 1)
+    )
+
+
+def one_factor_of(correlation: np.ndarray, members: Sequence[int]) -> OneFactor:
+    """Fit one factor to some columns, and check it against all the others."""
+    rows = correlation[list(members)]
+    return fit_one_factor(rows[:, members], np.delete(rows, members, axis=1))
+
+
+def score_weights(loadings: np.ndarray) -> np.ndarray:
+    """Return the weights of the items in Bartlett's factor score, up to a constant."""
+    return loadings / np.maximum(1 - loadings**2, _LEAST_UNIQUENESS)

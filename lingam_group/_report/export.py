@@ -10,6 +10,7 @@ from causallearn.graph.GraphNode import GraphNode
 from numpy.typing import ArrayLike
 
 from .._estimate.hidden import hidden_sets
+from .._estimate.path_model import loadings_of
 from .._estimate.responses import adjacency_matrices
 from .._fit import Fit, require_stored
 from .._input.names import format_block, lag_names, listing, names_for
@@ -175,10 +176,10 @@ def about_latents(fit: Fit) -> str | None:
 
 
 def _add_latents(graph: nx.DiGraph, fit: Fit) -> None:
-    nodes = fit.nodes
+    nodes, loadings = fit.nodes, loadings_of(fit)
     for name, members in hidden_sets(fit).items():
         graph.add_node(name, block=int(fit.labels[members[0]]), observed="no")
         for member in members:
             graph.add_edge(name, nodes[member])
-            if fit.loadings is not None and not np.isnan(fit.loadings[member]):
-                graph.edges[name, nodes[member]]["loading"] = float(fit.loadings[member])
+            if not np.isnan(loadings[member]):
+                graph.edges[name, nodes[member]]["loading"] = float(loadings[member])

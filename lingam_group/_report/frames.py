@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._estimate.hidden import hidden_sets
 from .._estimate.instruments import AndersonRubin
+from .._estimate.path_model import loadings_of
 from .._estimate.regression import half_widths, p_values
 from .._fit import Fit, require_stored
 from .._search import Reason
@@ -94,7 +95,8 @@ def edges_frame(fit: Fit, detail: bool) -> pd.DataFrame:
 
 def hidden_causes_frame(fit: Fit) -> pd.DataFrame:
     """Return a row for each variable that a hidden cause may act on."""
-    loadings, nodes = require_stored(fit.loadings, "hidden_causes()"), fit.nodes
+    require_stored(fit.loadings, "hidden_causes()")
+    loadings, nodes = loadings_of(fit), fit.nodes
     rows = [(name, nodes[v], loadings[v]) for name, own in hidden_sets(fit).items() for v in own]
     return pd.DataFrame(rows, columns=["cause", "variable", "loading"]).astype({"loading": float})
 

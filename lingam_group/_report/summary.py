@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._checks.directions import SETTLE
-from .._estimate.hidden import hidden_sets, measured_causes
+from .._estimate.hidden import hidden_sets
+from .._estimate.path_model import loadings_of, measured_causes
 from .._fit import SURE, Fit, PlainTie
 from .._input.names import format_block, listing, shown
 from .._numeric.graphs import block_labels, joined_groups
@@ -47,6 +48,7 @@ _ADVICE = {
         "where the model fits this badly, an experiment on "
         "one of the two says more than a failed test"
     ),
+    Reason.DECLARED_BLOCK: "a declared block takes no other member",
     Reason.DELTA: "within the delta that was given",
 }
 _FLAWS = {
@@ -176,11 +178,11 @@ def _inside(fit: Fit) -> list[str]:
 
 def _hidden_causes(fit: Fit) -> list[str]:
     """List the sets without loadings too, beside any with, so that no number is skipped."""
-    measured = measured_causes(fit)
-    if fit.loadings is None or not measured:
+    measured, loadings = measured_causes(fit), loadings_of(fit)
+    if not measured:
         return []
     return [
-        f"{name} -> " + ", ".join(f"{shown(fit.names[v])} ({fit.loadings[v]:.2f})" for v in members)
+        f"{name} -> " + ", ".join(f"{shown(fit.names[v])} ({loadings[v]:.2f})" for v in members)
         if name in measured
         else f"{name} has no loadings, as the correlations do not fix them in "
         + format_block(members, fit.names)

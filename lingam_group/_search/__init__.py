@@ -26,6 +26,7 @@ class Reason(IntEnum):
     FLAWED_COLUMN = 10
     COMPUTED = 11
     EXPERIMENT = 12
+    DECLARED_BLOCK = 13
 
     @property
     def text(self) -> str:

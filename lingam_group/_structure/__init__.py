@@ -56,14 +56,18 @@ class Structure(NamedTuple):
             is_item=self.is_item[back],
         )
 
-    def confidence(self, prior: Prior, shown: np.ndarray | None) -> np.ndarray:
+    def confidence(
+        self, prior: Prior, shown: np.ndarray | None, of_items: bool = True
+    ) -> np.ndarray:
         """Return the chance that ``from`` comes before ``to``.
 
         A pair that a hidden cause ties has no direction, so it is an even chance as far as that is
-        likely. ``shown`` are the log odds that experiments gave.
+        likely. ``shown`` are the log odds that experiments gave. Unless it is ``of_items``, an item
+        stands for its hidden cause.
         """
-        # Items of two factors are related through those, and not directly.
-        untied = (1 - self.tie_probability) * (1 - np.outer(self.is_item, self.is_item))
+        untied = 1 - self.tie_probability
+        if of_items:  # those of two factors are related through the factors, and not directly
+            untied *= 1 - np.outer(self.is_item, self.is_item)
         if shown is not None:  # a target that moves another variable acts on it, tied or not
             untied = np.maximum(untied, np.tanh(np.abs(shown) / MOST_LOG_ODDS))
         confidence = 0.5 + (expit(self.log_odds.clip(-MOST_LOG_ODDS, MOST_LOG_ODDS)) - 0.5) * untied

@@ -12,6 +12,7 @@ from .._ties import LIKELY
 from .._ties.weigh import Ties, join_alike
 from . import Structure
 from .amend import links_of, ties_of_experiments
+from .declared import with_declared
 
 _WITHOUT_AN_EDGE = 0.1  # what such a pair counts for, where the edges can be trusted
 
@@ -25,10 +26,13 @@ def tied_blocks(prepared: Prepared, searched: Searched, ties: Ties) -> Partition
     )
     arcs = ties.arcs | links_of(ties_of_experiments(prepared, ties.failed.misfit), len(order))
     probability = np.where(is_known | is_known.T, ties.failed.probability, ties.probability)
+    if prepared.prior.blocks:
+        is_free = np.outer(~prepared.prior.is_declared, ~prepared.prior.is_declared)
+        arcs, probability = np.where(is_free, arcs, edges), probability * is_free
     blocks = join_alike(ordered_components(arcs, order), probability)
     if is_known.any():  # what is known to lie between a block's members belongs to it
         blocks = ordered_components(same_block(blocks) | (edges & is_known), flatten(blocks))
-    return Partition(blocks, [], NONE_DROPPED)
+    return Partition(with_declared(blocks, prepared.prior), [], NONE_DROPPED)
 
 
 def oriented(

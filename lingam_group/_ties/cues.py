@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from .._numeric.factor_model import one_factor_of
+from .._numeric.levels import count_distinct
 from .._numeric.sample import Sample
 from .._order.sparse import MANY_VARIABLES
 from .._order.tolerant import joint_entropies
@@ -26,7 +28,7 @@ _UNRELATED = 0.06  # a correlation
 _USUAL_GAP = 0.2  # so that a term is near 0 for an ordinary pair
 _AMPLE_POWER = 0.8
 _BY_CHANCE = 0.1  # the share of a wide table's variables that lie in triangles without a factor
-_CLEAR_LOSS = 20.0  # nats
+_AMPLE_UNIQUENESS = 0.3  # a member with none may be the cause itself
 
 
 class Cues(NamedTuple):
@@ -110,15 +112,31 @@ def likeness_terms(rows: Rows, tested: TestedOrder) -> Terms:
 def factor_terms(rows: Rows, tested: TestedOrder, factors: Factors) -> Terms:
     """Return the terms for two members of one factor."""
     sample = rows.shrunk.sample.thinned(_ENOUGH_ROWS)
-    size, members = sample.n_variables, factors.members
+    size, scales = sample.n_variables, factors.scales
     r = np.abs(sample.correlation) - np.eye(size)
     closest, leads = r.max(axis=1) + 1e-9, _leads(sample, factors, tested.order)
-    gain = factors.gain / max(np.count_nonzero(members.any(axis=0)), 1) / 3
+    gain = factors.gain / len(scales) / 3
+    left, uniqueness = np.ones((2, size))
+    for members in scales:
+        fitted = one_factor_of(sample.correlation, members)
+        left[members] = max(fitted.left_among, fitted.left_across) - 1 / sample.n_rows
+        uniqueness[members] = 1 - np.square(fitted.loadings).max()
+    n_values = np.log(count_distinct(sample.values))
+
+    def of_all(value: float) -> np.ndarray:
+        return np.full(r.shape, value, float)
+
+    def of_the_factor(values: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(values, r.shape)
+
     return {
-        "gain": np.full(r.shape, math.asinh(min(max(gain, -10), 100))),
-        "columns": np.full(r.shape, math.log(min(size, 2 * _ENOUGH_COLUMNS) / 5)),
+        "gain": of_all(math.asinh(min(max(gain, -10), 100))),
+        "columns": of_all(math.log(min(size, 2 * _ENOUGH_COLUMNS) / 5)),
+        "several factors": of_all(len(scales) > 1),
+        "one factor fits": of_the_factor(_closeness(left)),
+        "least uniqueness": of_the_factor(np.minimum(uniqueness, _AMPLE_UNIQUENESS)),
         "same relations": _same_relations(sample),
-        "correlation": r,
+        "other steps": np.tanh(np.abs(n_values[:, None] - n_values)),
         "closest partners": r / np.maximum.outer(closest, closest),
         "stay mates": 1.0 * factors.stay_mates,
         "one leads": np.maximum.outer(leads, leads),
@@ -135,18 +153,8 @@ def _could_hide_a_factor(tested: TestedOrder, failed: FailedTests) -> bool:
     return (in_a_triangle & (failed.probability.max(axis=1) < LIKELY)).mean() > _BY_CHANCE
 
 
-def _in_threes(probability: np.ndarray, gain: float) -> np.ndarray:
-    """Where the graph with factors loses, trust a pair only as far as a third column joins it."""
-    if gain >= 0:
-        return probability
-    with_a_third = np.zeros(probability.shape)
-    for row in probability[probability.any(axis=1)]:
-        np.maximum(with_a_third, np.minimum.outer(row, row), out=with_a_third)
-    return probability + np.maximum(probability - with_a_third, 0) * math.expm1(gain / _CLEAR_LOSS)
-
-
 def weigh_cues(rows: Rows, tested: TestedOrder, failed: FailedTests) -> Cues:
-    """Weigh likeness as far as the misfit is unexplained, and factors as far as it is not.
+    """Weigh factors, and likeness as far as the misfit is unexplained.
 
     Neither is asked where the model passes a test with power.
     """
@@ -156,17 +164,16 @@ def weigh_cues(rows: Rows, tested: TestedOrder, failed: FailedTests) -> Cues:
         failed.misfit.is_clear or _could_hide_a_factor(tested, failed)
     ):
         return cues
-    if (
-        unexplained
-    ):  # likeness is a regularity of real tables, which a graph that fits need not have
+    # Likeness is a regularity of real tables, which a graph that fits need not have.
+    if unexplained:
         terms, edges = likeness_terms(rows, tested), tested.edges | tested.edges.T
         by_likeness = expit(log_odds_of(terms, LIKENESS)) * _are_related(rows.shrunk.sample)
         by_likeness *= 1 - _passes_with_power(tested, failed.power) ** 2 * edges
         cues = cues._replace(probability=unexplained * by_likeness, likeness=terms)
-    factors = fit_factors(rows.shrunk.sample, tested.order) if unexplained < 1 else None
+    factors = fit_factors(rows.shrunk.sample, tested.order)
     if factors is None:
         return cues
     terms = factor_terms(rows, tested, factors)
-    by_factor = _in_threes(expit(log_odds_of(terms, FACTOR)) * factors.mates, factors.gain)
-    by_factor *= 1 - unexplained
-    return Cues(cues.probability + by_factor, by_factor.max(axis=1), cues.likeness, terms, factors)
+    by_factor = expit(log_odds_of(terms, FACTOR)) * factors.mates
+    either = 1 - (1 - cues.probability) * (1 - by_factor)
+    return Cues(either, by_factor.max(axis=1), cues.likeness, terms, factors)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numeric.factor_model import expect, run_em, toward_varimax
+from .._numeric.factor_model import expect, promax, run_em, toward_varimax
 from .._numeric.sample import Sample
 from .._numeric.stepwise import most_parents, workspace
 from .._order.climb import sparsest_order
@@ -23,6 +23,8 @@ _MOST_FACTORS, _COLUMNS_PER_FACTOR = 10, 3
 # The factors come first until they have settled; columns may move before them after each stage.
 _STAGES = [0.1] * 5, [0.03] * 5 + [0.0], [0.0] * 5
 _LEAST_LOADING = 0.3
+_LEAST_EIGENVALUE = 0.7  # Jolliffe's (1972) bound on the number of factors
+_MOST_SHARED = 0.9  # of a column's variance, at the start
 _LEAST_OWN = 1e-3  # of a column's variance
 
 
@@ -37,6 +39,11 @@ class Factors(NamedTuple):
     def members(self) -> np.ndarray:
         """1 for each column that loads on a factor."""
         return 1.0 * (self.loadings != 0)
+
+    @property
+    def scales(self) -> list[list[int]]:
+        """The members of each factor that has any."""
+        return [np.flatnonzero(column).tolist() for column in self.loadings.T if column.any()]
 
     @property
     def mates(self) -> np.ndarray:
@@ -84,20 +91,43 @@ def _stages(
         yield n_rows * deviance / 2 + penalty * np.count_nonzero(weights), weights
 
 
-def fit_factors(sample: Sample, order: list[int]) -> Factors | None:
-    """Fit a factor for each eigenvalue above 1; return None unless one has members enough."""
+def _exploratory_loadings(sample: Sample, most: int) -> np.ndarray:
+    """Return the promax solution with the most factors that have marker columns enough.
+
+    A marker has most of its common variance from one factor. A factor too many has no markers,
+    where BIC would take it for the sake of any slight misfit.
+    """
     size = sample.n_variables
-    count = min(size // _COLUMNS_PER_FACTOR, _MOST_FACTORS)
-    if not count or size > _MOST_COLUMNS or sample.is_wide:
-        return None
-    if count > 1:
-        count = min(max(np.count_nonzero(np.linalg.eigvalsh(sample.correlation) > 1), 1), count)
+    n_large = np.count_nonzero(np.linalg.eigvalsh(sample.correlation) > _LEAST_EIGENVALUE)
     # Jöreskog's start: each column is scaled by the part of it that the others cannot predict.
-    own = 1 / sample.dual_weights.diagonal()
-    roots, axes = np.linalg.eigh(sample.correlation / own / own[:, None])
-    excess = roots[-count:] - roots[:-count].sum() / (size - count)
-    start = own[:, None] * axes[:, -count:] * np.sqrt(excess + 1e-6)
-    stages = _stages(sample, order, toward_varimax(start[:, ::-1]))
+    unique = 1 / sample.dual_weights.diagonal()
+    roots, axes = np.linalg.eigh(sample.correlation / unique / unique[:, None])
+    best = np.empty((size, 0))
+    for count in range(min(n_large, most), 0, -1):
+        if count < best.shape[1]:
+            break
+        excess = roots[-count:] - roots[:-count].mean()
+        unrotated = unique[:, None] * axes[:, -count:] * np.sqrt(excess + 1e-6)
+        loadings = promax(toward_varimax(unrotated[:, ::-1]))
+        squares = np.square(loadings)
+        bars = np.maximum(squares.sum(axis=1, keepdims=True) / 2, _LEAST_LOADING**2)
+        has_markers = (squares > bars).sum(axis=0) >= _COLUMNS_PER_FACTOR
+        if has_markers.sum() >= best.shape[1]:
+            best = loadings[:, has_markers]
+    shared = np.square(best).sum(axis=1, keepdims=True)
+    return best / np.sqrt(np.maximum(shared / _MOST_SHARED, 1))
+
+
+def fit_factors(sample: Sample, order: list[int]) -> Factors | None:
+    """Explore, and then fit the graph with those factors; None unless one has members enough."""
+    size = sample.n_variables
+    most = min(size // _COLUMNS_PER_FACTOR, _MOST_FACTORS)
+    if not most or size > _MOST_COLUMNS or sample.is_wide:
+        return None
+    start = _exploratory_loadings(sample, most)
+    if not start.size:
+        return None
+    stages = _stages(sample, order, start)
     loadings = _main_loadings(next(stages)[1], size)
     if not loadings.any():
         return None

@@ -46,6 +46,8 @@ def tie_probabilities(rows: Rows, tested: TestedOrder, failed: FailedTests | Non
     # The worse the model fits, the more doubtful is the order, and the surer such a tie must be.
     is_sure = failed.probability > LIKELY + _DOUBT_OF_ORDER * failed.misfit.severity
     cues = weigh_cues(rows, tested, failed)
+    # An item measures its factor with noise, so it fails the test with other factors' items too.
+    is_sure &= np.outer(cues.is_item, cues.is_item) <= LIKELY
     return Ties(failed, cues, tested.edges | is_sure, _verdict(rows, tested, failed))
 
 

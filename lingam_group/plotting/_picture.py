@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._estimate.hidden import hidden_sets, measured_causes
+from .._estimate.hidden import hidden_sets
+from .._estimate.path_model import loadings_of, measured_causes
 from .._fit import SURE, Fit, require_stored
 from .._numeric.graphs import block_labels, joined_groups, ordered_components
 
@@ -117,7 +118,7 @@ def picture_of(
         groups = ordered_components((fit.known_weights() != 0) | is_open, fit.order)
     labels, loadings = (
         block_labels(groups),
-        np.full(size, np.nan) if fit.loadings is None else fit.loadings,
+        loadings_of(fit),
     )
 
     arrows = _edges(fit, min_strength, min_confidence, standardised)

@@ -1,0 +1,42 @@
+"""Scales: related traits, each with a few items, and some with observed causes."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from known import Known
+from worlds import draw_noise, signed, unit
+
+
+def _table(seed: int) -> Known:
+    rng = np.random.default_rng([seed, 1939])
+    n_rows = int(np.exp(rng.uniform(np.log(150), np.log(5000))))
+    sizes = rng.integers(3, rng.choice([4, 5, 8]), rng.integers(1, 6))
+    sizes += len(sizes) == 1  # one factor of three items restricts no correlation
+    n_causes = rng.choice([0, 0, 1, 2, 3])
+    nodes = draw_noise(rng, n_rows, n_causes + len(sizes), rng.choice([0, 0.5, 1]))
+    for cause in np.flatnonzero(rng.random(n_causes) < 0.4):
+        nodes[:, cause] = unit(1.0 * (nodes[:, cause] > np.median(nodes[:, cause])))
+    for trait in range(max(n_causes, 1), nodes.shape[1]):
+        parents = rng.choice(trait, min(trait, rng.integers(1, 4)), replace=False)
+        pull, share = unit(nodes[:, parents] @ signed(rng, 0.5, 1, len(parents))), rng.random() / 2
+        nodes[:, trait] = share**0.5 * pull + (1 - share) ** 0.5 * nodes[:, trait]
+
+    labels = n_causes + np.repeat(np.arange(len(sizes)), sizes)
+    loadings = signed(rng, rng.uniform(0.4, 0.7), 0.9, len(labels))
+    errors = draw_noise(rng, n_rows, len(labels), rng.choice([0, 1, 1]))
+    items = nodes[:, labels] * loadings + errors * np.sqrt(1 - loadings**2)
+    # Real items also load a little on other traits.
+    sides = rng.normal(0, rng.choice([0, 0.08, 0.15]), (len(sizes), len(labels)))
+    items = unit(items + nodes[:, n_causes:] @ sides)
+    if rng.random() < 0.4:
+        items = np.round(items * 1.2 + rng.normal(0, 0.4, len(labels))).clip(-2, rng.integers(2, 5))
+    labels = np.append(np.arange(n_causes), labels)
+    same = labels[:, None] == labels
+    tied = same & ~np.eye(len(same), dtype=bool)
+    X = np.c_[nodes[:, :n_causes], items]
+    return Known("scales", f"scales {seed}", X, np.zeros_like(same), tied, ~same)
+
+
+def tables_of_scales(seeds: range) -> Iterator[Known]:
+    """Yield a table for each seed."""
+    return map(_table, seeds)

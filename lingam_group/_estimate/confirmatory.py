@@ -1,0 +1,151 @@
+"""The confirmatory model of a fit's scales: how it is set up, and its standard errors.
+
+Its nodes are the variables, and then a hidden cause for each scale. Tables are [to, from].
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._fit import Fit
+from .._input.prior import Prior
+from .._numeric.factor_model import one_factor, score_weights
+from .._numeric.graphs import by_position, flatten, same_block
+from .._numeric.sem import Sem
+from .._prepare.centred import Centred
+from .._prepare.row_correlation import follow_one_another
+from .hidden import scales_of
+from .regression import widest
+from .standard_errors import Errors, newey_west
+
+_MOST_AT_THE_START = 0.95  # for a loading
+_LEAST_AT_THE_START = 0.05  # for a variance
+_LEAST_OBSERVED = 0.02  # of the information; less cannot be told from none
+_CELLS_AT_ONCE = 2_000_000
+
+
+class Nodes(NamedTuple):
+    """How the variables of a fit stand to the nodes of its path model."""
+
+    scales: list[list[int]]
+    of_variables: np.ndarray  # each variable's node: its own, or else its scale's
+    places: np.ndarray  # each node's position among the blocks
+
+    @classmethod
+    def of(cls, fit: Fit) -> "Nodes":
+        """Return the nodes of a fit."""
+        scales, size = list(scales_of(fit).values()), len(fit.names)
+        nodes = np.arange(size)
+        for node, items in enumerate(scales, size):
+            nodes[items] = node
+        return cls(scales, nodes, fit.labels[[*range(size), *(items[0] for items in scales)]])
+
+    @property
+    def is_structural(self) -> np.ndarray:
+        """Whether each node is a hidden cause or an ordinary column, and no item."""
+        return ~np.isin(np.arange(len(self.places)), flatten(self.scales))
+
+    @property
+    def is_hidden(self) -> np.ndarray:
+        """Whether each node is a hidden cause."""
+        return np.arange(len(self.places)) >= len(self.of_variables)
+
+    def means(self, table: np.ndarray) -> np.ndarray:
+        """Average a table of pairs of variables over each scale. An item's own pairs get 0."""
+        members = np.eye(len(self.places))[self.of_variables]
+        members /= np.maximum(members.sum(axis=0), 1)
+        return members.T @ np.nan_to_num(table.astype(float)) @ members
+
+
+def adjusted_moments(rows: Centred) -> tuple[np.ndarray, np.ndarray]:
+    """Return the variables' correlations less their context, and the weights that give them."""
+    contrasts = np.eye(rows.n_variables)
+    if rows.context:
+        contrasts = np.hstack([contrasts, -rows.context_weights])
+    covariance = contrasts @ rows.sample.correlation @ contrasts.T
+    spreads = np.sqrt(covariance.diagonal())
+    return covariance / np.outer(spreads, spreads), contrasts / spreads[:, None]
+
+
+def _signed_loadings(correlation: np.ndarray, items: list[int]) -> np.ndarray:
+    """Point a hidden cause the way of most of its items, or else of the first."""
+    loadings = one_factor(by_position(correlation, items))
+    sign = np.sign(np.sign(loadings).sum() + np.sign(loadings[0]) / 2) or 1
+    return (sign * loadings).clip(-_MOST_AT_THE_START, _MOST_AT_THE_START)
+
+
+def _candidates(fit: Fit, nodes: Nodes, prior: Prior) -> tuple[np.ndarray, np.ndarray]:
+    """Return the paths that may be there, and the pairs whose disturbances may correlate."""
+    is_pair = np.outer(nodes.is_structural, nodes.is_structural)
+    is_forward = is_pair & (nodes.places[:, None] > nodes.places)
+    at_a_cause = is_forward & (nodes.is_hidden[:, None] | nodes.is_hidden)
+    is_allowed = nodes.means(prior.allowed) > 0
+    paths = (at_a_cause & is_allowed) | (is_forward & (nodes.means(fit.between_blocks() != 0) > 0))
+    paths &= ~at_a_cause | is_allowed
+    are_related = same_block(fit.blocks)
+    for a, b in fit.correlated:
+        are_related[a, b] = are_related[b, a] = True
+    pairs = is_pair & (nodes.means(are_related) > 0) & ~paths & ~paths.T
+    pairs |= at_a_cause & ~is_allowed
+    return paths, np.triu(pairs | pairs.T, 1)
+
+
+def full_model(fit: Fit, prior: Prior, correlation: np.ndarray) -> Sem:
+    """Return the model with every path at a hidden cause that the order and the knowledge allow.
+
+    It starts from the regressions among the scores. Each cause has the unit of its best item.
+    """
+    nodes, size = Nodes.of(fit), len(fit.names)
+    paths, pairs = _candidates(fit, nodes, prior)
+    is_free, weights, scores = paths.copy(), np.zeros(paths.shape), np.eye(len(paths), size)
+    variances = np.ones(len(paths))
+    for node, items in enumerate(nodes.scales, size):
+        loadings = _signed_loadings(correlation, items)
+        weights[items, node], variances[items] = loadings, 1 - loadings**2
+        is_free[np.delete(items, np.abs(loadings).argmax()), node] = True
+        scores[node, items] = score_weights(loadings)
+    joint = scores @ correlation @ scores.T
+    joint /= np.sqrt(np.outer(joint.diagonal(), joint.diagonal())) + 1e-300
+    for target in np.flatnonzero(paths.any(axis=1)):
+        parents = paths[target].nonzero()[0]
+        slopes = np.linalg.lstsq(by_position(joint, parents), joint[parents, target], rcond=None)[0]
+        weights[target, parents] = slopes
+        variances[target] = max(1 - slopes @ joint[parents, target], _LEAST_AT_THE_START)
+    free_pairs = np.argwhere(pairs | np.eye(len(pairs), dtype=bool))
+    return Sem(size, weights, np.diag(variances), np.argwhere(is_free), free_pairs)
+
+
+def delta_method(
+    model: Sem, gradients: np.ndarray, rows: Centred
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return errors, degrees of freedom and kinds for functions with those gradients.
+
+    As for a regression, each has the widest of the intervals that apply.
+    """
+    contrasts, n_rows = adjusted_moments(rows)[1], rows.sample.n_rows
+    n_free = max(n_rows - rows.n_means - len(rows.context), 1)
+    solved = np.linalg.solve(model.information, gradients.T).T
+
+    def influence_of(values: np.ndarray) -> np.ndarray:
+        parts = np.array_split(values, n_rows * solved.shape[1] // _CELLS_AT_ONCE + 1, axis=1)
+        influence = np.hstack([solved @ model.scores(contrasts @ part) for part in parts])
+        return (influence - influence.mean(axis=1, keepdims=True)) / np.sqrt(n_rows * n_free)
+
+    influence, degrees = influence_of(rows.sample.values), np.full(len(solved), float(n_free))
+    by_row = np.square(influence).sum(axis=1)
+    candidates = [
+        Errors("classical", (solved * gradients).sum(axis=1) / n_free, degrees),
+        Errors("sandwich", by_row, degrees),
+    ]
+    if any(follow_one_another(row, rows.sample, rows.factors, rows.clusters) for row in influence):
+        candidates.append(newey_west(influence))
+    if rows.clusters is not None:
+        sums = np.array([np.bincount(rows.clusters, row) for row in influence])
+        count = sums.shape[1]
+        variances = np.square(sums).sum(axis=1) * count / (count - 1)
+        candidates.append(Errors("CR1", variances, np.full(len(sums), count - 1.0)))
+    if rows.redrawn is not None:  # what differs between two draws is the missing information
+        missing = np.square(influence - influence_of(rows.redrawn)).sum(axis=1) / 2
+        extra = by_row / np.maximum(1 - missing / by_row, _LEAST_OBSERVED) - by_row
+        candidates = [errors._replace(variances=errors.variances + extra) for errors in candidates]
+    return widest(candidates)

@@ -1,0 +1,84 @@
+"""Scales are ordered by their scores, which show a hidden cause far better than one item does."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._directions.score import direction_log_odds
+from .._input.blocks import FEWEST_ITEMS
+from .._numeric.factor_model import one_factor, score_weights
+from .._numeric.graphs import between_sets, by_position, same_block
+from .._numeric.levels import Levels
+from .._numeric.sample import Sample, standardised
+from .._prepare.prepared import Prepared
+from .._prepare.rows import Rows
+from .._search.find_order import Searcher, find_order
+from .._ties import LIKELY
+from .._ties.weigh import Ties, tie_probabilities
+
+
+def scales_among(blocks: list[list[int]], is_item: np.ndarray) -> list[list[int]]:
+    """Return the blocks whose members are likely to measure one factor."""
+    large = (block for block in blocks if len(block) >= FEWEST_ITEMS)
+    return [block for block in large if is_item[block].mean() > LIKELY]
+
+
+def _rows_of_scores(rows: Rows, scales: list[list[int]]) -> tuple[Rows, np.ndarray]:
+    """Return the rows with each scale replaced by its score, and each variable's new column."""
+    weights, leaders = np.eye(len(rows.columns)), np.arange(len(rows.columns))
+    is_score = np.zeros(len(weights), bool)
+    for items in map(sorted, scales):
+        loadings = one_factor(by_position(rows.shrunk.sample.correlation, items))
+        weights[items[0], items] = score_weights(loadings)
+        leaders[items], is_score[items[0]] = items[0], True
+    kept, labels = np.unique(leaders, return_inverse=True)
+
+    def scored(sample: Sample) -> Sample:
+        return standardised(weights[kept] @ sample.values)
+
+    levels = Levels(*(np.where(is_score, 0, field)[kept] for field in rows.levels))
+    return replace(
+        rows,
+        sample=scored(rows.sample),
+        columns=rows.columns[kept],
+        levels=levels,
+        shrunk=rows.shrunk._replace(sample=scored(rows.shrunk.sample)),
+        was_bounded=np.zeros(len(kept), bool),
+    ), labels
+
+
+def by_the_scores(
+    prepared: Prepared,
+    searcher: Searcher,
+    blocks: list[list[int]],
+    ties: Ties,
+    log_odds: np.ndarray,
+    constraints: np.ndarray | None,
+) -> tuple[Ties, np.ndarray]:
+    """Return the ties and log odds, with those at a scale taken from a search on the scores."""
+    scales = scales_among(blocks, np.maximum(ties.cues.is_item, prepared.prior.is_item))
+    if not scales or len(blocks) == 1:
+        return ties, log_odds
+    rows, labels = _rows_of_scores(prepared.rows, scales)
+
+    def between_scores(pairs: np.ndarray | None) -> np.ndarray | None:
+        if pairs is None:
+            return None
+        between = between_sets(pairs, labels)
+        return between & ~between.T
+
+    rows, tested, _ = find_order(rows, searcher, between_scores(constraints))
+    of_scores, known = tie_probabilities(rows, tested), between_scores(prepared.known)
+    odds = direction_log_odds(rows, tested.order, of_scores.failed.misfit, of_scores.fits, known)
+    is_item = np.bincount(labels)[labels] > 1
+    is_replaced = (is_item[:, None] | is_item) & ~same_block(blocks)
+
+    def replaced(table: np.ndarray, by: np.ndarray) -> np.ndarray:
+        return np.where(is_replaced, by_position(by, labels), table)
+
+    by_test = replaced(ties.failed.probability, of_scores.failed.probability)
+    by_cues = replaced(ties.cues.probability, of_scores.cues.probability)
+    return ties._replace(
+        failed=ties.failed._replace(probability=by_test),
+        cues=ties.cues._replace(probability=by_cues),
+    ), replaced(log_odds, odds)

@@ -1,4 +1,4 @@
-"""Scales: related traits, each with a few items, and some with observed causes."""
+"""Scales: related traits, each with a few items, and some with observed causes or outcomes."""
 
 from collections.abc import Iterator
 
@@ -28,12 +28,16 @@ def _table(seed: int) -> Known:
     # Real items also load a little on other traits.
     sides = rng.normal(0, rng.choice([0, 0.08, 0.15]), (len(sizes), len(labels)))
     items = unit(items + nodes[:, n_causes:] @ sides)
-    if rng.random() < 0.4:
+    others = nodes[:, :n_causes]
+    if rng.random() < 0.5:
         items = np.round(items * 1.2 + rng.normal(0, 0.4, len(labels))).clip(-2, rng.integers(2, 5))
-    labels = np.append(np.arange(n_causes), labels)
+        if rng.random() < 0.5:  # only its steps can tell an item from an outcome
+            outcome = nodes[:, -1] * rng.uniform(0.3, 0.9) + draw_noise(rng, n_rows, 1, 0.5)[:, 0]
+            others = np.c_[others, outcome]
+    labels = np.append(-1 - np.arange(others.shape[1]), labels)
     same = labels[:, None] == labels
     tied = same & ~np.eye(len(same), dtype=bool)
-    X = np.c_[nodes[:, :n_causes], items]
+    X = np.c_[others, items]
     return Known("scales", f"scales {seed}", X, np.zeros_like(same), tied, ~same)
 
 

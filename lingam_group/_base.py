@@ -190,16 +190,21 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             fit_of(self).tie_probability, "tie_probability_", AttributeError
         ).copy()
 
-    def summary(self) -> str:
-        """Describe the fit.
+    def summary(self, detail: bool = False) -> str:
+        """Describe the fit on one screen.
+
+        Parameters
+        ----------
+        detail : bool
+            Give all edges, the evidence that ties each block, the kinds of misfit, the ties that
+            were set aside, and for scales the fit indices and reliabilities.
 
         Returns
         -------
         str
-            A verdict on the fit, blocks by name, sure and doubtful edges, the evidence that ties
-            each block, what was set aside, and warnings.
+            A verdict on the fit, the blocks, the strongest edges, and each thing to do.
         """
-        return summarise(fit_of(self))
+        return summarise(fit_of(self), detail)
 
     def edges(self, detail: bool = False) -> pd.DataFrame:
         """List the edges with their uncertainty, given the graph.

@@ -86,6 +86,7 @@ class BlockBootstrapResult(BootstrapResult):
 
     _has_path: np.ndarray | None = None  # which stored results lack
     _unpruned: np.ndarray | None = None
+    _scales: np.ndarray | None = None
     _is_named = True
 
     def __init__(
@@ -105,6 +106,7 @@ class BlockBootstrapResult(BootstrapResult):
         self._has_path = np.array(
             [reachability((fit.adjacency != 0) | same_block(fit.blocks)) for fit in fits]
         )
+        self._scales = whole.scales
         self._is_named = fits[0].is_named
         is_source = np.arange(len(names) + len(fits[0].context_names)) < len(names)
         is_source[len(is_source) - fits[0].n_lags * len(names) :] = True
@@ -123,6 +125,7 @@ class BlockBootstrapResult(BootstrapResult):
             self._weights()[:, :, :size],
             self._ancestors,
             nodes,
+            self._scales,
         )
 
     def consensus_blocks(self) -> list[list[int]]:
@@ -174,17 +177,22 @@ class BlockBootstrapResult(BootstrapResult):
         check_level(level)
         return self._stability().edges(level)
 
-    def summary(self) -> str:
-        """Describe the consensus order, and the edges and ties that are stable or not.
+    def summary(self, detail: bool = False) -> str:
+        """Describe on one screen the consensus order, and the edges and ties that are stable.
+
+        Parameters
+        ----------
+        detail : bool
+            Give each block's ranks, and every pair that is often related.
 
         Returns
         -------
         str
         """
-        return self._stability().summary()
+        return self._stability().summary(detail)
 
     def _repr_html_(self) -> str:
-        return self._stability().summary()._repr_html_()
+        return self._stability().summary(detail=False)._repr_html_()
 
     def get_total_causal_effects(self, min_causal_effect: float | None = None) -> dict[str, list]:
         """List the total effects, over the resamples in which each is identified.

@@ -34,6 +34,8 @@ class Fit:
     downweighted_rows: np.ndarray
     notes: list[str]
     warnings: list[str]
+    advice: list[str] = field(default_factory=list)  # short of a warning
+    details: list[str] = field(default_factory=list)  # notes for the detailed summary alone
     dropped_ties: np.ndarray | None = None
     tie_probabilities: np.ndarray | None = None  # of ``ties``
     errors: np.ndarray | None = None

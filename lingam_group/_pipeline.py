@@ -7,7 +7,7 @@ from functools import cache, partial
 import numpy as np
 
 from ._checks import Findings
-from ._checks.all_checks import NOTES, WARNINGS
+from ._checks.all_checks import ADVICE, DETAILS, NOTES, WARNINGS
 from ._directions.score import direction_log_odds
 from ._estimate.adjacency import Graph, Pruning
 from ._estimate.all_effects import all_effects
@@ -64,8 +64,10 @@ def fit_table(data: Data, settings: Settings, seed: int) -> tuple[Fit, Completed
         fit = replace(
             fit,
             effects=all_effects(fit, study) if fit.n_lags else None,
-            notes=[message for check in NOTES for message in check(findings)],
-            warnings=[message for check in WARNINGS for message in check(findings)],
+            warnings=findings.messages(WARNINGS),
+            advice=findings.messages(ADVICE),
+            notes=findings.messages(NOTES),
+            details=findings.messages(DETAILS),
         )
         return fit, prepared.completed
 
@@ -231,9 +233,12 @@ def _with_scales(fit: Fit, findings: Findings, prunes: bool) -> Fit:
     fit = replace(fit, loadings=loadings_beside_parents(fit, correlation, structure))
     if not fit.scale_items:
         return fit
+    assert fit.flaws is not None
+    # Items fail the test by sharing their cause, which is no flaw.
+    flaws = np.where(np.isin(np.arange(len(fit.names)), flatten(fit.scale_items)), -1, fit.flaws)
     share = prepared.rows.row_correlation.effective_share
     model = defer_path_model(fit, findings.study, findings.data.prior, prunes, share)
-    return replace(fit, path_model=model)
+    return replace(fit, path_model=model, flaws=flaws)
 
 
 def trace_path(

@@ -68,17 +68,18 @@ LIKENESS = {
 }
 
 FACTOR = {
-    "constant": -7.56,
-    "gain": 0.51,
-    "columns": 0.96,
-    "several factors": 1.25,
-    "one factor fits": 0.64,
-    "least uniqueness": 9.92,
-    "same relations": 0.97,
-    "other steps": -2.75,
-    "closest partners": 2.91,
+    "constant": -7.41,
+    "gain": 0.48,
+    "columns": 1.19,
+    "several factors": 1.12,
+    "one factor fits": 0.63,
+    "least uniqueness": 10.29,
+    "same relations": 0.89,
+    "other steps": -5.91,
+    "closest partners": 2.68,
     "stay mates": 1.02,
-    "one leads": -2.19,
+    "one leads": -1.84,
+    "unrelated to a mate": -2.27,
 }
 
 DIRECTION = {

@@ -1,5 +1,6 @@
 """Every warning and note of a fit. A check takes the `Findings`, and returns its messages."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from .._estimate.study import Study
@@ -26,3 +27,10 @@ class Findings(NamedTuple):
     def table(self) -> Table:
         """The table as it was read."""
         return self.data.table
+
+    def messages(self, checks: list["Check"]) -> list[str]:
+        """Return what those checks have to say."""
+        return [message for check in checks for message in check(self)]
+
+
+Check = Callable[[Findings], list[str]]

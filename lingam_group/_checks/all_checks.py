@@ -1,10 +1,6 @@
 """The checks, in the order in which their messages are shown."""
 
-from collections.abc import Callable
-
-from . import Findings, blocks, design, directions, effects, instruments, notes, series, table
-
-Check = Callable[[Findings], list[str]]
+from . import Check, blocks, design, directions, effects, instruments, notes, series, table
 
 WARNINGS: list[Check] = [
     table.reading,
@@ -25,11 +21,13 @@ WARNINGS: list[Check] = [
     directions.doubtful_directions,
 ]
 
+ADVICE: list[Check] = [notes.skewed_columns]
+
 NOTES: list[Check] = [
     notes.reading,
-    notes.extreme_rows,
     notes.unresolved_blocks,
-    notes.skewed_columns,
     notes.unknown_errors,
     instruments.estimates,
 ]
+
+DETAILS: list[Check] = [notes.extreme_rows]

@@ -2,19 +2,17 @@
 
 import numpy as np
 
+from .._estimate.confirmatory import Nodes
 from .._fit import SURE, Fit
 from .._input.names import listing, quoted
 from .._numeric.gaussianity import looks_gaussian
-from .._numeric.graphs import block_labels
+from .._numeric.graphs import block_labels, flatten
 from .._prepare.rows import Rows
 from . import Findings
 
 _OPEN_BELOW = 0.7  # confidence; above it, the rest of the graph favours one direction
 
-SETTLE = (
-    "Give what you know of the order as prior_knowledge; one known cause often settles several "
-    "arrows."
-)
+_SETTLE = "Give what you know of the order as prior_knowledge."
 
 
 def _coarse_columns(fit: Fit, rows: Rows, is_weighed: bool) -> str:
@@ -22,6 +20,7 @@ def _coarse_columns(fit: Fit, rows: Rows, is_weighed: bool) -> str:
         return ""
     back, edges = np.argsort(rows.columns), fit.clear_edges()
     counts, is_coarse = rows.levels.counts[back], rows.levels.is_coarse[back]
+    is_coarse[flatten(fit.scale_items)] = False  # they are ordered by their scores
     if is_weighed:  # steps are allowed for, which orders a yes or no column against a fine one
         is_coarse &= (counts > 2) | (edges | edges.T)[:, is_coarse].any(axis=1)
     listed = listing(f"'{fit.names[i]}' ({counts[i]})" for i in np.flatnonzero(is_coarse))
@@ -38,6 +37,7 @@ def _gaussian_pairs(fit: Fit, rows: Rows, edges: np.ndarray) -> str:
     """Name the edges that could go either way, and whose two residuals could be Gaussian."""
     assert fit.confidence is not None
     is_open = edges & (fit.confidence < _OPEN_BELOW)
+    is_open[flatten(fit.scale_items)] = is_open[:, flatten(fit.scale_items)] = False
     if not is_open.any():
         return ""
     are_apart = ~(edges | edges.T | np.eye(len(edges), dtype=bool))
@@ -59,25 +59,28 @@ def _gaussian_pairs(fit: Fit, rows: Rows, edges: np.ndarray) -> str:
     )
 
 
+def _count_doubtful(fit: Fit, edges: np.ndarray) -> tuple[int, int]:
+    """Count the doubtful edges, and all. Those between two nodes of the path model count as one."""
+    is_doubtful = fit.is_doubtful()
+    if fit.scale_items:
+        assert fit.hidden_confidence is not None
+        nodes = Nodes.of(fit)
+        edges, is_doubtful = nodes.means(edges) > 0, nodes.means(fit.hidden_confidence) < SURE
+    return int((edges & is_doubtful).sum()), int(edges.sum())
+
+
 def doubtful_directions(findings: Findings) -> list[str]:
-    """Return one warning if most edges are doubtful, or else one for each cause of doubt."""
-    fit, rows = findings.fit, findings.prepared.rows
+    """Say why directions are doubtful, unless the user has already given what is known of them."""
+    fit, rows, prior = findings.fit, findings.prepared.rows, findings.data.prior
+    if prior.constraints.any() or prior.no_paths.any():
+        return []
     edges = fit.clear_edges()
-    doubtful = edges & fit.is_doubtful()
-    causes = [
-        *filter(
-            None,
-            [_gaussian_pairs(fit, rows, edges), _coarse_columns(fit, rows, findings.is_weighed)],
-        )
-    ]
-    shown = fit.between_blocks() != 0
+    causes = [_gaussian_pairs(fit, rows, edges), _coarse_columns(fit, rows, findings.is_weighed)]
+    causes = list(filter(None, causes))
     # Edges that chance could have given are always doubtful, and no reason to warn.
-    if doubtful.sum() <= edges.sum() / 2 or (shown & fit.is_doubtful()).sum() <= shown.sum() / 2:
-        return [f"{cause} {SETTLE}" for cause in causes]
-    if fit.grade in ("roughly", "poorly"):
-        causes = [f"The linear model fits this table {fit.grade}, which more rows will not mend."]
-    return [
-        f"Most directions are doubtful: {(shown & fit.is_doubtful()).sum()} of the {shown.sum()} "
-        f"edges have a confidence under {SURE}, and summary() lists them. "
-        + " ".join([*(causes or ["The data give only weak signs of them."]), SETTLE])
-    ]
+    counts = _count_doubtful(fit, edges), _count_doubtful(fit, fit.between_blocks() != 0)
+    if all(n_doubtful > n_edges / 2 for n_doubtful, n_edges in counts):
+        if fit.grade in ("roughly", "poorly"):
+            causes = ["The model misfits, which more rows will not mend."]
+        causes.insert(0, "Most directions are doubtful.")
+    return [" ".join([*causes, _SETTLE])] if causes else []

@@ -5,9 +5,11 @@ import numpy as np
 from .._estimate.equations import MOST_PARENTS, has_too_many_parents
 from .._input.names import format_block, quoted, shown
 from .._input.table import row_labels
+from .._search import Reason
 from . import Findings
 
-_STRONG_SKEW = 2.0
+_STRONG_SKEW, _CLEAR_SKEW = 2.0, 1.0
+_MENDED_BY_LOGS = Reason.CURVE, Reason.UNEVEN_NOISE, Reason.SHARED_SCALE
 
 
 def unknown_errors(findings: Findings) -> list[str]:
@@ -66,15 +68,17 @@ def unresolved_blocks(findings: Findings) -> list[str]:
 
 
 def skewed_columns(findings: Findings) -> list[str]:
-    """Name the columns whose logarithm might fit, if the model does not."""
-    if not findings.structure.misfit.is_clear:
+    """Name the columns whose logarithm might fit, if the model or their own equation does not."""
+    is_bent = np.isin(findings.structure.flaws, _MENDED_BY_LOGS)
+    if not (findings.structure.misfit.is_clear or is_bent.any()):
         return []
     table, values = findings.table, findings.prepared.completed.adjusted.values
     skews = np.einsum("ij,ij,ij->i", values, values, values) / values.shape[1]
-    skewed = np.flatnonzero((skews > _STRONG_SKEW) & (np.fmin.reduce(table.values, axis=1) > 0))
+    is_skewed = skews > np.where(is_bent, _CLEAR_SKEW, _STRONG_SKEW)
+    skewed = np.flatnonzero(is_skewed & (np.fmin.reduce(table.values, axis=1) > 0))
     if not len(skewed):
         return []
     return [
-        f"Positive and strongly skewed: {quoted(table.names, skewed)}. If effects multiply "
+        f"Positive and skewed: {quoted(table.names, skewed)}. If effects multiply "
         "such a column, it tends to be put too early; take its logarithm."
     ]

@@ -63,6 +63,8 @@ def serial_rows(findings: Findings) -> list[str]:
     n_rows = rows.shrunk.sample.n_rows
     effective = n_rows * rows.row_correlation.effective_share
     remedy = "If they come in groups, pass groups=; if they follow in time, use VARGroupLiNGAM."
+    if findings.table.groups is not None:
+        remedy = "If they follow in time, use VARGroupLiNGAM."
     if effective > min(_FEW_ROWS, n_rows / 2):
         allowed = (
             "The tests allow for that, but an effect of an earlier row can look like an arrow."

@@ -31,12 +31,12 @@ def hidden_sets(fit: Fit) -> dict[str, list[int]]:
             name = given[frozenset(members)]
             sets[name] = fit.named_scales[name]
         else:
-            sets[next(names)] = members
+            sets[next(names)] = sorted(members) if items >= set(members) else members
     return sets
 
 
 def scales_of(fit: Fit) -> dict[str, list[int]]:
-    """Return the items of each scale, by the name of its hidden cause, causes first."""
+    """Return the items of each scale, by the name of its hidden cause."""
     scales = set(map(frozenset, fit.scale_items))
     return {name: items for name, items in hidden_sets(fit).items() if frozenset(items) in scales}
 

@@ -7,6 +7,7 @@ import numpy as np
 from .._fit import Fit
 from .._input.prior import Prior
 from .._input.table import Table
+from .._numeric.graphs import comes_after, flatten
 from .._prepare.prepared import Prepared
 from .._structure import Structure
 from .adjacency import Graph
@@ -58,16 +59,25 @@ def _of_the_rows(study: Study, missing: str) -> dict[str, Any]:
     }
 
 
-def _of_the_evidence(prepared: Prepared, structure: Structure, prior: Prior) -> dict[str, Any]:
+def _outweighed(confidence: np.ndarray, is_forward: np.ndarray) -> np.ndarray:
+    """Where the order of the rest overruled a pair's own odds, the pair is an even chance."""
+    is_overruled = is_forward & (confidence < 0.5) & (confidence > 0)
+    return np.where(is_overruled | is_overruled.T, 0.5, confidence)
+
+
+def _of_the_evidence(
+    prepared: Prepared, structure: Structure, prior: Prior, is_edge: np.ndarray
+) -> dict[str, Any]:
     """Return the ties, and how sure each direction is."""
     shown = None if prepared.experiments is None else prepared.experiments.log_odds
+    of_causes = structure.confidence(prior, shown, of_items=False)
     return {
         "ties": [(tie.first, tie.second, *map(float, tie.evidence)) for tie in structure.ties],
         "tie_probabilities": np.array([tie.probability for tie in structure.ties], float),
         "dropped_ties": structure.dropped,
         "tie_probability": structure.tie_probability,
-        "confidence": structure.confidence(prior, shown),
-        "hidden_confidence": structure.confidence(prior, shown, of_items=False),
+        "confidence": _outweighed(structure.confidence(prior, shown), is_edge),
+        "hidden_confidence": _outweighed(of_causes, comes_after(flatten(structure.blocks))),
         "flaws": structure.flaws,
     }
 
@@ -109,8 +119,9 @@ def record_fit(
     is_along_an_order = graph.within_block == "ordered" and len(graph.blocks) < size
     details: dict[str, Any] = {"ties": [], "unpruned": equations.unpruned}
     if is_whole:
-        details = _of_the_evidence(prepared, structure, prior) | _of_the_errors(study, equations)
-        details |= _of_the_rows(study, missing)
+        is_edge = np.nan_to_num(equations.weights[:, :size]) != 0
+        details = _of_the_evidence(prepared, structure, prior, is_edge)
+        details |= _of_the_errors(study, equations) | _of_the_rows(study, missing)
     return Fit(
         estimator=estimator,
         names=table.names,

@@ -12,9 +12,10 @@ from .._fit import SURE
 from .._input.names import format_block, shown
 from .._numeric.graphs import block_labels, flatten
 from .._ties.weigh import join_alike
-from .display import Text, report
+from .display import Text, flowed, on_a_screen, report
 
-_WORTH_NAMING, _MOST_LINES = 0.2, 30
+_WORTH_NAMING, _MOST_LINES = 0.2, 100
+_CONSENSUS = "Consensus order, causes first"
 
 
 @dataclass
@@ -26,6 +27,7 @@ class Stability:
     unpruned: np.ndarray  # the weights, had each edge been kept
     ancestors: np.ndarray
     nodes: list
+    scales: np.ndarray | None  # the variables' standard deviations, if they were stored
 
     @cached_property
     def _labels(self) -> np.ndarray:
@@ -47,6 +49,15 @@ class Stability:
     def forward(self) -> np.ndarray:
         """The share of resamples with each [to, from] edge between blocks."""
         return self._is_edge.mean(axis=0)
+
+    @cached_property
+    def strengths(self) -> np.ndarray:
+        """The mean size of each pair's standardised weight, either way, or 0 if it is not known."""
+        if self.scales is None:
+            return np.zeros(self.forward.shape)
+        sizes = np.abs(np.nan_to_num(self.weights) * self._is_edge).mean(axis=0)
+        sizes *= self.scales / self.scales[:, None]
+        return np.minimum(sizes + sizes.T, 1)
 
     @cached_property
     def consensus(self) -> list[list[int]]:
@@ -99,44 +110,51 @@ class Stability:
             ["forward", "absent"], ascending=[False, True], kind="stable", ignore_index=True
         )
 
-    def summary(self) -> Text:
-        """Return the consensus and the pairs that are often related, as text."""
-        names = [shown(node if isinstance(node, str) else f"x{node}") for node in self.nodes]
-        named, ranks = dict(zip(self.nodes, names, strict=True)), self.ranks(0.95)
-        spans = ranks.groupby("block").agg({"low": "min", "high": "max"}).to_numpy()
-        stable, unstable, tied = [], [], []
+    def _pairs_by_kind(self, named: dict) -> dict[str, list[str]]:
+        stable, turning, tied, unstable = [], [], [], []
         edges = self.edges(0.95).query(f"absent < {1 - _WORTH_NAMING}")
         for a, b, forward, backward, same, absent, weight, low, high in edges.itertuples(
             index=False
         ):
+            pair = f"{named[a]} {'->' if forward > backward else '--'} {named[b]}"
             if forward >= SURE:
                 stable.append(
-                    f"{named[a]} -> {named[b]}: {forward:.0%}, weight "
-                    f"{weight:.3g} ({low:.3g} to {high:.3g})"
+                    f"{pair}: {forward:.0%}, weight {weight:.3g} ({low:.3g} to {high:.3g})"
                 )
             elif same > 0.5:
-                tied.append(f"{named[a]} and {named[b]}: {same:.0%}")
+                tied.append((-same, f"{named[a]} and {named[b]}: {same:.0%}"))
             else:
-                unstable.append(
-                    f"{named[a]} -> {named[b]}: {forward:.0%}, reversed {backward:.0%}, in one "
-                    f"block {same:.0%}, no edge {absent:.0%}"
-                )
-        sections = {
-            (
-                f"Edges in {SURE:.0%} of resamples or more, with the middle 95% of their weights"
-            ): stable,
-            "Pairs that mostly share a block": tied,
+                line = f"{pair}: {forward:.0%}, reversed {backward:.0%}, in one block {same:.0%}"
+                if 1 - absent >= SURE:
+                    turning.append((absent, line))
+                else:
+                    unstable.append(f"{line}, no edge {absent:.0%}")
+        return {
+            f"Edges in {SURE:.0%} of resamples or more, with 95% of their weights": stable,
+            f"Pairs that are joined in {SURE:.0%} or more, but turn": [
+                line for _, line in sorted(turning)
+            ],
+            "Pairs that mostly share a block": [line for _, line in sorted(tied)],
             "Unstable pairs": unstable,
         }
-        for lines in sections.values():
-            if len(lines) > _MOST_LINES:
-                lines[_MOST_LINES:] = [f"and {len(lines) - _MOST_LINES} more, which edges() lists"]
-        consensus = [
-            f"{position}: {format_block(block, names)}, ranks {low:g} to {high:g}"
-            for position, (block, (low, high)) in enumerate(zip(self.consensus, spans, strict=True))
-        ]
+
+    def summary(self, detail: bool) -> Text:
+        """Return the consensus and the pairs that are often related, as text."""
+        names = [shown(node if isinstance(node, str) else f"x{node}") for node in self.nodes]
+        sections = self._pairs_by_kind(dict(zip(self.nodes, names, strict=True)))
         title = (
             f"Bootstrap (variables: {len(names)}, resamples: {len(self.blocks)})\n"
             "Resamples share the table's flaws, so a stable arrow can still be wrong."
         )
-        return report(title, {"Consensus order, causes first": consensus, **sections})
+        if not detail:
+            blocks = [format_block(b, names) if len(b) > 1 else names[b[0]] for b in self.consensus]
+            return on_a_screen(title, {_CONSENSUS: flowed(blocks), **sections}, _CONSENSUS)
+        for lines in sections.values():
+            if len(lines) > _MOST_LINES:
+                lines[_MOST_LINES:] = [f"and {len(lines) - _MOST_LINES} more, which edges() lists"]
+        spans = self.ranks(0.95).groupby("block").agg({"low": "min", "high": "max"}).to_numpy()
+        consensus = [
+            f"{position}: {format_block(block, names)}, ranks {low:g} to {high:g}"
+            for position, (block, (low, high)) in enumerate(zip(self.consensus, spans, strict=True))
+        ]
+        return report(title, {_CONSENSUS: consensus, **sections})

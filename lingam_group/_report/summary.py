@@ -1,23 +1,22 @@
-"""A fitted model as text."""
+"""A fitted model as text: on one screen, or in detail."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from .._checks.directions import SETTLE
-from .._estimate.hidden import hidden_sets
-from .._estimate.path_model import loadings_of, measured_causes
-from .._fit import SURE, Fit, PlainTie
+from .._estimate.hidden import hidden_sets, scales_of
+from .._estimate.path_model import loadings_of, measured_causes, path_model_of
+from .._fit import SURE, Fit
 from .._input.names import format_block, listing, shown
-from .._numeric.graphs import block_labels, joined_groups
-from .._search import Reason
-from .display import report
+from .._numeric.graphs import joined_groups
+from .display import Text, flowed, on_a_screen, report
+from .evidence import flawed_columns, ties_of_blocks, ties_set_aside
 from .frames import lagged_edges_frame
+from .scales import about_the_path_model
+from .shown_graph import ShownGraph, shown_graph
 
-_MOST_TIES, _MOST_EDGES = 5, 40
-_PASSES_BELOW = 3.0  # neg_log_p; so faint a tie rests on correlations, not on the test
-_REVERSE_BELOW = 0.45  # nearer a half, neither direction is worth calling likelier
+_MOST_EDGES, _MOST_IN_BRIEF = 100, 12
+_TO_DO = "What to do"
 _GRADES = {
     "well": "The linear model fits this table well.",
     "roughly": "The linear model fits this table only roughly.",
@@ -27,149 +26,90 @@ _GRADES = {
     "that to say much.",
     "unknown": "",
 }
-_ADVICE = {
-    Reason.SERIAL_ROWS: "neighbouring rows are alike. If they come in groups, pass groups=; if "
-    "earlier ones act on later ones, see VARGroupLiNGAM",
-    Reason.REPEATED_ROWS: "rows copy one another, so the search counted each once",
-    Reason.CURVE: "an effect bends, and its weight is an average slope. Try logs or another "
-    "transform",
-    Reason.UNEVEN_NOISE: "noise grows or shrinks with a cause. Try logs or square roots",
-    Reason.SHARED_SCALE: "some rows are wild in all columns at once. Scale each group or "
-    "period, or take logs",
-    Reason.DISCRETE: "a column takes few values, so its noise cannot be independent of its causes",
-    Reason.SLIGHT: "too faint to tell from the misfit elsewhere in the table. Errors of "
-    "measurement, pooled groups or a weak hidden cause can leave these",
-    Reason.PRIOR_KNOWLEDGE: "one of the two was declared exogenous",
-    Reason.FLOOR_OR_CEILING: "many cells pile up at a column's lowest or highest value. The search "
-    "allows for that, but the weights are pulled toward zero",
-    Reason.FLAWED_COLUMN: "the two fit the model once a flawed column is left out",
-    Reason.COMPUTED: "one column is a function of the others, which is no hidden cause",
-    Reason.EXPERIMENT: (
-        "where the model fits this badly, an experiment on "
-        "one of the two says more than a failed test"
-    ),
-    Reason.DECLARED_BLOCK: "a declared block takes no other member",
-    Reason.DELTA: "within the delta that was given",
-}
-_FLAWS = {
-    Reason.CURVE: "related to other columns by a curve. Try logs or another transform",
-    Reason.UNEVEN_NOISE: "noise that grows or shrinks with other columns. Try logs or square roots",
-    Reason.DISCRETE: "few values, so that the noise depends on the causes. Use a finer measure",
-    Reason.FLOOR_OR_CEILING: "many cells at a floor or a ceiling, which pulls weights toward zero",
-    Reason.SHARED_SCALE: "wild in the same rows as other columns. Scale each group, or take logs",
-    Reason.SLIGHT: "a slight misfit of no clear kind, as errors of measurement leave",
-}
 
 
-def _format_tie(tie: PlainTie, probability: float, names: Sequence[str]) -> str:
-    first, second, neg_log_p, dependence = tie
-    text = f"{format_block(first, names)} and {format_block(second, names)}: "
-    text += "" if math.isnan(probability) else f"probability {min(probability, 0.99):.2f}, "
-    text += f"dependence {dependence:.3g}"
-    if math.isinf(neg_log_p):
-        return text
-    if neg_log_p < _PASSES_BELOW and not math.isnan(probability):
-        return f"{text}; they look like two measures of one hidden thing"
-    return text + (f", p = {math.exp(-neg_log_p):.2g}" if neg_log_p < 690 else ", p < 1e-299")
-
-
-def _evidence(fit: Fit) -> list[str]:
-    blocks, ties, names = fit.blocks, fit.ties, fit.names
-    without_a_tie = (
-        "prior knowledge states a loop"
-        if fit.has_known_loop
-        else "subsets gave contradictory orders"
+def _verdict(fit: Fit, graph: ShownGraph) -> str:
+    """Say how well the model fits, and how many directions are sure."""
+    is_edge = (graph.weights != 0) & ~graph.is_inside
+    count, n_sure = is_edge.sum(), (is_edge & ~graph.is_doubtful).sum()
+    if not count:
+        return "No edge was found between blocks, so there is no direction to rate."
+    noun, verb = (
+        "direction" if count == 1 else "directions",
+        "is" if 1 in (count, n_sure) else "are",
     )
-    labels = block_labels(blocks)
-    chances = np.full(len(ties), np.nan) if fit.tie_probabilities is None else fit.tie_probabilities
-    by_block: list[list[tuple[PlainTie, float]]] = [[] for _ in blocks]
-    for tie, chance in sorted(zip(ties, chances, strict=True), key=lambda one: -one[0][3]):
-        by_block[labels[tie[0][0]]].append((tie, chance))
-    lines = []
-    for block, own in zip(blocks, by_block, strict=True):
-        if len(block) > 1:
-            details = [_format_tie(*tie, names) for tie in own[:_MOST_TIES]]
-            if len(own) > _MOST_TIES:
-                details.append(f"and {len(own) - _MOST_TIES} weaker")
-            lines.append(format_block(block, names))
-            lines += [f"  {text}" for text in details or [without_a_tie]]
-    return lines
-
-
-def _set_aside(dropped: np.ndarray, names: Sequence[str]) -> list[str]:
-    """Return two lines for each reason, the one behind the most dependence first."""
-    lines = []
-    totals = np.bincount(dropped["reason"], dropped["dependence"], len(Reason))
-    for reason in map(Reason, np.argsort(-totals)[: np.count_nonzero(totals)]):
-        own = dropped[dropped["reason"] == reason]
-        first, second, _, dependence, *_ = own[own["dependence"].argmax()]
-        count = "1 tie:" if len(own) == 1 else f"{len(own)} ties, the strongest"
-        lines.append(
-            f"{reason.text}, {count} {shown(names[first])} and {shown(names[second])} "
-            f"(dependence {dependence:.3g})"
-        )
-        lines.append(f"  {_ADVICE[reason][0].upper()}{_ADVICE[reason][1:]}.")
-    return lines
+    grade = _GRADES[fit.grade]
+    if fit.grade == "well" and flawed_columns(fit):
+        grade = "The linear model fits this table well, except at the columns named below."
+    sure = f"{n_sure} of {count} {noun} {verb} sure, with a confidence of {SURE} or more."
+    return f"{grade} {sure}".strip()
 
 
 def _kind(fit: Fit, position: int) -> str:
-    return (
-        "" if fit.kinds is None or fit.kinds[position] == "single" else f", {fit.kinds[position]}"
-    )
+    return "" if fit.kinds is None or fit.kinds[position] == "single" else fit.kinds[position]
 
 
-def _edge_lines(fit: Fit, weights: np.ndarray) -> list[str]:
-    names, order, lines = [shown(name) for name in fit.names], fit.order, []
-    strengths = np.abs(weights) * fit.scales / fit.scales[:, None]
-    n_weaker = np.count_nonzero(weights) - _MOST_EDGES
-    if n_weaker > 0:
-        weights = weights * (strengths >= np.sort(strengths, axis=None)[-_MOST_EDGES])
-    for source, target in np.take(order, np.argwhere(weights[np.ix_(order, order)].T)):
-        line = f"{names[source]} -> {names[target]}: {weights[target, source]:.3g}"
-        confidence = math.nan if fit.confidence is None else fit.confidence[target, source]
-        if confidence == 1:
-            line += " (known)"
-        elif not math.isnan(confidence):  # rounded down, so that none under the bar looks sure
-            line += f" (confidence {math.floor(100 * confidence) / 100:.2f}"
-            line += ", so the reverse is likelier)" if confidence < _REVERSE_BELOW else ")"
-        lines.append(line)
-    if n_weaker > 0:
-        lines.append(f"and {n_weaker} weaker, which edges() lists")
+def _blocks_in_brief(fit: Fit) -> list[str]:
+    """List the blocks on few lines. A scale is given by the name of its hidden cause."""
+    causes, texts = {frozenset(items): name for name, items in scales_of(fit).items()}, []
+    for position, block in enumerate(fit.blocks):
+        text = shown(fit.names[block[0]]) if len(block) == 1 else format_block(block, fit.names)
+        if kind := _kind(fit, position):
+            text += f" ({kind})"
+        texts.append(shown(causes.get(frozenset(block), text)))
+    return flowed(texts)
+
+
+def _edge_line(graph: ShownGraph, source: int, target: int) -> str:
+    arrow = "--" if graph.is_open[target, source] else "->"
+    line = f"{shown(graph.names[source])} {arrow} {shown(graph.names[target])}: "
+    line += f"{graph.weights[target, source]:.3g}"
+    confidence = graph.confidence[target, source]
+    if math.isnan(confidence):
+        return line
+    if confidence == 1:
+        return f"{line} (known)"
+    # Rounded down, so that none under the bar looks sure.
+    text = f"confidence {math.floor(100 * confidence) / 100:.2f}"
+    return f"{line} (either direction, {text})" if arrow == "--" else f"{line} ({text})"
+
+
+def _ranked(graph: ShownGraph, is_chosen: np.ndarray) -> list[tuple[int, int]]:
+    """Return those edges as (source, target): the sure ones first, and then by their strength."""
+    targets, sources = (is_chosen & (graph.weights != 0)).nonzero()
+    cells = targets, sources
+    ranks = np.lexsort((-np.abs(graph.standardised[cells]), graph.is_doubtful[cells]))
+    return list(zip(sources[ranks].tolist(), targets[ranks].tolist(), strict=True))
+
+
+def _edge_lines(graph: ShownGraph, is_chosen: np.ndarray) -> list[str]:
+    """List the strongest of those edges in causal order."""
+    edges, places = _ranked(graph, is_chosen), np.argsort(graph.order)
+    listed = sorted(edges[:_MOST_EDGES], key=lambda edge: places[list(edge)].tolist())
+    lines = [_edge_line(graph, *edge) for edge in listed]
+    if len(edges) > _MOST_EDGES:
+        lines.append(f"and {len(edges) - _MOST_EDGES} weaker, which edges() lists")
     return lines
 
 
-def _between(fit: Fit) -> dict[str, list[str]]:
-    weights, is_doubtful = fit.between_blocks(), fit.is_doubtful()
-    if fit.confidence is None:
-        return {"Edges between blocks": _edge_lines(fit, weights)}
-    doubtful = _edge_lines(fit, weights * is_doubtful)
-    return {
-        "Edges whose direction is sure": _edge_lines(fit, weights * ~is_doubtful),
-        "Edges whose direction is doubtful": doubtful + [SETTLE] * bool(doubtful),
-    }
+def _strongest(graph: ShownGraph) -> tuple[str, list[str]]:
+    """Return a heading and the strongest edges, of which half may be sure ones that are weaker."""
+    edges = _ranked(graph, ~graph.is_inside)
+    n_sure = sum(not graph.is_doubtful[target, source] for source, target in edges)
+    n_doubtful = min(len(edges) - n_sure, max(_MOST_IN_BRIEF - n_sure, _MOST_IN_BRIEF // 3))
+    chosen = edges[: min(n_sure, _MOST_IN_BRIEF - n_doubtful)] + edges[n_sure:][:n_doubtful]
+    heading = "Edges" if len(chosen) == len(edges) else f"Strongest of {len(edges)} edges"
+    return heading, [_edge_line(graph, *edge) for edge in chosen]
 
 
-def _verdict(fit: Fit) -> str:
-    """Say how well the model fits, and how many directions are sure."""
-    is_edge = fit.between_blocks() != 0
-    count, n_sure = is_edge.sum(), (is_edge & ~fit.is_doubtful()).sum()
-    if not count:
-        return "No edge was found between blocks, so there is no direction to rate."
-    sure = f"{n_sure} of {count} {'direction is' if count == 1 else 'directions are'} sure"
-    if n_sure == 1 < count:
-        sure = f"1 of {count} directions is sure"
-    grade = _GRADES[fit.grade]
-    if fit.grade == "well" and _flawed_columns(fit):
-        grade = "The linear model fits this table well, except at the columns named below."
-    return f"{grade} {sure}, with a confidence of {SURE} or more.".strip()
-
-
-def _inside(fit: Fit) -> list[str]:
-    lines = _edge_lines(fit, fit.known_weights() - fit.between_blocks())
+def _inside(fit: Fit, graph: ShownGraph) -> list[str]:
+    lines = _edge_lines(graph, graph.is_inside)
     if fit.kinds is None:
         return lines
-    labels = fit.labels
+    labels, scales = fit.labels, list(map(sorted, fit.scale_items))
     for members in joined_groups(fit.unknown_pairs(), fit.order):
+        if sorted(members) in scales:
+            continue
         is_open = fit.kinds[labels[members[0]]] == "unresolved"
         what = "not resolved" if is_open else "share a hidden cause; any edge among them is unknown"
         lines.append(f"{format_block(members, fit.names)}: {what}")
@@ -182,7 +122,8 @@ def _hidden_causes(fit: Fit) -> list[str]:
     if not measured:
         return []
     return [
-        f"{name} -> " + ", ".join(f"{shown(fit.names[v])} ({loadings[v]:.2f})" for v in members)
+        f"{shown(name)} -> "
+        + ", ".join(f"{shown(fit.names[v])} ({loadings[v]:.2f})" for v in members)
         if name in measured
         else f"{name} has no loadings, as the correlations do not fix them in "
         + format_block(members, fit.names)
@@ -190,55 +131,86 @@ def _hidden_causes(fit: Fit) -> list[str]:
     ]
 
 
-def _lagged_edges(fit: Fit) -> list[str]:
+def _confirmatory_fit(fit: Fit) -> list[str]:
+    if (model := path_model_of(fit)) is None:
+        return []
+    indices = model.indices
+    return [
+        f"chi-square {indices['chi_square']:.1f} on {indices['degrees_of_freedom']:.0f} degrees of "
+        f"freedom, p = {indices['p_value']:.2g}",
+        ", ".join(f"{name} {indices[name]:.3f}" for name in ("CFI", "TLI", "RMSEA", "SRMR")),
+        *(
+            f"reliability of {shown(name)}: omega {omega:.2f}, alpha {alpha:.2f}"
+            for name, (omega, alpha) in zip(scales_of(fit), model.reliabilities, strict=True)
+        ),
+    ]
+
+
+def _lagged_edges(fit: Fit, most: int) -> list[str]:
     if not fit.n_lags:
         return []
-    edges = (
-        lagged_edges_frame(fit, detail=False)
-        .query("lag > 0")
-        .nsmallest(_MOST_EDGES + 1, "p_value")
-        .sort_index()
-    )
+    edges = lagged_edges_frame(fit, detail=False).query("lag > 0")
     names = dict(zip(fit.nodes, map(shown, fit.names), strict=True))
     lines = [
         f"{names[source]} (lag {lag}) -> {names[target]}: {weight:.3g} (standard error {error:.2g})"
-        for source, target, lag, weight, error, _ in edges.itertuples(index=False)
+        for source, target, lag, weight, error, _ in edges.sort_values("p_value", kind="stable")[
+            :most
+        ].itertuples(index=False)
     ]
-    return lines[:_MOST_EDGES] + ["and less clear ones, which edges() lists"] * (
-        len(lines) > _MOST_EDGES
-    )
+    if len(edges) > most:
+        lines.append(f"and {len(edges) - most} more")
+    return lines
 
 
-def _flawed_columns(fit: Fit) -> list[str]:
-    if fit.flaws is None:
-        return []
-    listed = (
-        (listing(np.take(fit.names, np.flatnonzero(fit.flaws == reason))), text)
-        for reason, text in _FLAWS.items()
-    )
-    return [f"{names}: {text}." for names, text in listed if names]
+def _in_brief(fit: Fit, graph: ShownGraph, units: str, to_do: list[str]) -> dict[str, list[str]]:
+    heading, edges = _strongest(graph)
+    notes = list(fit.notes)
+    if fit.flaws is not None and len(flawed := np.flatnonzero(fit.flaws >= 0)):
+        notes.append(f"Columns that fit the model badly: {listing(np.take(fit.names, flawed))}")
+    return {
+        "Blocks, causes first": _blocks_in_brief(fit),
+        "Hidden causes, with each variable's loading": _hidden_causes(fit),
+        heading + units: edges,
+        "Lagged edges, clearest first": _lagged_edges(fit, _MOST_EDGES),
+        "Inside blocks": _inside(fit, graph),
+        "Notes": notes,
+        _TO_DO: to_do,
+    }
 
 
-def summarise(fit: Fit) -> str:
-    """Return the summary."""
-    names, blocks = fit.names, fit.blocks
-    dropped = [] if fit.dropped_ties is None else _set_aside(fit.dropped_ties, names)
-    sections = {
+def _in_detail(fit: Fit, graph: ShownGraph, units: str, to_do: list[str]) -> dict[str, list[str]]:
+    is_between = ~graph.is_inside
+    sure = "Edges between blocks" if fit.confidence is None else "Edges whose direction is sure"
+    return {
         "Blocks, causes first": [
-            f"{position}: {format_block(block, names)}{_kind(fit, position)}"
-            for position, block in enumerate(blocks)
+            ", ".join(
+                filter(None, [f"{place}: {format_block(block, fit.names)}", _kind(fit, place)])
+            )
+            for place, block in enumerate(fit.blocks)
         ],
         "Hidden causes, with each variable's loading": _hidden_causes(fit),
-        **_between(fit),
-        "Lagged edges": _lagged_edges(fit),
-        "Inside blocks": _inside(fit),
-        "Evidence that ties each block": _evidence(fit),
-        "Columns that fit the model badly": _flawed_columns(fit),
-        "Ties set aside (ties() lists them, and delta=0 keeps them)": dropped,
-        "Notes": fit.notes,
-        "Warnings": fit.warnings,
+        "Confirmatory fit of the scales and their paths": _confirmatory_fit(fit),
+        sure + units: _edge_lines(graph, is_between & ~graph.is_doubtful),
+        f"Edges whose direction is doubtful{units}": _edge_lines(graph, graph.is_doubtful),
+        "Lagged edges, clearest first": _lagged_edges(fit, _MOST_EDGES),
+        "Inside blocks": _inside(fit, graph),
+        "Evidence that ties each block": ties_of_blocks(fit),
+        "Columns that fit the model badly": flawed_columns(fit),
+        "Ties set aside (ties() lists them, and delta=0 keeps them)": ties_set_aside(fit),
+        "Notes": fit.notes + fit.details,
+        _TO_DO: to_do,
     }
-    title = f"{fit.estimator} (variables: {len(names)}, rows: {fit.n_rows}, blocks: {len(blocks)})"
+
+
+def summarise(fit: Fit, detail: bool) -> Text:
+    """Return the summary."""
+    graph = shown_graph(fit)
+    sizes = f"variables: {len(fit.names)}, rows: {fit.n_rows}, blocks: {len(fit.blocks)}"
+    title = f"{fit.estimator} ({sizes})"
     if fit.confidence is not None:
-        title += f"\n{_verdict(fit)}"
-    return report(title, sections)
+        title += f"\n{_verdict(fit, graph)}"
+    units = ", in standard deviations" if fit.scale_items else ""
+    to_do = [*fit.warnings, *filter(None, [about_the_path_model(fit)]), *fit.advice]
+    if detail:
+        return report(title, _in_detail(fit, graph, units, to_do))
+    return on_a_screen(title, _in_brief(fit, graph, units, to_do), cut_last=_TO_DO)

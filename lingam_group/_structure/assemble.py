@@ -17,6 +17,16 @@ from .declared import with_declared
 _WITHOUT_AN_EDGE = 0.1  # what such a pair counts for, where the edges can be trusted
 
 
+def _beside_declared(
+    is_declared: np.ndarray, ties: Ties, arcs: np.ndarray, probability: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Drop the ties at declared blocks, and the cues of the columns that would have joined one."""
+    is_free = np.outer(~is_declared, ~is_declared)
+    would_join = ties.cues.probability[:, is_declared].max(axis=1) > LIKELY
+    probability = np.where(would_join[:, None] | would_join, ties.failed.probability, probability)
+    return arcs & (is_free | ~arcs.T), probability * is_free
+
+
 def tied_blocks(prepared: Prepared, searched: Searched, ties: Ties) -> Partition:
     """Make blocks of the sure ties, and join those that are alike, unless their order is known."""
     order, edges, is_known = (
@@ -27,8 +37,7 @@ def tied_blocks(prepared: Prepared, searched: Searched, ties: Ties) -> Partition
     arcs = ties.arcs | links_of(ties_of_experiments(prepared, ties.failed.misfit), len(order))
     probability = np.where(is_known | is_known.T, ties.failed.probability, ties.probability)
     if prepared.prior.blocks:
-        is_free = np.outer(~prepared.prior.is_declared, ~prepared.prior.is_declared)
-        arcs, probability = np.where(is_free, arcs, edges), probability * is_free
+        arcs, probability = _beside_declared(prepared.prior.is_declared, ties, arcs, probability)
     blocks = join_alike(ordered_components(arcs, order), probability)
     if is_known.any():  # what is known to lie between a block's members belongs to it
         blocks = ordered_components(same_block(blocks) | (edges & is_known), flatten(blocks))

@@ -71,14 +71,18 @@ def by_the_scores(
     of_scores, known = tie_probabilities(rows, tested), between_scores(prepared.known)
     odds = direction_log_odds(rows, tested.order, of_scores.failed.misfit, of_scores.fits, known)
     is_item = np.bincount(labels)[labels] > 1
-    is_replaced = (is_item[:, None] | is_item) & ~same_block(blocks)
-
-    def replaced(table: np.ndarray, by: np.ndarray) -> np.ndarray:
-        return np.where(is_replaced, by_position(by, labels), table)
-
-    by_test = replaced(ties.failed.probability, of_scores.failed.probability)
-    by_cues = replaced(ties.cues.probability, of_scores.cues.probability)
-    return ties._replace(
-        failed=ties.failed._replace(probability=by_test),
-        cues=ties.cues._replace(probability=by_cues),
-    ), replaced(log_odds, odds)
+    are_apart = ~same_block(blocks)
+    at_a_scale = are_apart & (is_item[:, None] | is_item)
+    by_test = np.where(
+        at_a_scale, by_position(of_scores.failed.probability, labels), ties.failed.probability
+    )
+    by_cues = np.where(
+        are_apart, by_position(of_scores.cues.probability, labels), ties.cues.probability
+    )
+    ties = Ties(
+        ties.failed._replace(probability=by_test),
+        ties.cues._replace(probability=by_cues),
+        ties.arcs,
+        of_scores.verdict,
+    )
+    return ties, np.where(at_a_scale, by_position(odds, labels), log_odds)

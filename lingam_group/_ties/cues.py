@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit
 
 from .._numeric.factor_model import one_factor_of
-from .._numeric.levels import count_distinct
+from .._numeric.graphs import by_position
 from .._numeric.sample import Sample
 from .._order.sparse import MANY_VARIABLES
 from .._order.tolerant import joint_entropies
@@ -28,6 +28,7 @@ _UNRELATED = 0.06  # a correlation
 _USUAL_GAP = 0.2  # so that a term is near 0 for an ordinary pair
 _AMPLE_POWER = 0.8
 _BY_CHANCE = 0.1  # the share of a wide table's variables that lie in triangles without a factor
+_MANY_VALUES = 15  # what a column counts as, unless it is a rating or a yes or no
 _AMPLE_UNIQUENESS = 0.3  # a member with none may be the cause itself
 
 
@@ -109,6 +110,16 @@ def likeness_terms(rows: Rows, tested: TestedOrder) -> Terms:
     }
 
 
+def _shortfall(sample: Sample, members: list[int], loadings: np.ndarray) -> np.ndarray:
+    """Return the largest share of its implied correlation with a mate that each member lacks.
+
+    Two measures of a factor must correlate, while two of its causes need not.
+    """
+    implied = np.outer(loadings, loadings)
+    lacking = np.abs(implied) - np.sign(implied) * by_position(sample.correlation, members)
+    return ((lacking - sample.n_rows**-0.5) / (np.abs(implied) + 1e-9)).max(axis=1).clip(0, 1)
+
+
 def factor_terms(rows: Rows, tested: TestedOrder, factors: Factors) -> Terms:
     """Return the terms for two members of one factor."""
     sample = rows.shrunk.sample.thinned(_ENOUGH_ROWS)
@@ -116,12 +127,13 @@ def factor_terms(rows: Rows, tested: TestedOrder, factors: Factors) -> Terms:
     r = np.abs(sample.correlation) - np.eye(size)
     closest, leads = r.max(axis=1) + 1e-9, _leads(sample, factors, tested.order)
     gain = factors.gain / len(scales) / 3
-    left, uniqueness = np.ones((2, size))
+    left, uniqueness, shortfall = np.ones((3, size))
     for members in scales:
         fitted = one_factor_of(sample.correlation, members)
         left[members] = max(fitted.left_among, fitted.left_across) - 1 / sample.n_rows
         uniqueness[members] = 1 - np.square(fitted.loadings).max()
-    n_values = np.log(count_distinct(sample.values))
+        shortfall[members] = _shortfall(sample, members, fitted.loadings)
+    n_values = np.log(np.where(rows.levels.is_coarse, rows.levels.counts, _MANY_VALUES))
 
     def of_all(value: float) -> np.ndarray:
         return np.full(r.shape, value, float)
@@ -140,6 +152,7 @@ def factor_terms(rows: Rows, tested: TestedOrder, factors: Factors) -> Terms:
         "closest partners": r / np.maximum.outer(closest, closest),
         "stay mates": 1.0 * factors.stay_mates,
         "one leads": np.maximum.outer(leads, leads),
+        "unrelated to a mate": np.maximum.outer(shortfall, shortfall),
     }
 
 
@@ -164,16 +177,17 @@ def weigh_cues(rows: Rows, tested: TestedOrder, failed: FailedTests) -> Cues:
         failed.misfit.is_clear or _could_hide_a_factor(tested, failed)
     ):
         return cues
+    are_related = _are_related(rows.shrunk.sample)
     # Likeness is a regularity of real tables, which a graph that fits need not have.
     if unexplained:
         terms, edges = likeness_terms(rows, tested), tested.edges | tested.edges.T
-        by_likeness = expit(log_odds_of(terms, LIKENESS)) * _are_related(rows.shrunk.sample)
+        by_likeness = expit(log_odds_of(terms, LIKENESS)) * are_related
         by_likeness *= 1 - _passes_with_power(tested, failed.power) ** 2 * edges
         cues = cues._replace(probability=unexplained * by_likeness, likeness=terms)
     factors = fit_factors(rows.shrunk.sample, tested.order)
     if factors is None:
         return cues
     terms = factor_terms(rows, tested, factors)
-    by_factor = expit(log_odds_of(terms, FACTOR)) * factors.mates
+    by_factor = expit(log_odds_of(terms, FACTOR)) * factors.mates * are_related
     either = 1 - (1 - cues.probability) * (1 - by_factor)
     return Cues(either, by_factor.max(axis=1), cues.likeness, terms, factors)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numeric.factor_model import expect, promax, run_em, toward_varimax
+from .._numeric.graphs import positions_in
 from .._numeric.sample import Sample
 from .._numeric.stepwise import most_parents, workspace
 from .._order.climb import sparsest_order
@@ -74,10 +75,13 @@ def _main_loadings(weights: np.ndarray, size: int) -> np.ndarray:
 def _stages(
     sample: Sample, order: list[int], start: np.ndarray
 ) -> Iterator[tuple[float, np.ndarray]]:
-    """Run EM from the loadings ``start``; yield the cost and the weights after each stage."""
+    """Run EM from the loadings ``start``, and an order of the columns and the factors after them.
+
+    Yield the cost and the weights after each stage.
+    """
     (size, count), correlation = start.shape, sample.correlation
     n_rows, total = min(sample.n_rows, _MOST_ROWS), size + count
-    penalty, order = math.log(n_rows) / 2 + 1, [*range(size, total), *order]
+    penalty = math.log(n_rows) / 2 + 1
     (weights, joint), room = np.zeros((2, total, total)), workspace(total, most_parents(sample))
     weights[:size, size:] = start
     expect(correlation, weights, np.maximum(1 - (weights**2).sum(axis=1), _LEAST_OWN), joint)
@@ -118,6 +122,15 @@ def _exploratory_loadings(sample: Sample, most: int) -> np.ndarray:
     return best / np.sqrt(np.maximum(shared / _MOST_SHARED, 1))
 
 
+def _after_the_weak_members(order: list[int], loadings: np.ndarray) -> list[int]:
+    """Put each factor into the order, just before the first of its stronger members."""
+    places = positions_in(order).tolist()
+    for sizes in np.abs(loadings.T):
+        is_strong = sizes >= (np.median(sizes[sizes > 0]) if sizes.any() else 0)
+        places.append(min(np.compress(is_strong, places[: len(order)])) - 0.5)
+    return np.argsort(places, kind="stable").tolist()
+
+
 def fit_factors(sample: Sample, order: list[int]) -> Factors | None:
     """Explore, and then fit the graph with those factors; None unless one has members enough."""
     size = sample.n_variables
@@ -127,10 +140,14 @@ def fit_factors(sample: Sample, order: list[int]) -> Factors | None:
     start = _exploratory_loadings(sample, most)
     if not start.size:
         return None
-    stages = _stages(sample, order, start)
+    stages = _stages(sample, [*range(size, size + start.shape[1]), *order], start)
     loadings = _main_loadings(next(stages)[1], size)
     if not loadings.any():
         return None
     *_, (cost, weights) = stages
+    # Two causes of a factor have to move before it at once, which no single move does.
+    *_, (other_cost, other) = _stages(sample, _after_the_weak_members(order, loadings), start)
+    if other_cost < cost:
+        cost, weights = other_cost, other
     without = next(_stages(sample, order, np.empty((size, 0))))[0]
     return Factors(without - cost, loadings, _main_loadings(weights, size))

@@ -110,9 +110,10 @@ def draw_arrow(ax: Axes, curve: Path, arrow: Arrow, scale: float, has_doubtful_h
         color, dashes = HIDDEN, DOTTED
     width, is_doubtful = (
         0.7 + 1.4 * min(arrow.strength, 1) + (arrow.n_edges > 1),
-        arrow.direction == "doubtful",
+        arrow.is_doubtful,
     )
-    vertices, has_head = np.asarray(curve.vertices), has_doubtful_heads or not is_doubtful
+    vertices = np.asarray(curve.vertices)
+    has_head = arrow.direction != "open" and (has_doubtful_heads or not is_doubtful)
     (x, y), back = vertices[-1], np.sign(vertices[-2, 1] - vertices[-1, 1])
     line = Path(np.vstack([vertices[:-1], (x, y + 4 * back * has_head)]), curve.codes)
     ink = {"color": paled(color), "zorder": 0.9} if is_doubtful else {"color": color}

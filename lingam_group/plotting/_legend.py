@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 from ._picture import Picture
 from ._style import DASHED, INK, NEGATIVE, POSITIVE, paled
 
-LEGEND_WIDTH, LEGEND_HEIGHT = 330.0, 46.0  # points
+LEGEND_WIDTH, LEGEND_HEIGHT = 360.0, 52.0  # points
 
 
 def draw_legend(ax: Axes, picture: Picture, scale: float, has_doubtful_heads: bool) -> None:
@@ -18,9 +18,12 @@ def draw_legend(ax: Axes, picture: Picture, scale: float, has_doubtful_heads: bo
         "sure": head,
         "doubtful": head
         | {"color": paled(INK), "mfc": "white", "marker": ">" * has_doubtful_heads},
+        "open": {"color": paled(INK)},
         "known": head | {"marker": "s"},
     }
     is_used = {"sure", "doubtful", *(arrow.direction for arrow in picture.arrows)}
+    if not has_doubtful_heads:
+        is_used.discard("open")
     keys = {text: styles[kind] for kind, text in picture.keys.items() if kind in is_used}
     keys |= {"positive": {"color": POSITIVE}, "negative": {"color": NEGATIVE, "ls": DASHED}}
     ax.legend(

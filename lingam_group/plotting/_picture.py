@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._estimate.hidden import hidden_sets
+from .._estimate.hidden import hidden_sets, scales_of
 from .._estimate.path_model import loadings_of, measured_causes
 from .._fit import SURE, Fit, require_stored
 from .._numeric.graphs import block_labels, joined_groups, ordered_components
+from .._report.shown_graph import ShownGraph, shown_graph
 
 _JOINED_FROM = 3  # edges between two groups
 
@@ -21,8 +22,13 @@ class Arrow(NamedTuple):
     weight: float  # its sign gives the colour; NaN for a hidden cause's unknown loading
     strength: float  # gives the width
     label: str
-    direction: str = "sure"  # or "doubtful", "known" or "hidden"
+    direction: str = "sure"  # or "doubtful", "open", "known" or "hidden"
     n_edges: int = 1  # that it stands for
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether its direction is not sure; if it is open, it is no likelier than the reverse."""
+        return self.direction in ("doubtful", "open")
 
 
 class Picture(NamedTuple):
@@ -42,57 +48,58 @@ def _label(weight: float) -> str:
 
 
 def _edges(
-    fit: Fit, min_strength: float, min_confidence: float | None, standardised: bool
+    graph: ShownGraph, min_strength: float, min_confidence: float | None, standardised: bool
 ) -> list[Arrow]:
-    weights, spreads = (
-        fit.known_weights(),
-        fit.scales if fit.spreads is None else fit.spreads[: len(fit.names)],
-    )
-    standard = weights * spreads / spreads[:, None]
-    is_drawn = (weights != 0) & (np.abs(standard) >= min_strength)
+    weights, strengths = graph.weights, np.abs(graph.standardised)
+    is_drawn = (weights != 0) & (strengths >= min_strength)
     if min_confidence is not None:  # edges within a block have no confidence, and stay
-        is_drawn &= ~(require_stored(fit.confidence, "min_confidence") < min_confidence)
-    directions = np.select([fit.is_doubtful(), fit.confidence == 1], ["doubtful", "known"], "sure")
-    labels = standard if standardised else weights
+        is_drawn &= ~(graph.confidence < min_confidence)
+    kinds = {"open": graph.is_open, "doubtful": graph.is_doubtful, "known": graph.confidence == 1}
+    directions = np.select([*kinds.values()], [*kinds], "sure")
+    labels = graph.standardised if standardised else weights
     return [
-        Arrow(a, b, weights[b, a], abs(standard[b, a]), _label(labels[b, a]), str(directions[b, a]))
+        Arrow(a, b, weights[b, a], strengths[b, a], _label(labels[b, a]), str(directions[b, a]))
         for a, b in np.argwhere(is_drawn.T).tolist()
     ]
 
 
-def _joined(
-    arrows: list[Arrow], labels: np.ndarray, causes: dict[int, int], signs: np.ndarray
-) -> list[Arrow]:
-    """Make one arrow of many between two groups, ending at a group's hidden cause if it has one."""
+def _joined(arrows: list[Arrow], labels: np.ndarray) -> list[Arrow]:
+    """Make one arrow of many between two groups."""
     between, joined = defaultdict(list), []
     for arrow in arrows:
         between[labels[arrow.source], labels[arrow.target]].append(arrow)
-    for (first, second), own in between.items():
-        if first == second or (len(own) < _JOINED_FROM and not {first, second} & causes.keys()):
-            joined += own
+    for (first, second), parallel in between.items():
+        if first == second or len(parallel) < _JOINED_FROM:
+            joined += parallel
             continue
-        strongest, sizes = (
-            max(own, key=lambda arrow: arrow.strength),
-            np.array([arrow.strength for arrow in own]),
-        )
-        total = sizes @ [np.sign(one.weight) * signs[one.source] * signs[one.target] for one in own]
-        ends = causes.get(first, strongest.source), causes.get(second, strongest.target)
-        label = f"{len(own)} edges" if len(own) > 1 else "1 edge"
+        sizes, count = np.array([arrow.strength for arrow in parallel]), len(parallel)
         joined.append(
-            Arrow(*ends, total, float(np.linalg.norm(sizes)), label, strongest.direction, len(own))
+            min(parallel, key=_importance)._replace(
+                weight=sizes @ np.sign([arrow.weight for arrow in parallel]),
+                strength=float(np.linalg.norm(sizes)),
+                label=f"{count} edges",
+                n_edges=count,
+            )
         )
     return joined
 
 
+def _importance(arrow: Arrow) -> tuple[bool, float]:
+    return arrow.is_doubtful, -arrow.strength
+
+
 def strongest(arrows: list[Arrow], most: int | None) -> tuple[list[Arrow], str]:
-    """Keep so many arrows, and say how many edges that hides."""
+    """Keep so many arrows, and say how many edges that hides.
+
+    The sure ones come first, but leave half the places to the strongest of any kind.
+    """
     if most is None or len(arrows) <= most:
         return arrows, ""
-    ranked = sorted(arrows, key=lambda arrow: -arrow.strength)
+    ranked = sorted(arrows, key=_importance)
+    ranked[most // 2 :] = sorted(ranked[most // 2 :], key=lambda arrow: -arrow.strength)
     n_hidden, total = (sum(arrow.n_edges for arrow in some) for some in (ranked[most:], ranked))
-    return sorted(
-        ranked[:most]
-    ), f"{n_hidden} weaker edges of {total} are hidden; max_edges=None draws all"
+    note = f"{n_hidden} weaker edges of {total} are hidden; max_edges=None draws all"
+    return sorted(ranked[:most]), note
 
 
 def picture_of(
@@ -108,28 +115,28 @@ def picture_of(
         np.array(fit.kinds or ["unresolved"] * len(fit.blocks))[fit.labels] == "unresolved"
     )
     measured, resolved = measured_causes(fit), joined_groups(unknown & ~is_open, fit.order)
-    hidden = {
-        name: own for name, own in hidden_sets(fit).items() if name in measured or own in resolved
+    hidden = scales_of(fit) | {
+        name: members
+        for name, members in hidden_sets(fit).items()
+        if name in measured or members in resolved
     }
     groups = fit.blocks
     if fit.kinds is not None:
         is_item = np.isin(np.arange(size), [member for own in measured.values() for member in own])
         is_open = is_open | (unknown & is_item)
         groups = ordered_components((fit.known_weights() != 0) | is_open, fit.order)
-    labels, loadings = (
-        block_labels(groups),
-        loadings_of(fit),
-    )
+    scales = {frozenset(items): items for items in scales_of(fit).values()}
+    groups = [scales.get(frozenset(group), group) for group in groups]
+    labels, loadings = block_labels(groups), loadings_of(fit)
 
-    arrows = _edges(fit, min_strength, min_confidence, standardised)
+    if min_confidence is not None:
+        require_stored(fit.confidence, "min_confidence")
+    arrows = _edges(shown_graph(fit), min_strength, min_confidence, standardised)
     if max_edges is not None and len(arrows) > max_edges:
-        causes = {
-            labels[own[0]]: node
-            for node, own in enumerate(hidden.values(), size)
-            if own == groups[labels[own[0]]]
-        }
-        arrows = _joined(arrows, labels, causes, np.where(loadings < 0, -1, 1))
+        arrows = _joined(arrows, np.append(labels, len(labels) + np.arange(len(hidden))))
     arrows, note = strongest(arrows, max_edges)
+    if fit.scale_items:
+        note = "\n".join(filter(None, ["Weights are in standard deviations", note]))
     places = [(position, group) for position, group in enumerate(groups)]
     for node, own in enumerate(hidden.values(), size):
         places.append((labels[own].min() - 0.5, [node]))
@@ -142,6 +149,7 @@ def picture_of(
     keys = {
         "sure": f"sure (confidence \N{GREATER-THAN OR EQUAL TO} {SURE})",
         "doubtful": "doubtful direction",
+        "open": "either direction",
         "known": "known direction",
     }
     is_loop = [len(group) > 1 and not is_open[group].any() for group in listed]

@@ -34,8 +34,8 @@ def plot_stable_graph(
 ) -> Axes:
     """Draw the consensus blocks, with the edges that most resamples have.
 
-    An edge is labelled with the share of resamples in which it points that way. Under 80% it is
-    pale, and has no head.
+    An edge that points one way in 80% of resamples is an arrow, labelled with that share. Any other
+    is pale, has no head, and is labelled with the share in which it is there either way.
 
     Parameters
     ----------
@@ -48,7 +48,7 @@ def plot_stable_graph(
     min_share : float
         Draw the pairs that an edge joins, either way, in at least this share of resamples.
     max_edges : int or None
-        Draw only so many, the steadiest first.
+        Draw only so many, the steadiest and strongest first.
 
     Returns
     -------
@@ -70,21 +70,17 @@ def plot_stable_graph(
         block_labels(stability.consensus),
     )
     signs = np.sign(np.nan_to_num(stability.weights)).sum(axis=0)
-    arrows = [
-        Arrow(
-            a,
-            b,
-            signs[b, a] + signs[a, b],
-            forward[b, a],
-            f"{forward[b, a]:.0%}",
-            "sure" if forward[b, a] >= SURE else "doubtful",
-        )
-        for a, b in np.argwhere(
-            (forward + forward.T >= min_share) & (labels[:, None] < labels)
-        ).tolist()
-    ]
+    joined = forward + forward.T
+    arrows = []
+    for a, b in np.argwhere((joined >= min_share) & (labels[:, None] < labels)).tolist():
+        is_stable = forward[b, a] >= SURE
+        share = forward[b, a] if is_stable else joined[b, a]
+        # Among equally steady pairs, the more closely related come first.
+        strength = joined[b, a] * (0.1 + stability.strengths[b, a])
+        direction = "sure" if is_stable else "doubtful"
+        arrows.append(Arrow(a, b, signs[b, a] + signs[a, b], strength, f"{share:.0%}", direction))
     arrows, note = strongest(arrows, max_edges)
-    keys = {"sure": f"in {SURE:.0%} of resamples", "doubtful": "less stable"}
+    keys = {"sure": f"this way in {SURE:.0%} of resamples", "doubtful": "joined, either way"}
     picture = Picture(size, [], blocks, [False] * len(blocks), arrows, keys, note)
     return draw_picture(
         picture,

@@ -37,7 +37,7 @@ def of_model(model, X, version):
     attributes = "blocks_ block_labels_ causal_order_ adjacency_matrix_ downweighted_rows_"
     answers = {name: getattr(model, name) for name in attributes.split()}
     answers["feature_names_in_"] = getattr(model, "feature_names_in_", None)
-    answers["summary"] = model.summary()
+    answers["summary"] = model.summary(detail=True)
     answers["repr"] = " ".join(sorted(model.get_params().keys() - {"missing"}))
     for kind in ("undirected", "bidirected"):
         answers[kind] = sorted(map(str, model.to_general_graph(None, kind).get_graph_edges()))

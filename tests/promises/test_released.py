@@ -1,5 +1,6 @@
 import json
 import pickle
+import re
 from pathlib import Path
 
 import numpy as np
@@ -56,8 +57,11 @@ def test_stored_models_answer_as_they_did(stored, version, name):
     effects, before = np.array(found.pop("effects")), np.array(expected.pop("effects"))
     np.testing.assert_allclose(effects, before, atol=0.02)
     np.testing.assert_array_equal(effects == 0, before == 0)
+    # A summary's wording may change, but it keeps every number.
+    summary, numbers = found.pop("summary"), re.findall(r"-?\d[\d.e-]*\d", expected.pop("summary"))
+    assert [number for number in numbers if number not in summary] == []
     assert_alike(found, expected)
-    assert pickle.loads(pickle.dumps(model)).summary() == expected["summary"]
+    assert pickle.loads(pickle.dumps(model)).summary(detail=True) == summary
     assert model.get_params()["missing"] == ("impute" if name == "impute" else "raise")
 
 

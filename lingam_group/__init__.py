@@ -7,6 +7,7 @@ from ._information import mutual_information
 from ._input.knowledge import Knowledge
 from ._report.effect import Effect
 from ._report.export import to_general_graph
+from ._report.setting import Setting
 from ._report.warning import GroupLiNGAMWarning
 from ._series import VARGroupLiNGAM
 from ._series_bootstrap import VARBootstrapResult
@@ -20,6 +21,7 @@ __all__ = [
     "GroupLiNGAMWarning",
     "Knowledge",
     "LGroupLiNGAM",
+    "Setting",
     "VARBootstrapResult",
     "VARGroupLiNGAM",
     "datasets",

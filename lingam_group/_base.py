@@ -17,14 +17,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from . import _pipeline, _stored
 from ._bootstrap import BlockBootstrapResult, run_bootstrap
-from ._checks.effects import about_the_effect
-from ._effect import describe_effect
-from ._estimate import effects, residuals
-from ._estimate.columns import read_fitted, read_question
+from ._estimate import residuals
+from ._estimate.columns import read_fitted
 from ._estimate.group_weights import group_matrices
-from ._estimate.identification import Identification
 from ._fit import Fit, require_stored
-from ._hidden_effect import describe_hidden_effect, names_a_hidden_cause
 from ._independence.choice import MeasureParameter
 from ._input import parameters as check
 from ._input.data import Data
@@ -32,7 +28,6 @@ from ._input.parameters import RandomState
 from ._input.reading import Design, read_data
 from ._prepare.complete import Completed
 from ._report import export, frames, scales
-from ._report.effect import Effect
 from ._report.lavaan import lavaan_text
 from ._report.summary import summarise
 from ._report.warning import warn_of
@@ -400,120 +395,6 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         warn_of([export.about_latents(fit_of(self))] if within_block == "latent" else [])
         return graph
 
-    def estimate_total_effect(
-        self,
-        X: Any,
-        from_index: int | str,
-        to_index: int | str,
-        from_lag: int = 0,
-        *,
-        groups: Any = None,
-        covariates: Any = None,
-        interventions: Any = None,
-        clusters: Any = None,
-        time: Any = None,
-    ) -> float:
-        """Estimate how far one variable moves when another is raised by one unit.
-
-        Parameters
-        ----------
-        X : array-like or DataFrame of shape (n_samples, n_features)
-            Data with the columns that were fitted.
-        from_index, to_index : int or str
-            Column positions or names, or the names of hidden causes.
-        from_lag : int
-            For a series, the steps from the source to the target.
-        groups, covariates, interventions, clusters, time : optional
-            As in ``fit``. Those of the fit are found again, so they are needed only for other
-            rows, whose groups or covariates ``X`` does not name.
-
-        Returns
-        -------
-        float
-            The coefficient of the source, adjusted for the parents of both ends and for what is
-            known to be earlier. An instrument or an experiment is used where there is one. The
-            effect of a member of a resolved block follows from the fitted edges. With a warning:
-            NaN if the effect is not identified, and otherwise 0 if the target comes earlier in the
-            order. A warning also comes if the answer rests on a doubtful direction or tie.
-        """
-        fit, design = fit_of(self), Design(groups, covariates, interventions, clusters, time)
-        ends = {"from_index": from_index, "to_index": to_index}
-        if names_a_hidden_cause(fit, from_index, to_index):
-            effect = describe_hidden_effect(
-                fit, self._read_fitted(X, design), ends, from_lag, 0.95, 0
-            )
-            warn_of(effect.caveats)
-            return effect.estimate
-        question, messages = read_question(fit, from_lag, **ends)
-        table = read_fitted(fit, X, design)
-        study = effects.study_for(fit, table, question)
-        identification = Identification(fit, table.targets)
-        value = effects.total_effect(identification, study, question).value
-        warn_of([*messages, about_the_effect(identification, study, question, value)])
-        return value
-
-    def effect(
-        self,
-        X: Any,
-        cause: int | str,
-        outcome: int | str,
-        *,
-        from_lag: int = 0,
-        level: float = 0.95,
-        n_sampling: int = 200,
-        groups: Any = None,
-        covariates: Any = None,
-        interventions: Any = None,
-        clusters: Any = None,
-        time: Any = None,
-    ) -> Effect:
-        """Estimate one effect, with intervals and with what it rests on.
-
-        Parameters
-        ----------
-        X : array-like or DataFrame of shape (n_samples, n_features)
-            Data with the columns that were fitted.
-        cause, outcome : int or str
-            Column positions or names, or the names of hidden causes, whose unit is their standard
-            deviation.
-        from_lag : int
-            For a series, the steps from the cause to the outcome.
-        level : float
-            Of the intervals.
-        n_sampling : int
-            The resamples whose graphs give ``interval_over_graphs``; 0 skips it.
-        groups, covariates, interventions, clusters, time : optional
-            As in ``estimate_total_effect``.
-
-        Returns
-        -------
-        Effect
-        """
-        fit, fitted = fit_of(self), self._as_fitted()
-        design = Design(groups, covariates, interventions, clusters, time)
-        check.check_level(level)
-        check.check_count("n_sampling", n_sampling, least=0)
-        ends = {"cause": cause, "outcome": outcome}
-        if names_a_hidden_cause(fit, cause, outcome):
-            data = self._read_fitted(X, design)
-            effect = describe_hidden_effect(fit, data, ends, from_lag, level, n_sampling)
-            warn_of(effect.caveats)
-            return effect
-        question, messages = read_question(fit, from_lag, **ends)
-        is_itself = question.cause == question.outcome and not from_lag
-        check.require(not is_itself, "outcome", outcome, "another column than the cause")
-        effect, caveats = describe_effect(
-            fit,
-            self._read_fitted(X, design),
-            fitted._settings(),
-            question,
-            level,
-            n_sampling,
-            fitted._seed(),
-        )
-        warn_of([*messages, *caveats])
-        return effect
-
     def get_error_independence_p_values(
         self,
         X: Any,
@@ -640,10 +521,6 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
 
     def _read(self, X: Any, design: Design, settings: Settings) -> Data:
         return _pipeline.data_of(*read_data(X, design, settings.missing), settings)
-
-    def _read_fitted(self, X: Any, design: Design) -> Data:
-        table = read_fitted(fit_of(self), X, design)
-        return _pipeline.data_of(table, [], self._as_fitted()._settings())
 
     def _fit_to(self, data: Data, settings: Settings) -> Completed:
         fit, completed = _pipeline.fit_table(data, settings, self._seed())

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from ._base import _BaseGroupLiNGAM
 from ._independence.choice import MeasureParameter
 from ._input.parameters import RandomState, draw_seed
+from ._questions import _QuestionedLiNGAM
 from ._search.plans import Plan, Subsets, WholeTable
 
 
-class GroupLiNGAM(_BaseGroupLiNGAM):
+class GroupLiNGAM(_QuestionedLiNGAM):
     """Order blocks of variables, leaving together those that cannot be ordered.
 
     The model is ``x = Bx + e`` with non-Gaussian disturbances that are independent between
@@ -133,7 +133,7 @@ class GroupLiNGAM(_BaseGroupLiNGAM):
         return WholeTable(self.measure, self.search)
 
 
-class LGroupLiNGAM(_BaseGroupLiNGAM):
+class LGroupLiNGAM(_QuestionedLiNGAM):
     """Order blocks of many variables by searching small subsets: the paper's Algorithm 2.
 
     Choose it when variables outnumber rows, or to use ``"knn"``, ``"kernel"`` or your own measure

@@ -83,6 +83,8 @@ class Fit:
     slopes_differ: bool = False  # between groups
     large_groups: np.ndarray | None = None  # those that have weights of their own
     group_weights: np.ndarray | None = None  # [large group, edge]
+    correlation: np.ndarray | None = None  # of the variables, less their groups and context
+    ranges: np.ndarray | None = None  # each variable's lowest and highest value
     declared_blocks: list[list[int]] = field(default_factory=list)
     named_scales: dict[str, list[int]] = field(default_factory=dict)  # as declared
     scale_items: list[list[int]] = field(default_factory=list)  # the blocks that are scales
@@ -91,7 +93,7 @@ class Fit:
     path_model: dict[str, Any] | Callable[[], dict[str, Any]] | None = None
     unpruned: np.ndarray | None = None  # for a resample: each weight, had its edge been kept
     ancestors: np.ndarray | None = None  # for a resample: whose block descends from whose
-    effects: np.ndarray | None = None  # total effects, for a resample or a series
+    effects: np.ndarray | None = None  # total effects, unless ``correlation`` gives them
 
     def __post_init__(self) -> None:
         for array in [value for value in vars(self).values() if isinstance(value, np.ndarray)]:

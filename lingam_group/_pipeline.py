@@ -61,9 +61,10 @@ def fit_table(data: Data, settings: Settings, seed: int) -> tuple[Fit, Completed
         fit, findings = _estimate(data, prepared, structure, study, settings, is_whole=True)
         fit = _with_scales(fit, findings, settings.pruning != "none")
         findings = findings._replace(fit=fit)
+        needs_rows = fit.n_lags or fit.interventions or fit.slopes_differ  # for its effects
         fit = replace(
             fit,
-            effects=all_effects(fit, study) if fit.n_lags else None,
+            effects=all_effects(fit, study) if needs_rows else None,
             warnings=findings.messages(WARNINGS),
             advice=findings.messages(ADVICE),
             notes=findings.messages(NOTES),

@@ -20,6 +20,7 @@ from ._input.reading import Design, lagged, read_data
 from ._input.table import Table
 from ._prepare.complete import Completed
 from ._prepare.lags import CRITERIA, choose_lags
+from ._questions import _QuestionedLiNGAM
 from ._report import frames
 from ._report.warning import warn_of
 from ._search.plans import Plan, WholeTable
@@ -27,7 +28,7 @@ from ._series_bootstrap import VARBootstrapResult
 from ._settings import Settings
 
 
-class VARGroupLiNGAM(_BaseGroupLiNGAM):
+class VARGroupLiNGAM(_QuestionedLiNGAM):
     """Find lagged edges, and the order of blocks of variables within one step.
 
     The model is ``x[t] = B0 x[t] + B1 x[t-1] + ... + Bk x[t-k] + e[t]``. Whatever acts faster than

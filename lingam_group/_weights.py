@@ -40,12 +40,12 @@ AIMED = {
 }
 
 FAILED_TEST = {
-    "constant": -7.56,
+    "constant": -7.57,
     "size": 3.04,
     "great size": -1.53,
     "size amid hard passes": 1.05,
     "size of a mixture": 0.96,
-    "stands out once repaired": 2.1,
+    "stands out once repaired": 2.09,
     "curve in the parents": -1.94,
     "bend": -1.63,
     "lone bend": 7.68,
@@ -78,17 +78,17 @@ FACTOR = {
     "other steps": -5.91,
     "closest partners": 2.68,
     "stay mates": 1.02,
-    "one leads": -1.84,
+    "one leads": -1.83,
     "unrelated to a mate": -2.27,
 }
 
 DIRECTION = {
-    "unrelated to another": 0.59,
-    "lower kurtosis": 0.87,
-    "fewer values": 0.95,
-    "likelihood": 0.83,
+    "unrelated to another": 0.6,
+    "lower kurtosis": 0.88,
+    "fewer values": 0.92,
+    "likelihood": 0.84,
     "sparsity": 0.55,
-    "as climbed": 0.59,
-    "better as a pair": 0.9,
+    "as climbed": 0.56,
+    "better as a pair": 0.96,
     "flexible likelihood": 0.33,
 }

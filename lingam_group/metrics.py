@@ -6,13 +6,13 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from causallearn.graph.Endpoint import Endpoint
-from causallearn.graph.GeneralGraph import GeneralGraph
 from numpy.typing import ArrayLike
 
+from ._input.names import listing
 from ._input.parameters import is_integer
-from ._numeric.graphs import block_labels, flatten, reachability, same_block
+from ._numeric.graphs import block_labels, flatten, ordered_components, reachability, same_block
 from ._report.export import read_adjacency
+from ._report.import_graph import Claims, numbered_nodes, read_claims
 from .datasets import ChainGraphData
 
 __all__ = ["block_order_agreement", "count_order_errors", "score_blocks", "score_graph"]
@@ -111,30 +111,54 @@ def score_blocks(truth: ChainGraphData, order: _Order) -> dict[str, float]:
     }
 
 
-def _claims(estimate: Any, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the adjacent pairs, the [to, from] arrows, and the pairs called confounded."""
-    graph = getattr(estimate, "G", estimate.get("G") if isinstance(estimate, dict) else estimate)
-    graph = graph[0] if isinstance(graph, tuple) else graph  # as FCI returns it
-    if isinstance(graph, GeneralGraph):
-        names, wanted = graph.get_node_names(), [f"X{i + 1}" for i in range(size)]
-        places = (
-            list(map(names.index, wanted)) if set(wanted) <= set(names) else list(range(len(names)))
-        )
-        ends = graph.graph[np.ix_(places, places)]
-        is_head, is_tail = ends == Endpoint.ARROW.value, ends == Endpoint.TAIL.value
-        found = ends != 0, is_head & is_tail.T, is_head & is_head.T
-    else:
-        matrix = read_adjacency(getattr(estimate, "adjacency_matrix_", estimate))
-        found = (
-            (matrix != 0) | (matrix != 0).T,
-            np.abs(matrix) > 0,
-            np.isnan(matrix) | np.isnan(matrix).T,
-        )
-    if len(found[0]) != size:
+def _observed_nodes(truth: Claims, estimate: Claims) -> list[int]:
+    """Return the truth's node for each of the estimate's: by name, or else by position."""
+    size, n_true = len(estimate.arrows), len(truth.arrows)
+    if truth.names and estimate.names and set(estimate.names) <= set(truth.names):
+        return list(map(truth.names.index, estimate.names))
+    ours, theirs = numbered_nodes(estimate.names, size), numbered_nodes(truth.names, size)
+    if ours is None and theirs is None:
+        lacking = (name for name in estimate.names or [] if name not in (truth.names or []))
         raise ValueError(
-            f"estimate has {len(found[0])} variables, but truth has {size}. Fit it to truth.X."
+            f"truth has no node for {listing(map(repr, lacking))}. Give its nodes the names of the "
+            "estimate's, and add those that have no edge."
         )
-    return found
+    if size != n_true and (truth.names is None or theirs is None):
+        raise ValueError(
+            f"estimate has {size} variables, but truth has {n_true}. Fit it to the truth's "
+            "variables, or give both names, so that the others count as hidden."
+        )
+    return np.take(theirs or range(size), np.argsort(ours or range(size))).tolist()
+
+
+def _with_generic_weights(truth: Claims, observed: list[int]) -> ChainGraphData:
+    """Return a linear model with that graph, in which the other nodes are hidden."""
+    arrows, size = truth.arrows, len(observed)
+    is_hidden = ~np.isin(np.arange(len(arrows)), observed)
+    reaches = reachability(arrows & is_hidden) | np.eye(len(arrows), dtype=bool)  # by hidden nodes
+    edges = (reaches.astype(float) @ arrows > 0)[observed]
+    is_tied = np.triu(truth.adjacent & ~arrows & ~arrows.T, 1) | np.triu(truth.confounded, 1)
+    of_ties = reaches[observed][:, np.argwhere(is_tied)].any(axis=2)
+    loadings = np.hstack([edges[:, is_hidden], of_ties])
+    edges = edges[:, observed] & ~np.eye(size, dtype=bool)
+    blocks = ordered_components(edges | (loadings @ loadings.T), range(size))
+    rng = np.random.default_rng(0)
+    weights = edges * rng.uniform(0.5, 0.9, edges.shape) / np.maximum(edges.sum(axis=1), 1)[:, None]
+    loadings = loadings * rng.uniform(0.5, 1, loadings.shape)
+    return ChainGraphData(np.empty((0, size)), blocks, weights, loadings)
+
+
+def _matched(truth: Any, estimate: Any) -> tuple[ChainGraphData, Claims]:
+    claims = read_claims(estimate)
+    if not isinstance(truth, ChainGraphData):
+        true_claims = read_claims(truth)
+        return _with_generic_weights(true_claims, _observed_nodes(true_claims, claims)), claims
+    size = len(truth.coefficients)
+    if len(claims.arrows) != size:
+        raise ValueError(
+            f"estimate has {len(claims.arrows)} variables, but truth has {size}. Fit it to truth.X."
+        )
+    return truth, claims.among(numbered_nodes(claims.names, size) or list(range(size)))
 
 
 def _can_be_separated(weights: np.ndarray, loadings: np.ndarray) -> np.ndarray:
@@ -156,7 +180,7 @@ def _can_be_separated(weights: np.ndarray, loadings: np.ndarray) -> np.ndarray:
     return found
 
 
-def score_graph(truth: ChainGraphData, estimate: Any) -> dict[str, float]:
+def score_graph(truth: Any, estimate: Any) -> dict[str, float]:
     """Score what a graph claims, in a way that is fair to DAGs, CPDAGs, PAGs and chain graphs.
 
     An edge without a definite direction claims only that its ends are adjacent. So a method that
@@ -165,12 +189,14 @@ def score_graph(truth: ChainGraphData, estimate: Any) -> dict[str, float]:
 
     Parameters
     ----------
-    truth : lingam_group.datasets.ChainGraphData
-        The simulation.
-    estimate : fitted model, causal-learn result or matrix
+    truth : ChainGraphData, matrix, GeneralGraph or networkx graph
+        A simulation, or your own graph, which may have loops. Only its edges count, and not their
+        weights. NaN, or an edge with no direction or two heads, marks a confounded pair. Nodes are
+        matched by name where both sides have names, and those that the estimate lacks are hidden.
+    estimate : fitted model, causal-learn result, networkx graph or matrix
         A model with ``adjacency_matrix_``, or such a matrix, in which NaN marks a confounded
         pair; or a ``GeneralGraph`` or what ``pc``, ``ges`` or ``fci`` returns, in which a
-        bidirected edge does.
+        bidirected edge does. The members of a directed cycle count as confounded too.
 
     Returns
     -------
@@ -191,12 +217,13 @@ def score_graph(truth: ChainGraphData, estimate: Any) -> dict[str, float]:
     >>> scores["adjacency_precision"], scores["adjacency_recall"]
     (1.0, 1.0)
     """
-    size = len(truth.coefficients)
+    truth, (adjacent, arrows, confounded, _) = _matched(truth, estimate)
+    size, claimed_ancestors = len(truth.coefficients), reachability(arrows)
+    confounded = confounded | (claimed_ancestors & claimed_ancestors.T)
     others, loadings = (
         ~np.eye(size, dtype=bool),
         np.empty((size, 0)) if truth.loadings is None else truth.loadings,
     )
-    adjacent, arrows, confounded = _claims(estimate, size)
     edges, shares, in_chain = (
         truth.coefficients != 0,
         (loadings != 0) @ (loadings != 0).T,
@@ -206,7 +233,7 @@ def score_graph(truth: ChainGraphData, estimate: Any) -> dict[str, float]:
     is_apart = _can_be_separated(truth.coefficients, loadings) & ~(in_chain | in_chain.T)
     claims = {  # what is claimed, where that is right, and what there is to find
         "adjacency": (adjacent & (direct | is_apart), direct, direct),
-        "ancestor": (reachability(arrows), ancestors, ancestors),
+        "ancestor": (claimed_ancestors, ancestors, ancestors),
         "confounded": (confounded, same_block(truth.blocks), shares | (ancestors & ancestors.T)),
     }
 

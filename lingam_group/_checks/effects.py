@@ -52,12 +52,13 @@ def _doubts(fit: Fit, source: int, target: int) -> str | None:
     )
 
 
-def _pairs_with_chances(fit: Fit, pairs: np.ndarray, chances: np.ndarray) -> str:
+def pairs_with_chances(fit: Fit, pairs: np.ndarray, chances: np.ndarray) -> str:
+    """List those pairs for a message, the likeliest first."""
     ranked = sorted(np.argwhere(np.triu(pairs | pairs.T)), key=lambda pair: -chances[tuple(pair)])
     return listing(f"({quoted(fit.names, pair)}: {chances[tuple(pair)]:.2f})" for pair in ranked)
 
 
-def _open_ties(fit: Fit) -> np.ndarray:
+def open_ties(fit: Fit) -> np.ndarray:
     """Return the probability of each tie between blocks; at an exogenous variable, if likely."""
     chances = np.zeros(fit.adjacency.shape)
     if fit.tie_probability is not None:
@@ -74,9 +75,9 @@ def _known_but_confounded(fit: Fit) -> str | None:
     assert fit.confidence is not None
     if not (is_known := fit.confidence == 1).any():
         return None
-    chances = _open_ties(fit)
+    chances = open_ties(fit)
     is_suspect = is_known & fit.clear_edges() & (chances > 1 - SURE)
-    listed = _pairs_with_chances(fit, is_suspect, chances)
+    listed = pairs_with_chances(fit, is_suspect, chances)
     return listed and (
         "Knowing which of two variables comes first does not rule out a hidden cause of both. "
         f"These pairs have that probability of one: {listed}. Their weights may not be causal; "
@@ -92,11 +93,11 @@ def knowledge_against_ties(findings: Findings) -> list[str]:
 
 def _near_ties(fit: Fit, source: int, target: int) -> str | None:
     """Name the ties that could be real, and would then bias this effect."""
-    chances, in_its_block = _open_ties(fit), fit.labels == fit.labels[source]
+    chances, in_its_block = open_ties(fit), fit.labels == fit.labels[source]
     arcs = (fit.known_weights() != 0) | same_block(fit.blocks)
     reaches = reachability(arcs) | np.eye(len(arcs), dtype=bool)
     matters = (reaches[target] & reaches[:, source]) | (reaches[source] & (in_its_block.sum() > 1))
-    listed = _pairs_with_chances(
+    listed = pairs_with_chances(
         fit, np.outer(in_its_block, matters) & (chances > COULD_BE_REAL), chances
     )
     return listed and (

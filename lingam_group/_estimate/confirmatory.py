@@ -13,10 +13,8 @@ from .._numeric.factor_model import one_factor, score_weights
 from .._numeric.graphs import by_position, flatten, same_block
 from .._numeric.sem import Sem
 from .._prepare.centred import Centred
-from .._prepare.row_correlation import follow_one_another
 from .hidden import scales_of
-from .regression import widest
-from .standard_errors import Errors, newey_west
+from .influence import widest_from_influence
 
 _MOST_AT_THE_START = 0.95  # for a loading
 _LEAST_AT_THE_START = 0.05  # for a variance
@@ -131,21 +129,10 @@ def delta_method(
         influence = np.hstack([solved @ model.scores(contrasts @ part) for part in parts])
         return (influence - influence.mean(axis=1, keepdims=True)) / np.sqrt(n_rows * n_free)
 
-    influence, degrees = influence_of(rows.sample.values), np.full(len(solved), float(n_free))
-    by_row = np.square(influence).sum(axis=1)
-    candidates = [
-        Errors("classical", (solved * gradients).sum(axis=1) / n_free, degrees),
-        Errors("sandwich", by_row, degrees),
-    ]
-    if any(follow_one_another(row, rows.sample, rows.factors, rows.clusters) for row in influence):
-        candidates.append(newey_west(influence))
-    if rows.clusters is not None:
-        sums = np.array([np.bincount(rows.clusters, row) for row in influence])
-        count = sums.shape[1]
-        variances = np.square(sums).sum(axis=1) * count / (count - 1)
-        candidates.append(Errors("CR1", variances, np.full(len(sums), count - 1.0)))
+    influence, extra = influence_of(rows.sample.values), np.zeros(len(solved))
     if rows.redrawn is not None:  # what differs between two draws is the missing information
+        whole = np.square(influence).sum(axis=1)
         missing = np.square(influence - influence_of(rows.redrawn)).sum(axis=1) / 2
-        extra = by_row / np.maximum(1 - missing / by_row, _LEAST_OBSERVED) - by_row
-        candidates = [errors._replace(variances=errors.variances + extra) for errors in candidates]
-    return widest(candidates)
+        extra = whole / np.maximum(1 - missing / whole, _LEAST_OBSERVED) - whole
+    classical = (solved * gradients).sum(axis=1) / n_free
+    return widest_from_influence(influence, rows, n_free, classical, extra)

@@ -62,6 +62,15 @@ def path_effects(fit: Fit) -> np.ndarray:
     return effects if fit.no_paths is None else np.where(fit.no_paths, 0.0, effects)
 
 
+def products_along_paths(fit: Fit) -> np.ndarray:
+    """Return the effects along the edges that are known, as if there were no others."""
+    weights, identity = fit.known_weights(), np.eye(len(fit.names))
+    units = fit.scales[:, None] / fit.scales
+    responses = np.linalg.inv(identity - weights / units)
+    # Setting a variable also stops its own change from coming back to it through a loop.
+    return responses / responses.diagonal() * units * (reachability(weights != 0) & (identity == 0))
+
+
 def _along_paths(fit: Fit) -> np.ndarray:
     weights, identity = np.nan_to_num(fit.adjacency), np.eye(len(fit.names))
     if fit.kinds is None:
@@ -73,12 +82,7 @@ def _along_paths(fit: Fit) -> np.ndarray:
         is_open = same_block(fit.blocks).sum(axis=0) > 0
         is_open[fit.exogenous + fit.inert] = False
         return np.where(is_reached & is_open, np.nan, effects)
-    units = fit.scales[:, None] / fit.scales
-    responses = np.linalg.inv(identity - weights / units)
-    # Setting a variable also stops its own change from coming back to it through a loop.
-    effects = (
-        responses / responses.diagonal() * units * (reachability(weights != 0) & (identity == 0))
-    )
+    effects = products_along_paths(fit)
     for source in np.flatnonzero(fit.unknown_pairs().any(axis=0)):
         effects[_unidentified(fit, source), source] = np.nan
     return effects

@@ -62,7 +62,8 @@ class Identification:
         if fit.inert or fit.exogenous:
             self._arcs[:, fit.inert] = self._edges[:, fit.inert]
             self._arcs[fit.exogenous] = False
-        self._leads = reachability(self._arcs) | self._itself
+        self.leads = reachability(self._arcs) | self._itself  # whether a path may lead there
+        self._adjustments: dict[int, Adjustments] = {}
         self._no_paths = (
             np.zeros_like(self._itself) if fit.no_paths is None else fit.no_paths.copy()
         )
@@ -103,7 +104,7 @@ class Identification:
 
     def confounded(self, cause: int) -> tuple[int, ...]:
         """Return the descendants that stay related to the cause, though no edge may join them."""
-        return _listed(self._partners(cause) & self._leads[:, cause])
+        return _listed(self._partners(cause) & self.leads[:, cause])
 
     def adjustments(self, cause: int, parents: np.ndarray | None = None) -> Adjustments:
         """Choose what to adjust for, given the cause's fitted parents or some others.
@@ -112,7 +113,7 @@ class Identification:
         of both ends count (double selection; Belloni, Chernozhukov and Hansen, 2014), with those
         of the variables between them, and whatever is known to lie beyond the cause's reach.
         """
-        fit, labels, leads = self.fit, self._labels, self._leads
+        fit, labels, leads = self.fit, self._labels, self.leads
         is_earlier = labels < labels[cause]
         if parents is not None or cause in fit.untied:
             fitted = self.parents(cause)
@@ -155,7 +156,7 @@ class Identification:
     def _instrument_controls(self, through: Instrumented, outcome: int) -> tuple[int, ...]:
         """Return what is known to be earlier, and the outcome's parents that no treatment moves."""
         treatments = list(through.treatments)
-        is_reached = self._leads[:, [*treatments, outcome]].any(axis=1)
+        is_reached = self.leads[:, [*treatments, outcome]].any(axis=1)
         held = self._no_paths[:, treatments].all(axis=1) | (self._edges[outcome] & ~is_reached)
         held[[*through.instruments, *treatments, outcome]] = False
         return _listed(held)
@@ -163,7 +164,7 @@ class Identification:
     def _unspoilt(self, cause: int, outcome: int) -> np.ndarray:
         """Return the groups in which nothing was set on the way from the cause to the outcome."""
         assert self._targets is not None
-        on_the_way = (self._leads[outcome] & self._leads[:, cause]) | self._itself[outcome]
+        on_the_way = (self.leads[outcome] & self.leads[:, cause]) | self._itself[outcome]
         on_the_way[cause] = False
         return self._targets[:, on_the_way].sum(axis=1) == 0
 
@@ -172,7 +173,9 @@ class Identification:
         cause, outcome, lag = question
         if lag:
             return self._later_route(cause, parents)
-        return self.route(cause, outcome, self.adjustments(cause, parents))
+        return self.route(
+            cause, outcome, None if parents is None else self.adjustments(cause, parents)
+        )
 
     def route(self, cause: int, outcome: int, adjustments: Adjustments | None = None) -> Route:
         """Return the surest way: an experiment, an instrument, adjustment, or else the paths."""
@@ -187,7 +190,9 @@ class Identification:
             return Route(Method.INSTRUMENT, is_ruled_out, controls, through, groups)
         if not self.can_adjust(cause):
             return Route(Method.PATHS, is_ruled_out or self._labels[outcome] < self._labels[cause])
-        held, is_zero = adjustments or self.adjustments(cause)
+        if adjustments is None and cause not in self._adjustments:
+            self._adjustments[cause] = self.adjustments(cause)
+        held, is_zero = adjustments or self._adjustments[cause]
         return Route(
             Method.ADJUSTMENT, bool(is_zero[outcome]), _listed(held[outcome]), None, groups
         )

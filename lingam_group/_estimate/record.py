@@ -122,6 +122,9 @@ def record_fit(
         is_edge = np.nan_to_num(equations.weights[:, :size]) != 0
         details = _of_the_evidence(prepared, structure, prior, is_edge)
         details |= _of_the_errors(study, equations) | _of_the_rows(study, missing)
+        details["correlation"] = prepared.completed.adjusted.correlation.copy()
+        ends = np.fmin.reduce(table.values, axis=1), np.fmax.reduce(table.values, axis=1)
+        details["ranges"] = np.transpose(ends)
     return Fit(
         estimator=estimator,
         names=table.names,

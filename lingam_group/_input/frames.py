@@ -71,6 +71,9 @@ def as_frame(data: Any) -> nw.DataFrame | None:
     """Return ``data`` through narwhals, if it is a frame of polars, pyarrow or their like."""
     if isinstance(data, pd.DataFrame | np.ndarray | list):
         return None
+    pyarrow = nw.dependencies.get_pyarrow()
+    if pyarrow and isinstance(data, pyarrow.RecordBatch):  # which narwhals does not take
+        data = pyarrow.Table.from_batches([data])
     frame = nw.from_native(data, eager_only=True, pass_through=True)
     return frame if isinstance(frame, nw.DataFrame) else None
 
@@ -149,6 +152,13 @@ def _stacked(parts: list[Column], name: str) -> Column:
             f"Column {listing([repr(name)])} has different ordered categories in different tables "
             "of X. Give it the same categories in each."
         )
+    # A table in which the column is wholly missing says nothing of its type.
+    typed = next((part for part in parts if not pd.isna(part).all()), parts[0])
+    if isinstance(typed, pd.Categorical):
+        parts = [
+            pd.Categorical(part, dtype=typed.dtype) if pd.isna(part).all() else part
+            for part in parts
+        ]
     return from_pandas(pd.concat(map(pd.Series, parts), ignore_index=True))
 
 

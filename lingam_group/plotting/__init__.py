@@ -2,6 +2,7 @@
 
 from ._chain_graph import plot_chain_graph
 from ._path import plot_block_path
+from ._root_causes import plot_root_causes
 from ._series import plot_impulse_responses, plot_lag_graph
 from ._stability import plot_block_stability, plot_stable_graph
 
@@ -11,5 +12,6 @@ __all__ = [
     "plot_chain_graph",
     "plot_impulse_responses",
     "plot_lag_graph",
+    "plot_root_causes",
     "plot_stable_graph",
 ]

@@ -4,6 +4,7 @@ import unicodedata
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 
 from .._input.names import shown
 from .._numeric.graphs import block_labels
@@ -23,6 +24,8 @@ from ._style import (
     DOTTED,
     HIDDEN,
     INK,
+    ODD,
+    ROOT,
     axes_or_new,
     draw_box,
     size_in_points,
@@ -42,6 +45,11 @@ def _box_width(name: str) -> float:
         return 1.0 if is_wide else 0.72 if character.isupper() else 0.6
 
     return max(30.0, 12 + _FONT_SIZE * sum(map(ems, name)))
+
+
+def _fill(picture: Picture, node: int) -> np.ndarray:
+    tint = picture.tints[node] if picture.tints and node < picture.n_variables else 0
+    return 1 - tint * (1 - np.array(to_rgb(ODD)))
 
 
 def _draw_groups(
@@ -91,7 +99,8 @@ def draw_picture(
     room = ARC_HEIGHT * bool(arcs)
     y = _heights(layout, np.clip((right - left) / 9, 72 if show_weights else 56, 110) + room, room)
     bottom, top = y.min() - NODE_HEIGHT - room, NODE_HEIGHT + room
-    if n_edges:
+    has_a_legend = n_edges or picture.tints
+    if has_a_legend:
         margin = max(LEGEND_WIDTH - (right - left), 0) / 2
         left, right, bottom = left - margin, right + margin, bottom - LEGEND_HEIGHT
     zoom, is_new = 1.3 if len(texts) <= 10 else 1.0, ax is None
@@ -102,7 +111,7 @@ def draw_picture(
     ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
     ax.set_axis_off()
 
-    if n_edges:
+    if has_a_legend:
         draw_legend(ax, picture, scale, has_doubtful_heads)
     style = text_style(texts, ha="center", va="center_baseline")
     _draw_groups(ax, picture, layout, y, widths)
@@ -110,8 +119,13 @@ def draw_picture(
         color, radius, line = (
             (HIDDEN, 10, DOTTED) if node >= picture.n_variables else (INK, 6, "solid")
         )
+        outline = (
+            {"ec": ROOT, "lw": 2.5 * scale}
+            if node == picture.root
+            else {"ec": color, "lw": 0.8 * scale}
+        )
         draw_box(
-            ax, x, height, width, NODE_HEIGHT, radius, fc="white", ec=color, lw=0.8 * scale, ls=line
+            ax, x, height, width, NODE_HEIGHT, radius, fc=_fill(picture, node), ls=line, **outline
         )
         ax.text(x, height, text, size=_FONT_SIZE * scale, color=color, **style)
 

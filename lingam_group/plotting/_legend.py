@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from ._picture import Picture
-from ._style import DASHED, INK, NEGATIVE, POSITIVE, paled
+from ._style import DASHED, INK, NEGATIVE, ODD, POSITIVE, ROOT, paled
 
 LEGEND_WIDTH, LEGEND_HEIGHT = 360.0, 52.0  # points
 
@@ -26,7 +26,11 @@ def draw_legend(ax: Axes, picture: Picture, scale: float, has_doubtful_heads: bo
         is_used.discard("open")
     keys = {text: styles[kind] for kind, text in picture.keys.items() if kind in is_used}
     keys |= {"positive": {"color": POSITIVE}, "negative": {"color": NEGATIVE, "ls": DASHED}}
-    ax.legend(
+    if picture.tints:
+        box = {"marker": "s", "ls": "none"}
+        keys["far from usual"] = box | {"color": ODD}
+        keys["likely root"] = box | {"mfc": "white", "mec": ROOT, "mew": 1.5 * scale}
+    legend = ax.legend(
         handles=[
             Line2D([], [], label=text, lw=1.4 * scale, ms=5 * scale, **style)
             for text, style in keys.items()
@@ -39,3 +43,4 @@ def draw_legend(ax: Axes, picture: Picture, scale: float, has_doubtful_heads: bo
         title=picture.note or None,
         title_fontsize=8 * scale,
     )
+    legend.get_title().set_parse_math(False)

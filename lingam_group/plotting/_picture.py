@@ -41,6 +41,8 @@ class Picture(NamedTuple):
     arrows: list[Arrow]
     keys: dict[str, str]  # what the legend calls each direction
     note: str = ""
+    tints: list[float] | None = None  # how far each variable is from usual, from 0 to 1
+    root: int | None = None  # of an incident
 
 
 def _label(weight: float) -> str:

@@ -10,6 +10,7 @@ from matplotlib.patches import FancyBboxPatch
 
 INK, POSITIVE, NEGATIVE = "#222222", "#2166ac", "#b5440f"
 HIDDEN = "#6b6b6b"
+ODD, ROOT = "#fdb863", "#b2182b"
 DASHED, DOTTED = (0, (3.5, 1.3)), (0, (1.2, 1.6))
 BLOCK_STYLE: dict[str, Any] = {"facecolor": "#e6e1f2", "edgecolor": "#a99fcb", "zorder": 0}
 

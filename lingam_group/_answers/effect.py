@@ -7,17 +7,17 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import stdtr
 
-from ._checks.effects import about_the_effect
-from ._estimate.effects import Estimate, estimate_along, study_for, total_effect, without_wild_rows
-from ._estimate.identification import Identification, Method, Question, Route
-from ._estimate.study import Study
-from ._fit import Fit
-from ._input.data import Data
-from ._input.names import quoted
-from ._input.table import Table, row_labels
-from ._report.effect import Effect
-from ._resamples import fit_resamples
-from ._settings import Settings
+from .._checks.effects import about_the_effect
+from .._estimate.effects import Estimate, estimate_along, study_for, total_effect, without_wild_rows
+from .._estimate.identification import Identification, Method, Question, Route
+from .._estimate.study import Study
+from .._fit import Fit
+from .._input.data import Data
+from .._input.names import quoted
+from .._input.table import Table, row_labels
+from .._report.effect import Effect
+from .._resamples import fit_resamples
+from .._settings import Settings
 
 _CERTAIN = 0.95  # the confidence from which an edge is never turned
 

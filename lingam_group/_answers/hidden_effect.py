@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from ._effect import mixture_quantile, robustness_value, words_for_change
-from ._estimate.columns import position_of
-from ._estimate.confirmatory import Nodes, adjusted_moments, delta_method, full_model
-from ._estimate.effects import NO_EFFECT, UNKNOWN, Estimate
-from ._estimate.hidden import hidden_sets, scales_of
-from ._fit import SURE, Fit
-from ._input.data import Data
-from ._input.names import listing, quoted
-from ._input.parameters import require
-from ._numeric.graphs import by_position
-from ._numeric.sem import Sem, fit_sem
-from ._prepare.centred import Centred
-from ._prepare.complete import complete
-from ._report.effect import Effect
-from ._report.scales import node_confidence
+from .._estimate.columns import position_of
+from .._estimate.confirmatory import Nodes, adjusted_moments, delta_method, full_model
+from .._estimate.effects import NO_EFFECT, UNKNOWN, Estimate
+from .._estimate.hidden import hidden_sets, scales_of
+from .._fit import SURE, Fit
+from .._input.data import Data
+from .._input.names import listing, quoted
+from .._input.parameters import require
+from .._numeric.graphs import by_position
+from .._numeric.sem import Sem, fit_sem
+from .._prepare.centred import Centred
+from .._prepare.complete import complete
+from .._report.effect import Effect
+from .._report.scales import node_confidence
+from .effect import mixture_quantile, robustness_value, words_for_change
 
 
 def names_a_hidden_cause(fit: Fit, *ends: Any) -> bool:

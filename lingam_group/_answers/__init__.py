@@ -1,0 +1,1 @@
+"""Answers to questions about a fitted graph: effects, settings, mediation and root causes."""

@@ -1,0 +1,150 @@
+"""Each row as it would have been, had some columns been held at other values.
+
+With total effects T, holding the set S moves a row by ``T[:, S] inv(T[S, S]) (new - old)``. The
+inverse takes out what one held column does to another, and what comes back through a loop.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks.settings import about_settings
+from .._estimate.columns import position_of
+from .._estimate.graph import path_effects, products_along_paths
+from .._estimate.group_weights import group_matrices
+from .._estimate.identification import Identification, Method
+from .._estimate.regression import slopes
+from .._fit import Fit, require_stored
+from .._input.beside import read_beside
+from .._input.by_name import columns_of_rows, match_columns, read_values
+from .._input.frames import Columns, columns_of
+from .._input.groups import read_groups
+from .._input.names import quoted
+from .._input.parameters import require
+from .._numeric.graphs import reachability
+
+
+def refuse_a_series(fit: Fit, method: str) -> None:
+    """Raise an error if the fit has lags."""
+    if fit.n_lags:
+        raise ValueError(
+            f"{method} takes rows one by one, but in a series a setting also acts on later rows. "
+            "Use effect(from_lag=) or impulse_responses(cumulative=True)."
+        )
+
+
+def _effects_of(identification: Identification, cause: int) -> np.ndarray:
+    """Return what ``effect`` gives on the fitted rows, for each outcome."""
+    fit = identification.fit
+    if fit.effects is not None:
+        return fit.effects[:, cause]
+    correlation, effects = require_stored(fit.correlation, "what_if"), np.zeros(len(fit.names))
+    by_paths = None if identification.can_adjust(cause) else path_effects(fit)[:, cause]
+    for outcome in np.delete(np.arange(len(effects)), cause).tolist():
+        route = identification.route(cause, outcome)
+        if route.method == Method.PATHS and by_paths is not None:
+            effects[outcome] = by_paths[outcome]
+        elif not route.is_zero:
+            treatments, instruments = route.through or ((cause,), ())
+            through = [*instruments, *route.adjusted] if instruments else None
+            slope = slopes(correlation, [*treatments, *route.adjusted], through)[0, outcome]
+            effects[outcome] = slope * fit.scales[outcome] / fit.scales[cause]
+    return effects
+
+
+def _left_open(fit: Fit, held: list[int], effects: np.ndarray) -> np.ndarray:
+    """Return the variables that a held one may reach along an edge of unknown weight."""
+    unknown = fit.unknown_pairs()
+    arcs = (fit.known_weights() != 0) | unknown
+    arcs[held] = unknown[held] = False
+    reaches = reachability(arcs) | np.eye(len(arcs), dtype=bool)
+    return (np.isnan(effects) & (reaches.astype(np.float32) @ unknown[:, held] > 0)).any(axis=1)
+
+
+def _responses(fit: Fit, held: list[int], effects: np.ndarray) -> np.ndarray:
+    """Return how far each [variable, held] moves for one unit, while the others are held too."""
+    # Where a mate is held too, the edges that are known give the rest.
+    effects = np.where(np.isnan(effects), products_along_paths(fit)[:, held], effects)
+    effects[held, range(len(held))] = 1
+    units = fit.scales[:, None] / fit.scales[held]
+    return effects / units @ np.linalg.inv(effects[held] / units[held]) * units
+
+
+def _groups_of(fit: Fit, given: Columns, groups: Any) -> np.ndarray:
+    """Return each row's fitted group, or -1 for a new one."""
+    if groups is None and fit.grouped_by and given.has(list(fit.grouped_by)):
+        groups = list(fit.grouped_by)
+    keys = [*read_beside(given, groups, "groups").columns, given.table_of_row]
+    if not (keys := [key for key in keys if key is not None]):
+        raise ValueError(
+            "The fitted slopes differ between groups, so each row's group is needed. Pass groups=."
+        )
+    grouping = read_groups(keys, given.n_rows, "groups")
+    return pd.Index(fit.group_names).get_indexer(map(", ".join, grouping.labels))[grouping.codes]
+
+
+def _by_group(fit: Fit, held: list[int], effects: np.ndarray) -> dict[int, np.ndarray]:
+    """Return the responses of each group that has weights of its own."""
+    responses = {}
+    for group, weights in enumerate(group_matrices(fit)):
+        if not np.isnan(weights[np.abs(fit.adjacency) > 0]).all():
+            within = replace(fit, adjacency=np.where(np.isnan(weights), fit.adjacency, weights))
+            responses[group] = _responses(within, held, np.full(effects.shape, np.nan))
+    return responses
+
+
+def _read_settings(fit: Fit, settings: Any, n_rows: int) -> tuple[list[int], np.ndarray, list]:
+    """Return the held variables, their [variable, row] values, and any warnings."""
+    is_valid = isinstance(settings, Mapping) and len(settings) > 0
+    require(
+        is_valid, "settings", settings, "a dict from columns to the values that they are held at"
+    )
+    ends = [position_of(fit.names, "Each key of settings", column) for column in settings]
+    held, values = [position for position, _ in ends], np.empty((len(ends), n_rows))
+    require(len(set(held)) == len(held), "settings", settings, "a dict with each column once")
+    for place, (variable, value) in enumerate(zip(held, settings.values(), strict=True)):
+        parameter, cells = f"The setting of {quoted(fit.names, [variable])}", np.atleast_1d(value)
+        wanted = f"one value, or one for each of the {n_rows} rows, with none missing"
+        require(cells.shape in ((1,), (n_rows,)), parameter, value, wanted)
+        column = columns_of(cells[:, None], "settings")
+        values[place] = read_values(column, [0], [fit.names[variable]], fit.codings, "settings")
+        require(not np.isnan(values[place]).any(), parameter, value, wanted)
+    return held, values, [message for _, message in ends]
+
+
+def what_if(fit: Fit, X: Any, settings: Any, groups: Any) -> tuple[pd.DataFrame, list]:
+    """Return the rows under those settings, and the warnings."""
+    refuse_a_series(fit, "what_if")
+    given, size = columns_of_rows(X), len(fit.names)
+    positions = match_columns(given, fit.names, fit.is_named, range(size), "X")
+    values = read_values(given, positions, fit.names, fit.codings, "X")
+    held, new, messages = _read_settings(fit, settings, given.n_rows)
+
+    identification = Identification(fit, None)
+    effects = np.transpose([_effects_of(identification, cause) for cause in held])
+    responses, changes = _responses(fit, held, effects), new - values[held]
+    moves = responses @ np.nan_to_num(changes)
+    if fit.slopes_differ:
+        of_rows = _groups_of(fit, given, groups)
+        for group, within in _by_group(fit, held, effects).items():
+            moves[:, of_rows == group] = within @ np.nan_to_num(changes[:, of_rows == group])
+    is_moved = np.abs(responses) * fit.scales[held] > 1e-12 * fit.scales[:, None]
+    is_open, lacks_a_start = _left_open(fit, held, effects), is_moved @ np.isnan(changes)
+    values = np.where(is_open[:, None] | lacks_a_start, np.nan, values + moves)
+    values[held] = new
+
+    columns: list[Any] = list(given.columns)
+    for variable in np.flatnonzero(is_moved.any(axis=1) | is_open).tolist():
+        columns[positions[variable]] = values[variable]
+    for variable in held:
+        words = fit.codings.get(fit.names[variable], [])
+        if np.isin(values[variable], range(len(words))).all():
+            columns[positions[variable]] = np.take(words, values[variable].astype(int))
+    frame = pd.DataFrame(dict(enumerate(columns)), given.row_index, copy=True)
+    if given.labels is not None or (fit.is_named and len(columns) == size):
+        frame.columns = given.labels or fit.names
+    lacks_a_start[held] = False
+    return frame, messages + about_settings(fit, held, new, is_open, lacks_a_start.any(axis=0))

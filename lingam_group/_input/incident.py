@@ -1,0 +1,114 @@
+"""The usual rows and the odd ones, read as one table so that they share levels and steps."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .by_name import columns_of_rows, match_columns, read_values
+from .cells import Coding
+from .frames import Columns
+from .names import listing
+from .reading import Design, lagged, read_data
+from .table import Table
+
+
+class Fitted(NamedTuple):
+    """What the rows are matched to."""
+
+    names: list[str]
+    is_named: bool
+    codings: dict[str, Coding]
+    n_lags: int
+    design: Mapping[str, list[str]]  # the columns of the groups, covariates and time
+
+
+class Incident(NamedTuple):
+    """One table, whose usual rows come from X."""
+
+    table: Table
+    is_odd: np.ndarray
+    labels: list[Any] | None  # of the variables, if X has any
+    constants: dict[Any, bool]  # the other columns that never varied, and whether they now do
+    warnings: list[str]
+
+
+def _design_columns(fitted: Fitted, usual: Columns, odd: Columns) -> dict[str, pd.Series]:
+    columns = {}
+    for part, names in fitted.design.items():
+        for source, given in ("X", usual), ("odd", odd):
+            if not given.has(names):
+                raise ValueError(
+                    f"{source} lacks {listing(map(repr, names))}, which gave the {part}. Add that "
+                    f"to both X and odd, or name other columns in {part}=."
+                )
+        for name in names:
+            parts = (pd.Series(given.column(name)) for given in (usual, odd))
+            columns[name] = pd.concat(parts, ignore_index=True)
+    return columns
+
+
+def _other_columns(
+    usual: Columns, odd: Columns, used: set[str]
+) -> tuple[dict[Any, bool], list[str]]:
+    """Return those that were constant, and a warning that names the rest."""
+    if usual.labels is None or odd.labels is None:
+        return {}, []
+    constants, ignored = {}, []
+    for name, label, column in zip(usual.names, usual.labels, usual.columns, strict=True):
+        if name in used:
+            continue
+        values = pd.Series(column).dropna().unique()
+        if len(values) == 1 and name in odd.names:
+            constants[label] = bool((pd.Series(odd.column(name)).dropna() != values[0]).any())
+        else:
+            ignored.append(name)
+    ignored += [name for name in odd.names if name not in {*used, *usual.names}]
+    message = (
+        f"These columns were not fitted, so they are not ranked: {listing(map(repr, ignored))}. "
+        "Fit with them too, or leave them out."
+    )
+    return constants, [message] if ignored else []
+
+
+def read_incident(fitted: Fitted, X: Any, odd_rows: Any, clustered_by: tuple[str, ...]) -> Incident:
+    """Read both. Without times, the odd rows of a series are taken to follow the usual ones."""
+    usual, odd, everything = columns_of_rows(X), columns_of_rows(odd_rows), range(len(fitted.names))
+    values, used = [], {*clustered_by}
+    for source, given in ("X", usual), ("odd", odd):
+        positions = match_columns(given, fitted.names, fitted.is_named, everything, source)
+        values.append(read_values(given, positions, fitted.names, fitted.codings, source))
+        used |= {given.names[position] for position in positions}
+    frame = pd.DataFrame(np.hstack(values).T, columns=fitted.names)
+    frame = frame.assign(**_design_columns(fitted, usual, odd))
+    is_odd = np.arange(len(frame)) >= usual.n_rows
+    is_kept = ~(is_odd & frame[fitted.names].isna().all(axis=1).to_numpy())
+    n_odd = np.count_nonzero(is_odd & is_kept)
+    if not n_odd:
+        raise ValueError("Every cell of odd is missing. Pass at least one value.")
+
+    table = read_data(frame[is_kept], Design(**fitted.design), "impute", bool(fitted.n_lags))[0]
+
+    def are_odd(table: Table) -> np.ndarray:
+        return table.in_given_rows(np.arange(table.values.shape[1])) >= usual.n_rows
+
+    is_odd = are_odd(table)
+    is_strange = (~np.isin(codes[is_odd], codes[~is_odd]) for codes in table.factors)
+    if is_odd.sum() < n_odd or any(rows.any() for rows in is_strange):
+        raise ValueError(
+            "odd has a row whose group or category is missing, or is not in X, so its usual level "
+            "is unknown. Add usual rows of it to X, or leave that row out."
+        )
+    if fitted.n_lags:
+        table = lagged(table, fitted.n_lags)
+        if not (is_odd := are_odd(table)).any():
+            raise ValueError(
+                f"No row of odd has its last {fitted.n_lags} steps in X or odd. Begin odd so many "
+                "steps earlier."
+            )
+    labels = None
+    if usual.labels is not None and fitted.is_named:
+        labels = [usual.labels[usual.names.index(name)] for name in fitted.names]
+    constants, warnings = _other_columns(usual, odd, used | set(frame.columns))
+    return Incident(table, is_odd, labels, constants, warnings)

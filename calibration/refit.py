@@ -17,7 +17,7 @@ import pandas as pd
 import ties
 from fitting import N_FOLDS, Weights, fit_by_fold, fit_weights, fold_of, run_on, worth_of_terms
 from real import real_tables
-from traits import tables_of_scales
+from traits import graphs_without_factors, tables_of_scales
 from worlds import KINDS, simulated_tables
 
 TARGET = Path(__file__).parents[1] / "lingam_group" / "_weights.py"
@@ -52,7 +52,10 @@ def refit(n_rounds: int, n_real: int | None, with_worth: bool) -> Weights:
     fewer = range(n_rounds, n_rounds + (n_rounds + 1) // 2)
     cued = run_on(ties.cued_pairs, chain(simulated_tables(fewer), with_ties), weights)
     fit("LIKENESS", ties.weighted_likeness(cued))
-    cued += run_on(ties.cued_pairs, tables_of_scales(range(4 * n_rounds)), weights)
+    seeds = range(4 * n_rounds)
+    cued += run_on(
+        ties.cued_pairs, chain(tables_of_scales(seeds), graphs_without_factors(seeds)), weights
+    )
     fit("FACTOR", ties.weighted_factors(cued, len(fewer)))
     tables = chain(
         simulated_tables(fewer), directions.dense_gaussian_tables(range(4 * n_rounds)), real

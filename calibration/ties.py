@@ -55,6 +55,7 @@ FACTOR_IMPORTANCE = LIKENESS_IMPORTANCE | {
     ("questionnaire", True): 6,
     ("scales", True): 8,
     ("scales", False): 15,
+    ("no factor", False): 60,  # few of a table's pairs are candidates, and one makes a false block
     ("exact", False): 12,
     ("nearly Gaussian", False): 12,
 }

@@ -6,6 +6,8 @@ import numpy as np
 from known import Known
 from worlds import draw_noise, signed, unit
 
+from lingam_group.datasets import make_chain_graph
+
 
 def _table(seed: int) -> Known:
     rng = np.random.default_rng([seed, 1939])
@@ -44,3 +46,14 @@ def _table(seed: int) -> Known:
 def tables_of_scales(seeds: range) -> Iterator[Known]:
     """Yield a table for each seed."""
     return map(_table, seeds)
+
+
+def graphs_without_factors(seeds: range) -> Iterator[Known]:
+    """Yield Gaussian DAGs, in which a parent and its children are the likeliest to pass for one."""
+    for seed in seeds:
+        rng = np.random.default_rng([seed, 1904])
+        size, n_rows = int(rng.integers(4, 40)), int(rng.choice([200, 500, 1000, 3000]))
+        options = {"n_blocks": size, "max_parents": int(rng.integers(1, 6)), "noise": "gaussian"}
+        X = make_chain_graph(size, n_rows, random_state=10_000 + seed, **options).X
+        nothing = np.zeros((size, size), bool)
+        yield Known("no factor", f"graph {seed}", X, nothing, nothing, ~np.eye(size, dtype=bool))

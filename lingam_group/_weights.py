@@ -68,18 +68,18 @@ LIKENESS = {
 }
 
 FACTOR = {
-    "constant": -7.41,
-    "gain": 0.48,
-    "columns": 1.19,
-    "several factors": 1.12,
-    "one factor fits": 0.63,
-    "least uniqueness": 10.29,
-    "same relations": 0.89,
-    "other steps": -5.91,
-    "closest partners": 2.68,
-    "stay mates": 1.02,
-    "one leads": -1.83,
-    "unrelated to a mate": -2.27,
+    "constant": -6.09,
+    "loss": -2.82,
+    "columns": 1.28,
+    "several factors": 0.89,
+    "one factor fits": 0.51,
+    "least uniqueness": 11.03,
+    "same relations": 1.0,
+    "other steps": -5.46,
+    "closest partners": 2.03,
+    "stay mates": 0.96,
+    "one leads": -1.51,
+    "unrelated to a mate": -1.74,
 }
 
 DIRECTION = {

@@ -126,7 +126,6 @@ def factor_terms(rows: Rows, tested: TestedOrder, factors: Factors) -> Terms:
     size, scales = sample.n_variables, factors.scales
     r = np.abs(sample.correlation) - np.eye(size)
     closest, leads = r.max(axis=1) + 1e-9, _leads(sample, factors, tested.order)
-    gain = factors.gain / len(scales) / 3
     left, uniqueness, shortfall = np.ones((3, size))
     for members in scales:
         fitted = one_factor_of(sample.correlation, members)
@@ -142,7 +141,7 @@ def factor_terms(rows: Rows, tested: TestedOrder, factors: Factors) -> Terms:
         return np.broadcast_to(values, r.shape)
 
     return {
-        "gain": of_all(math.asinh(min(max(gain, -10), 100))),
+        "loss": of_all(math.log1p(max(-factors.gain, 0) / len(scales) / 3)),
         "columns": of_all(math.log(min(size, 2 * _ENOUGH_COLUMNS) / 5)),
         "several factors": of_all(len(scales) > 1),
         "one factor fits": of_the_factor(_closeness(left)),

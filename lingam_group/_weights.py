@@ -84,11 +84,11 @@ FACTOR = {
 
 DIRECTION = {
     "unrelated to another": 0.6,
-    "lower kurtosis": 0.88,
-    "fewer values": 0.92,
+    "lower kurtosis": 0.87,
+    "fewer values": 0.89,
     "likelihood": 0.84,
     "sparsity": 0.55,
-    "as climbed": 0.56,
+    "as climbed": 0.54,
     "better as a pair": 0.96,
     "flexible likelihood": 0.33,
 }

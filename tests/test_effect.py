@@ -86,7 +86,7 @@ def test_the_table_of_equations_has_standardised_weights_and_r_squared():
 def test_a_summary_is_a_string_that_a_notebook_can_lay_out():
     summary = GroupLiNGAM().fit(pd.DataFrame(chain(2), columns=["<script>", "b"])).summary()
     assert isinstance(summary, str)
-    assert "{&lt;script&gt;}" in summary._repr_html_()
+    assert "&lt;script&gt; -&gt; b" in summary._repr_html_()
     assert type(pickle.loads(pickle.dumps(summary))) is str
 
 

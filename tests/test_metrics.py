@@ -1,8 +1,11 @@
+import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from causallearn.search.ConstraintBased.PC import pc
+from helpers import skewed_noise
 
-from lingam_group import GroupLiNGAM
+from lingam_group import GroupLiNGAM, to_general_graph
 from lingam_group.datasets import ChainGraphData, make_chain_graph, make_confounded_graph
 from lingam_group.metrics import score_graph
 
@@ -47,3 +50,34 @@ def test_the_simulation_has_the_covariance_that_its_truth_implies():
     np.testing.assert_allclose(shared, np.diag(shared.diagonal()), atol=0.05)
     with pytest.raises(ValueError, match="has a loop"):
         make_chain_graph(4, 10, n_blocks=2, tie="feedback", random_state=0).to_general_graph("pag")
+
+
+def test_ones_own_truth_is_scored_as_a_simulations_is():
+    truth = make_confounded_graph(6, 2000, random_state=1)
+    model = GroupLiNGAM().fit(truth.X)
+    assert score_graph(truth.to_general_graph("dag"), model) == score_graph(truth, model)
+    dag = make_chain_graph(6, 2000, n_blocks=6, random_state=0)
+    for given in dag.coefficients != 0, nx.DiGraph(dag.coefficients.T), dag.to_general_graph("dag"):
+        assert score_graph(given, model) == pytest.approx(score_graph(dag, model), nan_ok=True)
+
+
+def test_nodes_are_matched_by_name_and_the_others_are_hidden():
+    hidden, a, b, c = skewed_noise(0, 4, 4000)
+    table = pd.DataFrame({"c": hidden + a + c, "a": hidden + a, "b": hidden + b})
+    model = GroupLiNGAM().fit(table)
+    truth = nx.DiGraph([("weather", "b"), ("weather", "a"), ("a", "unseen"), ("unseen", "c")])
+    for estimate in model, model.to_general_graph(None, "bidirected"):
+        assert set(score_graph(truth, estimate).values()) == {1.0}
+    assert score_graph(truth, model.to_networkx())["ancestor_recall"] == 1
+    with pytest.raises(ValueError, match="no node for 'c'"):
+        score_graph(nx.DiGraph([("a", "b")]), model)
+    with pytest.raises(ValueError, match="3 variables, but truth has 4"):
+        score_graph(np.zeros((4, 4)), model)
+
+
+def test_true_loops_score_in_full():
+    truth = make_chain_graph(6, 100, n_blocks=3, tie="feedback", random_state=0)
+    resolved = to_general_graph(truth.coefficients, None, "resolved")
+    for given in truth, truth.coefficients, resolved:
+        for estimate in truth.coefficients, resolved:
+            assert set(score_graph(given, estimate).values()) == {1.0}

@@ -18,16 +18,23 @@ from .._estimate.study import Study
 from .._fit import Fit
 from .._input.names import format_block, quoted
 from .._input.table import Table
+from .._numeric.graphs import comes_after, reachability
 from .effect import robustness_value
 
 _TIERS = "If you know the order, fit with Knowledge(tiers=...)"
+
+
+def _leads(fit: Fit) -> np.ndarray:
+    """Return whether a path may lead to each variable from each, along the order inside a block."""
+    arcs = (fit.known_weights() != 0) | (fit.unknown_pairs() & comes_after(fit.order))
+    return reachability(arcs) | np.eye(len(arcs), dtype=bool)
 
 
 def _why_unknown(
     identification: Identification, route: Route, question: Question, mediators: list[int]
 ) -> str | None:
     """Return why the effect cannot be split, if it cannot."""
-    fit, leads, (cause, outcome, _) = identification.fit, identification.leads, question
+    fit, leads, (cause, outcome, _) = identification.fit, _leads(identification.fit), question
     if route.method == Method.PATHS:
         return f"{quoted(fit.names, [cause])} shares a block. Name an instrument for it"
     for mediator in mediators:
@@ -63,17 +70,13 @@ def _split(
     mediators: list[int],
 ) -> tuple[Estimate, Estimate, Estimate, float]:
     """Return the direct, indirect and total effects, and the mediators' partial correlation."""
-    (cause, outcome, _), leads = question, identification.leads
+    (cause, outcome, _), leads = question, _leads(identification.fit)
     is_parent = np.any([identification.parents(variable) for variable in (*mediators, outcome)], 0)
-    if route.method == Method.ADJUSTMENT:
-        earlier = np.flatnonzero(is_parent & ~leads[:, cause]).tolist()
-        adjusted = {*route.adjusted, *earlier} - set(
-            np.flatnonzero(leads[:, mediators].any(axis=1))
-        )
-        route = route._replace(adjusted=tuple(sorted(adjusted)))
+    is_moved = leads[:, mediators].any(axis=1)
+    route = route._replace(adjusted=tuple(column for column in route.adjusted if not is_moved[column]))
     rows, regressors, instruments = specify(study, route, cause)
-    # The cause's other effects may confound a mediator, so they are held for its weight alone.
-    beside = np.flatnonzero(is_parent & ~leads[:, mediators].any(axis=1)).tolist()
+    # Other parents may confound a mediator, and are held for its weight alone.
+    beside = np.flatnonzero(is_parent & ~is_moved).tolist()
     with_mediators = list(dict.fromkeys([*mediators, *regressors, *beside]))
 
     scales, count = rows.sample.scales, len(mediators)

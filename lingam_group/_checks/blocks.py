@@ -12,6 +12,7 @@ from .._numeric.factor_model import one_factor_of
 from .._numeric.graphs import flatten
 from .._order.regressions import regress_along
 from .._prepare.extremes import Shrunk
+from .._structure.scores import scales_among
 from . import Findings
 
 _TAIL_SHARE = 0.05
@@ -69,7 +70,7 @@ def one_block(findings: Findings) -> list[str]:
     blocks, inside = findings.fit.blocks, findings.inside
     if len(blocks) > 1 or len(blocks[0]) == 1 or (inside and inside[0].kind != "unresolved"):
         return []
-    if findings.fit.scale_items or findings.fit.declared_blocks:
+    if scales_among(blocks, findings.structure.is_item) or findings.fit.declared_blocks:
         return []
     if findings.is_weighed:
         remedy = (

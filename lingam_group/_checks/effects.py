@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .._estimate.effects import specify
+from .._estimate.hidden import scales_of
 from .._estimate.identification import Identification, Method, Question, Route
 from .._estimate.instruments import WEAK_BELOW, Instrumented, first_stage
 from .._estimate.study import Study
@@ -53,9 +54,14 @@ def _doubts(fit: Fit, source: int, target: int) -> str | None:
 
 
 def pairs_with_chances(fit: Fit, pairs: np.ndarray, chances: np.ndarray) -> str:
-    """List those pairs for a message, the likeliest first."""
+    """List those pairs for a message, the likeliest first. An item stands for its scale."""
+    names = list(fit.names)
+    for name, items in scales_of(fit).items():
+        for item in items:
+            names[item] = name
     ranked = sorted(np.argwhere(np.triu(pairs | pairs.T)), key=lambda pair: -chances[tuple(pair)])
-    return listing(f"({quoted(fit.names, pair)}: {chances[tuple(pair)]:.2f})" for pair in ranked)
+    texts = (f"({quoted(names, pair)}: {chances[tuple(pair)]:.2f})" for pair in ranked)
+    return listing(dict.fromkeys(texts))
 
 
 def open_ties(fit: Fit) -> np.ndarray:

@@ -62,7 +62,7 @@ class Identification:
         if fit.inert or fit.exogenous:
             self._arcs[:, fit.inert] = self._edges[:, fit.inert]
             self._arcs[fit.exogenous] = False
-        self.leads = reachability(self._arcs) | self._itself  # whether a path may lead there
+        self._leads = reachability(self._arcs) | self._itself
         self._adjustments: dict[int, Adjustments] = {}
         self._no_paths = (
             np.zeros_like(self._itself) if fit.no_paths is None else fit.no_paths.copy()
@@ -104,7 +104,7 @@ class Identification:
 
     def confounded(self, cause: int) -> tuple[int, ...]:
         """Return the descendants that stay related to the cause, though no edge may join them."""
-        return _listed(self._partners(cause) & self.leads[:, cause])
+        return _listed(self._partners(cause) & self._leads[:, cause])
 
     def adjustments(self, cause: int, parents: np.ndarray | None = None) -> Adjustments:
         """Choose what to adjust for, given the cause's fitted parents or some others.
@@ -113,7 +113,7 @@ class Identification:
         of both ends count (double selection; Belloni, Chernozhukov and Hansen, 2014), with those
         of the variables between them, and whatever is known to lie beyond the cause's reach.
         """
-        fit, labels, leads = self.fit, self._labels, self.leads
+        fit, labels, leads = self.fit, self._labels, self._leads
         is_earlier = labels < labels[cause]
         if parents is not None or cause in fit.untied:
             fitted = self.parents(cause)
@@ -156,7 +156,7 @@ class Identification:
     def _instrument_controls(self, through: Instrumented, outcome: int) -> tuple[int, ...]:
         """Return what is known to be earlier, and the outcome's parents that no treatment moves."""
         treatments = list(through.treatments)
-        is_reached = self.leads[:, [*treatments, outcome]].any(axis=1)
+        is_reached = self._leads[:, [*treatments, outcome]].any(axis=1)
         held = self._no_paths[:, treatments].all(axis=1) | (self._edges[outcome] & ~is_reached)
         held[[*through.instruments, *treatments, outcome]] = False
         return _listed(held)
@@ -164,7 +164,7 @@ class Identification:
     def _unspoilt(self, cause: int, outcome: int) -> np.ndarray:
         """Return the groups in which nothing was set on the way from the cause to the outcome."""
         assert self._targets is not None
-        on_the_way = (self.leads[outcome] & self.leads[:, cause]) | self._itself[outcome]
+        on_the_way = (self._leads[outcome] & self._leads[:, cause]) | self._itself[outcome]
         on_the_way[cause] = False
         return self._targets[:, on_the_way].sum(axis=1) == 0
 

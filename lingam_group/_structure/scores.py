@@ -56,7 +56,8 @@ def by_the_scores(
     constraints: np.ndarray | None,
 ) -> tuple[Ties, np.ndarray]:
     """Return the ties and log odds, with those at a scale taken from a search on the scores."""
-    scales = scales_among(blocks, np.maximum(ties.cues.is_item, prepared.prior.is_item))
+    of_items = np.maximum(ties.cues.is_item, prepared.prior.is_item)
+    scales = scales_among(blocks, of_items)
     if not scales or len(blocks) == 1:
         return ties, log_odds
     rows, labels = _rows_of_scores(prepared.rows, scales)
@@ -85,4 +86,7 @@ def by_the_scores(
         ties.arcs,
         of_scores.verdict,
     )
-    return ties, np.where(at_a_scale, by_position(odds, labels), log_odds)
+    # The scores speak as far as the scale is likely to be one.
+    of_scales = (np.bincount(labels, of_items) / np.bincount(labels))[labels] * is_item
+    shares = np.maximum.outer(of_scales, of_scales) * are_apart
+    return ties, shares * by_position(odds, labels) + (1 - shares) * log_odds

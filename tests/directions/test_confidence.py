@@ -62,7 +62,7 @@ def test_a_gaussian_chain_is_doubtful_until_knowledge_settles_it():
     model = GroupLiNGAM(pruning="bic")
     (message,) = warnings_of(model.fit, GAUSSIAN)
     assert message.startswith("Most directions are doubtful")
-    assert "prior_knowledge" in model.summary().partition("direction is doubtful")[2]
+    assert "prior_knowledge" in model.summary().partition("What to do")[2]
     first, *_, last = model.causal_order_
     assert (
         "confidence is under 0.8"

@@ -75,7 +75,7 @@ def test_a_cycle_of_paths_is_a_known_loop(estimator, length, softly):
     knowledge = make_prior_knowledge(6, paths=[(i, (i + 1) % length) for i in range(length)])
     model = estimator(0, knowledge, softly).fit(chain(6))
     assert as_sets(model.blocks_) == [set(range(length))] + [{v} for v in range(length, 6)]
-    assert "prior knowledge states a loop" in model.summary()
+    assert "prior knowledge states a loop" in model.summary(detail=True)
 
 
 @pytest.mark.parametrize("length", [3, 5])

@@ -13,7 +13,7 @@ def test_every_measure_finds_a_loop(measure):
     X[:, 1:] = X[:, 1:] @ np.linalg.inv([[1, -0.8], [0.8, 1]])
     model = GroupLiNGAM(measure=measure, search="exhaustive", pruning="none").fit(X)
     assert as_sets(model.blocks_) == [{0}, {1, 2}]
-    assert "dependence" in model.summary()
+    assert "dependence" in model.summary(detail=True)
 
 
 def test_paper_method_on_the_paper_example():
@@ -80,7 +80,7 @@ def test_workers_do_not_change_the_result(example, measure):
     one, two = (
         GroupLiNGAM(measure=measure, search="exhaustive", n_jobs=n).fit(example.X) for n in (1, 2)
     )
-    assert one.summary() == two.summary()
+    assert one.summary(detail=True) == two.summary(detail=True)
 
 
 def test_refused_above_sixteen_variables():

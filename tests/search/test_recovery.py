@@ -108,7 +108,7 @@ def test_one_and_two_columns(estimator):
 
 def test_summary_names_blocks_edges_and_evidence(example):
     model = GroupLiNGAM().fit(example.X)
-    text = model.summary()
+    text = model.summary(detail=True)
     assert "1: {x2}" in text
     assert f"x1 -> x2: {model.adjacency_matrix_[2, 1]:.3g}" in text
     assert text.count("dependence") == 2

@@ -32,13 +32,14 @@ def test_the_clean_columns_keep_their_order(flaw):
 
 
 @pytest.mark.parametrize(
-    ("flaw", "words"), [("censored", "floor or a ceiling"), ("stretched", "Try logs")]
+    ("flaw", "words"), [("censored", "floor or a ceiling"), ("stretched", "noise that grows")]
 )
 def test_the_summary_names_the_flawed_column_alone(flaw, words):
-    summary = GroupLiNGAM().fit(with_a_flawed_outcome(0, flaw)).summary()
+    summary = GroupLiNGAM().fit(with_a_flawed_outcome(0, flaw)).summary(detail=True)
     (line,) = summary.split("Columns that fit the model badly\n")[1].split("\n\n")[0].splitlines()
     assert line.startswith("  outcome: ")
     assert words in line
+    assert flaw == "censored" or "skewed: 'outcome'" in summary
 
 
 def with_outcomes(seed, size, *outcomes):
@@ -77,7 +78,11 @@ def test_two_flawed_outcomes_are_both_set_aside():
 
 
 def named(model):
-    section = model.summary().partition("Columns that fit the model badly\n")[2].split("\n\n")[0]
+    section = (
+        model.summary(detail=True)
+        .partition("Columns that fit the model badly\n")[2]
+        .split("\n\n")[0]
+    )
     return set(re.findall(r"x\d+", section))
 
 
@@ -87,7 +92,10 @@ def test_one_flawed_column_is_named_among_many_that_fit():
 
     models = [GroupLiNGAM(pruning="bic").fit(with_outcomes(s, 20, funnel)) for s in range(10)]
     assert sum(named(model) == {"x20"} for model in models) >= 9
-    assert sum("fits this table well, except at" in model.summary() for model in models) >= 7
+    assert (
+        sum("fits this table well, except at" in model.summary(detail=True) for model in models)
+        >= 7
+    )
     assert not named(GroupLiNGAM(pruning="bic").fit(with_outcomes(0, 20)))
 
 

@@ -44,7 +44,7 @@ def test_loadings_are_given_and_shown(within_block):
 def test_the_summary_skips_no_hidden_cause():
     hidden, first, second = flat_noise(0, 3, 2000)
     model = GroupLiNGAM().fit(survey().assign(c1=hidden + first / 2, c2=hidden + second / 2))
-    lines = [line for line in model.summary().splitlines() if line.startswith("  hidden_")]
+    lines = model.summary().partition("Hidden causes")[2].split("\n\n")[0].splitlines()[1:]
     assert [line.split()[0] for line in lines] == ["hidden_1", "hidden_2", "hidden_3"]
     (line,) = [line for line in lines if "c1" in line]
     assert "has no loadings" in line

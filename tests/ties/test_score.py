@@ -22,7 +22,7 @@ def test_each_tie_has_a_probability_unless_delta_is_a_number(example):
     ties = model.ties(detail=True)
     assert list(ties) == [*model.ties(), "probability"]
     assert ties.probability[ties.kept].between(0.5, 1).tolist() == [True, True]
-    assert "probability 0." in model.summary()
+    assert "probability 0." in model.summary(detail=True)
     assert GroupLiNGAM(delta=0).fit(example.X).ties(detail=True).probability.isna().all()
 
 
@@ -135,5 +135,7 @@ def test_misfit_acts_through_the_parents_and_a_hidden_cause_does_not():
 
 def test_rows_in_families_are_not_called_a_time_series():
     families = np.repeat(flat_noise(0, 200, 3), 5, axis=0)
-    summary = GroupLiNGAM().fit((families + flat_noise(1, 1000, 3)).cumsum(axis=1)).summary()
+    summary = (
+        GroupLiNGAM().fit((families + flat_noise(1, 1000, 3)).cumsum(axis=1)).summary(detail=True)
+    )
     assert "count as about" not in summary

@@ -59,7 +59,7 @@ def test_each_flaw_is_named_and_does_not_hide_the_order(estimator, reason):
     assert sum(is_true_order(estimator(0, delta=0, pruning="bic").fit(X)) for X in tables) <= 2
     ties = pd.concat([model.ties() for model in models])
     assert ties.groupby("reason").dependence.sum().idxmax() == reason
-    assert f"\n  {reason}, " in models[0].summary()
+    assert f"\n  {reason}, " in models[0].summary(detail=True)
 
 
 @pytest.mark.parametrize("tie", ["hidden", "feedback"])

@@ -15,7 +15,7 @@ IMPORTANCE = {
     "real": 12,
     "coarse outcome": 0.5,
     "fits": 1.8,
-    "nearly Gaussian": 3.5,
+    "nearly Gaussian": 4.5,
     "flawed": 4,
     "tallies": 0.1,
 }

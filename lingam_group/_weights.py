@@ -68,18 +68,16 @@ LIKENESS = {
 }
 
 FACTOR = {
-    "constant": -6.09,
-    "loss": -2.82,
-    "columns": 1.28,
-    "several factors": 0.89,
-    "one factor fits": 0.51,
-    "least uniqueness": 11.03,
-    "same relations": 1.0,
-    "other steps": -5.46,
-    "closest partners": 2.03,
-    "stay mates": 0.96,
-    "one leads": -1.51,
-    "unrelated to a mate": -1.74,
+    "constant": -5.65,
+    "loss": -2.71,
+    "columns": 1.2,
+    "several factors": 1.09,
+    "one factor fits": 0.64,
+    "least uniqueness": 10.98,
+    "same relations": 1.01,
+    "other steps": -5.42,
+    "closest partners": 2.32,
+    "one leads": -1.53,
 }
 
 DIRECTION = {

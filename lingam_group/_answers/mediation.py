@@ -47,7 +47,7 @@ def _why_unknown(
         is_upstream = leads[cause, mediator] and route.method != Method.EXPERIMENT
         if is_upstream or leads[mediator, outcome]:
             return f"the graph does not put {name} between the cause and the outcome. {_TIERS}"
-    is_between = leads[mediators].any(axis=0) & leads[:, mediators].any(axis=1)
+    is_between = np.logical_and(leads[mediators].any(axis=0), leads[:, mediators].any(axis=1))
     is_between[[*mediators, cause]] = False
     if is_between.any():
         between = quoted(fit.names, np.flatnonzero(is_between))
@@ -72,8 +72,10 @@ def _split(
     """Return the direct, indirect and total effects, and the mediators' partial correlation."""
     (cause, outcome, _), leads = question, _leads(identification.fit)
     is_parent = np.any([identification.parents(variable) for variable in (*mediators, outcome)], 0)
-    is_moved = leads[:, mediators].any(axis=1)
-    route = route._replace(adjusted=tuple(column for column in route.adjusted if not is_moved[column]))
+    is_moved = leads[:, mediators].sum(axis=1) > 0
+    route = route._replace(
+        adjusted=tuple(column for column in route.adjusted if not is_moved[column])
+    )
     rows, regressors, instruments = specify(study, route, cause)
     # Other parents may confound a mediator, and are held for its weight alone.
     beside = np.flatnonzero(is_parent & ~is_moved).tolist()

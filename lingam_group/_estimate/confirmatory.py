@@ -129,10 +129,10 @@ def delta_method(
         influence = np.hstack([solved @ model.scores(contrasts @ part) for part in parts])
         return (influence - influence.mean(axis=1, keepdims=True)) / np.sqrt(n_rows * n_free)
 
+    classical = (solved * gradients).sum(axis=1) / n_free
     influence, extra = influence_of(rows.sample.values), np.zeros(len(solved))
     if rows.redrawn is not None:  # what differs between two draws is the missing information
         whole = np.square(influence).sum(axis=1)
         missing = np.square(influence - influence_of(rows.redrawn)).sum(axis=1) / 2
-        extra = whole / np.maximum(1 - missing / whole, _LEAST_OBSERVED) - whole
-    classical = (solved * gradients).sum(axis=1) / n_free
+        extra = whole / np.maximum(1 - missing / classical, _LEAST_OBSERVED) - whole
     return widest_from_influence(influence, rows, n_free, classical, extra)

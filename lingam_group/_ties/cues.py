@@ -10,7 +10,6 @@ import numpy as np
 from scipy.special import expit
 
 from .._numeric.factor_model import one_factor_of
-from .._numeric.graphs import by_position
 from .._numeric.sample import Sample
 from .._order.sparse import MANY_VARIABLES
 from .._order.tolerant import joint_entropies
@@ -110,28 +109,17 @@ def likeness_terms(rows: Rows, tested: TestedOrder) -> Terms:
     }
 
 
-def _shortfall(sample: Sample, members: list[int], loadings: np.ndarray) -> np.ndarray:
-    """Return the largest share of its implied correlation with a mate that each member lacks.
-
-    Two measures of a factor must correlate, while two of its causes need not.
-    """
-    implied = np.outer(loadings, loadings)
-    lacking = np.abs(implied) - np.sign(implied) * by_position(sample.correlation, members)
-    return ((lacking - sample.n_rows**-0.5) / (np.abs(implied) + 1e-9)).max(axis=1).clip(0, 1)
-
-
 def factor_terms(rows: Rows, tested: TestedOrder, factors: Factors) -> Terms:
     """Return the terms for two members of one factor."""
     sample = rows.shrunk.sample.thinned(_ENOUGH_ROWS)
     size, scales = sample.n_variables, factors.scales
     r = np.abs(sample.correlation) - np.eye(size)
     closest, leads = r.max(axis=1) + 1e-9, _leads(sample, factors, tested.order)
-    left, uniqueness, shortfall = np.ones((3, size))
+    left, uniqueness = np.ones((2, size))
     for members in scales:
         fitted = one_factor_of(sample.correlation, members)
         left[members] = max(fitted.left_among, fitted.left_across) - 1 / sample.n_rows
         uniqueness[members] = 1 - np.square(fitted.loadings).max()
-        shortfall[members] = _shortfall(sample, members, fitted.loadings)
     n_values = np.log(np.where(rows.levels.is_coarse, rows.levels.counts, _MANY_VALUES))
 
     def of_all(value: float) -> np.ndarray:
@@ -149,9 +137,7 @@ def factor_terms(rows: Rows, tested: TestedOrder, factors: Factors) -> Terms:
         "same relations": _same_relations(sample),
         "other steps": np.tanh(np.abs(n_values[:, None] - n_values)),
         "closest partners": r / np.maximum.outer(closest, closest),
-        "stay mates": 1.0 * factors.stay_mates,
         "one leads": np.maximum.outer(leads, leads),
-        "unrelated to a mate": np.maximum.outer(shortfall, shortfall),
     }
 
 
@@ -188,5 +174,5 @@ def weigh_cues(rows: Rows, tested: TestedOrder, failed: FailedTests) -> Cues:
         return cues
     terms = factor_terms(rows, tested, factors)
     by_factor = expit(log_odds_of(terms, FACTOR)) * factors.mates * are_related
-    either = 1 - (1 - cues.probability) * (1 - by_factor)
+    either = np.maximum(cues.probability, by_factor)  # the two rest on the same correlations
     return Cues(either, by_factor.max(axis=1), cues.likeness, terms, factors)

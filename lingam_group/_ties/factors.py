@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numeric.factor_model import expect, promax, run_em, toward_varimax
-from .._numeric.graphs import positions_in
 from .._numeric.sample import Sample
 from .._numeric.stepwise import most_parents, workspace
 from .._order.climb import sparsest_order
@@ -24,6 +23,7 @@ _MOST_FACTORS, _COLUMNS_PER_FACTOR = 10, 3
 # The factors come first until they have settled; columns may move before them after each stage.
 _STAGES = [0.1] * 5, [0.03] * 5 + [0.0], [0.0] * 5
 _LEAST_LOADING = 0.3
+_CLEAR_Z = 3.0
 _LEAST_EIGENVALUE = 0.7  # Jolliffe's (1972) bound on the number of factors
 _MOST_SHARED = 0.9  # of a column's variance, at the start
 _LEAST_OWN = 1e-3  # of a column's variance
@@ -34,7 +34,6 @@ class Factors(NamedTuple):
 
     gain: float  # nats of penalised likelihood over the graph without them
     loadings: np.ndarray  # standardised, while the factors come first and only strong edges count
-    final: np.ndarray  # once columns may cause factors, and faint edges count too
 
     @property
     def members(self) -> np.ndarray:
@@ -50,11 +49,6 @@ class Factors(NamedTuple):
     def mates(self) -> np.ndarray:
         """Whether two different columns are members of one factor."""
         return (members := self.members) @ members.T > np.eye(len(members))
-
-    @property
-    def stay_mates(self) -> np.ndarray:
-        """Whether they still are in the final graph."""
-        return (self.final != 0) @ (self.final != 0).T
 
 
 def _main_loadings(weights: np.ndarray, size: int) -> np.ndarray:
@@ -75,13 +69,10 @@ def _main_loadings(weights: np.ndarray, size: int) -> np.ndarray:
 def _stages(
     sample: Sample, order: list[int], start: np.ndarray
 ) -> Iterator[tuple[float, np.ndarray]]:
-    """Run EM from the loadings ``start``, and an order of the columns and the factors after them.
-
-    Yield the cost and the weights after each stage.
-    """
+    """Run EM from the loadings ``start``; yield the cost and the weights after each stage."""
     (size, count), correlation = start.shape, sample.correlation
     n_rows, total = min(sample.n_rows, _MOST_ROWS), size + count
-    penalty = math.log(n_rows) / 2 + 1
+    penalty, order = math.log(n_rows) / 2 + 1, [*range(size, total), *order]
     (weights, joint), room = np.zeros((2, total, total)), workspace(total, most_parents(sample))
     weights[:size, size:] = start
     expect(correlation, weights, np.maximum(1 - (weights**2).sum(axis=1), _LEAST_OWN), joint)
@@ -122,13 +113,18 @@ def _exploratory_loadings(sample: Sample, most: int) -> np.ndarray:
     return best / np.sqrt(np.maximum(shared / _MOST_SHARED, 1))
 
 
-def _after_the_weak_members(order: list[int], loadings: np.ndarray) -> list[int]:
-    """Put each factor into the order, just before the first of its stronger members."""
-    places = positions_in(order).tolist()
-    for sizes in np.abs(loadings.T):
-        is_strong = sizes >= (np.median(sizes[sizes > 0]) if sizes.any() else 0)
-        places.append(min(np.compress(is_strong, places[: len(order)])) - 0.5)
-    return np.argsort(places, kind="stable").tolist()
+def _without_unrelated(loadings: np.ndarray, sample: Sample) -> np.ndarray:
+    """Drop both of two members that are uncorrelated, though as measures they would not be.
+
+    They are causes of the factor, which EM does not find, as both would have to move at once.
+    """
+    chance = _CLEAR_Z / math.sqrt(min(sample.n_rows, _MOST_ROWS))
+    implied = loadings @ loadings.T
+    are_unrelated = (np.abs(sample.correlation) < chance) & (
+        np.abs(implied - sample.correlation) > chance
+    )
+    kept = loadings * ~(are_unrelated & (implied != 0)).any(axis=1, keepdims=True)
+    return kept * (np.count_nonzero(kept, axis=0) >= _COLUMNS_PER_FACTOR)
 
 
 def fit_factors(sample: Sample, order: list[int]) -> Factors | None:
@@ -140,14 +136,10 @@ def fit_factors(sample: Sample, order: list[int]) -> Factors | None:
     start = _exploratory_loadings(sample, most)
     if not start.size:
         return None
-    stages = _stages(sample, [*range(size, size + start.shape[1]), *order], start)
-    loadings = _main_loadings(next(stages)[1], size)
+    stages = _stages(sample, order, start)
+    loadings = _without_unrelated(_main_loadings(next(stages)[1], size), sample)
     if not loadings.any():
         return None
-    *_, (cost, weights) = stages
-    # Two causes of a factor have to move before it at once, which no single move does.
-    *_, (other_cost, other) = _stages(sample, _after_the_weak_members(order, loadings), start)
-    if other_cost < cost:
-        cost, weights = other_cost, other
+    *_, (cost, _) = stages
     without = next(_stages(sample, order, np.empty((size, 0))))[0]
-    return Factors(without - cost, loadings, _main_loadings(weights, size))
+    return Factors(without - cost, loadings)

@@ -78,9 +78,9 @@ def test_reliability_has_its_closed_form():
 
 
 def in_clusters(seed):
-    table = questionnaire(seed, 150)
-    noise = np.random.default_rng(seed).normal(0, 0.2, (750, 12))
-    return table.loc[table.index.repeat(5)] + noise, {"clusters": np.arange(750) // 5}
+    table = questionnaire(seed, 400)
+    noise = np.random.default_rng(seed).normal(0, 0.2, (2000, 12))
+    return table.loc[table.index.repeat(5)] + noise, {"clusters": np.arange(2000) // 5}
 
 
 def in_groups(seed):

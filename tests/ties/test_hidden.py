@@ -119,6 +119,6 @@ def test_only_the_member_that_comes_first_can_lead_a_factor():
     rng = np.random.default_rng(0)
     setting = flat_noise(0, 3000, 1) * 1.7
     sample = sample_of(np.c_[setting, setting + rng.normal(0, 0.7, (3000, 4))])
-    factors = Factors(0.0, np.full((5, 1), 0.8), np.full((5, 1), 0.8))
+    factors = Factors(0.0, np.full((5, 1), 0.8))
     assert _leads(sample, factors, [0, 1, 2, 3, 4]) == pytest.approx([1, 0, 0, 0, 0], abs=0.1)
     assert _leads(sample, factors, [1, 0, 2, 3, 4]).max() < 0.1

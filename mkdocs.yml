@@ -27,6 +27,7 @@ nav:
       - guides/market.md
       - guides/experiments.md
       - guides/series.md
+      - guides/faults.md
       - guides/benchmark.md
       - tables.md
       - knowledge.md
@@ -34,6 +35,7 @@ nav:
   - Explanation:
       - method.md
       - ties.md
+      - scales.md
       - confidence.md
       - results.md
       - inside.md

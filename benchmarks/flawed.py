@@ -155,7 +155,7 @@ def outcomes() -> None:
             ranks = model.block_labels_, np.argsort(lingam.DirectLiNGAM().fit(X).causal_order_)
             gaps = [rank[effects] - rank[causes] for rank in ranks]
             found.append([[(gap > 0).mean(), (gap < 0).mean()] for gap in gaps])
-            section = model.summary().partition("fit the model badly\n")[2].split("\n\n")[0]
+            section = model.summary().partition("fit the model badly: ")[2].split("\n")[0]
             is_named.append({*map(int, re.findall(r"x(\d+)", section))} == {*range(6, 6 + count)})
         ours, direct = (f"{right:.2f} / {wrong:.2f}" for right, wrong in np.mean(found, axis=0))
         print_row(name, count, ours, direct, float(np.mean(is_named)))

@@ -32,7 +32,9 @@ def cell(fit: Callable, cases: list[tuple]) -> str:
             scores.append([0, 0])
             continue
         matrix = getattr(model, "adjacency_matrix_", None)
-        if hasattr(model, "adjacency_matrices_"):  # one for each group; take the majority
+        if isinstance(
+            model, lingam.MultiGroupDirectLiNGAM
+        ):  # one for each group; take the majority
             matrix = np.mean(np.not_equal(model.adjacency_matrices_, 0), axis=0) > 0.5
         found, true = np.nan_to_num(matrix) != 0, np.nan_to_num(data.adjacency_matrix) != 0
         exact = score_blocks(data, getattr(model, "blocks_", model.causal_order_))["exact"]

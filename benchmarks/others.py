@@ -1,4 +1,4 @@
-"""The peers, behind lingam's interface. otlingam and andrey-core join in where installed."""
+"""The peers, behind lingam's interface. Those of other packages join in where installed."""
 
 from collections.abc import Callable
 from importlib.util import find_spec
@@ -43,3 +43,13 @@ if find_spec("andrey"):
     FAST_PEERS["andrey-core"] = AndreyDirectLiNGAM
 if find_spec("otlingam"):
     FAST_PEERS["otlingam"] = _greedy_ot
+
+
+def _rdmdl(first: np.ndarray, second: np.ndarray) -> float:
+    from bicausal.methods.RDMDL import rdmdl
+
+    return rdmdl((first[:, None], second[:, None]))
+
+
+# Each gives a score that is positive if the first column is taken for the cause.
+PAIRWISE_PEERS: dict[str, Callable] = {"RDMDL": _rdmdl} if find_spec("bicausal") else {}

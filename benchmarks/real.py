@@ -1,4 +1,4 @@
-"""Order on tables whose graph is known. docs/benchmarks.md says where each comes from."""
+"""Order and edges on tables whose graph is known. docs/benchmarks.md says where each comes from."""
 
 import argparse
 import re
@@ -13,6 +13,7 @@ from common import print_header, print_row
 from others import FAST_PEERS
 
 from lingam_group import GroupLiNGAM
+from lingam_group.metrics import score_graph
 
 METHODS = {
     "ours": GroupLiNGAM,
@@ -65,6 +66,14 @@ def main() -> None:
     for name, cases in suites.items():
         found = [[shares(make().fit(X), truth) for X, truth in cases] for make in METHODS.values()]
         print_row(name, *(f"{m[0]:.2f} / {m[1]:.2f}" for m in np.mean(found, axis=1)))
+
+    print_header("edges", "method", "adjacency precision", "recall", "ancestor precision", "recall")
+    scored = METHODS | {"ours, bic": lambda: GroupLiNGAM(pruning="bic")}
+    for name in ("Light tunnel", "Sachs, one condition"):
+        ((X, truth),) = suites[name]
+        for method, make in scored.items():
+            scores = list(score_graph(truth, make().fit(X)).values())
+            print_row(name, method, *scores[:4])
 
     claims = []
     for X, truth in networks:

@@ -2,12 +2,15 @@
 
 import argparse
 import multiprocessing
-import sys
 import tempfile
 import warnings
 from pathlib import Path
 
 import numpy as np
+from common import print_header, print_row, seconds, simulate
+
+from lingam_group import GroupLiNGAM, LGroupLiNGAM
+from lingam_group.metrics import score_blocks
 
 SHAPES = {
     "variables": [(1000, 10_000)],
@@ -16,14 +19,8 @@ SHAPES = {
 }
 
 
-def run(source: Path | None, file: Path) -> tuple[float, float, list]:
-    """Fit a stored table, with the package in ``source`` if there is one."""
-    if source:
-        sys.path.insert(0, str(source))
-    from common import seconds, simulate
-
-    from lingam_group import GroupLiNGAM, LGroupLiNGAM
-
+def run(file: Path) -> tuple[float, float, list]:
+    """Fit a stored table."""
     warnings.simplefilter("ignore")
     X = np.load(file)
     estimator = GroupLiNGAM if len(X) > X.shape[1] else LGroupLiNGAM
@@ -37,16 +34,10 @@ def run(source: Path | None, file: Path) -> tuple[float, float, list]:
 
 
 def main() -> None:
-    from common import print_header, print_row, simulate
-
-    from lingam_group.metrics import score_blocks
-
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=SHAPES, default=list(SHAPES))
-    parser.add_argument("--beside", type=Path, help="a checkout of another release, to run as well")
     args = parser.parse_args()
-    sources = [None, args.beside] if args.beside else [None]
-    print_header("variables", "rows", "table", "release", "seconds", "GB", "ordered", "together")
+    print_header("variables", "rows", "table", "seconds", "GB", "ordered", "together")
     for p, n in (shape for name in args.only for shape in SHAPES[name]):
         data = simulate("feedback", p, n, 0)
         wild = np.random.default_rng(0).choice([1.0, 1.0, 2.0], (n, 1))
@@ -54,14 +45,11 @@ def main() -> None:
             with tempfile.TemporaryDirectory() as folder:
                 np.save(file := Path(folder, "table.npy"), X)
                 # A process for each fit, so that the peak is its own.
-                for source in sources:
-                    with multiprocessing.get_context("spawn").Pool(1) as pool:
-                        elapsed, gigabytes, blocks = pool.apply(run, (source, file))
-                    scores = score_blocks(data, blocks)
-                    accuracy = (f"{scores[key]:.3f}" for key in ("ordered", "together"))
-                    print_row(
-                        p, n, label, "other" if source else "this", elapsed, gigabytes, *accuracy
-                    )
+                with multiprocessing.get_context("spawn").Pool(1) as pool:
+                    elapsed, gigabytes, blocks = pool.apply(run, (file,))
+            scores = score_blocks(data, blocks)
+            accuracy = (f"{scores[key]:.3f}" for key in ("ordered", "together"))
+            print_row(p, n, label, elapsed, gigabytes, *accuracy)
 
 
 if __name__ == "__main__":

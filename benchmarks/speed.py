@@ -23,7 +23,6 @@ FIT_SIZES = [(5, 30, 30), (10, 30, 30), (50, 10, 1), (100, 5, 0)]
 
 def fit() -> None:
     ours = {name: partial(GroupLiNGAM, pruning=name) for name in ("lasso", "bic", "none")}
-    ours["lasso, all cores"] = partial(GroupLiNGAM, n_jobs=-1)
     methods = {**ours, **FAST_PEERS, "DirectLiNGAM": lingam.DirectLiNGAM}
     for make, power in product(methods.values(), (1, 3)):
         make().fit(simulate("feedback", 30, 500, 0).X ** power)

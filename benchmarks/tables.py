@@ -7,10 +7,12 @@ import argparse
 import runpy
 import sys
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 from common import print_header, print_row
+from others import PAIRWISE_PEERS
 from real import METHODS
 
 from lingam_group import GroupLiNGAM
@@ -49,6 +51,15 @@ def orders(make: type, tables: list[Known]) -> str:
     return "{:.2f} / {:.2f}".format(*np.mean([[(s > 0).mean(), (s < 0).mean()] for s in signs], 0))
 
 
+def pairwise_orders(favours_first: Callable, tables: list[Known]) -> str:
+    """Score a method that sees only the two columns of each known pair."""
+    shares = []
+    for table in (table for table in tables if table.before.any()):
+        scores = np.array([favours_first(*table.X.T[pair]) for pair in np.argwhere(table.before)])
+        shares.append([(scores > 0).mean(), (scores < 0).mean()])
+    return "{:.2f} / {:.2f}".format(*np.mean(shares, axis=0))
+
+
 def changes(make: type, tables: list[Known]) -> float:
     """Return the share of related pairs that change when a tenth of the rows go."""
     shares = []
@@ -78,6 +89,8 @@ def main() -> None:
     print_header("ordered / reversed; changed", *(f"{k} ({len(v)})" for k, v in suites.items()))
     for name, make in METHODS.items():
         print_row(name, *(f"{orders(make, own)}; {changes(make, own)}" for own in suites.values()))
+    for name, favours_first in PAIRWISE_PEERS.items():
+        print_row(name, *(pairwise_orders(favours_first, tables) for tables in suites.values()))
     print_header("ours", "sure", "of those right", "known ties found")
     for name, tables in suites.items():
         print_row(name, *confidence(tables))

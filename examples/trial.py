@@ -41,6 +41,9 @@ def main() -> None:
     ax = plot_chain_graph(model, standardised=True, doubtful="undirected")
     ax.figure.savefig(output / "trial.png", dpi=110)
 
+    parts = model.mediation(table, "workshop", "depression after", through="confidence")
+    print(parts.round(3), parts.attrs["assumes"], sep="\n", end="\n\n")
+
     for cause in ("workshop", "confidence"):
         found = model.effect(table, cause, "depression after")
         low, high = found.interval_over_graphs

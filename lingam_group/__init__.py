@@ -12,7 +12,7 @@ from ._report.warning import GroupLiNGAMWarning
 from ._series import VARGroupLiNGAM
 from ._series_bootstrap import VARBootstrapResult
 
-__version__ = "0.4.1"
+__version__ = "0.5.0"
 
 __all__ = [
     "BlockBootstrapResult",

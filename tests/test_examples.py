@@ -76,9 +76,20 @@ def test_side_by_side_our_ancestors_are_truer_than_direct_lingams(setting):
 
 
 def test_survey(run):
-    causes = re.findall(r"hidden_\d -> (.*)", run("survey.py"))
+    causes = re.findall(r"hidden_\d -> ([A-Z].*)", run("survey.py"))
     assert sorted("".join(set(re.findall("[A-Z]", items))) for items in causes) == [*"ACENO"]
     assert is_drawn("output/survey.png")
+
+
+def test_root_cause(run):
+    printed = run("root_cause.py")
+    assert (
+        "{temperature, valve} (feedback)" in printed or "{valve, temperature} (feedback)" in printed
+    )
+    assert re.search(r"disturbance_z_score\n *temperature", printed)
+    usual, odd, foreseen, tried = map(float, re.findall(r"\d+\.\d", printed.split("Rejects")[1]))
+    assert [foreseen, tried] == pytest.approx([usual, usual], abs=(odd - usual) / 8)
+    assert is_drawn("output/root_cause.png")
 
 
 def test_trial(run):

@@ -81,12 +81,12 @@ FACTOR = {
 }
 
 DIRECTION = {
-    "unrelated to another": 0.6,
-    "lower kurtosis": 0.87,
-    "fewer values": 0.89,
-    "likelihood": 0.84,
-    "sparsity": 0.55,
-    "as climbed": 0.54,
-    "better as a pair": 0.96,
+    "unrelated to another": 0.51,
+    "lower kurtosis": 0.85,
+    "fewer values": 0.9,
+    "likelihood": 0.83,
+    "sparsity": 0.56,
+    "as climbed": 0.5,
+    "better as a pair": 0.94,
     "flexible likelihood": 0.33,
 }

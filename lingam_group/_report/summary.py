@@ -210,7 +210,9 @@ def summarise(fit: Fit, detail: bool) -> Text:
     if fit.confidence is not None:
         title += f"\n{_verdict(fit, graph)}"
     units = ", in standard deviations" if fit.scale_items else ""
-    to_do = [*fit.warnings, *filter(None, [about_the_path_model(fit)]), *fit.advice]
+    to_do = fit.warnings + fit.advice
+    if (fit.named_scales or detail) and (message := about_the_path_model(fit)):
+        to_do.append(message)
     if detail:
         return report(title, _in_detail(fit, graph, units, to_do))
     return on_a_screen(title, _in_brief(fit, graph, units, to_do), cut_last=_TO_DO)

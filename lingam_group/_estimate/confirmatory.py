@@ -3,9 +3,11 @@
 Its nodes are the variables, and then a hidden cause for each scale. Tables are [to, from].
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import eigh
 
 from .._fit import Fit
 from .._input.prior import Prior
@@ -18,7 +20,7 @@ from .influence import widest_from_influence
 
 _MOST_AT_THE_START = 0.95  # for a loading
 _LEAST_AT_THE_START = 0.05  # for a variance
-_LEAST_OBSERVED = 0.02  # of the information; less cannot be told from none
+_LEAST_OBSERVED = 0.1  # of the information; less cannot be told from none
 _CELLS_AT_ONCE = 2_000_000
 
 
@@ -113,6 +115,28 @@ def full_model(fit: Fit, prior: Prior, correlation: np.ndarray) -> Sem:
     return Sem(size, weights, np.diag(variances), np.argwhere(is_free), free_pairs)
 
 
+def _scores(model: Sem, rows: Centred, values: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield the [parameter, row] scores, for some rows at a time."""
+    contrasts = adjusted_moments(rows)[1]
+    n_parts = rows.sample.n_rows * len(model.information) // _CELLS_AT_ONCE + 1
+    for part in np.array_split(values, n_parts, axis=1):
+        yield model.scores(contrasts @ part)
+
+
+def _inverse_information(model: Sem, rows: Centred) -> np.ndarray:
+    """Invert the information of the cells that were seen.
+
+    What differs between two draws of the others is the information that is missing (Louis, 1982).
+    """
+    if rows.redrawn is None:
+        return np.linalg.inv(model.information)
+    draws = _scores(model, rows, rows.sample.values), _scores(model, rows, rows.redrawn)
+    changes = (first - second for first, second in zip(*draws, strict=True))
+    missing = sum(change @ change.T for change in changes) / (2 * rows.sample.n_rows)
+    shares, axes = eigh(missing, model.information)
+    return axes / np.maximum(1 - shares, _LEAST_OBSERVED) @ axes.T
+
+
 def delta_method(
     model: Sem, gradients: np.ndarray, rows: Centred
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -120,19 +144,18 @@ def delta_method(
 
     As for a regression, each has the widest of the intervals that apply.
     """
-    contrasts, n_rows = adjusted_moments(rows)[1], rows.sample.n_rows
+    n_rows = rows.sample.n_rows
     n_free = max(n_rows - rows.n_means - len(rows.context), 1)
-    solved = np.linalg.solve(model.information, gradients.T).T
+    solved = gradients @ _inverse_information(model, rows)
 
     def influence_of(values: np.ndarray) -> np.ndarray:
-        parts = np.array_split(values, n_rows * solved.shape[1] // _CELLS_AT_ONCE + 1, axis=1)
-        influence = np.hstack([solved @ model.scores(contrasts @ part) for part in parts])
+        influence = np.hstack([solved @ scores for scores in _scores(model, rows, values)])
         return (influence - influence.mean(axis=1, keepdims=True)) / np.sqrt(n_rows * n_free)
 
+    influence, of_the_draws = influence_of(rows.sample.values), np.zeros(len(solved))
+    if rows.redrawn is not None:
+        other = influence_of(rows.redrawn)
+        of_the_draws = np.square(influence - other).sum(axis=1) / 4
+        influence = (influence + other) / 2
     classical = (solved * gradients).sum(axis=1) / n_free
-    influence, extra = influence_of(rows.sample.values), np.zeros(len(solved))
-    if rows.redrawn is not None:  # what differs between two draws is the missing information
-        whole = np.square(influence).sum(axis=1)
-        missing = np.square(influence - influence_of(rows.redrawn)).sum(axis=1) / 2
-        extra = whole / np.maximum(1 - missing / classical, _LEAST_OBSERVED) - whole
-    return widest_from_influence(influence, rows, n_free, classical, extra)
+    return widest_from_influence(influence, rows, n_free, classical, of_the_draws)

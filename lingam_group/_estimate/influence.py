@@ -13,16 +13,15 @@ def widest_from_influence(
     rows: Centred,
     n_free: float,
     classical: np.ndarray | None = None,
-    extra: np.ndarray | float = 0.0,
+    excess: np.ndarray | float = 0.0,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the errors, degrees of freedom and kinds of the widest intervals that apply.
 
     An estimate's error is the sum of its row of ``influence``. ``classical`` are the variances
-    that a model gives, and ``extra`` is added to those of every kind.
+    that a model gives. ``excess`` is the part of the sums of squares that drawing cells put there.
     """
     degrees = np.full(len(influence), float(n_free))
-    candidates = [] if classical is None else [Errors("classical", classical, degrees)]
-    candidates.append(Errors("sandwich", np.square(influence).sum(axis=1), degrees))
+    candidates = [Errors("sandwich", np.square(influence).sum(axis=1), degrees)]
     if any(follow_one_another(row, rows.sample, rows.factors, rows.clusters) for row in influence):
         candidates.append(newey_west(influence))
     if rows.clusters is not None:
@@ -30,4 +29,9 @@ def widest_from_influence(
         count = sums.shape[1]
         variances = np.square(sums).sum(axis=1) * count / (count - 1)
         candidates.append(Errors("CR1", variances, np.full(len(sums), count - 1.0)))
-    return widest([errors._replace(variances=errors.variances + extra) for errors in candidates])
+    candidates = [
+        errors._replace(variances=np.maximum(errors.variances - excess, 0)) for errors in candidates
+    ]
+    if classical is not None:
+        candidates.append(Errors("classical", classical, degrees))
+    return widest(candidates)

@@ -64,8 +64,7 @@ def with_clean_part(ties: Ties, log_odds: np.ndarray, part: CleanPart) -> tuple[
     arcs[inside] = part.ties.arcs
     log_odds[inside] = part.log_odds
     by_test[inside] = part.ties.failed.probability
-    of_factors = by_cues[inside] * (1 - ties.failed.misfit.unexplained_misfit)
-    by_cues[inside] = np.maximum(part.ties.cues.probability, of_factors)
+    by_cues[inside] = np.maximum(part.ties.cues.probability, ties.cues.by_factor[inside])
     failed, cues = (
         ties.failed._replace(probability=by_test),
         ties.cues._replace(probability=by_cues),

@@ -35,10 +35,15 @@ class Cues(NamedTuple):
     """What likeness and factors say."""
 
     probability: np.ndarray  # of a tie
-    is_item: np.ndarray  # the probability that each variable measures a factor
+    by_factor: np.ndarray  # the probability that two variables measure one factor
     likeness: Terms | None = None  # the terms of the two scores, where they count
     of_a_factor: Terms | None = None
     factors: Factors | None = None
+
+    @property
+    def is_item(self) -> np.ndarray:
+        """The probability that each variable measures a factor."""
+        return self.by_factor.max(axis=1)
 
 
 def _passes_with_power(tested: TestedOrder, power: np.ndarray) -> np.ndarray:
@@ -157,7 +162,7 @@ def weigh_cues(rows: Rows, tested: TestedOrder, failed: FailedTests) -> Cues:
     Neither is asked where the model passes a test with power.
     """
     size, unexplained = len(tested.order), failed.misfit.unexplained_misfit
-    cues = Cues(np.zeros((size, size)), np.zeros(size))
+    cues = Cues(*np.zeros((2, size, size)))
     if size > MANY_VARIABLES or not (
         failed.misfit.is_clear or _could_hide_a_factor(tested, failed)
     ):
@@ -174,5 +179,6 @@ def weigh_cues(rows: Rows, tested: TestedOrder, failed: FailedTests) -> Cues:
         return cues
     terms = factor_terms(rows, tested, factors)
     by_factor = expit(log_odds_of(terms, FACTOR)) * factors.mates * are_related
-    either = np.maximum(cues.probability, by_factor)  # the two rest on the same correlations
-    return Cues(either, by_factor.max(axis=1), cues.likeness, terms, factors)
+    # The two rest on the same correlations, so their probabilities are mixed and not multiplied.
+    either = np.maximum(cues.probability + (1 - unexplained) * by_factor, by_factor)
+    return Cues(either, by_factor, cues.likeness, terms, factors)

@@ -28,7 +28,9 @@ def plot_chain_graph(
     An edge is solid blue if its weight is positive and dashed orange if negative. Its width shows
     its strength: the size of its weight between standardised variables. One whose direction has a
     confidence under 0.8 is pale, with a hollow head. One that prior knowledge gave starts at a
-    black square. A hidden cause whose loadings are known is a dotted grey node over its variables.
+    black square. One that could as well go the other way has no head. A hidden cause whose
+    loadings are known is a dotted grey node over its variables. Those of scales are joined by the
+    paths of ``hidden_edges``, and all weights are then standardised.
     After a fit with ``within_block="resolved"``, every hidden cause is such a node, and a loop is
     shaded green with its edges as arcs.
 
@@ -48,7 +50,8 @@ def plot_chain_graph(
         Leave out edges between blocks whose direction has a lower confidence.
     max_edges : int or None
         In a graph with more edges, three or more between two blocks are joined into one arrow,
-        and only so many of the strongest arrows are drawn. The legend counts the rest.
+        and only so many arrows are drawn, the sure and the strongest.
+        The legend counts the rest.
     standardised : bool
         Write weights in standard deviations.
     doubtful : {"directed", "undirected"}

@@ -90,15 +90,17 @@ def _importance(arrow: Arrow) -> tuple[bool, float]:
     return arrow.is_doubtful, -arrow.strength
 
 
-def strongest(arrows: list[Arrow], most: int | None) -> tuple[list[Arrow], str]:
+def strongest(
+    arrows: list[Arrow], most: int | None, n_sure_first: int = 0
+) -> tuple[list[Arrow], str]:
     """Keep so many arrows, and say how many edges that hides.
 
-    The sure ones come first, but leave half the places to the strongest of any kind.
+    The first so many places go to sure ones, and the rest to the strongest of any kind.
     """
     if most is None or len(arrows) <= most:
         return arrows, ""
     ranked = sorted(arrows, key=_importance)
-    ranked[most // 2 :] = sorted(ranked[most // 2 :], key=lambda arrow: -arrow.strength)
+    ranked[n_sure_first:] = sorted(ranked[n_sure_first:], key=lambda arrow: -arrow.strength)
     n_hidden, total = (sum(arrow.n_edges for arrow in some) for some in (ranked[most:], ranked))
     note = f"{n_hidden} weaker edges of {total} are hidden; max_edges=None draws all"
     return sorted(ranked[:most]), note
@@ -136,7 +138,9 @@ def picture_of(
     arrows = _edges(shown_graph(fit), min_strength, min_confidence, standardised)
     if max_edges is not None and len(arrows) > max_edges:
         arrows = _joined(arrows, np.append(labels, len(labels) + np.arange(len(hidden))))
-    arrows, note = strongest(arrows, max_edges)
+    # All the sure arrows are drawn if there is room, and else they get half of it.
+    n_sure, room = sum(not arrow.is_doubtful for arrow in arrows), max_edges or len(arrows)
+    arrows, note = strongest(arrows, max_edges, n_sure if n_sure <= room else room // 2)
     if fit.scale_items:
         note = "\n".join(filter(None, ["Weights are in standard deviations", note]))
     places = [(position, group) for position, group in enumerate(groups)]

@@ -27,7 +27,7 @@ def main() -> None:
     table = modechoice.load_pandas().data[["mode", *NAMES]].rename(columns=NAMES)
     knowledge = Knowledge(tiers=[["income", "party"], ["time", "fare"]], sinks=["overall cost"])
     models = {"A first fit": GroupLiNGAM(), "With prior knowledge": GroupLiNGAM(0, knowledge)}
-    figure, axes = plt.subplots(1, 2, figsize=(9, 5.5), layout="constrained")
+    figure, axes = plt.subplots(1, 2, figsize=(11, 7.5), layout="constrained")
     for (title, model), ax in zip(models.items(), axes, strict=True):
         print(f"== {title}\n\n{model.fit(table, groups='mode').summary()}\n")
         plot_chain_graph(model, ax).set_title(title)

@@ -20,6 +20,7 @@ from .._prepare.centred import Centred
 from .._prepare.complete import complete
 from .._report.effect import Effect
 from .._report.scales import node_confidence
+from .._report.shown_graph import shown_graph
 from .effect import mixture_quantile, robustness_value, words_for_change
 
 
@@ -90,7 +91,11 @@ def describe_hidden_effect(
     def listed(is_earlier: np.ndarray) -> tuple[int, ...]:
         return tuple(np.flatnonzero(is_earlier & is_other).tolist())
 
-    earlier, chances = listed(nodes.places < nodes.places[cause]), node_confidence(fit)[cause]
+    # Exogenous variables may be related, and the effect of each is adjusted for the others.
+    is_exogenous = np.isin(np.arange(len(names)), nodes.of_variables[fit.exogenous])
+    is_beside = is_exogenous & is_exogenous[cause]
+    earlier = listed((nodes.places < nodes.places[cause]) | is_beside)
+    chances = np.where(is_beside, 1, node_confidence(fit)[cause])
     estimate = given(earlier)
     over_graphs, share_reversed = (math.nan, math.nan), math.nan
     if n_sampling and not math.isnan(estimate.value):
@@ -102,7 +107,10 @@ def describe_hidden_effect(
         share_reversed = float(np.mean([reached in before for before in drawn]))
 
     first, second = quoted(names, [cause]), quoted(names, [outcome])
-    doubtful = np.flatnonzero(is_other & (np.abs(chances - 0.5) < SURE - 0.5))
+    paths = shown_graph(fit).weights != 0
+    doubtful = np.flatnonzero(
+        (paths[cause] | paths[:, cause]) & (np.abs(chances - 0.5) < SURE - 0.5)
+    )
     caveats = []
     if math.isnan(estimate.value):
         why = "it shares a block" if is_tied else "the confirmatory fit did not settle"

@@ -75,6 +75,7 @@ def skewed_columns(findings: Findings) -> list[str]:
     table, values = findings.table, findings.prepared.completed.adjusted.values
     skews = np.einsum("ij,ij,ij->i", values, values, values) / values.shape[1]
     is_skewed = skews > np.where(is_bent, _CLEAR_SKEW, _STRONG_SKEW)
+    is_skewed &= ~findings.data.prior.is_exogenous  # nothing acts on those
     skewed = np.flatnonzero(is_skewed & (np.fmin.reduce(table.values, axis=1) > 0))
     if not len(skewed):
         return []

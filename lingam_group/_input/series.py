@@ -34,7 +34,7 @@ def with_lags(table: Table, n_lags: int) -> Table:
     if not n_lags:
         return table
     context = table.context or Context.empty(len(places))
-    note = f"{n_rows - len(places)} rows serve only as the past of others."
+    note = f"Of {n_rows} rows, {len(places)} have their whole past; the rest serve only as that."
     return table._replace(
         context=context._replace(
             numbers=np.vstack([context.numbers, *lagged]),

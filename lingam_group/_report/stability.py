@@ -15,6 +15,7 @@ from .._ties.weigh import join_alike
 from .display import Text, flowed, on_a_screen, report
 
 _WORTH_NAMING, _MOST_LINES = 0.2, 100
+_TIED = "Pairs that mostly share a block"
 _CONSENSUS = "Consensus order, causes first"
 
 
@@ -134,7 +135,7 @@ class Stability:
             f"Pairs that are joined in {SURE:.0%} or more, but turn": [
                 line for _, line in sorted(turning)
             ],
-            "Pairs that mostly share a block": [line for _, line in sorted(tied)],
+            _TIED: [line for _, line in sorted(tied)],
             "Unstable pairs": unstable,
         }
 
@@ -148,6 +149,7 @@ class Stability:
         )
         if not detail:
             blocks = [format_block(b, names) if len(b) > 1 else names[b[0]] for b in self.consensus]
+            del sections[_TIED]  # which the consensus shows
             return on_a_screen(title, {_CONSENSUS: flowed(blocks), **sections}, _CONSENSUS)
         for lines in sections.values():
             if len(lines) > _MOST_LINES:

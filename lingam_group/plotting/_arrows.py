@@ -48,24 +48,32 @@ def _bends(curve: Path) -> np.ndarray:
     return np.asarray(curve.vertices)[:-1].reshape(-1, 4, 2)
 
 
-def label_spots(curves: list[Path]) -> list[np.ndarray]:
-    """Choose a spot on each curve that is clear of other labels and, if it can be, other curves."""
+def label_spots(curves: list[Path], are_loadings: list[bool]) -> list[np.ndarray]:
+    """Choose a spot on each curve that is clear of other labels and, if it can be, other curves.
+
+    Loadings fan out from one node, so each is written just above its item.
+    """
     fractions = np.linspace(0.15, 0.85, 15)
     traces = [
         np.vstack([BezierSegment(bend)(fractions) for bend in _bends(curve)]) for curve in curves
     ]
     label_size = np.array([26.0, 11.0])
-    spots: list[np.ndarray] = []
+    spots = {
+        index: np.asarray(curves[index].vertices)[-1] + (0, 2 * _ARROW_STEM)
+        for index in np.flatnonzero(are_loadings).tolist()
+    }
     for index, trace in enumerate(traces):
+        if index in spots:
+            continue
         costs = 0.01 * np.abs(np.linspace(-1, 1, len(trace)))
         for other, obstacle in enumerate(traces):
             if other != index:
                 gaps = np.abs(trace[:, None] - obstacle) / label_size
                 costs += np.maximum(0.6 - gaps.max(axis=2).min(axis=1), 0)
-        for spot in spots:
+        for spot in spots.values():
             costs += 10 * np.maximum(1 - (np.abs(trace - spot) / label_size).max(axis=1), 0)
-        spots.append(trace[costs.argmin()])
-    return spots
+        spots[index] = trace[costs.argmin()]
+    return [spots[index] for index in range(len(curves))]
 
 
 def curves_between_layers(layout: Layout, y: np.ndarray, widths: np.ndarray) -> list[Path]:

@@ -131,7 +131,8 @@ def draw_picture(
 
     curves = curves_between_layers(layout, y, widths)
     curves += [curve_in_loop(arrow.source, arrow.target, layout.x, y, widths) for arrow in arcs]
-    spots = label_spots(curves) if show_weights else []
+    are_loadings = [arrow.direction == "hidden" for arrow in edges + arcs]
+    spots = label_spots(curves, are_loadings) if show_weights else []
     for index, arrow in enumerate(edges + arcs):
         color = draw_arrow(ax, curves[index], arrow, scale, has_doubtful_heads)
         if spots and arrow.label:

@@ -48,7 +48,9 @@ def designs():
     yield "experiment", table.assign(site=site), None, {"groups": "site", "interventions": {1: "a"}}
 
 
-@pytest.mark.parametrize(("name", "table", "known", "design"), designs(), ids=lambda x: str(x)[:10])
+@pytest.mark.parametrize(
+    ("name", "table", "known", "design"), list(designs()), ids=lambda x: str(x)[:10]
+)
 def test_what_if_and_total_effects_agree_with_effect(name, table, known, design):
     model = GroupLiNGAM(0, known).fit(table, **design)
     effect, moved = model.effect(table, "a", "d", n_sampling=0), model.what_if(table, {"a": 0.5})

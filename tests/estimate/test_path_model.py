@@ -116,7 +116,10 @@ def test_intervals_cover(make):
 
 
 def test_missing_cells_widen_an_interval():
-    table, model = questionnaire(), GroupLiNGAM(0, TIERS, missing="impute", pruning="bic")
+    table, model = (
+        questionnaire(n_rows=8000),
+        GroupLiNGAM(0, TIERS, missing="impute", pruning="bic"),
+    )
     whole, holed = (
         paths_of(model.fit(X)).standard_error.iloc[0] for X in (table, with_gaps(table, 0.5))
     )

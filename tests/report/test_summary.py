@@ -60,7 +60,7 @@ def test_the_strongest_edges_include_the_sure_ones():
     table = pd.DataFrame(X).assign(dose=dose, pain=0.15 * dose + flat_noise(1, 3000))
     model = GroupLiNGAM(0, Knowledge(tiers=["dose", "pain"]), pruning="bic").fit(table)
     assert (7, 8) in [arrow[:2] for arrow in picture_of(model._fit, 0, None, 4, False).arrows]
-    assert "Edges\n  dose -> pain" in model.summary()
+    assert "dose -> pain" in model.summary().partition("(confidence 0.6")[0]
 
 
 def test_the_stable_graph_keeps_a_pair_that_is_always_joined_but_turns():

@@ -57,7 +57,7 @@ def fit_resamples(
     """
     scheme, worker = choose_scheme(data.table), replace(settings, n_jobs=1, verbose=False)
     seeds = np.random.SeedSequence(seed).spawn(n_sampling)
-    tasks = [(data, worker, scheme, keep, own) for own in seeds]
+    tasks = [(data, worker, scheme, keep, child_seed) for child_seed in seeds]
     draws = spread(_draw, tasks, settings.n_jobs, "bootstrap", settings.verbose)
     messages = [*filter(None, [scheme.warning])]
     if faults := [fault for draw in draws for fault in draw.faults]:

@@ -33,10 +33,10 @@ class VARBootstrapResult(BlockBootstrapResult, lingam.VARBootstrapResult):
         n_lags, itself = fits[0].n_lags, np.eye(len(names), dtype=bool)
         assert self._has_path is not None
         reached = (
-            reached_over_time(fit, own | itself, n_lags)
-            for fit, own in zip(fits, self._has_path, strict=True)
+            reached_over_time(fit, has_path | itself, n_lags)
+            for fit, has_path in zip(fits, self._has_path, strict=True)
         )
-        self._has_path = np.array([np.hstack(list(one)) for one in reached])
+        self._has_path = np.array([np.hstack(list(by_step)) for by_step in reached])
         self._adjacency_matrices = np.array(
             [np.hstack(list(adjacency_matrices(fit))) for fit in fits]
         )
@@ -87,7 +87,7 @@ class VARBootstrapResult(BlockBootstrapResult, lingam.VARBootstrapResult):
             weights, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0
         )
         past = past.sort_values(["lag", "absent"], kind="stable")
-        return pd.concat([one for one in (now, past) if len(one)], ignore_index=True)
+        return pd.concat([part for part in (now, past) if len(part)], ignore_index=True)
 
     def impulse_responses(
         self,

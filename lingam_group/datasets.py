@@ -304,10 +304,10 @@ def make_confounded_graph(
         np.zeros((n_features, len(hidden_on))),
         np.zeros((n_features, n_features)),
     )
-    for own, members in zip(loadings.T, hidden_on, strict=True):
+    for of_a_cause, members in zip(loadings.T, hidden_on, strict=True):
         is_valid = np.ndim(members) == 1 and len(set(members)) > 1 and set(members) <= set(order)
         require(is_valid, "hidden_on", hidden_on, "lists of two or more column numbers")
-        own[list(members)] = draws.signed(len(members), 0.7, 1.5)
+        of_a_cause[list(members)] = draws.signed(len(members), 0.7, 1.5)
     sources = draws.noise(n_features + len(hidden_on))
     values = (
         sources[:n_features] * rng.uniform(0.5, 1.5, (n_features, 1))

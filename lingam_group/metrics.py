@@ -166,7 +166,7 @@ def _can_be_separated(weights: np.ndarray, loadings: np.ndarray) -> np.ndarray:
     size = len(weights)
     mixing = np.linalg.solve(np.eye(size) - weights, np.hstack([np.eye(size), loadings]))
     mixing /= np.linalg.norm(mixing, axis=1, keepdims=True)
-    reaches, found = (
+    reaches, is_apart = (
         reachability(weights != 0) | np.eye(size, dtype=bool),
         np.zeros((size, size), bool),
     )
@@ -176,8 +176,10 @@ def _can_be_separated(weights: np.ndarray, loadings: np.ndarray) -> np.ndarray:
             np.linalg.inv(mixing[given] @ mixing[given].T),
             given.searchsorted([a, b]),
         )
-        found[a, b] = found[b, a] = precision[i, j] ** 2 < 1e-16 * precision[i, i] * precision[j, j]
-    return found
+        is_apart[a, b] = is_apart[b, a] = (
+            precision[i, j] ** 2 < 1e-16 * precision[i, i] * precision[j, j]
+        )
+    return is_apart
 
 
 def score_graph(truth: Any, estimate: Any) -> dict[str, float]:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._estimate.columns import fitted_columns
 from .._fit import Fit, require_stored
 from .._input.incident import Fitted, Incident, read_incident
 from .._input.parameters import require
@@ -129,8 +130,8 @@ def _over_the_period(scores: np.ndarray, is_seen: np.ndarray) -> np.ndarray:
 
 def root_causes(fit: Fit, X: Any, odd_rows: Any, design: Design) -> tuple[pd.DataFrame, list[str]]:
     """Return the ranking, and the warnings."""
-    fitted = Fitted(fit.names, fit.is_named, fit.codings, fit.n_lags, _design_of(fit, design))
-    incident, size = read_incident(fitted, X, odd_rows, fit.clustered_by), len(fit.names)
+    fitted = Fitted(fitted_columns(fit), fit.codings, fit.n_lags, _design_of(fit, design))
+    incident, size = read_incident(fitted, X, odd_rows), len(fit.names)
     with one_blas_thread():
         rows, odd, is_constant = _deviations(incident)
         correlation, context = rows.sample.correlation, incident.table.context

@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 
 from .._checks.settings import about_settings
-from .._estimate.columns import position_of
+from .._estimate.columns import fitted_columns, position_of
 from .._estimate.graph import path_effects, products_along_paths
 from .._estimate.group_weights import group_matrices
 from .._estimate.identification import Identification, Method
 from .._estimate.regression import slopes
 from .._fit import Fit, require_stored
 from .._input.beside import read_beside
-from .._input.by_name import columns_of_rows, match_columns, read_values
+from .._input.by_name import columns_of_rows, read_values
 from .._input.frames import Columns, columns_of
 from .._input.groups import read_groups
 from .._input.names import quoted
@@ -96,16 +96,19 @@ def _by_group(fit: Fit, held: list[int], effects: np.ndarray) -> dict[int, np.nd
     return responses
 
 
-def _read_settings(fit: Fit, settings: Any, n_rows: int) -> tuple[list[int], np.ndarray, list]:
+def _read_settings(fit: Fit, settings: Any, given: Columns) -> tuple[list[int], np.ndarray, list]:
     """Return the held variables, their [variable, row] values, and any warnings."""
     is_valid = isinstance(settings, Mapping) and len(settings) > 0
     require(
         is_valid, "settings", settings, "a dict from columns to the values that they are held at"
     )
+    n_rows, index = given.n_rows, given.row_index
     ends = [position_of(fit.names, "Each key of settings", column) for column in settings]
     held, values = [position for position, _ in ends], np.empty((len(ends), n_rows))
     require(len(set(held)) == len(held), "settings", settings, "a dict with each column once")
     for place, (variable, value) in enumerate(zip(held, settings.values(), strict=True)):
+        if isinstance(value, pd.Series) and index is not None and value.index.is_unique:
+            value = value.reindex(index)
         parameter, cells = f"The setting of {quoted(fit.names, [variable])}", np.atleast_1d(value)
         wanted = f"one value, or one for each of the {n_rows} rows, with none missing"
         require(cells.shape in ((1,), (n_rows,)), parameter, value, wanted)
@@ -119,9 +122,9 @@ def what_if(fit: Fit, X: Any, settings: Any, groups: Any) -> tuple[pd.DataFrame,
     """Return the rows under those settings, and the warnings."""
     refuse_a_series(fit, "what_if")
     given, size = columns_of_rows(X), len(fit.names)
-    positions = match_columns(given, fit.names, fit.is_named, range(size), "X")
+    positions = fitted_columns(fit).positions_in(given, range(size), "X")
     values = read_values(given, positions, fit.names, fit.codings, "X")
-    held, new, messages = _read_settings(fit, settings, given.n_rows)
+    held, new, messages = _read_settings(fit, settings, given)
 
     identification = Identification(fit, None)
     effects = np.transpose([_effects_of(identification, cause) for cause in held])

@@ -101,7 +101,7 @@ def ill_fitting_scales(findings: Findings) -> list[str]:
         factor = one_factor_of(sample.correlation, items)
         faint = np.compress(np.abs(factor.loadings) < FAINTEST, items)
         if len(faint):
-            flaw = f"{quoted(fit.names, faint)} hardly follows it"
+            flaw = f"it hardly acts on {quoted(fit.names, faint)}"
         elif factor.left_among > WORST_FIT**2 + chance:
             flaw = f"it leaves correlations of about {factor.left_among**0.5:.2f} among the items"
         elif factor.left_across > _WORST_ACROSS**2 + chance:

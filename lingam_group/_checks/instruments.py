@@ -23,7 +23,9 @@ def _moved_too_early(fit: Fit, study: Study, cause: int) -> str | None:
     instruments = tuple(instrument for instrument, variable in fit.instruments if variable == cause)
     treatments = [variable for instrument, variable in fit.instruments if instrument in instruments]
     positions, rows = np.argsort(fit.order), study.centred
-    controls = [one for one in fit.exogenous if one not in instruments] + rows.context
+    controls = [
+        exogenous for exogenous in fit.exogenous if exogenous not in instruments
+    ] + rows.context
     earlier = [
         variable
         for variable in np.flatnonzero(positions < positions[treatments].min()).tolist()

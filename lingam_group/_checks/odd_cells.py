@@ -47,7 +47,8 @@ def _stand_apart(codes: np.ndarray, count: int, rest: np.ndarray) -> bool:
 def _codes_at_one_end(column: np.ndarray, is_low: bool) -> np.ndarray:
     """Return the codes at that end of a sorted column."""
     ends, sizes = (
-        one[:: 1 if is_low else -1][:_MOST_CODES] for one in np.unique(column, return_counts=True)
+        listed[:: 1 if is_low else -1][:_MOST_CODES]
+        for listed in np.unique(column, return_counts=True)
     )
     for count in range(1, len(ends) + 1):
         if not _is_code(ends[count - 1]):
@@ -110,9 +111,9 @@ def filled_cells(table: Table, ranked: np.ndarray) -> list[str]:
     cells, reach = [], _SPIKE_CELLS - 1
     for variable in np.flatnonzero((ranked[:, reach:] == ranked[:, :-reach]).any(axis=1)):
         column = ranked[variable][~np.isnan(ranked[variable])]
-        if found := _filled_value(column):
-            share = found[1] / len(column)
-            cells.append(f"{found[0]:.6g} in {quoted(table.names, [variable])} ({share:.0%})")
+        if filling := _filled_value(column):
+            share = filling[1] / len(column)
+            cells.append(f"{filling[0]:.6g} in {quoted(table.names, [variable])} ({share:.0%})")
     message = (
         f"Many cells hold one value at the middle of their column: {listing(cells)}. They may be "
         "missing cells that were filled with the mean or median, which looks like a hidden cause."

@@ -95,8 +95,8 @@ def _with_resolved(rows: Centred, graph: Graph, pruning: Pruning, edges: Edges) 
     blocks, prior, scales = graph.blocks, graph.prior, rows.sample.scales
     inside, errors = np.zeros((2, *edges.weights.shape))
     for block, resolution in zip(blocks, graph.inside or [], strict=True):
-        own = np.ix_(block, block)
-        inside[own], errors[own] = resolution.weights, resolution.errors
+        within = np.ix_(block, block)
+        inside[within], errors[within] = resolution.weights, resolution.errors
     is_unknown, inside = np.isnan(inside), np.nan_to_num(inside)
     loops, has_mates = component_labels(inside != 0), inside.any(axis=1)
     is_biased = has_mates & ((np.bincount(loops)[loops] > 1) | is_unknown.any(axis=1))

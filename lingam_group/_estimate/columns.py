@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._fit import Fit
+from .._input.by_name import FittedColumns
 from .._input.covariates import unpack_covariates
 from .._input.frames import Columns, columns_of_all, is_list_of_tables
 from .._input.names import listing, quoted
@@ -106,3 +107,9 @@ def read_question(fit: Fit, from_lag: Any, **ends: Any) -> tuple[Question, list[
     require(fit.n_lags or not from_lag, "from_lag", from_lag, "0, or use VARGroupLiNGAM")
     (cause, first), (outcome, second) = (position_of(fit.names, *end) for end in ends.items())
     return Question(cause, outcome, from_lag), [first, second]
+
+
+def fitted_columns(fit: Fit) -> FittedColumns:
+    """Return what other rows are matched to."""
+    others = [*fit.grouped_by, *fit.clustered_by, *fit.timed_by, *(fit.covariates or ())]
+    return FittedColumns(fit.names, fit.is_named, others)

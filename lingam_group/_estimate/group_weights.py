@@ -24,10 +24,10 @@ def choose_edges_jointly(
         columns = np.append(allowed[target].nonzero()[0], target)
         precision = np.linalg.inv(moments[:, columns[:, None], columns])
         while len(columns) > 1:
-            own, across = precision[:, -1, -1:], precision[:, -1, :-1]
+            of_target, across = precision[:, -1, -1:], precision[:, -1, :-1]
             degrees = rows.effective_share * counts[:, None] - len(columns)
-            slopes = -across / own
-            variances = (precision.diagonal(0, 1, 2)[:, :-1] / own - slopes**2) / degrees
+            slopes = -across / of_target
+            variances = (precision.diagonal(0, 1, 2)[:, :-1] / of_target - slopes**2) / degrees
             deviance = (degrees * np.log1p(slopes**2 / variances / degrees)).sum(axis=0)
             of_mean = (shares @ slopes) ** 2 / (shares**2 @ variances)
             p_values = 2 * np.minimum(chdtrc(len(counts), deviance), chdtrc(1, of_mean))
@@ -53,7 +53,7 @@ def group_weights(
     """
     values, scales, size = rows.sample.values, rows.sample.scales, rows.n_variables
     slices = rows_of_groups(rows)
-    groups = np.array([g for g, own in slices.items() if has_rows_enough(values[:, own])], int)
+    groups = np.array([g for g, span in slices.items() if has_rows_enough(values[:, span])], int)
     weights = np.full((len(groups), size, size), np.nan)
     moments = np.array([second_moments(values[:, slices[group]]) for group in groups.tolist()])
     for target in np.flatnonzero(

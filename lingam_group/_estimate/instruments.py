@@ -156,13 +156,16 @@ def anderson_rubin(
         _on_instruments(rows, _standardised(rows, column), through.instruments, controls)
         for column in (outcome, treatment)
     ]
-    errors = [own for _, own in fits]
+    errors = [of_a_fit for _, of_a_fit in fits]
     if errors[0].kind != errors[1].kind:  # only one of the two residuals is serial
-        errors = [newey_west(own.scores) if own.kind == "HC2" else own for own in errors]
-    scores, scales = np.vstack([own.scores for own in errors]), rows.sample.scales
+        errors = [
+            newey_west(of_a_fit.scores) if of_a_fit.kind == "HC2" else of_a_fit
+            for of_a_fit in errors
+        ]
+    scores, scales = np.vstack([of_a_fit.scores for of_a_fit in errors]), rows.sample.scales
     return AndersonRubin(
         np.array([weights for weights, _ in fits]),
         scores @ scores.T,
-        float(min(own.degrees.min() for own in errors)),
+        float(min(of_a_fit.degrees.min() for of_a_fit in errors)),
         float(scales[outcome] / scales[treatment]),
     )

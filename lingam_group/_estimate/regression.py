@@ -128,7 +128,7 @@ def _pooled(
     if rows.clusters is not None and rows.halves is not None and not instruments:
         tables = sample.values, rows.halves.values
         whole, halved = (
-            sums @ _by_cluster(one, outcome, regressors, rows.clusters) for one in tables
+            sums @ _by_cluster(table, outcome, regressors, rows.clusters) for table in tables
         )
         scores = whole + rows.halves.factor * (whole - halved)
         candidates.insert(2, jackknife(scores, candidates[-1].degrees))
@@ -160,7 +160,8 @@ def _averaged(rows: Centred, parts: list[Regression]) -> Regression:
         roots = np.sqrt(shares)
         no_levels = Leverage(None, np.empty((0, len(roots))))
         spreads = [
-            hc2(roots * own, roots[None], np.ones((1, 1)), no_levels) for own in (weights - mean).T
+            hc2(roots * deviations, roots[None], np.ones((1, 1)), no_levels)
+            for deviations in (weights - mean).T
         ]
         candidates.append(
             Errors(

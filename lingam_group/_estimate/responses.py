@@ -31,7 +31,7 @@ def _passed_on(first: np.ndarray, weights: np.ndarray, n_steps: int) -> np.ndarr
     for _ in range(n_steps):
         steps.append(
             np.sum(
-                [own @ past for own, past in zip(weights, steps[::-1], strict=False)],
+                [of_a_lag @ past for of_a_lag, past in zip(weights, steps[::-1], strict=False)],
                 axis=0,
                 dtype=first.dtype,
             )
@@ -53,19 +53,19 @@ def responses(fit: Fit, n_steps: int) -> np.ndarray:
     No weight is pruned here: a product of pruned edges would give a faint effect no spread.
     """
     first = require_stored(fit.effects, "Responses") + np.eye(len(fit.names))
-    found = _passed_on(np.nan_to_num(first), require_stored(fit.lag_weights, "Responses"), n_steps)
-    return np.where(reached_over_time(fit, np.isnan(first), n_steps), np.nan, found)
+    moves = _passed_on(np.nan_to_num(first), require_stored(fit.lag_weights, "Responses"), n_steps)
+    return np.where(reached_over_time(fit, np.isnan(first), n_steps), np.nan, moves)
 
 
 def scaled_responses(fit: Fit, n_steps: int, cumulative: bool, shock: str) -> np.ndarray:
     """Return the responses, if asked summed over the steps, or to a shock of usual size."""
-    found = responses(fit, n_steps)
+    moves = responses(fit, n_steps)
     if shock == "sd":
         spreads = require_stored(fit.spreads, "shock='sd'")[: len(fit.names)]
         standard = fit.known_weights() * spreads / spreads[:, None]
         # Through a loop, a shock comes back to its own variable within the step.
         feedback = np.linalg.inv(np.eye(len(spreads)) - standard).diagonal()
-        found = (
-            found * spreads * np.sqrt(1 - require_stored(fit.explained, "shock='sd'")) * feedback
+        moves = (
+            moves * spreads * np.sqrt(1 - require_stored(fit.explained, "shock='sd'")) * feedback
         )
-    return found.cumsum(axis=0) if cumulative else found
+    return moves.cumsum(axis=0) if cumulative else moves

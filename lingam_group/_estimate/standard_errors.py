@@ -90,9 +90,11 @@ def hc2(
         bases = basis[None]
         diagonal = np.einsum("ij,ij,j->i", squares, squares, left**2 - hat**2)
     else:
-        own = influence / np.linalg.norm(coordinates, axis=1, keepdims=True)
-        bases = own[:, None]
-        diagonal = np.einsum("ij,ij->i", squares * squares, left**2 - (of_levels + own * own) ** 2)
+        directions = influence / np.linalg.norm(coordinates, axis=1, keepdims=True)
+        bases = directions[:, None]
+        diagonal = np.einsum(
+            "ij,ij->i", squares * squares, left**2 - (of_levels + directions * directions) ** 2
+        )
     squared_norm = diagonal + _squared_hat_sums(squares, bases, leverage, sizes)
     return _from_scores("HC2", adjusted * residuals, _satterthwaite(squares @ left, squared_norm))
 
@@ -124,10 +126,10 @@ def cr2(
         # [cluster, axis, weight]: the adjusted influence, along the cluster's left axes
         adjusted = (singular * _inverse_root(left))[:, :, None] * (right_axes @ coordinates.T)
         scores[:, chosen] = (residuals[rows][:, None] @ left_axes @ adjusted)[:, 0].T
-        own = np.einsum("gaw,gaw,ga->wg", adjusted, adjusted, left)
+        within = np.einsum("gaw,gaw,ga->wg", adjusted, adjusted, left)
         shared = (right_axes.transpose(0, 2, 1) @ (singular[:, :, None] * adjusted)).T
-        trace += own.sum(axis=1)
-        squared_norm += (own**2 - np.square(shared).sum(axis=1) ** 2).sum(axis=1)
+        trace += within.sum(axis=1)
+        squared_norm += (within**2 - np.square(shared).sum(axis=1) ** 2).sum(axis=1)
         between += shared @ shared.transpose(0, 2, 1)
     squared_norm += np.square(between).sum(axis=(1, 2))
     return _from_scores("CR2", scores, _satterthwaite(trace, squared_norm))

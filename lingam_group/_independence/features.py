@@ -36,9 +36,9 @@ class Features(NamedTuple):
     def memory(self, row_correlation: RowCorrelation, count: int | None = None) -> np.ndarray:
         """Return the first variables' autocorrelations, as (variable, feature, lag)."""
         values = np.ascontiguousarray(stretches(self.values[:count], _MEMORY_ROWS))
-        found = np.empty((len(values), 5, row_correlation.n_lags(values.shape[1])))
-        _remember(values, self.transform, np.empty((6, values.shape[1]), np.float32), found)
-        return row_correlation.scale * found
+        correlations = np.empty((len(values), 5, row_correlation.n_lags(values.shape[1])))
+        _remember(values, self.transform, np.empty((6, values.shape[1]), np.float32), correlations)
+        return row_correlation.scale * correlations
 
 
 @kernel
@@ -187,6 +187,6 @@ def features_of(values: np.ndarray, n_regressors: np.ndarray | None = None) -> F
     Each is a residual on ``n_regressors`` variables, or by default on the rows before it.
     """
     values, count = np.ascontiguousarray(values, np.float32), len(values)
-    found = np.zeros((count, 9, 6), np.float32), np.empty(count), np.zeros((count, 3, 5))
-    _describe(values, np.arange(count) if n_regressors is None else n_regressors, *found)
-    return Features(values, *found)
+    outputs = np.zeros((count, 9, 6), np.float32), np.empty(count), np.zeros((count, 3, 5))
+    _describe(values, np.arange(count) if n_regressors is None else n_regressors, *outputs)
+    return Features(values, *outputs)

@@ -51,9 +51,12 @@ def low_rank_hsic(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
         features = np.hstack([m.transform(s[:, some].T) for m, s in zip(maps, sides, strict=True)])
         sums, products = sums + features.sum(axis=0), products + features.T @ features
     covariance = products / n_rows - np.outer(sums, sums) / n_rows**2
-    own = covariance[:rank, :rank], covariance[rank:, rank:]
+    within = covariance[:rank, :rank], covariance[rank:, rank:]
     statistic = n_rows * np.square(covariance[:rank, rank:]).sum()
-    mean, variance = math.prod(map(np.trace, own)), 2 * math.prod(np.square(c).sum() for c in own)
+    mean, variance = (
+        math.prod(map(np.trace, within)),
+        2 * math.prod(np.square(c).sum() for c in within),
+    )
     return statistic, gamma.sf(statistic, mean**2 / variance, scale=variance / mean)
 
 

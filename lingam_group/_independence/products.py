@@ -30,9 +30,9 @@ def _add_products(table: np.ndarray, a: int, b: int, n_rows: int, sums: np.ndarr
                 s3 + p3 * p3,
                 s4 + p4 * p4,
             )
-        found = t0, t1, t2, t3, t4, s0, s1, s2, s3, s4
+        totals = t0, t1, t2, t3, t4, s0, s1, s2, s3, s4
         for k in range(10):
-            sums[i, k] += found[k]
+            sums[i, k] += totals[k]
 
 
 @kernel

@@ -55,10 +55,10 @@ def _aligned(
     differs = f"The index of {parameter} differs from that of X, so its rows were matched by"
     if frame.index.is_unique and index.isin(frame.index).all():
         remedy = f"index. To match them by position, pass {parameter} as an array."
-        return frame.loc[index], [f"{differs} {remedy}"] * (len(frame) == len(index))
+        return frame.loc[index], [f"{differs} {remedy}"] if len(frame) == len(index) else []
     remedy = "position. Check that they are in the same order, and pass an array to confirm it."
     is_counted = frame.index.equals(pd.RangeIndex(len(frame)))
-    return frame, [f"{differs} {remedy}"] * (not is_counted)
+    return frame, [] if is_counted else [f"{differs} {remedy}"]
 
 
 def read_beside(given: Columns, value: Any, parameter: str) -> Beside:

@@ -1,18 +1,18 @@
 """Rows other than the fitted ones, however few, matched to a fit's columns by name."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .cells import Coding, Column, Fault, is_no_answer, read_cells
-from .frames import Columns, columns_of_all
+from .frames import Columns, columns_of, columns_of_all, is_list_of_tables
 from .names import listing, quoted
 from .table import Table, refuse
 
 
-def columns_of_rows(rows: Any) -> Columns:
+def columns_of_rows(rows: Any, source: str = "X") -> Columns:
     """Take apart a table, or one row that is a Series, a dict or a vector."""
     if isinstance(rows, Mapping):
         rows = (
@@ -24,33 +24,33 @@ def columns_of_rows(rows: Any) -> Columns:
         rows = rows.to_frame().T.infer_objects()
     elif isinstance(rows, np.ndarray | list | tuple) and len(rows) and np.isscalar(rows[0]):
         rows = [rows]
-    return columns_of_all(rows)
+    return columns_of_all(rows) if is_list_of_tables(rows) else columns_of(rows, source)
 
 
-def match_columns(
-    given: Columns, names: list[str], is_named: bool, wanted: Sequence[int], source: str
-) -> list[int]:
-    """Return where the ``wanted`` of the fitted columns are: by name, if both sides have names."""
-    are_named = is_named and given.labels is not None
-    if not are_named and len(given.names) == len(names):
-        return list(wanted)
-    lacking = [variable for variable in wanted if names[variable] not in given.names]
-    if are_named and lacking:
-        raise ValueError(
-            f"{source} lacks the columns {quoted(names, lacking)}, which the model was fitted on. "
-            "Add them, with NaN where they were not measured."
-        )
-    if lacking or (not are_named and len(given.names) != _width_with_the_design(names)):
-        raise ValueError(
-            f"{source} has {len(given.names)} columns, and the model was fitted on {len(names)}. "
-            "Pass the same columns, or data frames, whose columns are matched by name."
-        )
-    return [given.names.index(names[variable]) for variable in wanted]
+class FittedColumns(NamedTuple):
+    """What new rows are matched to."""
 
+    names: list[str]
+    is_named: bool
+    other_names: list[str]  # of the columns that gave the design
 
-def _width_with_the_design(names: list[str]) -> int:
-    """Return the least width of an array whose variables got these default names."""
-    return int(names[-1][1:]) + 1
+    def positions_in(self, given: Columns, wanted: Sequence[int], source: str) -> list[int]:
+        """Return where the ``wanted`` variables are: by name, if both sides have names."""
+        names = self.names
+        if self.is_named and given.labels is not None:
+            if lacking := [variable for variable in wanted if names[variable] not in given.names]:
+                raise ValueError(
+                    f"{source} lacks the columns {quoted(names, lacking)}, which the model was "
+                    "fitted on. Add them, with NaN where they were not measured."
+                )
+        elif len(given.names) == len(names):
+            return list(wanted)
+        elif set(given.names) != {*names, *self.other_names}:
+            raise ValueError(
+                f"{source} has {len(given.names)} columns, and the model was fitted on "
+                f"{len(names)}. Pass the same columns, or data frames, which are matched by name."
+            )
+        return [given.names.index(names[variable]) for variable in wanted]
 
 
 def code_words(column: Column, name: str, coding: Coding, source: str) -> np.ndarray:

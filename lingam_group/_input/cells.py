@@ -185,9 +185,9 @@ def read_cells(column: Column, out: np.ndarray, gap_remedy: str | None) -> Fault
 
     Text counts if it is plainly a number. Without a ``gap_remedy``, a missing cell is NaN.
     """
-    found = _read(column, out, gap_remedy)
-    if isinstance(found, Fault) or np.isfinite(out).all():
-        return found
+    reading = _read(column, out, gap_remedy)
+    if isinstance(reading, Fault) or np.isfinite(out).all():
+        return reading
     is_gap, is_infinite = np.isnan(out), np.isinf(out)
     if is_gap.all():
         return Fault("Column {column} of {source} is empty: all is missing (NaN). Drop it.", 0)
@@ -196,7 +196,7 @@ def read_cells(column: Column, out: np.ndarray, gap_remedy: str | None) -> Fault
         kinds.insert(0, ("missing", "NaN", is_gap, gap_remedy))
     kinds = [kind for kind in kinds if kind[2].any()]
     if not kinds:
-        return found
+        return reading
     counts = ", ".join(
         f"{cells.sum()} {kind} in {{column}} ({text})" for kind, text, cells, _ in kinds
     )

@@ -17,18 +17,18 @@ def read_covariates(given: Beside, gap_remedy: str | None) -> tuple[Context, lis
         if not is_mostly_words(column):
             columns[name] = column
             continue
-        own, words = code_labels(column, sort=True)
+        row_codes, words = code_labels(column, sort=True)
         warnings += spelt_twice(words, f"the covariate {listing([repr(name)])}")
-        if gap_remedy and (own < 0).any():
+        if gap_remedy and (row_codes < 0).any():
             raise ValueError(
-                f"The covariate {listing([repr(name)])} has {(own < 0).sum()} missing labels, the "
-                f"first in row {(own < 0).argmax()}. {gap_remedy}"
+                f"The covariate {listing([repr(name)])} has {(row_codes < 0).sum()} missing labels, the "
+                f"first in row {(row_codes < 0).argmax()}. {gap_remedy}"
             )
         if len(words) == 2:  # as a number, its weight gets a standard error
-            columns[f"{name} = {words[1]}"] = np.where(own < 0, np.nan, own)
+            columns[f"{name} = {words[1]}"] = np.where(row_codes < 0, np.nan, row_codes)
         else:
             levels[name] = words
-            codes.append(own)
+            codes.append(row_codes)
     numbers = np.empty((0, n_rows))
     if columns:
         table, faults = parse_table(Columns([*columns.values()], [*columns], None), gap_remedy)

@@ -24,22 +24,24 @@ def read_groups(keys: list[Column], n_rows: int, parameter: str) -> Grouping:
     """Make a group of each combination of labels that occurs."""
     codes, is_unlabelled = np.zeros(n_rows, int), np.zeros(n_rows, bool)
     coded, warnings = list(map(code_labels, keys)), []
-    for own, labels in coded:
-        is_unlabelled |= own < 0
-        codes = pd.factorize(codes * (len(labels) + 1) + own + 1)[0]
+    for row_codes, labels in coded:
+        is_unlabelled |= row_codes < 0
+        codes = pd.factorize(codes * (len(labels) + 1) + row_codes + 1)[0]
         warnings += spelt_twice(labels, parameter)
     member = np.empty(codes.max() + 1, int)
     member[codes] = np.arange(n_rows)
-    parts = (np.array([*labels, "no label"], object)[own[member]] for own, labels in coded)
+    parts = (
+        np.array([*labels, "no label"], object)[row_codes[member]] for row_codes, labels in coded
+    )
     return Grouping(codes, is_unlabelled, list(zip(*parts, strict=True)), warnings)
 
 
 def group_means(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
     """Return for each cell the mean of its column in its group, leaving out NaN."""
     means = np.empty_like(values)
-    for column, own in zip(values, means, strict=True):
+    for column, column_means in zip(values, means, strict=True):
         counts = np.maximum(np.bincount(groups, ~np.isnan(column)), 1)
-        own[:] = (np.bincount(groups, np.nan_to_num(column)) / counts)[groups]
+        column_means[:] = (np.bincount(groups, np.nan_to_num(column)) / counts)[groups]
     return means
 
 

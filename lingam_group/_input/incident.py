@@ -6,19 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .by_name import columns_of_rows, match_columns, read_values
+from .by_name import FittedColumns, columns_of_rows, read_values
 from .cells import Coding
 from .frames import Columns
 from .names import listing
 from .reading import Design, lagged, read_data
 from .table import Table
 
+_FEWEST_USUAL = 20  # rows
+
 
 class Fitted(NamedTuple):
-    """What the rows are matched to."""
+    """How the fitted table was read."""
 
-    names: list[str]
-    is_named: bool
+    columns: FittedColumns
     codings: dict[str, Coding]
     n_lags: int
     design: Mapping[str, list[str]]  # the columns of the groups, covariates and time
@@ -72,22 +73,29 @@ def _other_columns(
     return constants, [message] if ignored else []
 
 
-def read_incident(fitted: Fitted, X: Any, odd_rows: Any, clustered_by: tuple[str, ...]) -> Incident:
+def read_incident(fitted: Fitted, X: Any, odd_rows: Any) -> Incident:
     """Read both. Without times, the odd rows of a series are taken to follow the usual ones."""
-    usual, odd, everything = columns_of_rows(X), columns_of_rows(odd_rows), range(len(fitted.names))
-    values, used = [], {*clustered_by}
+    names = fitted.columns.names
+    usual, odd, everything = columns_of_rows(X), columns_of_rows(odd_rows, "odd"), range(len(names))
+    values, used = [], set(fitted.columns.other_names)
     for source, given in ("X", usual), ("odd", odd):
-        positions = match_columns(given, fitted.names, fitted.is_named, everything, source)
-        values.append(read_values(given, positions, fitted.names, fitted.codings, source))
+        positions = fitted.columns.positions_in(given, everything, source)
+        values.append(read_values(given, positions, names, fitted.codings, source))
         used |= {given.names[position] for position in positions}
-    frame = pd.DataFrame(np.hstack(values).T, columns=fitted.names)
+    frame = pd.DataFrame(np.hstack(values).T, columns=names)
     frame = frame.assign(**_design_columns(fitted, usual, odd))
     is_odd = np.arange(len(frame)) >= usual.n_rows
-    is_kept = ~(is_odd & frame[fitted.names].isna().all(axis=1).to_numpy())
+    is_kept = ~(is_odd & frame[names].isna().all(axis=1).to_numpy())
+    if usual.n_rows < _FEWEST_USUAL:
+        raise ValueError(f"X has {usual.n_rows} rows, too few to say what is usual. Pass more.")
     n_odd = np.count_nonzero(is_odd & is_kept)
     if not n_odd:
         raise ValueError("Every cell of odd is missing. Pass at least one value.")
 
+    if "time" in fitted.design:
+        steps = frame[fitted.design["time"] + fitted.design.get("groups", [])]
+        if steps.duplicated()[is_odd].any():
+            raise ValueError("odd repeats a time of X, or its own. Leave the odd rows out of X.")
     table = read_data(frame[is_kept], Design(**fitted.design), "impute", bool(fitted.n_lags))[0]
 
     def are_odd(table: Table) -> np.ndarray:
@@ -108,7 +116,7 @@ def read_incident(fitted: Fitted, X: Any, odd_rows: Any, clustered_by: tuple[str
                 "steps earlier."
             )
     labels = None
-    if usual.labels is not None and fitted.is_named:
-        labels = [usual.labels[usual.names.index(name)] for name in fitted.names]
+    if usual.labels is not None and fitted.columns.is_named:
+        labels = [usual.labels[usual.names.index(name)] for name in names]
     constants, warnings = _other_columns(usual, odd, used | set(frame.columns))
     return Incident(table, is_odd, labels, constants, warnings)

@@ -22,7 +22,9 @@ def _pairs(given: Any, statement: str) -> list[list]:
     wanted = "a list of (cause, effect) pairs, or a dict from cause to effect"
     require(isinstance(given, Iterable) and not isinstance(given, str), statement, given, wanted)
     pairs = list(given.items() if isinstance(given, Mapping) else given)
-    require(all(not np.isscalar(one) and len(one) == 2 for one in pairs), statement, given, wanted)
+    require(
+        all(not np.isscalar(pair) and len(pair) == 2 for pair in pairs), statement, given, wanted
+    )
     return [
         [cause, effect]
         for causes, effects in pairs

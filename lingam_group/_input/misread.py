@@ -20,7 +20,9 @@ def _separator(given: Columns, faults: dict[int, Fault]) -> str | None:
     for mark, spelt in _SEPARATORS.items():
         cells = cell.split() if mark == " " else cell.split(mark)
         if mark in ", ":  # common in names and words, so the cells must split into numbers
-            is_split = is_alone and sum(bool(NUMBER.fullmatch(one.strip())) for one in cells) > 1
+            is_split = (
+                is_alone and sum(bool(NUMBER.fullmatch(piece.strip())) for piece in cells) > 1
+            )
         else:
             is_split = (mark in header and is_alone) or (mark in cell and len(cells) > 2)
         if is_split:
@@ -80,7 +82,8 @@ def refuse_a_covariance_matrix(given: Columns) -> None:
     if size < 3 or not size <= len(given.columns) <= size + 1:  # one column may hold the names
         return
     cells = [
-        pd.to_numeric(np.asarray(one, object), errors="coerce") for one in given.columns[-size:]
+        pd.to_numeric(np.asarray(column, object), errors="coerce")
+        for column in given.columns[-size:]
     ]
     square = np.real(np.array(cells))
     square = np.where(np.isnan(square), square.T, square).astype(float)

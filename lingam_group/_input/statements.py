@@ -161,14 +161,14 @@ def positions_of(
 
     The name of a hidden cause stands for the items that ``scales`` lists for it.
     """
-    names, found = table.names, []
+    names, positions = table.names, []
     for column in columns:
         if scales and column in scales:
-            found += scales[column]
+            positions += scales[column]
         elif str(column) in names and not (is_integer(column) and table.labels is None):
-            found.append(names.index(str(column)))
+            positions.append(names.index(str(column)))
         elif is_integer(column) and 0 <= column < len(names):
-            found.append(int(column))
+            positions.append(int(column))
         elif str(column) not in table.other_names or statement not in ("tiers", "exogenous"):
             close = get_close_matches(str(column), names, 1)
             raise ValueError(
@@ -180,7 +180,7 @@ def positions_of(
                     else "Correct or remove it."
                 )
             )
-    return found
+    return positions
 
 
 def _read_named(knowledge: Knowledge, table: Table, scales: Mapping[str, list[int]]) -> Statements:

@@ -84,7 +84,7 @@ class Table(NamedTuple):
         count = self.values.shape[1] if rows is None else len(rows)
         count -= 0 if self.context is None else len(self.context.names)
         return count - sum(
-            len(np.unique(one if rows is None else one[rows])) for one in self.factors
+            len(np.unique(codes if rows is None else codes[rows])) for codes in self.factors
         )
 
     def is_alone(self) -> np.ndarray:
@@ -134,11 +134,11 @@ def parse_table(given: Columns, gap_remedy: str | None) -> tuple[Table, dict[int
         return Table(view, names, labels, index, {}), {}
     table, faults = Table(np.empty((len(columns), len(columns[0]))), names, labels, index, {}), {}
     for position, column in enumerate(columns):
-        found = read_cells(column, table.values[position], gap_remedy)
-        if isinstance(found, Fault):
-            faults[position] = found
-        elif found:
-            table.codings[names[position]] = found
+        reading = read_cells(column, table.values[position], gap_remedy)
+        if isinstance(reading, Fault):
+            faults[position] = reading
+        elif reading:
+            table.codings[names[position]] = reading
     return table, faults
 
 

@@ -37,8 +37,8 @@ def _find_combinations(sample: Sample) -> Iterator[np.ndarray]:
             is_exact = ((weights @ correlation) * weights).sum(axis=1) < _LEAST_OWN_VARIANCE
         if not is_exact.any():
             return
-        found = np.abs(weights[is_exact.argmax()])
-        members = left[found > 1e-5 * found.max()]
+        sizes = np.abs(weights[is_exact.argmax()])
+        members = left[sizes > 1e-5 * sizes.max()]
         yield members
         left = left[left != members[-1]]
 

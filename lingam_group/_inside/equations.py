@@ -45,16 +45,16 @@ class Demixing(NamedTuple):
         groups = self.labels[owners]
         rows, errors = np.empty((2, *self.matrix.shape))
         for group in np.unique(groups):
-            own = np.flatnonzero(groups == group)
-            square = self.matrix[np.ix_(owners[own], own)]
-            reach = np.linalg.norm(self.matrix[:, own], axis=0)
+            in_group = np.flatnonzero(groups == group)
+            square = self.matrix[np.ix_(owners[in_group], in_group)]
+            reach = np.linalg.norm(self.matrix[:, in_group], axis=0)
             if np.linalg.svd(square / reach, compute_uv=False)[-1] * _WORST_CONDITION < 1:
                 return None
             inverse = np.linalg.inv(square)
-            rows[own] = inverse @ self.matrix[owners[own]]
+            rows[in_group] = inverse @ self.matrix[owners[in_group]]
             # A leak changes a row directly, and through the entries that it is divided by.
-            moved = self.matrix - self.matrix[:, own] @ rows[own]
-            errors[own] = np.sqrt(inverse**2 @ self.leaks[owners[own]] @ moved**2)
+            moved = self.matrix - self.matrix[:, in_group] @ rows[in_group]
+            errors[in_group] = np.sqrt(inverse**2 @ self.leaks[owners[in_group]] @ moved**2)
         is_edge = ((np.abs(rows) > self.clear_z * errors) | required) & (groups[:, None] != groups)
         return Equations(np.where(is_edge, -rows, 0.0), errors, groups, owners)
 

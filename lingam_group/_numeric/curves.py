@@ -39,10 +39,10 @@ def orthonormalise(rows: np.ndarray) -> None:
 def basis_of(drive: np.ndarray) -> np.ndarray:
     """Return a basis of a constant, the standardised ``drive``, its S shape and its bend."""
     basis = np.empty((4, len(drive)), np.float32)
-    one, line, squashed, bent = basis[0], basis[1], basis[2], basis[3]
+    constant, line, squashed, bent = basis[0], basis[1], basis[2], basis[3]
     for i in range(len(drive)):
         bent[i] = np.sqrt(np.float32(1) + drive[i] * drive[i])
-        one[i], line[i], squashed[i] = 1, drive[i], drive[i] / bent[i]
+        constant[i], line[i], squashed[i] = 1, drive[i], drive[i] / bent[i]
     orthonormalise(basis)
     return basis
 

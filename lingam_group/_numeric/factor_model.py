@@ -30,9 +30,9 @@ def expect(
         variance = max(variances[node], 1e-9)
         deviance += math.log(variance)
         for a in range(total):
-            own = ((a == node) - weights[node, a]) / variance
-            for b in range(total if own else 0):
-                table[a, b] += own * ((b == node) - weights[node, b])
+            coefficient = ((a == node) - weights[node, a]) / variance
+            for b in range(total if coefficient else 0):
+                table[a, b] += coefficient * ((b == node) - weights[node, b])
     # Pivoting on the factors leaves the precision of the columns, the factors' regressions on
     # them, and the covariance of the factors given them.
     for factor in range(size, total):

@@ -22,9 +22,11 @@ class Gaps:
 
     def __init__(self, is_gap: np.ndarray, groups: np.ndarray) -> None:
         rows, columns = is_gap.T.nonzero()
-        self._sizes, own = np.bincount(groups)[groups], groups[rows]
-        is_small = (np.bincount(own)[own] <= _MOST_AT_ONCE) & (self._sizes[rows] <= _SMALL_GROUP)
-        units = np.where(is_small, len(groups) + own, rows)
+        self._sizes, row_groups = np.bincount(groups)[groups], groups[rows]
+        is_small = (np.bincount(row_groups)[row_groups] <= _MOST_AT_ONCE) & (
+            self._sizes[rows] <= _SMALL_GROUP
+        )
+        units = np.where(is_small, len(groups) + row_groups, rows)
         ranked = np.argsort(units, kind="stable")
         counts, self._batches = np.bincount(units)[units[ranked]], []
         for count in np.unique(counts).tolist():
@@ -40,9 +42,11 @@ class Gaps:
             entries = size * columns[:, :, None] + columns[:, None]
             centring = (rows[:, :, None] == rows[:, None]) - 1 / self._sizes[rows[:, :1, None]]
             # The ridge settles a group that lacks a whole column, whose level nothing shows.
-            own = np.linalg.inv(precision.take(entries) * (centring + 1e-7 * np.eye(rows.shape[1])))
-            values[columns, rows] -= np.einsum("rij,rj->ri", own, pulls[columns, rows])
-            spread += np.bincount(entries.ravel(), (own * centring).ravel(), size * size)
+            conditional = np.linalg.inv(
+                precision.take(entries) * (centring + 1e-7 * np.eye(rows.shape[1]))
+            )
+            values[columns, rows] -= np.einsum("rij,rj->ri", conditional, pulls[columns, rows])
+            spread += np.bincount(entries.ravel(), (conditional * centring).ravel(), size * size)
         return spread.reshape(size, size)
 
 

@@ -9,9 +9,9 @@ _MOST_STEPS = 500
 
 
 @part
-def _enter(inverse: np.ndarray, count: int, column: np.ndarray, own: float) -> None:
+def _enter(inverse: np.ndarray, count: int, column: np.ndarray, diagonal: float) -> None:
     """Border the inverse of the first ``count`` variables' correlations with one more."""
-    fitted, left = np.empty(count), own
+    fitted, left = np.empty(count), diagonal
     for i in range(count):
         total = 0.0
         for j in range(count):

@@ -42,14 +42,14 @@ def fit_logistic(values: np.ndarray, target: int, weights: np.ndarray, errors: n
     for weight in weights:
         size += weight != 0
     design, system = np.empty((size + 2, n_rows), np.float32), np.empty((size, size + 2))
-    one, odds, spreads, size = design[0], design[size], design[size + 1], 1
+    constant, odds, spreads, size = design[0], design[size], design[size + 1], 1
     for parent in range(len(weights)):
         if weights[parent] != 0:
             for i in range(n_rows):
                 design[size, i] = values[parent, i]
             size += 1
     for i in range(n_rows):
-        one[i], odds[i] = 1, 0
+        constant[i], odds[i] = 1, 0
     for j in range(size):
         system[j, size + 1] = 0  # the coefficients, beside the Hessian and the gradient
     for _ in range(_MOST_STEPS):
@@ -64,7 +64,7 @@ def fit_logistic(values: np.ndarray, target: int, weights: np.ndarray, errors: n
                 system[j, k] = system[k, j] = _sum_of_products(design[j], design[k], spreads)
             system[j, j] += _RIDGE
             system[j, size] = (
-                _sum_of_products(design[j], errors, one) - _RIDGE * system[j, size + 1]
+                _sum_of_products(design[j], errors, constant) - _RIDGE * system[j, size + 1]
             )
         gain = 0.0
         for j in range(size):  # Gauss-Jordan; the Hessian is positive definite

@@ -72,8 +72,8 @@ def autocorrelations(series: np.ndarray, n_lags: int) -> np.ndarray:
     Each series has mean zero, and a scale that single precision can square.
     """
     flat = np.ascontiguousarray(series, np.float32).reshape(-1, series.shape[-1])
-    fill_autocorrelations(flat, found := np.empty((len(flat), n_lags)))
-    return found.reshape(*series.shape[:-1], n_lags)
+    fill_autocorrelations(flat, correlations := np.empty((len(flat), n_lags)))
+    return correlations.reshape(*series.shape[:-1], n_lags)
 
 
 def variance_inflation(shared: np.ndarray) -> np.ndarray:

@@ -91,13 +91,13 @@ def _sweep(
     draws: np.ndarray,
 ) -> None:
     for index, variable in enumerate(variables):
-        start, own = state.positions[variable], gains[variable]
-        for position in range(len(own)):
-            own[position] = 0.0 if position == start else -np.inf
+        start, by_position = state.positions[variable], gains[variable]
+        for position in range(len(by_position)):
+            by_position[position] = 0.0 if position == start else -np.inf
         for stop in free_range(state.order, start, constraints):
             if stop != start:
-                _score_slide(state, start, stop, own)
-        _slide(state, start, choose_position(own, start, draws[index]))
+                _score_slide(state, start, stop, by_position)
+        _slide(state, start, choose_position(by_position, start, draws[index]))
 
 
 class DenseLikelihood:

@@ -28,16 +28,18 @@ def _first_twins(
     # True zeros, or a column computed from others, put rows on a line or a sheet, where they lie
     # close without being copies. The further neighbours show how many dimensions there are.
     further = np.log(np.maximum(distances[:, _N_NEIGHBORS:], 1e-12))
-    own = (further[:, -1:] - further[:, :1]) / np.log(3)
-    usual = max(np.median(own[:, 0]), 1 / tree.m)
-    inverse_dimension = np.where(own > 1.5 * usual, own, usual)  # one row's estimate is noisy
+    growth = (further[:, -1:] - further[:, :1]) / np.log(3)
+    usual = max(np.median(growth[:, 0]), 1 / tree.m)
+    inverse_dimension = np.where(growth > 1.5 * usual, growth, usual)  # one row's estimate is noisy
     distances, neighbors = distances[:, : _N_NEIGHBORS + 1], neighbors[:, : _N_NEIGHBORS + 1]
     # Many equal rows are a value that is common, not copies: their reach is zero.
     radii = [distances[:, -1:] * volume**inverse_dimension for volume in _VOLUMES]
     is_close = (distances < radii[0]) & (neighbors != rows[:, None])
-    own, slot = is_close.nonzero()
-    gaps = np.abs(values[:, rows[own]] - values[:, neighbors[own, slot]]).max(axis=0, initial=0)
-    is_close[own, slot] = gaps < _NEAR
+    growth, slot = is_close.nonzero()
+    gaps = np.abs(values[:, rows[growth]] - values[:, neighbors[growth, slot]]).max(
+        axis=0, initial=0
+    )
+    is_close[growth, slot] = gaps < _NEAR
     twins = [is_close & (distances < radius) for radius in radii]
     return [(mask.any(1), (mask & (neighbors < rows[:, None])).any(1)) for mask in twins]
 
@@ -52,7 +54,7 @@ def _tree(points: np.ndarray) -> cKDTree:
 
 
 @kernel
-def _nearest(points: np.ndarray, probes: np.ndarray, radii: np.ndarray, found: np.ndarray) -> None:
+def _nearest(points: np.ndarray, probes: np.ndarray, radii: np.ndarray, out: np.ndarray) -> None:
     """Write each probe's nearest row, and the rows that lie within ``radii`` times as far."""
     n_rows = points.shape[1]
     squares = np.empty(n_rows, np.float32)
@@ -60,9 +62,9 @@ def _nearest(points: np.ndarray, probes: np.ndarray, radii: np.ndarray, found: n
         for row in range(n_rows):
             squares[row] = 0
         for axis in range(len(points)):
-            own = points[axis, probes[index]]
+            coordinate = points[axis, probes[index]]
             for row in range(n_rows):
-                squares[row] += (points[axis, row] - own) * (points[axis, row] - own)
+                squares[row] += (points[axis, row] - coordinate) * (points[axis, row] - coordinate)
         squares[probes[index]] = np.inf
         least, nearest = np.int32(2**31 - 1), np.int32(0)
         for row in range(n_rows):  # positive floats rank as their bits do, and integers vectorise
@@ -70,20 +72,20 @@ def _nearest(points: np.ndarray, probes: np.ndarray, radii: np.ndarray, found: n
         square = np.int32(least).view(np.float32)
         for row in range(n_rows):
             nearest = max(nearest, np.int32(row if squares[row] == square else 0))
-        found[0, index] = nearest
+        out[0, index] = nearest
         for tier in range(len(radii)):
             limit, count = np.float32(square * radii[tier] * radii[tier]), np.int32(0)
             for row in range(n_rows):
                 count = np.int32(count + (squares[row] <= limit))
-            found[1 + tier, index] = count
+            out[1 + tier, index] = count
 
 
 def _shares_at_a_look(values: np.ndarray, points: np.ndarray, probes: np.ndarray) -> np.ndarray:
     """Return for each tier the share of probes whose nearest row is a twin, without a tree."""
-    found = np.empty((1 + len(_VOLUMES), len(probes)), np.int64)
-    _nearest(points.astype(np.float32), probes, _VOLUMES ** (-1 / len(points)), found)
-    is_near = np.abs(values[:, probes] - values[:, found[0]]).max(axis=0) < _NEAR
-    return ((found[1:] < _N_NEIGHBORS) & is_near).sum(axis=1) / len(probes)
+    nearest = np.empty((1 + len(_VOLUMES), len(probes)), np.int64)
+    _nearest(points.astype(np.float32), probes, _VOLUMES ** (-1 / len(points)), nearest)
+    is_near = np.abs(values[:, probes] - values[:, nearest[0]]).max(axis=0) < _NEAR
+    return ((nearest[1:] < _N_NEIGHBORS) & is_near).sum(axis=1) / len(probes)
 
 
 def _free_axes(sample: Sample, some: np.ndarray, candidates: np.ndarray) -> np.ndarray:

@@ -92,11 +92,9 @@ class Effect:
     def _text(self) -> Text:
         if math.isnan(self.estimate):
             return Text("\n".join(self.caveats))
+        risk = ", a difference in risk" if self.is_risk_difference else ""
         lines = [
-            (
-                f"{self._change} by "
-                f"{self.estimate:.3g}{', a difference in risk' * self.is_risk_difference}."
-            ),
+            f"{self._change} by {self.estimate:.3g}{risk}.",
             f"Given the graph, the {100 * self.level:g}% interval is {self._span(self.interval)}.",
         ]
         if not math.isnan(self.share_reversed):

@@ -97,7 +97,9 @@ def hidden_causes_frame(fit: Fit) -> pd.DataFrame:
     """Return a row for each variable that a hidden cause may act on."""
     require_stored(fit.loadings, "hidden_causes()")
     loadings, nodes = loadings_of(fit), fit.nodes
-    rows = [(name, nodes[v], loadings[v]) for name, own in hidden_sets(fit).items() for v in own]
+    rows = [
+        (name, nodes[v], loadings[v]) for name, members in hidden_sets(fit).items() for v in members
+    ]
     return pd.DataFrame(rows, columns=["cause", "variable", "loading"]).astype({"loading": float})
 
 
@@ -126,20 +128,20 @@ def lagged_edges_frame(fit: Fit, detail: bool) -> pd.DataFrame:
         confidence=1.0,
     )
     return pd.concat(
-        [one for one in (now, past[now.columns]) if len(one)] or [now], ignore_index=True
+        [part for part in (now, past[now.columns]) if len(part)] or [now], ignore_index=True
     )
 
 
 def covariates_frame(fit: Fit) -> pd.DataFrame:
     """Return a row for each number's, and each level's, weight on each variable."""
-    found, nodes = _context_frame(fit), np.array(fit.nodes, object)
-    found = found[found.number < _n_covariates(fit)]
+    terms, nodes = _context_frame(fit), np.array(fit.nodes, object)
+    terms = terms[terms.number < _n_covariates(fit)]
     labels = {
-        "covariate": [fit.context_names[i] for i in found.number],
+        "covariate": [fit.context_names[i] for i in terms.number],
         "level": "",
-        "to": nodes[found.target].tolist(),
+        "to": nodes[terms.target].tolist(),
     }
-    numbers = pd.DataFrame(labels | {name: found[name].to_numpy() for name in found.columns[2:]})
+    numbers = pd.DataFrame(labels | {name: terms[name].to_numpy() for name in terms.columns[2:]})
     if not fit.levels:
         return numbers
     pairs = np.array([(name, word) for name, words in fit.levels.items() for word in words], object)
@@ -153,7 +155,7 @@ def covariates_frame(fit: Fit) -> pd.DataFrame:
             "weight": weights,
         }
     )
-    return pd.concat([one for one in (numbers, levels) if len(one)], ignore_index=True).reindex(
+    return pd.concat([part for part in (numbers, levels) if len(part)], ignore_index=True).reindex(
         columns=numbers.columns
     )
 
@@ -202,4 +204,4 @@ def responses_frame(nodes: list, **columns: np.ndarray) -> pd.DataFrame:
     shape, names = next(iter(columns.values())).T.shape, np.array(nodes, object)
     sources, targets, steps = np.indices(shape).reshape(3, -1)
     labels = {"from": names[sources].tolist(), "to": names[targets].tolist(), "step": steps}
-    return pd.DataFrame(labels | {name: one.T.ravel() for name, one in columns.items()})
+    return pd.DataFrame(labels | {name: array.T.ravel() for name, array in columns.items()})

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._estimate.columns import fitted_columns
 from .._estimate.confirmatory import Nodes
 from .._estimate.hidden import scales_of
 from .._estimate.path_model import path_model_of
 from .._estimate.regression import half_widths
 from .._fit import Fit, require_stored
-from .._input.by_name import columns_of_rows, match_columns, read_values
+from .._input.by_name import columns_of_rows, read_values
 from .._input.names import quoted
 from .._numeric.factor_model import score_weights
 from .._numeric.graphs import flatten
@@ -72,7 +73,7 @@ def hidden_scores_frame(fit: Fit, X: Any) -> pd.DataFrame:
             "Knowledge(blocks={'name': ['a', 'b', 'c']})."
         )
     every = flatten(list(scales.values()))
-    positions = match_columns(given, fit.names, fit.is_named, every, "X")
+    positions = fitted_columns(fit).positions_in(given, every, "X")
     values = np.full((len(fit.names), given.n_rows), np.nan)
     values[every] = read_values(
         given, positions, np.take(fit.names, every).tolist(), fit.codings, "X"

@@ -24,9 +24,11 @@ def _ports(layout: Layout, widths: np.ndarray, end: int, before_end: int) -> np.
     origins = layout.x[[route[before_end] for route in layout.routes]]
     ports = layout.x[ends]
     for variable in np.unique(ends):
-        own = np.flatnonzero(ends == variable)
-        ranks = np.argsort(np.argsort(origins[own]))
-        ports[own] += (ranks - (len(own) - 1) / 2) * min(10, (widths[variable] - 4) / len(own))
+        meeting = np.flatnonzero(ends == variable)
+        ranks = np.argsort(np.argsort(origins[meeting]))
+        ports[meeting] += (ranks - (len(meeting) - 1) / 2) * min(
+            10, (widths[variable] - 4) / len(meeting)
+        )
     return ports
 
 

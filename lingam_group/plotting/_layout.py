@@ -57,7 +57,11 @@ def _wrap(
     is_continued: list[bool] = []
     layers = np.empty(len(widths), int)
     for layer in np.unique(block_layers):
-        here = [block for block, own in zip(blocks, block_layers, strict=True) if own == layer]
+        here = [
+            block
+            for block, its_layer in zip(blocks, block_layers, strict=True)
+            if its_layer == layer
+        ]
         spans = [(widths[block] + NODE_GAP).sum() for block in here]
         counts = [min(math.ceil(s / _WIDEST_ROW), len(b)) for s, b in zip(spans, here, strict=True)]
         narrow = [list(block) for block, count in zip(here, counts, strict=True) if count == 1]
@@ -87,9 +91,11 @@ def _pack(
         right_sides = edge + margin + np.cumsum(widths[group] + NODE_GAP) - NODE_GAP
         packed.append(right_sides - widths[group] / 2)
         edge = right_sides[-1] + margin
-    slack = [(wishes[group] - own).mean() for group, own in zip(groups, packed, strict=True)]
-    for group, own, shift in zip(groups, packed, isotonic_regression(slack), strict=True):
-        x[group] = own + shift
+    slack = [
+        (wishes[group] - centres).mean() for group, centres in zip(groups, packed, strict=True)
+    ]
+    for group, centres, shift in zip(groups, packed, isotonic_regression(slack), strict=True):
+        x[group] = centres + shift
 
 
 def lay_out(blocks: list[list[int]], edges: np.ndarray, widths: np.ndarray) -> Layout:
@@ -122,8 +128,8 @@ def lay_out(blocks: list[list[int]], edges: np.ndarray, widths: np.ndarray) -> L
             wishes = (np.bincount(points, x[neighbors] * pulls, size) + 0.01 * x) / (counts + 0.01)
             _pack(row, wishes, widths, x, swap=sweep < 2 * _SWEEPS // 3)
     for block in blocks:  # the rows of a wrapped block share a centre
-        own = [part for part in groups[:n_rows] if part[0] in block]
+        parts = [part for part in groups[:n_rows] if part[0] in block]
         centre = x[block].mean()
-        for part in own if len(own) > 1 else []:
+        for part in parts if len(parts) > 1 else []:
             x[np.equal(layers, layers[part[0]])] += centre - x[part].mean()
     return Layout(x, np.array(layers), routes, is_continued)

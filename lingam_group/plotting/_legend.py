@@ -17,7 +17,7 @@ def draw_legend(ax: Axes, picture: Picture, scale: float, has_doubtful_heads: bo
     styles: dict[str, dict[str, Any]] = {
         "sure": head,
         "doubtful": head
-        | {"color": paled(INK), "mfc": "white", "marker": ">" * has_doubtful_heads},
+        | {"color": paled(INK), "mfc": "white", "marker": ">" if has_doubtful_heads else ""},
         "open": {"color": paled(INK)},
         "known": head | {"marker": "s"},
     }

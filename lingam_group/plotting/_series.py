@@ -163,14 +163,14 @@ def plot_impulse_responses(responses: pd.DataFrame) -> np.ndarray:
         len(outcomes), len(causes), figsize=size, sharex=True, squeeze=False, layout="constrained"
     )[1]
     style = text_style([shown(name) for name in causes + outcomes], size=10)
-    for (cause, outcome), own in responses.groupby(["from", "to"], sort=False):
+    for (cause, outcome), curve in responses.groupby(["from", "to"], sort=False):
         ax = axes[outcomes.index(outcome), causes.index(cause)]
         ax.axhline(0, color=HIDDEN, linewidth=0.6)
-        ax.plot(own["step"], own["response"], color=POSITIVE, marker=".")
-        if "low" in own:
-            band = own[["step", "low", "high"]].to_numpy(float).T
+        ax.plot(curve["step"], curve["response"], color=POSITIVE, marker=".")
+        if "low" in curve:
+            band = curve[["step", "low", "high"]].to_numpy(float).T
             ax.fill_between(*band, color=paled(POSITIVE), linewidth=0)
-        if own["response"].isna().all():
+        if curve["response"].isna().all():
             ax.text(0.5, 0.7, "not identified", transform=ax.transAxes, ha="center", color=HIDDEN)
             ax.set_yticks([])
         ax.locator_params(axis="x", integer=True)

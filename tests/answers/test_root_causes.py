@@ -142,3 +142,17 @@ def test_the_picture_marks_the_root():
     )
     with pytest.raises(ValueError, match="root_causes"):
         plot_root_causes(model, table)
+
+
+def test_an_array_may_hold_its_groups():
+    X = np.c_[diamond(), np.arange(1500) % 3]
+    assert GroupLiNGAM().fit(X, groups=4).root_causes(X, [0, 6, -3.6, -2.5, 1]).variable[0] == 1
+
+
+def test_too_few_usual_rows_and_shared_times_are_refused():
+    table = diamond().assign(step=range(1500))
+    model = VARGroupLiNGAM().fit(table, time="step")
+    with pytest.raises(ValueError, match="too few to say what is usual"):
+        model.root_causes(table[:3], table[3:5])
+    with pytest.raises(ValueError, match="Leave the odd rows out of X"):
+        model.root_causes(table, table[-5:])

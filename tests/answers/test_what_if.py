@@ -72,7 +72,7 @@ def test_each_group_moves_by_its_own_slope():
         {"x": x, "y": np.where(site, 2, -1) * x + e, "site": np.take(["p", "q"], site)}
     )
     model = GroupLiNGAM(0, Knowledge(tiers=["x", "y"])).fit(table, groups="site")
-    moved = model.what_if(table[::-1], {"x": table.x[::-1] + 1})
+    moved = model.what_if(table[::-1], {"x": table.x + 1})
     assert (moved.y - table.y).groupby(table.site).mean().tolist() == pytest.approx(
         [-1, 2], abs=0.06
     )

@@ -82,7 +82,7 @@ def test_named_scales_are_refused_under_interventions():
     [
         (["s0", "s1", "s2", "h0", "h1", "h2"], "among the items"),
         (["s0", "s1", "m0"], "and other columns"),
-        (["s0", "s1", "s2", "noise"], "'noise' hardly follows"),
+        (["s0", "s1", "s2", "noise"], "hardly acts on 'noise'"),
     ],
 )
 def test_a_scale_that_one_cause_does_not_fit_is_named(items, flaw):

@@ -146,7 +146,7 @@ def is_mostly_words(column: Column) -> bool:
         cell for cell in cells if cell.lower() not in _BLANKS and cell not in ("True", "False")
     ]
     return (
-        sum(not (NUMBER.fullmatch(one) or _WITH_COMMA.fullmatch(one)) for one in cells)
+        sum(not (NUMBER.fullmatch(text) or _WITH_COMMA.fullmatch(text)) for text in cells)
         > len(cells) / 2
     )
 

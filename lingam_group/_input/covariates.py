@@ -21,8 +21,8 @@ def read_covariates(given: Beside, gap_remedy: str | None) -> tuple[Context, lis
         warnings += spelt_twice(words, f"the covariate {listing([repr(name)])}")
         if gap_remedy and (row_codes < 0).any():
             raise ValueError(
-                f"The covariate {listing([repr(name)])} has {(row_codes < 0).sum()} missing labels, the "
-                f"first in row {(row_codes < 0).argmax()}. {gap_remedy}"
+                f"The covariate {listing([repr(name)])} has {(row_codes < 0).sum()} missing "
+                f"labels, the first in row {(row_codes < 0).argmax()}. {gap_remedy}"
             )
         if len(words) == 2:  # as a number, its weight gets a standard error
             columns[f"{name} = {words[1]}"] = np.where(row_codes < 0, np.nan, row_codes)

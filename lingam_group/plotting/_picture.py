@@ -126,7 +126,9 @@ def picture_of(
     }
     groups = fit.blocks
     if fit.kinds is not None:
-        is_item = np.isin(np.arange(size), [member for own in measured.values() for member in own])
+        is_item = np.isin(
+            np.arange(size), [member for variables in measured.values() for member in variables]
+        )
         is_open = is_open | (unknown & is_item)
         groups = ordered_components((fit.known_weights() != 0) | is_open, fit.order)
     scales = {frozenset(items): items for items in scales_of(fit).values()}
@@ -144,12 +146,12 @@ def picture_of(
     if fit.scale_items:
         note = "\n".join(filter(None, ["Weights are in standard deviations", note]))
     places = [(position, group) for position, group in enumerate(groups)]
-    for node, own in enumerate(hidden.values(), size):
-        places.append((labels[own].min() - 0.5, [node]))
-        texts = ["" if np.isnan(loading) else f"{loading:.2f}" for loading in loadings[own]]
+    for node, variables in enumerate(hidden.values(), size):
+        places.append((labels[variables].min() - 0.5, [node]))
+        texts = ["" if np.isnan(loading) else f"{loading:.2f}" for loading in loadings[variables]]
         arrows += [
             Arrow(node, member, loadings[member], 0.2, text, "hidden")
-            for member, text in zip(own, texts, strict=True)
+            for member, text in zip(variables, texts, strict=True)
         ]
     listed = [group for _, group in sorted(places)]
     keys = {

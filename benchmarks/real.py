@@ -75,12 +75,15 @@ def main() -> None:
             scores = list(score_graph(truth, make().fit(X)).values())
             print_row(name, method, *scores[:4])
 
-    claims = []
-    for X, truth in networks:
-        graph = GroupLiNGAM(within_block="resolved").fit(X).to_networkx()
-        blocks = nx.get_node_attributes(graph, "block")
-        claims += [truth.has_edge(a, b) for a, b in graph.edges if blocks[a] == blocks[b]]
-    print(f"\nfMRI edges claimed inside blocks: {len(claims)}, of which {sum(claims)} are true")
+    for file in ("fmri.npz", "fmri_more.npz"):
+        claims = []
+        for X, truth in read_networks(folder / file):
+            graph = GroupLiNGAM(within_block="resolved").fit(X).to_networkx()
+            loops = nx.condensation(truth).graph["mapping"]
+            claims += [truth.has_edge(a, b) for a, b in graph.edges if loops[a] == loops[b]]
+        print(
+            f"\n{file}: {len(claims)} edges claimed inside true loops, {sum(claims)} of them true"
+        )
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ from common import KINDS, print_header, print_row, seconds, simulate
 from lingam_group import GroupLiNGAM
 
 N_USUAL, N_SYSTEMS, SIZE = 2000, 20, 10
-FOR_DOWHY = 10  # incidents of each kind, as each takes seconds
+FOR_DOWHY = 50  # incidents of each kind, as each takes about a second
 
 
 class Incident(NamedTuple):
@@ -124,7 +124,7 @@ def main() -> None:
         incidents = list(simulated(kind))
         report(kind, incidents, METHODS)
         if find_spec("dowhy"):
-            report(kind, incidents[:: SIZE + 1][:FOR_DOWHY], METHODS | {"DoWhy": by_dowhy})
+            report(kind, incidents[::3][:FOR_DOWHY], METHODS | {"DoWhy": by_dowhy})
     for file in files:
         for name, incidents in recorded(file).items():
             report(name, incidents, METHODS)

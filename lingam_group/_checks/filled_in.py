@@ -20,10 +20,19 @@ def _excess_of_zeros(differences: np.ndarray, n_rows: int) -> float:
     return n_zeros / n_rows if n_zeros > _PILE * commonest else 0.0
 
 
+def _has_straight_runs(values: np.ndarray) -> np.ndarray:
+    """Return the columns that are worth a closer look, which few are."""
+    steps = np.diff(values)
+    ranges = np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1)
+    is_straight = np.abs(np.diff(steps)) <= 1e-9 * ranges[:, None]
+    return np.maximum((steps == 0).sum(axis=1), is_straight.sum(axis=1)) >= _FEWEST_CELLS
+
+
 def filled_in_columns(table: Table) -> list[str]:
     """Name those columns, in a table whose rows are in the order of time."""
     texts = []
-    for variable, column in enumerate(table.values):
+    for variable in np.flatnonzero(_has_straight_runs(table.values)).tolist():
+        column = table.values[variable]
         values, counts = np.unique(column[~np.isnan(column)], return_counts=True)
         if len(values) <= _FEWEST_VALUES:
             continue

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.fft import next_fast_len, rfft
 
 from .._input.names import listing, quoted
 from .._input.table import Table
@@ -49,10 +50,11 @@ def _unit_roots(
 
 
 def _trends(table: Table, completed: Completed, steps: np.ndarray) -> list[str]:
-    assert completed.centred.rows is not None
-    absorber = Absorber(table.taking(completed.centred.rows).factors, len(steps))
+    time, factors = steps - steps.mean(), completed.centred.factors
+    if factors:
+        time = Absorber(factors, len(steps)).centred(time[None])[0]
     numbers = completed.centred.sample.values[len(table.names) :]
-    time = regressed_out(absorber.centred(1.0 * steps[None]), numbers)[0]
+    time = regressed_out(time[None], numbers)[0]
     if time.std() < 1e-4 * steps.std():  # a covariate holds it already
         return []
     z = np.abs(completed.adjusted.values @ time) / time.std() / math.sqrt(len(time))
@@ -67,11 +69,12 @@ def _trends(table: Table, completed: Completed, steps: np.ndarray) -> list[str]:
 def _seasons(table: Table, residuals: np.ndarray, steps: np.ndarray) -> list[str]:
     """Name the residuals whose periodogram has a peak, with its period."""
     sums = np.array([np.bincount(steps, row) for row in residuals])
-    power = np.abs(np.fft.rfft(sums, 4 * sums.shape[1])[:, 12:]) ** 2  # three cycles or more
+    length = next_fast_len(4 * sums.shape[1], real=True)
+    power = np.abs(rfft(sums.astype(np.float32), length)[:, 12:]) ** 2  # three cycles or more
     if power.shape[1] < 20:
         return []
     heights = power.max(axis=1) / (power.mean(axis=1) + 1e-300)
-    periods = 4 * sums.shape[1] / (12 + power.argmax(axis=1))
+    periods = length / (12 + power.argmax(axis=1))
     listed = listing(
         f"{quoted(table.names, [variable])} (every {periods[variable]:.3g} steps)"
         for variable in np.flatnonzero(heights > math.log(power.size / _LEVEL))

@@ -167,18 +167,20 @@ def weigh_cues(rows: Rows, tested: TestedOrder, failed: FailedTests) -> Cues:
         failed.misfit.is_clear or _could_hide_a_factor(tested, failed)
     ):
         return cues
-    are_related = _are_related(rows.shrunk.sample)
+    # A shared cause makes two columns correlate, and fail a test that has power.
+    edges = tested.edges | tested.edges.T
+    could_share = 1 - _passes_with_power(tested, failed.power) ** 2 * edges
+    could_share *= _are_related(rows.shrunk.sample)
     # Likeness is a regularity of real tables, which a graph that fits need not have.
     if unexplained:
-        terms, edges = likeness_terms(rows, tested), tested.edges | tested.edges.T
-        by_likeness = expit(log_odds_of(terms, LIKENESS)) * are_related
-        by_likeness *= 1 - _passes_with_power(tested, failed.power) ** 2 * edges
+        terms = likeness_terms(rows, tested)
+        by_likeness = expit(log_odds_of(terms, LIKENESS)) * could_share
         cues = cues._replace(probability=unexplained * by_likeness, likeness=terms)
     factors = fit_factors(rows.shrunk.sample, tested.order)
     if factors is None:
         return cues
     terms = factor_terms(rows, tested, factors)
-    by_factor = expit(log_odds_of(terms, FACTOR)) * factors.mates * are_related
+    by_factor = expit(log_odds_of(terms, FACTOR)) * factors.mates * could_share
     # The two rest on the same correlations, so their probabilities are mixed and not multiplied.
     either = np.maximum(cues.probability + (1 - unexplained) * by_factor, by_factor)
     return Cues(either, by_factor, cues.likeness, terms, factors)

@@ -121,7 +121,8 @@ def test_missing_cells_widen_an_interval():
         GroupLiNGAM(0, TIERS, missing="impute", pruning="bic"),
     )
     whole, holed = (
-        paths_of(model.fit(X)).standard_error.iloc[0] for X in (table, with_gaps(table, 0.5))
+        paths_of(model.fit(X)).standard_error["mood", "health"]
+        for X in (table, with_gaps(table, 0.5))
     )
     assert holed > 1.2 * whole
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import as_sets
+from helpers import as_sets, flat_noise
 from semopy.examples import holzinger39
 from traits import questionnaire
 
@@ -58,3 +58,10 @@ def test_promax_undoes_the_correlation_of_factors():
     pattern = np.kron(np.eye(2), [[0.8], [0.7], [0.6]])
     turned = np.abs(promax(toward_varimax(pattern @ np.linalg.cholesky([[1, 0.5], [0.5, 1]]))))
     np.testing.assert_allclose(turned[:, turned[0].argsort()[::-1]], pattern, atol=0.03)
+
+
+def test_a_test_that_passes_with_some_power_speaks_against_a_factor():
+    # A DAG whose correlations are just those of one factor.
+    mixing, pairs = np.linalg.cholesky(0.5 + 0.5 * np.eye(6)), np.triu_indices(6, 1)
+    fits = [GroupLiNGAM(pruning="none").fit(flat_noise(s, 500, 6) @ mixing.T) for s in range(20)]
+    assert np.mean([model.tie_probability_[pairs] for model in fits]) < 0.075

@@ -69,19 +69,17 @@ def all_effects(fit: Fit, study: Study) -> np.ndarray:
     along, paths = cache(partial(_along, study, cache(study.was_held))), cache(path_effects)
     has_instrument = {variable for _, variable in fit.instruments}
     for cause in range(size):
-        adjustments = (
-            identification.adjustments(cause) if identification.can_adjust(cause) else None
-        )
         if study.table.targets is not None or cause in has_instrument:
             for outcome in range(size):
-                route = identification.route(cause, outcome, adjustments)
+                route = identification.route(cause, outcome)
                 if route.method == Method.PATHS:
                     effects[outcome, cause] = paths(fit)[outcome, cause]
                 elif not route.is_zero and outcome != cause:
                     effects[outcome, cause] = along(route, cause)[outcome]
-        elif adjustments is None:
+        elif not identification.can_adjust(cause):
             effects[:, cause] = paths(fit)[:, cause]
         else:
+            adjustments = identification.adjustments(cause)
             outcomes = np.flatnonzero(~adjustments.is_zero & (np.arange(size) != cause))
             batches.append((np.full(len(outcomes), cause), outcomes, adjustments.held[outcomes]))
     if any(len(batch[0]) for batch in batches):

@@ -86,9 +86,9 @@ def loadings_beside_parents(fit: Fit, correlation: np.ndarray, structure: Struct
 
     Their parents may act on the members directly, so the cause is fitted to what those leave.
     """
-    loadings, scales = np.full(len(fit.names), np.nan), scales_of(fit)
-    for name, members in hidden_sets(fit).items():
-        if name in scales or not _has_columns_enough(members, structure):
+    loadings, scales = np.full(len(fit.names), np.nan), set(map(frozenset, fit.scale_items))
+    for members in hidden_sets(fit).values():
+        if frozenset(members) in scales or not _has_columns_enough(members, structure):
             continue
         parents = _parents_of(fit, members)
         among, across = by_position(correlation, members), correlation[members][:, parents]

@@ -107,7 +107,15 @@ class Identification:
         return _listed(self._partners(cause) & self._leads[:, cause])
 
     def adjustments(self, cause: int, parents: np.ndarray | None = None) -> Adjustments:
-        """Choose what to adjust for, given the cause's fitted parents or some others.
+        """Return what to adjust for, given the cause's fitted parents or some others."""
+        if parents is not None:
+            return self._choose(cause, parents)
+        if cause not in self._adjustments:
+            self._adjustments[cause] = self._choose(cause, None)
+        return self._adjustments[cause]
+
+    def _choose(self, cause: int, parents: np.ndarray | None) -> Adjustments:
+        """Choose what to adjust for.
 
         Pruning drops a confounder that is faint on one end and strong on the other. So the parents
         of both ends count (double selection; Belloni, Chernozhukov and Hansen, 2014), with those
@@ -173,11 +181,9 @@ class Identification:
         cause, outcome, lag = question
         if lag:
             return self._later_route(cause, parents)
-        return self.route(
-            cause, outcome, None if parents is None else self.adjustments(cause, parents)
-        )
+        return self.route(cause, outcome, parents)
 
-    def route(self, cause: int, outcome: int, adjustments: Adjustments | None = None) -> Route:
+    def route(self, cause: int, outcome: int, parents: np.ndarray | None = None) -> Route:
         """Return the surest way: an experiment, an instrument, adjustment, or else the paths."""
         is_ruled_out = bool(self._no_paths[outcome, cause])
         is_usable = None if self._targets is None else self._unspoilt(cause, outcome)
@@ -190,9 +196,7 @@ class Identification:
             return Route(Method.INSTRUMENT, is_ruled_out, controls, through, groups)
         if not self.can_adjust(cause):
             return Route(Method.PATHS, is_ruled_out or self._labels[outcome] < self._labels[cause])
-        if adjustments is None and cause not in self._adjustments:
-            self._adjustments[cause] = self.adjustments(cause)
-        held, is_zero = adjustments or self._adjustments[cause]
+        held, is_zero = self.adjustments(cause, parents)
         return Route(
             Method.ADJUSTMENT, bool(is_zero[outcome]), _listed(held[outcome]), None, groups
         )

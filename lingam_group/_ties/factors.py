@@ -36,11 +36,6 @@ class Factors(NamedTuple):
     loadings: np.ndarray  # standardised, while the factors come first and only strong edges count
 
     @property
-    def members(self) -> np.ndarray:
-        """1 for each column that loads on a factor."""
-        return 1.0 * (self.loadings != 0)
-
-    @property
     def scales(self) -> list[list[int]]:
         """The members of each factor that has any."""
         return [np.flatnonzero(column).tolist() for column in self.loadings.T if column.any()]
@@ -48,7 +43,8 @@ class Factors(NamedTuple):
     @property
     def mates(self) -> np.ndarray:
         """Whether two different columns are members of one factor."""
-        return (members := self.members) @ members.T > np.eye(len(members))
+        is_member = self.loadings != 0
+        return (is_member @ is_member.T) & ~np.eye(len(is_member), dtype=bool)
 
 
 def _main_loadings(weights: np.ndarray, size: int) -> np.ndarray:

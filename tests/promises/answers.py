@@ -23,6 +23,20 @@ def study():
     return table.assign(age=age, kind=np.array([*"abc"])[step % 3], unit=unit, step=step)
 
 
+ITEMS = {"calm": ["c1", "c2", "c3"], "rest": ["r1", "r2", "r3"]}
+
+
+def survey():
+    """Two traits of three items each, and an outcome, in 40 schools; also from the stored table."""
+    noise = np.loadtxt(Path(__file__).with_name("version_1") / "table.csv", delimiter=",")[:, 0]
+    draws = iter(np.roll(noise / noise.std(), 100 * shift) for shift in range(12))
+    calm = next(draws)
+    traits = {"calm": calm, "rest": 0.6 * calm + next(draws)}
+    table = {item: traits[name] + 0.6 * next(draws) for name in ITEMS for item in ITEMS[name]}
+    table["grade"] = 0.5 * traits["rest"] + next(draws)
+    return pd.DataFrame(table).assign(school=np.arange(len(noise)) % 40)
+
+
 def plain(value):
     if isinstance(value, dict):
         return {str(key): plain(item) for key, item in value.items()}
@@ -86,6 +100,29 @@ def of_studies(stored):
         result.impulse_responses(3).to_dict("list"),
         result.get_paths(1, 2, from_lag=1),
     ]
+    return plain(answers)
+
+
+def of_questions(stored):
+    """Return the answers about the scales, clusters, groups and settings that version 5 brought."""
+    warnings.simplefilter("ignore", lingam_group.GroupLiNGAMWarning)
+    scales, clustered, sites = stored["scales"], stored["clusters"], stored["sites"]
+    setting, table = stored["setting"], study()[VARIABLES]
+    frames = {
+        "hidden edges": scales.hidden_edges(),
+        "hidden causes": scales.hidden_causes(),
+        "hidden scores": scales.hidden_scores(survey()[:5]),
+        "equations": clustered.equations(detail=True),
+        "total effects": clustered.total_effects(table),
+        "what if": clustered.what_if(table[:5], {"t": 1.0}),
+        "root causes": clustered.root_causes(table, table[:3] + np.array([0, 9, 0])),
+        "panel": stored["short panel"].equations(detail=True),
+        "responses": stored["short panel"].impulse_responses(3, shock="sd"),
+    }
+    answers = {name: frame.to_dict("list") for name, frame in frames.items()}
+    answers["lavaan"] = scales.to_lavaan()
+    answers["matrices"] = sites.adjacency_matrices_
+    answers["setting"] = [float(setting), setting.interval, setting.level, repr(setting)]
     return plain(answers)
 
 

@@ -1,7 +1,7 @@
 """Writes the fixtures in version_N/.
 
-With that version's commit (1: 622689c, 2: 957dda4, 3: 96fbb46, 4: d7c939d) and NumPy 1 installed,
-run ``python -m promises.make_fixtures N`` in tests/.
+With that version's commit (1: 622689c, 2: 957dda4, 3: 96fbb46, 4: d7c939d, 5: e4aafe6) and NumPy 1
+installed, run ``python -m promises.make_fixtures N`` in tests/.
 NumPy 2 reads the pickles of NumPy 1, but not the reverse. No pandas object is stored.
 """
 
@@ -41,6 +41,22 @@ def studies():
     }
 
 
+def questions():
+    """Fit the scales, clusters and short panel that version 5 brought, and ask for a setting."""
+    table, known = answers.study(), lingam_group.Knowledge(blocks=answers.ITEMS)
+    variables = table[answers.VARIABLES]
+    tiers = lingam_group.Knowledge(tiers=answers.VARIABLES)
+    clustered = GroupLiNGAM(0, tiers).fit(variables, clusters=np.arange(len(table)) // 30)
+    unit, step = np.divmod(np.arange(len(table)), 10)
+    return {
+        "scales": GroupLiNGAM(0, known).fit(answers.survey(), clusters="school"),
+        "clusters": clustered,
+        "setting": clustered.setting_for(variables, "t", "y", 2.0),
+        "sites": GroupLiNGAM(0, tiers).fit(variables, groups=table.unit),
+        "short panel": lingam_group.VARGroupLiNGAM().fit(variables, groups=unit, time=step),
+    }
+
+
 def main(version):
     folder = Path(__file__).with_name(f"version_{version}")
     folder.mkdir(exist_ok=True)
@@ -69,11 +85,15 @@ def main(version):
     stored = {"models": models, "bootstrap": result, "unfitted": LGroupLiNGAM(3, alpha=0.05)}
     if version >= 4:
         stored["studies"] = studies()
+    if version >= 5:
+        stored["questions"] = questions()
     (folder / "stored.pickle").write_bytes(pickle.dumps(stored, protocol=4))
     expected = {name: answers.of_model(model, X, version) for name, model in models.items()}
     expected["bootstrap"] = answers.of_bootstrap(result)
     if version >= 4:
         expected["studies"] = answers.of_studies(stored["studies"])
+    if version >= 5:
+        expected["questions"] = answers.of_questions(stored["questions"])
     (folder / "answers.json").write_text(json.dumps(expected) + "\n")
     (folder / "interface.json").write_text(json.dumps(answers.interface()) + "\n")
 

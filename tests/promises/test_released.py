@@ -11,10 +11,10 @@ from promises import answers
 from lingam_group import GroupLiNGAM, Knowledge
 from lingam_group.plotting import plot_block_stability, plot_chain_graph
 
-FOLDERS = {version: Path(__file__).with_name(f"version_{version}") for version in (1, 2, 3, 4)}
+FOLDERS = {version: Path(__file__).with_name(f"version_{version}") for version in range(1, 6)}
 X = np.loadtxt(FOLDERS[1] / "table.csv", delimiter=",")
 EXPECTED = {v: json.loads((folder / "answers.json").read_text()) for v, folder in FOLDERS.items()}
-RESULTS = "bootstrap", "studies"
+RESULTS = "bootstrap", "studies", "questions"
 MODELS = [(v, name) for v in FOLDERS for name in EXPECTED[v] if name not in RESULTS]
 
 
@@ -71,7 +71,7 @@ def test_a_stored_bootstrap_answers_as_it_did(stored, version):
     assert "Consensus order" in stored["bootstrap"].summary()
 
 
-@pytest.mark.parametrize("version", [4])
+@pytest.mark.parametrize("version", [4, 5])
 def test_stored_studies_answer_as_they_did(stored, version):
     studies, table = stored["studies"], answers.study()
     assert_alike(answers.of_studies(studies), EXPECTED[version]["studies"])
@@ -81,6 +81,11 @@ def test_stored_studies_answer_as_they_did(stored, version):
     assert again.estimate == pytest.approx(studies["effect"].estimate)
     later = studies["panel"].estimate_total_effect(table[answers.VARIABLES], "t", "y", from_lag=1)
     assert later == pytest.approx(0.5, abs=0.15)
+
+
+@pytest.mark.parametrize("version", [5])
+def test_stored_scales_clusters_and_settings_answer_as_they_did(stored, version):
+    assert_alike(answers.of_questions(stored["questions"]), EXPECTED[version]["questions"])
 
 
 @pytest.mark.parametrize("version", [1, 2, 3])

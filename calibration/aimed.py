@@ -5,11 +5,16 @@ from scipy.optimize import minimize
 from scipy.special import expit
 from worlds import SHAPES, signed, unit
 
-from lingam_group._independence.features import SHIFT, SKEWED_ABOVE, WIDENING, features_of
-from lingam_group._independence.pairs import judge_scores
-from lingam_group._independence.products import score_listed
+from lingam_group._discovery.climb import likeliest_order
+from lingam_group._discovery.features import (
+    SHIFT,
+    SKEWED_ABOVE,
+    WIDENING,
+    features_of,
+    score_listed,
+)
+from lingam_group._discovery.pair_test import judge_scores
 from lingam_group._numeric.sample import standardised
-from lingam_group._order.climb import likeliest_order
 
 PAIR = np.array([[0, 1]])
 TIMES_COUNTED = np.array([1, 1, 3] * 4 + [1] * 4)

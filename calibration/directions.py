@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from known import Known, in_search_numbering, searched_as_in_a_fit
 
-from lingam_group._directions.score import direction_terms
-from lingam_group._ties.weigh import tie_probabilities
+from lingam_group._discovery.directions import direction_terms
+from lingam_group._discovery.ties import tie_probabilities
 from lingam_group.datasets import make_chain_graph
 
 # What each source of pairs counts in all; within one, each table counts the same.

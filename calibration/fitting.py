@@ -13,13 +13,13 @@ from known import Known
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from lingam_group import _weights
-from lingam_group._input.validation import DegenerateDataError
+from lingam_group._data.degeneracy import DegenerateDataError
+from lingam_group._numeric import weights as _weights
 
 N_FOLDS = 5
 STARTS = [0, 1, 2]  # for every weight, in units of its term
 TINY = 1e-4  # no label is surer than this
-Weights = dict[str, dict[str, Any]]  # the tables of ``lingam_group/_weights.py``
+Weights = dict[str, dict[str, Any]]  # the tables of ``lingam_group/_numeric/weights.py``
 
 
 def shipped_weights() -> Weights:

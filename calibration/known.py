@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lingam_group import GroupLiNGAM
-from lingam_group._input.validation import checked_sample
-from lingam_group._prepare.rows import Rows, rows_for_the_search
-from lingam_group._search.find_order import Searched, find_order
+from lingam_group._data.degeneracy import checked_sample
+from lingam_group._discovery.search import Searched, find_order
+from lingam_group._discovery.search_rows import SearchRows, rows_for_the_search
 
 
 class Known(NamedTuple):
@@ -21,7 +21,7 @@ class Known(NamedTuple):
     apart: np.ndarray  # symmetric: none does
 
 
-def in_search_numbering(table: Known) -> tuple[Rows, Known]:
+def in_search_numbering(table: Known) -> tuple[SearchRows, Known]:
     """Return the rows as the search has them, and the truth with its columns numbered likewise."""
     rows = rows_for_the_search(
         checked_sample(table.X.T, [""] * table.X.shape[1]), allow_for_dependence=True
@@ -30,6 +30,6 @@ def in_search_numbering(table: Known) -> tuple[Rows, Known]:
     return rows, Known(table.source, table.name, table.X[:0], *truth)
 
 
-def searched_as_in_a_fit(rows: Rows) -> Searched:
+def searched_as_in_a_fit(rows: SearchRows) -> Searched:
     """Return the order that a default fit finds, with its tests."""
     return find_order(rows, GroupLiNGAM()._settings().searcher(0), None)

@@ -5,7 +5,7 @@ import pandas as pd
 from known import Known
 
 from lingam_group import GroupLiNGAM
-from lingam_group._fit import SURE
+from lingam_group._data.fit import SURE
 
 BANDS = [0, 0.1, 0.3, 0.5, 0.7, 1]
 

@@ -20,7 +20,7 @@ from real import real_tables
 from traits import graphs_without_factors, tables_of_scales
 from worlds import KINDS, simulated_tables
 
-TARGET = Path(__file__).parents[1] / "lingam_group" / "_weights.py"
+TARGET = Path(__file__).parents[1] / "lingam_group" / "_numeric" / "weights.py"
 # The penalty on large weights, which is heavier for the cues, as few real tables have ties.
 RIDGES = {"FAILED_TEST": 2e-5, "LIKENESS": 1e-3, "FACTOR": 1e-4, "DIRECTION": 2e-5}
 

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from known import Known, in_search_numbering, searched_as_in_a_fit
 
+from lingam_group._discovery.tie_tests import weigh_failed_tests
+from lingam_group._discovery.ties import tie_probabilities
 from lingam_group._numeric.graphs import component_labels
-from lingam_group._ties.failed_tests import weigh_failed_tests
-from lingam_group._ties.weigh import tie_probabilities
 
 # How much each kind counts beyond its number of tables. A table that fits must keep its ties, a
 # table of two columns has few, and nearly every real table has errors of measurement.

@@ -2,13 +2,11 @@
 
 from . import datasets, metrics, plotting
 from ._bootstrap import BlockBootstrapResult
+from ._data.knowledge import Knowledge
 from ._estimators import GroupLiNGAM, LGroupLiNGAM
 from ._information import mutual_information
-from ._input.knowledge import Knowledge
-from ._report.effect import Effect
 from ._report.export import to_general_graph
-from ._report.setting import Setting
-from ._report.warning import GroupLiNGAMWarning
+from ._report.results import Effect, GroupLiNGAMWarning, Setting
 from ._series import VARGroupLiNGAM
 from ._series_bootstrap import VARBootstrapResult
 

@@ -10,17 +10,22 @@ import numpy as np
 import pandas as pd
 from lingam import BootstrapResult
 
-from ._estimate.columns import position_of
-from ._estimate.paths import MOST_STEPS, TooManyPathsError, count_paths
-from ._fit import Fit
-from ._input.data import Data
-from ._input.parameters import check_count, check_level, require
-from ._numeric.graphs import component_labels, reachability, same_block, topological_order
-from ._pipeline import fit_table
+from ._data.fit import Fit
+from ._data.parameters import check_count, check_level, require
+from ._data.prior import Data
+from ._inference.columns import position_of
+from ._numeric.graphs import (
+    MOST_STEPS,
+    TooManyPathsError,
+    component_labels,
+    count_paths,
+    reachability,
+    same_block,
+    topological_order,
+)
+from ._pipeline import Settings, fit_resamples, fit_table
+from ._report.results import warn_of
 from ._report.stability import Stability
-from ._report.warning import warn_of
-from ._resamples import fit_resamples
-from ._settings import Settings
 
 _MOST_PLAIN_ROWS = 10_000_000  # over all resamples, which as indices take 80 MB
 

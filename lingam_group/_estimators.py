@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from ._independence.choice import MeasureParameter
-from ._input.parameters import RandomState, draw_seed
-from ._questions import _QuestionedLiNGAM
-from ._search.plans import Plan, Subsets, WholeTable
+from ._base import _QuestionedLiNGAM
+from ._data.parameters import RandomState, draw_seed
+from ._discovery.measures import MeasureParameter
+from ._discovery.search import Plan, Subsets, WholeTable
 
 
 class GroupLiNGAM(_QuestionedLiNGAM):

@@ -6,11 +6,10 @@ import numpy as np
 from joblib import effective_n_jobs
 from numba import config
 
-from ._independence.choice import count_neighbors
-from ._independence.knn import ksg
-from ._input.parameters import RandomState, check_n_jobs, check_n_neighbors, draw_seed
-from ._input.table import read_table
-from ._input.validation import find_constant
+from ._data.degeneracy import find_constant
+from ._data.parameters import RandomState, check_n_jobs, check_n_neighbors, draw_seed
+from ._data.table import read_table
+from ._discovery.measures import count_neighbors, ksg
 
 
 def _read_side(data: Any, source: str) -> np.ndarray:

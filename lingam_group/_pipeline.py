@@ -1,48 +1,112 @@
-"""The one path from a table to a fit. Start reading at `fit_table`."""
+"""An estimator's parameters, as the pipeline receives them.
+
+The one path from a table to a fit. Start reading at `fit_table`.
+
+Refitting on resamples.
+"""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._checks import Findings
-from ._checks.all_checks import ADVICE, DETAILS, NOTES, WARNINGS
-from ._directions.score import direction_log_odds
-from ._estimate.adjacency import Graph, Pruning
-from ._estimate.all_effects import all_effects
-from ._estimate.equations import estimate_equations
-from ._estimate.graph import clear_ancestors
-from ._estimate.hidden import find_scales, loadings_beside_parents
-from ._estimate.path_model import defer_path_model
-from ._estimate.record import record_fit
-from ._estimate.study import Study
-from ._fit import Fit
-from ._independence.choice import is_moments
-from ._input.data import Data
-from ._input.prior import read_prior
-from ._input.table import Table
-from ._inside.resolve import resolve
-from ._numeric.graphs import by_position, flatten
-from ._numeric.runtime import one_blas_thread
-from ._prepare.complete import Completed
-from ._prepare.prepared import Prepared, prepare
-from ._search import Reason, Search, distinct_steps
-from ._search.find_order import Searched, Searcher, find_order
-from ._search.tested_order import TestedOrder
-from ._settings import Settings
-from ._structure import Structure
-from ._structure.amend import with_experiments, with_ties, without_ties_at
-from ._structure.assemble import assemble, oriented, tied_blocks
-from ._structure.clean_part import find_clean_part, firm_edges, with_clean_part
-from ._structure.declared import obeying_declared, with_declared
-from ._structure.instruments import ties_shown
-from ._structure.knowledge import obeying_knowledge, relisted
-from ._structure.listing import with_listing
-from ._structure.scores import by_the_scores
-from ._structure.untied import untied_members
-from ._ties.weigh import Ties, tie_probabilities
-from ._weights import DIRECTION
+from ._data import parameters as check
+from ._data.centring import Completed
+from ._data.degeneracy import DegenerateDataError
+from ._data.dependent_rows import Scheme, choose_scheme
+from ._data.fit import Fit
+from ._data.prior import Data, read_prior
+from ._data.table import Table
+from ._discovery.constraints import obeying_knowledge, relisted
+from ._discovery.directions import direction_log_odds
+from ._discovery.inside import resolve, untied_members
+from ._discovery.measures import MEASURE_NAMES, MeasureParameter, default_delta, is_moments
+from ._discovery.prepare import Prepared, prepare
+from ._discovery.refits import by_the_scores, find_clean_part, firm_edges, with_clean_part
+from ._discovery.search import Plan, Searched, Searcher, find_order
+from ._discovery.structure import (
+    Structure,
+    assemble,
+    obeying_declared,
+    oriented,
+    tied_blocks,
+    ties_shown,
+    with_declared,
+    with_experiments,
+    with_ties,
+    without_ties_at,
+)
+from ._discovery.tested_order import Reason, Search, TestedOrder, distinct_steps
+from ._discovery.tie_reasons import with_listing
+from ._discovery.ties import Ties, tie_probabilities
+from ._inference.edges import BlockOrder, Lasso, Pruning
+from ._inference.effects import all_effects
+from ._inference.equations import estimate_equations
+from ._inference.hidden_causes import find_scales, loadings_beside_parents
+from ._inference.identification import clear_ancestors
+from ._inference.latent import defer_path_model
+from ._inference.record import record_fit
+from ._inference.study import Study
+from ._numeric.graphs import flatten, submatrix
+from ._numeric.runtime import one_blas_thread, spread
+from ._numeric.weights import DIRECTION
+from ._report.checks.catalogue import ADVICE, DETAILS, NOTES, WARNINGS
+from ._report.checks.findings import Findings
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything that decides a fit, apart from the table and the seed."""
+
+    estimator: str
+    plan: Plan
+    lasso: Lasso | None  # lingam's, or None for ours, which chooses the same edges
+    prior_knowledge: Any
+    softly: bool
+    measure: MeasureParameter
+    alpha: float
+    delta: float | None
+    n_neighbors: float | None
+    within_block: str
+    pruning: str
+    missing: str
+    n_jobs: int | None
+    verbose: bool
+
+    def __post_init__(self) -> None:
+        measure = self.measure
+        if not callable(measure):
+            is_known = isinstance(measure, str) and measure in MEASURE_NAMES
+            wanted = "'moments', 'knn', 'kernel' or a function (A, B) -> float"
+            check.require(is_known, "measure", measure, wanted)
+        is_level = check.is_real(self.alpha) and 0 < self.alpha < 1
+        check.require(is_level, "alpha", self.alpha, "a number strictly between 0 and 1")
+        if self.delta is not None:
+            check.check_delta("delta", self.delta)
+        check.check_n_neighbors(self.n_neighbors)
+        check.check_choice(
+            "within_block", self.within_block, ("nan", "zero", "ordered", "resolved")
+        )
+        check.check_choice("pruning", self.pruning, ("lasso", "bic", "none"))
+        check.check_choice("missing", self.missing, ("raise", "drop", "impute"))
+        check.check_n_jobs(self.n_jobs)
+        check.check_flag("apply_prior_knowledge_softly", self.softly)
+        check.check_flag("verbose", self.verbose)
+
+    def searcher(self, seed: int) -> Searcher:
+        """Return the parameters of the search."""
+        return Searcher(
+            self.plan, self.measure, self.n_neighbors, self.alpha, seed, self.n_jobs, self.verbose
+        )
+
+    @property
+    def tolerance(self) -> float | None:
+        """The dependence to tolerate, or None where each tie is weighed."""
+        if self.delta is None and not is_moments(self.measure):
+            return default_delta(self.measure)
+        return self.delta
 
 
 def data_of(table: Table, warnings: list[str], settings: Settings) -> Data:
@@ -183,7 +247,7 @@ def _find_structure(
     shown = (
         None
         if prepared.experiments is None
-        else by_position(prepared.experiments.shown, rows.columns)
+        else submatrix(prepared.experiments.shown, rows.columns)
     )
     structure = before = obeying_knowledge(attempt, rows.sample, prior, shown)
 
@@ -211,7 +275,7 @@ def _estimate(
     inside = resolve(rows, structure, prepared.prior) if is_resolved else None
     untied = [] if data.prior.has_a_loop else rows.columns[untied_members(rows, structure)].tolist()
     structure = structure.renumbered(rows.columns)
-    graph = Graph(structure.blocks, data.prior, settings.within_block, inside, untied)
+    graph = BlockOrder(structure.blocks, data.prior, settings.within_block, inside, untied)
     pruning = Pruning(
         settings.pruning,
         settings.lasso if is_whole else None,
@@ -256,3 +320,54 @@ def trace_path(
         if deltas is None:
             return distinct_steps(blocks_at, path.next_delta)
         return [(float(delta), blocks_at(delta)) for delta in deltas]
+
+
+_MOST_DRAWS = 200
+
+
+class Draw(NamedTuple):
+    """One resample's fit."""
+
+    fit: Fit
+    rows: Any  # what ``keep`` made of their positions in X
+    faults: list[str]  # why earlier draws were discarded
+
+
+def _draw(
+    data: Data,
+    settings: Settings,
+    scheme: Scheme,
+    keep: Callable | None,
+    seed: np.random.SeedSequence,
+) -> Draw:
+    rng = np.random.default_rng(seed)
+    faults: list[str] = []
+    while len(faults) < _MOST_DRAWS:
+        rows = scheme.draw(rng)
+        try:
+            fit = fit_resample(data, settings, int(rng.integers(2**31)), rows, keep is not None)
+        except DegenerateDataError as error:
+            faults.append(str(error))
+        else:
+            return Draw(fit, keep and keep(data.table.in_given_rows(rows)), faults)
+    raise ValueError(
+        f"bootstrap drew {_MOST_DRAWS} degenerate resamples in a row; each keeps only about 63% "
+        f"of the rows. In the last one: {faults[-1]}"
+    )
+
+
+def fit_resamples(
+    data: Data, settings: Settings, n_sampling: int, seed: int, keep: Callable | None = None
+) -> tuple[list[Draw], list[str]]:
+    """Fit resamples, each from its own seed so that workers do not matter; return any warnings.
+
+    Only if there is a function to ``keep`` their rows are all their total effects worked out too.
+    """
+    scheme, worker = choose_scheme(data.table), replace(settings, n_jobs=1, verbose=False)
+    seeds = np.random.SeedSequence(seed).spawn(n_sampling)
+    tasks = [(data, worker, scheme, keep, child_seed) for child_seed in seeds]
+    draws = spread(_draw, tasks, settings.n_jobs, "bootstrap", settings.verbose)
+    messages = [*filter(None, [scheme.warning])]
+    if faults := [fault for draw in draws for fault in draw.faults]:
+        messages.append(f"{len(faults)} degenerate resamples were redrawn. In one: {faults[0]}")
+    return draws, messages

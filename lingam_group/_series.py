@@ -7,25 +7,23 @@ import numpy as np
 import pandas as pd
 
 from . import _pipeline
-from ._base import _BaseGroupLiNGAM, fit_of
-from ._estimate.columns import read_question
-from ._estimate.residuals import residual_p_values
-from ._estimate.responses import adjacency_matrices, responses, scaled_responses
+from ._base import _BaseGroupLiNGAM, _QuestionedLiNGAM, fit_of
+from ._data import parameters as check
+from ._data.centring import CRITERIA, Completed, choose_lags
+from ._data.parameters import RandomState
+from ._data.prior import Data
+from ._data.reading import Design, lagged, read_data
+from ._data.table import Table
+from ._discovery.measures import MeasureParameter
+from ._discovery.search import Plan, WholeTable
 from ._estimators import GroupLiNGAM, LGroupLiNGAM
-from ._independence.choice import MeasureParameter
-from ._input import parameters as check
-from ._input.data import Data
-from ._input.parameters import RandomState
-from ._input.reading import Design, lagged, read_data
-from ._input.table import Table
-from ._prepare.complete import Completed
-from ._prepare.lags import CRITERIA, choose_lags
-from ._questions import _QuestionedLiNGAM
+from ._inference.columns import read_question
+from ._inference.responses import adjacency_matrices, responses, scaled_responses
+from ._inference.study import residual_p_values
+from ._pipeline import Settings
 from ._report import frames
-from ._report.warning import warn_of
-from ._search.plans import Plan, WholeTable
+from ._report.results import warn_of
 from ._series_bootstrap import VARBootstrapResult
-from ._settings import Settings
 
 
 class VARGroupLiNGAM(_QuestionedLiNGAM):
@@ -253,7 +251,7 @@ within_block, pruning, n_jobs, verbose, missing
     def _fit_to(self, data: Data, settings: Settings) -> Completed:
         completed = super()._fit_to(data, settings)
         residuals = completed.adjusted
-        self.residuals_ = residuals.values.T * residuals.scales
+        self.residuals_ = residuals.values.T * residuals.std
         return completed
 
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ._bootstrap import BlockBootstrapResult
-from ._estimate.columns import position_of
-from ._estimate.responses import adjacency_matrices, reached_over_time, responses, scaled_responses
-from ._fit import Fit
-from ._input.parameters import check_count, check_level, check_responses, require
+from ._data.fit import Fit
+from ._data.parameters import check_count, check_level, check_responses, require
+from ._inference.columns import position_of
+from ._inference.responses import adjacency_matrices, reached_over_time, responses, scaled_responses
 from ._report.frames import responses_frame
-from ._report.warning import warn_of
+from ._report.results import warn_of
 
 
 class VARBootstrapResult(BlockBootstrapResult, lingam.VARBootstrapResult):

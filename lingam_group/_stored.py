@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ._fit import Fit
-from ._search import DROPPED_TIE
+from ._data.fit import Fit
+from ._discovery.tested_order import DROPPED_TIE
 
 VERSION = 5
 

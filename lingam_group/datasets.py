@@ -11,7 +11,7 @@ from causallearn.graph.GeneralGraph import GeneralGraph
 from causallearn.search.ConstraintBased.FCI import fci
 from causallearn.utils.DAG2CPDAG import dag2cpdag
 
-from ._input.parameters import RandomState, check_choice, check_count, draw_seed, is_real, require
+from ._data.parameters import RandomState, check_choice, check_count, draw_seed, is_real, require
 from ._numeric.graphs import (
     ancestor_blocks,
     block_labels,

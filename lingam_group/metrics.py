@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._input.names import listing
-from ._input.parameters import is_integer
+from ._data.parameters import abridged, is_integer
 from ._numeric.graphs import block_labels, flatten, ordered_components, reachability, same_block
 from ._report.export import read_adjacency
 from ._report.import_graph import Claims, numbered_nodes, read_claims
@@ -120,7 +119,7 @@ def _observed_nodes(truth: Claims, estimate: Claims) -> list[int]:
     if ours is None and theirs is None:
         lacking = (name for name in estimate.names or [] if name not in (truth.names or []))
         raise ValueError(
-            f"truth has no node for {listing(map(repr, lacking))}. Give its nodes the names of the "
+            f"truth has no node for {abridged(map(repr, lacking))}. Give its nodes the names of the "
             "estimate's, and add those that have no edge."
         )
     if size != n_true and (truth.names is None or theirs is None):

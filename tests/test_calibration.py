@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lingam_group import GroupLiNGAM, _weights
+from lingam_group import GroupLiNGAM
+from lingam_group._numeric import weights as _weights
 
 FOLDER = Path(__file__).parents[1] / "calibration"
 

@@ -6,7 +6,7 @@ import pytest
 from helpers import chain, flat_noise
 
 from lingam_group import GroupLiNGAM, GroupLiNGAMWarning, _bootstrap
-from lingam_group._estimate.paths import TooManyPathsError, count_paths
+from lingam_group._numeric.graphs import TooManyPathsError, count_paths
 
 
 def test_a_table_on_its_side_is_refused(estimator):

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import lingam_group
-from lingam_group._weights import DIRECTION, FACTOR, FAILED_TEST, LIKENESS
+from lingam_group._numeric.weights import DIRECTION, FACTOR, FAILED_TEST, LIKENESS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -1,23 +1,47 @@
-"""One effect with its intervals: given the graph, and over the graphs that the data leave open."""
+"""One effect with its intervals: given the graph, and over the graphs that the data leave open.
+
+One effect with a hidden cause at either end, from the covariances that the scales imply.
+
+Every ordered pair's effect, with its interval.
+"""
 
 import math
-from typing import NamedTuple
+from functools import cache
+from itertools import permutations
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import stdtr
 
-from .._checks.effects import about_the_effect
-from .._estimate.effects import Estimate, estimate_along, study_for, total_effect, without_wild_rows
-from .._estimate.identification import Identification, Method, Question, Route
-from .._estimate.study import Study
-from .._fit import Fit
-from .._input.data import Data
-from .._input.names import quoted
-from .._input.table import Table, row_labels
-from .._report.effect import Effect
-from .._resamples import fit_resamples
-from .._settings import Settings
+from .._data.centring import Centred, complete
+from .._data.fit import SURE, Fit
+from .._data.parameters import abridged, quoted, require
+from .._data.prior import Data
+from .._data.table import Table, row_labels
+from .._inference.columns import position_of
+from .._inference.effects import (
+    NO_EFFECT,
+    UNKNOWN,
+    Estimate,
+    estimate_along,
+    study_for,
+    total_effect,
+    without_outliers,
+)
+from .._inference.hidden_causes import hidden_sets, scales_of
+from .._inference.identification import Identification, Method, Question, Route
+from .._inference.latent import Nodes, adjusted_moments, delta_method, full_model
+from .._inference.study import Study
+from .._numeric.graphs import submatrix
+from .._numeric.runtime import one_blas_thread
+from .._numeric.sem import Sem, fit_sem
+from .._pipeline import Settings, fit_resamples
+from .._report.checks.effects import about_the_effect
+from .._report.frames import node_confidence
+from .._report.results import Effect
+from .._report.shown_graph import shown_graph
 
 _CERTAIN = 0.95  # the confidence from which an edge is never turned
 
@@ -40,7 +64,7 @@ def _turned_parents(
 
 def mixture_quantile(estimates: list[Estimate], share: float) -> float:
     """Return a quantile of the mixture of the estimates' sampling distributions."""
-    values, errors, degrees = np.array([(e.value, e.error, e.degrees) for e in estimates]).T
+    values, errors, degrees = np.array([(e.value, e.stderr, e.dof) for e in estimates]).T
     errors = np.nan_to_num(errors)
     scale = float(np.abs(values).max() + errors.max()) or 1.0
 
@@ -91,7 +115,7 @@ def _about_wild_rows(
     """Return the estimate without the wild rows, and a warning, if they move it far."""
     if route.is_zero or route.method == Method.PATHS or math.isnan(value):
         return None, None
-    estimate, rows = without_wild_rows(fit, study, route, question)
+    estimate, rows = without_outliers(fit, study, route, question)
     low, high = estimate.interval(level)
     if not (value < low or value > high):
         return None, None
@@ -162,7 +186,7 @@ def describe_effect(
         cause=fit.nodes[cause],
         outcome=fit.nodes[outcome],
         estimate=estimate.value,
-        standard_error=estimate.error,
+        standard_error=estimate.stderr,
         interval=interval,
         interval_over_graphs=(float(np.minimum(low, least)), float(np.maximum(high, most))),
         level=level,
@@ -170,13 +194,158 @@ def describe_effect(
         method=route.method.value,
         share_unidentified=over_graphs.share_unidentified,
         share_reversed=over_graphs.share_reversed,
-        robustness=robustness_value(estimate.partial),
+        robustness=robustness_value(estimate.partial_correlation),
         is_risk_difference=is_risk,
         caveats=caveats,
         _change=change,
         from_lag=lag,
         error_kind=estimate.kind,
-        degrees_of_freedom=estimate.degrees,
+        degrees_of_freedom=estimate.dof,
         estimate_without_wild_rows=tame,
     )
     return effect, caveats + messages
+
+
+def names_a_hidden_cause(fit: Fit, *ends: Any) -> bool:
+    """Return whether either end of an effect is the name of a hidden cause."""
+    named = [end for end in ends if isinstance(end, str) and end not in fit.names]
+    return bool(named) and bool(set(named) & hidden_sets(fit).keys())
+
+
+def _node_of(fit: Fit, parameter: str, end: Any) -> int:
+    causes = list(scales_of(fit))
+    if end in causes:
+        return len(fit.names) + causes.index(end)
+    if names_a_hidden_cause(fit, end):
+        raise ValueError(
+            f"{parameter} is {abridged([repr(end)])}, whose columns are no scale, so nothing "
+            "measures it. If they are its items, declare them in Knowledge(blocks={...})."
+        )
+    return position_of(fit.names, parameter, end)[0]
+
+
+def _regressed(model: Sem, rows: Centred, regressors: list[int], outcome: int) -> Estimate:
+    """Regress in the implied covariance. A hidden end is in standard deviations."""
+    covariance, cause = model.covariance, regressors[0]
+    precision = np.linalg.inv(submatrix(covariance, regressors))
+    slopes = precision @ covariance[regressors, outcome]
+    influence, residual = np.zeros((2, len(covariance)))
+    influence[regressors], residual[regressors], residual[outcome] = precision[0], -slopes, 1
+    u, v = model.derivatives
+    gradient = (influence @ u) * (residual @ v) + (influence @ v) * (residual @ u)
+
+    unit, contrasts = 1.0, adjusted_moments(rows)[1]
+    for node, power in (cause, 1), (outcome, -1):
+        if node >= model.n_observed:
+            unit *= model.std[node] ** power
+            gradient += power * slopes[0] * model.log_std_gradient(np.array([node]))[0]
+        else:
+            unit *= (contrasts[node, node] / rows.sample.std[node]) ** power
+    (error,), (degrees,), (kind,) = delta_method(model, gradient[None], rows)
+    left = max(residual @ covariance @ residual, 0)
+    partial = slopes[0] / math.sqrt(slopes[0] ** 2 + precision[0, 0] * left)
+    return Estimate(float(slopes[0] * unit), float(error * unit), float(degrees), kind, partial)
+
+
+def describe_hidden_effect(
+    fit: Fit, data: Data, ends: dict[str, Any], from_lag: int, level: float, n_sampling: int
+) -> Effect:
+    """Return the effect, adjusted for every hidden cause and column that comes earlier."""
+    require(not from_lag, "from_lag", from_lag, "0 for a hidden cause")
+    cause, outcome = (_node_of(fit, *end) for end in ends.items())
+    require(cause != outcome, [*ends][1], [*ends.values()][1], "something other than the cause")
+    nodes, names, size = Nodes.of(fit), [*fit.names, *scales_of(fit)], len(fit.names)
+    rows = complete(data.table).centred
+    correlation = adjusted_moments(rows)[0]
+    model, is_settled = fit_sem(full_model(fit, data.prior, correlation), correlation)
+    reached = outcome if outcome >= size else nodes.of_variables[outcome]  # an item's own cause
+    is_other = nodes.is_structural & (np.arange(len(names)) != cause)
+    is_tied = (is_other & (nodes.places == nodes.places[cause])).any()
+
+    @cache
+    def given(earlier: tuple[int, ...]) -> Estimate:
+        if reached in earlier or not nodes.is_structural[cause]:
+            return NO_EFFECT
+        if is_tied or not is_settled:
+            return UNKNOWN
+        return _regressed(model, rows, [cause, *earlier], outcome)
+
+    def listed(is_earlier: np.ndarray) -> tuple[int, ...]:
+        return tuple(np.flatnonzero(is_earlier & is_other).tolist())
+
+    # Exogenous variables may be related, and the effect of each is adjusted for the others.
+    is_exogenous = np.isin(np.arange(len(names)), nodes.of_variables[fit.exogenous])
+    is_beside = is_exogenous & is_exogenous[cause]
+    earlier = listed((nodes.places < nodes.places[cause]) | is_beside)
+    chances = np.where(is_beside, 1, node_confidence(fit)[cause])
+    estimate = given(earlier)
+    over_graphs, share_reversed = (math.nan, math.nan), math.nan
+    if n_sampling and not math.isnan(estimate.value):
+        # One draw for all nodes, so that none comes before the cause unless the likelier ones do.
+        drawn = [listed(chances > bar) for bar in (np.arange(n_sampling) + 0.5) / n_sampling]
+        estimates = list(map(given, drawn))
+        low, high = (mixture_quantile(estimates, (1 + side * level) / 2) for side in (-1, 1))
+        over_graphs = min(low, estimate.value), max(high, estimate.value)
+        share_reversed = float(np.mean([reached in before for before in drawn]))
+
+    first, second = quoted(names, [cause]), quoted(names, [outcome])
+    paths = shown_graph(fit).weights != 0
+    doubtful = np.flatnonzero(
+        (paths[cause] | paths[:, cause]) & (np.abs(chances - 0.5) < SURE - 0.5)
+    )
+    caveats = []
+    if math.isnan(estimate.value):
+        why = "it shares a block" if is_tied else "the confirmatory fit did not settle"
+        caveats.append(f"The effect of {first} is not identified, so it is NaN: {why}.")
+    elif not nodes.is_structural[cause]:
+        caveats.append(f"{first} is an item, which acts on nothing. Ask about its hidden cause.")
+    elif len(doubtful):
+        caveats.append(
+            f"The effect of {first} on {second} rests on the order of {first} and "
+            f"{quoted(names, doubtful)}, whose confidence is under {SURE}. Give what you know of "
+            "it as prior_knowledge."
+        )
+    change, is_risk = words_for_change(data.table, names, cause, outcome)
+    labels = [*fit.nodes, *scales_of(fit)]
+    return Effect(
+        cause=labels[cause],
+        outcome=labels[outcome],
+        estimate=estimate.value,
+        standard_error=estimate.stderr,
+        interval=estimate.interval(level),
+        interval_over_graphs=over_graphs,
+        level=level,
+        adjusted_for=[labels[node] for node in earlier] + fit.context_labels,
+        method="adjustment",
+        share_unidentified=0.0 if n_sampling else math.nan,
+        share_reversed=share_reversed,
+        robustness=robustness_value(estimate.partial_correlation),
+        is_risk_difference=is_risk,
+        caveats=caveats,
+        _change=change,
+        error_kind=estimate.kind,
+        degrees_of_freedom=estimate.dof,
+    )
+
+
+_COLUMNS = ["from", "to", "estimate", "standard_error", "low", "high", "method"]
+
+
+def total_effects(fit: Fit, table: Table, level: float) -> tuple[pd.DataFrame, str | None]:
+    """Return a row for each pair, causes in causal order, and a warning if any is NaN."""
+    study, nodes = study_for(fit, table, Question(0, 0)), fit.nodes
+    identification, rows = Identification(fit, table.targets), []
+    with one_blas_thread():
+        for cause, outcome in permutations(fit.order, 2):
+            estimate = total_effect(identification, study, Question(cause, outcome))
+            method = identification.route(cause, outcome).method.value
+            interval = estimate.interval(level)
+            rows.append(
+                (nodes[cause], nodes[outcome], estimate.value, estimate.stderr, *interval, method)
+            )
+    frame = pd.DataFrame(rows, columns=_COLUMNS)
+    unknown = abridged(map(repr, dict.fromkeys(frame["from"][frame.estimate.isna()])))
+    return frame, unknown and (
+        f"Some effects of {unknown} are not identified, so they are NaN. effect() says why, and "
+        "what would identify each."
+    )

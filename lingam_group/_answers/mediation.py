@@ -10,15 +10,15 @@ import math
 import numpy as np
 import pandas as pd
 
-from .._checks.effects import about_the_effect
-from .._estimate.effects import UNKNOWN, Estimate, specify, study_for, total_effect
-from .._estimate.identification import Identification, Method, Question, Route
-from .._estimate.regression import Regression, regress, slopes
-from .._estimate.study import Study
-from .._fit import Fit
-from .._input.names import format_block, quoted
-from .._input.table import Table
+from .._data.fit import Fit
+from .._data.parameters import format_block, quoted
+from .._data.table import Table
+from .._inference.effects import UNKNOWN, Estimate, specify, study_for, total_effect
+from .._inference.identification import Identification, Method, Question, Route
+from .._inference.regression import Regression, regress, slopes
+from .._inference.study import Study
 from .._numeric.graphs import comes_after, reachability
+from .._report.checks.effects import about_the_effect
 from .effect import robustness_value
 
 _TIERS = "If you know the order, fit with Knowledge(tiers=...)"
@@ -57,8 +57,8 @@ def _why_unknown(
 
 def _combined(value: float, *parts: Regression) -> Estimate:
     """Add independent errors, with Welch's degrees of freedom."""
-    variances = np.array([part.errors[0] ** 2 for part in parts])
-    degrees = variances.sum() ** 2 / (variances**2 / [part.degrees[0] for part in parts]).sum()
+    variances = np.array([part.stderr[0] ** 2 for part in parts])
+    degrees = variances.sum() ** 2 / (variances**2 / [part.dof[0] for part in parts]).sum()
     return Estimate(value, math.sqrt(variances.sum()), degrees)
 
 
@@ -81,9 +81,9 @@ def _split(
     beside = np.flatnonzero(is_parent & ~is_moved).tolist()
     with_mediators = list(dict.fromkeys([*mediators, *regressors, *beside]))
 
-    scales, count = rows.sample.scales, len(mediators)
+    scales, count = rows.sample.std, len(mediators)
     passed_on = np.zeros(len(scales))
-    passed_on[mediators] = regress(rows, outcome, with_mediators).weights[:count]
+    passed_on[mediators] = regress(rows, outcome, with_mediators).coef[:count]
     of_the_cause = (
         slopes(rows.sample.correlation, regressors, instruments)[0] * scales / scales[cause]
     )
@@ -97,10 +97,10 @@ def _split(
         for contrast in (whole - passed_on, passed_on, whole)
     )
     return (
-        _combined(direct.weights[0], direct, of_the_weights),
-        _combined(indirect.weights[0], indirect, of_the_weights),
-        _combined(total.weights[0], total),
-        of_the_weights.partial[0],
+        _combined(direct.coef[0], direct, of_the_weights),
+        _combined(indirect.coef[0], indirect, of_the_weights),
+        _combined(total.coef[0], total),
+        of_the_weights.partial_correlation[0],
     )
 
 
@@ -134,7 +134,7 @@ def mediation(
         )
     parts = {"direct": direct, "indirect": indirect, "total": total}
     frame = pd.DataFrame(
-        [(part.value, part.error, *part.interval(level)) for part in parts.values()],
+        [(part.value, part.stderr, *part.interval(level)) for part in parts.values()],
         index=list(parts),
         columns=["estimate", "standard_error", "low", "high"],
     )

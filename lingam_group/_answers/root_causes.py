@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._estimate.columns import fitted_columns
-from .._fit import Fit, require_stored
-from .._input.incident import Fitted, Incident, read_incident
-from .._input.parameters import require
-from .._input.reading import Design
+from .._data.centring import Centred, centre
+from .._data.fit import Fit, require_stored
+from .._data.parameters import require
+from .._data.reading import Design
+from .._data.schema import Fitted, Incident, read_incident
+from .._inference.columns import fitted_columns
 from .._numeric.runtime import one_blas_thread
-from .._prepare.centred import Centred, centre
 
 _N_DRAWS = 32  # of each variable's parents
 _LEAST_VARIANCE = 1e-9
@@ -54,15 +54,15 @@ def _deviations(incident: Incident) -> tuple[Centred, np.ndarray, np.ndarray]:
     table = incident.table
     rows, completed = centre(table, np.flatnonzero(~incident.is_odd))
     values = table.values
-    if table.context is not None:
-        values = np.vstack([values, table.context.numbers[rows.numbers]])
+    if table.controls is not None:
+        values = np.vstack([values, table.controls.numbers[rows.kept_controls]])
     levels = np.zeros(values.shape)
-    for codes, effects in zip(table.factors, rows.level_effects, strict=False):
+    for codes, effects in zip(table.fixed_effects, rows.fixed_effect_coef, strict=False):
         levels += effects[np.minimum(codes, len(effects) - 1)].T
     usual = values[:, rows.rows]
     usual[: len(completed)] = completed
     means = np.nanmean(usual - levels[:, rows.rows], axis=1, keepdims=True)
-    odd = (values - levels - means)[:, incident.is_odd] / rows.sample.scales[:, None]
+    odd = (values - levels - means)[:, incident.is_odd] / rows.sample.std[:, None]
     return rows, odd, np.count_nonzero(rows.sample.values, axis=1) == 0
 
 
@@ -80,7 +80,7 @@ def _disturbances(fit: Fit, rows: Centred) -> tuple[np.ndarray, np.ndarray]:
     Each neighbour counts as a parent as often as the confidence says. Beside a hidden cause, the
     disturbance is taken given the mates, which show what that cause did.
     """
-    size, correlation, scales = len(fit.names), rows.sample.correlation, rows.sample.scales
+    size, correlation, scales = len(fit.names), rows.sample.correlation, rows.sample.std
     weights, unknown, labels = fit.known_weights(), fit.unknown_pairs(), fit.labels
     is_edge, are_mates = weights != 0, labels[:, None] == labels
     chances = np.nan_to_num(require_stored(fit.confidence, "root_causes")) * (is_edge | is_edge.T)
@@ -95,7 +95,7 @@ def _disturbances(fit: Fit, rows: Centred) -> tuple[np.ndarray, np.ndarray]:
             is_parent = np.zeros((1, size), bool)
         is_given = (is_parent | is_held) & (np.arange(size) != variable)
         for given, count in Counter(tuple(row.nonzero()[0]) for row in is_given).items():
-            contrasts.append(_residual(contrast, [*given, *rows.context], correlation))
+            contrasts.append(_residual(contrast, [*given, *rows.controls], correlation))
             owners.append(variable)
             shares.append(count / len(is_given))
     return np.array(contrasts), np.eye(size)[owners].T * shares
@@ -134,9 +134,11 @@ def root_causes(fit: Fit, X: Any, odd_rows: Any, design: Design) -> tuple[pd.Dat
     incident, size = read_incident(fitted, X, odd_rows), len(fit.names)
     with one_blas_thread():
         rows, odd, is_constant = _deviations(incident)
-        correlation, context = rows.sample.correlation, incident.table.context
+        correlation, context = rows.sample.correlation, incident.table.controls
         n_covariates = 0 if context is None else len(context.names) - context.n_lagged
-        covariates = np.compress(rows.numbers < n_covariates, rows.context).astype(int).tolist()
+        covariates = (
+            np.compress(rows.kept_controls < n_covariates, rows.controls).astype(int).tolist()
+        )
         itself = [_residual(unit, covariates, correlation) for unit in np.eye(size, len(odd))]
         contrasts, shares = _disturbances(fit, rows)
         scores = _z_scores(np.vstack([itself, contrasts]), correlation, odd)

@@ -2,8 +2,11 @@
 
 With total effects T, holding the set S moves a row by ``T[:, S] inv(T[S, S]) (new - old)``. The
 inverse takes out what one held column does to another, and what comes back through a loop.
+
+The value of a cause at which an outcome's mean would be a target.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,20 +14,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks.settings import about_settings
-from .._estimate.columns import fitted_columns, position_of
-from .._estimate.graph import path_effects, products_along_paths
-from .._estimate.group_weights import group_matrices
-from .._estimate.identification import Identification, Method
-from .._estimate.regression import slopes
-from .._fit import Fit, require_stored
-from .._input.beside import read_beside
-from .._input.by_name import columns_of_rows, read_values
-from .._input.frames import Columns, columns_of
-from .._input.groups import read_groups
-from .._input.names import quoted
-from .._input.parameters import require
+from .._data.centring import Centred, centre
+from .._data.design import read_design_columns, read_groups
+from .._data.fit import Fit, require_stored
+from .._data.frames import Columns, columns_of
+from .._data.parameters import quoted, require
+from .._data.schema import columns_of_rows, read_values
+from .._data.table import Table
+from .._inference.columns import fitted_columns, position_of
+from .._inference.edges import group_matrices
+from .._inference.effects import Estimate, study_for, total_effect
+from .._inference.identification import (
+    Identification,
+    Method,
+    Question,
+    path_effects,
+    products_along_paths,
+)
+from .._inference.regression import half_widths, slopes, widest_from_influence
 from .._numeric.graphs import reachability
+from .._report.checks.effects import about_settings, about_the_effect, outside_the_data
+from .._report.results import Setting
 
 
 def refuse_a_series(fit: Fit, method: str) -> None:
@@ -77,7 +87,7 @@ def _groups_of(fit: Fit, given: Columns, groups: Any) -> np.ndarray:
     """Return each row's fitted group, or -1 for a new one."""
     if groups is None and fit.grouped_by and given.has(list(fit.grouped_by)):
         groups = list(fit.grouped_by)
-    keys = [*read_beside(given, groups, "groups").columns, given.table_of_row]
+    keys = [*read_design_columns(given, groups, "groups").columns, given.table_of_row]
     if not (keys := [key for key in keys if key is not None]):
         raise ValueError(
             "The fitted slopes differ between groups, so each row's group is needed. Pass groups=."
@@ -151,3 +161,52 @@ def what_if(fit: Fit, X: Any, settings: Any, groups: Any) -> tuple[pd.DataFrame,
         frame.columns = given.labels or fit.names
     lacks_a_start[held] = False
     return frame, messages + about_settings(fit, held, new, is_open, lacks_a_start.any(axis=0))
+
+
+def _reach_of_the_mean(values: np.ndarray, rows: Centred, level: float) -> float:
+    influence = (values - values.mean())[None] / math.sqrt(len(values) * (len(values) - 1))
+    errors, degrees, _ = widest_from_influence(influence, rows, len(values) - 1)
+    return float(half_widths(errors, degrees, level)[0])
+
+
+def _fieller(gap: float, gap_reach: float, slope: Estimate, level: float) -> tuple[float, float]:
+    """Return the interval of ``gap / slope`` (Fieller, 1954); endless if the slope may be 0."""
+    reach = max(abs(end - slope.value) for end in slope.interval(level))
+    square = slope.value**2 - reach**2
+    if math.isnan(reach):
+        return math.nan, math.nan
+    if square <= 0:
+        return -math.inf, math.inf
+    root = math.sqrt((gap * reach) ** 2 + square * gap_reach**2)
+    return (gap * slope.value - root) / square, (gap * slope.value + root) / square
+
+
+def setting_for(
+    fit: Fit, table: Table, question: Question, target: float, level: float
+) -> tuple[Setting, list[str | None]]:
+    """Return the setting, and the warnings."""
+    (cause, outcome, _), study = question, study_for(fit, table, question)
+    identification = Identification(fit, table.targets)
+    slope = total_effect(identification, study, question)
+    messages = [about_the_effect(identification, study, question, slope.value)]
+    value, interval = math.nan, (math.nan, math.nan)
+    if slope.value == 0:
+        messages.append(
+            f"In the fitted graph {quoted(fit.names, [cause])} does not act on "
+            f"{quoted(fit.names, [outcome])}, so no setting reaches the target, and it is NaN."
+        )
+    elif not math.isnan(slope.value):
+        rows, values = centre(table)
+        causes, outcomes = values[[cause, outcome]]
+        if table.groups is not None and rows.clusters is None:  # their levels are fixed
+            left = rows.sample.values[[outcome, cause]] * rows.sample.std[[outcome, cause], None]
+        else:
+            left = np.array([outcomes, causes])
+        gap, start = target - outcomes.mean(), causes.mean()
+        gap_reach = _reach_of_the_mean(left[0] - slope.value * left[1], rows, level)
+        low, high = _fieller(gap, gap_reach, slope, level)
+        value, interval = start + gap / slope.value, (float(start + low), float(start + high))
+        bounds = np.nanmin(table.values[cause]), np.nanmax(table.values[cause])
+        messages.append(outside_the_data(fit.names[cause], np.array([value]), *bounds))
+    setting = Setting(value, interval, level, fit.nodes[cause], fit.nodes[outcome], target)
+    return setting, messages

@@ -1,13 +1,17 @@
-"""Components, orders and reachability of directed graphs held as boolean [to, from] matrices."""
+"""Components, orders and reachability of directed graphs held as boolean [to, from] matrices.
 
-from collections.abc import Sequence
+The directed paths between two variables, over a bootstrap's resamples.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
 import networkx as nx
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from .jit import kernel
+from .runtime import kernel
 
 
 def component_labels(arcs: np.ndarray) -> np.ndarray:
@@ -28,7 +32,7 @@ def ordered_components(arcs: np.ndarray, order: Sequence[int]) -> list[list[int]
     """Return the strongly connected components, sources first and otherwise close to ``order``."""
     if not (arcs & comes_after(order).T).any():
         return [[node] for node in order]
-    arcs = by_position(arcs, order)
+    arcs = submatrix(arcs, order)
     labels = component_labels(arcs)
     mean_positions = np.bincount(labels, np.arange(len(labels))) / np.bincount(labels)
     ranked = topological_order(between_sets(arcs, labels), mean_positions)
@@ -87,7 +91,7 @@ def same_block(blocks: list[list[int]]) -> np.ndarray:
 def ancestor_blocks(edges: np.ndarray, blocks: list[list[int]]) -> np.ndarray:
     """Return whether a path of ``edges`` leads to one variable's block from another's."""
     labels = block_labels(blocks)
-    return by_position(reachability(between_sets(edges, labels)), labels)
+    return submatrix(reachability(between_sets(edges, labels)), labels)
 
 
 def positions_in(order: Sequence[int] | np.ndarray) -> np.ndarray:
@@ -95,13 +99,13 @@ def positions_in(order: Sequence[int] | np.ndarray) -> np.ndarray:
     return np.asarray(order).argsort()
 
 
-def by_position(table: np.ndarray, order: Sequence[int] | np.ndarray) -> np.ndarray:
+def submatrix(table: np.ndarray, order: Sequence[int] | np.ndarray) -> np.ndarray:
     """Return a table of pairs of variables as one of pairs of positions in ``order``."""
     chosen = np.asarray(order)
     return table.take(chosen, 0).take(chosen, 1)
 
 
-def joined_groups(pairs: np.ndarray, order: Sequence[int]) -> list[list[int]]:
+def connected_sets(pairs: np.ndarray, order: Sequence[int]) -> list[list[int]]:
     """Return each set of two or more nodes that the symmetric ``pairs`` join, in ``order``."""
     if not pairs.any():
         return []
@@ -114,3 +118,43 @@ def comes_after(order: Sequence[int] | np.ndarray) -> np.ndarray:
     """Return the [to, from] pairs whose edge would follow the order."""
     positions = positions_in(order)
     return positions[:, None] > positions
+
+
+MOST_STEPS = 200_000  # for one resample, which takes a fraction of a second
+
+
+class TooManyPathsError(ValueError):
+    """The search for paths would not end in any useful time."""
+
+
+def _paths(weights: np.ndarray, source: int, target: int) -> Iterator[tuple[tuple, float]]:
+    """Yield each path that passes no variable twice, with the product of its [to, from] weights."""
+    arcs = weights.T != 0
+    arcs[target], arcs[:, source] = False, False
+    arcs &= reachability(arcs)[:, target] | (np.arange(len(arcs)) == target)
+    children, rows = [np.flatnonzero(row).tolist() for row in arcs], weights.T.tolist()
+    pending: list[tuple[tuple, float]] = [((source,), 1.0)]
+    for _ in range(MOST_STEPS):
+        if not pending:
+            return
+        path, product = pending.pop()
+        if (last := path[-1]) == target:
+            yield path, product
+        pending += [((*path, v), product * rows[last][v]) for v in children[last] if v not in path]
+    raise TooManyPathsError
+
+
+def count_paths(matrices: np.ndarray, source: int, target: int, least: float) -> dict[str, list]:
+    """Return each path along edges larger than ``least``, most frequent first."""
+    effects = defaultdict(list)
+    for matrix in matrices:
+        for path, product in _paths(np.where(np.abs(matrix) > least, matrix, 0), source, target):
+            effects[path].append(product)
+        if len(effects) > MOST_STEPS:
+            raise TooManyPathsError
+    paths = sorted(effects, key=lambda path: (-len(effects[path]), path))
+    return {
+        "path": [list(path) for path in paths],
+        "effect": [float(np.median(effects[path])) for path in paths],
+        "probability": [len(effects[path]) / len(matrices) for path in paths],
+    }

@@ -1,14 +1,43 @@
-"""Standardised data, and the regressions that follow from its correlation matrix."""
+"""A cache of the costs of regressions, in a form that kernels can read and write.
+
+Standardised data, and the regressions that follow from its correlation matrix.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from .costs import KnownCosts
-from .jit import kernel
+from .runtime import kernel
+
+_SLOTS_PER_VARIABLE = 256
+_SALTS = np.random.default_rng(0).integers(1, 2**62, (2**15, 2))
+
+
+class KnownCosts(NamedTuple):
+    """Costs by a hash of the regression: the exclusive or of its variables' salts.
+
+    A variable keeps its salts when others are left out, so a part of a table finds the costs that
+    the whole has worked out.
+    """
+
+    salts: np.ndarray  # for each variable as the target, and as a parent
+    keys: np.ndarray
+    costs: np.ndarray
+
+    @classmethod
+    def blank(cls, n_variables: int) -> "KnownCosts":
+        """Return an empty cache."""
+        n_slots = _SLOTS_PER_VARIABLE * n_variables + 1
+        return cls(_SALTS[:n_variables], np.zeros(n_slots, np.int64), np.empty(n_slots))
+
+    def among(self, variables: np.ndarray) -> "KnownCosts":
+        """Return the same cache, with these variables numbered from 0."""
+        return KnownCosts(self.salts.take(variables, 0), self.keys, self.costs)
+
 
 LARGE_TABLE = 1_000_000  # cells
 _ROWS_AT_ONCE = 2048  # so that they stay in the cache
@@ -112,7 +141,7 @@ class Sample:
     def __init__(self, values: np.ndarray, scales: np.ndarray | None = None) -> None:
         self.values = values
         self.n_variables, self.n_rows = values.shape
-        self.scales = np.ones(self.n_variables) if scales is None else scales
+        self.std = np.ones(self.n_variables) if scales is None else scales
 
     @classmethod
     def from_correlation(cls, correlation: np.ndarray, n_rows: int) -> "Sample":
@@ -127,12 +156,12 @@ class Sample:
         return self.values @ self.values.T / self.n_rows
 
     @cached_property
-    def single(self) -> np.ndarray:
+    def float32(self) -> np.ndarray:
         """The values in single precision, as the compiled kernels take them."""
         return np.ascontiguousarray(self.values, np.float32)
 
     @cached_property
-    def dual_weights(self) -> np.ndarray:
+    def partial_residual_coef(self) -> np.ndarray:
         """The weights that give each variable's residual on all the others, of variance 1."""
         precision = np.linalg.solve(self.correlation, np.eye(self.n_variables))
         return precision / np.sqrt(precision.diagonal())[:, None]
@@ -154,14 +183,14 @@ class Sample:
 
     def combine(self, weights: np.ndarray) -> np.ndarray:
         """Return weighted sums of the variables as float32."""
-        return weights.astype(np.float32) @ self.single
+        return weights.astype(np.float32) @ self.float32
 
     def with_values(self, values: np.ndarray) -> "Sample | None":
         """Return the same variables on other rows; None if those are constant or collinear."""
         other = standardised(values)
-        if not other.scales.all():
+        if not other.std.all():
             return None
-        other.scales *= self.scales
+        other.std *= self.std
         if self.is_full_rank and _is_singular(other.correlation):
             return None
         return other

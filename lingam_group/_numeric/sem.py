@@ -21,7 +21,7 @@ class Sem:
     """A model and the values of its parameters. Tables are [to, from]; hidden nodes come last."""
 
     n_observed: int
-    weights: np.ndarray
+    coef: np.ndarray
     noise: np.ndarray  # the covariance of the disturbances
     arrows: np.ndarray  # rows of (to, from): the weights that are free
     pairs: np.ndarray  # rows of two nodes, or of one twice: the free entries of ``noise``
@@ -29,7 +29,7 @@ class Sem:
     @cached_property
     def mixing(self) -> np.ndarray:
         """Each node's response to each disturbance."""
-        return np.linalg.inv(np.eye(len(self.weights)) - self.weights)
+        return np.linalg.inv(np.eye(len(self.coef)) - self.coef)
 
     @cached_property
     def covariance(self) -> np.ndarray:
@@ -37,7 +37,7 @@ class Sem:
         return self.mixing @ self.noise @ self.mixing.T
 
     @property
-    def spreads(self) -> np.ndarray:
+    def std(self) -> np.ndarray:
         """Each node's standard deviation."""
         return np.sqrt(self.covariance.diagonal())
 
@@ -86,26 +86,26 @@ class Sem:
         white_u, white_v = self._whitened
         return (white_u.T @ values) * (white_v.T @ values)
 
-    def of_log_spread(self, nodes: np.ndarray) -> np.ndarray:
+    def log_std_gradient(self, nodes: np.ndarray) -> np.ndarray:
         """Return the [node, parameter] derivatives of the log standard deviations."""
         u, v = self.derivatives
         return u[nodes] * v[nodes] / self.covariance.diagonal()[nodes, None]
 
     def moved(self, step: np.ndarray) -> "Sem":
         """Return the model with ``step`` added to its parameters, and no negative variance."""
-        weights, noise = self.weights.copy(), self.noise.copy()
+        weights, noise = self.coef.copy(), self.noise.copy()
         weights[tuple(self.arrows.T)] += step[: len(self.arrows)]
         first, second = self.pairs.T
         noise[first, second] = noise[second, first] = (
             noise[first, second] + step[len(self.arrows) :]
         )
         np.fill_diagonal(noise, np.maximum(noise.diagonal(), _LEAST_VARIANCE))
-        return replace(self, weights=weights, noise=noise)
+        return replace(self, coef=weights, noise=noise)
 
     def keeping(self, is_kept: np.ndarray) -> "Sem":
         """Return the model with the other parameters fixed at 0."""
         of_arrows, of_pairs = np.split(is_kept, [len(self.arrows)])
-        weights, noise = self.weights.copy(), self.noise.copy()
+        weights, noise = self.coef.copy(), self.noise.copy()
         weights[tuple(self.arrows[~of_arrows].T)] = 0
         first, second = self.pairs[~of_pairs].T
         noise[first, second] = noise[second, first] = 0
@@ -114,7 +114,7 @@ class Sem:
     @property
     def parameters(self) -> np.ndarray:
         """The values of the arrows, and then of the pairs."""
-        return np.append(self.weights[tuple(self.arrows.T)], self.noise[tuple(self.pairs.T)])
+        return np.append(self.coef[tuple(self.arrows.T)], self.noise[tuple(self.pairs.T)])
 
     @property
     def is_at_bound(self) -> np.ndarray:

@@ -1,6 +1,11 @@
-"""Adjacency matrices as causal-learn and networkx graphs."""
+"""Adjacency matrices as causal-learn and networkx graphs.
 
+A fit as the model syntax of lavaan, which semopy reads too.
+"""
+
+import re
 from collections.abc import Iterable
+from itertools import combinations
 
 import networkx as nx
 import numpy as np
@@ -9,13 +14,12 @@ from causallearn.graph.GeneralGraph import GeneralGraph
 from causallearn.graph.GraphNode import GraphNode
 from numpy.typing import ArrayLike
 
-from .._estimate.hidden import hidden_sets
-from .._estimate.path_model import loadings_of
-from .._estimate.responses import adjacency_matrices
-from .._fit import Fit, require_stored
-from .._input.names import format_block, lag_names, listing, names_for
-from .._input.parameters import check_choice
-from .._numeric.graphs import component_labels, joined_groups, reachability
+from .._data.fit import Fit, require_stored
+from .._data.parameters import abridged, check_choice, format_block, lag_names, names_for
+from .._inference.hidden_causes import hidden_sets, scales_of
+from .._inference.latent import loadings_of, path_model_of
+from .._inference.responses import adjacency_matrices
+from .._numeric.graphs import component_labels, connected_sets, reachability
 from .feedback_graph import FeedbackGraph
 
 _ENDPOINTS = {"undirected": Endpoint.TAIL, "bidirected": Endpoint.ARROW, "resolved": Endpoint.ARROW}
@@ -162,8 +166,8 @@ def networkx_of(fit: Fit, within_block: str, doubtful: str, lags: bool) -> nx.Di
 
 def about_latents(fit: Fit) -> str | None:
     """Return the warning that the graph with latent parents is due, if any."""
-    groups = joined_groups(fit.unknown_pairs(), fit.order)
-    listed = listing(format_block(members, fit.names) for members in groups)
+    groups = connected_sets(fit.unknown_pairs(), fit.order)
+    listed = abridged(format_block(members, fit.names) for members in groups)
     return (
         None
         if not listed
@@ -183,3 +187,71 @@ def _add_latents(graph: nx.DiGraph, fit: Fit) -> None:
             graph.add_edge(name, nodes[member])
             if not np.isnan(loadings[member]):
                 graph.edges[name, nodes[member]]["loading"] = float(loadings[member])
+
+
+_RESERVED = {"NA", "NULL", "TRUE", "FALSE", "Inf", "NaN", "if", "else", "for", "in", "while"}
+_RESERVED |= {"repeat", "function", "next", "break", "DEFINE", "START", "BOUND", "CONSTRAINT"}
+
+
+def _identifiers(names: list[str]) -> list[str]:
+    """Return names that cannot be read as syntax, keeping those that are safe already."""
+    identifiers, taken = [], set(names)
+    for name in names:
+        safe = re.sub(r"[^\w.]", "_", name)
+        if not safe[:1].isalpha() or safe in _RESERVED:
+            safe = f"X{safe}"
+        while safe != name and safe in taken:
+            safe += "_"
+        taken.add(safe)
+        identifiers.append(safe)
+    return identifiers
+
+
+def _graph(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+    """Return the [to, from] weights, with any loadings, and the pairs whose noise correlates."""
+    model = path_model_of(fit)
+    if model is None:
+        weights, pairs, listed = fit.known_weights(), fit.unknown_pairs(), fit.correlated
+    else:
+        weights, listed = model.coef, model.covariances.tolist()
+        pairs = np.zeros(weights.shape, bool)
+    for a, b in listed:
+        pairs[a, b] = pairs[b, a] = True
+    return weights, pairs
+
+
+def lavaan_text(fit: Fit) -> tuple[str, str | None]:
+    """Return the text, and a warning if any name had to change."""
+    (weights, pairs), scales, size = _graph(fit), scales_of(fit), len(fit.names)
+    given = [*fit.names, *scales]
+    names = _identifiers(given)
+    renamed = {old: new for old, new in zip(given, names, strict=True) if old != new}
+    lines = [f"# {new} stands for {old!r}" for old, new in renamed.items()]
+    if context := [*fit.context_names, *fit.levels, *fit.grouped_by]:
+        lines.append(f"# The fit first took these out of every column: {context!r}")
+
+    is_path = weights != 0
+    for node, items in enumerate(scales.values(), size):
+        # The first item's loading is fixed at 1, which gives the hidden cause its sign.
+        listed = sorted(items, key=lambda item: weights[item, node] < 0)
+        lines.append(f"{names[node]} =~ {' + '.join(names[item] for item in listed)}")
+        is_path[items] = False
+    nodes = [*range(size, len(names)), *fit.order]
+    for node in nodes:
+        if parents := [names[parent] for parent in nodes if is_path[node, parent]]:
+            lines.append(f"{names[node]} ~ {' + '.join(parents)}")
+
+    # Unless told not to, lavaan lets the causes that have no cause correlate, and the last effects.
+    has_parents, has_children = is_path.any(axis=1), is_path.any(axis=0)
+    is_root = ~has_parents & (has_children | (np.arange(len(names)) >= size))
+    is_last = has_parents & ~has_children
+    for a, b in combinations(nodes, 2):
+        if pairs[a, b]:
+            lines.append(f"{names[a]} ~~ {names[b]}")
+        elif (is_root[a] and is_root[b]) or (is_last[a] and is_last[b]):
+            lines.append(f"{names[a]} ~~ 0*{names[b]}")
+    warning = (
+        "lavaan cannot read some names, so the text has others. Rename the columns likewise: "
+        f"{abridged(f'{old!r} to {new!r}' for old, new in renamed.items())}."
+    )
+    return "\n".join(lines) + "\n", warning if renamed else None

@@ -1,17 +1,26 @@
-"""A fit's ties and edges as data frames."""
+"""A fit's ties and edges as data frames.
+
+The graph over hidden causes, and their scores, as data frames.
+"""
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._estimate.hidden import hidden_sets
-from .._estimate.instruments import AndersonRubin
-from .._estimate.path_model import loadings_of
-from .._estimate.regression import half_widths, p_values
-from .._fit import Fit, require_stored
-from .._search import Reason
+from .._data.fit import Fit, require_stored
+from .._data.parameters import quoted
+from .._data.schema import columns_of_rows, read_values
+from .._discovery.tested_order import Reason
+from .._inference.columns import fitted_columns
+from .._inference.hidden_causes import hidden_sets, scales_of
+from .._inference.instruments import AndersonRubin
+from .._inference.latent import Nodes, loadings_of, path_model_of
+from .._inference.regression import half_widths, p_values
+from .._numeric.factor_analysis import score_weights
+from .._numeric.graphs import flatten
 
 
 def ties_frame(fit: Fit, detail: bool) -> pd.DataFrame:
@@ -205,3 +214,95 @@ def responses_frame(nodes: list, **columns: np.ndarray) -> pd.DataFrame:
     sources, targets, steps = np.indices(shape).reshape(3, -1)
     labels = {"from": names[sources].tolist(), "to": names[targets].tolist(), "step": steps}
     return pd.DataFrame(labels | {name: array.T.ravel() for name, array in columns.items()})
+
+
+_COLUMNS = ["from", "to", "weight", "standard_error", "low", "high", "confidence"]
+
+
+def node_confidence(fit: Fit) -> np.ndarray:
+    """Return the chance that each [to, from] pair of the path model's nodes is in that order."""
+    return Nodes.of(fit).means(require_stored(fit.hidden_confidence, "This method")).round(12)
+
+
+def _without_scales(fit: Fit, level: float) -> pd.DataFrame:
+    """Return the ordinary edges between blocks, in standard deviations."""
+    terms = equations_frame(fit, level, detail=False)
+    terms = terms[terms["from"].isin(fit.nodes)]
+    sources, targets = (pd.Index(fit.nodes).get_indexer(terms[end]) for end in ("from", "to"))
+    return terms.assign(
+        standard_error=terms.standard_error * terms.standardised / terms.weight,
+        weight=terms.standardised,
+        low=terms.standardised_low,
+        high=terms.standardised_high,
+        confidence=require_stored(fit.confidence, "hidden_edges()")[targets, sources],
+    )[_COLUMNS].reset_index(drop=True)
+
+
+def hidden_edges_frame(fit: Fit, level: float) -> pd.DataFrame:
+    """Return a row for each path, sources in causal order."""
+    require_stored(fit.hidden_confidence, "hidden_edges()")
+    model, nodes = path_model_of(fit), Nodes.of(fit)
+    if model is None:
+        return _without_scales(fit, level)
+    order = np.argsort(nodes.places, kind="stable")
+    is_path = (model.coef != 0) & nodes.is_structural[:, None]
+    sources, targets = order[np.array(is_path[np.ix_(order, order)].T.nonzero())]
+    weights, errors = model.coef[targets, sources], model.stderr[targets, sources]
+    reach = half_widths(errors, model.dof[targets, sources], level)
+    names = np.array([*fit.nodes, *scales_of(fit)], object)
+    columns = (
+        names[sources].tolist(),
+        names[targets].tolist(),
+        weights,
+        errors,
+        weights - reach,
+        weights + reach,
+        node_confidence(fit)[targets, sources],
+    )
+    return pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True)))
+
+
+def hidden_scores_frame(fit: Fit, X: Any) -> pd.DataFrame:
+    """Return Bartlett's score of each hidden cause, from those of its items that a row has."""
+    require_stored(fit.hidden_confidence, "hidden_scores()")
+    given, model, scales = columns_of_rows(X), path_model_of(fit), scales_of(fit)
+    if model is None:
+        raise ValueError(
+            "The fit has no scale, so there is no hidden cause to score. Declare them, as in "
+            "Knowledge(blocks={'name': ['a', 'b', 'c']})."
+        )
+    every = flatten(list(scales.values()))
+    positions = fitted_columns(fit).positions_in(given, every, "X")
+    values = np.full((len(fit.names), given.n_rows), np.nan)
+    values[every] = read_values(
+        given, positions, np.take(fit.names, every).tolist(), fit.codings, "X"
+    )
+    values = (values - model.means[:, None]) / model.std[:, None]
+    scores = {}
+    for node, (name, items) in enumerate(scales.items(), len(fit.names)):
+        loadings = model.coef[items, node]
+        weights = score_weights(loadings)
+        precision = (weights * loadings) @ ~np.isnan(values[items])
+        scores[name] = (
+            weights @ np.nan_to_num(values[items]) / np.where(precision, precision, np.nan)
+        )
+    return pd.DataFrame(scores, given.row_index)
+
+
+def about_the_path_model(fit: Fit) -> str | None:
+    """Return the warning that the confirmatory fit is due, if any."""
+    model = path_model_of(fit)
+    if model is None:
+        return None
+    if not model.converged:
+        return (
+            "The confirmatory fit did not settle, so its weights are rough and have no errors. A "
+            "scale's items may hardly correlate; drop the weakest, or declare other blocks."
+        )
+    if not model.without_noise:
+        return None
+    return (
+        f"The confirmatory fit leaves {quoted([*fit.names, *scales_of(fit)], model.without_noise)} "
+        "no noise of its own (a Heywood case). Such an item may be the cause itself, and such a "
+        "hidden cause the same as another; take the item out of its block, or join the scales."
+    )

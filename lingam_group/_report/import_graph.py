@@ -8,7 +8,7 @@ import pandas as pd
 from causallearn.graph.Endpoint import Endpoint
 from causallearn.graph.GeneralGraph import GeneralGraph
 
-from .._numeric.graphs import by_position
+from .._numeric.graphs import submatrix
 from .export import read_adjacency
 
 _DIRECTED = Endpoint.ARROW.value, Endpoint.TAIL.value
@@ -25,7 +25,7 @@ class Claims(NamedTuple):
     def among(self, nodes: list[int]) -> "Claims":
         """Return the claims on these nodes, in that order."""
         tables = (
-            by_position(table, nodes) for table in (self.adjacent, self.arrows, self.confounded)
+            submatrix(table, nodes) for table in (self.adjacent, self.arrows, self.confounded)
         )
         adjacent, arrows, confounded = tables
         return Claims(adjacent, arrows, confounded, self.names and [self.names[i] for i in nodes])

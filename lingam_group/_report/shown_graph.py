@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._estimate.confirmatory import Nodes
-from .._estimate.hidden import scales_of
-from .._estimate.path_model import path_model_of
-from .._fit import SURE, Fit
-from .scales import node_confidence
+from .._data.fit import SURE, Fit
+from .._inference.hidden_causes import scales_of
+from .._inference.latent import Nodes, path_model_of
+from .frames import node_confidence
 
 
 class ShownGraph(NamedTuple):
@@ -45,7 +44,7 @@ def shown_graph(fit: Fit) -> ShownGraph:
         return ShownGraph(fit.names, fit.order, weights, standardised, confidence, is_inside)
 
     nodes = Nodes.of(fit)
-    paths = model.weights * nodes.is_structural[:, None]
+    paths = model.coef * nodes.is_structural[:, None]
     paths[:size, :size] += standardised * is_inside * nodes.is_structural[:size]
     is_inside = nodes.places[:, None] == nodes.places
     return ShownGraph(

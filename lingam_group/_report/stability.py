@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
-from .._directions.orient import orient
-from .._fit import SURE
-from .._input.names import format_block, shown
+from .._data.fit import SURE
+from .._data.parameters import format_block, printable
+from .._discovery.directions import orient
+from .._discovery.ties import join_alike
 from .._numeric.graphs import block_labels, flatten
-from .._ties.weigh import join_alike
-from .display import Text, flowed, on_a_screen, report
+from .results import Text, flowed, on_a_screen, report
 
 _WORTH_NAMING, _MOST_LINES = 0.2, 100
 _TIED = "Pairs that mostly share a block"
@@ -141,7 +141,7 @@ class Stability:
 
     def summary(self, detail: bool) -> Text:
         """Return the consensus and the pairs that are often related, as text."""
-        names = [shown(node if isinstance(node, str) else f"x{node}") for node in self.nodes]
+        names = [printable(node if isinstance(node, str) else f"x{node}") for node in self.nodes]
         sections = self._pairs_by_kind(dict(zip(self.nodes, names, strict=True)))
         title = (
             f"Bootstrap (variables: {len(names)}, resamples: {len(self.blocks)})\n"

@@ -1,19 +1,118 @@
-"""A fitted model as text: on one screen, or in detail."""
+"""The lines of a detailed summary that give the evidence for the blocks, and the misfit.
+
+A fitted model as text: on one screen, or in detail.
+"""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from .._estimate.hidden import hidden_sets, scales_of
-from .._estimate.path_model import loadings_of, measured_causes, path_model_of
-from .._fit import SURE, Fit
-from .._input.names import format_block, listing, shown
-from .._numeric.graphs import joined_groups
-from .display import Text, flowed, on_a_screen, report
-from .evidence import flawed_columns, ties_of_blocks, ties_set_aside
-from .frames import lagged_edges_frame
-from .scales import about_the_path_model
+from .._data.fit import SURE, Fit, PlainTie
+from .._data.parameters import abridged, format_block, printable
+from .._discovery.tested_order import Reason
+from .._inference.hidden_causes import hidden_sets, scales_of
+from .._inference.latent import loadings_of, measured_causes, path_model_of
+from .._numeric.graphs import connected_sets
+from .frames import about_the_path_model, lagged_edges_frame
+from .results import Text, flowed, on_a_screen, report
 from .shown_graph import ShownGraph, shown_graph
+
+_MOST_TIES = 5
+_PASSES_BELOW = 3.0  # neg_log_p; so faint a tie rests on correlations, not on the test
+_WHY_SET_ASIDE = {
+    Reason.SERIAL_ROWS: "neighbouring rows are alike",
+    Reason.REPEATED_ROWS: "rows copy one another, so the search counted each once",
+    Reason.CURVE: "an effect bends, and its weight is an average slope",
+    Reason.UNEVEN_NOISE: "noise grows or shrinks with a cause",
+    Reason.SHARED_SCALE: "some rows are wild in all columns at once",
+    Reason.DISCRETE: "a column takes few values, so its noise cannot be independent of its causes",
+    Reason.SLIGHT: "too faint to tell from the misfit elsewhere in the table",
+    Reason.PRIOR_KNOWLEDGE: "one of the two was declared exogenous",
+    Reason.FLOOR_OR_CEILING: "many cells pile up at a column's lowest or highest value",
+    Reason.FLAWED_COLUMN: "the two fit the model once a flawed column is left out",
+    Reason.COMPUTED: "one column is a function of the others, which is no hidden cause",
+    Reason.EXPERIMENT: "under such misfit, an experiment on one of the two says more than the test",
+    Reason.DECLARED_BLOCK: "a declared block takes no other member",
+    Reason.DELTA: "within the delta that was given",
+}
+_FLAWS = {
+    Reason.CURVE: "related to other columns by a curve",
+    Reason.UNEVEN_NOISE: "noise that grows or shrinks with other columns",
+    Reason.DISCRETE: "few values, so that the noise depends on the causes",
+    Reason.FLOOR_OR_CEILING: "many cells at a floor or a ceiling, which pulls weights toward zero",
+    Reason.SHARED_SCALE: "wild in the same rows as other columns",
+    Reason.SLIGHT: "a slight misfit of no clear kind, as errors of measurement leave",
+}
+
+
+def _format_tie(tie: PlainTie, probability: float, names: Sequence[str]) -> str:
+    first, second, neg_log_p, dependence = tie
+    text = f"{format_block(first, names)} and {format_block(second, names)}: "
+    text += "" if math.isnan(probability) else f"probability {min(probability, 0.99):.2f}, "
+    text += f"dependence {dependence:.3g}"
+    if math.isinf(neg_log_p):
+        return text
+    if neg_log_p < _PASSES_BELOW and not math.isnan(probability):
+        return f"{text}; they look like two measures of one hidden thing"
+    return text + (f", p = {math.exp(-neg_log_p):.2g}" if neg_log_p < 690 else ", p < 1e-299")
+
+
+def _without_a_tie(fit: Fit, block: list[int]) -> str:
+    if sorted(block) in map(sorted, fit.declared_blocks):
+        return "prior knowledge declares it"
+    if fit.has_known_loop:
+        return "prior knowledge states a loop"
+    return "subsets gave contradictory orders"
+
+
+def ties_of_blocks(fit: Fit) -> list[str]:
+    """Return each block, and under it its strongest ties."""
+    chances, labels = fit.tie_probabilities, fit.labels
+    if chances is None:
+        chances = np.full(len(fit.ties), np.nan)
+    by_block: list[list[tuple[PlainTie, float]]] = [[] for _ in fit.blocks]
+    for tie, chance in sorted(zip(fit.ties, chances, strict=True), key=lambda pair: -pair[0][3]):
+        by_block[labels[tie[0][0]]].append((tie, chance))
+    lines = []
+    for block, ties in zip(fit.blocks, by_block, strict=True):
+        if len(block) > 1:
+            details = [_format_tie(*tie, fit.names) for tie in ties[:_MOST_TIES]]
+            if len(ties) > _MOST_TIES:
+                details.append(f"and {len(ties) - _MOST_TIES} weaker")
+            lines.append(format_block(block, fit.names))
+            lines += [f"  {text}" for text in details or [_without_a_tie(fit, block)]]
+    return lines
+
+
+def ties_set_aside(fit: Fit) -> list[str]:
+    """Return two lines for each reason, the one behind the most dependence first."""
+    dropped, lines = fit.dropped_ties, []
+    if dropped is None:
+        return []
+    totals = np.bincount(dropped["reason"], dropped["dependence"], len(Reason))
+    for reason in map(Reason, np.argsort(-totals)[: np.count_nonzero(totals)]):
+        ties = dropped[dropped["reason"] == reason]
+        first, second, _, dependence, *_ = ties[ties["dependence"].argmax()]
+        count = "1 tie:" if len(ties) == 1 else f"{len(ties)} ties, the strongest"
+        lines.append(
+            f"{reason.text}, {count} {printable(fit.names[first])} and {printable(fit.names[second])} "
+            f"(dependence {dependence:.3g})"
+        )
+        lines.append(f"  {_WHY_SET_ASIDE[reason].capitalize()}.")
+    return lines
+
+
+def flawed_columns(fit: Fit) -> list[str]:
+    """Return a line for each kind of flaw, with the columns that have it."""
+    if fit.flaws is None:
+        return []
+    listed = (
+        (abridged(np.take(fit.names, np.flatnonzero(fit.flaws == reason))), text)
+        for reason, text in _FLAWS.items()
+    )
+    return [f"{names}: {text}." for names, text in listed if names]
+
 
 _MOST_EDGES, _MOST_IN_BRIEF = 100, 12
 _TO_DO = "What to do"
@@ -53,16 +152,16 @@ def _blocks_in_brief(fit: Fit) -> list[str]:
     """List the blocks on few lines. A scale is given by the name of its hidden cause."""
     causes, texts = {frozenset(items): name for name, items in scales_of(fit).items()}, []
     for position, block in enumerate(fit.blocks):
-        text = shown(fit.names[block[0]]) if len(block) == 1 else format_block(block, fit.names)
+        text = printable(fit.names[block[0]]) if len(block) == 1 else format_block(block, fit.names)
         if kind := _kind(fit, position):
             text += f" ({kind})"
-        texts.append(shown(causes.get(frozenset(block), text)))
+        texts.append(printable(causes.get(frozenset(block), text)))
     return flowed(texts)
 
 
 def _edge_line(graph: ShownGraph, source: int, target: int) -> str:
     arrow = "--" if graph.is_open[target, source] else "->"
-    line = f"{shown(graph.names[source])} {arrow} {shown(graph.names[target])}: "
+    line = f"{printable(graph.names[source])} {arrow} {printable(graph.names[target])}: "
     line += f"{graph.weights[target, source]:.3g}"
     confidence = graph.confidence[target, source]
     if math.isnan(confidence):
@@ -107,7 +206,7 @@ def _inside(fit: Fit, graph: ShownGraph) -> list[str]:
     if fit.kinds is None:
         return lines
     labels, scales = fit.labels, list(map(sorted, fit.scale_items))
-    for members in joined_groups(fit.unknown_pairs(), fit.order):
+    for members in connected_sets(fit.unknown_pairs(), fit.order):
         if sorted(members) in scales:
             continue
         is_open = fit.kinds[labels[members[0]]] == "unresolved"
@@ -122,8 +221,8 @@ def _hidden_causes(fit: Fit) -> list[str]:
     if not measured:
         return []
     return [
-        f"{shown(name)} -> "
-        + ", ".join(f"{shown(fit.names[v])} ({loadings[v]:.2f})" for v in members)
+        f"{printable(name)} -> "
+        + ", ".join(f"{printable(fit.names[v])} ({loadings[v]:.2f})" for v in members)
         if name in measured
         else f"{name} has no loadings, as the correlations do not fix them in "
         + format_block(members, fit.names)
@@ -140,7 +239,7 @@ def _confirmatory_fit(fit: Fit) -> list[str]:
         f"freedom, p = {indices['p_value']:.2g}",
         ", ".join(f"{name} {indices[name]:.3f}" for name in ("CFI", "TLI", "RMSEA", "SRMR")),
         *(
-            f"reliability of {shown(name)}: omega {omega:.2f}, alpha {alpha:.2f}"
+            f"reliability of {printable(name)}: omega {omega:.2f}, alpha {alpha:.2f}"
             for name, (omega, alpha) in zip(scales_of(fit), model.reliabilities, strict=True)
         ),
     ]
@@ -150,7 +249,7 @@ def _lagged_edges(fit: Fit, most: int) -> list[str]:
     if not fit.n_lags:
         return []
     edges = lagged_edges_frame(fit, detail=False).query("lag > 0")
-    names = dict(zip(fit.nodes, map(shown, fit.names), strict=True))
+    names = dict(zip(fit.nodes, map(printable, fit.names), strict=True))
     lines = [
         f"{names[source]} (lag {lag}) -> {names[target]}: {weight:.3g} (standard error {error:.2g})"
         for source, target, lag, weight, error, _ in edges.sort_values("p_value", kind="stable")[
@@ -166,7 +265,7 @@ def _in_brief(fit: Fit, graph: ShownGraph, units: str, to_do: list[str]) -> dict
     heading, edges = _strongest(graph)
     notes = list(fit.notes)
     if fit.flaws is not None and len(flawed := np.flatnonzero(fit.flaws >= 0)):
-        notes.append(f"Columns that fit the model badly: {listing(np.take(fit.names, flawed))}")
+        notes.append(f"Columns that fit the model badly: {abridged(np.take(fit.names, flawed))}")
     return {
         "Blocks, causes first": _blocks_in_brief(fit),
         "Hidden causes, with each variable's loading": _hidden_causes(fit),

@@ -1,36 +1,83 @@
-"""Draws a picture in layers."""
+"""The key to the chain graph's arrows.
+
+Draws a picture in layers.
+"""
 
 import unicodedata
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
+from matplotlib.lines import Line2D
 
-from .._input.names import shown
+from .._data.parameters import printable
 from .._numeric.graphs import block_labels
-from ._arrows import (
+from ._layout import (
     ARC_HEIGHT,
     NODE_HEIGHT,
+    Layout,
     curve_in_loop,
     curves_between_layers,
     draw_arrow,
     label_spots,
+    lay_out,
 )
-from ._layout import Layout, lay_out
-from ._legend import LEGEND_HEIGHT, LEGEND_WIDTH, draw_legend
 from ._picture import Picture
 from ._style import (
     BLOCK_STYLE,
+    DASHED,
     DOTTED,
     HIDDEN,
     INK,
+    NEGATIVE,
     ODD,
+    POSITIVE,
     ROOT,
     axes_or_new,
     draw_box,
+    paled,
     size_in_points,
     text_style,
 )
+
+LEGEND_WIDTH, LEGEND_HEIGHT = 360.0, 52.0  # points
+
+
+def draw_legend(ax: Axes, picture: Picture, scale: float, has_doubtful_heads: bool) -> None:
+    """Explain the kinds of arrows and the two signs, at the foot of the axes."""
+    head: dict[str, Any] = {"marker": ">", "mec": INK, "mew": 0.6 * scale, "color": INK}
+    styles: dict[str, dict[str, Any]] = {
+        "sure": head,
+        "doubtful": head
+        | {"color": paled(INK), "mfc": "white", "marker": ">" if has_doubtful_heads else ""},
+        "open": {"color": paled(INK)},
+        "known": head | {"marker": "s"},
+    }
+    is_used = {"sure", "doubtful", *(arrow.direction for arrow in picture.arrows)}
+    if not has_doubtful_heads:
+        is_used.discard("open")
+    keys = {text: styles[kind] for kind, text in picture.keys.items() if kind in is_used}
+    keys |= {"positive": {"color": POSITIVE}, "negative": {"color": NEGATIVE, "ls": DASHED}}
+    if picture.tints:
+        box = {"marker": "s", "ls": "none"}
+        keys["far from usual"] = box | {"color": ODD}
+        keys["likely root"] = box | {"mfc": "white", "mec": ROOT, "mew": 1.5 * scale}
+    legend = ax.legend(
+        handles=[
+            Line2D([], [], label=text, lw=1.4 * scale, ms=5 * scale, **style)
+            for text, style in keys.items()
+        ],
+        loc="lower center",
+        ncols=(len(keys) + 1) // 2,
+        fontsize=8 * scale,
+        frameon=False,
+        borderaxespad=0,
+        title=picture.note or None,
+        title_fontsize=8 * scale,
+    )
+    legend.get_title().set_parse_math(False)
+
 
 # Lengths are in points, at a scale where names are set in _FONT_SIZE.
 _FONT_SIZE = 10.0
@@ -84,7 +131,7 @@ def draw_picture(
     has_doubtful_heads: bool,
 ) -> Axes:
     """Lay the picture out, and draw it on ``ax`` or on a new figure of the size that it needs."""
-    texts = [*map(shown, names), *picture.hidden]
+    texts = [*map(printable, names), *picture.hidden]
     widths, labels = np.array([_box_width(text) for text in texts]), block_labels(picture.groups)
     edges = [arrow for arrow in picture.arrows if labels[arrow.source] != labels[arrow.target]]
     arcs = [arrow for arrow in picture.arrows if labels[arrow.source] == labels[arrow.target]]

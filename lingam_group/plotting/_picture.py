@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._estimate.hidden import hidden_sets, scales_of
-from .._estimate.path_model import loadings_of, measured_causes
-from .._fit import SURE, Fit, require_stored
-from .._numeric.graphs import block_labels, joined_groups, ordered_components
+from .._data.fit import SURE, Fit, require_stored
+from .._inference.hidden_causes import hidden_sets, scales_of
+from .._inference.latent import loadings_of, measured_causes
+from .._numeric.graphs import block_labels, connected_sets, ordered_components
 from .._report.shown_graph import ShownGraph, shown_graph
 
 _JOINED_FROM = 3  # edges between two groups
@@ -118,7 +118,7 @@ def picture_of(
     is_open = unknown & (
         np.array(fit.kinds or ["unresolved"] * len(fit.blocks))[fit.labels] == "unresolved"
     )
-    measured, resolved = measured_causes(fit), joined_groups(unknown & ~is_open, fit.order)
+    measured, resolved = measured_causes(fit), connected_sets(unknown & ~is_open, fit.order)
     hidden = scales_of(fit) | {
         name: members
         for name, members in hidden_sets(fit).items()

@@ -9,9 +9,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
 from .._base import fit_of
-from .._fit import require_stored
-from .._input.names import names_for, shown
-from .._input.parameters import check_count
+from .._data.fit import require_stored
+from .._data.parameters import check_count, names_for, printable
 from .._series import VARGroupLiNGAM
 from ._style import (
     BLOCK_STYLE,
@@ -66,7 +65,7 @@ def plot_lag_graph(
         require_stored(fit.spreads, "plot_lag_graph"),
     )
     texts = [
-        shown(name) for name in names_for(fit.names if names is None else names, size, "names")
+        printable(name) for name in names_for(fit.names if names is None else names, size, "names")
     ]
     weights = (
         np.nan_to_num([fit.known_weights(), *model.adjacency_matrices_[1:]])
@@ -162,7 +161,7 @@ def plot_impulse_responses(responses: pd.DataFrame) -> np.ndarray:
     axes = pyplot.subplots(
         len(outcomes), len(causes), figsize=size, sharex=True, squeeze=False, layout="constrained"
     )[1]
-    style = text_style([shown(name) for name in causes + outcomes], size=10)
+    style = text_style([printable(name) for name in causes + outcomes], size=10)
     for (cause, outcome), curve in responses.groupby(["from", "to"], sort=False):
         ax = axes[outcomes.index(outcome), causes.index(cause)]
         ax.axhline(0, color=HIDDEN, linewidth=0.6)
@@ -176,8 +175,8 @@ def plot_impulse_responses(responses: pd.DataFrame) -> np.ndarray:
         ax.locator_params(axis="x", integer=True)
         ax.spines[["right", "top"]].set_visible(False)
     for ax, cause in zip(axes[0], causes, strict=True):
-        ax.set_title(f"{shown(cause)} + 1", **style)
+        ax.set_title(f"{printable(cause)} + 1", **style)
     for ax, outcome in zip(axes[:, 0], outcomes, strict=True):
-        ax.set_ylabel(shown(outcome), **style)
+        ax.set_ylabel(printable(outcome), **style)
     axes[0, 0].figure.supxlabel("Steps later", size=10)
     return axes

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from helpers import flat_noise
 
-from lingam_group._numeric.curves import basis_of, orthonormalise, share_explained
+from lingam_group._numeric.nonlinear import basis_of, orthonormalise, share_explained
 
 
 def adjusted_share(target, columns):

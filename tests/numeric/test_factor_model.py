@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from helpers import flat_noise
 
-from lingam_group._numeric.factor_model import expect, one_factor, run_em, toward_varimax
-from lingam_group._numeric.stepwise import workspace
+from lingam_group._numeric.factor_analysis import expect, one_factor, run_em, toward_varimax
+from lingam_group._numeric.selection import workspace
 
 LOADINGS = np.kron(np.eye(2), [[0.8], [0.7], [0.6]])
 

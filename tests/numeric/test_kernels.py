@@ -7,11 +7,17 @@ from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss
 
-from lingam_group._numeric.entropy import BIN_WIDTH, HALF_RANGE, N_BINS, entropy, smoothing_taps
-from lingam_group._numeric.logistic import fit_logistic
-from lingam_group._numeric.rotation import unmixed_pair
+from lingam_group._numeric.autocorrelation import autocorrelations
+from lingam_group._numeric.entropy import (
+    BIN_WIDTH,
+    HALF_RANGE,
+    N_BINS,
+    entropy,
+    smoothing_taps,
+    unmixed_pair,
+)
+from lingam_group._numeric.nonlinear import fit_logistic
 from lingam_group._numeric.sample import standardise
-from lingam_group._numeric.serial import autocorrelations
 
 
 @pytest.mark.parametrize("n_rows", [1, 2, 5, 100, 3000])

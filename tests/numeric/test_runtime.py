@@ -17,8 +17,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from lingam_group import GroupLiNGAM, LGroupLiNGAM
 from lingam_group._numeric import runtime
-from lingam_group._numeric.jit import kernel
-from lingam_group._numeric.runtime import one_blas_thread
+from lingam_group._numeric.runtime import kernel, one_blas_thread
 
 
 @pytest.mark.parametrize(

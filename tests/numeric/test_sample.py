@@ -18,7 +18,7 @@ def test_a_large_table_is_standardised_like_a_small_one(all_are_large, unit, off
     found = samples.standardised((X * unit + offset).T)
     assert found.values.dtype == np.float32
     np.testing.assert_allclose(found.values.T, (X - X.mean(axis=0)) / X.std(axis=0), atol=1e-6)
-    np.testing.assert_allclose(found.scales, X.std(axis=0) * unit)
+    np.testing.assert_allclose(found.std, X.std(axis=0) * unit)
     np.testing.assert_allclose(found.correlation, np.corrcoef(X.T), atol=1e-9)
 
 

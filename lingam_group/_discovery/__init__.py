@@ -1,0 +1,1 @@
+"""From rows to ordered blocks. `discover.py` takes the steps in order."""

@@ -1,1 +1,0 @@
-"""Weights, their errors and effects, for blocks that have been found."""

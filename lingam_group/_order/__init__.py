@@ -1,1 +1,0 @@
-"""The flat causal order, and the likelihoods that score one."""

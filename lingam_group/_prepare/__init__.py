@@ -1,1 +1,0 @@
-"""From a table to the rows that the later stages work on."""

@@ -1,0 +1,129 @@
+"""The chain graph, drawn in layers.
+
+The graph of a fit, with an incident marked on it.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from .._base import _BaseGroupLiNGAM, fit_of
+from .._data.parameters import check_choice, check_count, is_real, names_for, printable, require
+from ._draw import draw_picture
+from ._picture import picture_of
+
+
+def plot_chain_graph(
+    model: _BaseGroupLiNGAM,
+    ax: Axes | None = None,
+    *,
+    names: Iterable[object] | None = None,
+    min_strength: float = 0.0,
+    show_weights: bool | None = None,
+    min_confidence: float | None = None,
+    max_edges: int | None = 20,
+    standardised: bool = False,
+    doubtful: str = "directed",
+) -> Axes:
+    """Draw a fitted model in layers, causes on top, with each block as a shaded group.
+
+    An edge is solid blue if its weight is positive and dashed orange if negative. Its width shows
+    its strength: the size of its weight between standardised variables. One whose direction has a
+    confidence under 0.8 is pale, with a hollow head. One that prior knowledge gave starts at a
+    black square. One that could as well go the other way has no head. A hidden cause whose
+    loadings are known is a dotted grey node over its variables. Those of scales are joined by the
+    paths of ``hidden_edges``, and all weights are then standardised.
+    After a fit with ``within_block="resolved"``, every hidden cause is such a node, and a loop is
+    shaded green with its edges as arcs.
+
+    Parameters
+    ----------
+    model : GroupLiNGAM or LGroupLiNGAM
+        A fitted model.
+    ax : matplotlib.axes.Axes, optional
+        By default, a new figure of the size that the graph needs.
+    names : iterable, optional
+        Replaces the column names.
+    min_strength : float
+        Leave out weaker edges.
+    show_weights : bool, optional
+        Write each weight, in the units of the data. By default, when at most 20 are drawn.
+    min_confidence : float, optional
+        Leave out edges between blocks whose direction has a lower confidence.
+    max_edges : int or None
+        In a graph with more edges, three or more between two blocks are joined into one arrow,
+        and only so many arrows are drawn, the sure and the strongest.
+        The legend counts the rest.
+    standardised : bool
+        Write weights in standard deviations.
+    doubtful : {"directed", "undirected"}
+        Whether an edge of doubtful direction has a head.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if not isinstance(model, _BaseGroupLiNGAM):
+        raise ValueError(
+            f"model is a {type(model).__name__}. Pass a fitted GroupLiNGAM or LGroupLiNGAM."
+        )
+    is_valid = is_real(min_strength) and min_strength >= 0
+    require(is_valid, "min_strength", min_strength, "a number of at least 0")
+    is_valid = min_confidence is None or (is_real(min_confidence) and 0 <= min_confidence <= 1)
+    require(is_valid, "min_confidence", min_confidence, "a number from 0 to 1, or None")
+    check_choice("doubtful", doubtful, ("directed", "undirected"))
+    if max_edges is not None:
+        check_count("max_edges", max_edges)
+    fit = fit_of(model)
+    given = fit.names if names is None else names_for(names, len(fit.names), "names")
+    picture = picture_of(fit, min_strength, min_confidence, max_edges, standardised)
+    return draw_picture(picture, given, ax, show_weights, doubtful == "directed")
+
+
+def plot_root_causes(
+    model: _BaseGroupLiNGAM,
+    ranking: pd.DataFrame,
+    ax: Axes | None = None,
+    *,
+    max_edges: int | None = 20,
+) -> Axes:
+    """Draw the graph, with the variables that are far from usual tinted and the likely root ringed.
+
+    Parameters
+    ----------
+    model : GroupLiNGAM, LGroupLiNGAM or VARGroupLiNGAM
+        A fitted model. Of a series, the edges within one step are drawn.
+    ranking : pandas.DataFrame
+        From that model's ``root_causes``. The tint grows with the size of ``z_score``.
+    ax : matplotlib.axes.Axes, optional
+        By default, a new figure of the size that the graph needs.
+    max_edges : int or None
+        As in `plot_chain_graph`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    require(isinstance(model, _BaseGroupLiNGAM), "model", model, "a fitted model of this package")
+    fit = fit_of(model)
+    is_valid = isinstance(ranking, pd.DataFrame) and {"variable", "score", "z_score"} <= {*ranking}
+    require(is_valid, "ranking", type(ranking), "the result of model.root_causes(X, odd)")
+    if max_edges is not None:
+        check_count("max_edges", max_edges)
+    names = [
+        str(name) if fit.is_named else fit.names[name] if name in fit.nodes else str(name)
+        for name in ranking.variable
+    ]
+    sizes = ranking.z_score.abs().set_axis(names).reindex(fit.names).fillna(0).to_numpy()
+    largest = sizes[np.isfinite(sizes)].max(initial=1e-9)
+    picture = picture_of(fit, 0.0, None, max_edges, standardised=False)
+    picture = picture._replace(tints=np.minimum(sizes / largest, 1).tolist())
+    root = names[int(ranking.score.argmax())]
+    if root in fit.names:
+        picture = picture._replace(root=fit.names.index(root))
+    else:
+        note = f"The likely root is {printable(root)}, which had never varied"
+        picture = picture._replace(note="\n".join(filter(None, [note, picture.note])))
+    return draw_picture(picture, fit.names, ax, show_weights=False, has_doubtful_heads=True)

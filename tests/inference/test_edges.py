@@ -1,0 +1,83 @@
+import dense_reference as dense
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import chain, flat_noise, skewed_noise
+from lingam.utils import make_prior_knowledge
+from scipy.signal import lfilter
+from scipy.stats import t
+
+from lingam_group import GroupLiNGAM, LGroupLiNGAM
+from lingam_group._inference import edges as adjacency
+from lingam_group.datasets import make_chain_graph
+
+
+def test_errors_equal_those_of_their_definition():
+    X = pd.DataFrame(chain(3) * [1, 100, 0.01], columns=[*"abc"])
+    edges = GroupLiNGAM(pruning="none").fit(X).edges().query("to == 'c'")
+    assert list(edges) == ["from", "to", "weight", "standard_error", "p_value"]
+    for edge, names in zip(edges.itertuples(), ["ab", "ba"], strict=True):
+        weight, error, degrees = dense.widest(X.c, dense.design_of(X, names))
+        expected = weight, error, 2 * t.sf(abs(weight) / error, degrees)
+        assert (edge.weight, edge.standard_error, edge.p_value) == pytest.approx(expected)
+
+
+def slow(noise):
+    return lfilter([1], [1, -0.85], noise)
+
+
+@pytest.mark.parametrize(
+    "disturb",
+    [lambda a, b: (a, b), lambda a, b: (a, b * (0.2 + np.abs(a))), lambda a, b: (slow(a), slow(b))],
+    ids=["plain", "uneven", "serial"],
+)
+def test_intervals_cover(disturb):
+    model = GroupLiNGAM(0, make_prior_knowledge(2, exogenous_variables=[0]), delta=np.inf)
+    model.set_params(pruning="none")
+    covered = []
+    for seed in range(400):
+        cause, noise = disturb(*flat_noise(seed, 2, 1500))
+        edge = model.fit(np.c_[cause, cause + noise]).edges().iloc[0]
+        covered.append(abs(edge.weight - 1) < 1.96 * edge.standard_error)
+    assert 0.92 < np.mean(covered) < 0.975
+
+
+@pytest.mark.parametrize(
+    ("size", "n_rows", "parents"), [(10, 60, 9), (20, 2000, 15), (15, 5000, 2)]
+)
+def test_the_lasso_on_correlations_equals_lingams(monkeypatch, size, n_rows, parents):
+    for seed in range(4):
+        X = make_chain_graph(size, n_rows, max_parents=parents, random_state=seed).X
+        monkeypatch.setattr(adjacency, "LARGE_TABLE", np.inf)
+        expected = GroupLiNGAM().fit(X).adjacency_matrix_
+        monkeypatch.setattr(adjacency, "LARGE_TABLE", 0)
+        np.testing.assert_allclose(GroupLiNGAM().fit(X).adjacency_matrix_, expected, rtol=1e-6)
+
+
+def test_workers_share_the_lasso_without_changing_it():
+    X = make_chain_graph(30, 500, random_state=0).X
+    one, two = (GroupLiNGAM(n_jobs=n_jobs).fit(X).adjacency_matrix_ for n_jobs in (1, 2))
+    np.testing.assert_allclose(one, two, rtol=1e-12)
+
+
+@pytest.mark.parametrize(("size", "n_rows", "parents"), [(25, 300, 2), (10, 1000, 9), (40, 30, 2)])
+def test_bic_finds_edges_as_well_as_the_lasso(size, n_rows, parents):
+    scores = {"lasso": [], "bic": []}
+    for seed in range(6):
+        data = make_chain_graph(size, n_rows, n_blocks=size, max_parents=parents, random_state=seed)
+        X, true = data.X * 10.0 ** (np.arange(size) % 13 - 6), data.adjacency_matrix != 0
+        for pruning, own in scores.items():
+            found = np.nan_to_num(LGroupLiNGAM(0, pruning=pruning).fit(X).adjacency_matrix_) != 0
+            own.append(2 * (found & true).sum() / (found.sum() + true.sum()))
+    assert np.mean(scores["bic"]) >= np.mean(scores["lasso"]) - 0.01  # it drops a few faint edges
+
+
+def test_a_latent_parent_stands_for_each_tie():
+    hidden, a, b, c = skewed_noise(0, 4, 5000)
+    X = pd.DataFrame({"hidden_1": hidden + a, "b": hidden + b, "c": hidden + b + c})
+    model = GroupLiNGAM().fit(X)
+    graph = model.to_networkx(within_block="latent")
+    assert set(graph.edges) == {("hidden_2", "hidden_1"), ("hidden_2", "b"), ("b", "c")}
+    assert set(model.to_networkx().edges) == {("b", "c")}
+    with pytest.raises(ValueError, match="within_block='nan' is not valid"):
+        model.to_networkx("nan")

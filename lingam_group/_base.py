@@ -25,13 +25,14 @@ from ._answers.effect import (
     names_a_hidden_cause,
     total_effects,
 )
+from ._answers.hidden_scores import hidden_scores_frame
 from ._answers.mediation import mediation
 from ._answers.root_causes import root_causes
 from ._answers.what_if import refuse_a_series, setting_for, what_if
 from ._bootstrap import BlockBootstrapResult, run_bootstrap
 from ._data import parameters as check
 from ._data.centring import Completed
-from ._data.fit import Fit, require_stored
+from ._data.fit import Fit, Messages
 from ._data.parameters import RandomState
 from ._data.prior import Data
 from ._data.reading import Design, read_data
@@ -44,11 +45,11 @@ from ._inference.edges import group_matrices
 from ._inference.identification import Identification
 from ._pipeline import Settings
 from ._report import export, frames
-from ._report import frames as scales
 from ._report.checks.effects import about_the_effect
 from ._report.export import lavaan_text
 from ._report.results import Effect, Setting, warn_of
 from ._report.summary import summarise
+from ._stored import require_format
 
 _Model = TypeVar("_Model", bound="_BaseGroupLiNGAM")
 _IGNORED_Y = (
@@ -66,9 +67,16 @@ def _lingams_lasso(kind: type, X: np.ndarray, order: list[int], allowed: np.ndar
     return blank._adjacency_matrix
 
 
-def fit_of(model: "_BaseGroupLiNGAM") -> Fit:
-    """Return the fit that a model holds, or raise scikit-learn's NotFittedError."""
+def fit_of(
+    model: "_BaseGroupLiNGAM", feature: str | None = None, error: type[Exception] = ValueError
+) -> Fit:
+    """Return the fit that a model holds, or raise scikit-learn's NotFittedError.
+
+    If the fit was stored by a release that lacked what ``feature`` needs, raise ``error``.
+    """
     check_is_fitted(model)
+    if feature is not None:
+        require_format(model._fit, feature, error)
     return model._fit
 
 
@@ -145,7 +153,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         )
         if y is not None:
             warn_of([_IGNORED_Y])
-        warn_of(self._fit.warnings)
+        warn_of(self._messages.warnings)
         return self
 
     @property
@@ -157,7 +165,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
     @property
     def block_labels_(self) -> np.ndarray:
         """Each variable's position in ``blocks_``."""
-        return fit_of(self).labels
+        return fit_of(self).graph.labels
 
     @property
     def causal_order_(self) -> list[int]:
@@ -174,13 +182,16 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
     @property
     def adjacency_matrices_(self) -> np.ndarray:
         """Each group's own edge weights ``[group, to, from]``, after a fit with groups."""
-        return group_matrices(fit_of(self))
+        fit = fit_of(self)
+        if fit.schema.has_groups:
+            require_format(fit, "adjacency_matrices_", AttributeError)
+        return group_matrices(fit)
 
     @property
     def block_kinds_(self) -> list[str]:
         """What ties each block, after a fit with ``within_block="resolved"``."""
-        kinds = fit_of(self).kinds
-        if kinds is None:
+        kinds = fit_of(self).graph.kinds
+        if not kinds:
             raise AttributeError(
                 "block_kinds_ needs a model that looked inside its blocks. "
                 "Fit again with within_block='resolved'."
@@ -190,16 +201,12 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
     @property
     def direction_confidence_(self) -> np.ndarray:
         """The chance ``[to, from]`` that ``from`` comes first; even where a tie is likely."""
-        return require_stored(
-            fit_of(self).confidence, "direction_confidence_", AttributeError
-        ).copy()
+        return fit_of(self, "direction_confidence_", AttributeError).evidence.confidence.copy()
 
     @property
     def tie_probability_(self) -> np.ndarray:
         """The chance that a hidden cause or feedback ties each pair."""
-        return require_stored(
-            fit_of(self).tie_probability, "tie_probability_", AttributeError
-        ).copy()
+        return fit_of(self, "tie_probability_", AttributeError).evidence.tie_probability.copy()
 
     def summary(self, detail: bool = False) -> str:
         """Describe the fit on one screen.
@@ -215,7 +222,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         str
             A verdict on the fit, the blocks, the strongest edges, and each thing to do.
         """
-        return summarise(fit_of(self), detail)
+        return summarise(fit_of(self), self._messages, detail)
 
     def edges(self, detail: bool = False) -> pd.DataFrame:
         """List the edges with their uncertainty, given the graph.
@@ -233,8 +240,10 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             they cannot be given. They leave out doubt about the graph, which ``bootstrap`` shows.
             A series also has its lagged edges, and a column ``lag``.
         """
-        fit = fit_of(self)
-        return (frames.lagged_edges_frame if fit.n_lags else frames.edges_frame)(fit, detail)
+        fit = fit_of(self, "edges()")
+        if detail:
+            require_format(fit, "edges(detail=True)")
+        return (frames.lagged_edges_frame if fit.schema.n_lags else frames.edges_frame)(fit, detail)
 
     def equations(self, level: float = 0.95, detail: bool = False) -> pd.DataFrame:
         """List each variable's equation, term by term, as a paper's table would.
@@ -256,7 +265,10 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             are those within groups and categories.
         """
         check.check_level(level)
-        return frames.equations_frame(fit_of(self), level, detail)
+        fit = fit_of(self, "equations()")
+        if detail:
+            require_format(fit, "equations(detail=True)")
+        return frames.equations_frame(fit, level, detail)
 
     def covariate_weights(self) -> pd.DataFrame:
         """List the weight of each covariate in each equation.
@@ -268,7 +280,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             level's weight is its difference from the category's first, and has no error. A number
             that the groups or other covariates fix has the weight NaN.
         """
-        return frames.covariates_frame(fit_of(self))
+        return frames.covariates_frame(fit_of(self, "covariate_weights()"))
 
     def ties(self, detail: bool = False) -> pd.DataFrame:
         """List the pairs that the data tie together, and what became of each.
@@ -286,7 +298,10 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             ``p_value``, ``kept``, and the ``reason`` for which a tie was dropped. Where the
             exhaustive search refused to order two sets of variables, each is a tuple.
         """
-        return frames.ties_frame(fit_of(self), detail)
+        fit = fit_of(self, "ties()")
+        if detail:
+            require_format(fit, "ties(detail=True)")
+        return frames.ties_frame(fit, detail)
 
     def hidden_causes(self) -> pd.DataFrame:
         """List the sets of variables that may share a cause which is not in the table.
@@ -299,7 +314,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             is NaN for two variables, and wherever one cause does not explain the correlations.
             Such a block may as well be a loop; ``within_block="resolved"`` tells the two apart.
         """
-        return frames.hidden_causes_frame(fit_of(self))
+        return frames.hidden_causes_frame(fit_of(self, "hidden_causes()"))
 
     def hidden_edges(self, level: float = 0.95) -> pd.DataFrame:
         """List the edges of the graph in which each scale is replaced by its hidden cause.
@@ -320,8 +335,8 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             its ``standard_error``, ``low`` and ``high``; and the ``confidence`` in the direction.
         """
         check.check_level(level)
-        edges = scales.hidden_edges_frame(fit_of(self), level)
-        warn_of([scales.about_the_path_model(fit_of(self))])
+        edges = frames.hidden_edges_frame(fit_of(self, "hidden_edges()"), level)
+        warn_of([frames.about_the_path_model(fit_of(self))])
         return edges
 
     def hidden_scores(self, X: Any) -> pd.DataFrame:
@@ -339,7 +354,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             rows. It is NaN where a row has none of the items. Scores keep some of the items' noise,
             so take the weights between causes from ``hidden_edges``.
         """
-        return scales.hidden_scores_frame(fit_of(self), X)
+        return hidden_scores_frame(fit_of(self, "hidden_scores()"), X)
 
     def to_lavaan(self) -> str:
         """Return the model of ``hidden_edges`` as text that lavaan and semopy read.
@@ -379,6 +394,8 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         -------
         causallearn.graph.GeneralGraph.GeneralGraph
         """
+        if doubtful == "undirected":
+            require_format(fit_of(self), "doubtful='undirected'")
         graph = export.general_graph_of(fit_of(self), node_names, within_block, doubtful, lags)
         warn_of([export.about_lags(fit_of(self), lags)])
         return graph
@@ -406,6 +423,8 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             Nodes are a data frame's column names, or else column numbers. Each has a ``block``
             attribute, its position in ``blocks_``, and each edge a ``weight``.
         """
+        if doubtful == "undirected":
+            require_format(fit_of(self), "doubtful='undirected'")
         graph = export.networkx_of(fit_of(self), within_block, doubtful, lags)
         warn_of([export.about_lags(fit_of(self), lags)])
         warn_of([export.about_latents(fit_of(self))] if within_block == "latent" else [])
@@ -483,7 +502,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
                 check.check_delta(f"deltas[{position}]", delta)
         settings = self._settings()
         data = self._read(X, Design(groups, covariates, interventions, clusters, time), settings)
-        steps = _pipeline.trace_path(data, settings, self._seed(), deltas)
+        steps = _pipeline.block_path(data, settings, self._seed(), deltas)
         rows = [(delta, len(blocks), blocks) for delta, blocks in steps]
         path = pd.DataFrame(rows, columns=["delta", "n_blocks", "blocks"])
         path.attrs["names"] = data.table.names
@@ -539,8 +558,8 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         return _pipeline.data_of(*read_data(X, design, settings.missing), settings)
 
     def _fit_to(self, data: Data, settings: Settings) -> Completed:
-        fit, completed = _pipeline.fit_table(data, settings, self._seed())
-        self._store(fit)
+        fit, messages, completed = _pipeline.fit_table(data, settings, self._seed())
+        self._store(fit, messages)
         self._fitted_parameters = self._parameters()
         self.__dict__.pop("feature_names_in_", None)
         labels = data.table.labels
@@ -551,17 +570,17 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
     def __getstate__(self) -> dict[str, Any]:
         state = dict(super().__getstate__())
         if "_fit" in state:
-            state.update(_stored.pack(state.pop("_fit")))
+            state.update(_stored.pack_estimator(state.pop("_fit"), state.pop("_messages")))
             for name in ("_blocks", "_causal_order", "_adjacency_matrix"):
                 del state[name]
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = {"missing": "raise", **state}  # which earlier releases lacked
-        fit = _stored.unpack(state, type(self).__name__)
+        state = dict(state)
+        stored = _stored.unpack_estimator(state, type(self).__name__)
         super().__setstate__(state)
-        if fit is not None:
-            self._store(fit)
+        if stored is not None:
+            self._store(*stored)
             self.__dict__.setdefault("_fitted_parameters", self._parameters())
 
     def _parameters(self) -> dict[str, Any]:
@@ -601,13 +620,14 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         """Return the seed of a fit, which repeats even without a ``random_state``."""
         return 0 if self.random_state is None else check.draw_seed(self.random_state)
 
-    def _store(self, fit: Fit) -> None:
+    def _store(self, fit: Fit, messages: Messages) -> None:
         """Keep ``fit``, and copies that the user or lingam's tools are free to change."""
         self._fit = fit
-        self._blocks = [list(block) for block in fit.blocks]
-        self._causal_order, self._adjacency_matrix = fit.order, fit.adjacency.copy()
+        self._messages = messages
+        self._blocks = [list(block) for block in fit.graph.blocks]
+        self._causal_order, self._adjacency_matrix = fit.graph.order, fit.graph.adjacency.copy()
         self.n_features_in_ = len(fit.names)
-        self.downweighted_rows_ = fit.downweighted_rows.copy()
+        self.downweighted_rows_ = fit.evidence.downweighted_rows.copy()
 
 
 _ANOTHER = "another column than the cause"
@@ -863,7 +883,7 @@ class _QuestionedLiNGAM(_BaseGroupLiNGAM):
         GroupLiNGAMWarning
             For a NaN, a setting outside the fitted data, and a doubtful arrow at a setting.
         """
-        frame, messages = what_if(fit_of(self), X, settings, groups)
+        frame, messages = what_if(fit_of(self, "what_if"), X, settings, groups)
         warn_of(messages)
         return frame
 
@@ -946,7 +966,7 @@ class _QuestionedLiNGAM(_BaseGroupLiNGAM):
             ``odd`` never shows has NaN, and one that had never varied is infinite once it does.
         """
         design = Design(groups=groups, covariates=covariates, time=time)
-        frame, messages = root_causes(fit_of(self), X, odd, design)
+        frame, messages = root_causes(fit_of(self, "root_causes"), X, odd, design)
         warn_of(messages)
         return frame
 

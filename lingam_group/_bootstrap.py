@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from lingam import BootstrapResult
 
-from ._data.fit import Fit
+from ._data.fit import Fit, Resample
 from ._data.parameters import check_count, check_level, require
 from ._data.prior import Data
 from ._inference.columns import position_of
@@ -26,6 +26,7 @@ from ._numeric.graphs import (
 from ._pipeline import Settings, fit_resamples, fit_table
 from ._report.results import warn_of
 from ._report.stability import Stability
+from ._stored import migrate_bootstrap
 
 _MOST_PLAIN_ROWS = 10_000_000  # over all resamples, which as indices take 80 MB
 
@@ -89,33 +90,39 @@ class BlockBootstrapResult(BootstrapResult):
         Resamples that were drawn again because they were degenerate.
     """
 
-    _has_path: np.ndarray | None = None  # which stored results lack
-    _unpruned: np.ndarray | None = None
-    _scales: np.ndarray | None = None
-    _is_named = True
+    # None in a result that an earlier release stored.
+    _has_path: np.ndarray | None
+    _unpruned: np.ndarray | None
+    _scales: np.ndarray | None
 
     def __init__(
-        self, whole: Fit, fits: list[Fit], rows: Sequence[np.ndarray], n_redrawn: int
+        self, whole: Fit, fits: list[Resample], rows: Sequence[np.ndarray], n_redrawn: int
     ) -> None:
         names = whole.names
         BootstrapResult.__init__(
             self,
-            np.array([fit.adjacency for fit in fits]),
-            np.array([fit.effects for fit in fits]),
+            np.array([fit.graph.adjacency for fit in fits]),
+            np.array([fit.total_effects for fit in fits]),
             resampled_indices=rows,
         )
-        self.blocks_ = [fit.blocks for fit in fits]
+        self.blocks_ = [fit.graph.blocks for fit in fits]
         self.names_ = names
         self.n_redrawn_ = n_redrawn
         self._ancestors = np.array([fit.ancestors for fit in fits])
         self._has_path = np.array(
-            [reachability((fit.adjacency != 0) | same_block(fit.blocks)) for fit in fits]
+            [
+                reachability((fit.graph.adjacency != 0) | same_block(fit.graph.blocks))
+                for fit in fits
+            ]
         )
-        self._scales = whole.scales
-        self._is_named = fits[0].is_named
-        is_source = np.arange(len(names) + len(fits[0].context_names)) < len(names)
-        is_source[len(is_source) - fits[0].n_lags * len(names) :] = True
+        self._scales = whole.moments.residual_std
+        self._is_named = fits[0].schema.is_named
+        is_source = np.arange(len(names) + len(fits[0].schema.control_names)) < len(names)
+        is_source[len(is_source) - fits[0].schema.n_lags * len(names) :] = True
         self._unpruned = np.array([fit.unpruned for fit in fits])[:, :, is_source]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(migrate_bootstrap(state))
 
     def _weights(self) -> np.ndarray:
         """Return each resample's weights, those of its pruned edges too if they were stored."""
@@ -342,11 +349,13 @@ def run_bootstrap(
     seed: int,
 ) -> tuple[BlockBootstrapResult, list[str]]:
     """Return the result, and the warnings of the whole table and of the resampling."""
-    whole = fit_table(data, replace(settings, lasso=None), fit_seed)[0]
+    whole, whole_messages, _ = fit_table(data, replace(settings, lasso=None), fit_seed)
     packs = n_sampling * data.table.values.shape[1] > _MOST_PLAIN_ROWS
     draws, messages = fit_resamples(
         data, settings, n_sampling, seed, _pack if packs else np.asarray
     )
     fits, rows, faults = zip(*draws, strict=True)
     indices = _PackedRows(list(rows)) if packs else list(rows)
-    return kind(whole, list(fits), indices, sum(map(len, faults))), whole.warnings + messages
+    return kind(
+        whole, list(fits), indices, sum(map(len, faults))
+    ), whole_messages.warnings + messages

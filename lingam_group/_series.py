@@ -126,7 +126,7 @@ within_block, pruning, n_jobs, verbose, missing
     @property
     def lags_(self) -> int:
         """The number of lags that was chosen."""
-        return fit_of(self).n_lags
+        return fit_of(self).schema.n_lags
 
     @property
     def _lags(self) -> int:

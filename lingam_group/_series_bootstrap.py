@@ -1,18 +1,20 @@
 """The result of a bootstrap of a series."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import lingam
 import numpy as np
 import pandas as pd
 
 from ._bootstrap import BlockBootstrapResult
-from ._data.fit import Fit
+from ._data.fit import Fit, Resample
 from ._data.parameters import check_count, check_level, check_responses, require
 from ._inference.columns import position_of
 from ._inference.responses import adjacency_matrices, reached_over_time, responses, scaled_responses
 from ._report.frames import responses_frame
 from ._report.results import warn_of
+from ._stored import from_dict, migrate_series_bootstrap, to_dict
 
 
 class VARBootstrapResult(BlockBootstrapResult, lingam.VARBootstrapResult):
@@ -23,14 +25,14 @@ class VARBootstrapResult(BlockBootstrapResult, lingam.VARBootstrapResult):
     ``lag * n_features + column`` is that column so many steps earlier.
     """
 
-    _whole: dict | None = None  # the fit of all the rows, which stored results lack
+    _whole: dict | None  # the fit of all the rows; None if an earlier release stored the result
 
     def __init__(
-        self, whole: Fit, fits: list[Fit], rows: Sequence[np.ndarray], n_redrawn: int
+        self, whole: Fit, fits: list[Resample], rows: Sequence[np.ndarray], n_redrawn: int
     ) -> None:
         super().__init__(whole, fits, rows, n_redrawn)
         names = whole.names
-        n_lags, itself = fits[0].n_lags, np.eye(len(names), dtype=bool)
+        n_lags, itself = fits[0].schema.n_lags, np.eye(len(names), dtype=bool)
         assert self._has_path is not None
         reached = (
             reached_over_time(fit, has_path | itself, n_lags)
@@ -42,8 +44,11 @@ class VARBootstrapResult(BlockBootstrapResult, lingam.VARBootstrapResult):
         )
         self._total_effects = np.array([np.hstack(list(responses(fit, n_lags))) for fit in fits])
         self._total_effects[:, :, : len(names)] -= itself
-        self._fits = [fit.as_dict() for fit in fits]
-        self._whole = whole.as_dict()
+        self._fits = [to_dict(fit) for fit in fits]
+        self._whole = to_dict(whole)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(migrate_series_bootstrap(state))
 
     def edges(self, level: float = 0.95) -> pd.DataFrame:
         """List the pairs within one step as `BlockBootstrapResult` does, and then the lagged edges.
@@ -117,14 +122,16 @@ class VARBootstrapResult(BlockBootstrapResult, lingam.VARBootstrapResult):
         check_responses(n_steps, cumulative, shock)
         check_level(level)
         options = n_steps, cumulative, shock
-        drawn = np.array([scaled_responses(Fit(**fit), *options) for fit in self._fits])
+        drawn = np.array(
+            [scaled_responses(from_dict(Resample, fit), *options) for fit in self._fits]
+        )
         is_known = np.isfinite(drawn).mean(axis=0) >= 0.5
         quantiles = np.full((3, *drawn.shape[1:]), np.nan)
         shares = [0.5, (1 - level) / 2, (1 + level) / 2]
         quantiles[:, is_known] = np.nanquantile(drawn[:, is_known], shares, axis=0)
         line, low, high = quantiles
         if self._whole is not None:
-            line = scaled_responses(Fit(**self._whole), *options)
+            line = scaled_responses(from_dict(Fit, self._whole), *options)
             low, high = np.where(line < low, line, low), np.where(line > high, line, high)
         return responses_frame(self._stability().nodes, response=line, low=low, high=high)
 

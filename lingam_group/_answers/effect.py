@@ -16,7 +16,7 @@ from scipy.optimize import brentq
 from scipy.special import stdtr
 
 from .._data.centring import Centred, complete
-from .._data.fit import SURE, Fit
+from .._data.fit import SURE, Fit, Resample
 from .._data.parameters import abridged, quoted, require
 from .._data.prior import Data
 from .._data.table import Table, row_labels
@@ -30,7 +30,6 @@ from .._inference.effects import (
     total_effect,
     without_outliers,
 )
-from .._inference.hidden_causes import hidden_sets, scales_of
 from .._inference.identification import Identification, Method, Question, Route
 from .._inference.latent import Nodes, adjusted_moments, delta_method, full_model
 from .._inference.study import Study
@@ -54,10 +53,10 @@ def _turned_parents(
     Resamples share the table's bias, so they agree on a doubtful direction more often than it is
     right. And with fewer distinct rows, they turn a certain one more often than it is wrong.
     """
-    if fit.confidence is None or cause in fit.exogenous:
+    if cause in fit.knowledge.exogenous:
         return None
-    parents, chance = drawn.parents(cause), fit.confidence[cause]
-    is_open = (parents | (np.abs(drawn.fit.adjacency[:, cause]) > 0)) & ~np.isnan(chance)
+    parents, chance = drawn.parents(cause), fit.evidence.confidence[cause]
+    is_open = (parents | (np.abs(drawn.fit.graph.adjacency[:, cause]) > 0)) & ~np.isnan(chance)
     chance = np.where(np.abs(chance - 0.5) < _CERTAIN - 0.5, chance, chance.round())
     return np.where(is_open, rng.random(len(chance)) < chance, parents)
 
@@ -83,7 +82,7 @@ class _OverGraphs(NamedTuple):
 
 
 def _over_graphs(
-    fit: Fit, study: Study, drawn: list[Fit], question: Question, level: float, seed: int
+    fit: Fit, study: Study, drawn: list[Resample], question: Question, level: float, seed: int
 ) -> _OverGraphs:
     """Estimate on the whole table under each resample's graph."""
     rng, n_reversed, estimates = np.random.default_rng(seed), 0, []
@@ -98,7 +97,7 @@ def _over_graphs(
         if not math.isnan(by_route[route].value):
             estimates.append(by_route[route])
         is_parent = parents is not None and parents[outcome]
-        is_ancestor = graph.ancestors is not None and graph.ancestors[cause, outcome]
+        is_ancestor = graph.ancestors[cause, outcome]
         n_reversed += bool(route.is_zero and (is_parent or is_ancestor))
     interval = math.nan, math.nan
     if len(estimates) >= len(drawn) / 2:
@@ -172,7 +171,9 @@ def describe_effect(
     over_graphs, messages = _OverGraphs(), list[str]()
     if n_sampling:
         draws, messages = fit_resamples(data, settings, n_sampling, seed)
-        over_graphs = _over_graphs(fit, study, [draw.fit for draw in draws], question, level, seed)
+        over_graphs = _over_graphs(
+            fit, study, [draw.model for draw in draws], question, level, seed
+        )
     # The graph that was fitted is one of those in doubt, even if few resamples drew it.
     least, most = interval if route.method == Method.INSTRUMENT else (estimate.value,) * 2
     low, high = over_graphs.interval
@@ -190,7 +191,7 @@ def describe_effect(
         interval=interval,
         interval_over_graphs=(float(np.minimum(low, least)), float(np.maximum(high, most))),
         level=level,
-        adjusted_for=[fit.nodes[variable] for variable in held] + fit.context_labels,
+        adjusted_for=[fit.nodes[variable] for variable in held] + fit.schema.control_labels,
         method=route.method.value,
         share_unidentified=over_graphs.share_unidentified,
         share_reversed=over_graphs.share_reversed,
@@ -209,11 +210,11 @@ def describe_effect(
 def names_a_hidden_cause(fit: Fit, *ends: Any) -> bool:
     """Return whether either end of an effect is the name of a hidden cause."""
     named = [end for end in ends if isinstance(end, str) and end not in fit.names]
-    return bool(named) and bool(set(named) & hidden_sets(fit).keys())
+    return bool(named) and bool(set(named) & fit.latent.causes.keys())
 
 
 def _node_of(fit: Fit, parameter: str, end: Any) -> int:
-    causes = list(scales_of(fit))
+    causes = list(fit.latent.scales)
     if end in causes:
         return len(fit.names) + causes.index(end)
     if names_a_hidden_cause(fit, end):
@@ -254,10 +255,14 @@ def describe_hidden_effect(
     require(not from_lag, "from_lag", from_lag, "0 for a hidden cause")
     cause, outcome = (_node_of(fit, *end) for end in ends.items())
     require(cause != outcome, [*ends][1], [*ends.values()][1], "something other than the cause")
-    nodes, names, size = Nodes.of(fit), [*fit.names, *scales_of(fit)], len(fit.names)
+    nodes, names, size = (
+        Nodes.of(fit.graph, fit.latent.scales),
+        [*fit.names, *fit.latent.scales],
+        len(fit.names),
+    )
     rows = complete(data.table).centred
     correlation = adjusted_moments(rows)[0]
-    model, is_settled = fit_sem(full_model(fit, data.prior, correlation), correlation)
+    model, is_settled = fit_sem(full_model(fit, nodes, data.prior, correlation), correlation)
     reached = outcome if outcome >= size else nodes.of_variables[outcome]  # an item's own cause
     is_other = nodes.is_structural & (np.arange(len(names)) != cause)
     is_tied = (is_other & (nodes.places == nodes.places[cause])).any()
@@ -274,7 +279,7 @@ def describe_hidden_effect(
         return tuple(np.flatnonzero(is_earlier & is_other).tolist())
 
     # Exogenous variables may be related, and the effect of each is adjusted for the others.
-    is_exogenous = np.isin(np.arange(len(names)), nodes.of_variables[fit.exogenous])
+    is_exogenous = np.isin(np.arange(len(names)), nodes.of_variables[fit.knowledge.exogenous])
     is_beside = is_exogenous & is_exogenous[cause]
     earlier = listed((nodes.places < nodes.places[cause]) | is_beside)
     chances = np.where(is_beside, 1, node_confidence(fit)[cause])
@@ -306,7 +311,7 @@ def describe_hidden_effect(
             "it as prior_knowledge."
         )
     change, is_risk = words_for_change(data.table, names, cause, outcome)
-    labels = [*fit.nodes, *scales_of(fit)]
+    labels = [*fit.nodes, *fit.latent.scales]
     return Effect(
         cause=labels[cause],
         outcome=labels[outcome],
@@ -315,7 +320,7 @@ def describe_hidden_effect(
         interval=estimate.interval(level),
         interval_over_graphs=over_graphs,
         level=level,
-        adjusted_for=[labels[node] for node in earlier] + fit.context_labels,
+        adjusted_for=[labels[node] for node in earlier] + fit.schema.control_labels,
         method="adjustment",
         share_unidentified=0.0 if n_sampling else math.nan,
         share_reversed=share_reversed,
@@ -336,7 +341,7 @@ def total_effects(fit: Fit, table: Table, level: float) -> tuple[pd.DataFrame, s
     study, nodes = study_for(fit, table, Question(0, 0)), fit.nodes
     identification, rows = Identification(fit, table.targets), []
     with one_blas_thread():
-        for cause, outcome in permutations(fit.order, 2):
+        for cause, outcome in permutations(fit.graph.order, 2):
             estimate = total_effect(identification, study, Question(cause, outcome))
             method = identification.route(cause, outcome).method.value
             interval = estimate.interval(level)

@@ -26,7 +26,9 @@ _TIERS = "If you know the order, fit with Knowledge(tiers=...)"
 
 def _leads(fit: Fit) -> np.ndarray:
     """Return whether a path may lead to each variable from each, along the order inside a block."""
-    arcs = (fit.known_weights() != 0) | (fit.unknown_pairs() & comes_after(fit.order))
+    arcs = (fit.graph.known_weights() != 0) | (
+        fit.graph.unknown_pairs() & comes_after(fit.graph.order)
+    )
     return reachability(arcs) | np.eye(len(arcs), dtype=bool)
 
 
@@ -38,7 +40,7 @@ def _why_unknown(
     if route.method == Method.PATHS:
         return f"{quoted(fit.names, [cause])} shares a block. Name an instrument for it"
     for mediator in mediators:
-        name, block = quoted(fit.names, [mediator]), fit.blocks[fit.labels[mediator]]
+        name, block = quoted(fit.names, [mediator]), fit.graph.blocks[fit.graph.labels[mediator]]
         if not (identification.can_adjust(mediator) or set(block) <= set(mediators)):
             return (
                 f"{name} shares the block {format_block(block, fit.names)}, so its own effect is "

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.centring import Centred, centre
-from .._data.fit import Fit, require_stored
+from .._data.fit import Fit
 from .._data.parameters import require
 from .._data.reading import Design
 from .._data.schema import Fitted, Incident, read_incident
@@ -25,13 +25,15 @@ _LEAST_VARIANCE = 1e-9
 
 def _design_of(fit: Fit, given: Design) -> dict[str, list[str]]:
     """Return the columns of the design, which both tables need."""
-    covariates = fit.covariates or {}
+    covariates = fit.schema.covariates or {}
     fitted = {
-        "groups": None if fit.groups is None else list(fit.grouped_by),
+        "groups": None if fit.schema.groups is None else list(fit.schema.grouped_by),
         "covariates": [name for name, cells in covariates.items() if cells is None]
         if covariates
         else None,
-        "time": list(fit.timed_by) if fit.timed_by or fit.times is not None else None,
+        "time": list(fit.schema.timed_by)
+        if fit.schema.timed_by or fit.schema.times is not None
+        else None,
     }
     design = {}
     for part, names in fitted.items():
@@ -81,9 +83,13 @@ def _disturbances(fit: Fit, rows: Centred) -> tuple[np.ndarray, np.ndarray]:
     disturbance is taken given the mates, which show what that cause did.
     """
     size, correlation, scales = len(fit.names), rows.sample.correlation, rows.sample.std
-    weights, unknown, labels = fit.known_weights(), fit.unknown_pairs(), fit.labels
+    weights, unknown, labels = (
+        fit.graph.known_weights(),
+        fit.graph.unknown_pairs(),
+        fit.graph.labels,
+    )
     is_edge, are_mates = weights != 0, labels[:, None] == labels
-    chances = np.nan_to_num(require_stored(fit.confidence, "root_causes")) * (is_edge | is_edge.T)
+    chances = np.nan_to_num(fit.evidence.confidence) * (is_edge | is_edge.T)
     draws = np.random.default_rng(0).permuted(np.tile(np.arange(_N_DRAWS) + 0.5, (size, 1)), axis=1)
     contrasts, owners, shares = [], [], []
     for variable, contrast in enumerate(np.eye(size, len(scales))):
@@ -130,7 +136,9 @@ def _over_the_period(scores: np.ndarray, is_seen: np.ndarray) -> np.ndarray:
 
 def root_causes(fit: Fit, X: Any, odd_rows: Any, design: Design) -> tuple[pd.DataFrame, list[str]]:
     """Return the ranking, and the warnings."""
-    fitted = Fitted(fitted_columns(fit), fit.codings, fit.n_lags, _design_of(fit, design))
+    fitted = Fitted(
+        fitted_columns(fit), fit.schema.codings, fit.schema.n_lags, _design_of(fit, design)
+    )
     incident, size = read_incident(fitted, X, odd_rows), len(fit.names)
     with one_blas_thread():
         rows, odd, is_constant = _deviations(incident)

@@ -16,7 +16,7 @@ import pandas as pd
 
 from .._data.centring import Centred, centre
 from .._data.design import read_design_columns, read_groups
-from .._data.fit import Fit, require_stored
+from .._data.fit import Fit
 from .._data.frames import Columns, columns_of
 from .._data.parameters import quoted, require
 from .._data.schema import columns_of_rows, read_values
@@ -39,7 +39,7 @@ from .._report.results import Setting
 
 def refuse_a_series(fit: Fit, method: str) -> None:
     """Raise an error if the fit has lags."""
-    if fit.n_lags:
+    if fit.schema.n_lags:
         raise ValueError(
             f"{method} takes rows one by one, but in a series a setting also acts on later rows. "
             "Use effect(from_lag=) or impulse_responses(cumulative=True)."
@@ -49,9 +49,12 @@ def refuse_a_series(fit: Fit, method: str) -> None:
 def _effects_of(identification: Identification, cause: int) -> np.ndarray:
     """Return what ``effect`` gives on the fitted rows, for each outcome."""
     fit = identification.fit
-    if fit.effects is not None:
-        return fit.effects[:, cause]
-    correlation, effects = require_stored(fit.correlation, "what_if"), np.zeros(len(fit.names))
+    if fit.total_effects is not None:
+        return fit.total_effects[:, cause]
+    correlation, effects = (
+        fit.moments.correlation,
+        np.zeros(len(fit.names)),
+    )
     by_paths = None if identification.can_adjust(cause) else path_effects(fit)[:, cause]
     for outcome in np.delete(np.arange(len(effects)), cause).tolist():
         route = identification.route(cause, outcome)
@@ -61,14 +64,16 @@ def _effects_of(identification: Identification, cause: int) -> np.ndarray:
             treatments, instruments = route.through or ((cause,), ())
             through = [*instruments, *route.adjusted] if instruments else None
             slope = slopes(correlation, [*treatments, *route.adjusted], through)[0, outcome]
-            effects[outcome] = slope * fit.scales[outcome] / fit.scales[cause]
+            effects[outcome] = (
+                slope * fit.moments.residual_std[outcome] / fit.moments.residual_std[cause]
+            )
     return effects
 
 
 def _left_open(fit: Fit, held: list[int], effects: np.ndarray) -> np.ndarray:
     """Return the variables that a held one may reach along an edge of unknown weight."""
-    unknown = fit.unknown_pairs()
-    arcs = (fit.known_weights() != 0) | unknown
+    unknown = fit.graph.unknown_pairs()
+    arcs = (fit.graph.known_weights() != 0) | unknown
     arcs[held] = unknown[held] = False
     reaches = reachability(arcs) | np.eye(len(arcs), dtype=bool)
     return (np.isnan(effects) & (reaches.astype(np.float32) @ unknown[:, held] > 0)).any(axis=1)
@@ -79,29 +84,34 @@ def _responses(fit: Fit, held: list[int], effects: np.ndarray) -> np.ndarray:
     # Where a mate is held too, the edges that are known give the rest.
     effects = np.where(np.isnan(effects), products_along_paths(fit)[:, held], effects)
     effects[held, range(len(held))] = 1
-    units = fit.scales[:, None] / fit.scales[held]
+    units = fit.moments.residual_std[:, None] / fit.moments.residual_std[held]
     return effects / units @ np.linalg.inv(effects[held] / units[held]) * units
 
 
 def _groups_of(fit: Fit, given: Columns, groups: Any) -> np.ndarray:
     """Return each row's fitted group, or -1 for a new one."""
-    if groups is None and fit.grouped_by and given.has(list(fit.grouped_by)):
-        groups = list(fit.grouped_by)
+    if groups is None and fit.schema.grouped_by and given.has(list(fit.schema.grouped_by)):
+        groups = list(fit.schema.grouped_by)
     keys = [*read_design_columns(given, groups, "groups").columns, given.table_of_row]
     if not (keys := [key for key in keys if key is not None]):
         raise ValueError(
             "The fitted slopes differ between groups, so each row's group is needed. Pass groups=."
         )
     grouping = read_groups(keys, given.n_rows, "groups")
-    return pd.Index(fit.group_names).get_indexer(map(", ".join, grouping.labels))[grouping.codes]
+    return pd.Index(fit.schema.group_names).get_indexer(map(", ".join, grouping.labels))[
+        grouping.codes
+    ]
 
 
 def _by_group(fit: Fit, held: list[int], effects: np.ndarray) -> dict[int, np.ndarray]:
     """Return the responses of each group that has weights of its own."""
     responses = {}
     for group, weights in enumerate(group_matrices(fit)):
-        if not np.isnan(weights[np.abs(fit.adjacency) > 0]).all():
-            within = replace(fit, adjacency=np.where(np.isnan(weights), fit.adjacency, weights))
+        if not np.isnan(weights[np.abs(fit.graph.adjacency) > 0]).all():
+            adjacency = np.where(np.isnan(weights), fit.graph.adjacency, weights)
+            is_reduced = fit.graph.reduced is fit.graph.adjacency
+            reduced = adjacency if is_reduced else fit.graph.reduced
+            within = replace(fit, graph=replace(fit.graph, adjacency=adjacency, reduced=reduced))
             responses[group] = _responses(within, held, np.full(effects.shape, np.nan))
     return responses
 
@@ -123,7 +133,9 @@ def _read_settings(fit: Fit, settings: Any, given: Columns) -> tuple[list[int], 
         wanted = f"one value, or one for each of the {n_rows} rows, with none missing"
         require(cells.shape in ((1,), (n_rows,)), parameter, value, wanted)
         column = columns_of(cells[:, None], "settings")
-        values[place] = read_values(column, [0], [fit.names[variable]], fit.codings, "settings")
+        values[place] = read_values(
+            column, [0], [fit.names[variable]], fit.schema.codings, "settings"
+        )
         require(not np.isnan(values[place]).any(), parameter, value, wanted)
     return held, values, [message for _, message in ends]
 
@@ -133,18 +145,21 @@ def what_if(fit: Fit, X: Any, settings: Any, groups: Any) -> tuple[pd.DataFrame,
     refuse_a_series(fit, "what_if")
     given, size = columns_of_rows(X), len(fit.names)
     positions = fitted_columns(fit).positions_in(given, range(size), "X")
-    values = read_values(given, positions, fit.names, fit.codings, "X")
+    values = read_values(given, positions, fit.names, fit.schema.codings, "X")
     held, new, messages = _read_settings(fit, settings, given)
 
     identification = Identification(fit, None)
     effects = np.transpose([_effects_of(identification, cause) for cause in held])
     responses, changes = _responses(fit, held, effects), new - values[held]
     moves = responses @ np.nan_to_num(changes)
-    if fit.slopes_differ:
+    if fit.equations.slopes_differ:
         of_rows = _groups_of(fit, given, groups)
         for group, within in _by_group(fit, held, effects).items():
             moves[:, of_rows == group] = within @ np.nan_to_num(changes[:, of_rows == group])
-    is_moved = np.abs(responses) * fit.scales[held] > 1e-12 * fit.scales[:, None]
+    is_moved = (
+        np.abs(responses) * fit.moments.residual_std[held]
+        > 1e-12 * fit.moments.residual_std[:, None]
+    )
     is_open, lacks_a_start = _left_open(fit, held, effects), is_moved @ np.isnan(changes)
     values = np.where(is_open[:, None] | lacks_a_start, np.nan, values + moves)
     values[held] = new
@@ -153,11 +168,11 @@ def what_if(fit: Fit, X: Any, settings: Any, groups: Any) -> tuple[pd.DataFrame,
     for variable in np.flatnonzero(is_moved.any(axis=1) | is_open).tolist():
         columns[positions[variable]] = values[variable]
     for variable in held:
-        words = fit.codings.get(fit.names[variable], [])
+        words = fit.schema.codings.get(fit.names[variable], [])
         if np.isin(values[variable], range(len(words))).all():
             columns[positions[variable]] = np.take(words, values[variable].astype(int))
     frame = pd.DataFrame(dict(enumerate(columns)), given.row_index, copy=True)
-    if given.labels is not None or (fit.is_named and len(columns) == size):
+    if given.labels is not None or (fit.schema.is_named and len(columns) == size):
         frame.columns = given.labels or fit.names
     lacks_a_start[held] = False
     return frame, messages + about_settings(fit, held, new, is_open, lacks_a_start.any(axis=0))

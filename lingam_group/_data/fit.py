@@ -1,172 +1,263 @@
-"""The result of the pipeline, which everything that is reported reads."""
+"""The record of a fit, which every summary, table, plot and answer reads.
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+A `Model` is what any set of rows gives: a graph with its equations. A `Fit` adds the evidence for
+that graph and the hidden causes, and a `Resample` what the bootstrap counts. Each record is made
+once and never changed. All hold built-in and NumPy types alone, so that `_stored.py` can write them
+as plain dicts.
+
+Notation: p variables, numbered as the columns of the table; c numeric controls (covariates, and
+then lags). Every matrix is ``[to, from]``, and in the units of the data unless it says otherwise.
+"""
+
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._numeric.graphs import block_labels, flatten, same_block
+from .schema import Schema
 
-SURE = 0.8  # the confidence from which a direction is called sure
-CLEAR_Z = 3.3  # chance gives so large a weight once in a thousand
+# A direction is called sure from this confidence on.
+SURE = 0.8
+# An edge is clear from this many standard errors on; a null one gets there once in a thousand.
+CLEAR_Z = 3.3
+# The number of the format in which this release stores a fit.
+FORMAT_VERSION = 6
 
-# Two sets of variables, minus the log p-value of ordering them, and their dependence.
+# Two sets of variables, minus the log p-value of their test of independence, and their dependence.
 PlainTie = tuple[list[int], list[int], float, float]
 
 
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """One table's blocks and edges. Matrices are [to, from], in the units of the data.
-
-    It is stored as a dict of built-in and NumPy types, so that pickles outlive private modules.
-    A field that an earlier release lacked has a default, and None means that it is not known.
-    """
-
-    estimator: str
-    names: list[str]
-    is_named: bool
-    n_rows: int
-    scales: np.ndarray
-    blocks: list[list[int]]
-    adjacency: np.ndarray
-    ties: list[PlainTie]
-    downweighted_rows: np.ndarray
-    notes: list[str]
-    warnings: list[str]
-    advice: list[str] = field(default_factory=list)  # short of a warning
-    details: list[str] = field(default_factory=list)  # notes for the detailed summary alone
-    dropped_ties: np.ndarray | None = None
-    tie_probabilities: np.ndarray | None = None  # of ``ties``
-    errors: np.ndarray | None = None
-    kinds: list[str] | None = None  # of the blocks, if they were resolved
-    exogenous: list[int] = field(default_factory=list)  # as declared
-    correlated: list[list[int]] = field(default_factory=list)  # related beyond any edge allowed
-    has_known_loop: bool = False
-    confidence: np.ndarray | None = None  # that ``from`` comes before ``to``
-    grade: str = "unknown"  # how well the model fits
-    reduced: np.ndarray | None = None  # weights between blocks, if ``adjacency`` is along an order
-    no_paths: np.ndarray | None = None  # as declared
-    inert: list[int] = field(default_factory=list)  # members that may not act on their mates
-    missing: str = "raise"
-    codings: dict[str, list[str]] = field(default_factory=dict)  # of the columns of words
-    grouped_by: tuple[str, ...] = ()  # the columns that gave the groups
-    groups: np.ndarray | None = None  # of each row of X, if groups were given
-    checksum: int = 0  # of the cells that those rows held
-    tie_probability: np.ndarray | None = None  # of each pair
-    loadings: np.ndarray | None = None  # on a hidden cause that is no scale's, or NaN
-    flaws: np.ndarray | None = None  # the `Reason` that each variable fits badly, or -1
-    group_names: tuple[str, ...] = ()
-    interventions: dict[str, list[str]] = field(default_factory=dict)  # by the groups' names
-    instruments: list[list[int]] = field(default_factory=list)  # each with the variable it moves
-    covariates: dict[str, np.ndarray | None] | None = None  # with their cells, if X had none
-    context_names: list[str] = field(default_factory=list)  # numbers: covariates, and then lags
-    context_weights: np.ndarray | None = None  # [to, number]
-    context_errors: np.ndarray | None = None
-    n_lags: int = 0
-    lag_weights: np.ndarray | None = None  # [lag - 1, to, from] of the unpruned autoregression
-    levels: dict[str, list[str]] = field(default_factory=dict)  # of each category
-    level_weights: np.ndarray | None = None  # [to, level]
-    spreads: np.ndarray | None = None  # of variables and numbers, within groups and categories
-    explained: np.ndarray | None = None  # each equation's R²
-    n_clusters: int = 0  # if the errors go by clusters or groups
-    clusters: np.ndarray | None = None  # of each row of X, if clusters were given
-    clustered_by: tuple[str, ...] = ()
-    times: np.ndarray | None = None  # the step of each row of X, if times were given
-    timed_by: tuple[str, ...] = ()
-    degrees: np.ndarray | None = None  # [to, variable or number]: of each error's freedom
-    error_kinds: np.ndarray | None = None  # likewise
-    is_instrumented: np.ndarray | None = None  # the edges that two stages gave
-    anderson_rubin: dict[int, tuple] = field(default_factory=dict)  # by the outcome
-    untied: list[int] = field(default_factory=list)  # members that only lie between a tie's ends
-    unmoved_targets: list[int] = field(default_factory=list)  # which showed no sign of it
-    slopes_differ: bool = False  # between groups
-    large_groups: np.ndarray | None = None  # those that have weights of their own
-    group_weights: np.ndarray | None = None  # [large group, edge]
-    correlation: np.ndarray | None = None  # of the variables, less their groups and context
-    ranges: np.ndarray | None = None  # each variable's lowest and highest value
-    declared_blocks: list[list[int]] = field(default_factory=list)
-    named_scales: dict[str, list[int]] = field(default_factory=dict)  # as declared
-    scale_items: list[list[int]] = field(default_factory=list)  # the blocks that are scales
-    hidden_confidence: np.ndarray | None = None  # in which an item stands for its hidden cause
-    # The fields of a `PathModel`, or until the fit is stored a function that works them out.
-    path_model: dict[str, Any] | Callable[[], dict[str, Any]] | None = None
-    unpruned: np.ndarray | None = None  # for a resample: each weight, had its edge been kept
-    ancestors: np.ndarray | None = None  # for a resample: whose block descends from whose
-    effects: np.ndarray | None = None  # total effects, unless ``correlation`` gives them
+class _ReadOnly:
+    """Protects a record's arrays, which methods hand out without a copy."""
 
     def __post_init__(self) -> None:
-        for array in [value for value in vars(self).values() if isinstance(value, np.ndarray)]:
-            array.setflags(write=False)
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
 
-    def as_dict(self) -> dict[str, Any]:
-        """Return the fields, for storing."""
-        return vars(self) | {"path_model": self.path_model_fields()}
 
-    def path_model_fields(self) -> dict[str, Any] | None:
-        """Return those of the model of the scales, if there are any."""
-        return self.path_model() if callable(self.path_model) else self.path_model
+@dataclass(frozen=True, eq=False)
+class StatedKnowledge(_ReadOnly):
+    """The part of the user's prior knowledge that bears on effects and reports."""
 
-    @property
-    def context_labels(self) -> list[str]:
-        """What every equation is adjusted for."""
-        labels = [*(self.covariates or ()), *self.grouped_by]
-        if self.groups is not None and not self.grouped_by:
-            labels.append("groups")
-        return [*labels, "lags"] if self.n_lags else labels
+    exogenous: list[int]
+    no_paths: np.ndarray  # (p, p): ``from`` is known not to act on ``to``, by any path
+    instruments: list[list[int]]  # pairs of an instrument and the variable that it acts on
+    has_loop: bool  # the stated paths run in a circle
+    blocks: list[list[int]]  # as declared
+    scales: dict[str, list[int]]  # the declared blocks that name a hidden cause
+
+
+@dataclass(frozen=True, eq=False)
+class Moments(_ReadOnly):
+    """What is kept of the rows. All but ``ranges`` are within groups and categories."""
+
+    n_rows: int
+    std: np.ndarray  # (p + c,): NaN for a control that the others fix
+    residual_std: np.ndarray  # (p,): once the numeric controls are partialled out too
+    correlation: np.ndarray  # (p, p): likewise
+    ranges: np.ndarray  # (p, 2): each variable's lowest and highest value
+
+
+@dataclass(frozen=True, eq=False)
+class Graph(_ReadOnly):
+    """The ordered blocks and the weighted edges.
+
+    A block is a set of variables that a hidden cause or feedback ties together, so that they cannot
+    be ordered. It is *resolved* if the fit looked for the edges inside it.
+    """
+
+    blocks: list[list[int]]  # causes first
+    adjacency: np.ndarray  # (p, p): as users get it, with NaN for an unknown edge
+    # (p, p): the reduced form, which differs from ``adjacency`` only under within_block="ordered".
+    reduced: np.ndarray
+    kinds: list[str]  # what ties each block; empty unless the blocks were resolved
+    is_instrumented: np.ndarray  # (p, p): the edges that two-stage least squares gave
+    untied: list[int]  # in a block only because they lie between the two ends of a tie
+    inert: list[int]  # known to act on no other member of their block
+    correlated: list[list[int]]  # pairs that stay correlated, though no edge may join them
 
     @property
     def order(self) -> list[int]:
-        """The blocks joined."""
+        """All the variables, causes first."""
         return flatten(self.blocks)
 
     @property
     def labels(self) -> np.ndarray:
-        """Each variable's position among the blocks."""
+        """The position of each variable's block, shape (p,)."""
         return block_labels(self.blocks)
 
     @property
-    def nodes(self) -> list[str] | list[int]:
-        """The column names where the data had them, or else the column numbers."""
-        return self.names if self.is_named else list(range(len(self.names)))
+    def is_resolved(self) -> bool:
+        """Whether the fit looked for the edges inside its blocks."""
+        return bool(self.kinds)
 
     def between_blocks(self, inside: float = 0.0) -> np.ndarray:
-        """Return the weights, with ``inside`` for each pair of block mates."""
-        weights = self.adjacency if self.reduced is None else self.reduced
-        return np.where(same_block(self.blocks), inside, weights)
+        """Return the edges between blocks, with ``inside`` for each pair in the same block."""
+        return np.where(same_block(self.blocks), inside, self.reduced)
 
     def known_weights(self) -> np.ndarray:
-        """Return the weights that stand for causal edges, and 0 for all other pairs."""
-        if self.kinds is not None:
+        """Return the coefficients that stand for causal edges, and 0 for all other pairs."""
+        if self.is_resolved:
             return np.nan_to_num(self.adjacency)
-        if self.is_instrumented is None:
-            return self.between_blocks()
         return np.where(self.is_instrumented, self.adjacency, self.between_blocks())
 
-    def clear_edges(self) -> np.ndarray:
-        """Return the edges between blocks, less those that chance could have given."""
-        weights = self.between_blocks()
-        errors = np.zeros(()) if self.errors is None else np.fmax(self.errors, 0)
-        return np.abs(weights) > CLEAR_Z * errors
+    def unknown_pairs(self) -> np.ndarray:
+        """Return the pairs that a hidden cause or an unknown edge may join; it is symmetric."""
+        if not self.is_resolved:
+            return same_block(self.blocks)
+        is_unknown = np.isnan(self.adjacency)
+        return is_unknown | is_unknown.T
+
+
+@dataclass(frozen=True, eq=False)
+class Equations(_ReadOnly):
+    """What each variable's regression gave, beside the edges of the `Graph`."""
+
+    control_coef: np.ndarray  # (p, c)
+    category_coef: np.ndarray  # (p, categories of all covariates): each less its covariate's first
+    lag_coef: np.ndarray  # (n_lags, p, p): of the reduced-form autoregression, unpruned
+    r_squared: np.ndarray  # (p,)
+    # These three are (p, p + c). A term that is absent, and every term of a resample, has NaN.
+    stderr: np.ndarray
+    dof: np.ndarray
+    error_kinds: np.ndarray  # such as "HC2", or ""
+    anderson_rubin: dict[int, tuple]  # the fields of that test, by the instrumented equation
+    slopes_differ: bool  # between groups, so that an edge is the groups' average
+    large_groups: np.ndarray  # those with rows enough for a regression of their own
+    group_coef: np.ndarray  # (large groups, edges), the edges as ``nonzero`` lists them
+
+    @property
+    def variable_stderr(self) -> np.ndarray:
+        """The standard errors of the edges among the variables, shape (p, p)."""
+        return self.stderr[:, : len(self.stderr)]
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence(_ReadOnly):
+    """How far the data support the graph.
+
+    A tie is a pair whose dependence a hidden cause or feedback would explain.
+    """
+
+    verdict: str  # how well the linear model fits
+    confidence: np.ndarray  # (p, p): P(``from`` comes before ``to``); NaN within a block
+    tie_probability: np.ndarray  # (p, p), symmetric
+    ties: list[PlainTie]  # those that hold the blocks together
+    kept_probability: np.ndarray  # of each of ``ties``; NaN if ``delta`` was a number
+    dropped_ties: np.ndarray  # records of the ties that were set aside, each with its reason
+    flaws: np.ndarray  # (p,): the number of the reason that a variable fits badly, or -1
+    downweighted_rows: np.ndarray  # positions in X
+    unmoved_targets: list[int]  # named as set by an experiment, with no sign of it
 
     def is_doubtful(self) -> np.ndarray:
         """Return the pairs whose direction was rated, and is not sure."""
-        if self.confidence is None:
-            return np.zeros(self.adjacency.shape, bool)
         return self.confidence < SURE
 
-    def unknown_pairs(self) -> np.ndarray:
-        """Return the pairs that a hidden cause or an unknown edge may join."""
-        if self.kinds is None:
-            return same_block(self.blocks)
-        return np.isnan(self.adjacency) | np.isnan(self.adjacency).T
+
+@dataclass(frozen=True, eq=False)
+class PathModel(_ReadOnly):
+    """The confirmatory fit of the scales and of the paths among them.
+
+    Its q nodes are the variables, and then a hidden cause for each scale.
+    """
+
+    coef: np.ndarray  # (q, q): the standardised paths and loadings
+    stderr: np.ndarray  # (q, q): of the paths; NaN unless the fit converged
+    dof: np.ndarray  # (q, q)
+    covariances: np.ndarray  # (pairs, 2): the nodes whose disturbances correlate
+    indices: dict[str, float]  # chi-square, CFI and so on
+    reliabilities: list[tuple[float, float]]  # each scale's omega and alpha
+    means: np.ndarray  # (p,): of the variables as they were given
+    std: np.ndarray  # (p,): likewise
+    converged: bool
+    without_noise: list[int]  # the nodes whose residual variance fell to 0 (Heywood cases)
 
 
-def require_stored(value: Any, method: str, error: type[Exception] = ValueError) -> Any:
-    """Return a field of a fit, unless the fit was stored by a release that lacked it."""
-    if value is None:
-        raise error(
-            f"{method} needs results that were not kept by the release that fitted this model. "
-            "Call fit again on the same data."
-        )
-    return value
+@dataclass(frozen=True, eq=False)
+class Latent(_ReadOnly):
+    """The hidden causes. A scale is a set of three or more items that measure one of them."""
+
+    causes: dict[str, list[int]]  # each set of variables that may share one, by its name
+    scales: dict[str, list[int]]  # those of the sets that are scales
+    loadings: np.ndarray  # (p,): standardised; NaN where they are not identified
+    confidence: np.ndarray  # (p, p): as in `Evidence`, but an item stands for its hidden cause
+    path_model: PathModel | None  # None if there is no scale
+
+    @property
+    def items(self) -> list[int]:
+        """The variables that belong to a scale."""
+        return flatten(list(self.scales.values()))
+
+    @property
+    def measured_causes(self) -> dict[str, list[int]]:
+        """Those of the hidden causes whose loadings are identified."""
+        return {
+            name: members
+            for name, members in self.causes.items()
+            if not np.isnan(self.loadings[members]).any()
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Model(_ReadOnly):
+    """A graph with its equations, as estimated from some rows."""
+
+    schema: Schema
+    knowledge: StatedKnowledge
+    moments: Moments
+    graph: Graph
+    equations: Equations
+
+    @property
+    def names(self) -> list[str]:
+        """The variables' names, for messages."""
+        return self.schema.names
+
+    @property
+    def nodes(self) -> list[Any]:
+        """The names where the table had them, or else the column numbers, for results."""
+        return self.names if self.schema.is_named else list(range(len(self.names)))
+
+    def clear_edges(self) -> np.ndarray:
+        """Return the edges between blocks that lie over `CLEAR_Z` standard errors from 0."""
+        stderr = np.fmax(self.equations.variable_stderr, 0)  # an edge without one counts as clear
+        return np.abs(self.graph.between_blocks()) > CLEAR_Z * stderr
+
+
+@dataclass(frozen=True, eq=False)
+class Fit(Model):
+    """The model of a whole table."""
+
+    estimator: str  # the name of its class
+    evidence: Evidence
+    latent: Latent
+    # (p, p), or None where they follow from ``moments.correlation``: with no lags, no experiments
+    # and one slope for all groups.
+    total_effects: np.ndarray | None
+    format_version: int = FORMAT_VERSION  # lower if the fit was stored by an earlier release
+
+    @property
+    def has_confidence(self) -> bool:
+        """Whether the directions were rated, which they were not before stored format 3."""
+        return self.format_version >= 3
+
+
+@dataclass(frozen=True, eq=False)
+class Resample(Model):
+    """The model of one bootstrap resample."""
+
+    unpruned: np.ndarray  # (p, p + c): each coefficient, had pruning kept its edge too
+    ancestors: np.ndarray  # (p, p): the block of ``to`` descends from that of ``from``
+    total_effects: np.ndarray | None  # (p, p), or None if the caller needs only the graph
+
+
+@dataclass(frozen=True)
+class Messages:
+    """What the checks have to say of a fit."""
+
+    warnings: list[str]
+    advice: list[str]  # short of a warning
+    notes: list[str]
+    details: list[str]  # notes for the detailed summary alone

@@ -4,6 +4,7 @@ The usual rows and the odd ones, read as one table so that they share levels and
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,73 @@ def columns_of_rows(rows: Any, source: str = "X") -> Columns:
     elif isinstance(rows, np.ndarray | list | tuple) and len(rows) and np.isscalar(rows[0]):
         rows = [rows]
     return columns_of_all(rows) if is_list_of_tables(rows) else columns_of(rows, source)
+
+
+@dataclass(frozen=True, eq=False)
+class Schema:
+    """The columns and the design of a fitted table."""
+
+    names: list[str]
+    is_named: bool
+    codings: dict[str, Coding]  # of the columns of words
+    missing: str
+    n_lags: int
+    grouped_by: tuple[str, ...]  # the columns that gave the groups
+    groups: np.ndarray | None  # of each row of X, if groups were given
+    group_names: tuple[str, ...]
+    clustered_by: tuple[str, ...]
+    clusters: np.ndarray | None
+    timed_by: tuple[str, ...]
+    times: np.ndarray | None
+    covariates: dict[str, np.ndarray | None] | None  # with their cells, if X had none
+    control_names: list[str]  # the numeric covariates, and then the lags
+    category_names: dict[str, list[str]]  # of each covariate that is a category
+    interventions: dict[str, list[str]]  # by the groups' names
+    checksum: int  # of the cells that those rows held
+
+    @classmethod
+    def of(cls, table: Table, missing: str) -> "Schema":
+        """Return the schema of a table."""
+        controls = table.controls
+        targets = (
+            [] if table.targets is None else zip(table.group_names, table.targets, strict=True)
+        )
+        return cls(
+            names=table.names,
+            is_named=table.labels is not None,
+            codings=table.codings,
+            missing=missing,
+            n_lags=controls.n_lagged // len(table.names) if controls else 0,
+            grouped_by=table.grouped_by,
+            groups=table.given_groups,
+            group_names=table.group_names,
+            clustered_by=table.clustered_by,
+            clusters=table.given_clusters,
+            timed_by=table.timed_by,
+            times=table.given_times,
+            covariates=table.covariates,
+            control_names=controls.names if controls else [],
+            category_names=controls.category_names if controls else {},
+            interventions={
+                name: np.compress(is_set, table.names).tolist()
+                for name, is_set in targets
+                if is_set.any()
+            },
+            checksum=table.checksum,
+        )
+
+    @property
+    def has_groups(self) -> bool:
+        """Whether the rows came in groups."""
+        return self.groups is not None
+
+    @property
+    def control_labels(self) -> list[str]:
+        """What every equation is adjusted for."""
+        labels = [*(self.covariates or ()), *self.grouped_by]
+        if self.groups is not None and not self.grouped_by:
+            labels.append("groups")
+        return [*labels, "lags"] if self.n_lags else labels
 
 
 class FittedColumns(NamedTuple):

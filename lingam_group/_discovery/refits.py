@@ -29,6 +29,7 @@ from .prepare import Prepared
 from .search import Searcher, find_order
 from .search_rows import SearchRows
 from .sparse_likelihood import SparseLikelihood
+from .structure import Weighed, weigh_pairs
 from .tested_order import MeasuredOrder, TestedOrder, run_edge_tests
 from .tie_tests import LIKELY, FailedTests, weigh_failed_tests
 from .ties import Ties, tie_probabilities
@@ -184,15 +185,15 @@ def _rows_of_scores(rows: SearchRows, scales: list[list[int]]) -> tuple[SearchRo
     ), labels
 
 
-def by_the_scores(
+def with_scale_scores(
     prepared: Prepared,
     searcher: Searcher,
     blocks: list[list[int]],
-    ties: Ties,
-    log_odds: np.ndarray,
+    weighed: Weighed,
     constraints: np.ndarray | None,
 ) -> tuple[Ties, np.ndarray]:
     """Return the ties and log odds, with those at a scale taken from a search on the scores."""
+    ties, log_odds = weighed
     of_items = np.maximum(ties.cues.is_item, prepared.prior.is_item)
     scales = scales_among(blocks, of_items)
     if not scales or len(blocks) == 1:
@@ -206,8 +207,7 @@ def by_the_scores(
         return between & ~between.T
 
     rows, tested, _ = find_order(rows, searcher, between_scores(constraints))
-    of_scores, known = tie_probabilities(rows, tested), between_scores(prepared.known)
-    odds = direction_log_odds(rows, tested.order, of_scores.failed.misfit, of_scores.fits, known)
+    of_scores, odds = weigh_pairs(rows, tested, between_scores(prepared.known))
     is_item = np.bincount(labels)[labels] > 1
     are_apart = ~same_block(blocks)
     at_a_scale = are_apart & (is_item[:, None] | is_item)

@@ -24,14 +24,15 @@ from .._numeric.graphs import (
     submatrix,
 )
 from .._numeric.sample import Sample
-from .directions import MOST_LOG_ODDS, orient
+from .directions import MOST_LOG_ODDS, direction_log_odds, orient
 from .innovations import regress_along
 from .pair_test import Evidence, Misfit, Tie
 from .prepare import Prepared
 from .search import Searched
-from .tested_order import DROPPED_TIE, NONE_DROPPED, Partition, Reason
+from .search_rows import SearchRows
+from .tested_order import DROPPED_TIE, NONE_DROPPED, Partition, Reason, TestedOrder
 from .tie_tests import LIKELY
-from .ties import Ties, join_alike
+from .ties import Ties, join_alike, tie_probabilities
 
 
 class Structure(NamedTuple):
@@ -79,7 +80,7 @@ class Structure(NamedTuple):
         )
 
     def confidence(
-        self, prior: Prior, shown: np.ndarray | None, of_items: bool = True
+        self, prior: Prior, shown: np.ndarray | None, items_as_causes: bool
     ) -> np.ndarray:
         """Return the chance that ``from`` comes before ``to``.
 
@@ -88,7 +89,9 @@ class Structure(NamedTuple):
         stands for its hidden cause.
         """
         untied = 1 - self.tie_probability
-        if of_items:  # those of two factors are related through the factors, and not directly
+        if (
+            not items_as_causes
+        ):  # those of two factors are related through the factors, and not directly
             untied *= 1 - np.outer(self.is_item, self.is_item)
         if shown is not None:  # a target that moves another variable acts on it, tied or not
             untied = np.maximum(untied, np.tanh(np.abs(shown) / MOST_LOG_ODDS))
@@ -220,6 +223,21 @@ def obeying_declared(structure: Structure, prior: Prior) -> Structure:
 
 
 _WITHOUT_AN_EDGE = 0.1  # what such a pair counts for, where the edges can be trusted
+
+
+class Weighed(NamedTuple):
+    """The evidence on every pair."""
+
+    ties: Ties
+    log_odds: np.ndarray  # that ``from`` comes before ``to``
+
+
+def weigh_pairs(rows: SearchRows, tested: TestedOrder, known: np.ndarray | None) -> Weighed:
+    """Return the probability of each tie, and the log odds of each direction."""
+    ties = tie_probabilities(rows, tested)
+    return Weighed(
+        ties, direction_log_odds(rows, tested.order, ties.failed.misfit, ties.fits, known)
+    )
 
 
 def _beside_declared(

@@ -22,14 +22,17 @@ def _labels(codes: np.ndarray, names: tuple[str, ...] = ()) -> np.ndarray:
 def _stored_design(fit: Fit, given: Columns) -> dict[str, tuple[list[str], Any]]:
     """Return for each part of the fit's design its names in X, and its cells if they were kept."""
     parts: dict[str, tuple[list[str], Any]] = {}
-    if fit.groups is not None:
-        parts["groups"] = list(fit.grouped_by), _labels(fit.groups, fit.group_names)
-    if fit.clusters is not None:
-        parts["clusters"] = list(fit.clustered_by), _labels(fit.clusters)
-    if fit.timed_by or fit.times is not None:
-        parts["time"] = list(fit.timed_by), fit.times
-    if fit.covariates:
-        again = unpack_covariates(fit.covariates)
+    if fit.schema.groups is not None:
+        parts["groups"] = (
+            list(fit.schema.grouped_by),
+            _labels(fit.schema.groups, fit.schema.group_names),
+        )
+    if fit.schema.clusters is not None:
+        parts["clusters"] = list(fit.schema.clustered_by), _labels(fit.schema.clusters)
+    if fit.schema.timed_by or fit.schema.times is not None:
+        parts["time"] = list(fit.schema.timed_by), fit.schema.times
+    if fit.schema.covariates:
+        again = unpack_covariates(fit.schema.covariates)
         if isinstance(again, list):
             parts["covariates"] = again, None
         elif given.row_index is not None and len(again) == len(given.row_index):
@@ -42,8 +45,8 @@ def _stored_design(fit: Fit, given: Columns) -> dict[str, tuple[list[str], Any]]
 def _read_again(fit: Fit, X: Any, design: Design) -> Table:
     """Read ``X`` with the design that is given, and for the rest with that of the fit."""
     given, by_row = columns_of_all(X), {}  # what holds only for the very rows that were fitted
-    if design.interventions is None and fit.interventions:
-        design = design._replace(interventions=fit.interventions)
+    if design.interventions is None and fit.schema.interventions:
+        design = design._replace(interventions=fit.schema.interventions)
     for part, (names, cells) in _stored_design(fit, given).items():
         if getattr(design, part) is not None:
             continue
@@ -53,11 +56,13 @@ def _read_again(fit: Fit, X: Any, design: Design) -> Table:
             by_row[part] = cells
 
     if all(cells is not None and len(cells) == given.n_rows for cells in by_row.values()):
-        table = read_data(X, design._replace(**by_row), fit.missing, bool(fit.n_lags))[0]
-        if not by_row or fit.checksum in (table.checksum, 0):
+        table = read_data(
+            X, design._replace(**by_row), fit.schema.missing, bool(fit.schema.n_lags)
+        )[0]
+        if not by_row or fit.schema.checksum in (table.checksum, 0):
             return table
     if list(by_row) == ["groups"] and is_list_of_tables(X):
-        return read_data(X, design, fit.missing, bool(fit.n_lags))[0]
+        return read_data(X, design, fit.schema.missing, bool(fit.schema.n_lags))[0]
     raise ValueError(
         f"The model was fitted with {' and '.join(by_row)}, and X does not hold the same rows, so "
         f"theirs are not known. Pass {', '.join(f'{part}=' for part in by_row)} here too."
@@ -67,7 +72,7 @@ def _read_again(fit: Fit, X: Any, design: Design) -> Table:
 def read_fitted(fit: Fit, X: Any, design: Design) -> Table:
     """Read data that must have the fitted columns, treating gaps and the design as the fit did."""
     table = _read_again(fit, X, design)
-    are_named = fit.is_named and table.labels is not None
+    are_named = fit.schema.is_named and table.labels is not None
     if len(table.names) != len(fit.names) or (are_named and table.names != fit.names):
         raise ValueError(
             f"X has {len(table.names)} columns ({abridged(table.names)}), but the model was "
@@ -75,14 +80,14 @@ def read_fitted(fit: Fit, X: Any, design: Design) -> Table:
             "Pass the same columns, in the same order."
         )
     for name, words in table.codings.items():
-        fitted = fit.codings.get(name, words)
+        fitted = fit.schema.codings.get(name, words)
         if list(map(str.casefold, words)) != list(map(str.casefold, fitted)):
             raise ValueError(
                 f"Column {abridged([repr(name)])} has the values {abridged(words)}, but was fitted "
                 f"with {abridged(fitted)}. Pass the same categories, in the same order."
             )
     table = table._replace(names=fit.names)
-    return lagged(table, fit.n_lags) if fit.n_lags else table
+    return lagged(table, fit.schema.n_lags) if fit.schema.n_lags else table
 
 
 def position_of(names: list[str], parameter: str, column: Any) -> tuple[int, str | None]:
@@ -103,12 +108,17 @@ def position_of(names: list[str], parameter: str, column: Any) -> tuple[int, str
 def read_question(fit: Fit, from_lag: Any, **ends: Any) -> tuple[Question, list[str | None]]:
     """Resolve the two ends of an effect, given by their parameters' names, with any warnings."""
     check_count("from_lag", from_lag, least=0)
-    require(fit.n_lags or not from_lag, "from_lag", from_lag, "0, or use VARGroupLiNGAM")
+    require(fit.schema.n_lags or not from_lag, "from_lag", from_lag, "0, or use VARGroupLiNGAM")
     (cause, first), (outcome, second) = (position_of(fit.names, *end) for end in ends.items())
     return Question(cause, outcome, from_lag), [first, second]
 
 
 def fitted_columns(fit: Fit) -> FittedColumns:
     """Return what other rows are matched to."""
-    others = [*fit.grouped_by, *fit.clustered_by, *fit.timed_by, *(fit.covariates or ())]
-    return FittedColumns(fit.names, fit.is_named, others)
+    others = [
+        *fit.schema.grouped_by,
+        *fit.schema.clustered_by,
+        *fit.schema.timed_by,
+        *(fit.schema.covariates or ()),
+    ]
+    return FittedColumns(fit.names, fit.schema.is_named, others)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from .._data.centring import Centred, has_rows_enough, rows_of_groups, second_moments
-from .._data.fit import Fit, require_stored
+from .._data.fit import Fit
 from .._data.prior import Prior
 from .._discovery.inside import Resolution
 from .._numeric.graphs import component_labels, flatten, positions_in, same_block
@@ -164,14 +164,16 @@ def group_weights(
 
 def group_matrices(fit: Fit) -> np.ndarray:
     """Return each [group, to, from] weight; a group with too few rows has NaN for every edge."""
-    if fit.groups is None:
+    if not fit.schema.has_groups:
         raise AttributeError(
             "adjacency_matrices_ needs groups. Fit again with groups=, or with a list of tables."
         )
-    weights = require_stored(fit.group_weights, "adjacency_matrices_", AttributeError)
-    targets, sources = np.nan_to_num(fit.adjacency).nonzero()
-    matrices = np.repeat(np.where(fit.adjacency == 0, 0, np.nan)[None], len(fit.group_names), 0)
-    matrices[np.asarray(fit.large_groups)[:, None], targets, sources] = weights
+    weights = fit.equations.group_coef
+    targets, sources = np.nan_to_num(fit.graph.adjacency).nonzero()
+    matrices = np.repeat(
+        np.where(fit.graph.adjacency == 0, 0, np.nan)[None], len(fit.schema.group_names), 0
+    )
+    matrices[np.asarray(fit.equations.large_groups)[:, None], targets, sources] = weights
     return matrices
 
 
@@ -186,7 +188,6 @@ class BlockOrder(NamedTuple):
     prior: Prior
     within_block: str
     inside: list[Resolution] | None
-    untied: list[int]  # members that only lie between the ends of a tie
 
 
 class Pruning(NamedTuple):

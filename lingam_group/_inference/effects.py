@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.centring import Centred, complete
-from .._data.fit import Fit
+from .._data.fit import Fit, Model, Resample
 from .._data.table import Table
 from .._data.time import with_lead
 from .._discovery.search_rows import shrink_extremes
@@ -72,7 +72,7 @@ def study_for(fit: Fit, table: Table, question: Question) -> Study:
     """Return the rows that answer a question. A later outcome is appended as one more variable."""
     if question.lag:
         table = with_lead(table, question.outcome, question.lag)
-    return Study(table, None, complete(table).centred, fit.slopes_differ)
+    return Study(table, None, complete(table).centred, fit.equations.slopes_differ)
 
 
 def _outcome_column(study: Study, question: Question) -> int:
@@ -95,7 +95,7 @@ def _regressed(study: Study, route: Route, cause: int, outcome: int) -> Estimate
     return estimate._replace(anderson_rubin=anderson_rubin(rows, outcome, route.through, controls))
 
 
-def estimate_along(fit: Fit, study: Study, route: Route, question: Question) -> Estimate:
+def estimate_along(fit: Fit | Resample, study: Study, route: Route, question: Question) -> Estimate:
     """Estimate one effect by that route; it is NaN where it is not identified.
 
     An effect some steps later is a local projection (Jordà, 2005).
@@ -130,15 +130,17 @@ def without_outliers(
     wild = shrink_extremes(centred.sample.select(columns)).rows
     if not len(wild):
         return UNKNOWN, wild
-    rest = Study(study.table, np.sort(np.delete(everyone, wild)), slopes_differ=fit.slopes_differ)
+    rest = Study(
+        study.table, np.sort(np.delete(everyone, wild)), slopes_differ=fit.equations.slopes_differ
+    )
     return estimate_along(fit, rest, route, question), np.sort(everyone[wild])
 
 
 def total_effect(identification: Identification, study: Study, question: Question) -> Estimate:
     """Return one effect as ``study`` shows it."""
     fit, route = identification.fit, identification.route_to(question)
-    if not question.lag and route.method == Method.PATHS and fit.kinds is None:
-        is_ruled_out = fit.no_paths is not None and fit.no_paths[question.outcome, question.cause]
+    if not question.lag and route.method == Method.PATHS and not fit.graph.is_resolved:
+        is_ruled_out = fit.knowledge.no_paths[question.outcome, question.cause]
         return NO_EFFECT if is_ruled_out else UNKNOWN
     return estimate_along(fit, study, route, question)
 
@@ -192,12 +194,12 @@ def _along(study: Study, was_held: Callable, route: Route, cause: int) -> np.nda
         return unknown
 
 
-def all_effects(fit: Fit, study: Study) -> np.ndarray:
+def all_effects(fit: Model, study: Study) -> np.ndarray:
     """Return every [to, from] effect, from the same regressions as `estimate_along`."""
     identification, size = Identification(fit, study.table.targets), len(fit.names)
     effects, batches = np.zeros((size, size)), []
     along, paths = cache(partial(_along, study, cache(study.was_held))), cache(path_effects)
-    has_instrument = {variable for _, variable in fit.instruments}
+    has_instrument = {variable for _, variable in fit.knowledge.instruments}
     for cause in range(size):
         if study.table.targets is not None or cause in has_instrument:
             for outcome in range(size):

@@ -13,7 +13,6 @@ from .._discovery.inside import SINGLE
 from .._numeric.graphs import flatten, positions_in, same_block
 from .edges import BlockOrder, Edges, Pruning, choose_edges
 from .instruments import AndersonRubin, Instrumented, anderson_rubin, instrumented
-from .plain_errors import plain_errors
 from .regression import Regression, regress, slopes
 from .study import Study
 
@@ -222,11 +221,6 @@ def _on_rows(
         & ~has_too_many_parents(counts, rows.sample.n_rows - rows.n_absorbed + 1)
     )
     has_instruments = graph.prior.instruments.any()
-    is_plain = not has_instruments and edges.inside is None
-    if is_plain and (plain := plain_errors(rows, (weights != 0) & gets_errors[:, None])):
-        cells = plain.targets, plain.sources
-        errors[cells], degrees[cells], kinds[cells] = plain.errors, plain.degrees, plain.kinds
-        gets_errors[plain.targets] = False
 
     for target in is_due.nonzero()[0].tolist():
         equation = None
@@ -280,11 +274,10 @@ def _on_rows(
     )
 
 
-def estimate_equations(
-    study: Study, graph: BlockOrder, pruning: Pruning, is_whole: bool
-) -> EquationEstimates:
+def estimate_equations(study: Study, graph: BlockOrder, pruning: Pruning) -> EquationEstimates:
     """Estimate each block's equations on the rows in which none of its members was set."""
     table, size = study.table, len(study.table.names)
+    is_whole = not study.is_resample
     if table.targets is None:
         return _on_rows(table, study.centred, graph, pruning, np.ones(size, bool), is_whole)
 

@@ -3,23 +3,19 @@
 How each effect is identified, and what it is adjusted for. Matrices are [to, from].
 """
 
-import math
 from enum import Enum
 from functools import cached_property
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from .._data.fit import Fit
+from .._data.fit import Model
 from .._data.prior import Prior
 from .._discovery.innovations import regress_along
-from .._discovery.search_rows import SearchRows
 from .._numeric.graphs import ancestor_blocks, flatten, positions_in, reachability, same_block
 from .._numeric.sample import Sample
 from .instruments import Instrumented, instrumented
-
-_RELATED_Z = 3.3
 
 
 def clear_ancestors(sample: Sample, blocks: list[list[int]], adjacency: np.ndarray) -> np.ndarray:
@@ -32,20 +28,6 @@ def clear_ancestors(sample: Sample, blocks: list[list[int]], adjacency: np.ndarr
     return ancestor_blocks(clear, blocks) & ancestor_blocks(adjacency != 0, blocks)
 
 
-def related_without_an_edge(
-    rows: SearchRows, blocks: list[list[int]], prior: Prior
-) -> list[list[int]]:
-    """Return the pairs that are related though no edge may join them, as by a hidden cause."""
-    if prior.is_empty:
-        return []
-    sample = rows.shrunk.sample.select(rows.columns.argsort().tolist())
-    order, allowed = flatten(blocks), prior.allowed_between(blocks)
-    related = regress_along(sample, order).edges & ~same_block(blocks)
-    z = np.abs(sample.correlation) * math.sqrt(sample.n_rows)
-    roots = np.triu(np.outer(prior.is_exogenous, prior.is_exogenous) & (z > _RELATED_Z), 1)
-    return np.argwhere((related & ~allowed & ~(roots | roots.T)).T | roots).tolist()
-
-
 def inert_members(blocks: list[list[int]], prior: Prior) -> list[int]:
     """Return the members of blocks from which prior knowledge allows no edge to any mate."""
     if prior.is_empty:
@@ -54,61 +36,59 @@ def inert_members(blocks: list[list[int]], prior: Prior) -> list[int]:
     return [v for block in shared for v in block if not prior.allowed[block, v].any()]
 
 
-def _unidentified(fit: Fit, source: int) -> np.ndarray:
+def _unidentified(fit: Model, source: int) -> np.ndarray:
     """Return the targets that ``source`` may reach along an edge of unknown weight."""
-    unknown = fit.unknown_pairs()
-    reached = unknown[source] & (source not in fit.exogenous + fit.inert)
-    arcs = (fit.known_weights() != 0) | unknown
+    unknown = fit.graph.unknown_pairs()
+    reached = unknown[source] & (source not in fit.knowledge.exogenous + fit.graph.inert)
+    arcs = (fit.graph.known_weights() != 0) | unknown
     arcs[source] = False  # setting the source cuts the edges into it
     while (more := arcs[:, reached].any(axis=1) & ~reached).any():
         reached = reached | more
     return reached
 
 
-def path_effects(fit: Fit) -> np.ndarray:
+def path_effects(fit: Model) -> np.ndarray:
     """Return the effect of setting each variable, summed over paths; NaN if not identified."""
     effects = _along_paths(fit)
-    return effects if fit.no_paths is None else np.where(fit.no_paths, 0.0, effects)
+    return np.where(fit.knowledge.no_paths, 0.0, effects)
 
 
-def products_along_paths(fit: Fit) -> np.ndarray:
+def products_along_paths(fit: Model) -> np.ndarray:
     """Return the effects along the edges that are known, as if there were no others."""
-    weights, identity = fit.known_weights(), np.eye(len(fit.names))
-    units = fit.scales[:, None] / fit.scales
+    weights, identity = fit.graph.known_weights(), np.eye(len(fit.names))
+    units = fit.moments.residual_std[:, None] / fit.moments.residual_std
     responses = np.linalg.inv(identity - weights / units)
     # Setting a variable also stops its own change from coming back to it through a loop.
     return responses / responses.diagonal() * units * (reachability(weights != 0) & (identity == 0))
 
 
-def _along_paths(fit: Fit) -> np.ndarray:
-    weights, identity = np.nan_to_num(fit.adjacency), np.eye(len(fit.names))
-    if fit.kinds is None:
+def _along_paths(fit: Model) -> np.ndarray:
+    weights, identity = np.nan_to_num(fit.graph.adjacency), np.eye(len(fit.names))
+    if not fit.graph.is_resolved:
         # Substitution, unlike a general inverse, leaves exact zeros where there is no path.
-        in_order, effects = np.ix_(fit.order, fit.order), np.empty_like(weights)
+        in_order, effects = np.ix_(fit.graph.order, fit.graph.order), np.empty_like(weights)
         effects[in_order] = solve_triangular(identity - weights[in_order], identity, lower=True)
         effects -= identity
-        is_reached = same_block(fit.blocks) | ancestor_blocks(weights != 0, fit.blocks)
-        is_open = same_block(fit.blocks).sum(axis=0) > 0
-        is_open[fit.exogenous + fit.inert] = False
+        is_reached = same_block(fit.graph.blocks) | ancestor_blocks(weights != 0, fit.graph.blocks)
+        is_open = same_block(fit.graph.blocks).sum(axis=0) > 0
+        is_open[fit.knowledge.exogenous + fit.graph.inert] = False
         return np.where(is_reached & is_open, np.nan, effects)
     effects = products_along_paths(fit)
-    for source in np.flatnonzero(fit.unknown_pairs().any(axis=0)):
+    for source in np.flatnonzero(fit.graph.unknown_pairs().any(axis=0)):
         effects[_unidentified(fit, source), source] = np.nan
     return effects
 
 
-def path_error(fit: Fit, source: int, target: int) -> float:
+def path_error(fit: Model, source: int, target: int) -> float:
     """Return the standard error of such an effect by the delta method, weight by weight."""
-    weights = fit.known_weights().copy()
+    weights = fit.graph.known_weights().copy()
     weights[source] = 0
-    units = fit.scales[:, None] / fit.scales
+    units = fit.moments.residual_std[:, None] / fit.moments.residual_std
     responses = np.linalg.inv(np.eye(len(weights)) - weights / units) * units
     reaches = reachability(weights != 0) | np.eye(len(weights), dtype=bool)
     on_the_way = (weights != 0) & np.outer(reaches[target], reaches[:, source])
     slopes = np.outer(responses[target], responses[:, source])[on_the_way]
-    return (
-        math.nan if fit.errors is None else float(np.linalg.norm(slopes * fit.errors[on_the_way]))
-    )
+    return float(np.linalg.norm(slopes * fit.equations.variable_stderr[on_the_way]))
 
 
 class Method(Enum):
@@ -149,57 +129,68 @@ def _listed(mask: np.ndarray) -> tuple[int, ...]:
     return tuple(mask.nonzero()[0].tolist())
 
 
-class Identification:
+_Fitted = TypeVar("_Fitted", bound=Model)
+
+
+class Identification(Generic[_Fitted]):
     """The routes to the effects of one fit, in a table whose [group, variable] targets were set."""
 
-    def __init__(self, fit: Fit, targets: np.ndarray | None) -> None:
+    def __init__(self, fit: _Fitted, targets: np.ndarray | None) -> None:
         self._targets = targets
         size = len(fit.names)
-        self.fit, self._itself, self._labels = fit, np.eye(size, dtype=bool), fit.labels
-        self._edges = fit.known_weights() != 0
-        self._unknown = fit.unknown_pairs()
+        self.fit, self._itself, self._labels = fit, np.eye(size, dtype=bool), fit.graph.labels
+        self._edges = fit.graph.known_weights() != 0
+        self._unknown = fit.graph.unknown_pairs()
         self._arcs = self._edges | self._unknown
-        if fit.inert or fit.exogenous:
-            self._arcs[:, fit.inert] = self._edges[:, fit.inert]
-            self._arcs[fit.exogenous] = False
+        if fit.graph.inert or fit.knowledge.exogenous:
+            self._arcs[:, fit.graph.inert] = self._edges[:, fit.graph.inert]
+            self._arcs[fit.knowledge.exogenous] = False
         self._leads = reachability(self._arcs) | self._itself
         self._adjustments: dict[int, Adjustments] = {}
-        self._no_paths = (
-            np.zeros_like(self._itself) if fit.no_paths is None else fit.no_paths.copy()
-        )
-        self._no_paths[fit.exogenous] = ~self._itself[fit.exogenous]
+        self._no_paths = fit.knowledge.no_paths.copy()
+        self._no_paths[fit.knowledge.exogenous] = ~self._itself[fit.knowledge.exogenous]
 
     @cached_property
     def _instruments(self) -> np.ndarray:
         declared = np.zeros_like(self._itself)
-        for instrument, variable in self.fit.instruments:
+        for instrument, variable in self.fit.knowledge.instruments:
             declared[variable, instrument] = True
         return declared
 
     def instrumented(self, cause: int, outcome: int | None = None) -> Instrumented | None:
         """Return the instruments that identify an effect, or those for any ordinary outcome."""
-        return instrumented(self._instruments, cause, outcome) if self.fit.instruments else None
+        return (
+            instrumented(self._instruments, cause, outcome)
+            if self.fit.knowledge.instruments
+            else None
+        )
 
     def can_adjust(self, cause: int) -> bool:
         """Return whether the cause's own disturbance is independent of all that it cannot reach."""
         fit, label = self.fit, self._labels[cause]
-        if len(fit.blocks[label]) == 1 or cause in fit.exogenous or cause in fit.inert:
+        if (
+            len(fit.graph.blocks[label]) == 1
+            or cause in fit.knowledge.exogenous
+            or cause in fit.graph.inert
+        ):
             return True
-        return cause in fit.untied and (fit.kinds is None or fit.kinds[label] == "unresolved")
+        return cause in fit.graph.untied and (
+            not fit.graph.is_resolved or fit.graph.kinds[label] == "unresolved"
+        )
 
     def parents(self, cause: int) -> np.ndarray:
         """Return the cause's parents. Between the ends of a tie, they are all that may lead in."""
         parents = self._edges[cause].copy()
-        if cause in self.fit.untied:
-            places = positions_in(self.fit.order)
+        if cause in self.fit.graph.untied:
+            places = positions_in(self.fit.graph.order)
             is_mate = self._labels == self._labels[cause]
             parents |= (is_mate | self._edges[is_mate].any(axis=0)) & (places < places[cause])
         return parents
 
     def _partners(self, cause: int) -> np.ndarray:
         """Return the variables that a hidden cause may join to it, though it cannot be tied."""
-        partners = self._unknown[cause] & (cause in self.fit.inert)
-        partners[[a + b - cause for a, b in self.fit.correlated if cause in (a, b)]] = True
+        partners = self._unknown[cause] & (cause in self.fit.graph.inert)
+        partners[[a + b - cause for a, b in self.fit.graph.correlated if cause in (a, b)]] = True
         return partners
 
     def confounded(self, cause: int) -> tuple[int, ...]:
@@ -223,7 +214,7 @@ class Identification:
         """
         fit, labels, leads = self.fit, self._labels, self._leads
         is_earlier = labels < labels[cause]
-        if parents is not None or cause in fit.untied:
+        if parents is not None or cause in fit.graph.untied:
             fitted = self.parents(cause)
             parents = fitted if parents is None else parents
             arcs = self._arcs.copy()
@@ -243,7 +234,7 @@ class Identification:
         wider = beyond
         if (partners := self._partners(cause)).any():  # a hidden cause acts through them
             parents, wider, is_zero = parents | partners, ~is_reached, is_zero | ~is_reached
-        if fit.n_rows > 2 * np.count_nonzero(wider):
+        if fit.moments.n_rows > 2 * np.count_nonzero(wider):
             held |= wider
         return Adjustments((held | parents) & ~is_reached & ~self._itself, is_zero)
 

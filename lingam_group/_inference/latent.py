@@ -8,22 +8,19 @@ The path model over a fit's hidden causes and remaining columns, fitted when fir
 """
 
 import math
-from collections.abc import Callable, Iterator
-from functools import cache
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh
 from scipy.special import chdtrc
 
 from .._data.centring import Centred
-from .._data.fit import Fit
+from .._data.fit import Graph, Model, PathModel
 from .._data.prior import Prior
 from .._numeric.factor_analysis import one_factor, score_weights
 from .._numeric.graphs import flatten, same_block, submatrix
-from .._numeric.runtime import one_blas_thread
 from .._numeric.sem import Sem, backward_elimination, fit_sem
-from .hidden_causes import hidden_sets, scales_of
 from .regression import widest_from_influence
 from .study import Study
 
@@ -41,13 +38,13 @@ class Nodes(NamedTuple):
     places: np.ndarray  # each node's position among the blocks
 
     @classmethod
-    def of(cls, fit: Fit) -> "Nodes":
-        """Return the nodes of a fit."""
-        scales, size = list(scales_of(fit).values()), len(fit.names)
+    def of(cls, graph: Graph, named_scales: dict[str, list[int]]) -> "Nodes":
+        """Return the nodes of a graph with those scales."""
+        scales, size = list(named_scales.values()), len(graph.adjacency)
         nodes = np.arange(size)
         for node, items in enumerate(scales, size):
             nodes[items] = node
-        return cls(scales, nodes, fit.labels[[*range(size), *(items[0] for items in scales)]])
+        return cls(scales, nodes, graph.labels[[*range(size), *(items[0] for items in scales)]])
 
     @property
     def is_structural(self) -> np.ndarray:
@@ -83,28 +80,30 @@ def _signed_loadings(correlation: np.ndarray, items: list[int]) -> np.ndarray:
     return (sign * loadings).clip(-_MOST_AT_THE_START, _MOST_AT_THE_START)
 
 
-def _candidates(fit: Fit, nodes: Nodes, prior: Prior) -> tuple[np.ndarray, np.ndarray]:
+def _candidates(fit: Model, nodes: Nodes, prior: Prior) -> tuple[np.ndarray, np.ndarray]:
     """Return the paths that may be there, and the pairs whose disturbances may correlate."""
     is_pair = np.outer(nodes.is_structural, nodes.is_structural)
     is_forward = is_pair & (nodes.places[:, None] > nodes.places)
     at_a_cause = is_forward & (nodes.is_hidden[:, None] | nodes.is_hidden)
     is_allowed = nodes.means(prior.allowed) > 0
-    paths = (at_a_cause & is_allowed) | (is_forward & (nodes.means(fit.between_blocks() != 0) > 0))
+    paths = (at_a_cause & is_allowed) | (
+        is_forward & (nodes.means(fit.graph.between_blocks() != 0) > 0)
+    )
     paths &= ~at_a_cause | is_allowed
-    are_related = same_block(fit.blocks)
-    for a, b in fit.correlated:
+    are_related = same_block(fit.graph.blocks)
+    for a, b in fit.graph.correlated:
         are_related[a, b] = are_related[b, a] = True
     pairs = is_pair & (nodes.means(are_related) > 0) & ~paths & ~paths.T
     pairs |= at_a_cause & ~is_allowed
     return paths, np.triu(pairs | pairs.T, 1)
 
 
-def full_model(fit: Fit, prior: Prior, correlation: np.ndarray) -> Sem:
+def full_model(fit: Model, nodes: Nodes, prior: Prior, correlation: np.ndarray) -> Sem:
     """Return the model with every path at a hidden cause that the order and the knowledge allow.
 
     It starts from the regressions among the scores. Each cause has the unit of its best item.
     """
-    nodes, size = Nodes.of(fit), len(fit.names)
+    size = len(fit.names)
     paths, pairs = _candidates(fit, nodes, prior)
     is_free, weights, scores = paths.copy(), np.zeros(paths.shape), np.eye(len(paths), size)
     variances = np.ones(len(paths))
@@ -216,24 +215,8 @@ def reliabilities(
     return pairs
 
 
-class PathModel(NamedTuple):
-    """Nodes are the variables, and then the scales' hidden causes. Weights are standardised."""
-
-    coef: np.ndarray  # [to, from], with the loadings
-    stderr: np.ndarray  # of the paths; NaN if the fit did not settle
-    dof: np.ndarray
-    covariances: np.ndarray  # rows of two nodes whose disturbances correlate
-    indices: dict[str, float]
-    reliabilities: list[tuple[float, float]]  # each scale's omega and alpha
-    means: np.ndarray  # of the variables as they were given
-    std: np.ndarray
-    converged: bool
-    without_noise: list[int]  # the nodes whose own variance fell to 0
-
-
-def _pruned(model: Sem, fit: Fit, prior: Prior, n_rows: float) -> Sem:
+def _pruned(model: Sem, nodes: Nodes, prior: Prior, n_rows: float) -> Sem:
     """Drop the paths, and the covariances between blocks, that BIC would not keep."""
-    nodes = Nodes.of(fit)
     (targets, sources), (first, second) = model.arrows.T, model.pairs.T
     is_path = nodes.is_structural[targets] & (nodes.means(prior.required)[targets, sources] == 0)
     is_open = np.append(is_path, nodes.places[first] != nodes.places[second])
@@ -261,59 +244,35 @@ def _path_errors(model: Sem, is_path: np.ndarray, rows: Centred) -> tuple[np.nda
     return errors, degrees
 
 
-def defer_path_model(
-    fit: Fit, study: Study, prior: Prior, prunes: bool, effective_share: float
-) -> Callable[[], dict[str, Any]]:
-    """Return a function that fits the model once, and gives its fields."""
+def fit_path_model(
+    fit: Model,
+    scales: dict[str, list[int]],
+    study: Study,
+    prior: Prior,
+    prunes: bool,
+    effective_share: float,
+) -> PathModel:
+    """Fit the scales and the paths among them, and drop the paths that BIC would not keep."""
     rows, values = study.centred, study.table.values
-    means, spreads = np.nanmean(values, axis=1), np.nanstd(values, axis=1)  # X may change later
-
-    @cache
-    def fields() -> dict[str, Any]:
-        with one_blas_thread():
-            correlation, nodes = adjusted_moments(rows)[0], Nodes.of(fit)
-            n_rows = rows.sample.n_rows * rows.effective_share
-            model, is_settled = fit_sem(full_model(fit, prior, correlation), correlation)
-            if prunes:
-                model = _pruned(model, fit, prior, n_rows * effective_share)
-                model, is_settled = fit_sem(model, correlation)
-            is_path = nodes.is_structural[model.arrows[:, 0]]
-            errors, degrees = _path_errors(model, is_path & is_settled, rows)
-        weights = model.coef * model.std / model.std[:, None]
-        at_bound = model.pairs[model.is_at_bound[len(model.arrows) :], 0]
-        return PathModel(
-            coef=weights,
-            stderr=errors,
-            dof=degrees,
-            covariances=model.pairs[np.not_equal(*model.pairs.T)],
-            indices=fit_indices(model, correlation, n_rows),
-            reliabilities=reliabilities(weights, nodes.scales, correlation),
-            means=means,
-            std=spreads,
-            converged=is_settled,
-            without_noise=at_bound.tolist(),
-        )._asdict()
-
-    return fields
-
-
-def path_model_of(fit: Fit) -> PathModel | None:
-    """Return the path model, or None if the fit has no scale."""
-    fields = fit.path_model_fields()
-    return None if fields is None else PathModel(**fields)
-
-
-def loadings_of(fit: Fit) -> np.ndarray:
-    """Return each variable's standardised weight on its hidden cause, or NaN."""
-    size, model = len(fit.names), path_model_of(fit)
-    loadings = np.full(size, np.nan) if fit.loadings is None else fit.loadings.copy()
-    if model is not None:
-        for node, items in enumerate(scales_of(fit).values(), size):
-            loadings[items] = model.coef[items, node]
-    return loadings
-
-
-def measured_causes(fit: Fit) -> dict[str, list[int]]:
-    """Return those of the hidden causes whose loadings are identified."""
-    loadings, sets = loadings_of(fit), hidden_sets(fit).items()
-    return {name: members for name, members in sets if not np.isnan(loadings[members]).any()}
+    correlation, nodes = adjusted_moments(rows)[0], Nodes.of(fit.graph, scales)
+    n_rows = rows.sample.n_rows * rows.effective_share
+    model, is_settled = fit_sem(full_model(fit, nodes, prior, correlation), correlation)
+    if prunes:
+        model = _pruned(model, nodes, prior, n_rows * effective_share)
+        model, is_settled = fit_sem(model, correlation)
+    is_path = nodes.is_structural[model.arrows[:, 0]]
+    errors, degrees = _path_errors(model, is_path & is_settled, rows)
+    weights = model.coef * model.std / model.std[:, None]
+    at_bound = model.pairs[model.is_at_bound[len(model.arrows) :], 0]
+    return PathModel(
+        coef=weights,
+        stderr=errors,
+        dof=degrees,
+        covariances=model.pairs[np.not_equal(*model.pairs.T)],
+        indices=fit_indices(model, correlation, n_rows),
+        reliabilities=reliabilities(weights, nodes.scales, correlation),
+        means=np.nanmean(values, axis=1),
+        std=np.nanstd(values, axis=1),
+        converged=is_settled,
+        without_noise=at_bound.tolist(),
+    )

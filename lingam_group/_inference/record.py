@@ -1,156 +1,151 @@
-"""Gathers what the stages found into the Fit that is stored and reported."""
+"""Gathers what the search and the regressions found into the records of `_data/fit.py`.
 
-from typing import Any
+There are p variables, and every matrix is ``[to, from]``.
+"""
 
 import numpy as np
 
-from .._data.fit import Fit
+from .._data.fit import Equations, Evidence, Graph, Latent, Model, Moments, StatedKnowledge
 from .._data.prior import Prior
-from .._data.table import Table
-from .._discovery.prepare import Prepared
-from .._discovery.structure import Structure
-from .._numeric.graphs import comes_after, flatten
+from .._data.schema import Schema
+from .._discovery.discover import Discovery
+from .._numeric.graphs import comes_after
 from .edges import BlockOrder, group_weights
 from .equations import EquationEstimates
-from .identification import inert_members, related_without_an_edge
+from .hidden_causes import find_scales, loadings_beside_parents, name_hidden_causes
+from .identification import inert_members
+from .latent import fit_path_model
 from .responses import lag_weights
 from .study import Study
 
 
-def _of_the_design(table: Table, prior: Prior) -> dict[str, Any]:
-    """Return what the effects need to know."""
-    size, context = len(table.names), table.controls
-    targets = [] if table.targets is None else zip(table.group_names, table.targets, strict=True)
-    return {
-        "exogenous": np.flatnonzero(prior.is_exogenous).tolist(),
-        "no_paths": None if prior.is_empty else prior.no_paths & ~np.eye(size, dtype=bool),
-        "declared_blocks": [block.members for block in prior.blocks],
-        "named_scales": {name: members for members, name in prior.blocks if name is not None},
-        "has_known_loop": prior.has_a_loop,
-        "instruments": np.argwhere(prior.instruments.T).tolist(),
-        "interventions": {
-            name: np.compress(is_set, table.names).tolist()
-            for name, is_set in targets
-            if is_set.any()
-        },
-        "context_names": context.names if context else [],
-        "levels": context.category_names if context else {},
-        "n_lags": context.n_lagged // size if context else 0,
-    }
+def record_model(
+    schema: Schema, found: Discovery, study: Study, order: BlockOrder, estimates: EquationEstimates
+) -> Model:
+    """Return the graph and its equations."""
+    return Model(
+        schema=schema,
+        knowledge=_stated_knowledge(order.prior),
+        moments=_moments(found, study, estimates),
+        graph=_graph(found, order, estimates),
+        equations=_equations(study, estimates, bool(found.differing_slopes)),
+    )
 
 
-def _of_the_rows(study: Study, missing: str) -> dict[str, Any]:
-    """Return what it takes to read the same rows again."""
-    table, clusters = study.table, study.centred.clusters
-    return {
-        "missing": missing,
-        "codings": table.codings,
-        "grouped_by": table.grouped_by,
-        "groups": table.given_groups,
-        "group_names": table.group_names,
-        "clusters": table.given_clusters,
-        "clustered_by": table.clustered_by,
-        "times": table.given_times,
-        "timed_by": table.timed_by,
-        "covariates": table.covariates,
-        "checksum": table.checksum,
-        "n_clusters": 0 if clusters is None else int(clusters.max()) + 1,
-    }
+def _stated_knowledge(prior: Prior) -> StatedKnowledge:
+    return StatedKnowledge(
+        exogenous=np.flatnonzero(prior.is_exogenous).tolist(),
+        no_paths=prior.no_paths & ~np.eye(len(prior.no_paths), dtype=bool),
+        instruments=np.argwhere(prior.instruments.T).tolist(),
+        has_loop=prior.has_a_loop,
+        blocks=[block.members for block in prior.blocks],
+        scales={block.name: block.members for block in prior.blocks if block.name is not None},
+    )
 
 
-def _outweighed(confidence: np.ndarray, is_forward: np.ndarray) -> np.ndarray:
-    """Where the order of the rest overruled a pair's own odds, the pair is an even chance."""
+def _moments(found: Discovery, study: Study, estimates: EquationEstimates) -> Moments:
+    centred = study.centred
+    std = np.full(estimates.coef.shape[1], np.nan)
+    std[centred.sources] = centred.sample.std
+    lowest = np.fmin.reduce(study.table.values, axis=1)
+    highest = np.fmax.reduce(study.table.values, axis=1)
+    return Moments(
+        n_rows=centred.sample.n_rows,
+        std=std,
+        residual_std=found.completed.adjusted.std,
+        correlation=found.completed.adjusted.correlation.copy(),
+        ranges=np.column_stack([lowest, highest]),
+    )
+
+
+def _graph(found: Discovery, order: BlockOrder, estimates: EquationEstimates) -> Graph:
+    n_variables = len(estimates.coef)
+    adjacency = estimates.coef[:, :n_variables]
+    is_ordered_inside = order.within_block == "ordered" and len(order.blocks) < n_variables
+    return Graph(
+        blocks=order.blocks,
+        adjacency=adjacency,
+        reduced=estimates.reduced[:, :n_variables] if is_ordered_inside else adjacency,
+        kinds=[resolution.kind for resolution in order.inside or []],
+        is_instrumented=estimates.is_instrumented,
+        untied=found.untied,
+        inert=inert_members(order.blocks, order.prior),
+        correlated=found.correlated_pairs(order.prior),
+    )
+
+
+def _equations(study: Study, estimates: EquationEstimates, slopes_differ: bool) -> Equations:
+    rows = study.centred
+    lag_coef = lag_weights(study)
+    large_groups = np.empty(0, int)
+    group_coef = np.empty((0, 0))
+    # A unit of a panel has too few steps for coefficients of its own.
+    if rows.groups is not None and not len(lag_coef) and not study.is_resample:
+        is_term = np.nan_to_num(estimates.coef[:, rows.sources]) != 0
+        large_groups, group_coef = group_weights(rows, is_term, estimates.is_least_squares)
+    tests = {target: tuple(test) for target, test in enumerate(estimates.anderson_rubin) if test}
+    return Equations(
+        control_coef=estimates.coef[:, rows.n_variables :],
+        category_coef=estimates.category_coef,
+        lag_coef=lag_coef,
+        r_squared=estimates.r_squared,
+        # A resample works out a few errors in order to prune, and they describe no real sample.
+        stderr=np.full_like(estimates.stderr, np.nan) if study.is_resample else estimates.stderr,
+        dof=estimates.dof,
+        error_kinds=estimates.kinds,
+        anderson_rubin=tests,
+        slopes_differ=slopes_differ,
+        large_groups=large_groups,
+        group_coef=group_coef,
+    )
+
+
+def _even_where_overruled(confidence: np.ndarray, is_forward: np.ndarray) -> np.ndarray:
+    """Set the confidence to 0.5 where the global order contradicts the pairwise log odds.
+
+    Both arrays are (p, p), and ``is_forward`` marks the pairs to check. A confidence of 0 comes from
+    prior knowledge, and stays.
+    """
     is_overruled = is_forward & (confidence < 0.5) & (confidence > 0)
     return np.where(is_overruled | is_overruled.T, 0.5, confidence)
 
 
-def _of_the_evidence(
-    prepared: Prepared, structure: Structure, prior: Prior, is_edge: np.ndarray
-) -> dict[str, Any]:
-    """Return the ties, and how sure each direction is."""
-    shown = None if prepared.experiments is None else prepared.experiments.log_odds
-    of_causes = structure.confidence(prior, shown, of_items=False)
-    return {
-        "ties": [(tie.first, tie.second, *map(float, tie.evidence)) for tie in structure.ties],
-        "tie_probabilities": np.array([tie.probability for tie in structure.ties], float),
-        "dropped_ties": structure.dropped,
-        "tie_probability": structure.tie_probability,
-        "confidence": _outweighed(structure.confidence(prior, shown), is_edge),
-        "hidden_confidence": _outweighed(of_causes, comes_after(flatten(structure.blocks))),
-        "flaws": structure.flaws,
-    }
+def record_latent(
+    model: Model, found: Discovery, study: Study, prior: Prior, prunes: bool
+) -> Latent:
+    """Name the hidden causes, and fit the path model of those that scales measure."""
+    correlation = found.sample.correlation
+    causes, scales = name_hidden_causes(model, find_scales(model, correlation, found.structure))
+    others = [members for name, members in causes.items() if name not in scales]
+    loadings = loadings_beside_parents(model, others, correlation, found.structure)
+    path_model = None
+    if scales:
+        share = found.row_correlation.effective_share
+        path_model = fit_path_model(model, scales, study, prior, prunes, share)
+        for node, items in enumerate(scales.values(), len(model.names)):
+            loadings[items] = path_model.coef[items, node]
+    confidence = found.confidence(prior, items_as_causes=True)
+    confidence = _even_where_overruled(confidence, comes_after(model.graph.order))
+    return Latent(causes, scales, loadings, confidence, path_model)
 
 
-def _of_the_errors(study: Study, equations: EquationEstimates) -> dict[str, Any]:
-    """Return the errors of the weights, and each large group's own weights."""
-    rows, size = study.centred, study.centred.n_variables
-    fields = {
-        "errors": equations.stderr[:, :size],
-        "context_errors": equations.stderr[:, size:],
-        "degrees": equations.dof,
-        "error_kinds": equations.kinds,
-        "anderson_rubin": {
-            to: tuple(test) for to, test in enumerate(equations.anderson_rubin) if test
-        },
-    }
-    if rows.groups is not None and not (study.table.controls and study.table.controls.n_lagged):
-        is_term = np.nan_to_num(equations.coef[:, rows.sources]) != 0
-        fields["large_groups"], fields["group_weights"] = group_weights(
-            rows, is_term, equations.is_least_squares
-        )
-    return fields
-
-
-def record_fit(
-    estimator: str,
-    missing: str,
-    prepared: Prepared,
-    structure: Structure,
-    study: Study,
-    graph: BlockOrder,
-    equations: EquationEstimates,
-    is_whole: bool,
-) -> Fit:
-    """Return the fit, less what is worked out from it. A resample has no errors or evidence."""
-    table, prior, centred, size = study.table, graph.prior, study.centred, len(study.table.names)
-    spreads = np.full(equations.coef.shape[1], np.nan)
-    spreads[centred.sources] = centred.sample.std
-    is_along_an_order = graph.within_block == "ordered" and len(graph.blocks) < size
-    details: dict[str, Any] = {"ties": [], "unpruned": equations.unpruned}
-    if is_whole:
-        is_edge = np.nan_to_num(equations.coef[:, :size]) != 0
-        details = _of_the_evidence(prepared, structure, prior, is_edge)
-        details |= _of_the_errors(study, equations) | _of_the_rows(study, missing)
-        details["correlation"] = prepared.completed.adjusted.correlation.copy()
-        ends = np.fmin.reduce(table.values, axis=1), np.fmax.reduce(table.values, axis=1)
-        details["ranges"] = np.transpose(ends)
-    return Fit(
-        estimator=estimator,
-        names=table.names,
-        is_named=table.labels is not None,
-        n_rows=centred.sample.n_rows,
-        scales=prepared.completed.adjusted.std,
-        spreads=spreads,
-        blocks=graph.blocks,
-        kinds=None if graph.inside is None else [block.kind for block in graph.inside],
-        untied=graph.untied,
-        inert=inert_members(graph.blocks, prior),
-        correlated=related_without_an_edge(prepared.rows, graph.blocks, prior),
-        adjacency=equations.coef[:, :size],
-        reduced=equations.reduced[:, :size] if is_along_an_order else None,
-        is_instrumented=equations.is_instrumented if prior.instruments.any() else None,
-        context_weights=equations.coef[:, size:],
-        level_weights=equations.category_coef,
-        lag_weights=lag_weights(study),
-        explained=equations.r_squared,
-        grade=structure.verdict,
-        unmoved_targets=[]
-        if prepared.experiments is None
-        else prepared.experiments.unmoved_targets,
-        slopes_differ=bool(prepared.differing_slopes),
-        downweighted_rows=table.in_given_rows(np.sort(prepared.rows.downweighted)),
-        notes=[],
-        warnings=[],
-        **_of_the_design(table, prior),
-        **details,
+def record_evidence(
+    model: Model, latent: Latent, found: Discovery, study: Study, prior: Prior
+) -> Evidence:
+    """Return the ties, the confidence in each direction, and how well the model fits."""
+    structure = found.structure
+    is_edge = np.nan_to_num(model.graph.adjacency) != 0
+    # Items fail the test of independence by sharing their cause, which is no flaw.
+    flaws = structure.flaws.copy()
+    flaws[latent.items] = -1
+    return Evidence(
+        verdict=structure.verdict,
+        confidence=_even_where_overruled(found.confidence(prior, items_as_causes=False), is_edge),
+        tie_probability=structure.tie_probability,
+        ties=[(tie.first, tie.second, *map(float, tie.evidence)) for tie in structure.ties],  # type: ignore[misc]
+        kept_probability=np.array([tie.probability for tie in structure.ties], float),
+        dropped_ties=structure.dropped,
+        flaws=flaws,
+        downweighted_rows=study.table.in_given_rows(found.downweighted_rows),
+        unmoved_targets=[] if found.experiments is None else found.experiments.unmoved_targets,
     )

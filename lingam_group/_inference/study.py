@@ -38,6 +38,11 @@ class Study:
         )
         self._parts: dict[tuple, Centred] = {}
 
+    @property
+    def is_resample(self) -> bool:
+        """Whether the rows were chosen from the table, as those of a bootstrap resample are."""
+        return self._rows is not None
+
     def _rows_of(self, groups: Sequence[int]) -> np.ndarray:
         assert self.table.groups is not None
         rows = np.arange(len(self.table.groups)) if self._rows is None else self._rows
@@ -130,7 +135,7 @@ def residual_p_values(fit: Fit, table: Table, verbose: bool) -> np.ndarray:
     """
     completed = complete(table)
     sample = completed.searched
-    weights = np.nan_to_num(fit.adjacency) * sample.std / sample.std[:, None]
+    weights = np.nan_to_num(fit.graph.adjacency) * sample.std / sample.std[:, None]
     errors = standardise(sample.values - weights @ sample.values)[0]
     is_known = np.ones(errors.shape, bool)
     if completed.is_seen is not None:

@@ -14,10 +14,8 @@ from causallearn.graph.GeneralGraph import GeneralGraph
 from causallearn.graph.GraphNode import GraphNode
 from numpy.typing import ArrayLike
 
-from .._data.fit import Fit, require_stored
+from .._data.fit import Fit
 from .._data.parameters import abridged, check_choice, format_block, lag_names, names_for
-from .._inference.hidden_causes import hidden_sets, scales_of
-from .._inference.latent import loadings_of, path_model_of
 from .._inference.responses import adjacency_matrices
 from .._numeric.graphs import component_labels, connected_sets, reachability
 from .feedback_graph import FeedbackGraph
@@ -95,21 +93,22 @@ def to_general_graph(
 def _undirected(fit: Fit, doubtful: str) -> np.ndarray:
     """Return the [to, from] edges that are to be shown without a direction."""
     check_choice("doubtful", doubtful, ("directed", "undirected"))
-    if doubtful == "undirected":
-        require_stored(fit.confidence, "doubtful='undirected'")
-    return (fit.between_blocks() != 0) & fit.is_doubtful() & (doubtful == "undirected")
+
+    return (
+        (fit.graph.between_blocks() != 0) & fit.evidence.is_doubtful() & (doubtful == "undirected")
+    )
 
 
 def _lagged_weights(fit: Fit) -> np.ndarray:
     """Return the [to, from] weights of the lags, side by side."""
-    if not fit.n_lags:
+    if not fit.schema.n_lags:
         raise ValueError("lags=True is for a series. Use VARGroupLiNGAM, or leave lags out.")
     return np.nan_to_num(np.hstack(list(adjacency_matrices(fit)[1:])))
 
 
 def about_lags(fit: Fit, lags: bool) -> str | None:
     """Return the warning that a graph without a series' lagged edges is due."""
-    if lags or not fit.n_lags or not (count := np.count_nonzero(_lagged_weights(fit))):
+    if lags or not fit.schema.n_lags or not (count := np.count_nonzero(_lagged_weights(fit))):
         return None
     return f"This graph leaves out the {count} lagged edges. Pass lags=True to have them too."
 
@@ -118,22 +117,30 @@ def general_graph_of(
     fit: Fit, node_names: Iterable[object] | None, within_block: str, doubtful: str, lags: bool
 ) -> GeneralGraph:
     """Return a fit's graph for causal-learn."""
-    if node_names is None and fit.is_named:
+    if node_names is None and fit.schema.is_named:
         node_names = fit.names
-    if within_block == "resolved" and fit.kinds is None:
+    if within_block == "resolved" and not fit.graph.is_resolved:
         raise ValueError(
             "within_block='resolved' needs a model that looked inside its blocks. "
             "Fit again with within_block='resolved'."
         )
-    matrix = fit.adjacency if within_block == "resolved" else fit.between_blocks(inside=np.nan)
-    if fit.is_instrumented is not None and within_block == "undirected":
-        matrix = np.select([fit.is_instrumented, fit.is_instrumented.T], [fit.adjacency, 0], matrix)
+    matrix = (
+        fit.graph.adjacency
+        if within_block == "resolved"
+        else fit.graph.between_blocks(inside=np.nan)
+    )
+    if within_block == "undirected":
+        matrix = np.select(
+            [fit.graph.is_instrumented, fit.graph.is_instrumented.T],
+            [fit.graph.adjacency, 0],
+            matrix,
+        )
     is_open = _undirected(fit, doubtful)
     if lags:
         size = len(fit.names)
         names = [f"X{i + 1}" for i in range(size)] if node_names is None else node_names
         names = names_for(names, size, "node_names")
-        node_names, lagged = names + lag_names(names, fit.n_lags), _lagged_weights(fit)
+        node_names, lagged = names + lag_names(names, fit.schema.n_lags), _lagged_weights(fit)
         matrix = np.pad(np.hstack([matrix, lagged]), ((0, lagged.shape[1]), (0, 0)))
         is_open = np.pad(is_open, (0, lagged.shape[1]))
     graph = to_general_graph(np.where(is_open, 0, matrix), node_names, within_block)
@@ -144,7 +151,12 @@ def general_graph_of(
 def networkx_of(fit: Fit, within_block: str, doubtful: str, lags: bool) -> nx.DiGraph:
     """Return the weighted graph of a fit's edges, with each node's block."""
     check_choice("within_block", within_block, ("omit", "latent"))
-    weights, nodes, labels, graph = fit.known_weights(), fit.nodes, fit.labels, nx.DiGraph()
+    weights, nodes, labels, graph = (
+        fit.graph.known_weights(),
+        fit.nodes,
+        fit.graph.labels,
+        nx.DiGraph(),
+    )
     for node, label in zip(nodes, labels.tolist(), strict=True):
         graph.add_node(node, block=label)
     for source, target in np.argwhere(weights.T):
@@ -156,7 +168,7 @@ def networkx_of(fit: Fit, within_block: str, doubtful: str, lags: bool) -> nx.Di
     if within_block == "latent":
         _add_latents(graph, fit)
     if lags:
-        lagged, past = _lagged_weights(fit), lag_names(fit.names, fit.n_lags)
+        lagged, past = _lagged_weights(fit), lag_names(fit.names, fit.schema.n_lags)
         for number, name in enumerate(past):
             graph.add_node(name, lag=number // len(nodes) + 1)
         for source, target in np.argwhere(lagged.T):
@@ -166,7 +178,7 @@ def networkx_of(fit: Fit, within_block: str, doubtful: str, lags: bool) -> nx.Di
 
 def about_latents(fit: Fit) -> str | None:
     """Return the warning that the graph with latent parents is due, if any."""
-    groups = connected_sets(fit.unknown_pairs(), fit.order)
+    groups = connected_sets(fit.graph.unknown_pairs(), fit.graph.order)
     listed = abridged(format_block(members, fit.names) for members in groups)
     return (
         None
@@ -180,9 +192,9 @@ def about_latents(fit: Fit) -> str | None:
 
 
 def _add_latents(graph: nx.DiGraph, fit: Fit) -> None:
-    nodes, loadings = fit.nodes, loadings_of(fit)
-    for name, members in hidden_sets(fit).items():
-        graph.add_node(name, block=int(fit.labels[members[0]]), observed="no")
+    nodes, loadings = fit.nodes, fit.latent.loadings
+    for name, members in fit.latent.causes.items():
+        graph.add_node(name, block=int(fit.graph.labels[members[0]]), observed="no")
         for member in members:
             graph.add_edge(name, nodes[member])
             if not np.isnan(loadings[member]):
@@ -209,9 +221,13 @@ def _identifiers(names: list[str]) -> list[str]:
 
 def _graph(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     """Return the [to, from] weights, with any loadings, and the pairs whose noise correlates."""
-    model = path_model_of(fit)
+    model = fit.latent.path_model
     if model is None:
-        weights, pairs, listed = fit.known_weights(), fit.unknown_pairs(), fit.correlated
+        weights, pairs, listed = (
+            fit.graph.known_weights(),
+            fit.graph.unknown_pairs(),
+            fit.graph.correlated,
+        )
     else:
         weights, listed = model.coef, model.covariances.tolist()
         pairs = np.zeros(weights.shape, bool)
@@ -222,12 +238,12 @@ def _graph(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
 
 def lavaan_text(fit: Fit) -> tuple[str, str | None]:
     """Return the text, and a warning if any name had to change."""
-    (weights, pairs), scales, size = _graph(fit), scales_of(fit), len(fit.names)
+    (weights, pairs), scales, size = _graph(fit), fit.latent.scales, len(fit.names)
     given = [*fit.names, *scales]
     names = _identifiers(given)
     renamed = {old: new for old, new in zip(given, names, strict=True) if old != new}
     lines = [f"# {new} stands for {old!r}" for old, new in renamed.items()]
-    if context := [*fit.context_names, *fit.levels, *fit.grouped_by]:
+    if context := [*fit.schema.control_names, *fit.schema.category_names, *fit.schema.grouped_by]:
         lines.append(f"# The fit first took these out of every column: {context!r}")
 
     is_path = weights != 0
@@ -236,7 +252,7 @@ def lavaan_text(fit: Fit) -> tuple[str, str | None]:
         listed = sorted(items, key=lambda item: weights[item, node] < 0)
         lines.append(f"{names[node]} =~ {' + '.join(names[item] for item in listed)}")
         is_path[items] = False
-    nodes = [*range(size, len(names)), *fit.order]
+    nodes = [*range(size, len(names)), *fit.graph.order]
     for node in nodes:
         if parents := [names[parent] for parent in nodes if is_path[node, parent]]:
             lines.append(f"{names[node]} ~ {' + '.join(parents)}")

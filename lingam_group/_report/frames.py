@@ -5,27 +5,24 @@ The graph over hidden causes, and their scores, as data frames.
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._data.fit import Fit, require_stored
+from .._data.fit import Fit
 from .._data.parameters import quoted
-from .._data.schema import columns_of_rows, read_values
 from .._discovery.tested_order import Reason
-from .._inference.columns import fitted_columns
-from .._inference.hidden_causes import hidden_sets, scales_of
 from .._inference.instruments import AndersonRubin
-from .._inference.latent import Nodes, loadings_of, path_model_of
+from .._inference.latent import Nodes
 from .._inference.regression import half_widths, p_values
-from .._numeric.factor_analysis import score_weights
-from .._numeric.graphs import flatten
 
 
 def ties_frame(fit: Fit, detail: bool) -> pd.DataFrame:
     """Return a row for each tie: those kept, then those dropped, each strongest first."""
-    dropped, nodes = require_stored(fit.dropped_ties, "ties()"), np.array(fit.nodes, object)
+    dropped, nodes = (
+        fit.evidence.dropped_ties,
+        np.array(fit.nodes, object),
+    )
 
     def side(variables: list[int]) -> object:
         return nodes[variables[0]] if len(variables) == 1 else tuple(nodes[variables])
@@ -33,8 +30,8 @@ def ties_frame(fit: Fit, detail: bool) -> pd.DataFrame:
     def p_value(neg_log_p: float) -> float:
         return math.nan if math.isinf(neg_log_p) else math.exp(-max(neg_log_p, 0))
 
-    ranked = sorted(range(len(fit.ties)), key=lambda index: -fit.ties[index][3])
-    ties = [fit.ties[index] for index in ranked]
+    ranked = sorted(range(len(fit.evidence.ties)), key=lambda index: -fit.evidence.ties[index][3])
+    ties = [fit.evidence.ties[index] for index in ranked]
     dropped = dropped[np.argsort(-dropped["dependence"], kind="stable")]
     texts = np.array([reason.text for reason in Reason], object)
     frame = pd.DataFrame(
@@ -50,7 +47,7 @@ def ties_frame(fit: Fit, detail: bool) -> pd.DataFrame:
         }
     )
     if detail:
-        kept = require_stored(fit.tie_probabilities, "ties(detail=True)")[ranked]
+        kept = fit.evidence.kept_probability[ranked]
         frame["probability"] = np.append(kept, dropped["probability"])
     return frame
 
@@ -59,25 +56,18 @@ def _instrumented_terms(
     fit: Fit, targets: np.ndarray, sources: np.ndarray
 ) -> Iterator[tuple[int, AndersonRubin]]:
     """Yield the place of each term that has Anderson and Rubin's test, with that test."""
-    for target, stored in fit.anderson_rubin.items():
-        assert fit.is_instrumented is not None
-        is_term = (targets == target) & (sources == fit.is_instrumented[target].argmax())
+    for target, stored in fit.equations.anderson_rubin.items():
+        is_term = (targets == target) & (sources == fit.graph.is_instrumented[target].argmax())
         for place in np.flatnonzero(is_term).tolist():
             yield place, AndersonRubin(*stored)
 
 
-def _inference(
-    fit: Fit, targets: np.ndarray, sources: np.ndarray, method: str
-) -> dict[str, np.ndarray]:
+def _inference(fit: Fit, targets: np.ndarray, sources: np.ndarray) -> dict[str, np.ndarray]:
     """Return the weights, errors and p-values of some terms; the numbers follow the variables."""
-    weights, errors = fit.adjacency, require_stored(fit.errors, method)
-    if fit.context_weights is not None and fit.context_errors is not None:
-        weights, errors = (
-            np.hstack([weights, fit.context_weights]),
-            np.hstack([errors, fit.context_errors]),
-        )
+    weights = np.hstack([fit.graph.adjacency, fit.equations.control_coef])
+    errors = fit.equations.stderr
     weights, errors = weights[targets, sources], errors[targets, sources]
-    chances = p_values(weights, errors, require_stored(fit.degrees, method)[targets, sources])
+    chances = p_values(weights, errors, fit.equations.dof[targets, sources])
     for place, test in _instrumented_terms(fit, targets, sources):
         chances[place] = max(chances[place], test.p_value(0))
     return {"weight": weights, "standard_error": errors, "p_value": chances}
@@ -86,12 +76,14 @@ def _inference(
 def edges_frame(fit: Fit, detail: bool) -> pd.DataFrame:
     """Return a row for each edge, sources in causal order."""
     nodes = np.array(fit.nodes, object)
-    is_edge = np.nan_to_num(fit.adjacency) != 0
-    sources, targets = np.take(fit.order, is_edge[np.ix_(fit.order, fit.order)].T.nonzero())
-    inference = _inference(fit, targets, sources, "edges()")
+    is_edge = np.nan_to_num(fit.graph.adjacency) != 0
+    sources, targets = np.take(
+        fit.graph.order, is_edge[np.ix_(fit.graph.order, fit.graph.order)].T.nonzero()
+    )
+    inference = _inference(fit, targets, sources)
     extra = {}
     if detail:
-        extra["confidence"] = require_stored(fit.confidence, "edges(detail=True)")[targets, sources]
+        extra["confidence"] = fit.evidence.confidence[targets, sources]
     return pd.DataFrame(
         {
             "from": nodes[sources].tolist(),
@@ -104,25 +96,26 @@ def edges_frame(fit: Fit, detail: bool) -> pd.DataFrame:
 
 def hidden_causes_frame(fit: Fit) -> pd.DataFrame:
     """Return a row for each variable that a hidden cause may act on."""
-    require_stored(fit.loadings, "hidden_causes()")
-    loadings, nodes = loadings_of(fit), fit.nodes
+    loadings, nodes = fit.latent.loadings, fit.nodes
     rows = [
-        (name, nodes[v], loadings[v]) for name, members in hidden_sets(fit).items() for v in members
+        (name, nodes[v], loadings[v])
+        for name, members in fit.latent.causes.items()
+        for v in members
     ]
     return pd.DataFrame(rows, columns=["cause", "variable", "loading"]).astype({"loading": float})
 
 
 def _context_frame(fit: Fit) -> pd.DataFrame:
     """Return a row for each weight of a number in the context, by position."""
-    weights = require_stored(fit.context_weights, "This method")
-    numbers, targets = (weights[fit.order] != 0).T.nonzero()
-    targets = np.take(fit.order, targets)
-    inference = _inference(fit, targets, len(fit.names) + numbers, "This method")
+    weights = fit.equations.control_coef
+    numbers, targets = (weights[fit.graph.order] != 0).T.nonzero()
+    targets = np.take(fit.graph.order, targets)
+    inference = _inference(fit, targets, len(fit.names) + numbers)
     return pd.DataFrame({"number": numbers, "target": targets, **inference})
 
 
 def _n_covariates(fit: Fit) -> int:
-    return len(fit.context_names) - fit.n_lags * len(fit.names)
+    return len(fit.schema.control_names) - fit.schema.n_lags * len(fit.names)
 
 
 def lagged_edges_frame(fit: Fit, detail: bool) -> pd.DataFrame:
@@ -146,21 +139,24 @@ def covariates_frame(fit: Fit) -> pd.DataFrame:
     terms, nodes = _context_frame(fit), np.array(fit.nodes, object)
     terms = terms[terms.number < _n_covariates(fit)]
     labels = {
-        "covariate": [fit.context_names[i] for i in terms.number],
+        "covariate": [fit.schema.control_names[i] for i in terms.number],
         "level": "",
         "to": nodes[terms.target].tolist(),
     }
     numbers = pd.DataFrame(labels | {name: terms[name].to_numpy() for name in terms.columns[2:]})
-    if not fit.levels:
+    if not fit.schema.category_names:
         return numbers
-    pairs = np.array([(name, word) for name, words in fit.levels.items() for word in words], object)
+    pairs = np.array(
+        [(name, word) for name, words in fit.schema.category_names.items() for word in words],
+        object,
+    )
     names, words = pairs.repeat(len(nodes), axis=0).T.tolist()
-    weights = require_stored(fit.level_weights, "covariate_weights()")[fit.order].T.ravel()
+    weights = fit.equations.category_coef[fit.graph.order].T.ravel()
     levels = pd.DataFrame(
         {
             "covariate": names,
             "level": words,
-            "to": nodes[fit.order].tolist() * len(pairs),
+            "to": nodes[fit.graph.order].tolist() * len(pairs),
             "weight": weights,
         }
     )
@@ -171,20 +167,18 @@ def covariates_frame(fit: Fit) -> pd.DataFrame:
 
 def equations_frame(fit: Fit, level: float, detail: bool) -> pd.DataFrame:
     """Return a row for each term of each equation, with intervals and standardised weights."""
-    spreads, size = require_stored(fit.spreads, "equations()"), len(fit.names)
-    is_term = (
-        np.abs(np.hstack([fit.adjacency, require_stored(fit.context_weights, "equations()")])) > 0
-    )
-    columns = [*fit.order, *range(size, len(spreads))]
-    targets, sources = np.take(columns, is_term[np.ix_(fit.order, columns)].nonzero())
-    inference = _inference(fit, targets, sources, "equations()")
+    spreads, size = fit.moments.std, len(fit.names)
+    is_term = np.abs(np.hstack([fit.graph.adjacency, fit.equations.control_coef])) > 0
+    columns = [*fit.graph.order, *range(size, len(spreads))]
+    targets, sources = np.take(columns, is_term[np.ix_(fit.graph.order, columns)].nonzero())
+    inference = _inference(fit, targets, sources)
     weights, errors = inference["weight"], inference["standard_error"]
-    degrees = require_stored(fit.degrees, "equations()")[targets, sources]
+    degrees = fit.equations.dof[targets, sources]
     reach = half_widths(errors, degrees, level)
     low, high = weights - reach, weights + reach
     for place, test in _instrumented_terms(fit, targets, sources):
         low[place], high[place] = test.widen(low[place], high[place], level)
-    nodes = np.array([*fit.nodes, *fit.context_names], object)
+    nodes = np.array([*fit.nodes, *fit.schema.control_names], object)
     units = spreads[sources] / spreads[targets]
     frame = pd.DataFrame(
         {
@@ -198,11 +192,11 @@ def equations_frame(fit: Fit, level: float, detail: bool) -> pd.DataFrame:
             "standardised": weights * units,
             "standardised_low": low * units,
             "standardised_high": high * units,
-            "r_squared": require_stored(fit.explained, "equations()")[targets],
+            "r_squared": fit.equations.r_squared[targets],
         }
     )
     if detail:
-        kinds = require_stored(fit.error_kinds, "equations(detail=True)")
+        kinds = fit.equations.error_kinds
         frame["error_kind"] = kinds[targets, sources].tolist()
         frame["degrees_of_freedom"] = degrees
     return frame
@@ -221,7 +215,7 @@ _COLUMNS = ["from", "to", "weight", "standard_error", "low", "high", "confidence
 
 def node_confidence(fit: Fit) -> np.ndarray:
     """Return the chance that each [to, from] pair of the path model's nodes is in that order."""
-    return Nodes.of(fit).means(require_stored(fit.hidden_confidence, "This method")).round(12)
+    return Nodes.of(fit.graph, fit.latent.scales).means(fit.latent.confidence).round(12)
 
 
 def _without_scales(fit: Fit, level: float) -> pd.DataFrame:
@@ -234,14 +228,13 @@ def _without_scales(fit: Fit, level: float) -> pd.DataFrame:
         weight=terms.standardised,
         low=terms.standardised_low,
         high=terms.standardised_high,
-        confidence=require_stored(fit.confidence, "hidden_edges()")[targets, sources],
+        confidence=fit.evidence.confidence[targets, sources],
     )[_COLUMNS].reset_index(drop=True)
 
 
 def hidden_edges_frame(fit: Fit, level: float) -> pd.DataFrame:
     """Return a row for each path, sources in causal order."""
-    require_stored(fit.hidden_confidence, "hidden_edges()")
-    model, nodes = path_model_of(fit), Nodes.of(fit)
+    model, nodes = fit.latent.path_model, Nodes.of(fit.graph, fit.latent.scales)
     if model is None:
         return _without_scales(fit, level)
     order = np.argsort(nodes.places, kind="stable")
@@ -249,7 +242,7 @@ def hidden_edges_frame(fit: Fit, level: float) -> pd.DataFrame:
     sources, targets = order[np.array(is_path[np.ix_(order, order)].T.nonzero())]
     weights, errors = model.coef[targets, sources], model.stderr[targets, sources]
     reach = half_widths(errors, model.dof[targets, sources], level)
-    names = np.array([*fit.nodes, *scales_of(fit)], object)
+    names = np.array([*fit.nodes, *fit.latent.scales], object)
     columns = (
         names[sources].tolist(),
         names[targets].tolist(),
@@ -262,36 +255,9 @@ def hidden_edges_frame(fit: Fit, level: float) -> pd.DataFrame:
     return pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True)))
 
 
-def hidden_scores_frame(fit: Fit, X: Any) -> pd.DataFrame:
-    """Return Bartlett's score of each hidden cause, from those of its items that a row has."""
-    require_stored(fit.hidden_confidence, "hidden_scores()")
-    given, model, scales = columns_of_rows(X), path_model_of(fit), scales_of(fit)
-    if model is None:
-        raise ValueError(
-            "The fit has no scale, so there is no hidden cause to score. Declare them, as in "
-            "Knowledge(blocks={'name': ['a', 'b', 'c']})."
-        )
-    every = flatten(list(scales.values()))
-    positions = fitted_columns(fit).positions_in(given, every, "X")
-    values = np.full((len(fit.names), given.n_rows), np.nan)
-    values[every] = read_values(
-        given, positions, np.take(fit.names, every).tolist(), fit.codings, "X"
-    )
-    values = (values - model.means[:, None]) / model.std[:, None]
-    scores = {}
-    for node, (name, items) in enumerate(scales.items(), len(fit.names)):
-        loadings = model.coef[items, node]
-        weights = score_weights(loadings)
-        precision = (weights * loadings) @ ~np.isnan(values[items])
-        scores[name] = (
-            weights @ np.nan_to_num(values[items]) / np.where(precision, precision, np.nan)
-        )
-    return pd.DataFrame(scores, given.row_index)
-
-
 def about_the_path_model(fit: Fit) -> str | None:
     """Return the warning that the confirmatory fit is due, if any."""
-    model = path_model_of(fit)
+    model = fit.latent.path_model
     if model is None:
         return None
     if not model.converged:
@@ -302,7 +268,7 @@ def about_the_path_model(fit: Fit) -> str | None:
     if not model.without_noise:
         return None
     return (
-        f"The confirmatory fit leaves {quoted([*fit.names, *scales_of(fit)], model.without_noise)} "
+        f"The confirmatory fit leaves {quoted([*fit.names, *fit.latent.scales], model.without_noise)} "
         "no noise of its own (a Heywood case). Such an item may be the cause itself, and such a "
         "hidden cause the same as another; take the item out of its block, or join the scales."
     )

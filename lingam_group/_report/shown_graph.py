@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.fit import SURE, Fit
-from .._inference.hidden_causes import scales_of
-from .._inference.latent import Nodes, path_model_of
+from .._inference.latent import Nodes
 from .frames import node_confidence
 
 
@@ -33,22 +32,22 @@ class ShownGraph(NamedTuple):
 
 def shown_graph(fit: Fit) -> ShownGraph:
     """Return the graph of a fit."""
-    size, weights, model = len(fit.names), fit.known_weights(), path_model_of(fit)
-    spreads = fit.scales if fit.spreads is None else fit.spreads[:size]
+    size, weights, model = len(fit.names), fit.graph.known_weights(), fit.latent.path_model
+    spreads = fit.moments.std[:size]
     standardised, is_inside = (
         weights * spreads / spreads[:, None],
-        fit.labels[:, None] == fit.labels,
+        fit.graph.labels[:, None] == fit.graph.labels,
     )
     if model is None:
-        confidence = np.full(weights.shape, np.nan) if fit.confidence is None else fit.confidence
-        return ShownGraph(fit.names, fit.order, weights, standardised, confidence, is_inside)
+        confidence = fit.evidence.confidence
+        return ShownGraph(fit.names, fit.graph.order, weights, standardised, confidence, is_inside)
 
-    nodes = Nodes.of(fit)
+    nodes = Nodes.of(fit.graph, fit.latent.scales)
     paths = model.coef * nodes.is_structural[:, None]
     paths[:size, :size] += standardised * is_inside * nodes.is_structural[:size]
     is_inside = nodes.places[:, None] == nodes.places
     return ShownGraph(
-        [*fit.names, *scales_of(fit)],
+        [*fit.names, *fit.latent.scales],
         np.argsort(nodes.places, kind="stable").tolist(),
         paths,
         paths,

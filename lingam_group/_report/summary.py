@@ -8,11 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._data.fit import SURE, Fit, PlainTie
+from .._data.fit import SURE, Fit, Messages, PlainTie
 from .._data.parameters import abridged, format_block, printable
 from .._discovery.tested_order import Reason
-from .._inference.hidden_causes import hidden_sets, scales_of
-from .._inference.latent import loadings_of, measured_causes, path_model_of
 from .._numeric.graphs import connected_sets
 from .frames import about_the_path_model, lagged_edges_frame
 from .results import Text, flowed, on_a_screen, report
@@ -59,23 +57,24 @@ def _format_tie(tie: PlainTie, probability: float, names: Sequence[str]) -> str:
 
 
 def _without_a_tie(fit: Fit, block: list[int]) -> str:
-    if sorted(block) in map(sorted, fit.declared_blocks):
+    if sorted(block) in map(sorted, fit.knowledge.blocks):
         return "prior knowledge declares it"
-    if fit.has_known_loop:
+    if fit.knowledge.has_loop:
         return "prior knowledge states a loop"
     return "subsets gave contradictory orders"
 
 
 def ties_of_blocks(fit: Fit) -> list[str]:
     """Return each block, and under it its strongest ties."""
-    chances, labels = fit.tie_probabilities, fit.labels
-    if chances is None:
-        chances = np.full(len(fit.ties), np.nan)
-    by_block: list[list[tuple[PlainTie, float]]] = [[] for _ in fit.blocks]
-    for tie, chance in sorted(zip(fit.ties, chances, strict=True), key=lambda pair: -pair[0][3]):
+    chances, labels = fit.evidence.kept_probability, fit.graph.labels
+
+    by_block: list[list[tuple[PlainTie, float]]] = [[] for _ in fit.graph.blocks]
+    for tie, chance in sorted(
+        zip(fit.evidence.ties, chances, strict=True), key=lambda pair: -pair[0][3]
+    ):
         by_block[labels[tie[0][0]]].append((tie, chance))
     lines = []
-    for block, ties in zip(fit.blocks, by_block, strict=True):
+    for block, ties in zip(fit.graph.blocks, by_block, strict=True):
         if len(block) > 1:
             details = [_format_tie(*tie, fit.names) for tie in ties[:_MOST_TIES]]
             if len(ties) > _MOST_TIES:
@@ -87,9 +86,8 @@ def ties_of_blocks(fit: Fit) -> list[str]:
 
 def ties_set_aside(fit: Fit) -> list[str]:
     """Return two lines for each reason, the one behind the most dependence first."""
-    dropped, lines = fit.dropped_ties, []
-    if dropped is None:
-        return []
+    dropped, lines = fit.evidence.dropped_ties, []
+
     totals = np.bincount(dropped["reason"], dropped["dependence"], len(Reason))
     for reason in map(Reason, np.argsort(-totals)[: np.count_nonzero(totals)]):
         ties = dropped[dropped["reason"] == reason]
@@ -105,10 +103,9 @@ def ties_set_aside(fit: Fit) -> list[str]:
 
 def flawed_columns(fit: Fit) -> list[str]:
     """Return a line for each kind of flaw, with the columns that have it."""
-    if fit.flaws is None:
-        return []
+
     listed = (
-        (abridged(np.take(fit.names, np.flatnonzero(fit.flaws == reason))), text)
+        (abridged(np.take(fit.names, np.flatnonzero(fit.evidence.flaws == reason))), text)
         for reason, text in _FLAWS.items()
     )
     return [f"{names}: {text}." for names, text in listed if names]
@@ -137,21 +134,25 @@ def _verdict(fit: Fit, graph: ShownGraph) -> str:
         "direction" if count == 1 else "directions",
         "is" if 1 in (count, n_sure) else "are",
     )
-    grade = _GRADES[fit.grade]
-    if fit.grade == "well" and flawed_columns(fit):
+    grade = _GRADES[fit.evidence.verdict]
+    if fit.evidence.verdict == "well" and flawed_columns(fit):
         grade = "The linear model fits this table well, except at the columns named below."
     sure = f"{n_sure} of {count} {noun} {verb} sure, with a confidence of {SURE} or more."
     return f"{grade} {sure}".strip()
 
 
 def _kind(fit: Fit, position: int) -> str:
-    return "" if fit.kinds is None or fit.kinds[position] == "single" else fit.kinds[position]
+    return (
+        ""
+        if not fit.graph.is_resolved or fit.graph.kinds[position] == "single"
+        else fit.graph.kinds[position]
+    )
 
 
 def _blocks_in_brief(fit: Fit) -> list[str]:
     """List the blocks on few lines. A scale is given by the name of its hidden cause."""
-    causes, texts = {frozenset(items): name for name, items in scales_of(fit).items()}, []
-    for position, block in enumerate(fit.blocks):
+    causes, texts = {frozenset(items): name for name, items in fit.latent.scales.items()}, []
+    for position, block in enumerate(fit.graph.blocks):
         text = printable(fit.names[block[0]]) if len(block) == 1 else format_block(block, fit.names)
         if kind := _kind(fit, position):
             text += f" ({kind})"
@@ -203,13 +204,13 @@ def _strongest(graph: ShownGraph) -> tuple[str, list[str]]:
 
 def _inside(fit: Fit, graph: ShownGraph) -> list[str]:
     lines = _edge_lines(graph, graph.is_inside)
-    if fit.kinds is None:
+    if not fit.graph.is_resolved:
         return lines
-    labels, scales = fit.labels, list(map(sorted, fit.scale_items))
-    for members in connected_sets(fit.unknown_pairs(), fit.order):
+    labels, scales = fit.graph.labels, list(map(sorted, fit.latent.scales.values()))
+    for members in connected_sets(fit.graph.unknown_pairs(), fit.graph.order):
         if sorted(members) in scales:
             continue
-        is_open = fit.kinds[labels[members[0]]] == "unresolved"
+        is_open = fit.graph.kinds[labels[members[0]]] == "unresolved"
         what = "not resolved" if is_open else "share a hidden cause; any edge among them is unknown"
         lines.append(f"{format_block(members, fit.names)}: {what}")
     return lines
@@ -217,7 +218,7 @@ def _inside(fit: Fit, graph: ShownGraph) -> list[str]:
 
 def _hidden_causes(fit: Fit) -> list[str]:
     """List the sets without loadings too, beside any with, so that no number is skipped."""
-    measured, loadings = measured_causes(fit), loadings_of(fit)
+    measured, loadings = fit.latent.measured_causes, fit.latent.loadings
     if not measured:
         return []
     return [
@@ -226,12 +227,12 @@ def _hidden_causes(fit: Fit) -> list[str]:
         if name in measured
         else f"{name} has no loadings, as the correlations do not fix them in "
         + format_block(members, fit.names)
-        for name, members in hidden_sets(fit).items()
+        for name, members in fit.latent.causes.items()
     ]
 
 
 def _confirmatory_fit(fit: Fit) -> list[str]:
-    if (model := path_model_of(fit)) is None:
+    if (model := fit.latent.path_model) is None:
         return []
     indices = model.indices
     return [
@@ -240,13 +241,13 @@ def _confirmatory_fit(fit: Fit) -> list[str]:
         ", ".join(f"{name} {indices[name]:.3f}" for name in ("CFI", "TLI", "RMSEA", "SRMR")),
         *(
             f"reliability of {printable(name)}: omega {omega:.2f}, alpha {alpha:.2f}"
-            for name, (omega, alpha) in zip(scales_of(fit), model.reliabilities, strict=True)
+            for name, (omega, alpha) in zip(fit.latent.scales, model.reliabilities, strict=True)
         ),
     ]
 
 
 def _lagged_edges(fit: Fit, most: int) -> list[str]:
-    if not fit.n_lags:
+    if not fit.schema.n_lags:
         return []
     edges = lagged_edges_frame(fit, detail=False).query("lag > 0")
     names = dict(zip(fit.nodes, map(printable, fit.names), strict=True))
@@ -261,10 +262,12 @@ def _lagged_edges(fit: Fit, most: int) -> list[str]:
     return lines
 
 
-def _in_brief(fit: Fit, graph: ShownGraph, units: str, to_do: list[str]) -> dict[str, list[str]]:
+def _in_brief(
+    fit: Fit, graph: ShownGraph, messages: Messages, units: str, to_do: list[str]
+) -> dict[str, list[str]]:
     heading, edges = _strongest(graph)
-    notes = list(fit.notes)
-    if fit.flaws is not None and len(flawed := np.flatnonzero(fit.flaws >= 0)):
+    notes = list(messages.notes)
+    if len(flawed := np.flatnonzero(fit.evidence.flaws >= 0)):
         notes.append(f"Columns that fit the model badly: {abridged(np.take(fit.names, flawed))}")
     return {
         "Blocks, causes first": _blocks_in_brief(fit),
@@ -277,15 +280,17 @@ def _in_brief(fit: Fit, graph: ShownGraph, units: str, to_do: list[str]) -> dict
     }
 
 
-def _in_detail(fit: Fit, graph: ShownGraph, units: str, to_do: list[str]) -> dict[str, list[str]]:
+def _in_detail(
+    fit: Fit, graph: ShownGraph, messages: Messages, units: str, to_do: list[str]
+) -> dict[str, list[str]]:
     is_between = ~graph.is_inside
-    sure = "Edges between blocks" if fit.confidence is None else "Edges whose direction is sure"
+    sure = "Edges between blocks" if not fit.has_confidence else "Edges whose direction is sure"
     return {
         "Blocks, causes first": [
             ", ".join(
                 filter(None, [f"{place}: {format_block(block, fit.names)}", _kind(fit, place)])
             )
-            for place, block in enumerate(fit.blocks)
+            for place, block in enumerate(fit.graph.blocks)
         ],
         "Hidden causes, with each variable's loading": _hidden_causes(fit),
         "Confirmatory fit of the scales and their paths": _confirmatory_fit(fit),
@@ -296,22 +301,24 @@ def _in_detail(fit: Fit, graph: ShownGraph, units: str, to_do: list[str]) -> dic
         "Evidence that ties each block": ties_of_blocks(fit),
         "Columns that fit the model badly": flawed_columns(fit),
         "Ties set aside (ties() lists them, and delta=0 keeps them)": ties_set_aside(fit),
-        "Notes": fit.notes + fit.details,
+        "Notes": messages.notes + messages.details,
         _TO_DO: to_do,
     }
 
 
-def summarise(fit: Fit, detail: bool) -> Text:
+def summarise(fit: Fit, messages: Messages, detail: bool) -> Text:
     """Return the summary."""
     graph = shown_graph(fit)
-    sizes = f"variables: {len(fit.names)}, rows: {fit.n_rows}, blocks: {len(fit.blocks)}"
+    sizes = (
+        f"variables: {len(fit.names)}, rows: {fit.moments.n_rows}, blocks: {len(fit.graph.blocks)}"
+    )
     title = f"{fit.estimator} ({sizes})"
-    if fit.confidence is not None:
+    if fit.has_confidence:
         title += f"\n{_verdict(fit, graph)}"
-    units = ", in standard deviations" if fit.scale_items else ""
-    to_do = fit.warnings + fit.advice
-    if (fit.named_scales or detail) and (message := about_the_path_model(fit)):
+    units = ", in standard deviations" if fit.latent.scales else ""
+    to_do = messages.warnings + messages.advice
+    if (fit.knowledge.scales or detail) and (message := about_the_path_model(fit)):
         to_do.append(message)
     if detail:
-        return report(title, _in_detail(fit, graph, units, to_do))
-    return on_a_screen(title, _in_brief(fit, graph, units, to_do), cut_last=_TO_DO)
+        return report(title, _in_detail(fit, graph, messages, units, to_do))
+    return on_a_screen(title, _in_brief(fit, graph, messages, units, to_do), cut_last=_TO_DO)

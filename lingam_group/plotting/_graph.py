@@ -113,7 +113,7 @@ def plot_root_causes(
     if max_edges is not None:
         check_count("max_edges", max_edges)
     names = [
-        str(name) if fit.is_named else fit.names[name] if name in fit.nodes else str(name)
+        str(name) if fit.schema.is_named else fit.names[name] if name in fit.nodes else str(name)
         for name in ranking.variable
     ]
     sizes = ranking.z_score.abs().set_axis(names).reindex(fit.names).fillna(0).to_numpy()

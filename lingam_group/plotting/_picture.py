@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.fit import SURE, Fit, require_stored
-from .._inference.hidden_causes import hidden_sets, scales_of
-from .._inference.latent import loadings_of, measured_causes
+from .._data.fit import SURE, Fit
 from .._numeric.graphs import block_labels, connected_sets, ordered_components
 from .._report.shown_graph import ShownGraph, shown_graph
+from .._stored import require_format
 
 _JOINED_FROM = 3  # edges between two groups
 
@@ -114,36 +113,40 @@ def picture_of(
     standardised: bool,
 ) -> Picture:
     """Group by block, or in a resolved fit by loop, with a node for each hidden cause."""
-    size, unknown = len(fit.names), fit.unknown_pairs()
+    size, unknown = len(fit.names), fit.graph.unknown_pairs()
     is_open = unknown & (
-        np.array(fit.kinds or ["unresolved"] * len(fit.blocks))[fit.labels] == "unresolved"
+        np.array(fit.graph.kinds or ["unresolved"] * len(fit.graph.blocks))[fit.graph.labels]
+        == "unresolved"
     )
-    measured, resolved = measured_causes(fit), connected_sets(unknown & ~is_open, fit.order)
-    hidden = scales_of(fit) | {
+    measured, resolved = (
+        fit.latent.measured_causes,
+        connected_sets(unknown & ~is_open, fit.graph.order),
+    )
+    hidden = fit.latent.scales | {
         name: members
-        for name, members in hidden_sets(fit).items()
+        for name, members in fit.latent.causes.items()
         if name in measured or members in resolved
     }
-    groups = fit.blocks
-    if fit.kinds is not None:
+    groups = fit.graph.blocks
+    if fit.graph.is_resolved:
         is_item = np.isin(
             np.arange(size), [member for variables in measured.values() for member in variables]
         )
         is_open = is_open | (unknown & is_item)
-        groups = ordered_components((fit.known_weights() != 0) | is_open, fit.order)
-    scales = {frozenset(items): items for items in scales_of(fit).values()}
+        groups = ordered_components((fit.graph.known_weights() != 0) | is_open, fit.graph.order)
+    scales = {frozenset(items): items for items in fit.latent.scales.values()}
     groups = [scales.get(frozenset(group), group) for group in groups]
-    labels, loadings = block_labels(groups), loadings_of(fit)
+    labels, loadings = block_labels(groups), fit.latent.loadings
 
     if min_confidence is not None:
-        require_stored(fit.confidence, "min_confidence")
+        require_format(fit, "min_confidence")
     arrows = _edges(shown_graph(fit), min_strength, min_confidence, standardised)
     if max_edges is not None and len(arrows) > max_edges:
         arrows = _joined(arrows, np.append(labels, len(labels) + np.arange(len(hidden))))
     # All the sure arrows are drawn if there is room, and else they get half of it.
     n_sure, room = sum(not arrow.is_doubtful for arrow in arrows), max_edges or len(arrows)
     arrows, note = strongest(arrows, max_edges, n_sure if n_sure <= room else room // 2)
-    if fit.scale_items:
+    if fit.latent.scales:
         note = "\n".join(filter(None, ["Weights are in standard deviations", note]))
     places = [(position, group) for position, group in enumerate(groups)]
     for node, variables in enumerate(hidden.values(), size):
@@ -167,6 +170,6 @@ def picture_of(
         listed,
         is_loop,
         arrows,
-        keys if fit.confidence is not None else {},
+        keys if fit.has_confidence else {},
         note,
     )

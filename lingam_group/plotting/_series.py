@@ -9,7 +9,6 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
 from .._base import fit_of
-from .._data.fit import require_stored
 from .._data.parameters import check_count, names_for, printable
 from .._series import VARGroupLiNGAM
 from ._style import (
@@ -61,29 +60,29 @@ def plot_lag_graph(
     fit = fit_of(model)
     size, places, spreads = (
         len(fit.names),
-        np.argsort(fit.order),
-        require_stored(fit.spreads, "plot_lag_graph"),
+        np.argsort(fit.graph.order),
+        fit.moments.std,
     )
     texts = [
         printable(name) for name in names_for(fit.names if names is None else names, size, "names")
     ]
     weights = (
-        np.nan_to_num([fit.known_weights(), *model.adjacency_matrices_[1:]])
+        np.nan_to_num([fit.graph.known_weights(), *model.adjacency_matrices_[1:]])
         * spreads[:size]
         / spreads[:size, None]
     )
     edges = sorted(np.argwhere(weights).tolist(), key=lambda edge: -abs(weights[tuple(edge)]))
     ax = axes_or_new(
         ax,
-        3 + 1.7 * fit.n_lags + 0.08 * max(map(len, texts)),
+        3 + 1.7 * fit.schema.n_lags + 0.08 * max(map(len, texts)),
         1.5 + min(0.55 * size, 3 + 0.25 * size),
     )
-    for block in (block for block in fit.blocks if len(block) > 1):
+    for block in (block for block in fit.graph.blocks if len(block) > 1):
         ax.bar(0, len(block) - 0.3, 0.22, places[block].min() - 0.35, **BLOCK_STYLE)
     for lag, target, source in edges[:max_edges]:
         weight, is_doubtful = (
             weights[lag, target, source],
-            not lag and fit.is_doubtful()[target, source],
+            not lag and fit.evidence.is_doubtful()[target, source],
         )
         color, dashes = (POSITIVE, "solid") if weight > 0 else (NEGATIVE, DASHED)
         bend = (
@@ -106,11 +105,11 @@ def plot_lag_graph(
             linewidth=0.6 + 1.6 * min(abs(weight), 1),
         )
         ax.add_patch(arrow)
-    steps = -np.arange(fit.n_lags + 1)
+    steps = -np.arange(fit.schema.n_lags + 1)
     ax.scatter(steps.repeat(size), np.tile(places, len(steps)), s=55, fc="white", ec=INK, zorder=3)
     ax.set_xticks(steps, [f"t \N{MINUS SIGN} {-step}" if step else "t" for step in steps])
     ax.set_yticks(places, texts, **text_style(texts))
-    ax.set(xlim=(-fit.n_lags - 0.15, 0.8), ylim=(size - 0.4, -0.6))
+    ax.set(xlim=(-fit.schema.n_lags - 0.15, 0.8), ylim=(size - 0.4, -0.6))
     ax.tick_params(length=0, labeltop=True, labelbottom=False)
     ax.spines[:].set_visible(False)
     n_hidden = len(edges) - len(edges[:max_edges])

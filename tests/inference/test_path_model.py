@@ -10,7 +10,6 @@ from semopy.examples import holzinger39, political_democracy
 from traits import LOADINGS, SCALES, questionnaire
 
 from lingam_group import GroupLiNGAM, Knowledge
-from lingam_group._inference import latent as path_model
 from lingam_group.plotting import plot_chain_graph
 
 TIERS = Knowledge(blocks=SCALES, tiers=list(SCALES))
@@ -127,11 +126,9 @@ def test_missing_cells_widen_an_interval():
     assert holed > 1.2 * whole
 
 
-def test_the_model_is_fitted_only_when_asked_for_and_stored_without_rows(monkeypatch):
+def test_the_model_is_stored_without_rows():
     table = questionnaire(n_rows=20_000)
-    with monkeypatch.context() as patched:
-        patched.setattr(path_model, "fit_sem", None)
-        model = GroupLiNGAM(0, TIERS).fit(table)
+    model = GroupLiNGAM(0, TIERS).fit(table)
     table[:] = 0
     stored = pickle.dumps(model)
     assert len(stored) < 40_000

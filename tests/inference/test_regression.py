@@ -2,6 +2,7 @@ import dense_reference as dense
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from helpers import flat_noise, skewed_noise, warnings_of
 from scipy.signal import lfilter
@@ -162,11 +163,12 @@ def test_an_effect_gives_the_estimate_without_the_wild_rows_that_move_it():
 
 
 @pytest.mark.parametrize("noise", [flat_noise, skewed_noise])
-def test_the_errors_of_a_plain_table_are_those_of_the_one_regression(monkeypatch, noise):
+def test_the_errors_of_a_plain_table_are_classical_or_hc2(noise):
     rng = np.random.default_rng(0)
     X = noise(1, 900, 6) @ np.triu(rng.uniform(0.3, 1, (6, 6))) * [1, 1e3, 1, 1e-3, 1, 1]
-    model = GroupLiNGAM(pruning="none", delta=np.inf)
-    fast = model.fit(X).equations(detail=True)
-    monkeypatch.setattr("lingam_group._inference.equations.plain_errors", lambda *_: None)
-    pd.testing.assert_frame_equal(fast, model.fit(X).equations(detail=True), rtol=1e-5)
-    assert set(fast.error_kind) == {"classical", "HC2"}
+    terms = GroupLiNGAM(pruning="none", delta=np.inf).fit(X).equations(detail=True)
+    assert set(terms.error_kind) == {"classical", "HC2"}
+    for target, equation in terms.groupby("to"):
+        reference = sm.OLS(X[:, target], sm.add_constant(X[:, equation["from"]])).fit()
+        expected = np.where(equation.error_kind == "HC2", reference.HC2_se[1:], reference.bse[1:])
+        np.testing.assert_allclose(equation.standard_error, expected, rtol=1e-5)

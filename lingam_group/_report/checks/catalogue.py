@@ -1,7 +1,8 @@
 """The checks of a fit, in the order in which their messages are shown."""
 
+from ..._data.fit import Messages
 from . import data, design, effects, graph
-from .findings import Check
+from .findings import Check, Findings
 
 WARNINGS: list[Check] = [
     data.reading,
@@ -32,3 +33,12 @@ NOTES: list[Check] = [
 ]
 
 DETAILS: list[Check] = [graph.extreme_rows]
+
+
+def run_checks(findings: Findings) -> Messages:
+    """Run every check of a fit."""
+
+    def run(checks: list[Check]) -> list[str]:
+        return [message for check in checks for message in check(findings)]
+
+    return Messages(run(WARNINGS), run(ADVICE), run(NOTES), run(DETAILS))

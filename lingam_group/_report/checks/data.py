@@ -12,7 +12,6 @@ import pandas as pd
 
 from ..._data.parameters import abridged, quoted
 from ..._data.table import Table, row_labels
-from ..._discovery.search_rows import find_copies
 from ..._numeric.graphs import connected_sets
 from ..._numeric.sample import Sample
 from .findings import Findings
@@ -288,7 +287,7 @@ def reading(findings: Findings) -> list[str]:
 
 def computed_columns(findings: Findings) -> list[str]:
     """Name the columns that are functions of one another, if anything failed a test."""
-    structure = findings.structure
+    structure = findings.found.structure
     if not (structure.has_trouble or len(structure.dropped)) or not findings.data.computed:
         return []
     listed = abridged(
@@ -303,15 +302,11 @@ def computed_columns(findings: Findings) -> list[str]:
 
 def repeated_rows(findings: Findings) -> list[str]:
     """Count the rows that copy another, if they are many."""
-    table, rows = findings.table, findings.prepared.rows
-    n_rows, n_repeats = table.values.shape[1], rows.n_copies
-    consequence = "The search counted each once, but weights and their errors use them all"
-    if n_repeats and table.targets is not None:  # undoing the experiments makes copies of its own
-        searched = findings.prepared.completed.searched
-        n_repeats = len(find_copies(searched, rows.discreteness.among(rows.columns.argsort())))
-    if n_repeats is None:
-        n_repeats = len(find_copies(rows.shrunk.sample, rows.discreteness))
-        consequence = "Repeats look like dependence, and can make false blocks"
+    table, n_repeats = findings.table, findings.found.count_copies()
+    n_rows = table.values.shape[1]
+    consequence = "Repeats look like dependence, and can make false blocks"
+    if findings.found.skipped_copies:
+        consequence = "The search counted each once, but weights and their errors use them all"
     if n_repeats <= _MANY_REPEATS * n_rows:
         return []
     n_exact = n_rows - len(pd.DataFrame(table.values.T).drop_duplicates())
@@ -326,11 +321,11 @@ def repeated_rows(findings: Findings) -> list[str]:
 
 def serial_rows(findings: Findings) -> list[str]:
     """Say that neighbouring rows are alike, unless the table is a series."""
-    rows = findings.prepared.rows
-    if not rows.row_correlation.autocorrelation or findings.table.times is not None:
+    found = findings.found
+    if not found.row_correlation.autocorrelation or findings.table.times is not None:
         return []
-    n_rows = rows.shrunk.sample.n_rows
-    effective = n_rows * rows.row_correlation.effective_share
+    n_rows = found.n_rows
+    effective = n_rows * found.row_correlation.effective_share
     remedy = "If they come in groups, pass groups=; if they follow in time, use VARGroupLiNGAM."
     if findings.table.groups is not None:
         remedy = "If they follow in time, use VARGroupLiNGAM."
@@ -347,14 +342,10 @@ def serial_rows(findings: Findings) -> list[str]:
 
 def odd_cells_and_columns(findings: Findings) -> list[str]:
     """Name the cells that stand for gaps, and the columns that are no measurements of their own."""
-    table, rows, adjusted = (
-        findings.table,
-        findings.prepared.rows,
-        findings.prepared.completed.adjusted,
-    )
+    table, adjusted = findings.table, findings.found.completed.adjusted
     ranked = np.array(table.values[:, :: table.values.shape[1] // _ROWS_TO_RANK + 1], order="C")
     ranked.sort()
-    is_binary = rows.discreteness.is_binary[rows.columns.argsort()]
+    is_binary = findings.found.discreteness.is_binary
     return [
         *missing_value_codes(table, ranked),
         *filled_cells(table, ranked),

@@ -35,7 +35,7 @@ _VISIBLE = 0.02  # of a variable's variance
 
 def nonlinear_covariates(findings: Findings) -> list[str]:
     """Name the numbers whose levels explain clearly more of some variable than their line does."""
-    table, completed = findings.table, findings.prepared.completed
+    table, completed = findings.table, findings.found.completed
     context, centred = table.controls, completed.centred
     if context is None or len(context.names) == context.n_lagged:
         return []
@@ -68,7 +68,7 @@ def nonlinear_covariates(findings: Findings) -> list[str]:
 def differing_slopes(findings: Findings) -> list[str]:
     """Name the slopes that differ between groups, with their range."""
     table, texts = findings.table, []
-    for cause, effect, groups, weights in findings.prepared.differing_slopes:
+    for cause, effect, groups, weights in findings.found.differing_slopes:
         low, high = (
             f"{weights[end]:.2g} in {quoted(table.group_names, [groups[end]])}"
             for end in (weights.argmin(), weights.argmax())
@@ -95,7 +95,7 @@ def _in_groups(table: Table, cells: np.ndarray) -> str:
 
 def unchanged_targets(findings: Findings) -> list[str]:
     """Name the targets that show no sign of their experiment."""
-    experiments = findings.prepared.experiments
+    experiments = findings.found.experiments
     if experiments is None or not experiments.unchanged.any():
         return []
     return [
@@ -108,9 +108,9 @@ def unchanged_targets(findings: Findings) -> list[str]:
 def moved_upstream(findings: Findings) -> list[str]:
     """Name what an experiment shifted, though it lies in an earlier block than every target."""
     experiments, targets, labels = (
-        findings.prepared.experiments,
+        findings.found.experiments,
         findings.table.targets,
-        findings.fit.labels,
+        findings.fit.graph.labels,
     )
     if experiments is None or targets is None:
         return []
@@ -131,16 +131,20 @@ _LEVEL_INSTRUMENTS = 0.01
 
 def _moved_too_early(fit: Fit, study: Study, cause: int) -> str | None:
     """Name what the instruments move, though the graph leaves no way to it through the cause."""
-    instruments = tuple(instrument for instrument, variable in fit.instruments if variable == cause)
-    treatments = [variable for instrument, variable in fit.instruments if instrument in instruments]
-    positions, rows = np.argsort(fit.order), study.centred
+    instruments = tuple(
+        instrument for instrument, variable in fit.knowledge.instruments if variable == cause
+    )
+    treatments = [
+        variable for instrument, variable in fit.knowledge.instruments if instrument in instruments
+    ]
+    positions, rows = np.argsort(fit.graph.order), study.centred
     controls = [
-        exogenous for exogenous in fit.exogenous if exogenous not in instruments
+        exogenous for exogenous in fit.knowledge.exogenous if exogenous not in instruments
     ] + rows.controls
     earlier = [
         variable
         for variable in np.flatnonzero(positions < positions[treatments].min()).tolist()
-        if variable not in fit.exogenous
+        if variable not in fit.knowledge.exogenous
     ]
     moved = [
         variable
@@ -161,13 +165,15 @@ def _moved_too_early(fit: Fit, study: Study, cause: int) -> str | None:
 def _treatments(findings: Findings) -> Iterator[tuple[int, Instrumented | None, float]]:
     """Yield each instrumented variable, what identifies its effects, and the first stage's F."""
     fit, rows = findings.fit, findings.study.centred
-    for cause in dict.fromkeys(variable for _, variable in fit.instruments):
+    for cause in dict.fromkeys(variable for _, variable in fit.knowledge.instruments):
         through = Identification(fit, None).instrumented(cause)
         if through is None:
             yield cause, None, math.nan
         else:
             controls = [
-                variable for variable in fit.exogenous if variable not in through.instruments
+                variable
+                for variable in fit.knowledge.exogenous
+                if variable not in through.instruments
             ]
             yield cause, through, first_stage(rows, through, controls + rows.controls)
 
@@ -175,9 +181,9 @@ def _treatments(findings: Findings) -> Iterator[tuple[int, Instrumented | None, 
 def _effects(findings: Findings, cause: int) -> Iterator[tuple[int, Estimate, float | None]]:
     """Yield each neighbour of the cause, the effect on it, and the p-value of the exclusion."""
     fit, study = findings.fit, Study(findings.table, None, findings.study.centred.pooled)
-    identification, edges = Identification(fit, None), fit.known_weights() != 0
-    is_near = (edges | edges.T | same_block(fit.blocks))[cause]
-    is_near[fit.exogenous] = False
+    identification, edges = Identification(fit, None), fit.graph.known_weights() != 0
+    is_near = (edges | edges.T | same_block(fit.graph.blocks))[cause]
+    is_near[fit.knowledge.exogenous] = False
     for outcome in np.flatnonzero(is_near).tolist():
         route = identification.route(cause, outcome)
         estimate = estimate_along(fit, study, route, Question(cause, outcome))
@@ -325,8 +331,8 @@ def about_the_series(findings: Findings) -> list[str]:
     """Name each thing that the lags leave in the residuals, or cannot bear."""
     table, completed, lag_weights = (
         findings.table,
-        findings.prepared.completed,
-        findings.fit.lag_weights,
+        findings.found.completed,
+        findings.fit.equations.lag_coef,
     )
     if lag_weights is None or table.times is None:
         return []

@@ -12,7 +12,6 @@ from ..._data.parameters import abridged, format_block, quoted
 from ..._discovery.tested_order import Reason
 from ..._discovery.tie_tests import COULD_BE_REAL, LIKELY
 from ..._inference.effects import specify
-from ..._inference.hidden_causes import scales_of
 from ..._inference.identification import Identification, Method, Question, Route
 from ..._inference.instruments import WEAK_BELOW, Instrumented, first_stage
 from ..._inference.study import Study
@@ -22,9 +21,11 @@ from .findings import Findings
 
 def _overruled_ties(fit: Fit, source: int | None = None) -> str | None:
     """Say which ties, of all or of one variable, prior knowledge set aside."""
-    if fit.dropped_ties is None or not fit.exogenous:
+    if not fit.knowledge.exogenous:
         return None
-    overruled = fit.dropped_ties[fit.dropped_ties["reason"] == Reason.PRIOR_KNOWLEDGE]
+    overruled = fit.evidence.dropped_ties[
+        fit.evidence.dropped_ties["reason"] == Reason.PRIOR_KNOWLEDGE
+    ]
     pairs = [pair for pair in overruled[["first", "second"]].tolist() if source in (None, *pair)]
     listed = abridged(f"({quoted(fit.names, pair)})" for pair in pairs)
     return listed and (
@@ -44,9 +45,8 @@ def _doubts(fit: Fit, source: int, target: int) -> str | None:
     matters[source], matters[:, source] = edges[source] & leads, edges[:, source] & leads
     matters[target, source] = reachability(edges)[target, source]
     listed = abridged(
-        f"{quoted(fit.names, [a])} -> {quoted(fit.names, [b])} ({fit.confidence[b, a]:.2f})"
-        for b, a in np.argwhere(matters & fit.is_doubtful())
-        if fit.confidence is not None
+        f"{quoted(fit.names, [a])} -> {quoted(fit.names, [b])} ({fit.evidence.confidence[b, a]:.2f})"
+        for b, a in np.argwhere(matters & fit.evidence.is_doubtful())
     )
     return listed and (
         f"The effect of {quoted(fit.names, [source])} on {quoted(fit.names, [target])} rests on "
@@ -59,7 +59,7 @@ def _doubts(fit: Fit, source: int, target: int) -> str | None:
 def pairs_with_chances(fit: Fit, pairs: np.ndarray, chances: np.ndarray) -> str:
     """List those pairs for a message, the likeliest first. An item stands for its scale."""
     names = list(fit.names)
-    for name, items in scales_of(fit).items():
+    for name, items in fit.latent.scales.items():
         for item in items:
             names[item] = name
     ranked = sorted(np.argwhere(np.triu(pairs | pairs.T)), key=lambda pair: -chances[tuple(pair)])
@@ -69,20 +69,16 @@ def pairs_with_chances(fit: Fit, pairs: np.ndarray, chances: np.ndarray) -> str:
 
 def open_ties(fit: Fit) -> np.ndarray:
     """Return the probability of each tie between blocks; at an exogenous variable, if likely."""
-    chances = np.zeros(fit.adjacency.shape)
-    if fit.tie_probability is not None:
-        chances = np.nan_to_num(fit.tie_probability)
-    elif fit.dropped_ties is not None:
-        a, b = fit.dropped_ties["first"], fit.dropped_ties["second"]
-        chances[a, b] = chances[b, a] = np.nan_to_num(fit.dropped_ties["probability"])
-    is_free = ~np.isin(np.arange(len(chances)), fit.exogenous)
-    return chances * (np.outer(is_free, is_free) | (chances > LIKELY)) * ~same_block(fit.blocks)
+    chances = np.nan_to_num(fit.evidence.tie_probability)
+    is_free = ~np.isin(np.arange(len(chances)), fit.knowledge.exogenous)
+    return (
+        chances * (np.outer(is_free, is_free) | (chances > LIKELY)) * ~same_block(fit.graph.blocks)
+    )
 
 
 def _known_but_confounded(fit: Fit) -> str | None:
     """Name the arrows whose direction was given, and which a hidden cause may explain."""
-    assert fit.confidence is not None
-    if not (is_known := fit.confidence == 1).any():
+    if not (is_known := fit.evidence.confidence == 1).any():
         return None
     chances = open_ties(fit)
     is_suspect = is_known & fit.clear_edges() & (chances > 1 - SURE)
@@ -102,8 +98,8 @@ def knowledge_against_ties(findings: Findings) -> list[str]:
 
 def _near_ties(fit: Fit, source: int, target: int) -> str | None:
     """Name the ties that could be real, and would then bias this effect."""
-    chances, in_its_block = open_ties(fit), fit.labels == fit.labels[source]
-    arcs = (fit.known_weights() != 0) | same_block(fit.blocks)
+    chances, in_its_block = open_ties(fit), fit.graph.labels == fit.graph.labels[source]
+    arcs = (fit.graph.known_weights() != 0) | same_block(fit.graph.blocks)
     reaches = reachability(arcs) | np.eye(len(arcs), dtype=bool)
     matters = (reaches[target] & reaches[:, source]) | (reaches[source] & (in_its_block.sum() > 1))
     listed = pairs_with_chances(
@@ -117,11 +113,11 @@ def _near_ties(fit: Fit, source: int, target: int) -> str | None:
 
 
 def _between_ties(fit: Fit, source: int) -> str | None:
-    if source not in fit.untied:
+    if source not in fit.graph.untied:
         return None
     return (
         f"{quoted(fit.names, [source])} shares the block "
-        f"{format_block(fit.blocks[fit.labels[source]], fit.names)}, but no test ties it to its "
+        f"{format_block(fit.graph.blocks[fit.graph.labels[source]], fit.names)}, but no test ties it to its "
         "mates, so it was adjusted for the earlier ones. A faint loop through it would bias this."
     )
 
@@ -142,16 +138,16 @@ def about_weak_instruments(fit: Fit, through: Instrumented, strength: float) -> 
 
 def _why_unknown(fit: Fit, route: Route, cause: int, outcome: int) -> str:
     names = fit.names
-    if route.method == Method.PATHS and fit.kinds is None:
+    if route.method == Method.PATHS and not fit.graph.is_resolved:
         return (
             f"The effect of {quoted(names, [cause])} is not identified, so it is NaN: it shares "
-            f"the block {format_block(fit.blocks[fit.labels[cause]], names)}, where hidden causes "
+            f"the block {format_block(fit.graph.blocks[fit.graph.labels[cause]], names)}, where hidden causes "
             "or feedback may act. Fit with within_block='resolved', measure the hidden cause, name "
             "an instrument, or set delta to accept an order."
         )
     if route.method == Method.PATHS:
         why = (
-            f"it may pass through {quoted(names, np.flatnonzero(fit.unknown_pairs()[cause]))}, "
+            f"it may pass through {quoted(names, np.flatnonzero(fit.graph.unknown_pairs()[cause]))}, "
             f"with which {quoted(names, [cause])} shares a hidden cause or an unresolved tie"
         )
     elif route.groups == ():
@@ -168,13 +164,13 @@ def _about_the_route(
     identification: Identification, study: Study, route: Route, cause: int, outcome: int
 ) -> str | None:
     fit = identification.fit
-    if route.is_zero and fit.labels[outcome] < fit.labels[cause]:
-        doubt = ", which is doubtful" if fit.is_doubtful()[cause, outcome] else ""
+    if route.is_zero and fit.graph.labels[outcome] < fit.graph.labels[cause]:
+        doubt = ", which is doubtful" if fit.evidence.is_doubtful()[cause, outcome] else ""
         return (
             f"{quoted(fit.names, [outcome])} is earlier in the causal order than "
             f"{quoted(fit.names, [cause])}, so the effect on it is 0 if that order is right{doubt}."
         )
-    if route.method == Method.EXPERIMENT and cause in fit.unmoved_targets:
+    if route.method == Method.EXPERIMENT and cause in fit.evidence.unmoved_targets:
         return (
             f"The effect comes from the rows in which {quoted(fit.names, [cause])} was set, but "
             "they show no sign of it. If the experiment failed, the number is only a correlation."
@@ -210,8 +206,10 @@ def about_the_effect(
     cause, outcome, lag = question
     if math.isnan(value):
         return _why_unknown(fit, route, cause, outcome)
-    is_ruled_out = fit.no_paths is not None and fit.no_paths[outcome, cause]
-    if not lag and (is_ruled_out or cause == outcome or {cause, outcome} <= set(fit.exogenous)):
+    is_ruled_out = fit.knowledge.no_paths[outcome, cause]
+    if not lag and (
+        is_ruled_out or cause == outcome or {cause, outcome} <= set(fit.knowledge.exogenous)
+    ):
         return None
     return _about_the_route(identification, study, route, cause, outcome)
 
@@ -231,10 +229,10 @@ def outside_the_data(name: str, values: np.ndarray, lowest: float, highest: floa
 def _left_open(fit: Fit, held: list[int], is_open: np.ndarray) -> str | None:
     if not is_open.any():
         return None
-    unknown = fit.unknown_pairs()
+    unknown = fit.graph.unknown_pairs()
     unknown[held] = False
     mates, sources = unknown[:, held].any(axis=1), np.compress(unknown[:, held].any(axis=0), held)
-    remedy = "Set those too" + ("" if fit.kinds else ", or fit with within_block='resolved'")
+    remedy = "Set those too" + ("" if fit.graph.kinds else ", or fit with within_block='resolved'")
     return (
         f"The new values of {quoted(fit.names, np.flatnonzero(is_open))} are not identified, so "
         f"they are NaN: {quoted(fit.names, sources)} shares a block with "
@@ -245,12 +243,11 @@ def _left_open(fit: Fit, held: list[int], is_open: np.ndarray) -> str | None:
 
 def _doubts_settings(fit: Fit, held: list[int]) -> list[str]:
     """Name the doubtful arrows and the possible ties that join a held variable to a free one."""
-    assert fit.confidence is not None
     is_held = np.isin(np.arange(len(fit.names)), held)
     at_a_setting, messages = fit.clear_edges() & (is_held[:, None] != is_held), []
     if arrows := abridged(
-        f"{quoted(fit.names, [a])} -> {quoted(fit.names, [b])} ({fit.confidence[b, a]:.2f})"
-        for b, a in np.argwhere(at_a_setting & fit.is_doubtful())
+        f"{quoted(fit.names, [a])} -> {quoted(fit.names, [b])} ({fit.evidence.confidence[b, a]:.2f})"
+        for b, a in np.argwhere(at_a_setting & fit.evidence.is_doubtful())
     ):
         messages.append(
             f"The answer rests on doubtful directions, whose confidence is under {SURE}: {arrows}. "
@@ -271,10 +268,11 @@ def about_settings(
     fit: Fit, held: list[int], new: np.ndarray, is_open: np.ndarray, lacks_a_start: np.ndarray
 ) -> list[str | None]:
     """Return the warnings on holding some variables at the ``new`` [variable, row] values."""
-    assert fit.ranges is not None
     messages = [_left_open(fit, held, is_open), *_doubts_settings(fit, held)]
     for variable, values in zip(held, new, strict=True):
-        messages.append(outside_the_data(fit.names[variable], values, *fit.ranges[variable]))
+        messages.append(
+            outside_the_data(fit.names[variable], values, *fit.moments.ranges[variable])
+        )
     if lacks_a_start.any():
         messages.append(
             f"In {lacks_a_start.sum()} rows a column that is set was missing, so how far it moves "

@@ -6,9 +6,7 @@ from typing import NamedTuple
 from ..._data.fit import Fit
 from ..._data.prior import Data
 from ..._data.table import Table
-from ..._discovery.inside import Resolution
-from ..._discovery.prepare import Prepared
-from ..._discovery.structure import Structure
+from ..._discovery.discover import Discovery
 from ..._inference.study import Study
 
 
@@ -16,21 +14,15 @@ class Findings(NamedTuple):
     """Everything that the stages made of one table."""
 
     data: Data
-    prepared: Prepared
-    structure: Structure  # numbered as in the table
-    inside: list[Resolution] | None
+    found: Discovery
     study: Study
     fit: Fit
-    is_weighed: bool  # the ties were, and not cut at a ``delta``
+    delta: float | None  # the dependence that was tolerated, or None if each tie was weighed
 
     @property
     def table(self) -> Table:
         """The table as it was read."""
         return self.data.table
-
-    def messages(self, checks: list["Check"]) -> list[str]:
-        """Return what those checks have to say."""
-        return [message for check in checks for message in check(self)]
 
 
 Check = Callable[[Findings], list[str]]

@@ -5,71 +5,31 @@ Which directions are doubtful, and what to say about them.
 What is worth knowing about a fit, short of a warning.
 """
 
-import math
-from itertools import accumulate
-
 import numpy as np
 
 from ..._data.fit import SURE, Fit
 from ..._data.parameters import abridged, format_block, printable, quoted
 from ..._data.table import row_labels
-from ..._discovery.innovations import regress_along
+from ..._discovery.discover import Discovery
 from ..._discovery.refits import scales_among
-from ..._discovery.search_rows import SearchRows, Shrunk
 from ..._discovery.tested_order import Reason
 from ..._inference.equations import MOST_PARENTS, has_too_many_parents
 from ..._inference.hidden_causes import FAINTEST, WORST_FIT
 from ..._inference.latent import Nodes
 from ..._numeric.factor_analysis import one_factor_of
-from ..._numeric.graphs import block_labels, flatten
-from ..._numeric.marginals import looks_gaussian
+from ..._numeric.graphs import block_labels
 from .findings import Findings
 
-_TAIL_SHARE = 0.05
 _WORST_ACROSS = 0.1  # as `WORST_FIT`, with the other columns; real items have side loadings
-_WILD_LEVEL = 0.005  # the chance that honest power-law tails give some row a score this high
-
-
-def _tail_neg_log_p(usual: np.ndarray, extreme: np.ndarray) -> np.ndarray:
-    """Return minus the log chance of each ``extreme`` size, under a power law fitted to ``usual``.
-
-    Both are (variables, rows). Heavy tails thus set their own bar.
-    """
-    n_rows = usual.shape[1]
-    count = min(max(10, round(_TAIL_SHARE * n_rows)), n_rows - 1)
-    top = np.log(np.maximum(np.partition(usual, -count - 1)[:, -count - 1 :], 1.0))
-    spread = np.maximum((top - top[:, :1]).sum(axis=1, keepdims=True), 0.1 * count)
-    excess = np.maximum(np.log(np.maximum(extreme, 1.0)) - top[:, :1], 0)
-    return np.where(excess > 0, math.log(n_rows / count) + count * np.log1p(excess / spread), 0)
-
-
-def _find_wild_rows(shrunk: Shrunk, blocks: list[list[int]]) -> np.ndarray:
-    """Return the extreme rows that the tails of the disturbances cannot explain."""
-    order = flatten(blocks)
-    weights = regress_along(shrunk.sample, order).whitening[order]
-    innovations = shrunk.sample.combine(weights)
-    neg_log_p = _tail_neg_log_p(np.abs(innovations), np.abs(weights @ shrunk.originals))
-    # One disturbance reaches one block; a mistyped cell also upsets its children's residuals.
-    starts = [0, *accumulate(map(len, blocks[:-1]))]
-    by_block = np.sort(np.maximum.reduceat(neg_log_p, starts), axis=0)
-    cost_of_second = math.log(len(order) * math.log(innovations.size / _WILD_LEVEL))
-    scores = np.maximum(by_block[-1], by_block[-2:].sum(axis=0) - cost_of_second)
-    n_expected = innovations.size * np.exp(-scores)  # honest rows that would score as high
-    # Once one row is clearly wild, the suspects are worth naming too.
-    return shrunk.rows[(n_expected < 1) & (n_expected.min() < _WILD_LEVEL)]
 
 
 def wild_rows(findings: Findings) -> list[str]:
     """Name those rows."""
-    rows = findings.prepared.rows
-    if not len(rows.shrunk.rows):
-        return []
-    back = rows.columns.argsort()
-    wild = _find_wild_rows(rows.shrunk, [back[block].tolist() for block in findings.fit.blocks])
+    wild = findings.found.outliers()
     if not len(wild):
         return []
     return [
-        f"Wild rows, counted from 0: {row_labels(findings.table, np.sort(wild))}. These outliers "
+        f"Wild rows, counted from 0: {row_labels(findings.table, wild)}. These outliers "
         "lie far from the pattern of the rest and may be mistyped. The 'moments' search limits "
         "their influence, but the coefficients use them in full. Correct or drop them."
     ]
@@ -77,12 +37,12 @@ def wild_rows(findings: Findings) -> list[str]:
 
 def one_block(findings: Findings) -> list[str]:
     """Say that no order was found."""
-    blocks, inside = findings.fit.blocks, findings.inside
+    blocks, inside = findings.fit.graph.blocks, findings.found.inside
     if len(blocks) > 1 or len(blocks[0]) == 1 or (inside and inside[0].kind != "unresolved"):
         return []
-    if scales_among(blocks, findings.structure.is_item) or findings.fit.declared_blocks:
+    if scales_among(blocks, findings.found.structure.is_item) or findings.fit.knowledge.blocks:
         return []
-    if findings.is_weighed:
+    if findings.delta is None:
         remedy = (
             "summary() says why it is unresolved"
             if inside
@@ -105,9 +65,9 @@ def one_block(findings: Findings) -> list[str]:
 
 def ill_fitting_scales(findings: Findings) -> list[str]:
     """Name each declared scale that one hidden cause does not explain."""
-    fit, sample, messages = findings.fit, findings.prepared.sample, []
+    fit, sample, messages = findings.fit, findings.found.sample, []
     chance = 1 / (sample.n_rows * findings.study.centred.effective_share)
-    for name, items in fit.named_scales.items():
+    for name, items in fit.knowledge.scales.items():
         factor = one_factor_of(sample.correlation, items)
         faint = np.compress(np.abs(factor.loadings) < FAINTEST, items)
         if len(faint):
@@ -133,12 +93,12 @@ _OPEN_BELOW = 0.7  # confidence; above it, the rest of the graph favours one dir
 _SETTLE = "Give what you know of the order as prior_knowledge."
 
 
-def _coarse_columns(fit: Fit, rows: SearchRows, is_weighed: bool) -> str:
-    if not rows.discreteness.is_ordinal.any():
+def _coarse_columns(fit: Fit, found: Discovery, is_weighed: bool) -> str:
+    if not found.discreteness.is_ordinal.any():
         return ""
-    back, edges = np.argsort(rows.columns), fit.clear_edges()
-    counts, is_coarse = rows.discreteness.n_unique[back], rows.discreteness.is_ordinal[back]
-    is_coarse[flatten(fit.scale_items)] = False  # they are ordered by their scores
+    edges = fit.clear_edges()
+    counts, is_coarse = found.discreteness.n_unique, found.discreteness.is_ordinal
+    is_coarse[fit.latent.items] = False  # they are ordered by their scores
     if is_weighed:  # steps are allowed for, which orders a yes or no column against a fine one
         is_coarse &= (counts > 2) | (edges | edges.T)[:, is_coarse].any(axis=1)
     listed = abridged(f"'{fit.names[i]}' ({counts[i]})" for i in np.flatnonzero(is_coarse))
@@ -151,22 +111,16 @@ def _coarse_columns(fit: Fit, rows: SearchRows, is_weighed: bool) -> str:
     return listed and f"Some columns have very few distinct values: {listed}. {consequence}"
 
 
-def _gaussian_pairs(fit: Fit, rows: SearchRows, edges: np.ndarray) -> str:
+def _gaussian_pairs(fit: Fit, found: Discovery, edges: np.ndarray) -> str:
     """Name the edges that could go either way, and whose two residuals could be Gaussian."""
-    assert fit.confidence is not None
-    is_open = edges & (fit.confidence < _OPEN_BELOW)
-    is_open[flatten(fit.scale_items)] = is_open[:, flatten(fit.scale_items)] = False
+    is_open = edges & (fit.evidence.confidence < _OPEN_BELOW)
+    is_open[fit.latent.items] = is_open[:, fit.latent.items] = False
     if not is_open.any():
         return ""
     are_apart = ~(edges | edges.T | np.eye(len(edges), dtype=bool))
     is_open &= edges.astype(np.float32) @ are_apart == 0  # a collider shows its direction
-    sample, columns = rows.subsample, rows.columns
-    weights = fit.between_blocks()[np.ix_(columns, columns)] * sample.std / sample.std[:, None]
-    residuals = sample.combine(np.eye(len(columns)) - weights)
-    is_gaussian = looks_gaussian(residuals / residuals.std(axis=1, keepdims=True))[
-        np.argsort(columns)
-    ]
-    is_gaussian &= np.bincount(labels := block_labels(fit.blocks))[labels] == 1
+    is_gaussian = found.has_gaussian_residual(fit.graph.between_blocks())
+    is_gaussian &= np.bincount(labels := block_labels(fit.graph.blocks))[labels] == 1
     pairs = np.argwhere((is_open & np.outer(is_gaussian, is_gaussian)).T)
     listed = abridged(f"({quoted(fit.names, pair)})" for pair in pairs)
     return listed and (
@@ -177,26 +131,28 @@ def _gaussian_pairs(fit: Fit, rows: SearchRows, edges: np.ndarray) -> str:
 
 def _count_doubtful(fit: Fit, edges: np.ndarray) -> tuple[int, int]:
     """Count the doubtful edges, and all. Those between two nodes of the path model count as one."""
-    is_doubtful = fit.is_doubtful()
-    if fit.scale_items:
-        assert fit.hidden_confidence is not None
-        nodes = Nodes.of(fit)
-        edges, is_doubtful = nodes.means(edges) > 0, nodes.means(fit.hidden_confidence) < SURE
+    is_doubtful = fit.evidence.is_doubtful()
+    if fit.latent.scales:
+        nodes = Nodes.of(fit.graph, fit.latent.scales)
+        edges, is_doubtful = nodes.means(edges) > 0, nodes.means(fit.latent.confidence) < SURE
     return int((edges & is_doubtful).sum()), int(edges.sum())
 
 
 def doubtful_directions(findings: Findings) -> list[str]:
     """Say why directions are doubtful, unless the user has already given what is known of them."""
-    fit, rows, prior = findings.fit, findings.prepared.rows, findings.data.prior
+    fit, found, prior = findings.fit, findings.found, findings.data.prior
     if prior.constraints.any() or prior.no_paths.any():
         return []
     edges = fit.clear_edges()
-    causes = [_gaussian_pairs(fit, rows, edges), _coarse_columns(fit, rows, findings.is_weighed)]
+    causes = [
+        _gaussian_pairs(fit, found, edges),
+        _coarse_columns(fit, found, findings.delta is None),
+    ]
     causes = list(filter(None, causes))
     # Edges that chance could have given are always doubtful, and no reason to warn.
-    counts = _count_doubtful(fit, edges), _count_doubtful(fit, fit.between_blocks() != 0)
+    counts = _count_doubtful(fit, edges), _count_doubtful(fit, fit.graph.between_blocks() != 0)
     if all(n_doubtful > n_edges / 2 for n_doubtful, n_edges in counts):
-        if fit.grade in ("roughly", "poorly"):
+        if fit.evidence.verdict in ("roughly", "poorly"):
             causes = ["The model misfits, which more rows will not mend."]
         causes.insert(0, "Most directions are doubtful.")
     return [" ".join([*causes, _SETTLE])] if causes else []
@@ -209,12 +165,11 @@ _MENDED_BY_LOGS = Reason.CURVE, Reason.UNEVEN_NOISE, Reason.SHARED_SCALE
 def unknown_errors(findings: Findings) -> list[str]:
     """Say why some edges have no standard error."""
     fit = findings.fit
-    assert fit.errors is not None
-    is_edge = np.abs(fit.adjacency) > 0
-    lacks = (is_edge & np.isnan(fit.errors)).any(axis=1)
+    is_edge = np.abs(fit.graph.adjacency) > 0
+    lacks = (is_edge & np.isnan(fit.equations.variable_stderr)).any(axis=1)
     if not lacks.any():
         return []
-    is_crowded = has_too_many_parents(is_edge.sum(axis=1), fit.n_rows)
+    is_crowded = has_too_many_parents(is_edge.sum(axis=1), fit.moments.n_rows)
     reasons = {
         f"they have over {MOST_PARENTS} parents, or nearly as many as there are rows": is_crowded,
         "misfit or serial rows bias the weights in a loop or beside a hidden cause by an unknown "
@@ -235,9 +190,8 @@ def reading(findings: Findings) -> list[str]:
     for name, words in table.codings.items():
         coded = ", ".join(f"{printable(word)} = {code}" for code, word in enumerate(words))
         notes.append(f"'{printable(name)}' is coded as {coded}.")
-    assert fit.context_weights is not None
-    if len(spare := np.flatnonzero(np.isnan(fit.context_weights).all(axis=0))):
-        listed = quoted(fit.context_names, spare)
+    if len(spare := np.flatnonzero(np.isnan(fit.equations.control_coef).all(axis=0))):
+        listed = quoted(fit.schema.control_names, spare)
         notes.append(
             f"The groups or other covariates fix {listed}, which therefore have no weight."
         )
@@ -246,7 +200,7 @@ def reading(findings: Findings) -> list[str]:
 
 def extreme_rows(findings: Findings) -> list[str]:
     """List the rows that were shrunk."""
-    rows = np.sort(findings.prepared.rows.downweighted)
+    rows = findings.found.downweighted_rows
     if not len(rows):
         return []
     return [f"Extreme rows given less weight in the search: {row_labels(findings.table, rows)}"]
@@ -256,17 +210,19 @@ def unresolved_blocks(findings: Findings) -> list[str]:
     """Say what was left open inside each block."""
     return [
         f"{format_block(block, findings.table.names)} {resolution.remark}."
-        for block, resolution in zip(findings.fit.blocks, findings.inside or [], strict=False)
+        for block, resolution in zip(
+            findings.fit.graph.blocks, findings.found.inside or [], strict=False
+        )
         if resolution.remark
     ]
 
 
 def skewed_columns(findings: Findings) -> list[str]:
     """Name the columns whose logarithm might fit, if the model or their own equation does not."""
-    is_bent = np.isin(findings.structure.flaws, _MENDED_BY_LOGS)
-    if not (findings.structure.misfit.is_clear or is_bent.any()):
+    is_bent = np.isin(findings.found.structure.flaws, _MENDED_BY_LOGS)
+    if not (findings.found.structure.misfit.is_clear or is_bent.any()):
         return []
-    table, values = findings.table, findings.prepared.completed.adjusted.values
+    table, values = findings.table, findings.found.completed.adjusted.values
     skews = np.einsum("ij,ij,ij->i", values, values, values) / values.shape[1]
     is_skewed = skews > np.where(is_bent, _CLEAR_SKEW, _STRONG_SKEW)
     is_skewed &= ~findings.data.prior.is_exogenous  # nothing acts on those

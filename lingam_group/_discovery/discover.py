@@ -1,0 +1,321 @@
+"""The search for ordered blocks: steps 1 to 5 of ``docs/method.md``. Start at `discover`.
+
+1. Prepare the rows (`prepare.py`).
+2. Order the variables by likelihood, and
+3. test each pair of residuals along that order for independence (`search.py`).
+4. Weigh the ties: give each pair the probability of a hidden cause or feedback (`ties.py`). The
+   likely ones make the blocks.
+5. Orient: give each direction its log odds, and order the blocks by them (`directions.py`).
+
+Steps 2 to 5 are run again without the columns that spoil the fit, with each scale replaced by its
+score (`refits.py`), and under the prior knowledge that a free search broke (`constraints.py`).
+
+The search sorts the columns, so that its result cannot depend on the order in which they came.
+That numbering never leaves this package: a `Discovery` numbers the variables as the table does.
+There are p of them, and every matrix is ``[to, from]``.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._data.centring import Completed
+from .._data.prior import Data, Prior
+from .._numeric.autocorrelation import RowCorrelation
+from .._numeric.graphs import flatten, same_block, submatrix
+from .._numeric.marginals import Discreteness, looks_gaussian
+from .._numeric.sample import Sample
+from .constraints import (
+    MAX_ROUNDS,
+    conform_to_knowledge,
+    initial_constraints,
+    relist,
+    with_broken_statements,
+)
+from .experiments import Experiments
+from .group_slopes import DifferingSlope
+from .innovations import regress_along
+from .inside import Resolution, resolve, untied_members
+from .outliers import find_outliers
+from .prepare import Prepared, prepare
+from .refits import find_clean_part, firm_edges, with_clean_part, with_scale_scores
+from .search import Searched, Searcher, find_order
+from .search_rows import SearchRows, find_copies
+from .structure import (
+    Structure,
+    Weighed,
+    assemble,
+    obeying_declared,
+    oriented,
+    tied_blocks,
+    ties_shown,
+    weigh_pairs,
+    with_declared,
+    with_experiments,
+    with_ties,
+    without_ties_at,
+)
+from .tested_order import Reason, Search, TestedOrder, distinct_steps
+from .tie_reasons import with_listing
+
+# Two exogenous variables are correlated from this |r| √n on, which is a two-sided p of 0.001.
+_CORRELATED_Z = 3.3
+
+
+@dataclass(frozen=True)
+class SearchOptions:
+    """The parameters that decide the blocks."""
+
+    searcher: Searcher
+    delta: float | None  # the dependence to tolerate, or None to weigh each tie
+    resolves: bool  # whether to look for the edges inside the blocks
+
+
+def discover(data: Data, options: SearchOptions, resample: np.ndarray | None = None) -> "Discovery":
+    """Find the ordered blocks of a table, or of the rows of it that ``resample`` lists."""
+    # A resample is searched on its distinct rows, since repeats look like dependence.
+    rows = None if resample is None else np.unique(resample)
+    prepared = prepare(data, options.searcher, options.delta is None, rows)
+
+    # Nobody sees a resample's ties, so they are listed only if a later step reads them.
+    lists_ties = resample is None or options.resolves or not prepared.prior.is_empty
+    search = _BlockSearch(prepared, options.searcher, lists_ties)
+    structure = search.under_knowledge(options.delta)
+    if options.delta is None:
+        structure = _with_ties_of_the_design(structure, data, prepared)
+    structure = obeying_declared(structure, prepared.prior)
+
+    columns = prepared.rows.columns
+    inside = resolve(prepared.rows, structure, prepared.prior) if options.resolves else None
+    untied = [] if data.prior.has_a_loop else untied_members(prepared.rows, structure)
+    return Discovery(
+        structure=structure.renumbered(columns),
+        inside=inside,
+        untied=columns[untied].tolist(),
+        completed=prepared.completed,
+        sample=prepared.sample,
+        experiments=prepared.experiments,
+        differing_slopes=prepared.differing_slopes,
+        _rows=prepared.rows,
+    )
+
+
+def trace_path(
+    data: Data, searcher: Searcher, deltas: Iterable[float] | None
+) -> list[tuple[float, list[list[int]]]]:
+    """Return the blocks that `discover` finds at each ``delta``, or at each that changes them."""
+    prepared = prepare(data, searcher, weighs_ties=False)
+    search = _BlockSearch(prepared, searcher)
+
+    def blocks_at(delta: float) -> list[list[int]]:
+        structure = obeying_declared(search.under_knowledge(delta), prepared.prior)
+        return structure.renumbered(prepared.rows.columns).blocks
+
+    if deltas is None:
+        return distinct_steps(blocks_at, search.next_delta)
+    return [(float(delta), blocks_at(delta)) for delta in deltas]
+
+
+@dataclass
+class _BlockSearch:
+    """Steps 2 to 5 on prepared rows. It keeps its work, so that a further ``delta`` costs little.
+
+    ``constraints`` are always (p, p) pairs of which ``from`` must come first, or None.
+    """
+
+    prepared: Prepared
+    searcher: Searcher
+    lists_ties: bool = True
+    _searches: dict[bytes, Search] = field(default_factory=dict)  # by their constraints
+    _weighed: dict[TestedOrder, Weighed] = field(default_factory=dict)
+
+    def under_knowledge(self, delta: float | None) -> Structure:
+        """Search freely, and then under more and more constraints until the knowledge holds."""
+        prior = self.prepared.prior
+        sample = self.prepared.rows.sample
+        if prior.is_empty:
+            return self._search(delta, None)
+        wanted = initial_constraints(prior, self.prepared.shown_orders if delta is None else None)
+        for _ in range(MAX_ROUNDS):
+            used = wanted
+            structure = self._search(delta, used if used.any() else None)
+            wanted = with_broken_statements(used, structure, sample, prior)
+            if (wanted == used).all():
+                break
+        return conform_to_knowledge(structure, used, sample, prior)
+
+    def _search(self, delta: float | None, constraints: np.ndarray | None) -> Structure:
+        if delta is None:
+            return self._weigh_ties(constraints)
+        return self._cut_ties(delta, constraints)
+
+    def _weigh_ties(self, constraints: np.ndarray | None) -> Structure:
+        """Return the default blocks, which are those of the ties that are likely."""
+        prepared = self.prepared
+        searcher = self.searcher
+
+        # Steps 2 and 3: order and test.
+        searched = find_order(prepared.rows, searcher, constraints)
+
+        # Step 4: weigh the ties. The log odds of step 5 are worked out with them, as both are
+        # replaced wherever the table fits without a few of its columns.
+        ties, log_odds = weigh_pairs(searched.rows, searched.tested, prepared.known)
+        part = find_clean_part(prepared.rows, searched.tested, ties.failed, searcher, constraints)
+        binding = constraints
+        if part is not None:
+            ties, log_odds = with_clean_part(ties, log_odds, part)
+            binding = firm_edges(ties, log_odds, constraints)
+        partition = tied_blocks(prepared, searched, ties)
+
+        # Step 5: orient.
+        ties, log_odds = with_scale_scores(
+            prepared, searcher, partition.blocks, Weighed(ties, log_odds), constraints
+        )
+        log_odds = prepared.with_the_design(log_odds)
+        partition = oriented(partition, searched, ties, log_odds, binding)
+
+        structure = assemble(partition, ties, log_odds)
+        if not self.lists_ties:
+            return structure
+        return with_listing(structure, searched, ties, None if part is None else part.variables)
+
+    def _cut_ties(self, delta: float, constraints: np.ndarray | None) -> Structure:
+        """Return the blocks of the ties whose dependence exceeds ``delta``, as in the paper."""
+        prepared = self.prepared
+        rows = prepared.rows
+
+        # Steps 2 and 3: order and test.
+        key = b"" if constraints is None else constraints.tobytes()
+        if key not in self._searches:
+            self._searches[key] = self.searcher.start(rows, constraints)
+        search = self._searches[key]
+        partition = search.at(delta)
+        partition = partition._replace(blocks=with_declared(partition.blocks, prepared.prior))
+        tested = self.searcher.tested(rows, search, delta)
+
+        # Step 4 decides nothing here, but its probabilities are reported.
+        if tested not in self._weighed:
+            self._weighed[tested] = weigh_pairs(rows, tested, prepared.known)
+        ties, log_odds = self._weighed[tested]
+        log_odds = prepared.with_the_design(log_odds)
+
+        # Step 5. The paper's searches, and other measures, keep their own order.
+        if tested is search or prepared.prior.blocks:
+            searched = Searched(rows, tested, tested)
+            partition = oriented(partition, searched, ties, log_odds, constraints)
+        return assemble(partition, ties, log_odds)
+
+    def next_delta(self, delta: float) -> float:
+        """Return the next threshold at which the blocks may change."""
+        return min(search.next_delta(delta) for search in self._searches.values())
+
+
+def _with_ties_of_the_design(structure: Structure, data: Data, prepared: Prepared) -> Structure:
+    """Drop the ties that computed columns explain; add those of experiments and instruments."""
+    sample = prepared.rows.sample
+    amended = structure
+    if structure.has_trouble and data.computed:
+        is_computed = np.isin(prepared.rows.columns, flatten(data.computed))
+        amended = without_ties_at(amended, sample, is_computed, Reason.COMPUTED)
+    if data.table.targets is not None:
+        amended = with_experiments(amended, prepared, data.table.targets)
+    amended = with_ties(amended, sample, ties_shown(sample, prepared.prior, amended.blocks))
+    return structure if amended is structure else relist(amended, sample, prepared.prior)
+
+
+@dataclass(frozen=True, eq=False)
+class Discovery:
+    """What the search found, and what it saw of the rows. Variables are numbered as in the table."""
+
+    structure: Structure
+    inside: list[Resolution] | None  # for each block, if they were resolved
+    untied: list[int]  # in a block only because they lie between the two ends of a tie
+    completed: Completed  # the rows with gaps filled and controls partialled out
+    sample: Sample  # the same, with experiments undone and one slope for all groups
+    experiments: Experiments | None
+    differing_slopes: list[DifferingSlope]
+    _rows: SearchRows  # numbered as in the search
+
+    @property
+    def _positions(self) -> np.ndarray:
+        """Each variable's number in the search, shape (p,)."""
+        return self._rows.columns.argsort()
+
+    @property
+    def discreteness(self) -> Discreteness:
+        """Which variables take few values."""
+        return self._rows.discreteness.among(self._positions)
+
+    @property
+    def row_correlation(self) -> RowCorrelation:
+        """How alike neighbouring rows, or those of a cluster, are."""
+        return self._rows.row_correlation
+
+    @property
+    def n_rows(self) -> int:
+        """The number of rows that were searched, repeats included."""
+        return self._rows.shrunk.sample.n_rows
+
+    @property
+    def is_full_rank(self) -> bool:
+        """Whether those are enough to regress each variable on all the others."""
+        return self._rows.shrunk.sample.is_full_rank
+
+    @property
+    def downweighted_rows(self) -> np.ndarray:
+        """The extreme rows of the table, which counted for less, in rising order."""
+        return np.sort(self._rows.downweighted)
+
+    @property
+    def skipped_copies(self) -> bool:
+        """Whether the search looked for repeated rows, and so counted each once."""
+        return self._rows.n_copies is not None
+
+    def count_copies(self) -> int:
+        """Count the rows that repeat an earlier one, exactly or nearly."""
+        rows = self._rows
+        if rows.n_copies is None:
+            return len(find_copies(rows.shrunk.sample, rows.discreteness))
+        if rows.n_copies and self.experiments is not None:  # undoing those makes copies too
+            return len(find_copies(self.completed.searched, self.discreteness))
+        return rows.n_copies
+
+    def outliers(self) -> np.ndarray:
+        """Return the extreme rows of the table that heavy tails cannot explain, in rising order."""
+        if not len(self._rows.shrunk.rows):
+            return np.empty(0, int)
+        positions = self._positions
+        blocks = [positions[block].tolist() for block in self.structure.blocks]
+        return np.sort(find_outliers(self._rows.shrunk, blocks))
+
+    def has_gaussian_residual(self, coef: np.ndarray) -> np.ndarray:
+        """Return whether each entry of ``x - coef @ x`` looks Gaussian, for (p, p) ``coef``."""
+        sample = self._rows.subsample
+        standardised = submatrix(coef, self._rows.columns) * sample.std / sample.std[:, None]
+        residuals = sample.combine(np.eye(len(coef)) - standardised)
+        return looks_gaussian(residuals / residuals.std(axis=1, keepdims=True))[self._positions]
+
+    def confidence(self, prior: Prior, items_as_causes: bool) -> np.ndarray:
+        """Return P(``from`` comes before ``to``), as `Structure.confidence` defines it."""
+        shown = None if self.experiments is None else self.experiments.log_odds
+        return self.structure.confidence(prior, shown, items_as_causes)
+
+    def correlated_pairs(self, prior: Prior) -> list[list[int]]:
+        """Return the pairs that stay correlated, though ``prior`` allows no edge between them.
+
+        They are the clear coefficients of forbidden edges along the order, and the exogenous
+        variables that correlate. A hidden cause may be behind either.
+        """
+        if prior.is_empty:
+            return []
+        blocks = self.structure.blocks
+        sample = self._rows.shrunk.sample.select(self._positions.tolist())
+        is_clear = regress_along(sample, flatten(blocks)).edges & ~same_block(blocks)
+        is_forbidden = is_clear & ~prior.allowed_between(blocks)
+
+        z_scores = np.abs(sample.correlation) * math.sqrt(sample.n_rows)
+        are_exogenous = np.outer(prior.is_exogenous, prior.is_exogenous)
+        roots = np.triu(are_exogenous & (z_scores > _CORRELATED_Z), 1)
+        return np.argwhere((is_forbidden & ~(roots | roots.T)).T | roots).tolist()

@@ -1,0 +1,70 @@
+"""Tells a mistyped row from an honest draw of heavy-tailed noise.
+
+The search shrinks every extreme row. Here each of those is compared with the tail of the other
+rows' innovations, which are the residuals of each variable on all the earlier ones.
+"""
+
+import math
+from itertools import accumulate
+
+import numpy as np
+
+from .._numeric.graphs import flatten
+from .innovations import regress_along
+from .search_rows import Shrunk
+
+# The share of the rows to which a tail is fitted.
+_TAIL_SHARE = 0.05
+# The probability that a table of honest rows has one that is called an outlier.
+_ALPHA = 0.005
+
+
+def _tail_neg_log_p(usual: np.ndarray, extreme: np.ndarray) -> np.ndarray:
+    """Return -log P(size >= extreme), under a Pareto tail fitted to each variable's usual sizes.
+
+    Let u be the (k + 1)-th largest of the n usual sizes, and S the sum of log(size / u) over the k
+    largest, as in Hill's (1975) estimator. Averaged over the unknown tail index,
+
+        P(size >= x) = (k / n) * (1 + log(x / u) / S) ** -k.
+
+    Parameters
+    ----------
+    usual : ndarray of shape (n_variables, n_rows)
+    extreme : ndarray of shape (n_variables, n_extreme)
+        Absolute values, in standard deviations. Any under 1 counts as 1.
+
+    Returns
+    -------
+    ndarray of shape (n_variables, n_extreme)
+        0 where a size is not in the tail.
+    """
+    n_rows = usual.shape[1]
+    n_tail = min(max(10, round(_TAIL_SHARE * n_rows)), n_rows - 1)
+    largest = np.partition(usual, -n_tail - 1)[:, -n_tail - 1 :]
+    log_largest = np.log(np.maximum(largest, 1.0))
+    log_threshold = log_largest[:, :1]
+    # The floor keeps bounded noise from making every slightly larger value an outlier.
+    log_sum = np.maximum((log_largest - log_threshold).sum(axis=1, keepdims=True), 0.1 * n_tail)
+    excess = np.maximum(np.log(np.maximum(extreme, 1.0)) - log_threshold, 0)
+    neg_log_p = math.log(n_rows / n_tail) + n_tail * np.log1p(excess / log_sum)
+    return np.where(excess > 0, neg_log_p, 0)
+
+
+def find_outliers(shrunk: Shrunk, blocks: list[list[int]]) -> np.ndarray:
+    """Return those of the ``shrunk`` rows that the tails of the disturbances cannot explain."""
+    order = flatten(blocks)
+    whitening = regress_along(shrunk.sample, order).whitening[order]
+    innovations = shrunk.sample.combine(whitening)
+    neg_log_p = _tail_neg_log_p(np.abs(innovations), np.abs(whitening @ shrunk.originals))
+
+    # One large disturbance shows in one block, while a mistyped cell also upsets the residuals of
+    # its children. So a row scores by its worst block, or by its worst two less a price for the
+    # choice of the second.
+    starts = [0, *accumulate(map(len, blocks[:-1]))]
+    by_block = np.sort(np.maximum.reduceat(neg_log_p, starts), axis=0)
+    price = math.log(len(order) * math.log(innovations.size / _ALPHA))
+    scores = np.maximum(by_block[-1], by_block[-2:].sum(axis=0) - price)
+
+    n_expected = innovations.size * np.exp(-scores)  # honest cells that would score as high
+    # Once one row is clearly an outlier, the lesser suspects are worth naming too.
+    return shrunk.rows[(n_expected < 1) & (n_expected.min() < _ALPHA)]

@@ -1,4 +1,17 @@
-"""The public mutual information function."""
+"""The public estimator of mutual information, by nearest neighbours.
+
+This module reads and checks the arguments. `_discovery.measures` does the counting, for::
+
+    I(A, B) = digamma(k) + digamma(n) - mean(digamma(n_A + 1) + digamma(n_B + 1))
+
+over n rows. Here ``n_A`` counts the other rows that are closer to a row in A alone than its k-th
+neighbour is in A and B together, by the maximum norm, and ``n_B`` does so in B.
+
+References
+----------
+Kraskov, A., Stögbauer, H. and Grassberger, P. (2004). Estimating mutual information. Physical
+Review E 69, 066138.
+"""
 
 from typing import Any
 
@@ -10,13 +23,6 @@ from ._data.degeneracy import find_constant
 from ._data.parameters import RandomState, check_n_jobs, check_n_neighbors, draw_seed
 from ._data.table import read_table
 from ._discovery.measures import count_neighbors, ksg
-
-
-def _read_side(data: Any, source: str) -> np.ndarray:
-    if np.ndim(data) == 1:
-        data = data.to_frame() if hasattr(data, "to_frame") else np.asanyarray(data)[:, None]
-    values = read_table(data, source).values
-    return np.delete(values, find_constant(values), axis=0)  # a constant carries no information
 
 
 def mutual_information(
@@ -59,7 +65,8 @@ def mutual_information(
     check_n_neighbors(n_neighbors)
     check_n_jobs(n_jobs)
     seed = draw_seed(random_state)
-    first, second = _read_side(A, "A"), _read_side(B, "B")
+    first = _read_varying_columns(A, "A")
+    second = _read_varying_columns(B, "B")
     n_rows = first.shape[1]
     if n_rows != second.shape[1] or n_rows < 2:
         raise ValueError(
@@ -67,7 +74,19 @@ def mutual_information(
             "Pass the same two or more observations in both."
         )
     k = count_neighbors(n_neighbors, n_rows)
-    if not len(first) or not len(second):
-        return 0.0
-    n_threads = min(effective_n_jobs(n_jobs), vars(config)["NUMBA_NUM_THREADS"])
+    if len(first) == 0 or len(second) == 0:
+        return 0.0  # a constant carries no information
+    max_threads = vars(config)["NUMBA_NUM_THREADS"]  # set at run time, so type checkers miss it
+    n_threads = min(effective_n_jobs(n_jobs), max_threads)
     return ksg(first, second, k, seed, n_threads)
+
+
+def _read_varying_columns(data: Any, source: str) -> np.ndarray:
+    """Read a table or one column, without its constants. Returns shape (n_columns, n_rows).
+
+    ``source`` is the argument's name, for messages.
+    """
+    if np.ndim(data) == 1:
+        data = data.to_frame() if hasattr(data, "to_frame") else np.asanyarray(data)[:, None]
+    values = read_table(data, source).values
+    return np.delete(values, find_constant(values), axis=0)

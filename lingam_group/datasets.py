@@ -1,4 +1,18 @@
-"""Simulated data with a known block order."""
+"""Simulated data with a known block order.
+
+Every simulation draws from the linear model::
+
+    x = B x + e,    e = u + L h
+
+where the disturbances ``u`` and the hidden causes ``h`` are all independent, and ``L`` holds the
+loadings. A *block* is a set of variables that hidden causes or feedback loops join, so that they
+have no causal order. Edges between blocks point forward. Matrices are indexed ``[to, from]``.
+
+References
+----------
+Kawahara, Y., Bollen, K., Shimizu, S. and Washio, T. (2010). GroupLiNGAM: Linear non-Gaussian
+acyclic models for sets of variables. arXiv:1006.5041.
+"""
 
 import contextlib
 import io
@@ -23,24 +37,12 @@ from ._report.export import to_general_graph
 
 __all__ = ["ChainGraphData", "make_chain_graph", "make_confounded_graph", "make_paper_example"]
 
-
-def _power(rng: np.random.Generator, size: int) -> np.ndarray:
-    # Uniform over the paper's two intervals, [0.5, 0.8] and [1.2, 2.0].
-    exponent = rng.uniform(0.5, 1.6)
-    gaussian = rng.standard_normal(size)
-    return np.copysign(np.abs(gaussian) ** (exponent + 0.4 * (exponent > 0.8)), gaussian)
-
-
-_SHAPES: dict[str, Callable[[np.random.Generator, int], np.ndarray]] = {
-    "power": _power,
-    "uniform": lambda rng, size: rng.random(size),
-    "laplace": lambda rng, size: rng.laplace(0, 1, size),
-    "exponential": lambda rng, size: rng.standard_exponential(size),
-    "lognormal": lambda rng, size: rng.lognormal(0, 0.8, size),
-    "student": lambda rng, size: rng.standard_t(3, size),
-    "gaussian": lambda rng, size: rng.standard_normal(size),
-}
-_MIXED = [shape for shape in _SHAPES if shape != "gaussian"]
+_STD_RANGE = (0.5, 1.5)  # the paper's, for a disturbance and for the joint effect of the parents
+_CHAIN_EFFECT_RANGE = (0.5, 1.5)  # of one parent's standard deviation, before the sum is rescaled
+_DAG_EFFECT_RANGE = (0.5, 1.2)  # of one parent's standard deviation, in `make_confounded_graph`
+_LOADING_RANGE = (0.7, 1.5)  # of a hidden cause on one variable
+_LOOP_COEF_RANGE = (0.4, 0.85)  # of an edge on a loop; below 1, which keeps the loop stable
+_ROUNDING_ERROR = 1e-12  # a reduced-form coefficient up to this size is zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,13 +68,16 @@ class ChainGraphData:
 
     @property
     def adjacency_matrix(self) -> np.ndarray:
-        """What a perfect fit would give: NaN inside blocks, and the reduced form between them."""
-        mates = same_block(self.blocks)
-        matrix = self.coefficients * ~mates
+        """What a perfect fit would give: NaN inside blocks, and the reduced form between them.
+
+        The reduced form of the edges into a block K is ``inv(I - B[K, K]) @ B[K, parents]``.
+        """
+        is_within_block = same_block(self.blocks)
+        reduced_form = self.coefficients * ~is_within_block
         for block in self.blocks:
-            inner = np.eye(len(block)) - self.coefficients[np.ix_(block, block)]
-            matrix[block] = np.linalg.solve(inner, matrix[block])
-        return np.where(mates, np.nan, np.where(np.abs(matrix) > 1e-12, matrix, 0.0))
+            reduced_form[block] = _equilibrium(self.coefficients, block, reduced_form[block])
+        reduced_form = np.where(np.abs(reduced_form) > _ROUNDING_ERROR, reduced_form, 0.0)
+        return np.where(is_within_block, np.nan, reduced_form)
 
     @property
     def ancestors(self) -> np.ndarray:
@@ -97,80 +102,123 @@ class ChainGraphData:
         check_choice("kind", kind, ("chain", "dag", "cpdag", "pag"))
         if kind == "chain":
             return to_general_graph(self.adjacency_matrix, None, "bidirected")
-        size = len(self.coefficients)
-        weights = np.hstack(
-            [self.coefficients, np.empty((size, 0)) if self.loadings is None else self.loadings]
-        )
+
         ancestors = reachability(self.coefficients != 0)
         require(not ancestors.diagonal().any(), "kind", kind, "'chain', as the truth has a loop")
-        require(
-            kind != "cpdag" or weights.shape[1] == size,
-            "kind",
-            kind,
-            "'pag', as the truth has hidden causes",
-        )
+        loadings = _loading_matrix(self)
         if kind == "pag":
-            sources = np.hstack([np.eye(size), weights[:, size:]])
-            return _perfect_fci(
-                np.linalg.solve(np.eye(size) - self.coefficients, sources), ancestors
-            )
-        names = [f"X{i + 1}" if i < size else f"L{i + 1 - size}" for i in range(weights.shape[1])]
-        dag = to_general_graph(np.pad(weights, [(0, len(names) - size), (0, 0)]), names)
+            return _perfect_fci(_mixing_matrix(self), ancestors)
+        if kind == "cpdag":
+            require(loadings.shape[1] == 0, "kind", kind, "'pag', as the truth has hidden causes")
+        dag = _dag_with_hidden_nodes(self.coefficients, loadings)
         return dag if kind == "dag" else dag2cpdag(dag)
 
 
+def _equilibrium(coef: np.ndarray, block: list[int], inputs: np.ndarray) -> np.ndarray:
+    """Return ``inv(I - B[K, K]) @ inputs`` for the block K, with an input row for each member."""
+    return np.linalg.solve(np.eye(len(block)) - coef[np.ix_(block, block)], inputs)
+
+
+def _loading_matrix(truth: ChainGraphData) -> np.ndarray:
+    """Return ``L``, of shape (n_features, n_hidden), even if there is no hidden cause."""
+    if truth.loadings is None:
+        return np.empty((len(truth.coefficients), 0))
+    return truth.loadings
+
+
+def _mixing_matrix(truth: ChainGraphData) -> np.ndarray:
+    """Return ``inv(I - B) @ [I, L]``, the weights of the sources ``u`` and ``h`` in ``x``.
+
+    Its shape is (n_features, n_features + n_hidden).
+    """
+    identity = np.eye(len(truth.coefficients))
+    direct_effects = np.hstack([identity, _loading_matrix(truth)])
+    return np.linalg.solve(identity - truth.coefficients, direct_effects)
+
+
+def _share_a_hidden_cause(loadings: np.ndarray) -> np.ndarray:
+    """Return the (n_features, n_features) mask of the pairs that load on one hidden cause."""
+    is_loaded = loadings != 0
+    return is_loaded @ is_loaded.T
+
+
+def _dag_with_hidden_nodes(coef: np.ndarray, loadings: np.ndarray) -> GeneralGraph:
+    """Return the DAG over the variables ``X1, X2, ...`` and the hidden causes ``L1, L2, ...``."""
+    n_features, n_hidden = loadings.shape
+    names = [f"X{i + 1}" for i in range(n_features)] + [f"L{i + 1}" for i in range(n_hidden)]
+    # A hidden cause has no parents, so its row is zero.
+    matrix = np.pad(np.hstack([coef, loadings]), [(0, n_hidden), (0, 0)])
+    return to_general_graph(matrix, names)
+
+
 def _perfect_fci(mixing: np.ndarray, ancestors: np.ndarray) -> GeneralGraph:
-    """Run FCI on rows that have exactly the true covariance, so that no test errs."""
-    noise = np.random.default_rng(0).normal(size=(mixing.shape[1] + 100, mixing.shape[1]))
-    rows = np.linalg.qr(noise - noise.mean(axis=0))[0] @ mixing.T
+    """Run FCI on rows whose correlations are exactly the true ones, so that no test errs.
+
+    Parameters
+    ----------
+    mixing : ndarray of shape (n_features, n_sources)
+        As from `_mixing_matrix`.
+    ancestors : ndarray of bool, shape (n_features, n_features)
+        Whether a directed path leads ``[to, from]``.
+    """
+    n_sources = mixing.shape[1]
+    noise = np.random.default_rng(0).normal(size=(n_sources + 100, n_sources))
+    uncorrelated_sources, _ = np.linalg.qr(noise - noise.mean(axis=0))
+    rows = uncorrelated_sources @ mixing.T
     with contextlib.redirect_stdout(io.StringIO()):  # it prints as it orients
-        graph = fci(rows, alpha=1 - 1e-7, show_progress=False)[0]
+        # A true independence has a p-value of 1, up to rounding.
+        pag, _ = fci(rows, alpha=1 - 1e-7, show_progress=False)
     # causal-learn's rules now and then set a mark that the truth denies; a circle claims nothing.
-    is_wrong = graph.graph == np.where(ancestors.T, Endpoint.ARROW.value, Endpoint.TAIL.value)
-    graph.graph[is_wrong] = Endpoint.CIRCLE.value
-    return graph
+    wrong_marks = np.where(ancestors.T, Endpoint.ARROW.value, Endpoint.TAIL.value)
+    pag.graph[pag.graph == wrong_marks] = Endpoint.CIRCLE.value
+    return pag
 
 
-class _Draws:
-    """The random ingredients of one simulation."""
+def _power_noise(rng: np.random.Generator, n_samples: int) -> np.ndarray:
+    """Draw the paper's ``sign(z) |z|^q``, for Gaussian z and q in [0.5, 0.8] or [1.2, 2.0]."""
+    exponent = rng.uniform(0.5, 1.6)
+    if exponent > 0.8:
+        exponent += 0.4  # skip the exponents near 1, which give nearly Gaussian noise
+    gaussian = rng.standard_normal(n_samples)
+    return np.copysign(np.abs(gaussian) ** exponent, gaussian)
+
+
+_DISTRIBUTIONS: dict[str, Callable[[np.random.Generator, int], np.ndarray]] = {
+    "power": _power_noise,
+    "uniform": lambda rng, n_samples: rng.random(n_samples),
+    "laplace": lambda rng, n_samples: rng.laplace(0, 1, n_samples),
+    "exponential": lambda rng, n_samples: rng.standard_exponential(n_samples),
+    "lognormal": lambda rng, n_samples: rng.lognormal(0, 0.8, n_samples),
+    "student": lambda rng, n_samples: rng.standard_t(3, n_samples),
+    "gaussian": lambda rng, n_samples: rng.standard_normal(n_samples),
+}
+_NON_GAUSSIAN = [name for name in _DISTRIBUTIONS if name != "gaussian"]
+
+
+class _Sampler:
+    """Draws the noise and the coefficients of one simulation, from one random stream."""
 
     def __init__(self, n_samples: int, noise: str, random_state: RandomState) -> None:
         check_count("n_samples", n_samples, least=2)
-        check_choice("noise", noise, [*_SHAPES, "mixed"])
+        check_choice("noise", noise, [*_DISTRIBUTIONS, "mixed"])
         self.rng = np.random.default_rng(draw_seed(random_state))
         self._n_samples = n_samples
-        self._shapes = _MIXED if noise == "mixed" else [noise]
+        self._distributions = _NON_GAUSSIAN if noise == "mixed" else [noise]
 
-    def noise(self, count: int) -> np.ndarray:
-        """Return ``count`` independent rows with mean 0 and variance 1."""
-        shapes = self.rng.choice(self._shapes, count)
-        rows = np.array([_SHAPES[shape](self.rng, self._n_samples) for shape in shapes])
-        return (rows - rows.mean(axis=1, keepdims=True)) / rows.std(axis=1, keepdims=True)
+    def sources(self, n_sources: int) -> np.ndarray:
+        """Return independent noise of mean 0 and variance 1, with shape (n_sources, n_samples)."""
+        names = self.rng.choice(self._distributions, n_sources)
+        noise = np.array([_DISTRIBUTIONS[name](self.rng, self._n_samples) for name in names])
+        return (noise - noise.mean(axis=1, keepdims=True)) / noise.std(axis=1, keepdims=True)
 
-    def signed(self, count: int, low: float, high: float) -> np.ndarray:
-        """Return ``count`` numbers of either sign, with sizes from ``low`` to ``high``."""
-        return np.copysign(self.rng.uniform(low, high, count), self.rng.random(count) - 0.5)
+    def disturbance_std(self, n_features: int) -> np.ndarray:
+        """Return a standard deviation for each disturbance, with shape (n_features, 1)."""
+        return self.rng.uniform(*_STD_RANGE, (n_features, 1))
 
-
-def _choose_sizes(
-    n_features: int,
-    n_blocks: int | None,
-    block_sizes: Sequence[int] | None,
-    rng: np.random.Generator,
-) -> list[int]:
-    if block_sizes is not None:
-        require(n_blocks is None, "n_blocks", n_blocks, "None when block_sizes is given")
-        require(np.ndim(block_sizes) == 1, "block_sizes", block_sizes, "a list of sizes")
-        for position, size in enumerate(block_sizes):
-            check_count(f"block_sizes[{position}]", size)
-        wanted = f"sizes that add up to n_features={n_features}"
-        require(sum(block_sizes) == n_features, "block_sizes", block_sizes, wanted)
-        return list(block_sizes)
-    if n_blocks is None:
-        n_blocks = int(rng.integers(n_features)) + 1
-    check_count("n_blocks", n_blocks)
-    require(n_blocks <= n_features, "n_blocks", n_blocks, f"at most n_features={n_features}")
-    return (1 + rng.multinomial(n_features - n_blocks, np.full(n_blocks, 1 / n_blocks))).tolist()
+    def coef(self, count: int, magnitude_range: tuple[float, float]) -> np.ndarray:
+        """Return ``count`` numbers of random sign, whose magnitudes are uniform in the range."""
+        magnitudes = self.rng.uniform(*magnitude_range, count)
+        return np.copysign(magnitudes, self.rng.random(count) - 0.5)
 
 
 def make_chain_graph(
@@ -223,37 +271,79 @@ def make_chain_graph(
     """
     check_count("n_features", n_features)
     check_choice("tie", tie, ("hidden", "feedback", "mixed"))
-    draws = _Draws(n_samples, noise, random_state)
-    rng = draws.rng
-    sizes = _choose_sizes(n_features, n_blocks, block_sizes, rng)
+    sampler = _Sampler(n_samples, noise, random_state)
+    rng = sampler.rng
+    if block_sizes is None:
+        block_sizes = _draw_block_sizes(n_features, n_blocks, rng)
+    else:
+        _check_block_sizes(block_sizes, n_features, n_blocks)
     if max_parents is None:
         max_parents = int(rng.integers(n_features)) + 1
     check_count("max_parents", max_parents)
 
     columns = rng.permutation(n_features) if shuffle else np.arange(n_features)
-    blocks = [sorted(part.tolist()) for part in np.split(columns, np.cumsum(sizes)[:-1])]
+    block_starts = np.cumsum(list(block_sizes))[:-1]
+    blocks = [sorted(members.tolist()) for members in np.split(columns, block_starts)]
     labels = block_labels(blocks)
-    values = draws.noise(n_features) * rng.uniform(0.5, 1.5, (n_features, 1))
-    coefficients, loadings = np.zeros((n_features, n_features)), np.zeros((n_features, len(blocks)))
+
+    # Each variable starts as its disturbance, and gains its causes when its block is reached.
+    values = sampler.sources(n_features) * sampler.disturbance_std(n_features)
+    coef = np.zeros((n_features, n_features))
+    loadings = np.zeros((n_features, len(blocks)))
     for position, block in enumerate(blocks):
-        earlier = np.flatnonzero(labels < position)
-        for child in block if position else []:
-            parents = rng.permutation(earlier)[: rng.integers(min(max_parents, len(earlier))) + 1]
-            weights = draws.signed(len(parents), 0.5, 1.5) / values[parents].std(axis=1)
-            weights *= rng.uniform(0.5, 1.5) / np.std(weights @ values[parents])
-            coefficients[child, parents] = weights
-            values[child] += weights @ values[parents]
+        if position > 0:
+            earlier = np.flatnonzero(labels < position)
+            for child in block:
+                parents, parent_coef = _draw_parents(sampler, values, earlier, max_parents)
+                coef[child, parents] = parent_coef
+                values[child] += parent_coef @ values[parents]
         if len(block) == 1:
             continue
         if tie == "hidden" or (tie == "mixed" and rng.random() < 0.5):
-            loadings[block, position] = draws.signed(len(block), 0.7, 1.5)
-            values[block] += loadings[block, position][:, None] * draws.noise(1)
+            block_loadings = sampler.coef(len(block), _LOADING_RANGE)
+            loadings[block, position] = block_loadings
+            values[block] += block_loadings[:, None] * sampler.sources(1)
         else:
-            # Gains below 1 keep the loop stable.
-            coefficients[block, np.roll(block, 1)] = draws.signed(len(block), 0.4, 0.85)
-            loop = np.eye(len(block)) - coefficients[np.ix_(block, block)]
-            values[block] = np.linalg.solve(loop, values[block])
-    return ChainGraphData(values.T.copy(), blocks, coefficients, loadings[:, loadings.any(axis=0)])
+            coef[block, np.roll(block, 1)] = sampler.coef(len(block), _LOOP_COEF_RANGE)
+            values[block] = _equilibrium(coef, block, values[block])
+    has_hidden_cause = loadings.any(axis=0)
+    return ChainGraphData(values.T.copy(), blocks, coef, loadings[:, has_hidden_cause])
+
+
+def _check_block_sizes(block_sizes: Sequence[int], n_features: int, n_blocks: int | None) -> None:
+    """Require positive sizes that add up to ``n_features``, and no ``n_blocks`` beside them."""
+    require(n_blocks is None, "n_blocks", n_blocks, "None when block_sizes is given")
+    require(np.ndim(block_sizes) == 1, "block_sizes", block_sizes, "a list of sizes")
+    for position, block_size in enumerate(block_sizes):
+        check_count(f"block_sizes[{position}]", block_size)
+    expected = f"sizes that add up to n_features={n_features}"
+    require(sum(block_sizes) == n_features, "block_sizes", block_sizes, expected)
+
+
+def _draw_block_sizes(n_features: int, n_blocks: int | None, rng: np.random.Generator) -> list[int]:
+    """Give each block one variable, and each remaining variable to a random block."""
+    if n_blocks is None:
+        n_blocks = int(rng.integers(n_features)) + 1
+    check_count("n_blocks", n_blocks)
+    require(n_blocks <= n_features, "n_blocks", n_blocks, f"at most n_features={n_features}")
+    n_extra_members = rng.multinomial(n_features - n_blocks, np.full(n_blocks, 1 / n_blocks))
+    return (1 + n_extra_members).tolist()
+
+
+def _draw_parents(
+    sampler: _Sampler, values: np.ndarray, candidates: np.ndarray, max_parents: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Draw one variable's parents, and coefficients whose joint effect has a std in `_STD_RANGE`.
+
+    ``values`` has shape (n_features, n_samples), and ``candidates`` numbers some of its rows.
+    Returns the parents and their coefficients, each of shape (n_parents,).
+    """
+    shuffled = sampler.rng.permutation(candidates)
+    n_parents = sampler.rng.integers(min(max_parents, len(candidates))) + 1
+    parents = shuffled[:n_parents]
+    coef = sampler.coef(len(parents), _CHAIN_EFFECT_RANGE) / values[parents].std(axis=1)
+    coef *= sampler.rng.uniform(*_STD_RANGE) / np.std(coef @ values[parents])
+    return parents, coef
 
 
 def make_confounded_graph(
@@ -296,31 +386,42 @@ def make_confounded_graph(
     check_count("n_features", n_features, least=2)
     check_count("n_hidden", n_hidden, least=0)
     require(is_real(degree) and degree >= 0, "degree", degree, "a number of at least 0")
-    draws = _Draws(n_samples, noise, random_state)
-    rng, order = draws.rng, draws.rng.permutation(n_features).tolist()
+    sampler = _Sampler(n_samples, noise, random_state)
+    rng = sampler.rng
+    order = rng.permutation(n_features).tolist()
     if hidden_on is None:
         hidden_on = [rng.choice(n_features, 2, replace=False).tolist() for _ in range(n_hidden)]
-    loadings, coefficients = (
-        np.zeros((n_features, len(hidden_on))),
-        np.zeros((n_features, n_features)),
-    )
-    for of_a_cause, members in zip(loadings.T, hidden_on, strict=True):
-        is_valid = np.ndim(members) == 1 and len(set(members)) > 1 and set(members) <= set(order)
-        require(is_valid, "hidden_on", hidden_on, "lists of two or more column numbers")
-        of_a_cause[list(members)] = draws.signed(len(members), 0.7, 1.5)
-    sources = draws.noise(n_features + len(hidden_on))
-    values = (
-        sources[:n_features] * rng.uniform(0.5, 1.5, (n_features, 1))
-        + loadings @ sources[n_features:]
-    )
+    loadings = _draw_loadings(sampler, hidden_on, n_features)
+
+    sources = sampler.sources(n_features + len(hidden_on))
+    disturbances = sources[:n_features] * sampler.disturbance_std(n_features)
+    values = disturbances + loadings @ sources[n_features:]
+    coef = np.zeros((n_features, n_features))
+    edge_probability = degree / (n_features - 1)
     for position, child in enumerate(order):
-        parents = np.array(order[:position], int)[rng.random(position) < degree / (n_features - 1)]
-        coefficients[child, parents] = draws.signed(len(parents), 0.5, 1.2) / values[parents].std(
-            axis=1
-        )
-        values[child] += coefficients[child] @ values
-    blocks = ordered_components((coefficients != 0) | ((loadings != 0) @ (loadings != 0).T), order)
-    return ChainGraphData(values.T.copy(), list(map(sorted, blocks)), coefficients, loadings)
+        earlier = np.array(order[:position], int)
+        parents = earlier[rng.random(position) < edge_probability]
+        effects = sampler.coef(len(parents), _DAG_EFFECT_RANGE)
+        coef[child, parents] = effects / values[parents].std(axis=1)
+        values[child] += coef[child] @ values
+
+    # With a hidden cause drawn as an edge each way, the blocks are the cycles.
+    components = ordered_components((coef != 0) | _share_a_hidden_cause(loadings), order)
+    blocks = [sorted(members) for members in components]
+    return ChainGraphData(values.T.copy(), blocks, coef, loadings)
+
+
+def _draw_loadings(
+    sampler: _Sampler, hidden_on: Sequence[Sequence[int]], n_features: int
+) -> np.ndarray:
+    """Check ``hidden_on``, and draw its loadings, of shape (n_features, n_hidden)."""
+    columns = set(range(n_features))
+    loadings = np.zeros((n_features, len(hidden_on)))
+    for cause, children in enumerate(hidden_on):
+        is_valid = np.ndim(children) == 1 and len(set(children)) > 1 and set(children) <= columns
+        require(is_valid, "hidden_on", hidden_on, "lists of two or more column numbers")
+        loadings[list(children), cause] = sampler.coef(len(children), _LOADING_RANGE)
+    return loadings
 
 
 def make_paper_example(
@@ -344,7 +445,7 @@ def make_paper_example(
     -------
     ChainGraphData
     """
-    coefficients = np.array(
+    coef = np.array(
         [
             [0.0, 0.0, 0.0, 0.0, 0.0],
             [0.3, 0.0, 0.0, 0.0, 0.0],
@@ -353,8 +454,9 @@ def make_paper_example(
             [0.8, 0.0, 0.0, -0.4, 0.0],
         ]
     )
-    hidden_loadings = np.array([[1.0, 0], [-1.6, 0], [0, 0], [0, 1.0], [0, 1.7]])
-    sources = _Draws(n_samples, noise, random_state).noise(7)
-    disturbances = sources[:5] + hidden_loadings @ sources[5:]
-    values = np.linalg.solve(np.eye(5) - coefficients, disturbances)
-    return ChainGraphData(values.T.copy(), [[0, 1], [2], [3, 4]], coefficients, hidden_loadings)
+    loadings = np.array([[1.0, 0], [-1.6, 0], [0, 0], [0, 1.0], [0, 1.7]])
+    n_features, n_hidden = loadings.shape
+    sources = _Sampler(n_samples, noise, random_state).sources(n_features + n_hidden)
+    disturbances = sources[:n_features] + loadings @ sources[n_features:]
+    values = np.linalg.solve(np.eye(n_features) - coef, disturbances)
+    return ChainGraphData(values.T.copy(), [[0, 1], [2], [3, 4]], coef, loadings)

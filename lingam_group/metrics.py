@@ -1,4 +1,9 @@
-"""Scores for graphs and block orders. A flat order counts as blocks of one."""
+"""Scores for block orders and for graphs, against a known truth.
+
+A *block* is a set of variables that hidden causes or feedback loops join, so that they have no
+causal order. A block order lists the blocks, causes first, and a flat order counts as blocks of
+one. Matrices are indexed ``[to, from]``, with shape (n_features, n_features).
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,26 +16,14 @@ from numpy.typing import ArrayLike
 from ._data.parameters import abridged, is_integer
 from ._numeric.graphs import block_labels, flatten, ordered_components, reachability, same_block
 from ._report.export import read_adjacency
-from ._report.import_graph import Claims, numbered_nodes, read_claims
-from .datasets import ChainGraphData
+from ._report.import_graph import Claims, find_default_names, read_claims
+from .datasets import ChainGraphData, _loading_matrix, _mixing_matrix, _share_a_hidden_cause
 
 __all__ = ["block_order_agreement", "count_order_errors", "score_blocks", "score_graph"]
 
 _Order = Sequence[int] | Sequence[Sequence[int]]
 
-
-def _relations(order: _Order, name: str, size: int | None = None) -> np.ndarray:
-    """Return, as [a, b], 1 where a is placed after b, -1 before it, and 0 in its block."""
-    blocks = [np.atleast_1d(block).tolist() for block in order]
-    variables = flatten(blocks)
-    size = len(variables) if size is None else size
-    if not all(map(is_integer, variables)) or sorted(variables) != list(range(size)):
-        raise ValueError(
-            f"{name} does not hold each of the column numbers 0 to {size - 1} exactly once. "
-            "Pass a model's blocks_ or causal_order_ for the same variables."
-        )
-    labels = block_labels(blocks)
-    return np.sign(labels[:, None] - labels)
+_ROUNDING_ERROR = 1e-16  # a squared partial correlation below this is zero
 
 
 def count_order_errors(adjacency_matrix: ArrayLike, order: _Order) -> int:
@@ -53,7 +46,8 @@ def count_order_errors(adjacency_matrix: ArrayLike, order: _Order) -> int:
     1
     """
     edges = np.nan_to_num(read_adjacency(adjacency_matrix)) != 0
-    return int((edges & (_relations(order, "order", len(edges)) < 0)).sum())
+    is_backwards = _order_signs(order, "order", len(edges)) < 0
+    return int((edges & is_backwards).sum())
 
 
 def block_order_agreement(first: _Order, second: _Order) -> float:
@@ -77,9 +71,12 @@ def block_order_agreement(first: _Order, second: _Order) -> float:
     >>> round(block_order_agreement([[0, 1], [2]], [0, 1, 2]), 2)
     0.67
     """
-    relations = _relations(first, "first")
-    alike = relations == _relations(second, "second", len(relations))
-    return float(alike[np.triu_indices_from(alike, 1)].mean()) if len(alike) > 1 else 1.0
+    first_signs = _order_signs(first, "first")
+    n_features = len(first_signs)
+    agrees = first_signs == _order_signs(second, "second", n_features)
+    if n_features < 2:
+        return 1.0
+    return float(agrees[np.triu_indices(n_features, 1)].mean())
 
 
 def score_blocks(truth: ChainGraphData, order: _Order) -> dict[str, float]:
@@ -99,86 +96,39 @@ def score_blocks(truth: ChainGraphData, order: _Order) -> dict[str, float]:
         the pairs that share a true block, the share kept in one. Either is NaN without such
         pairs. ``"exact"``: 1 for the true blocks in a valid order, otherwise 0.
     """
-    true_relations = _relations(truth.blocks, "truth.blocks")
-    relations = _relations(order, "order", len(true_relations))
-    ordered = relations[truth.ancestors] > 0
-    together = relations[np.triu(true_relations == 0, 1)] == 0
+    true_signs = _order_signs(truth.blocks, "truth.blocks")
+    signs = _order_signs(order, "order", len(true_signs))
+    is_in_order = signs[truth.ancestors] > 0
+    is_together = signs[np.triu(true_signs == 0, 1)] == 0
+    has_true_blocks = np.array_equal(signs == 0, true_signs == 0)
     return {
-        "ordered": float(ordered.mean()) if len(ordered) else math.nan,
-        "together": float(together.mean()) if len(together) else math.nan,
-        "exact": float(ordered.all() and np.array_equal(relations == 0, true_relations == 0)),
+        "ordered": _share(is_in_order),
+        "together": _share(is_together),
+        "exact": float(is_in_order.all() and has_true_blocks),
     }
 
 
-def _observed_nodes(truth: Claims, estimate: Claims) -> list[int]:
-    """Return the truth's node for each of the estimate's: by name, or else by position."""
-    size, n_true = len(estimate.arrows), len(truth.arrows)
-    if truth.names and estimate.names and set(estimate.names) <= set(truth.names):
-        return list(map(truth.names.index, estimate.names))
-    ours, theirs = numbered_nodes(estimate.names, size), numbered_nodes(truth.names, size)
-    if ours is None and theirs is None:
-        lacking = (name for name in estimate.names or [] if name not in (truth.names or []))
+def _order_signs(order: _Order, name: str, n_features: int | None = None) -> np.ndarray:
+    """Return, as ``[i, j]``, 1 where i is placed after j, -1 before it, and 0 in its block.
+
+    Raises a ValueError about the argument ``name`` unless each variable is in the order once.
+    """
+    blocks = [np.atleast_1d(block).tolist() for block in order]
+    variables = flatten(blocks)
+    if n_features is None:
+        n_features = len(variables)
+    if not all(map(is_integer, variables)) or sorted(variables) != list(range(n_features)):
         raise ValueError(
-            f"truth has no node for {abridged(map(repr, lacking))}. Give its nodes the names of the "
-            "estimate's, and add those that have no edge."
+            f"{name} does not hold each of the column numbers 0 to {n_features - 1} exactly once. "
+            "Pass a model's blocks_ or causal_order_ for the same variables."
         )
-    if size != n_true and (truth.names is None or theirs is None):
-        raise ValueError(
-            f"estimate has {size} variables, but truth has {n_true}. Fit it to the truth's "
-            "variables, or give both names, so that the others count as hidden."
-        )
-    return np.take(theirs or range(size), np.argsort(ours or range(size))).tolist()
+    labels = block_labels(blocks)
+    return np.sign(labels[:, None] - labels)
 
 
-def _with_generic_weights(truth: Claims, observed: list[int]) -> ChainGraphData:
-    """Return a linear model with that graph, in which the other nodes are hidden."""
-    arrows, size = truth.arrows, len(observed)
-    is_hidden = ~np.isin(np.arange(len(arrows)), observed)
-    reaches = reachability(arrows & is_hidden) | np.eye(len(arrows), dtype=bool)  # by hidden nodes
-    edges = (reaches.astype(float) @ arrows > 0)[observed]
-    is_tied = np.triu(truth.adjacent & ~arrows & ~arrows.T, 1) | np.triu(truth.confounded, 1)
-    of_ties = reaches[observed][:, np.argwhere(is_tied)].any(axis=2)
-    loadings = np.hstack([edges[:, is_hidden], of_ties])
-    edges = edges[:, observed] & ~np.eye(size, dtype=bool)
-    blocks = ordered_components(edges | (loadings @ loadings.T), range(size))
-    rng = np.random.default_rng(0)
-    weights = edges * rng.uniform(0.5, 0.9, edges.shape) / np.maximum(edges.sum(axis=1), 1)[:, None]
-    loadings = loadings * rng.uniform(0.5, 1, loadings.shape)
-    return ChainGraphData(np.empty((0, size)), blocks, weights, loadings)
-
-
-def _matched(truth: Any, estimate: Any) -> tuple[ChainGraphData, Claims]:
-    claims = read_claims(estimate)
-    if not isinstance(truth, ChainGraphData):
-        true_claims = read_claims(truth)
-        return _with_generic_weights(true_claims, _observed_nodes(true_claims, claims)), claims
-    size = len(truth.coefficients)
-    if len(claims.arrows) != size:
-        raise ValueError(
-            f"estimate has {len(claims.arrows)} variables, but truth has {size}. Fit it to truth.X."
-        )
-    return truth, claims.among(numbered_nodes(claims.names, size) or list(range(size)))
-
-
-def _can_be_separated(weights: np.ndarray, loadings: np.ndarray) -> np.ndarray:
-    """Return the pairs that are independent given their seen ancestors, and so in no PAG joined."""
-    size = len(weights)
-    mixing = np.linalg.solve(np.eye(size) - weights, np.hstack([np.eye(size), loadings]))
-    mixing /= np.linalg.norm(mixing, axis=1, keepdims=True)
-    reaches, is_apart = (
-        reachability(weights != 0) | np.eye(size, dtype=bool),
-        np.zeros((size, size), bool),
-    )
-    for a, b in combinations(range(size), 2):
-        given = np.flatnonzero(reaches[a] | reaches[b])
-        precision, (i, j) = (
-            np.linalg.inv(mixing[given] @ mixing[given].T),
-            given.searchsorted([a, b]),
-        )
-        is_apart[a, b] = is_apart[b, a] = (
-            precision[i, j] ** 2 < 1e-16 * precision[i, i] * precision[j, j]
-        )
-    return is_apart
+def _share(is_hit: np.ndarray) -> float:
+    """Return the share of True in a 1-D mask, or NaN if it is empty."""
+    return float(is_hit.mean()) if len(is_hit) else math.nan
 
 
 def score_graph(truth: Any, estimate: Any) -> dict[str, float]:
@@ -218,33 +168,135 @@ def score_graph(truth: Any, estimate: Any) -> dict[str, float]:
     >>> scores["adjacency_precision"], scores["adjacency_recall"]
     (1.0, 1.0)
     """
-    truth, (adjacent, arrows, confounded, _) = _matched(truth, estimate)
-    size, claimed_ancestors = len(truth.coefficients), reachability(arrows)
-    confounded = confounded | (claimed_ancestors & claimed_ancestors.T)
-    others, loadings = (
-        ~np.eye(size, dtype=bool),
-        np.empty((size, 0)) if truth.loadings is None else truth.loadings,
-    )
-    edges, shares, in_chain = (
-        truth.coefficients != 0,
-        (loadings != 0) @ (loadings != 0).T,
-        truth.adjacency_matrix != 0,
-    )
-    ancestors, direct = reachability(edges), edges | edges.T | shares
-    is_apart = _can_be_separated(truth.coefficients, loadings) & ~(in_chain | in_chain.T)
-    claims = {  # what is claimed, where that is right, and what there is to find
-        "adjacency": (adjacent & (direct | is_apart), direct, direct),
-        "ancestor": (claimed_ancestors, ancestors, ancestors),
-        "confounded": (confounded, same_block(truth.blocks), shares | (ancestors & ancestors.T)),
+    truth, claims = _align(truth, estimate)
+    edges = truth.coefficients != 0
+    has_hidden_cause = _share_a_hidden_cause(_loading_matrix(truth))
+
+    # A pair is scored if every kind of graph joins it, or if neither a PAG nor a chain graph does.
+    is_adjacent = edges | edges.T | has_hidden_cause
+    is_chain_edge = truth.adjacency_matrix != 0
+    is_nonadjacent = _is_separable(truth) & ~(is_chain_edge | is_chain_edge.T)
+    claimed_adjacent = claims.adjacent & (is_adjacent | is_nonadjacent)
+
+    is_ancestor = reachability(edges)
+    claimed_ancestor = reachability(claims.arrows)
+
+    is_confounded = has_hidden_cause | (is_ancestor & is_ancestor.T)
+    claimed_confounded = claims.confounded | (claimed_ancestor & claimed_ancestor.T)
+
+    return {
+        "adjacency_precision": _share_of_pairs(is_adjacent, among=claimed_adjacent),
+        "adjacency_recall": _share_of_pairs(claimed_adjacent, among=is_adjacent),
+        "ancestor_precision": _share_of_pairs(is_ancestor, among=claimed_ancestor),
+        "ancestor_recall": _share_of_pairs(claimed_ancestor, among=is_ancestor),
+        "confounded_precision": _share_of_pairs(same_block(truth.blocks), among=claimed_confounded),
+        "confounded_recall": _share_of_pairs(claimed_confounded, among=is_confounded),
     }
 
-    def share(hits: np.ndarray, among: np.ndarray) -> float:
-        return float(hits[among & others].mean()) if (among & others).any() else math.nan
 
-    scores: dict[str, float] = {}
-    for name, (claimed, is_right, wanted) in claims.items():
-        scores |= {
-            f"{name}_precision": share(is_right, claimed),
-            f"{name}_recall": share(claimed, wanted),
-        }
-    return scores
+def _share_of_pairs(is_hit: np.ndarray, among: np.ndarray) -> float:
+    """Return the share of hits among the off-diagonal entries that a square mask selects."""
+    return _share(is_hit[among & ~np.eye(len(among), dtype=bool)])
+
+
+def _is_separable(truth: ChainGraphData) -> np.ndarray:
+    """Return the pairs that are independent given their observed ancestors. No PAG joins them.
+
+    With P for the inverse of the true correlation matrix of the pair and its ancestors, the squared
+    partial correlation is ``P[i, j]^2 / (P[i, i] P[j, j])``.
+    """
+    n_features = len(truth.coefficients)
+    mixing = _mixing_matrix(truth)
+    mixing /= np.linalg.norm(mixing, axis=1, keepdims=True)
+    is_self_or_ancestor = reachability(truth.coefficients != 0) | np.eye(n_features, dtype=bool)
+    is_separable = np.zeros((n_features, n_features), bool)
+    for first, second in combinations(range(n_features), 2):
+        variables = np.flatnonzero(is_self_or_ancestor[first] | is_self_or_ancestor[second])
+        precision = np.linalg.inv(mixing[variables] @ mixing[variables].T)
+        i, j = variables.searchsorted([first, second])
+        threshold = _ROUNDING_ERROR * precision[i, i] * precision[j, j]
+        is_separable[first, second] = precision[i, j] ** 2 < threshold
+    return is_separable | is_separable.T
+
+
+def _align(truth: Any, estimate: Any) -> tuple[ChainGraphData, Claims]:
+    """Read the arguments of `score_graph`, so that both have the same variables in one order."""
+    claims = read_claims(estimate)
+    if not isinstance(truth, ChainGraphData):
+        true_claims = read_claims(truth)
+        observed = _match_nodes(true_claims, claims)
+        return _generic_model(true_claims, observed), claims
+
+    n_features = len(truth.coefficients)
+    if claims.n_nodes != n_features:
+        raise ValueError(
+            f"estimate has {claims.n_nodes} variables, but truth has {n_features}. "
+            "Fit it to truth.X."
+        )
+    nodes = find_default_names(claims.names, n_features) or list(range(n_features))
+    return truth, claims.select(nodes)
+
+
+def _match_nodes(truth: Claims, estimate: Claims) -> list[int]:
+    """Return the truth's node for each of the estimate's: by name, or else by position."""
+    if truth.names and estimate.names and set(estimate.names) <= set(truth.names):
+        return [truth.names.index(name) for name in estimate.names]
+
+    # Default names such as "X1" and "x0" stand for positions, whatever order the nodes are in.
+    n_features = estimate.n_nodes
+    estimate_nodes = find_default_names(estimate.names, n_features)
+    true_nodes = find_default_names(truth.names, n_features)
+    if estimate_nodes is None and true_nodes is None:
+        true_names = truth.names or []
+        unmatched = [repr(name) for name in estimate.names or [] if name not in true_names]
+        raise ValueError(
+            f"truth has no node for {abridged(unmatched)}. Give its nodes the names of the "
+            "estimate's, and add those that have no edge."
+        )
+    if n_features != truth.n_nodes and (truth.names is None or true_nodes is None):
+        raise ValueError(
+            f"estimate has {n_features} variables, but truth has {truth.n_nodes}. Fit it to the "
+            "truth's variables, or give both names, so that the others count as hidden."
+        )
+    positions = np.argsort(estimate_nodes or range(n_features))
+    return np.take(true_nodes or range(n_features), positions).tolist()
+
+
+def _generic_model(truth: Claims, observed: list[int]) -> ChainGraphData:
+    """Return a linear model of the ``observed`` nodes of a graph, without rows.
+
+    The weights are random, so that the model has no independence but those that the graph implies.
+    """
+    n_features = len(observed)
+    edges, is_loaded = _marginalise(truth, observed)
+    blocks = ordered_components(edges | _share_a_hidden_cause(is_loaded), range(n_features))
+    rng = np.random.default_rng(0)
+    # Each row sums to less than 1, which keeps any loop stable.
+    n_parents = np.maximum(edges.sum(axis=1), 1)
+    coef = edges * rng.uniform(0.5, 0.9, edges.shape) / n_parents[:, None]
+    loadings = is_loaded * rng.uniform(0.5, 1, is_loaded.shape)
+    return ChainGraphData(np.empty((0, n_features)), blocks, coef, loadings)
+
+
+def _marginalise(graph: Claims, observed: list[int]) -> tuple[np.ndarray, np.ndarray]:
+    """Return what a graph says of the ``observed`` nodes, once the others are hidden.
+
+    Returns
+    -------
+    edges : ndarray of bool, shape (n_observed, n_observed)
+        The edges, and the directed paths through hidden nodes alone.
+    is_loaded : ndarray of bool, shape (n_observed, n_causes)
+        What each hidden cause acts on by such paths. There is one cause for each hidden node, and
+        one for each pair that is confounded or joined without a direction.
+    """
+    arrows = graph.arrows
+    is_hidden = ~np.isin(np.arange(graph.n_nodes), observed)
+    # Paths of any length, zero included, on which every edge leaves a hidden node.
+    hidden_paths = reachability(arrows & is_hidden) | np.eye(graph.n_nodes, dtype=bool)
+    into_observed = (hidden_paths.astype(float) @ arrows > 0)[observed]
+    edges = into_observed[:, observed] & ~np.eye(len(observed), dtype=bool)
+
+    is_undirected = graph.adjacent & ~arrows & ~arrows.T
+    confounded_pairs = np.argwhere(np.triu(is_undirected | graph.confounded, 1))
+    loads_on_pair = hidden_paths[observed][:, confounded_pairs].any(axis=2)
+    return edges, np.hstack([into_observed[:, is_hidden], loads_on_pair])

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from lingam_group.datasets import make_chain_graph, make_paper_example
-from lingam_group.metrics import block_order_agreement, count_order_errors, score_blocks
+from lingam_group.datasets import make_chain_graph, make_confounded_graph, make_paper_example
 
 
 @pytest.mark.parametrize("make", [make_chain_graph, make_paper_example])
@@ -40,20 +39,11 @@ def test_bad_parameters_are_named(options):
         make_chain_graph(**options)
 
 
-def test_order_errors_count_reversed_edges(example):
-    assert count_order_errors(example.coefficients, [0, 1, 2, 3, 4]) == 0
-    assert count_order_errors(example.coefficients, [4, 3, 2, 1, 0]) == 6
-    assert count_order_errors(example.coefficients, [[1, 0], [4, 3], [2]]) == 1
-
-
-def test_agreement():
-    assert block_order_agreement([[0, 1], [2]], [[1, 0], [2]]) == 1
-    assert block_order_agreement([0, 1, 2], [2, 1, 0]) == 0
-    with pytest.raises(ValueError, match="second does not hold each"):
-        block_order_agreement([0, 1, 2], [0, 1, 1])
-
-
-def test_scores(example):
-    assert score_blocks(example, example.blocks) == {"ordered": 1, "together": 1, "exact": 1}
-    expected = {"ordered": 0.75, "together": 0.5, "exact": 0}
-    assert score_blocks(example, [[0], [1], [2, 3, 4]]) == expected
+def test_the_simulation_has_the_covariance_that_its_truth_implies():
+    truth = make_confounded_graph(5, 50_000, noise="uniform", random_state=0)
+    shared = (
+        np.cov((truth.X - truth.X @ truth.coefficients.T).T) - truth.loadings @ truth.loadings.T
+    )
+    np.testing.assert_allclose(shared, np.diag(shared.diagonal()), atol=0.05)
+    with pytest.raises(ValueError, match="has a loop"):
+        make_chain_graph(4, 10, n_blocks=2, tie="feedback", random_state=0).to_general_graph("pag")

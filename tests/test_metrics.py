@@ -7,7 +7,12 @@ from helpers import skewed_noise
 
 from lingam_group import GroupLiNGAM, to_general_graph
 from lingam_group.datasets import ChainGraphData, make_chain_graph, make_confounded_graph
-from lingam_group.metrics import score_graph
+from lingam_group.metrics import (
+    block_order_agreement,
+    count_order_errors,
+    score_blocks,
+    score_graph,
+)
 
 
 @pytest.mark.parametrize(("kind", "n_hidden"), [("pag", 3), ("chain", 3), ("cpdag", 0), ("dag", 0)])
@@ -42,16 +47,6 @@ def test_models_and_causal_learns_results_are_scored_alike():
     assert score_graph(truth, pc(truth.X, show_progress=False))["adjacency_precision"] == 1
 
 
-def test_the_simulation_has_the_covariance_that_its_truth_implies():
-    truth = make_confounded_graph(5, 50_000, noise="uniform", random_state=0)
-    shared = (
-        np.cov((truth.X - truth.X @ truth.coefficients.T).T) - truth.loadings @ truth.loadings.T
-    )
-    np.testing.assert_allclose(shared, np.diag(shared.diagonal()), atol=0.05)
-    with pytest.raises(ValueError, match="has a loop"):
-        make_chain_graph(4, 10, n_blocks=2, tie="feedback", random_state=0).to_general_graph("pag")
-
-
 def test_ones_own_truth_is_scored_as_a_simulations_is():
     truth = make_confounded_graph(6, 2000, random_state=1)
     model = GroupLiNGAM().fit(truth.X)
@@ -81,3 +76,22 @@ def test_true_loops_score_in_full():
     for given in truth, truth.coefficients, resolved:
         for estimate in truth.coefficients, resolved:
             assert set(score_graph(given, estimate).values()) == {1.0}
+
+
+def test_order_errors_count_reversed_edges(example):
+    assert count_order_errors(example.coefficients, [0, 1, 2, 3, 4]) == 0
+    assert count_order_errors(example.coefficients, [4, 3, 2, 1, 0]) == 6
+    assert count_order_errors(example.coefficients, [[1, 0], [4, 3], [2]]) == 1
+
+
+def test_agreement_is_the_share_of_pairs_related_alike():
+    assert block_order_agreement([[0, 1], [2]], [[1, 0], [2]]) == 1
+    assert block_order_agreement([0, 1, 2], [2, 1, 0]) == 0
+    with pytest.raises(ValueError, match="second does not hold each"):
+        block_order_agreement([0, 1, 2], [0, 1, 1])
+
+
+def test_block_scores_count_ordered_and_joined_pairs(example):
+    assert score_blocks(example, example.blocks) == {"ordered": 1, "together": 1, "exact": 1}
+    expected = {"ordered": 0.75, "together": 0.5, "exact": 0}
+    assert score_blocks(example, [[0], [1], [2, 3, 4]]) == expected

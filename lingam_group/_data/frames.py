@@ -1,4 +1,11 @@
-"""Arrays, lists, data frames and lists of tables, taken apart into columns."""
+"""Split the user's table into named columns, whatever container it came in.
+
+A table is an array, a list of rows, or a data frame of pandas, polars, pyarrow or their like. A
+list of tables is stacked into one. Each column becomes a NumPy array of shape (n_rows,), or a
+``pandas.Categorical`` where the order of its categories has to be kept. `cells` then reads them.
+
+Throughout, ``source`` is the name of the argument, such as "X", for messages.
+"""
 
 from typing import Any, NamedTuple
 
@@ -18,29 +25,37 @@ class Columns(NamedTuple):
     names: list[str]
     labels: list[Any] | None  # a data frame's column labels, as given
     row_index: pd.Index | None = None  # a pandas frame's row labels
-    matrix: np.ndarray | None = None  # the same cells, if they came as one array
-    table_of_row: np.ndarray | None = None  # if a list of tables was joined
-    joined_index: pd.Index | None = None  # of those tables, if all were pandas frames
-
-    @property
-    def levels(self) -> dict[str, pd.Index]:
-        """The levels of a pandas index, by their names or else as "index" or "level 0"."""
-        index = self.joined_index if self.row_index is None else self.row_index
-        if index is None:
-            return {}
-        levels = {}
-        for number, name in enumerate(index.names):
-            default = "index" if index.nlevels == 1 else f"level {number}"
-            name = default if name is None else str(name)
-            levels[f"{name} (index)" if name in self.names else name] = index.get_level_values(
-                number
-            )
-        return levels
+    matrix: np.ndarray | None = None  # the same cells as (n_rows, n_columns), if they came as one
+    table_of_row: np.ndarray | None = None  # in a list of tables, the position of each row's table
+    joined_index: pd.Index | None = None  # the row labels of those, if all were pandas frames
 
     @property
     def n_rows(self) -> int:
         """The number of rows."""
         return len(self.columns[0])
+
+    @property
+    def levels(self) -> dict[str, pd.Index]:
+        """The levels of a pandas index, by name.
+
+        An unnamed one is "index", or "level 0" and so on if there are several. A name that a column
+        has too gets the suffix " (index)".
+        """
+        index = self.joined_index if self.row_index is None else self.row_index
+        if index is None:
+            return {}
+        index_levels = {}
+        for position, label in enumerate(index.names):
+            if label is not None:
+                name = str(label)
+            elif index.nlevels == 1:
+                name = "index"
+            else:
+                name = f"level {position}"
+            if name in self.names:
+                name = f"{name} (index)"
+            index_levels[name] = index.get_level_values(position)
+        return index_levels
 
     def has(self, names: list[str]) -> bool:
         """Return whether all these are columns or levels of the index."""
@@ -50,25 +65,57 @@ class Columns(NamedTuple):
         """Return a column, or a level of the index."""
         if name in self.names:
             return self.columns[self.names.index(name)]
-        return from_pandas(self.levels[name].to_series())
+        return _from_pandas(self.levels[name].to_series())
 
     def without(self, names: set[str]) -> "Columns":
-        """Return the other columns."""
-        positions = [position for position, name in enumerate(self.names) if name in names]
-
-        def rest(items: list) -> list:
-            return [item for position, item in enumerate(items) if position not in positions]
-
-        if not positions:
+        """Return the table without these columns. Names that are not columns are ignored."""
+        kept = [position for position, name in enumerate(self.names) if name not in names]
+        if len(kept) == len(self.names):
             return self
-        labels = self.labels and rest(self.labels)
         return self._replace(
-            columns=rest(self.columns), names=rest(self.names), labels=labels, matrix=None
+            columns=[self.columns[position] for position in kept],
+            names=[self.names[position] for position in kept],
+            labels=[self.labels[position] for position in kept] if self.labels else self.labels,
+            matrix=None,
         )
 
 
+def columns_of(data: Any, source: str) -> Columns:
+    """Split one table into its columns. Raises a ValueError if it is empty, or is no table."""
+    labels = None
+    row_index = None
+    matrix = None
+    frame = as_frame(data)
+    if frame is not None:
+        labels = frame.columns
+        n_rows = len(frame)
+        columns = [_from_narwhals(frame[label]) for label in labels]
+    elif isinstance(data, pd.DataFrame):
+        labels = list(data.columns)
+        row_index = data.index
+        n_rows = len(data)
+        if all(dtype == np.float64 for dtype in data.dtypes):
+            matrix = data.to_numpy()
+            columns = list(matrix.T)
+        else:
+            columns = [_from_pandas(series) for _, series in data.items()]
+    else:
+        matrix = _as_matrix(data, source)
+        n_rows = len(matrix)
+        columns = list(matrix.T)
+
+    if not columns or not n_rows:
+        lacking = "sample" if columns else "feature"
+        raise ValueError(
+            f"{source} is empty: it has 0 {lacking}(s) (shape={(n_rows, len(columns))}) while a "
+            "minimum of 1 is required. Pass at least one column, with rows in it."
+        )
+    names = default_names(len(columns)) if labels is None else unique_names(labels, source)
+    return Columns(columns, names, labels, row_index, matrix)
+
+
 def as_frame(data: Any) -> nw.DataFrame | None:
-    """Return ``data`` through narwhals, if it is a frame of polars, pyarrow or their like."""
+    """Wrap a frame of polars, pyarrow or their like in narwhals. None for pandas and all else."""
     if isinstance(data, pd.DataFrame | np.ndarray | list):
         return None
     pyarrow = nw.dependencies.get_pyarrow()
@@ -79,23 +126,32 @@ def as_frame(data: Any) -> nw.DataFrame | None:
 
 
 def _from_narwhals(series: nw.Series) -> Column:
+    """Convert a narwhals series, and keep the order of its categories if they have one."""
     if isinstance(series.dtype, nw.Enum):
-        levels = list(series.to_native().dtype.categories)  # early narwhals does not pass them on
-        return pd.Categorical(series.to_list(), levels, ordered=True)
+        # Early versions of narwhals do not pass the categories on.
+        categories = list(series.to_native().dtype.categories)
+        return pd.Categorical(series.to_list(), categories, ordered=True)
     if series.dtype != nw.Categorical:
         return series.to_numpy()
     if series.implementation.is_polars():  # whose categories have no order but that of the rows
         return np.array(series.to_list(), object)
-    return from_pandas(series.to_native().to_pandas())  # narwhals' own would drop their order
+    # Narwhals' conversion to pandas would drop the order.
+    return _from_pandas(series.to_native().to_pandas())
 
 
-def from_pandas(series: pd.Series) -> Column:
-    if isinstance(series.dtype, pd.ArrowDtype) and hasattr(series.dtype.pyarrow_dtype, "ordered"):
+def _from_pandas(series: pd.Series) -> Column:
+    """Convert a pandas series, and keep its categories if it has any."""
+    dtype = series.dtype
+    is_arrow_category = isinstance(dtype, pd.ArrowDtype) and hasattr(dtype.pyarrow_dtype, "ordered")
+    if is_arrow_category:
         series = series.array.__arrow_array__().to_pandas()  # as a category, which keeps its order
-    return series.array if isinstance(series.dtype, pd.CategoricalDtype) else series.to_numpy()
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        return series.array
+    return series.to_numpy()
 
 
 def _as_matrix(data: Any, source: str) -> np.ndarray:
+    """Convert an array-like to an array of shape (n_rows, n_columns). Masked cells become NaN."""
     if issparse(data):
         raise ValueError(f"{source} is a sparse matrix. Pass dense data: {source}.toarray().")
     if np.ma.isMaskedArray(data):
@@ -117,77 +173,61 @@ def _as_matrix(data: Any, source: str) -> np.ndarray:
             "for each observation and a column for each variable. Reshape your data with "
             "reshape(-1, 1) for one column."
         )
-    # One word among numbers makes NumPy turn every column to text, which would hide the culprit.
-    return np.asarray(data, object) if matrix.dtype.kind in "US" else matrix
+    if matrix.dtype.kind in "US":
+        # One word among numbers makes NumPy turn every column to text, and hides the culprit.
+        return np.asarray(data, object)
+    return matrix
 
 
-def columns_of(data: Any, source: str) -> Columns:
-    """Take one table apart, or raise a ValueError if it is none."""
-    labels, index, matrix = None, None, None
-    if isinstance(data, pd.DataFrame):
-        labels, index = list(data.columns), data.index
-        is_plain = all(dtype == np.float64 for dtype in data.dtypes)
-        matrix, n_rows = data.to_numpy() if is_plain else None, len(data)
-        columns = [from_pandas(c) for _, c in data.items()] if matrix is None else list(matrix.T)
-    elif (frame := as_frame(data)) is not None:
-        labels, n_rows = frame.columns, len(frame)
-        columns = [_from_narwhals(frame[label]) for label in labels]
-    else:
-        matrix = _as_matrix(data, source)
-        columns, n_rows = list(matrix.T), len(matrix)
-    if not columns or not n_rows:
-        lacking = "sample" if columns else "feature"
-        raise ValueError(
-            f"{source} is empty: it has 0 {lacking}(s) (shape={(n_rows, len(columns))}) while a "
-            "minimum of 1 is required. Pass at least one column, with rows in it."
-        )
-    names = default_names(len(columns)) if labels is None else unique_names(labels, source)
-    return Columns(columns, names, labels, index, matrix)
+def is_list_of_tables(data: Any) -> bool:
+    """Return whether ``data`` is a list or tuple of tables, and not of rows."""
+    if not isinstance(data, list | tuple) or not data:
+        return False
+    first = data[0]
+    if isinstance(first, list | tuple):
+        first = np.asarray(first, object)
+    return len(getattr(first, "shape", ())) == 2
 
 
-def _stacked(parts: list[Column], name: str) -> Column:
-    orders = {tuple(p.categories) for p in parts if isinstance(p, pd.Categorical) and p.ordered}
-    if len(orders) > 1:
+def columns_of_all(data: Any) -> Columns:
+    """Split ``X`` into its columns: one table, or a list of tables that are stacked by name."""
+    if not is_list_of_tables(data):
+        return columns_of(data, "X")
+    tables = [columns_of(table, f"X[{i}]") for i, table in enumerate(data)]
+    first = tables[0]
+    for i, table in enumerate(tables):
+        unshared = sorted(set(table.names) ^ set(first.names))
+        if unshared:
+            raise ValueError(
+                f"X[{i}] and X[0] differ in the columns {abridged(map(repr, unshared))}. Give "
+                "every table the same columns, as data frames with the same names or as arrays."
+            )
+    columns = [_stack([table.column(name) for table in tables], name) for name in first.names]
+    table_of_row = np.repeat(np.arange(len(tables)), [table.n_rows for table in tables])
+    indexes = [table.row_index for table in tables if table.row_index is not None]
+    joined_index = indexes[0].append(indexes[1:]) if len(indexes) == len(tables) else None
+    return Columns(
+        columns, first.names, first.labels, table_of_row=table_of_row, joined_index=joined_index
+    )
+
+
+def _stack(parts: list[Column], name: str) -> Column:
+    """Join the parts that several tables have of the column ``name``, end to end."""
+    category_orders = {
+        tuple(part.categories)
+        for part in parts
+        if isinstance(part, pd.Categorical) and part.ordered
+    }
+    if len(category_orders) > 1:
         raise ValueError(
             f"Column {abridged([repr(name)])} has different ordered categories in different tables "
             "of X. Give it the same categories in each."
         )
     # A table in which the column is wholly missing says nothing of its type.
-    typed = next((part for part in parts if not pd.isna(part).all()), parts[0])
-    if isinstance(typed, pd.Categorical):
+    first_observed = next((part for part in parts if not pd.isna(part).all()), parts[0])
+    if isinstance(first_observed, pd.Categorical):
         parts = [
-            pd.Categorical(part, dtype=typed.dtype) if pd.isna(part).all() else part
+            pd.Categorical(part, dtype=first_observed.dtype) if pd.isna(part).all() else part
             for part in parts
         ]
-    return from_pandas(pd.concat(map(pd.Series, parts), ignore_index=True))
-
-
-def is_list_of_tables(data: Any) -> bool:
-    """Return whether ``data`` holds tables, and not rows."""
-    if not isinstance(data, list | tuple) or not data:
-        return False
-    first = np.asarray(data[0], object) if isinstance(data[0], list | tuple) else data[0]
-    return len(getattr(first, "shape", ())) == 2
-
-
-def columns_of_all(data: Any) -> Columns:
-    """Take apart one table, or a list of tables with the same columns."""
-    if not is_list_of_tables(data):
-        return columns_of(data, "X")
-    first, *_ = tables = [columns_of(table, f"X[{i}]") for i, table in enumerate(data)]
-    for i, table in enumerate(tables):
-        if odd := sorted(set(table.names) ^ set(first.names)):
-            raise ValueError(
-                f"X[{i}] and X[0] differ in the columns {abridged(map(repr, odd))}. Give every "
-                "table the same columns, as data frames with the same names or as arrays."
-            )
-    columns = [
-        _stacked([table.columns[table.names.index(name)] for table in tables], name)
-        for name in first.names
-    ]
-    table_of_row = np.repeat(np.arange(len(tables)), [len(table.columns[0]) for table in tables])
-    indexes = [table.row_index for table in tables if table.row_index is not None]
-    joined = indexes[0].append(indexes[1:]) if len(indexes) == len(tables) else None
-    return Columns(
-        columns, first.names, first.labels, table_of_row=table_of_row, joined_index=joined
-    )
+    return _from_pandas(pd.concat(map(pd.Series, parts), ignore_index=True))

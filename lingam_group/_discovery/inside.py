@@ -1,14 +1,32 @@
-"""Which components belong together.
+"""The edges inside each block, for ``within_block="resolved"``.
 
-Rotating a block's innovations into groups of components that are independent of one another.
+A *block* is a set of variables that the search could not order, because *ties* join them: pairs
+that share a hidden cause or lie on a feedback loop. With earlier blocks regressed out, a block is::
 
-Sharpening the components by maximum likelihood, and how precisely each is then known.
+    (I - B) x = e
 
-From independent components to one equation for each variable.
+The disturbances ``e`` fall into independent groups, of one variable each except where a hidden
+cause joins several. So the independent components of ``x`` are the rows of ``I - B``, up to their
+order, their scale, and any mixing inside a group. This extends LiNG-D to hidden causes:
 
-Resolves each block, or says why not.
+1. `ica` finds the components and their groups.
+2. The Hungarian method gives each variable one component.
+3. Each group's components are solved for the group's variables, which gives ``B`` between groups.
+   A coefficient without a large z-score is set to zero.
+4. Reversing a loop gives a graph that fits exactly as well, so a stable one is chosen.
 
-Members of a block that only lie between the ends of its ties.
+Where a step cannot be trusted, the block is "unresolved", with the reason. *Misfit* is dependence
+that remains across the whole table because the linear model is not exact.
+
+`untied_members` answers a smaller question, for any ``within_block``: which members are in a block
+only because they lie between the ends of a tie.
+
+Matrices of edges are [to, from], with shape (n_members, n_members).
+
+References
+----------
+Lacerda, G., Spirtes, P., Ramsey, J. and Hoyer, P. O. (2008). Discovering cyclic causal models by
+independent components analysis. Uncertainty in Artificial Intelligence.
 """
 
 import math
@@ -21,384 +39,354 @@ from scipy.optimize import linear_sum_assignment
 
 from .._data.prior import Prior
 from .._numeric.autocorrelation import RowCorrelation
-from .._numeric.entropy import best_rotation, smoothing_taps, turn
 from .._numeric.graphs import block_labels, component_labels, flatten
-from .._numeric.marginals import looks_gaussian
 from .._numeric.sample import Sample, standardise
-from .pair_test import PairTests, run_pair_tests
+from . import ica
+from .pair_test import run_pair_tests
 from .search_rows import SearchRows
 from .structure import Structure
 from .tie_tests import COULD_BE_REAL, LIKELY
 
-_LEVEL = 0.01
-_LEVEL_FOR_TWO = 0.05  # the pair is known to be tied, so a pass must be more convincing
-_TIED_BEFORE = 5.0  # neg_log_p
-# What misfit may leave between two independent components: nats, and a share of the block's tie.
-_SLIGHT = 0.007
-_SHARE_LEFT = {False: 0.08, True: 0.3}
-
-
-class Unmixed(NamedTuple):
-    """Components of variance 1, and how they were made."""
-
-    rotation: np.ndarray  # [component, innovation]
-    components: np.ndarray
-    before: PairTests  # the innovations, symmetric
-    after: PairTests  # the components, symmetric
-    has_settled: bool
-
-
-def group_components(unmixed: Unmixed, has_misfit: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Return each component's group, and whether it is one of several that look Gaussian."""
-    size = len(unmixed.components)
-    level = _LEVEL_FOR_TWO if size == 2 else _LEVEL / (size - 1) / max(size / 10, 1)
-    is_linked = unmixed.after.neg_log_p > -math.log(level)
-    # A pair that was tied before, and still is somewhat, has not been unmixed.
-    is_linked |= (unmixed.before.neg_log_p > _TIED_BEFORE) & (
-        unmixed.after.neg_log_p
-        > np.maximum(unmixed.before.neg_log_p / 3, -math.log(_LEVEL_FOR_TWO))
-    )
-    strongest = unmixed.before.dependence.max()
-    # In a larger block the strongest tie may lie elsewhere, and says little of this pair.
-    tolerance = _SHARE_LEFT[has_misfit] * strongest
-    if size > 2:
-        tolerance = min(tolerance, 2 * _SLIGHT) if has_misfit else 0
-    is_linked &= unmixed.after.dependence > tolerance
-    # Any rotation of two Gaussian components is as good as another.
-    is_gaussian = looks_gaussian(unmixed.components) & ~is_linked.any(axis=1)
-    is_gaussian &= is_gaussian.sum() > 1
-    return component_labels(is_linked | np.outer(is_gaussian, is_gaussian)), is_gaussian
-
-
-_MOST_SWEEPS = 12
-_ALL_PAIRS_UP_TO = 12  # components; in a larger block only the dependent pairs are turned
-_WORTH_TURNING = 3.0  # neg_log_p
-_LEAST_GAIN = 1.0  # nats over all rows; less is noise
-_MOST_WORK = 150_000_000  # pairs turned times rows, which bounds the time that one block takes
-
-
-def _symmetric_tests(values: np.ndarray, row_correlation: RowCorrelation) -> PairTests:
-    return PairTests(
-        *(table + table.T for table in run_pair_tests(values, row_correlation=row_correlation))
-    )
-
-
-def unmix(innovations: np.ndarray, row_correlation: RowCorrelation) -> Unmixed:
-    """Turn pairs to their least total entropy, by Jacobi sweeps, until none gains."""
-    size, n_rows = innovations.shape
-    components, rotation = innovations.astype(np.float32), np.eye(size)
-    taps, turns_left = smoothing_taps(n_rows), _MOST_WORK // n_rows
-    before = tests = _symmetric_tests(components, row_correlation)
-    has_moved = np.ones(size, bool)
-    for _ in range(_MOST_SWEEPS):
-        is_due = np.triu(has_moved[:, None] | has_moved, 1)
-        if size > _ALL_PAIRS_UP_TO:
-            is_due &= tests.neg_log_p > _WORTH_TURNING
-        strongest_first = np.argsort(-tests.dependence[is_due], kind="stable")
-        pairs = np.argwhere(is_due)[strongest_first[: min(turns_left, 8 * size)]]
-        turns_left -= len(pairs)
-        has_moved = np.zeros(size, bool)
-        for pair in pairs:
-            angle, gain = best_rotation(components[pair[0]], components[pair[1]], taps, 4)
-            if gain * n_rows > _LEAST_GAIN:
-                components[pair] = turn(angle) @ components[pair]
-                rotation[pair] = turn(angle) @ rotation[pair]
-                has_moved[pair] = True
-        if not has_moved.any():
-            break
-        tests = _symmetric_tests(components, row_correlation)
-    return Unmixed(rotation, components, before, tests, turns_left > 0)
-
-
-_N_STEPS = 3
-_LEAST_CONTRAST = 0.03  # two nearly Gaussian components hardly fix their rotation
-_LARGEST_STEP = 0.05
-
-
-def _score_functions(components: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Fit each component's score, minus its log density's slope, on a few smooth features.
-
-    Returns the scores and the Fisher informations, which are 1 for a Gaussian and err low.
-    """
-    scores, information = np.empty(components.shape), np.empty(len(components))
-    for index, u in enumerate(components):
-        square = u * u
-        bell, root = np.exp(-0.5 * np.minimum(square, 50)), np.sqrt(0.1 + square)
-        narrow = np.square(np.square(bell))
-        features = np.array([u, bell, u * bell, narrow, u * narrow, u / root])
-        slopes = [-u * bell, (1 - square) * bell, -4 * u * narrow, (1 - 4 * square) * narrow]
-        mean_slopes = np.array([1, *np.mean(slopes, axis=1), (0.1 / root**3).mean()])
-        features -= features.mean(axis=1, keepdims=True)
-        ridge = np.diag([0, 1, 1, 1, 1, 1]) * (1e-4 + 1 / len(u))
-        weights = np.linalg.solve(features @ features.T / len(u) + ridge, mean_slopes)
-        scores[index], information[index] = weights @ features, weights @ mean_slopes
-    return scores, np.maximum(information, 1.0)
-
-
-def sharpen(components: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Take Newton steps on the likelihood, without forcing the components to be uncorrelated.
-
-    Returns the matrix that maps them to the new ones, and the variance of the share of each
-    [receiver, giver] component that is still in another.
-    """
-    size, n_rows = components.shape
-    components, matrix = components.astype(float), np.eye(size)
-    is_apart = labels[:, None] != labels
-    for _ in range(_N_STEPS):
-        scores, information = _score_functions(components)
-        gradient = scores @ components.T / n_rows
-        contrast = np.maximum(np.outer(information, information) - 1, _LEAST_CONTRAST)
-        leaks = (information * gradient - gradient.T) / contrast
-        step = np.eye(size) - np.clip(leaks, -_LARGEST_STEP, _LARGEST_STEP) * is_apart
-        components = step @ components
-        scales = components.std(axis=1, keepdims=True)
-        components, matrix = components / scales, step @ matrix / scales
-    return matrix, information / contrast / n_rows * is_apart
-
-
-def rotation_variances(components: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Return those variances for components that were only rotated."""
-    information = _score_functions(components.astype(float))[1]
-    contrast = np.maximum(np.add.outer(information, information) - 2, _LEAST_CONTRAST)
-    return (1 / contrast + 0.25) / components.shape[1] * (labels[:, None] != labels)
-
-
-_LEAST_Z = 3.3
-_MOST_CYCLES = 60
-_FORBIDDEN_COST = 30.0
-_WORST_CONDITION = 50.0
-
-
-class Equations(NamedTuple):
-    """A block's weights as [to, from], with zeros between members of a group."""
-
-    weights: np.ndarray
-    errors: np.ndarray  # standard errors, of the pruned weights too
-    groups: np.ndarray  # each variable's group of dependent disturbances
-    owners: np.ndarray  # the component that each variable was given
-
-    @property
-    def radius(self) -> float:
-        """The spectral radius; below 1, the loops settle."""
-        return float(np.abs(np.linalg.eigvals(self.weights)).max())
-
-
-class Demixing(NamedTuple):
-    """Components as weighted sums of a block's variables."""
-
-    matrix: np.ndarray  # [component, variable]
-    labels: np.ndarray  # each component's group
-    leaks: np.ndarray  # variance of the share of one component in another
-
-    @property
-    def clear_z(self) -> float:
-        """The z-score that an edge needs, which rises with the number of possible edges."""
-        return max(_LEAST_Z, math.sqrt(2 * math.log(20 * self.matrix.size)))
-
-    def equations(self, owners: np.ndarray, required: np.ndarray) -> Equations | None:
-        """Solve each group's components for its own variables; None if they are singular."""
-        groups = self.labels[owners]
-        rows, errors = np.empty((2, *self.matrix.shape))
-        for group in np.unique(groups):
-            in_group = np.flatnonzero(groups == group)
-            square = self.matrix[np.ix_(owners[in_group], in_group)]
-            reach = np.linalg.norm(self.matrix[:, in_group], axis=0)
-            if np.linalg.svd(square / reach, compute_uv=False)[-1] * _WORST_CONDITION < 1:
-                return None
-            inverse = np.linalg.inv(square)
-            rows[in_group] = inverse @ self.matrix[owners[in_group]]
-            # A leak changes a row directly, and through the entries that it is divided by.
-            moved = self.matrix - self.matrix[:, in_group] @ rows[in_group]
-            errors[in_group] = np.sqrt(inverse**2 @ self.leaks[owners[in_group]] @ moved**2)
-        is_edge = ((np.abs(rows) > self.clear_z * errors) | required) & (groups[:, None] != groups)
-        return Equations(np.where(is_edge, -rows, 0.0), errors, groups, owners)
-
-    def assign(self, allowed: np.ndarray) -> np.ndarray:
-        """Give each variable the component that weighs it most, as far as knowledge allows.
-
-        For loops that share no variable, the largest product of weights is the stable solution.
-        """
-        same_group = self.labels[:, None] == self.labels
-        sizes = np.sqrt(same_group @ self.matrix**2)
-        is_clear = sizes > self.clear_z * np.sqrt(same_group @ self.leaks @ self.matrix**2)
-        is_clear &= same_group.sum(axis=1, keepdims=True) == 1
-        is_forbidden = ~allowed & ~np.eye(len(allowed), dtype=bool)
-        costs = -np.log(sizes + 1e-12) + _FORBIDDEN_COST * (is_clear @ is_forbidden.T)
-        return linear_sum_assignment(costs.T)[1]
-
-
-def rivals_of(best: Equations, demixing: Demixing, required: np.ndarray) -> list[Equations]:
-    """Return the graphs that reverse one loop of ``best``. Each fits exactly as well."""
-    rivals = []
-    for cycle in islice(nx.simple_cycles(nx.DiGraph(best.weights.T != 0)), _MOST_CYCLES):
-        owners = best.owners.copy()
-        owners[cycle] = np.roll(owners[cycle], -1)
-        rival = demixing.equations(owners, required)
-        if rival is not None:
-            rivals.append(rival)
-    return rivals
-
-
-_ROWS_PER_MEMBER = 25
-_LEAST_ROWS = 100
-_MOST_ROWS = 20_000
-_MISFIT_LEAK = 0.1  # variance of a leak, for each nat of dependence that is left
-_NEARLY_STABLE = 1.05  # spectral radius
-_MOST_RIVALLED = 40  # members; checking a rival's stability grows with the cube
+_MIN_ROWS = 100  # to resolve any block
+_MIN_ROWS_PER_MEMBER = 25  # to resolve a larger one
+_MAX_ROWS = 20_000  # a longer table is thinned evenly
+_CROSSTALK_VARIANCE_PER_NAT = 0.1  # under misfit, for the dependence left between two components
+_MIN_Z = 3.3  # z-score that an edge needs in a small block
+_FORBIDDEN_COST = 30.0  # of an assignment that implies a forbidden edge, in units of -log(weight)
+_MAX_CONDITION = 50.0  # 1 / least singular value, above which a group's equations are singular
+_MAX_REVERSED_LOOPS = 60  # loops whose reversal is tried
+_MAX_MEMBERS_TO_REVERSE = 40  # checking a graph's stability takes time cubic in the members
+_NEARLY_STABLE_RADIUS = 1.05  # spectral radius below which a second graph is reported
+_UNTIED_ALPHA = 0.05  # significance level; high, since it is a pass that gives a member its effects
 
 
 class Resolution(NamedTuple):
-    """One block's inside. Matrices are [to, from] members."""
+    """What was found inside one block."""
 
-    kind: str
+    kind: str  # "single", "feedback", "hidden cause", "both" or "unresolved"
     coef: np.ndarray  # NaN where a pair shares a hidden cause or is not resolved
     stderr: np.ndarray
-    remark: str | None = None
-    is_rough: bool = False  # misfit or serial rows leave ``errors`` good for pruning only
+    remark: str | None = None  # for the summary, to follow the block's name
+    is_rough: bool = False  # misfit or serial correlation leaves ``stderr`` good for pruning only
 
 
 SINGLE = Resolution("single", np.zeros((1, 1)), np.zeros((1, 1)))
 
 
-def _unresolved(size: int, why: str) -> Resolution:
-    unknown = np.where(np.eye(size), 0, np.nan)
-    return Resolution("unresolved", unknown, unknown, f"is unresolved: {why}")
+class _Equations(NamedTuple):
+    """One candidate for ``B``, from one assignment of components to variables."""
+
+    coef: np.ndarray  # pruned, and zero between the members of a group
+    stderr: np.ndarray  # of the pruned coefficients too
+    groups: np.ndarray  # each variable's group of dependent disturbances, shape (n_members,)
+    assignment: np.ndarray  # each variable's component, shape (n_members,)
 
 
-def _choose(
-    demixing: Demixing, allowed: np.ndarray, required: np.ndarray
-) -> tuple[Equations | None, bool]:
-    """Return the best graph that obeys the knowledge, and whether another stable one does."""
-    best = demixing.equations(demixing.assign(allowed), required)
-    if best is None or len(allowed) > _MOST_RIVALLED:
-        return best, False
-    graphs = [
-        g for g in (best, *rivals_of(best, demixing, required)) if not g.weights[~allowed].any()
-    ]
-    chosen = next((graph for graph in graphs if graph.radius < 1), best)
-    return chosen, any(graph.radius < _NEARLY_STABLE for graph in graphs if graph is not chosen)
+class _Unmixing(NamedTuple):
+    """The independent components ``W @ x`` of a block's standardised variables."""
+
+    matrix: np.ndarray  # W, as [component, variable]
+    groups: np.ndarray  # each component's group, shape (n_members,)
+    crosstalk_variance: np.ndarray  # [i, j]: of the weight of true source j in component i
+
+    @property
+    def z_threshold(self) -> float:
+        """The z-score that an edge needs: ``sqrt(2 log(20 n_members^2))``, or `_MIN_Z` if more."""
+        return max(_MIN_Z, math.sqrt(2 * math.log(20 * self.matrix.size)))
+
+
+def resolve(rows: SearchRows, structure: Structure, prior: Prior) -> list[Resolution]:
+    """Return the inside of each block, with coefficients in the units of the data."""
+    has_misfit = structure.misfit.is_clear or bool(rows.discreteness.is_discrete.all())
+    tied_outside = _possibly_tied_across_blocks(structure)
+    resolutions = []
+    for position, block in enumerate(structure.blocks):
+        n_members = len(block)
+        if n_members == 1:
+            resolutions.append(SINGLE)
+            continue
+        earlier = flatten(structure.blocks[:position])
+        n_usable_rows = rows.sample.n_rows - 2 * len(earlier)
+        if n_members > 2 and structure.is_alike[block].all():
+            resolution = _without_coef("hidden cause", n_members)
+        elif n_usable_rows < max(_MIN_ROWS, _MIN_ROWS_PER_MEMBER * n_members):
+            resolution = _unresolved(n_members, "there are too few rows for a block of its size")
+        elif rows.discreteness.is_binary[block].any():
+            resolution = _unresolved(n_members, "it holds a yes or no column")
+        elif tied_outside.intersection(block):
+            resolution = _unresolved(n_members, "a hidden cause may tie it to another block")
+        else:
+            resolution = _resolve_block(rows, block, earlier, prior, has_misfit)
+        resolutions.append(resolution)
+    return resolutions
+
+
+def _possibly_tied_across_blocks(structure: Structure) -> set[int]:
+    """Return the ends of the ties between blocks that were set aside but could be real.
+
+    The set is empty if the other variables clearly misfit too, as misfit then explains the ties.
+    """
+    labels = block_labels(structure.blocks)
+    ties = structure.dropped[structure.dropped["probability"] > COULD_BE_REAL]
+    ties = ties[labels[ties["first"]] != labels[ties["second"]]]
+    others = np.setdiff1d(np.arange(len(labels)), ties["second"])
+    if structure.misfit.among(others).is_clear:
+        return set()
+    return {*ties["first"].tolist(), *ties["second"].tolist()}
+
+
+def _without_coef(kind: str, n_members: int, remark: str | None = None) -> Resolution:
+    """Return a resolution in which every edge is unknown (NaN)."""
+    unknown = np.where(np.eye(n_members), 0, np.nan)
+    return Resolution(kind, unknown, unknown, remark)
+
+
+def _unresolved(n_members: int, reason: str) -> Resolution:
+    """Return a resolution that abstains, and says why."""
+    return _without_coef("unresolved", n_members, f"is unresolved: {reason}")
 
 
 def _resolve_block(
-    group: Sample,
+    rows: SearchRows, block: list[int], earlier: list[int], prior: Prior, has_misfit: bool
+) -> Resolution:
+    """Regress the ``earlier`` variables out of a block, resolve it, and restore the units."""
+    sample = rows.sample
+    residuals = sample.values[block]
+    if earlier:
+        residuals = residuals - sample.coefficients(block, earlier) @ sample.values[earlier]
+    stride = sample.n_rows // _MAX_ROWS + 1
+    standardised, residual_std = standardise(residuals[:, ::stride])
+    in_block = np.ix_(block, block)
+    resolution = _resolve_standardised(
+        Sample(standardised),
+        rows.row_correlation,
+        has_misfit,
+        prior.allowed[in_block],
+        prior.required[in_block],
+    )
+    std = residual_std * sample.std[block]
+    units = std[:, None] / std
+    return resolution._replace(
+        coef=resolution.coef * units, stderr=resolution.stderr * np.abs(units)
+    )
+
+
+def _resolve_standardised(
+    members: Sample,
     row_correlation: RowCorrelation,
     has_misfit: bool,
     allowed: np.ndarray,
     required: np.ndarray,
 ) -> Resolution:
-    size = group.n_variables
-    whitening = group.whitening(range(size))
-    unmixed = unmix(whitening @ group.values, row_correlation)
-    if not unmixed.has_settled:
-        return _unresolved(size, "it is too large and too dense to take apart")
-    labels, is_gaussian = group_components(unmixed, has_misfit)
-    if is_gaussian.all():
-        return _unresolved(size, "its disturbances look Gaussian, which hides how they mix")
-    matrix = unmixed.rotation @ whitening
-    if has_misfit:  # it biases the components, which more rows do not mend
-        bias = _MISFIT_LEAK * unmixed.after.dependence * (labels[:, None] != labels)
-        leaks = rotation_variances(unmixed.components, labels)
-    else:
-        step, leaks = sharpen(unmixed.components, labels)
-        matrix, bias = step @ matrix, np.zeros_like(leaks)
-    if row_correlation.is_present:
-        leaks *= row_correlation.design_effects(unmixed.components)
-    demixing = Demixing(matrix, labels, leaks + bias)
-    graph, has_rival = _choose(demixing, allowed, required)
-    if graph is None:
-        return _unresolved(size, "its hidden causes cannot be told from its edges")
-    weights = np.where(allowed, graph.weights, 0.0)
-    if np.abs(np.linalg.eigvals(weights)).max() >= 1 and allowed.sum() == size * (size - 1):
-        return _unresolved(size, "no stable graph fits it")
+    """Run steps 1 to 4 on a block's standardised residuals.
 
-    is_unknown = (graph.groups[:, None] == graph.groups) & ~np.eye(size, dtype=bool)
-    has_loop = len(np.unique(component_labels(weights != 0))) < size
-    if not has_loop and not is_unknown.any():
-        return _unresolved(size, "its tie is too faint to show either a loop or a hidden cause")
-    remark = (
-        "has another stable graph, with a loop reversed, that fits as well" if has_rival else None
-    )
+    ``allowed`` and ``required`` mask the edges that prior knowledge permits and demands.
+    """
+    n_members = members.n_variables
+    whitening = members.whitening(range(n_members))
+    unmixed = ica.unmix(whitening @ members.values, row_correlation)
+    if not unmixed.is_within_budget:
+        return _unresolved(n_members, "it is too large and too dense to take apart")
+    groups, is_gaussian = ica.group_components(unmixed, has_misfit)
+    if is_gaussian.all():
+        return _unresolved(n_members, "its disturbances look Gaussian, which hides how they mix")
+
+    unmixing = _estimate_unmixing(unmixed, whitening, groups, row_correlation, has_misfit)
+    equations, has_alternative = _choose_equations(unmixing, allowed, required)
+    if equations is None:
+        return _unresolved(n_members, "its hidden causes cannot be told from its edges")
+    coef = np.where(allowed, equations.coef, 0.0)
+    is_unconstrained = allowed.sum() == n_members * (n_members - 1)
+    if _spectral_radius(coef) >= 1 and is_unconstrained:
+        return _unresolved(n_members, "no stable graph fits it")
+
+    is_unknown = ~ica.in_different_groups(equations.groups) & ~np.eye(n_members, dtype=bool)
+    has_unknown = bool(is_unknown.any())
+    has_loop = len(np.unique(component_labels(coef != 0))) < n_members
+    if not has_loop and not has_unknown:
+        reason = "its tie is too faint to show either a loop or a hidden cause"
+        return _unresolved(n_members, reason)
+
+    remark = None
     if is_gaussian.any():
-        kind, remark = "unresolved", "is partly unresolved: some disturbances look Gaussian"
-    elif is_unknown.any() and has_misfit:
+        kind = "unresolved"
+        remark = "is partly unresolved: some disturbances look Gaussian"
+    elif has_unknown and has_misfit:
         kind = "unresolved"
         remark = "has pairs that a hidden cause may tie, but misfit could hide a loop there"
     else:
-        kind = "feedback" if not is_unknown.any() else "both" if has_loop else "hidden cause"
+        kind = _name_kind(has_loop, has_hidden_cause=has_unknown)
+        if has_alternative:
+            remark = "has another stable graph, with a loop reversed, that fits as well"
     return Resolution(
         kind,
-        np.where(is_unknown, np.nan, weights),
-        graph.errors,
+        np.where(is_unknown, np.nan, coef),
+        equations.stderr,
         remark,
         has_misfit or row_correlation.is_present,
     )
 
 
-def _doubted(structure: Structure) -> set[int]:
-    """Return the variables whose tie to another block could be real, if all else fits."""
-    ties = structure.dropped[structure.dropped["probability"] > COULD_BE_REAL]
-    labels = block_labels(structure.blocks)
-    ties = ties[labels[ties["first"]] != labels[ties["second"]]]
-    doubted = {*ties["first"].tolist(), *ties["second"].tolist()}
-    rest = np.setdiff1d(np.arange(len(labels)), ties["second"])
-    return set() if structure.misfit.among(rest).is_clear else doubted
+def _name_kind(has_loop: bool, has_hidden_cause: bool) -> str:
+    """Return the kind of a block that has a loop, a hidden cause or both."""
+    if has_loop and has_hidden_cause:
+        return "both"
+    return "feedback" if has_loop else "hidden cause"
 
 
-def resolve(rows: SearchRows, structure: Structure, prior: Prior) -> list[Resolution]:
-    """Return the inside of each block, with weights in the units of the data."""
-    has_misfit = structure.misfit.is_clear or bool(rows.discreteness.is_discrete.all())
-    sample, blocks, resolutions = rows.sample, structure.blocks, []
-    doubted = _doubted(structure)
-    for position, block in enumerate(blocks):
-        size, earlier = len(block), flatten(blocks[:position]) if len(block) > 1 else []
-        if size == 1:
-            resolutions.append(SINGLE)
-        elif size > 2 and structure.is_alike[block].all():
-            unknown = np.where(np.eye(size), 0, np.nan)
-            resolutions.append(Resolution("hidden cause", unknown, unknown))
-        elif sample.n_rows - 2 * len(earlier) < max(_LEAST_ROWS, _ROWS_PER_MEMBER * size):
-            resolutions.append(_unresolved(size, "there are too few rows for a block of its size"))
-        elif rows.discreteness.is_binary[block].any():
-            resolutions.append(_unresolved(size, "it holds a yes or no column"))
-        elif doubted.intersection(block):
-            resolutions.append(_unresolved(size, "a hidden cause may tie it to another block"))
-        else:
-            residuals = sample.values[block] - (
-                sample.coefficients(block, earlier) @ sample.values[earlier] if earlier else 0
-            )
-            values, scales = standardise(residuals[:, :: sample.n_rows // _MOST_ROWS + 1])
-            inside = np.ix_(block, block)
-            standard = _resolve_block(
-                Sample(values),
-                rows.row_correlation,
-                has_misfit,
-                prior.allowed[inside],
-                prior.required[inside],
-            )
-            scales = scales * sample.std[block]
-            units = scales[:, None] / scales
-            resolutions.append(
-                standard._replace(
-                    coef=standard.coef * units, stderr=standard.stderr * np.abs(units)
-                )
-            )
-    return resolutions
+def _estimate_unmixing(
+    unmixed: ica.Unmixed,
+    whitening: np.ndarray,
+    groups: np.ndarray,
+    row_correlation: RowCorrelation,
+    has_misfit: bool,
+) -> _Unmixing:
+    """Express the components in the variables, and estimate their precision.
+
+    ``whitening``, as [innovation, variable], gave the input of the rotation in ``unmixed``.
+    """
+    matrix = unmixed.rotation @ whitening
+    if has_misfit:
+        variance = ica.rotation_variance(unmixed.components, groups)
+    else:
+        transform, variance = ica.refine(unmixed.components, groups)
+        matrix = transform @ matrix
+    if row_correlation.is_present:
+        variance *= row_correlation.design_effects(unmixed.components)
+    if has_misfit:
+        # Misfit biases the components, which more rows do not mend.
+        squared_bias = _CROSSTALK_VARIANCE_PER_NAT * unmixed.tests_after.dependence
+        variance = variance + squared_bias * ica.in_different_groups(groups)
+    return _Unmixing(matrix, groups, variance)
 
 
-_LEVEL_UNTIED = 0.05  # high, since it is a pass that gives the member its effects
+def _choose_equations(
+    unmixing: _Unmixing, allowed: np.ndarray, required: np.ndarray
+) -> tuple[_Equations | None, bool]:
+    """Choose among the best assignment's graph and those that reverse one of its loops.
+
+    Returns
+    -------
+    equations : _Equations or None
+        The first graph that is stable and has only ``allowed`` edges, or else the best
+        assignment's. None if that assignment is singular.
+    has_alternative : bool
+        Whether another graph has only allowed edges, and is stable or nearly so.
+    """
+    best = _solve_equations(unmixing, _assign_components(unmixing, allowed), required)
+    if best is None or len(allowed) > _MAX_MEMBERS_TO_REVERSE:
+        return best, False
+    equivalent = [best, *_reverse_each_loop(best, unmixing, required)]
+    candidates = [graph for graph in equivalent if not graph.coef[~allowed].any()]
+    stable = (graph for graph in candidates if _spectral_radius(graph.coef) < 1)
+    chosen = next(stable, best)
+    others = (graph for graph in candidates if graph is not chosen)
+    has_alternative = any(_spectral_radius(graph.coef) < _NEARLY_STABLE_RADIUS for graph in others)
+    return chosen, has_alternative
+
+
+def _spectral_radius(coef: np.ndarray) -> float:
+    """Return the largest modulus of an eigenvalue. Below 1, the loops reach an equilibrium."""
+    return float(np.abs(np.linalg.eigvals(coef)).max())
+
+
+def _assign_components(unmixing: _Unmixing, allowed: np.ndarray) -> np.ndarray:
+    """Return each variable's component, shape (n_members,), by the Hungarian method.
+
+    It maximises the product of the weights that the variables have in their components, as far as
+    knowledge allows. For loops that share no variable, that is the stable solution. Components
+    may be mixed at will inside a group, so a weight is the norm over the component's group.
+    """
+    same_group = ~ica.in_different_groups(unmixing.groups)
+    squares = unmixing.matrix**2
+    weights = np.sqrt(same_group @ squares)
+    stderr = np.sqrt(same_group @ unmixing.crosstalk_variance @ squares)
+
+    # A lone component's significant weights become edges into the variable that gets it.
+    is_alone = same_group.sum(axis=1, keepdims=True) == 1
+    is_significant = (weights > unmixing.z_threshold * stderr) & is_alone
+    is_forbidden = ~allowed & ~np.eye(len(allowed), dtype=bool)
+    breaks_knowledge = is_significant @ is_forbidden.T
+
+    costs = -np.log(weights + 1e-12) + _FORBIDDEN_COST * breaks_knowledge
+    _, assignment = linear_sum_assignment(costs.T)
+    return assignment
+
+
+def _solve_equations(
+    unmixing: _Unmixing, assignment: np.ndarray, required: np.ndarray
+) -> _Equations | None:
+    """Solve each group's components for its variables, and prune. None if a group is singular.
+
+    For a group with the variables K and the components C, and crosstalk of variance V::
+
+        A = inv(W[C, K])
+        (I - B)[K] = A @ W[C]
+        var(B[K]) = A^2 @ V[C] @ (W - W[:, K] @ (I - B)[K])^2
+
+    The variance is by the delta method, and its squares are elementwise. An edge stays if it is
+    significant or ``required``.
+    """
+    matrix = unmixing.matrix
+    groups = unmixing.groups[assignment]
+    identity_minus_coef = np.empty(matrix.shape)
+    stderr = np.empty(matrix.shape)
+    for group in np.unique(groups):
+        variables = np.flatnonzero(groups == group)
+        components = assignment[variables]
+        pivot = matrix[np.ix_(components, variables)]
+        column_norms = np.linalg.norm(matrix[:, variables], axis=0)
+        singular_values = np.linalg.svd(pivot / column_norms, compute_uv=False)
+        if singular_values[-1] * _MAX_CONDITION < 1:
+            return None
+        inverse = np.linalg.inv(pivot)
+        identity_minus_coef[variables] = inverse @ matrix[components]
+        # Crosstalk changes a row directly, and through the entries that it is divided by.
+        sensitivity = matrix - matrix[:, variables] @ identity_minus_coef[variables]
+        variance = inverse**2 @ unmixing.crosstalk_variance[components] @ sensitivity**2
+        stderr[variables] = np.sqrt(variance)
+    is_significant = np.abs(identity_minus_coef) > unmixing.z_threshold * stderr
+    is_edge = (is_significant | required) & ica.in_different_groups(groups)
+    return _Equations(np.where(is_edge, -identity_minus_coef, 0.0), stderr, groups, assignment)
+
+
+def _reverse_each_loop(
+    equations: _Equations, unmixing: _Unmixing, required: np.ndarray
+) -> list[_Equations]:
+    """Return the graphs that reverse one loop of ``equations``. Each fits exactly as well."""
+    loops = nx.simple_cycles(nx.DiGraph(equations.coef.T != 0))
+    graphs = []
+    for loop in islice(loops, _MAX_REVERSED_LOOPS):
+        # Each variable on the loop takes the component of its child.
+        assignment = equations.assignment.copy()
+        assignment[loop] = np.roll(assignment[loop], -1)
+        graph = _solve_equations(unmixing, assignment, required)
+        if graph is not None:
+            graphs.append(graph)
+    return graphs
 
 
 def untied_members(rows: SearchRows, structure: Structure) -> list[int]:
-    """Return the members whose innovations pass the test against those of all their mates."""
-    sample, blocks, untied = rows.sample, structure.blocks, []
-    for position, block in enumerate(blocks):
-        if len(block) < 3 or sample.is_wide:
+    """Return the members of blocks that only lie between the ends of a tie.
+
+    Such a member is neither first nor last in its block, and has no likely tie in it. Also its
+    innovation, the residual on all earlier variables, passes the test of independence against
+    that of every other member, with Bonferroni's correction.
+    """
+    sample = rows.sample
+    untied = []
+    for position, block in enumerate(structure.blocks):
+        n_members = len(block)
+        if n_members < 3 or sample.is_wide:
             continue
-        is_free = structure.tie_probability[np.ix_(block, block)].max(axis=1) < LIKELY
-        if not is_free[1:-1].any():
+        has_no_likely_tie = structure.tie_probability[np.ix_(block, block)].max(axis=1) < LIKELY
+        if not has_no_likely_tie[1:-1].any():
             continue
-        weights = sample.whitening(flatten(blocks[: position + 1]))[-len(block) :]
-        neg_log_p = run_pair_tests(sample.combine(weights), None, rows.row_correlation).neg_log_p
-        passes = (neg_log_p + neg_log_p.T).max(axis=1) < math.log((len(block) - 1) / _LEVEL_UNTIED)
-        untied += np.compress((is_free & passes)[1:-1], block[1:-1]).tolist()
+        order = flatten(structure.blocks[: position + 1])
+        innovations = sample.combine(sample.whitening(order)[-n_members:])
+        neg_log_p = run_pair_tests(innovations, None, rows.row_correlation).neg_log_p
+        threshold = math.log((n_members - 1) / _UNTIED_ALPHA)
+        passes = (neg_log_p + neg_log_p.T).max(axis=1) < threshold
+        is_untied = has_no_likely_tie & passes
+        untied += np.compress(is_untied[1:-1], block[1:-1]).tolist()
     return untied

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from helpers import chain, warnings_of
+from helpers import chain, diamond, warnings_of
 
 from lingam_group import GroupLiNGAM
 from lingam_group.datasets import make_chain_graph
@@ -98,3 +98,56 @@ def test_a_block_of_thirty_long_names_is_wrapped():
     ax = plot_chain_graph(model)
     assert ax.figure.get_size_inches().max() < 16
     assert min(text.get_size() for text in ax.texts) > 7
+
+
+DIAMOND = diamond()
+IS_HIGH = DIAMOND.d > 0
+GRADES = ["low", "middling", "high", "top"]
+CODES = pd.qcut(DIAMOND.d, 4, labels=False)
+
+
+def in_polars(column, dtype):
+    return pl.DataFrame(DIAMOND[[*"abc"]].to_dict("list")).with_columns(
+        pl.Series("d", list(column), dtype)
+    )
+
+
+@pytest.mark.parametrize(
+    ("table", "numbers", "coding"),
+    [
+        (DIAMOND.assign(d=np.where(IS_HIGH, "yes", "No")), IS_HIGH, "No = 0, yes = 1"),
+        (
+            DIAMOND.assign(d=np.where(IS_HIGH, "some", np.where(DIAMOND.a > 0, " None", "none"))),
+            IS_HIGH,
+            "None = 0, some = 1",
+        ),
+        (DIAMOND.assign(d=np.where(IS_HIGH, "-", "+")), IS_HIGH, "+ = 0, - = 1"),
+        (
+            DIAMOND.assign(d=pd.Categorical.from_codes(1 * IS_HIGH, ["low", "high", "unused"])),
+            IS_HIGH,
+            "low = 0, high = 1",
+        ),
+        (
+            DIAMOND.assign(d=pd.Categorical.from_codes(CODES, GRADES, True)),
+            CODES,
+            "high = 2, top = 3",
+        ),
+        (in_polars(np.where(IS_HIGH, "m", "f").tolist(), pl.Categorical), IS_HIGH, "f = 0, m = 1"),
+        (
+            in_polars(np.take(GRADES, CODES).tolist(), pl.Enum(GRADES)),
+            CODES,
+            "low = 0, middling = 1",
+        ),
+    ],
+)
+def test_words_are_coded_as_the_summary_says(table, numbers, coding):
+    model = GroupLiNGAM(pruning="bic").fit(table)
+    expected = GroupLiNGAM(pruning="bic").fit(DIAMOND.assign(d=numbers))
+    pd.testing.assert_frame_equal(model.edges(), expected.edges())
+    assert coding in model.summary()
+
+
+def test_an_effect_refuses_another_coding():
+    table = DIAMOND.assign(d=pd.Categorical.from_codes(1 * IS_HIGH, ["low", "high"]))
+    with pytest.raises(ValueError, match="was fitted with low, high"):
+        GroupLiNGAM().fit(table).estimate_total_effect(table.astype({"d": str}), "c", "d")

@@ -21,10 +21,12 @@ TRUTH[3, 5] = TRUTH[5, 3] = np.nan
 
 
 def simulate(fixed=None, value=0.0, seed=0):
-    noise, weights = flat_noise(seed, N, 7), B.copy()
+    noise = flat_noise(seed, N, 7)
+    weights = B.copy()
     noise[:, [3, 5]] += 1.2 * flat_noise(seed + 100, N, 1)
     if fixed is not None:
-        weights[fixed], noise[:, fixed] = 0, value
+        weights[fixed] = 0
+        noise[:, fixed] = value
     return from_weights(weights, noise)
 
 
@@ -111,7 +113,8 @@ def test_causal_learn_scores_and_draws_the_graph(model):
     truth = to_general_graph(TRUTH, within_block="resolved")
     assert SHD(truth, graph).get_shd() == 0
     assert ArrowConfusion(truth, graph).get_arrows_tp() == 9
-    nodes, plain = graph.get_nodes(), nx.DiGraph(B.T)
+    nodes = graph.get_nodes()
+    plain = nx.DiGraph(B.T)
     for a, b in np.argwhere(~np.eye(7, dtype=bool)):
         assert graph.is_ancestor_of(nodes[a], nodes[b]) == nx.has_path(plain, a, b)
         assert (nodes[a] in graph.get_parents(nodes[b])) == plain.has_edge(a, b)

@@ -25,20 +25,18 @@ def dense_gaussian_tables(seeds: range) -> Iterator[Known]:
     """Yield graphs whose faint and cancelling edges make sparsity mislead."""
     for seed in seeds:
         rng = np.random.default_rng(seed)
-        size, n_rows = int(rng.integers(4, 13)), int(rng.choice([300, 1000, 3000]))
-        options = {"n_blocks": size, "max_parents": int(rng.integers(2, size)), "noise": "gaussian"}
-        data, others = (
-            make_chain_graph(size, n_rows, random_state=seed, **options),
-            ~np.eye(size, dtype=bool),
-        )
-        yield Known(
-            "nearly Gaussian",
-            f"dense {seed}",
-            data.X,
-            data.coefficients.T != 0,
-            others & False,
-            others,
-        )
+        n_variables = int(rng.integers(4, 13))
+        n_rows = int(rng.choice([300, 1000, 3000]))
+        options = {
+            "n_blocks": n_variables,
+            "max_parents": int(rng.integers(2, n_variables)),
+            "noise": "gaussian",
+        }
+        data = make_chain_graph(n_variables, n_rows, random_state=seed, **options)
+        before = data.coefficients.T != 0
+        tied = np.zeros((n_variables, n_variables), bool)
+        apart = ~np.eye(n_variables, dtype=bool)
+        yield Known("nearly Gaussian", f"dense {seed}", data.X, before, tied, apart)
 
 
 def ordered_pairs(table: Known) -> pd.DataFrame | None:
@@ -47,7 +45,8 @@ def ordered_pairs(table: Known) -> pd.DataFrame | None:
         return None
     rows, table = in_search_numbering(table)
     rows, tested, _ = searched_as_in_a_fit(rows)
-    ties, is_after = tie_probabilities(rows, tested), table.before.T
+    ties = tie_probabilities(rows, tested)
+    is_after = table.before.T
     terms = direction_terms(rows, tested.order, ties.failed.misfit)
     source = table.source
     if source not in IMPORTANCE:
@@ -55,13 +54,14 @@ def ordered_pairs(table: Known) -> pd.DataFrame | None:
     about = {".source": source, ".kind": table.source, ".name": table.name, ".outcome": True}
     untied = 1 - ties.failed.probability[is_after]
     pairs = pd.DataFrame({name: term[is_after] for name, term in terms})
-    # As in the package, a pair is an even chance as far as a tie is likely.
-    about[".least"] = ties.probability[is_after] / 2
-    about[".most"] = 1 - about[".least"]
+    # As in the package, the probability is drawn toward a half as far as a tie is likely.
+    about[".lower"] = ties.probability[is_after] / 2
+    about[".upper"] = 1 - about[".lower"]
     return pairs.assign(**about, **{".share": untied / table.before.sum()})
 
 
 def weighted_orders(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    """Join the tables' pairs, and share each source's importance out among its pairs."""
     pairs = pd.concat(frames, ignore_index=True)
     share = pairs[".share"] / pairs.groupby(".source")[".share"].transform("sum")
     return pairs.assign(**{".importance": share * pairs[".source"].map(IMPORTANCE)})

@@ -23,10 +23,10 @@ class Known(NamedTuple):
 
 def in_search_numbering(table: Known) -> tuple[SearchRows, Known]:
     """Return the rows as the search has them, and the truth with its columns numbered likewise."""
-    rows = rows_for_the_search(
-        checked_sample(table.X.T, [""] * table.X.shape[1]), allow_for_dependence=True
-    )
-    truth = (pairs[np.ix_(rows.columns, rows.columns)] for pairs in table[3:])
+    sample = checked_sample(table.X.T, [""] * table.X.shape[1])
+    rows = rows_for_the_search(sample, allow_for_dependence=True)
+    renumbered = np.ix_(rows.columns, rows.columns)
+    truth = (pairs[renumbered] for pairs in (table.before, table.tied, table.apart))
     return rows, Known(table.source, table.name, table.X[:0], *truth)
 
 

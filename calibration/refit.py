@@ -26,6 +26,7 @@ RIDGES = {"FAILED_TEST": 2e-5, "LIKENESS": 1e-3, "FACTOR": 1e-4, "DIRECTION": 2e
 
 
 def write(weights: Weights, target: Path) -> None:
+    """Write the weights as a Python module."""
     tables = [f"{name} = {table!r}" for name, table in weights.items()]
     title = '"""Written by ``python calibration/refit.py --write``; fit again rather than edit."""'
     target.write_text("\n\n".join([title, *tables]) + "\n")
@@ -33,6 +34,7 @@ def write(weights: Weights, target: Path) -> None:
 
 
 def refit(n_rounds: int, n_real: int | None, with_worth: bool) -> Weights:
+    """Fit the aimed test and the four scores in turn, and print how they do."""
     real = real_tables(n_real)
     with_ties = [table for table in real if table.source in ties.REAL]
     weights: Weights = {"AIMED": aimed.fit_aimed(60 * n_rounds)}
@@ -40,8 +42,8 @@ def refit(n_rounds: int, n_real: int | None, with_worth: bool) -> Weights:
 
     def fit(name: str, pairs: pd.DataFrame) -> None:
         weights[name] = fit_weights(pairs, RIDGES[name])
-        for own, fitted in zip(by_fold, fit_by_fold(pairs, RIDGES[name]), strict=True):
-            own[name] = fitted
+        for fold_weights, fitted in zip(by_fold, fit_by_fold(pairs, RIDGES[name]), strict=True):
+            fold_weights[name] = fitted
         shown = {"weight": pd.Series(weights[name])}
         if with_worth:
             shown["loss without it, %"] = worth_of_terms(pairs, RIDGES[name])
@@ -49,22 +51,25 @@ def refit(n_rounds: int, n_real: int | None, with_worth: bool) -> Weights:
 
     tables = chain(simulated_tables(range(n_rounds)), with_ties)
     fit("FAILED_TEST", ties.weighted_failures(run_on(ties.failed_pairs, tables, weights)))
-    fewer = range(n_rounds, n_rounds + (n_rounds + 1) // 2)
-    cued = run_on(ties.cued_pairs, chain(simulated_tables(fewer), with_ties), weights)
+
+    later_rounds = range(n_rounds, n_rounds + (n_rounds + 1) // 2)
+    cued = run_on(ties.cued_pairs, chain(simulated_tables(later_rounds), with_ties), weights)
     fit("LIKENESS", ties.weighted_likeness(cued))
+
     seeds = range(4 * n_rounds)
-    cued += run_on(
-        ties.cued_pairs, chain(tables_of_scales(seeds), graphs_without_factors(seeds)), weights
-    )
-    fit("FACTOR", ties.weighted_factors(cued, len(fewer)))
-    tables = chain(
-        simulated_tables(fewer), directions.dense_gaussian_tables(range(4 * n_rounds)), real
-    )
+    tables = chain(tables_of_scales(seeds), graphs_without_factors(seeds))
+    cued += run_on(ties.cued_pairs, tables, weights)
+    fit("FACTOR", ties.weighted_factors(cued, len(later_rounds)))
+
+    tables = chain(simulated_tables(later_rounds), directions.dense_gaussian_tables(seeds), real)
     fit("DIRECTION", directions.weighted_orders(run_on(directions.ordered_pairs, tables, weights)))
 
     print(f"\nReal tables, with each of {N_FOLDS} parts left out in turn:")
-    parts = ([one for one in real if fold_of(one.name) == fold] for fold in range(N_FOLDS))
-    left_out.report([*chain(*map(run_on, [left_out.known_pairs] * N_FOLDS, parts, by_fold))])
+    frames = []
+    for fold, fold_weights in enumerate(by_fold):
+        held_out = [table for table in real if fold_of(table.name) == fold]
+        frames += run_on(left_out.known_pairs, held_out, fold_weights)
+    left_out.report(frames)
     return weights
 
 

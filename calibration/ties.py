@@ -1,4 +1,4 @@
-"""The pairs from which the two scores of a tie are fitted, and how much each counts."""
+"""The pairs from which the three scores of a tie are fitted, and how much each counts."""
 
 import numpy as np
 import pandas as pd
@@ -69,24 +69,26 @@ def failed_pairs(table: Known) -> pd.DataFrame:
     rows, table = in_search_numbering(table)
     rows, tested, _ = searched_as_in_a_fit(rows)
     failed = weigh_failed_tests(rows, tested)
-    (a, b), joined = failed.pairs.T, tested.edges.copy()
+    a, b = failed.pairs.T
+    joined = tested.edges.copy()
     # A true tie matters only if the stronger ones have not made its block already.
     matters = table.apart[a, b]
     for index in np.argsort(-tested.tests.dependence[b, a]):
-        if table.tied[pair := (a[index], b[index])]:
+        earlier, later = failed.pairs[index]
+        if table.tied[earlier, later]:
             labels = component_labels(joined)
-            matters[index] = labels[pair[0]] != labels[pair[1]]
-            joined[pair] = joined[pair[::-1]] = True
+            matters[index] = labels[earlier] != labels[later]
+            joined[earlier, later] = True
+            joined[later, earlier] = True
     about = {".source": table.source, ".name": table.name, ".outcome": table.tied[a, b]}
     return pd.DataFrame({**about, "constant": 1.0, **failed.terms})[matters]
 
 
 def weighted_failures(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    """Join the tables' failed pairs, and give each its importance."""
     pairs = pd.concat([frame for frame in frames if len(frame)], ignore_index=True)
-    source, counts = (
-        pairs[".source"],
-        pairs.groupby([".source", ".name"]).constant.transform("size"),
-    )
+    source = pairs[".source"]
+    counts = pairs.groupby([".source", ".name"]).constant.transform("size")
     importance = source.map(IMPORTANCE).fillna(1)
     importance *= np.where(pairs[".outcome"], source.map(TRUE_TIES).fillna(1), counts**-CROWDING)
     is_real = source.isin(REAL)
@@ -100,7 +102,8 @@ def cued_pairs(table: Known) -> list[pd.DataFrame]:
     rows, table = in_search_numbering(table)
     rows, tested, _ = searched_as_in_a_fit(rows)
     failed, cues, *_ = tie_probabilities(rows, tested)
-    is_known, unexplained = np.triu(table.tied | table.apart), failed.misfit.unexplained_misfit
+    is_known = np.triu(table.tied | table.apart)
+    unexplained = failed.misfit.unexplained_misfit
     counts = np.where(table.tied, table.tied.sum(), table.apart.sum()).clip(1)
 
     def frame(terms: dict[str, np.ndarray], chosen: np.ndarray, share: float) -> pd.DataFrame:
@@ -108,21 +111,30 @@ def cued_pairs(table: Known) -> list[pd.DataFrame]:
         pairs = pd.DataFrame({name: term[chosen] for name, term in (about | terms).items()})
         return pairs.assign(**{".source": table.source, ".name": table.name})
 
-    alike = of_a_factor = pd.DataFrame()
-    if cues.likeness:
-        alike = frame(cues.likeness, is_known, unexplained)
-    if cues.of_a_factor:
-        terms = cues.of_a_factor | {".least": failed.probability}
-        of_a_factor = frame(terms, is_known & cues.factors.mates, 1)
-    return [alike, of_a_factor]
+    alike = pd.DataFrame()
+    same_factor = pd.DataFrame()
+    if cues.likeness_terms:
+        alike = frame(cues.likeness_terms, is_known, unexplained)
+    if cues.factor_terms:
+        terms = cues.factor_terms | {".lower": failed.probability}
+        same_factor = frame(terms, is_known & cues.factors.same_factor, 1)
+    return [alike, same_factor]
 
 
-def _weighted(frames: list[pd.DataFrame], table: dict, of_other_false: float) -> pd.DataFrame:
+def _weighted(
+    frames: list[pd.DataFrame], importances: dict, default_if_untied: float
+) -> pd.DataFrame:
+    """Join the tables' pairs, and weight each by its (source, outcome).
+
+    A kind that ``importances`` lacks gets the default if it is not tied, and is dropped if it is.
+    """
     pairs = pd.concat([frame for frame in frames if len(frame)], ignore_index=True)
     kinds = zip(pairs[".source"], pairs[".outcome"], strict=True)
-    importance = pairs[".share"] * [
-        table.get(kind, of_other_false * (not kind[1])) for kind in kinds
+    kind_importance = [
+        importances.get((source, is_tied), 0 if is_tied else default_if_untied)
+        for source, is_tied in kinds
     ]
+    importance = pairs[".share"] * kind_importance
     pairs.insert(0, "constant", 1.0)
     return pairs.assign(**{".importance": importance})[importance > 0]
 
@@ -132,6 +144,6 @@ def weighted_likeness(frames: list[list[pd.DataFrame]]) -> pd.DataFrame:
 
 
 def weighted_factors(frames: list[list[pd.DataFrame]], n_rounds: int) -> pd.DataFrame:
-    pairs = _weighted([of_a_factor for _, of_a_factor in frames], FACTOR_IMPORTANCE, FALSE_FACTOR)
+    pairs = _weighted([same_factor for _, same_factor in frames], FACTOR_IMPORTANCE, FALSE_FACTOR)
     pairs.loc[~pairs[".source"].isin(REAL), ".importance"] *= USUAL_ROUNDS / n_rounds
     return pairs

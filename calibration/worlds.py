@@ -11,39 +11,43 @@ from scipy.sparse.csgraph import connected_components
 Rng = np.random.Generator
 
 
-def unit(values: np.ndarray) -> np.ndarray:
+def standardise(values: np.ndarray) -> np.ndarray:
+    """Give each column mean 0 and variance 1."""
     return (values - values.mean(axis=0)) / np.maximum(values.std(axis=0), 1e-12)
 
 
-def signed(rng: Rng, low: float, high: float, count: int | None = None) -> np.ndarray:
+def signed_uniform(rng: Rng, low: float, high: float, count: int | None = None) -> np.ndarray:
+    """Draw magnitudes uniformly between ``low`` and ``high``, each with a random sign."""
     return rng.uniform(low, high, count) * rng.choice([-1, 1], count)
 
 
-def _warped_normal(rng: Rng, n: int) -> np.ndarray:
-    z = rng.normal(size=n)
+def _warped_normal(rng: Rng, n_rows: int) -> np.ndarray:
+    z = rng.normal(size=n_rows)
     return np.copysign(np.abs(z) ** rng.choice([0.55, 0.7, 0.8, 1.25, 1.5, 1.9]), z)
 
 
 SHAPES: list[Callable[[Rng, int], np.ndarray]] = [
     _warped_normal,
-    lambda rng, n: rng.random(n),
-    lambda rng, n: rng.laplace(size=n),
-    lambda rng, n: rng.gamma(rng.uniform(0.8, 5), size=n),
-    lambda rng, n: rng.lognormal(0, rng.uniform(0.3, 0.8), n),
-    lambda rng, n: rng.standard_t(rng.uniform(3, 6), n),
-    lambda rng, n: rng.beta(rng.uniform(0.7, 2), rng.uniform(1, 5), n),
-    lambda rng, n: rng.normal(size=n) + rng.uniform(3, 5) * (rng.random(n) < rng.uniform(0.3, 0.5)),
+    lambda rng, n_rows: rng.random(n_rows),
+    lambda rng, n_rows: rng.laplace(size=n_rows),
+    lambda rng, n_rows: rng.gamma(rng.uniform(0.8, 5), size=n_rows),
+    lambda rng, n_rows: rng.lognormal(0, rng.uniform(0.3, 0.8), n_rows),
+    lambda rng, n_rows: rng.standard_t(rng.uniform(3, 6), n_rows),
+    lambda rng, n_rows: rng.beta(rng.uniform(0.7, 2), rng.uniform(1, 5), n_rows),
+    lambda rng, n_rows: (
+        rng.normal(size=n_rows) + rng.uniform(3, 5) * (rng.random(n_rows) < rng.uniform(0.3, 0.5))
+    ),
 ]
 
 
-def draw_noise(rng: Rng, n: int, count: int, gaussian: float) -> np.ndarray:
+def draw_noise(rng: Rng, n_rows: int, count: int, gaussian: float) -> np.ndarray:
     """Return columns of one shape or of many, of which a share is Gaussian."""
     shapes = rng.integers(len(SHAPES), size=count if rng.random() < 0.6 else 1)
     columns = [
-        rng.normal(size=n) if rng.random() < gaussian else SHAPES[shape](rng, n)
+        rng.normal(size=n_rows) if rng.random() < gaussian else SHAPES[shape](rng, n_rows)
         for shape in np.resize(shapes, count)
     ]
-    return unit(np.transpose(columns)) * rng.choice([-1, 1], count)
+    return standardise(np.transpose(columns)) * rng.choice([-1, 1], count)
 
 
 # Mechanisms join a variable's parents, each times its weight, and its noise. Every flaw has a
@@ -51,25 +55,24 @@ def draw_noise(rng: Rng, n: int, count: int, gaussian: float) -> np.ndarray:
 
 
 def _uneven(rng: Rng, strength: float, parts: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    z = unit(parts.sum(axis=1)) * rng.choice([-1, 1])
+    z = standardise(parts.sum(axis=1)) * rng.choice([-1, 1])
     forms = np.exp(0.45 * z.clip(-2.5, 2.5)), 1 + 0.8 * z / np.hypot(1, z), (3 + z).clip(0.5) / 3
     return parts.sum(axis=1) + noise * forms[rng.integers(3)] ** strength
 
 
 def _curved(rng: Rng, strength: float, parts: np.ndarray, noise: np.ndarray) -> np.ndarray:
     drive = parts.sum(axis=1)
-    z = unit(drive if rng.random() < 0.7 else parts[:, 0]) * rng.choice([-1, 1])
+    z = standardise(drive if rng.random() < 0.7 else parts[:, 0]) * rng.choice([-1, 1])
     forms = np.maximum(z, 0), np.tanh(z), np.exp(0.5 * z.clip(-3, 3)), np.hypot(1, z)
-    return (
-        drive
-        + signed(rng, 0.3, 0.5) * strength * drive.std() * unit(forms[rng.integers(4)])
-        + noise
+    curve = (
+        signed_uniform(rng, 0.3, 0.5) * strength * drive.std() * standardise(forms[rng.integers(4)])
     )
+    return drive + curve + noise
 
 
 def _interacting(rng: Rng, strength: float, parts: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    product = unit(np.tanh(unit(parts[:, 0])) * unit(parts[:, -1]))
-    return parts.sum(axis=1) + signed(rng, 0.3, 0.5) * strength * product + noise
+    product = standardise(np.tanh(standardise(parts[:, 0])) * standardise(parts[:, -1]))
+    return parts.sum(axis=1) + signed_uniform(rng, 0.3, 0.5) * strength * product + noise
 
 
 def _pooled(rng: Rng, strength: float, parts: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -81,23 +84,29 @@ def _pooled(rng: Rng, strength: float, parts: np.ndarray, noise: np.ndarray) -> 
 
 def _multiplied(rng: Rng, strength: float, parts: np.ndarray, noise: np.ndarray) -> np.ndarray:
     total = parts.sum(axis=1) + noise
-    return total.std() * unit(np.exp(0.6 * strength * unit(total).clip(-4, 4)))
+    return total.std() * standardise(np.exp(0.6 * strength * standardise(total).clip(-4, 4)))
 
 
 def _yes_or_no(rng: Rng, strength: float, parts: np.ndarray, noise: np.ndarray) -> np.ndarray:
     total = parts.sum(axis=1) + noise
-    return unit(total > np.quantile(total, rng.uniform(0.2, 0.8))) if rng.random() < 0.4 else total
+    return (
+        standardise(total > np.quantile(total, rng.uniform(0.2, 0.8)))
+        if rng.random() < 0.4
+        else total
+    )
 
 
 def _counted(rng: Rng, strength: float, parts: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    total = unit(parts.sum(axis=1) + 0.5 * noise).clip(-3, 3)
-    return 1.4 * unit(rng.poisson(rng.uniform(0.3, 8) * np.exp(0.6 * total)))
+    total = standardise(parts.sum(axis=1) + 0.5 * noise).clip(-3, 3)
+    return 1.4 * standardise(rng.poisson(rng.uniform(0.3, 8) * np.exp(0.6 * total)))
 
 
 def _far_from_linear(rng: Rng, parts: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """Return an outcome that saturates, multiplies, has a bottleneck, or is on a bent scale."""
-    drive, (first, last) = unit(parts.sum(axis=1)), unit(parts[:, [0, -1]]).T
-    total, shift = unit(drive + noise * rng.uniform(0.5, 1.3)), rng.uniform(-0.8, 0.8)
+    drive = standardise(parts.sum(axis=1))
+    first, last = standardise(parts[:, [0, -1]]).T
+    total = standardise(drive + noise * rng.uniform(0.5, 1.3))
+    shift = rng.uniform(-0.8, 0.8)
     means = (
         np.tanh(rng.uniform(1, 3) * (drive + shift)),
         np.maximum(drive + shift, 0),
@@ -105,7 +114,7 @@ def _far_from_linear(rng: Rng, parts: np.ndarray, noise: np.ndarray) -> np.ndarr
         parts.min(axis=1),
     )
     scales = np.tanh(total + shift), np.exp(0.8 * total.clip(-4, 4)), total * np.abs(total)
-    forms = [*(unit(mean) + noise * rng.uniform(0.3, 0.9) for mean in means), *scales]
+    forms = [*(standardise(mean) + noise * rng.uniform(0.3, 0.9) for mean in means), *scales]
     return forms[rng.integers(len(forms))]
 
 
@@ -114,20 +123,20 @@ def _far_from_linear(rng: Rng, parts: np.ndarray, noise: np.ndarray) -> np.ndarr
 
 def _shared_scale(rng: Rng, strength: float, noise: np.ndarray) -> np.ndarray:
     z = rng.normal(size=(len(noise), 1))
-    return noise * np.exp(0.5 * strength * (z if rng.random() < 0.6 else unit(z > 0.5)))
+    return noise * np.exp(0.5 * strength * (z if rng.random() < 0.6 else standardise(z > 0.5)))
 
 
 def _serial(rng: Rng, strength: float, noise: np.ndarray) -> np.ndarray:
     poles = [1, -0.95 * strength**0.4]
     if rng.random() < 0.4:
-        return unit(lfilter([1], poles, noise, axis=0))
+        return standardise(lfilter([1], poles, noise, axis=0))
     ranks = lfilter([1], poles, rng.normal(size=noise.shape), axis=0).argsort(0).argsort(0)
     return np.take_along_axis(np.sort(noise, axis=0), ranks, axis=0)
 
 
 def _few_valued(rng: Rng, strength: float, noise: np.ndarray) -> np.ndarray:
     cuts = np.quantile(noise, rng.uniform(0.1, 0.9, rng.integers(1, 4)), axis=0)
-    return unit((noise > cuts[:, None]).sum(axis=0))
+    return standardise((noise > cuts[:, None]).sum(axis=0))
 
 
 # Changes to the finished table, whose columns are standardised.
@@ -154,12 +163,14 @@ def _one_bad_column(rng: Rng, strength: float, X: np.ndarray) -> np.ndarray:
     column = rng.integers(X.shape[1])
     z = X[:, column].clip(-4, 4)
     forms = np.exp(z), np.maximum(z, -0.3), z * np.abs(z), np.tanh(1.5 * z), np.round(z)
-    X[:, column] = unit(forms[rng.integers(len(forms))])
+    X[:, column] = standardise(forms[rng.integers(len(forms))])
     return X
 
 
 def _bent_scales(rng: Rng, strength: float, X: np.ndarray) -> np.ndarray:
-    return unit(np.exp(X.clip(-4, 4) * strength * signed(rng, 0.05, 0.45, X.shape[1])))
+    return standardise(
+        np.exp(X.clip(-4, 4) * strength * signed_uniform(rng, 0.05, 0.45, X.shape[1]))
+    )
 
 
 def _stray_cells(rng: Rng, strength: float, X: np.ndarray) -> np.ndarray:
@@ -170,7 +181,7 @@ def _sluggish(rng: Rng, strength: float, X: np.ndarray) -> np.ndarray:
     """Read each column through an instrument that lags by its own amount, and errs."""
     lags = (rng.uniform(0.4, 0.8) + 0.15 * strength * rng.uniform(-1, 1, X.shape[1])).tolist()
     read = [lfilter([1], [1, -lag], column) for lag, column in zip(lags, X.T, strict=True)]
-    return _mismeasured(rng, strength / 2, unit(np.transpose(read)))
+    return _mismeasured(rng, strength / 2, standardise(np.transpose(read)))
 
 
 class Flaw(NamedTuple):
@@ -237,24 +248,33 @@ class World(NamedTuple):
         return labels[:, None] == labels
 
 
-def _structure(rng: Rng, kind: str, size: int) -> tuple[list[np.ndarray], list[np.ndarray]]:
+def _structure(rng: Rng, kind: str, n_variables: int) -> tuple[list[np.ndarray], list[np.ndarray]]:
     """Return the loops, and the sets of variables that share a hidden cause."""
     if kind == "dense hidden causes":
-        counts = rng.integers(2, 5, rng.integers(1, 4)).clip(max=size - 1)
-        hidden = [rng.choice(size, count, replace=False) for count in counts]
-        return [rng.integers(size - 1) + np.arange(2)] * (rng.random() < 0.4), hidden
+        counts = rng.integers(2, 5, rng.integers(1, 4)).clip(max=n_variables - 1)
+        hidden = [rng.choice(n_variables, count, replace=False) for count in counts]
+        loop = rng.integers(n_variables - 1) + np.arange(2)
+        loops = [loop] if rng.random() < 0.4 else []
+        return loops, hidden
     if kind == "one block":
-        return ([np.arange(size)], []) if rng.random() < 0.6 else ([], [np.arange(size)])
+        return (
+            ([np.arange(n_variables)], []) if rng.random() < 0.6 else ([], [np.arange(n_variables)])
+        )
     loop_share = rng.choice([0, 0, 0.5, 1])
-    tied_share = rng.choice([0, 0.25, 0.35, 0.5]) if size > 2 else 0.5
+    tied_share = rng.choice([0, 0.25, 0.35, 0.5]) if n_variables > 2 else 0.5
     tied_share = {"items": rng.choice([0.4, 0.9]), "nearly Gaussian": 0}.get(kind, tied_share)
-    loops, hidden, start = [], [], 0
-    while start < size - 1:
+    loops = []
+    hidden = []
+    start = 0
+    while start < n_variables - 1:
         count = rng.choice([2, 2, 2, 3, 3, 4]) if rng.random() < tied_share else 1
         count += rng.integers(4) * (count > 1 and kind == "items")
-        members = np.arange(start, min(start + count, size))
+        members = np.arange(start, min(start + count, n_variables))
         if count > 1:
-            (loops if rng.random() < loop_share and kind != "items" else hidden).append(members)
+            if rng.random() < loop_share and kind != "items":
+                loops.append(members)
+            else:
+                hidden.append(members)
         start += count
     return loops, hidden
 
@@ -272,81 +292,104 @@ def _flaws_of(rng: Rng, kind: str) -> list[Flaw]:
     return [FLAWS[name] for name in rng.choice(list(FLAWS), count.get(kind, 0), replace=False)]
 
 
-def _tallies(rng: Rng, size: int, n_rows: int) -> World:
+def _tallies(rng: Rng, n_variables: int, n_rows: int) -> World:
     """Return counts of events, each of which sets off later ones; the first are often zero."""
-    X, edges = np.empty((n_rows, size)), np.zeros((size, size), bool)
-    for variable in range(size):
+    X = np.empty((n_rows, n_variables))
+    edges = np.zeros((n_variables, n_variables), bool)
+    for variable in range(n_variables):
         parents = rng.choice(variable, min(variable, rng.choice([1, 1, 2])), replace=False)
         edges[parents, variable] = True
-        own = rng.gamma(rng.uniform(0.2, 2), rng.uniform(0.1, 1) if variable else 2, n_rows)
+        base_rate = rng.gamma(rng.uniform(0.2, 2), rng.uniform(0.1, 1) if variable else 2, n_rows)
         shares = rng.uniform(0.4, 1.3, len(parents)) / max(len(parents), 1)
-        X[:, variable] = rng.poisson(own + X[:, parents] @ shares)
+        X[:, variable] = rng.poisson(base_rate + X[:, parents] @ shares)
     return World("tallies", X, edges, np.zeros_like(edges))
 
 
 def _questionnaire(rng: Rng, n_rows: int) -> World:
     """Return ratings of related traits, with side loadings, twin items and a style of answering."""
-    scales = np.repeat(np.arange(count := rng.integers(2, 7)), rng.integers(3, 8, count))
-    size, mess = len(scales), rng.uniform(0.3, 1)
-    traits = unit(rng.normal(size=(n_rows, count)) + rng.normal(0, rng.random(), (n_rows, 1)))
-    loadings = np.eye(count)[scales].T * signed(rng, 0.45, 1.3, size)
+    count = rng.integers(2, 7)
+    scales = np.repeat(np.arange(count), rng.integers(3, 8, count))
+    n_variables = len(scales)
+    mess = rng.uniform(0.3, 1)
+    traits = standardise(
+        rng.normal(size=(n_rows, count)) + rng.normal(0, rng.random(), (n_rows, 1))
+    )
+    loadings = np.eye(count)[scales].T * signed_uniform(rng, 0.45, 1.3, n_variables)
     X = traits @ (loadings + rng.normal(0, 0.2 * mess, loadings.shape))
     X += rng.normal(size=X.shape) + rng.normal(0, 0.4 * mess, (n_rows, 1))
-    for twins in rng.integers(size - 1, size=size // 5):
+    for twins in rng.integers(n_variables - 1, size=n_variables // 5):
         X[:, twins : twins + 2] += rng.normal(0, 0.6 * mess, (n_rows, 1))
-    X = np.round(unit(X) * 1.3 + rng.normal(0, 0.7, size)).clip(-2, rng.integers(1, 5))
-    return World("questionnaire", X, np.zeros((size, size), bool), scales[:, None] == scales)
+    X = np.round(standardise(X) * 1.3 + rng.normal(0, 0.7, n_variables)).clip(
+        -2, rng.integers(1, 5)
+    )
+    return World(
+        "questionnaire", X, np.zeros((n_variables, n_variables), bool), scales[:, None] == scales
+    )
 
 
 def make_world(kind: str, seed: int) -> World:
     """Return one table of that kind."""
     rng = np.random.default_rng([list(KINDS).index(kind), seed])
-    size = 2 if kind == "two columns" else int(rng.choice([3, 4, 5, 6, 7, 8, 8, 10, 12, 16, 24]))
-    size = int(rng.integers(3, 6)) if kind == "one block" else size
-    size = int(rng.integers(3, 9)) if kind == "wild tails" else size
+    n_variables = (
+        2 if kind == "two columns" else int(rng.choice([3, 4, 5, 6, 7, 8, 8, 10, 12, 16, 24]))
+    )
+    if kind == "one block":
+        n_variables = int(rng.integers(3, 6))
+    if kind == "wild tails":
+        n_variables = int(rng.integers(3, 9))
     n_rows = int(np.exp(rng.triangular(np.log(100), np.log(3000), np.log(20_000))))
     if kind == "tallies":
-        return _tallies(rng, min(size, 8), n_rows)
+        return _tallies(rng, min(n_variables, 8), n_rows)
     if kind == "questionnaire":
         return _questionnaire(rng, n_rows)
-    loops, hidden = _structure(rng, kind, size)
-    flaws, strength = _flaws_of(rng, kind), rng.uniform(0.3, 1)
+    loops, hidden = _structure(rng, kind, n_variables)
+    flaws = _flaws_of(rng, kind)
+    strength = rng.uniform(0.3, 1)
     gaussian = rng.choice({"nearly Gaussian": [0.5, 1], "items": [0, 0.5, 1]}.get(kind, [0]))
-    noise = draw_noise(rng, n_rows, size + len(hidden), gaussian)
+    noise = draw_noise(rng, n_rows, n_variables + len(hidden), gaussian)
     if kind == "skewed throughout":  # as amounts are; a hidden cause then looks most like a curve
-        noise = unit(rng.gamma(rng.uniform(0.6, 2.5), size=noise.shape))
+        noise = standardise(rng.gamma(rng.uniform(0.6, 2.5), size=noise.shape))
     if kind == "wild tails":  # under which a true tie is as large as a real table's misfit
         z = rng.normal(size=noise.shape)
-        noise = unit(
-            np.exp(z * rng.uniform(0.6, 1)) if rng.random() < 0.4 else z**3 + z * rng.random()
-        )
+        if rng.random() < 0.4:
+            noise = standardise(np.exp(z * rng.uniform(0.6, 1)))
+        else:
+            noise = standardise(z**3 + z * rng.random())
     for flaw in flaws:
-        noise = flaw.disturb(rng, strength, noise) if flaw.disturb else noise
-    X, causes = noise[:, :size] * rng.uniform(0.5, 1.4, size), noise[:, size:]
+        if flaw.disturb:
+            noise = flaw.disturb(rng, strength, noise)
+    X = noise[:, :n_variables] * rng.uniform(0.5, 1.4, n_variables)
+    causes = noise[:, n_variables:]
 
-    edges, shares = np.zeros((2, size, size), bool)
-    most_parents, flawed_share = rng.choice([1, 2, 2, 3, 3, 6]), rng.choice([0.3, 1, 1, 1])
+    edges = np.zeros((n_variables, n_variables), bool)
+    shares_a_cause = np.zeros((n_variables, n_variables), bool)
+    max_parents = rng.choice([1, 2, 2, 3, 3, 6])
+    flawed_share = rng.choice([0.3, 1, 1, 1])
 
     def parents_of(members: np.ndarray | int, first: int) -> np.ndarray:
-        count = min(rng.integers(1, most_parents + 1), first) * (rng.random() < 0.93)
+        count = min(rng.integers(1, max_parents + 1), first) * (rng.random() < 0.93)
         parents = rng.choice(first, count, replace=False)
         edges[np.ix_(parents, np.atleast_1d(members))] = True
-        parts = unit(X[:, parents]) * signed(rng, 0.4, 1, count)
+        parts = standardise(X[:, parents]) * signed_uniform(rng, 0.4, 1, count)
         return parts * rng.uniform(0.5, 1.5) / max(parts.sum(axis=1).std(), 1e-9)
 
-    for variable in range(size):
+    for variable in range(n_variables):
         loop = next((loop for loop in loops if variable in loop), [variable])
-        own = [index for index, members in enumerate(hidden) if variable in members]
-        shared = causes[:, own] @ signed(rng, 0.6, 1.5, len(own))
-        if kind == "items" and own:  # the causes act on the hidden thing, not on its items
-            members = hidden[own[0]]
+        its_causes = [index for index, members in enumerate(hidden) if variable in members]
+        shared = causes[:, its_causes] @ signed_uniform(rng, 0.6, 1.5, len(its_causes))
+        if kind == "items" and its_causes:  # the causes act on the hidden thing, not on its items
+            members = hidden[its_causes[0]]
             if variable == members[0]:
-                causes[:, own[0]] += parents_of(members, variable).sum(axis=1)
+                causes[:, its_causes[0]] += parents_of(members, variable).sum(axis=1)
                 loading = rng.uniform(0.6, 2)
-            X[:, variable] = unit(X[:, variable])
-            X[:, variable] += unit(causes[:, own[0]]) * loading * signed(rng, 0.8, 1.2)
+            X[:, variable] = standardise(X[:, variable])
+            X[:, variable] += (
+                standardise(causes[:, its_causes[0]]) * loading * signed_uniform(rng, 0.8, 1.2)
+            )
             continue
-        first = hidden[own[0]][0] if own and kind != "dense hidden causes" else variable
+        first = (
+            hidden[its_causes[0]][0] if its_causes and kind != "dense hidden causes" else variable
+        )
         parts = parents_of(variable, loop[0] if rng.random() < 0.3 else min(first, loop[0]))
         joins = [flaw.join for flaw in flaws if flaw.join and rng.random() < flawed_share]
         if joins and parts.size:
@@ -355,21 +398,23 @@ def make_world(kind: str, seed: int) -> World:
             X[:, variable] += parts.sum(axis=1)
         X[:, variable] += shared
         if len(loop) > 1 and variable == loop[-1]:
-            ring = np.roll(np.diag(signed(rng, 0.3, 0.85, len(loop))), 1, axis=1)
+            ring = np.roll(np.diag(signed_uniform(rng, 0.3, 0.85, len(loop))), 1, axis=1)
             edges[np.ix_(loop, loop)] = ring != 0
             X[:, loop] = X[:, loop] @ np.linalg.inv(np.eye(len(loop)) - ring)
     for members in hidden:
-        shares[np.ix_(members, members)] = True
+        shares_a_cause[np.ix_(members, members)] = True
     for flaw in flaws:
-        X = flaw.record(rng, strength, unit(X)) if flaw.record else X
+        if flaw.record:
+            X = flaw.record(rng, strength, standardise(X))
     if kind == "one bad outcome":
-        parents = rng.choice(size, min(rng.integers(1, 5), size), replace=False)
-        parts = unit(X[:, parents]) * signed(rng, 0.4, 1, len(parents))
+        parents = rng.choice(n_variables, min(rng.integers(1, 5), n_variables), replace=False)
+        parts = standardise(X[:, parents]) * signed_uniform(rng, 0.4, 1, len(parents))
         X = np.c_[X, _far_from_linear(rng, parts, draw_noise(rng, n_rows, 1, 0.2)[:, 0])]
-        edges, shares = np.pad(edges, (0, 1)), np.pad(shares, (0, 1))
+        edges = np.pad(edges, (0, 1))
+        shares_a_cause = np.pad(shares_a_cause, (0, 1))
         edges[parents, -1] = True
-    is_exact_pair = size == 2 and not flaws
-    return World("two exact columns" if is_exact_pair else kind, X, edges, shares)
+    is_exact_pair = n_variables == 2 and not flaws
+    return World("two exact columns" if is_exact_pair else kind, X, edges, shares_a_cause)
 
 
 def simulated_tables(rounds: range) -> Iterator[Known]:
@@ -377,6 +422,8 @@ def simulated_tables(rounds: range) -> Iterator[Known]:
     for kind, count in KINDS.items():
         for seed in range(rounds.start * count, rounds.stop * count):
             world = make_world(kind, seed)
-            same = world.same_block
-            tied = same & ~np.eye(len(same), dtype=bool)
-            yield Known(world.kind, f"{kind} {seed}", world.X, world.edges & ~same, tied, ~same)
+            same_block = world.same_block
+            tied = same_block & ~np.eye(len(same_block), dtype=bool)
+            yield Known(
+                world.kind, f"{kind} {seed}", world.X, world.edges & ~same_block, tied, ~same_block
+            )

@@ -21,7 +21,7 @@ def test_a_tiny_refit_writes_every_shipped_weight(tmp_path):
     written = runpy.run_path(str(tmp_path / "new.py"))
     shipped = {name: table for name, table in vars(_weights).items() if name.isupper()}
     assert {name: set(written[name]) for name in shipped} == {
-        name: set(one) for name, one in shipped.items()
+        name: set(table) for name, table in shipped.items()
     }
     assert written["DIRECTION"]["likelihood"] > 0
 
@@ -34,21 +34,22 @@ def script(monkeypatch):
 
 def test_directions_are_fitted_beside_the_ties_that_a_fit_reports(script):
     trait, *errors = np.random.default_rng(0).normal(size=(6, 1000))
-    X, before = np.transpose(errors) + 1.3 * trait[:, None], ~np.tri(5, dtype=bool)
+    X = np.transpose(errors) + 1.3 * trait[:, None]
+    before = ~np.tri(5, dtype=bool)
     table = script("known").Known("real", "items", X, before, before & False, before | before.T)
     reported = GroupLiNGAM().fit(X).tie_probability_[before]
     assert reported.min() > 0.5  # from the factor, as the noise is Gaussian
-    fitted_with = 2 * script("directions").ordered_pairs(table)[".least"]
+    fitted_with = 2 * script("directions").ordered_pairs(table)[".lower"]
     np.testing.assert_allclose(np.sort(fitted_with), np.sort(reported))
 
 
 def test_a_fit_finds_the_lowest_of_several_minima(script):
     fitting = script("fitting")
     pairs = pd.DataFrame({"term": [0.1, -8], ".importance": [20, 1], ".outcome": True})
-    pairs = pairs.assign(**{".least": 0.05, ".most": 0.95})
+    pairs = pairs.assign(**{".lower": 0.05, ".upper": 0.95})
 
     def loss(weight):
-        return fitting.log_loss(pairs, fitting.chances(pairs, {"term": weight}))
+        return fitting.log_loss(pairs, fitting.predict(pairs, {"term": weight}))
 
     assert loss(0.5) > loss(0) > loss(30) + 0.1  # a ridge lies between zero and the best weight
     assert loss(fitting.fit_weights(pairs, 1e-6)["term"]) < loss(30) + 0.01

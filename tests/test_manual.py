@@ -34,7 +34,7 @@ def test_links_lead_to_files():
 @pytest.mark.parametrize("weights", [FAILED_TEST, LIKENESS, FACTOR, DIRECTION])
 def test_the_weights_are_printed_whole(weights):
     text = (ROOT / "docs" / "scores.md").read_text("utf-8")
-    assert [name for name in weights if f"| {name} | {weights[name]} |" not in text] == []
+    assert [name for name in weights if f"| `{name}` | {weights[name]} |" not in text] == []
 
 
 def test_reference_lists_every_public_name():

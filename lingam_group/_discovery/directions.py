@@ -1,14 +1,27 @@
-"""What the likelihoods say of each direction. An entry [b, a] speaks for a before b.
+"""The log odds of each causal direction, and the order of the blocks that agrees best with them.
 
-Signs of direction that real tables show more often than not, though no model implies them.
+The log odds are a weighted sum of eight terms, whose weights were fitted by logistic regression
+and are listed in ``docs/scores.md``. The terms are of two kinds:
 
-Each lies between -1 and 1, and an entry [b, a] speaks for a before b.
+- Four *regularities* that real tables show more often than not, though no model implies them. Each
+  lies between -1 and 1.
+- Four terms from the likelihood of the order that the search found. They count as far as the model
+  fits, and can then outweigh the regularities.
 
-The direction score: bounded signs that always count, and likelihoods as far as they are trusted.
+Notation
+--------
+Matrices have shape (n_variables, n_variables) and are antisymmetric. A positive entry [b, a] speaks
+for a before b. In a matrix of constraints, a true entry [b, a] requires that.
 
-``docs/scores.md`` defines each term. An entry [b, a] is the log odds that a comes before b.
-
-The order that agrees best with a score for each direction.
+n
+    The number of rows.
+m, f
+    The severity of the *misfit* (how badly the linear model fits), and the part of it that no
+    repair explains. Each runs from 0 to 1.
+ordinal
+    Said of a column with so few values that they hide the shape of its noise.
+block
+    A set of variables that hidden causes or feedback join.
 """
 
 from collections.abc import Iterator
@@ -30,184 +43,47 @@ from .pair_test import Misfit
 from .search_rows import SearchRows
 from .sparse_likelihood import STAY, Noise, SparseLikelihood, repaired_entropy
 
-_DECIDED = 1e4  # nats; stands for a move that was not followed to its end
+MOST_LOG_ODDS = 7.0  # a cap, so that only what was given as known has a confidence of 1
 
+# Constants inside the regularities. At a gap of one unit, a term is tanh(1), about three quarters.
+_LOG_CORRELATION_UNIT = 0.6
+_ENTROPY_UNIT = 0.05  # nats
+_NEGLIGIBLE_CORRELATION = 0.05  # a correlation this small is as good as none
 
-def margins(likelihood: SparseLikelihood, constraints: np.ndarray | None) -> np.ndarray:
-    """Return the log-likelihood ratio of a before b against b before a.
+# Constants inside the likelihood terms.
+_MAX_CELLS = 2_000_000  # rows times columns; more would only firm up the faintest edges
+_MARGIN_NOISE = 3.0  # nats that the noise of the entropies adds to a margin
+_ABANDONED_MOVE_LOSS = 1e4  # nats; stands for a move that was not followed to its end
+_MAX_SAMPLED_LOG_ODDS = 4.0  # no more can be read from the orders that are drawn
+_NULL_SHAPE_GAIN = 0.5  # about what chance gives a Gaussian residual
+_MAX_SHAPE_GAIN = 6.0  # a cap, so that no one variable speaks for the table
+_HALF_SHAPE_GAIN = 0.3  # the mean gain beyond chance at which the likelihood counts half
+_HALF_CHECKS_LIKELIHOOD = 20_000  # the n (n_edges + 1)² at which "likelihood" counts half
+_HALF_CHECKS_CLIMB = 500_000  # likewise for "climbed_order"
 
-    Each is maximised over the orders that one move of either variable reaches.
-    """
-    order, size = likelihood.order, len(likelihood.order)
-    gains = np.empty((size, size))
-    likelihood.sweep(order, as_matrix(constraints, size), gains, np.full(size, STAY))
-    gains = np.maximum(gains[order], -_DECIDED)  # [old position, new position]
-    up_to = np.maximum.accumulate(gains, axis=1)
-    from_on = np.maximum.accumulate(gains[:, ::-1], axis=1)[:, ::-1]
-    # By position, for a before b: a may stop short of b or pass it, and so may b going back.
-    keeps = np.maximum(up_to[:-1, :-1].T, from_on[1:, 1:])
-    turns = np.maximum(from_on[:-1, 1:].T, up_to[1:, :-1])
-    ratios = np.zeros((size, size))
-    ratios[1:, :-1] = np.tril(keeps - turns)
-    return submatrix(ratios - ratios.T, positions_in(order))
+_MIN_GAIN = 1e-6  # in the summed scores, for which a block or a variable is moved
 
-
-def sampled_odds(likelihood: SparseLikelihood, constraints: np.ndarray | None) -> np.ndarray:
-    """Return the log odds of each direction among orders drawn by their likelihood.
-
-    A Gaussian chain can be turned as a whole at no cost, which no single move shows. Where nothing
-    is nearly Gaussian, nothing is drawn and the odds are infinite.
-    """
-    is_after = comes_after(likelihood.order)
-    counts = np.zeros(is_after.shape, np.int16)
-    for positions, _ in sample_orders(likelihood, nearly_gaussian(likelihood), constraints):
-        counts += (positions[:, :, None] > positions[:, None]).sum(axis=0, dtype=np.int16)
-    if not counts.any():
-        return np.where(is_after, np.inf, -np.inf)
-    return np.log((counts + 0.5) / (counts.T + 0.5))
-
-
-def agreed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Return the smaller of two margins, or 0 where their signs differ."""
-    return np.minimum(np.maximum(first, np.minimum(second, 0)), np.maximum(second, 0))
-
-
-# The differences at which these two signs are three quarters of their full size.
-_CORRELATION_SCALE, _ENTROPY_SCALE = 0.6, 0.05
-_UNRELATED = 0.05  # a correlation this small is as good as none
-
-
-def _lower_first(scores: np.ndarray, scale: float = 1.0) -> np.ndarray:
-    return np.tanh((scores[:, None] - scores) / scale)
-
-
-def unrelated_to_another(sample: Sample) -> np.ndarray:
-    """Causes can be unrelated to one another, while their effect is related to them all."""
-    smallest = np.abs(sample.correlation).min(axis=1)
-    return _lower_first(np.log(smallest + _UNRELATED), _CORRELATION_SCALE)
-
-
-def lower_kurtosis(sample: Sample) -> np.ndarray:
-    """Causes are often set or bounded, and effects have longer tails."""
-    squares = sample.values * sample.values
-    return _lower_first(np.log(np.einsum("ij,ij->i", squares, squares).astype(float)))
-
-
-def fewer_values(sample: Sample) -> np.ndarray:
-    """Causes are often set in steps, or counted."""
-    return _lower_first(np.log(count_distinct(sample.values)))
-
-
-def better_as_a_pair(sample: Sample, levels: Discreteness, pairs: np.ndarray) -> np.ndarray:
-    """Compare the two location-scale models of each pair alone, whose mean and spread may bend."""
-    values, taps = sample.float32, smoothing_taps(sample.n_rows)
-    entropies, scratch = np.zeros(pairs.shape), np.empty(sample.n_rows, np.float32)
-    for cause in np.flatnonzero(pairs.any(axis=0)).tolist():
-        spread = values[cause].copy()
-        spread_over(spread, levels.steps[cause])
-        of_cause, basis = scaled_entropy(spread, taps, scratch), basis_of(values[cause])
-        for effect in pairs[:, cause].nonzero()[0].tolist():
-            residual = (
-                values[effect] - np.float32(sample.correlation[effect, cause]) * values[cause]
-            )
-            spread_over(residual, levels.steps[effect])
-            entropies[effect, cause] = of_cause + repaired_entropy(residual, basis, taps, scratch)
-    return np.tanh((entropies.T - entropies) / _ENTROPY_SCALE)
-
-
-MOST_LOG_ODDS = 7.0  # so that only what was given as known has a confidence of 1
-_ENOUGH_CELLS = 2_000_000  # for the margins; more would only firm up the faintest edges
-_NOISE = 3.0  # nats; what the entropies' own noise adds to a margin
-_SOME_SHAPE = 0.3  # the mean shape gain, beyond chance's, at which shapes count half
-_MOST_SHAPE = 6.0  # so that no one variable speaks for the table
-# Rows times squared edges at which a table has been checked enough for a term to count half.
-_CHECKS_FOR_SHAPES, _CHECKS_FOR_THE_CLIMB = 20_000, 500_000
-_MOST_SAMPLED = 4.0  # log odds; no more can be read from the orders drawn
-
-Terms = Iterator[tuple[str, np.ndarray]]  # one at a time, as each can be a large table
-
-
-def _are_fine(levels: Discreteness) -> np.ndarray:
-    """Return the pairs of which neither column is coarse."""
-    return ~(levels.is_ordinal[:, None] | levels.is_ordinal)
-
-
-def _signs(rows: SearchRows, order: list[int], misfit: Misfit) -> Terms:
-    sample, are_fine = rows.raw_subsample, _are_fine(rows.discreteness)
-    yield "unrelated to another", unrelated_to_another(rows.shrunk.sample)
-    yield "lower kurtosis", lower_kurtosis(sample) * are_fine
-    yield "fewer values", fewer_values(sample) * are_fine
-    if misfit.severity:
-        edges = regress_along(sample, order).edges
-        pairs = (closest_pairs(sample, ~rows.discreteness.is_ordinal) | edges | edges.T) & are_fine
-        yield (
-            "better as a pair",
-            misfit.severity * better_as_a_pair(sample, rows.discreteness, pairs),
-        )
-
-
-def _shape_share(likelihood: SparseLikelihood, is_continuous: np.ndarray) -> float:
-    """Return, from 0 to 1, how clearly the residuals are not Gaussian."""
-    gains = np.minimum(likelihood.shape_gains()[is_continuous], _MOST_SHAPE)
-    shape = max((gains - 0.5).sum() / max(len(gains), 1), 0)  # chance gives about a half
-    return shape / (shape + _SOME_SHAPE)
-
-
-def _likelihoods(
-    rows: SearchRows, order: list[int], misfit: Misfit, constraints: np.ndarray | None
-) -> Terms:
-    levels, size = rows.discreteness, len(order)
-    if levels.is_discrete.all() and not misfit.is_clear:  # exact sums of steps, as in the search
-        levels = Discreteness(np.zeros_like(levels.n_unique), np.zeros_like(levels.steps))
-    are_fine = _are_fine(levels)
-    severity, explained = misfit.severity, 1 - misfit.unexplained_misfit
-    sample = rows.subsample  # misfit is bias, which more rows do not lessen
-    if severity <= 0.5:
-        sample = rows.sample.thinned(max(_ENOUGH_CELLS // size, 2 * size + 1))
-    if severity and not levels.is_discrete.any():
-        sample = without_shared_scale(sample, order)
-    bias = sample.n_rows * np.add.outer(misfit.dependence, misfit.dependence)
-    noise = _NOISE / rows.row_correlation.effective_share + bias
-
-    if explained:
-        # A table that passes few tests on few rows may yet be far from the model.
-        n_checks = sample.n_rows * (misfit.n_edges.sum() + 1) ** 2
-        likelihood = SparseLikelihood(sample, order)
-        trust = explained * _shape_share(likelihood, ~levels.is_discrete)
-        of_shapes = margins(likelihood, constraints) * _NOISE / noise
-        of_shapes *= n_checks / (n_checks + _CHECKS_FOR_SHAPES)
-        sampled = sampled_odds(likelihood, constraints).clip(-_MOST_SAMPLED, _MOST_SAMPLED)
-        yield "likelihood", trust * agreed(of_shapes, sampled) * are_fine
-
-        of_sparsity = margins(SparseLikelihood(sample, order, Noise.GAUSSIAN), constraints)
-        yield "sparsity", explained * agreed(of_sparsity * _NOISE / noise, sampled)
-
-        # The order is trusted after many checks, or where repairs explain a severe misfit.
-        doubt = _CHECKS_FOR_THE_CLIMB / (n_checks + _CHECKS_FOR_THE_CLIMB) * (1 - severity**2)
-        is_after, trust = comes_after(order), 1 - doubt
-        yield "as climbed", explained * trust * (1.0 * is_after - is_after.T)
-
-    if severity or not are_fine.all():
-        flexible = margins(SparseLikelihood(sample, order, Noise.FLEXIBLE, levels), constraints)
-        weights = np.where(are_fine, severity, explained)
-        yield "flexible likelihood", weights * np.arcsinh(flexible * _NOISE / noise)
-
-
-def direction_terms(
-    rows: SearchRows, order: list[int], misfit: Misfit, constraints: np.ndarray | None = None
-) -> Terms:
-    """Yield each term's name and table, unless it would be all zeros."""
-    yield from _signs(rows, order, misfit)
-    yield from _likelihoods(rows, order, misfit, constraints)
+# The terms are yielded one at a time with their names, as each can be a large matrix.
+NamedTerms = Iterator[tuple[str, np.ndarray]]
 
 
 def direction_log_odds(
     rows: SearchRows, order: list[int], misfit: Misfit, fits: bool, known: np.ndarray | None = None
 ) -> np.ndarray:
-    """Return the log odds of each direction, from the ``order`` that the climbs found.
+    """Return the log odds that a comes before b, as entry [b, a].
 
-    No move may break what is ``known`` of that order. Unless the model ``fits``, the odds at a
-    coarse column stay short of sure.
+    Parameters
+    ----------
+    rows : SearchRows
+    order : list of int
+        The order that the search found.
+    misfit : Misfit
+        Of the equations along that order.
+    fits : bool
+        Whether the model passed a test with power. If not, the odds of a pair with an ordinal
+        column are squashed by a tanh, to stay short of sure.
+    known : ndarray of shape (n_variables, n_variables), optional
+        Constraints. Those that ``order`` obeys bind the moves that the likelihood terms try.
     """
     constraints = None if known is None else known & comes_after(order)
     log_odds = np.zeros((len(order), len(order)))
@@ -216,53 +92,344 @@ def direction_log_odds(
     if fits:
         return log_odds
     limit = 0.99 * logit(SURE)
-    return np.where(_are_fine(rows.discreteness), log_odds, limit * np.tanh(log_odds / limit))
+    squashed = limit * np.tanh(log_odds / limit)
+    return np.where(_neither_ordinal(rows.discreteness), log_odds, squashed)
 
 
-_LEAST_GAIN = 1e-6
+def direction_terms(
+    rows: SearchRows, order: list[int], misfit: Misfit, constraints: np.ndarray | None = None
+) -> NamedTerms:
+    """Yield the terms of the score ``DIRECTION``, leaving out those that m and f would make 0."""
+    yield from _regularity_terms(rows, order, misfit)
+    yield from _likelihood_terms(rows, order, misfit, constraints)
 
 
-def _gains(scores: np.ndarray, position: int) -> np.ndarray:
-    """Return what moving one item to each position gains, from its row of scores by position."""
-    passed = np.cumsum(scores)
-    passed_before = passed - scores
-    return np.where(np.arange(len(scores)) > position, passed, passed_before) - passed[position]
+def _neither_ordinal(discreteness: Discreteness) -> np.ndarray:
+    """Return whether neither column of each pair is ordinal."""
+    is_ordinal = discreteness.is_ordinal
+    return ~(is_ordinal[:, None] | is_ordinal)
 
 
-def _best_order(scores: np.ndarray, constraints: np.ndarray | None) -> list[int]:
-    """Move one item at a time to its best position, until none gains."""
-    if constraints is not None:
-        scores = scores + (np.abs(scores).sum() + 1) * (1.0 * constraints - constraints.T)
-    order = list(range(len(scores)))
-    while True:
-        # All that could gain are found at once, since usually none can.
-        passed = submatrix(scores, order).cumsum(axis=1)
-        can_gain = np.maximum(passed.max(axis=1), 0) > passed.diagonal() + _LEAST_GAIN
-        if not can_gain.any():
-            return order
-        for item in np.compress(can_gain, order).tolist():
-            position = order.index(item)
-            gains = _gains(scores[item, order], position)
-            if gains.max() > _LEAST_GAIN / 2:
-                order.insert(int(gains.argmax()), order.pop(position))
+# The regularities
+
+
+def _regularity_terms(rows: SearchRows, order: list[int], misfit: Misfit) -> NamedTerms:
+    """Yield the four regularities.
+
+    Those that read a column's distribution skip the ordinal columns. Otherwise every yes or no
+    outcome would pass for a cause.
+    """
+    sample = rows.raw_subsample
+    neither_ordinal = _neither_ordinal(rows.discreteness)
+    yield "lower_min_correlation", _lower_min_correlation(rows.shrunk.sample)
+    yield "lower_kurtosis", _lower_kurtosis(sample) * neither_ordinal
+    yield "fewer_unique_values", _fewer_unique_values(sample) * neither_ordinal
+    if misfit.severity:
+        # Each pair costs two regressions, so only the joined and the closest pairs are compared.
+        edges = regress_along(sample, order).edges
+        is_close = closest_pairs(sample, ~rows.discreteness.is_ordinal)
+        is_compared = (is_close | edges | edges.T) & neither_ordinal
+        gain = _pairwise_entropy_gain(sample, rows.discreteness, is_compared)
+        yield "pairwise_entropy_gain", misfit.severity * gain
+
+
+def _lower_first(values: np.ndarray, unit: float = 1.0) -> np.ndarray:
+    """Return ``tanh((values[b] - values[a]) / unit)``, which speaks for the lower value first."""
+    return np.tanh((values[:, None] - values) / unit)
+
+
+def _lower_min_correlation(sample: Sample) -> np.ndarray:
+    """Favour the column with the lower ``log(0.05 + its smallest absolute correlation)``.
+
+    Causes can be unrelated to one another, while their effect is related to them all.
+    """
+    smallest = np.abs(sample.correlation).min(axis=1)
+    return _lower_first(np.log(smallest + _NEGLIGIBLE_CORRELATION), _LOG_CORRELATION_UNIT)
+
+
+def _lower_kurtosis(sample: Sample) -> np.ndarray:
+    """Favour the column with the lower log kurtosis.
+
+    Causes are often set or bounded, and effects have longer tails.
+    """
+    squares = sample.values * sample.values
+    # The columns are standardised, so this is n times the kurtosis, and n cancels.
+    fourth_power_sums = np.einsum("ij,ij->i", squares, squares).astype(float)
+    return _lower_first(np.log(fourth_power_sums))
+
+
+def _fewer_unique_values(sample: Sample) -> np.ndarray:
+    """Favour the column with the lower log of its number of distinct values.
+
+    Causes are often set in steps, or counted.
+    """
+    return _lower_first(np.log(count_distinct(sample.values)))
+
+
+def _pairwise_entropy_gain(
+    sample: Sample, discreteness: Discreteness, is_compared: np.ndarray
+) -> np.ndarray:
+    """Favour the direction in which a pair, taken alone, is better fitted.
+
+    The model is a location-scale one: the effect's mean and spread may both be curves of the cause.
+    With ``H(a -> b) = H(a) + H(noise of b given a)``, entry [b, a] is
+    ``tanh((H(b -> a) - H(a -> b)) / 0.05)``. It is 0 outside the symmetric mask ``is_compared``.
+    """
+    values = sample.float32
+    taps = smoothing_taps(sample.n_rows)
+    scratch = np.empty(sample.n_rows, np.float32)
+    entropies = np.zeros(is_compared.shape)  # [effect, cause]
+    for cause in np.flatnonzero(is_compared.any(axis=0)).tolist():
+        # A discrete column is jittered over its step, so that it has a density and an entropy.
+        jittered = values[cause].copy()
+        spread_over(jittered, discreteness.steps[cause])
+        cause_entropy = scaled_entropy(jittered, taps, scratch)
+        basis = basis_of(values[cause])
+        for effect in is_compared[:, cause].nonzero()[0].tolist():
+            slope = np.float32(sample.correlation[effect, cause])
+            residual = values[effect] - slope * values[cause]
+            spread_over(residual, discreteness.steps[effect])
+            noise_entropy = repaired_entropy(residual, basis, taps, scratch)
+            entropies[effect, cause] = cause_entropy + noise_entropy
+    return np.tanh((entropies.T - entropies) / _ENTROPY_UNIT)
+
+
+# The likelihood terms
+
+
+def _likelihood_terms(
+    rows: SearchRows, order: list[int], misfit: Misfit, constraints: np.ndarray | None
+) -> NamedTerms:
+    """Yield the four terms that come from the likelihood of the whole order.
+
+    Let M be the `margins` under a model of the noise, times ``3 / _margin_noise``. Let
+    ``c = n (n_edges + 1)²`` measure how much the table has been checked, w be `_non_gaussianity`,
+    and ``agreed`` be `_agreed` with the log odds among sampled orders. Then::
+
+        likelihood          = (1 - f) w agreed(M_entropy c / (c + 20,000))
+        sparsity            = (1 - f) agreed(M_Gaussian)
+        climbed_order       = ±(1 - f) _trust_in_order
+        flexible_likelihood = m asinh(M_flexible)
+
+    For a pair with an ordinal column, the first is 0, and the last has 1 - f in place of m.
+    """
+    discreteness = _discreteness_for_likelihood(rows.discreteness, misfit)
+    neither_ordinal = _neither_ordinal(discreteness)
+    sample = _sample_for_likelihood(rows, order, misfit, discreteness)
+    noise = _margin_noise(rows, misfit, sample.n_rows)
+    explained = 1 - misfit.unexplained_misfit
+
+    def discounted_margins(likelihood: SparseLikelihood) -> np.ndarray:
+        return margins(likelihood, constraints) * _MARGIN_NOISE / noise
+
+    if explained:
+        # A table that passes few tests on few rows may yet be far from the model.
+        n_checks = sample.n_rows * (misfit.n_edges.sum() + 1) ** 2
+        likelihood = SparseLikelihood(sample, order)
+        trust = explained * _non_gaussianity(likelihood, ~discreteness.is_discrete)
+        entropy_margins = discounted_margins(likelihood)
+        entropy_margins *= n_checks / (n_checks + _HALF_CHECKS_LIKELIHOOD)
+        sampled = _sampled_log_odds(likelihood, constraints)
+        yield "likelihood", trust * _agreed(entropy_margins, sampled) * neither_ordinal
+
+        # With Gaussian noise, orders differ mainly in the number of edges that they need.
+        gaussian_margins = discounted_margins(SparseLikelihood(sample, order, Noise.GAUSSIAN))
+        yield "sparsity", explained * _agreed(gaussian_margins, sampled)
+
+        is_after = comes_after(order)
+        signs = 1.0 * is_after - is_after.T
+        yield "climbed_order", explained * _trust_in_order(n_checks, misfit.severity) * signs
+
+    if misfit.severity or not neither_ordinal.all():
+        flexible_margins = discounted_margins(
+            SparseLikelihood(sample, order, Noise.FLEXIBLE, discreteness)
+        )
+        weights = np.where(neither_ordinal, misfit.severity, explained)
+        yield "flexible_likelihood", weights * np.arcsinh(flexible_margins)
+
+
+def _discreteness_for_likelihood(discreteness: Discreteness, misfit: Misfit) -> Discreteness:
+    """Treat every column as continuous, if all are discrete and yet the model fits.
+
+    They are then exact sums of discrete noise, and the search treats them in the same way.
+    """
+    if discreteness.is_discrete.all() and not misfit.is_clear:
+        return Discreteness(np.zeros_like(discreteness.n_unique), np.zeros_like(discreteness.steps))
+    return discreteness
+
+
+def _sample_for_likelihood(
+    rows: SearchRows, order: list[int], misfit: Misfit, discreteness: Discreteness
+) -> Sample:
+    """Choose the rows for the margins. Under misfit, take out a scale that all columns share."""
+    n_variables = len(order)
+    if misfit.severity <= 0.5:
+        sample = rows.sample.thinned(max(_MAX_CELLS // n_variables, 2 * n_variables + 1))
+    else:
+        sample = rows.subsample  # misfit is bias, which more rows do not lessen
+    if misfit.severity and not discreteness.is_discrete.any():
+        sample = without_shared_scale(sample, order)
+    return sample
+
+
+def _margin_noise(rows: SearchRows, misfit: Misfit, n_rows: int) -> np.ndarray:
+    """Return the margin that could be an accident, in nats, as a symmetric matrix.
+
+    It is 3, or more if the rows are serially correlated, plus the bias that misfit may give: n
+    times the dependence beyond chance in the equations of a and b.
+    """
+    bias = n_rows * np.add.outer(misfit.dependence, misfit.dependence)
+    return _MARGIN_NOISE / rows.row_correlation.effective_share + bias
+
+
+def _non_gaussianity(likelihood: SparseLikelihood, is_continuous: np.ndarray) -> float:
+    """Rate from 0 to 1 how clearly the residuals of the continuous columns are not Gaussian.
+
+    The rating is ``g / (g + 0.3)``, where g is the mean of their capped shape gains beyond chance.
+    """
+    gains = np.minimum(likelihood.shape_gains()[is_continuous], _MAX_SHAPE_GAIN)
+    mean_gain = (gains - _NULL_SHAPE_GAIN).sum() / max(len(gains), 1)
+    mean_gain = max(mean_gain, 0)
+    return mean_gain / (mean_gain + _HALF_SHAPE_GAIN)
+
+
+def _trust_in_order(n_checks: float, severity: float) -> float:
+    """Return ``1 - (1 - m²) 500,000 / (c + 500,000)``, for c checks.
+
+    The order that the search found is trusted after many checks, or where the misfit is severe.
+    The term is multiplied by 1 - f too, so that misfit must be one that repairs explain.
+    """
+    doubt = _HALF_CHECKS_CLIMB / (n_checks + _HALF_CHECKS_CLIMB) * (1 - severity**2)
+    return 1 - doubt
+
+
+def margins(likelihood: SparseLikelihood, constraints: np.ndarray | None) -> np.ndarray:
+    """Return the penalised log-likelihood ratio of a before b against b before a, as entry [b, a].
+
+    Each of the two is maximised over the orders that one move of a or of b reaches from the order
+    of ``likelihood``, without breaking the ``constraints``.
+    """
+    order = likelihood.order
+    n_variables = len(order)
+    gains = np.empty((n_variables, n_variables))
+    no_moves = np.full(n_variables, STAY)  # every move is scored, and none is made
+    likelihood.sweep(order, as_matrix(constraints, n_variables), gains, no_moves)
+    gains = np.maximum(gains[order], -_ABANDONED_MOVE_LOSS)  # [old position, new position]
+
+    # Entry [i, k] is the best gain of moving i to a position of at most k, or of at least k.
+    best_up_to = np.maximum.accumulate(gains, axis=1)
+    best_from = np.maximum.accumulate(gains[:, ::-1], axis=1)[:, ::-1]
+    # For positions i < j, entry [j - 1, i] is the best gain with the pair in order or reversed:
+    #   in order:  i moves to at most j - 1, or j moves to at least i + 1
+    #   reversed:  i moves to at least j, or j moves to at most i
+    best_in_order = np.maximum(best_up_to[:-1, :-1].T, best_from[1:, 1:])
+    best_reversed = np.maximum(best_from[:-1, 1:].T, best_up_to[1:, :-1])
+    ratios = np.zeros((n_variables, n_variables))
+    ratios[1:, :-1] = np.tril(best_in_order - best_reversed)
+    return submatrix(ratios - ratios.T, positions_in(order))
+
+
+def _sampled_log_odds(likelihood: SparseLikelihood, constraints: np.ndarray | None) -> np.ndarray:
+    """Return the log odds of each direction among orders drawn by their likelihood, within ±4.
+
+    A Gaussian chain can be reversed as a whole at no cost, which no single move shows. Where no
+    noise is nearly Gaussian nothing is drawn, and the present order gets the full 4.
+    """
+    is_after = comes_after(likelihood.order)
+    counts = np.zeros(is_after.shape, np.int16)
+    for positions, _ in sample_orders(likelihood, nearly_gaussian(likelihood), constraints):
+        is_after_in_draws = positions[:, :, None] > positions[:, None]  # [draw, b, a]
+        counts += is_after_in_draws.sum(axis=0, dtype=np.int16)
+    if not counts.any():
+        return np.where(is_after, _MAX_SAMPLED_LOG_ODDS, -_MAX_SAMPLED_LOG_ODDS)
+    log_odds = np.log((counts + 0.5) / (counts.T + 0.5))
+    return log_odds.clip(-_MAX_SAMPLED_LOG_ODDS, _MAX_SAMPLED_LOG_ODDS)
+
+
+def _agreed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return whichever of two log odds is nearer to 0, or 0 where their signs differ."""
+    lower = np.minimum(second, 0)
+    upper = np.maximum(second, 0)
+    return np.minimum(np.maximum(first, lower), upper)
+
+
+# From scores to an order
 
 
 def orient(
     blocks: list[list[int]], scores: np.ndarray, constraints: np.ndarray | None = None
 ) -> list[list[int]]:
-    """Order the blocks, and the members of each, so that the scores that they follow sum highest.
+    """Order the blocks, and the members of each, to agree best with the scores.
 
-    ``scores[b, a]`` is what a before b gains, and the reverse loses.
+    Parameters
+    ----------
+    blocks : list of list of int
+        All the variables, in the order to start from.
+    scores : ndarray of shape (n_variables, n_variables)
+        Entry [b, a] is what putting a before b gains, and the reverse loses.
+    constraints : ndarray of shape (n_variables, n_variables), optional
+        These outweigh any scores.
+
+    Returns
+    -------
+    list of list of int
+        The same blocks, at a local maximum of the sum of the scores that they follow.
     """
-    members = np.eye(len(blocks))[block_labels(blocks)]
-    between = members.T @ scores @ members
-    np.fill_diagonal(between, 0)
-    bound = None if constraints is None else members.T @ constraints @ members > 0
-    oriented = []
-    for block in (blocks[position] for position in _best_order(between, bound)):
-        inner = [0]
-        if len(block) > 1:
-            bound = None if constraints is None else submatrix(constraints, block)
-            inner = _best_order(submatrix(scores, block), bound)
-        oriented.append([block[position] for position in inner])
-    return oriented
+    membership = np.eye(len(blocks))[block_labels(blocks)]  # (n_variables, n_blocks)
+    block_scores = membership.T @ scores @ membership
+    np.fill_diagonal(block_scores, 0)
+    block_constraints = None
+    if constraints is not None:
+        block_constraints = membership.T @ constraints @ membership > 0
+    block_order = _best_order(block_scores, block_constraints)
+    return [_order_members(blocks[index], scores, constraints) for index in block_order]
+
+
+def _order_members(
+    block: list[int], scores: np.ndarray, constraints: np.ndarray | None
+) -> list[int]:
+    """Return the members of ``block`` in their best order. The matrices are over all variables."""
+    if len(block) == 1:
+        return list(block)
+    member_constraints = None if constraints is None else submatrix(constraints, block)
+    member_order = _best_order(submatrix(scores, block), member_constraints)
+    return [block[index] for index in member_order]
+
+
+def _best_order(scores: np.ndarray, constraints: np.ndarray | None) -> list[int]:
+    """Start from 0, 1, 2, ... and move one node at a time to its best position, until none gains.
+
+    This is local search by insertion for the linear ordering problem. Both matrices have shape
+    (n_nodes, n_nodes).
+    """
+    if constraints is not None:
+        dominant_score = np.abs(scores).sum() + 1
+        scores = scores + dominant_score * (1.0 * constraints - constraints.T)
+    order = list(range(len(scores)))
+    while True:
+        # All nodes that could gain are found at once, since usually none can. A node's total is
+        # the sum of its scores with the nodes before it, which is 0 in the first position.
+        totals = submatrix(scores, order).cumsum(axis=1)
+        best_totals = np.maximum(totals.max(axis=1), 0)
+        can_gain = best_totals > totals.diagonal() + _MIN_GAIN
+        if not can_gain.any():
+            return order
+        for node in np.compress(can_gain, order).tolist():
+            position = order.index(node)
+            gains = _insertion_gains(scores[node, order], position)
+            # Half the threshold, so that rounding cannot leave a node marked and never moved.
+            if gains.max() > _MIN_GAIN / 2:
+                del order[position]
+                order.insert(int(gains.argmax()), node)
+
+
+def _insertion_gains(scores: np.ndarray, position: int) -> np.ndarray:
+    """Return the gain of moving the node at ``position`` to each position, of shape (n_nodes,).
+
+    ``scores[k]`` is what the node gains by coming after the node at position k.
+    """
+    total_after = np.cumsum(scores)
+    total_before = total_after - scores
+    # Moving forward puts the node after the one now at the target, and moving back before it.
+    is_forward = np.arange(len(scores)) > position
+    return np.where(is_forward, total_after, total_before) - total_after[position]

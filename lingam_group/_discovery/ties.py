@@ -1,8 +1,22 @@
-"""Signs of a hidden cause that need no failed test. ``docs/scores.md`` has each term.
+"""One probability of a tie for each pair of variables, from all three kinds of evidence.
 
-Tables here are symmetric.
+Two variables are *tied* if a hidden cause or feedback joins them. Tied variables share a *block*,
+inside which there is no causal order. The evidence is:
 
-One probability for each tie, from the failed tests and the cues. Matrices are [to, from].
+- a failed independence test, which `tie_tests` scores;
+- *likeness*: the two columns have the same distribution and the same correlations with the rest,
+  as two measures of one thing would;
+- a *factor* that both columns load on, which `factors` finds.
+
+The last two are the *cues*, and need no failed test. Each is a logistic regression with fitted
+weights, whose terms are computed here and listed in ``docs/scores.md``. With f the unexplained
+*misfit*, which runs from 0 to 1 as the linear model fails in ways that no repair explains::
+
+    P_cues = max(f P_likeness + (1 - f) P_factor, P_factor)
+    P = 1 - (1 - P_test) (1 - P_cues)
+
+Throughout, n is the number of rows, p the number of columns, and r the correlation of a pair.
+Matrices have shape (p, p). They are symmetric, except for edges and arcs, which are [to, from].
 """
 
 import math
@@ -20,190 +34,59 @@ from .greedy import joint_entropies
 from .search_rows import SearchRows
 from .sparse_likelihood import MANY_VARIABLES
 from .tested_order import TestedOrder
-from .tie_tests import LIKELY, FailedTests, Terms, log_odds_of, power_of, weigh_failed_tests
+from .tie_tests import (
+    LIKELY,
+    FailedTests,
+    Terms,
+    detection_power,
+    score_log_odds,
+    weigh_failed_tests,
+)
 
-_QUANTILES = (np.arange(40) + 0.5) / 40
-_ENOUGH_ROWS, _ENOUGH_COLUMNS = 4000, 12
-_ALIKE = 0.03  # quantiles or correlations that differ by less are as good as equal
-_UNRELATED = 0.06  # a correlation
-_USUAL_GAP = 0.2  # so that a term is near 0 for an ordinary pair
-_AMPLE_POWER = 0.8
-_BY_CHANCE = 0.1  # the share of a wide table's variables that lie in triangles without a factor
-_MANY_VALUES = 15  # what a column counts as, unless it is a rating or a yes or no
-_AMPLE_UNIQUENESS = 0.3  # a member with none may be the cause itself
+_MISFIT_MARGIN = 0.3  # how far the worst misfit raises the threshold for a tie to become arcs
+_HIGH_POWER = 0.8  # the detection power from which the test would have seen a factor
+_NULL_TRIANGLE_SHARE = 0.1  # of a wide table's variables, that lie in triangles without a factor
+_NEGLIGIBLE_CORRELATION = 0.06  # at which two columns count as half related
+
+# Constants inside the terms. The weights were fitted with these values.
+_SUBSAMPLE_ROWS = 4000  # about as many rows as the terms are computed on
+_QUANTILES = (np.arange(40) + 0.5) / 40  # at which two distributions are compared
+_NEGLIGIBLE_GAP = 0.03  # quantiles or correlations that differ by less are as good as equal
+_TYPICAL_GAP = 0.2  # so that a similarity is near 0 for an ordinary pair
+_MAX_COMPARED_VARIABLES = 12  # beyond this p, equal correlations with the others say no more
+_MAX_COUNTED_VARIABLES = 24  # beyond this p, a factor becomes no likelier
+_NON_ORDINAL_N_UNIQUE = 15  # the values that a column counts as having, unless it is ordinal
+_MAX_UNIQUENESS = 0.3  # a member with none may be the cause itself; more than this says no more
 
 
 class Cues(NamedTuple):
-    """What likeness and factors say."""
+    """The evidence of likeness and of factors. The last three fields are None where not used."""
 
-    probability: np.ndarray  # of a tie
-    by_factor: np.ndarray  # the probability that two variables measure one factor
-    likeness: Terms | None = None  # the terms of the two scores, where they count
-    of_a_factor: Terms | None = None
+    probability: np.ndarray  # P_cues
+    by_factor: np.ndarray  # P_factor, the probability that two variables measure one factor
+    likeness_terms: Terms | None = None
+    factor_terms: Terms | None = None
     factors: Factors | None = None
 
     @property
     def is_item(self) -> np.ndarray:
-        """The probability that each variable measures a factor."""
+        """The probability that each variable measures a factor, of shape (p,)."""
         return self.by_factor.max(axis=1)
 
 
-def _passes_with_power(tested: TestedOrder, power: np.ndarray) -> np.ndarray:
-    """Return, from 0 to 1, how well each pair passes a test that could have failed it."""
-    neg_log_p = tested.tests.neg_log_p
-    return np.maximum.outer(power, power) * np.exp(-(neg_log_p + neg_log_p.T) / 4)
-
-
-def _are_related(sample: Sample) -> np.ndarray:
-    """Return, from 0 to 1, how far each pair correlates at all, as a shared cause would make it."""
-    squares = np.square(sample.correlation - np.eye(sample.n_variables))
-    return squares / (squares + _UNRELATED**2 + 1 / sample.n_rows)
-
-
-def _closeness(mean_squares: np.ndarray) -> np.ndarray:
-    return np.log(_USUAL_GAP / (np.sqrt(np.maximum(mean_squares, 0)) + _ALIKE))
-
-
-def _same_shape(sample: Sample) -> np.ndarray:
-    """Compare two columns' quantiles, as far as their correlation does not force them to agree."""
-    quantiles = np.sort(sample.values)[:, (_QUANTILES * sample.n_rows).astype(int)].astype(float)
-    r, lengths = sample.correlation, np.square(quantiles).sum(axis=1)
-    shared = np.where(r < 0, -quantiles @ quantiles[:, ::-1].T, quantiles @ quantiles.T)
-    return _closeness((lengths[:, None] + lengths - 2 * shared) / len(_QUANTILES)) * (1 - r * r)
-
-
-def _same_relations(sample: Sample) -> np.ndarray:
-    """Compare two columns' correlations with the others, which says more the more there are."""
-    size = sample.n_variables
-    r = sample.correlation - np.eye(size)
-    lengths = np.square(r).sum(axis=1)
-    squares = lengths[:, None] + lengths - 2 * r * r - 2 * np.sign(r) * (r @ r)
-    return _closeness(squares / max(size - 2, 1)) * math.log(max(min(size, _ENOUGH_COLUMNS) - 1, 1))
-
-
-def _leads(sample: Sample, factors: Factors, order: list[int]) -> np.ndarray:
-    """Return how much more each factor's first member looks like its cause than the others do."""
-    leads = np.zeros(sample.n_variables)
-    for loadings in factors.loadings.T[factors.loadings.any(axis=0)]:
-        members = [variable for variable in order if loadings[variable]]
-        alone = np.eye(len(loadings))[members]
-        weights = np.concatenate(
-            [alone, loadings * (1 - alone)]
-        )  # each member, then its mates' sum
-        covariance = weights @ sample.correlation @ weights.T
-        scales, pairs = (
-            np.sqrt(covariance.diagonal()),
-            np.eye(len(weights), k=len(alone), dtype=bool),
-        )
-        joint = joint_entropies(
-            sample.combine(weights / scales[:, None]),
-            covariance / scales / scales[:, None],
-            pairs | pairs.T,
-        )
-        gains = (joint - joint.T)[pairs]
-        leads[members[0]] = gains[0] - np.median(gains)
-    return power_of(np.maximum(leads, 0) / 4, sample.n_rows)
-
-
-def likeness_terms(rows: SearchRows, tested: TestedOrder) -> Terms:
-    """Return the terms for two columns that look like measures of one thing."""
-    sample = rows.shrunk.sample.thinned(_ENOUGH_ROWS)
-    return {
-        "same shape": _same_shape(sample),
-        "same relations": _same_relations(sample),
-        "edge": 1.0 * (tested.edges | tested.edges.T),
-        "correlation": np.log(np.abs(sample.correlation) - np.eye(sample.n_variables) + 0.1),
-    }
-
-
-def factor_terms(rows: SearchRows, tested: TestedOrder, factors: Factors) -> Terms:
-    """Return the terms for two members of one factor."""
-    sample = rows.shrunk.sample.thinned(_ENOUGH_ROWS)
-    size, scales = sample.n_variables, factors.scales
-    r = np.abs(sample.correlation) - np.eye(size)
-    closest, leads = r.max(axis=1) + 1e-9, _leads(sample, factors, tested.order)
-    left, uniqueness = np.ones((2, size))
-    for members in scales:
-        fitted = one_factor_of(sample.correlation, members)
-        left[members] = max(fitted.left_among, fitted.left_across) - 1 / sample.n_rows
-        uniqueness[members] = 1 - np.square(fitted.loadings).max()
-    n_values = np.log(
-        np.where(rows.discreteness.is_ordinal, rows.discreteness.n_unique, _MANY_VALUES)
-    )
-
-    def of_all(value: float) -> np.ndarray:
-        return np.full(r.shape, value, float)
-
-    def of_the_factor(values: np.ndarray) -> np.ndarray:
-        return np.broadcast_to(values, r.shape)
-
-    return {
-        "loss": of_all(math.log1p(max(-factors.gain, 0) / len(scales) / 3)),
-        "columns": of_all(math.log(min(size, 2 * _ENOUGH_COLUMNS) / 5)),
-        "several factors": of_all(len(scales) > 1),
-        "one factor fits": of_the_factor(_closeness(left)),
-        "least uniqueness": of_the_factor(np.minimum(uniqueness, _AMPLE_UNIQUENESS)),
-        "same relations": _same_relations(sample),
-        "other steps": np.tanh(np.abs(n_values[:, None] - n_values)),
-        "closest partners": r / np.maximum.outer(closest, closest),
-        "one leads": np.maximum.outer(leads, leads),
-    }
-
-
-def _could_hide_a_factor(tested: TestedOrder, failed: FailedTests) -> bool:
-    """Look for the triangles of edges that a factor leaves, where the test lacks power."""
-    power = failed.power
-    if power.mean() >= _AMPLE_POWER:
-        return False
-    is_blind = (tested.edges | tested.edges.T) & (np.maximum.outer(power, power) < _AMPLE_POWER)
-    in_a_triangle = (is_blind.astype(np.float32) @ is_blind * is_blind).any(axis=1)
-    return (in_a_triangle & (failed.probability.max(axis=1) < LIKELY)).mean() > _BY_CHANCE
-
-
-def weigh_cues(rows: SearchRows, tested: TestedOrder, failed: FailedTests) -> Cues:
-    """Weigh factors, and likeness as far as the misfit is unexplained.
-
-    Neither is asked where the model passes a test with power.
-    """
-    size, unexplained = len(tested.order), failed.misfit.unexplained_misfit
-    cues = Cues(*np.zeros((2, size, size)))
-    if size > MANY_VARIABLES or not (
-        failed.misfit.is_clear or _could_hide_a_factor(tested, failed)
-    ):
-        return cues
-    # A shared cause makes two columns correlate, and fail a test that has power.
-    edges = tested.edges | tested.edges.T
-    could_share = 1 - _passes_with_power(tested, failed.power) ** 2 * edges
-    could_share *= _are_related(rows.shrunk.sample)
-    # Likeness is a regularity of real tables, which a graph that fits need not have.
-    if unexplained:
-        terms = likeness_terms(rows, tested)
-        by_likeness = expit(log_odds_of(terms, LIKENESS)) * could_share
-        cues = cues._replace(probability=unexplained * by_likeness, likeness=terms)
-    factors = fit_factors(rows.shrunk.sample, tested.order)
-    if factors is None:
-        return cues
-    terms = factor_terms(rows, tested, factors)
-    by_factor = expit(log_odds_of(terms, FACTOR)) * factors.mates * could_share
-    # The two rest on the same correlations, so their probabilities are mixed and not multiplied.
-    either = np.maximum(cues.probability + (1 - unexplained) * by_factor, by_factor)
-    return Cues(either, by_factor, cues.likeness, terms, factors)
-
-
-_DOUBT_OF_ORDER = 0.3  # how far full misfit raises the bar for a tie that takes others in
-
-
 class Ties(NamedTuple):
-    """The evidence on every pair, along one order."""
+    """All the evidence on every pair, along one order."""
 
     failed: FailedTests
     cues: Cues
-    arcs: np.ndarray  # the edges, and both ways the ties that take in whatever lies between
-    verdict: str  # on how the model fits
+    # The edges, and both directions of each tie that the test is sure of. The cycles of this graph
+    # are blocks, so such a tie takes in whatever lies on a path between its ends.
+    arcs: np.ndarray
+    verdict: str  # on how well the linear model fits, as `Misfit.verdict` words it
 
     @property
     def probability(self) -> np.ndarray:
-        """The probability of a tie, for which either kind of evidence is enough."""
+        """P, the probability of a tie, for which either the test or the cues are enough."""
         return 1 - (1 - self.failed.probability) * (1 - self.cues.probability)
 
     @property
@@ -212,41 +95,293 @@ class Ties(NamedTuple):
         return self.verdict == "well" and not self.failed.misfit.severity
 
 
-def _verdict(rows: SearchRows, tested: TestedOrder, failed: FailedTests) -> str:
-    power = failed.power * ~rows.discreteness.is_ordinal  # steps are no shape that a test could use
-    on_edges = np.maximum.outer(power, power)[tested.edges]
-    n_rows = rows.sample.n_rows * rows.row_correlation.effective_share
-    return failed.misfit.verdict(n_rows, on_edges.sum() / max(len(on_edges), 1))
-
-
 def tie_probabilities(
     rows: SearchRows, tested: TestedOrder, failed: FailedTests | None = None
 ) -> Ties:
-    """Weigh the failed tests, unless that has been done, and add the cues."""
-    failed = failed or weigh_failed_tests(rows, tested)
-    # The worse the model fits, the more doubtful is the order, and the surer such a tie must be.
-    is_sure = failed.probability > LIKELY + _DOUBT_OF_ORDER * failed.misfit.severity
-    cues = weigh_cues(rows, tested, failed)
+    """Score the failed tests, unless ``failed`` has them already, and add the cues."""
+    if failed is None:
+        failed = weigh_failed_tests(rows, tested)
+    cues = _weigh_cues(rows, tested, failed)
+
+    # The worse the model fits, the more doubtful is the order, and so the surer a tie must be
+    # before it takes in the variables between its ends.
+    threshold = LIKELY + _MISFIT_MARGIN * failed.misfit.severity
+    is_sure = failed.probability > threshold
     # An item measures its factor with noise, so it fails the test with other factors' items too.
     is_sure &= np.outer(cues.is_item, cues.is_item) <= LIKELY
     return Ties(failed, cues, tested.edges | is_sure, _verdict(rows, tested, failed))
 
 
 def join_alike(blocks: list[list[int]], probability: np.ndarray) -> list[list[int]]:
-    """Join blocks by average linkage, while their pairs are likely to be tied.
+    """Join blocks by average linkage, while the mean ``probability`` between two is over a half.
 
-    Averaging keeps a chain of single ties from joining columns that have nothing in common.
+    Averaging keeps a chain of single ties from joining columns that have nothing in common. A
+    joined block takes the place of the earlier of the two, and ``blocks`` is not changed.
     """
     if probability.max() <= LIKELY:
         return blocks
-    blocks, members = list(blocks), np.eye(len(blocks))[block_labels(blocks)]
+    blocks = list(blocks)
+    membership = np.eye(len(blocks))[block_labels(blocks)]  # (p, n_blocks)
     while len(blocks) > 1:
-        sizes = members.sum(axis=0)
-        means = np.triu(members.T @ probability @ members / np.outer(sizes, sizes), 1)
+        sizes = membership.sum(axis=0)
+        totals = membership.T @ probability @ membership
+        means = np.triu(totals / np.outer(sizes, sizes), 1)
         first, second = divmod(int(means.argmax()), len(blocks))
         if means[first, second] <= LIKELY:
             break
-        blocks[first] = blocks[first] + blocks.pop(second)
-        members[:, first] += members[:, second]
-        members = np.delete(members, second, axis=1)
+        blocks[first] = blocks[first] + blocks[second]
+        del blocks[second]
+        membership[:, first] += membership[:, second]
+        membership = np.delete(membership, second, axis=1)
     return blocks
+
+
+def _verdict(rows: SearchRows, tested: TestedOrder, failed: FailedTests) -> str:
+    """Say how well the model fits, given the misfit and the test's mean power on the edges."""
+    # An ordinal column is not Gaussian, but its steps are no shape that the test could use.
+    power = failed.power * ~rows.discreteness.is_ordinal
+    edge_power = _pairwise_max(power)[tested.edges]
+    mean_power = edge_power.sum() / max(len(edge_power), 1)
+    effective_n_rows = rows.sample.n_rows * rows.row_correlation.effective_share
+    return failed.misfit.verdict(effective_n_rows, mean_power)
+
+
+def _weigh_cues(rows: SearchRows, tested: TestedOrder, failed: FailedTests) -> Cues:
+    """Compute P_cues and P_factor. Both are 0 where the model passes a test that has power."""
+    n_variables = len(tested.order)
+    probability = np.zeros((n_variables, n_variables))
+    factor_probability = np.zeros((n_variables, n_variables))
+    if n_variables > MANY_VARIABLES:
+        return Cues(probability, factor_probability)
+    if not (failed.misfit.is_clear or _could_hide_a_factor(tested, failed)):
+        return Cues(probability, factor_probability)
+
+    sample = rows.shrunk.sample
+    plausibility = _shared_cause_plausibility(sample, tested, failed.power)
+    unexplained = failed.misfit.unexplained_misfit
+
+    # Likeness is a regularity of real tables, which a graph that fits need not have.
+    likeness_terms = None
+    if unexplained:
+        likeness_terms = _likeness_terms(rows, tested)
+        likeness_probability = expit(score_log_odds(likeness_terms, LIKENESS)) * plausibility
+        probability = unexplained * likeness_probability
+
+    factors = fit_factors(sample, tested.order)
+    if factors is None:
+        return Cues(probability, factor_probability, likeness_terms)
+    factor_terms = _factor_terms(rows, tested, factors)
+    factor_log_odds = score_log_odds(factor_terms, FACTOR)
+    factor_probability = expit(factor_log_odds) * factors.same_factor * plausibility
+    # The two rest on the same correlations, so their probabilities are mixed and not multiplied.
+    mixture = probability + (1 - unexplained) * factor_probability
+    probability = np.maximum(mixture, factor_probability)
+    return Cues(probability, factor_probability, likeness_terms, factor_terms, factors)
+
+
+def _could_hide_a_factor(tested: TestedOrder, failed: FailedTests) -> bool:
+    """Look for the triangles of edges that a factor leaves, where the test lacks the power.
+
+    More than a tenth of the variables must lie in such a triangle and have no likely tie.
+    """
+    if failed.power.mean() >= _HIGH_POWER:
+        return False
+    weakly_tested = _adjacency(tested) & (_pairwise_max(failed.power) < _HIGH_POWER)
+    n_common_neighbours = weakly_tested.astype(np.float32) @ weakly_tested
+    in_a_triangle = (n_common_neighbours * weakly_tested).any(axis=1)
+    is_untied = failed.probability.max(axis=1) < LIKELY
+    return (in_a_triangle & is_untied).mean() > _NULL_TRIANGLE_SHARE
+
+
+def _shared_cause_plausibility(
+    sample: Sample, tested: TestedOrder, power: np.ndarray
+) -> np.ndarray:
+    """Return the number from 0 to 1 by which both cues' probabilities are multiplied.
+
+    A shared cause makes two columns correlate, and fail a test that has power. So this is
+    ``r² / (r² + 0.06² + 1 / n)``, and on an edge also ``1 - passes²``. Here ``passes`` is the
+    fourth root of the pair's p-value, times the larger ``power``, of shape (p,), of its two ends.
+    """
+    neg_log_p = tested.tests.neg_log_p  # zero in one of a pair's two entries
+    passes = _pairwise_max(power) * np.exp(-(neg_log_p + neg_log_p.T) / 4)
+    not_refuted = 1 - passes**2 * _adjacency(tested)
+    r_squared = np.square(sample.correlation - np.eye(sample.n_variables))
+    relatedness = r_squared / (r_squared + _NEGLIGIBLE_CORRELATION**2 + 1 / sample.n_rows)
+    return not_refuted * relatedness
+
+
+def _likeness_terms(rows: SearchRows, tested: TestedOrder) -> Terms:
+    """Compute the terms of the score ``LIKENESS``, each of shape (p, p)."""
+    sample = rows.shrunk.sample.thinned(_SUBSAMPLE_ROWS)
+    return {
+        "quantile_similarity": _quantile_similarity(sample),
+        "correlation_similarity": _correlation_similarity(sample),
+        "has_edge": 1.0 * _adjacency(tested),
+        "abs_correlation": np.log(_abs_correlation(sample) + 0.1),
+    }
+
+
+def _similarity(mean_squares: np.ndarray) -> np.ndarray:
+    """Return ``log(0.2 / (q + 0.03))``, where q is the root of each mean squared gap."""
+    gap = np.sqrt(np.maximum(mean_squares, 0))
+    return np.log(_TYPICAL_GAP / (gap + _NEGLIGIBLE_GAP))
+
+
+def _quantile_similarity(sample: Sample) -> np.ndarray:
+    """Return ``1 - r²`` times the `_similarity` of two standardised columns' quantiles.
+
+    One column is negated if r is negative. A high correlation forces the quantiles to agree, which
+    is why it lessens the term.
+    """
+    r = sample.correlation
+    ranks = (_QUANTILES * sample.n_rows).astype(int)
+    quantiles = np.sort(sample.values)[:, ranks].astype(float)  # (p, n_quantiles)
+    squared_norms = np.square(quantiles).sum(axis=1)
+    products = np.where(r < 0, -quantiles @ quantiles[:, ::-1].T, quantiles @ quantiles.T)
+    squared_distances = squared_norms[:, None] + squared_norms - 2 * products
+    return _similarity(squared_distances / len(_QUANTILES)) * (1 - r * r)
+
+
+def _correlation_similarity(sample: Sample) -> np.ndarray:
+    """Return the `_similarity` of two columns' correlations with the p - 2 others.
+
+    One column is negated if r is negative. Agreement says more the more others there are, so the
+    result is multiplied by ``log(min(p, 12) - 1)``.
+    """
+    n_variables = sample.n_variables
+    r = sample.correlation - np.eye(n_variables)
+    squared_norms = np.square(r).sum(axis=1)
+    # Σ (r_ak - sign(r_ab) r_bk)² over all k but a and b, whose entries are the 2 r².
+    squared_distances = (
+        squared_norms[:, None] + squared_norms - 2 * r * r - 2 * np.sign(r) * (r @ r)
+    )
+    n_others = max(n_variables - 2, 1)
+    weight = math.log(max(min(n_variables, _MAX_COMPARED_VARIABLES) - 1, 1))
+    return _similarity(squared_distances / n_others) * weight
+
+
+def _factor_terms(rows: SearchRows, tested: TestedOrder, factors: Factors) -> Terms:
+    """Compute the terms of the score ``FACTOR``, each of shape (p, p).
+
+    Only the entries for two members of one factor have a meaning.
+    """
+    sample = rows.shrunk.sample.thinned(_SUBSAMPLE_ROWS)
+    n_variables = sample.n_variables
+    shape = (n_variables, n_variables)
+    n_factors = len(factors.scales)
+    # The nats by which the graph with factors loses to the graph without them, if it does.
+    loss_per_factor = max(-factors.gain, 0) / n_factors
+    mean_squared_residual, min_uniqueness = _one_factor_fits(sample, factors)
+
+    def for_table(value: float) -> np.ndarray:
+        return np.full(shape, value, float)
+
+    def for_factor(member_values: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(member_values, shape)
+
+    return {
+        "likelihood_loss": for_table(math.log1p(loss_per_factor / 3)),
+        "n_variables": for_table(math.log(min(n_variables, _MAX_COUNTED_VARIABLES) / 5)),
+        "several_factors": for_table(n_factors > 1),
+        "one_factor_fit": for_factor(_similarity(mean_squared_residual)),
+        "min_uniqueness": for_factor(np.minimum(min_uniqueness, _MAX_UNIQUENESS)),
+        "correlation_similarity": _correlation_similarity(sample),
+        "n_unique_mismatch": _n_unique_mismatch(rows),
+        "relative_correlation": _relative_correlation(sample),
+        "first_member_is_cause": _pairwise_max(
+            _first_member_is_cause(sample, factors, tested.order)
+        ),
+    }
+
+
+def _one_factor_fits(sample: Sample, factors: Factors) -> tuple[np.ndarray, np.ndarray]:
+    """Fit a single factor to each factor's members, and give every member the two results.
+
+    Returns
+    -------
+    mean_squared_residual : ndarray of shape (p,)
+        Of the correlations among the members or of those with the other columns, whichever is
+        larger, less the 1 / n that chance gives.
+    min_uniqueness : ndarray of shape (p,)
+        1 less the square of the factor's largest loading.
+
+    Both are 1 for a column that is no member.
+    """
+    mean_squared_residual = np.ones(sample.n_variables)
+    min_uniqueness = np.ones(sample.n_variables)
+    for members in factors.scales:
+        fitted = one_factor_of(sample.correlation, members)
+        larger_residual = max(fitted.left_among, fitted.left_across)
+        mean_squared_residual[members] = larger_residual - 1 / sample.n_rows
+        min_uniqueness[members] = 1 - np.square(fitted.loadings).max()
+    return mean_squared_residual, min_uniqueness
+
+
+def _n_unique_mismatch(rows: SearchRows) -> np.ndarray:
+    """Return ``tanh |log(v_a / v_b)|``, where v is the number of a column's distinct values.
+
+    The items of one questionnaire tend to have the same choice of answers.
+    """
+    discreteness = rows.discreteness
+    n_unique = np.where(discreteness.is_ordinal, discreteness.n_unique, _NON_ORDINAL_N_UNIQUE)
+    log_n_unique = np.log(n_unique)
+    return np.tanh(np.abs(log_n_unique[:, None] - log_n_unique))
+
+
+def _relative_correlation(sample: Sample) -> np.ndarray:
+    """Return ``|r|`` over the largest absolute correlation that either column has."""
+    abs_correlation = _abs_correlation(sample)
+    largest = abs_correlation.max(axis=1) + 1e-9
+    return abs_correlation / _pairwise_max(largest)
+
+
+def _first_member_is_cause(sample: Sample, factors: Factors, order: list[int]) -> np.ndarray:
+    """Rate from 0 to 1 whether each factor's first member in ``order`` is really the others' cause.
+
+    Its *lead* is its `_entropy_saved_as_cause` less the median member's, and the rating is
+    ``detection_power(max(lead, 0) / 4)``. The result has shape (p,), with 0 for all other columns.
+    """
+    lead = np.zeros(sample.n_variables)
+    for loadings in factors.loadings.T:
+        members = [variable for variable in order if loadings[variable]]
+        if members:
+            saved = _entropy_saved_as_cause(sample, loadings, members)
+            lead[members[0]] = saved[0] - np.median(saved)
+    return detection_power(np.maximum(lead, 0) / 4, sample.n_rows)
+
+
+def _entropy_saved_as_cause(sample: Sample, loadings: np.ndarray, members: list[int]) -> np.ndarray:
+    """Compare both causal directions between each member x and the rest of its factor.
+
+    The rest, s, is the sum of the other members, each times its loading. With both standardised,
+    the saving is ``H(s) + H(residual of x on s) - H(x) - H(residual of s on x)``.
+
+    ``loadings`` has shape (p,), and the result (n_members,).
+    """
+    n_members = len(members)
+    member_coef = np.eye(len(loadings))[members]
+    rest_coef = loadings * (1 - member_coef)
+    coef = np.concatenate([member_coef, rest_coef])  # (2 n_members, p)
+    covariance = coef @ sample.correlation @ coef.T
+    std = np.sqrt(covariance.diagonal())
+    values = sample.combine(coef / std[:, None])
+    correlation = covariance / std / std[:, None]
+
+    rest_as_cause = np.eye(2 * n_members, k=n_members, dtype=bool)  # [effect, cause]
+    entropies = joint_entropies(values, correlation, rest_as_cause | rest_as_cause.T)
+    return (entropies - entropies.T)[rest_as_cause]
+
+
+def _adjacency(tested: TestedOrder) -> np.ndarray:
+    """Return whether an edge joins each pair, in either direction."""
+    return tested.edges | tested.edges.T
+
+
+def _abs_correlation(sample: Sample) -> np.ndarray:
+    """Return ``|r|``, with the 1 taken off the diagonal."""
+    return np.abs(sample.correlation) - np.eye(sample.n_variables)
+
+
+def _pairwise_max(values: np.ndarray) -> np.ndarray:
+    """Return the larger of each pair's two ``values``, from shape (p,) to (p, p)."""
+    return np.maximum.outer(values, values)

@@ -16,31 +16,33 @@ GAUSSIAN = pd.DataFrame(np.random.default_rng(0).normal(size=(1000, 3)).cumsum(1
 @pytest.mark.parametrize(
     "options", [{}, {"delta": 0}, {"measure": "knn"}, {"within_block": "resolved"}]
 )
-def test_chances_are_complementary_and_nan_within_blocks(estimator, example, options):
+def test_confidences_are_complementary_and_nan_within_blocks(estimator, example, options):
     model = estimator(0, **options).fit(example.X)
-    chances, labels = model.direction_confidence_, model.block_labels_
-    assert (np.isnan(chances) == (labels[:, None] == labels)).all()
-    np.testing.assert_allclose((chances + chances.T)[~np.isnan(chances)], 1)
+    confidences = model.direction_confidence_
+    labels = model.block_labels_
+    assert (np.isnan(confidences) == (labels[:, None] == labels)).all()
+    np.testing.assert_allclose((confidences + confidences.T)[~np.isnan(confidences)], 1)
     edges = model.edges(detail=True)
     assert list(edges) == [*model.edges(), "confidence"]
-    np.testing.assert_array_equal(edges.confidence, chances[edges["to"], edges["from"]])
-    assert chances[2, 1] > 0.8
+    np.testing.assert_array_equal(edges.confidence, confidences[edges["to"], edges["from"]])
+    assert confidences[2, 1] > 0.8
 
 
 @pytest.mark.parametrize(
-    ("noise", "n_rows", "least_sure"),
+    ("noise", "n_rows", "min_sure"),
     [("mixed", 1000, 0.9), ("mixed", 80, 0.4), ("gaussian", 1000, 0.15)],
 )
-def test_sure_directions_are_right_that_often(noise, n_rows, least_sure):
-    chances = []
+def test_sure_directions_are_right_that_often(noise, n_rows, min_sure):
+    confidences = []
     for seed in range(40):
         data = make_chain_graph(
             7, n_rows, n_blocks=7, max_parents=2, noise=noise, random_state=seed
         )
         found = GroupLiNGAM(pruning="bic").fit(data.X).direction_confidence_
-        chances += np.nan_to_num(found[data.coefficients != 0], nan=0.5).tolist()
-    right, wrong = np.mean(np.greater(chances, 0.8)), np.mean(np.less(chances, 0.2))
-    assert right > least_sure
+        confidences += np.nan_to_num(found[data.coefficients != 0], nan=0.5).tolist()
+    right = np.mean(np.greater(confidences, 0.8))
+    wrong = np.mean(np.less(confidences, 0.2))
+    assert right > min_sure
     assert right / (right + wrong) > 0.88
 
 

@@ -4,8 +4,8 @@ import pytest
 from helpers import as_sets, chain, flat_noise, sample_of, skewed_noise, warnings_of
 
 from lingam_group import GroupLiNGAM, Knowledge
-from lingam_group._discovery.factors import Factors
-from lingam_group._discovery.ties import _leads
+from lingam_group._discovery.factors import Factors, fit_factors
+from lingam_group._discovery.ties import _first_member_is_cause
 from lingam_group.datasets import make_chain_graph
 from lingam_group.plotting import plot_chain_graph
 
@@ -34,8 +34,8 @@ def test_loadings_are_given_and_shown(within_block):
     assert list(found) == ["cause", "variable", "loading"]
     np.testing.assert_allclose(found.loading, LOADINGS, atol=0.05)
     graph = model.to_networkx("latent")
-    for cause, own in found.groupby("cause"):
-        assert set(graph.successors(cause)) == set(own.variable)
+    for cause, members in found.groupby("cause"):
+        assert set(graph.successors(cause)) == set(members.variable)
         assert f"{cause} -> " in model.summary()
         assert cause in [text.get_text() for text in plot_chain_graph(model).texts]
     assert within_block == "nan" or model.block_kinds_ == ["hidden cause"] * 2
@@ -58,14 +58,18 @@ def test_two_columns_have_no_loadings_and_a_dag_no_hidden_cause(example):
 
 
 def test_the_probability_is_symmetric_and_high_only_at_ties(example):
-    chances = GroupLiNGAM().fit(example.X).tie_probability_
-    assert (chances == chances.T).all()
-    assert np.argwhere(np.triu(chances) > 0.5).tolist() == [[0, 1], [3, 4]]
+    probability = GroupLiNGAM().fit(example.X).tie_probability_
+    assert (probability == probability.T).all()
+    assert np.argwhere(np.triu(probability) > 0.5).tolist() == [[0, 1], [3, 4]]
 
 
-def test_a_test_that_passes_with_power_spares_the_factor_model(monkeypatch):
-    monkeypatch.setattr("lingam_group._discovery.ties.fit_factors", None)
+def test_no_factor_counts_where_a_dag_passes_a_test_with_power():
     assert len(GroupLiNGAM().fit(chain(9)).blocks_) == 9
+
+    one_factor = 0.5 + 0.5 * np.eye(6)  # the correlations, which a complete DAG can also give
+    X = flat_noise(0, 3000, 6) @ np.linalg.cholesky(one_factor).T
+    assert fit_factors(sample_of(X), list(range(6))).gain > 0
+    assert not GroupLiNGAM().fit(X).tie_probability_.any()
 
 
 def test_likeness_ties_twin_gauges_where_the_model_fails():
@@ -120,5 +124,7 @@ def test_only_the_member_that_comes_first_can_lead_a_factor():
     setting = flat_noise(0, 3000, 1) * 1.7
     sample = sample_of(np.c_[setting, setting + rng.normal(0, 0.7, (3000, 4))])
     factors = Factors(0.0, np.full((5, 1), 0.8))
-    assert _leads(sample, factors, [0, 1, 2, 3, 4]) == pytest.approx([1, 0, 0, 0, 0], abs=0.1)
-    assert _leads(sample, factors, [1, 0, 2, 3, 4]).max() < 0.1
+    assert _first_member_is_cause(sample, factors, [0, 1, 2, 3, 4]) == pytest.approx(
+        [1, 0, 0, 0, 0], abs=0.1
+    )
+    assert _first_member_is_cause(sample, factors, [1, 0, 2, 3, 4]).max() < 0.1

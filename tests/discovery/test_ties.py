@@ -27,7 +27,7 @@ def drifting(seed):
     return tree(seed, noise=drift.argsort(axis=0).argsort(axis=0) / N * 3.4 - 1.7)
 
 
-def wild_rows(seed):
+def shared_scale(seed):
     return tree(seed) * np.random.default_rng(seed).lognormal(0, 0.4, (N, 1))
 
 
@@ -39,7 +39,7 @@ def near_copies(seed):
 FLAWS = {
     "uneven noise": lambda seed: tree(seed, lambda d, e: d + e * (1 + 0.45 * np.tanh(d))),
     "curve": lambda seed: tree(seed, lambda d, e: d + 0.15 * d**2 + e),
-    "shared scale": wild_rows,
+    "shared scale": shared_scale,
     "serial rows": drifting,
     "repeated rows": near_copies,
     "discrete": lambda seed: np.round(0.9 * tree(seed, noise=skewed_noise(seed, N, 6))),
@@ -66,7 +66,8 @@ def test_each_flaw_is_named_and_does_not_hide_the_order(estimator, reason):
 def test_a_true_tie_outlives_the_misfit_around_it(tie):
     n_right = 0
     for seed in range(10):
-        X, extra = FLAWS["uneven noise"](seed), flat_noise(seed + 50, N, 3) * 1.7
+        X = FLAWS["uneven noise"](seed)
+        extra = flat_noise(seed + 50, N, 3) * 1.7
         pair = extra[:, :2] + X[:, [4, 5]]
         if tie == "hidden":
             pair += 1.2 * extra[:, 2:]
@@ -80,7 +81,8 @@ def test_a_true_tie_outlives_the_misfit_around_it(tie):
 def test_a_hidden_cause_is_kept_where_every_column_is_a_rating():
     n_kept = 0
     for seed in range(20):
-        X, extra = tree(seed), flat_noise(seed + 50, N, 3) * 1.7
+        X = tree(seed)
+        extra = flat_noise(seed + 50, N, 3) * 1.7
         X = np.c_[X, extra[:, :2] + X[:, [4, 5]] + 1.2 * extra[:, 2:]]
         n_kept += {6, 7} in as_sets(GroupLiNGAM(pruning="none").fit(np.round(X / X.std(0))).blocks_)
     assert n_kept >= 14
@@ -179,7 +181,8 @@ def test_a_skewed_hidden_cause_is_seldom_taken_for_a_curve():
 
 def test_ties_lists_the_strict_ties_with_their_fate():
     X = pd.DataFrame(FLAWS["uneven noise"](0), columns=[*"abcdef"])
-    default, strict = GroupLiNGAM().fit(X).ties(), GroupLiNGAM(delta=0).fit(X).ties()
+    default = GroupLiNGAM().fit(X).ties()
+    strict = GroupLiNGAM(delta=0).fit(X).ties()
     assert list(default) == ["first", "second", "dependence", "p_value", "kept", "reason"]
     assert strict.kept.all()
     assert set(map(frozenset, strict.iloc[:, :2].to_numpy())) <= set(
@@ -198,11 +201,11 @@ def test_the_bootstrap_and_the_random_covering_hear_rivals_too():
     assert is_true_order(LGroupLiNGAM(0, covering="random", subset_size=6).fit(X))
 
 
-@pytest.mark.parametrize("wild", [lambda z: z**3, lambda z: np.exp(0.7 * z)])
-def test_a_hidden_cause_with_wild_tails_stands_among_few_columns(wild):
+@pytest.mark.parametrize("transform", [lambda z: z**3, lambda z: np.exp(0.7 * z)])
+def test_a_hidden_cause_with_heavy_tails_stands_among_few_columns(transform):
     n_found = 0
     for seed in range(10):
-        hidden, a, b, parent = wild(np.random.default_rng(seed).normal(size=(4, 3000)))
+        hidden, a, b, parent = transform(np.random.default_rng(seed).normal(size=(4, 3000)))
         X = np.c_[hidden + a + parent, hidden + b, parent]
         n_found += as_sets(GroupLiNGAM(pruning="bic").fit(X).blocks_) == [{2}, {0, 1}]
     assert n_found >= 7

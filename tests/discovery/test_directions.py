@@ -84,7 +84,8 @@ def test_the_verdict_tells_a_pass_from_a_test_without_power(X, words):
 
 
 def test_orienting_follows_the_odds_as_far_as_knowledge_allows():
-    odds, known = np.tri(3, k=-1).T - np.tri(3, k=-1), np.zeros((3, 3), bool)
+    odds = np.tri(3, k=-1).T - np.tri(3, k=-1)
+    known = np.zeros((3, 3), bool)
     assert orient([[0], [1], [2]], odds) == [[2], [1], [0]]
     known[1, 0] = True
     assert orient([[0], [1], [2]], odds, known) == [[2], [0], [1]]

@@ -1,3 +1,5 @@
+"""The path of block orders as delta rises."""
+
 import numpy as np
 import pytest
 from helpers import chain

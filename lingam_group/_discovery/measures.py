@@ -1,10 +1,18 @@
-"""The first Kraskov-Stögbauer-Grassberger estimator of mutual information.
+"""The measures of dependence between two sets of variables that ``measure`` can name.
 
-The Hilbert-Schmidt independence criterion: lingam's, or one of low rank for long tables.
+Each can serve as the I(S) of Algorithm 1 in Kawahara et al. (2010): it takes a set of variables and
+the residuals of the others on it, both of shape (n_variables, n_rows), and returns `Evidence`.
 
-The pair test, extended to two sets of variables.
+- "moments" is the omnibus test of `pair_test`, on the most dependent pair across the two sets.
+- "knn" is the mutual information by nearest neighbours, as in the paper. It has no p-value.
+- "kernel" is the test by the Hilbert-Schmidt independence criterion (HSIC).
+- A function is the user's own measure, and has no p-value.
 
-From the ``measure`` parameter to a measure.
+References
+----------
+Kraskov, Stögbauer and Grassberger (2004). Estimating mutual information. Physical Review E 69.
+Gretton, Fukumizu, Teo, Song, Schölkopf and Smola (2007). A kernel statistical test of
+independence. Advances in Neural Information Processing Systems 20.
 """
 
 import math
@@ -26,244 +34,31 @@ from .._numeric.runtime import kernel
 from .._numeric.sample import Sample, standardise
 from .pair_test import Evidence, Measure, pairs_between, run_listed_tests, run_pair_tests
 
-_JITTER = 1e-3  # standard deviations; large enough for float32 to tell tied points apart
-_WORK_PER_TASK = 4_000_000  # coordinate differences; Ctrl-C is heard between tasks
-_OCTAVE = 1 << 23  # adding this to the bits of a float32 doubles it
-_INFINITY = 255 * _OCTAVE
+# The ``measure`` parameter
 
+MeasureParameter = str | Callable[[np.ndarray, np.ndarray], float]
 
-@kernel
-def _distances(points: np.ndarray, row: int, out: np.ndarray) -> None:
-    """Write the max-norm distance from point ``row`` to every point."""
-    for j in range(len(out)):
-        out[j] = 0
-    last = len(points) - 1
-    for axis in range(0, len(points), 3):  # three axes a pass spare most loads and stores
-        x, y, z = points[axis], points[min(axis + 1, last)], points[min(axis + 2, last)]
-        x0, y0, z0 = x[row], y[row], z[row]
-        for j in range(len(out)):
-            a, b, c, d = abs(x[j] - x0), abs(y[j] - y0), abs(z[j] - z0), out[j]
-            a, c = (a if a > b else b), (c if c > d else d)
-            out[j] = a if a > c else c
-
-
-@kernel
-def _count_below(bits: np.ndarray, limit: int) -> int:
-    count, bound = np.int32(0), np.int32(limit)
-    for j in range(len(bits)):
-        count = np.int32(count + np.int32(bits[j] < bound))
-    return int(count)
-
-
-@kernel
-def _count_neighbors(
-    first: np.ndarray, second: np.ndarray, k: int, start: int, stop: int, counts: np.ndarray
-) -> None:
-    """Count, in each margin, the points strictly nearer than the k-th joint neighbour."""
-    n_rows = first.shape[1]
-    in_first, in_second = np.empty(n_rows, np.float32), np.empty(n_rows, np.float32)
-    # Floats that are not negative sort like their bits, and integer loops need no branches.
-    a, b, joint = in_first.view(np.int32), in_second.view(np.int32), np.empty(n_rows, np.int32)
-    radius = 127 * _OCTAVE
-    for row in range(start, stop):
-        _distances(first, row, in_first)
-        _distances(second, row, in_second)
-        for j in range(n_rows):
-            joint[j] = a[j] if a[j] > b[j] else b[j]
-        # Bracket from the last radius, then bisect, for a bound just past the k-th neighbour.
-        low, high, probe, stride = 0, _INFINITY, radius + 1, _OCTAVE // 2
-        while high - low > 1:
-            count = _count_below(joint, probe)
-            if count <= k:
-                low, probe = probe, min(probe + stride, (probe + high) // 2)
-            else:
-                high, probe = probe, max(probe - stride, (low + probe) // 2)
-                if count == k + 1:
-                    break
-            stride = min(2 * stride, _INFINITY)
-        largest, bound = np.int32(0), np.int32(high)
-        for j in range(n_rows):
-            inside = np.int32(joint[j] if joint[j] < bound else np.int32(0))
-            largest = inside if inside > largest else largest
-        radius = int(largest)
-        counts[0, row] = _count_below(a, max(radius, 1))
-        counts[1, row] = _count_below(b, max(radius, 1))
-
-
-def _counts_by_scan(first: np.ndarray, second: np.ndarray, k: int, n_threads: int) -> np.ndarray:
-    n_rows = first.shape[1]
-    counts = np.empty((2, n_rows), np.int64)
-    count_rows = partial(_count_neighbors, first.astype(np.float32), second.astype(np.float32), k)
-    step = max(16, _WORK_PER_TASK // (n_rows * (len(first) + len(second))))
-
-    def run(start: int) -> None:
-        count_rows(start, min(start + step, n_rows), counts)
-
-    starts = range(0, n_rows, step)
-    if n_threads == 1 or len(starts) < 4:  # too little work to pay for starting threads
-        list(map(run, starts))
-    else:
-        with ThreadPoolExecutor(n_threads) as pool:
-            list(pool.map(run, starts))
-    return counts
-
-
-def _counts_by_tree(first: np.ndarray, second: np.ndarray, k: int, n_threads: int) -> np.ndarray:
-    joint = np.vstack([first, second]).T
-    radii = KDTree(joint).query(joint, [k + 1], p=np.inf, workers=n_threads)[0][:, 0]
-    radii = np.maximum(radii - 1e-12, 0)  # strictly nearer, whichever way a sum rounds
-
-    def count(margin: np.ndarray) -> np.ndarray:
-        if len(margin) > 1:
-            return KDTree(margin.T).query_ball_point(
-                margin.T, radii, p=np.inf, workers=n_threads, return_length=True
-            )
-        line = np.sort(margin[0])
-        return line.searchsorted(margin[0] + radii, "right") - line.searchsorted(margin[0] - radii)
-
-    return np.array([count(first), count(second)])
-
-
-def _break_ties(values: np.ndarray, seed: int) -> None:
-    has_ties = (np.diff(np.sort(values, axis=1), axis=1) == 0).any(axis=1)
-    for axis in np.flatnonzero(has_ties):
-        _, groups, sizes = np.unique(values[axis], return_inverse=True, return_counts=True)
-        noise = np.random.default_rng([seed, axis]).standard_normal(len(groups))
-        values[axis] += _JITTER * noise * (sizes[groups] > 1)
-
-
-def ksg(first: np.ndarray, second: np.ndarray, k: int, seed: int, n_threads: int = 1) -> float:
-    """Return the mutual information, in nats, of two (variables, rows) arrays."""
-    values = standardise(np.vstack([first, second]))[0]
-    _break_ties(values, seed)
-    n_axes, n_rows = values.shape
-    # A tree visits few points only when neighbourhoods are small and dimensions few.
-    use_tree = n_rows > (k + 10) * 3 ** (n_axes + 3)
-    count = _counts_by_tree if use_tree else _counts_by_scan
-    counts = count(values[: len(first)], values[len(first) :], k, n_threads)  # each counts itself
-    return float(digamma(k) + digamma(n_rows) - digamma(counts).sum() / n_rows)
-
-
-_ROWS_FOR_WIDTH = 100  # lingam takes its kernel width from the first rows
-_TYPICAL_WITHIN = 1.5  # the factor by which chance seldom moves that width
-_MOST_EXACT_ROWS = 4000  # lingam holds about eight matrices with the square of this many cells
-_RANK = 30  # for each column
-_MOST_RANK, _ROWS_AT_ONCE = 150, 10_000
-
-
-def _width(side: np.ndarray) -> float:
-    start = side[:, :_ROWS_FOR_WIDTH]
-    return float(get_kernel_width(start.T)) if np.ptp(start, axis=1).any() else 0.0
-
-
-def _with_typical_start(*sides: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Shuffle the rows if the first ones would give an untypical width, as after sorting."""
-    rows = np.random.default_rng(0).permutation(sides[0].shape[1])
-    typical = [_width(side[:, rows[:_ROWS_FOR_WIDTH]]) for side in sides]
-    low, high = np.sort([typical, list(map(_width, sides))], axis=0)
-    if (high < _TYPICAL_WITHIN * low).all():
-        return sides
-    if not all(typical):  # nearly all one value
-        leaders = [pick(side[0]) for side in sides for pick in (np.argmin, np.argmax)]
-        rows = rows[np.argsort(~np.isin(rows, leaders), kind="stable")]
-    return tuple(side[:, rows] for side in sides)
-
-
-def _feature_map(side: np.ndarray) -> Nystroem:
-    spaced = side[:, :: side.shape[1] // _MOST_EXACT_ROWS + 1]
-    points = np.unique(np.hstack([side[:, :_ROWS_FOR_WIDTH], spaced]).T, axis=0)
-    rank = min(_RANK * len(side), _MOST_RANK, len(points))
-    return Nystroem(gamma=0.5 / _width(side) ** 2, n_components=rank, random_state=0).fit(points)
-
-
-def low_rank_hsic(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
-    """Return what ``hsic_test_gamma`` does, from Nystrom features, in time linear in the rows."""
-    n_rows, sides = first.shape[1], (first, second)
-    maps = list(map(_feature_map, sides))
-    rank, sums, products = len(maps[0].components_), 0.0, 0.0
-    for start in range(0, n_rows, _ROWS_AT_ONCE):
-        some = slice(start, start + _ROWS_AT_ONCE)
-        features = np.hstack([m.transform(s[:, some].T) for m, s in zip(maps, sides, strict=True)])
-        sums, products = sums + features.sum(axis=0), products + features.T @ features
-    covariance = products / n_rows - np.outer(sums, sums) / n_rows**2
-    within = covariance[:rank, :rank], covariance[rank:, rank:]
-    statistic = n_rows * np.square(covariance[:rank, rank:]).sum()
-    mean, variance = (
-        math.prod(map(np.trace, within)),
-        2 * math.prod(np.square(c).sum() for c in within),
-    )
-    return statistic, gamma.sf(statistic, mean**2 / variance, scale=variance / mean)
-
-
-def hsic_test(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
-    """Return HSIC and its p-value for two (variables, rows) arrays."""
-    first, second = _with_typical_start(first, second)
-    is_short = first.shape[1] <= _MOST_EXACT_ROWS
-    statistic, p = hsic_test_gamma(first.T, second.T) if is_short else low_rank_hsic(first, second)
-    return float(statistic) / first.shape[1], float(p)
-
-
-def hsic(first: np.ndarray, residuals: np.ndarray) -> Evidence:
-    """Return the test as evidence."""
-    dependence, p_value = hsic_test(first, residuals)
-    return Evidence(-math.log(p_value) if p_value > 0 else math.inf, dependence)
-
-
-_BATCH_CELLS = 200_000  # innovations times rows
-
-
-def _innovations(values: np.ndarray) -> np.ndarray:
-    if len(values) == 1:
-        return values
-    return Sample(values).whitening(range(len(values))) @ values
-
-
-def moments(first: np.ndarray, residuals: np.ndarray) -> Evidence:
-    """Whiten each side, and report its most dependent pair with a Bonferroni p-value."""
-    tests = run_pair_tests(_innovations(first), _innovations(residuals))
-    # Left below zero when the corrected p-value exceeds one, so that clean cuts can be ranked.
-    neg_log_p = tests.neg_log_p.max() - math.log(tests.neg_log_p.size)
-    return Evidence(float(neg_log_p), float(tests.dependence.max()))
-
-
-def _of_batch(
-    group: Sample, cuts: list[list[int]], row_correlation: RowCorrelation
-) -> list[Evidence]:
-    size, everyone = group.n_variables, range(group.n_variables)
-    # The innovations along a cut and then the rest are both sides, whitened.
-    orders = np.array([cut + sorted(set(everyone).difference(cut)) for cut in cuts])
-    among = group.correlation[orders[:, :, None], orders[:, None]]
-    weights = np.empty(among.shape)
-    weights[np.arange(len(cuts))[:, None], :, orders] = inv(cholesky(among)).swapaxes(1, 2)
-    counts = list(map(len, cuts))
-    listed = [
-        pairs_between(everyone[:count], everyone[count:]) + index * size
-        for index, count in enumerate(counts)
-    ]
-    n_before = np.array([n for count in counts for n in (*range(count), *range(size - count))])
-    innovations = group.combine(weights.reshape(-1, size))
-    tests = run_listed_tests(innovations, np.concatenate(listed), row_correlation, n_before)
-    n_pairs = np.array(list(map(len, listed)))
-    neg_log_p, dependence = np.maximum.reduceat(tests, n_pairs.cumsum() - n_pairs, axis=1)
-    return list(map(Evidence, (neg_log_p - np.log(n_pairs)).tolist(), dependence.tolist()))
-
-
-def moments_of_cuts(
-    group: Sample, cuts: list[list[int]], row_correlation: RowCorrelation
-) -> list[Evidence]:
-    """Return `moments` of each cut and the others' residuals on it, from few passes."""
-    step = _BATCH_CELLS // group.values.size + 1
-    batches = (cuts[first : first + step] for first in range(0, len(cuts), step))
-    return [evidence for batch in batches for evidence in _of_batch(group, batch, row_correlation)]
-
-
+# The default measure's name, and two of DirectLiNGAM's that select it too.
 _MOMENTS_NAMES = ("moments", "pwling", "pwling_fast")
 MEASURE_NAMES = (*_MOMENTS_NAMES, "knn", "kernel")
 
+# The threshold δ in the paper's simulations.
 _PAPER_DELTA = 0.01
+# Their number of neighbours, as a share of the rows.
 _PAPER_NEIGHBOR_SHARE = 0.05
 
-MeasureParameter = str | Callable[[np.ndarray, np.ndarray], float]
+
+def make_measure(
+    measure: MeasureParameter, n_neighbors: float | None, n_rows: int, seed: int
+) -> Measure:
+    """Return the measure that a checked ``measure`` parameter names."""
+    if callable(measure):
+        return partial(_user_evidence, measure)
+    if measure == "knn":
+        return partial(_knn_evidence, count_neighbors(n_neighbors, n_rows), seed)
+    if measure == "kernel":
+        return _hsic_evidence
+    return moments
 
 
 def is_moments(measure: MeasureParameter) -> bool:
@@ -272,14 +67,15 @@ def is_moments(measure: MeasureParameter) -> bool:
 
 
 def default_delta(measure: MeasureParameter) -> float:
-    """Return the dependence tolerated by default: none where a test can judge it."""
+    """Return the dependence tolerated by default: the paper's, or 0 where there is a p-value."""
     return _PAPER_DELTA if callable(measure) or measure == "knn" else 0.0
 
 
 def count_neighbors(n_neighbors: float | None, n_rows: int) -> int:
-    """Turn a count, a share of the rows or None into a count."""
+    """Turn a count, a share of the rows, or None for the paper's share, into a count."""
     if not isinstance(n_neighbors, numbers.Integral):
-        return min(max(round((n_neighbors or _PAPER_NEIGHBOR_SHARE) * n_rows), 1), n_rows - 1)
+        share = n_neighbors or _PAPER_NEIGHBOR_SHARE
+        return min(max(round(share * n_rows), 1), n_rows - 1)
     if int(n_neighbors) >= n_rows:
         raise ValueError(
             f"n_neighbors={n_neighbors} is not below the number of rows in use ({n_rows}). "
@@ -288,9 +84,11 @@ def count_neighbors(n_neighbors: float | None, n_rows: int) -> int:
     return int(n_neighbors)
 
 
-def _without_test(function: Callable, first: np.ndarray, residuals: np.ndarray) -> Evidence:
+def _user_evidence(function: Callable, first: np.ndarray, residuals: np.ndarray) -> Evidence:
+    """Call a user's measure, which takes (n_rows, n_variables) arrays, and check its result."""
     value = function(first.T, residuals.T)
-    if np.ndim(value) or not isinstance(np.asarray(value).item(), numbers.Real) or value != value:
+    is_number = np.ndim(value) == 0 and isinstance(np.asarray(value).item(), numbers.Real)
+    if not is_number or value != value:  # only NaN differs from itself
         raise ValueError(
             f"measure returned {value!r}. Make it return one number that is not NaN, "
             "lower for more independent arguments."
@@ -298,16 +96,367 @@ def _without_test(function: Callable, first: np.ndarray, residuals: np.ndarray) 
     return Evidence(math.inf, float(value))
 
 
-def _knn(k: int, seed: int, first: np.ndarray, residuals: np.ndarray) -> Evidence:
+# "moments"
+
+# About how many cells, innovations times rows, are tested together.
+_BATCH_CELLS = 200_000
+
+
+def moments(first: np.ndarray, residuals: np.ndarray) -> Evidence:
+    """Whiten each side, and report the most dependent pair across them.
+
+    The p-value is the smallest of the pairs', times their number (Bonferroni). It may exceed 1, so
+    that neg_log_p is negative, and cuts that pass can still be ranked.
+    """
+    tests = run_pair_tests(_innovations(first), _innovations(residuals))
+    neg_log_p = tests.neg_log_p.max() - math.log(tests.neg_log_p.size)
+    return Evidence(float(neg_log_p), float(tests.dependence.max()))
+
+
+def _innovations(values: np.ndarray) -> np.ndarray:
+    """Return each variable's standardised residual on those before it, in the same shape."""
+    if len(values) == 1:
+        return values
+    return Sample(values).whitening(range(len(values))) @ values
+
+
+def moments_of_cuts(
+    group: Sample, cuts: list[list[int]], row_correlation: RowCorrelation
+) -> list[Evidence]:
+    """Return `moments` for each cut, from few passes over the rows.
+
+    A cut lists the variables of ``group`` that are to come first. They are tested against the
+    residuals of the others on them.
+    """
+    batch_size = _BATCH_CELLS // group.values.size + 1
+    evidence = []
+    for start in range(0, len(cuts), batch_size):
+        evidence += _moments_of_batch(group, cuts[start : start + batch_size], row_correlation)
+    return evidence
+
+
+def _moments_of_batch(
+    group: Sample, cuts: list[list[int]], row_correlation: RowCorrelation
+) -> list[Evidence]:
+    """Stack the innovations of several cuts, and test all their pairs in one call."""
+    n_variables = group.n_variables
+    variables = range(n_variables)
+    # The innovations along a cut and then the rest are both sides, whitened.
+    orders = np.array([cut + sorted(set(variables).difference(cut)) for cut in cuts])
+    whitening = _whitening_matrices(group.correlation, orders)
+    innovations = group.combine(whitening.reshape(-1, n_variables))
+
+    pairs = []
+    n_regressors: list[int] = []
+    for index, cut in enumerate(cuts):
+        n_first = len(cut)
+        pairs.append(pairs_between(variables[:n_first], variables[n_first:]) + index * n_variables)
+        n_regressors += [*range(n_first), *range(n_variables - n_first)]
+    tests = run_listed_tests(
+        innovations, np.concatenate(pairs), row_correlation, np.array(n_regressors)
+    )
+
+    n_pairs = np.array([len(pairs_of_cut) for pairs_of_cut in pairs])
+    starts = n_pairs.cumsum() - n_pairs
+    max_neg_log_p, max_dependence = np.maximum.reduceat(tests, starts, axis=1)
+    bonferroni = max_neg_log_p - np.log(n_pairs)
+    return list(map(Evidence, bonferroni.tolist(), max_dependence.tolist()))
+
+
+def _whitening_matrices(correlation: np.ndarray, orders: np.ndarray) -> np.ndarray:
+    """Return the inverse Cholesky factor along each order, as [order, position, variable].
+
+    ``orders`` has the shape (n_orders, n_variables).
+    """
+    reordered = correlation[orders[:, :, None], orders[:, None]]
+    inverse_factors = inv(cholesky(reordered))
+    whitening = np.empty(reordered.shape)
+    # NumPy puts the two indexed axes first, so the target is [order, column, position].
+    whitening[np.arange(len(orders))[:, None], :, orders] = inverse_factors.swapaxes(1, 2)
+    return whitening
+
+
+# "knn"
+
+# The noise on repeated values, in standard deviations: enough for float32 to tell them apart.
+_JITTER = 1e-3
+# The coordinate differences in one task. Ctrl-C is heard between tasks.
+_WORK_PER_TASK = 4_000_000
+# Fewer tasks are too little work to pay for starting threads.
+_MIN_TASKS_FOR_THREADS = 4
+# Adding this to the bits of a float32 doubles it.
+_OCTAVE = 1 << 23
+# The bits of a float32 infinity.
+_INFINITY_BITS = 255 * _OCTAVE
+
+
+def _knn_evidence(k: int, seed: int, first: np.ndarray, residuals: np.ndarray) -> Evidence:
+    """Return the mutual information as evidence, which has no p-value."""
     return Evidence(math.inf, ksg(first, residuals, k, seed))
 
 
-def make_measure(
-    measure: MeasureParameter, n_neighbors: float | None, n_rows: int, seed: int
-) -> Measure:
-    """Return the measure that a checked ``measure`` parameter names."""
-    if callable(measure):
-        return partial(_without_test, measure)
-    if measure == "knn":
-        return partial(_knn, count_neighbors(n_neighbors, n_rows), seed)
-    return hsic if measure == "kernel" else moments
+def ksg(first: np.ndarray, second: np.ndarray, k: int, seed: int, n_threads: int = 1) -> float:
+    """Return the mutual information in nats, by the first estimator of Kraskov et al. (2004).
+
+    The variables are standardised. For each of the n rows, take the max-norm distance to its k-th
+    neighbour in all variables, and count the rows that are strictly nearer in ``first`` alone, and
+    in ``second`` alone. With those counts n_1 and n_2, which include the row itself,
+
+        I = ψ(k) + ψ(n) - mean(ψ(n_1) + ψ(n_2)).
+
+    Parameters
+    ----------
+    first : array, shape (n_first, n_rows)
+    second : array, shape (n_second, n_rows)
+    k : int
+    seed : int
+        For the noise that separates repeated values.
+    n_threads : int
+    """
+    values, _ = standardise(np.vstack([first, second]))
+    _jitter_repeated_values(values, seed)
+    n_variables, n_rows = values.shape
+    # A tree visits few points only when neighbourhoods are small and dimensions few.
+    use_tree = n_rows > (k + 10) * 3 ** (n_variables + 3)
+    marginal_counts = _tree_counts if use_tree else _brute_force_counts
+    counts = marginal_counts(values[: len(first)], values[len(first) :], k, n_threads)
+    return float(digamma(k) + digamma(n_rows) - digamma(counts).sum() / n_rows)
+
+
+def _jitter_repeated_values(values: np.ndarray, seed: int) -> None:
+    """Add faint noise, in place, to each value that its variable takes more than once."""
+    gaps = np.diff(np.sort(values, axis=1), axis=1)
+    for variable in np.flatnonzero((gaps == 0).any(axis=1)):
+        _, codes, counts = np.unique(values[variable], return_inverse=True, return_counts=True)
+        noise = np.random.default_rng([seed, variable]).standard_normal(len(codes))
+        values[variable] += _JITTER * noise * (counts[codes] > 1)
+
+
+def _tree_counts(first: np.ndarray, second: np.ndarray, k: int, n_threads: int) -> np.ndarray:
+    """Return the counts n_1 and n_2 of `ksg`, with shape (2, n_rows), from k-d trees."""
+    points = np.vstack([first, second]).T
+    distances, _ = KDTree(points).query(points, [k + 1], p=np.inf, workers=n_threads)
+    radii = np.maximum(distances[:, 0] - 1e-12, 0)  # strictly nearer, whichever way a sum rounds
+    return np.array([_count_within(side, radii, n_threads) for side in (first, second)])
+
+
+def _count_within(side: np.ndarray, radii: np.ndarray, n_threads: int) -> np.ndarray:
+    """Count the rows of ``side`` within each row's max-norm radius, with shape (n_rows,)."""
+    if len(side) > 1:
+        return KDTree(side.T).query_ball_point(
+            side.T, radii, p=np.inf, workers=n_threads, return_length=True
+        )
+    values = side[0]
+    ascending = np.sort(values)
+    return ascending.searchsorted(values + radii, "right") - ascending.searchsorted(values - radii)
+
+
+def _brute_force_counts(
+    first: np.ndarray, second: np.ndarray, k: int, n_threads: int
+) -> np.ndarray:
+    """Return the counts n_1 and n_2 of `ksg`, with shape (2, n_rows), from all distances."""
+    first = first.astype(np.float32)
+    second = second.astype(np.float32)
+    n_rows = first.shape[1]
+    work_per_row = n_rows * (len(first) + len(second))
+    rows_per_task = max(16, _WORK_PER_TASK // work_per_row)
+    counts = np.empty((2, n_rows), np.int64)
+
+    def run_task(start: int) -> None:
+        _fill_counts(first, second, k, start, min(start + rows_per_task, n_rows), counts)
+
+    starts = range(0, n_rows, rows_per_task)
+    if n_threads == 1 or len(starts) < _MIN_TASKS_FOR_THREADS:
+        for start in starts:
+            run_task(start)
+    else:
+        with ThreadPoolExecutor(n_threads) as pool:
+            list(pool.map(run_task, starts))  # reading the results raises any task's error
+    return counts
+
+
+@kernel
+def _fill_counts(
+    first: np.ndarray, second: np.ndarray, k: int, start: int, stop: int, counts: np.ndarray
+) -> None:
+    """Write the counts n_1 and n_2 of `ksg` to ``counts[:, start:stop]``.
+
+    Distances are compared by their bits. Floats that are not negative sort like their bits, and
+    integer loops need no branches.
+    """
+    n_rows = first.shape[1]
+    first_distances = np.empty(n_rows, np.float32)
+    second_distances = np.empty(n_rows, np.float32)
+    first_bits = first_distances.view(np.int32)
+    second_bits = second_distances.view(np.int32)
+    joint_bits = np.empty(n_rows, np.int32)
+    radius = 127 * _OCTAVE  # the bits of 1.0, as a first guess
+    for row in range(start, stop):
+        _fill_distances(first, row, first_distances)
+        _fill_distances(second, row, second_distances)
+        for j in range(n_rows):
+            joint_bits[j] = first_bits[j] if first_bits[j] > second_bits[j] else second_bits[j]
+
+        # Bracket from the last row's radius, then bisect, for a bound just past the k-th neighbour.
+        low = 0
+        high = _INFINITY_BITS
+        probe = radius + 1
+        stride = _OCTAVE // 2
+        while high - low > 1:
+            count = _count_below(joint_bits, probe)
+            if count <= k:
+                low = probe
+                probe = min(probe + stride, (probe + high) // 2)
+            else:
+                high = probe
+                probe = max(probe - stride, (low + probe) // 2)
+                if count == k + 1:
+                    break
+            stride = min(2 * stride, _INFINITY_BITS)
+
+        # The k-th neighbour is the farthest row below that bound.
+        bound = np.int32(high)
+        farthest = np.int32(0)
+        for j in range(n_rows):
+            inside = np.int32(joint_bits[j] if joint_bits[j] < bound else np.int32(0))
+            farthest = inside if inside > farthest else farthest
+        radius = int(farthest)
+        counts[0, row] = _count_below(first_bits, max(radius, 1))
+        counts[1, row] = _count_below(second_bits, max(radius, 1))
+
+
+@kernel
+def _fill_distances(side: np.ndarray, row: int, out: np.ndarray) -> None:
+    """Write the max-norm distance from one row of ``side`` to each, with shape (n_rows,)."""
+    for j in range(len(out)):
+        out[j] = 0
+    last = len(side) - 1
+    # Three variables in a pass spare most loads and stores. Repeating the last does no harm.
+    for variable in range(0, len(side), 3):
+        x = side[variable]
+        y = side[min(variable + 1, last)]
+        z = side[min(variable + 2, last)]
+        x0 = x[row]
+        y0 = y[row]
+        z0 = z[row]
+        for j in range(len(out)):
+            dx = abs(x[j] - x0)
+            dy = abs(y[j] - y0)
+            dz = abs(z[j] - z0)
+            so_far = out[j]
+            max_xy = dx if dx > dy else dy
+            max_rest = dz if dz > so_far else so_far
+            out[j] = max_xy if max_xy > max_rest else max_rest
+
+
+@kernel
+def _count_below(bits: np.ndarray, limit: int) -> int:
+    """Count the entries below ``limit``, in 32-bit arithmetic, which vectorises best."""
+    count = np.int32(0)
+    bound = np.int32(limit)
+    for j in range(len(bits)):
+        count = np.int32(count + np.int32(bits[j] < bound))
+    return int(count)
+
+
+# "kernel"
+
+# lingam takes its kernel width from so many first rows.
+_ROWS_FOR_WIDTH = 100
+# A random choice of those rows seldom moves the width by this factor.
+_MAX_WIDTH_RATIO = 1.5
+# lingam holds about eight matrices with the square of this many cells.
+_MAX_EXACT_ROWS = 4000
+# The Nyström features of one side: so many for each variable, up to a limit.
+_RANK_PER_VARIABLE = 30
+_MAX_RANK = 150
+# The rows whose Nyström features are held together.
+_ROWS_AT_ONCE = 10_000
+
+
+def _hsic_evidence(first: np.ndarray, residuals: np.ndarray) -> Evidence:
+    """Return `hsic_test` as evidence."""
+    dependence, p_value = hsic_test(first, residuals)
+    neg_log_p = -math.log(p_value) if p_value > 0 else math.inf
+    return Evidence(neg_log_p, dependence)
+
+
+def hsic_test(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
+    """Return HSIC and its p-value, for two arrays of shape (n_variables, n_rows).
+
+    The test is lingam's, with Gaussian kernels and the gamma approximation of Gretton et al.
+    (2007). Long tables get `low_rank_hsic`.
+    """
+    first, second = _with_typical_first_rows(first, second)
+    n_rows = first.shape[1]
+    if n_rows <= _MAX_EXACT_ROWS:
+        statistic, p_value = hsic_test_gamma(first.T, second.T)
+    else:
+        statistic, p_value = low_rank_hsic(first, second)
+    return float(statistic) / n_rows, float(p_value)
+
+
+def low_rank_hsic(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
+    """Approximate what lingam's ``hsic_test_gamma`` returns, in time linear in the rows.
+
+    Let C_11, C_12 and C_22 be the covariances of the two sides' Nyström features. The statistic is
+    n ‖C_12‖², in the Frobenius norm. Its p-value is that of a gamma distribution with the mean
+    tr(C_11) tr(C_22) and the variance 2 ‖C_11‖² ‖C_22‖².
+    """
+    n_rows = first.shape[1]
+    first_map = _fit_nystroem(first)
+    second_map = _fit_nystroem(second)
+    rank = len(first_map.components_)
+    sums = 0.0
+    products = 0.0
+    for start in range(0, n_rows, _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        features = np.hstack(
+            [first_map.transform(first[:, rows].T), second_map.transform(second[:, rows].T)]
+        )
+        sums += features.sum(axis=0)
+        products += features.T @ features
+    covariance = products / n_rows - np.outer(sums, sums) / n_rows**2
+
+    statistic = n_rows * np.square(covariance[:rank, rank:]).sum()
+    within_sides = [covariance[:rank, :rank], covariance[rank:, rank:]]
+    mean = math.prod(np.trace(within) for within in within_sides)
+    variance = 2 * math.prod(np.square(within).sum() for within in within_sides)
+    return statistic, gamma.sf(statistic, mean**2 / variance, scale=variance / mean)
+
+
+def _fit_nystroem(side: np.ndarray) -> Nystroem:
+    """Fit lingam's Gaussian kernel on landmarks from the first rows and evenly spaced ones."""
+    step = side.shape[1] // _MAX_EXACT_ROWS + 1
+    candidates = np.hstack([side[:, :_ROWS_FOR_WIDTH], side[:, ::step]])
+    points = np.unique(candidates.T, axis=0)
+    rank = min(_RANK_PER_VARIABLE * len(side), _MAX_RANK, len(points))
+    width = _kernel_width(side)
+    return Nystroem(gamma=0.5 / width**2, n_components=rank, random_state=0).fit(points)
+
+
+def _kernel_width(side: np.ndarray) -> float:
+    """Return the kernel width that lingam takes from the first rows, or 0 if they are all equal."""
+    first_rows = side[:, :_ROWS_FOR_WIDTH]
+    if not np.ptp(first_rows, axis=1).any():
+        return 0.0
+    return float(get_kernel_width(first_rows.T))
+
+
+def _with_typical_first_rows(
+    first: np.ndarray, second: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Shuffle the rows if the first ones would give an untypical kernel width, as after sorting."""
+    sides = (first, second)
+    shuffled = np.random.default_rng(0).permutation(first.shape[1])
+    typical_widths = [_kernel_width(side[:, shuffled[:_ROWS_FOR_WIDTH]]) for side in sides]
+    given_widths = [_kernel_width(side) for side in sides]
+    smaller, larger = np.sort([typical_widths, given_widths], axis=0)
+    if (larger < _MAX_WIDTH_RATIO * smaller).all():
+        return first, second
+    if not all(typical_widths):
+        # A side is nearly all one value. With its extremes among the first rows, it has a width.
+        extremes = [find(side[0]) for side in sides for find in (np.argmin, np.argmax)]
+        is_extreme = np.isin(shuffled, extremes)
+        shuffled = np.concatenate([shuffled[is_extreme], shuffled[~is_extreme]])
+    return first[:, shuffled], second[:, shuffled]

@@ -1,31 +1,44 @@
-"""Measures of dependence between two sets of variables, each held as (variables, rows).
+"""Tests of independence for many pairs of variables at once, and the misfit that they show.
 
-The pair test, aimed at what a hidden cause does to the later innovation.
+The variables are usually *innovations*: along an order, each variable's standardised residual on
+all the earlier ones. If the order is right and the model is a DAG, they are independent.
 
-Given the earlier innovation, a hidden cause shifts the later one and widens it. Each of these moves
-the later one's five features along one direction, which its own distribution gives. So most of the
-evidence lies in two or three sums of the 24 products.
+For each pair, `features` gives 24 z-scores z_ij: of the product of the earlier variable's feature
+of degree i + 1 and the later one's of degree j + 1, less the plain correlation. Under independence
+they are close to independent standard normals. Two tests weigh their squares:
 
-A calibrated independence test, run on many pairs of variables at once.
+- The *omnibus test* uses Σ w_ij z_ij², with more weight on low degrees.
+- The *aimed test* looks for a hidden cause. Given the earlier innovation, that shifts the later
+  one and widens it. Each of these moves the later one's five features along one direction, which
+  its own distribution gives. So most of the evidence lies in two or three sums of the z-scores.
 
-Each variable is described by itself and four bounded features, whitened so that they act like
-Hermite polynomials of degrees 1 to 5. Under independence the 24 cross products other than the
-plain correlation are close to independent standard normals.
+Both statistics are weighted sums of chi-square variables. Their p-values are held as
+``neg_log_p`` = -log p, which cannot underflow. The size of the effect, for n rows, is
 
-The one record of how well the linear model fits, kept for each variable's own equation.
+    dependence = max(Σ z_ij² - 24, 1) / 2n.
+
+It is in nats, and close to the mutual information while that is small.
+
+Data are held as (n_variables, n_rows). A list of pairs has the shape (n_pairs, 2), with the earlier
+variable first. A matrix of results is indexed [later, earlier], like an adjacency matrix.
+
+References
+----------
+Lugannani and Rice (1980). Saddle point approximation for the distribution of the sum of
+independent random variables. Advances in Applied Probability 12.
 """
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import erfcx
 
 from .._numeric.autocorrelation import INDEPENDENT, RowCorrelation
-from .._numeric.runtime import kernel
+from .._numeric.runtime import inner, kernel
 from .._numeric.weights import AIMED
 from .features import (
     SHIFT,
@@ -35,26 +48,34 @@ from .features import (
     WIDENING,
     Features,
     features_of,
-    look_up,
     score_listed,
     serial_spread,
-    tail_table,
 )
+
+# Results
 
 
 class Evidence(NamedTuple):
-    """How dependent two sets of variables look."""
+    """How dependent two sets of variables look. Tuples sort by p-value, and then by dependence."""
 
-    neg_log_p: float  # minus the log p-value; infinite for a measure that has no test to pass
+    neg_log_p: float  # infinite for a measure that has no test to pass
     dependence: float
 
     def passes(self, level: float, delta: float = -math.inf) -> bool:
-        """Return whether the test passes at ``level``, or the dependence is within ``delta``."""
+        """Return whether p is at least ``level``, or the dependence is at most ``delta``."""
         return self.neg_log_p <= -math.log(level) or self.dependence <= delta
 
 
+# A measure of dependence between two sets of variables, each of shape (n_variables, n_rows).
+Measure = Callable[[np.ndarray, np.ndarray], Evidence]
+
+
 class Tie(NamedTuple):
-    """Two sets of variables that could not be ordered, and why."""
+    """Two sets of variables, and the evidence against putting ``first`` before ``second``.
+
+    Where that evidence is strong they cannot be ordered, as if a hidden cause or feedback joined
+    them.
+    """
 
     first: list[int]
     second: list[int]
@@ -62,106 +83,119 @@ class Tie(NamedTuple):
     probability: float = math.nan  # that a hidden cause or feedback is behind it
 
 
-Measure = Callable[[np.ndarray, np.ndarray], Evidence]
-
-
-# `AIMED` has 16 weights for symmetric pairs, and 16 for skewed ones. For each of the earlier
-# variable's degrees 2 to 5 there are three: for the shift, the widening, and each of the three
-# directions that are left. The last four are for the variable itself, against degrees 2 to 5.
-_TIMES_COUNTED = [1, 1, 3] * 4 + [1] * 4
-
-
-@kernel
-def _aim(
-    scores: np.ndarray,
-    pairs: np.ndarray,
-    skew: np.ndarray,
-    moves: np.ndarray,
-    both_weights: np.ndarray,
-    tails: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    for pair in range(len(pairs)):
-        a, b = pairs[pair, 0], pairs[pair, 1]
-        kind = int(skew[a] + skew[b] > SKEWED_ABOVE)
-        weights = both_weights[kind]
-        statistic = lean = in_mean = overlap = total = 0.0
-        for i in range(5):
-            shift = widening = squares = 0.0
-            for j in range(5):
-                score = scores[pair, i, j]
-                shift += score * moves[b, SHIFT, j]
-                widening += score * moves[b, WIDENING, j]
-                squares += score * score
-                overlap += score * moves[a, STRETCH, i] * moves[b, STRETCH, j]
-                if j and not i:
-                    statistic += weights[11 + j] * score * score
-            total += squares
-            if i:
-                shift, widening = shift * shift, widening * widening
-                for k, part in enumerate((shift, widening, squares - shift - widening)):
-                    statistic += weights[3 * (i - 1) + k] * part
-                lean += shift - widening
-                in_mean += scores[pair, i, 0] * scores[pair, i, 0]
-            else:
-                lean -= squares
-        out[0, pair] = look_up(statistic, tails[kind])
-        out[1, pair], out[2, pair], out[3, pair], out[4, pair] = lean, in_mean, overlap, total
-
-
-@cache
-def _tables(*weights: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
-    tails = [tail_table(np.repeat(of_kind, _TIMES_COUNTED)) for of_kind in weights]
-    return np.array(weights), np.array(tails)
-
-
-def aim(features: Features, pairs: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """Return five numbers for each listed pair, from its z-scores.
-
-    They are the neg_log_p; a lean, which is positive where the later innovation is shifted more
-    than it is widened; the squares that lie in its mean; the part along both stretches; and the
-    sum of all the squares.
-    """
-    results, tables = np.empty((5, len(pairs))), _tables(*map(tuple, AIMED.values()))
-    _aim(scores, pairs, features.skew, features.moves, *tables, results)
-    return results
-
-
-_N_PRODUCTS = 24
-# A linear mixture shows first in low degrees, so each degree above 4 counts for less.
-_DEGREES = np.add.outer(np.arange(1, 6), np.arange(1, 6))
-_WEIGHTS_IF_SKEWED = 0.7 ** np.maximum(_DEGREES - 4, 0) * (_DEGREES > 2)
-# Odd degrees carry little unless a variable is skewed. Choosing weights from the marginal
-# distributions costs nothing, as those say nothing about independence.
-_WEIGHTS_IF_SYMMETRIC = np.where(_DEGREES % 2, 0.2, 1.0) * _WEIGHTS_IF_SKEWED
-_WEIGHTS = np.array([_WEIGHTS_IF_SYMMETRIC, _WEIGHTS_IF_SKEWED])
-_FEWEST_FOR_SCALE = 4  # variables; with fewer, most pairs may be tied
-
-
 class PairTests(NamedTuple):
-    """Results for each ``[later, earlier]`` pair."""
+    """The omnibus test's results, as [later, earlier] matrices or for a list of pairs."""
 
-    neg_log_p: np.ndarray  # minus the log p-value, which cannot underflow
-    dependence: np.ndarray  # nats; close to the mutual information while that is small
+    neg_log_p: np.ndarray
+    dependence: np.ndarray
 
 
 class PairShapes(NamedTuple):
-    """What else the products say of each ``[later, earlier]`` pair."""
+    """The form that the dependence takes, as [later, earlier] matrices.
 
-    aimed: np.ndarray  # the neg_log_p of the test that is aimed at a hidden cause
-    is_shifted: np.ndarray  # the later variable's mean moves more than its spread
+    A *shared scale* is a random factor, one for each row, that multiplies all the innovations.
+    """
+
+    aimed: np.ndarray  # the neg_log_p of the aimed test
+    is_shifted: np.ndarray  # whether the later variable's mean moves more than its variance
     bend: np.ndarray  # the share of the dependence that lies in its mean alone
-    beyond_scale: np.ndarray  # the dependence left once a scale that all pairs share is taken out
-    shared_scale: float  # the size of that scale
+    beyond_scale: np.ndarray  # the dependence that remains once a shared scale is taken out
+    shared_scale: float  # the size of that scale, which does not grow with the rows
+
+
+# The tail of a weighted sum of chi-square variables
+
+
+def _tail_table(weights: np.ndarray) -> np.ndarray:
+    """Tabulate -log P(Q > q) for Q = Σ weights χ²(1), by Lugannani and Rice's formula.
+
+    Q has the cumulant generating function K(t) = -Σ log(1 - 2 t weights) / 2. At a saddle point t,
+
+        q = K'(t),    w = sign(t) sqrt(2 (t q - K(t))),    u = t sqrt(K''(t)),
+        P(Q > q) = 1 - Φ(w) + φ(w) (1 / u - 1 / w).
+
+    Parameters
+    ----------
+    weights : array of any shape
+        The largest must be 1, so that the grid of t ends just short of K's pole at 1 / 2.
+
+    Returns
+    -------
+    array, shape (2, 1500)
+        Rising values of q, and -log P(Q > q) at each.
+    """
+    weights = weights[weights > 0]
+    t = (1 - np.geomspace(20, 1e-9, 1500)) / 2
+    denominators = 1 - 2 * np.outer(t, weights)
+    tilted_weights = weights / denominators
+    q = tilted_weights.sum(axis=1)
+    exponent = t * q + 0.5 * np.log(denominators).sum(axis=1)
+    w = np.sign(t) * np.sqrt(2 * exponent)
+    u = t * np.sqrt(2 * (tilted_weights**2).sum(axis=1))
+    # The tail times exp(w² / 2), which does not underflow.
+    scaled_tail = 0.5 * erfcx(w / np.sqrt(2)) + (1 / u - 1 / w) / np.sqrt(2 * np.pi)
+    return np.array([q, np.maximum(exponent - np.log(scaled_tail), 0)])
+
+
+@inner
+def _interpolate_tail(statistic: float, table: np.ndarray) -> float:
+    """Return the neg_log_p of ``statistic``: linear within a `_tail_table`, constant beyond it."""
+    below = 0
+    above = table.shape[1] - 1
+    while above - below > 1:
+        middle = (below + above) // 2
+        if table[0, middle] <= statistic:
+            below = middle
+        else:
+            above = middle
+    fraction = (statistic - table[0, below]) / (table[0, above] - table[0, below])
+    fraction = min(max(fraction, 0.0), 1.0)
+    return table[1, below] + fraction * (table[1, above] - table[1, below])
+
+
+# The omnibus test
+
+# The z-scores of a pair, and so the mean of their sum of squares under independence.
+_N_PRODUCTS = 24
+# The degree of each product is the sum of its two features' degrees.
+_PRODUCT_DEGREES = np.add.outer(np.arange(1, 6), np.arange(1, 6))
+# A linear mixture shows first in low degrees, so each degree above 4 counts for less.
+_WEIGHTS_IF_SKEWED = 0.7 ** np.maximum(_PRODUCT_DEGREES - 4, 0) * (_PRODUCT_DEGREES > 2)
+# Odd degrees carry little unless a variable is skewed. Choosing weights from the marginal
+# distributions costs nothing, as those say nothing about independence.
+_WEIGHTS_IF_SYMMETRIC = np.where(_PRODUCT_DEGREES % 2, 0.2, 1.0) * _WEIGHTS_IF_SKEWED
+# The weights w_ij, as [is_skewed, i, j].
+_OMNIBUS_WEIGHTS = np.array([_WEIGHTS_IF_SYMMETRIC, _WEIGHTS_IF_SKEWED])
+
+
+def judge_scores(features: Features, pairs: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """Run the omnibus test on the z-scores of some pairs.
+
+    Parameters
+    ----------
+    features : Features
+    pairs : int array, shape (n_pairs, 2)
+    scores : array, shape (n_pairs, 5, 5)
+
+    Returns
+    -------
+    array, shape (2, n_pairs)
+        The neg_log_p and the dependence.
+    """
+    n_rows = features.values.shape[1]
+    results = np.empty((2, len(pairs)))
+    _fill_omnibus_test(scores, pairs, features.skew, n_rows, _omnibus_tails(), results)
+    return results
 
 
 @cache
-def _tail_tables() -> np.ndarray:
-    return np.array([tail_table(weights) for weights in _WEIGHTS])
+def _omnibus_tails() -> np.ndarray:
+    """Return a `_tail_table` for symmetric pairs, and one for skewed pairs."""
+    return np.array([_tail_table(weights) for weights in _OMNIBUS_WEIGHTS])
 
 
 @kernel
-def _judge(
+def _fill_omnibus_test(
     scores: np.ndarray,
     pairs: np.ndarray,
     skew: np.ndarray,
@@ -169,48 +203,156 @@ def _judge(
     tails: np.ndarray,
     out: np.ndarray,
 ) -> None:
+    """Write each pair's neg_log_p and dependence to ``out``, of shape (2, n_pairs)."""
     for pair in range(len(pairs)):
-        kind = int(skew[pairs[pair, 0]] + skew[pairs[pair, 1]] > SKEWED_ABOVE)
-        statistic = squares = 0.0
+        is_skewed = int(skew[pairs[pair, 0]] + skew[pairs[pair, 1]] > SKEWED_ABOVE)
+        statistic = sum_of_squares = 0.0
         for i in range(5):
             for j in range(5):
                 square = scores[pair, i, j] * scores[pair, i, j]
-                statistic += _WEIGHTS[kind, i, j] * square
-                squares += square
-        out[0, pair] = look_up(statistic, tails[kind])
+                statistic += _OMNIBUS_WEIGHTS[is_skewed, i, j] * square
+                sum_of_squares += square
+        out[0, pair] = _interpolate_tail(statistic, tails[is_skewed])
         # Never zero, so that a failed test is not excused by a tolerance of zero.
-        out[1, pair] = max(squares - _N_PRODUCTS, 1) / (2 * n_rows)
+        out[1, pair] = max(sum_of_squares - _N_PRODUCTS, 1) / (2 * n_rows)
 
 
-def judge_scores(features: Features, pairs: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """Return the neg_log_p and the dependence of each listed pair, from its z-scores."""
-    results = np.empty((2, len(pairs)))
-    _judge(scores, pairs, features.skew, features.values.shape[1], _tail_tables(), results)
+# The aimed test
+
+# `AIMED` has 16 weights for symmetric pairs, and 16 for skewed ones. For each of the earlier
+# variable's degrees 2 to 5 there are three: for the shift, the widening, and the three remaining
+# directions. The last four are for the variable itself, against degrees 2 to 5. These are the
+# degrees of freedom of the 16 sums of squares.
+_AIMED_DOF = [1, 1, 3] * 4 + [1] * 4
+
+
+def _aimed_test(features: Features, pairs: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """Run the aimed test on the z-scores of some pairs, and sum them in four other ways.
+
+    For i > 0, let s_i and w_i be the projections of z_i. on the later variable's responses to a
+    shift and to widening. The statistic is a weighted sum of s_i², of w_i², of
+    Σ_j z_ij² - s_i² - w_i², and of z_0j².
+
+    Parameters
+    ----------
+    features : Features
+    pairs : int array, shape (n_pairs, 2)
+    scores : array, shape (n_pairs, 5, 5)
+
+    Returns
+    -------
+    array, shape (5, n_pairs)
+        0. The neg_log_p.
+        1. Σ (s_i² - w_i²) - Σ z_0j², which is positive where the later variable is shifted more
+           than it is widened.
+        2. Σ z_i0², the squares that lie in its mean.
+        3. Σ z_ij a_i b_j, where a and b are the two variables' responses to a stretch.
+        4. Σ z_ij².
+    """
+    # The cache is keyed by the weights, so that it follows a change of `AIMED`.
+    weights, tails = _aimed_weights_and_tails(*map(tuple, AIMED.values()))
+    results = np.empty((5, len(pairs)))
+    _fill_aimed_test(scores, pairs, features.skew, features.moves, weights, tails, results)
     return results
 
 
-@lru_cache(256)
-def _tile(earlier: range, later: range) -> np.ndarray:
-    return np.argwhere(np.less.outer(earlier, later)).copy() + np.array([earlier[0], later[0]])
+@cache
+def _aimed_weights_and_tails(
+    if_symmetric: tuple[float, ...], if_skewed: tuple[float, ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the weights, of shape (2, 16), and a `_tail_table` for each of their rows."""
+    weights = np.array([if_symmetric, if_skewed])
+    tails = np.array([_tail_table(np.repeat(row, _AIMED_DOF)) for row in weights])
+    return weights, tails
 
 
-def pairs_between(earlier: range, later: range) -> np.ndarray:
-    """List each ``earlier`` variable with each ``later`` one after it, a few dozen at a time."""
-    step = VARIABLES_AT_ONCE // 2
-    starts = product(range(0, len(earlier), step), range(0, len(later), step))
-    return np.concatenate([_tile(earlier[i : i + step], later[j : j + step]) for i, j in starts])
+@kernel
+def _fill_aimed_test(
+    scores: np.ndarray,
+    pairs: np.ndarray,
+    skew: np.ndarray,
+    responses: np.ndarray,
+    both_weights: np.ndarray,
+    tails: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Write the results of `_aimed_test` to ``out``, of shape (5, n_pairs)."""
+    for pair in range(len(pairs)):
+        earlier = pairs[pair, 0]
+        later = pairs[pair, 1]
+        is_skewed = int(skew[earlier] + skew[later] > SKEWED_ABOVE)
+        weights = both_weights[is_skewed]
+        statistic = shift_excess = mean_squares = overlap = sum_of_squares = 0.0
+        for i in range(5):
+            shift = widening = row_squares = 0.0
+            for j in range(5):
+                score = scores[pair, i, j]
+                shift += score * responses[later, SHIFT, j]
+                widening += score * responses[later, WIDENING, j]
+                row_squares += score * score
+                overlap += score * responses[earlier, STRETCH, i] * responses[later, STRETCH, j]
+                if j and not i:
+                    statistic += weights[11 + j] * score * score
+            sum_of_squares += row_squares
+            if i:
+                shift_square = shift * shift
+                widening_square = widening * widening
+                other_squares = row_squares - shift_square - widening_square
+                for k, component in enumerate((shift_square, widening_square, other_squares)):
+                    statistic += weights[3 * (i - 1) + k] * component
+                shift_excess += shift_square - widening_square
+                mean_squares += scores[pair, i, 0] * scores[pair, i, 0]
+            else:
+                shift_excess -= row_squares
+        out[0, pair] = _interpolate_tail(statistic, tails[is_skewed])
+        out[1, pair] = shift_excess
+        out[2, pair] = mean_squares
+        out[3, pair] = overlap
+        out[4, pair] = sum_of_squares
 
 
-def _scored(
-    features: Features, pairs: np.ndarray, row_correlation: RowCorrelation
-) -> Iterator[tuple[slice, np.ndarray]]:
-    """Yield stretches of the listed pairs, and their z-scores."""
-    memory = features.memory(row_correlation) if row_correlation.is_present else None
-    step = (VARIABLES_AT_ONCE // 2) ** 2
-    for start in range(0, len(pairs), step):
-        some = slice(start, start + step)
-        scores = score_listed(features, pairs[some])
-        yield some, scores if memory is None else scores / serial_spread(memory, pairs[some])
+# A shared scale
+#
+# It moves a pair's z-scores along the matrix d_ij = a_i b_j, where a and b are the two variables'
+# responses to a stretch. The *overlap* is Σ z_ij d_ij and the *norm* is Σ d_ij², so their ratio is
+# the least-squares coefficient of z on d.
+
+# With fewer variables most pairs may be tied, so their median says nothing of a shared scale.
+_MIN_VARIABLES_FOR_SCALE = 4
+
+
+def scale_taken_out(overlaps: np.ndarray, norms: np.ndarray, scale: float) -> np.ndarray:
+    """Return the multiple of d to take from each pair's z-scores, for a shared ``scale``.
+
+    It is ``overlaps / norms`` clipped to [0, scale], so a pair gives up no more than it has.
+    """
+    return np.minimum(np.maximum(overlaps / norms, 0), scale)
+
+
+def _stretch_norms(features: Features, names: np.ndarray | None) -> np.ndarray:
+    """Return each pair's norm Σ d_ij², in a square matrix where variable k is at ``names[k]``."""
+    squared_lengths = np.square(features.moves[:, STRETCH]).sum(axis=1) + 1e-9
+    if names is not None:
+        squared_lengths = squared_lengths[names.argsort()]
+    return squared_lengths[:, None] * squared_lengths
+
+
+def _remove_shared_scale(
+    sum_of_squares: np.ndarray, overlaps: np.ndarray, norms: np.ndarray, is_pair: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Return each pair's Σ (z_ij - c d_ij)², and the shared scale that bounds its c.
+
+    That scale is the median coefficient of the pairs, or 0 if this is negative. All arrays have
+    the shape (n_variables, n_variables).
+    """
+    scale = max(np.median((overlaps / norms)[is_pair]), 0)
+    if not scale:
+        return sum_of_squares, 0.0
+    coef = scale_taken_out(overlaps, norms, scale)
+    return sum_of_squares - coef * (2 * overlaps - coef * norms), scale
+
+
+# Running the tests
 
 
 def run_listed_tests(
@@ -219,11 +361,27 @@ def run_listed_tests(
     row_correlation: RowCorrelation = INDEPENDENT,
     n_regressors: np.ndarray | None = None,
 ) -> PairTests:
-    """Test only the listed (earlier, later) rows of ``values``."""
-    features, results = features_of(values, n_regressors), np.empty((2, len(pairs)))
+    """Run the omnibus test on a list of pairs.
+
+    Parameters
+    ----------
+    values : array, shape (n_variables, n_rows)
+        Residuals with mean 0 and variance 1.
+    pairs : int array, shape (n_pairs, 2)
+    row_correlation : RowCorrelation
+        The variance of each product allows for it.
+    n_regressors : int array, shape (n_variables,), optional
+        How many variables each was regressed on. By default, on all those before it.
+
+    Returns
+    -------
+    PairTests of arrays with shape (n_pairs,)
+    """
+    features = features_of(values, n_regressors)
     pairs = np.ascontiguousarray(pairs)
-    for some, scores in _scored(features, pairs, row_correlation):
-        results[:, some] = judge_scores(features, pairs[some], scores)
+    results = np.empty((2, len(pairs)))
+    for batch, scores in _z_score_batches(features, pairs, row_correlation):
+        results[:, batch] = judge_scores(features, pairs[batch], scores)
     return PairTests(results[0], results[1])
 
 
@@ -232,22 +390,36 @@ def run_pair_tests(
     later: np.ndarray | None = None,
     row_correlation: RowCorrelation = INDEPENDENT,
 ) -> PairTests:
-    """Test each row of ``earlier`` against each row of ``later``; all have mean 0, variance 1.
+    """Run the omnibus test on each ``earlier`` variable with each ``later`` one.
 
-    A later variable may be a least-squares residual on an earlier one. Without ``later``, each
-    row is tested against the rows after it, and the rest of the table is zero. Each product's
-    variance allows for the ``row_correlation`` of its two features.
+    Parameters
+    ----------
+    earlier : array, shape (n_earlier, n_rows)
+        Variables with mean 0 and variance 1.
+    later : array, shape (n_later, n_rows), optional
+        Likewise. They may be least-squares residuals on the earlier ones. By default each earlier
+        variable is tested against those after it, and the rest of the result is zero.
+    row_correlation : RowCorrelation
+        The variance of each product allows for it.
+
+    Returns
+    -------
+    PairTests of arrays with shape (n_later, n_earlier)
     """
-    firsts = seconds = range(len(earlier))
-    values, n_before = earlier, None
-    if later is not None:
-        seconds = range(len(earlier), len(earlier) + len(later))
+    earlier_indices = range(len(earlier))
+    if later is None:
+        later_indices = earlier_indices
+        values = earlier
+        n_regressors = None
+    else:
+        later_indices = range(len(earlier), len(earlier) + len(later))
         values = np.concatenate([earlier, later], dtype=np.float32)
-        n_before = np.array([*firsts, *range(len(later))])
-    pairs, tests = pairs_between(firsts, seconds), np.zeros((2, len(seconds), len(firsts)))
-    listed = run_listed_tests(values, pairs, row_correlation, n_before)
-    tests[:, pairs[:, 1] - seconds.start, pairs[:, 0]] = listed
-    return PairTests(*tests)
+        n_regressors = np.array([*range(len(earlier)), *range(len(later))])
+    pairs = pairs_between(earlier_indices, later_indices)
+    results = run_listed_tests(values, pairs, row_correlation, n_regressors)
+    matrices = np.zeros((2, len(later_indices), len(earlier_indices)))
+    matrices[:, pairs[:, 1] - later_indices.start, pairs[:, 0]] = results
+    return PairTests(*matrices)
 
 
 def run_both_tests(
@@ -256,120 +428,198 @@ def run_both_tests(
     mean_only: np.ndarray | None = None,
     names: np.ndarray | None = None,
 ) -> tuple[PairTests, PairShapes]:
-    """Test each row against those after it, by the omnibus test and the aimed one, in one pass.
+    """Run the omnibus test and the aimed test on every pair, from one set of z-scores.
 
-    A later row that ``mean_only`` marks may change its spread and shape with the earlier one.
-    ``names`` gives each row's place in the tables.
+    Parameters
+    ----------
+    innovations : array, shape (n_variables, n_rows)
+        In their causal order.
+    row_correlation : RowCorrelation
+        The variance of each product allows for it.
+    mean_only : bool array, shape (n_variables,), optional
+        The innovations whose variance and shape may change with earlier ones, so that only their
+        mean is tested.
+    names : int array, shape (n_variables,), optional
+        Each innovation's index in the results. By default, its position.
+
+    Returns
+    -------
+    PairTests and PairShapes of arrays with shape (n_variables, n_variables)
     """
-    features, (size, n_rows) = features_of(innovations), innovations.shape
-    pairs, tables = pairs_between(range(size), range(size)), np.zeros((7, size, size))
-    for some, scores in _scored(features, pairs, row_correlation):
-        listed = pairs[some]
+    n_variables, n_rows = innovations.shape
+    features = features_of(innovations)
+    pairs = pairs_between(range(n_variables), range(n_variables))
+    omnibus_results = np.zeros((2, n_variables, n_variables))
+    aimed_results = np.zeros((5, n_variables, n_variables))
+    for batch, scores in _z_score_batches(features, pairs, row_correlation):
+        batch_pairs = pairs[batch]
         if mean_only is not None:
-            scores[mean_only[listed[:, 1]], :, 1:] = 0
-        a, b = listed.T if names is None else names[listed.T]
-        tables[:2, b, a] = judge_scores(features, listed, scores)
-        tables[2:, b, a] = aim(features, listed, scores)
-    neg_log_p, dependence, aimed, lean, in_mean, overlaps, squares = tables
-    # A scale that two variables share moves their products along their responses to stretching.
-    left, scale = squares, 0.0
-    if size >= _FEWEST_FOR_SCALE:
-        lengths = np.square(features.moves[:, STRETCH]).sum(axis=1) + 1e-9
-        lengths = lengths if names is None else lengths[names.argsort()]
-        norms = lengths[:, None] * lengths
-        if scale := max(np.median((overlaps / norms)[dependence > 0]), 0):
-            taken = scale_taken_out(overlaps, norms, scale)
-            left = squares - taken * (2 * overlaps - taken * norms)
-    left = np.maximum(left - _N_PRODUCTS, 1) / (2 * n_rows)
+            scores[mean_only[batch_pairs[:, 1]], :, 1:] = 0
+        earlier, later = batch_pairs.T if names is None else names[batch_pairs.T]
+        omnibus_results[:, later, earlier] = judge_scores(features, batch_pairs, scores)
+        aimed_results[:, later, earlier] = _aimed_test(features, batch_pairs, scores)
+    tests = PairTests(*omnibus_results)
+    aimed, shift_excess, mean_squares, overlaps, sum_of_squares = aimed_results
+
+    squares_beyond_scale = sum_of_squares
+    scale = 0.0
+    if n_variables >= _MIN_VARIABLES_FOR_SCALE:
+        norms = _stretch_norms(features, names)
+        is_pair = tests.dependence > 0
+        squares_beyond_scale, scale = _remove_shared_scale(sum_of_squares, overlaps, norms, is_pair)
     shapes = PairShapes(
-        aimed.copy(), lean > 0, in_mean / (squares + _N_PRODUCTS), left, scale / math.sqrt(n_rows)
+        aimed.copy(),  # a view would keep the other four matrices alive
+        shift_excess > 0,
+        mean_squares / (sum_of_squares + _N_PRODUCTS),
+        np.maximum(squares_beyond_scale - _N_PRODUCTS, 1) / (2 * n_rows),
+        scale / math.sqrt(n_rows),
     )
-    return PairTests(neg_log_p.copy(), dependence.copy()), shapes
+    return tests, shapes
 
 
-def scale_taken_out(overlaps: np.ndarray, norms: np.ndarray, scale: float) -> np.ndarray:
-    """Return how much of a shared ``scale`` each pair gives up, which is no more than it has."""
-    return np.minimum(np.maximum(overlaps / norms, 0), scale)
+def pairs_between(earlier: range, later: range) -> np.ndarray:
+    """List each ``earlier`` variable with each ``later`` one that has a higher index.
+
+    The pairs come in square tiles, whose variables' features fit in the cache together. The result
+    has the shape (n_pairs, 2).
+    """
+    side = VARIABLES_AT_ONCE // 2
+    tiles = [
+        _tile(earlier[i : i + side], later[j : j + side])
+        for i in range(0, len(earlier), side)
+        for j in range(0, len(later), side)
+    ]
+    return np.concatenate(tiles)
 
 
-_MOST_NEG_LOG_P, _GROSS = 6.0, 0.02  # caps, so that no one edge speaks for the table
-_CHANCE = 2.5  # over the rows: the nats of dependence that chance leaves on an edge
+@lru_cache(256)
+def _tile(earlier: range, later: range) -> np.ndarray:
+    """Return the pairs of one tile of `pairs_between`, in the C order that the kernels take."""
+    offsets = np.argwhere(np.less.outer(earlier, later)).copy()
+    return offsets + np.array([earlier[0], later[0]])
+
+
+def _z_score_batches(
+    features: Features, pairs: np.ndarray, row_correlation: RowCorrelation
+) -> Iterator[tuple[slice, np.ndarray]]:
+    """Yield slices of ``pairs``, and their z-scores, of shape (n_batch_pairs, 5, 5)."""
+    autocorrelations = features.memory(row_correlation) if row_correlation.is_present else None
+    batch_size = (VARIABLES_AT_ONCE // 2) ** 2
+    for start in range(0, len(pairs), batch_size):
+        batch = slice(start, start + batch_size)
+        scores = score_listed(features, pairs[batch])
+        if autocorrelations is not None:
+            scores /= serial_spread(autocorrelations, pairs[batch])
+        yield batch, scores
+
+
+# Misfit
+
+# Divided by the rows, this is the dependence that an edge shows when the model holds.
+_NULL_DEPENDENCE = 2.5
+# Caps on an edge's neg_log_p and on its unrepaired nats, so that no one edge speaks for the table.
+_MAX_NEG_LOG_P = 6.0
+_MAX_UNREPAIRED = 0.02
+# The z-score above which misfit is clear.
 _CLEAR_Z = 3.0
-_SLIGHT = 0.003  # nats on the mean edge at which misfit counts half
-_HALF_UNEXPLAINED = 0.002  # likewise, for the part that no repair takes out
-_SLIVER = 0.05  # evidence that would get a smaller share is not worth the time to gather
-_VISIBLE = 0.015  # nats on the mean edge; about where a scatter plot shows the misfit
-
-
-def beyond_chance(dependence: np.ndarray, n_rows: int) -> np.ndarray:
-    """Return each dependence less what chance gives, capped so that their mean is steady."""
-    return (dependence - _CHANCE / n_rows).clip(0, 1)
+# The nats on the mean edge at which `Misfit.severity` is halved.
+_HALF_SEVERITY = 0.003
+# Likewise for `Misfit.unexplained_misfit`, in nats that no repair takes out.
+_HALF_UNEXPLAINED = 0.002
+# Evidence that would get a smaller share is not worth the time to gather.
+_MIN_SHARE = 0.05
+# The nats on the mean edge at about which a scatter plot shows the misfit.
+_VISIBLE_DEPENDENCE = 0.015
 
 
 @dataclass(frozen=True)
 class Misfit:
-    """For each variable, sums over the edges into it. What a tie accounts for is no misfit."""
+    """How far the tests on the edges fail for other reasons than a tie.
 
-    n_edges: np.ndarray
-    neg_log_p: np.ndarray  # beyond the mean of 1 that chance gives
-    dependence: np.ndarray  # nats beyond chance
-    unrepaired: np.ndarray  # the part of it that is no bend, funnel or shared scale
+    This is the one record of how well the linear model fits. Each field has the shape
+    (n_variables,), and sums over the edges into a variable, so it describes that one's equation.
+    """
+
+    n_edges: np.ndarray  # an edge counts as far as no tie accounts for it
+    neg_log_p: np.ndarray  # less its mean under the model, which is 1
+    dependence: np.ndarray  # less what an edge shows under the model
+    unrepaired: np.ndarray  # the part of that which is no curve, uneven noise or shared scale
 
     def among(self, variables: np.ndarray) -> "Misfit":
         """Return the record of these variables, numbered from 0."""
-        fields = self.n_edges, self.neg_log_p, self.dependence, self.unrepaired
-        return Misfit(*(sums[variables] for sums in fields))
+        return Misfit(
+            self.n_edges[variables],
+            self.neg_log_p[variables],
+            self.dependence[variables],
+            self.unrepaired[variables],
+        )
 
     @cached_property
-    def _n_all(self) -> float:
+    def _total_edges(self) -> float:
+        """The number of edges, but at least 1."""
         return max(float(self.n_edges.sum()), 1)
 
     def _per_edge(self, sums: np.ndarray) -> float:
-        return float(sums.sum()) / self._n_all
+        """Return the mean of one of the fields over all edges."""
+        return float(sums.sum()) / self._total_edges
 
     @cached_property
     def z(self) -> float:
-        """A z-score for how badly all the equations fit together."""
-        return float(self.neg_log_p.sum() / math.sqrt(self._n_all))
+        """A z-score for all equations together: Σ (-log p - 1) / sqrt(n_edges).
+
+        Under the model, each -log p is exponential, with mean 1 and variance 1.
+        """
+        return float(self.neg_log_p.sum() / math.sqrt(self._total_edges))
 
     @property
     def is_clear(self) -> bool:
-        """Whether the equations fit worse than chance would have it."""
+        """Whether that z-score is significant."""
         return self.z > _CLEAR_Z
 
     @property
     def fails(self) -> np.ndarray:
-        """Whether each equation does so on its own."""
+        """Whether the z-score of each equation alone is significant, with shape (n_variables,)."""
         return self.neg_log_p > _CLEAR_Z * np.sqrt(np.maximum(self.n_edges, 1))
 
     @property
     def is_widespread(self) -> bool:
-        """Whether the typical edge fails, and not just a few."""
+        """Whether the typical edge fails, and not just a few: the mean -log p is above 2."""
         return self._per_edge(self.neg_log_p) > 1
 
     @cached_property
     def severity(self) -> float:
-        """From 0 where the model holds, to 1 where it fails both surely and by much."""
-        size = self._per_edge(self.dependence)
-        return min(max(self.z / _CLEAR_Z - 0.5, 0), 1) * size / (size + _SLIGHT)
+        """From 0 where the model holds, to 1 where it fails both surely and by much.
+
+        It is clip(z / 3 - 1 / 2, 0, 1) d / (d + 0.003), where d is the mean edge's dependence.
+        """
+        certainty = min(max(self.z / _CLEAR_Z - 0.5, 0), 1)
+        dependence = self._per_edge(self.dependence)
+        return certainty * dependence / (dependence + _HALF_SEVERITY)
 
     @cached_property
     def unexplained_misfit(self) -> float:
-        """From 0 to 1: how far the misfit is more than repairs explain, as on most real tables."""
+        """From 0 to 1: how far the misfit is more than repairs explain, as on most real tables.
+
+        Its odds are (severity d / 0.002)³, where d is the mean edge's unrepaired dependence. The
+        share that they give is then stretched, so that one within 0.05 of 0 or 1 becomes 0 or 1.
+        """
         odds = (self.severity * self._per_edge(self.unrepaired) / _HALF_UNEXPLAINED) ** 3
-        return min(max((odds / (1 + odds) - _SLIVER) / (1 - 2 * _SLIVER), 0.0), 1.0)
+        share = odds / (1 + odds)
+        stretched = (share - _MIN_SHARE) / (1 - 2 * _MIN_SHARE)
+        return min(max(stretched, 0.0), 1.0)
 
     def verdict(self, n_rows: float, power: float) -> str:
         """Say how the model fits: "well", "roughly" or "poorly"; or why the test cannot tell.
 
-        That is for "few rows", for "no shape" in the noise, or "unknown" for want of an edge.
-        ``power`` is the test's on the mean edge, from 0 to 1.
+        A pass counts only if the test could have failed. It could not with "few rows", or with "no
+        shape" in the noise, and the fit is "unknown" without an edge. ``power`` is the test's on
+        the mean edge, from 0 to 1.
         """
         if self.n_edges.sum() < 0.5:
             return "unknown"
         if self.is_clear:
-            return "poorly" if self._per_edge(self.dependence) > _VISIBLE else "roughly"
-        if _CHANCE / n_rows > _VISIBLE:
+            return "poorly" if self._per_edge(self.dependence) > _VISIBLE_DEPENDENCE else "roughly"
+        if _NULL_DEPENDENCE / n_rows > _VISIBLE_DEPENDENCE:
             return "few rows"
         return "well" if power > 0.5 else "no shape"
 
@@ -377,11 +627,29 @@ class Misfit:
 def measure_misfit(
     edges: np.ndarray, tests: PairTests, unrepaired: np.ndarray, n_rows: int
 ) -> Misfit:
-    """Sum up the tests; ``edges`` says how far each [to, from] pair counts, from 0 to 1."""
-    chance = _CHANCE / n_rows
+    """Sum the tests over the edges into each variable.
+
+    Parameters
+    ----------
+    edges : array, shape (n_variables, n_variables)
+        How far each [to, from] pair counts, from 0 to 1.
+    tests : PairTests of arrays with that shape
+    unrepaired : array of that shape
+        The dependence that remains once curves, uneven noise and a shared scale are allowed for.
+    n_rows : int
+    """
+    null_dependence = _NULL_DEPENDENCE / n_rows
+    excess_neg_log_p = np.minimum(tests.neg_log_p, _MAX_NEG_LOG_P) - 1
+    excess_nats = np.maximum(tests.dependence - null_dependence, 0)
+    excess_unrepaired = np.minimum(np.maximum(unrepaired - null_dependence, 0), _MAX_UNREPAIRED)
     return Misfit(
-        edges.sum(axis=1, dtype=float),
-        (edges * (np.minimum(tests.neg_log_p, _MOST_NEG_LOG_P) - 1)).sum(axis=1),
-        (edges * np.maximum(tests.dependence - chance, 0)).sum(axis=1),
-        (edges * np.minimum(np.maximum(unrepaired - chance, 0), _GROSS)).sum(axis=1),
+        n_edges=edges.sum(axis=1, dtype=float),
+        neg_log_p=(edges * excess_neg_log_p).sum(axis=1),
+        dependence=(edges * excess_nats).sum(axis=1),
+        unrepaired=(edges * excess_unrepaired).sum(axis=1),
     )
+
+
+def beyond_chance(dependence: np.ndarray, n_rows: int) -> np.ndarray:
+    """Return ``dependence`` less what the model gives, clipped to [0, 1] so a mean is steady."""
+    return (dependence - _NULL_DEPENDENCE / n_rows).clip(0, 1)

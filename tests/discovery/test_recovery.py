@@ -1,3 +1,5 @@
+"""Whole fits recover simulated blocks and coefficients."""
+
 import lingam
 import numpy as np
 import pytest
@@ -34,10 +36,10 @@ def test_an_edge_turned_by_the_order_search_makes_no_block(seed):
     assert score_blocks(data, GroupLiNGAM(pruning="none").fit(data.X).blocks_)["exact"]
 
 
-@pytest.mark.parametrize(("tie", "least"), [("feedback", 0.9), ("hidden", 0.65)])
-def test_blocks_are_recovered(tie, least):
+@pytest.mark.parametrize(("tie", "minimum"), [("feedback", 0.9), ("hidden", 0.65)])
+def test_blocks_are_recovered(tie, minimum):
     options = {"block_sizes": [1, 2, 1, 3, 1], "max_parents": 3, "tie": tie}
-    assert mean_score("exact", 60, 8, 2000, **options) >= least
+    assert mean_score("exact", 60, 8, 2000, **options) >= minimum
 
 
 @pytest.mark.parametrize("key", ["ordered", "together"])
@@ -54,7 +56,8 @@ def test_screened_parents_above_a_hundred_variables():
 
 def test_matrix_equals_direct_lingam_on_a_dag(estimator):
     X = chain(5) * [1, 10, 0.1, 3, 1] + 5
-    ours, theirs = estimator().fit(X), lingam.DirectLiNGAM().fit(X)
+    ours = estimator().fit(X)
+    theirs = lingam.DirectLiNGAM().fit(X)
     assert ours.causal_order_ == theirs.causal_order_
     np.testing.assert_allclose(ours.adjacency_matrix_, theirs.adjacency_matrix_, rtol=1e-9)
 
@@ -62,7 +65,8 @@ def test_matrix_equals_direct_lingam_on_a_dag(estimator):
 @pytest.mark.parametrize("within_block", ["nan", "zero", "ordered"])
 def test_unpruned_weights_are_least_squares(example, within_block):
     model = GroupLiNGAM(pruning="none", within_block=within_block).fit(example.X)
-    labels, centred = model.block_labels_, example.X - example.X.mean(axis=0)
+    labels = model.block_labels_
+    centred = example.X - example.X.mean(axis=0)
     expected = np.zeros((5, 5))
     for position, target in enumerate(model.causal_order_):
         earlier = model.causal_order_[:position]

@@ -1,3 +1,5 @@
+"""The paper's Algorithm 1, with every measure."""
+
 import numpy as np
 import pytest
 from helpers import as_sets, chain, flat_noise, sample_of
@@ -24,7 +26,8 @@ def test_paper_method_on_the_paper_example():
 
 def plain_group_search(X, variables, delta):
     """Algorithm 1 with a fresh regression for every subset; X holds the columns of `variables`."""
-    size, cuts = len(variables), []
+    size = len(variables)
+    cuts = []
     for bits in range(1, 2**size - 1):
         inside = (bits >> np.arange(size)) % 2 == 1
         rest = X[:, ~inside]
@@ -46,7 +49,8 @@ def test_equals_a_plain_algorithm_1(seed):
 
 def test_residuals_from_the_covariance_equal_a_regression(dag):
     sample = sample_of(dag.X)
-    targets, predictors = sample.values[[0, 4]].T, sample.values[[1, 2, 5]].T
+    targets = sample.values[[0, 4]].T
+    predictors = sample.values[[1, 2, 5]].T
     plain = targets - predictors @ np.linalg.lstsq(predictors, targets, rcond=None)[0]
     found = sample.residuals([0, 4], [1, 2, 5]).values
     np.testing.assert_allclose(found.T, plain / plain.std(axis=0), atol=1e-9)

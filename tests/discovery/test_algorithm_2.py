@@ -1,3 +1,5 @@
+"""The paper's Algorithm 2: the covering, and how its subsets' orders are combined."""
+
 import math
 
 import numpy as np
@@ -12,10 +14,10 @@ from lingam_group.datasets import make_chain_graph
 from lingam_group.metrics import score_blocks
 
 
-@pytest.mark.parametrize("by_affinity", [False, True])
+@pytest.mark.parametrize("has_affinity", [False, True])
 @pytest.mark.parametrize(("n_variables", "size"), [(7, 2), (20, 5), (23, 5), (50, 8)])
-def test_the_fewest_subsets_still_cover_every_variable(n_variables, size, by_affinity):
-    affinity = flat_noise(0, n_variables, n_variables) if by_affinity else None
+def test_the_fewest_subsets_still_cover_every_variable(n_variables, size, has_affinity):
+    affinity = flat_noise(0, n_variables, n_variables) if has_affinity else None
     count = math.ceil(n_variables / size)
     subsets = draw_covering(n_variables, size, count, np.random.default_rng(0), affinity)
     assert [len(set(subset)) for subset in subsets] == [size] * count
@@ -24,7 +26,8 @@ def test_the_fewest_subsets_still_cover_every_variable(n_variables, size, by_aff
 
 def search_with(winners, subsets, X):
     """Cover X with a measure under which only the (first, rest) cuts in `winners` are clean."""
-    sample, seen = sample_of(X), []
+    sample = sample_of(X)
+    seen = []
 
     def measure(first, residuals):
         cut = tuple(int(np.abs(sample.values @ side[0]).argmax()) for side in (first, residuals))
@@ -49,18 +52,19 @@ def test_contradictions_merge_into_a_block():
 
 
 def test_unrelated_variables_record_no_order():
-    winners, subsets = {(0, 1), (1, 2), (2, 0)}, [[0, 1], [1, 2], [0, 2], [2, 3]]
+    winners = {(0, 1), (1, 2), (2, 0)}
+    subsets = [[0, 1], [1, 2], [0, 2], [2, 3]]
     assert len(search_with(winners, subsets, flat_noise(0, 1000, 4))[0].blocks) == 4
 
 
 @pytest.mark.parametrize(
-    ("options", "least"),
+    ("options", "minimum"),
     [({}, 0.97), ({"measure": "knn"}, 0.85), ({"covering": "random", "n_subsets": 60}, 0.6)],
 )
-def test_orders_thirty_variables(options, least):
+def test_orders_thirty_variables(options, minimum):
     data = make_chain_graph(30, 1000, n_blocks=22, max_parents=2, tie="feedback", random_state=0)
     model = LGroupLiNGAM(0, pruning="none", **options).fit(data.X)
-    assert score_blocks(data, model.blocks_)["ordered"] > least
+    assert score_blocks(data, model.blocks_)["ordered"] > minimum
 
 
 def test_random_covering_is_seeded(dag):

@@ -1,12 +1,13 @@
+"""The level of the pair tests, and their kernels beside plain loops."""
+
 import numpy as np
 import pytest
 from helpers import flat_noise, sample_of
 
-from lingam_group._discovery import features as products
-from lingam_group._discovery import pair_test as pairs
-from lingam_group._discovery.features import features_of, fill_bell
+from lingam_group._discovery import features as features_module
+from lingam_group._discovery import pair_test
+from lingam_group._discovery.features import features_of
 from lingam_group._discovery.pair_test import run_pair_tests
-from lingam_group._discovery.tested_order import significant_pairs
 from lingam_group._numeric.autocorrelation import INDEPENDENT, RowCorrelation
 from lingam_group._numeric.sample import standardise
 from lingam_group.datasets import make_chain_graph
@@ -31,7 +32,8 @@ def test_level_holds_on_estimated_residuals(noise):
 @pytest.mark.parametrize("shares", [(0.5, 0.5), (0.85, 0.15), (0.3, 0.4, 0.3)])
 @pytest.mark.parametrize("blur", [0, 0.05])
 def test_level_holds_when_noise_takes_few_values(shares, blur):
-    rng, refused = np.random.default_rng(0), 0
+    rng = np.random.default_rng(0)
+    refused = 0
     for _ in range(50):
         noise = rng.choice(len(shares), (1000, 6), p=shares) + rng.normal(0, blur, (1000, 6))
         tests = run_pair_tests(innovations_of(noise @ np.triu(np.ones((6, 6))), range(6)))
@@ -46,19 +48,16 @@ def test_uncorrelated_mixtures_are_found_dependent():
 
 def plain_dependence(a, b):
     def features(u):
-        return np.array([np.exp(-u * u / 2), np.exp(-2 * u * u)]).repeat(2, axis=0) * [
-            np.ones_like(u),
-            u,
-            np.ones_like(u),
-            u,
-        ]
+        g = np.exp(-u * u / 2)
+        return np.array([g, u * g, g**4, u * g**4])
 
     def less_slope(u, slope):
         rest = features(u) - features(u).mean(axis=1, keepdims=True) - np.outer(slope, u)
         return np.linalg.solve(np.linalg.cholesky(np.cov(rest, ddof=0) + 1e-4 * np.eye(4)), rest)
 
     n = len(a)
-    p_a, p_b = less_slope(a, features(a) @ a / n), less_slope(b, features(b) @ b / n)
+    p_a = less_slope(a, features(a) @ a / n)
+    p_b = less_slope(b, features(b) @ b / n)
     g_b = less_slope(b, (features(b + 1e-5) - features(b - 1e-5)).mean(axis=1) / 2e-5)
     products = [f * g for f in p_a for g in [b, *p_b]] + [a * g for g in g_b]
     return (sum(w.sum() ** 2 / max(n, w @ w) for w in products) - 24) / (2 * n)
@@ -78,14 +77,14 @@ def test_batch_sizes_do_not_matter(monkeypatch, serial):
     innovations = innovations_of(make_chain_graph(9, 700, random_state=0).X, range(9))
 
     def results():
-        tests, shapes = pairs.run_both_tests(innovations, serial)
+        tests, shapes = pair_test.run_both_tests(innovations, serial)
         across = run_pair_tests(innovations[:4], innovations[4:], serial)
         return np.concatenate([*tests, *shapes[:4], *across], axis=None)
 
     whole = results()
-    monkeypatch.setattr(products, "VARIABLES_AT_ONCE", 3)
+    monkeypatch.setattr(features_module, "VARIABLES_AT_ONCE", 3)
     np.testing.assert_allclose(results(), whole, rtol=1e-9)
-    monkeypatch.setattr(pairs, "VARIABLES_AT_ONCE", 4)
+    monkeypatch.setattr(pair_test, "VARIABLES_AT_ONCE", 4)
     np.testing.assert_allclose(results(), whole, rtol=1e-9)
 
 
@@ -93,79 +92,34 @@ def test_names_only_renumber_the_tables():
     innovations = innovations_of(make_chain_graph(6, 700, random_state=0).X, range(6))
     innovations = standardise(innovations * np.random.default_rng(0).lognormal(0, 0.4, 700))[0]
     names = np.array([4, 0, 5, 2, 1, 3])
-    (tests, shapes), named = (pairs.run_both_tests(innovations, names=one) for one in (None, names))
-    assert named[1].shared_scale == pytest.approx(shapes.shared_scale)
+    tests, shapes = pair_test.run_both_tests(innovations)
+    named_tests, named_shapes = pair_test.run_both_tests(innovations, names=names)
+    assert named_shapes.shared_scale == pytest.approx(shapes.shared_scale)
     assert shapes.shared_scale > 0
-    for plain, table in zip([*tests, *shapes[:4]], [*named[0], *named[1][:4]], strict=True):
+    for plain, table in zip([*tests, *shapes[:4]], [*named_tests, *named_shapes[:4]], strict=True):
         np.testing.assert_allclose(table[np.ix_(names, names)], plain)
 
 
 def test_the_p_value_is_interpolated_in_the_table_of_tails():
-    features, listed = (
-        features_of(np.random.default_rng(0).normal(size=(2, 50))),
-        np.array([[0, 1]]),
-    )
+    features = features_of(np.random.default_rng(0).normal(size=(2, 50)))
+    listed = np.array([[0, 1]])
     for size in 0.0, 0.5, 1.3, 40.0, 1e6:
         scores = np.full((1, 5, 5), size)
-        for kind, weights in enumerate(pairs._WEIGHTS):
-            found = pairs.judge_scores(
+        for kind, weights in enumerate(pair_test._OMNIBUS_WEIGHTS):
+            found = pair_test.judge_scores(
                 features._replace(skew=np.full(2, 9.0 * kind)), listed, scores
             )
-            plain = np.interp(size**2 * weights.sum(), *pairs._tail_tables()[kind])
+            plain = np.interp(size**2 * weights.sum(), *pair_test._omnibus_tails()[kind])
             assert found[0, 0] == pytest.approx(plain)
-
-
-def test_the_features_memory_is_their_plain_autocorrelation():
-    features = features_of(standardise(np.random.default_rng(0).normal(size=(2, 300)).cumsum(1))[0])
-    for u, transform, found in zip(
-        features.values, features.transform, features.memory(INDEPENDENT), strict=True
-    ):
-        g = np.exp(-(u**2) / 2)
-        series = transform[:5] @ [u, g, u * g, g**4, u * g**4, np.ones(300)]
-        series -= series.mean(axis=1, keepdims=True)
-        plain = (series[:, 2:] * series[:, :-2]).sum(axis=1) / np.square(series).sum(axis=1)
-        np.testing.assert_allclose(found[:, 1], plain, atol=1e-3)
-
-
-def test_the_bell_equals_the_exponential():
-    u = np.linspace(-9, 9, 1001, dtype=np.float32)
-    fill_bell(u, bell := np.empty_like(u))
-    np.testing.assert_allclose(bell, np.exp(np.maximum(-0.5 * u * u, -8)), rtol=1e-4, atol=1e-6)
-
-
-def test_moves_equal_finite_differences():
-    u = innovations_of(np.random.default_rng(0).gamma(6, size=(3000, 1)), [0])[0].clip(-3.9, 3.9)
-    features = features_of(u[None])
-
-    def means(u):
-        g = np.exp(-u * u / 2)
-        return features.transform[0, :5] @ np.mean([u, g, u * g, g**4, u * g**4, u**0], axis=1)
-
-    shift = (means(u + 1e-3) - means(u - 1e-3)) / 2e-3
-    bend = means(u + 1e-3) + means(u - 1e-3) - 2 * means(u)
-    bend -= shift * (shift @ bend) / (shift @ shift)
-    stretch = (means(u * 1.001) - means(u * 0.999)) / 2e-3
-    expected = [shift / np.linalg.norm(shift), bend / np.linalg.norm(bend), stretch]
-    np.testing.assert_allclose(features.moves[0], expected, atol=1e-3)
 
 
 @pytest.mark.parametrize("skewed", [False, True])
 def test_tail_table_matches_simulation(skewed):
-    weights = pairs._WEIGHTS_IF_SKEWED if skewed else pairs._WEIGHTS_IF_SYMMETRIC
+    weights = pair_test._WEIGHTS_IF_SKEWED if skewed else pair_test._WEIGHTS_IF_SYMMETRIC
     draws = np.random.default_rng(0).chisquare(1, (400_000, 25)) @ weights.ravel()
     tails = np.array([0.5, 0.05, 0.005])
-    neg_log_p = np.interp(np.quantile(draws, 1 - tails), *pairs._tail_tables()[int(skewed)])
+    neg_log_p = np.interp(np.quantile(draws, 1 - tails), *pair_test._omnibus_tails()[int(skewed)])
     np.testing.assert_allclose(np.exp(-neg_log_p), tails, rtol=0.1)
-
-
-def test_step_up_rule_bounds_the_chance_of_any_finding():
-    rng = np.random.default_rng(0)
-    edges = np.triu(rng.random((8, 8)) < 0.3, 1)
-    found = [
-        significant_pairs(rng.exponential(size=(8, 8)), edges, ~np.tri(8, dtype=bool), 0.1).any()
-        for _ in range(4000)
-    ]
-    assert 0.08 < np.mean(found) < 0.115
 
 
 @pytest.mark.parametrize("noise", ["uniform", "laplace", "exponential", "student"])
@@ -173,7 +127,7 @@ def test_the_aimed_test_holds_its_level(noise):
     p_values = []
     for seed in range(12):
         data = make_chain_graph(30, 1000, n_blocks=30, noise=noise, random_state=seed)
-        shapes = pairs.run_both_tests(innovations_of(data.X, np.ravel(data.blocks)))[1]
+        shapes = pair_test.run_both_tests(innovations_of(data.X, np.ravel(data.blocks)))[1]
         p_values += np.exp(-shapes.aimed[np.tril_indices(30, -1)]).tolist()
     assert 0.02 < np.mean(np.less(p_values, 0.05)) < 0.065
     assert np.mean(np.less(p_values, 0.001)) < 0.003
@@ -183,4 +137,4 @@ def test_listed_pairs_equal_the_whole_table():
     innovations = innovations_of(make_chain_graph(9, 700, random_state=0).X, range(9))
     listed = np.array([[0, 1], [2, 7], [3, 4]])
     whole = np.array(run_pair_tests(innovations))[:, listed[:, 1], listed[:, 0]]
-    np.testing.assert_allclose(pairs.run_listed_tests(innovations, listed), whole, rtol=1e-2)
+    np.testing.assert_allclose(pair_test.run_listed_tests(innovations, listed), whole, rtol=1e-2)

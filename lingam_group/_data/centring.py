@@ -10,6 +10,7 @@ How many lags a series needs.
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,14 @@ from .imputation import impute, on_own_steps, roughly_filled
 from .parameters import quoted
 from .reading import check_enough
 from .table import Table
+
+
+class Partialled(NamedTuple):
+    """The variables' residuals on the controls, described by their moments."""
+
+    correlation: np.ndarray  # (n_variables, n_variables) partial correlations
+    contrasts: np.ndarray  # (n_variables, n_columns) from the columns to the standardised residuals
+    std: np.ndarray  # (n_variables,) of the residuals, in the units of the data
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +111,24 @@ class Centred:
     def control_coef(self) -> np.ndarray:
         """Each variable's standardised slopes on the covariates and lags alone."""
         return self.sample.coefficients(range(self.n_variables), self.controls)
+
+    @cached_property
+    def partialled(self) -> Partialled:
+        """The variables with the controls partialled out.
+
+        The residuals are C x for C = [I, -control_coef], so their covariance is C R C', where R is
+        the correlation matrix of the columns.
+        """
+        contrasts = np.eye(self.n_variables)
+        if self.controls:
+            contrasts = np.hstack([contrasts, -self.control_coef])
+        covariance = contrasts @ self.sample.correlation @ contrasts.T
+        residual_std = np.sqrt(covariance.diagonal())
+        return Partialled(
+            correlation=covariance / np.outer(residual_std, residual_std),
+            contrasts=contrasts / residual_std[:, None],
+            std=self.sample.std[: self.n_variables] * residual_std,
+        )
 
     @property
     def group_intercepts(self) -> np.ndarray:
@@ -232,16 +259,13 @@ class Completed:
     @cached_property
     def adjusted(self) -> Sample:
         """The variables on every row, less their covariates and lags."""
-        centred, size = self.centred, self.centred.n_variables
-        whole = centred.sample
-        if not centred.controls:
-            return whole
-        contrasts = np.hstack([np.eye(size), -centred.control_coef])
-        covariance = contrasts @ whole.correlation @ contrasts.T
-        spreads = np.sqrt(covariance.diagonal())
-        contrasts = (contrasts / spreads[:, None]).astype(whole.values.dtype)
-        sample = Sample(contrasts @ whole.values, whole.std[:size] * spreads)
-        sample.correlation = covariance / np.outer(spreads, spreads)
+        columns = self.centred.sample
+        if not self.centred.controls:
+            return columns
+        partialled = self.centred.partialled
+        contrasts = partialled.contrasts.astype(columns.values.dtype)
+        sample = Sample(contrasts @ columns.values, partialled.std)
+        sample.correlation = partialled.correlation
         return sample
 
 

@@ -1,7 +1,10 @@
-"""One arrangement of a table, whatever the order, signs and units that it came in.
+"""A canonical form of a sample, the same whatever the order, signs and units that it came in.
 
-The search breaks ties by position and reads long tables in part. On this arrangement, none of
-that can depend on how the user happened to store the data.
+The search chooses among equal costs by position, and reads only part of a long table. In the
+canonical form, neither can depend on how the user happened to store the data.
+
+Columns are sorted and signed by weighted moments. Rows are sorted by a projection, and then
+shuffled by a fixed permutation. Values are (n_variables, n_rows) and standardised.
 """
 
 from functools import lru_cache
@@ -12,49 +15,81 @@ import pandas as pd
 
 from .._numeric.sample import Sample, in_double
 
+_DECIMALS = 9  # moments are rounded to these, so that rounding error decides no order or sign
+
 
 class Arranged(NamedTuple):
-    """A sample, and where each of its variables and rows came from."""
+    """A sample in canonical form, and where each of its variables and rows came from."""
 
-    sample: Sample  # in single precision; a negative scale marks a column that was turned over
-    columns: np.ndarray
-    rows: np.ndarray
-
-
-@lru_cache(1)
-def _shuffle(n_rows: int) -> np.ndarray:
-    return np.random.default_rng(0).permutation(n_rows).astype(np.int32)
+    sample: Sample  # in float32; a negative ``std`` marks a column whose sign was flipped
+    columns: np.ndarray  # (n_variables,) each variable's position in the given sample
+    rows: np.ndarray  # (n_rows,) each row's position in the given sample
 
 
 def arrange(sample: Sample, keep_rows: bool, clusters: np.ndarray | None = None) -> Arranged:
-    """Sort and sign the columns by their own statistics; unless ``keep_rows``, the rows too.
+    """Put a sample in canonical form.
 
-    The rows of each of the ``clusters`` are put together.
+    Parameters
+    ----------
+    sample : Sample
+        The standardised variables.
+    keep_rows : bool
+        Whether the order of the rows means something, as in a series, and so must stay.
+    clusters : ndarray of shape (n_rows,), optional
+        Each row's cluster. The rows of a cluster are put next to one another.
     """
-    values, n_rows = sample.values, sample.n_rows
-    # A row's length is blind to order and signs, and tells apart even the columns of a design.
-    leans, reaches = np.zeros((2, len(values)))
-    for _, some in in_double(values):
-        squares = some * some
-        weights = np.log1p(squares.sum(axis=0)) / n_rows
-        leans += some @ weights
-        reaches += squares @ weights
-    columns = (reaches + np.abs(leans)).round(9).argsort(kind="stable")
-    signs = np.where(leans.round(9) < 0, -1.0, 1.0)
+    values = sample.values
+    first_moments, second_moments = _weighted_moments(values)
+    sort_keys = (second_moments + np.abs(first_moments)).round(_DECIMALS)
+    columns = sort_keys.argsort(kind="stable")
+    signs = np.where(first_moments.round(_DECIMALS) < 0, -1.0, 1.0)
 
-    if keep_rows:
-        rows = np.arange(n_rows)
-    else:
-        direction = np.sin(columns.argsort() + 1) * signs  # no two rows will tie
-        keys = np.concatenate([direction @ some for _, some in in_double(values)])
-        rows = keys.argsort()[_shuffle(n_rows)]
-        del keys
+    rows = np.arange(sample.n_rows) if keep_rows else _row_order(values, columns, signs)
     if clusters is not None:
-        rows = rows[pd.factorize(clusters[rows])[0].argsort(kind="stable")]
-    arranged = np.empty(values.shape, np.float32)
-    for target, column in zip(arranged, columns.tolist(), strict=True):
-        target[:] = values[column].take(rows)
-    arranged *= signs[columns, None].astype(np.float32)
-    result = Sample(arranged, (sample.std * signs)[columns])
-    result.correlation = (sample.correlation * signs * signs[:, None])[columns[:, None], columns]
-    return Arranged(result, columns, rows)
+        # Numbered by first appearance, since the user's numbering is arbitrary.
+        cluster_codes, _ = pd.factorize(clusters[rows])
+        rows = rows[cluster_codes.argsort(kind="stable")]
+
+    arranged_values = np.empty(values.shape, np.float32)
+    for position, column in enumerate(columns.tolist()):
+        arranged_values[position] = values[column].take(rows)
+    arranged_values *= signs[columns, None].astype(np.float32)
+
+    arranged = Sample(arranged_values, (sample.std * signs)[columns])
+    signed_correlation = sample.correlation * signs * signs[:, None]
+    arranged.correlation = signed_correlation[columns[:, None], columns]
+    return Arranged(arranged, columns, rows)
+
+
+def _weighted_moments(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return mean(w x) and mean(w x²) for each variable x, both of shape (n_variables,).
+
+    A row's weight is w = log(1 + its squared length). That length does not depend on the order or
+    the signs of the columns, and tells apart even the columns of a designed experiment.
+    """
+    n_variables, n_rows = values.shape
+    first_moments = np.zeros(n_variables)
+    second_moments = np.zeros(n_variables)
+    for _, chunk in in_double(values):
+        squares = chunk * chunk
+        weights = np.log1p(squares.sum(axis=0)) / n_rows
+        first_moments += chunk @ weights
+        second_moments += squares @ weights
+    return first_moments, second_moments
+
+
+def _row_order(values: np.ndarray, columns: np.ndarray, signs: np.ndarray) -> np.ndarray:
+    """Return an order of the rows, shape (n_rows,), that is shuffled but set by their values.
+
+    ``columns`` and ``signs``, both (n_variables,), are the canonical order and signs.
+    """
+    # With the irrational coefficients sin(1), sin(2), ..., different rows project differently.
+    direction = np.sin(columns.argsort() + 1) * signs
+    projections = np.concatenate([direction @ chunk for _, chunk in in_double(values)])
+    return projections.argsort()[_fixed_permutation(values.shape[1])]
+
+
+@lru_cache(1)
+def _fixed_permutation(n_rows: int) -> np.ndarray:
+    """Return a random permutation, shape (n_rows,), that is the same on every call."""
+    return np.random.default_rng(0).permutation(n_rows).astype(np.int32)

@@ -1,10 +1,18 @@
-"""The rows that estimates are made on: gaps filled, and groups and categories taken out.
+"""From a table with gaps, groups or covariates to the complete, centred samples that a fit uses.
 
-From a table with gaps, groups or covariates to the complete, centred samples of the stages.
+To *centre* is to fill the gaps (missing cells) and take out the fixed effects of the groups and
+categorical covariates. The *controls* are the numeric covariates and the lags. The *columns* are
+the variables followed by the controls, and values are (n_columns, n_rows).
 
-Groups that are large enough for a regression of their own.
+A table gives two samples:
 
-How many lags a series needs.
+- For estimates, `centre` makes a `Centred`. It keeps the controls as columns, so that every
+  regression can include them.
+- For the search, `complete` also regresses the controls out, and leaves out the rows that
+  centring made redundant. It returns both samples as a `Completed`.
+
+Two choices are made on a centred sample: which groups are large enough for a regression of their
+own (`stratified`), and how many lags a series needs (`choose_lags`).
 """
 
 import math
@@ -23,15 +31,22 @@ from .fixed_effects import (
     Absorber,
     Halves,
     Leverage,
-    free_columns,
+    cluster_leverage,
+    independent_columns,
     jackknifed,
-    leverage_of_clusters,
-    leverage_of_rows,
+    row_leverage,
 )
-from .imputation import impute, on_own_steps, roughly_filled
+from .imputation import impute, roughly_filled, round_to_observed
 from .parameters import quoted
 from .reading import check_enough
 from .table import Table
+
+CRITERIA = "bic", "aic", "hqic", "fpe"  # by which the number of lags may be chosen
+
+_MIN_RESIDUAL_SHARE = 1e-8  # of a variable's variance, once the covariates are taken out
+_MIN_ROWS_PER_COLUMN = 3  # of a group that gets a regression of its own
+_MIN_EIGENVALUE = 1e-8  # of such a group's second moments; a column may be constant in one group
+_LONG_PANEL = 200  # time steps, at which the bias of a lag's coefficient is under 0.01
 
 
 class Partialled(NamedTuple):
@@ -44,45 +59,70 @@ class Partialled(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Centred:
-    """The variables, and after them the numeric covariates and lags, less their levels.
+    """The variables and then the controls, less their fixed effects, and standardised.
 
-    With gaps, the values are one draw, and the correlations those of endless draws.
+    Attributes
+    ----------
+    sample : Sample
+        With gaps, its values are one imputation, and its correlations are those expected over all
+        imputations. In a panel with lags, its correlations are corrected by the jackknife.
+    n_variables : int
+        How many of the columns are variables.
+    rows : ndarray of shape (n_rows,) or None
+        Each row's position in the table. None stands for all the rows in order.
+    fixed_effects : list of ndarray of shape (n_rows,)
+        The codes of each factor whose effects were taken out. The groups come first.
+    n_absorbed : int
+        The degrees of freedom that those effects took, or 1 for the mean alone.
+    groups : ndarray of shape (n_rows,) or None
+        Numbered as in the table. The rows are sorted by them.
+    clusters : ndarray of shape (n_rows,) or None
+        Numbered from 0, if standard errors are clustered, whether by clusters or by groups.
+    kept_controls : ndarray of shape (n_controls,)
+        Which of the table's controls are here. The others are redundant.
+    fixed_effect_coef : list of ndarray
+        The effects of each factor, indexed [category, column], in the units of the data.
+    second_imputation : ndarray of shape (n_columns, n_rows) or None
+        The values under another draw of the gaps.
+    jointly_observed : ndarray of shape (n_columns, n_columns) or None
+        With gaps, the share of the rows in which both columns of a pair were observed.
+    halves : Halves or None
+        Of a panel whose correlations the jackknife has corrected.
+    strata : tuple of Centred
+        Sets of groups whose slopes differ, so that each is fitted alone.
     """
 
     sample: Sample
     n_variables: int
-    rows: np.ndarray | None = None  # the table's rows, unless they are all there in order
-    fixed_effects: list[np.ndarray] = field(default_factory=list)  # the levels that were taken out
-    n_absorbed: int = 1  # the degrees of freedom that those took
-    groups: np.ndarray | None = None  # numbered as in the table; the rows are sorted by them
-    clusters: np.ndarray | None = None  # numbered from 0, if errors go by clusters or groups
-    # Which of the context's numbers are here; the others add nothing.
+    rows: np.ndarray | None = None
+    fixed_effects: list[np.ndarray] = field(default_factory=list)
+    n_absorbed: int = 1
+    groups: np.ndarray | None = None
+    clusters: np.ndarray | None = None
     kept_controls: np.ndarray = field(default_factory=lambda: np.empty(0, int))
-    fixed_effect_coef: list[np.ndarray] = field(
-        default_factory=list
-    )  # [level, column] of each factor
-    second_imputation: np.ndarray | None = None  # the values under another draw of the gaps
-    jointly_observed: np.ndarray | None = (
-        None  # the share of rows in which both of a pair were observed
-    )
-    halves: Halves | None = None  # of a panel with lags, whose correlations they have corrected
-    strata: tuple["Centred", ...] = ()  # groups whose slopes differ, so that each is fitted alone
+    fixed_effect_coef: list[np.ndarray] = field(default_factory=list)
+    second_imputation: np.ndarray | None = None
+    jointly_observed: np.ndarray | None = None
+    halves: Halves | None = None
+    strata: tuple["Centred", ...] = ()
 
     @property
     def controls(self) -> list[int]:
-        """The columns of the covariates and lags."""
+        """The columns that are controls."""
         return list(range(self.n_variables, self.sample.n_variables))
 
     @property
     def sources(self) -> np.ndarray:
-        """Each column's place among the variables and all the context's numbers."""
-        return np.append(np.arange(self.n_variables), self.n_variables + self.kept_controls)
+        """Each column's position among the variables and all the table's controls."""
+        return _kept_columns(self.n_variables, self.kept_controls)
 
     @property
     def effective_share(self) -> float:
-        """What one row tells of a regression, beside a complete row of one population."""
-        free = 1 - (self.n_absorbed - 1) / self.sample.n_rows
-        return free if self.jointly_observed is None else free * float(self.jointly_observed.mean())
+        """What a row is worth to a regression, beside a complete row of a table without groups."""
+        dof_share = 1 - (self.n_absorbed - 1) / self.sample.n_rows
+        if self.jointly_observed is None:
+            return dof_share
+        return dof_share * float(self.jointly_observed.mean())
 
     @property
     def pooled(self) -> "Centred":
@@ -91,32 +131,35 @@ class Centred:
 
     @cached_property
     def second_moments(self) -> np.ndarray:
-        """The mean products of the values as they stand."""
+        """The mean products of the values, shape (n_columns, n_columns).
+
+        They are the correlations, unless those come from imputation or from the jackknife.
+        """
         if self.second_imputation is None and self.halves is None:
             return self.sample.correlation
         return self.sample.values @ self.sample.values.T / self.sample.n_rows
 
     @cached_property
     def row_leverage(self) -> Leverage:
-        """What the levels add to the hat matrix, for errors that go by rows."""
-        return leverage_of_rows(self.fixed_effects, self.sample.n_rows)
+        """The hat matrix of the fixed effects, for heteroskedasticity-robust standard errors."""
+        return row_leverage(self.fixed_effects, self.sample.n_rows)
 
     @cached_property
     def cluster_leverage(self) -> Leverage:
-        """The same for errors that go by clusters."""
+        """The hat matrix of the fixed effects, for cluster-robust standard errors."""
         assert self.clusters is not None
-        return leverage_of_clusters(self.fixed_effects, self.clusters)
+        return cluster_leverage(self.fixed_effects, self.clusters)
 
     @cached_property
     def control_coef(self) -> np.ndarray:
-        """Each variable's standardised slopes on the covariates and lags alone."""
+        """The standardised coefficients on the controls alone, shape (n_variables, n_controls)."""
         return self.sample.coefficients(range(self.n_variables), self.controls)
 
     @cached_property
     def partialled(self) -> Partialled:
         """The variables with the controls partialled out.
 
-        The residuals are C x for C = [I, -control_coef], so their covariance is C R C', where R is
+        The residuals are C x for C = [I, -control_coef], so their covariance is C R Cᵀ, where R is
         the correlation matrix of the columns.
         """
         contrasts = np.eye(self.n_variables)
@@ -132,37 +175,111 @@ class Centred:
 
     @property
     def group_intercepts(self) -> np.ndarray:
-        """Each [group, variable] mean, adjusted for the context, in the units of the data."""
-        size, scales, means = self.n_variables, self.sample.std, self.fixed_effect_coef[0]
-        slopes = self.control_coef * scales[:size, None] / scales[size:]
-        return means[:, :size] - means[:, size:] @ slopes.T
+        """The groups' effects, adjusted for the controls, in the units of the data.
+
+        The shape is (n_groups, n_variables). Each variable's are identified up to a constant.
+        """
+        n_variables = self.n_variables
+        std = self.sample.std
+        coef = self.control_coef * std[:n_variables, None] / std[n_variables:]
+        group_effects = self.fixed_effect_coef[0]
+        return group_effects[:, :n_variables] - group_effects[:, n_variables:] @ coef.T
+
+
+def centre(table: Table, rows: np.ndarray | None = None) -> tuple[Centred, np.ndarray]:
+    """Fill the gaps and take out the fixed effects, on some rows of a table or on all.
+
+    A column may be constant here, as the target of an experiment is.
+
+    Returns
+    -------
+    centred : Centred
+    filled : ndarray of shape (n_variables, n_rows)
+        The variables on ``centred.rows``, uncentred and in the units of the data, with the first
+        imputation in their gaps.
+    """
+    rows = usable_rows(table, rows)
+    table = table.taking(rows)
+    n_variables = len(table.names)
+    absorber = Absorber(table.fixed_effects, len(rows))
+    values, ranges = _scaled_to_unit_range(table)
+
+    # A rough filling is enough to find the redundant controls and the constant columns.
+    rough = roughly_filled(values, absorber.main) if table.has_gaps else values
+    centred = absorber.centred(rough)
+    kept_controls = independent_columns(centred[n_variables:], rough.var(axis=1)[n_variables:])
+    columns = _kept_columns(n_variables, kept_controls)
+    if len(columns) < len(values):
+        values = values[columns]
+        centred = centred[columns]
+        ranges = ranges[columns]
+    varies = centred.var(axis=1) > np.finfo(float).eps
+
+    second_imputation = None
+    jointly_observed = None
+    if table.has_gaps:
+        is_observed = ~np.isnan(values)
+        jointly_observed = is_observed.astype(np.float32) @ is_observed.T / len(rows)
+        sample, values, second_imputation = _imputed_sample(values, varies, absorber)
+    else:
+        sample = standardised(centred if varies.all() else centred[varies])
+    sample = _with_constant_columns(sample, varies)
+    sample.std *= ranges
+
+    halves = None
+    correction = _panel_correction(table, sample, kept_controls)
+    if correction is not None:
+        corrected, halves = correction
+        if second_imputation is not None:
+            second_imputation *= (sample.std / corrected.std)[:, None]
+        sample = corrected
+
+    result = Centred(
+        sample,
+        n_variables,
+        rows=rows,
+        fixed_effects=table.fixed_effects,
+        n_absorbed=absorber.n_means,
+        groups=table.groups,
+        clusters=_error_clusters(table),
+        kept_controls=kept_controls,
+        fixed_effect_coef=[effects * ranges for effects in absorber.effects(values)],
+        second_imputation=second_imputation,
+        jointly_observed=jointly_observed,
+        halves=halves,
+    )
+    minima = np.fmin.reduce(table.values, axis=1, keepdims=True)
+    filled = minima + values[:n_variables] * ranges[:n_variables, None]
+    return result, filled
 
 
 def usable_rows(table: Table, rows: np.ndarray | None) -> np.ndarray:
-    """Return those of ``rows`` that are not alone in a level, group by group.
+    """Return those of ``rows``, or of all, that are not alone in a category.
 
-    Each row then follows the last of its own group or cluster.
+    They are sorted by group, or else by cluster, and keep their order within it. So a row's
+    neighbours are those of its own group.
     """
     chosen = table if rows is None else table.taking(rows)
     kept = np.flatnonzero(~chosen.is_alone())
-    key = chosen.clusters if chosen.groups is None else chosen.groups
-    if key is not None:
-        kept = kept[np.argsort(key[kept], kind="stable")]
+    sort_key = chosen.clusters if chosen.groups is None else chosen.groups
+    if sort_key is not None:
+        kept = kept[np.argsort(sort_key[kept], kind="stable")]
     return kept if rows is None else rows[kept]
 
 
-def _clusters_of(table: Table) -> np.ndarray | None:
-    if table.clusters is not None:
-        return pd.factorize(table.clusters)[0]
-    if table.groups is not None and are_many(table.groups):
-        return pd.factorize(table.groups)[0]
-    return None
+def _kept_columns(n_variables: int, kept_controls: np.ndarray) -> np.ndarray:
+    """Return the positions of the variables and ``kept_controls`` among all a table's columns."""
+    return np.append(np.arange(n_variables), n_variables + kept_controls)
 
 
-def _from_zero_to_one(table: Table) -> tuple[np.ndarray, np.ndarray]:
-    """Return the variables and numbers on a scale whose squares cannot overflow, and its units."""
-    numbers = table.values[:0] if table.controls is None else table.controls.numbers
-    values = np.vstack([table.values, numbers])
+def _scaled_to_unit_range(table: Table) -> tuple[np.ndarray, np.ndarray]:
+    """Map each variable and control to [0, 1], so that squares cannot overflow.
+
+    Returns the values, (n_columns, n_rows), and the ranges that they were divided by,
+    (n_columns,). A column that is constant, or has no observed cell, becomes 0.
+    """
+    controls = table.values[:0] if table.controls is None else table.controls.numbers
+    values = np.vstack([table.values, controls])
     values[np.isnan(values).all(axis=1)] = 0
     values -= np.nanmin(values, axis=1, keepdims=True)
     ranges = np.nanmax(values, axis=1)
@@ -171,94 +288,91 @@ def _from_zero_to_one(table: Table) -> tuple[np.ndarray, np.ndarray]:
     return values, ranges
 
 
-def _widened(sample: Sample, varies: np.ndarray) -> Sample:
-    """Put back the columns that do not vary, as zeros that are related to nothing."""
+def _imputed_sample(
+    values: np.ndarray, varies: np.ndarray, absorber: Absorber
+) -> tuple[Sample, np.ndarray, np.ndarray]:
+    """Impute the columns of ``values``, (n_columns, n_rows), that the mask ``varies`` marks.
+
+    Returns
+    -------
+    sample : Sample
+        Those columns under the first imputation, centred, with the correlations of EM.
+    filled : ndarray of shape (n_columns, n_rows)
+        ``values`` with that imputation in its gaps, and 0 in those of the other columns.
+    second_imputation : ndarray of shape (n_columns, n_rows)
+        Centred and scaled as ``sample`` is. The other columns are 0.
+    """
+    imputed = impute(values[varies], absorber)
+    std = np.sqrt(imputed.covariance.diagonal())
+    sample = Sample(absorber.centred(imputed.first) / std[:, None], std)
+    sample.correlation = imputed.covariance / np.outer(std, std)
+
+    filled = np.nan_to_num(values)
+    filled[varies] = imputed.first
+    second_imputation = np.zeros(values.shape)
+    second_imputation[varies] = absorber.centred(imputed.second) / std[:, None]
+    return sample, filled, second_imputation
+
+
+def _with_constant_columns(sample: Sample, varies: np.ndarray) -> Sample:
+    """Put back the columns at which ``varies`` is false, as zeros uncorrelated with the rest."""
     if varies.all():
         return sample
-    wider = Sample(np.zeros((len(varies), sample.n_rows), sample.values.dtype))
-    wider.values[varies], wider.std[varies] = sample.values, sample.std
-    wider.correlation = np.eye(len(varies))
-    wider.correlation[np.ix_(varies, varies)] = sample.correlation
-    return wider
+    widened = Sample(np.zeros((len(varies), sample.n_rows), sample.values.dtype))
+    widened.values[varies] = sample.values
+    widened.std[varies] = sample.std
+    widened.correlation = np.eye(len(varies))
+    widened.correlation[np.ix_(varies, varies)] = sample.correlation
+    return widened
 
 
-def centre(table: Table, rows: np.ndarray | None = None) -> tuple[Centred, np.ndarray]:
-    """Centre some rows, or all. Also return the variables with their gaps drawn, uncentred.
-
-    A column may be constant here, as the target of an experiment is.
-    """
-    kept = usable_rows(table, rows)
-    table, size = table.taking(kept), len(table.names)
-    absorber = Absorber(table.fixed_effects, len(kept))
-    values, ranges = _from_zero_to_one(table)
-    rough = roughly_filled(values, absorber.main) if table.has_gaps else values
-    centred, variances = absorber.centred(rough), rough.var(axis=1)
-    numbers = free_columns(centred[size:], variances[size:])
-    if len(columns := np.append(np.arange(size), size + numbers)) < len(values):
-        values, centred, ranges = values[columns], centred[columns], ranges[columns]
-    varies = centred.var(axis=1) > np.finfo(float).eps
-
-    redrawn = together = None
-    if table.has_gaps:
-        is_seen = ~np.isnan(values)
-        together = is_seen.astype(np.float32) @ is_seen.T / len(kept)
-        covariance, first, second = impute(values[varies], absorber)
-        spreads = np.sqrt(covariance.diagonal())
-        sample = Sample(absorber.centred(first) / spreads[:, None], spreads)
-        sample.correlation = covariance / np.outer(spreads, spreads)
-        redrawn = np.zeros(values.shape)
-        redrawn[varies] = absorber.centred(second) / spreads[:, None]
-        values = np.nan_to_num(values)
-        values[varies] = first
-    else:
-        sample = standardised(centred if varies.all() else centred[varies])
-    sample = _widened(sample, varies)
-    sample.std *= ranges
-
-    halves = None
-    if table.groups is not None and table.controls is not None and table.controls.n_lagged:
-        is_lag = numbers >= len(table.controls.names) - table.controls.n_lagged
-        if correction := jackknifed(table, sample, is_lag):
-            if redrawn is not None:
-                redrawn *= (sample.std / correction[0].std)[:, None]
-            sample, halves = correction
-
-    result = Centred(
-        sample,
-        size,
-        rows=kept,
-        fixed_effects=table.fixed_effects,
-        n_absorbed=absorber.n_means,
-        groups=table.groups,
-        clusters=_clusters_of(table),
-        kept_controls=numbers,
-        fixed_effect_coef=[effects * ranges for effects in absorber.effects(values)],
-        second_imputation=redrawn,
-        jointly_observed=together,
-        halves=halves,
-    )
-    lowest = np.fmin.reduce(table.values, axis=1, keepdims=True)
-    return result, lowest + values[:size] * ranges[:size, None]
+def _panel_correction(
+    table: Table, sample: Sample, kept_controls: np.ndarray
+) -> tuple[Sample, Halves] | None:
+    """Return the jackknifed sample and its halves, if the table is a panel with lags."""
+    if table.groups is None or table.controls is None or not table.controls.n_lagged:
+        return None
+    n_covariates = len(table.controls.names) - table.controls.n_lagged
+    return jackknifed(table, sample, is_lag=kept_controls >= n_covariates)
 
 
-_LEAST_LEFT = 1e-8  # of a variable's variance, once the covariates are taken out
+def _error_clusters(table: Table) -> np.ndarray | None:
+    """Return the codes that standard errors are clustered by: the clusters, or else many groups."""
+    if table.clusters is not None:
+        return pd.factorize(table.clusters)[0]
+    if table.groups is not None and are_many(table.groups):
+        return pd.factorize(table.groups)[0]
+    return None
 
 
 @dataclass(frozen=True, eq=False)
 class Completed:
-    """A table made complete: its rows for estimates, and those for the search."""
+    """A table made complete: its sample for estimates, and that for the search.
+
+    Attributes
+    ----------
+    centred : Centred
+        The sample for estimates.
+    searched : Sample
+        The variables under one imputation, less their fixed effects and controls, and without the
+        rows that the others imply.
+    searched_rows : ndarray of shape (n_searched_rows,) or None
+        The positions of those rows in the table. None stands for all the rows in order.
+    discreteness : Discreteness or None
+        Of the cells as they were given, if centring or imputation would hide it in ``searched``.
+    is_seen : ndarray of shape (n_variables, n_searched_rows) or None
+        With gaps, whether each cell of ``searched`` was observed.
+    """
 
     centred: Centred
-    searched: Sample  # one draw, less its context, without the rows that others imply
-    searched_rows: np.ndarray | None = None  # the table's rows in it, unless all are in order
-    discreteness: Discreteness | None = (
-        None  # of the cells as given, if ``searched`` would hide them
-    )
-    is_seen: np.ndarray | None = None  # whether each cell of ``searched`` was
+    searched: Sample
+    searched_rows: np.ndarray | None = None
+    discreteness: Discreteness | None = None
+    is_seen: np.ndarray | None = None
 
     @cached_property
     def adjusted(self) -> Sample:
-        """The variables on every row, less their covariates and lags."""
+        """The variables on every row of ``centred``, with the controls partialled out."""
         columns = self.centred.sample
         if not self.centred.controls:
             return columns
@@ -269,171 +383,241 @@ class Completed:
         return sample
 
 
-def _check(table: Table) -> None:
+def complete(table: Table, rows: np.ndarray | None = None) -> Completed:
+    """Make the samples for estimates and for the search, from some rows of a table or from all.
+
+    Raises a `DegenerateDataError` if these rows leave a variable no noise of its own.
+    """
+    n_variables = len(table.names)
+    if table.is_plain:
+        values = table.values if rows is None else table.values[:, rows]
+        sample = checked_sample(values, table.names)
+        return Completed(Centred(sample, n_variables, rows), sample, rows)
+
+    rows = usable_rows(table, rows)
+    given = table.taking(rows)
+    _check_rows(given)
+    centred, values = centre(table, rows)
+    discreteness = measure_discreteness(given.values)
+    if table.has_gaps:
+        values = round_to_observed(values, given.values, discreteness)
+
+    std = centred.sample.std[:n_variables]
+    values = (values - values.mean(axis=1, keepdims=True)) / std[:, None]
+    absorber = Absorber(given.fixed_effects, len(rows))
+    controls = centred.sample.values[n_variables:]
+    residuals = absorber.centred(values) - centred.control_coef @ controls
+    _check_residual_variance(table, residuals, values)
+
+    kept = np.arange(len(rows))
+    if table.fixed_effects:
+        residuals, kept = _without_implied_rows(residuals, absorber.main)
+    searched = checked_sample(residuals, table.names)
+    searched.std *= std
+    return Completed(
+        centred,
+        searched,
+        searched_rows=rows[kept],
+        discreteness=discreteness._replace(steps=discreteness.steps / searched.std),
+        is_seen=~np.isnan(given.values[:, kept]) if table.has_gaps else None,
+    )
+
+
+def _without_implied_rows(
+    residuals: np.ndarray, groups: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Leave out one row of each group, which the others imply since they all sum to 0.
+
+    Centring also shrinks the variance in a group of m rows by (m - 1) / m, which is undone.
+    ``residuals`` is (n_variables, n_rows), and ``groups`` is (n_rows,). Returns the residuals on
+    the kept rows, and the positions of those rows.
+    """
+    kept = free_rows(residuals / residuals.std(axis=1, keepdims=True), groups)
+    counts = np.bincount(groups)
+    rescaled = residuals * np.sqrt(counts / (counts - 1))[groups]
+    return rescaled[:, kept], kept
+
+
+def _check_rows(table: Table) -> None:
+    """Refuse a table with too few usable rows or observed cells, or with a constant variable."""
     if table.values.shape[1] < 3:
         raise DegenerateDataError("Hardly any rows share a group or category. Pass coarser ones.")
-    values, names = table.values, table.names
+    values = table.values
+    names = table.names
     if table.controls is not None:
-        values, names = np.vstack([values, table.controls.numbers]), names + table.controls.names
+        values = np.vstack([values, table.controls.numbers])
+        names = names + table.controls.names
     if faults := check_enough(values, names):
         raise DegenerateDataError(faults[0])
     check_variation(table.values, table.names, table.groups)
 
 
-def _check_left(table: Table, left: np.ndarray, values: np.ndarray) -> None:
-    fixed = np.flatnonzero(left.var(axis=1) < _LEAST_LEFT * values.var(axis=1))
-    if table.controls is not None and len(fixed):
-        context = "covariates and lags" if table.controls.n_lagged else "covariates"
+def _check_residual_variance(table: Table, residuals: np.ndarray, values: np.ndarray) -> None:
+    """Refuse variables that the covariates determine. Both arrays are (n_variables, n_rows)."""
+    determined = np.flatnonzero(residuals.var(axis=1) < _MIN_RESIDUAL_SHARE * values.var(axis=1))
+    if table.controls is not None and len(determined):
+        controls = "covariates and lags" if table.controls.n_lagged else "covariates"
         raise DegenerateDataError(
-            f"The {context} explain {quoted(table.names, fixed)} wholly, which leaves nothing of "
-            "it to fit. Drop that column, or the covariate that fixes it; or add rows, if there "
-            "are too few."
+            f"The {controls} explain {quoted(table.names, determined)} wholly, which leaves "
+            "nothing of it to fit. Drop that column, or the covariate that fixes it; or add rows, "
+            "if there are too few."
         )
 
 
-def complete(table: Table, rows: np.ndarray | None = None) -> Completed:
-    """Fill the gaps of the table, or of some rows of it, and take out its groups and context."""
-    names, size = table.names, len(table.names)
-    if table.is_plain:
-        sample = checked_sample(table.values if rows is None else table.values[:, rows], names)
-        return Completed(Centred(sample, size, rows), sample, rows)
+def stratified(centred: Centred) -> Centred:
+    """Make a stratum of each large group, and one of all the small ones.
 
-    kept = usable_rows(table, rows)
-    given = table.taking(kept)
-    _check(given)
-    centred, values = centre(table, kept)
-    levels = measure_discreteness(given.values)
-    if table.has_gaps:
-        values = on_own_steps(values, given.values, levels)
+    If the small groups are too few even together, they join the smallest large one. ``centred``
+    is returned as it is if that leaves one stratum, or if separate fits would not be valid.
+    """
+    assert centred.groups is not None
+    if centred.halves is not None and centred.sample.n_rows < _LONG_PANEL * centred.n_absorbed:
+        return centred  # the coefficients of a unit's own lags would be biased
+    if centred.clusters is not None and not are_nested(centred.clusters, centred.groups):
+        return centred  # the groups' estimates would depend on one another
 
-    scales = centred.sample.std[:size]
-    values = (values - values.mean(axis=1, keepdims=True)) / scales[:, None]
-    absorber = Absorber(given.fixed_effects, len(kept))
-    left = absorber.centred(values) - centred.control_coef @ centred.sample.values[size:]
-    _check_left(table, left, values)
-    free = np.arange(len(kept))
-    if table.fixed_effects:  # once centred, the other rows of a group imply its last
-        sizes = np.bincount(absorber.main)
-        free = free_rows(left / left.std(axis=1, keepdims=True), absorber.main)
-        left = (left * np.sqrt(sizes / (sizes - 1))[absorber.main])[:, free]
-    searched = checked_sample(left, names)
-    searched.std *= scales
-    return Completed(
-        centred,
-        searched,
-        searched_rows=kept[free],
-        discreteness=levels._replace(steps=levels.steps / searched.std),
-        is_seen=~np.isnan(given.values[:, free]) if table.has_gaps else None,
-    )
+    values = centred.sample.values
+    strata: list[np.ndarray] = []
+    is_in_small_group = np.zeros(centred.sample.n_rows, bool)
+    for group_rows in rows_of_groups(centred).values():
+        if _can_be_fitted_alone(values[:, group_rows]):
+            strata.append(np.arange(group_rows.start, group_rows.stop))
+        else:
+            is_in_small_group[group_rows] = True
 
-
-_ROWS_PER_COLUMN = 3
-_LONG_PANEL = 200  # steps, at which the bias of a lagged weight is under 0.01
-_LEAST_EIGENVALUE = 1e-8  # of the second moments; a column may be constant in one group
+    remainder = np.flatnonzero(is_in_small_group)
+    if _can_be_fitted_alone(values[:, remainder]):
+        strata.append(remainder)
+    elif strata:
+        strata.sort(key=len)
+        strata[0] = np.sort(np.append(strata[0], remainder))
+    if len(strata) < 2:
+        return centred
+    return replace(centred, strata=tuple(_stratum(centred, rows) for rows in strata))
 
 
 def rows_of_groups(centred: Centred) -> dict[int, slice]:
-    """Return the rows of each group."""
+    """Return the rows of each group, by its code. They are contiguous in a centred sample."""
     assert centred.groups is not None
     codes, starts, counts = np.unique(centred.groups, return_index=True, return_counts=True)
-    return dict(zip(codes.tolist(), map(slice, starts, starts + counts), strict=True))
+    return {
+        code: slice(start, start + count)
+        for code, start, count in zip(codes.tolist(), starts, counts, strict=True)
+    }
 
 
 def second_moments(values: np.ndarray) -> np.ndarray:
-    """Return the mean products of a (columns, rows) table."""
+    """Return the mean products of a (n_columns, n_rows) table, in float64."""
     values = values.astype(float, copy=False)
     return values @ values.T / values.shape[1]
 
 
 def has_rows_enough(values: np.ndarray) -> bool:
-    """Return whether each column of a (columns, rows) table can be regressed on the others."""
-    return values.shape[1] > _ROWS_PER_COLUMN * (len(values) + 1)
+    """Return whether a (n_columns, n_rows) table has the rows to regress a column on the rest."""
+    n_columns, n_rows = values.shape
+    return n_rows > _MIN_ROWS_PER_COLUMN * (n_columns + 1)
 
 
-def _stands_alone(values: np.ndarray) -> bool:
-    return has_rows_enough(values) and bool(
-        np.linalg.eigvalsh(second_moments(values))[0] > _LEAST_EIGENVALUE
-    )
+def _can_be_fitted_alone(values: np.ndarray) -> bool:
+    """Return whether a (n_columns, n_rows) table has enough rows, and is of full rank."""
+    if not has_rows_enough(values):
+        return False
+    smallest_eigenvalue = np.linalg.eigvalsh(second_moments(values))[0]
+    return bool(smallest_eigenvalue > _MIN_EIGENVALUE)
 
 
 def _stratum(centred: Centred, rows: np.ndarray) -> Centred:
+    """Return the ``rows`` of some whole groups as a sample of their own.
+
+    It is not standardised again, so that the coefficients of all strata are in the same units.
+    """
     assert centred.groups is not None
     sample = Sample(centred.sample.values[:, rows], centred.sample.std)
     sample.correlation = second_moments(sample.values)
-    groups, clusters = centred.groups[rows], None
+    groups = centred.groups[rows]
+
+    clusters = None
     if centred.clusters is not None and not are_nested(groups, centred.clusters[rows]):
-        clusters = pd.factorize(centred.clusters[rows])[0]
+        clusters, _ = pd.factorize(centred.clusters[rows])
+    second_imputation = None
+    if centred.second_imputation is not None:
+        second_imputation = centred.second_imputation[:, rows]
+
+    # The absorbed degrees of freedom are shared out in proportion to the rows.
+    n_absorbed = round(centred.n_absorbed * len(rows) / centred.sample.n_rows)
     return Centred(
         sample,
         centred.n_variables,
         fixed_effects=[groups],
-        n_absorbed=round(centred.n_absorbed * len(rows) / centred.sample.n_rows) or 1,
+        n_absorbed=max(n_absorbed, 1),
         groups=groups,
         clusters=clusters,
-        second_imputation=None
-        if centred.second_imputation is None
-        else centred.second_imputation[:, rows],
+        second_imputation=second_imputation,
     )
 
 
-def stratified(centred: Centred) -> Centred:
-    """Make a stratum of each large group, and one of all the small ones."""
-    assert centred.groups is not None
-    if centred.halves is not None and centred.sample.n_rows < _LONG_PANEL * centred.n_absorbed:
-        return centred  # a unit's own lagged weights would be biased
-    if centred.clusters is not None and not are_nested(centred.clusters, centred.groups):
-        return centred  # the groups' estimates would depend on one another
-    values, everyone = centred.sample.values, np.arange(centred.sample.n_rows)
-    large: list[np.ndarray] = []
-    small = [everyone[:0]]
-    for rows in rows_of_groups(centred).values():
-        (large if _stands_alone(values[:, rows]) else small).append(everyone[rows])
-    rest = np.concatenate(small)
-    if _stands_alone(values[:, rest]):
-        large.append(rest)
-    elif large:
-        large.sort(key=len)
-        large[0] = np.sort(np.append(large[0], rest))
-    if len(large) < 2:
-        return centred
-    return replace(centred, strata=tuple(_stratum(centred, rows) for rows in large))
+def choose_lags(table: Table, criterion: str) -> int:
+    """Return how many of the table's lags to keep, and at least one.
+
+    For each number of lags, the p variables are regressed on those lags and the covariates. The
+    number that is chosen minimises n log det(residual covariance) + p · penalty, where n is the
+    rows less the absorbed degrees of freedom.
+
+    A criterion charges for all p² coefficients of a lag, and so misses a lag that has few. BIC
+    therefore also keeps a lag with a single coefficient whose t² exceeds log n + 4 log p + 2. Such
+    a coefficient pays for itself, and for being chosen among p².
+    """
+    assert table.controls is not None
+    centred = complete(table).centred
+    n_variables = len(table.names)
+    n_rows = centred.sample.n_rows - centred.n_absorbed
+    max_lags = table.controls.n_lagged // n_variables
+    n_covariates = len(table.controls.names) - table.controls.n_lagged
+    control_lags = (centred.kept_controls - n_covariates) // n_variables + 1  # ≤ 0 for a covariate
+    threshold = math.log(n_rows) + 4 * math.log(n_variables) + 2
+
+    costs = []
+    last_strong_lag = 1
+    for n_lags in range(1, max_lags + 1):
+        controls = np.flatnonzero(control_lags <= n_lags)
+        log_determinant, t_squared = _fit_autoregression(centred, controls, n_rows)
+        penalty = _penalty(criterion, n_rows, len(controls))
+        costs.append(n_rows * log_determinant + n_variables * penalty)
+        is_last_lag = control_lags[controls] == n_lags
+        if criterion == "bic" and (t_squared[is_last_lag] > threshold).any():
+            last_strong_lag = n_lags
+    return max(int(np.argmin(costs)) + 1, last_strong_lag)
 
 
-CRITERIA = "bic", "aic", "hqic", "fpe"
+def _fit_autoregression(
+    centred: Centred, controls: np.ndarray, n_rows: int
+) -> tuple[float, np.ndarray]:
+    """Regress every variable on some ``controls``, which are numbered from 0.
+
+    Returns the log determinant of the residuals' covariance, and the squared t statistic of each
+    coefficient, shape (len(controls), n_variables).
+    """
+    n_variables = centred.n_variables
+    correlation = centred.sample.correlation
+    columns = n_variables + controls
+    inverse = np.linalg.inv(correlation[np.ix_(columns, columns)])
+    cross_correlation = correlation[columns, :n_variables]
+    coef = inverse @ cross_correlation
+    residual_covariance = correlation[:n_variables, :n_variables] - cross_correlation.T @ coef
+
+    dof = n_rows - len(controls)
+    t_squared = dof * coef**2 / np.outer(inverse.diagonal(), residual_covariance.diagonal())
+    _, log_determinant = np.linalg.slogdet(residual_covariance)
+    return log_determinant, t_squared
 
 
 def _penalty(criterion: str, n_rows: int, n_regressors: int) -> float:
-    """Return what one equation with so many regressors adds to twice the loss in nats."""
+    """Return what one equation adds to minus twice the log-likelihood, under a criterion.
+
+    For n rows and k regressors it is k log n (BIC), 2k (AIC), 2k log log n (Hannan-Quinn), or
+    n log((n + k) / (n - k)) (final prediction error).
+    """
     if criterion == "fpe":
         return n_rows * math.log((n_rows + n_regressors) / max(n_rows - n_regressors, 1))
-    price = {"bic": math.log(n_rows), "aic": 2, "hqic": 2 * math.log(math.log(n_rows))}
-    return price[criterion] * n_regressors
-
-
-def choose_lags(table: Table, criterion: str) -> int:
-    """Return how many of the table's lags to keep.
-
-    A criterion charges for every weight of a lag, and so misses a lag that has few. BIC therefore
-    also keeps one with a single weight that pays for itself and for its choice among so many.
-    """
-    assert table.controls is not None
-    centred, size = complete(table).centred, len(table.names)
-    whole, first = centred.sample, len(table.controls.names) - table.controls.n_lagged
-    lags = (centred.kept_controls - first) // size + 1
-    n_rows, costs, clear = whole.n_rows - centred.n_absorbed, [], 1
-    for n_lags in range(1, table.controls.n_lagged // size + 1):
-        columns = size + np.flatnonzero(lags <= n_lags)
-        inverse = np.linalg.inv(whole.correlation[np.ix_(columns, columns)])
-        shared = whole.correlation[columns, :size]
-        weights = inverse @ shared
-        left = whole.correlation[:size, :size] - shared.T @ weights
-        costs.append(
-            n_rows * np.linalg.slogdet(left)[1] + size * _penalty(criterion, n_rows, len(columns))
-        )
-        squares = (
-            (n_rows - len(columns)) * weights**2 / np.outer(inverse.diagonal(), left.diagonal())
-        )
-        bar = math.log(n_rows) + 4 * math.log(size) + 2
-        if criterion == "bic" and (squares[lags[columns - size] == n_lags] > bar).any():
-            clear = n_lags
-    return max(int(np.argmin(costs)) + 1, clear)
+    prices = {"bic": math.log(n_rows), "aic": 2, "hqic": 2 * math.log(math.log(n_rows))}
+    return prices[criterion] * n_regressors

@@ -1,11 +1,21 @@
-"""Takes groups and covariates out of a table, with no dummies however many levels they have.
+"""Fixed effects: regressing the groups and categorical covariates out of a table.
 
-What the levels that were taken out add to a regression's hat matrix.
+A *factor* is an array of shape (n_rows,) that holds each row's *category* as a code. The model has
+one fixed effect for each category of each factor, and the effects add up. No dense matrix of
+dummies is needed to fit them, however many categories there are. Values are (n_columns, n_rows).
 
-The half-panel jackknife (Dhaene and Jochmans, 2015).
+Taking the effects out has three consequences, which follow `Absorber` in this order:
 
-Taking out each unit's mean biases lagged weights by about c / T in a panel of T steps (Nickell,
-1981). With a mean for each half of a unit the bias doubles, which shows how large it is.
+1. Some numeric controls (covariates and lags) become redundant: `independent_columns`.
+2. The dummies add to the hat matrix of every later regression: `Leverage`.
+3. In a panel, the coefficients of lags become biased: `jackknifed`.
+
+References
+----------
+Dhaene and Jochmans (2015). Split-panel jackknife estimation of fixed-effect models.
+Nickell (1981). Biases in dynamic models with fixed effects.
+Pustejovsky and Tipton (2018). Small-sample methods for cluster-robust variance estimation and
+hypothesis testing in fixed effects models.
 """
 
 from typing import NamedTuple
@@ -18,170 +28,306 @@ from .._numeric.sample import LARGE_TABLE, Sample
 from .design import are_nested
 from .table import Table
 
-_SETTLED, _MOST_STEPS = 1e-9, 2000
-_LEAST_OWN = 1e-9  # of a column's variance
+FEWEST_STEPS = 4  # time steps of a unit that the jackknife splits, so that each half varies
+
+_TOLERANCE = 1e-9  # of conjugate gradients, relative to the length of a column
+_MAX_ITERATIONS = 2000  # of conjugate gradients
+_MIN_RESIDUAL_SHARE = 1e-9  # of its variance, that a control must keep to be no redundant one
+_MIN_EIGENVALUE = 1e-8  # of the dummies' cross products; smaller ones are rounding error
+_PINV_CUTOFF = 1e-10  # relative to the largest eigenvalue
+_TINY = 1e-300  # added to a divisor that may be 0
 
 
 class Absorber:
-    """Least squares on the levels of some categories, whose effects add up."""
+    """Least squares on the dummies of some factors.
+
+    Parameters
+    ----------
+    factors : list of ndarray of shape (n_rows,)
+        If there are none, only an intercept is fitted.
+    n_rows : int
+
+    Attributes
+    ----------
+    main : ndarray of shape (n_rows,)
+        The factor with the most categories, numbered from 0 with none skipped.
+    n_means : int
+        The degrees of freedom that the effects take, if the factors share only the intercept.
+    """
 
     def __init__(self, factors: list[np.ndarray], n_rows: int) -> None:
-        coded = [pd.factorize(codes, sort=True) for codes in factors or [np.zeros(n_rows, int)]]
-        self._present = [levels for _, levels in coded]  # the codes that occur, for each category
-        self._starts = np.cumsum([0, *map(len, self._present)])
-        self.main = max((codes for codes, _ in coded), key=np.max)  # the one with most levels
-        self.n_means = int(self._starts[-1]) - len(coded) + 1
-        levels = np.transpose(
-            [codes + start for (codes, _), start in zip(coded, self._starts, strict=False)]
-        )
-        self._design = csr_array(
-            (np.ones(levels.size), levels.ravel(), np.arange(n_rows + 1) * len(coded))
-        )
-        self._counts = np.bincount(levels.ravel())[:, None]
-        self._normal = self._design.T @ self._design if len(coded) > 1 else None
+        factors = factors or [np.zeros(n_rows, int)]
+        n_factors = len(factors)
 
-    def _solve(self, values: np.ndarray) -> np.ndarray:
-        """Return [level, column] effects, by conjugate gradients from the levels' plain means."""
-        left = self._design.T @ values.T
-        direction = left / self._counts
-        if self._normal is None:
-            return direction
-        effects, size = np.zeros_like(left), (left * direction).sum(axis=0)
-        enough = _SETTLED**2 * np.einsum("ij,ij->i", values, values)
-        for _ in range(_MOST_STEPS):
-            if not (is_open := size > enough).any():
-                break
-            moved = self._normal @ direction
-            step = is_open * size / ((direction * moved).sum(axis=0) + 1e-300)
-            effects += step * direction
-            left -= step * moved
-            last, size = size, (left * left / self._counts).sum(axis=0)
-            direction = left / self._counts + size / (last + 1e-300) * direction
-        return effects
+        renumbered = []
+        self._categories = []  # for each factor, the codes that occur
+        for factor in factors:
+            codes, categories = pd.factorize(factor, sort=True)
+            renumbered.append(codes)
+            self._categories.append(categories)
+        self.main = max(renumbered, key=np.max)
 
-    def effects(self, values: np.ndarray) -> list[np.ndarray]:
-        """Return for each category its [code, column] effects, up to a constant; NaN if absent."""
-        tables = [np.full((codes.max() + 1, len(values)), np.nan) for codes in self._present]
-        solved = np.split(self._solve(values), self._starts[1:-1])
-        for table, codes, effects in zip(tables, self._present, solved, strict=True):
-            table[codes] = effects
-        return tables
+        # The dummies of each factor start at its offset. The last offset is their total number.
+        self._offsets = np.cumsum([0, *map(len, self._categories)])
+        self.n_means = int(self._offsets[-1]) - n_factors + 1
+
+        # The sparse design D is (n_rows, n_dummies), with a 1 for each factor in each row.
+        dummy_of_entry = (np.transpose(renumbered) + self._offsets[:-1]).ravel()
+        row_starts = np.arange(n_rows + 1) * n_factors
+        self._design = csr_array((np.ones(len(dummy_of_entry)), dummy_of_entry, row_starts))
+        self._counts = np.bincount(dummy_of_entry)[:, None]
+        self._gram = self._design.T @ self._design if n_factors > 1 else None
 
     def centred(self, values: np.ndarray) -> np.ndarray:
-        """Return what the levels leave of a complete (columns, rows) table."""
+        """Return a complete (n_columns, n_rows) table less its fixed effects."""
         return values - (self._design @ self._solve(values)).T
 
+    def effects(self, values: np.ndarray) -> list[np.ndarray]:
+        """Return the fixed effects of a complete (n_columns, n_rows) table.
 
-def free_columns(centred: np.ndarray, variances: np.ndarray) -> np.ndarray:
-    """Return the columns that neither the levels nor the columns before them fix."""
-    left, free = centred @ centred.T / centred.shape[1], []
+        Each factor gets an array indexed [code, column], with NaN for a code that does not occur.
+        With several factors, the effects of each are identified only up to a constant.
+        """
+        solutions = np.split(self._solve(values), self._offsets[1:-1])
+        tables = []
+        for categories, solution in zip(self._categories, solutions, strict=True):
+            table = np.full((categories.max() + 1, len(values)), np.nan)
+            table[categories] = solution
+            tables.append(table)
+        return tables
+
+    def _solve(self, values: np.ndarray) -> np.ndarray:
+        """Solve DᵀD b = Dᵀy for each column y of ``values``. Returns (n_dummies, n_columns).
+
+        With one factor, b is the categories' means. With several it is found by conjugate
+        gradients, preconditioned by the categories' counts, which are the diagonal of DᵀD.
+        """
+        residual = self._design.T @ values.T
+        direction = residual / self._counts
+        if self._gram is None:
+            return direction
+
+        effects = np.zeros_like(residual)
+        squared_norm = (residual * direction).sum(axis=0)
+        threshold = _TOLERANCE**2 * np.einsum("ij,ij->i", values, values)
+        for _ in range(_MAX_ITERATIONS):
+            is_active = squared_norm > threshold  # the columns that have not converged
+            if not is_active.any():
+                break
+            gram_direction = self._gram @ direction
+            curvature = (direction * gram_direction).sum(axis=0)
+            step = is_active * squared_norm / (curvature + _TINY)
+            effects += step * direction
+            residual -= step * gram_direction
+
+            previous_squared_norm = squared_norm
+            squared_norm = (residual * residual / self._counts).sum(axis=0)
+            momentum = squared_norm / (previous_squared_norm + _TINY)
+            direction = residual / self._counts + momentum * direction
+        return effects
+
+
+def independent_columns(centred: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """Return the columns that are no linear function of the fixed effects and earlier columns.
+
+    Parameters
+    ----------
+    centred : ndarray of shape (n_columns, n_rows)
+        The columns less their fixed effects.
+    variances : ndarray of shape (n_columns,)
+        Their variances before that.
+    """
+    covariance = centred @ centred.T / centred.shape[1]
+    independent = []
     for column, variance in enumerate(variances):
-        if left[column, column] > _LEAST_OWN * variance > 0:
-            free.append(column)
-            left = left - np.outer(left[column], left[column]) / left[column, column]
-    return np.array(free, int)
+        residual_variance = covariance[column, column]
+        if residual_variance > _MIN_RESIDUAL_SHARE * variance > 0:
+            independent.append(column)
+            # Partial this column out of the others.
+            explained = np.outer(covariance[column], covariance[column]) / residual_variance
+            covariance = covariance - explained
+    return np.array(independent, int)
 
 
-def regressed_out(values: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-    """Return the residuals of centred ``values`` on centred ``numbers``."""
-    if not len(numbers):
+def regressed_out(values: np.ndarray, controls: np.ndarray) -> np.ndarray:
+    """Return the residuals of ``values`` on ``controls``, which may be collinear.
+
+    Both are centred. ``values`` is (n_columns, n_rows), and ``controls`` is (n_controls, n_rows).
+    """
+    if not len(controls):
         return values
-    numbers = numbers / (numbers.std(axis=1, keepdims=True) + 1e-300)
-    return values - values @ numbers.T @ np.linalg.pinv(numbers @ numbers.T, 1e-10, True) @ numbers
+    # Standardised, so that the cutoff does not depend on the units.
+    controls = controls / (controls.std(axis=1, keepdims=True) + _TINY)
+    inverse_gram = np.linalg.pinv(controls @ controls.T, _PINV_CUTOFF, hermitian=True)
+    coef = values @ controls.T @ inverse_gram
+    return values - coef @ controls
 
 
 class Leverage(NamedTuple):
-    """With M taking out the means of ``levels``, I - H = ``share_left`` · M - basis' basis.
+    """The hat matrix H of the fixed effects, in the form I - H = s · M - BᵀB.
 
-    One factor is always exact, through its means. The others are exact through ``basis`` while
-    that is small. Beyond that, their leverage is spread evenly, which is exact in a balanced table.
+    M takes out the means of one factor, which is thus always exact. The other factors are exact
+    through the basis B while that is small. Beyond that their leverage is shared evenly among the
+    rows through s, which is exact in a balanced table.
     """
 
-    levels: np.ndarray | None  # numbered from 0
-    basis: np.ndarray  # orthonormal, one vector to a row
-    share_left: float = 1.0
+    levels: np.ndarray | None  # (n_rows,) the factor of M, numbered from 0; None if M = I
+    basis: np.ndarray  # B, (n_vectors, n_rows), with orthonormal rows
+    share_left: float = 1.0  # s
 
 
-def _leverage(levels: np.ndarray | None, others: list[np.ndarray], n_rows: int) -> Leverage:
-    constant = np.full((int(levels is None), n_rows), n_rows**-0.5)
-    n_levels = 1 if levels is None else levels.max() + 1
-    n_others = sum(int(codes.max()) for codes in others)
+def row_leverage(factors: list[np.ndarray], n_rows: int) -> Leverage:
+    """Return the leverage of the fixed effects, for heteroskedasticity-robust standard errors."""
+    factors = _largest_first(factors)
+    largest = factors[0] if factors else None
+    return _leverage(largest, factors[1:], n_rows)
+
+
+def cluster_leverage(factors: list[np.ndarray], clusters: np.ndarray) -> Leverage:
+    """Return the leverage of the fixed effects, for cluster-robust standard errors.
+
+    M takes the largest factor whose categories lie inside the ``clusters``, of shape (n_rows,).
+    Such a factor needs no adjustment (Pustejovsky and Tipton, 2018).
+    """
+    factors = _largest_first(factors)
+    nested = next((factor for factor in factors if are_nested(factor, clusters)), None)
+    others = [factor for factor in factors if factor is not nested]
+    return _leverage(nested, others, len(clusters))
+
+
+def _largest_first(factors: list[np.ndarray]) -> list[np.ndarray]:
+    """Sort the factors by falling number of categories, with each one's codes starting at 0."""
+    renumbered = [pd.factorize(factor)[0] for factor in factors]
+    return sorted(renumbered, key=np.max, reverse=True)
+
+
+def _leverage(demeaned: np.ndarray | None, others: list[np.ndarray], n_rows: int) -> Leverage:
+    """Return the `Leverage` whose M takes out the means of the factor ``demeaned``, if any."""
+    if demeaned is None:
+        intercept_basis = np.full((1, n_rows), n_rows**-0.5)
+        n_means = 1
+    else:
+        intercept_basis = np.empty((0, n_rows))  # M takes out the intercept too
+        n_means = demeaned.max() + 1
     if not others:
-        return Leverage(levels, constant)
-    if n_others * n_rows > LARGE_TABLE:
-        return Leverage(levels, constant, 1 - n_others / max(n_rows - n_levels, n_others + 1))
-    indicators = np.vstack([codes == np.arange(1, codes.max() + 1)[:, None] for codes in others])
-    centred = Absorber([] if levels is None else [levels], n_rows).centred(1.0 * indicators)
-    roots, axes = np.linalg.eigh(centred @ centred.T)
-    is_kept = roots > 1e-8
-    basis = axes[:, is_kept].T @ centred / np.sqrt(roots[is_kept, None])
-    return Leverage(levels, np.vstack([constant, basis]))
+        return Leverage(demeaned, intercept_basis)
+
+    n_dummies = sum(int(factor.max()) for factor in others)
+    if n_dummies * n_rows > LARGE_TABLE:
+        mean_leverage = n_dummies / max(n_rows - n_means, n_dummies + 1)
+        return Leverage(demeaned, intercept_basis, 1 - mean_leverage)
+
+    dummies = np.vstack([factor == np.arange(1, factor.max() + 1)[:, None] for factor in others])
+    absorber = Absorber([] if demeaned is None else [demeaned], n_rows)
+    basis = _orthonormal_basis(absorber.centred(dummies.astype(float)))
+    return Leverage(demeaned, np.vstack([intercept_basis, basis]))
 
 
-def _most_levels_first(factors: list[np.ndarray]) -> list[np.ndarray]:
-    return sorted((pd.factorize(codes)[0] for codes in factors), key=np.max, reverse=True)
-
-
-def leverage_of_rows(factors: list[np.ndarray], n_rows: int) -> Leverage:
-    """Return the leverage for errors that go by rows."""
-    factors = _most_levels_first(factors)
-    return _leverage(factors[0] if factors else None, factors[1:], n_rows)
-
-
-def leverage_of_clusters(factors: list[np.ndarray], clusters: np.ndarray) -> Leverage:
-    """Return it for errors that go by clusters.
-
-    Levels that lie inside the clusters then need no adjustment (Pustejovsky and Tipton, 2018).
-    """
-    factors = _most_levels_first(factors)
-    nested = next((codes for codes in factors if are_nested(codes, clusters)), None)
-    return _leverage(nested, [codes for codes in factors if codes is not nested], len(clusters))
-
-
-FEWEST_STEPS = 4  # so that each half varies
+def _orthonormal_basis(vectors: np.ndarray) -> np.ndarray:
+    """Return a (rank, n_rows) orthonormal basis of the span of (n_vectors, n_rows) ``vectors``."""
+    eigenvalues, eigenvectors = np.linalg.eigh(vectors @ vectors.T)
+    is_kept = eigenvalues > _MIN_EIGENVALUE
+    return eigenvectors[:, is_kept].T @ vectors / np.sqrt(eigenvalues[is_kept, None])
 
 
 class Halves(NamedTuple):
-    """A panel centred by half units. A corrected weight is b + ``factor`` · (b - that of these)."""
+    """A panel centred within the early and the late half of each unit.
 
-    values: np.ndarray
-    factor: float
+    If a coefficient is b on the whole panel and h on these values, the corrected one is
+    b + ``factor`` · (b - h).
+    """
 
-
-def _slopes(values: np.ndarray, size: int) -> np.ndarray:
-    moments = (values @ values.T).astype(float)
-    return moments[:size, size:] @ np.linalg.pinv(moments[size:, size:], 1e-10, hermitian=True)
+    values: np.ndarray  # (n_columns, n_rows)
+    factor: float  # the number of units, over the number that were long enough to split
 
 
 def jackknifed(table: Table, sample: Sample, is_lag: np.ndarray) -> tuple[Sample, Halves] | None:
-    """Return the sample with the correlations that give the corrected weights, if any unit splits.
+    """Correct the coefficients of lags by the half-panel jackknife (Dhaene and Jochmans, 2015).
 
-    Every later regression reads those correlations, and so is corrected too.
+    Taking out each unit's mean biases them by about c / T in a panel of T steps (Nickell, 1981).
+    With a mean for each half of a unit the bias doubles, which shows how large it is.
+
+    The correction is written into the correlation matrix. Every later regression reads that
+    matrix, and so is corrected too.
+
+    Parameters
+    ----------
+    table : Table
+        The panel. Its groups are the units.
+    sample : Sample
+        Its variables and then its controls, less their fixed effects.
+    is_lag : ndarray of shape (n_controls,)
+
+    Returns
+    -------
+    (Sample, Halves) or None
+        The corrected sample and the halves in its units, or None if no unit can be split.
     """
+    halves = _split_in_halves(table, sample)
+    if halves is None:
+        return None
+    covariance = _corrected_covariance(sample, halves, len(table.names), is_lag)
+    std = np.sqrt(covariance.diagonal())
+    corrected = Sample(sample.values / std[:, None], sample.std * std)
+    corrected.correlation = covariance / np.outer(std, std)
+    return corrected, Halves(halves.values / std[:, None], halves.factor)
+
+
+def _split_in_halves(table: Table, sample: Sample) -> Halves | None:
+    """Centre each long enough unit before and after its median time; None if none is so long."""
     assert table.groups is not None
-    size, by_unit = len(table.names), pd.Series(table.times).groupby(table.groups)
-    can_split = by_unit.transform("nunique") >= FEWEST_STEPS
-    is_late = ((table.times > by_unit.transform("median")) & can_split).to_numpy()
+    unit_times = pd.Series(table.times).groupby(table.groups)
+    can_split = unit_times.transform("nunique") >= FEWEST_STEPS
+    is_after_median = table.times > unit_times.transform("median")
+    is_late = (is_after_median & can_split).to_numpy()
     if not is_late.any():
         return None
-    absorber = Absorber([2 * table.groups + is_late, *table.fixed_effects[1:]], sample.n_rows)
-    factor = by_unit.ngroups / len(np.unique(table.groups[is_late]))
-    halves = Halves(absorber.centred(sample.values), factor)
+    half_units = 2 * table.groups + is_late
+    absorber = Absorber([half_units, *table.fixed_effects[1:]], sample.n_rows)
+    n_split = len(np.unique(table.groups[is_late]))
+    return Halves(absorber.centred(sample.values), unit_times.ngroups / n_split)
 
-    among = sample.correlation[size:, size:]
-    change = factor * (_slopes(sample.values, size) - _slopes(halves.values, size)) * is_lag
+
+def _corrected_covariance(
+    sample: Sample, halves: Halves, n_variables: int, is_lag: np.ndarray
+) -> np.ndarray:
+    """Return the (n_columns, n_columns) covariance that implies the corrected coefficients.
+
+    Let S be the correlations of the controls, B the coefficients of the variables on them, and Δ
+    the correction. The covariance of the variables with the controls becomes (B + Δ) S. That of
+    their residuals grows by Δ S Δᵀ, as B + Δ is no longer the least-squares fit.
+    """
+    variables = slice(None, n_variables)
+    controls = slice(n_variables, None)
+    control_correlation = sample.correlation[controls, controls]
+
+    whole_coef = _coef_on_controls(sample.values, n_variables)
+    halves_coef = _coef_on_controls(halves.values, n_variables)
+    change = halves.factor * (whole_coef - halves_coef) * is_lag
     # The covariates are fitted again beside the corrected lags.
-    change[:, ~is_lag] = -np.linalg.solve(among[~is_lag][:, ~is_lag], among[~is_lag] @ change.T).T
-    plain = sample.coefficients(range(size), range(size, sample.n_variables))
-    weights = plain + change
-    covariance = sample.correlation.copy()
-    covariance[:size, :size] += (
-        weights @ among @ weights.T - plain @ among @ plain.T + change @ among @ change.T
-    )
-    covariance[:size, size:] = weights @ among
-    covariance[size:, :size] = covariance[:size, size:].T
+    covariate_rows = control_correlation[~is_lag]
+    change[:, ~is_lag] = -np.linalg.solve(covariate_rows[:, ~is_lag], covariate_rows @ change.T).T
 
-    spreads = np.sqrt(covariance.diagonal())
-    corrected = Sample(sample.values / spreads[:, None], sample.std * spreads)
-    corrected.correlation = covariance / np.outer(spreads, spreads)
-    return corrected, halves._replace(values=halves.values / spreads[:, None])
+    def variance_of_fit(coef: np.ndarray) -> np.ndarray:
+        return coef @ control_correlation @ coef.T
+
+    biased = sample.coefficients(range(n_variables), range(n_variables, sample.n_variables))
+    corrected = biased + change
+    covariance = sample.correlation.copy()
+    covariance[variables, variables] += (
+        variance_of_fit(corrected) - variance_of_fit(biased) + variance_of_fit(change)
+    )
+    covariance[variables, controls] = corrected @ control_correlation
+    covariance[controls, variables] = covariance[variables, controls].T
+    return covariance
+
+
+def _coef_on_controls(values: np.ndarray, n_variables: int) -> np.ndarray:
+    """Regress the first ``n_variables`` of centred ``values`` on the other columns.
+
+    ``values`` is (n_columns, n_rows). Returns (n_variables, n_controls).
+    """
+    products = (values @ values.T).astype(float)
+    control_products = products[n_variables:, n_variables:]
+    inverse = np.linalg.pinv(control_products, _PINV_CUTOFF, hermitian=True)
+    return products[:n_variables, n_variables:] @ inverse

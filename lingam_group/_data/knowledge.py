@@ -1,6 +1,14 @@
-"""What a researcher knows of the design, by column name.
+"""Prior knowledge as the user wrote it, read into one form.
 
-Prior knowledge as the user wrote it: by name, as lingam's matrix, or for causal-learn.
+The ``prior_knowledge`` parameter takes three forms:
+
+- a `Knowledge`, which names columns;
+- lingam's matrix, indexed [to, from], of 1 (a path), 0 (no path) and -1 (unknown), as an array or
+  as a labelled data frame;
+- causal-learn's ``BackgroundKnowledge``.
+
+`read_statements` turns each into `Statements`, which are boolean matrices indexed [to, from]. Their
+joint consequences are drawn in the module `prior`.
 """
 
 import re
@@ -17,41 +25,10 @@ from .frames import as_frame
 from .parameters import abridged, is_integer, quoted, require
 from .table import Table
 
-_Column = str | int
+_Column = str | int  # a name, or a position among the variables
 
-
-def _columns(given: Any, statement: str) -> list:
-    is_one = np.isscalar(given)
-    columns = [given] if is_one or not isinstance(given, Iterable) else list(given)
-    wanted = "a column's name or position, or a list of them"
-    require(all(map(np.isscalar, columns)), statement, given, wanted)
-    return columns
-
-
-def _pairs(given: Any, statement: str) -> list[list]:
-    wanted = "a list of (cause, effect) pairs, or a dict from cause to effect"
-    require(isinstance(given, Iterable) and not isinstance(given, str), statement, given, wanted)
-    pairs = list(given.items() if isinstance(given, Mapping) else given)
-    require(
-        all(not np.isscalar(pair) and len(pair) == 2 for pair in pairs), statement, given, wanted
-    )
-    return [
-        [cause, effect]
-        for causes, effects in pairs
-        for cause in _columns(causes, statement)
-        for effect in _columns(effects, statement)
-    ]
-
-
-def _blocks(given: Any) -> list[list] | dict[str, list]:
-    wanted = "a list of lists of columns, or a dict from a hidden cause's name to its columns"
-    if isinstance(given, Mapping):
-        require(all(isinstance(name, str) for name in given), "blocks", given, wanted)
-        return {name: _columns(columns, "blocks") for name, columns in given.items()}
-    require(isinstance(given, Iterable) and not isinstance(given, str), "blocks", given, wanted)
-    blocks = list(given)
-    require(not blocks or not all(map(np.isscalar, blocks)), "blocks", given, wanted)
-    return [_columns(block, "blocks") for block in blocks]
+# The end of the errors about a malformed matrix.
+_REMEDY = "Pass a Knowledge, or build a matrix with lingam.utils.make_prior_knowledge."
 
 
 class Knowledge:
@@ -102,29 +79,22 @@ class Knowledge:
         no_paths: Iterable | None = None,
         blocks: Iterable[Iterable[_Column]] | Mapping[str, Iterable[_Column]] | None = None,
     ) -> None:
-        def or_none(given: Any) -> Any:
-            return [] if given is None else given
-
-        is_list = isinstance(or_none(tiers), Iterable) and not isinstance(
-            tiers, str | Mapping | set
-        )
-        require(is_list, "tiers", tiers, "a list of tiers, earliest first, each a list of columns")
-        self.tiers = [_columns(tier, "tiers") for tier in or_none(tiers)]
-        self.exogenous = _columns(or_none(exogenous), "exogenous")
-        self.sinks = _columns(or_none(sinks), "sinks")
-        self.required = _pairs(or_none(required), "required")
-        self.forbidden = _pairs(or_none(forbidden), "forbidden")
-        self.instruments = _pairs(or_none(instruments), "instruments")
-        self.paths = _pairs(or_none(paths), "paths")
-        self.no_paths = _pairs(or_none(no_paths), "no_paths")
-        self.blocks = _blocks(or_none(blocks))
+        self.tiers = _parse_tiers(tiers)
+        self.exogenous = [] if exogenous is None else _parse_columns(exogenous, "exogenous")
+        self.sinks = [] if sinks is None else _parse_columns(sinks, "sinks")
+        self.required = _parse_pairs(required, "required")
+        self.forbidden = _parse_pairs(forbidden, "forbidden")
+        self.instruments = _parse_pairs(instruments, "instruments")
+        self.paths = _parse_pairs(paths, "paths")
+        self.no_paths = _parse_pairs(no_paths, "no_paths")
+        self.blocks = _parse_blocks(blocks)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"blocks": [], **state})  # which earlier releases lacked
+        vars(self).update({"blocks": [], **state})  # pickles of earlier releases lack blocks
 
     def __repr__(self) -> str:
-        said = (f"{name}={value!r}" for name, value in vars(self).items() if value)
-        return f"Knowledge({', '.join(said)})"
+        arguments = (f"{name}={value!r}" for name, value in vars(self).items() if value)
+        return f"Knowledge({', '.join(arguments)})"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Knowledge) and vars(self) == vars(other)
@@ -133,175 +103,143 @@ class Knowledge:
 Knowledge.__module__ = "lingam_group"  # so that pickles outlive this private module
 
 
-_REMEDY = "Pass a Knowledge, or build a matrix with lingam.utils.make_prior_knowledge."
+def _is_collection(given: Any) -> bool:
+    """Return whether ``given`` can be iterated over, and is no string."""
+    return isinstance(given, Iterable) and not isinstance(given, str)
+
+
+def _parse_columns(given: Any, statement: str) -> list:
+    """Return one column, or several, as a list. ``statement`` names the argument in an error."""
+    is_several = isinstance(given, Iterable) and not np.isscalar(given)
+    columns = list(given) if is_several else [given]
+    wanted = "a column's name or position, or a list of them"
+    require(all(map(np.isscalar, columns)), statement, given, wanted)
+    return columns
+
+
+def _parse_tiers(given: Any) -> list[list]:
+    """Return each tier as a list of columns."""
+    if given is None:
+        return []
+    is_ordered = _is_collection(given) and not isinstance(given, Mapping | set)
+    require(is_ordered, "tiers", given, "a list of tiers, earliest first, each a list of columns")
+    return [_parse_columns(tier, "tiers") for tier in given]
+
+
+def _parse_pairs(given: Any, statement: str) -> list[list]:
+    """Return [cause, effect] pairs of single columns. A list at either end is expanded."""
+    if given is None:
+        return []
+    wanted = "a list of (cause, effect) pairs, or a dict from cause to effect"
+    require(_is_collection(given), statement, given, wanted)
+    pairs = list(given.items() if isinstance(given, Mapping) else given)
+    are_pairs = all(not np.isscalar(pair) and len(pair) == 2 for pair in pairs)
+    require(are_pairs, statement, given, wanted)
+    return [
+        [cause, effect]
+        for causes, effects in pairs
+        for cause in _parse_columns(causes, statement)
+        for effect in _parse_columns(effects, statement)
+    ]
+
+
+def _parse_blocks(given: Any) -> list[list] | dict[str, list]:
+    """Return each block as a list of columns, under its hidden cause's name if it has one."""
+    if given is None:
+        return []
+    wanted = "a list of lists of columns, or a dict from a hidden cause's name to its columns"
+    if isinstance(given, Mapping):
+        require(all(isinstance(name, str) for name in given), "blocks", given, wanted)
+        return {name: _parse_columns(columns, "blocks") for name, columns in given.items()}
+    require(_is_collection(given), "blocks", given, wanted)
+    blocks = list(given)
+    # A flat list could mean one block, or a block for each column.
+    is_flat = bool(blocks) and all(map(np.isscalar, blocks))
+    require(not is_flat, "blocks", given, wanted)
+    return [_parse_columns(block, "blocks") for block in blocks]
 
 
 class Statements(NamedTuple):
-    """What is said of each [to, from] pair."""
+    """What is stated of each pair, as boolean (n_variables, n_variables) matrices [to, from]."""
 
     path: np.ndarray
     no_path: np.ndarray
     edge: np.ndarray
     no_edge: np.ndarray
     later_tier: np.ndarray  # ``to`` lies in a later tier than ``from``
-    instrument: np.ndarray
+    instrument: np.ndarray  # ``from`` is an instrument for ``to``
 
     @classmethod
-    def none(cls, size: int) -> "Statements":
-        """Return no statements about ``size`` variables."""
-        return cls(*np.zeros((6, size, size), bool))
+    def none(cls, n_variables: int) -> "Statements":
+        """Return matrices that state nothing, to be filled in place."""
+        return cls(*np.zeros((len(cls._fields), n_variables, n_variables), bool))
 
 
-def _refuse_strangers(labels: Iterable[str], names: Sequence[str], what: str = "labels") -> None:
-    if strangers := [f"'{label}'" for label in dict.fromkeys(labels)]:
-        raise ValueError(
-            f"prior_knowledge has {what} that match no column: {abridged(strangers)}. The columns "
-            f"are {quoted(names, range(len(names)))}. Correct or remove them."
-        )
+def read_statements(
+    knowledge: Any, table: Table, scales: Mapping[str, list[int]]
+) -> tuple[Statements, str | None]:
+    """Read any form of knowledge, or raise a ValueError that says what is wrong.
 
-
-def _causal_learn_names(table: Table) -> list[str]:
-    is_named = table.labels is not None
-    return table.names if is_named else [f"X{i + 1}" for i in range(len(table.names))]
-
-
-def _to_pandas(knowledge: nw.DataFrame) -> pd.DataFrame | np.ndarray:
-    """Label the rows by a column of text if there is one, or else as the columns are."""
-    frame = pd.DataFrame(knowledge.to_dict(as_series=False))
-    if all(re.fullmatch(r"column_\d+", name) for name in frame):  # what polars calls unnamed ones
-        return frame.to_numpy()
-    texts = [name for name in frame if isinstance(frame[name].iloc[0], str)]
-    return frame.set_index(texts[0]) if texts else frame
-
-
-def _by_position(frame: pd.DataFrame, labels: list[str]) -> tuple[pd.DataFrame, str]:
-    if frame.columns.is_unique and set(frame.index) == set(frame.columns):
-        frame = frame.loc[frame.columns]
-    return frame, (
-        f"prior_knowledge has the labels {abridged(labels)}, but X has no column names to match "
-        "them to, so it was read by position. Pass X as a data frame, or check the order and pass "
-        "prior_knowledge as an array; lingam.VARLiNGAM always hands on an array."
-    )
-
-
-def _align(frame: pd.DataFrame, table: Table) -> tuple[pd.DataFrame, str | None]:
-    """Match a labelled matrix to the columns, with any warning; one that it omits is unknown."""
-    axes = [list(map(str, axis)) for axis in frame.axes]
-    are_numbered = [axis == list(map(str, range(len(axis)))) for axis in axes]
-    if all(are_numbered) and not set(axes[0]) <= set(table.names):
-        return frame, None
-    if any(are_numbered) and not all(are_numbered) and len(axes[0]) == len(axes[1]):
-        axes = [axes[are_numbered[0]]] * 2  # as read from a file with a header and no index
-    labels, names = axes[0] + axes[1], table.names
-    if table.labels is None and not set(labels) <= set(names):
-        names = _causal_learn_names(table)
-        if not set(labels) & {*names, *table.names}:  # an array has no names to contradict them
-            return _by_position(frame, axes[1])
-    known = {*names, *table.other_names}
-    _refuse_strangers((label for label in labels if label not in known), names)
-    if any(len(set(axis)) < len(axis) for axis in axes):
-        raise ValueError(
-            "prior_knowledge has repeated labels. Give each column one row and column."
-        )
-    if all(are_numbered) and len(axes[0]) != len(names):
-        return frame, None
-    labelled = frame.set_axis(axes[0], axis=0).set_axis(axes[1], axis=1)
-    return labelled.reindex(index=names, columns=names), None
-
-
-def _read_matrix(knowledge: Any, table: Table) -> Statements:
-    size = len(table.names)
-    try:
-        matrix = np.array(knowledge, np.float64)
-    except (TypeError, ValueError) as error:
-        raise ValueError(
-            f"prior_knowledge is neither a matrix of numbers nor a BackgroundKnowledge. {_REMEDY}"
-        ) from error
-    if matrix.shape != (size, size):
-        raise ValueError(
-            f"prior_knowledge has shape {matrix.shape}, but X has {size} columns. {_REMEDY}"
-        )
-    matrix[np.isnan(matrix)] = -1
-    strangers = matrix[~np.isin(matrix, (-1, 0, 1))]
-    if len(strangers):
-        raise ValueError(
-            f"prior_knowledge holds {strangers[0]:g}, but may hold only 1 (a path), 0 (no path) "
-            f"and -1 (unknown). {_REMEDY}"
-        )
-    return Statements.none(size)._replace(path=matrix == 1, no_path=matrix == 0)
-
-
-def _read_background(knowledge: BackgroundKnowledge, table: Table) -> Statements:
-    names, said = _causal_learn_names(table), Statements.none(len(table.names))
-    positions = {name: position for position, name in enumerate(names)}
-    by_node = (
-        (said.no_edge, knowledge.forbidden_rules_specs),
-        (said.edge, knowledge.required_rules_specs),
-    )
-    by_pattern = (
-        (said.no_edge, knowledge.forbidden_pattern_rules_specs),
-        (said.edge, knowledge.required_pattern_rules_specs),
-    )
-    nodes = [
-        *knowledge.tier_value_map,
-        *(n for _, rules in by_node for pair in rules for n in pair),
-    ]
-    _refuse_strangers(sorted({str(node.get_name()) for node in nodes} - set(names)), names, "nodes")
-    matches = {
-        pattern: np.array([re.match(pattern, name) is not None for name in names])
-        for _, rules in by_pattern
-        for pair in rules
-        for pattern in pair
-    }
-    _refuse_strangers(sorted(p for p, hits in matches.items() if not hits.any()), names, "patterns")
-
-    for pairs, rules in by_node:
-        for source, target in rules:
-            pairs[positions[str(target.get_name())], positions[str(source.get_name())]] = True
-    for pairs, rules in by_pattern:
-        for source, target in rules:
-            pairs |= np.outer(matches[target], matches[source])
-    tiers = np.full(len(names), np.nan)
-    for node, tier in knowledge.tier_value_map.items():
-        tiers[positions[str(node.get_name())]] = tier
-    is_closed = np.isin(tiers, list(getattr(knowledge, "forbidden_within_tiers", ())))
-    return said._replace(
-        no_edge=said.no_edge | ((tiers[:, None] == tiers) & is_closed),
-        later_tier=tiers[:, None] > tiers,
-    )
-
-
-def positions_of(
-    columns: list, table: Table, statement: str, scales: Mapping[str, list[int]] | None = None
-) -> list[int]:
-    """Find columns by name, or else by position. Groups and covariates come first anyway.
-
-    The name of a hidden cause stands for the items that ``scales`` lists for it.
+    ``scales`` maps the name of each declared hidden cause to the variables that measure it.
+    Returns the statements, none of which joins a variable to itself, and a warning or None.
     """
-    names, positions = table.names, []
-    for column in columns:
-        if scales and column in scales:
-            positions += scales[column]
-        elif str(column) in names and not (is_integer(column) and table.labels is None):
-            positions.append(names.index(str(column)))
-        elif is_integer(column) and 0 <= column < len(names):
-            positions.append(int(column))
-        elif str(column) not in table.other_names or statement not in ("tiers", "exogenous"):
-            close = get_close_matches(str(column), names, 1)
-            raise ValueError(
-                f"Knowledge({statement}=...) names {abridged([repr(column)])}, which is no "
-                f"variable of X. The variables are {quoted(names, range(len(names)))}. "
-                + (
-                    f"Did you mean {abridged(map(repr, close))}?"
-                    if close
-                    else "Correct or remove it."
-                )
-            )
-    return positions
+    warning = None
+    if isinstance(knowledge, Knowledge):
+        stated = _read_named(knowledge, table, scales)
+    elif isinstance(knowledge, BackgroundKnowledge):
+        stated = _read_background(knowledge, table)
+    else:
+        frame = as_frame(knowledge)
+        matrix = knowledge if frame is None else _to_pandas(frame)
+        if isinstance(matrix, pd.DataFrame):
+            matrix, warning = _align(matrix, table)
+        stated = _read_matrix(matrix, table)
+    off_diagonal = ~np.eye(len(table.names), dtype=bool)
+    return Statements(*(pairs & off_diagonal for pairs in stated)), warning
 
 
 def _read_named(knowledge: Knowledge, table: Table, scales: Mapping[str, list[int]]) -> Statements:
-    said, tiers = Statements.none(len(table.names)), np.full(len(table.names), np.nan)
+    """Read a `Knowledge`, apart from its blocks."""
+    stated = Statements.none(len(table.names))
+    tiers = _tier_numbers(knowledge, table, scales)
+    stated.later_tier[:] = tiers[:, None] > tiers
+
+    exogenous = positions_of(knowledge.exogenous, table, "exogenous", scales)
+    sinks = positions_of(knowledge.sinks, table, "sinks", scales)
+    stated.no_path[exogenous] = True
+    stated.no_path[:, sinks] = True
+
+    matrices = {
+        "required": stated.edge,
+        "forbidden": stated.no_edge,
+        "paths": stated.path,
+        "no_paths": stated.no_path,
+        "instruments": stated.instrument,
+    }
+    for statement, matrix in matrices.items():
+        for cause, effect in getattr(knowledge, statement):
+            sources = positions_of([cause], table, statement, scales)
+            targets = positions_of([effect], table, statement, scales)
+            if at_both_ends := set(sources) & set(targets):
+                raise ValueError(
+                    f"Knowledge({statement}=...) joins {quoted(table.names, at_both_ends)} to "
+                    "itself. Name two different columns."
+                )
+            matrix[np.ix_(targets, sources)] = True
+
+    # An instrument is exogenous, and has an edge to its treatments and to nothing else.
+    is_instrument = stated.instrument.any(axis=0)
+    stated.no_path[is_instrument] = True
+    stated.no_edge[:, is_instrument] |= ~stated.instrument[:, is_instrument]
+    stated.edge[stated.instrument] = True
+    return stated
+
+
+def _tier_numbers(
+    knowledge: Knowledge, table: Table, scales: Mapping[str, list[int]]
+) -> np.ndarray:
+    """Return each variable's tier, shape (n_variables,). NaN, for none, fails every comparison."""
+    tiers = np.full(len(table.names), np.nan)
     for number, tier in enumerate(knowledge.tiers):
         members = positions_of(tier, table, "tiers", scales)
         if repeated := [member for member in members if not np.isnan(tiers[member])]:
@@ -309,37 +247,197 @@ def _read_named(knowledge: Knowledge, table: Table, scales: Mapping[str, list[in
                 f"Knowledge(tiers=...) has {quoted(table.names, repeated)} in two tiers. Keep one."
             )
         tiers[members] = number
-    said.later_tier[:] = tiers[:, None] > tiers
-    said.no_path[positions_of(knowledge.exogenous, table, "exogenous", scales)] = True
-    said.no_path[:, positions_of(knowledge.sinks, table, "sinks", scales)] = True
-    tables = {"required": said.edge, "forbidden": said.no_edge, "paths": said.path}
-    tables |= {"no_paths": said.no_path, "instruments": said.instrument}
-    for statement, pairs in tables.items():
-        for pair in getattr(knowledge, statement):
-            sources, targets = (positions_of([end], table, statement, scales) for end in pair)
-            if both := set(sources) & set(targets):
-                raise ValueError(
-                    f"Knowledge({statement}=...) joins {quoted(table.names, both)} to itself. "
-                    "Name two different columns."
-                )
-            pairs[np.ix_(targets, sources)] = True
-    is_instrument = said.instrument.any(axis=0)
-    said.no_path[is_instrument] = True
-    said.no_edge[:, is_instrument] |= ~said.instrument[:, is_instrument]
-    said.edge[said.instrument] = True
-    return Statements(*(pairs & ~np.eye(len(tiers), dtype=bool) for pairs in said))
+    return tiers
 
 
-def read_statements(
-    knowledge: Any, table: Table, scales: Mapping[str, list[int]]
-) -> tuple[Statements, str | None]:
-    """Read any form, with any warning, or raise a ValueError that says what is wrong."""
-    if isinstance(knowledge, Knowledge):
-        return _read_named(knowledge, table, scales), None
-    warning, frame = None, as_frame(knowledge)
-    knowledge = knowledge if frame is None else _to_pandas(frame)
-    if isinstance(knowledge, pd.DataFrame):
-        knowledge, warning = _align(knowledge, table)
-    read = _read_background if isinstance(knowledge, BackgroundKnowledge) else _read_matrix
-    others = ~np.eye(len(table.names), dtype=bool)
-    return Statements(*(pairs & others for pairs in read(knowledge, table))), warning
+def positions_of(
+    columns: list, table: Table, statement: str, scales: Mapping[str, list[int]] | None = None
+) -> list[int]:
+    """Find the ``columns`` of a statement among the variables: by name, or else by position.
+
+    The name of a hidden cause stands for the items that ``scales`` lists for it. A column that is
+    no variable, such as a group or covariate, is passed over in "tiers" and "exogenous", since it
+    comes first anyway.
+    """
+    names = table.names
+    positions = []
+    for column in columns:
+        # An array has no names, so there an integer is always a position.
+        may_be_name = table.labels is not None or not is_integer(column)
+        if scales and column in scales:
+            positions += scales[column]
+        elif may_be_name and str(column) in names:
+            positions.append(names.index(str(column)))
+        elif is_integer(column) and 0 <= column < len(names):
+            positions.append(int(column))
+        elif str(column) in table.other_names and statement in ("tiers", "exogenous"):
+            continue
+        else:
+            raise ValueError(_unknown_column_message(column, names, statement))
+    return positions
+
+
+def _unknown_column_message(column: Any, names: list[str], statement: str) -> str:
+    """Say that ``column`` is no variable, and suggest the closest name if one is close."""
+    closest = get_close_matches(str(column), names, 1)
+    remedy = f"Did you mean {abridged(map(repr, closest))}?" if closest else "Correct or remove it."
+    return (
+        f"Knowledge({statement}=...) names {abridged([repr(column)])}, which is no "
+        f"variable of X. The variables are {quoted(names, range(len(names)))}. {remedy}"
+    )
+
+
+def _read_matrix(knowledge: Any, table: Table) -> Statements:
+    """Read lingam's matrix by position. NaN means unknown, as -1 does."""
+    n_variables = len(table.names)
+    try:
+        matrix = np.array(knowledge, np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"prior_knowledge is neither a matrix of numbers nor a BackgroundKnowledge. {_REMEDY}"
+        ) from error
+    if matrix.shape != (n_variables, n_variables):
+        raise ValueError(
+            f"prior_knowledge has shape {matrix.shape}, but X has {n_variables} columns. {_REMEDY}"
+        )
+    matrix[np.isnan(matrix)] = -1
+    invalid = matrix[~np.isin(matrix, (-1, 0, 1))]
+    if len(invalid):
+        raise ValueError(
+            f"prior_knowledge holds {invalid[0]:g}, but may hold only 1 (a path), 0 (no path) "
+            f"and -1 (unknown). {_REMEDY}"
+        )
+    return Statements.none(n_variables)._replace(path=matrix == 1, no_path=matrix == 0)
+
+
+def _to_pandas(knowledge: nw.DataFrame) -> pd.DataFrame | np.ndarray:
+    """Convert a frame that has no index. Its first column of text, if any, labels the rows."""
+    frame = pd.DataFrame(knowledge.to_dict(as_series=False))
+    if all(re.fullmatch(r"column_\d+", name) for name in frame):  # what polars calls unnamed ones
+        return frame.to_numpy()
+    text_columns = [name for name in frame if isinstance(frame[name].iloc[0], str)]
+    return frame.set_index(text_columns[0]) if text_columns else frame
+
+
+def _align(frame: pd.DataFrame, table: Table) -> tuple[pd.DataFrame, str | None]:
+    """Put a labelled matrix in the order of the variables. Returns it, and a warning or None.
+
+    A variable that the matrix omits gets NaN, which means unknown. A matrix whose labels are just
+    0, 1, 2, ... is left to be read by position, unless those are the names of the variables.
+    """
+    row_labels = [str(label) for label in frame.index]
+    column_labels = [str(label) for label in frame.columns]
+    rows_are_numbered = _are_default_labels(row_labels)
+    columns_are_numbered = _are_default_labels(column_labels)
+    is_numbered = rows_are_numbered and columns_are_numbered
+    if is_numbered and not set(row_labels) <= set(table.names):
+        return frame, None
+
+    # Labels on one axis serve for both, as when a file has a header and no index.
+    if len(row_labels) == len(column_labels):
+        if rows_are_numbered:
+            row_labels = column_labels
+        elif columns_are_numbered:
+            column_labels = row_labels
+
+    labels = row_labels + column_labels
+    names = table.names
+    if table.labels is None and not set(labels) <= set(names):
+        names = _causal_learn_names(table)
+        if set(labels).isdisjoint([*names, *table.names]):  # an array has no names to contradict
+            return _rows_in_column_order(frame), _read_by_position_warning(column_labels)
+
+    known = {*names, *table.other_names}
+    _refuse_unmatched([label for label in labels if label not in known], names, "labels")
+    if any(len(set(axis)) < len(axis) for axis in (row_labels, column_labels)):
+        raise ValueError(
+            "prior_knowledge has repeated labels. Give each column one row and column."
+        )
+    if is_numbered and len(row_labels) != len(names):
+        return frame, None  # to be refused for its shape
+    labelled = frame.set_axis(row_labels, axis=0).set_axis(column_labels, axis=1)
+    return labelled.reindex(index=names, columns=names), None
+
+
+def _are_default_labels(labels: list[str]) -> bool:
+    """Return whether the labels are "0", "1", "2", ..., which pandas gives to an unnamed axis."""
+    return labels == [str(position) for position in range(len(labels))]
+
+
+def _rows_in_column_order(frame: pd.DataFrame) -> pd.DataFrame:
+    """Order the rows as the columns are, if both have the same labels."""
+    if frame.columns.is_unique and set(frame.index) == set(frame.columns):
+        return frame.loc[frame.columns]
+    return frame
+
+
+def _read_by_position_warning(labels: list[str]) -> str:
+    """Say that the labels of a matrix could not be matched to an array."""
+    return (
+        f"prior_knowledge has the labels {abridged(labels)}, but X has no column names to match "
+        "them to, so it was read by position. Pass X as a data frame, or check the order and pass "
+        "prior_knowledge as an array; lingam.VARLiNGAM always hands on an array."
+    )
+
+
+def _read_background(knowledge: BackgroundKnowledge, table: Table) -> Statements:
+    """Read causal-learn's tiers, and its rules on edges between nodes or between patterns."""
+    names = _causal_learn_names(table)
+    positions = {name: position for position, name in enumerate(names)}
+    stated = Statements.none(len(names))
+
+    def position_of(node: Any) -> int:
+        return positions[str(node.get_name())]
+
+    node_rules = [*knowledge.forbidden_rules_specs, *knowledge.required_rules_specs]
+    nodes = [*knowledge.tier_value_map, *(node for rule in node_rules for node in rule)]
+    node_names = {str(node.get_name()) for node in nodes}
+    _refuse_unmatched(sorted(node_names - set(names)), names, "nodes")
+    matches = _match_patterns(knowledge, names)
+
+    for source, target in knowledge.forbidden_rules_specs:
+        stated.no_edge[position_of(target), position_of(source)] = True
+    for source, target in knowledge.required_rules_specs:
+        stated.edge[position_of(target), position_of(source)] = True
+    for source, target in knowledge.forbidden_pattern_rules_specs:
+        stated.no_edge[np.ix_(matches[target], matches[source])] = True
+    for source, target in knowledge.required_pattern_rules_specs:
+        stated.edge[np.ix_(matches[target], matches[source])] = True
+
+    tiers = np.full(len(names), np.nan)  # NaN, for no tier, fails every comparison
+    for node, tier in knowledge.tier_value_map.items():
+        tiers[position_of(node)] = tier
+    stated.later_tier[:] = tiers[:, None] > tiers
+    tiers_without_edges = list(getattr(knowledge, "forbidden_within_tiers", ()))
+    same_tier = tiers[:, None] == tiers
+    stated.no_edge[same_tier & np.isin(tiers, tiers_without_edges)] = True
+    return stated
+
+
+def _match_patterns(knowledge: BackgroundKnowledge, names: list[str]) -> dict[str, list[int]]:
+    """Return the variables that each regular expression matches. One without any is refused."""
+    rules = [*knowledge.forbidden_pattern_rules_specs, *knowledge.required_pattern_rules_specs]
+    matches = {
+        pattern: [variable for variable, name in enumerate(names) if re.match(pattern, name)]
+        for rule in rules
+        for pattern in rule
+    }
+    unmatched = sorted(pattern for pattern, variables in matches.items() if not variables)
+    _refuse_unmatched(unmatched, names, "patterns")
+    return matches
+
+
+def _causal_learn_names(table: Table) -> list[str]:
+    """Return the variables' names, or X1, X2, ..., as causal-learn calls those of an array."""
+    if table.labels is not None:
+        return table.names
+    return [f"X{i + 1}" for i in range(len(table.names))]
+
+
+def _refuse_unmatched(labels: Iterable[str], names: Sequence[str], kind: str) -> None:
+    """Raise a ValueError if there are any ``labels``, which match none of the ``names``."""
+    if unmatched := [f"'{label}'" for label in dict.fromkeys(labels)]:
+        raise ValueError(
+            f"prior_knowledge has {kind} that match no column: {abridged(unmatched)}. The columns "
+            f"are {quoted(names, range(len(names)))}. Correct or remove them."
+        )

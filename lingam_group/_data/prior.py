@@ -1,8 +1,13 @@
-"""The blocks that a user declares, and the knowledge that would cut through them.
+"""What prior knowledge implies for the search and the regressions.
 
-What prior knowledge implies for the search and the regressions. Matrices are [to, from].
+`read_prior` takes the user's statements, refuses those that contradict one another, and draws
+their consequences: which edges remain allowed, and which variables must come before which.
 
-A table and its prior knowledge, read and checked.
+A *block* is a set of variables that the model does not order, because a hidden cause or feedback
+may join them. The user may declare blocks. A declared block whose hidden cause has a name is a
+*scale*, and its members are *items*.
+
+Matrices are boolean, of shape (n_variables, n_variables), and indexed [to, from].
 """
 
 from collections import Counter
@@ -21,39 +26,305 @@ from .knowledge import Knowledge, Statements, positions_of, read_statements
 from .parameters import abridged, format_block, quoted
 from .table import Table
 
-FEWEST_ITEMS = 3  # two correlations cannot fix two loadings
+FEWEST_ITEMS = 3  # of a scale; two items have one correlation, which cannot fix two loadings
+
+# The fields of a Prior that are matrices.
+_MATRICES = "allowed", "required", "paths", "no_paths", "no_edges", "tiers", "instruments"
 
 
 class Declared(NamedTuple):
-    """One block. With a name for its hidden cause, it is a scale."""
+    """A block that the user declared."""
 
     members: list[int]
-    name: str | None = None
+    name: str | None = None  # of its hidden cause, if it is a scale
 
 
-def _check_scale(name: str, members: list[int], table: Table) -> None:
-    called = f"Knowledge(blocks=...) names the hidden cause {abridged([repr(name)])}"
-    if name in table.names + table.other_names:
-        raise ValueError(f"{called}, which is a column of X too. Give it another name.")
-    if len(members) < FEWEST_ITEMS:
-        raise ValueError(
-            f"{called} for {format_block(members, table.names)}, but it takes {FEWEST_ITEMS} "
-            "columns to identify their loadings. Add items, or leave these as ordinary columns."
-        )
-    if table.targets is not None:
-        raise ValueError(
-            f"{called}, but a fit with interventions= has no model of scales. Give the arm as a "
-            "column, and declare it exogenous."
-        )
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """Prior knowledge with its consequences drawn."""
+
+    allowed: np.ndarray  # the edges that may be there
+    required: np.ndarray  # the edges that must be there
+    paths: np.ndarray  # known to be there; transitively closed, and both ways in a known loop
+    no_paths: np.ndarray  # known to be absent, as stated or implied
+    no_edges: np.ndarray  # forbidden as direct edges, which says nothing of longer paths
+    tiers: np.ndarray  # ``from`` lies in an earlier tier than ``to``
+    instruments: np.ndarray  # ``from`` is an instrument for ``to``
+    is_exogenous: np.ndarray  # (n_variables,)
+    is_empty: bool = False  # whether nothing is known, so that the work can be skipped
+    warning: str | None = None  # on how the knowledge was read
+    blocks: list[Declared] = field(default_factory=list)  # of two or more members each
+
+    @property
+    def is_declared(self) -> np.ndarray:
+        """Whether each variable lies in a declared block, shape (n_variables,)."""
+        return self._is_member(self.blocks)
+
+    @property
+    def is_item(self) -> np.ndarray:
+        """Whether each variable is an item of a declared scale, shape (n_variables,)."""
+        return self._is_member([block for block in self.blocks if block.name is not None])
+
+    @property
+    def has_a_loop(self) -> bool:
+        """Whether the stated paths form a cycle."""
+        return not self.is_empty and bool((self.paths & self.paths.T).any())
+
+    @cached_property
+    def constraints(self) -> np.ndarray:
+        """The pairs of which ``from`` must come before ``to``, transitively closed."""
+        if self.is_empty:
+            return self.tiers
+        one_way_paths = self.paths & ~self.paths.T
+        stated = one_way_paths | self.tiers
+        # An exogenous variable comes first unless a tier says otherwise, as after a baseline.
+        exogenous_first = np.outer(~self.is_exogenous, self.is_exogenous) & ~reachability(stated).T
+        return reachability(stated | exogenous_first)
+
+    def allowed_between(self, blocks: list[list[int]]) -> np.ndarray:
+        """Return the edges that are allowed in the reduced form, given the ``blocks``.
+
+        There a parent of one member of a block has an edge to every member. So an edge that was
+        forbidden as a direct one is allowed again, if it could stand for a path through the block.
+        """
+        allowed = self.allowed.copy()
+        if self.is_empty:
+            return allowed
+        may_be_indirect = self.no_edges & ~self.no_paths
+        for block in blocks:
+            if len(block) > 1:
+                is_outside = ~np.isin(np.arange(len(allowed)), block)
+                may_enter = self.allowed[block].any(axis=0) & is_outside
+                allowed[block] |= may_enter & may_be_indirect[block]
+        return allowed
+
+    def among(self, columns: np.ndarray) -> "Prior":
+        """Return the same knowledge with the variables in the order ``columns``, a permutation."""
+        if self.is_empty:
+            return self
+        matrices = self._map_matrices(lambda matrix: submatrix(matrix, columns))
+        new_positions = columns.argsort()
+        blocks = [Declared(new_positions[members].tolist(), name) for members, name in self.blocks]
+        return replace(self, is_exogenous=self.is_exogenous[columns], blocks=blocks, **matrices)
+
+    def with_controls(self, is_required: np.ndarray) -> "Prior":
+        """Append controls, which may act on every variable and have no edge into them.
+
+        ``is_required``, of shape (n_controls,), marks those that must enter every equation.
+        """
+        n_variables = len(self.allowed)
+        n_columns = n_variables + len(is_required)
+
+        def padded(matrix: np.ndarray) -> np.ndarray:
+            result = np.zeros((n_columns, n_columns), bool)
+            result[:n_variables, :n_variables] = matrix
+            return result
+
+        matrices = self._map_matrices(padded)
+        matrices["allowed"][:n_variables, n_variables:] = True
+        matrices["required"][:n_variables, n_variables:] = is_required
+        is_exogenous = np.append(self.is_exogenous, np.zeros_like(is_required))
+        return replace(self, is_exogenous=is_exogenous, **matrices)
+
+    def with_order(self, constraints: np.ndarray) -> "Prior":
+        """Add the pairs of which the design shows that ``from`` comes before ``to``.
+
+        A pair is left out if the user denied that path, or if it lies on a cycle of constraints,
+        which shows a loop and no order.
+        """
+        if not constraints.any():
+            return self
+        constraints = constraints & ~self.no_paths
+        constraints &= ~reachability(constraints | self.constraints).T
+        return replace(self, tiers=self.tiers | constraints, is_empty=False)
+
+    def _is_member(self, blocks: list[Declared]) -> np.ndarray:
+        """Return whether each variable lies in any of ``blocks``."""
+        is_member = np.zeros(len(self.allowed), bool)
+        for block in blocks:
+            is_member[block.members] = True
+        return is_member
+
+    def _map_matrices(self, function: Callable[[np.ndarray], np.ndarray]) -> dict[str, Any]:
+        """Return ``function`` of each matrix, by the name of its field."""
+        return {name: function(getattr(self, name)) for name in _MATRICES}
 
 
-def read_blocks(knowledge: Any, table: Table) -> list[Declared]:
-    """Return the declared blocks of two or more columns."""
+@dataclass(frozen=True)
+class Data:
+    """What a fit is given: a table and its prior knowledge, read and checked."""
+
+    table: Table
+    prior: Prior
+    warnings: list[str]  # on how they were read
+
+    @cached_property
+    def computed(self) -> list[list[int]]:
+        """The sets of columns of which one is a function of the others.
+
+        They are sought on demand, since only a fit in which many tests fail needs them.
+        """
+        return computed_sets(self.table)
+
+
+def read_prior(knowledge: Any, softly: bool, table: Table) -> Prior:
+    """Read the ``prior_knowledge`` parameter, or raise a ValueError that says what is wrong.
+
+    With ``softly``, a single denied path removes the direct edge and does not constrain the order.
+    """
+    n_variables = len(table.names)
+    if knowledge is None:
+        return _empty_prior(n_variables)
+
+    blocks = _read_blocks(knowledge, table)
+    scales = {name: members for members, name in blocks if name is not None}
+    stated, warning = read_statements(knowledge, table, scales)
+
+    diagonal = np.eye(n_variables, dtype=bool)
+    paths = reachability(stated.path | stated.edge) & ~diagonal
+    binding_no_paths = _no_paths_of_sources_and_sinks(stated.no_path) if softly else stated.no_path
+    no_paths = binding_no_paths | stated.later_tier.T
+    _refuse_contradictions(stated, paths, no_paths, table.names)
+    no_paths = _implied_no_paths(no_paths, paths)
+
+    prior = Prior(
+        allowed=~(no_paths | stated.no_path | stated.no_edge | diagonal),
+        required=stated.edge,
+        paths=paths,
+        no_paths=no_paths,
+        no_edges=stated.no_edge,
+        tiers=stated.later_tier,
+        instruments=stated.instrument,
+        is_exogenous=_are_exogenous(stated),
+        warning=warning,
+        blocks=blocks,
+    )
+    if blocks:
+        _refuse_split_blocks(prior, table.names)
+        _refuse_interleaved_blocks(prior, table.names)
+    return prior
+
+
+def _empty_prior(n_variables: int) -> Prior:
+    """Return the prior that allows every edge and states nothing."""
+    nothing = np.zeros((n_variables, n_variables), bool)
+    matrices: dict[str, Any] = dict.fromkeys(_MATRICES, nothing)
+    matrices["allowed"] = ~np.eye(n_variables, dtype=bool)
+    return Prior(**matrices, is_exogenous=np.zeros(n_variables, bool), is_empty=True)
+
+
+def _no_paths_of_sources_and_sinks(no_path: np.ndarray) -> np.ndarray:
+    """Return the denied paths that still constrain the order when knowledge is applied softly.
+
+    They are those that together say that a variable has no cause, or no cause but such variables,
+    and those that say that it has no effect on any of the remaining ones.
+    """
+    n_variables = len(no_path)
+    is_denied = no_path | np.eye(n_variables, dtype=bool)
+    into_sources = np.zeros_like(no_path)
+    is_remaining = np.ones(n_variables, bool)
+    while True:
+        is_source = is_remaining & is_denied[:, is_remaining].all(axis=1)
+        if not is_source.any():
+            break
+        into_sources |= np.outer(is_source, is_remaining)
+        is_remaining &= ~is_source
+    is_sink = is_denied[is_remaining].all(axis=0)
+    return (into_sources | is_sink) & no_path
+
+
+def _implied_no_paths(no_paths: np.ndarray, paths: np.ndarray) -> np.ndarray:
+    """With no path from a to b, deny those from a's known descendants to b's known ancestors."""
+    # Indexed [ancestor, descendant], and in floats because their product is faster.
+    is_ancestor = (paths | np.eye(len(paths), dtype=bool)).T.astype(np.float32)
+    return is_ancestor @ no_paths @ is_ancestor > 0
+
+
+def _are_exogenous(stated: Statements) -> np.ndarray:
+    """Return whether every path or edge into each variable is denied, shape (n_variables,)."""
+    n_variables = len(stated.no_path)
+    is_denied = stated.no_path | np.eye(n_variables, dtype=bool)
+    # One forbidden edge between two columns says too little to rule out a hidden cause.
+    if n_variables > 2:
+        is_denied |= stated.no_edge
+    return is_denied.all(axis=1)
+
+
+def _refuse_contradictions(
+    stated: Statements, paths: np.ndarray, no_paths: np.ndarray, names: Sequence[str]
+) -> None:
+    """Raise a ValueError that names the first edge, or else path, that is stated and denied."""
+    contradicted_edges = stated.edge & stated.no_edge
+    contradicted_paths = paths & no_paths
+    if contradicted_edges.any():
+        source, target = np.argwhere(contradicted_edges.T)[0]
+        claim = f"a required edge {_from_to(source, target, names)}"
+        denial = _describe_forbidden_edge(stated, source, target, names)
+    elif contradicted_paths.any():
+        source, target = np.argwhere(contradicted_paths.T)[0]
+        claim = _describe_stated_path(stated, source, target, names)
+        denial = _describe_denied_path(stated, source, target, names)
+    else:
+        return
+    raise ValueError(
+        f"prior_knowledge contradicts itself: it states {claim}, and yet {denial}. "
+        "Remove one of these statements; in a matrix, -1 means unknown."
+    )
+
+
+def _from_to(source: int, target: int, names: Sequence[str]) -> str:
+    """Name the ends of an edge or path."""
+    return f"from {quoted(names, [source])} to {quoted(names, [target])}"
+
+
+def _describe_forbidden_edge(
+    stated: Statements, source: int, target: int, names: Sequence[str]
+) -> str:
+    """Name a forbidden edge, with its reason if the user stated it only through an instrument."""
+    denial = f"a forbidden edge {_from_to(source, target, names)}"
+    if stated.instrument[:, source].any() and not stated.instrument[target, source]:
+        return f"{denial}, as {quoted(names, [source])} is an instrument"
+    return denial
+
+
+def _describe_stated_path(
+    stated: Statements, source: int, target: int, names: Sequence[str]
+) -> str:
+    """List the fewest stated paths and required edges that lead from ``source`` to ``target``."""
+    graph = nx.DiGraph((stated.path | stated.edge).T)
+    steps = []
+    for start, end in pairwise(nx.shortest_path(graph, source, target)):
+        kind = "a path" if stated.path[end, start] else "a required edge"
+        steps.append(f"{kind} {_from_to(start, end, names)}")
+    return ", ".join(steps)
+
+
+def _describe_denied_path(
+    stated: Statements, source: int, target: int, names: Sequence[str]
+) -> str:
+    """Name the statement that denies the path: a tier, an exogenous variable, a sink, or itself."""
+    source_name = quoted(names, [source])
+    target_name = quoted(names, [target])
+    if stated.later_tier[source, target]:
+        return f"{target_name} in an earlier tier than {source_name}"
+
+    denial = f"no path {_from_to(source, target, names)}"
+    n_others = len(names) - 1
+    if n_others > 1 and stated.no_path[target].sum() == n_others:
+        return f"{denial}, as {target_name} is exogenous"
+    if n_others > 1 and stated.no_path[:, source].sum() == n_others:
+        return f"{denial}, as {source_name} is a sink"
+    return denial
+
+
+def _read_blocks(knowledge: Any, table: Table) -> list[Declared]:
+    """Return the declared blocks of two or more columns. Only a `Knowledge` can declare any."""
     if not isinstance(knowledge, Knowledge):
         return []
     given = knowledge.blocks
     named = given.items() if isinstance(given, Mapping) else [(None, block) for block in given]
     blocks = [Declared(positions_of(columns, table, "blocks"), name) for name, columns in named]
+
     counts = Counter(member for block in blocks for member in block.members)
     if repeated := [member for member, count in counts.items() if count > 1]:
         raise ValueError(
@@ -66,215 +337,49 @@ def read_blocks(knowledge: Any, table: Table) -> list[Declared]:
     return [block for block in blocks if len(block.members) > 1]
 
 
-def refuse_cuts(
-    blocks: list[Declared], tiers: np.ndarray, before: np.ndarray, names: Sequence[str]
-) -> None:
-    """Refuse knowledge that parts a block's members, or puts another column between them."""
-    labels = np.arange(len(names))
-    for members, _ in blocks:
-        labels[members] = members[0]
-        if tiers[np.ix_(members, members)].any():
+def _check_scale(name: str, members: list[int], table: Table) -> None:
+    """Refuse a scale that has a column's name or too few items, or is part of an experiment."""
+    opening = f"Knowledge(blocks=...) names the hidden cause {abridged([repr(name)])}"
+    if name in table.names + table.other_names:
+        raise ValueError(f"{opening}, which is a column of X too. Give it another name.")
+    if len(members) < FEWEST_ITEMS:
+        raise ValueError(
+            f"{opening} for {format_block(members, table.names)}, but it takes {FEWEST_ITEMS} "
+            "columns to identify their loadings. Add items, or leave these as ordinary columns."
+        )
+    if table.targets is not None:
+        raise ValueError(
+            f"{opening}, but a fit with interventions= has no model of scales. Give the arm as a "
+            "column, and declare it exogenous."
+        )
+
+
+def _refuse_split_blocks(prior: Prior, names: Sequence[str]) -> None:
+    """Refuse a declared block whose members lie in different tiers, or only some are exogenous."""
+    are_separated = prior.tiers | (prior.is_exogenous[:, None] != prior.is_exogenous)
+    for members, _ in prior.blocks:
+        if are_separated[np.ix_(members, members)].any():
             raise ValueError(
                 f"prior_knowledge cuts through the block {format_block(members, names)}: its "
                 "columns lie in different tiers, or only some are exogenous. Put them all in one "
                 "tier, or split the block."
             )
-    labels = np.unique(labels, return_inverse=True)[1]
-    between = between_sets(before, labels)
-    np.fill_diagonal(between, False)
-    reaches = reachability(between)
-    for members, _ in blocks:
-        is_mutual = (reaches & reaches.T)[labels[members[0]], labels]
-        if others := np.setdiff1d(np.flatnonzero(is_mutual), members).tolist():
+
+
+def _refuse_interleaved_blocks(prior: Prior, names: Sequence[str]) -> None:
+    """Refuse knowledge that puts another variable both before and after a declared block."""
+    # Contract each block to one node. Such a variable then lies on a cycle with that node.
+    representatives = np.arange(len(names))
+    for members, _ in prior.blocks:
+        representatives[members] = members[0]
+    _, nodes = np.unique(representatives, return_inverse=True)
+    comes_after = reachability(between_sets(prior.constraints | prior.paths, nodes))
+    share_a_cycle = comes_after & comes_after.T
+
+    for members, _ in prior.blocks:
+        on_cycle = np.flatnonzero(share_a_cycle[nodes[members[0]], nodes])
+        if others := np.setdiff1d(on_cycle, members).tolist():
             raise ValueError(
                 f"prior_knowledge puts {quoted(names, others)} both before and after the block "
                 f"{format_block(members, names)}. Add them to the block, or remove a statement."
             )
-
-
-_MATRICES = "allowed", "required", "paths", "no_paths", "no_edges", "tiers", "instruments"
-
-
-@dataclass(frozen=True, eq=False)
-class Prior:
-    """Knowledge with its consequences drawn."""
-
-    allowed: np.ndarray  # edges
-    required: np.ndarray  # edges
-    paths: np.ndarray  # transitively closed; both ways in a known loop
-    no_paths: np.ndarray
-    no_edges: np.ndarray  # forbidden as edges alone
-    tiers: np.ndarray  # ``from`` lies in an earlier tier than ``to``
-    instruments: np.ndarray  # ``from`` is an instrument for ``to``
-    is_exogenous: np.ndarray
-    is_empty: bool = False
-    warning: str | None = None  # on how it was read
-    blocks: list[Declared] = field(default_factory=list)
-
-    @property
-    def is_declared(self) -> np.ndarray:
-        """Whether each variable lies in a declared block."""
-        return self._is_member(self.blocks)
-
-    @property
-    def is_item(self) -> np.ndarray:
-        """Whether each variable was declared to measure a hidden cause."""
-        return self._is_member([block for block in self.blocks if block.name is not None])
-
-    def _is_member(self, blocks: list[Declared]) -> np.ndarray:
-        is_member = np.zeros(len(self.allowed), bool)
-        for block in blocks:
-            is_member[block.members] = True
-        return is_member
-
-    def _mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> dict[str, Any]:
-        return {name: change(getattr(self, name)) for name in _MATRICES}
-
-    def among(self, columns: np.ndarray) -> "Prior":
-        """Return the same knowledge, with the variables numbered as in ``columns``."""
-        if self.is_empty:
-            return self
-        matrices = self._mapped(lambda matrix: submatrix(matrix, columns))
-        back = columns.argsort()
-        blocks = [block._replace(members=back[block.members].tolist()) for block in self.blocks]
-        return replace(self, is_exogenous=self.is_exogenous[columns], blocks=blocks, **matrices)
-
-    def with_controls(self, is_required: np.ndarray) -> "Prior":
-        """Append columns that may act on every variable; some must. No edge leads into them."""
-        size, total = len(self.allowed), len(self.allowed) + len(is_required)
-
-        def widened(matrix: np.ndarray) -> np.ndarray:
-            wide = np.zeros((total, total), bool)
-            wide[:size, :size] = matrix
-            return wide
-
-        matrices = self._mapped(widened)
-        matrices["allowed"][:size, size:], matrices["required"][:size, size:] = True, is_required
-        is_exogenous = np.append(self.is_exogenous, np.zeros_like(is_required))
-        return replace(self, is_exogenous=is_exogenous, **matrices)
-
-    def with_order(self, constraints: np.ndarray) -> "Prior":
-        """Add orders that the design shows, unless the user said the reverse."""
-        if not constraints.any():
-            return self
-        constraints = constraints & ~self.no_paths
-        constraints &= ~reachability(constraints | self.constraints).T  # a circle shows a loop
-        return replace(self, tiers=self.tiers | constraints, is_empty=False)
-
-    def allowed_between(self, blocks: list[list[int]]) -> np.ndarray:
-        """Return the edges allowed in reduced form, which may pass a block's members."""
-        allowed = self.allowed.copy()
-        for block in (block for block in blocks if len(block) > 1 and not self.is_empty):
-            enters = self.allowed[block].any(axis=0) & ~np.isin(np.arange(len(allowed)), block)
-            allowed[block] |= enters & (self.no_edges & ~self.no_paths)[block]
-        return allowed
-
-    @property
-    def has_a_loop(self) -> bool:
-        """Whether the stated paths run in a circle."""
-        return not self.is_empty and bool((self.paths & self.paths.T).any())
-
-    @cached_property
-    def constraints(self) -> np.ndarray:
-        """The pairs of which ``from`` is stated to come first."""
-        if self.is_empty:
-            return self.tiers
-        stated = (self.paths & ~self.paths.T) | self.tiers
-        # An exogenous variable comes first unless a tier says otherwise, as after a baseline.
-        first = np.outer(~self.is_exogenous, self.is_exogenous) & ~reachability(stated).T
-        return reachability(stated | first)
-
-
-def _soft_no_paths(no_path: np.ndarray) -> np.ndarray:
-    """Keep the zeros that say a variable has no cause, or none but such variables, or no effect."""
-    denied = no_path | np.eye(len(no_path), dtype=bool)
-    kept, is_left = np.zeros_like(no_path), np.ones(len(no_path), bool)
-    while (sources := is_left & denied[:, is_left].all(axis=1)).any():
-        kept |= np.outer(sources, is_left)
-        is_left &= ~sources
-    return (kept | denied[is_left].all(axis=0)) & no_path
-
-
-def _refuse_contradictions(
-    said: Statements, paths: np.ndarray, no_paths: np.ndarray, names: Sequence[str]
-) -> None:
-    def between(a: int, b: int) -> str:
-        return f"from {quoted(names, [a])} to {quoted(names, [b])}"
-
-    if (said.edge & said.no_edge).any():
-        a, b = np.argwhere((said.edge & said.no_edge).T)[0]
-        steps, denial = [f"a required edge {between(a, b)}"], f"a forbidden edge {between(a, b)}"
-        if said.instrument[:, a].any() and not said.instrument[b, a]:
-            denial += f", as {quoted(names, [a])} is an instrument"
-    elif (paths & no_paths).any():
-        a, b = np.argwhere((paths & no_paths).T)[0]
-        route = nx.shortest_path(nx.DiGraph((said.path | said.edge).T), a, b)
-        steps = [
-            f"{'a path' if said.path[to, source] else 'a required edge'} {between(source, to)}"
-            for source, to in pairwise(route)
-        ]
-        denial, n_others = f"no path {between(a, b)}", len(names) - 1
-        if said.no_path[b].sum() == n_others > 1:
-            denial += f", as {quoted(names, [b])} is exogenous"
-        elif said.no_path[:, a].sum() == n_others > 1:
-            denial += f", as {quoted(names, [a])} is a sink"
-        if said.later_tier[a, b]:
-            denial = f"{quoted(names, [b])} in an earlier tier than {quoted(names, [a])}"
-    else:
-        return
-    raise ValueError(
-        f"prior_knowledge contradicts itself: it states {', '.join(steps)}, and yet {denial}. "
-        "Remove one of these statements; in a matrix, -1 means unknown."
-    )
-
-
-def read_prior(knowledge: Any, softly: bool, table: Table) -> Prior:
-    """Read the ``prior_knowledge`` parameter."""
-    size = len(table.names)
-    itself = np.eye(size, dtype=bool)
-    if knowledge is None:
-        nothing = np.zeros_like(itself)
-        matrices: dict[str, Any] = dict.fromkeys(_MATRICES, nothing) | {"allowed": ~itself}
-        return Prior(**matrices, is_exogenous=nothing[0], is_empty=True)
-
-    blocks = read_blocks(knowledge, table)
-    scales = {name: members for members, name in blocks if name is not None}
-    said, warning = read_statements(knowledge, table, scales)
-    paths = reachability(said.path | said.edge) & ~itself
-    no_paths = (_soft_no_paths(said.no_path) if softly else said.no_path) | said.later_tier.T
-    _refuse_contradictions(said, paths, no_paths, table.names)
-    # With no path from a to b, none leads from what a reaches to what reaches b.
-    leads = (paths | itself).T.astype(np.float32)
-    no_paths = leads @ no_paths @ leads > 0
-    # One forbidden edge between two columns says too little to rule out a hidden cause.
-    is_exogenous = (said.no_path | itself | (said.no_edge & (size > 2))).all(axis=1)
-    prior = Prior(
-        allowed=~(no_paths | said.no_path | said.no_edge | itself),
-        required=said.edge,
-        paths=paths,
-        no_paths=no_paths,
-        no_edges=said.no_edge,
-        tiers=said.later_tier,
-        instruments=said.instrument,
-        is_exogenous=is_exogenous,
-        warning=warning,
-        blocks=blocks,
-    )
-    if blocks:
-        cuts = said.later_tier | (is_exogenous[:, None] != is_exogenous)
-        refuse_cuts(blocks, cuts, prior.constraints | paths, table.names)
-    return prior
-
-
-@dataclass(frozen=True)
-class Data:
-    """What a fit is given."""
-
-    table: Table
-    prior: Prior
-    warnings: list[str]  # on how they were read
-
-    @cached_property
-    def computed(self) -> list[list[int]]:
-        """The sets of columns that are functions of one another; sought only where much fails."""
-        return computed_sets(self.table)

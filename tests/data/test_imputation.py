@@ -37,20 +37,22 @@ def test_a_hidden_cause_outlives_the_redrawing():
     assert found.count([{0, 1}, {2}]) >= 5
 
 
-@pytest.mark.parametrize(("size", "power"), [(2, 1), (4, 1), (0, 2)])
-def test_weights_are_unbiased_and_intervals_cover(size, power):
-    groups, misses = np.arange(1200) // size if size else None, []
+@pytest.mark.parametrize(("group_size", "power"), [(2, 1), (4, 1), (0, 2)])
+def test_weights_are_unbiased_and_intervals_cover(group_size, power):
+    groups = np.arange(1200) // group_size if group_size else None
+    errors = []
     for seed in range(60):
         X = ((skewed_noise(seed, 1200, 3) + 1) ** (1 + (power - 1) / 2)).cumsum(axis=1)
-        X += 5 * flat_noise(seed, 1200, 3)[groups] if size else 0
+        if group_size:
+            X += 5 * flat_noise(seed, 1200, 3)[groups]
         X[:, :2][flat_noise(seed + 99, 1200, 2) > 0.55] = np.nan
         model = GroupLiNGAM(0, np.tri(3, k=-1), missing="impute", pruning="bic", delta=np.inf)
         edge = model.fit(X, groups=groups).edges().iloc[0]
-        misses.append([edge.weight - 1, (edge.weight - 1) / edge.standard_error])
-    bias, scores = np.transpose(misses)
+        errors.append([edge.weight - 1, (edge.weight - 1) / edge.standard_error])
+    bias, z_scores = np.transpose(errors)
     assert abs(bias.mean()) < 0.02
-    assert np.mean(np.abs(scores) < 1.96) > 0.86
-    assert scores.std() > 0.75
+    assert np.mean(np.abs(z_scores) < 1.96) > 0.86
+    assert z_scores.std() > 0.75
 
 
 @pytest.mark.parametrize("level", ["missing", "N/A", "Don't know", "refused"])
@@ -68,7 +70,7 @@ def test_scikit_learn_is_told_that_nan_is_taken(estimator):
     assert not get_tags(estimator()).input_tags.allow_nan
     assert get_tags(estimator(missing="drop")).input_tags.allow_nan
     results = check_estimator(estimator(missing="impute"), on_fail=None)
-    assert [one["check_name"] for one in results if one["status"] == "failed"] == []
+    assert [check["check_name"] for check in results if check["status"] == "failed"] == []
 
 
 def test_a_second_argument_is_not_taken_for_groups_in_silence():

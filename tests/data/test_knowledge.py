@@ -44,7 +44,7 @@ def test_a_covariate_may_stand_in_a_tier_and_a_model_can_be_cloned_and_stored():
 
 
 @pytest.mark.parametrize(
-    ("said", "message"),
+    ("statements", "message"),
     [
         ({"sinks": "cc"}, r"Knowledge\(sinks=...\) names 'cc'.*Did you mean 'c'"),
         ({"tiers": [["a"], ["a", "b"]]}, "'a' in two tiers"),
@@ -55,6 +55,6 @@ def test_a_covariate_may_stand_in_a_tier_and_a_model_can_be_cloned_and_stored():
         ({"instruments": {"a": "b"}, "required": [("a", "c")]}, "as 'a' is an instrument"),
     ],
 )
-def test_errors_name_the_statement(said, message):
+def test_errors_name_the_statement(statements, message):
     with pytest.raises(ValueError, match=message):
-        GroupLiNGAM(0, Knowledge(**said)).fit(GAUSSIAN)
+        GroupLiNGAM(0, Knowledge(**statements)).fit(GAUSSIAN)

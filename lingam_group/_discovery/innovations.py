@@ -1,4 +1,11 @@
-"""The regressions that an order implies."""
+"""The regressions that a causal order implies, and their residuals.
+
+A variable's *innovation* is its residual on all earlier variables, scaled to variance 1. If the
+correlation matrix of the ordered variables x is L Lᵀ, with L lower triangular, the innovations are
+L⁻¹ x. So one Cholesky factorisation gives every regression, and every t-statistic.
+
+There are p variables and n rows. Results are indexed by variable, not by position in the order.
+"""
 
 import math
 from functools import cache
@@ -14,20 +21,27 @@ from .._numeric.nonlinear import fit_logistic
 from .._numeric.sample import Sample, cholesky_pair
 from .sparse_likelihood import SparseLikelihood
 
-_EDGE_LEVEL = 0.01  # divided by the number of variables
+# The level at which a coefficient counts as an edge, before it is divided by p.
+_EDGE_LEVEL = 0.01
 
 
 class Regressions(NamedTuple):
-    """Each variable of an order regressed on those before it. Matrices are [to, from]."""
+    """Each variable of an order regressed on those before it. Matrices are [effect, cause].
 
-    whitening: np.ndarray  # times the data, these give residuals of variance 1
-    edges: np.ndarray  # the coefficients that are clearly not zero
-    t_squared: np.ndarray  # their squared t-statistics; infinite for a parent that was chosen
+    Attributes
+    ----------
+    whitening : ndarray of shape (p, p)
+        ``whitening @ values`` gives the innovations.
+    edges : bool ndarray of shape (p, p)
+        The coefficients that are clearly not zero.
+    t_squared : ndarray of shape (p, p)
+        The squared t-statistic of each coefficient. Where parents were chosen, for lack of rows,
+        it is infinite for those and 0 for the others.
+    """
 
-
-@cache
-def _edge_bar(size: int) -> float:
-    return chdtri(1, _EDGE_LEVEL / size)
+    whitening: np.ndarray
+    edges: np.ndarray
+    t_squared: np.ndarray
 
 
 def regress_along(
@@ -36,55 +50,101 @@ def regress_along(
     row_correlation: RowCorrelation = INDEPENDENT,
     critical: float | None = None,
 ) -> Regressions:
-    """Regress on all earlier variables, or on a chosen few where rows are too few for all.
+    """Regress each variable on all earlier ones, or on a chosen few where rows are too few for all.
 
-    The test of each edge allows for the ``row_correlation``. ``critical`` replaces the squared
-    t-statistic that an edge must exceed.
+    Parameters
+    ----------
+    sample : Sample
+        The standardised data.
+    order : list of int
+        All the variables, causes first.
+    row_correlation : RowCorrelation
+        The dependence between rows. Each t² is divided by the design effect that it implies.
+    critical : float, optional
+        The t² that an edge must exceed. By default, that of a test at the level 0.01 / p.
     """
-    size = sample.n_variables
     if sample.is_wide:
-        coefficients = SparseLikelihood(sample, order).coef
-        weights, edges = np.eye(size) - coefficients, coefficients != 0
-        variances = ((weights @ sample.correlation) * weights).sum(axis=1, keepdims=True)
-        weights /= np.sqrt(np.maximum(variances, 1e-12))
-        return Regressions(weights, edges, np.where(edges, np.inf, 0))
+        return _regress_on_chosen_parents(sample, order)
 
-    # In the inverse Cholesky factor, t² is the degrees of freedom times an entry's square, over
-    # the squares above it.
-    chosen = np.array(order)
-    whitening = cholesky_pair(submatrix(sample.correlation, chosen))[1]
-    entries, squares = whitening * whitening, np.zeros((size, size))
-    above = entries.cumsum(axis=0)[:-1]
-    np.divide(entries[1:], above, out=squares[1:], where=above > 0)
-    squares *= sample.n_rows - 1 - np.arange(size)[:, None]
-    positions = positions_in(chosen)
-    weights, squares = submatrix(whitening, positions), submatrix(squares, positions)
+    variables = np.array(order)
+    _, inverse_factor = cholesky_pair(submatrix(sample.correlation, variables))
+    positions = positions_in(variables)
+    whitening = submatrix(inverse_factor, positions)
+    t_squared = submatrix(_t_squared(inverse_factor, sample.n_rows), positions)
     if row_correlation.is_present:
-        squares /= row_correlation.design_effects(weights @ sample.values)
-    return Regressions(weights, squares > (critical or _edge_bar(size)), squares)
+        t_squared /= row_correlation.design_effects(whitening @ sample.values)
+    threshold = critical or _edge_threshold(sample.n_variables)
+    return Regressions(whitening, t_squared > threshold, t_squared)
+
+
+def _regress_on_chosen_parents(sample: Sample, order: list[int]) -> Regressions:
+    """Regress each variable on the earlier ones that the sparse likelihood chooses for it."""
+    coef = SparseLikelihood(sample, order).coef
+    edges = coef != 0
+    whitening = np.eye(sample.n_variables) - coef
+    residual_variances = ((whitening @ sample.correlation) * whitening).sum(axis=1, keepdims=True)
+    whitening /= np.sqrt(np.maximum(residual_variances, 1e-12))
+    return Regressions(whitening, edges, np.where(edges, np.inf, 0))
+
+
+def _t_squared(inverse_factor: np.ndarray, n_rows: int) -> np.ndarray:
+    """Return the squared t-statistics of all the regressions, from W = L⁻¹ of shape (p, p).
+
+    For the coefficient of position j in the regression of position i, with j < i counted from 0::
+
+        t²[i, j] = (n - 1 - i) · W[i, j]² / Σ_{k < i} W[k, j]²
+
+    The other entries are 0.
+    """
+    n_variables = len(inverse_factor)
+    squares = inverse_factor * inverse_factor
+    sums_above = squares.cumsum(axis=0)[:-1]
+    t_squared = np.zeros((n_variables, n_variables))
+    np.divide(squares[1:], sums_above, out=t_squared[1:], where=sums_above > 0)
+    dof = n_rows - 1 - np.arange(n_variables)
+    t_squared *= dof[:, None]
+    return t_squared
+
+
+@cache
+def _edge_threshold(n_variables: int) -> float:
+    """Return the t² that an edge must exceed, by the chi-square law with one degree of freedom."""
+    return chdtri(1, _EDGE_LEVEL / n_variables)
 
 
 def allow_for_steps(
-    sample: Sample, regressions: Regressions, levels: Discreteness
+    sample: Sample, regressions: Regressions, discreteness: Discreteness
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the innovations, and which belong to a yes or no effect.
+    """Return the innovations, with those of discrete variables made fit for the pair tests.
 
-    Such an effect's is its logistic residual, of which only the mean can be tested. A rating or
-    count is spread evenly over its step, which gives it a density.
+    A binary variable with parents gets the residual of a logistic regression on them, of which only
+    the mean can be tested. A rating or a count is jittered uniformly over the step between its
+    values, which gives it a density. Both are then standardised again.
+
+    Returns
+    -------
+    innovations : float32 ndarray of shape (p, n)
+        Each variable's innovation.
+    is_logistic : bool ndarray of shape (p,)
+        Which of them are logistic residuals.
     """
     innovations = sample.combine(regressions.whitening)
-    if not levels.n_unique.any():
-        return innovations, levels.is_binary
-    is_logistic = levels.is_binary & regressions.edges.any(axis=1)
+    if not discreteness.n_unique.any():
+        return innovations, np.zeros(sample.n_variables, bool)
+
+    n_rows = sample.n_rows
+    is_logistic = discreteness.is_binary & regressions.edges.any(axis=1)
+    is_jittered = discreteness.n_unique > 2
     rng = np.random.default_rng(0)
-    for variable in np.flatnonzero((levels.n_unique > 2) | is_logistic).tolist():
-        innovation = innovations[variable]
+    for variable in np.flatnonzero(is_jittered | is_logistic).tolist():
+        innovation = innovations[variable]  # a view, which is overwritten
         if is_logistic[variable]:
             is_parent = regressions.edges[variable].astype(float)
             fit_logistic(sample.float32, variable, is_parent, innovation)
         else:
-            step = regressions.whitening[variable, variable] * levels.steps[variable]
-            innovation += step * rng.uniform(-0.5, 0.5, len(innovation))
-        innovation -= innovation.sum() / len(innovation)
-        innovation /= max(math.sqrt(innovation @ innovation / len(innovation)), 1e-12)
+            step = regressions.whitening[variable, variable] * discreteness.steps[variable]
+            innovation += step * rng.uniform(-0.5, 0.5, n_rows)
+        innovation -= innovation.sum() / n_rows
+        std = math.sqrt(innovation @ innovation / n_rows)
+        innovation /= max(std, 1e-12)
     return innovations, is_logistic

@@ -1,12 +1,17 @@
-"""Floors and ceilings: cells that only say that a value is at least, or at most, so much.
+"""The rows that the search works on, prepared so that a few of them cannot decide the graph.
 
-Limits the pull of a few extreme rows, which would otherwise decide the regressions.
+The steps, in their order:
 
-Rows that are copies or near-copies of one another, as resampling leaves them.
+1. Columns and independent rows are put in a canonical arrangement, so that the way in which the
+   table was stored cannot change the answer.
+2. Outliers, which would decide a regression alone, are shrunk toward the centre.
+3. Rows that repeat an earlier one are left out.
+4. The dependence of rows that follow one another, or share a cluster, is measured for the tests.
+   A series is filtered if that shows the shape of its noise better.
+5. If the search asks for it later, censored cells are drawn again. A cell is *censored* if it
+   lies at a floor or a ceiling, and so only says that the value is at most, or at least, so much.
 
-A first order, for the steps of preparing a table that need one.
-
-Prepares a table's rows for the search: arranged, shrunk, and each counted for its worth.
+``values`` always has the shape (p, n), for p variables and n rows.
 """
 
 import math
@@ -15,365 +20,395 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 from scipy.special import ndtr, ndtri
 
 from .._data.canonical import arrange
 from .._data.dependent_rows import find_serial_rows, in_clusters, shocks
 from .._numeric.autocorrelation import INDEPENDENT, RowCorrelation
-from .._numeric.marginals import Discreteness, count_distinct, measure_discreteness
-from .._numeric.runtime import kernel
-from .._numeric.sample import LARGE_TABLE, Sample, cholesky_pair, standardised
+from .._numeric.marginals import Discreteness, measure_discreteness
+from .._numeric.sample import LARGE_TABLE, Sample, standardised
 from .climb import guess_order, likeliest_order
+from .copies import find_copies
 
-_LEAST_SHARE, _FEWEST_CELLS = 0.02, 8
-_PILE = 3  # times the cells at the next value, so that a rounded column's end is no bound
-_N_SWEEPS = 4
+# The rows that suffice to judge misfit. Misfit too faint to show in these is slight anyway.
+_SUBSAMPLE_ROWS = 4000
 
+# The squared z-score that an outlier must exceed.
+_MIN_OUTLIER_Z_SQUARED = 30.0
+# The share of the variable's sum of squares that it must exceed too.
+_MIN_OUTLIER_VARIANCE_SHARE = 0.03
+# The share of the rows, at most, that are shrunk.
+_MAX_OUTLIER_SHARE = 0.02
+# The passes of the search for outliers, as one can mask a lesser one.
+_MAX_OUTLIER_PASSES = 6
+# The rows, at most, that are sorted to see whether a variable could be mostly one value.
+_MODE_SUBSAMPLE_ROWS = 200
 
-def find_bounds(values: np.ndarray, levels: Discreteness) -> np.ndarray:
-    """Return -1 for each cell that is piled up at a floor, 1 at a ceiling, and otherwise 0."""
-    sides = np.zeros(values.shape, np.int8)
-    fewest = max(_LEAST_SHARE * values.shape[1], _FEWEST_CELLS)
-    for side, pick in (-1, np.minimum.reduce), (1, np.maximum.reduce):
-        at_end = values == pick(values, 1)[:, None]
-        for variable in (~levels.is_discrete).nonzero()[0].tolist():
-            if (count := np.count_nonzero(at_end[variable])) >= fewest:
-                rest = values[variable, ~at_end[variable]]
-                if count > _PILE * np.count_nonzero(rest == pick(rest)):
-                    sides[variable, at_end[variable]] = side
-    return sides
-
-
-def beyond_bounds(sample: Sample, sides: np.ndarray) -> Sample:
-    """Draw each such cell from beyond its bound, given the rest of its row, as in a Tobit model."""
-    values, rng = sample.values.astype(np.float32), np.random.default_rng(0)
-    piles = [(variable, row.nonzero()[0]) for variable, row in enumerate(sides) if row.any()]
-    for _ in range(_N_SWEEPS):
-        means = values.sum(axis=1, keepdims=True, dtype=float) / sample.n_rows
-        centred = values - means
-        precision = np.linalg.solve(centred @ centred.T, np.eye(len(values))) * (sample.n_rows - 1)
-        for variable, rows in piles:
-            deviation, some = precision.item(variable, variable) ** -0.5, values.take(rows, 1)
-            expected = some[variable] - deviation**2 * precision[variable] @ (some - means)
-            outward = sides[variable].take(rows) * deviation
-            beyond = ndtr((expected - sample.values[variable].take(rows)) / outward)
-            tail = ndtri(np.maximum(beyond * rng.random(len(rows)), 1e-12))
-            values[variable, rows] = expected - outward * tail
-    return sample.with_values(values) or sample
-
-
-# A row is extreme once its squared z-score exceeds both a floor and a share of the column's total.
-_LEAST_SQUARE = 30.0
-_SHARE_OF_VARIANCE = 0.03
-_MOST_ROWS = 0.02
-_MOST_PASSES = 6  # one wild row can hide a lesser one
+# The share of a variable's cells that must lie at a floor or a ceiling.
+_MIN_CENSORED_SHARE = 0.02
+# Their least number.
+_MIN_CENSORED_CELLS = 8
+# How many times the cells at the next value they must be, so that rounding alone makes no bound.
+_MIN_CENSORED_RATIO = 3
+# The Gibbs sweeps that draw them again.
+_N_CENSORED_SWEEPS = 4
 
 
 class Shrunk(NamedTuple):
-    """A sample whose extreme rows have been pulled toward the centre."""
+    """A sample whose outliers have been pulled toward the centre.
+
+    Attributes
+    ----------
+    sample : Sample
+        All the rows, standardised again after the shrinking.
+    rows : int ndarray of shape (n_outliers,)
+        The indices of the outliers.
+    originals : ndarray of shape (p, n_outliers)
+        The outliers as they were, less the mean of the other rows, in the units of ``sample``.
+    """
 
     sample: Sample
     rows: np.ndarray
-    originals: np.ndarray  # (variables, extreme rows) as they were, in the units of ``sample``
-
-
-def _squared_reach(reference: Sample, values: np.ndarray, watched: np.ndarray) -> np.ndarray:
-    """Return each row's largest squared z-score, in a variable or its residual on the others."""
-    reach, step = np.zeros(values.shape[1], np.float32), LARGE_TABLE // len(values) + 1
-    for start in range(0, len(reach), step):
-        some = np.ascontiguousarray(values[:, start : start + step], np.float32)
-        duals = (
-            some if reference.is_wide else reference.partial_residual_coef.astype(np.float32) @ some
-        )
-        largest = np.maximum(np.abs(some), np.abs(duals))
-        reach[start : start + step] = largest[watched].max(axis=0, initial=0) ** 2
-    return reach
-
-
-def _mostly_one_value(values: np.ndarray) -> np.ndarray:
-    some = np.sort(values[:, :: values.shape[1] // 200 + 1])
-    middles = some[:, some.shape[1] // 2]
-    is_mostly_one = some[:, some.shape[1] // 3] == middles
-    is_mostly_one |= some[:, 2 * some.shape[1] // 3] == middles
-    for variable in is_mostly_one.nonzero()[0]:
-        is_mostly_one[variable] = (
-            np.count_nonzero(values[variable] == middles[variable]) >= values.shape[1] / 2
-        )
-    return is_mostly_one
-
-
-def shrink_extremes(sample: Sample) -> Shrunk:
-    """Shrink each extreme row as a whole, which keeps any linear relation that it obeys."""
-    values, n_rows = sample.values, sample.n_rows
-    limit = max(_LEAST_SQUARE, _SHARE_OF_VARIANCE * n_rows)
-    # In a column that mostly holds one value, the rare values are the information.
-    watched = ~_mostly_one_value(values)
-    reference = sample
-    kept: np.ndarray = np.arange(n_rows, dtype=np.int32)
-    rows: np.ndarray = np.empty(0, int)
-    for _ in range(_MOST_PASSES):
-        reach = _squared_reach(reference, reference.values, watched)
-        room = math.ceil(_MOST_ROWS * n_rows) - (n_rows - len(kept))
-        count = min(int((reach > limit).sum()), room)
-        if count == 0:
-            break
-        is_kept = np.ones(len(kept), bool)
-        is_kept[(-reach).argpartition(count)[:count]] = False
-        fewer = reference.with_values(reference.values.compress(is_kept, axis=1))
-        if fewer is None:
-            break
-        reference, kept, rows = fewer, kept[is_kept], np.concatenate([rows, kept[~is_kept]])
-    if not len(rows):
-        return Shrunk(sample, rows, values[:, rows])
-    centres = -values[:, rows].sum(axis=1, dtype=float) / len(kept)  # as all the rows sum to 0
-    originals = values[:, rows] - centres[:, None]
-    reach = _squared_reach(reference, originals / (reference.std / sample.std)[:, None], watched)
-    del reference, fewer  # a copy of the table
-    # The further out a row lies, the nearer the centre it ends: a borderline one hardly moves.
-    values = values.copy()
-    values[:, rows] = centres[:, None] + originals * (limit / np.maximum(reach, limit))
-    shrunk = standardised(values)
-    originals /= shrunk.std[:, None]
-    shrunk.std *= sample.std
-    return Shrunk(shrunk, rows, originals)
-
-
-_MOST_AXES = 4  # beyond this, a tree is slow and every row is about as far as every other
-_LEAST_OWN = 1e-3  # of a variance; less may be only rounding, which makes rows look alike
-_N_NEIGHBORS = 8
-_N_PROBES = 400
-_SLICE_ROWS = 100_000
-_LEAST_ROWS = 40
-_NEAR = 0.2  # standard deviations, in every column
-# A twin lies within this share of the volume that holds a row's neighbours. The looser the
-# likeness, the more rows must have a twin before chance is ruled out.
-_VOLUMES, _LEAST_SHARES = np.array([0.02, 0.001]), np.array([0.24, 0.05])
-_LOOKS = (3, 0.6), (1, 0.9)  # so much of those shares must show in a look at every n-th probe
-
-
-def _first_twins(
-    values: np.ndarray, tree: cKDTree, rows: np.ndarray
-) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Return for each tier whether each of ``rows`` has a twin, and whether an earlier one."""
-    distances, neighbors = tree.query(tree.data[rows], 3 * _N_NEIGHBORS + 1)
-    # True zeros, or a column computed from others, put rows on a line or a sheet, where they lie
-    # close without being copies. The further neighbours show how many dimensions there are.
-    further = np.log(np.maximum(distances[:, _N_NEIGHBORS:], 1e-12))
-    growth = (further[:, -1:] - further[:, :1]) / np.log(3)
-    usual = max(np.median(growth[:, 0]), 1 / tree.m)
-    inverse_dimension = np.where(growth > 1.5 * usual, growth, usual)  # one row's estimate is noisy
-    distances, neighbors = distances[:, : _N_NEIGHBORS + 1], neighbors[:, : _N_NEIGHBORS + 1]
-    # Many equal rows are a value that is common, not copies: their reach is zero.
-    radii = [distances[:, -1:] * volume**inverse_dimension for volume in _VOLUMES]
-    is_close = (distances < radii[0]) & (neighbors != rows[:, None])
-    growth, slot = is_close.nonzero()
-    gaps = np.abs(values[:, rows[growth]] - values[:, neighbors[growth, slot]]).max(
-        axis=0, initial=0
-    )
-    is_close[growth, slot] = gaps < _NEAR
-    twins = [is_close & (distances < radius) for radius in radii]
-    return [(mask.any(1), (mask & (neighbors < rows[:, None])).any(1)) for mask in twins]
-
-
-def _whitened(values: np.ndarray, axes: np.ndarray) -> np.ndarray:
-    chosen = values[axes]
-    return cholesky_pair(chosen @ chosen.T / chosen.shape[1])[1] @ chosen
-
-
-def _tree(points: np.ndarray) -> cKDTree:
-    return cKDTree(points.T, balanced_tree=False, compact_nodes=False)
-
-
-@kernel
-def _nearest(points: np.ndarray, probes: np.ndarray, radii: np.ndarray, out: np.ndarray) -> None:
-    """Write each probe's nearest row, and the rows that lie within ``radii`` times as far."""
-    n_rows = points.shape[1]
-    squares = np.empty(n_rows, np.float32)
-    for index in range(len(probes)):
-        for row in range(n_rows):
-            squares[row] = 0
-        for axis in range(len(points)):
-            coordinate = points[axis, probes[index]]
-            for row in range(n_rows):
-                squares[row] += (points[axis, row] - coordinate) * (points[axis, row] - coordinate)
-        squares[probes[index]] = np.inf
-        least, nearest = np.int32(2**31 - 1), np.int32(0)
-        for row in range(n_rows):  # positive floats rank as their bits do, and integers vectorise
-            least = min(least, np.float32(squares[row]).view(np.int32))
-        square = np.int32(least).view(np.float32)
-        for row in range(n_rows):
-            nearest = max(nearest, np.int32(row if squares[row] == square else 0))
-        out[0, index] = nearest
-        for tier in range(len(radii)):
-            limit, count = np.float32(square * radii[tier] * radii[tier]), np.int32(0)
-            for row in range(n_rows):
-                count = np.int32(count + (squares[row] <= limit))
-            out[1 + tier, index] = count
-
-
-def _shares_at_a_look(values: np.ndarray, points: np.ndarray, probes: np.ndarray) -> np.ndarray:
-    """Return for each tier the share of probes whose nearest row is a twin, without a tree."""
-    nearest = np.empty((1 + len(_VOLUMES), len(probes)), np.int64)
-    _nearest(points.astype(np.float32), probes, _VOLUMES ** (-1 / len(points)), nearest)
-    is_near = np.abs(values[:, probes] - values[:, nearest[0]]).max(axis=0) < _NEAR
-    return ((nearest[1:] < _N_NEIGHBORS) & is_near).sum(axis=1) / len(probes)
-
-
-def _free_axes(sample: Sample, some: np.ndarray, candidates: np.ndarray) -> np.ndarray:
-    """Return the first few variables that seldom repeat in ``some`` rows, nor sum the others."""
-    axes: list[int] = []
-    left = sample.correlation
-    for variable in candidates.tolist():
-        is_fine = count_distinct(some[variable]) > some.shape[1] / 4
-        if is_fine and left[variable, variable] > _LEAST_OWN:
-            axes.append(variable)
-            if len(axes) == _MOST_AXES:
-                break
-            left = left - left[:, variable, None] * (left[variable] / left[variable, variable])
-    return np.array(axes, int)
-
-
-def find_copies(sample: Sample, levels: Discreteness) -> np.ndarray:
-    """Return the rows that repeat an earlier one, if many more do than chance explains.
-
-    Only finely measured columns can tell: ratings and counts repeat by nature.
-    """
-    values, n_rows = sample.values, sample.n_rows
-    none, probes = np.empty(0, int), np.arange(0, n_rows, n_rows // _N_PROBES + 1)
-    if n_rows < _LEAST_ROWS:
-        return none
-    start = values[:, :: n_rows // 2000 + 1]
-    axes = _free_axes(sample, start, (~levels.is_discrete).nonzero()[0])
-    if not len(axes):
-        return none
-    if n_rows > _SLICE_ROWS:  # twins lie in the same slice, so a thin one shows if there are any
-        low, high = np.quantile(start[axes[0]], [0.5, 0.5 + _SLICE_ROWS / n_rows / 4])
-        in_slice = np.flatnonzero((values[axes[0]] >= low) & (values[axes[0]] <= high))
-        rest = values[:, in_slice[:_SLICE_ROWS]]
-        if not len(find_copies(Sample(rest), levels)):
-            return none
-    points = _whitened(values, axes)
-    for step, bar in _LOOKS:
-        if (_shares_at_a_look(values, points, probes[::step].copy()) <= bar * _LEAST_SHARES).all():
-            return none
-    tree = _tree(points)
-    shares = [has_twin.mean() for has_twin, _ in _first_twins(values, tree, probes)]
-    if (shares <= _LEAST_SHARES).all():
-        return none
-    shuffled = np.random.default_rng(0).permuted(values, axis=1)
-    by_chance = _first_twins(shuffled, _tree(_whitened(shuffled, axes)), probes)
-    for tier in np.argsort([shares[0] < 1.3 * shares[1], 0.5]):  # the tight one, if it finds most
-        if shares[tier] > max(_LEAST_SHARES[tier], 1.6 * by_chance[tier][0].mean()):
-            return np.flatnonzero(_first_twins(values, tree, np.arange(n_rows))[tier][1])
-    return none
-
-
-def rough_order(sample: Sample) -> list[int]:
-    """Return the likeliest order if the model held exactly, however the table is stored."""
-    arranged = arrange(sample, keep_rows=False)
-    tame = shrink_extremes(arranged.sample).sample
-    return arranged.columns[likeliest_order(tame, guess_order(tame))].tolist()
-
-
-_ENOUGH_ROWS = 4000  # misfit too faint to show in these is slight anyway
+    originals: np.ndarray
 
 
 @dataclass(frozen=True)
 class SearchRows:
-    """What the search works on. Its variables are the table's ``columns``, in that order."""
+    """What the search works on.
+
+    Attributes
+    ----------
+    sample : Sample
+        The prepared rows.
+    columns : int ndarray of shape (p,)
+        The table's column for each variable of ``sample``.
+    discreteness : Discreteness
+        Which of the variables take few values.
+    shrunk : Shrunk
+        Every row, before any was left out as a copy, filtered or drawn again. Its outliers are
+        numbered as the table's rows.
+    was_bounded : bool ndarray of shape (p,)
+        The variables whose censored cells were drawn again.
+    row_correlation : RowCorrelation
+        The dependence between rows that the tests must allow for.
+    n_copies : int or None
+        The rows that were found to be repeats, or None if none were sought.
+    is_shrunk : bool
+        Whether the outliers are shrunk in ``sample`` too.
+    """
 
     sample: Sample
     columns: np.ndarray
     discreteness: Discreteness
-    shrunk: Shrunk  # every row, before any allowance for copies or neighbours
-    was_bounded: np.ndarray  # whether each variable's floor or ceiling was redrawn
+    shrunk: Shrunk
+    was_bounded: np.ndarray
     row_correlation: RowCorrelation = INDEPENDENT
-    n_copies: int | None = None  # rows that were left out as repeats, if any were sought
-    is_shrunk: bool = True  # whether ``sample`` has the extreme rows shrunk too
+    n_copies: int | None = None
+    is_shrunk: bool = True
 
     @property
     def downweighted(self) -> np.ndarray:
-        """The table's rows that count for less in the search."""
+        """The indices of the table's rows that count for less in the search."""
         return self.shrunk.rows if self.is_shrunk else np.empty(0, int)
-
-    @cached_property
-    def bounds(self) -> np.ndarray:
-        """Each cell's side of a floor or a ceiling, as from `find_bounds`."""
-        return find_bounds(self.sample.values, self.discreteness)
-
-    def unbounded(self) -> "SearchRows":
-        """Return the same, with the cells at a floor or a ceiling drawn from beyond it."""
-        was_bounded = np.count_nonzero(self.bounds, axis=1) > 0
-        return replace(
-            self, sample=beyond_bounds(self.sample, self.bounds), was_bounded=was_bounded
-        )
-
-    def among(self, variables: list[int]) -> "SearchRows":
-        """Return these variables, numbered from 0."""
-        shrunk = self.shrunk._replace(sample=self.shrunk.sample.select(variables))
-        sample, levels = self.sample.select(variables), self.discreteness.among(np.array(variables))
-        columns, was_bounded = self.columns[variables], np.zeros(len(variables), bool)
-        return replace(
-            self,
-            sample=sample,
-            columns=columns,
-            discreteness=levels,
-            shrunk=shrunk,
-            was_bounded=was_bounded,
-        )
 
     @cached_property
     def subsample(self) -> Sample:
         """The sample, or evenly spaced rows of it if it has far more than judging misfit needs."""
-        return self.sample.thinned(max(_ENOUGH_ROWS, 2 * self.sample.n_variables + 1))
+        return _subsample_for_misfit(self.sample)
 
     @cached_property
     def raw_subsample(self) -> Sample:
-        """The same of the rows before any was redrawn, filtered or left out as a copy."""
+        """The same, of the rows before any was left out as a copy, filtered or drawn again."""
         if self.sample is self.shrunk.sample:
             return self.subsample
-        return self.shrunk.sample.thinned(max(_ENOUGH_ROWS, 2 * self.sample.n_variables + 1))
+        return _subsample_for_misfit(self.shrunk.sample)
+
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """-1 for each cell at a floor, 1 for each at a ceiling, and otherwise 0; shape (p, n)."""
+        return _find_censored(self.sample.values, self.discreteness)
+
+    def unbounded(self) -> "SearchRows":
+        """Return these rows with each censored cell drawn from beyond its floor or ceiling."""
+        return replace(
+            self,
+            sample=_redraw_censored(self.sample, self.bounds),
+            was_bounded=np.count_nonzero(self.bounds, axis=1) > 0,
+        )
+
+    def among(self, variables: list[int]) -> "SearchRows":
+        """Return these rows for the given variables only, which are then numbered from 0."""
+        return replace(
+            self,
+            sample=self.sample.select(variables),
+            columns=self.columns[variables],
+            discreteness=self.discreteness.among(np.array(variables)),
+            shrunk=self.shrunk._replace(sample=self.shrunk.sample.select(variables)),
+            was_bounded=np.zeros(len(variables), bool),
+        )
 
 
-def as_given(sample: Sample, levels: Discreteness | None = None) -> SearchRows:
-    """Return the rows untouched, for a measure that may rely on their order, signs or extremes."""
-    levels = levels or measure_discreteness(sample.values)
-    columns, was_bounded = np.arange(sample.n_variables), np.zeros(sample.n_variables, bool)
-    return SearchRows(
-        sample, columns, levels, shrink_extremes(sample), was_bounded, is_shrunk=False
-    )
+def _subsample_for_misfit(sample: Sample) -> Sample:
+    """Return evenly spaced rows: enough to judge misfit, and more than two for each variable."""
+    return sample.thinned(max(_SUBSAMPLE_ROWS, 2 * sample.n_variables + 1))
 
 
 def rows_for_the_search(
     sample: Sample,
     allow_for_dependence: bool,
-    levels: Discreteness | None = None,
+    discreteness: Discreteness | None = None,
     clusters: np.ndarray | None = None,
 ) -> SearchRows:
-    """Arrange the rows and shrink the extreme ones; if asked, allow for copies and for series.
+    """Arrange the rows and shrink the outliers; if asked, allow for copies and for series too.
 
-    ``clusters`` were declared, so they are always allowed for.
+    Parameters
+    ----------
+    sample : Sample
+        The standardised table.
+    allow_for_dependence : bool
+        Whether to look for copies, and for rows that follow one another.
+    discreteness : Discreteness, optional
+        That of the cells as they were given, if ``sample`` would hide it.
+    clusters : int ndarray of shape (n,), optional
+        Each row's cluster. These were declared, so they are always allowed for.
     """
-    is_series = allow_for_dependence and clusters is None
-    row_correlation = find_serial_rows(sample) if is_series else INDEPENDENT
+    row_correlation = INDEPENDENT
+    if allow_for_dependence and clusters is None:
+        row_correlation = find_serial_rows(sample)
     arranged = arrange(sample, row_correlation.is_present, clusters)
     if clusters is not None:
         row_correlation = in_clusters(arranged.sample, clusters)
-    levels = (
-        levels.among(arranged.columns) if levels else measure_discreteness(arranged.sample.values)
-    )
+    if discreteness is None:
+        discreteness = measure_discreteness(arranged.sample.values)
+    else:
+        discreteness = discreteness.among(arranged.columns)
+
     shrunk = shrink_extremes(arranged.sample)
     shrunk = shrunk._replace(rows=arranged.rows[shrunk.rows])
-    searched, was_bounded = shrunk.sample, np.zeros(sample.n_variables, bool)
-    if not allow_for_dependence:
-        return SearchRows(searched, arranged.columns, levels, shrunk, was_bounded, row_correlation)
-
-    copies = find_copies(searched, levels)
-    if len(copies):
-        searched = searched.with_values(np.delete(searched.values, copies, axis=1)) or searched
-    if row_correlation.autocorrelation and not levels.is_discrete.any():
-        searched = shocks(searched, row_correlation.autocorrelation)
+    searched = shrunk.sample
+    n_copies = None
+    if allow_for_dependence:
+        copies = find_copies(searched, discreteness)
+        n_copies = len(copies)
+        if n_copies:
+            searched = searched.with_values(np.delete(searched.values, copies, axis=1)) or searched
+        if row_correlation.autocorrelation and not discreteness.is_discrete.any():
+            searched = shocks(searched, row_correlation.autocorrelation)
     return SearchRows(
-        searched, arranged.columns, levels, shrunk, was_bounded, row_correlation, len(copies)
+        sample=searched,
+        columns=arranged.columns,
+        discreteness=discreteness,
+        shrunk=shrunk,
+        was_bounded=np.zeros(sample.n_variables, bool),
+        row_correlation=row_correlation,
+        n_copies=n_copies,
     )
+
+
+def as_given(sample: Sample, discreteness: Discreteness | None = None) -> SearchRows:
+    """Return the rows untouched, for a measure that may rely on their order, signs or extremes."""
+    if discreteness is None:
+        discreteness = measure_discreteness(sample.values)
+    return SearchRows(
+        sample=sample,
+        columns=np.arange(sample.n_variables),
+        discreteness=discreteness,
+        shrunk=shrink_extremes(sample),
+        was_bounded=np.zeros(sample.n_variables, bool),
+        is_shrunk=False,
+    )
+
+
+def rough_order(sample: Sample) -> list[int]:
+    """Return a first order, for the steps of preparing a table that need one.
+
+    It is the likeliest order if the model held exactly, on rows that are arranged and shrunk, so it
+    does not depend on how the table is stored.
+    """
+    arranged = arrange(sample, keep_rows=False)
+    shrunk = shrink_extremes(arranged.sample).sample
+    order = likeliest_order(shrunk, guess_order(shrunk))
+    return arranged.columns[order].tolist()
+
+
+def shrink_extremes(sample: Sample) -> Shrunk:
+    """Shrink each outlying row as a whole, which keeps any linear relation that it obeys.
+
+    A row is an outlier if its largest squared z-score, z², exceeds t = max(30, 0.03 n). Its
+    distance from the mean of the other rows is multiplied by t / z². So a borderline row hardly
+    moves, and the further out a row lies, the nearer the centre it ends.
+    """
+    values = sample.values
+    threshold = max(_MIN_OUTLIER_Z_SQUARED, _MIN_OUTLIER_VARIANCE_SHARE * sample.n_rows)
+    # In a variable that mostly holds one value, the rare values are the information.
+    is_checked = ~_is_mostly_one_value(values)
+    outliers, inliers = _find_outliers(sample, is_checked, threshold)
+    if not len(outliers):
+        return Shrunk(sample, outliers, values[:, outliers])
+
+    # All the rows sum to 0, so the outliers alone give the mean of the others.
+    centre = -values[:, outliers].sum(axis=1, dtype=float) / inliers.n_rows
+    originals = values[:, outliers] - centre[:, None]
+    inlier_std = inliers.std / sample.std
+    z_squared = _max_z_squared(inliers, originals / inlier_std[:, None], is_checked)
+    del inliers  # it holds a copy of the table
+
+    factors = threshold / np.maximum(z_squared, threshold)
+    values = values.copy()
+    values[:, outliers] = centre[:, None] + originals * factors
+    shrunk = standardised(values)
+    originals /= shrunk.std[:, None]
+    shrunk.std *= sample.std
+    return Shrunk(shrunk, outliers, originals)
+
+
+def _find_outliers(
+    sample: Sample, is_checked: np.ndarray, threshold: float
+) -> tuple[np.ndarray, Sample]:
+    """Set aside the rows whose `_max_z_squared` exceeds ``threshold``, the most extreme first.
+
+    After each pass the rest are standardised again, which may unmask more outliers.
+
+    Returns
+    -------
+    outliers : int ndarray of shape (n_outliers,)
+        The indices of those rows.
+    inliers : Sample
+        The other rows.
+    """
+    max_outliers = math.ceil(_MAX_OUTLIER_SHARE * sample.n_rows)
+    outliers: np.ndarray = np.empty(0, int)
+    inliers = sample
+    inlier_rows: np.ndarray = np.arange(sample.n_rows, dtype=np.int32)
+    for _ in range(_MAX_OUTLIER_PASSES):
+        z_squared = _max_z_squared(inliers, inliers.values, is_checked)
+        n_extreme = int((z_squared > threshold).sum())
+        n_new = min(n_extreme, max_outliers - len(outliers))
+        if n_new == 0:
+            break
+        most_extreme = (-z_squared).argpartition(n_new)[:n_new]
+        is_kept = np.ones(len(inlier_rows), bool)
+        is_kept[most_extreme] = False
+        remaining = inliers.with_values(inliers.values.compress(is_kept, axis=1))
+        if remaining is None:  # without those rows, variables are constant or collinear
+            break
+        outliers = np.concatenate([outliers, inlier_rows[~is_kept]])
+        inliers = remaining
+        inlier_rows = inlier_rows[is_kept]
+    return outliers, inliers
+
+
+def _max_z_squared(reference: Sample, values: np.ndarray, is_checked: np.ndarray) -> np.ndarray:
+    """Return each row's largest squared z-score, in a variable or in its residual on the others.
+
+    Parameters
+    ----------
+    reference : Sample
+        The rows that give the regressions. If they are too few, no residuals are used.
+    values : ndarray of shape (p, k)
+        The rows to score, standardised as ``reference`` is.
+    is_checked : bool ndarray of shape (p,)
+        The variables that count.
+
+    Returns
+    -------
+    float32 ndarray of shape (k,)
+    """
+    n_variables, n_rows = values.shape
+    z_squared = np.zeros(n_rows, np.float32)
+    chunk_size = LARGE_TABLE // n_variables + 1
+    for start in range(0, n_rows, chunk_size):
+        rows = slice(start, start + chunk_size)
+        chunk = np.ascontiguousarray(values[:, rows], np.float32)
+        z_scores = np.abs(chunk)
+        if not reference.is_wide:
+            residuals = reference.partial_residual_coef.astype(np.float32) @ chunk
+            z_scores = np.maximum(z_scores, np.abs(residuals))
+        z_squared[rows] = z_scores[is_checked].max(axis=0, initial=0) ** 2
+    return z_squared
+
+
+def _is_mostly_one_value(values: np.ndarray) -> np.ndarray:
+    """Return whether at least half of each variable's cells hold one value; shape (p,).
+
+    Such a value is the median and also one of the terciles. A sorted subsample shows that cheaply,
+    and only then are all the cells counted.
+    """
+    n_rows = values.shape[1]
+    ranked = np.sort(values[:, :: n_rows // _MODE_SUBSAMPLE_ROWS + 1])
+    n_ranked = ranked.shape[1]
+    lower_terciles = ranked[:, n_ranked // 3]
+    medians = ranked[:, n_ranked // 2]
+    upper_terciles = ranked[:, 2 * n_ranked // 3]
+    is_candidate = (lower_terciles == medians) | (upper_terciles == medians)
+
+    is_mostly_one = np.zeros(len(values), bool)
+    for variable in is_candidate.nonzero()[0]:
+        n_at_median = np.count_nonzero(values[variable] == medians[variable])
+        is_mostly_one[variable] = n_at_median >= n_rows / 2
+    return is_mostly_one
+
+
+def _find_censored(values: np.ndarray, discreteness: Discreteness) -> np.ndarray:
+    """Return -1 for each cell that is piled up at a floor, 1 at a ceiling, and otherwise 0.
+
+    Only continuous variables are looked at. The result is int8, of shape (p, n).
+    """
+    sides = np.zeros(values.shape, np.int8)
+    min_cells = max(_MIN_CENSORED_SHARE * values.shape[1], _MIN_CENSORED_CELLS)
+    continuous = np.flatnonzero(~discreteness.is_discrete).tolist()
+    for side, extreme in ((-1, np.minimum.reduce), (1, np.maximum.reduce)):
+        is_at_end = values == extreme(values, 1)[:, None]
+        for variable in continuous:
+            n_at_end = np.count_nonzero(is_at_end[variable])
+            if n_at_end < min_cells:
+                continue
+            others = values[variable, ~is_at_end[variable]]
+            n_at_next_value = np.count_nonzero(others == extreme(others))
+            if n_at_end > _MIN_CENSORED_RATIO * n_at_next_value:
+                sides[variable, is_at_end[variable]] = side
+    return sides
+
+
+def _redraw_censored(sample: Sample, sides: np.ndarray) -> Sample:
+    """Draw each censored cell from beyond its bound, given the rest of its row: a Tobit model.
+
+    The variables are taken to be jointly Gaussian, with a mean m and a precision matrix P that are
+    estimated again in each Gibbs sweep. Given the others, x_j then has the variance 1 / P_jj and
+    the mean x_j - P_j · (x - m) / P_jj. ``sides`` is as from `_find_censored`.
+    """
+    values = sample.values.astype(np.float32)
+    rng = np.random.default_rng(0)
+    censored_rows = {
+        variable: sides[variable].nonzero()[0]
+        for variable in np.flatnonzero(sides.any(axis=1)).tolist()
+    }
+    for _ in range(_N_CENSORED_SWEEPS):
+        means = values.sum(axis=1, keepdims=True, dtype=float) / sample.n_rows
+        centred = values - means
+        precision = np.linalg.solve(centred @ centred.T, np.eye(len(values))) * (sample.n_rows - 1)
+        for variable, rows in censored_rows.items():
+            current = values.take(rows, 1)
+            std = precision.item(variable, variable) ** -0.5
+            residuals = (std**2 * precision[variable]) @ (current - means)
+            values[variable, rows] = _draw_truncated_normal(
+                mean=current[variable] - residuals,
+                std=std,
+                bounds=sample.values[variable].take(rows),
+                sides=sides[variable].take(rows),
+                rng=rng,
+            )
+    return sample.with_values(values) or sample
+
+
+def _draw_truncated_normal(
+    mean: np.ndarray, std: float, bounds: np.ndarray, sides: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Draw normal values above ``bounds`` where ``sides`` is 1, and below them where it is -1.
+
+    The distribution function is inverted at a uniform share of the tail. All shapes are (k,).
+    """
+    signed_std = sides * std
+    tail_probability = ndtr((mean - bounds) / signed_std)
+    quantiles = ndtri(np.maximum(tail_probability * rng.random(len(mean)), 1e-12))
+    return mean - signed_std * quantiles

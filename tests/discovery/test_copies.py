@@ -1,10 +1,12 @@
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 from helpers import flat_noise, sample_of
 from scipy.spatial.distance import cdist
 
-from lingam_group._discovery import search_rows as copies
-from lingam_group._discovery.search_rows import _shares_at_a_look, find_copies
+from lingam_group._discovery import copies
+from lingam_group._discovery.copies import _quick_twin_shares, find_copies
 from lingam_group._numeric.marginals import measure_discreteness
 
 
@@ -26,7 +28,7 @@ def test_the_quick_screen_equals_plain_distances(n_columns, n_copies, jitter):
     ranked = np.sort(distances)
     volumes = (ranked[:, 0] / ranked[:, 7]) ** len(points)
     expected = [np.mean(is_near & (volumes < share)) for share in (0.02, 0.001)]
-    assert _shares_at_a_look(values, points, probes).tolist() == expected
+    assert _quick_twin_shares(values, points, probes).tolist() == expected
 
 
 @pytest.mark.parametrize("n_copies", [0, 60, 600])
@@ -36,16 +38,16 @@ def test_the_later_of_each_two_twins_is_found(n_copies):
     assert found.tolist() == [*range(600, 600 + n_copies)]
 
 
-def test_a_second_look_spares_the_tree_where_the_first_was_unlucky(monkeypatch):
-    trees, tree = [], copies._tree
-    monkeypatch.setattr(copies, "_tree", lambda points: trees.append(1) or tree(points))
+def test_a_second_screen_spares_the_tree_where_the_first_was_unlucky(monkeypatch):
+    build_tree = Mock(wraps=copies._build_tree)
+    monkeypatch.setattr(copies, "_build_tree", build_tree)
 
     def count_trees():
-        trees.clear()
+        build_tree.reset_mock()
         for sample in (sample_of(flat_noise(seed, 400, 3)) for seed in range(60)):
             assert not len(find_copies(sample, measure_discreteness(sample.values)))
-        return len(trees)
+        return build_tree.call_count
 
     with_both = count_trees()
-    monkeypatch.setattr(copies, "_LOOKS", copies._LOOKS[:1])
+    monkeypatch.setattr(copies, "_SCREENS", copies._SCREENS[:1])
     assert 2 * with_both < count_trees()

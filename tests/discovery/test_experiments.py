@@ -15,21 +15,23 @@ def gaussian(seed, *shape):
     return np.random.default_rng(seed).normal(size=shape)
 
 
-def runs(weights, targets, noise=skewed_noise, spread=1.0, hidden=0.0, n_rows=1500):
+def runs(weights, targets, noise=skewed_noise, target_scale=1.0, hidden=0.0, n_rows=1500):
     """A plain table, and one for each target."""
     tables = []
     for number, target in enumerate([None, *targets]):
-        own, cut = noise(number, n_rows, 5), weights.copy()
-        own = own[:, :4] + hidden * np.outer(own[:, 4], [0, 1, 1, 0])
+        draws = noise(number, n_rows, 5)
+        disturbances = draws[:, :4] + hidden * np.outer(draws[:, 4], [0, 1, 1, 0])
+        cut = weights.copy()
         if target is not None:
-            own[:, target], cut[target] = 2 + spread * flat_noise(9 + number, n_rows) * 2, 0
-        tables.append(pd.DataFrame(from_weights(cut, own), columns=[*"abcd"]))
+            disturbances[:, target] = 2 + target_scale * flat_noise(9 + number, n_rows) * 2
+            cut[target] = 0
+        tables.append(pd.DataFrame(from_weights(cut, disturbances), columns=[*"abcd"]))
     return tables
 
 
-@pytest.mark.parametrize("spread", [1, 0])
-def test_an_experiment_on_a_chain_makes_no_block(estimator, spread):
-    tables = runs(CHAIN, [1], spread=spread)
+@pytest.mark.parametrize("target_scale", [1, 0])
+def test_an_experiment_on_a_chain_makes_no_block(estimator, target_scale):
+    tables = runs(CHAIN, [1], target_scale=target_scale)
     model = estimator(0).fit(tables, interventions={1: ["b"]})
     assert model.blocks_ == [[0], [1], [2], [3]]
     np.testing.assert_allclose(model.adjacency_matrix_, CHAIN, atol=0.08)
@@ -75,7 +77,7 @@ def test_that_block_seldom_takes_in_its_child(weights, hidden, noise):
 
 
 def test_a_member_that_is_held_still_gets_its_effect_from_the_shift():
-    tables = runs(LOOP, [1], spread=0, n_rows=3000)
+    tables = runs(LOOP, [1], target_scale=0, n_rows=3000)
     model = GroupLiNGAM().fit(tables, interventions={1: ["b"]})
     assert model.effect(tables, "b", "c", n_sampling=0).estimate == pytest.approx(0.7, abs=0.06)
 
@@ -130,8 +132,10 @@ def test_bad_interventions_are_refused(interventions, message):
 def confounded_arm(seed, value, n_batches=2):
     """A hidden cause ties t and y, but in the last 200 rows t is set to ``value``."""
     hidden, a, b = np.random.default_rng(seed).exponential(size=(3, 2200))
-    t, batch = hidden + 0.7 * a, np.arange(2200) % (n_batches - 1) + 1
-    t[2000:], batch[2000:] = value, 0
+    t = hidden + 0.7 * a
+    t[2000:] = value
+    batch = np.arange(2200) % (n_batches - 1) + 1
+    batch[2000:] = 0
     table = pd.DataFrame({"t": t, "y": 0.5 * t + hidden + 0.7 * b, "batch": batch})
     return table, {"groups": "batch", "interventions": {0: "t"}}
 
@@ -153,14 +157,16 @@ def test_a_clear_experiment_decides_the_order_and_the_effect(value, n_batches):
 
 
 def test_a_target_that_did_not_move_raises_no_confidence():
-    X, batch = np.random.default_rng(0).normal(size=(2000, 2)).cumsum(axis=1), np.arange(2000) % 2
+    X = np.random.default_rng(0).normal(size=(2000, 2)).cumsum(axis=1)
+    batch = np.arange(2000) % 2
     model = GroupLiNGAM(0).fit(X, groups=batch, interventions={1: [1]})
     assert np.nanmax(model.direction_confidence_) < 0.7
     assert "show no sign of it" in str(model.effect(X, 1, 0, n_sampling=0))
 
 
 def test_gaps_in_an_experiment_on_a_first_cause():
-    batch, (a, b) = np.arange(600) % 2, np.random.default_rng(0).exponential(size=(2, 600))
+    batch = np.arange(600) % 2
+    a, b = np.random.default_rng(0).exponential(size=(2, 600))
     table = pd.DataFrame({"a": a + 2 * batch, "b": 0.8 * (a + 2 * batch) + b})
     table = table.mask(np.arange(1200).reshape(-1, 2) % 31 == 0)
     model = GroupLiNGAM(0, missing="impute").fit(table, groups=batch, interventions={1: "a"})

@@ -7,16 +7,19 @@ from scipy.signal import lfilter
 from lingam_group import GroupLiNGAM
 
 
-def heard(X, **design):
+def fit_with_warnings(X, **design):
     model = GroupLiNGAM(0, pruning="bic")
     return model, " ".join(warnings_of(lambda: model.fit(X, **design)))
 
 
 @pytest.mark.parametrize("slopes", [[1.2, 0.3], [1, -1], np.linspace(0.2, 1.4, 40)])
 def test_slopes_that_differ_are_named_and_make_no_block(slopes):
-    site, (x, y, z) = np.arange(4000) % len(slopes), skewed_noise(0, 3, 4000)
+    site = np.arange(4000) % len(slopes)
+    x, y, z = skewed_noise(0, 3, 4000)
     y += np.take(slopes, site) * x
-    model, said = heard(pd.DataFrame({"x": x, "y": y, "z": y + z, "site": site}), groups="site")
+    model, said = fit_with_warnings(
+        pd.DataFrame({"x": x, "y": y, "z": y + z, "site": site}), groups="site"
+    )
     assert len(model.blocks_) == 3
     assert "slopes differ between groups: 'y' on 'x' (from " in said
 
@@ -25,7 +28,7 @@ def test_groups_that_differ_only_in_noise_have_one_slope():
     site = np.arange(2000) % 4
     for seed in range(20):
         X = (flat_noise(seed, 2000, 4) * (1.5 + flat_noise(seed + 1, 4, 4))[site]).cumsum(axis=1)
-        assert "slopes differ" not in heard(X, groups=site)[1]
+        assert "slopes differ" not in fit_with_warnings(X, groups=site)[1]
 
 
 def test_rows_follow_one_another_within_their_group_wherever_they_lie():
@@ -33,7 +36,8 @@ def test_rows_follow_one_another_within_their_group_wherever_they_lie():
     by_site = series.reshape(-1, 2), np.repeat(range(5), 400)
     by_date = series.swapaxes(0, 1).reshape(-1, 2), np.tile(range(5), 400)
     first, second = (
-        heard(X, groups=site)[0].edges().standard_error[0] for X, site in (by_site, by_date)
+        fit_with_warnings(X, groups=site)[0].edges().standard_error[0]
+        for X, site in (by_site, by_date)
     )
     assert second == pytest.approx(first, rel=1e-4)
     slopes = (
@@ -45,14 +49,16 @@ def test_rows_follow_one_another_within_their_group_wherever_they_lie():
 def test_a_series_of_groups_is_matched_by_its_index():
     site = pd.Series(np.arange(1000) % 5)
     table = pd.DataFrame(chain() + np.outer(site, [3, -3, 1])).sample(frac=1, random_state=0)
-    model, said = heard(table, groups=site)
+    model, said = fit_with_warnings(table, groups=site)
     assert "matched by index" in said
     assert model.adjacency_matrix_[1, 0] == pytest.approx(0.8, abs=0.1)
-    assert not heard(table[:800], groups=site)[1]
+    assert not fit_with_warnings(table[:800], groups=site)[1]
 
 
 def test_labels_that_differ_in_case_or_spacing_are_named():
-    said = heard(chain(), groups=np.resize(["New York", "Boston", "new  york"], 1000))[1]
+    said = fit_with_warnings(chain(), groups=np.resize(["New York", "Boston", "new  york"], 1000))[
+        1
+    ]
     assert "'New York' and 'new  york'" in said
 
 
@@ -77,8 +83,9 @@ def test_groups_with_other_slopes_keep_the_graph_and_have_their_own_weights(n_si
 
 
 def test_slopes_that_cancel_keep_their_edge():
-    site, (x, y) = np.arange(2000) % 2, skewed_noise(0, 2, 2000)
-    model = heard(np.c_[x, y + (2 * site - 1) * x], groups=site)[0]
+    site = np.arange(2000) % 2
+    x, y = skewed_noise(0, 2, 2000)
+    model = fit_with_warnings(np.c_[x, y + (2 * site - 1) * x], groups=site)[0]
     np.testing.assert_allclose(model.adjacency_matrices_[:, 1, 0], [-1, 1], atol=0.1)
 
 

@@ -1,13 +1,23 @@
-"""What every likelihood needs in order to move one variable at a time.
+"""The likelihood of a causal order when each variable is regressed on a few chosen parents.
 
-The cost of one regression when the model only nearly holds.
+Given an order, stepwise regression chooses each variable's parents among the earlier ones. For n
+rows and p variables, the *cost* of the order is minus the penalised log-likelihood::
 
-A variable's mean may bend with the drive of its parents, and its noise may grow with it.
+    cost = n · Σ_j H(residual of x_j on its parents) + (log p + 1) · (number of edges)
 
-The likelihood of an order when each variable is regressed on a few chosen parents.
+up to a constant, where H is the entropy, estimated as `Noise` says. The penalty lets sparsity guide
+the search, and the regressions stay possible with more variables than rows.
 
-A penalty on each edge lets sparsity guide the search, and the regressions stay possible with more
-variables than rows.
+A *move* takes one variable to another position, and its *gain* is the fall in cost. A *sweep* takes
+variables in turn, scores the moves of each, and makes one of them. A *climb* repeats sweeps that
+make the best move, and a Gibbs sampler draws the move by its likelihood. Both drive
+`SparseLikelihood` from outside this module.
+
+The module has three parts: the mechanics of a move, which the dense likelihood shares; the entropy
+of a residual when the linear model only nearly holds; and the likelihood itself.
+
+Throughout, ``order[position]`` is a variable and ``positions[variable]`` is its inverse. Matrices
+are indexed [to, from], and ``constraints[i, j]`` says that i must come after j.
 """
 
 import math
@@ -25,266 +35,422 @@ from .._numeric.entropy import (
     spread_over,
 )
 from .._numeric.marginals import Discreteness
-from .._numeric.nonlinear import basis_of, fit_logistic, take_out
+from .._numeric.nonlinear import basis_of, fit_logistic, project_out
 from .._numeric.runtime import announced, inner, kernel, part
 from .._numeric.sample import KnownCosts, Sample
 from .._numeric.selection import Workspace, choose_parents, most_parents, workspace
 
-EQUAL_WITHIN = 1e-3  # nats; what rounding can add to a sum over float32 rows
-STAY, EARLIEST_BEST, LATEST_BEST = np.inf, -1.0, 2.0  # draws that leave nothing to chance
+MANY_VARIABLES = 200  # beyond this, the search limits work that grows with their square
+EQUAL_WITHIN = 1e-3  # nats; costs this close are equal, given the rounding of float32 sums
+
+# A draw between 0 and 1 samples a move. These three values choose one deterministically.
+STAY = np.inf  # score the moves, but make none
+EARLIEST_BEST = -1.0  # make the best move; among equals, that to the earliest position
+LATEST_BEST = 2.0  # make the best move; among equals, that to the latest position
+
+_MAX_LOSS_PER_ROW = 0.1  # nats; a move that has lost more is not scored at further positions
+_MIN_RELATIVE_SCALE = 0.25  # of the mean; a fitted scale near zero would blow a few rows up
+
+# A reversed edge also makes the mean and the scale of its residual vary with the predictor. If
+# the gains from modelling them counted in full, the reversed edge would fit well too.
+_CURVE_SHARE = 0.4  # the share that counts of the gain from a curved mean
+_SCALE_SHARE = 0.75  # the share that counts of the gain from a varying scale
+
+# Given to `_sweep` in place of a variable: move nothing, and fit every regression. That saves
+# compiling a second kernel.
+_FIT_ALL = -1
+
+
+# The mechanics of a move
 
 
 @inner
 def free_range(order: np.ndarray, start: int, constraints: np.ndarray) -> tuple[int, int]:
-    """Return the first and last position that the constraints leave a variable."""
-    first, last = start, start
-    while first > 0 and not constraints[order[start], order[first - 1]]:
+    """Return the first and the last position to which the variable at ``start`` may move.
+
+    ``order`` has shape (n_variables,), and ``constraints`` (n_variables, n_variables).
+    """
+    mover = order[start]
+    first = start
+    while first > 0 and not constraints[mover, order[first - 1]]:
         first -= 1
-    while last < len(order) - 1 and not constraints[order[last + 1], order[start]]:
+    last = start
+    while last < len(order) - 1 and not constraints[order[last + 1], mover]:
         last += 1
     return first, last
 
 
 @inner
 def choose_position(gains: np.ndarray, start: int, draw: float) -> int:
-    """Return the position that ``draw`` names, or from 0 to 1 picks with chances by likelihood."""
-    most, total, chosen = -np.inf, 0.0, -1
+    """Return the position to which a variable moves.
+
+    Parameters
+    ----------
+    gains : array of shape (n_variables,)
+        The gain of the move to each position, or -inf where it was not scored.
+    start : int
+        The current position.
+    draw : float
+        `STAY`, `EARLIEST_BEST`, `LATEST_BEST`, or a uniform number between 0 and 1. That samples
+        a position with probability proportional to exp(gain), by inverting the distribution.
+    """
+    max_gain = -np.inf
     for gain in gains:
-        most = max(most, gain)
+        max_gain = max(max_gain, gain)
+
+    chosen = -1
     if draw == EARLIEST_BEST or draw == LATEST_BEST:  # noqa: SIM109, as numba is quicker so
         for position in range(len(gains)):
-            if gains[position] >= most - EQUAL_WITHIN and (draw == LATEST_BEST or chosen < 0):
+            is_best = gains[position] >= max_gain - EQUAL_WITHIN
+            if is_best and (draw == LATEST_BEST or chosen < 0):
                 chosen = position
     elif draw != STAY:
+        total_mass = 0.0
         for gain in gains:
-            total += np.exp(gain - most)
-        total *= draw
-        while total >= 0 and chosen < len(gains) - 1:
+            total_mass += np.exp(gain - max_gain)
+        remaining_mass = total_mass * draw
+        while remaining_mass >= 0 and chosen < len(gains) - 1:
             chosen += 1
-            total -= np.exp(gains[chosen] - most)
+            remaining_mass -= np.exp(gains[chosen] - max_gain)
+
+    # Rounding can carry the draw past the last position that was scored.
     return chosen if chosen >= 0 and gains[chosen] > -np.inf else start
 
 
 @inner
 def shift(order: np.ndarray, positions: np.ndarray, start: int, stop: int) -> None:
-    """Move the variable at ``start`` to ``stop``, in an order and in its inverse."""
-    mover, step = order[start], 1 if stop > start else -1
-    for here in range(start, stop, step):
-        order[here] = order[here + step]
-        positions[order[here]] = here
-    order[stop], positions[mover] = mover, stop
+    """Move the variable at ``start`` to ``stop``, updating ``order`` and ``positions`` in place."""
+    mover = order[start]
+    step = 1 if stop > start else -1
+    for position in range(start, stop, step):
+        order[position] = order[position + step]
+        positions[order[position]] = position
+    order[stop] = mover
+    positions[mover] = stop
 
 
-_LEAST_SCALE = 0.25  # of the mean; a fitted scale near zero would blow a few rows up
+# The entropy of a residual whose mean and scale may vary with a predictor
+#
+# A basis here has shape (4, n_rows). It spans a constant, the predictor, an S shape of it and,
+# last, a U shape. A scale that follows the first three is a *funnel*: it grows toward one end. A
+# scale that follows the U shape widens or narrows at both ends.
 
 
 @kernel
-def _rescale(values: np.ndarray, basis: np.ndarray) -> float:
-    """Divide ``values`` by their size as ``basis`` fits it; return the mean log of the divisors."""
-    n_rows, total = len(values), 0.0
-    misses = np.empty(n_rows, np.float32)
+def _divide_by_scale(residual: np.ndarray, basis: np.ndarray) -> float:
+    """Divide ``residual`` by its conditional scale s in place, and return the mean of log s.
+
+    s is the least-squares fit of |residual| on ``basis``, relative to the mean of |residual|. The
+    entropy of the original given s is that of the quotient plus the mean of log s.
+
+    ``residual`` is float32 of shape (n_rows,), and ``basis`` has shape (n_functions, n_rows).
+    """
+    n_rows = len(residual)
+    unexplained = np.empty(n_rows, np.float32)
+    total = 0.0
     for i in range(n_rows):
-        misses[i] = abs(values[i])
-        total += misses[i]
-    take_out(misses, basis)
+        unexplained[i] = abs(residual[i])
+        total += unexplained[i]
+    project_out(unexplained, basis)
+
     inverse_mean = np.float32(n_rows / max(total, 1e-20))
+    scale = unexplained  # each entry is read once, and then replaced
     for i in range(n_rows):
-        misses[i] = max((abs(values[i]) - misses[i]) * inverse_mean, np.float32(_LEAST_SCALE))
-        values[i] /= misses[i]
-    return mean_log(misses)
+        fitted = abs(residual[i]) - unexplained[i]
+        scale[i] = max(fitted * inverse_mean, np.float32(_MIN_RELATIVE_SCALE))
+        residual[i] /= scale[i]
+    return mean_log(scale)
+
+
+@part
+def _entropy_given_scale(
+    residual: np.ndarray, basis: np.ndarray, taps: np.ndarray, scratch: np.ndarray
+) -> float:
+    """Return H(residual / s) + mean(log s), for the scale s that `_divide_by_scale` fits.
+
+    ``residual`` and ``scratch`` are float32 of shape (n_rows,), and both are overwritten.
+    """
+    mean_log_scale = _divide_by_scale(residual, basis)
+    return mean_log_scale + scaled_entropy(residual, taps, scratch)
 
 
 @kernel
 def three_entropies(
-    residual: np.ndarray, drive: np.ndarray, taps: np.ndarray
+    residual: np.ndarray, predictor: np.ndarray, taps: np.ndarray
 ) -> tuple[float, float, float]:
-    """Return the entropy of ``residual``: as it is, less what a turned edge shows, and less all.
+    """Return the entropy of ``residual`` under three ever more flexible models.
 
-    A turned edge shows a curve in ``drive``, and on flat noise a spread that narrows at both ends.
-    The rest is a funnel, or a swelling. Both arrays are float32 and are overwritten; ``drive`` is
-    standardised.
+    Parameters
+    ----------
+    residual : float32 array of shape (n_rows,)
+        Overwritten.
+    predictor : float32 array of shape (n_rows,)
+        The standardised fitted values of the regression. Overwritten.
+    taps : array of shape (n_taps,)
+        From `smoothing_taps`.
+
+    Returns
+    -------
+    plain : float
+        The entropy of the residual as it is.
+    curved : float
+        The entropy less the gains that a reversed edge would show too. They are that of a curved
+        mean and that of a scale that narrows at both ends, as it does with uniform noise.
+    flexible : float
+        The entropy given a curved mean and any scale, also a funnel or one wide at both ends.
     """
-    basis, swelling = basis_of(drive), np.float32(0)
-    plain = scaled_entropy(residual, taps, drive)
-    take_out(residual, basis)
-    curved, spare = scaled_entropy(residual, taps, drive), residual.copy()
+    basis = basis_of(predictor)
+    scratch = predictor  # the basis holds all that is needed of it
+    plain = scaled_entropy(residual, taps, scratch)
+    project_out(residual, basis)
+    curved = scaled_entropy(residual, taps, scratch)
+
+    residual_copy = residual.copy()
+    widening = np.float32(0)  # the coefficient of |residual| on the U shape
     for i in range(len(residual)):
-        swelling += abs(residual[i]) * basis[-1, i]
-    scaled = _rescale(residual, basis) + scaled_entropy(residual, taps, drive)
-    if swelling > 0:
-        return plain, curved, scaled
-    funnelled = _rescale(spare, basis[:-1]) + scaled_entropy(spare, taps, drive)
-    return plain, curved + scaled - funnelled, scaled
+        widening += abs(residual[i]) * basis[-1, i]
+    flexible = _entropy_given_scale(residual, basis, taps, scratch)
+    if widening > 0:
+        return plain, curved, flexible
+    funnel_only = _entropy_given_scale(residual_copy, basis[:-1], taps, scratch)
+    return plain, curved + flexible - funnel_only, flexible
 
 
 @kernel
 def repaired_entropy(
     residual: np.ndarray, basis: np.ndarray, taps: np.ndarray, scratch: np.ndarray
 ) -> float:
-    """Return only the last of `three_entropies`, given the drive's `basis_of`."""
-    take_out(residual, basis)
-    return _rescale(residual, basis) + scaled_entropy(residual, taps, scratch)
+    """Return the entropy of ``residual`` given a mean and a scale that both follow ``basis``.
+
+    This is the last of the three entropies above, for a caller that has the basis already.
+    ``residual`` and ``scratch`` are float32 of shape (n_rows,), and both are overwritten.
+    """
+    project_out(residual, basis)
+    return _entropy_given_scale(residual, basis, taps, scratch)
 
 
 def repair(residual: np.ndarray, basis: np.ndarray, rescale: bool) -> None:
-    """Take a bend out of ``residual``, and if asked a funnel, but no swelling at both ends.
+    """Remove a U-shaped mean from ``residual`` in place, and a funnel too if ``rescale``.
 
-    That is what a hidden cause does, and a repair must not mimic one.
+    A scale that widens at both ends stays. A hidden cause produces that pattern, and removing it
+    would hide the cause. ``residual`` is float32 of shape (n_rows,), and ``basis`` (4, n_rows).
     """
-    take_out(residual, basis[-1:])
+    project_out(residual, basis[-1:])
     if rescale:
-        _rescale(residual, basis[:-1])
+        _divide_by_scale(residual, basis[:-1])
 
 
-MANY_VARIABLES = 200  # beyond this, work that grows with the square of them is rationed
-_HOPELESS = 0.1  # nats for each row; a move that has lost this much is not followed further
-# The shares of a curve's gain, and a funnel's, that count. In full they fit a turned edge too.
-_CURVE_SHARE, _SCALE_SHARE = 0.4, 0.75
-_ALL = -1  # in place of a variable to move: only fit every regression, with no second kernel
+# The likelihood
 
 
 class Noise(IntEnum):
-    """What a regression's residual is taken to be."""
+    """The model of a regression's residual, which decides how its entropy is estimated."""
 
-    GAUSSIAN = 0  # so that sparsity alone speaks
-    ANY_SHAPE = 1
-    FLEXIBLE = 2  # and its mean and scale may bend with the parents, or it may come in steps
+    GAUSSIAN = 0  # only its variance counts, so the search seeks the sparsest graph
+    ANY_SHAPE = 1  # any distribution, independent of the parents
+    FLEXIBLE = 2  # also, its mean and scale may vary with the parents, or the variable be discrete
 
 
 class CorrelationsByEquation(NamedTuple):
-    """Correlations on different rows for different equations, as where experiments replace some."""
+    """Correlation matrices from different rows for different equations.
+
+    An experiment replaces the equation of its target, so that equation is fitted on other rows.
+
+    Attributes
+    ----------
+    correlations : array of shape (n_matrices, n_variables, n_variables)
+    matrix_of : int array of shape (n_variables,)
+        The index of the matrix for each variable's equation.
+    counts : int array of shape (n_matrices,)
+        The number of rows behind each matrix.
+    """
 
     correlations: np.ndarray
-    matrix_of: np.ndarray  # which of them each variable's equation has
-    counts: np.ndarray  # of the rows behind each
+    matrix_of: np.ndarray
+    counts: np.ndarray
 
 
 class _Model(NamedTuple):
-    noise: int
-    correlations: np.ndarray  # with the next two, as in `CorrelationsByEquation`
-    matrix_of: np.ndarray
-    counts: np.ndarray
-    values: np.ndarray
-    steps: np.ndarray  # 0 for a continuous variable, and infinite for yes or no
-    taps: np.ndarray
-    gaussian: float  # the entropy of a Gaussian residual
-    chance: float  # the nats that such a residual seems to gain on that, by chance
-    penalty: float
-    room: Workspace
-    series: np.ndarray  # room for a drive and a residual
-    hopeless: float
-    known: KnownCosts
-    salt: int  # keeps apart the costs of other noise, and of thinned rows
+    """The data, settings and buffers that the kernels need to cost a regression."""
+
+    noise: int  # a value of `Noise`
+    correlations: np.ndarray  # this and the next two are as in `CorrelationsByEquation`
+    matrix_index: np.ndarray
+    row_counts: np.ndarray
+    values: np.ndarray  # float32, (n_variables, n_rows)
+    steps: np.ndarray  # (n_variables,), from `_discrete_steps`
+    taps: np.ndarray  # from `smoothing_taps`
+    gaussian_entropy: float  # the estimated entropy of a standardised Gaussian residual
+    null_gain: float  # the nats that such a residual seems to gain on that, by sampling error
+    edge_penalty: float  # in nats
+    buffers: Workspace
+    series: np.ndarray  # float32, (2, n_rows): buffers for fitted values and for a residual
+    max_loss: float  # nats; a move that has lost more is not scored at further positions
+    cache: KnownCosts
+    salt: int  # keeps apart the cached costs of other models of noise, and of subsamples
 
 
 class _State(NamedTuple):
-    order: np.ndarray
-    positions: np.ndarray
-    weights: np.ndarray  # [to, from]
-    wanted: np.ndarray  # [to, from] edges that would be chosen if the order allowed
-    costs: np.ndarray
-    pair_costs: np.ndarray  # [later, earlier]
-    trial_weights: np.ndarray  # room for the mover's regression, and for another
-    trial_marks: np.ndarray  # and for the parents that are allowed, and that each of them wants
+    """An order and its regressions, which the kernels update in place."""
+
+    order: np.ndarray  # (n_variables,)
+    positions: np.ndarray  # (n_variables,)
+    coef: np.ndarray  # (n_variables, n_variables)
+    wanted: np.ndarray  # (n_variables, n_variables): edges that would be added if the order allowed
+    costs: np.ndarray  # (n_variables,): of each regression, with the penalty on its edges
+    pair_costs: np.ndarray  # (n_variables, n_variables), as [later, earlier]
+    trial_coef: np.ndarray  # (2, n_variables): buffers for the mover's regression and another
+    trial_masks: np.ndarray  # (3, n_variables): for the allowed parents, and those that each wants
 
 
 @part
-def _residual_cost(model: _Model, target: int, weights: np.ndarray, variance: float) -> float:
-    """Return minus the log-likelihood of one regression."""
-    values, taps, step = model.values, model.taps, model.steps[target]
-    n_rows, scale = values.shape[1], math.sqrt(variance)
-    drive, residual = model.series[0], model.series[1]
+def _residual_cost(model: _Model, target: int, coef: np.ndarray, variance: float) -> float:
+    """Return minus the log-likelihood of one regression, for noise that is not `Noise.GAUSSIAN`.
+
+    ``coef`` has shape (n_variables,), and ``variance`` is the residual variance v.
+
+    Under `Noise.ANY_SHAPE` the cost is (n / 2) log v - g² / (g + g₀). Here g is n times the
+    negentropy of the residual, and g₀ is what sampling error alone would give. So a gain that is
+    no larger than that is shrunk toward 0.
+
+    Under `Noise.FLEXIBLE` a binary variable has a logistic regression. Any other costs n times the
+    entropy of its residual, less a share of the gains from a curved mean and a varying scale.
+    """
+    values = model.values
+    taps = model.taps
+    n_rows = values.shape[1]
+    std = math.sqrt(variance)
+    fitted = model.series[0]
+    residual = model.series[1]
     for i in range(n_rows):
-        drive[i] = 0
-    for parent in range(len(weights)):
-        if weights[parent] != 0:
-            weight = np.float32(weights[parent])
+        fitted[i] = 0
+    for parent in range(len(coef)):
+        if coef[parent] != 0:
+            slope = np.float32(coef[parent])
             for i in range(n_rows):
-                drive[i] += weight * values[parent, i]
+                fitted[i] += slope * values[parent, i]
     for i in range(n_rows):
-        residual[i] = (values[target, i] - drive[i]) * np.float32(1 / scale)
+        residual[i] = (values[target, i] - fitted[i]) * np.float32(1 / std)
+
     if model.noise == Noise.ANY_SHAPE.value:
-        gain = max(n_rows * (model.gaussian - entropy(residual, taps)), 1e-9)
-        return n_rows * math.log(scale) - gain * gain / (gain + model.chance)
+        gain = max(n_rows * (model.gaussian_entropy - entropy(residual, taps)), 1e-9)
+        return n_rows * math.log(std) - gain * gain / (gain + model.null_gain)
+
+    step = model.steps[target]
     if math.isinf(step):
-        return n_rows * fit_logistic(values, target, weights, residual)
-    spread_over(residual, step / scale)
-    if variance > 1:
-        return n_rows * scaled_entropy(residual, taps, drive)
+        return n_rows * fit_logistic(values, target, coef, residual)
+    spread_over(residual, step / std)
+    if variance > 1:  # stepwise regression gives a little over 1 when there are no parents
+        return n_rows * scaled_entropy(residual, taps, fitted)
     for i in range(n_rows):
-        drive[i] *= np.float32(1 / math.sqrt(1 - variance))
-    plain, curved, scaled = three_entropies(residual, drive, taps)
-    fit = plain + _CURVE_SHARE * (curved - plain) + _SCALE_SHARE * (scaled - curved)
-    return n_rows * (fit + math.log(scale))
+        fitted[i] *= np.float32(1 / math.sqrt(1 - variance))
+    plain, curved, flexible = three_entropies(residual, fitted, taps)
+    blended = plain + _CURVE_SHARE * (curved - plain) + _SCALE_SHARE * (flexible - curved)
+    return n_rows * (blended + math.log(std))
 
 
 @inner
-def _fit(
-    model: _Model, target: int, allowed: np.ndarray, weights: np.ndarray, wanted: np.ndarray
+def _fit_regression(
+    model: _Model, target: int, allowed: np.ndarray, coef: np.ndarray, wanted: np.ndarray
 ) -> float:
-    """Choose ``allowed`` parents, from ``weights`` and into them, and return their cost."""
-    matrix, (salts, keys, known) = model.matrix_of[target], model.known
-    n_rows = model.counts[matrix]
-    share = -math.expm1(-2 * model.penalty / n_rows)
+    """Choose the parents of ``target``, and return the regression's cost with its penalty.
+
+    ``allowed``, ``coef`` and ``wanted`` have shape (n_variables,), and are those of
+    `choose_parents`. Whatever the noise, the parents are chosen by the Gaussian likelihood: an
+    edge needs -(n / 2) log(1 - partial R²) to exceed the penalty.
+    """
+    matrix_index = model.matrix_index[target]
+    n_rows = model.row_counts[matrix_index]
+    correlation = model.correlations[matrix_index]
+    min_partial_r2 = -math.expm1(-2 * model.edge_penalty / n_rows)
     variance = choose_parents(
-        model.correlations[matrix], target, allowed, share, model.room, weights, wanted
+        correlation, target, allowed, min_partial_r2, model.buffers, coef, wanted
     )
-    key, price = model.salt ^ salts[target, 0], 0.0
-    for parent in range(len(weights)):
-        if weights[parent] != 0:
-            key, price = key ^ salts[parent, 1], price + model.penalty
+
+    salts, cached_keys, cached_costs = model.cache
+    key = model.salt ^ salts[target, 0]
+    penalty = 0.0
+    for parent in range(len(coef)):
+        if coef[parent] != 0:
+            key ^= salts[parent, 1]
+            penalty += model.edge_penalty
     if model.noise == Noise.GAUSSIAN.value:
-        return price + n_rows * math.log(variance) / 2
-    slot = key % len(keys)
-    if keys[slot] != key:
-        keys[slot], known[slot] = key, _residual_cost(model, target, weights, variance)
-    return price + known[slot]
+        return penalty + n_rows * math.log(variance) / 2
+
+    # An entropy takes a pass over the rows, and the search meets the same regression many times.
+    slot = key % len(cached_keys)
+    if cached_keys[slot] != key:
+        cost = _residual_cost(model, target, coef, variance)
+        cached_keys[slot] = key
+        cached_costs[slot] = cost
+    return penalty + cached_costs[slot]
 
 
 @part
-def _score_slide(model: _Model, state: _State, start: int, stop: int, gains: np.ndarray) -> None:
-    """Write to ``gains`` the log-likelihood gained by moving from ``start`` to each position."""
-    order, positions, all_weights, all_wanted, costs, pair_costs, trial_weights, marks = state
-    mover, is_later, step = order[start], stop > start, 1 if stop > start else -1
-    weights, others, cost, gain = trial_weights[0], trial_weights[1], costs[mover], 0.0
-    allowed, wanted, spare = marks[0], marks[1], marks[2]
+def _score_moves(model: _Model, state: _State, start: int, stop: int, gains: np.ndarray) -> None:
+    """Score the moves of the variable at ``start`` to each position as far as ``stop``.
+
+    ``gains``, of shape (n_variables,), receives the gain at each position that is scored. The
+    order and its regressions stay as they are.
+
+    The mover passes one variable at a time, which can change only the regressions of those two.
+    Either is refitted only if it loses a parent, or is offered one that it wants.
+    """
+    order, positions, coef, wanted, costs, pair_costs, trial_coef, trial_masks = state
+    mover = order[start]
+    moves_later = stop > start
+    step = 1 if moves_later else -1
+    mover_coef = trial_coef[0]
+    other_coef = trial_coef[1]
+    allowed = trial_masks[0]
+    mover_wanted = trial_masks[1]
+    other_wanted = trial_masks[2]
     for variable in range(len(order)):
-        weights[variable], wanted[variable] = (
-            all_weights[mover, variable],
-            all_wanted[mover, variable],
-        )
+        mover_coef[variable] = coef[mover, variable]
+        mover_wanted[variable] = wanted[mover, variable]
         allowed[variable] = positions[variable] < start
+
+    mover_cost = costs[mover]
+    gain = 0.0
     for position in range(start + step, stop + step, step):
         other = order[position]
-        # Passing a variable changes a regression only if it takes a parent or offers a wanted one.
-        if all_weights[other, mover] != 0 if is_later else all_wanted[other, mover]:
-            allowed[other], allowed[mover] = False, not is_later
+        other_changes = coef[other, mover] != 0 if moves_later else wanted[other, mover]
+        if other_changes:
+            allowed[other] = False
+            allowed[mover] = not moves_later
             for variable in range(len(order)):
-                others[variable] = all_weights[other, variable]
-            gain += costs[other] - _fit(model, other, allowed, others, spare)
-        allowed[other], allowed[mover] = is_later, False
-        if wanted[other] if is_later else weights[other] != 0:
-            gain += cost
-            cost = _fit(model, mover, allowed, weights, wanted)
-            gain -= cost
+                other_coef[variable] = coef[other, variable]
+            gain += costs[other] - _fit_regression(model, other, allowed, other_coef, other_wanted)
+
+        allowed[other] = moves_later
+        allowed[mover] = False
+        mover_changes = mover_wanted[other] if moves_later else mover_coef[other] != 0
+        if mover_changes:
+            gain += mover_cost
+            mover_cost = _fit_regression(model, mover, allowed, mover_coef, mover_wanted)
+            gain -= mover_cost
+
         gain += step * (pair_costs[other, mover] - pair_costs[mover, other])
         gains[position] = gain
-        if gain < -model.hopeless:
+        if gain < -model.max_loss:
             break
 
 
 @part
-def _refit(model: _Model, state: _State, mover: int) -> None:
-    """Bring up to date the regressions that ``mover`` may have changed, or `_ALL`."""
-    _, positions, weights, wanted, costs, _, _, marks = state
-    allowed = marks[0]
+def _refit_after_move(model: _Model, state: _State, mover: int) -> None:
+    """Refit the regressions that moving ``mover`` may have changed, or all for `_FIT_ALL`.
+
+    They are the mover's, and those that have lost it as a parent or may now take it as one.
+    """
+    _, positions, coef, wanted, costs, _, _, trial_masks = state
+    allowed = trial_masks[0]
     for target in range(len(costs)):
-        is_after = positions[target] > positions[mover]
-        is_due = wanted[target, mover] if is_after else weights[target, mover] != 0
-        if is_due or target == mover or mover == _ALL:
+        is_after_mover = positions[target] > positions[mover]
+        is_stale = wanted[target, mover] if is_after_mover else coef[target, mover] != 0
+        if is_stale or target == mover or mover == _FIT_ALL:
             for variable in range(len(costs)):
                 allowed[variable] = positions[variable] < positions[target]
-            costs[target] = _fit(model, target, allowed, weights[target], wanted[target])
+            costs[target] = _fit_regression(model, target, allowed, coef[target], wanted[target])
 
 
 @announced
@@ -296,107 +462,212 @@ def _sweep(
     constraints: np.ndarray,
     gains: np.ndarray,
     draws: np.ndarray,
-    trail: np.ndarray,
+    history: np.ndarray,
 ) -> None:
-    size = len(state.order)
-    for turn in range(len(draws)):
-        for index, variable in enumerate(variables):
-            if variable != _ALL:
-                start, of_moves = state.positions[variable], gains[variable]
-                for position in range(size):
-                    of_moves[position] = 0.0 if position == start else -np.inf
+    """Run one sweep for each row of ``draws``, updating ``state``.
+
+    Parameters
+    ----------
+    model : _Model
+    state : _State
+    variables, constraints, gains : arrays
+        As in `SparseLikelihood.sweep`. For `_FIT_ALL`, no constraint, gain or draw is touched.
+    draws : array of shape (n_sweeps, n_movers)
+        The draw for each move.
+    history : array of shape (n_sweeps, n_variables + 1)
+        Receives, after each sweep, each variable's position and then the sum of ``state.costs``.
+    """
+    n_variables = len(state.order)
+    for sweep in range(len(draws)):
+        for index, mover in enumerate(variables):
+            if mover != _FIT_ALL:
+                start = state.positions[mover]
+                mover_gains = gains[mover]
+                for position in range(n_variables):
+                    mover_gains[position] = 0.0 if position == start else -np.inf
                 for stop in free_range(state.order, start, constraints):
                     if stop != start:
-                        _score_slide(model, state, start, stop, of_moves)
-                chosen = choose_position(of_moves, start, draws[turn, index])
+                        _score_moves(model, state, start, stop, mover_gains)
+                chosen = choose_position(mover_gains, start, draws[sweep, index])
                 if chosen == start:
                     continue
                 shift(state.order, state.positions, start, chosen)
-            _refit(model, state, variable)
-        trail[turn, size] = 0
-        for variable in range(size):
-            trail[turn, variable] = state.positions[variable]
-            trail[turn, size] += state.costs[variable]
+            _refit_after_move(model, state, mover)
+
+        history[sweep, n_variables] = 0
+        for variable in range(n_variables):
+            history[sweep, variable] = state.positions[variable]
+            history[sweep, n_variables] += state.costs[variable]
+
+
+def _shared_correlations(sample: Sample) -> CorrelationsByEquation:
+    """Return the sample's correlation matrix as the one that serves every equation."""
+    return CorrelationsByEquation(
+        np.ascontiguousarray(sample.correlation)[None],
+        np.full(sample.n_variables, 0),
+        np.full(1, sample.n_rows),
+    )
+
+
+def _discrete_steps(discreteness: Discreteness | None, n_variables: int) -> np.ndarray:
+    """Return the gap between each variable's values: 0 if continuous, and infinite if binary."""
+    if discreteness is None:
+        return np.zeros(n_variables)
+    return np.where(discreteness.is_binary, np.inf, discreteness.steps)
 
 
 class SparseLikelihood:
-    """An order, its regressions, and what moving a variable would gain."""
+    """An order with its sparse regressions, which scores and makes moves.
+
+    Parameters
+    ----------
+    sample : Sample
+        The data.
+    order : list of int
+        The order to start from.
+    noise : Noise
+        The model of the residuals.
+    discreteness : Discreteness, optional
+        The discrete variables, which only `Noise.FLEXIBLE` treats differently. By default all are
+        continuous.
+    pair_costs : array of shape (n_variables, n_variables), optional
+        Entry [i, j] is added to the cost if i comes after j.
+    by_equation : CorrelationsByEquation, optional
+        The correlations on which to fit the regressions, in place of the sample's.
+
+    Attributes
+    ----------
+    order : int array of shape (n_variables,)
+        The current order. Sweeps update it and the next three in place.
+    coef : array of shape (n_variables, n_variables)
+        The standardised coefficients, as [to, from].
+    wanted : bool array of shape (n_variables, n_variables)
+        The edges that would be added if the order allowed them.
+    costs : array of shape (n_variables,)
+        The cost of each variable's regression, with the penalty on its edges.
+    """
 
     def __init__(
         self,
         sample: Sample,
         order: list[int],
         noise: Noise = Noise.ANY_SHAPE,
-        levels: Discreteness | None = None,
+        discreteness: Discreteness | None = None,
         pair_costs: np.ndarray | None = None,
         by_equation: CorrelationsByEquation | None = None,
     ) -> None:
-        size, n_rows = sample.values.shape
-        by_equation = by_equation or CorrelationsByEquation(
-            np.ascontiguousarray(sample.correlation)[None], np.full(size, 0), np.full(1, n_rows)
-        )
+        n_variables, n_rows = sample.values.shape
+        if by_equation is None:
+            by_equation = _shared_correlations(sample)
         self._model = _Model(
-            int(noise),
-            *by_equation,
-            sample.float32,
-            np.full(size, 0.0)
-            if levels is None
-            else np.where(levels.is_binary, np.inf, levels.steps),
-            smoothing_taps(n_rows),
-            gaussian_entropy(n_rows),
-            n_rows**0.4 / 2,  # half the degrees of freedom that the smoothing leaves
-            math.log(size) + 1,  # nats; chance seldom gives a variable a parent
-            workspace(size, most_parents(sample)),
-            np.empty((2, n_rows), np.float32),
-            _HOPELESS * n_rows,
-            sample.known_costs,
-            abs(hash((int(noise), n_rows))),
+            noise=int(noise),
+            correlations=by_equation.correlations,
+            matrix_index=by_equation.matrix_of,
+            row_counts=by_equation.counts,
+            values=sample.float32,
+            steps=_discrete_steps(discreteness, n_variables),
+            taps=smoothing_taps(n_rows),
+            gaussian_entropy=gaussian_entropy(n_rows),
+            null_gain=n_rows**0.4 / 2,  # half the degrees of freedom that the smoothing leaves
+            edge_penalty=math.log(n_variables) + 1,  # so sampling error seldom gives a parent
+            buffers=workspace(n_variables, most_parents(sample)),
+            series=np.empty((2, n_rows), np.float32),
+            max_loss=_MAX_LOSS_PER_ROW * n_rows,
+            cache=sample.known_costs,
+            salt=abs(hash((int(noise), n_rows))),
         )
-        self.order, self.costs = np.array(order), np.empty(size)
-        self.coef, self.wanted = np.zeros((size, size)), np.zeros((size, size), bool)
+
+        self.order = np.array(order)
+        self.coef = np.zeros((n_variables, n_variables))
+        self.wanted = np.zeros((n_variables, n_variables), bool)
+        self.costs = np.empty(n_variables)
         self._has_pair_costs = pair_costs is not None
         self._state = _State(
-            self.order,
-            self.order.argsort(),
-            self.coef,
-            self.wanted,
-            self.costs,
-            np.zeros((size, size)) if pair_costs is None else pair_costs,
-            np.empty((2, size)),
-            np.empty((3, size), bool),
+            order=self.order,
+            positions=self.order.argsort(),
+            coef=self.coef,
+            wanted=self.wanted,
+            costs=self.costs,
+            pair_costs=np.zeros((n_variables, n_variables)) if pair_costs is None else pair_costs,
+            trial_coef=np.empty((2, n_variables)),
+            trial_masks=np.empty((3, n_variables), bool),
         )
-        self._trail = np.empty((1, size + 1))
-        self.sweep(np.full(1, _ALL), self.wanted, self.coef, self.costs)
+        self._last_sweep = np.empty((1, n_variables + 1))  # the latest row of `_sweep`'s history
+        self._fit_all_regressions()
+
+    def _fit_all_regressions(self) -> None:
+        """Fit each variable's regression along the current order, and move nothing."""
+        no_constraints = np.empty((0, 0), bool)
+        no_gains = np.empty((0, 0))
+        self.sweep(np.array([_FIT_ALL]), no_constraints, no_gains, np.array([STAY]))
 
     def cost(self) -> float:
-        """Return minus the penalised log-likelihood, up to a constant."""
-        total, positions = self._trail.item(-1), self._state.positions
+        """Return minus the penalised log-likelihood, up to a constant, plus any pair costs."""
+        regression_cost = self._last_sweep.item(-1)
         if not self._has_pair_costs:
-            return total
-        return total + np.vdot(self._state.pair_costs, positions[:, None] > positions)
+            return regression_cost
+        positions = self._state.positions
+        is_after = positions[:, None] > positions
+        return regression_cost + np.vdot(self._state.pair_costs, is_after)
 
     def sweep(
         self, variables: np.ndarray, constraints: np.ndarray, gains: np.ndarray, draws: np.ndarray
     ) -> None:
-        """Score each variable's moves into its row of ``gains``, and make the one that is drawn."""
-        _sweep(self._model, self._state, variables, constraints, gains, draws[None], self._trail)
+        """Score the moves of each of ``variables`` in turn, and make the one that its draw picks.
+
+        Parameters
+        ----------
+        variables : int array of shape (n_movers,)
+            The variables to move.
+        constraints : bool array of shape (n_variables, n_variables)
+            Entry [i, j] keeps i after j.
+        gains : array of shape (n_variables, n_variables)
+            Each mover's row receives the gain of its move to each position, or -inf where the move
+            is forbidden or lies beyond one that has lost too much.
+        draws : array of shape (n_movers,)
+            As in `choose_position`.
+        """
+        one_sweep = draws[None]
+        _sweep(self._model, self._state, variables, constraints, gains, one_sweep, self._last_sweep)
 
     def gibbs_sweeps(
-        self, variables: np.ndarray, constraints: np.ndarray, draws: np.ndarray, hopeless: float
+        self, variables: np.ndarray, constraints: np.ndarray, draws: np.ndarray, max_loss: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Sweep once for each row of ``draws``; return the positions and the cost after each.
+        """Sample orders by their likelihood, with one sweep for each row of ``draws``.
 
-        No move is followed further once it has lost ``hopeless`` nats.
+        Parameters
+        ----------
+        variables, constraints : arrays
+            As in `sweep`.
+        draws : array of shape (n_sweeps, n_movers)
+            Uniform numbers between 0 and 1.
+        max_loss : float
+            A move that has lost more nats than this is not scored at further positions.
+
+        Returns
+        -------
+        positions : float array of shape (n_sweeps, n_variables)
+            Each variable's position after each sweep.
+        costs : array of shape (n_sweeps,)
+            The cost after each sweep, without the pair costs.
         """
-        model, size = self._model._replace(hopeless=hopeless), len(self.order)
-        gains, trail = np.empty((size, size)), np.empty((len(draws), size + 1))
-        _sweep(model, self._state, variables, constraints, gains, draws, trail)
-        self._trail[0] = trail[-1]
-        return trail[:, :-1], trail[:, -1]
+        n_variables = len(self.order)
+        model = self._model._replace(max_loss=max_loss)
+        gains = np.empty((n_variables, n_variables))
+        history = np.empty((len(draws), n_variables + 1))
+        _sweep(model, self._state, variables, constraints, gains, draws, history)
+        self._last_sweep[0] = history[-1]
+        return history[:, :-1], history[:, -1]
 
     def shape_gains(self) -> np.ndarray:
-        """Return what each residual's shape gains on a Gaussian's, over what chance would give."""
+        """Return how far from Gaussian each residual is, of shape (n_variables,).
+
+        This is the regression's cost with Gaussian noise less its actual cost, in units of what
+        sampling error alone would gain. It assumes one correlation matrix for all equations.
+        """
         model = self._model
-        variances = np.maximum(1 - (self.coef * model.correlations[0]).sum(axis=1), 1e-10)
-        prices = model.penalty * (self.coef != 0).sum(axis=1)
-        return (model.counts[0] * np.log(variances) / 2 + prices - self.costs) / model.chance
+        explained = (self.coef * model.correlations[0]).sum(axis=1)
+        variances = np.maximum(1 - explained, 1e-10)
+        penalties = model.edge_penalty * (self.coef != 0).sum(axis=1)
+        gaussian_costs = model.row_counts[0] * np.log(variances) / 2 + penalties
+        return (gaussian_costs - self.costs) / model.null_gain

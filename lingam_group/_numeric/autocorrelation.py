@@ -1,4 +1,15 @@
-"""Correlation between rows, and what it does to the variance of a sum."""
+"""Correlation between rows, and its effect on the variance of a sum of products.
+
+Tests of independence are built from sums Σ_t a_t b_t over the rows. If the series a and b are
+independent of each other but each is autocorrelated, the variance of that sum is multiplied by
+the design effect::
+
+    1 + 2 Σ_k r_a(k) r_b(k)     in a time series with autocorrelations r(k) (Bartlett)
+    1 + (m - 1) ICC_a ICC_b     in clusters of m rows with intraclass correlation ICC (Kish)
+
+When the rows of each cluster are adjacent, r(1) = (1 - 1/m) ICC. So Kish's formula is Bartlett's
+with a single lag and rescaled autocorrelations, and the same code serves both cases.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,75 +18,100 @@ import numpy as np
 
 from .runtime import kernel
 
-_MOST_LAGS = 30
+_MAX_LAGS = 30  # autocorrelations that are estimated, however long the series
+_ROWS_PER_LAG = 10  # rows required for each autocorrelation that is estimated
 
 
 def count_lags(n_rows: int) -> int:
-    """Return how many lags can be estimated well from so many rows."""
-    return max(1, min(_MOST_LAGS, n_rows // 10))
-
-
-class RowCorrelation(NamedTuple):
-    """How rows depend on their neighbours: as a series, or as clusters that lie one after another.
-
-    For two independent series, a sum of products has 1 + 2 Σ r_a(k) r_b(k) times its usual
-    variance (Bartlett). In clusters of m rows the factor is 1 + (m - 1) ICC_a ICC_b (Kish), where
-    the autocorrelation at lag 1 is (1 - 1/m) ICC. So `scale` brings that to Bartlett's form.
-    """
-
-    autocorrelation: float = 0.0  # at lag 1, of a series
-    cluster_size: float = 1.0  # of the average row's cluster
-    effective_share: float = 1.0  # what a row is worth beside an independent one
-
-    @property
-    def is_present(self) -> bool:
-        """Whether tests must allow for it."""
-        return self.autocorrelation > 0 or self.cluster_size > 1
-
-    def n_lags(self, n_rows: int) -> int:
-        """Return how many autocorrelations describe it."""
-        return 1 if self.cluster_size > 1 else count_lags(n_rows)
-
-    @property
-    def scale(self) -> float:
-        """What each autocorrelation is multiplied by."""
-        size = self.cluster_size
-        return size / math.sqrt(2 * (size - 1)) if size > 1 else 1.0
-
-    def design_effects(self, series: np.ndarray) -> np.ndarray:
-        """Return the factor on the variance of a sum of products, for each pair of series."""
-        profiles = self.scale * autocorrelations(series, self.n_lags(series.shape[1]))
-        return variance_inflation(profiles @ profiles.T)
-
-
-INDEPENDENT = RowCorrelation()
+    """Return the number of autocorrelations that can be estimated well from ``n_rows`` rows."""
+    return max(1, min(_MAX_LAGS, n_rows // _ROWS_PER_LAG))
 
 
 @kernel
 def fill_autocorrelations(series: np.ndarray, out: np.ndarray) -> None:
-    """Write to each row of ``out`` the autocorrelations of that row of ``series``, from lag 1."""
+    """Compute r(k) = Σ_t x_t x_{t+k} / Σ_t x_t² for each series x, at lags k = 1, 2, ...
+
+    Parameters
+    ----------
+    series : float32 array of shape (n_series, n_rows)
+        Each has mean zero.
+    out : array of shape (n_series, n_lags)
+        Receives the autocorrelations.
+    """
     for index in range(len(out)):
-        row, squares = series[index], np.float32(1)
+        values = series[index]
+        sum_of_squares = np.float32(1)
         for lag in range(out.shape[1] + 1):
-            total, later = np.float32(0), row[lag:]
-            for i in range(len(later)):
-                total += row[i] * later[i]
+            shifted = values[lag:]
+            total = np.float32(0)
+            for i in range(len(shifted)):
+                total += values[i] * shifted[i]
             if lag:
-                out[index, lag - 1] = total / squares
+                out[index, lag - 1] = total / sum_of_squares
             else:
-                squares = total + np.float32(1e-12)
+                sum_of_squares = total + np.float32(1e-12)  # a series of zeros gives 0, not NaN
 
 
 def autocorrelations(series: np.ndarray, n_lags: int) -> np.ndarray:
-    """Return the autocorrelations at lags 1 to ``n_lags`` along the last axis.
+    """Return the autocorrelations at lags 1 to ``n_lags``, of shape (..., n_lags).
 
-    Each series has mean zero, and a scale that single precision can square.
+    ``series`` has shape (..., n_rows). Each has mean zero, and values that float32 can square.
     """
     flat = np.ascontiguousarray(series, np.float32).reshape(-1, series.shape[-1])
-    fill_autocorrelations(flat, correlations := np.empty((len(flat), n_lags)))
+    correlations = np.empty((len(flat), n_lags))
+    fill_autocorrelations(flat, correlations)
     return correlations.reshape(*series.shape[:-1], n_lags)
 
 
-def variance_inflation(shared: np.ndarray) -> np.ndarray:
-    """Return Bartlett's factor, given two series' autocorrelations multiplied and summed."""
-    return np.maximum(1 + 2 * shared, 1)
+def variance_inflation(sum_of_products: np.ndarray) -> np.ndarray:
+    """Return Bartlett's design effect, at least 1, given Σ_k r_a(k) r_b(k). Works elementwise."""
+    return np.maximum(1 + 2 * sum_of_products, 1)
+
+
+class RowCorrelation(NamedTuple):
+    """The dependence between neighbouring rows: a time series, or clusters of adjacent rows.
+
+    Attributes
+    ----------
+    autocorrelation : float
+        The autocorrelation at lag 1, if the rows are a time series.
+    cluster_size : float
+        The size of a row's cluster, averaged over the rows.
+    effective_share : float
+        The effective sample size, divided by the number of rows.
+    """
+
+    autocorrelation: float = 0.0
+    cluster_size: float = 1.0
+    effective_share: float = 1.0
+
+    @property
+    def is_present(self) -> bool:
+        """Whether the rows are dependent, so that tests must allow for it."""
+        return self.autocorrelation > 0 or self.cluster_size > 1
+
+    def n_lags(self, n_rows: int) -> int:
+        """Return the number of autocorrelations that enter the design effect."""
+        return 1 if self.cluster_size > 1 else count_lags(n_rows)
+
+    @property
+    def scale(self) -> float:
+        """The multiplier of each autocorrelation that turns Bartlett's formula into Kish's.
+
+        It is m / √(2 (m - 1)) for clusters of m rows, and 1 for a time series.
+        """
+        if self.cluster_size > 1:
+            return self.cluster_size / math.sqrt(2 * (self.cluster_size - 1))
+        return 1.0
+
+    def design_effects(self, series: np.ndarray) -> np.ndarray:
+        """Return the design effect of each pair of series, of shape (n_series, n_series).
+
+        ``series`` has shape (n_series, n_rows), and each has mean zero.
+        """
+        n_lags = self.n_lags(series.shape[1])
+        correlations = self.scale * autocorrelations(series, n_lags)
+        return variance_inflation(correlations @ correlations.T)
+
+
+INDEPENDENT = RowCorrelation()  # rows that need no correction

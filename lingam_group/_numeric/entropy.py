@@ -1,6 +1,16 @@
-"""Differential entropy of a standardised sample, from a smoothed histogram.
+"""Differential entropy by a binned kernel density estimate, and the rotation that minimises it.
 
-The rotation of two uncorrelated variables that makes them least Gaussian.
+A standardised variable is binned on an even grid. Binning is linear: each value is shared between
+the two nearest grid points. The counts are then convolved with a Gaussian kernel of bandwidth
+n^(-1/5) for n rows, whose weights on the grid are called the *taps*. With smoothed counts c_b and
+bin width w, the entropy in nats is::
+
+    H = -Σ_b (c_b / n) log(c_b / (n w)) = log(n w) - Σ_b c_b log(c_b) / n
+
+Among the rotations of two uncorrelated variables, the one with the lowest total entropy makes them
+least Gaussian and least dependent. This is independent component analysis in two dimensions.
+
+The search spends much of its time here, so the kernels take float32 and are written to vectorise.
 """
 
 import math
@@ -10,173 +20,255 @@ import numpy as np
 
 from .runtime import inner, kernel, part
 
-N_BINS = 96
-HALF_RANGE = 6.0
-BIN_WIDTH = 2 * HALF_RANGE / N_BINS
+N_BINS = 96  # intervals of the grid, which has one more point
+HALF_RANGE = 6.0  # standard deviations on each side of 0; values beyond are clipped
+BIN_WIDTH = 2 * HALF_RANGE / N_BINS  # in standard deviations
 
-# A value's place is held in fixed point, so that one integer addition counts it in its bin
-# and adds up how far it lies toward the next.
-_FRACTION_BITS = 7
-_STEPS = 1 << _FRACTION_BITS
-_COUNT_SHIFT = 35
-_CHUNK = 1024
-_MOST_TAPS = 48  # a fixed room lets the smoothing run in registers
-_FACTORS = 32  # that share one logarithm
-_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
-_MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023  # of a float64
+# A value's position on the grid is held in fixed point, so that one integer addition both counts
+# it in its bin (the high bits) and adds up how far it lies toward the next bin (the low bits).
+_FRACTION_BITS = 7  # bits of a position that lie after the binary point
+_STEPS_PER_BIN = 1 << _FRACTION_BITS  # distinct positions within one bin
+_COUNT_SHIFT = 35  # low bits of a bin, which hold the sum of the fractions
+_FRACTION_MASK = (1 << _COUNT_SHIFT) - 1  # selects those bits
+
+_CHUNK_ROWS = 1024  # rows whose positions are computed at once
+_MAX_TAPS = 48  # a fixed bound lets the smoothing run in registers
+_MIN_BANDWIDTH = 0.7  # of the Gaussian kernel, in bins
+_VALUES_PER_LOG = 32  # values that are multiplied together before one logarithm is taken
+_MANTISSA_BITS = 52  # of a float64
+_EXPONENT_BIAS = 1023  # of a float64
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2  # its multiples modulo 1 are more even than random draws
+_N_ANGLES = 12  # tried over a quarter turn, after which the two axes have only changed places
+_N_HALVINGS = 3  # of the step between those angles, when a pair is unmixed
 
 
 @lru_cache(64)
 def smoothing_taps(n_rows: int) -> np.ndarray:
-    """Return Gaussian weights of width ``n_rows ** -0.2``, one for each bin that they reach."""
-    width = max(n_rows**-0.2 / BIN_WIDTH, 0.7)
-    reach = min(math.ceil(3 * width), _MOST_TAPS // 2 - 1)
-    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
+    """Return the weights of a Gaussian kernel of bandwidth ``n_rows ** -0.2`` on the grid.
+
+    They extend to three bandwidths on each side and sum to 1. The shape is (n_taps,).
+    """
+    bandwidth = max(n_rows**-0.2 / BIN_WIDTH, _MIN_BANDWIDTH)
+    radius = min(math.ceil(3 * bandwidth), _MAX_TAPS // 2 - 1)
+    offsets = np.arange(-radius, radius + 1)
+    taps = np.exp(-0.5 * (offsets / bandwidth) ** 2)
     return taps / taps.sum()
 
 
 @part
 def _sum_x_log_x(x: np.ndarray) -> float:
-    """Sum over non-negative numbers, by a series that vectorises where ``log`` would not."""
+    """Return Σ x log x over a non-negative vector, by a series that vectorises, unlike ``log``.
+
+    Write x = m 2^e with 1 ≤ m < 2, and z = (m - √2) / (m + √2). Then
+    log x = (e + 1/2) log 2 + 2 (z + z³/3 + z⁵/5 + ...), of which six terms are taken.
+    """
     total = 0.0
     for i in range(len(x)):
         bits = np.float64(x[i]).view(np.int64)
         exponent = (bits >> _MANTISSA_BITS) - _EXPONENT_BIAS
-        mantissa = np.int64(bits - (exponent << _MANTISSA_BITS)).view(np.float64)  # from 1 to 2
+        mantissa = np.int64(bits - (exponent << _MANTISSA_BITS)).view(np.float64)
         z = (mantissa - math.sqrt(2)) / (mantissa + math.sqrt(2))
-        zz = z * z
-        series = 2 + zz * (2 / 3 + zz * (2 / 5 + zz * (2 / 7 + zz * (2 / 9 + zz * (2 / 11)))))
+        z2 = z * z
+        series = 2 + z2 * (2 / 3 + z2 * (2 / 5 + z2 * (2 / 7 + z2 * (2 / 9 + z2 * (2 / 11)))))
         total += x[i] * (z * series + (np.int32(exponent) + 0.5) * math.log(2))
     return total
 
 
 @kernel
 def entropy(values: np.ndarray, taps: np.ndarray) -> float:
-    """Return the entropy, in nats, of float32 ``values`` with mean 0 and variance 1."""
-    n_rows, n_taps = len(values), len(taps)
-    packed, places = np.empty((N_BINS,), np.int64), np.empty((_CHUNK,), np.int32)
-    padded = np.empty((N_BINS + 2 * _MOST_TAPS,), np.float64)
-    density = np.empty((N_BINS + _MOST_TAPS,), np.float64)
-    for b in range(N_BINS):
-        packed[b] = 0
-    scale = np.float32(_STEPS / BIN_WIDTH)
-    shift = np.float32(_STEPS * N_BINS / 2 + 0.5)
-    bottom, top = np.float32(0), np.float32(_STEPS * N_BINS - 1)
-    for start in range(0, n_rows, _CHUNK):
-        chunk = values[start : start + _CHUNK]
-        for i in range(len(chunk)):
-            place = chunk[i] * scale + shift
-            place = place if place > bottom else bottom
-            places[i] = np.int32(place if place < top else top)
-        for i in range(len(chunk)):
-            place = places[i]
-            packed[np.uint32(place >> _FRACTION_BITS)] += (1 << _COUNT_SHIFT) + (place & _STEPS - 1)
+    """Return the entropy of a standardised variable in nats, by the module's formula.
 
-    for b in range(len(padded)):
-        padded[b] = 0.0
-    masses, carried = padded[n_taps - 1 :], 0.0
+    Parameters
+    ----------
+    values : float32 array of shape (n_rows,)
+        With mean 0 and variance 1.
+    taps : array of shape (n_taps,)
+        From `smoothing_taps`.
+    """
+    n_rows = len(values)
+    n_taps = len(taps)
+    packed_bins = np.empty((N_BINS,), np.int64)
+    positions = np.empty((_CHUNK_ROWS,), np.int32)
+    padded_counts = np.empty((N_BINS + 2 * _MAX_TAPS,), np.float64)
+    smoothed = np.empty((N_BINS + _MAX_TAPS,), np.float64)
+
+    # Bin the values. Positions have a loop to themselves, because counting cannot vectorise.
     for b in range(N_BINS):
-        onward = (packed[b] & (1 << _COUNT_SHIFT) - 1) / _STEPS
-        masses[b], carried = carried + ((packed[b] >> _COUNT_SHIFT) - onward), onward
-    masses[N_BINS] = carried
-    for b in range(len(density)):
-        density[b] = 0.0
+        packed_bins[b] = 0
+    steps_per_unit = np.float32(_STEPS_PER_BIN / BIN_WIDTH)
+    origin = np.float32(_STEPS_PER_BIN * N_BINS / 2 + 0.5)  # the half rounds to the nearest step
+    lowest = np.float32(0)
+    highest = np.float32(_STEPS_PER_BIN * N_BINS - 1)
+    for start in range(0, n_rows, _CHUNK_ROWS):
+        chunk = values[start : start + _CHUNK_ROWS]
+        for i in range(len(chunk)):
+            position = chunk[i] * steps_per_unit + origin
+            position = position if position > lowest else lowest  # NaN too stays on the grid
+            positions[i] = np.int32(position if position < highest else highest)
+        for i in range(len(chunk)):
+            bin_index = np.uint32(positions[i] >> _FRACTION_BITS)
+            fraction = positions[i] & (_STEPS_PER_BIN - 1)
+            packed_bins[bin_index] += (1 << _COUNT_SHIFT) + fraction
+
+    # Share the count of each bin between the grid points at its two ends.
+    for b in range(len(padded_counts)):
+        padded_counts[b] = 0.0
+    counts = padded_counts[n_taps - 1 :]
+    from_previous = 0.0
+    for b in range(N_BINS):
+        to_next = (packed_bins[b] & _FRACTION_MASK) / _STEPS_PER_BIN
+        counts[b] = from_previous + ((packed_bins[b] >> _COUNT_SHIFT) - to_next)
+        from_previous = to_next
+    counts[N_BINS] = from_previous
+
+    # Convolve the counts with the taps.
+    for b in range(len(smoothed)):
+        smoothed[b] = 0.0
     for t in range(n_taps):
-        tap, shifted = taps[t], padded[t:]
-        for b in range(len(density)):
-            density[b] += tap * shifted[b]
-    return math.log(n_rows * BIN_WIDTH) - _sum_x_log_x(density) / n_rows
-
-
-@inner
-def mean_log(values: np.ndarray) -> float:
-    """Return the mean logarithm of ``values``, which lie between 1e-9 and 1e9."""
-    total = 0.0
-    for start in range(0, len(values), _FACTORS):
-        product, some = 1.0, values[start : start + _FACTORS]
-        for i in range(len(some)):
-            product *= some[i]
-        total += math.log(product)
-    return total / len(values)
-
-
-@kernel
-def spread_over(values: np.ndarray, step: float) -> None:
-    """Spread ``values`` evenly over a ``step``, which gives ratings and counts a density."""
-    for i in range(len(values) if step else 0):
-        place = i * _GOLDEN_RATIO  # its multiples fill an interval more evenly than draws would
-        values[i] += np.float32(step * (place - int(place) - 0.5))
+        tap = taps[t]
+        shifted = padded_counts[t:]
+        for b in range(len(smoothed)):
+            smoothed[b] += tap * shifted[b]
+    return math.log(n_rows * BIN_WIDTH) - _sum_x_log_x(smoothed) / n_rows
 
 
 @kernel
 def scaled_entropy(values: np.ndarray, taps: np.ndarray, scratch: np.ndarray) -> float:
-    """Return the entropy of values on any scale."""
-    total, squares = 0.0, 0.0
+    """Return the entropy of a variable in any units: H(x) = H((x - mean) / std) + log(std).
+
+    ``values`` and ``scratch`` are float32 of shape (n_rows,), and ``scratch`` is overwritten.
+    """
+    total = 0.0
+    sum_of_squares = 0.0
     for i in range(len(values)):
         total += values[i]
-        squares += values[i] * values[i]
+        sum_of_squares += values[i] * values[i]
     mean = total / len(values)
-    deviation = math.sqrt(max(squares / len(values) - mean * mean, 1e-20))
+    std = math.sqrt(max(sum_of_squares / len(values) - mean * mean, 1e-20))
     for i in range(len(values)):
-        scratch[i] = (values[i] - np.float32(mean)) * np.float32(1 / deviation)
-    return entropy(scratch, taps) + math.log(deviation)
+        scratch[i] = (values[i] - np.float32(mean)) * np.float32(1 / std)
+    return entropy(scratch, taps) + math.log(std)
 
 
 @lru_cache(64)
 def gaussian_entropy(n_rows: int) -> float:
-    """Return what `entropy` tends to for Gaussian values, which no others exceed."""
+    """Return what `entropy` tends to for Gaussian values, which no other distribution exceeds.
+
+    This is log(2πe (1 + v)) / 2, where v is the variance that the estimate adds to the data: that
+    of the taps, and w² / 6 from linear binning.
+    """
     taps = smoothing_taps(n_rows)
     offsets = np.arange(len(taps)) - len(taps) // 2
-    blur = BIN_WIDTH**2 * (taps @ offsets**2 + 1 / 6)  # the taps, and sharing between two bins
-    return math.log(2 * math.pi * math.e * (1 + blur)) / 2
+    added_variance = BIN_WIDTH**2 * (taps @ offsets**2 + 1 / 6)
+    return math.log(2 * math.pi * math.e * (1 + added_variance)) / 2
 
 
-_N_ANGLES = 12  # over a quarter turn, after which the two axes have only changed places
+@kernel
+def spread_over(values: np.ndarray, step: float) -> None:
+    """Add uniform jitter of width ``step`` in place, which gives ratings and counts a density.
+
+    ``values`` is float32 of shape (n_rows,). The jitter is deterministic: row i gets
+    step · (frac(i φ) - 1/2), where φ is the golden ratio.
+    """
+    if step == 0:
+        return
+    for i in range(len(values)):
+        multiple = i * _GOLDEN_RATIO
+        values[i] += np.float32(step * (multiple - int(multiple) - 0.5))
 
 
 @inner
-def _entropy_at(
-    a: np.ndarray, b: np.ndarray, angle: float, taps: np.ndarray, scratch: np.ndarray
+def mean_log(values: np.ndarray) -> float:
+    """Return the mean logarithm of a vector, with one call of ``log`` for many values.
+
+    The values must lie between 1e-9 and 1e9, or their products could overflow or underflow.
+    """
+    total = 0.0
+    for start in range(0, len(values), _VALUES_PER_LOG):
+        chunk = values[start : start + _VALUES_PER_LOG]
+        product = 1.0
+        for i in range(len(chunk)):
+            product *= chunk[i]
+        total += math.log(product)
+    return total / len(values)
+
+
+def turn(angle: float) -> np.ndarray:
+    """Return the float32 matrix [[cos, sin], [-sin, cos]], the rotation of `best_rotation`."""
+    cos = math.cos(angle)
+    sin = math.sin(angle)
+    return np.array([[cos, sin], [-sin, cos]], np.float32)
+
+
+@inner
+def _rotated_entropy(
+    x: np.ndarray, y: np.ndarray, angle: float, taps: np.ndarray, scratch: np.ndarray
 ) -> float:
-    cos, sin = np.float32(math.cos(angle)), np.float32(math.sin(angle))
-    for i in range(len(a)):
-        scratch[i] = cos * a[i] + sin * b[i]
-    total = entropy(scratch, taps)
-    for i in range(len(a)):
-        scratch[i] = cos * b[i] - sin * a[i]
-    return total + entropy(scratch, taps)
+    """Return H(x cos + y sin) + H(y cos - x sin).
+
+    ``x``, ``y`` and ``scratch`` are float32 of shape (n_rows,), and ``scratch`` is overwritten.
+    """
+    cos = np.float32(math.cos(angle))
+    sin = np.float32(math.sin(angle))
+    for i in range(len(x)):
+        scratch[i] = cos * x[i] + sin * y[i]
+    first_entropy = entropy(scratch, taps)
+    for i in range(len(x)):
+        scratch[i] = cos * y[i] - sin * x[i]
+    return first_entropy + entropy(scratch, taps)
 
 
 @kernel
 def best_rotation(
-    a: np.ndarray, b: np.ndarray, taps: np.ndarray, n_halvings: int
+    first: np.ndarray, second: np.ndarray, taps: np.ndarray, n_halvings: int
 ) -> tuple[float, float]:
-    """Return the angle of least total entropy for two float32 variables, and the nats it gains."""
-    scratch, step = np.empty(len(a), np.float32), math.pi / 2 / _N_ANGLES
-    unturned = _entropy_at(a, b, 0.0, taps, scratch)
-    best, least = 0.0, unturned
+    """Find the rotation of two variables that minimises the sum of their entropies.
+
+    Parameters
+    ----------
+    first, second : float32 arrays of shape (n_rows,)
+        Standardised and uncorrelated, so that every rotation of them is standardised too.
+    taps : array of shape (n_taps,)
+        From `smoothing_taps`.
+    n_halvings : int
+        After a grid search from -π/4 to π/4, the step is halved this many times, and each time
+        the two neighbours of the best angle are tried.
+
+    Returns
+    -------
+    angle : float
+        In radians.
+    gain : float
+        The fall in total entropy from the unrotated pair, in nats.
+    """
+    scratch = np.empty(len(first), np.float32)
+    step = math.pi / 2 / _N_ANGLES
+    unrotated = _rotated_entropy(first, second, 0.0, taps, scratch)
+    best_angle = 0.0
+    min_entropy = unrotated
     for k in range(-_N_ANGLES // 2, _N_ANGLES // 2):
-        total = _entropy_at(a, b, k * step, taps, scratch) if k else unturned
-        if total < least:
-            best, least = k * step, total
+        total = _rotated_entropy(first, second, k * step, taps, scratch) if k else unrotated
+        if total < min_entropy:
+            best_angle = k * step
+            min_entropy = total
     for _ in range(n_halvings):
         step /= 2
-        for angle in (best - step, best + step):
-            total = _entropy_at(a, b, angle, taps, scratch)
-            if total < least:
-                best, least = angle, total
-    return best, unturned - least
+        for angle in (best_angle - step, best_angle + step):
+            total = _rotated_entropy(first, second, angle, taps, scratch)
+            if total < min_entropy:
+                best_angle = angle
+                min_entropy = total
+    return best_angle, unrotated - min_entropy
 
 
 def unmixed_pair(pair: np.ndarray, taps: np.ndarray) -> np.ndarray:
-    """Return two standardised float32 variables, made uncorrelated and turned to least entropy."""
+    """Return the independent components of two variables: whiten, then rotate to least entropy.
+
+    ``pair`` is standardised. It and the result are float32 of shape (2, n_rows).
+    """
     first, second = pair
     correlation = float(first @ second) / len(first)
-    second = (second - correlation * first) / math.sqrt(max(1 - correlation**2, 1e-6))
-    return turn(best_rotation(first, second, taps, 3)[0]) @ [first, second]
-
-
-def turn(angle: float) -> np.ndarray:
-    """Return the matrix that rotates two rows as `best_rotation` does."""
-    cos, sin = math.cos(angle), math.sin(angle)
-    return np.array([[cos, sin], [-sin, cos]], np.float32)
+    residual_std = math.sqrt(max(1 - correlation**2, 1e-6))
+    residual = (second - correlation * first) / residual_std
+    angle, _ = best_rotation(first, residual, taps, _N_HALVINGS)
+    return turn(angle) @ [first, residual]

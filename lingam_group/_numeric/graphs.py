@@ -1,6 +1,10 @@
-"""Components, orders and reachability of directed graphs held as boolean [to, from] matrices.
+"""Orders, blocks, reachability, components and paths of directed graphs.
 
-The directed paths between two variables, over a bootstrap's resamples.
+A graph is a boolean matrix of shape (n_nodes, n_nodes), indexed [to, from]: ``arcs[i, j]`` says
+that there is an arc from j to i. Every matrix that is returned is indexed in the same way.
+
+An *order* lists each node once. *Blocks* are an ordered partition of the nodes, as a list of
+lists. *Labels* give each node the number of its set, from 0, and have shape (n_nodes,).
 """
 
 from collections import defaultdict
@@ -13,142 +17,204 @@ from scipy.sparse.csgraph import connected_components
 
 from .runtime import kernel
 
-
-def component_labels(arcs: np.ndarray) -> np.ndarray:
-    """Return the number of each node's strongly connected component, by first appearance."""
-    labels = connected_components(csr_array(arcs), connection="strong")[1]
-    _, firsts, codes = np.unique(labels, return_index=True, return_inverse=True)
-    return firsts.argsort().argsort()[codes]
-
-
-def topological_order(arcs: np.ndarray, keys: np.ndarray) -> list[int]:
-    """Order the nodes of an acyclic graph, taking the lowest key wherever there is a choice."""
-    graph = nx.empty_graph(len(arcs), nx.DiGraph)
-    graph.add_edges_from(np.argwhere(arcs.T).tolist())
-    return list(nx.lexicographical_topological_sort(graph, keys.tolist().__getitem__))
-
-
-def ordered_components(arcs: np.ndarray, order: Sequence[int]) -> list[list[int]]:
-    """Return the strongly connected components, sources first and otherwise close to ``order``."""
-    if not (arcs & comes_after(order).T).any():
-        return [[node] for node in order]
-    arcs = submatrix(arcs, order)
-    labels = component_labels(arcs)
-    mean_positions = np.bincount(labels, np.arange(len(labels))) / np.bincount(labels)
-    ranked = topological_order(between_sets(arcs, labels), mean_positions)
-    return [np.compress(labels == label, order).tolist() for label in ranked]
-
-
-def between_sets(arcs: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Return whether any arc leads to one labelled set from another."""
-    between = np.zeros((labels.max() + 1,) * 2, bool)
-    targets, sources = arcs.nonzero()
-    between[labels[targets], labels[sources]] = True
-    np.fill_diagonal(between, False)
-    return between
-
-
-@kernel
-def _warshall(reaches: np.ndarray) -> None:
-    for middle in range(len(reaches)):
-        ancestors = reaches[middle]
-        for target in range(len(reaches)):
-            if reaches[target, middle] and target != middle:
-                row = reaches[target]
-                for source in range(len(row)):
-                    row[source] |= ancestors[source]
-
-
-def reachability(arcs: np.ndarray) -> np.ndarray:
-    """Return whether a path of one or more arcs leads to each node from each."""
-    reaches = np.array(arcs, bool, order="C")
-    _warshall(reaches)
-    return reaches
-
-
-def block_labels(blocks: Sequence[Sequence[int]]) -> np.ndarray:
-    """Return each variable's position in ``blocks``."""
-    labels = [0] * sum(map(len, blocks))
-    for position, block in enumerate(blocks):
-        for variable in block:
-            labels[variable] = position
-    return np.array(labels, int)
-
-
-def flatten(blocks: Sequence[Sequence[int]]) -> list[int]:
-    """Return the blocks joined into one order."""
-    return [variable for block in blocks for variable in block]
-
-
-def same_block(blocks: list[list[int]]) -> np.ndarray:
-    """Return whether two different variables share a block."""
-    labels = block_labels(blocks)
-    mates = labels[:, None] == labels
-    np.fill_diagonal(mates, False)
-    return mates
-
-
-def ancestor_blocks(edges: np.ndarray, blocks: list[list[int]]) -> np.ndarray:
-    """Return whether a path of ``edges`` leads to one variable's block from another's."""
-    labels = block_labels(blocks)
-    return submatrix(reachability(between_sets(edges, labels)), labels)
-
-
-def positions_in(order: Sequence[int] | np.ndarray) -> np.ndarray:
-    """Return each variable's position in ``order``."""
-    return np.asarray(order).argsort()
-
-
-def submatrix(table: np.ndarray, order: Sequence[int] | np.ndarray) -> np.ndarray:
-    """Return a table of pairs of variables as one of pairs of positions in ``order``."""
-    chosen = np.asarray(order)
-    return table.take(chosen, 0).take(chosen, 1)
-
-
-def connected_sets(pairs: np.ndarray, order: Sequence[int]) -> list[list[int]]:
-    """Return each set of two or more nodes that the symmetric ``pairs`` join, in ``order``."""
-    if not pairs.any():
-        return []
-    labels = component_labels(pairs)
-    shared = np.flatnonzero(np.bincount(labels) > 1)
-    return [[node for node in order if labels[node] == label] for label in shared]
-
-
-def comes_after(order: Sequence[int] | np.ndarray) -> np.ndarray:
-    """Return the [to, from] pairs whose edge would follow the order."""
-    positions = positions_in(order)
-    return positions[:, None] > positions
-
-
-MOST_STEPS = 200_000  # for one resample, which takes a fraction of a second
+# Bounds the steps of the search for paths in one graph, which then takes a fraction of a second.
+# It also bounds the number of distinct paths over all graphs.
+MOST_STEPS = 200_000
 
 
 class TooManyPathsError(ValueError):
     """The search for paths would not end in any useful time."""
 
 
-def _paths(weights: np.ndarray, source: int, target: int) -> Iterator[tuple[tuple, float]]:
-    """Yield each path that passes no variable twice, with the product of its [to, from] weights."""
-    arcs = weights.T != 0
-    arcs[target], arcs[:, source] = False, False
-    arcs &= reachability(arcs)[:, target] | (np.arange(len(arcs)) == target)
-    children, rows = [np.flatnonzero(row).tolist() for row in arcs], weights.T.tolist()
-    pending: list[tuple[tuple, float]] = [((source,), 1.0)]
+def positions_in(order: Sequence[int] | np.ndarray) -> np.ndarray:
+    """Return each node's position in ``order``: the inverse permutation, of shape (n_nodes,)."""
+    return np.asarray(order).argsort()
+
+
+def comes_after(order: Sequence[int] | np.ndarray) -> np.ndarray:
+    """Return the complete DAG along ``order``: entry [i, j] says that i comes after j."""
+    positions = positions_in(order)
+    return positions[:, None] > positions
+
+
+def submatrix(matrix: np.ndarray, indices: Sequence[int] | np.ndarray) -> np.ndarray:
+    """Return ``matrix[np.ix_(indices, indices)]``, the given rows and columns in that order."""
+    index_array = np.asarray(indices)
+    return matrix.take(index_array, 0).take(index_array, 1)
+
+
+def flatten(blocks: Sequence[Sequence[int]]) -> list[int]:
+    """Concatenate the blocks into one order."""
+    return [node for block in blocks for node in block]
+
+
+def block_labels(blocks: Sequence[Sequence[int]]) -> np.ndarray:
+    """Return the position in ``blocks`` of each node's block, of shape (n_nodes,)."""
+    n_nodes = sum(map(len, blocks))
+    labels = [0] * n_nodes
+    for position, block in enumerate(blocks):
+        for node in block:
+            labels[node] = position
+    return np.array(labels, int)
+
+
+def same_block(blocks: list[list[int]]) -> np.ndarray:
+    """Return whether two different nodes share a block, of shape (n_nodes, n_nodes)."""
+    labels = block_labels(blocks)
+    is_same = labels[:, None] == labels
+    np.fill_diagonal(is_same, False)
+    return is_same
+
+
+def between_sets(arcs: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Contract the nodes that share a label, and return the graph of shape (n_sets, n_sets).
+
+    It has an arc between two different sets wherever ``arcs`` has one between their members.
+    """
+    n_sets = labels.max() + 1
+    contracted = np.zeros((n_sets, n_sets), bool)
+    targets, sources = arcs.nonzero()
+    contracted[labels[targets], labels[sources]] = True
+    np.fill_diagonal(contracted, False)
+    return contracted
+
+
+@kernel
+def _warshall(closure: np.ndarray) -> None:
+    """Replace a graph by its transitive closure, in place, by Warshall's algorithm."""
+    for middle in range(len(closure)):
+        middle_ancestors = closure[middle]
+        for target in range(len(closure)):
+            if closure[target, middle] and target != middle:
+                ancestors = closure[target]
+                for source in range(len(ancestors)):
+                    ancestors[source] |= middle_ancestors[source]
+
+
+def reachability(arcs: np.ndarray) -> np.ndarray:
+    """Return the transitive closure: [i, j] says that a path of one or more arcs leads j to i."""
+    closure = np.array(arcs, bool, order="C")
+    _warshall(closure)
+    return closure
+
+
+def ancestor_blocks(edges: np.ndarray, blocks: list[list[int]]) -> np.ndarray:
+    """Return, at [i, j], whether ``edges`` lead from the block of node j to the block of node i.
+
+    A path may enter a block at one member and leave it at another. The shape is (n_nodes, n_nodes).
+    """
+    labels = block_labels(blocks)
+    block_graph = between_sets(edges, labels)
+    return submatrix(reachability(block_graph), labels)
+
+
+def topological_order(arcs: np.ndarray, keys: np.ndarray) -> list[int]:
+    """Sort the nodes of a DAG topologically, taking the lowest key wherever there is a choice.
+
+    ``keys`` has shape (n_nodes,).
+    """
+    graph = nx.empty_graph(len(arcs), nx.DiGraph)
+    graph.add_edges_from(np.argwhere(arcs.T).tolist())
+    key_list = keys.tolist()
+    return list(nx.lexicographical_topological_sort(graph, key=lambda node: key_list[node]))
+
+
+def component_labels(arcs: np.ndarray) -> np.ndarray:
+    """Label the strongly connected components, numbered in the order of their first nodes."""
+    _, labels = connected_components(csr_array(arcs), connection="strong")
+    _, first_nodes, codes = np.unique(labels, return_index=True, return_inverse=True)
+    ranks = positions_in(first_nodes.argsort())
+    return ranks[codes]
+
+
+def ordered_components(arcs: np.ndarray, order: Sequence[int]) -> list[list[int]]:
+    """Return the strongly connected components as blocks, in topological order.
+
+    Where the arcs leave a choice, the component with the lowest mean position in ``order`` comes
+    first. The members of each component keep their sequence in ``order``.
+    """
+    backward_arcs = arcs & comes_after(order).T
+    if not backward_arcs.any():
+        return [[node] for node in order]
+    position_arcs = submatrix(arcs, order)
+    labels = component_labels(position_arcs)
+    mean_positions = np.bincount(labels, weights=np.arange(len(labels))) / np.bincount(labels)
+    sorted_labels = topological_order(between_sets(position_arcs, labels), mean_positions)
+    return [np.compress(labels == label, order).tolist() for label in sorted_labels]
+
+
+def connected_sets(pairs: np.ndarray, order: Sequence[int]) -> list[list[int]]:
+    """Return the connected components with two or more nodes of the symmetric graph ``pairs``.
+
+    The members of each component keep their sequence in ``order``.
+    """
+    if not pairs.any():
+        return []
+    labels = component_labels(pairs)
+    shared_labels = np.flatnonzero(np.bincount(labels) > 1)
+    return [[node for node in order if labels[node] == label] for label in shared_labels]
+
+
+def _simple_paths(coef: np.ndarray, source: int, target: int) -> Iterator[tuple[tuple, float]]:
+    """Yield each directed path that visits no node twice, with the product of its coefficients.
+
+    ``coef`` has shape (n_nodes, n_nodes) and is [to, from]. The search is depth first.
+    """
+    # These two are [from, to], so that a row describes a node's children.
+    outgoing_coef = coef.T.tolist()
+    outgoing = coef.T != 0
+    outgoing[target] = False
+    outgoing[:, source] = False
+
+    # Dead ends would use up the steps, so follow only arcs from which the target can be reached.
+    leads_to_target = reachability(outgoing)[:, target]
+    leads_to_target[target] = True
+    outgoing &= leads_to_target
+    children = [np.flatnonzero(row).tolist() for row in outgoing]
+
+    stack: list[tuple[tuple, float]] = [((source,), 1.0)]
     for _ in range(MOST_STEPS):
-        if not pending:
+        if not stack:
             return
-        path, product = pending.pop()
-        if (last := path[-1]) == target:
+        path, product = stack.pop()
+        last = path[-1]
+        if last == target:
             yield path, product
-        pending += [((*path, v), product * rows[last][v]) for v in children[last] if v not in path]
+        for child in children[last]:
+            if child not in path:
+                stack.append(((*path, child), product * outgoing_coef[last][child]))
     raise TooManyPathsError
 
 
-def count_paths(matrices: np.ndarray, source: int, target: int, least: float) -> dict[str, list]:
-    """Return each path along edges larger than ``least``, most frequent first."""
+def count_paths(
+    matrices: np.ndarray, source: int, target: int, threshold: float
+) -> dict[str, list]:
+    """Count the directed paths from ``source`` to ``target`` over the resamples of a bootstrap.
+
+    Parameters
+    ----------
+    matrices : array of shape (n_resamples, n_nodes, n_nodes)
+        The coefficients of each resample, as [to, from].
+    source, target : int
+        The ends of the paths.
+    threshold : float
+        An edge counts if its coefficient exceeds this in absolute value.
+
+    Returns
+    -------
+    dict of lists, with the most frequent path first
+        "path" has its nodes, "effect" the median product of its coefficients over the resamples
+        that have it, and "probability" the share of those resamples.
+
+    Raises
+    ------
+    TooManyPathsError
+        If one resample takes too many steps, or all of them together have too many paths.
+    """
     effects = defaultdict(list)
     for matrix in matrices:
-        for path, product in _paths(np.where(np.abs(matrix) > least, matrix, 0), source, target):
+        coef = np.where(np.abs(matrix) > threshold, matrix, 0)
+        for path, product in _simple_paths(coef, source, target):
             effects[path].append(product)
         if len(effects) > MOST_STEPS:
             raise TooManyPathsError

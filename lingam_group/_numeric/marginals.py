@@ -1,6 +1,7 @@
-"""Columns that take few values: yes or no, ratings and counts.
+"""The marginal distribution of each variable: whether it is discrete, and whether it is Gaussian.
 
-Whether a variable could be Gaussian, in which case it shows no direction.
+The direction of an edge is read from the shape of its noise. Gaussian noise shows no direction,
+and a variable with few values (yes or no, a rating, a count) hides the shape.
 """
 
 import math
@@ -8,61 +9,90 @@ from typing import NamedTuple
 
 import numpy as np
 
-_MOST_LEVELS = 30
-_COARSE_UP_TO = 9
-_FIRST_LOOK = 4 * _MOST_LEVELS  # rows; enough to clear most continuous columns without a full sort
+_MAX_DISCRETE_VALUES = 30  # a variable with more distinct values counts as continuous
+_MIN_ROWS_PER_VALUE = 3  # so does one with fewer rows for each value, unless it has two values
+_MAX_ORDINAL_VALUES = 9  # up to this many distinct values hide the shape of the noise
+_SCREENING_ROWS = 4 * _MAX_DISCRETE_VALUES  # rule out most continuous variables with no full sort
+
+# Asymptotic variances, times n, of the means of two functions of a standardised Gaussian sample.
+_ODD_VARIANCE = 1 / math.sqrt(27) - 1 / 8  # of x exp(-x²/2)
+_EVEN_VARIANCE = 1 / math.sqrt(3) - 9 / 16  # of exp(-x²/2)
+_NORMALITY_THRESHOLD = 9.21  # the 99th percentile of chi-square with 2 degrees of freedom
 
 
 class Discreteness(NamedTuple):
-    """How coarse each column is."""
+    """Which variables are discrete, and how far apart their values lie.
 
-    n_unique: np.ndarray  # distinct values, or 0 for a column that counts as continuous
-    steps: np.ndarray  # the usual gap between neighbouring values, in standard deviations
+    Attributes
+    ----------
+    n_unique : int array of shape (n_variables,)
+        The number of distinct values, or 0 for a variable that counts as continuous.
+    steps : array of shape (n_variables,)
+        The median gap between neighbouring distinct values, or 0 for a continuous variable. It is
+        measured on standardised data, and so in standard deviations.
+    """
 
-    @property
-    def is_binary(self) -> np.ndarray:
-        """Whether each column has two values."""
-        return self.n_unique == 2
-
-    @property
-    def is_ordinal(self) -> np.ndarray:
-        """Whether each column has so few values that they hide the shape of its noise."""
-        return self.is_discrete & (self.n_unique <= _COARSE_UP_TO)
+    n_unique: np.ndarray
+    steps: np.ndarray
 
     @property
     def is_discrete(self) -> np.ndarray:
-        """Whether each column has few values."""
+        """Whether each variable has too few distinct values to count as continuous."""
         return self.n_unique > 0
 
+    @property
+    def is_ordinal(self) -> np.ndarray:
+        """Whether each variable has so few values that they hide the shape of its noise."""
+        return self.is_discrete & (self.n_unique <= _MAX_ORDINAL_VALUES)
+
+    @property
+    def is_binary(self) -> np.ndarray:
+        """Whether each variable has two values."""
+        return self.n_unique == 2
+
     def among(self, columns: np.ndarray) -> "Discreteness":
-        """Return the same, with the variables numbered as in ``columns``."""
+        """Return the entries of the variables in ``columns``, renumbered from 0."""
         return Discreteness(self.n_unique[columns], self.steps[columns])
 
 
 def count_distinct(values: np.ndarray) -> np.ndarray:
-    """Count the distinct values along the last axis."""
-    ranked = np.sort(values)
-    return 1 + (ranked[..., 1:] > ranked[..., :-1]).sum(axis=-1)
+    """Count the distinct values along the last axis. NaN adds nothing, and the least count is 1."""
+    ascending = np.sort(values)
+    is_increase = ascending[..., 1:] > ascending[..., :-1]
+    return 1 + is_increase.sum(axis=-1)
 
 
 def measure_discreteness(values: np.ndarray) -> Discreteness:
-    """Describe each row of ``values``, leaving out NaN; steps are in its units."""
-    most = max(2, min(_MOST_LEVELS, values.shape[1] // 3))
-    levels = Discreteness(np.zeros(len(values), int), np.zeros(len(values)))
-    for variable in np.flatnonzero(count_distinct(values[:, :_FIRST_LOOK]) <= most):
-        distinct = np.unique(values[variable, ~np.isnan(values[variable])])
-        if len(distinct) <= most:
-            levels.n_unique[variable] = len(distinct)
-            levels.steps[variable] = np.median(np.diff(distinct))
-    return levels
+    """Find the discrete variables in ``values``, of shape (n_variables, n_rows).
 
-
-_GAUSSIAN_BELOW = 9.21  # chi-square with 2 degrees, exceeded by 1% of Gaussian samples
+    NaN is left out. The steps are in the units of ``values``.
+    """
+    n_variables, n_rows = values.shape
+    max_unique = max(2, min(_MAX_DISCRETE_VALUES, n_rows // _MIN_ROWS_PER_VALUE))
+    n_unique = np.zeros(n_variables, int)
+    steps = np.zeros(n_variables)
+    may_be_discrete = count_distinct(values[:, :_SCREENING_ROWS]) <= max_unique
+    for variable in np.flatnonzero(may_be_discrete):
+        is_observed = ~np.isnan(values[variable])
+        distinct = np.unique(values[variable, is_observed])
+        if len(distinct) <= max_unique:
+            n_unique[variable] = len(distinct)
+            steps[variable] = np.median(np.diff(distinct))
+    return Discreteness(n_unique, steps)
 
 
 def looks_gaussian(values: np.ndarray) -> np.ndarray:
-    """Test an odd and an even bounded feature of each standardised row."""
-    bell = np.exp(-0.5 * np.minimum(values**2, 100))
-    odd = (values * bell).mean(axis=1) ** 2 / (1 / math.sqrt(27) - 1 / 8)
-    even = (bell.mean(axis=1) - math.sqrt(0.5)) ** 2 / (1 / math.sqrt(3) - 9 / 16)
-    return values.shape[1] * (odd + even) < _GAUSSIAN_BELOW
+    """Return whether each variable passes a test of normality at the 1% level.
+
+    ``values`` is standardised, of shape (n_variables, n_rows). The test is like Jarque and Bera's,
+    with bounded functions in place of skewness and kurtosis. With g = exp(-x²/2), the statistic::
+
+        n · (mean(x g)² / v_odd + (mean(g) - 1/√2)² / v_even)
+
+    is asymptotically chi-square with 2 degrees of freedom if x is Gaussian.
+    """
+    n_rows = values.shape[1]
+    bell = np.exp(-0.5 * np.minimum(values**2, 100))  # the cap prevents underflow
+    odd_term = (values * bell).mean(axis=1) ** 2 / _ODD_VARIANCE
+    even_term = (bell.mean(axis=1) - math.sqrt(0.5)) ** 2 / _EVEN_VARIANCE
+    return n_rows * (odd_term + even_term) < _NORMALITY_THRESHOLD

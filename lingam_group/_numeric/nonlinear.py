@@ -1,27 +1,43 @@
-"""Least squares on a few curves of one variable, in float32. A basis has orthonormal rows.
+"""Two small nonlinear regressions in float32, fast enough to run thousands of times in a search.
 
-Logistic regression, lean enough to run thousands of times in one search.
+The first is least squares on a few fixed curves of one predictor. The curves are held as a
+*basis*: a float32 array of shape (n_functions, n_rows) whose rows are orthonormal or zero, so that
+a regression is a projection. The second is logistic regression, for a variable with two values.
 """
+
+import math
 
 import numpy as np
 
 from .entropy import mean_log
 from .runtime import inner, kernel, part
 
+_MIN_MEAN_SQUARE = 1e-6  # a function with a smaller residual adds nothing to a basis
+
+_MAX_NEWTON_STEPS = 12  # of a logistic regression
+_RIDGE = 0.05  # keeps the coefficients finite when the predictors separate the two classes
+_TOLERANCE = 0.01  # on the squared Newton decrement: twice the nats that one more step would gain
+_MAX_LOG_ODDS = np.float32(16)  # float32 cannot tell a higher probability from 1
+_MIN_PROBABILITY = np.float32(1e-7)  # keeps the log-likelihood of each row finite
+_ONE = np.float32(1)  # a plain 1 would promote float32 arithmetic to float64
+# The Taylor coefficients of exp(x / 32), up to the sixth power of x.
+_TAYLOR = tuple(np.float32(1 / (math.factorial(k) * 32**k)) for k in range(7))
+
 
 @kernel
-def take_out(values: np.ndarray, basis: np.ndarray) -> None:
-    """Subtract from ``values`` their projection on ``basis``."""
+def project_out(values: np.ndarray, basis: np.ndarray) -> None:
+    """Replace ``values``, float32 of shape (n_rows,), by its residual on ``basis``."""
     for k in range(len(basis)):
-        overlap = np.float32(0)
+        coef = np.float32(0)
         for i in range(len(values)):
-            overlap += values[i] * basis[k, i]
+            coef += values[i] * basis[k, i]
         for i in range(len(values)):
-            values[i] -= overlap * basis[k, i]
+            values[i] -= coef * basis[k, i]
 
 
 @kernel
-def _squares(values: np.ndarray) -> float:
+def _sum_of_squares(values: np.ndarray) -> float:
+    """Return Σ values² of a float32 vector."""
     total = np.float32(0)
     for i in range(len(values)):
         total += values[i] * values[i]
@@ -29,114 +45,174 @@ def _squares(values: np.ndarray) -> float:
 
 
 @kernel
-def orthonormalise(rows: np.ndarray) -> None:
-    """Make ``rows`` a basis. One that adds nothing, as on few values, becomes zero."""
-    for k in range(len(rows)):
-        take_out(rows[k], rows[:k])
-        squares = _squares(rows[k])
-        factor = np.float32(1 / np.sqrt(squares) if squares > 1e-6 * rows.shape[1] else 0)
-        for i in range(rows.shape[1]):
-            rows[k, i] *= factor
+def orthonormalise(functions: np.ndarray) -> None:
+    """Turn ``functions``, float32 of shape (n_functions, n_rows), into a basis by Gram-Schmidt.
+
+    This works in place. A function that is a combination of earlier ones becomes zero, as happens
+    to the curves of a predictor with few distinct values.
+    """
+    n_rows = functions.shape[1]
+    for k in range(len(functions)):
+        project_out(functions[k], functions[:k])
+        squared_norm = _sum_of_squares(functions[k])
+        is_independent = squared_norm > _MIN_MEAN_SQUARE * n_rows
+        inverse_norm = np.float32(1 / np.sqrt(squared_norm) if is_independent else 0)
+        for i in range(n_rows):
+            functions[k, i] *= inverse_norm
 
 
 @kernel
-def basis_of(drive: np.ndarray) -> np.ndarray:
-    """Return a basis of a constant, the standardised ``drive``, its S shape and its bend."""
-    basis = np.empty((4, len(drive)), np.float32)
-    constant, line, squashed, bent = basis[0], basis[1], basis[2], basis[3]
-    for i in range(len(drive)):
-        bent[i] = np.sqrt(np.float32(1) + drive[i] * drive[i])
-        constant[i], line[i], squashed[i] = 1, drive[i], drive[i] / bent[i]
+def basis_of(x: np.ndarray) -> np.ndarray:
+    """Return the basis of 1, x, x / √(1 + x²) and √(1 + x²), orthonormalised in that order.
+
+    The third function is an S shape, and the fourth a U shape. ``x`` is standardised, float32 and
+    of shape (n_rows,). The basis has shape (4, n_rows).
+    """
+    basis = np.empty((4, len(x)), np.float32)
+    constant = basis[0]
+    linear = basis[1]
+    s_shape = basis[2]
+    u_shape = basis[3]
+    for i in range(len(x)):
+        u_shape[i] = np.sqrt(_ONE + x[i] * x[i])
+        value = x[i]
+        ratio = value / u_shape[i]
+        constant[i] = 1
+        linear[i] = value
+        s_shape[i] = ratio
     orthonormalise(basis)
     return basis
 
 
 def share_explained(residual: np.ndarray, basis: np.ndarray) -> float:
-    """Return the R², beyond chance, of a standardised ``residual`` once its tails are pulled in.
+    """Return the R² of a bounded residual on ``basis``, less its expectation under independence.
 
-    The first row of ``basis`` is constant.
+    ``residual`` is standardised, of shape (n_rows,). It is bounded as r / √(1 + r²), so that its
+    tails do not decide the result. The first row of ``basis`` must be constant. The expectation
+    is taken as (n_functions - 1) / n_rows.
     """
-    squashed = residual / np.sqrt(1 + residual * residual)
-    parts = np.square(basis @ squashed)
-    whole = squashed @ squashed - parts[0] + 1e-3  # so that a constant has nothing to explain
-    return float(parts[1:].sum() / whole - (len(basis) - 1) / len(residual))
-
-
-_MOST_STEPS = 12
-_RIDGE = 0.05  # keeps the weights finite when the predictors separate the two classes
-_SETTLED = 0.01  # twice the nats that one more step would gain
-_ONE, _MOST_ODDS = np.float32(1), np.float32(16)  # single precision cannot tell a surer chance
-_TAYLOR = tuple(np.float32(1 / np.prod(np.arange(1, k + 1) * 32.0)) for k in range(7))
+    bounded = residual / np.sqrt(1 + residual * residual)
+    squared_coef = np.square(basis @ bounded)
+    explained = squared_coef[1:].sum()
+    total = bounded @ bounded - squared_coef[0] + 1e-3  # so that a constant has nothing to explain
+    null_expectation = (len(basis) - 1) / len(residual)
+    return float(explained / total - null_expectation)
 
 
 @inner
-def _sum_of_products(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> float:
+def _weighted_dot(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> float:
+    """Return Σ x · y · weights, for three float32 vectors of one length."""
     total = np.float32(0)
-    for i in range(len(a)):
-        total += a[i] * b[i] * c[i]
+    for i in range(len(x)):
+        total += x[i] * y[i] * weights[i]
     return float(total)
 
 
 @part
-def _exp(x: np.float32) -> np.float32:
-    """Return the exponential, by a series that vectorises where ``exp`` would not."""
-    x = x if x > -_MOST_ODDS else -_MOST_ODDS
-    x = x if x < _MOST_ODDS else _MOST_ODDS
+def _clipped_exp(x: np.float32) -> np.float32:
+    """Return exp(x), with x clipped to ±16, by a series that vectorises, unlike ``exp``.
+
+    A short Taylor series gives exp(x / 32), which is then squared five times.
+    """
+    x = x if x > -_MAX_LOG_ODDS else -_MAX_LOG_ODDS
+    x = x if x < _MAX_LOG_ODDS else _MAX_LOG_ODDS
     c0, c1, c2, c3, c4, c5, c6 = _TAYLOR
-    root = c0 + x * (c1 + x * (c2 + x * (c3 + x * (c4 + x * (c5 + x * c6)))))
+    power = c0 + x * (c1 + x * (c2 + x * (c3 + x * (c4 + x * (c5 + x * c6)))))
     for _ in range(5):
-        root *= root
-    return root
+        power *= power
+    return power
+
+
+@part
+def _diagonalise(system: np.ndarray, n_terms: int) -> float:
+    """Reduce H to a diagonal in the system [H | g] by Gauss-Jordan, and return g' inv(H) g.
+
+    H is ``system[:, :n_terms]`` and g is the next column. H is positive definite, so no pivoting
+    is needed. Afterwards entry j of the solution is ``system[j, n_terms] / system[j, j]``.
+    """
+    squared_decrement = 0.0
+    for j in range(n_terms):
+        squared_decrement += system[j, n_terms] ** 2 / system[j, j]
+        for k in range(n_terms):
+            ratio = system[k, j] / system[j, j] * (k != j)  # row j itself stays as it is
+            for column in range(n_terms + 1):
+                system[k, column] -= ratio * system[j, column]
+    return squared_decrement
 
 
 @kernel
-def fit_logistic(values: np.ndarray, target: int, weights: np.ndarray, errors: np.ndarray) -> float:
-    """Fit whether row ``target`` is positive, on the rows with ``weights``, by Newton's method.
+def fit_logistic(
+    values: np.ndarray, target: int, is_predictor: np.ndarray, residual: np.ndarray
+) -> float:
+    """Fit a logistic regression with an intercept and a small ridge penalty, by Newton's method.
 
-    Writes the residuals to ``errors``, and returns minus the mean log-likelihood.
+    With design X, outcome y and fitted probabilities p, each step solves H step = g, where
+    H = X' diag(p (1 - p)) X + λ I and g = X' (y - p) - λ coef.
+
+    Parameters
+    ----------
+    values : float32 array of shape (n_variables, n_rows)
+        The centred variables.
+    target : int
+        The outcome y is whether this variable is positive.
+    is_predictor : array of shape (n_variables,)
+        Nonzero for the variables that are predictors. The sizes of its entries do not matter.
+    residual : float32 array of shape (n_rows,)
+        Receives y - p.
+
+    Returns
+    -------
+    float
+        Minus the mean log-likelihood, without the penalty.
     """
-    n_rows, size = values.shape[1], 1
-    for weight in weights:
-        size += weight != 0
-    design, system = np.empty((size + 2, n_rows), np.float32), np.empty((size, size + 2))
-    constant, odds, spreads, size = design[0], design[size], design[size + 1], 1
-    for parent in range(len(weights)):
-        if weights[parent] != 0:
+    n_rows = values.shape[1]
+    n_predictors = 0
+    for entry in is_predictor:
+        n_predictors += entry != 0
+
+    # Two allocations serve all arrays. The design has two spare rows, and the system is
+    # [H | g | coef].
+    design = np.empty((n_predictors + 3, n_rows), np.float32)
+    ones = design[0]
+    log_odds = design[n_predictors + 1]
+    variances = design[n_predictors + 2]
+    system = np.empty((n_predictors + 1, n_predictors + 3))
+
+    n_terms = 1  # the intercept
+    for variable in range(len(is_predictor)):
+        if is_predictor[variable] != 0:
             for i in range(n_rows):
-                design[size, i] = values[parent, i]
-            size += 1
+                design[n_terms, i] = values[variable, i]
+            n_terms += 1
+    gradient_column = n_terms
+    coef_column = n_terms + 1
     for i in range(n_rows):
-        constant[i], odds[i] = 1, 0
-    for j in range(size):
-        system[j, size + 1] = 0  # the coefficients, beside the Hessian and the gradient
-    for _ in range(_MOST_STEPS):
+        ones[i] = 1
+        log_odds[i] = 0
+    for j in range(n_terms):
+        system[j, coef_column] = 0
+
+    for _ in range(_MAX_NEWTON_STEPS):
         for i in range(n_rows):
-            chance = _ONE / (_ONE + _exp(-odds[i]))
-            errors[i], spreads[i] = (
-                np.float32(values[target, i] > 0) - chance,
-                chance * (_ONE - chance),
-            )
-        for j in range(size):
+            probability = _ONE / (_ONE + _clipped_exp(-log_odds[i]))
+            residual[i] = np.float32(values[target, i] > 0) - probability
+            variances[i] = probability * (_ONE - probability)
+        for j in range(n_terms):
             for k in range(j + 1):
-                system[j, k] = system[k, j] = _sum_of_products(design[j], design[k], spreads)
+                system[j, k] = system[k, j] = _weighted_dot(design[j], design[k], variances)
             system[j, j] += _RIDGE
-            system[j, size] = (
-                _sum_of_products(design[j], errors, constant) - _RIDGE * system[j, size + 1]
-            )
-        gain = 0.0
-        for j in range(size):  # Gauss-Jordan; the Hessian is positive definite
-            gain += system[j, size] ** 2 / system[j, j]
-            for k in range(size):
-                ratio = system[k, j] / system[j, j] * (k != j)
-                for column in range(size + 1):
-                    system[k, column] -= ratio * system[j, column]
-        if gain < _SETTLED:
+            score = _weighted_dot(design[j], residual, ones)
+            system[j, gradient_column] = score - _RIDGE * system[j, coef_column]
+        squared_decrement = _diagonalise(system, n_terms)
+        if squared_decrement < _TOLERANCE:
             break
-        for j in range(size):
-            step = system[j, size] / system[j, j]
-            system[j, size + 1] += step
+        for j in range(n_terms):
+            step = system[j, gradient_column] / system[j, j]
+            system[j, coef_column] += step
             for i in range(n_rows):
-                odds[i] += np.float32(step) * design[j, i]
+                log_odds[i] += np.float32(step) * design[j, i]
+
+    likelihoods = variances  # the variances are no longer needed
     for i in range(n_rows):
-        spreads[i] = max(_ONE - abs(errors[i]), np.float32(1e-7))
-    return -mean_log(spreads)
+        likelihoods[i] = max(_ONE - abs(residual[i]), _MIN_PROBABILITY)
+    return -mean_log(likelihoods)

@@ -1,9 +1,9 @@
-"""The one way kernels are compiled.
+"""How the numerical code is run: compilation, progress bars, parallel workers and BLAS threads.
+
+Every function that numba compiles, called a *kernel*, gets its options from a decorator here.
 
 numba's cache watches only a kernel's own file. So after editing a kernel that another file's
 kernels call, delete the ``*.nbi`` files under ``__pycache__``.
-
-Progress bars, workers and thread limits.
 """
 
 import sys
@@ -20,65 +20,70 @@ from threadpoolctl import LibController, ThreadpoolController
 from tqdm import tqdm
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_Item = TypeVar("_Item")
 
-_COMPILING = (
+_COMPILATION_MESSAGE = (
     "lingam_group is compiling its numerical code, which takes about 20 seconds. "
     "The result is cached, so later fits start at once."
 )
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "error_model": "numpy",
+_NUMBA_OPTIONS: dict[str, Any] = {
+    "nogil": True,  # so that threads can run kernels side by side
+    "error_model": "numpy",  # division by zero gives infinity or NaN, and raises nothing
     # Enough freedom to vectorise sums, while NaN and infinity keep their meaning.
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
-    "no_cfunc_wrapper": True,
+    "no_cfunc_wrapper": True,  # no kernel is used as a C callback, so none needs that entry
 }
+_BLAS_LIMIT_LOCK = threading.Lock()  # makes reading and setting a thread limit one step
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile ``function`` on first use, and cache it on disk wherever numba can write."""
+    """Compile ``function`` on first use, and cache it on disk wherever numba can write.
+
+    Both Python and other kernels may call the result.
+    """
     try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(_Function, numba.njit(cache=True, **_NUMBA_OPTIONS)(function))
     except RuntimeError:  # neither the install folder nor the user's cache is writable
-        return cast(_Function, numba.njit(**_OPTIONS)(function))
-
-
-def part(function: _Function) -> _Function:
-    """Write ``function`` into the kernel that calls it, which compiles sooner than two kernels."""
-    return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
+        return cast(_Function, numba.njit(**_NUMBA_OPTIONS)(function))
 
 
 def inner(function: _Function) -> _Function:
-    """Compile a kernel that only other kernels call, and so needs no entry from Python."""
-    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+    """Compile a kernel that only other kernels call.
+
+    It gets no entry from Python, which saves compile time. Python must never call it.
+    """
+    options: dict[str, Any] = {**_NUMBA_OPTIONS, "no_cpython_wrapper": True}
     return cast(_Function, numba.njit(**options)(function))
 
 
-class _Notice(event.Listener):
-    """Speaks when one kernel is compiled, which numba reports only if it was not cached."""
+def part(function: _Function) -> _Function:
+    """Inline ``function`` into the kernel that calls it, which compiles sooner than two kernels."""
+    return cast(_Function, numba.njit(inline="always", **_NUMBA_OPTIONS)(function))
+
+
+class _CompilationListener(event.Listener):
+    """Prints a message when one kernel is compiled. numba sends no event if it was cached."""
 
     def __init__(self, watched: Callable) -> None:
         self._watched = watched
 
     def on_start(self, started: event.Event) -> None:
+        """Print the message if the kernel being compiled is the watched one."""
         if started.data["dispatcher"] is self._watched:
-            print(_COMPILING, file=sys.stderr, flush=True)
+            print(_COMPILATION_MESSAGE, file=sys.stderr, flush=True)
 
     def on_end(self, ended: event.Event) -> None:
-        pass
+        """Do nothing; numba requires the method."""
 
 
 def announced(compiled: _Function) -> _Function:
-    """Tell the user when this kernel, the one that takes longest, is being compiled."""
-    event.register("numba:compile", _Notice(compiled))
+    """Tell the user on stderr when this kernel is compiled. Meant for the slowest one alone."""
+    event.register("numba:compile", _CompilationListener(compiled))
     return compiled
 
 
-_Item = TypeVar("_Item")
-_LIMIT_LOCK = threading.Lock()
-
-
 def track(items: Iterable[_Item], label: str, verbose: bool) -> Iterable[_Item]:
-    """Return ``items``, behind a progress bar if ``verbose``."""
+    """Return ``items``, wrapped in a progress bar named ``label`` if ``verbose``."""
     return tqdm(items, desc=label, leave=False) if verbose else items
 
 
@@ -90,7 +95,11 @@ def spread(
     verbose: bool,
     prefer: str | None = None,
 ) -> list[_Item]:
-    """Call ``function`` with each task's arguments, on whichever joblib back end is active."""
+    """Return ``[function(*task) for task in tasks]``, computed on the active joblib back end.
+
+    ``n_jobs`` and ``prefer`` are those of `joblib.Parallel`. If ``verbose``, a progress bar named
+    ``label`` is shown.
+    """
     if n_jobs == 1 or effective_n_jobs(n_jobs) == 1:
         return [function(*task) for task in track(tasks, label, verbose)]
     # The bar follows tasks as they are handed out, since not every back end can stream results.
@@ -100,7 +109,7 @@ def spread(
 
 @cache
 def _blas_libraries() -> list[LibController]:
-    """Scan the loaded libraries once, as that takes longer than a small fit."""
+    """Return the loaded BLAS libraries. The scan takes longer than a small fit, so it is cached."""
     return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
@@ -111,15 +120,16 @@ def one_blas_thread() -> Iterator[None]:
     A library's limit may hold for the process or for one thread. So that it leaks in neither case,
     only a caller that finds it above one sets it, and that caller restores it.
     """
-    limits = []
+    previous_limits = []
     try:
-        with _LIMIT_LOCK:
+        with _BLAS_LIMIT_LOCK:
             for library in _blas_libraries():
-                if (count := library.get_num_threads()) != 1:
-                    limits.append((library, count))
+                n_threads = library.get_num_threads()
+                if n_threads != 1:
+                    previous_limits.append((library, n_threads))
                     library.set_num_threads(1)
         yield
     finally:
-        with _LIMIT_LOCK:
-            for library, count in limits:
-                library.set_num_threads(count)
+        with _BLAS_LIMIT_LOCK:
+            for library, n_threads in previous_limits:
+                library.set_num_threads(n_threads)

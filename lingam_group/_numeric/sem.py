@@ -1,7 +1,17 @@
-"""Linear structural equation models with hidden nodes, fitted by maximum likelihood.
+"""Linear structural equation models with hidden nodes, fitted by Gaussian maximum likelihood.
 
-The nodes' covariance is ``A Ψ A'`` with ``A = inv(I - B)``. Its derivative by each parameter has
-the form ``u v' + v u'``, from which the gradient and the information follow (Bollen, 1989).
+The nodes follow x = B x + e, where the disturbances e have covariance Ψ. So the covariance of the
+nodes is C = A Ψ A' with A = inv(I - B). Its block for the observed nodes is Σ, which is fitted to
+the sample covariance S by minimising the deviance per row, log det Σ + tr(inv(Σ) S).
+
+The derivative of C by each parameter has the form u v' + v u' for two vectors u and v, from which
+the gradient and the information follow. Parameters are always listed with the free entries of B
+first, and then those of Ψ.
+
+References
+----------
+Bollen (1989). Structural Equations with Latent Variables.
+Lawless and Singhal (1978). Efficient screening of nonnormal regression models.
 """
 
 from dataclasses import dataclass, replace
@@ -10,154 +20,260 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-_MOST_STEPS, _MOST_HALVINGS = 200, 30
-_SETTLED = 1e-12  # the gain in log-likelihood for each row that a further step promises
-_LEAST_VARIANCE = 1e-6
+_MAX_STEPS = 200  # of Fisher scoring
+_MAX_HALVINGS = 30  # of one step, in search of a lower deviance
+_TOLERANCE = 1e-12  # on the gain in log-likelihood per row that a further step promises
+_LOOSE_TOLERANCE = _TOLERANCE**0.5  # the same, when the steps run out or none lowers the deviance
+_MIN_VARIANCE = 1e-6  # the lower bound on the variance of a disturbance
 _RIDGE = 1e-10  # lets a step be taken where a parameter is not identified
 
 
 @dataclass(frozen=True, eq=False)
 class Sem:
-    """A model and the values of its parameters. Tables are [to, from]; hidden nodes come last."""
+    """A structural equation model, with the current values of its parameters.
+
+    Attributes
+    ----------
+    n_observed : int
+        The number of observed nodes. They come first, and the hidden nodes last.
+    coef : array of shape (n_nodes, n_nodes)
+        B, as [to, from].
+    noise : array of shape (n_nodes, n_nodes)
+        Ψ, the covariance of the disturbances.
+    arrows : int array of shape (n_arrows, 2)
+        The free entries of B, each as (to, from).
+    pairs : int array of shape (n_pairs, 2)
+        The free entries of Ψ: two nodes for a covariance, or one node twice for a variance.
+    """
 
     n_observed: int
     coef: np.ndarray
-    noise: np.ndarray  # the covariance of the disturbances
-    arrows: np.ndarray  # rows of (to, from): the weights that are free
-    pairs: np.ndarray  # rows of two nodes, or of one twice: the free entries of ``noise``
-
-    @cached_property
-    def mixing(self) -> np.ndarray:
-        """Each node's response to each disturbance."""
-        return np.linalg.inv(np.eye(len(self.coef)) - self.coef)
-
-    @cached_property
-    def covariance(self) -> np.ndarray:
-        """The covariance of all nodes that the model implies."""
-        return self.mixing @ self.noise @ self.mixing.T
-
-    @property
-    def std(self) -> np.ndarray:
-        """Each node's standard deviation."""
-        return np.sqrt(self.covariance.diagonal())
-
-    @property
-    def implied(self) -> np.ndarray:
-        """The covariance of the observed nodes."""
-        return self.covariance[: self.n_observed, : self.n_observed]
-
-    @cached_property
-    def derivatives(self) -> tuple[np.ndarray, np.ndarray]:
-        """The [node, parameter] tables u and v, for the arrows and then the pairs."""
-        (targets, sources), (first, second) = self.arrows.T, self.pairs.T
-        u = self.mixing[:, np.append(targets, first)]
-        of_pairs = self.mixing[:, second] / (1 + (first == second))
-        return u, np.hstack([self.covariance[:, sources], of_pairs])
-
-    @cached_property
-    def _whitened(self) -> tuple[np.ndarray, np.ndarray]:
-        """The observed rows of u and v, times the inverse of the implied covariance."""
-        factor, (u, v) = cho_factor(self.implied), self.derivatives
-        return cho_solve(factor, u[: self.n_observed]), cho_solve(factor, v[: self.n_observed])
-
-    @cached_property
-    def information(self) -> np.ndarray:
-        """Fisher's information in one Gaussian row."""
-        u, v = (table[: self.n_observed] for table in self.derivatives)
-        white_u, white_v = self._whitened
-        across = u.T @ white_v
-        return (u.T @ white_u) * (v.T @ white_v) + across * across.T + _RIDGE * np.eye(u.shape[1])
-
-    def deviance(self, observed: np.ndarray) -> float:
-        """Return minus twice the log-likelihood of a row, up to a constant."""
-        try:
-            factor = cho_factor(self.implied)
-        except np.linalg.LinAlgError:
-            return np.inf
-        return float(2 * np.log(factor[0].diagonal()).sum() + cho_solve(factor, observed).trace())
-
-    def gradient(self, observed: np.ndarray) -> np.ndarray:
-        """Return the derivatives of the mean log-likelihood."""
-        white_u, white_v = self._whitened
-        return (white_u * ((observed - self.implied) @ white_v)).sum(axis=0)
-
-    def scores(self, values: np.ndarray) -> np.ndarray:
-        """Return those of each row, as [parameter, row], up to a constant."""
-        white_u, white_v = self._whitened
-        return (white_u.T @ values) * (white_v.T @ values)
-
-    def log_std_gradient(self, nodes: np.ndarray) -> np.ndarray:
-        """Return the [node, parameter] derivatives of the log standard deviations."""
-        u, v = self.derivatives
-        return u[nodes] * v[nodes] / self.covariance.diagonal()[nodes, None]
-
-    def moved(self, step: np.ndarray) -> "Sem":
-        """Return the model with ``step`` added to its parameters, and no negative variance."""
-        weights, noise = self.coef.copy(), self.noise.copy()
-        weights[tuple(self.arrows.T)] += step[: len(self.arrows)]
-        first, second = self.pairs.T
-        noise[first, second] = noise[second, first] = (
-            noise[first, second] + step[len(self.arrows) :]
-        )
-        np.fill_diagonal(noise, np.maximum(noise.diagonal(), _LEAST_VARIANCE))
-        return replace(self, coef=weights, noise=noise)
-
-    def keeping(self, is_kept: np.ndarray) -> "Sem":
-        """Return the model with the other parameters fixed at 0."""
-        of_arrows, of_pairs = np.split(is_kept, [len(self.arrows)])
-        weights, noise = self.coef.copy(), self.noise.copy()
-        weights[tuple(self.arrows[~of_arrows].T)] = 0
-        first, second = self.pairs[~of_pairs].T
-        noise[first, second] = noise[second, first] = 0
-        return Sem(self.n_observed, weights, noise, self.arrows[of_arrows], self.pairs[of_pairs])
+    noise: np.ndarray
+    arrows: np.ndarray
+    pairs: np.ndarray
 
     @property
     def parameters(self) -> np.ndarray:
-        """The values of the arrows, and then of the pairs."""
-        return np.append(self.coef[tuple(self.arrows.T)], self.noise[tuple(self.pairs.T)])
+        """The values of the free parameters, of shape (n_parameters,)."""
+        targets, sources = self.arrows.T
+        first, second = self.pairs.T
+        return np.append(self.coef[targets, sources], self.noise[first, second])
 
     @property
     def is_at_bound(self) -> np.ndarray:
         """Whether each parameter is a variance that has fallen to 0: a Heywood case."""
-        is_variance = np.append(np.zeros(len(self.arrows), bool), np.equal(*self.pairs.T))
-        return is_variance & (self.parameters <= _LEAST_VARIANCE)
+        first, second = self.pairs.T
+        is_variance = np.append(np.zeros(len(self.arrows), bool), first == second)
+        return is_variance & (self.parameters <= _MIN_VARIANCE)
+
+    @cached_property
+    def mixing(self) -> np.ndarray:
+        """A, the response of each node to each disturbance, of shape (n_nodes, n_nodes)."""
+        return np.linalg.inv(np.eye(len(self.coef)) - self.coef)
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """C, the implied covariance of all nodes, of shape (n_nodes, n_nodes)."""
+        return self.mixing @ self.noise @ self.mixing.T
+
+    @property
+    def implied(self) -> np.ndarray:
+        """Σ, the implied covariance of the observed nodes, of shape (n_observed, n_observed)."""
+        return self.covariance[: self.n_observed, : self.n_observed]
+
+    @property
+    def std(self) -> np.ndarray:
+        """The implied standard deviation of each node, of shape (n_nodes,)."""
+        return np.sqrt(self.covariance.diagonal())
+
+    @cached_property
+    def derivatives(self) -> tuple[np.ndarray, np.ndarray]:
+        """The vectors u and v with ∂C = u v' + v u', as two arrays (n_nodes, n_parameters).
+
+        For B_ij they are column i of A and column j of C. For Ψ_ij they are columns i and j of A,
+        and v is halved if i = j.
+        """
+        targets, sources = self.arrows.T
+        first, second = self.pairs.T
+        u = self.mixing[:, np.append(targets, first)]
+        arrow_v = self.covariance[:, sources]
+        pair_v = self.mixing[:, second] / (1 + (first == second))
+        return u, np.hstack([arrow_v, pair_v])
+
+    @cached_property
+    def _precision_products(self) -> tuple[np.ndarray, np.ndarray]:
+        """inv(Σ) u and inv(Σ) v over the observed nodes, each (n_observed, n_parameters)."""
+        factor = cho_factor(self.implied)
+        u, v = self.derivatives
+        return cho_solve(factor, u[: self.n_observed]), cho_solve(factor, v[: self.n_observed])
+
+    @cached_property
+    def information(self) -> np.ndarray:
+        """Fisher's information in one Gaussian row, of shape (n_parameters, n_parameters).
+
+        With P = inv(Σ), entry [k, l] is (u_k' P u_l) (v_k' P v_l) + (u_k' P v_l) (u_l' P v_k).
+        A tiny ridge is added to the diagonal.
+        """
+        u, v = self.derivatives
+        precision_u, precision_v = self._precision_products
+        u_with_u = u[: self.n_observed].T @ precision_u
+        v_with_v = v[: self.n_observed].T @ precision_v
+        u_with_v = u[: self.n_observed].T @ precision_v
+        return u_with_u * v_with_v + u_with_v * u_with_v.T + _RIDGE * np.eye(u.shape[1])
+
+    def deviance(self, observed: np.ndarray) -> float:
+        """Return log det Σ + tr(inv(Σ) S), or infinity if Σ is not positive definite.
+
+        This is minus twice the log-likelihood per row, up to a constant. ``observed`` is S, of
+        shape (n_observed, n_observed).
+        """
+        try:
+            factor = cho_factor(self.implied)
+        except np.linalg.LinAlgError:
+            return np.inf
+        log_determinant = 2 * np.log(factor[0].diagonal()).sum()
+        return float(log_determinant + cho_solve(factor, observed).trace())
+
+    def gradient(self, observed: np.ndarray) -> np.ndarray:
+        """Return u' inv(Σ) (S - Σ) inv(Σ) v, the gradient of the mean log-likelihood.
+
+        ``observed`` is S, of shape (n_observed, n_observed). The result has shape (n_parameters,).
+        """
+        precision_u, precision_v = self._precision_products
+        residual = observed - self.implied
+        return (precision_u * (residual @ precision_v)).sum(axis=0)
+
+    def scores(self, values: np.ndarray) -> np.ndarray:
+        """Return (u' inv(Σ) x) (v' inv(Σ) x), the score of each row x, up to an added constant.
+
+        ``values`` has shape (n_observed, n_rows), and the result (n_parameters, n_rows).
+        """
+        precision_u, precision_v = self._precision_products
+        return (precision_u.T @ values) * (precision_v.T @ values)
+
+    def log_std_gradient(self, nodes: np.ndarray) -> np.ndarray:
+        """Return u_i v_i / C_ii, the gradient of the log standard deviation of each node i given.
+
+        The shape is (len(nodes), n_parameters).
+        """
+        u, v = self.derivatives
+        return u[nodes] * v[nodes] / self.covariance.diagonal()[nodes, None]
+
+    def after_step(self, step: np.ndarray) -> "Sem":
+        """Return the model with ``step``, of shape (n_parameters,), added to its parameters.
+
+        A variance that would fall below the lower bound is set to it.
+        """
+        n_arrows = len(self.arrows)
+        coef = self.coef.copy()
+        targets, sources = self.arrows.T
+        coef[targets, sources] += step[:n_arrows]
+
+        noise = self.noise.copy()
+        first, second = self.pairs.T
+        pair_values = noise[first, second] + step[n_arrows:]
+        noise[first, second] = pair_values
+        noise[second, first] = pair_values
+        np.fill_diagonal(noise, np.maximum(noise.diagonal(), _MIN_VARIANCE))
+        return replace(self, coef=coef, noise=noise)
+
+    def keeping(self, is_kept: np.ndarray) -> "Sem":
+        """Return the submodel with the parameters in a mask (n_parameters,), and the rest at 0."""
+        is_kept_arrow, is_kept_pair = np.split(is_kept, [len(self.arrows)])
+        coef = self.coef.copy()
+        targets, sources = self.arrows[~is_kept_arrow].T
+        coef[targets, sources] = 0
+
+        noise = self.noise.copy()
+        first, second = self.pairs[~is_kept_pair].T
+        noise[first, second] = 0
+        noise[second, first] = 0
+        arrows = self.arrows[is_kept_arrow]
+        pairs = self.pairs[is_kept_pair]
+        return Sem(self.n_observed, coef, noise, arrows, pairs)
 
 
 def fit_sem(model: Sem, observed: np.ndarray) -> tuple[Sem, bool]:
-    """Climb from the model's values by Fisher scoring; also return whether that settled."""
+    """Maximise the likelihood by Fisher scoring with step halving.
+
+    Parameters
+    ----------
+    model : Sem
+        The model, with its starting values.
+    observed : array of shape (n_observed, n_observed)
+        The sample covariance.
+
+    Returns
+    -------
+    model : Sem
+        The model with the fitted values.
+    converged : bool
+        Whether the last step promised a negligible gain.
+    """
     deviance = model.deviance(observed)
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         gradient = model.gradient(observed)
-        is_free = ~(model.is_at_bound & (gradient < 0))
-        step = np.zeros(len(gradient))
-        step[is_free] = np.linalg.solve(
-            model.information[np.ix_(is_free, is_free)], gradient[is_free]
-        )
-        if step @ gradient < _SETTLED:
+        step = _scoring_step(model, gradient)
+        promised_gain = step @ gradient
+        if promised_gain < _TOLERANCE:
             return model, True
-        for halvings in range(_MOST_HALVINGS):
-            moved = model.moved(step / 2**halvings)
-            if (lower := moved.deviance(observed)) < deviance:
-                model, deviance = moved, lower
-                break
-        else:
+        improvement = _halve_until_lower(model, step, observed, deviance)
+        if improvement is None:
             break
-    return model, bool(step @ gradient < _SETTLED**0.5)
+        model, deviance = improvement
+    return model, bool(promised_gain < _LOOSE_TOLERANCE)
 
 
-def backward_elimination(estimates: np.ndarray, covariance: np.ndarray, least: float) -> np.ndarray:
-    """Return which estimates stay, as that with the lowest squared z under ``least`` goes in turn.
+def _scoring_step(model: Sem, gradient: np.ndarray) -> np.ndarray:
+    """Return inv(information) @ gradient, of shape (n_parameters,).
 
-    The others are adjusted by their covariance with it, in place of a refit (Lawless and Singhal,
-    1978).
+    A variance that is at its bound, and that the gradient would lower further, is held fixed.
+    """
+    is_free = ~(model.is_at_bound & (gradient < 0))
+    information = model.information[np.ix_(is_free, is_free)]
+    step = np.zeros(len(gradient))
+    step[is_free] = np.linalg.solve(information, gradient[is_free])
+    return step
+
+
+def _halve_until_lower(
+    model: Sem, step: np.ndarray, observed: np.ndarray, deviance: float
+) -> tuple[Sem, float] | None:
+    """Halve ``step`` until it lowers ``deviance``; return that model and its deviance, or None."""
+    for n_halvings in range(_MAX_HALVINGS):
+        candidate = model.after_step(step / 2**n_halvings)
+        candidate_deviance = candidate.deviance(observed)
+        if candidate_deviance < deviance:
+            return candidate, candidate_deviance
+    return None
+
+
+def backward_elimination(
+    estimates: np.ndarray, covariance: np.ndarray, threshold: float
+) -> np.ndarray:
+    """Drop the estimate with the lowest Wald statistic z², until none is below ``threshold``.
+
+    In place of a refit, the other estimates and their covariance are conditioned on the dropped
+    one being 0 (Lawless and Singhal, 1978).
+
+    Parameters
+    ----------
+    estimates : array of shape (n_parameters,)
+    covariance : array of shape (n_parameters, n_parameters)
+        The sampling covariance of the estimates.
+    threshold : float
+        The least z² that is kept.
+
+    Returns
+    -------
+    is_kept : bool array of shape (n_parameters,)
     """
     is_kept = np.ones(len(estimates), bool)
     while is_kept.any():
-        squares = np.where(
-            is_kept, estimates**2 / np.maximum(covariance.diagonal(), 1e-300), np.inf
-        )
-        weakest = squares.argmin()
-        if squares[weakest] >= least:
+        variances = np.maximum(covariance.diagonal(), 1e-300)  # those already dropped have 0
+        z_squared = np.where(is_kept, estimates**2 / variances, np.inf)
+        weakest = z_squared.argmin()
+        if z_squared[weakest] >= threshold:
             break
         slopes = covariance[weakest] / covariance[weakest, weakest]
         estimates = estimates - slopes * estimates[weakest]

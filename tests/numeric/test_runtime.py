@@ -43,7 +43,8 @@ def blas_threads():
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_ctrl_c_stops_a_long_fit_and_restores_thread_limits(n_jobs):
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
-    model, X = GroupLiNGAM(measure="knn", n_jobs=n_jobs), flat_noise(0, 2000, 16)
+    model = GroupLiNGAM(measure="knn", n_jobs=n_jobs)
+    X = flat_noise(0, 2000, 16)
     with threadpool_limits(2, "blas"):
         before = blas_threads()
         threading.Timer(1, _thread.interrupt_main).start()
@@ -66,7 +67,9 @@ def test_kernels_run_where_no_cache_can_be_written():
 
 
 def test_overlapping_fits_leave_the_thread_limit_as_it_was():
-    begun, may_end, seen = threading.Event(), threading.Event(), []
+    begun = threading.Event()
+    may_end = threading.Event()
+    seen = []
 
     def second():
         with one_blas_thread():
@@ -75,7 +78,8 @@ def test_overlapping_fits_leave_the_thread_limit_as_it_was():
             may_end.wait()
 
     with threadpool_limits(2, "blas"):
-        before, thread = blas_threads(), threading.Thread(target=second)
+        before = blas_threads()
+        thread = threading.Thread(target=second)
         with one_blas_thread():
             thread.start()
             begun.wait()
@@ -128,7 +132,7 @@ def test_every_joblib_backend_gives_the_same_results(backend, example):
 
 
 PROGRAM = """
-from lingam_group._numeric.jit import announced, kernel
+from lingam_group._numeric.runtime import announced, kernel
 @announced
 @kernel
 def two():

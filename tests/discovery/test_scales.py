@@ -1,3 +1,5 @@
+"""Scales that nobody declared are found whole, and put in order."""
+
 import numpy as np
 import pytest
 from helpers import as_sets, flat_noise
@@ -9,6 +11,7 @@ from lingam_group._numeric.factor_analysis import promax, toward_varimax
 
 
 def are_whole(table):
+    """Return whether the items of each trait, which share a first letter, make one block."""
     blocks = [set(table.columns[block]) for block in GroupLiNGAM(pruning="bic").fit(table).blocks_]
     return all(
         set(table.filter(regex=f"^{letter}")) in blocks for letter in "smh" if f"{letter}0" in table
@@ -36,7 +39,7 @@ def test_unrelated_causes_of_a_trait_are_not_tied_to_each_other():
     assert sum(first != second for first, second, *_ in labels) >= 9
 
 
-def test_a_fine_cause_is_no_item_of_a_scale_of_ratings():
+def test_a_continuous_cause_is_no_item_of_a_scale_of_ratings():
     def rated(table):
         return (1.3 * table).round().clip(-2, 2).assign(c0=table.c0)
 
@@ -62,6 +65,7 @@ def test_promax_undoes_the_correlation_of_factors():
 
 def test_a_test_that_passes_with_some_power_speaks_against_a_factor():
     # A DAG whose correlations are just those of one factor.
-    mixing, pairs = np.linalg.cholesky(0.5 + 0.5 * np.eye(6)), np.triu_indices(6, 1)
+    mixing = np.linalg.cholesky(0.5 + 0.5 * np.eye(6))
+    pairs = np.triu_indices(6, 1)
     fits = [GroupLiNGAM(pruning="none").fit(flat_noise(s, 500, 6) @ mixing.T) for s in range(20)]
     assert np.mean([model.tie_probability_[pairs] for model in fits]) < 0.075

@@ -1,44 +1,64 @@
-"""The checks of a fit, in the order in which their messages are shown."""
+"""The checks of a fit, in the order in which their messages are shown.
+
+There is one list for each field of `Messages`. To add a check, write a function that takes the
+`Findings` and returns a list of messages, and name it in one of these lists.
+"""
 
 from ..._data.fit import Messages
-from . import data, design, effects, graph
+from . import cells, columns, data, design, directions, effects, graph, instruments, series
 from .findings import Check, Findings
 
+# Raised as warnings.
 WARNINGS: list[Check] = [
-    data.reading,
-    data.computed_columns,
+    data.input_warnings,
+    columns.computed_columns,
     data.repeated_rows,
-    data.odd_cells_and_columns,
+    cells.missing_value_codes,
+    cells.mean_filled_cells,
+    columns.id_columns,
+    columns.dummy_columns,
+    columns.nearly_collinear_columns,
+    columns.lagged_copies,
     design.nonlinear_covariates,
-    data.serial_rows,
+    data.autocorrelated_rows,
     design.unchanged_targets,
     design.differing_slopes,
-    design.about_the_series,
-    design.moved_upstream,
-    design.doubts,
-    graph.wild_rows,
-    graph.one_block,
+    series.series_assumptions,
+    design.shifts_before_targets,
+    instruments.instrument_assumptions,
+    data.outlying_rows,
+    graph.single_block,
     graph.ill_fitting_scales,
     effects.knowledge_against_ties,
-    graph.doubtful_directions,
+    directions.doubtful_directions,
 ]
 
-ADVICE: list[Check] = [graph.skewed_columns]
+# Suggestions that fall short of a warning.
+ADVICE: list[Check] = [directions.skewed_columns]
 
+# Facts about the fit that ask for no action.
 NOTES: list[Check] = [
-    graph.reading,
+    data.input_notes,
+    design.redundant_covariates,
     graph.unresolved_blocks,
-    graph.unknown_errors,
-    design.estimates,
+    graph.edges_without_stderr,
+    instruments.instrumented_effects,
 ]
 
-DETAILS: list[Check] = [graph.extreme_rows]
+# Notes for the detailed summary alone.
+DETAILS: list[Check] = [data.downweighted_rows]
 
 
 def run_checks(findings: Findings) -> Messages:
     """Run every check of a fit."""
+    return Messages(
+        warnings=_collect(WARNINGS, findings),
+        advice=_collect(ADVICE, findings),
+        notes=_collect(NOTES, findings),
+        details=_collect(DETAILS, findings),
+    )
 
-    def run(checks: list[Check]) -> list[str]:
-        return [message for check in checks for message in check(findings)]
 
-    return Messages(run(WARNINGS), run(ADVICE), run(NOTES), run(DETAILS))
+def _collect(checks: list[Check], findings: Findings) -> list[str]:
+    """Return the messages of ``checks``, in order."""
+    return [message for check in checks for message in check(findings)]

@@ -1,6 +1,12 @@
-"""Reasons to doubt that an effect is causal.
+"""Reasons to doubt that a weight, an effect or the result of a changed setting is causal.
 
-Reasons to doubt what a changed setting would do.
+All of them rest on the graph. An answer is wrong if an edge that it relies on points the other way,
+or if the fit missed a *tie*: a pair that a hidden cause or feedback joins. The fit gives each
+direction a confidence and each tie a probability, and these checks name the doubtful ones that
+matter to the answer at hand.
+
+`knowledge_against_ties` is run on every fit. The other public functions are called with a question.
+Matrices have shape (p, p) for p variables, and are ``[to, from]``.
 """
 
 import math
@@ -13,210 +19,255 @@ from ..._discovery.tested_order import Reason
 from ..._discovery.tie_tests import COULD_BE_REAL, LIKELY
 from ..._inference.effects import specify
 from ..._inference.identification import Identification, Method, Question, Route
-from ..._inference.instruments import WEAK_BELOW, Instrumented, first_stage
+from ..._inference.instruments import first_stage
 from ..._inference.study import Study
 from ..._numeric.graphs import reachability, same_block
 from .findings import Findings
+from .instruments import weak_instrument_warning
 
 
-def _overruled_ties(fit: Fit, source: int | None = None) -> str | None:
-    """Say which ties, of all or of one variable, prior knowledge set aside."""
+def knowledge_against_ties(findings: Findings) -> list[str]:
+    """Name the pairs that may be tied, though prior knowledge orders them."""
+    message = _overruled_ties(findings.fit) or _confounded_known_edges(findings.fit)
+    return [message] if message else []
+
+
+def _overruled_ties(fit: Fit, variable: int | None = None) -> str | None:
+    """Name the ties that prior knowledge set aside: all, or those at one ``variable``."""
     if not fit.knowledge.exogenous:
         return None
-    overruled = fit.evidence.dropped_ties[
-        fit.evidence.dropped_ties["reason"] == Reason.PRIOR_KNOWLEDGE
-    ]
-    pairs = [pair for pair in overruled[["first", "second"]].tolist() if source in (None, *pair)]
+    dropped = fit.evidence.dropped_ties
+    overruled = dropped[dropped["reason"] == Reason.PRIOR_KNOWLEDGE]
+    pairs = overruled[["first", "second"]].tolist()
+    if variable is not None:
+        pairs = [pair for pair in pairs if variable in pair]
+    if not pairs:
+        return None
     listed = abridged(f"({quoted(fit.names, pair)})" for pair in pairs)
-    return listed and (
+    return (
         f"The data suggest a hidden cause or feedback behind {listed}, but prior_knowledge leaves "
         "one of each pair without any cause, so the effect between them is taken as causal. If a "
         "hidden cause is possible, set one 0 in that variable's row to -1."
     )
 
 
-def _doubts(fit: Fit, source: int, target: int) -> str | None:
-    """Name the doubtful directions that decide what the effect of ``source`` is adjusted for."""
-    edges = fit.clear_edges()
-    beside = edges & (np.arange(len(edges)) != source)  # paths that do not leave the source
-    beside[source] = False
-    leads = reachability(beside)[target] | (np.arange(len(edges)) == target)
-    matters = np.zeros_like(edges)
-    matters[source], matters[:, source] = edges[source] & leads, edges[:, source] & leads
-    matters[target, source] = reachability(edges)[target, source]
-    listed = abridged(
-        f"{quoted(fit.names, [a])} -> {quoted(fit.names, [b])} ({fit.evidence.confidence[b, a]:.2f})"
-        for b, a in np.argwhere(matters & fit.evidence.is_doubtful())
-    )
-    return listed and (
-        f"The effect of {quoted(fit.names, [source])} on {quoted(fit.names, [target])} rests on "
-        f"directions whose confidence is under {SURE}: {listed}. If one is the other way round, "
-        "so that a cause was taken for an effect, the number is wrong. Give what you know of them "
-        "as prior_knowledge."
-    )
-
-
-def pairs_with_chances(fit: Fit, pairs: np.ndarray, chances: np.ndarray) -> str:
-    """List those pairs for a message, the likeliest first. An item stands for its scale."""
-    names = list(fit.names)
-    for name, items in fit.latent.scales.items():
-        for item in items:
-            names[item] = name
-    ranked = sorted(np.argwhere(np.triu(pairs | pairs.T)), key=lambda pair: -chances[tuple(pair)])
-    texts = (f"({quoted(names, pair)}: {chances[tuple(pair)]:.2f})" for pair in ranked)
-    return abridged(dict.fromkeys(texts))
-
-
-def open_ties(fit: Fit) -> np.ndarray:
-    """Return the probability of each tie between blocks; at an exogenous variable, if likely."""
-    chances = np.nan_to_num(fit.evidence.tie_probability)
-    is_free = ~np.isin(np.arange(len(chances)), fit.knowledge.exogenous)
-    return (
-        chances * (np.outer(is_free, is_free) | (chances > LIKELY)) * ~same_block(fit.graph.blocks)
-    )
-
-
-def _known_but_confounded(fit: Fit) -> str | None:
-    """Name the arrows whose direction was given, and which a hidden cause may explain."""
-    if not (is_known := fit.evidence.confidence == 1).any():
+def _confounded_known_edges(fit: Fit) -> str | None:
+    """Name the edges whose direction was given, and which a hidden cause may explain."""
+    is_known = fit.evidence.confidence == 1
+    if not is_known.any():
         return None
-    chances = open_ties(fit)
-    is_suspect = is_known & fit.clear_edges() & (chances > 1 - SURE)
-    listed = pairs_with_chances(fit, is_suspect, chances)
-    return listed and (
+    probability = _tie_probability_between_blocks(fit)
+    is_suspect = is_known & fit.clear_edges() & (probability > 1 - SURE)
+    if not is_suspect.any():
+        return None
+    listed = _list_ties(fit, is_suspect, probability)
+    return (
         "Knowing which of two variables comes first does not rule out a hidden cause of both. "
         f"These pairs have that probability of one: {listed}. Their weights may not be causal; "
         "measure the suspected cause and pass it in covariates=, or use an instrument."
     )
 
 
-def knowledge_against_ties(findings: Findings) -> list[str]:
-    """Name the pairs that may be tied, though the knowledge orders them."""
-    message = _overruled_ties(findings.fit) or _known_but_confounded(findings.fit)
-    return [message] if message else []
-
-
-def _near_ties(fit: Fit, source: int, target: int) -> str | None:
-    """Name the ties that could be real, and would then bias this effect."""
-    chances, in_its_block = open_ties(fit), fit.graph.labels == fit.graph.labels[source]
-    arcs = (fit.graph.known_weights() != 0) | same_block(fit.graph.blocks)
-    reaches = reachability(arcs) | np.eye(len(arcs), dtype=bool)
-    matters = (reaches[target] & reaches[:, source]) | (reaches[source] & (in_its_block.sum() > 1))
-    listed = pairs_with_chances(
-        fit, np.outer(in_its_block, matters) & (chances > COULD_BE_REAL), chances
-    )
-    return listed and (
-        f"The effect of {quoted(fit.names, [source])} on {quoted(fit.names, [target])} assumes no "
-        f"hidden cause behind these pairs, which have this probability of one: {listed}. If there "
-        "is one, the number is wrong; effect() says how strong it would have to be."
-    )
-
-
-def _between_ties(fit: Fit, source: int) -> str | None:
-    if source not in fit.graph.untied:
-        return None
-    return (
-        f"{quoted(fit.names, [source])} shares the block "
-        f"{format_block(fit.graph.blocks[fit.graph.labels[source]], fit.names)}, but no test ties it to its "
-        "mates, so it was adjusted for the earlier ones. A faint loop through it would bias this."
-    )
-
-
-def about_weak_instruments(fit: Fit, through: Instrumented, strength: float) -> str | None:
-    """Return the warning that a first stage's F is due."""
-    if strength >= WEAK_BELOW:
-        return None
-    consequence = "Effects through it are biased, and their intervals may be infinite."
-    if len(through.treatments) > 1:
-        consequence = "Effects through it are biased, and their intervals too narrow."
-    return (
-        f"The instrument {quoted(fit.names, through.instruments)} is weak: its first stage on "
-        f"{quoted(fit.names, through.treatments[:1])} has F = {strength:.1f}, under "
-        f"{WEAK_BELOW:.0f}. {consequence} Find a stronger one, or more rows."
-    )
-
-
-def _why_unknown(fit: Fit, route: Route, cause: int, outcome: int) -> str:
-    names = fit.names
-    if route.method == Method.PATHS and not fit.graph.is_resolved:
-        return (
-            f"The effect of {quoted(names, [cause])} is not identified, so it is NaN: it shares "
-            f"the block {format_block(fit.graph.blocks[fit.graph.labels[cause]], names)}, where hidden causes "
-            "or feedback may act. Fit with within_block='resolved', measure the hidden cause, name "
-            "an instrument, or set delta to accept an order."
-        )
-    if route.method == Method.PATHS:
-        why = (
-            f"it may pass through {quoted(names, np.flatnonzero(fit.graph.unknown_pairs()[cause]))}, "
-            f"with which {quoted(names, [cause])} shares a hidden cause or an unresolved tie"
-        )
-    elif route.groups == ():
-        why = "no rows show it, as each usable experiment also set a variable on the way"
-    else:
-        why = "too few rows show the cause varying, beside what has to be adjusted for"
-    return (
-        f"The effect of {quoted(names, [cause])} on {quoted(names, [outcome])} is not identified, "
-        f"so it is NaN: {why}."
-    )
-
-
-def _about_the_route(
-    identification: Identification, study: Study, route: Route, cause: int, outcome: int
+def about_the_effect(
+    identification: Identification, study: Study, question: Question, value: float
 ) -> str | None:
+    """Return why an effect is unknown, or the reasons to doubt it; None if there are none.
+
+    ``value`` is the estimate for ``question``, and NaN if the effect is not identified.
+    """
     fit = identification.fit
+    route = identification.route_to(question)
+    cause = question.cause
+    outcome = question.outcome
+    if math.isnan(value):
+        return _why_unidentified(fit, route, cause, outcome)
+    if not question.lag and _needs_no_graph(fit, cause, outcome):
+        return None
     if route.is_zero and fit.graph.labels[outcome] < fit.graph.labels[cause]:
-        doubt = ", which is doubtful" if fit.evidence.is_doubtful()[cause, outcome] else ""
-        return (
-            f"{quoted(fit.names, [outcome])} is earlier in the causal order than "
-            f"{quoted(fit.names, [cause])}, so the effect on it is 0 if that order is right{doubt}."
-        )
-    if route.method == Method.EXPERIMENT and cause in fit.evidence.unmoved_targets:
-        return (
-            f"The effect comes from the rows in which {quoted(fit.names, [cause])} was set, but "
-            "they show no sign of it. If the experiment failed, the number is only a correlation."
-        )
-    if route.is_zero or route.method == Method.EXPERIMENT:
+        return _zero_by_order(fit, cause, outcome)
+    if route.method == Method.EXPERIMENT:
+        return _failed_experiment(fit, cause)
+    if route.is_zero:
         return None
     if route.through is not None:
         rows, regressors, _ = specify(study, route, cause)
         controls = regressors[len(route.through.treatments) :]
-        return about_weak_instruments(
-            fit, route.through, first_stage(rows, route.through, controls)
+        f_statistic = first_stage(rows, route.through, controls)
+        return weak_instrument_warning(fit, route.through, f_statistic)
+    return _doubts_about_the_graph(identification, cause, outcome)
+
+
+def _why_unidentified(fit: Fit, route: Route, cause: int, outcome: int) -> str:
+    """Say why the effect along ``route`` is NaN."""
+    cause_name = quoted(fit.names, [cause])
+    if route.method == Method.PATHS and not fit.graph.is_resolved:
+        return (
+            f"The effect of {cause_name} is not identified, so it is NaN: it shares the block "
+            f"{_name_block(fit, cause)}, where hidden causes or feedback may act. Fit with "
+            "within_block='resolved', measure the hidden cause, name an instrument, or set delta "
+            "to accept an order."
         )
-    if confounded := identification.confounded(cause):
+    if route.method == Method.PATHS:
+        tied = np.flatnonzero(fit.graph.unknown_pairs()[cause])
+        reason = (
+            f"it may pass through {quoted(fit.names, tied)}, with which {cause_name} shares a "
+            "hidden cause or an unresolved tie"
+        )
+    elif route.groups == ():
+        reason = "no rows show it, as each usable experiment also set a variable on the way"
+    else:
+        reason = "too few rows show the cause varying, beside what has to be adjusted for"
+    return f"{_name_effect(fit, cause, outcome)} is not identified, so it is NaN: {reason}."
+
+
+def _needs_no_graph(fit: Fit, cause: int, outcome: int) -> bool:
+    """Return whether the effect at lag 0 is trivial, or follows from prior knowledge alone."""
+    exogenous = fit.knowledge.exogenous
+    are_exogenous = cause in exogenous and outcome in exogenous
+    return cause == outcome or are_exogenous or bool(fit.knowledge.no_paths[outcome, cause])
+
+
+def _zero_by_order(fit: Fit, cause: int, outcome: int) -> str:
+    """Say that the effect is 0 only because the outcome was put before the cause."""
+    doubt = ", which is doubtful" if fit.evidence.is_doubtful()[cause, outcome] else ""
+    return (
+        f"{quoted(fit.names, [outcome])} is earlier in the causal order than "
+        f"{quoted(fit.names, [cause])}, so the effect on it is 0 if that order is right{doubt}."
+    )
+
+
+def _failed_experiment(fit: Fit, cause: int) -> str | None:
+    """Return a warning if the rows in which the cause was set show no sign of that."""
+    if cause not in fit.evidence.unmoved_targets:
+        return None
+    return (
+        f"The effect comes from the rows in which {quoted(fit.names, [cause])} was set, but "
+        "they show no sign of it. If the experiment failed, the number is only a correlation."
+    )
+
+
+def _doubts_about_the_graph(identification: Identification, cause: int, outcome: int) -> str | None:
+    """Return the reasons to doubt an effect that rests on no experiment or instrument."""
+    fit = identification.fit
+    confounded = identification.confounded(cause)
+    if confounded:
         return (
             f"{quoted(fit.names, [cause])} stays related to {quoted(fit.names, confounded)}, "
             "though prior_knowledge allows no edge. A hidden cause of both would bias this effect; "
             "measure it, or check that knowledge."
         )
-    reasons = (
+    reasons = [
         _overruled_ties(fit, cause),
-        _between_ties(fit, cause),
-        _doubts(fit, cause, outcome),
-        _near_ties(fit, cause, outcome),
-    )
-    return " ".join(filter(None, reasons)) or None
+        _untied_cause(fit, cause),
+        _doubtful_adjustment(fit, cause, outcome),
+        _possible_confounding(fit, cause, outcome),
+    ]
+    return " ".join(reason for reason in reasons if reason) or None
 
 
-def about_the_effect(
-    identification: Identification, study: Study, question: Question, value: float
-) -> str | None:
-    """Return why an effect is unknown, or the reasons to doubt it."""
-    fit, route = identification.fit, identification.route_to(question)
-    cause, outcome, lag = question
-    if math.isnan(value):
-        return _why_unknown(fit, route, cause, outcome)
-    is_ruled_out = fit.knowledge.no_paths[outcome, cause]
-    if not lag and (
-        is_ruled_out or cause == outcome or {cause, outcome} <= set(fit.knowledge.exogenous)
-    ):
+def _untied_cause(fit: Fit, cause: int) -> str | None:
+    """Return a warning if the cause is in a block only as it lies between the ends of a tie."""
+    if cause not in fit.graph.untied:
         return None
-    return _about_the_route(identification, study, route, cause, outcome)
+    return (
+        f"{quoted(fit.names, [cause])} shares the block {_name_block(fit, cause)}, but no test "
+        "ties it to its mates, so it was adjusted for the earlier ones. A faint loop through it "
+        "would bias this."
+    )
+
+
+def _doubtful_adjustment(fit: Fit, cause: int, outcome: int) -> str | None:
+    """Name the doubtful directions that decide what the effect is adjusted for.
+
+    A neighbour of the cause that has its own path to the outcome is a confounder if it is a parent,
+    and a mediator if it is a child. The order of the cause and the outcome matters too, if a path
+    joins them.
+    """
+    edges = fit.clear_edges()
+    edges_without_cause = edges.copy()
+    edges_without_cause[cause] = False
+    edges_without_cause[:, cause] = False
+    leads_to_outcome = reachability(edges_without_cause)[outcome]
+    leads_to_outcome[outcome] = True
+
+    matters = np.zeros_like(edges)
+    matters[cause] = edges[cause] & leads_to_outcome
+    matters[:, cause] = edges[:, cause] & leads_to_outcome
+    matters[outcome, cause] = reachability(edges)[outcome, cause]
+
+    is_doubtful = matters & fit.evidence.is_doubtful()
+    if not is_doubtful.any():
+        return None
+    return (
+        f"{_name_effect(fit, cause, outcome)} rests on directions whose confidence is under "
+        f"{SURE}: {_list_directions(fit, is_doubtful)}. If one is the other way round, so that a "
+        "cause was taken for an effect, the number is wrong. Give what you know of them as "
+        "prior_knowledge."
+    )
+
+
+def _possible_confounding(fit: Fit, cause: int, outcome: int) -> str | None:
+    """Name the ties that could be real, and would then bias this effect.
+
+    They join the cause's block to a variable on a path from the cause to the outcome or, if the
+    cause shares its block, to one of its ancestors.
+    """
+    arcs = (fit.graph.known_weights() != 0) | same_block(fit.graph.blocks)
+    has_path = reachability(arcs) | np.eye(len(arcs), dtype=bool)
+    in_cause_block = fit.graph.labels == fit.graph.labels[cause]
+    matters = has_path[outcome] & has_path[:, cause]
+    if in_cause_block.sum() > 1:
+        matters |= has_path[cause]
+
+    probability = _tie_probability_between_blocks(fit)
+    is_suspect = np.outer(in_cause_block, matters) & (probability > COULD_BE_REAL)
+    if not is_suspect.any():
+        return None
+    return (
+        f"{_name_effect(fit, cause, outcome)} assumes no hidden cause behind these pairs, which "
+        f"have this probability of one: {_list_ties(fit, is_suspect, probability)}. If there is "
+        "one, the number is wrong; effect() says how strong it would have to be."
+    )
+
+
+def about_settings(
+    fit: Fit, held: list[int], new: np.ndarray, is_open: np.ndarray, lacks_a_start: np.ndarray
+) -> list[str | None]:
+    """Return the warnings on setting some variables to new values.
+
+    Parameters
+    ----------
+    fit : Fit
+    held : list of int
+        The variables that are set.
+    new : ndarray of shape (len(held), n_rows)
+        The values that they are set to.
+    is_open : ndarray of bool, shape (p,)
+        The variables whose response is not identified.
+    lacks_a_start : ndarray of bool, shape (n_rows,)
+        The rows in which a variable that is set was missing.
+
+    Returns
+    -------
+    list of str or None
+        None stands for a check that passed.
+    """
+    messages = [_unidentified_responses(fit, held, is_open), *_doubts_about_settings(fit, held)]
+    for variable, values in zip(held, new, strict=True):
+        lowest, highest = fit.moments.ranges[variable]
+        messages.append(outside_the_data(fit.names[variable], values, lowest, highest))
+    if lacks_a_start.any():
+        messages.append(
+            f"In {lacks_a_start.sum()} rows a column that is set was missing, so how far it moves "
+            "is unknown, and its effects are NaN there. Fill those cells in first."
+        )
+    return messages
 
 
 def outside_the_data(name: str, values: np.ndarray, lowest: float, highest: float) -> str | None:
-    """Return the warning that a setting beyond a column's range is due."""
-    farthest = values[np.maximum(lowest - values, values - highest).argmax()]
+    """Return a warning if any of a column's settings, of shape (n,), lies beyond its range."""
+    distance_outside = np.maximum(lowest - values, values - highest)
+    farthest = values[distance_outside.argmax()]
     if not (farthest < lowest or farthest > highest):
         return None
     return (
@@ -226,56 +277,91 @@ def outside_the_data(name: str, values: np.ndarray, lowest: float, highest: floa
     )
 
 
-def _left_open(fit: Fit, held: list[int], is_open: np.ndarray) -> str | None:
-    if not is_open.any():
+def _unidentified_responses(fit: Fit, held: list[int], is_unidentified: np.ndarray) -> str | None:
+    """Say why the variables in the (p,) mask have no new value: unknown edges leave ``held``."""
+    if not is_unidentified.any():
         return None
-    unknown = fit.graph.unknown_pairs()
-    unknown[held] = False
-    mates, sources = unknown[:, held].any(axis=1), np.compress(unknown[:, held].any(axis=0), held)
-    remedy = "Set those too" + ("" if fit.graph.kinds else ", or fit with within_block='resolved'")
+    is_unknown = fit.graph.unknown_pairs()[:, held]  # (p, len(held))
+    is_unknown[held] = False  # an edge into a variable that is set does not matter
+    sources = np.compress(is_unknown.any(axis=0), held)
+    targets = np.flatnonzero(is_unknown.any(axis=1))
+
+    remedy = "Set those too"
+    if not fit.graph.is_resolved:
+        remedy += ", or fit with within_block='resolved'"
     return (
-        f"The new values of {quoted(fit.names, np.flatnonzero(is_open))} are not identified, so "
-        f"they are NaN: {quoted(fit.names, sources)} shares a block with "
-        f"{quoted(fit.names, np.flatnonzero(mates))}, and any edge between them is unknown. "
-        f"{remedy}."
+        f"The new values of {quoted(fit.names, np.flatnonzero(is_unidentified))} are not "
+        f"identified, so they are NaN: {quoted(fit.names, sources)} shares a block with "
+        f"{quoted(fit.names, targets)}, and any edge between them is unknown. {remedy}."
     )
 
 
-def _doubts_settings(fit: Fit, held: list[int]) -> list[str]:
-    """Name the doubtful arrows and the possible ties that join a held variable to a free one."""
+def _doubts_about_settings(fit: Fit, held: list[int]) -> list[str]:
+    """Name the doubtful directions and the possible ties between a held and a free variable."""
     is_held = np.isin(np.arange(len(fit.names)), held)
-    at_a_setting, messages = fit.clear_edges() & (is_held[:, None] != is_held), []
-    if arrows := abridged(
-        f"{quoted(fit.names, [a])} -> {quoted(fit.names, [b])} ({fit.evidence.confidence[b, a]:.2f})"
-        for b, a in np.argwhere(at_a_setting & fit.evidence.is_doubtful())
-    ):
+    joins_held_and_free = fit.clear_edges() & (is_held[:, None] != is_held)
+    messages = []
+
+    is_doubtful = joins_held_and_free & fit.evidence.is_doubtful()
+    if is_doubtful.any():
         messages.append(
-            f"The answer rests on doubtful directions, whose confidence is under {SURE}: {arrows}. "
-            "Give what you know of them as prior_knowledge."
+            f"The answer rests on doubtful directions, whose confidence is under {SURE}: "
+            f"{_list_directions(fit, is_doubtful)}. Give what you know of them as prior_knowledge."
         )
-    chances = open_ties(fit)
-    if pairs := pairs_with_chances(
-        fit, at_a_setting & is_held & (chances > COULD_BE_REAL), chances
-    ):
+
+    # Setting a variable cuts the edges into it, so only those out of it can be confounded.
+    leaves_held = joins_held_and_free & is_held
+    probability = _tie_probability_between_blocks(fit)
+    is_suspect = leaves_held & (probability > COULD_BE_REAL)
+    if is_suspect.any():
         messages.append(
             "The answer assumes no hidden cause behind these pairs, which have this probability of "
-            f"one: {pairs}. Measure any that you suspect, and pass it in covariates=."
+            f"one: {_list_ties(fit, is_suspect, probability)}. Measure any that you suspect, and "
+            "pass it in covariates=."
         )
     return messages
 
 
-def about_settings(
-    fit: Fit, held: list[int], new: np.ndarray, is_open: np.ndarray, lacks_a_start: np.ndarray
-) -> list[str | None]:
-    """Return the warnings on holding some variables at the ``new`` [variable, row] values."""
-    messages = [_left_open(fit, held, is_open), *_doubts_settings(fit, held)]
-    for variable, values in zip(held, new, strict=True):
-        messages.append(
-            outside_the_data(fit.names[variable], values, *fit.moments.ranges[variable])
-        )
-    if lacks_a_start.any():
-        messages.append(
-            f"In {lacks_a_start.sum()} rows a column that is set was missing, so how far it moves "
-            "is unknown, and its effects are NaN there. Fill those cells in first."
-        )
-    return messages
+def _tie_probability_between_blocks(fit: Fit) -> np.ndarray:
+    """Return the probability of each tie that the graph leaves out, shape (p, p).
+
+    It is 0 within a block. At a variable that was declared exogenous, it is 0 unless it is likely.
+    """
+    probability = np.nan_to_num(fit.evidence.tie_probability)
+    is_endogenous = ~np.isin(np.arange(len(probability)), fit.knowledge.exogenous)
+    is_credible = np.outer(is_endogenous, is_endogenous) | (probability > LIKELY)
+    return probability * is_credible * ~same_block(fit.graph.blocks)
+
+
+def _list_ties(fit: Fit, is_listed: np.ndarray, probability: np.ndarray) -> str:
+    """List the pairs of a (p, p) mask as "('a', 'b': 0.35)", the likeliest first.
+
+    An item stands for its scale, so that pairs which then read the same are listed once.
+    """
+    names = list(fit.names)
+    for scale_name, items in fit.latent.scales.items():
+        for item in items:
+            names[item] = scale_name
+    pairs = [tuple(pair) for pair in np.argwhere(np.triu(is_listed | is_listed.T))]
+    pairs.sort(key=lambda pair: -probability[pair])
+    texts = [f"({quoted(names, pair)}: {probability[pair]:.2f})" for pair in pairs]
+    return abridged(dict.fromkeys(texts))
+
+
+def _list_directions(fit: Fit, is_listed: np.ndarray) -> str:
+    """List the pairs of a (p, p) mask with their confidence, as "'a' -> 'b' (0.62)"."""
+    texts = []
+    for target, source in np.argwhere(is_listed):
+        arrow = f"{quoted(fit.names, [source])} -> {quoted(fit.names, [target])}"
+        texts.append(f"{arrow} ({fit.evidence.confidence[target, source]:.2f})")
+    return abridged(texts)
+
+
+def _name_effect(fit: Fit, cause: int, outcome: int) -> str:
+    """Return "The effect of 'a' on 'b'"."""
+    return f"The effect of {quoted(fit.names, [cause])} on {quoted(fit.names, [outcome])}"
+
+
+def _name_block(fit: Fit, variable: int) -> str:
+    """Return the block that holds ``variable``, as "{a, b}"."""
+    return format_block(fit.graph.blocks[fit.graph.labels[variable]], fit.names)

@@ -1,3 +1,5 @@
+"""The path model of scales: its estimates, intervals and indices, and what it answers."""
+
 import pickle
 import re
 
@@ -59,7 +61,8 @@ def test_semopy_fits_the_export_to_the_same_numbers(table, scales):
     )
     assert dict(ours) == pytest.approx(dict(weights), abs=0.01)
     if "c0" not in table:  # whose covariances semopy does not count as parameters
-        indices, summary = semopy.calc_stats(theirs).iloc[0], model.summary(detail=True)
+        indices = semopy.calc_stats(theirs).iloc[0]
+        summary = model.summary(detail=True)
         assert f"chi-square {indices.chi2:.1f} on {indices.DoF:.0f} degrees" in summary
         assert (
             f"CFI {indices.CFI:.3f}, TLI {indices.TLI:.3f}, RMSEA {indices.RMSEA:.2f}"[:-1]
@@ -115,15 +118,11 @@ def test_intervals_cover(make):
 
 
 def test_missing_cells_widen_an_interval():
-    table, model = (
-        questionnaire(n_rows=8000),
-        GroupLiNGAM(0, TIERS, missing="impute", pruning="bic"),
-    )
-    whole, holed = (
-        paths_of(model.fit(X)).standard_error["mood", "health"]
-        for X in (table, with_gaps(table, 0.5))
-    )
-    assert holed > 1.2 * whole
+    table = questionnaire(n_rows=8000)
+    model = GroupLiNGAM(0, TIERS, missing="impute", pruning="bic")
+    complete = paths_of(model.fit(table)).standard_error["mood", "health"]
+    incomplete = paths_of(model.fit(with_gaps(table, 0.5))).standard_error["mood", "health"]
+    assert incomplete > 1.2 * complete
 
 
 def test_the_model_is_stored_without_rows():

@@ -1,3 +1,5 @@
+"""The warnings of a fit: each fires when it is due, and clean data seldom get one."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,23 +14,24 @@ def dag_with(seed, noise="power"):
     return make_chain_graph(5, 1000, n_blocks=5, noise=noise, random_state=seed).X
 
 
-def coarse(seed):
+def with_an_ordinal_column(seed):
     X = dag_with(seed)
     X[:, 2] = np.digitize(X[:, 2], [-1, 0, 1])
     return X
 
 
-def wild(seed):
+def with_outliers(seed):
     X = dag_with(seed)
     X[[17, 400], [0, 3]] = 40 * X.std(axis=0)[[0, 3]]
     return X
 
 
+# A phrase of each warning, and a function that makes a table to deserve it from a seed.
 FAULTS = {
     "look Gaussian": lambda seed: dag_with(seed, "gaussian"),
-    "few distinct values: 'x2'": coarse,
+    "few distinct values: 'x2'": with_an_ordinal_column,
     "300 of the 1300 rows are repeated": lambda seed: dag_with(seed)[np.arange(1300) % 1000],
-    "Wild rows, counted from 0: 17, 400.": wild,
+    "Wild rows, counted from 0: 17, 400.": with_outliers,
     "block_path(X)": lambda seed: (
         make_chain_graph(4, 1000, n_blocks=1, tie="feedback", random_state=seed).X
     ),
@@ -42,8 +45,8 @@ def test_each_warning_fires_when_due_and_is_in_the_summary(estimator, phrase):
         model = estimator(pruning="none")
         messages = warnings_of(model.fit, FAULTS[phrase](seed))
         assert all(message in model.summary() for message in messages)
-        heard = " ".join(messages)
-        n_fired += phrase in heard or ("distinct" in phrase and "Most directions" in heard)
+        text = " ".join(messages)
+        n_fired += phrase in text or ("distinct" in phrase and "Most directions" in text)
     assert n_fired >= 17
 
 
@@ -65,7 +68,7 @@ def test_gaussian_noise_is_harmless_if_alone_unrelated_or_ordered():
     assert not warnings_of(known.fit, np.c_[a, a + b])
 
 
-def test_wild_rows_are_named_by_index_too():
+def test_outliers_are_named_by_index_too():
     X = pd.DataFrame(chain(), index=[f"id{row}" for row in range(1000)])
     X.iloc[5, 1] = 500
     model = GroupLiNGAM()

@@ -1,3 +1,5 @@
+"""Warnings on cells that stand for missing values, and on columns that are no measurements."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,23 +8,30 @@ from lingam.utils import make_prior_knowledge
 
 from lingam_group import GroupLiNGAM
 
-TABLE, RNG, N = diamond(), np.random.default_rng(1), 1500
+TABLE = diamond()
+RNG = np.random.default_rng(1)
+N = 1500
 GAPS = RNG.random(N) < 0.08
 SIGNS = "filled", "codes for missing", "dummies", "row number", "no noise of its own", "repeated"
 
 
 def signs(table, **options):
+    """Return the warnings of a fit that concern its cells and columns."""
     messages = warnings_of(GroupLiNGAM(pruning="bic", **options).fit, table)
     return [text for text in messages if any(sign in text for sign in SIGNS)]
 
 
 def filled(column, value):
+    """Put in the gaps a constant, or a statistic of the other cells."""
     return column.mask(GAPS, value(column[~GAPS]) if callable(value) else value)
 
 
-RATING, AGE = (3 + 1.3 * TABLE.b).round().clip(1, 5), (50 + 12 * TABLE.b).round()
-INCOME, KIND = np.exp(3 + TABLE.b), RNG.integers(4, size=N)
+RATING = (3 + 1.3 * TABLE.b).round().clip(1, 5)
+AGE = (50 + 12 * TABLE.b).round()
+INCOME = np.exp(3 + TABLE.b)
+KIND = RNG.integers(4, size=N)
 SHARES = RNG.dirichlet([2, 3, 5], N)
+# A phrase of the warning that is due, and the columns to put into the table.
 TROUBLE = {
     "mean": ("filled", {"b": filled(TABLE.b, np.mean)}),
     "median": ("filled", {"b": filled(INCOME, np.median)}),

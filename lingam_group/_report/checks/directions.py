@@ -1,0 +1,146 @@
+"""Checks that say why the directions of edges are doubtful.
+
+A direction shows in the shape of non-Gaussian noise, or in the rest of the graph. It is hidden
+where the noise is Gaussian or a column takes few values, and it can be wrong under *misfit*, the
+dependence that is left because the relations are not linear with additive noise.
+
+Matrices have shape (p, p) for p variables, and are ``[to, from]``.
+"""
+
+import numpy as np
+
+from ..._data.fit import SURE, Fit
+from ..._data.parameters import abridged, quoted
+from ..._discovery.tested_order import Reason
+from ..._inference.latent import Nodes
+from .findings import Findings
+
+# From this confidence on, the rest of the graph favours one direction even for Gaussian noise.
+_FAVOURED_CONFIDENCE = 0.7
+
+# The skewness above which a logarithm is advised...
+_MIN_SKEWNESS = 2.0
+# ...and the same for a variable whose own equation has one of the flaws below.
+_MIN_SKEWNESS_IF_FLAWED = 1.0
+# The flaws of an equation that a logarithm may mend.
+_MENDED_BY_LOGS = (Reason.CURVE, Reason.UNEVEN_NOISE, Reason.SHARED_SCALE)
+
+
+def doubtful_directions(findings: Findings) -> list[str]:
+    """Say why directions are doubtful, unless the user has already given what is known of them."""
+    fit = findings.fit
+    prior = findings.data.prior
+    if prior.constraints.any() or prior.no_paths.any():
+        return []
+
+    clear_edges = fit.clear_edges()
+    reasons = [*_gaussian_pairs(findings, clear_edges), *_ordinal_columns(findings, clear_edges)]
+
+    # Edges that chance could have given are always doubtful, and alone no reason to warn.
+    all_edges = fit.graph.between_blocks() != 0
+    if _are_mostly_doubtful(fit, clear_edges) and _are_mostly_doubtful(fit, all_edges):
+        if fit.evidence.verdict in ("roughly", "poorly"):
+            reasons = ["The model misfits, which more rows will not mend."]
+        reasons.insert(0, "Most directions are doubtful.")
+    if not reasons:
+        return []
+    return [" ".join([*reasons, "Give what you know of the order as prior_knowledge."])]
+
+
+def _gaussian_pairs(findings: Findings, edges: np.ndarray) -> list[str]:
+    """Name those of the ``edges`` that could go either way, and have two Gaussian residuals."""
+    fit = findings.fit
+    is_undecided = edges & (fit.evidence.confidence < _FAVOURED_CONFIDENCE)
+    is_undecided[fit.latent.items] = False
+    is_undecided[:, fit.latent.items] = False
+    if not is_undecided.any():
+        return []
+    # A collider shows its direction, whatever the noise.
+    is_undecided &= ~_in_unshielded_collider(edges)
+
+    labels = fit.graph.labels
+    is_alone_in_block = np.bincount(labels)[labels] == 1
+    is_gaussian = findings.found.has_gaussian_residual(fit.graph.between_blocks())
+    is_gaussian &= is_alone_in_block
+
+    # The transpose lists each pair as (cause, effect).
+    pairs = np.argwhere((is_undecided & np.outer(is_gaussian, is_gaussian)).T)
+    if not len(pairs):
+        return []
+    listed = abridged(f"({quoted(fit.names, pair)})" for pair in pairs)
+    return [
+        f"The residuals of these related pairs both look Gaussian: {listed}. Neither the shape of "
+        "their noise nor the rest of the graph shows their direction."
+    ]
+
+
+def _in_unshielded_collider(edges: np.ndarray) -> np.ndarray:
+    """Return the pairs for which ``to`` has another parent that is not adjacent to ``from``."""
+    is_nonadjacent = ~(edges | edges.T | np.eye(len(edges), dtype=bool))
+    n_nonadjacent_parents = edges.astype(np.float32) @ is_nonadjacent
+    return n_nonadjacent_parents > 0
+
+
+def _ordinal_columns(findings: Findings, edges: np.ndarray) -> list[str]:
+    """Name the columns with so few distinct values that they hide the shape of their noise."""
+    fit = findings.fit
+    discreteness = findings.found.discreteness
+    n_unique = discreteness.n_unique
+    is_listed = discreteness.is_ordinal.copy()
+    if not is_listed.any():
+        return []
+    is_listed[fit.latent.items] = False  # items are ordered by their scale's score
+
+    if findings.delta is None:
+        # This search allows for the steps, which orders a binary column against a continuous one.
+        has_ordinal_neighbour = (edges | edges.T)[:, is_listed].any(axis=1)
+        is_listed &= (n_unique > 2) | has_ordinal_neighbour
+        consequence = (
+            "The search allows for the steps, but they hide much of what shows a direction."
+        )
+    else:
+        consequence = (
+            "Such a column cannot be a linear effect plus independent noise, so it tends to be "
+            "put first or into a block; the default delta and measure allow for that."
+        )
+    if not is_listed.any():
+        return []
+    listed = abridged(f"'{fit.names[i]}' ({n_unique[i]})" for i in np.flatnonzero(is_listed))
+    return [f"Some columns have very few distinct values: {listed}. {consequence}"]
+
+
+def _are_mostly_doubtful(fit: Fit, edges: np.ndarray) -> bool:
+    """Return whether over half of the ``edges`` have a direction that is not sure.
+
+    If there are scales, all the edges between two nodes of the path model count as one.
+    """
+    if fit.latent.scales:
+        nodes = Nodes.of(fit.graph, fit.latent.scales)
+        edges = nodes.means(edges) > 0
+        is_doubtful = nodes.means(fit.latent.confidence) < SURE
+    else:
+        is_doubtful = fit.evidence.is_doubtful()
+    return bool((edges & is_doubtful).sum() > edges.sum() / 2)
+
+
+def skewed_columns(findings: Findings) -> list[str]:
+    """Advise a logarithm for positive, skewed columns, if the model or some equation misfits."""
+    table = findings.table
+    structure = findings.found.structure
+    is_flawed = np.isin(structure.flaws, _MENDED_BY_LOGS)
+    if not (structure.misfit.is_clear or is_flawed.any()):
+        return []
+
+    # The values are standardised, so the skewness is their third moment.
+    values = findings.found.completed.adjusted.values
+    skewness = np.einsum("ij,ij,ij->i", values, values, values) / values.shape[1]
+    is_skewed = skewness > np.where(is_flawed, _MIN_SKEWNESS_IF_FLAWED, _MIN_SKEWNESS)
+    is_positive = np.fmin.reduce(table.values, axis=1) > 0
+    # Nothing acts on an exogenous variable, so it cannot be put too early.
+    skewed = np.flatnonzero(is_skewed & is_positive & ~findings.data.prior.is_exogenous)
+    if not len(skewed):
+        return []
+    return [
+        f"Positive and skewed: {quoted(table.names, skewed)}. If effects multiply "
+        "such a column, it tends to be put too early; take its logarithm."
+    ]

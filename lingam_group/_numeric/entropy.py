@@ -10,7 +10,8 @@ bin width w, the entropy in nats is::
 Among the rotations of two uncorrelated variables, the one with the lowest total entropy makes them
 least Gaussian and least dependent. This is independent component analysis in two dimensions.
 
-The search spends much of its time here, so the kernels take float32 and are written to vectorise.
+The search over causal orders spends much of its time here, so the functions that numba compiles
+(``@kernel``, ``@inner`` and ``@part``) take float32 data and are written to vectorise.
 """
 
 import math
@@ -46,7 +47,8 @@ _N_HALVINGS = 3  # of the step between those angles, when a pair is unmixed
 def smoothing_taps(n_rows: int) -> np.ndarray:
     """Return the weights of a Gaussian kernel of bandwidth ``n_rows ** -0.2`` on the grid.
 
-    They extend to three bandwidths on each side and sum to 1. The shape is (n_taps,).
+    The bandwidth stops shrinking at ``_MIN_BANDWIDTH`` bins, from about 200,000 rows. The weights
+    extend to three bandwidths on each side and sum to 1. The shape is (n_taps,).
     """
     bandwidth = max(n_rows**-0.2 / BIN_WIDTH, _MIN_BANDWIDTH)
     radius = min(math.ceil(3 * bandwidth), _MAX_TAPS // 2 - 1)
@@ -61,6 +63,7 @@ def _sum_x_log_x(x: np.ndarray) -> float:
 
     Write x = m 2^e with 1 ≤ m < 2, and z = (m - √2) / (m + √2). Then
     log x = (e + 1/2) log 2 + 2 (z + z³/3 + z⁵/5 + ...), of which six terms are taken.
+    An entry of 0 adds 0.
     """
     total = 0.0
     for i in range(len(x)):
@@ -152,10 +155,10 @@ def scaled_entropy(values: np.ndarray, taps: np.ndarray, scratch: np.ndarray) ->
 
 @lru_cache(64)
 def gaussian_entropy(n_rows: int) -> float:
-    """Return what `entropy` tends to for Gaussian values, which no other distribution exceeds.
+    """Return what `entropy` tends to for standard Gaussian values: the zero of negentropy.
 
     This is log(2πe (1 + v)) / 2, where v is the variance that the estimate adds to the data: that
-    of the taps, and w² / 6 from linear binning.
+    of the taps, and w² / 6 from linear binning. No distribution of variance 1 has a higher limit.
     """
     taps = smoothing_taps(n_rows)
     offsets = np.arange(len(taps)) - len(taps) // 2
@@ -167,8 +170,11 @@ def gaussian_entropy(n_rows: int) -> float:
 def spread_over(values: np.ndarray, step: float) -> None:
     """Add uniform jitter of width ``step`` in place, which gives ratings and counts a density.
 
-    ``values`` is float32 of shape (n_rows,). The jitter is deterministic: row i gets
-    step · (frac(i φ) - 1/2), where φ is the golden ratio.
+    ``values`` is float32 of shape (n_rows,). ``step`` is the spacing of the discrete levels in the
+    units of ``values``, or 0 for a continuous variable. The variance rises by about step² / 12.
+
+    Row i gets step · (frac(i φ) - 1/2), where φ is the golden ratio. Every call uses this same
+    sequence, so two jittered variables suit marginal entropies but not a test of independence.
     """
     if step == 0:
         return
@@ -264,7 +270,7 @@ def best_rotation(
 def unmixed_pair(pair: np.ndarray, taps: np.ndarray) -> np.ndarray:
     """Return the independent components of two variables: whiten, then rotate to least entropy.
 
-    ``pair`` is standardised. It and the result are float32 of shape (2, n_rows).
+    ``pair`` and the result are standardised, and float32 of shape (2, n_rows).
     """
     first, second = pair
     correlation = float(first @ second) / len(first)

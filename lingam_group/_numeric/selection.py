@@ -1,7 +1,7 @@
 """Selection of a variable's parents from the correlation matrix, by two methods.
 
 Stepwise regression adds and drops one parent at a time, by its partial R². It can start from an
-earlier result, so it is cheap enough for the inner loop of the search over orders.
+earlier result, so it is cheap enough for the inner loop of the search over causal orders.
 
 The adaptive lasso (Zou, 2006) is followed along its piecewise linear path (Efron et al., 2004),
 and an information criterion picks one point of the path.
@@ -36,7 +36,7 @@ def most_parents(sample: Sample) -> int:
 
 
 class Workspace(NamedTuple):
-    """Reusable buffers for one stepwise regression, so that the kernel allocates nothing.
+    """Reusable buffers for one stepwise regression, so that it allocates nothing.
 
     The regression is held as a Cholesky factorisation. The *innovation* of the i-th parent is its
     residual on the parents before it, scaled to variance 1.
@@ -111,23 +111,26 @@ def choose_parents(
 
     Each step drops the weakest parent if its partial R², given the other parents, is below
     ``min_partial_r2``. Otherwise it adds the strongest allowed variable whose partial R² is above
-    that. The search ends when neither is possible, when the buffers are full, or after four steps
-    for each parent that they can hold.
+    that. Full buffers prevent adding, but not dropping. The regression ends when neither is
+    possible, or after four steps for each parent that the buffers can hold.
 
     Parameters
     ----------
     correlation : array of shape (n_variables, n_variables)
     target : int
     allowed : bool array of shape (n_variables,)
-        The candidates.
+        The candidates, which must exclude ``target``.
     min_partial_r2 : float
     buffers : Workspace
         Overwritten. Its size limits the number of parents.
     coef : array of shape (n_variables,)
         Its nonzero allowed entries are the parents to start from. It receives the least-squares
-        coefficients of the chosen parents, and 0 elsewhere.
+        coefficients of the chosen parents, and 0 elsewhere. The start must fit in the buffers and
+        must not be collinear: neither is checked.
     wanted : bool array of shape (n_variables,)
         Receives whether each variable, allowed or not, would be worth adding to the result.
+        So it shows which variables would change the result if they became allowed. The entry of
+        ``target`` itself means nothing.
     """
     parents, covariances, inverse_factor = buffers
     n_variables = len(correlation)
@@ -192,9 +195,9 @@ def choose_parents(
         # covariance over its partial variance. The first loop has no branch, so it vectorises.
         min_gain = variance * min_partial_r2
         for j in range(n_variables):
-            is_independent = partial_variance[j] > _MIN_VARIANCE
+            is_not_collinear = partial_variance[j] > _MIN_VARIANCE
             squared_covariance = partial_covariance[j] * partial_covariance[j]
-            wanted[j] = is_independent & (squared_covariance > min_gain * partial_variance[j])
+            wanted[j] = is_not_collinear & (squared_covariance > min_gain * partial_variance[j])
         strongest = -1
         max_gain = 0.0
         for j in range(n_variables):
@@ -351,14 +354,16 @@ def lasso_by_bic(
     full_coef : array of shape (n_variables,)
         b, from the regression on all candidates, indexed by variable.
     price : float
-        The price of a parent. For n rows, log(n) / n gives BIC.
+        The cost of a parent, as a share of the full regression's residual variance. For n rows
+        and k candidates, log(n) / (n - k - 1) gives BIC, with the noise variance fixed at its
+        unbiased estimate from that regression.
     chosen : bool array of shape (n_variables,)
-        Receives whether each candidate is a parent. It is left as it was if no knot improves on
-        the empty model.
+        Must be all False on entry, since nothing is written if no knot improves on the empty
+        model. Receives whether each candidate is a parent.
     """
     n_candidates = len(candidates)
     vectors = np.empty((6, n_candidates))  # one allocation serves all six
-    adaptive_weights = vectors[0]  # |b|
+    full_size = vectors[0]  # |b|, the reciprocal of Zou's adaptive weight
     residual_covariance = vectors[1]  # c
     coef = vectors[2]  # β
     coef_rate = vectors[3]  # the rise of β as λ falls by 1, for each slot of the active set
@@ -373,23 +378,23 @@ def lasso_by_bic(
     penalty = 0.0
     changing = 0  # the candidate that enters or leaves at the current knot
     for j in range(n_candidates):
-        adaptive_weights[j] = abs(full_coef[candidates[j]])
+        full_size[j] = abs(full_coef[candidates[j]])
         residual_covariance[j] = correlation[target, candidates[j]]
         coef[j] = 0.0
         is_active[j] = False
         full_variance -= full_coef[candidates[j]] * residual_covariance[j]
-        entry_penalty = adaptive_weights[j] * abs(residual_covariance[j])
+        entry_penalty = full_size[j] * abs(residual_covariance[j])
         if entry_penalty > penalty:
             penalty = entry_penalty
             changing = j
 
-    # A literal 0 would have the helpers compiled a second time, for that value alone.
+    # A literal 0 would make numba compile the helpers a second time, for that value alone.
     n_active = n_candidates - n_candidates
     min_criterion = 1.0  # that of the empty model
     parent_cost = price * full_variance
     for _ in range(_MAX_LASSO_STEPS):
         # Once this bound is passed, even the full regression's variance could not pay for the
-        # parents. Three are not counted, since a parent may yet leave.
+        # parents. Three are not counted, as a heuristic margin for parents that may yet leave.
         criterion_bound = full_variance + parent_cost * (n_active - 3)
         if penalty < _MIN_LASSO_PENALTY or criterion_bound > min_criterion:
             break
@@ -428,8 +433,8 @@ def lasso_by_bic(
         for j in range(n_candidates):
             if not is_active[j]:
                 for sign in (-1.0, 1.0):
-                    gap = penalty - sign * adaptive_weights[j] * residual_covariance[j]
-                    closing_rate = 1 - sign * adaptive_weights[j] * covariance_rate[j]
+                    gap = penalty - sign * full_size[j] * residual_covariance[j]
+                    closing_rate = 1 - sign * full_size[j] * covariance_rate[j]
                     entry_step = gap / closing_rate
                     if min_step < entry_step < step:
                         step = entry_step

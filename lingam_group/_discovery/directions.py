@@ -10,16 +10,19 @@ and are listed in ``docs/scores.md``. The terms are of two kinds:
 
 Notation
 --------
-Matrices have shape (n_variables, n_variables) and are antisymmetric. A positive entry [b, a] speaks
-for a before b. In a matrix of constraints, a true entry [b, a] requires that.
+Matrices have shape (n_variables, n_variables). Terms and log odds are antisymmetric, and a positive
+entry [b, a] speaks for a before b. In a matrix of constraints, a true entry [b, a] requires that.
 
 n
     The number of rows.
 m, f
-    The severity of the *misfit* (how badly the linear model fits), and the part of it that no
-    repair explains. Each runs from 0 to 1.
+    Two ratings from 0 to 1 of the *misfit*, or how badly the linear model fits. m is its severity.
+    f is how far it goes beyond what *repairs* explain, which allow for curves and uneven noise.
+    f is 0 if m is, but it is no part of m and can exceed it.
 ordinal
-    Said of a column with so few values that they hide the shape of its noise.
+    Said of a discrete column with so few values (at most 9) that they hide the shape of its noise.
+move
+    Taking one variable to another position in the order. The search *climbs* by such moves.
 block
     A set of variables that hidden causes or feedback join.
 """
@@ -43,7 +46,8 @@ from .pair_test import Misfit
 from .search_rows import SearchRows
 from .sparse_likelihood import STAY, Noise, SparseLikelihood, repaired_entropy
 
-MOST_LOG_ODDS = 7.0  # a cap, so that only what was given as known has a confidence of 1
+# Callers clip the log odds to this, so that only what was given as known has a confidence of 1.
+MOST_LOG_ODDS = 7.0
 
 # Constants inside the regularities. At a gap of one unit, a term is tanh(1), about three quarters.
 _LOG_CORRELATION_UNIT = 0.6
@@ -81,7 +85,7 @@ def direction_log_odds(
         Of the equations along that order.
     fits : bool
         Whether the model passed a test with power. If not, the odds of a pair with an ordinal
-        column are squashed by a tanh, to stay short of sure.
+        column are squashed by a tanh, so that their probability stays below `SURE`.
     known : ndarray of shape (n_variables, n_variables), optional
         Constraints. Those that ``order`` obeys bind the moves that the likelihood terms try.
     """
@@ -125,7 +129,7 @@ def _regularity_terms(rows: SearchRows, order: list[int], misfit: Misfit) -> Nam
     yield "lower_kurtosis", _lower_kurtosis(sample) * neither_ordinal
     yield "fewer_unique_values", _fewer_unique_values(sample) * neither_ordinal
     if misfit.severity:
-        # Each pair costs two regressions, so only the joined and the closest pairs are compared.
+        # Each pair costs two regressions, so only edges and the most correlated are compared.
         edges = regress_along(sample, order).edges
         is_close = closest_pairs(sample, ~rows.discreteness.is_ordinal)
         is_compared = (is_close | edges | edges.T) & neither_ordinal
@@ -204,14 +208,16 @@ def _likelihood_terms(
 
     Let M be the `margins` under a model of the noise, times ``3 / _margin_noise``. Let
     ``c = n (n_edges + 1)²`` measure how much the table has been checked, w be `_non_gaussianity`,
-    and ``agreed`` be `_agreed` with the log odds among sampled orders. Then::
+    and ``agreed(x)`` be `_agreed` of x and `_sampled_log_odds`, so at most 4 in size. Then::
 
         likelihood          = (1 - f) w agreed(M_entropy c / (c + 20,000))
         sparsity            = (1 - f) agreed(M_Gaussian)
         climbed_order       = ±(1 - f) _trust_in_order
         flexible_likelihood = m asinh(M_flexible)
 
-    For a pair with an ordinal column, the first is 0, and the last has 1 - f in place of m.
+    The noise has any shape in M_entropy, and in M_flexible its mean and scale may also vary with
+    the parents. The ± is plus where ``order`` puts a before b. For a pair with an ordinal column,
+    the first term is 0, and the last has 1 - f in place of m.
     """
     discreteness = _discreteness_for_likelihood(rows.discreteness, misfit)
     neither_ordinal = _neither_ordinal(discreteness)
@@ -286,6 +292,8 @@ def _non_gaussianity(likelihood: SparseLikelihood, is_continuous: np.ndarray) ->
     """Rate from 0 to 1 how clearly the residuals of the continuous columns are not Gaussian.
 
     The rating is ``g / (g + 0.3)``, where g is the mean of their capped shape gains beyond chance.
+    A *shape gain* is the log-likelihood that a residual gains by not being taken as Gaussian, in
+    units of sampling error.
     """
     gains = np.minimum(likelihood.shape_gains()[is_continuous], _MAX_SHAPE_GAIN)
     mean_gain = (gains - _NULL_SHAPE_GAIN).sum() / max(len(gains), 1)
@@ -307,7 +315,7 @@ def margins(likelihood: SparseLikelihood, constraints: np.ndarray | None) -> np.
     """Return the penalised log-likelihood ratio of a before b against b before a, as entry [b, a].
 
     Each of the two is maximised over the orders that one move of a or of b reaches from the order
-    of ``likelihood``, without breaking the ``constraints``.
+    of ``likelihood``, without breaking the ``constraints``. The penalty is on the number of edges.
     """
     order = likelihood.order
     n_variables = len(order)

@@ -5,10 +5,13 @@ standardised residuals on all earlier variables, are then dependent. But real ta
 exactly linear, so pairs also fail the test through *misfit*: curves, uneven noise, steps, or a
 random scale that all columns share.
 
-`suspects` picks the pairs that fail, and `retests` tests them again under those other
-explanations. Here a logistic regression with fitted weights turns the results into a probability
-for each pair. What no likely tie accounts for is then summed up as the table's misfit.
+`suspects` picks the pairs that fail (its ``tied`` means only that), and `retests` tests them again
+under other explanations. Here a logistic regression with fitted weights turns the results into a
+probability for each pair. What no likely tie accounts for is then summed up as the table's misfit.
 ``docs/scores.md`` lists the terms and their weights.
+
+An *edge* is a significant coefficient of a variable on an earlier one. A *block* is a strongly
+connected component of the graph in which edges run one way and ties both ways.
 
 Notation
 --------
@@ -16,13 +19,15 @@ a, b
     The earlier and the later variable of a pair. A listed pair is (a, b). Matrices have shape
     (n_variables, n_variables) and are indexed [b, a], like [to, from].
 D, d
-    The dependence of the two innovations in nats, and what is left of it without the shared scale.
+    The dependence of the two innovations (roughly their mutual information, in nats), and what is
+    left of it without the shared scale.
 d_repaired, d_rotated
-    The dependence after the repair and after the rotation of `retests`.
+    The dependence after a *repair*, which takes a curve and a trend in the variance out of each
+    innovation, and after rotating the two to their least entropy, which undoes a loop.
 J
     An innovation's negentropy: how far its entropy falls short of a Gaussian's, in nats.
 n
-    The number of rows.
+    The number of rows. In the terms of the score, it is that of ``rows.subsample``.
 L(x)
     ``log(x + 6 / n)``.
 """
@@ -43,8 +48,8 @@ from .tested_order import TestedOrder, share_of_clean_cuts
 
 # Thresholds on the probability of a tie.
 COULD_BE_REAL = 0.1  # above this, a tie that was set aside is still worth a warning
-LIKELY = 0.5  # above this, a tie stands
-_SURE_TIE = 0.75  # from this on, a tie speaks in full for the edges inside its block
+LIKELY = 0.5  # above this, a tie stands; under misfit, `ties` asks for more
+_SURE_TIE = 0.75  # where s of `_misfit_weights` reaches 1
 _CERTAIN_TIE = 0.95  # above the 0.9 that a flawed column can reach if the order puts it too early
 
 _FITTED_ALPHA = 0.01  # the alpha at which the weights were fitted
@@ -61,7 +66,7 @@ _NEGENTROPY_NOISE = 0.02  # nats; the entropy's estimate cannot tell less from n
 
 _MIN_NON_EDGES = 3  # pairs without an edge that are needed to judge what a shared scale leaves
 _MEDIAN_MULTIPLE = 3.0  # a shared scale leaves this much more on some pairs than on the median one
-_COPY_DESIGN_EFFECT = 4  # near-copies add to chance, so this many rows then count as one
+_COPY_DESIGN_EFFECT = 4  # if some rows were found to be repeats, this many rows count as one
 
 Terms = dict[str, np.ndarray]  # the predictors of a fitted score, by their names in `weights`
 
@@ -73,7 +78,9 @@ class FailedTests(NamedTuple):
     pairs: np.ndarray  # (n_pairs, 2): the failed pairs that were scored
     terms: Terms  # each of shape (n_pairs,)
     probability: np.ndarray  # of a tie; a symmetric matrix, with 0 for the pairs not scored
-    unrepaired: np.ndarray  # [b, a]: the dependence that no repair, rotation or scale explains
+    # [b, a]: min(d, d_repaired, d_rotated), or d for a pair not scored, less what a shared scale
+    # may leave in it. So it can be negative.
+    unrepaired: np.ndarray
     misfit: Misfit
     power: np.ndarray  # (n_variables,): the `detection_power` at each variable
 
@@ -102,7 +109,8 @@ def weigh_failed_tests(rows: SearchRows, tested: TestedOrder) -> FailedTests:
         probability = expit(log odds of the score + log(alpha / 0.01)) (1 - tanh³(c / d))
 
     The misfit is measured before alpha is allowed for. So a low alpha may keep a tie from standing,
-    but it neither turns that tie into misfit nor takes its probability below a half.
+    but does not turn it into misfit. Nor does the probability fall below the smaller of a half and
+    its value at alpha = 0.01.
     """
     suspects = find_suspects(tested)
     retester = Retester(rows, tested)
@@ -211,7 +219,7 @@ def _failed_test_terms(
     repair_gain = _log_ratio(total_dependence, retests.repaired, n_rows).mean()
     # The share of D that lies in the mean of b's innovation, and not in its variance or shape.
     mean_shift_share = tested.shapes.bend[b, a]
-    # log(suspicion + 0.02)
+    # log(suspicion + 0.02), where suspicion is a prior weight for a tie, from the regressions.
     log_suspicion = np.log(suspects.suspicion[b, a] + _NON_EDGE_SUSPICION)
     # log(J_a + 0.02)
     log_negentropy = np.log(negentropy[a] + _NEGENTROPY_NOISE)
@@ -284,7 +292,7 @@ def _log_n_between(edges: np.ndarray, pairs: np.ndarray) -> np.ndarray:
 def _shared_scale_remainder(tested: TestedOrder) -> np.ndarray:
     """Estimate c, the dependence that a strong shared scale leaves in d, as a [b, a] matrix.
 
-    The pairs without an edge show it. With D0 and d0 their medians::
+    The pairs without an edge show it. With D0 and d0 the medians of their D and d::
 
         c = 3 max((D - d) / D0, 1) d0 max(1 - 2 d0 / D0, 0)
 

@@ -65,11 +65,13 @@ class Centred:
     ----------
     sample : Sample
         With gaps, its values are one imputation, and its correlations are those expected over all
-        imputations. In a panel with lags, its correlations are corrected by the jackknife.
+        imputations. In a panel with lags, its correlations are corrected for Nickell's bias by the
+        half-panel jackknife. Its own ``n_variables`` counts the controls too.
     n_variables : int
         How many of the columns are variables.
     rows : ndarray of shape (n_rows,) or None
-        Each row's position in the table. None stands for all the rows in order.
+        Each row's position in the table. None stands for all the rows in order, except in a
+        stratum, which does not record them.
     fixed_effects : list of ndarray of shape (n_rows,)
         The codes of each factor whose effects were taken out. The groups come first.
     n_absorbed : int
@@ -81,15 +83,16 @@ class Centred:
     kept_controls : ndarray of shape (n_controls,)
         Which of the table's controls are here. The others are redundant.
     fixed_effect_coef : list of ndarray
-        The effects of each factor, indexed [category, column], in the units of the data.
+        The effects of each factor, indexed [category, column], in the units of the data. They are
+        fitted to each column less its minimum, so only their differences have a meaning.
     second_imputation : ndarray of shape (n_columns, n_rows) or None
-        The values under another draw of the gaps.
+        The values under another draw of the gaps, from which the missing information is estimated.
     jointly_observed : ndarray of shape (n_columns, n_columns) or None
         With gaps, the share of the rows in which both columns of a pair were observed.
     halves : Halves or None
-        Of a panel whose correlations the jackknife has corrected.
+        If the jackknife was applied, the values centred within each unit's early and late half.
     strata : tuple of Centred
-        Sets of groups whose slopes differ, so that each is fitted alone.
+        Sets of groups that each get slopes of their own. Empty unless `stratified` made them.
     """
 
     sample: Sample
@@ -118,7 +121,10 @@ class Centred:
 
     @property
     def effective_share(self) -> float:
-        """What a row is worth to a regression, beside a complete row of a table without groups."""
+        """The effective sample size over the number of rows, given the fixed effects and the gaps.
+
+        It does not allow for dependence between rows, as `RowCorrelation.effective_share` does.
+        """
         dof_share = 1 - (self.n_absorbed - 1) / self.sample.n_rows
         if self.jointly_observed is None:
             return dof_share
@@ -359,7 +365,8 @@ class Completed:
     searched_rows : ndarray of shape (n_searched_rows,) or None
         The positions of those rows in the table. None stands for all the rows in order.
     discreteness : Discreteness or None
-        Of the cells as they were given, if centring or imputation would hide it in ``searched``.
+        Of the cells as they were given, since centring or imputation may hide it in ``searched``.
+        None if the table is complete and has no groups, clusters or controls.
     is_seen : ndarray of shape (n_variables, n_searched_rows) or None
         With gaps, whether each cell of ``searched`` was observed.
     """
@@ -424,17 +431,18 @@ def complete(table: Table, rows: np.ndarray | None = None) -> Completed:
 
 
 def _without_implied_rows(
-    residuals: np.ndarray, groups: np.ndarray
+    residuals: np.ndarray, categories: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Leave out one row of each group, which the others imply since they all sum to 0.
+    """Leave out one row of each category, which the others imply since they all sum to 0.
 
-    Centring also shrinks the variance in a group of m rows by (m - 1) / m, which is undone.
-    ``residuals`` is (n_variables, n_rows), and ``groups`` is (n_rows,). Returns the residuals on
-    the kept rows, and the positions of those rows.
+    Centring also shrinks the variance in a category of m rows by (m - 1) / m, which is undone.
+    ``residuals`` is (n_variables, n_rows), and ``categories``, (n_rows,), holds the codes of the
+    factor with the most categories, which need not be the groups. Returns the residuals on the
+    kept rows, and the positions of those rows.
     """
-    kept = free_rows(residuals / residuals.std(axis=1, keepdims=True), groups)
-    counts = np.bincount(groups)
-    rescaled = residuals * np.sqrt(counts / (counts - 1))[groups]
+    kept = free_rows(residuals / residuals.std(axis=1, keepdims=True), categories)
+    counts = np.bincount(categories)
+    rescaled = residuals * np.sqrt(counts / (counts - 1))[categories]
     return rescaled[:, kept], kept
 
 
@@ -469,6 +477,7 @@ def stratified(centred: Centred) -> Centred:
 
     If the small groups are too few even together, they join the smallest large one. ``centred``
     is returned as it is if that leaves one stratum, or if separate fits would not be valid.
+    Whether the slopes differ is not tested here; the caller decides that.
     """
     assert centred.groups is not None
     if centred.halves is not None and centred.sample.n_rows < _LONG_PANEL * centred.n_absorbed:
@@ -536,6 +545,7 @@ def _stratum(centred: Centred, rows: np.ndarray) -> Centred:
     sample.correlation = second_moments(sample.values)
     groups = centred.groups[rows]
 
+    # Clusters are kept only if they divide a group. A stratum may be one group, and so one cluster.
     clusters = None
     if centred.clusters is not None and not are_nested(groups, centred.clusters[rows]):
         clusters, _ = pd.factorize(centred.clusters[rows])

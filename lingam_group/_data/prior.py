@@ -46,11 +46,11 @@ class Prior:
     allowed: np.ndarray  # the edges that may be there
     required: np.ndarray  # the edges that must be there
     paths: np.ndarray  # known to be there; transitively closed, and both ways in a known loop
-    no_paths: np.ndarray  # known to be absent, as stated or implied
+    no_paths: np.ndarray  # known to be absent, as stated or implied; not those denied only softly
     no_edges: np.ndarray  # forbidden as direct edges, which says nothing of longer paths
-    tiers: np.ndarray  # ``from`` lies in an earlier tier than ``to``
+    tiers: np.ndarray  # ``from`` lies in an earlier tier than ``to``, or `with_order` put it first
     instruments: np.ndarray  # ``from`` is an instrument for ``to``
-    is_exogenous: np.ndarray  # (n_variables,)
+    is_exogenous: np.ndarray  # (n_variables,) taken to have no cause, observed or hidden
     is_empty: bool = False  # whether nothing is known, so that the work can be skipped
     warning: str | None = None  # on how the knowledge was read
     blocks: list[Declared] = field(default_factory=list)  # of two or more members each
@@ -72,12 +72,17 @@ class Prior:
 
     @cached_property
     def constraints(self) -> np.ndarray:
-        """The pairs of which ``from`` must come before ``to``, transitively closed."""
+        """The pairs of which ``from`` must come before ``to``, transitively closed.
+
+        They follow from paths, tiers and exogenous variables. A denied path is not among them,
+        since neither of its ends need cause the other; the search reads ``no_paths`` separately.
+        """
         if self.is_empty:
             return self.tiers
         one_way_paths = self.paths & ~self.paths.T
         stated = one_way_paths | self.tiers
-        # An exogenous variable comes first unless a tier says otherwise, as after a baseline.
+        # An exogenous variable comes first unless a tier says otherwise, as for a treatment that
+        # is randomised after a baseline measurement.
         exogenous_first = np.outer(~self.is_exogenous, self.is_exogenous) & ~reachability(stated).T
         return reachability(stated | exogenous_first)
 
@@ -127,8 +132,9 @@ class Prior:
         return replace(self, is_exogenous=is_exogenous, **matrices)
 
     def with_order(self, constraints: np.ndarray) -> "Prior":
-        """Add the pairs of which the design shows that ``from`` comes before ``to``.
+        """Add to ``tiers`` the pairs of which ``from`` was found to come before ``to``.
 
+        Such pairs are inferred from the data, by way of interventions or instruments.
         A pair is left out if the user denied that path, or if it lies on a cycle of constraints,
         which shows a loop and no order.
         """
@@ -160,7 +166,7 @@ class Data:
 
     @cached_property
     def computed(self) -> list[list[int]]:
-        """The sets of columns of which one is a function of the others.
+        """The sets of columns of which one is a nonlinear function of the others.
 
         They are sought on demand, since only a fit in which many tests fail needs them.
         """

@@ -1,8 +1,22 @@
-"""What follows from the edges alone: ancestors, and effects along paths.
+"""How each total effect is identified, and what it is adjusted for.
 
-How each effect is identified, and what it is adjusted for. Matrices are [to, from].
+`Identification.route` takes the first of four ways that applies:
+
+1. an experiment that set the cause;
+2. an instrument for the cause;
+3. adjustment, if the cause's disturbance is independent of all that the cause cannot affect;
+4. the sum over directed paths of the products of their coefficients.
+
+`effects.py` runs the regressions of the first three. The fourth needs no rows, and is the second
+half of this module.
+
+A *tie* is a pair of variables that a hidden cause or feedback joins, and a *block* is a set that
+ties keep from being ordered. Inside a block an edge is *unknown*, unless the fit resolved it. A
+member is *untied* if it is there only because it lies between the ends of a tie, and *inert* if it
+is known to act on no other member. There are p variables, and matrices are (p, p) and [to, from].
 """
 
+from collections.abc import Sequence
 from enum import Enum
 from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
@@ -10,85 +24,12 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from .._data.fit import Model
+from .._data.fit import Graph, Model
 from .._data.prior import Prior
 from .._discovery.innovations import regress_along
-from .._numeric.graphs import ancestor_blocks, flatten, positions_in, reachability, same_block
+from .._numeric.graphs import ancestor_blocks, flatten, positions_in, reachability
 from .._numeric.sample import Sample
-from .instruments import Instrumented, instrumented
-
-
-def clear_ancestors(sample: Sample, blocks: list[list[int]], adjacency: np.ndarray) -> np.ndarray:
-    """Return whether one variable's block descends from another's, by edges that pass a t-test.
-
-    A chance edge, which ``pruning="none"`` always leaves, should not relate two blocks.
-    """
-    order = flatten(blocks)
-    clear = regress_along(sample, order).edges
-    return ancestor_blocks(clear, blocks) & ancestor_blocks(adjacency != 0, blocks)
-
-
-def inert_members(blocks: list[list[int]], prior: Prior) -> list[int]:
-    """Return the members of blocks from which prior knowledge allows no edge to any mate."""
-    if prior.is_empty:
-        return []
-    shared = (block for block in blocks if len(block) > 1)
-    return [v for block in shared for v in block if not prior.allowed[block, v].any()]
-
-
-def _unidentified(fit: Model, source: int) -> np.ndarray:
-    """Return the targets that ``source`` may reach along an edge of unknown weight."""
-    unknown = fit.graph.unknown_pairs()
-    reached = unknown[source] & (source not in fit.knowledge.exogenous + fit.graph.inert)
-    arcs = (fit.graph.known_weights() != 0) | unknown
-    arcs[source] = False  # setting the source cuts the edges into it
-    while (more := arcs[:, reached].any(axis=1) & ~reached).any():
-        reached = reached | more
-    return reached
-
-
-def path_effects(fit: Model) -> np.ndarray:
-    """Return the effect of setting each variable, summed over paths; NaN if not identified."""
-    effects = _along_paths(fit)
-    return np.where(fit.knowledge.no_paths, 0.0, effects)
-
-
-def products_along_paths(fit: Model) -> np.ndarray:
-    """Return the effects along the edges that are known, as if there were no others."""
-    weights, identity = fit.graph.known_weights(), np.eye(len(fit.names))
-    units = fit.moments.residual_std[:, None] / fit.moments.residual_std
-    responses = np.linalg.inv(identity - weights / units)
-    # Setting a variable also stops its own change from coming back to it through a loop.
-    return responses / responses.diagonal() * units * (reachability(weights != 0) & (identity == 0))
-
-
-def _along_paths(fit: Model) -> np.ndarray:
-    weights, identity = np.nan_to_num(fit.graph.adjacency), np.eye(len(fit.names))
-    if not fit.graph.is_resolved:
-        # Substitution, unlike a general inverse, leaves exact zeros where there is no path.
-        in_order, effects = np.ix_(fit.graph.order, fit.graph.order), np.empty_like(weights)
-        effects[in_order] = solve_triangular(identity - weights[in_order], identity, lower=True)
-        effects -= identity
-        is_reached = same_block(fit.graph.blocks) | ancestor_blocks(weights != 0, fit.graph.blocks)
-        is_open = same_block(fit.graph.blocks).sum(axis=0) > 0
-        is_open[fit.knowledge.exogenous + fit.graph.inert] = False
-        return np.where(is_reached & is_open, np.nan, effects)
-    effects = products_along_paths(fit)
-    for source in np.flatnonzero(fit.graph.unknown_pairs().any(axis=0)):
-        effects[_unidentified(fit, source), source] = np.nan
-    return effects
-
-
-def path_error(fit: Model, source: int, target: int) -> float:
-    """Return the standard error of such an effect by the delta method, weight by weight."""
-    weights = fit.graph.known_weights().copy()
-    weights[source] = 0
-    units = fit.moments.residual_std[:, None] / fit.moments.residual_std
-    responses = np.linalg.inv(np.eye(len(weights)) - weights / units) * units
-    reaches = reachability(weights != 0) | np.eye(len(weights), dtype=bool)
-    on_the_way = (weights != 0) & np.outer(reaches[target], reaches[:, source])
-    slopes = np.outer(responses[target], responses[:, source])[on_the_way]
-    return float(np.linalg.norm(slopes * fit.equations.variable_stderr[on_the_way]))
+from .instruments import Instrumented, find_instruments
 
 
 class Method(Enum):
@@ -105,7 +46,7 @@ class Question(NamedTuple):
 
     cause: int
     outcome: int
-    lag: int = 0  # the steps from the one to the other, in a series
+    lag: int = 0  # in a series, the steps from the cause to the outcome
 
 
 class Route(NamedTuple):
@@ -113,181 +54,392 @@ class Route(NamedTuple):
 
     method: Method
     is_zero: bool = False  # the graph or the knowledge rules an effect out
-    adjusted: tuple[int, ...] = ()
-    through: Instrumented | None = None
-    groups: tuple[int, ...] | None = None  # under experiments, those whose rows show it
+    adjusted: tuple[int, ...] = ()  # the adjustment set
+    through: Instrumented | None = None  # for `Method.INSTRUMENT`
+    groups: tuple[int, ...] | None = None  # under experiments, those whose rows show the effect
 
 
 class Adjustments(NamedTuple):
-    """For each outcome of one cause."""
+    """The adjustment sets for all the effects of one cause."""
 
-    held: np.ndarray  # [outcome, variable]: whether to adjust for it
-    is_zero: np.ndarray
+    is_adjusted: np.ndarray  # (p, p), as [outcome, variable]
+    is_zero: np.ndarray  # (p,): the outcomes that the cause cannot affect
 
 
-def _listed(mask: np.ndarray) -> tuple[int, ...]:
+def _indices(mask: np.ndarray) -> tuple[int, ...]:
+    """Return the positions at which a one-dimensional mask is true."""
     return tuple(mask.nonzero()[0].tolist())
+
+
+def _reflexive_closure(edges: np.ndarray) -> np.ndarray:
+    """Return whether a path of zero or more ``edges`` leads to each variable from each."""
+    return reachability(edges) | np.eye(len(edges), dtype=bool)
+
+
+def _boolean_product(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return ``first @ second`` for boolean matrices; in floats, which BLAS multiplies sooner."""
+    return first.astype(np.float32) @ second > 0
 
 
 _Fitted = TypeVar("_Fitted", bound=Model)
 
 
 class Identification(Generic[_Fitted]):
-    """The routes to the effects of one fit, in a table whose [group, variable] targets were set."""
+    """The routes to the effects of one fit.
+
+    Parameters
+    ----------
+    fit : Model
+    targets : ndarray of shape (n_groups, p), or None
+        Whether an experiment set each variable in each group of the table.
+    """
 
     def __init__(self, fit: _Fitted, targets: np.ndarray | None) -> None:
+        self.fit = fit
         self._targets = targets
-        size = len(fit.names)
-        self.fit, self._itself, self._labels = fit, np.eye(size, dtype=bool), fit.graph.labels
-        self._edges = fit.graph.known_weights() != 0
-        self._unknown = fit.graph.unknown_pairs()
-        self._arcs = self._edges | self._unknown
-        if fit.graph.inert or fit.knowledge.exogenous:
-            self._arcs[:, fit.graph.inert] = self._edges[:, fit.graph.inert]
-            self._arcs[fit.knowledge.exogenous] = False
-        self._leads = reachability(self._arcs) | self._itself
-        self._adjustments: dict[int, Adjustments] = {}
+        self._labels = fit.graph.labels
+        self._identity = np.eye(len(fit.names), dtype=bool)
+        self._is_edge = fit.graph.known_weights() != 0
+        self._is_unknown = fit.graph.unknown_pairs()
+        inert = fit.graph.inert
+        exogenous = fit.knowledge.exogenous
+
+        # An unknown edge may run either way, but not out of an inert variable, and no edge runs
+        # into an exogenous one.
+        self._may_be_edge = self._is_edge | self._is_unknown
+        self._may_be_edge[:, inert] = self._is_edge[:, inert]
+        self._may_be_edge[exogenous] = False
+        self._may_affect = _reflexive_closure(self._may_be_edge)
+
         self._no_paths = fit.knowledge.no_paths.copy()
-        self._no_paths[fit.knowledge.exogenous] = ~self._itself[fit.knowledge.exogenous]
+        self._no_paths[exogenous] = ~self._identity[exogenous]
+        self._adjustments: dict[int, Adjustments] = {}
+
+    # Routes
+
+    def route_to(self, question: Question, parents: np.ndarray | None = None) -> Route:
+        """Return the way to an effect, at the same step or a later one; see `route`."""
+        if question.lag:
+            return self._lagged_route(question.cause, parents)
+        return self.route(question.cause, question.outcome, parents)
+
+    def route(self, cause: int, outcome: int, parents: np.ndarray | None = None) -> Route:
+        """Return the surest way: an experiment, an instrument, adjustment, or else the paths.
+
+        ``parents``, a mask of shape (p,), replaces the cause's fitted parents in an adjustment.
+        """
+        is_ruled_out = bool(self._no_paths[outcome, cause])
+        groups = None
+        if self._targets is not None:
+            is_usable = self._groups_with_intact_paths(cause, outcome)
+            groups = _indices(is_usable)
+            experiments = _indices(is_usable & self._targets[:, cause])
+            if experiments:
+                unaffected = _indices(self._no_paths[:, cause] & ~self._identity[outcome])
+                return Route(Method.EXPERIMENT, is_ruled_out, unaffected, groups=experiments)
+
+        instrumented = self.instrumented(cause, outcome)
+        if instrumented is not None:
+            controls = self._instrument_controls(instrumented, outcome)
+            return Route(Method.INSTRUMENT, is_ruled_out, controls, instrumented, groups)
+
+        if self.can_adjust(cause):
+            is_adjusted, is_zero = self.adjustments(cause, parents)
+            controls = _indices(is_adjusted[outcome])
+            return Route(Method.ADJUSTMENT, bool(is_zero[outcome]), controls, groups=groups)
+
+        is_earlier = bool(self._labels[outcome] < self._labels[cause])
+        return Route(Method.PATHS, is_zero=is_ruled_out or is_earlier)
+
+    def _lagged_route(self, cause: int, parents: np.ndarray | None) -> Route:
+        """Return the way to an effect at a later step, on which any earlier variable may act."""
+        instrumented = self.instrumented(cause)
+        if instrumented is not None:
+            controls = self._instrument_controls(instrumented, cause)
+            return Route(Method.INSTRUMENT, adjusted=controls, through=instrumented)
+        if self.can_adjust(cause):
+            is_unaffected = self.adjustments(cause, parents).is_zero & ~self._identity[cause]
+            return Route(Method.ADJUSTMENT, adjusted=_indices(is_unaffected))
+        return Route(Method.PATHS)
+
+    # Experiments
+
+    def _groups_with_intact_paths(self, cause: int, outcome: int) -> np.ndarray:
+        """Return the groups that set neither the outcome nor a mediator, shape (n_groups,)."""
+        assert self._targets is not None
+        is_on_path = self._may_affect[outcome] & self._may_affect[:, cause]
+        is_on_path[outcome] = True
+        is_on_path[cause] = False
+        return self._targets[:, is_on_path].sum(axis=1) == 0
+
+    # Instruments
 
     @cached_property
-    def _instruments(self) -> np.ndarray:
-        declared = np.zeros_like(self._itself)
-        for instrument, variable in self.fit.knowledge.instruments:
-            declared[variable, instrument] = True
+    def _declared_instruments(self) -> np.ndarray:
+        """The [treatment, instrument] pairs of the prior knowledge."""
+        declared = np.zeros_like(self._identity)
+        for instrument, treatment in self.fit.knowledge.instruments:
+            declared[treatment, instrument] = True
         return declared
 
     def instrumented(self, cause: int, outcome: int | None = None) -> Instrumented | None:
-        """Return the instruments that identify an effect, or those for any ordinary outcome."""
-        return (
-            instrumented(self._instruments, cause, outcome)
-            if self.fit.knowledge.instruments
-            else None
-        )
+        """Return the instruments that identify an effect, or None if there are none.
+
+        Without an ``outcome``, they are those for any outcome that shares none with the cause.
+        """
+        if not self.fit.knowledge.instruments:
+            return None
+        return find_instruments(self._declared_instruments, cause, outcome)
+
+    def _instrument_controls(self, instrumented: Instrumented, outcome: int) -> tuple[int, ...]:
+        """Return what is known to be earlier, and the outcome's parents that no treatment moves."""
+        treatments = list(instrumented.treatments)
+        is_known_unaffected = self._no_paths[:, treatments].all(axis=1)
+        is_downstream = self._may_affect[:, [*treatments, outcome]].any(axis=1)
+        is_control = is_known_unaffected | (self._is_edge[outcome] & ~is_downstream)
+        is_control[[*instrumented.instruments, *treatments, outcome]] = False
+        return _indices(is_control)
+
+    # Adjustment
 
     def can_adjust(self, cause: int) -> bool:
-        """Return whether the cause's own disturbance is independent of all that it cannot reach."""
-        fit, label = self.fit, self._labels[cause]
-        if (
-            len(fit.graph.blocks[label]) == 1
-            or cause in fit.knowledge.exogenous
-            or cause in fit.graph.inert
-        ):
+        """Return whether the cause's disturbance is independent of all that it cannot affect."""
+        graph = self.fit.graph
+        label = self._labels[cause]
+        is_alone = len(graph.blocks[label]) == 1
+        if is_alone or cause in self.fit.knowledge.exogenous or cause in graph.inert:
             return True
-        return cause in fit.graph.untied and (
-            not fit.graph.is_resolved or fit.graph.kinds[label] == "unresolved"
-        )
+        is_unresolved = not graph.is_resolved or graph.kinds[label] == "unresolved"
+        return cause in graph.untied and is_unresolved
 
     def parents(self, cause: int) -> np.ndarray:
-        """Return the cause's parents. Between the ends of a tie, they are all that may lead in."""
-        parents = self._edges[cause].copy()
-        if cause in self.fit.graph.untied:
-            places = positions_in(self.fit.graph.order)
-            is_mate = self._labels == self._labels[cause]
-            parents |= (is_mate | self._edges[is_mate].any(axis=0)) & (places < places[cause])
-        return parents
+        """Return the cause's parents, as a mask of shape (p,).
 
-    def _partners(self, cause: int) -> np.ndarray:
-        """Return the variables that a hidden cause may join to it, though it cannot be tied."""
-        partners = self._unknown[cause] & (cause in self.fit.graph.inert)
-        partners[[a + b - cause for a, b in self.fit.graph.correlated if cause in (a, b)]] = True
-        return partners
+        For an untied cause, these include all that may lead into it: the earlier members of its
+        block, and the block's parents.
+        """
+        is_parent = self._is_edge[cause].copy()
+        if cause in self.fit.graph.untied:
+            positions = positions_in(self.fit.graph.order)
+            in_block = self._labels == self._labels[cause]
+            is_block_parent = self._is_edge[in_block].any(axis=0)
+            is_parent |= (in_block | is_block_parent) & (positions < positions[cause])
+        return is_parent
 
     def confounded(self, cause: int) -> tuple[int, ...]:
         """Return the descendants that stay related to the cause, though no edge may join them."""
-        return _listed(self._partners(cause) & self._leads[:, cause])
+        return _indices(self._may_share_hidden_cause(cause) & self._may_affect[:, cause])
+
+    def _may_share_hidden_cause(self, cause: int) -> np.ndarray:
+        """Return the variables that are related to the cause but not as its children, shape (p,).
+
+        They are those with an unknown edge to an inert cause, and those that stay correlated with
+        it where the knowledge allows no edge.
+        """
+        is_related = self._is_unknown[cause] & (cause in self.fit.graph.inert)
+        for first, second in self.fit.graph.correlated:
+            if cause == first:
+                is_related[second] = True
+            elif cause == second:
+                is_related[first] = True
+        return is_related
 
     def adjustments(self, cause: int, parents: np.ndarray | None = None) -> Adjustments:
-        """Return what to adjust for, given the cause's fitted parents or some others."""
+        """Return what to adjust for, given the cause's fitted parents or the mask ``parents``."""
         if parents is not None:
-            return self._choose(cause, parents)
+            may_affect = self._may_affect_given(cause, parents)
+            return self._choose_adjustments(cause, parents, may_affect)
         if cause not in self._adjustments:
-            self._adjustments[cause] = self._choose(cause, None)
+            parents = self.parents(cause)
+            may_affect = self._may_affect
+            if cause in self.fit.graph.untied:
+                may_affect = self._may_affect_given(cause, parents)
+            self._adjustments[cause] = self._choose_adjustments(cause, parents, may_affect)
         return self._adjustments[cause]
 
-    def _choose(self, cause: int, parents: np.ndarray | None) -> Adjustments:
-        """Choose what to adjust for.
+    def _may_affect_given(self, cause: int, parents: np.ndarray) -> np.ndarray:
+        """Return the possible paths once ``parents``, shape (p,), are taken to precede the cause.
+
+        A fitted parent that is not among them becomes a child. No path enters them, or the cause.
+        """
+        may_be_edge = self._may_be_edge.copy()
+        may_be_edge[:, cause] |= self.parents(cause) & ~parents
+        may_be_edge[parents] = False
+        may_be_edge[cause] = False
+        return _reflexive_closure(may_be_edge)
+
+    def _choose_adjustments(
+        self, cause: int, parents: np.ndarray, may_affect: np.ndarray
+    ) -> Adjustments:
+        """Choose an adjustment set for each outcome, from the possible paths ``may_affect``.
 
         Pruning drops a confounder that is faint on one end and strong on the other. So the parents
         of both ends count (double selection; Belloni, Chernozhukov and Hansen, 2014), with those
-        of the variables between them, and whatever is known to lie beyond the cause's reach.
+        of the mediators, and whatever the cause is known not to affect.
         """
-        fit, labels, leads = self.fit, self._labels, self._leads
-        is_earlier = labels < labels[cause]
-        if parents is not None or cause in fit.graph.untied:
-            fitted = self.parents(cause)
-            parents = fitted if parents is None else parents
-            arcs = self._arcs.copy()
-            arcs[:, cause] |= fitted & ~parents
-            arcs[parents] = arcs[cause] = False
-            leads = reachability(arcs) | self._itself
-            is_earlier &= ~leads[:, cause]
-        else:
-            parents = self._edges[cause]
-        is_reached, beyond = leads[:, cause], self._no_paths[:, cause]
-        on_the_way = (leads & is_reached) | self._itself
-        on_the_way[:, cause] = False
+        is_descendant = may_affect[:, cause]
+        is_known_unaffected = self._no_paths[:, cause]
+        is_earlier = (self._labels < self._labels[cause]) & ~is_descendant
+        is_zero = is_earlier | is_known_unaffected | parents
+
+        # These two are [outcome, variable].
+        is_on_path = (may_affect & is_descendant) | self._identity
+        is_on_path[:, cause] = False
+        is_adjusted = _boolean_product(is_on_path, self._is_edge) & ~may_affect.T
         # A faint edge to a mediator may be pruned too, so what is known to be later is left free.
-        is_later = self._no_paths[cause] & ~beyond
-        held = (on_the_way.astype(np.float32) @ self._edges > 0) & ~leads.T & ~is_later
-        is_zero = is_earlier | beyond | parents
-        wider = beyond
-        if (partners := self._partners(cause)).any():  # a hidden cause acts through them
-            parents, wider, is_zero = parents | partners, ~is_reached, is_zero | ~is_reached
-        if fit.moments.n_rows > 2 * np.count_nonzero(wider):
-            held |= wider
-        return Adjustments((held | parents) & ~is_reached & ~self._itself, is_zero)
+        is_known_later = self._no_paths[cause] & ~is_known_unaffected
+        is_adjusted &= ~is_known_later
+        is_adjusted |= parents
 
-    def _later_route(self, cause: int, parents: np.ndarray | None = None) -> Route:
-        """Return the way to an effect at a later step, on which any earlier variable may act."""
-        if through := self.instrumented(cause):
-            return Route(
-                Method.INSTRUMENT, False, self._instrument_controls(through, cause), through
-            )
-        if not self.can_adjust(cause):
-            return Route(Method.PATHS)
-        return Route(
-            Method.ADJUSTMENT,
-            False,
-            _listed(self.adjustments(cause, parents).is_zero & ~self._itself[cause]),
-        )
+        is_optional = is_known_unaffected
+        is_confounded = self._may_share_hidden_cause(cause)
+        if is_confounded.any():  # a hidden cause acts through them
+            is_adjusted |= is_confounded
+            is_optional = ~is_descendant
+            is_zero |= ~is_descendant
+        if self.fit.moments.n_rows > 2 * np.count_nonzero(is_optional):
+            is_adjusted |= is_optional
+        return Adjustments(is_adjusted & ~is_descendant & ~self._identity, is_zero)
 
-    def _instrument_controls(self, through: Instrumented, outcome: int) -> tuple[int, ...]:
-        """Return what is known to be earlier, and the outcome's parents that no treatment moves."""
-        treatments = list(through.treatments)
-        is_reached = self._leads[:, [*treatments, outcome]].any(axis=1)
-        held = self._no_paths[:, treatments].all(axis=1) | (self._edges[outcome] & ~is_reached)
-        held[[*through.instruments, *treatments, outcome]] = False
-        return _listed(held)
 
-    def _unspoilt(self, cause: int, outcome: int) -> np.ndarray:
-        """Return the groups in which nothing was set on the way from the cause to the outcome."""
-        assert self._targets is not None
-        on_the_way = (self._leads[outcome] & self._leads[:, cause]) | self._itself[outcome]
-        on_the_way[cause] = False
-        return self._targets[:, on_the_way].sum(axis=1) == 0
+# Effects along paths
 
-    def route_to(self, question: Question, parents: np.ndarray | None = None) -> Route:
-        """Return the way to an effect, given the cause's fitted parents or some others."""
-        cause, outcome, lag = question
-        if lag:
-            return self._later_route(cause, parents)
-        return self.route(cause, outcome, parents)
 
-    def route(self, cause: int, outcome: int, parents: np.ndarray | None = None) -> Route:
-        """Return the surest way: an experiment, an instrument, adjustment, or else the paths."""
-        is_ruled_out = bool(self._no_paths[outcome, cause])
-        is_usable = None if self._targets is None else self._unspoilt(cause, outcome)
-        groups = None if is_usable is None else _listed(is_usable)
-        if self._targets is not None and (was_set := _listed(is_usable & self._targets[:, cause])):
-            earlier = _listed(self._no_paths[:, cause] & ~self._itself[outcome])
-            return Route(Method.EXPERIMENT, is_ruled_out, earlier, groups=was_set)
-        if through := self.instrumented(cause, outcome):
-            controls = self._instrument_controls(through, outcome)
-            return Route(Method.INSTRUMENT, is_ruled_out, controls, through, groups)
-        if not self.can_adjust(cause):
-            return Route(Method.PATHS, is_ruled_out or self._labels[outcome] < self._labels[cause])
-        held, is_zero = self.adjustments(cause, parents)
-        return Route(
-            Method.ADJUSTMENT, bool(is_zero[outcome]), _listed(held[outcome]), None, groups
-        )
+def reached_by_unknown_edges(
+    graph: Graph,
+    sources: Sequence[int],
+    held: Sequence[int] = (),
+    is_edge: np.ndarray | None = None,
+) -> np.ndarray:
+    """Return where the paths lead that leave each source by an unknown edge.
+
+    After that first edge, a path may take known and unknown ones alike.
+
+    Parameters
+    ----------
+    graph : Graph
+    sources : sequence of ints
+    held : sequence of ints
+        The variables that are set from outside, so that no path enters them. A source that is not
+        held is reached itself, there and back, and so are all its descendants.
+    is_edge : ndarray of shape (p, p), optional
+        The known edges. By default they are those of ``graph.known_weights()``.
+
+    Returns
+    -------
+    ndarray of shape (p, len(sources))
+    """
+    if is_edge is None:
+        is_edge = graph.known_weights() != 0
+    is_unknown = graph.unknown_pairs()
+    may_be_edge = is_edge | is_unknown
+    may_be_edge[list(held)] = False
+    first_steps = (is_unknown & may_be_edge)[:, list(sources)]
+    return _boolean_product(_reflexive_closure(may_be_edge), first_steps)
+
+
+def path_effects(fit: Model) -> np.ndarray:
+    """Return the effect of setting each variable, summed over paths; NaN if not identified."""
+    if fit.graph.is_resolved:
+        effects = _resolved_path_effects(fit)
+    else:
+        effects = _unresolved_path_effects(fit)
+    return np.where(fit.knowledge.no_paths, 0.0, effects)
+
+
+def _sources_of_unknown_edges(fit: Model) -> list[int]:
+    """Return the variables that may act on another along an unknown edge."""
+    has_unknown_edge = fit.graph.unknown_pairs().sum(axis=0) > 0
+    has_unknown_edge[fit.knowledge.exogenous + fit.graph.inert] = False
+    return np.flatnonzero(has_unknown_edge).tolist()
+
+
+def _resolved_path_effects(fit: Model) -> np.ndarray:
+    """Return `products_along_paths`, with NaN where an unknown edge may add a path."""
+    effects = products_along_paths(fit)
+    is_edge = fit.graph.known_weights() != 0
+    for source in _sources_of_unknown_edges(fit):
+        is_reached = reached_by_unknown_edges(fit.graph, [source], held=[source], is_edge=is_edge)
+        effects[is_reached[:, 0], source] = np.nan
+    return effects
+
+
+def _unresolved_path_effects(fit: Model) -> np.ndarray:
+    """Return ``inv(I - B) - I`` for the acyclic adjacency matrix B, with NaN for an unknown effect.
+
+    The effect of a block's member is unknown on the other members, and on all that descends from
+    the block.
+    """
+    coef = np.nan_to_num(fit.graph.adjacency)
+    identity = np.eye(len(coef))
+    in_order = np.ix_(fit.graph.order, fit.graph.order)
+    effects = np.empty_like(coef)
+    # Substitution, unlike a general inverse, leaves exact zeros where there is no path.
+    effects[in_order] = solve_triangular(identity - coef[in_order], identity, lower=True)
+    effects -= identity
+
+    sources = _sources_of_unknown_edges(fit)
+    if sources:
+        is_reached = reached_by_unknown_edges(fit.graph, sources, is_edge=coef != 0)
+        is_reached[sources, range(len(sources))] = False
+        effects[:, sources] = np.where(is_reached, np.nan, effects[:, sources])
+    return effects
+
+
+def _std_ratios(fit: Model) -> np.ndarray:
+    """Return ``std[to] / std[from]``, which turns standardised effects into the data's units."""
+    return fit.moments.residual_std[:, None] / fit.moments.residual_std
+
+
+def products_along_paths(fit: Model) -> np.ndarray:
+    """Return the effects along the known edges B, as if there were no others.
+
+    With ``T = inv(I - B)``, the effect of j on i is ``T[i, j] / T[j, j]``: setting a variable also
+    stops its own change from coming back to it through a loop.
+    """
+    coef = fit.graph.known_weights()
+    std_ratios = _std_ratios(fit)
+    responses = np.linalg.inv(np.eye(len(coef)) - coef / std_ratios)
+    has_path = reachability(coef != 0)
+    np.fill_diagonal(has_path, False)
+    return responses / responses.diagonal() * std_ratios * has_path
+
+
+def path_stderr(fit: Model, source: int, target: int) -> float:
+    """Return the standard error of an effect along paths, by the delta method.
+
+    With ``T = inv(I - B)`` once the edges into the source are cut, the effect's derivative in
+    ``B[i, j]`` is ``T[target, i] · T[j, source]``. The edges' errors are taken as independent.
+    """
+    coef = fit.graph.known_weights().copy()
+    coef[source] = 0
+    std_ratios = _std_ratios(fit)
+    responses = np.linalg.inv(np.eye(len(coef)) - coef / std_ratios) * std_ratios
+    has_path = _reflexive_closure(coef != 0)
+    is_on_path = (coef != 0) & np.outer(has_path[target], has_path[:, source])
+    gradient = np.outer(responses[target], responses[:, source])[is_on_path]
+    return float(np.linalg.norm(gradient * fit.equations.variable_stderr[is_on_path]))
+
+
+# What a fit records for later questions
+
+
+def clear_ancestors(sample: Sample, blocks: list[list[int]], adjacency: np.ndarray) -> np.ndarray:
+    """Return whether one variable's block descends from another's, by edges that pass a t-test.
+
+    A false edge, which ``pruning="none"`` always leaves, should not relate two blocks.
+    """
+    is_significant = regress_along(sample, flatten(blocks)).edges
+    return ancestor_blocks(is_significant, blocks) & ancestor_blocks(adjacency != 0, blocks)
+
+
+def inert_members(blocks: list[list[int]], prior: Prior) -> list[int]:
+    """Return the members of blocks from which prior knowledge allows no edge to another member."""
+    if prior.is_empty:
+        return []
+    return [
+        member
+        for block in blocks
+        for member in block
+        if len(block) > 1 and not prior.allowed[block, member].any()
+    ]

@@ -10,12 +10,12 @@ from .._data.prior import Prior
 from .._data.schema import Schema
 from .._discovery.discover import Discovery
 from .._numeric.graphs import comes_after
-from .edges import BlockOrder, group_weights
+from .edges import BlockOrder, group_coefficients
 from .equations import EquationEstimates
 from .hidden_causes import find_scales, loadings_beside_parents, name_hidden_causes
 from .identification import inert_members
 from .latent import fit_path_model
-from .responses import lag_weights
+from .responses import lag_coefficients
 from .study import Study
 
 
@@ -76,13 +76,13 @@ def _graph(found: Discovery, order: BlockOrder, estimates: EquationEstimates) ->
 
 def _equations(study: Study, estimates: EquationEstimates, slopes_differ: bool) -> Equations:
     rows = study.centred
-    lag_coef = lag_weights(study)
+    lag_coef = lag_coefficients(study)
     large_groups = np.empty(0, int)
     group_coef = np.empty((0, 0))
     # A unit of a panel has too few steps for coefficients of its own.
     if rows.groups is not None and not len(lag_coef) and not study.is_resample:
         is_term = np.nan_to_num(estimates.coef[:, rows.sources]) != 0
-        large_groups, group_coef = group_weights(rows, is_term, estimates.is_least_squares)
+        large_groups, group_coef = group_coefficients(rows, is_term, estimates.is_least_squares)
     tests = {target: tuple(test) for target, test in enumerate(estimates.anderson_rubin) if test}
     return Equations(
         control_coef=estimates.coef[:, rows.n_variables :],
@@ -103,8 +103,8 @@ def _equations(study: Study, estimates: EquationEstimates, slopes_differ: bool) 
 def _even_where_overruled(confidence: np.ndarray, is_forward: np.ndarray) -> np.ndarray:
     """Set the confidence to 0.5 where the global order contradicts the pairwise log odds.
 
-    Both arrays are (p, p), and ``is_forward`` marks the pairs to check. A confidence of 0 comes from
-    prior knowledge, and stays.
+    Both arrays are (p, p), and ``is_forward`` marks the pairs to check. A confidence of 0 comes
+    from prior knowledge, and stays.
     """
     is_overruled = is_forward & (confidence < 0.5) & (confidence > 0)
     return np.where(is_overruled | is_overruled.T, 0.5, confidence)

@@ -1,6 +1,22 @@
-"""The one regression, which gives every weight and effect its error and its interval.
+"""The one regression, which gives every coefficient and effect its standard error and interval.
 
-Standard errors of estimates that are no regression weights, from each row's influence.
+`regress` fits by least squares or by two-stage least squares. No one kind of standard error holds
+in every design, so each estimate gets the kind that gives the widest 95% interval, among those that
+apply:
+
+==============  ==============================================================================
+classical, HC2  always
+Newey-West      if the residuals are autocorrelated
+CR2             if the rows have clusters
+jackknife       for least squares, if a panel with clusters had a half-panel bias correction
+within groups   in place of all those, if the groups' slopes differ and are averaged
+between groups  beside that, if the groups count as a sample
+==============  ==============================================================================
+
+`widest_from_influence` does the same for estimates that are no regression coefficients.
+
+Notation: n rows; m columns (the variables, and then the numeric controls); r regressors; and k
+estimates, each a weighted sum of the slopes.
 """
 
 from collections.abc import Sequence
@@ -15,6 +31,7 @@ from .._data.design import are_many, are_nested
 from .._data.fixed_effects import Leverage
 from .._numeric.sample import cholesky_pair
 from .standard_errors import (
+    TINY,
     Variance,
     classical,
     cr2,
@@ -24,166 +41,127 @@ from .standard_errors import (
     variance_from_gaps,
 )
 
-_COMPARED_AT = 0.975  # the quantile at which one interval is wider than another
+# The quantile of Student's t at which the widths of intervals are compared.
+_COMPARISON_QUANTILE = 0.975
+# Stands for infinite degrees of freedom in Student's t.
+_MAX_DOF = 1e9
+
+
+class StandardErrors(NamedTuple):
+    """The standard errors of k estimates. Each array has shape (k,)."""
+
+    stderr: np.ndarray
+    dof: np.ndarray
+    kinds: np.ndarray  # such as "HC2"
 
 
 class Regression(NamedTuple):
-    """Weights in the units of the data, each with the error that gives the widest interval."""
+    """Estimates, each with the standard error of its widest interval. Arrays have shape (k,)."""
 
     coef: np.ndarray
     stderr: np.ndarray
-    dof: np.ndarray  # of freedom
-    kinds: np.ndarray  # of error, as text
-    partial_correlation: (
-        np.ndarray
-    )  # the regressor's correlation with the outcome, given the others
-    general: Variance  # of the kind that assumes least, which joint tests use
+    dof: np.ndarray
+    kinds: np.ndarray  # of standard error, such as "HC2"
+    partial_correlation: np.ndarray  # of the regressor with the outcome, given the others
+    # The kind that assumes least, which joint tests use. Its scores are in the units of ``coef``;
+    # its variances are not.
+    robust: Variance
 
     @property
     def p_values(self) -> np.ndarray:
-        """Two-sided, for a weight of 0."""
+        """The two-sided p-values for coefficients of 0."""
         return p_values(self.coef, self.stderr, self.dof)
 
 
-def half_widths(errors: np.ndarray, degrees: np.ndarray, level: float) -> np.ndarray:
-    """Return how far the intervals reach on either side of the estimates."""
-    return stdtrit(np.minimum(degrees, 1e9), (1 + level) / 2) * errors
+# Intervals and tests
 
 
-def p_values(weights: np.ndarray, errors: np.ndarray, degrees: np.ndarray) -> np.ndarray:
-    """Return the two-sided p-values for weights of 0."""
-    return 2 * stdtr(np.minimum(degrees, 1e9), -np.abs(weights) / errors)
+def half_widths(stderr: np.ndarray, dof: np.ndarray, level: float) -> np.ndarray:
+    """Return the half-widths of Student's t intervals at the confidence ``level``."""
+    return stdtrit(np.minimum(dof, _MAX_DOF), (1 + level) / 2) * stderr
 
 
-def _orthonormalising(
-    moments: np.ndarray, regressors: Sequence[int], instruments: Sequence[int] | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the [vector, instrument] weights of a basis of the (fitted) regressors.
+def p_values(coef: np.ndarray, stderr: np.ndarray, dof: np.ndarray) -> np.ndarray:
+    """Return the p-values of two-sided t-tests for coefficients of 0."""
+    return 2 * stdtr(np.minimum(dof, _MAX_DOF), -np.abs(coef) / stderr)
 
-    Also return the coordinates, which turn an outcome's mean products with it into slopes.
+
+def welch_dof(variances: np.ndarray, dof: np.ndarray) -> np.ndarray:
+    """Return the Welch-Satterthwaite degrees of freedom ``(Σ v)² / Σ (v² / dof)``.
+
+    They are those of a sum of independent estimates of variance. Both arrays have one shape, and
+    the sums run over axis 0.
     """
-    if instruments is None:
-        whitening = cholesky_pair(moments.take(regressors, 0).take(regressors, 1))[1]
-        return whitening, whitening.T
-    rows = moments.take(instruments, 0)
-    whitening = cholesky_pair(rows.take(instruments, 1))[1]
-    axes, triangle = np.linalg.qr(whitening @ rows.take(regressors, 1))
-    return axes.T @ whitening, np.linalg.inv(triangle)
+    return variances.sum(axis=0) ** 2 / (variances**2 / dof).sum(axis=0)
+
+
+def _widest(candidates: list[Variance]) -> StandardErrors:
+    """Choose for each estimate the candidate with the widest interval; the first, of equals."""
+    stderr = np.sqrt([candidate.variances for candidate in candidates])
+    dof = np.array([candidate.dof for candidate in candidates])
+    kinds = np.array([candidate.kind for candidate in candidates], object)
+    widths = stdtrit(dof, _COMPARISON_QUANTILE) * stderr
+    chosen = widths.argmax(axis=0)
+    estimates = np.arange(len(chosen))
+    return StandardErrors(stderr[chosen, estimates], dof[chosen, estimates], kinds[chosen])
+
+
+# Slopes from second moments
 
 
 def slopes(
     moments: np.ndarray, regressors: Sequence[int], instruments: Sequence[int] | None = None
 ) -> np.ndarray:
-    """Return each [regressor, outcome] slope, from the columns' covariances.
+    """Regress every column on the ``regressors``, from the columns' covariances.
 
-    With ``instruments``, which include the regressors that need none, they are two-stage.
+    Parameters
+    ----------
+    moments : ndarray of shape (m, m)
+        The covariances, or any multiple of them.
+    regressors : sequence of r ints
+    instruments : sequence of ints, optional
+        Asks for two-stage least squares. They include the regressors that need no instrument.
+
+    Returns
+    -------
+    ndarray of shape (r, m)
+        The slopes, as [regressor, outcome].
     """
-    to_basis, coordinates = _orthonormalising(moments, regressors, instruments)
+    to_basis, coordinates = _orthonormalise(moments, regressors, instruments)
     return coordinates @ to_basis @ moments.take(instruments or regressors, 0)
 
 
-def widest(candidates: list[Variance]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return for each weight the error, degrees of freedom and kind of its widest interval."""
-    errors = np.sqrt([candidate.variances for candidate in candidates])
-    degrees = np.array([candidate.dof for candidate in candidates])
-    chosen = (stdtrit(degrees, _COMPARED_AT) * errors).argmax(axis=0)
-    kinds = np.array([candidate.kind for candidate in candidates], object)
-    cells = chosen, np.arange(len(chosen))
-    return errors[cells], degrees[cells], kinds[chosen]
+def _orthonormalise(
+    moments: np.ndarray, regressors: Sequence[int], instruments: Sequence[int] | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Find an orthonormal basis of the regressors, or of their first-stage fitted values.
+
+    Returns
+    -------
+    to_basis : ndarray of shape (r, n_instruments)
+        Each basis vector's coefficients on the instruments, or without any on the regressors.
+    coordinates : ndarray of shape (r, r)
+        Turns an outcome's covariances with the basis vectors into its slopes.
+    """
+    if instruments is None:
+        _, whitening = cholesky_pair(moments.take(regressors, 0).take(regressors, 1))
+        return whitening, whitening.T
+    instrument_moments = moments.take(instruments, 0)
+    _, whitening = cholesky_pair(instrument_moments.take(instruments, 1))
+    axes, triangle = np.linalg.qr(whitening @ instrument_moments.take(regressors, 1))
+    return axes.T @ whitening, np.linalg.inv(triangle)
 
 
-def _widened(errors: Variance, extra: np.ndarray) -> Variance:
-    variances = errors.variances + extra
-    if not errors.scores.size:
-        return errors._replace(variances=variances)
-    ratios = np.sqrt(variances / (errors.variances + 1e-300))
-    return errors._replace(variances=variances, scores=errors.scores * ratios[:, None])
+# The regression
 
 
-def _by_cluster(
-    values: np.ndarray, outcome: np.ndarray, regressors: list[int], clusters: np.ndarray
-) -> np.ndarray:
-    """Return each cluster's influence on the least-squares slopes."""
-    design, target = values[regressors], outcome @ values
-    solver = np.linalg.pinv(design @ design.T, 1e-10, hermitian=True) @ design
-    influence = solver * (target - solver @ target @ design)
-    return np.array([np.bincount(clusters, row) for row in influence])
+class _Problem(NamedTuple):
+    """One regression among standardised columns."""
 
-
-def _pooled(
-    rows: Centred,
-    outcome: np.ndarray,
-    regressors: list[int],
-    instruments: list[int] | None,
-    sums: np.ndarray,
-) -> Regression:
-    sample, columns = rows.sample, instruments or regressors
-    degrees = sample.n_rows - rows.n_absorbed - len(regressors)
-    if degrees < 1:
-        raise np.linalg.LinAlgError("There are as many regressors as rows.")
-    weights = slopes(sample.correlation, regressors, instruments) @ outcome
-    residual = outcome.copy()
-    residual[regressors] -= weights
-    used = residual.nonzero()[0]
-    residuals = residual[used] @ sample.values[used]
-
-    to_basis, coordinates = _orthonormalising(rows.second_moments, regressors, instruments)
-    basis = (to_basis / sample.n_rows**0.5) @ sample.values[columns]
-    coordinates = sums @ coordinates / sample.n_rows**0.5
-    plain = classical(residuals, coordinates, degrees)
-    by_row = hc2(residuals, basis, coordinates, rows.row_leverage)
-    candidates = [plain, by_row]
-    if follow_one_another(residuals, sample, rows.fixed_effects, rows.clusters):
-        candidates.append(newey_west(by_row.scores))
-    if rows.clusters is not None:
-        candidates.append(cr2(residuals, basis, coordinates, rows.cluster_leverage, rows.clusters))
-    if rows.clusters is not None and rows.halves is not None and not instruments:
-        tables = sample.values, rows.halves.values
-        whole, halved = (
-            sums @ _by_cluster(table, outcome, regressors, rows.clusters) for table in tables
-        )
-        scores = whole + rows.halves.factor * (whole - halved)
-        candidates.insert(2, jackknife(scores, candidates[-1].dof))
-    if rows.second_imputation is not None:
-        influence = np.zeros((len(sums), sample.n_variables))
-        influence[:, columns] = coordinates @ to_basis * sample.n_rows**0.5
-        extra = variance_from_gaps(rows, residual, influence)
-        candidates = [_widened(candidate, extra) for candidate in candidates]
-
-    weights = sums @ weights
-    partial = weights / np.sqrt(weights**2 + degrees * plain.variances + 1e-300)
-    return Regression(weights, *widest(candidates), partial, candidates[-1])
-
-
-def _averaged(rows: Centred, parts: list[Regression]) -> Regression:
-    """Average the strata's own weights by their rows (Pesaran and Smith, 1995)."""
-    assert rows.groups is not None
-    shares = np.array([stratum.sample.n_rows for stratum in rows.strata]) / rows.sample.n_rows
-    weights = np.array([part.coef for part in parts])
-    mean = shares @ weights
-    variances = np.array([part.stderr**2 for part in parts]) * shares[:, None] ** 2
-    degrees = np.array([part.dof for part in parts])
-    welch = variances.sum(axis=0) ** 2 / (variances**2 / degrees).sum(axis=0)
-    candidates = [Variance("within groups", variances.sum(axis=0), welch)]
-    if rows.clusters is not None and (
-        are_many(rows.groups) or are_nested(rows.groups, rows.clusters)
-    ):
-        # The mean is a regression on a constant, with one row for each stratum.
-        roots = np.sqrt(shares)
-        no_levels = Leverage(None, np.empty((0, len(roots))))
-        spreads = [
-            hc2(roots * deviations, roots[None], np.ones((1, 1)), no_levels)
-            for deviations in (weights - mean).T
-        ]
-        candidates.append(
-            Variance(
-                "between groups",
-                np.concatenate([spread.variances for spread in spreads]),
-                np.concatenate([spread.dof for spread in spreads]),
-            )
-        )
-    partial = shares @ [part.partial_correlation for part in parts]
-    return Regression(mean, *widest(candidates), partial, candidates[-1])
+    outcome: np.ndarray  # (m,): its coefficients on the columns
+    regressors: list[int]
+    instruments: list[int] | None
+    sums: np.ndarray  # (k, r): the weighted sums of the slopes to report
 
 
 def regress(
@@ -193,29 +171,199 @@ def regress(
     instruments: Sequence[int] | None = None,
     sums: np.ndarray | None = None,
 ) -> Regression:
-    """Regress by least squares, or given ``instruments`` by two-stage least squares.
+    """Regress by least squares or by two-stage least squares, in the units of the data.
 
-    The ``outcome`` is a column, or weights on the columns. Each row of ``sums`` is a weighted sum
-    of the slopes to report; by default, each slope is. Raises a LinAlgError if the regressors are
-    collinear, or the rows too few.
+    Parameters
+    ----------
+    rows : Centred
+        If they have strata, least squares fits each and averages the slopes.
+    outcome : int, or ndarray of shape (m,)
+        A column, or the coefficients of a linear combination of the columns.
+    regressors : sequence of r ints
+    instruments : sequence of ints, optional
+        Asks for two-stage least squares. They include the regressors that need no instrument.
+    sums : ndarray of shape (k, r), optional
+        Each row is a weighted sum of the slopes to report. By default, each slope is reported.
+
+    Raises
+    ------
+    LinAlgError
+        If the regressors are collinear, or the rows too few.
     """
-    regressors, scales = list(regressors), rows.sample.std
+    regressors = list(regressors)
+    std = rows.sample.std
     if isinstance(outcome, np.ndarray):
-        standard = outcome * scales
+        standardised_outcome = outcome * std
     else:
-        standard = np.where(np.arange(len(scales)) == outcome, scales, 0.0)
-    sums = (np.eye(len(regressors)) if sums is None else sums) / scales[regressors]
-    # Both are brought to size 1, so that no choice of units can overflow a square.
-    size, sizes = np.abs(standard).max(), np.abs(sums).max(axis=1)
-    data = standard / size, regressors, list(instruments or []) or None, sums / sizes[:, None]
+        standardised_outcome = np.where(np.arange(len(std)) == outcome, std, 0.0)
+    if sums is None:
+        sums = np.eye(len(regressors))
+    standardised_sums = sums / std[regressors]
+
+    # Both are brought to a largest entry of 1, so that no choice of units can overflow a square.
+    outcome_norm = np.abs(standardised_outcome).max()
+    sum_norms = np.abs(standardised_sums).max(axis=1)
+    problem = _Problem(
+        outcome=standardised_outcome / outcome_norm,
+        regressors=regressors,
+        instruments=list(instruments) if instruments else None,
+        sums=standardised_sums / sum_norms[:, None],
+    )
     if rows.strata and not instruments:
-        fitted = _averaged(rows, [_pooled(stratum, *data) for stratum in rows.strata])
+        fitted = _regress_by_stratum(rows, problem)
     else:
-        fitted = _pooled(rows, *data)
-    units, general = size * sizes, fitted.general
-    if general.scores.size:
-        general = general._replace(scores=general.scores * units[:, None])
-    return fitted._replace(coef=fitted.coef * units, stderr=fitted.stderr * units, general=general)
+        fitted = _regress_pooled(rows, problem)
+    return _rescaled(fitted, outcome_norm * sum_norms)
+
+
+def _rescaled(fitted: Regression, factors: np.ndarray) -> Regression:
+    """Multiply the estimates, their standard errors and scores by ``factors``, shape (k,)."""
+    robust = fitted.robust
+    if robust.scores.size:
+        robust = robust._replace(scores=robust.scores * factors[:, None])
+    return fitted._replace(
+        coef=fitted.coef * factors, stderr=fitted.stderr * factors, robust=robust
+    )
+
+
+def _regress_pooled(rows: Centred, problem: _Problem) -> Regression:
+    """Fit one set of slopes to all the rows."""
+    outcome, regressors, instruments, sums = problem
+    sample = rows.sample
+    dof = sample.n_rows - rows.n_absorbed - len(regressors)
+    if dof < 1:
+        raise np.linalg.LinAlgError("There are as many regressors as rows.")
+
+    coef = slopes(sample.correlation, regressors, instruments) @ outcome
+    residual_coef = outcome.copy()
+    residual_coef[regressors] -= coef
+    used = residual_coef.nonzero()[0]
+    residuals = residual_coef[used] @ sample.values[used]
+
+    # Imputation and the jackknife give correlations that are not those of the values. The basis
+    # has to be orthonormal in the values, so it takes their own second moments.
+    to_basis, coordinates = _orthonormalise(rows.second_moments, regressors, instruments)
+    basis_columns = instruments or regressors
+    root_n = sample.n_rows**0.5
+    basis = (to_basis / root_n) @ sample.values[basis_columns]
+    coordinates = sums @ coordinates / root_n
+
+    classical_variance = classical(residuals, coordinates, dof)
+    sandwiches = _sandwich_variances(rows, problem, residuals, basis, coordinates)
+    candidates = [classical_variance, *sandwiches]
+    if rows.second_imputation is not None:
+        influence = np.zeros((len(sums), sample.n_variables))
+        influence[:, basis_columns] = coordinates @ to_basis * root_n
+        extra = variance_from_gaps(rows, residual_coef, influence)
+        candidates = [_add_variance(candidate, extra) for candidate in candidates]
+
+    estimates = sums @ coef
+    partial_correlation = _partial_correlation(estimates, classical_variance.variances, dof)
+    return Regression(estimates, *_widest(candidates), partial_correlation, candidates[-1])
+
+
+def _partial_correlation(coef: np.ndarray, classical_variances: np.ndarray, dof: int) -> np.ndarray:
+    """Return ``t / √(t² + dof)``, where t is each coefficient's classical t-statistic."""
+    return coef / np.sqrt(coef**2 + dof * classical_variances + TINY)
+
+
+def _sandwich_variances(
+    rows: Centred,
+    problem: _Problem,
+    residuals: np.ndarray,
+    basis: np.ndarray,
+    coordinates: np.ndarray,
+) -> list[Variance]:
+    """Return the robust kinds of variance that apply, with the one that assumes least at the end.
+
+    ``residuals`` (n,), ``basis`` (r, n) and ``coordinates`` (k, r) are as in `standard_errors.py`.
+    """
+    heteroskedastic = hc2(residuals, basis, coordinates, rows.row_leverage)
+    serial = []
+    if follow_one_another(residuals, rows.sample, rows.fixed_effects, rows.clusters):
+        serial.append(newey_west(heteroskedastic.scores))
+    if rows.clusters is None:
+        return [heteroskedastic, *serial]
+
+    clustered = cr2(residuals, basis, coordinates, rows.cluster_leverage, rows.clusters)
+    if rows.halves is None or problem.instruments:
+        return [heteroskedastic, *serial, clustered]
+
+    # The corrected slope is b + factor · (b - b_halves), and so is each cluster's part in it.
+    whole = _cluster_scores(rows.sample.values, problem, rows.clusters)
+    halves = _cluster_scores(rows.halves.values, problem, rows.clusters)
+    scores = whole + rows.halves.factor * (whole - halves)
+    return [heteroskedastic, jackknife(scores, clustered.dof), *serial, clustered]
+
+
+def _cluster_scores(values: np.ndarray, problem: _Problem, clusters: np.ndarray) -> np.ndarray:
+    """Return ``sums @ (X'X)⁻¹ X_g' e_g`` for each cluster g, shape (k, n_clusters).
+
+    X and e are the regressors and the least-squares residuals in ``values``, shape (m, n).
+    """
+    design = values[problem.regressors]
+    outcome = problem.outcome @ values
+    influence = np.linalg.pinv(design @ design.T, 1e-10, hermitian=True) @ design
+    residuals = outcome - influence @ outcome @ design
+    return problem.sums @ _sum_by_cluster(influence * residuals, clusters)
+
+
+def _sum_by_cluster(scores: np.ndarray, clusters: np.ndarray) -> np.ndarray:
+    """Sum ``scores`` of shape (k, n) over each cluster's rows, to shape (k, n_clusters)."""
+    return np.array([np.bincount(clusters, row_scores) for row_scores in scores])
+
+
+def _add_variance(variance: Variance, extra: np.ndarray) -> Variance:
+    """Add ``extra``, shape (k,), to the variances, and rescale any scores to match."""
+    variances = variance.variances + extra
+    if not variance.scores.size:
+        return variance._replace(variances=variances)
+    ratios = np.sqrt(variances / (variance.variances + TINY))
+    return variance._replace(variances=variances, scores=variance.scores * ratios[:, None])
+
+
+def _regress_by_stratum(rows: Centred, problem: _Problem) -> Regression:
+    """Fit each stratum alone, and average the estimates by the strata's shares of the rows.
+
+    This is the mean group estimator of Pesaran and Smith (1995), weighted.
+    """
+    assert rows.groups is not None
+    fits = [_regress_pooled(stratum, problem) for stratum in rows.strata]
+    shares = np.array([stratum.sample.n_rows for stratum in rows.strata]) / rows.sample.n_rows
+    coef = np.array([fitted.coef for fitted in fits])
+    mean_coef = shares @ coef
+
+    variances = np.array([fitted.stderr**2 for fitted in fits]) * shares[:, None] ** 2
+    dof = np.array([fitted.dof for fitted in fits])
+    candidates = [Variance("within groups", variances.sum(axis=0), welch_dof(variances, dof))]
+    groups_are_sampled = rows.clusters is not None and (
+        are_many(rows.groups) or are_nested(rows.groups, rows.clusters)
+    )
+    if groups_are_sampled:
+        candidates.append(_between_groups_variance(coef - mean_coef, shares))
+
+    partial_correlation = shares @ [fitted.partial_correlation for fitted in fits]
+    return Regression(mean_coef, *_widest(candidates), partial_correlation, candidates[-1])
+
+
+def _between_groups_variance(deviations: np.ndarray, shares: np.ndarray) -> Variance:
+    """Return the variance of a weighted mean of the strata's estimates, from their scatter.
+
+    The mean is a weighted regression on a constant, with one row for each stratum, and this is its
+    HC2 variance. ``deviations`` from the mean have shape (n_strata, k), and ``shares`` (n_strata,).
+    """
+    root_shares = np.sqrt(shares)
+    no_fixed_effects = Leverage(None, np.empty((0, len(shares))))
+    per_estimate = [
+        hc2(root_shares * deviation, root_shares[None], np.ones((1, 1)), no_fixed_effects)
+        for deviation in deviations.T
+    ]
+    variances = np.concatenate([variance.variances for variance in per_estimate])
+    dof = np.concatenate([variance.dof for variance in per_estimate])
+    return Variance("between groups", variances, dof)
+
+
+# Other estimates
 
 
 def widest_from_influence(
@@ -224,26 +372,48 @@ def widest_from_influence(
     n_free: float,
     classical: np.ndarray | None = None,
     excess: np.ndarray | float = 0.0,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the errors, degrees of freedom and kinds of the widest intervals that apply.
+) -> StandardErrors:
+    """Return the standard errors of any estimates whose errors are sums over the rows.
 
-    An estimate's error is the sum of its row of ``influence``. ``classical`` are the variances
-    that a model gives. ``excess`` is the part of the sums of squares that drawing cells put there.
+    Each gets the widest interval of the plain sandwich, Newey-West for autocorrelated rows, CR1 for
+    clusters, and the classical one if that is given.
+
+    Parameters
+    ----------
+    influence : ndarray of shape (k, n)
+        Each row's contribution to the error of each estimate.
+    rows : Centred
+        Gives the order of the rows and their clusters.
+    n_free : float
+        The degrees of freedom of the plain sandwich and of the classical variance.
+    classical : ndarray of shape (k,), optional
+        The variances that a model gives.
+    excess : ndarray of shape (k,), or float
+        The part of the sums of squares that imputation put there. The sandwiches leave it out.
     """
-    degrees = np.full(len(influence), float(n_free))
-    candidates = [Variance("sandwich", np.square(influence).sum(axis=1), degrees)]
-    if any(
-        follow_one_another(row, rows.sample, rows.fixed_effects, rows.clusters) for row in influence
-    ):
-        candidates.append(newey_west(influence))
+    dof = np.full(len(influence), float(n_free))
+    sandwiches = [Variance("sandwich", np.square(influence).sum(axis=1), dof)]
+    is_serial = any(
+        follow_one_another(scores, rows.sample, rows.fixed_effects, rows.clusters)
+        for scores in influence
+    )
+    if is_serial:
+        sandwiches.append(newey_west(influence))
     if rows.clusters is not None:
-        sums = np.array([np.bincount(rows.clusters, row) for row in influence])
-        count = sums.shape[1]
-        variances = np.square(sums).sum(axis=1) * count / (count - 1)
-        candidates.append(Variance("CR1", variances, np.full(len(sums), count - 1.0)))
+        sandwiches.append(_cr1(influence, rows.clusters))
+
     candidates = [
-        errors._replace(variances=np.maximum(errors.variances - excess, 0)) for errors in candidates
+        sandwich._replace(variances=np.maximum(sandwich.variances - excess, 0))
+        for sandwich in sandwiches
     ]
     if classical is not None:
-        candidates.append(Variance("classical", classical, degrees))
-    return widest(candidates)
+        candidates.append(Variance("classical", classical, dof))
+    return _widest(candidates)
+
+
+def _cr1(influence: np.ndarray, clusters: np.ndarray) -> Variance:
+    """Return ``G / (G - 1) · Σ_g (Σ_{i in g} influence_i)²``, with G - 1 degrees of freedom."""
+    cluster_sums = _sum_by_cluster(influence, clusters)
+    n_estimates, n_clusters = cluster_sums.shape
+    variances = np.square(cluster_sums).sum(axis=1) * n_clusters / (n_clusters - 1)
+    return Variance("CR1", variances, np.full(n_estimates, n_clusters - 1.0))

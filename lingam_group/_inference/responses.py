@@ -1,4 +1,12 @@
-"""Effects over time."""
+"""Impulse responses: how an effect in a series carries on over later steps.
+
+With A_1 to A_L the coefficients of the reduced-form vector autoregression, the responses are::
+
+    Ψ_0 = I + total effects within a step        Ψ_s = A_1 Ψ_(s-1) + ... + A_L Ψ_(s-L)
+
+where Ψ is 0 before step 0. There are p variables, and matrices are [to, from], in the units of the
+data.
+"""
 
 import numpy as np
 
@@ -7,62 +15,76 @@ from .._numeric.graphs import reachability, same_block
 from .study import Study
 
 
-def lag_weights(study: Study) -> np.ndarray:
-    """Return the [lag - 1, to, from] weights of the plain autoregression, if there are lags."""
-    context, rows, size = study.table.controls, study.centred, len(study.table.names)
-    if context is None or not context.n_lagged:
-        return np.empty((0, size, size))
-    weights = np.zeros((size, len(context.names)))
-    scales = rows.sample.std
-    weights[:, rows.kept_controls] = rows.control_coef * scales[:size, None] / scales[size:]
-    return np.array(np.hsplit(weights[:, -context.n_lagged :], context.n_lagged // size))
+def lag_coefficients(study: Study) -> np.ndarray:
+    """Return A_1 to A_L by least squares, unpruned, shape (L, p, p). Without lags, L is 0."""
+    controls = study.table.controls
+    n_variables = len(study.table.names)
+    if controls is None or not controls.n_lagged:
+        return np.empty((0, n_variables, n_variables))
+    rows = study.centred
+    variable_std = rows.sample.std[:n_variables]
+    control_std = rows.sample.std[n_variables:]
+    coef = np.zeros((n_variables, len(controls.names)))
+    coef[:, rows.kept_controls] = rows.control_coef * variable_std[:, None] / control_std
+    n_lags = controls.n_lagged // n_variables
+    return np.array(np.hsplit(coef[:, -controls.n_lagged :], n_lags))
 
 
 def adjacency_matrices(fit: Model) -> np.ndarray:
-    """Return the [lag, to, from] edges."""
-    lagged = fit.equations.control_coef[:, -fit.schema.n_lags * len(fit.names) :]
-    return np.array([fit.graph.adjacency, *np.hsplit(lagged, fit.schema.n_lags)])
+    """Return the structural edges within a step and then at each lag, shape (L + 1, p, p)."""
+    n_lags = fit.schema.n_lags
+    lagged = fit.equations.control_coef[:, -n_lags * len(fit.names) :]
+    return np.array([fit.graph.adjacency, *np.hsplit(lagged, n_lags)])
 
 
-def _passed_on(first: np.ndarray, weights: np.ndarray, n_steps: int) -> np.ndarray:
-    steps = [first]
+def _propagate(initial: np.ndarray, lag_coef: np.ndarray, n_steps: int) -> np.ndarray:
+    """Run the recursion from Ψ_0 = ``initial``, and return shape (n_steps + 1, p, p).
+
+    For boolean arrays, the sums and products are "or" and "and", so it follows paths.
+    """
+    steps = [initial]
     for _ in range(n_steps):
-        steps.append(
-            np.sum(
-                [of_a_lag @ past for of_a_lag, past in zip(weights, steps[::-1], strict=False)],
-                axis=0,
-                dtype=first.dtype,
-            )
-        )
+        terms = [coef @ past for coef, past in zip(lag_coef, reversed(steps), strict=False)]
+        steps.append(np.sum(terms, axis=0, dtype=initial.dtype))
     return np.array(steps)
 
 
-def reached_over_time(fit: Model, first: np.ndarray, n_steps: int) -> np.ndarray:
-    """Return the [step, to, from] pairs that edges lead to, from the pairs ``first``."""
-    within = reachability((fit.graph.adjacency != 0) | same_block(fit.graph.blocks)) | np.eye(
-        len(first), dtype=bool
-    )
-    return _passed_on(first, within @ (adjacency_matrices(fit)[1:] != 0), n_steps)
+def reached_over_time(fit: Model, initial: np.ndarray, n_steps: int) -> np.ndarray:
+    """Return the pairs that edges lead to at each step, shape (n_steps + 1, p, p).
+
+    ``initial``, shape (p, p), marks the pairs at step 0. Any two variables of one block (a set that
+    cannot be ordered) count as joined.
+    """
+    may_be_edge = (fit.graph.adjacency != 0) | same_block(fit.graph.blocks)
+    within_step = reachability(may_be_edge) | np.eye(len(initial), dtype=bool)
+    is_lagged_edge = adjacency_matrices(fit)[1:] != 0
+    return _propagate(initial, within_step @ is_lagged_edge, n_steps)
 
 
 def responses(fit: Fit | Resample, n_steps: int) -> np.ndarray:
-    """Return how far each [step, to, from] variable has moved, after one was raised for one step.
+    """Return Ψ, shape (n_steps + 1, p, p): the responses to raising a variable by 1 for one step.
 
-    No weight is pruned here: a product of pruned edges would give a faint effect no spread.
+    They are NaN wherever edges carry on an effect that is not identified within the step. No lag
+    coefficient is pruned: a product of pruned edges would give a faint effect no sampling variance.
     """
     assert fit.total_effects is not None  # a series always has them
-    first = fit.total_effects + np.eye(len(fit.names))
-    moves = _passed_on(np.nan_to_num(first), fit.equations.lag_coef, n_steps)
-    return np.where(reached_over_time(fit, np.isnan(first), n_steps), np.nan, moves)
+    initial = fit.total_effects + np.eye(len(fit.names))
+    values = _propagate(np.nan_to_num(initial), fit.equations.lag_coef, n_steps)
+    is_unknown = reached_over_time(fit, np.isnan(initial), n_steps)
+    return np.where(is_unknown, np.nan, values)
 
 
 def scaled_responses(fit: Fit | Resample, n_steps: int, cumulative: bool, shock: str) -> np.ndarray:
-    """Return the responses, if asked summed over the steps, or to a shock of usual size."""
-    moves = responses(fit, n_steps)
+    """Return `responses`, summed over the steps if ``cumulative``.
+
+    With ``shock="sd"``, they answer a shock of one std of the variable's disturbance. That moves
+    variable j itself by ``std_j · √(1 - R²_j) · inv(I - B)[j, j]``, for the known edges B.
+    """
+    values = responses(fit, n_steps)
     if shock == "sd":
-        spreads = fit.moments.std[: len(fit.names)]
-        standard = fit.graph.known_weights() * spreads / spreads[:, None]
+        std = fit.moments.std[: len(fit.names)]
+        standardised_coef = fit.graph.known_weights() * std / std[:, None]
         # Through a loop, a shock comes back to its own variable within the step.
-        feedback = np.linalg.inv(np.eye(len(spreads)) - standard).diagonal()
-        moves = moves * spreads * np.sqrt(1 - fit.equations.r_squared) * feedback
-    return moves.cumsum(axis=0) if cumulative else moves
+        feedback = np.linalg.inv(np.eye(len(std)) - standardised_coef).diagonal()
+        values = values * std * np.sqrt(1 - fit.equations.r_squared) * feedback
+    return values.cumsum(axis=0) if cumulative else values

@@ -1,9 +1,30 @@
-"""Standard errors of least-squares weights: classical, HC2, CR2 and Newey-West.
+"""Variances of least-squares estimates: classical, HC2, CR2, Newey-West and the jackknife.
 
-Each takes a regression's ``residuals`` and an orthonormal ``basis`` of its regressors, with one
-vector to a row. A weight's estimate is ``coordinates @ basis @ outcome``.
+The last part gives what imputed cells add to any of them. `regression.py` chooses among the kinds.
 
-What imputed cells add to the variance of a regression's weights.
+Notation: n rows, r regressors, and k estimates, each a coefficient or a weighted sum of them. A
+regression is described by
+
+- ``basis`` Q, shape (r, n): an orthonormal basis of the regressors, one vector to a row;
+- ``coordinates`` C, shape (k, r), such that the estimates are ``C @ Q @ outcome``;
+- ``residuals`` e, shape (n,);
+- ``leverage``: what the intercept and the fixed effects add to the hat matrix H.
+
+The *influence* of the rows on the estimates is ``C @ Q``, shape (k, n).
+
+References
+----------
+Andrews and Monahan (1992). An improved heteroskedasticity and autocorrelation consistent
+covariance matrix estimator. Econometrica 60.
+
+Bell and McCaffrey (2002). Bias reduction in standard errors for linear regression with multi-stage
+samples. Survey Methodology 28.
+
+Imbens and Kolesár (2016). Robust standard errors in small samples: some practical advice. Review
+of Economics and Statistics 98.
+
+Louis (1982). Finding the observed information matrix when using the EM algorithm. Journal of the
+Royal Statistical Society B 44.
 """
 
 import math
@@ -16,91 +37,134 @@ from scipy.sparse import csr_array
 from .._data.centring import Centred
 from .._data.fixed_effects import Leverage
 
-FULL_LEVERAGE = 1e-6  # within this of 1, a residual is 0 whatever the noise
-_EXACT_WORK = 2_000_000  # multiplications that exact degrees of freedom may take
-# With more rows than these, exact ones would hardly move an interval.
-_AMPLE_ROWS, _AMPLE_ROWS_PER_REGRESSOR = 500, 30
-_MOST_AUTOCORRELATION = 0.97  # Andrews and Monahan's (1992) bound
+# Added to a denominator that may be 0.
+TINY = 1e-300
+# With a leverage this close to 1, a residual is 0 whatever the noise.
+_FULL_LEVERAGE_TOLERANCE = 1e-6
+# The multiplications that HC2's exact degrees of freedom may take.
+_MAX_EXACT_WORK = 2_000_000
+# Once a regression has this many rows in all, and this many for each regressor, exact degrees of
+# freedom would hardly move an interval.
+_MIN_ROWS_TO_APPROXIMATE = 500
+_MIN_ROWS_PER_REGRESSOR_TO_APPROXIMATE = 30
+# Andrews and Monahan's bound on the coefficient of the prewhitening filter.
+_MAX_AUTOCORRELATION = 0.97
+# The share of the information that counts as observed at least; less cannot be told from none.
+_MIN_OBSERVED_SHARE = 0.02
 
 
 class Variance(NamedTuple):
-    """One kind of standard error, for each weight."""
+    """One kind of variance, for each of k estimates."""
 
     kind: str
-    variances: np.ndarray
-    dof: np.ndarray  # of freedom, for Student's t
-    scores: np.ndarray = np.empty((0, 0))  # of a sandwich: the covariance is scores @ scores.T
+    variances: np.ndarray  # (k,)
+    dof: np.ndarray  # (k,): for Student's t
+    # (k, terms) for a sandwich, whose covariance matrix is ``scores @ scores.T``; else empty.
+    scores: np.ndarray = np.empty((0, 0))
 
 
-def _from_scores(kind: str, scores: np.ndarray, degrees: np.ndarray) -> Variance:
-    return Variance(kind, np.einsum("ij,ij->i", scores, scores), degrees, scores)
+def _sandwich(kind: str, scores: np.ndarray, dof: np.ndarray) -> Variance:
+    """Return the variances ``diag(scores @ scores.T)``, for ``scores`` of shape (k, terms)."""
+    return Variance(kind, np.einsum("ij,ij->i", scores, scores), dof, scores)
 
 
-def classical(residuals: np.ndarray, coordinates: np.ndarray, degrees: int) -> Variance:
-    """Return the errors for independent noise of one variance."""
-    variances = np.square(coordinates).sum(axis=1) * (residuals @ residuals / degrees)
-    return Variance("classical", variances, np.full(len(variances), float(degrees)))
+def classical(residuals: np.ndarray, coordinates: np.ndarray, dof: int) -> Variance:
+    """Return ``diag(C C') · e'e / dof``, the variances for independent, homoskedastic noise."""
+    noise_variance = residuals @ residuals / dof
+    variances = np.square(coordinates).sum(axis=1) * noise_variance
+    return Variance("classical", variances, np.full(len(variances), float(dof)))
 
 
-def _inverse_root(left: np.ndarray) -> np.ndarray:
-    """Return the pseudo-inverse square root of eigenvalues of I - H."""
-    return (left > FULL_LEVERAGE) / np.sqrt(np.maximum(left, FULL_LEVERAGE))
+def _inverse_root(eigenvalues: np.ndarray) -> np.ndarray:
+    """Return ``1 / √λ`` for eigenvalues λ of I - H, and 0 where λ is about 0."""
+    is_positive = eigenvalues > _FULL_LEVERAGE_TOLERANCE
+    return is_positive / np.sqrt(np.maximum(eigenvalues, _FULL_LEVERAGE_TOLERANCE))
 
 
-def _satterthwaite(trace: np.ndarray, squared_norm: np.ndarray) -> np.ndarray:
-    """Return tr(W)² / tr(W²), where the variance estimate is e'We for independent noise e."""
-    return np.maximum(trace**2 / (squared_norm + 1e-300), 1)
+def _satterthwaite_dof(trace: np.ndarray, squared_norm: np.ndarray) -> np.ndarray:
+    """Return ``tr(W)² / tr(W²)``, but at least 1.
 
-
-def _squared_hat_sums(
-    squares: np.ndarray, bases: np.ndarray, leverage: Leverage, sizes: np.ndarray | None
-) -> np.ndarray:
-    """Return the sum over all pairs of rows of squares[i] · squares[j] · H[i, j]²."""
-    weighted = squares[:, None] * bases
-    total = np.square(weighted @ bases.transpose(0, 2, 1)).sum(axis=(1, 2))
-    if leverage.levels is None or sizes is None:
-        return total
-    n_rows, share = len(sizes), leverage.share_left
-    means = csr_array((share / sizes, leverage.levels, np.arange(n_rows + 1)))
-    within = weighted.reshape(-1, n_rows) @ means.sqrt()
-    total += 2 * np.square(within).reshape(len(squares), -1).sum(axis=1)
-    return total + np.square(squares @ means).sum(axis=1)
-
-
-def has_exact_degrees(n_weights: int, n_regressors: int, n_rows: int) -> bool:
-    """Return whether HC2's degrees of freedom use the whole hat matrix."""
-    is_short = n_rows < max(_AMPLE_ROWS, _AMPLE_ROWS_PER_REGRESSOR * n_regressors)
-    return is_short and n_weights * n_regressors**2 * n_rows <= _EXACT_WORK
+    These are the degrees of freedom of a variance estimate u'Wu, for independent Gaussian noise u.
+    """
+    return np.maximum(trace**2 / (squared_norm + TINY), 1)
 
 
 def hc2(
     residuals: np.ndarray, basis: np.ndarray, coordinates: np.ndarray, leverage: Leverage
 ) -> Variance:
-    """Return HC2 errors, with Bell and McCaffrey's (2002) degrees of freedom.
+    """Return HC2 variances, with Bell and McCaffrey's degrees of freedom.
+
+    With ``a_i = influence_i / √(1 - H_ii)``, the variance is ``Σ a_i² e_i²``. Its degrees of
+    freedom are Satterthwaite's, with::
+
+        tr(W)  = Σ_i a_i² (1 - H_ii)
+        tr(W²) = Σ_i a_i⁴ ((1 - H_ii)² - H_ii²) + Σ_ij a_i² a_j² H_ij²
 
     This is `cr2` with one row in each cluster. In a large regression, the degrees of freedom keep
-    the hat matrix off its diagonal only along the levels and the weight's own regressor.
+    H off its diagonal only along one factor's fixed effects and the estimate's own influence.
     """
     influence = coordinates @ basis
-    basis = np.concatenate([leverage.basis, basis])
-    sizes = None if leverage.levels is None else np.bincount(leverage.levels)[leverage.levels]
-    of_levels = 0.0 if sizes is None else leverage.share_left / sizes
-    hat = of_levels + np.einsum("ij,ij->j", basis, basis)
-    left = leverage.share_left - hat
-    adjusted = influence * _inverse_root(left)
+    full_basis = np.concatenate([leverage.basis, basis])
+    category_sizes = None
+    category_hat: np.ndarray | float = 0.0
+    if leverage.levels is not None:
+        category_sizes = np.bincount(leverage.levels)[leverage.levels]
+        category_hat = leverage.share_left / category_sizes
+    hat = category_hat + np.einsum("ij,ij->j", full_basis, full_basis)
+    one_minus_hat = leverage.share_left - hat
+    adjusted = influence * _inverse_root(one_minus_hat)
     squares = adjusted * adjusted
 
-    if has_exact_degrees(len(coordinates), *basis.shape):
-        bases = basis[None]
-        diagonal = np.einsum("ij,ij,j->i", squares, squares, left**2 - hat**2)
+    if _can_use_exact_dof(len(coordinates), *full_basis.shape):
+        bases = full_basis[None]
+        diagonal_sum = np.einsum("ij,ij,j->i", squares, squares, one_minus_hat**2 - hat**2)
     else:
         directions = influence / np.linalg.norm(coordinates, axis=1, keepdims=True)
         bases = directions[:, None]
-        diagonal = np.einsum(
-            "ij,ij->i", squares * squares, left**2 - (of_levels + directions * directions) ** 2
-        )
-    squared_norm = diagonal + _squared_hat_sums(squares, bases, leverage, sizes)
-    return _from_scores("HC2", adjusted * residuals, _satterthwaite(squares @ left, squared_norm))
+        reduced_hat = category_hat + directions * directions
+        diagonal_sum = np.einsum("ij,ij->i", squares * squares, one_minus_hat**2 - reduced_hat**2)
+    squared_norm = diagonal_sum + _squared_hat_sums(squares, bases, leverage, category_sizes)
+    dof = _satterthwaite_dof(squares @ one_minus_hat, squared_norm)
+    return _sandwich("HC2", adjusted * residuals, dof)
+
+
+def _can_use_exact_dof(n_estimates: int, n_regressors: int, n_rows: int) -> bool:
+    """Return whether HC2's exact degrees of freedom both matter and are cheap."""
+    min_rows = max(_MIN_ROWS_TO_APPROXIMATE, _MIN_ROWS_PER_REGRESSOR_TO_APPROXIMATE * n_regressors)
+    work = n_estimates * n_regressors**2 * n_rows
+    return n_rows < min_rows and work <= _MAX_EXACT_WORK
+
+
+def _squared_hat_sums(
+    squares: np.ndarray, bases: np.ndarray, leverage: Leverage, category_sizes: np.ndarray | None
+) -> np.ndarray:
+    """Return ``Σ_ij a_i² a_j² H_ij²`` for each estimate, without forming H.
+
+    H is ``B'B + F``, where F takes the means of one factor's categories. So the sum has three
+    terms: those of (B'B)², of 2 B'B · F and of F², each taken entry by entry.
+
+    Parameters
+    ----------
+    squares : ndarray of shape (k, n)
+        The a².
+    bases : ndarray of shape (k, vectors, n) or (1, vectors, n)
+        B, for each estimate or for all of them.
+    leverage : Leverage
+        Gives the factor, if there is one.
+    category_sizes : ndarray of shape (n,), or None
+        The number of rows in each row's category.
+    """
+    weighted = squares[:, None] * bases
+    total = np.square(weighted @ bases.transpose(0, 2, 1)).sum(axis=(1, 2))
+    if leverage.levels is None or category_sizes is None:
+        return total
+
+    n_rows = len(category_sizes)
+    entries = leverage.share_left / category_sizes
+    averaging = csr_array((entries, leverage.levels, np.arange(n_rows + 1)))  # [row, category]
+    category_sums = weighted.reshape(-1, n_rows) @ averaging.sqrt()
+    total += 2 * np.square(category_sums).reshape(len(squares), -1).sum(axis=1)
+    return total + np.square(squares @ averaging).sum(axis=1)
 
 
 def cr2(
@@ -110,90 +174,172 @@ def cr2(
     leverage: Leverage,
     clusters: np.ndarray,
 ) -> Variance:
-    """Return CR2 errors, with Bell and McCaffrey's degrees of freedom.
+    """Return CR2 variances, with Bell and McCaffrey's degrees of freedom.
 
-    Each cluster's residuals are multiplied by (I - H_gg)^(-1/2), which a thin SVD of its rows of
-    the basis gives (Imbens and Kolesár, 2016). Clusters of one size are taken together.
+    ``clusters``, shape (n,), are numbered from 0. With ``a_g = (I - H_gg)^(-1/2) influence_g`` for
+    the rows of cluster g, the variance is ``Σ (a_g' e_g)²``. Its degrees of freedom are
+    Satterthwaite's, with::
+
+        W_gg = a_g' (I - H_gg) a_g        W_gh = -(Q_g a_g)' (Q_h a_h)
+
+    A thin SVD of the cluster's part Q_g of the basis gives the inverse root (Imbens and Kolesár).
     """
+    n_estimates = len(coordinates)
     coordinates = np.pad(coordinates, ((0, 0), (len(leverage.basis), 0)))
-    by_row = np.concatenate([leverage.basis, basis]).T
-    sizes, ranked = np.bincount(clusters), np.argsort(clusters, kind="stable")
-    starts = sizes.cumsum() - sizes
-    scores = np.empty((len(coordinates), len(sizes)))
-    trace, squared_norm = np.zeros((2, len(coordinates)))
-    between = np.zeros((len(coordinates), by_row.shape[1], by_row.shape[1]))
-    for size in np.unique(sizes):
-        chosen = np.flatnonzero(sizes == size)
-        rows = ranked[starts[chosen, None] + np.arange(size)]
-        left_axes, singular, right_axes = np.linalg.svd(by_row[rows], full_matrices=False)
-        left = leverage.share_left - singular**2
-        # [cluster, axis, weight]: the adjusted influence, along the cluster's left axes
-        adjusted = (singular * _inverse_root(left))[:, :, None] * (right_axes @ coordinates.T)
-        scores[:, chosen] = (residuals[rows][:, None] @ left_axes @ adjusted)[:, 0].T
-        within = np.einsum("gaw,gaw,ga->wg", adjusted, adjusted, left)
-        shared = (right_axes.transpose(0, 2, 1) @ (singular[:, :, None] * adjusted)).T
-        trace += within.sum(axis=1)
-        squared_norm += (within**2 - np.square(shared).sum(axis=1) ** 2).sum(axis=1)
-        between += shared @ shared.transpose(0, 2, 1)
-    squared_norm += np.square(between).sum(axis=(1, 2))
-    return _from_scores("CR2", scores, _satterthwaite(trace, squared_norm))
+    design = np.concatenate([leverage.basis, basis]).T
+    n_vectors = design.shape[1]
+    cluster_sizes = np.bincount(clusters)
+    sorted_rows = np.argsort(clusters, kind="stable")
+    starts = cluster_sizes.cumsum() - cluster_sizes
+
+    scores = np.empty((n_estimates, len(cluster_sizes)))
+    trace = np.zeros(n_estimates)
+    squared_norm = np.zeros(n_estimates)
+    outer_products = np.zeros((n_estimates, n_vectors, n_vectors))
+    # Clusters of one size stack into one array, so that one call takes all their SVDs.
+    for cluster_size in np.unique(cluster_sizes):
+        batch = np.flatnonzero(cluster_sizes == cluster_size)
+        rows = sorted_rows[starts[batch, None] + np.arange(cluster_size)]
+        left_vectors, singular, right_vectors = np.linalg.svd(design[rows], full_matrices=False)
+        eigenvalues = leverage.share_left - singular**2  # of I - H_gg
+
+        # a_g along the left singular vectors, as [cluster, vector, estimate]
+        multipliers = singular * _inverse_root(eigenvalues)
+        adjusted = multipliers[:, :, None] * (right_vectors @ coordinates.T)
+        batch_scores = residuals[rows][:, None] @ left_vectors @ adjusted
+        scores[:, batch] = batch_scores[:, 0].T
+
+        # W_gg as [estimate, cluster], and Q_g a_g as [estimate, vector, cluster]
+        diagonal = np.einsum("gaw,gaw,ga->wg", adjusted, adjusted, eigenvalues)
+        projected = (right_vectors.transpose(0, 2, 1) @ (singular[:, :, None] * adjusted)).T
+        trace += diagonal.sum(axis=1)
+        # The outer products will count each cluster with itself too, which is taken off here.
+        self_products = np.square(projected).sum(axis=1)
+        squared_norm += (diagonal**2 - self_products**2).sum(axis=1)
+        outer_products += projected @ projected.transpose(0, 2, 1)
+
+    squared_norm += np.square(outer_products).sum(axis=(1, 2))
+    return _sandwich("CR2", scores, _satterthwaite_dof(trace, squared_norm))
 
 
 def newey_west(scores: np.ndarray) -> Variance:
-    """Return Newey and West's errors from each row's ``scores``, after an AR(1) filter.
+    """Return Newey-West variances from the rows' ``scores``, shape (k, n), in their order.
 
-    The filter takes out most of the memory (Andrews and Monahan, 1992). Sums over a sliding window
-    then weigh the lags as Bartlett's kernel does.
+    An AR(1) filter with coefficient rho first takes out most of the autocorrelation, and dividing
+    by 1 - rho puts its effect back (Andrews and Monahan). Squared sums over a sliding window of
+    b = 1.2 √n rows weigh the lags as Bartlett's kernel does. The degrees of freedom are 1.5 n / b.
     """
-    n_rows = scores.shape[1]
-    window = max(min(round(1.2 * math.sqrt(n_rows)), n_rows // 3), 1)
-    lag_one = np.einsum("ij,ij->i", scores[:, 1:], scores[:, :-1])
-    lag_one /= np.einsum("ij,ij->i", scores, scores) + 1e-300
-    lag_one = lag_one.clip(-_MOST_AUTOCORRELATION, _MOST_AUTOCORRELATION)[:, None]
-    shocks = scores[:, 1:] - lag_one * scores[:, :-1]
-    sums = np.cumsum(shocks - shocks.mean(axis=1, keepdims=True), axis=1)
-    windows = sums[:, window:] - sums[:, :-window]
-    windows *= n_rows / math.sqrt(window * (n_rows - window) * windows.shape[1]) / (1 - lag_one)
-    return _from_scores("Newey-West", windows, np.full(len(scores), 1.5 * n_rows / window))
+    n_estimates, n_rows = scores.shape
+    bandwidth = min(round(1.2 * math.sqrt(n_rows)), n_rows // 3)
+    bandwidth = max(bandwidth, 1)
+
+    rho = np.einsum("ij,ij->i", scores[:, 1:], scores[:, :-1])
+    rho /= np.einsum("ij,ij->i", scores, scores) + TINY
+    rho = rho.clip(-_MAX_AUTOCORRELATION, _MAX_AUTOCORRELATION)[:, None]
+    prewhitened = scores[:, 1:] - rho * scores[:, :-1]
+
+    cumulative = np.cumsum(prewhitened - prewhitened.mean(axis=1, keepdims=True), axis=1)
+    window_sums = cumulative[:, bandwidth:] - cumulative[:, :-bandwidth]
+    n_windows = window_sums.shape[1]
+    # A sum of b centred terms has b (n - b) / n² of the variance of a sum of n uncentred ones.
+    window_sums *= n_rows / math.sqrt(bandwidth * (n_rows - bandwidth) * n_windows) / (1 - rho)
+    return _sandwich("Newey-West", window_sums, np.full(n_estimates, 1.5 * n_rows / bandwidth))
 
 
-def jackknife(scores: np.ndarray, degrees: np.ndarray) -> Variance:
-    """Return the errors of a half-panel jackknife, from each unit's influence on it."""
-    return _from_scores("jackknife", scores / math.sqrt(1 - 1 / scores.shape[1]), degrees)
+def jackknife(scores: np.ndarray, dof: np.ndarray) -> Variance:
+    """Return ``G / (G - 1) · Σ scores²``, the variances of a half-panel jackknife.
 
-
-_LEAST_OBSERVED = 0.02  # of the information; less cannot be told from none
-
-
-def _sums_of_squares(influence: np.ndarray) -> np.ndarray:
-    return influence.var(axis=1) * influence.shape[1]
+    ``scores``, shape (k, G), holds each cluster's contribution to the errors of the estimates.
+    """
+    n_clusters = scores.shape[1]
+    return _sandwich("jackknife", scores / math.sqrt(1 - 1 / n_clusters), dof)
 
 
 def variance_from_gaps(rows: Centred, residual: np.ndarray, influence: np.ndarray) -> np.ndarray:
-    """Return the variance that the weights of EM have beyond those of a complete table.
+    """Return the variance that EM's estimates have beyond those of a complete table.
 
-    ``residual`` and each row of ``influence`` are weights on the columns, and an estimate's error
-    is the mean of their product. What varies between two draws is the information that is missing
-    (Louis, 1982). EM passes an error on through it, which stretches each direction.
+    For a row x of a complete table, the score is ``(influence @ x) · (residual @ x)``, and an
+    estimate's error is the mean score. With gaps, what varies between two imputations is the
+    information that is missing (Louis). EM passes an error on through it, which amplifies each
+    direction of x. The variance with gaps is then a sandwich: the sum of squares that the two
+    imputations' amplified scores share, over the squared slope of those scores in the estimate.
+
+    Parameters
+    ----------
+    rows : Centred
+        With m columns, and a second imputation.
+    residual : ndarray of shape (m,)
+        The regression's residual, as coefficients on the standardised columns.
+    influence : ndarray of shape (k, m)
+        Likewise, n times a row's influence on each estimate.
+
+    Returns
+    -------
+    ndarray of shape (k,)
     """
     assert rows.second_imputation is not None
-    draws = rows.sample.values, rows.second_imputation
-    correlation, n_rows = rows.sample.correlation, rows.sample.n_rows
-    change = draws[0] - draws[1]
-    missing, axes = eigh(change @ change.T / (2 * n_rows), correlation)
-    stretch = correlation @ axes / np.maximum(1 - missing, _LEAST_OBSERVED**0.5) @ axes.T
-    wide_residual, wide_influence = residual @ stretch, influence @ stretch
-    first, second = ((wide_influence @ draw) * (wide_residual @ draw) for draw in draws)
-    shared, differing = _sums_of_squares(first + second) / 4, _sums_of_squares(first - second) / 4
+    first = rows.sample.values
+    second = rows.second_imputation
+    correlation = rows.sample.correlation
+    n_rows = rows.sample.n_rows
 
-    def gaussian_covariance(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        """Return that of the stretched product with the product of ``a`` and ``b``."""
-        left, right = wide_residual @ correlation, wide_influence @ correlation
-        return n_rows * ((left @ a) * (right * b).sum(axis=1) + (b @ left) * (right @ a))
+    amplification = _em_amplification(first, second, correlation)
+    amplified = residual @ amplification, influence @ amplification
+    first_scores = _row_scores(*amplified, first)
+    second_scores = _row_scores(*amplified, second)
+    mean_part = _sums_of_squares(first_scores + second_scores) / 4
+    differing_part = _sums_of_squares(first_scores - second_scores) / 4
 
-    whole = gaussian_covariance(wide_residual, wide_influence)
-    observed = np.maximum(1 - 2 * differing / whole, _LEAST_OBSERVED)
-    slope = observed * whole / gaussian_covariance(residual, influence)
-    with_gaps = np.maximum(shared - differing, observed * shared / 2) / slope**2
-    complete = _sums_of_squares((influence @ draws[0]) * (residual @ draws[0]))
-    return np.maximum(with_gaps - complete, 0) / (n_rows * (n_rows - rows.n_absorbed))
+    information = n_rows * _gaussian_covariance(amplified, amplified, correlation)
+    observed_share = np.maximum(1 - 2 * differing_part / information, _MIN_OBSERVED_SHARE)
+    covariance = n_rows * _gaussian_covariance(amplified, (residual, influence), correlation)
+    slope = observed_share * information / covariance
+
+    # The mean of two imputations still holds as much of their noise as half their difference.
+    shared_part = np.maximum(mean_part - differing_part, observed_share * mean_part / 2)
+    with_gaps = shared_part / slope**2
+    without_gaps = _sums_of_squares(_row_scores(residual, influence, first))
+    return np.maximum(with_gaps - without_gaps, 0) / (n_rows * (n_rows - rows.n_absorbed))
+
+
+def _em_amplification(first: np.ndarray, second: np.ndarray, correlation: np.ndarray) -> np.ndarray:
+    """Return ``R V diag(1 / (1 - λ)) V'``, shape (m, m), from two imputations of shape (m, n).
+
+    R is the correlation matrix. The λ and V are the eigenvalues and eigenvectors, relative to R, of
+    the covariance within imputations; so λ is the share of a direction's variance that is missing.
+    """
+    difference = first - second
+    imputation_covariance = difference @ difference.T / (2 * first.shape[1])
+    missing_share, axes = eigh(imputation_covariance, correlation)
+    # A score is a product of two amplified factors, so each is bounded by the root.
+    observed_share = np.maximum(1 - missing_share, _MIN_OBSERVED_SHARE**0.5)
+    return correlation @ axes / observed_share @ axes.T
+
+
+def _row_scores(residual: np.ndarray, influence: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return ``(influence @ x) · (residual @ x)``, shape (k, n), for ``values`` of shape (m, n)."""
+    return (influence @ values) * (residual @ values)
+
+
+def _sums_of_squares(scores: np.ndarray) -> np.ndarray:
+    """Return the sum of squares of each row of ``scores`` about its mean."""
+    return scores.var(axis=1) * scores.shape[1]
+
+
+def _gaussian_covariance(
+    first: tuple[np.ndarray, np.ndarray],
+    second: tuple[np.ndarray, np.ndarray],
+    correlation: np.ndarray,
+) -> np.ndarray:
+    """Return the covariance of two scores for Gaussian x with correlations R, shape (k,).
+
+    Each score is a pair of a residual (m,) and influences (k, m). By Isserlis' theorem, for the
+    pairs (u, v) and (a, b)::
+
+        Cov(u'x · v'x, a'x · b'x) = u'Ra · v'Rb + u'Rb · v'Ra
+    """
+    u, v = first
+    a, b = second
+    u_r = u @ correlation
+    v_r = v @ correlation
+    return (u_r @ a) * (v_r * b).sum(axis=1) + (b @ u_r) * (v_r @ a)

@@ -1,6 +1,10 @@
 """The rows that estimates are made on: all of them, or those of some experimental settings.
 
-Tests of the fitted model's residuals.
+Under experiments each group of rows is one setting, in which some variables (its *targets*) were
+set from outside. A group without targets is *observational*. `Study` centres each selection of
+groups when it is first asked for. `residual_p_values` tests a fit's residuals on a table's rows.
+
+Notation: p variables, and m columns, which are the variables and then the numeric controls.
 """
 
 import itertools
@@ -17,9 +21,28 @@ from .._discovery.measures import hsic_test
 from .._numeric.runtime import track
 from .._numeric.sample import standardise, standardised
 
+# A pair of residuals is tested if it is observed in this many rows, or in all of a shorter table.
+_MIN_ROWS_TO_TEST = 20
+# The warning for a pair that is not.
+UNTESTED = (
+    "Some p-values are NaN: too few rows have both variables and all their parents observed. "
+    "Drop the emptiest columns."
+)
+
 
 class Study:
-    """A table, or a resample of it, centred as a whole and in the parts that are asked for."""
+    """A table, or a resample of it, centred as a whole and in the parts that are asked for.
+
+    Parameters
+    ----------
+    table : Table
+    rows : ndarray of ints, optional
+        The rows to use, with any repeats. By default, all of them.
+    centred : Centred, optional
+        Those rows, if the caller has centred them already.
+    slopes_differ : bool
+        Whether the groups' slopes differ, so that the rows are split into strata.
+    """
 
     def __init__(
         self,
@@ -28,128 +51,177 @@ class Study:
         centred: Centred | None = None,
         slopes_differ: bool = False,
     ) -> None:
-        self.table, self._rows = table, rows
-        if centred is None and table.is_plain:
-            values = table.values if rows is None else table.values[:, rows]
-            centred = Centred(standardised(values), len(values), rows)
-        centred = centred or centre(table, rows)[0]
-        self.centred = (
-            stratified(centred) if slopes_differ and table.groups is not None else centred
-        )
-        self._parts: dict[tuple, Centred] = {}
+        if centred is None:
+            centred = _centre_rows(table, rows)
+        if slopes_differ and table.groups is not None:
+            centred = stratified(centred)
+        self.table = table
+        self.centred = centred
+        self._rows = rows
+        self._selections: dict[tuple[int, ...], Centred] = {}
+        self._pooled_experiments: dict[tuple[int, tuple[int, ...]], Centred] = {}
 
     @property
     def is_resample(self) -> bool:
         """Whether the rows were chosen from the table, as those of a bootstrap resample are."""
         return self._rows is not None
 
-    def _rows_of(self, groups: Sequence[int]) -> np.ndarray:
+    # Selections of groups
+
+    @cached_property
+    def _slices(self) -> dict[int, slice]:
+        """The rows of ``centred`` in each group that has any."""
+        return rows_of_groups(self.centred)
+
+    def _table_rows(self, groups: Sequence[int]) -> np.ndarray:
+        """Return the positions in the table of this study's rows in ``groups``."""
         assert self.table.groups is not None
         rows = np.arange(len(self.table.groups)) if self._rows is None else self._rows
         return rows[np.isin(self.table.groups[rows], groups)]
 
-    @cached_property
-    def _slices(self) -> dict[int, slice]:
-        return rows_of_groups(self.centred)
-
     def has_rows_in(self, groups: Sequence[int] | None) -> bool:
-        """Return whether any of these groups is there."""
+        """Return whether any of these groups has rows. None stands for all groups."""
         return groups is None or any(group in self._slices for group in groups)
 
-    def among(self, groups: tuple[int, ...] | None) -> Centred:
-        """Return some of the groups, or for None all of them."""
+    def select_groups(self, groups: tuple[int, ...] | None) -> Centred:
+        """Return the centred rows of these groups. None stands for all groups."""
         if groups is None or self._slices.keys() <= set(groups):
             return self.centred
-        if groups not in self._parts:
-            self._parts[groups] = centre(self.table, self._rows_of(groups))[0]
-        return self._parts[groups]
+        if groups not in self._selections:
+            self._selections[groups], _ = centre(self.table, self._table_rows(groups))
+        return self._selections[groups]
 
     @cached_property
-    def _scatters(self) -> dict[int, np.ndarray]:
-        values = self.centred.sample.values
-        parts = {group: values[:, rows].astype(float) for group, rows in self._slices.items()}
-        return {group: part @ part.T for group, part in parts.items()}
+    def _scatter_matrices(self) -> dict[int, np.ndarray]:
+        """Each group's sums of products of the standardised columns, shape (m, m)."""
+        matrices = {}
+        for group, span in self._slices.items():
+            values = self.centred.sample.values[:, span].astype(float)
+            matrices[group] = values @ values.T
+        return matrices
 
-    def moments_among(self, groups: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-        """Return those groups' second moments and scales, where possible without their rows."""
-        if self.table.has_gaps or self.table.controls is not None:
-            sample = self.among(groups).sample
-            return sample.correlation, sample.std
-        scatter = np.sum([self._scatters[group] for group in groups if group in self._slices], 0)
-        return scatter, self.centred.sample.std
+    def group_moments(self, groups: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+        """Return what the slopes in these groups need; where possible, without a pass over rows.
 
-    @cached_property
-    def plain_groups(self) -> tuple[int, ...]:
-        """The groups in which nothing was set."""
-        assert self.table.targets is not None
-        return tuple(np.flatnonzero(~self.table.targets.any(axis=1)).tolist())
-
-    def was_held(self, cause: int, groups: tuple[int, ...]) -> bool:
-        """Return whether an experiment held its target constant, and did not vary it."""
-        parts = {
-            group: self.table.values[cause, self.centred.rows[self._slices[group]]]
-            for group in groups + self.plain_groups
-            if group in self._slices and self.centred.rows is not None
-        }
-        within = max(np.nanstd(cells) for group, cells in parts.items() if group in groups)
-        return bool(within <= HELD_WITHIN * np.ptp([np.nanmean(cells) for cells in parts.values()]))
-
-    def across_settings(self, cause: int, groups: tuple[int, ...]) -> Centred:
-        """Return those groups and the plain ones, with their levels left in.
-
-        The last column is an instrument: how far the experiment moved the cause.
+        Returns
+        -------
+        moments : ndarray of shape (m, m)
+            A multiple of the covariances of the columns, each divided by its ``std``.
+        std : ndarray of shape (m,)
         """
-        if (key := (cause, groups)) in self._parts:
-            return self._parts[key]
-        table = self.table.taking(self._rows_of(groups + self.plain_groups))
-        assert table.groups is not None
-        is_set, values = np.isin(table.groups, groups), table.values[cause]
-        usual = np.nanmean(values if is_set.all() else values[~is_set])
-        moves = np.zeros(len(values))
-        for group in groups:
-            if (is_member := table.groups == group).any():
-                moves[is_member] = np.nanmean(values[is_member]) - usual
-        context = table.controls or Controls.empty(len(values))
-        context = context._replace(
-            numbers=np.vstack([context.numbers, moves]), names=[*context.names, "the experiment"]
+        # Imputations and the fixed effects of covariates depend on which rows are there.
+        if self.table.has_gaps or self.table.controls is not None:
+            sample = self.select_groups(groups).sample
+            return sample.correlation, sample.std
+        matrices = [self._scatter_matrices[group] for group in groups if group in self._slices]
+        return np.sum(matrices, axis=0), self.centred.sample.std
+
+    # Experiments
+
+    def groups_not_setting(self, variables: Sequence[int]) -> tuple[int, ...]:
+        """Return the groups in which none of these variables was set."""
+        assert self.table.targets is not None
+        sets_any = self.table.targets[:, list(variables)].any(axis=1)
+        return tuple(np.flatnonzero(~sets_any).tolist())
+
+    @cached_property
+    def _observational_groups(self) -> tuple[int, ...]:
+        """The groups in which nothing was set."""
+        return self.groups_not_setting(range(len(self.table.names)))
+
+    def was_held_constant(self, cause: int, groups: tuple[int, ...]) -> bool:
+        """Return whether the experiments in ``groups`` held the cause constant.
+
+        They did if its largest std within one of them is at most `HELD_WITHIN` times the range of
+        its means, over those groups and the observational ones.
+        """
+        assert self.centred.rows is not None
+        values = {
+            group: self.table.values[cause, self.centred.rows[self._slices[group]]]
+            for group in groups + self._observational_groups
+            if group in self._slices
+        }
+        max_std = max(np.nanstd(cells) for group, cells in values.items() if group in groups)
+        means = [np.nanmean(cells) for cells in values.values()]
+        return bool(max_std <= HELD_WITHIN * np.ptp(means))
+
+    def pool_experiments(self, cause: int, groups: tuple[int, ...]) -> Centred:
+        """Return the rows of ``groups`` and of the observational ones, with their means left in.
+
+        A cause that was held constant varies only between groups. The last column is an instrument
+        for it: how far each row's experiment moved its mean.
+        """
+        key = cause, groups
+        if key in self._pooled_experiments:
+            return self._pooled_experiments[key]
+
+        table = self.table.taking(self._table_rows(groups + self._observational_groups))
+        shifts = _mean_shifts(table, cause, groups)
+        controls = table.controls or Controls.empty(len(shifts))
+        controls = controls._replace(
+            numbers=np.vstack([controls.numbers, shifts]), names=[*controls.names, "the experiment"]
         )
-        clusters = self.centred.clusters is not None and table.clusters is None
-        pooled = table._replace(
-            groups=None, controls=context, clusters=table.groups if clusters else table.clusters
-        )
-        self._parts[key] = centre(pooled)[0]
-        return self._parts[key]
+        clusters = table.clusters
+        if clusters is None and self.centred.clusters is not None:  # the groups served as clusters
+            clusters = table.groups
+        pooled, _ = centre(table._replace(groups=None, controls=controls, clusters=clusters))
+        self._pooled_experiments[key] = pooled
+        return pooled
 
 
-_FEWEST_TO_TEST = 20  # rows
-UNTESTED = (
-    "Some p-values are NaN: too few rows have both variables and all their parents observed. "
-    "Drop the emptiest columns."
-)
+def _centre_rows(table: Table, rows: np.ndarray | None) -> Centred:
+    """Centre some rows, or all; a table without gaps or a design only needs standardising."""
+    if not table.is_plain:
+        centred, _ = centre(table, rows)
+        return centred
+    values = table.values if rows is None else table.values[:, rows]
+    return Centred(standardised(values), len(values), rows)
+
+
+def _mean_shifts(table: Table, cause: int, groups: tuple[int, ...]) -> np.ndarray:
+    """Return for each row the cause's mean in its group less the baseline; 0 outside ``groups``.
+
+    The baseline is the mean outside ``groups``, or the overall mean if no row lies outside them.
+    """
+    assert table.groups is not None
+    values = table.values[cause]
+    is_set = np.isin(table.groups, groups)
+    baseline = np.nanmean(values if is_set.all() else values[~is_set])
+    shifts = np.zeros(len(values))
+    for group in groups:
+        in_group = table.groups == group
+        if in_group.any():
+            shifts[in_group] = np.nanmean(values[in_group]) - baseline
+    return shifts
 
 
 def residual_p_values(fit: Fit, table: Table, verbose: bool) -> np.ndarray:
-    """Return HSIC's p-value for each pair of residuals, in the rows where both were observed.
+    """Return the p-value of HSIC's test of independence for each pair of residuals, shape (p, p).
 
-    Imputed cells would make independent residuals look dependent.
+    A residual counts in the rows where its variable was not set, and was observed along with all
+    its parents: imputed cells would make independent residuals look dependent. The p-value is NaN
+    where too few rows remain, or a residual is constant in them. The diagonal is 0.
     """
     completed = complete(table)
     sample = completed.searched
-    weights = np.nan_to_num(fit.graph.adjacency) * sample.std / sample.std[:, None]
-    errors = standardise(sample.values - weights @ sample.values)[0]
-    is_known = np.ones(errors.shape, bool)
+    coef = np.nan_to_num(fit.graph.adjacency) * sample.std / sample.std[:, None]
+    residuals = standardise(sample.values - coef @ sample.values)[0]
+
+    is_usable = np.ones(residuals.shape, bool)
     if completed.is_seen is not None:
-        is_known = completed.is_seen & ~((weights != 0) @ ~completed.is_seen)
+        lacks_a_parent = (coef != 0) @ ~completed.is_seen
+        is_usable = completed.is_seen & ~lacks_a_parent
     if table.targets is not None and table.groups is not None:
-        is_known &= ~table.targets[table.groups[completed.searched_rows]].T
-    p_values = np.zeros_like(weights)
-    pairs = list(itertools.combinations(range(len(errors)), 2))
-    for a, b in track(pairs, "pairs", verbose):
-        both = errors[[a, b]][:, is_known[a] & is_known[b]]
-        is_testable = (
-            both.shape[1] >= min(_FEWEST_TO_TEST, sample.n_rows) and np.ptp(both, axis=1).all()
-        )
-        p_values[a, b] = p_values[b, a] = (
-            hsic_test(both[:1], both[1:])[1] if is_testable else np.nan
-        )
+        is_usable &= ~table.targets[table.groups[completed.searched_rows]].T
+
+    min_rows = min(_MIN_ROWS_TO_TEST, sample.n_rows)
+    p_values = np.zeros_like(coef)
+    pairs = list(itertools.combinations(range(len(residuals)), 2))
+    for i, j in track(pairs, "pairs", verbose):
+        pair = residuals[[i, j]][:, is_usable[i] & is_usable[j]]
+        p_value = np.nan
+        if pair.shape[1] >= min_rows and np.ptp(pair, axis=1).all():
+            p_value = hsic_test(pair[:1], pair[1:])[1]
+        p_values[i, j] = p_value
+        p_values[j, i] = p_value
     return p_values

@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 from scipy.stats import t
 
 from lingam_group import GroupLiNGAM, LGroupLiNGAM
-from lingam_group._inference import edges as adjacency
+from lingam_group._inference import edges as edges_module
 from lingam_group.datasets import make_chain_graph
 
 
@@ -17,18 +17,22 @@ def test_errors_equal_those_of_their_definition():
     edges = GroupLiNGAM(pruning="none").fit(X).edges().query("to == 'c'")
     assert list(edges) == ["from", "to", "weight", "standard_error", "p_value"]
     for edge, names in zip(edges.itertuples(), ["ab", "ba"], strict=True):
-        weight, error, degrees = dense.widest(X.c, dense.design_of(X, names))
-        expected = weight, error, 2 * t.sf(abs(weight) / error, degrees)
+        coef, stderr, dof = dense.widest(X.c, dense.design_of(X, names))
+        expected = coef, stderr, 2 * t.sf(abs(coef) / stderr, dof)
         assert (edge.weight, edge.standard_error, edge.p_value) == pytest.approx(expected)
 
 
-def slow(noise):
+def autocorrelated(noise):
     return lfilter([1], [1, -0.85], noise)
 
 
 @pytest.mark.parametrize(
     "disturb",
-    [lambda a, b: (a, b), lambda a, b: (a, b * (0.2 + np.abs(a))), lambda a, b: (slow(a), slow(b))],
+    [
+        lambda a, b: (a, b),
+        lambda a, b: (a, b * (0.2 + np.abs(a))),
+        lambda a, b: (autocorrelated(a), autocorrelated(b)),
+    ],
     ids=["plain", "uneven", "serial"],
 )
 def test_intervals_cover(disturb):
@@ -43,14 +47,14 @@ def test_intervals_cover(disturb):
 
 
 @pytest.mark.parametrize(
-    ("size", "n_rows", "parents"), [(10, 60, 9), (20, 2000, 15), (15, 5000, 2)]
+    ("n_variables", "n_rows", "parents"), [(10, 60, 9), (20, 2000, 15), (15, 5000, 2)]
 )
-def test_the_lasso_on_correlations_equals_lingams(monkeypatch, size, n_rows, parents):
+def test_the_lasso_on_correlations_equals_lingams(monkeypatch, n_variables, n_rows, parents):
     for seed in range(4):
-        X = make_chain_graph(size, n_rows, max_parents=parents, random_state=seed).X
-        monkeypatch.setattr(adjacency, "LARGE_TABLE", np.inf)
+        X = make_chain_graph(n_variables, n_rows, max_parents=parents, random_state=seed).X
+        monkeypatch.setattr(edges_module, "LARGE_TABLE", np.inf)
         expected = GroupLiNGAM().fit(X).adjacency_matrix_
-        monkeypatch.setattr(adjacency, "LARGE_TABLE", 0)
+        monkeypatch.setattr(edges_module, "LARGE_TABLE", 0)
         np.testing.assert_allclose(GroupLiNGAM().fit(X).adjacency_matrix_, expected, rtol=1e-6)
 
 
@@ -60,15 +64,20 @@ def test_workers_share_the_lasso_without_changing_it():
     np.testing.assert_allclose(one, two, rtol=1e-12)
 
 
-@pytest.mark.parametrize(("size", "n_rows", "parents"), [(25, 300, 2), (10, 1000, 9), (40, 30, 2)])
-def test_bic_finds_edges_as_well_as_the_lasso(size, n_rows, parents):
+@pytest.mark.parametrize(
+    ("n_variables", "n_rows", "parents"), [(25, 300, 2), (10, 1000, 9), (40, 30, 2)]
+)
+def test_bic_finds_edges_as_well_as_the_lasso(n_variables, n_rows, parents):
     scores = {"lasso": [], "bic": []}
     for seed in range(6):
-        data = make_chain_graph(size, n_rows, n_blocks=size, max_parents=parents, random_state=seed)
-        X, true = data.X * 10.0 ** (np.arange(size) % 13 - 6), data.adjacency_matrix != 0
-        for pruning, own in scores.items():
+        data = make_chain_graph(
+            n_variables, n_rows, n_blocks=n_variables, max_parents=parents, random_state=seed
+        )
+        X = data.X * 10.0 ** (np.arange(n_variables) % 13 - 6)
+        true = data.adjacency_matrix != 0
+        for pruning, f1_scores in scores.items():
             found = np.nan_to_num(LGroupLiNGAM(0, pruning=pruning).fit(X).adjacency_matrix_) != 0
-            own.append(2 * (found & true).sum() / (found.sum() + true.sum()))
+            f1_scores.append(2 * (found & true).sum() / (found.sum() + true.sum()))
     assert np.mean(scores["bic"]) >= np.mean(scores["lasso"]) - 0.01  # it drops a few faint edges
 
 

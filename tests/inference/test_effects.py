@@ -11,10 +11,12 @@ B[[2, 2, 3, 4, 3, 5, 5], [0, 1, 2, 3, 4, 4, 0]] = 0.7, -0.6, 0.9, 0.7, -0.6, 1.2
 
 
 def simulate(fixed=None, value=0.0):
-    errors, weights = flat_noise(0, 6, 5000), B.copy()
+    errors = flat_noise(0, 6, 5000)
+    weights = B.copy()
     errors[:2] += 1.3 * flat_noise(1, 5000)
     if fixed is not None:
-        weights[fixed], errors[fixed] = 0, value
+        weights[fixed] = 0
+        errors[fixed] = value
     return np.linalg.solve(np.eye(6) - weights, errors).T
 
 
@@ -50,7 +52,7 @@ def test_columns_by_name(estimator):
         model.estimate_total_effect(X.iloc[:, ::-1], 0, 1)
 
 
-def test_error_independence_singles_out_block_mates(estimator, example):
+def test_error_independence_singles_out_pairs_in_the_same_block(estimator, example):
     p_values = estimator().fit(example.X).get_error_independence_p_values(example.X[:600])
     np.testing.assert_array_equal(p_values, p_values.T)
     assert np.isfinite(p_values).all()

@@ -57,13 +57,8 @@ def test_a_weak_instrument_and_a_failed_exclusion_are_warned_of():
 
     assert "is weak" in said(market(strength=0.05))
     assert "exclusion fails" in said(market(leak=0.4))
-    assert (
-        sum(
-            "exclusion" in (text := said(market(seed, 300))) or "is weak" in text
-            for seed in range(60)
-        )
-        <= 3
-    )
+    texts = [said(market(seed, 300)) for seed in range(60)]
+    assert sum("exclusion" in text or "is weak" in text for text in texts) <= 3
 
 
 def test_the_instrumented_edge_is_in_the_graph_and_in_every_table():
@@ -101,14 +96,16 @@ def test_anderson_and_rubins_interval_ends_where_the_instrument_just_predicts_th
 
 def shared(n_rows=2000):
     hidden, u, v, a, b, c = np.random.default_rng(0).normal(size=(6, n_rows))
-    first, second = u + 0.5 * v + hidden + a, 0.5 * u + v + hidden + b
+    first = u + 0.5 * v + hidden + a
+    second = 0.5 * u + v + hidden + b
     return pd.DataFrame({"u": u, "v": v, "a": first, "b": second, "y": first - second + hidden + c})
 
 
 def test_treatments_may_share_their_instruments():
     table = shared(300)
     model = GroupLiNGAM(0, Knowledge(instruments={"u": ["a", "b"], "v": ["a", "b"]})).fit(table)
-    effect, design = model.effect(table, "a", "y", n_sampling=0), dense.design_of(table, "ab")
+    effect = model.effect(table, "a", "y", n_sampling=0)
+    design = dense.design_of(table, "ab")
     instruments = dense.design_of(table, "uv")
     plain = dense.widest(table.y, design, None, instruments @ np.linalg.pinv(instruments) @ design)
     assert (effect.method, effect.adjusted_for) == ("instrument", ["b"])
@@ -117,10 +114,8 @@ def test_treatments_may_share_their_instruments():
 
 
 def test_one_instrument_for_two_treatments_identifies_neither():
-    table, model = (
-        shared().drop(columns="v"),
-        GroupLiNGAM(0, Knowledge(instruments={"u": ["a", "b"]})),
-    )
+    table = shared().drop(columns="v")
+    model = GroupLiNGAM(0, Knowledge(instruments={"u": ["a", "b"]}))
     assert any("identify none of its effects" in text for text in warnings_of(model.fit, table))
     assert model.effect(table, "a", "y", n_sampling=0).method != "instrument"
 

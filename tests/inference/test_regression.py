@@ -9,8 +9,9 @@ from scipy.signal import lfilter
 from scipy.stats import ttest_ind
 
 from lingam_group import GroupLiNGAM, Knowledge
-from lingam_group._data import fixed_effects as leverage
+from lingam_group._data import fixed_effects
 from lingam_group._inference import standard_errors
+from lingam_group._inference.regression import welch_dof
 
 TIERS = Knowledge(tiers=[["w"], ["t"], ["y"]], exogenous=["w"])
 
@@ -88,11 +89,19 @@ def test_two_arms_get_welchs_error():
     assert effect.estimate / effect.standard_error == pytest.approx(welch.statistic)
 
 
+def test_welchs_degrees_of_freedom_equal_scipys():
+    first = flat_noise(0, 8, 3)
+    second = skewed_noise(1, 30, 3)
+    variances = np.array([first.var(axis=0, ddof=1) / 8, second.var(axis=0, ddof=1) / 30])
+    expected = ttest_ind(first, second, equal_var=False).df
+    np.testing.assert_allclose(welch_dof(variances, np.array([[7], [29]])), expected)
+
+
 @pytest.mark.parametrize("design", [{}, {"groups": "region"}])
 def test_the_quick_degrees_of_freedom_are_close_to_the_exact_ones(monkeypatch, design):
     table = uneven(n_rows=300)
     exact = effect_in(table, **design)[1]
-    monkeypatch.setattr(standard_errors, "_EXACT_WORK", 0)
+    monkeypatch.setattr(standard_errors, "_MAX_EXACT_WORK", 0)
     quick = effect_in(table, **design)[1]
     assert (quick.error_kind, quick.standard_error) == ("HC2", pytest.approx(exact.standard_error))
     assert quick.degrees_of_freedom != exact.degrees_of_freedom
@@ -105,11 +114,11 @@ def test_without_any_dummies_a_balanced_panel_keeps_its_error(monkeypatch):
     table["y"] = table.t * skewed_noise(0, 20)[site] + flat_noise(0, 120)
     monkeypatch.setattr("lingam_group._inference.study.stratified", lambda rows: rows)
     exact = effect_in(table, groups="site", covariates=["year"])[1]
-    monkeypatch.setattr(leverage, "LARGE_TABLE", 0)
-    spread = effect_in(table, groups="site", covariates=["year"])[1]
-    assert spread.error_kind == "CR2"
-    assert spread.standard_error == pytest.approx(exact.standard_error)
-    assert spread.degrees_of_freedom == pytest.approx(exact.degrees_of_freedom, rel=0.02)
+    monkeypatch.setattr(fixed_effects, "LARGE_TABLE", 0)
+    approximate = effect_in(table, groups="site", covariates=["year"])[1]
+    assert approximate.error_kind == "CR2"
+    assert approximate.standard_error == pytest.approx(exact.standard_error)
+    assert approximate.degrees_of_freedom == pytest.approx(exact.degrees_of_freedom, rel=0.02)
 
 
 def small_arm(rng):
@@ -148,7 +157,7 @@ def test_serial_rows_get_newey_and_wests_error_but_sorted_clusters_do_not():
     assert ranked.interval == pytest.approx(shuffled.interval)
 
 
-def test_an_effect_gives_the_estimate_without_the_wild_rows_that_move_it():
+def test_an_effect_gives_the_estimate_without_the_outliers_that_move_it():
     w, t, noise = flat_noise(0, 3, 400)
     table = pd.DataFrame({"w": w, "t": t, "y": 0.5 * t + noise})
     assert effect_in(table)[1].estimate_without_wild_rows is None

@@ -1,3 +1,5 @@
+"""Standard errors, resamples and residual tests under sorted rows, serial rows and loops."""
+
 import numpy as np
 import pytest
 from helpers import flat_noise, from_weights, skewed_noise, warnings_of, weights_of
@@ -52,7 +54,8 @@ def test_a_missing_error_has_its_reason():
 
 def test_the_bootstrap_of_a_series_has_the_true_spread_and_says_how():
     a, b = lfilter([1], [1, -0.7], skewed_noise(1, 2, 2000))
-    model, X = GroupLiNGAM(0, pruning="bic"), np.c_[a, a + b]
+    model = GroupLiNGAM(0, pruning="bic")
+    X = np.c_[a, a + b]
     slopes = model.bootstrap(X, 80).adjacency_matrices_[:, 1, 0]
     assert slopes[slopes > 0].std() == pytest.approx((1.49 / 0.51 / 2000) ** 0.5, rel=0.3)
     assert any("stretches" in text for text in warnings_of(model.bootstrap, X, 1))
@@ -63,7 +66,8 @@ def test_the_bootstrap_of_a_series_has_the_true_spread_and_says_how():
 def test_the_low_rank_test_equals_lingams(strength):
     a, b = skewed_noise(0, 2, 1, 1200)
     b = b * (1 + strength * a)
-    found, expected = low_rank_hsic(a, b), hsic_test_gamma(a.T, b.T)
+    found = low_rank_hsic(a, b)
+    expected = hsic_test_gamma(a.T, b.T)
     assert found[0] == pytest.approx(expected[0], rel=0.08)
     assert np.log(found[1]) == pytest.approx(np.log(expected[1]), rel=0.15, abs=0.1)
 

@@ -4,6 +4,8 @@ import pytest
 from helpers import flat_noise, from_weights, skewed_noise, weights_of
 
 from lingam_group import GroupLiNGAM, Knowledge
+from lingam_group._data.fit import Graph
+from lingam_group._inference.identification import reached_by_unknown_edges
 
 
 def effect_of_t(table, **known):
@@ -45,7 +47,8 @@ def test_a_cause_between_the_ends_of_a_tie_has_its_effect():
 
 
 def test_no_member_of_a_loop_passes_for_such_a_cause():
-    weights, effects = weights_of(3, {(0, 1): 0.8, (1, 2): 0.7, (2, 0): -0.6}), []
+    weights = weights_of(3, {(0, 1): 0.8, (1, 2): 0.7, (2, 0): -0.6})
+    effects = []
     for seed in range(20):
         X = from_weights(weights, skewed_noise(seed, 3000, 3))
         model = GroupLiNGAM(pruning="bic").fit(X)
@@ -55,6 +58,27 @@ def test_no_member_of_a_loop_passes_for_such_a_cause():
             ]
     assert len(effects) > 30
     assert np.isnan(effects).all()
+
+
+@pytest.mark.parametrize(
+    ("held", "expected"), [([], [0, 1, 2, 3, 4]), ([0], [1, 3, 4]), ([0, 3], [1]), ([0, 1], [])]
+)
+def test_no_path_from_an_unknown_edge_enters_a_held_variable(held, expected):
+    """0 and 1 share a block; 0 causes 2, and 1 causes 4 through 3."""
+    adjacency = weights_of(5, {(0, 2): 1, (1, 3): 1, (3, 4): 1})
+    graph = Graph(
+        blocks=[[0, 1], [2], [3], [4]],
+        adjacency=adjacency,
+        reduced=adjacency,
+        kinds=[],
+        is_instrumented=np.zeros((5, 5), bool),
+        untied=[],
+        inert=[],
+        correlated=[],
+    )
+    is_reached = reached_by_unknown_edges(graph, [0, 3], held)
+    assert np.flatnonzero(is_reached[:, 0]).tolist() == expected
+    assert not is_reached[:, 1].any()
 
 
 def designs():
@@ -86,7 +110,8 @@ def test_a_resamples_effects_are_those_of_the_one_regression(monkeypatch, table,
 
 
 def test_an_effect_uses_the_parameters_of_the_fit():
-    table, known = pd.DataFrame(skewed_noise(0, 400, 2).cumsum(axis=1)), Knowledge()
+    table = pd.DataFrame(skewed_noise(0, 400, 2).cumsum(axis=1))
+    known = Knowledge()
     model = GroupLiNGAM(0, known, pruning="bic").fit(table)
     before = model.effect(table, 0, 1, n_sampling=5)
     known.sinks.append(0)

@@ -1,18 +1,22 @@
-"""The chain graph, drawn in layers.
+"""Plots of a fitted graph: by itself, or with the root cause of an incident marked on it.
 
-The graph of a fit, with an incident marked on it.
+These functions check their arguments. `_picture` chooses what is shown, and `_draw` draws it.
 """
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from .._base import _BaseGroupLiNGAM, fit_of
+from .._data.fit import Fit
 from .._data.parameters import check_choice, check_count, is_real, names_for, printable, require
 from ._draw import draw_picture
 from ._picture import picture_of
+
+_RANKING_COLUMNS = {"variable", "score", "z_score"}  # what is read of the table of root causes
 
 
 def plot_chain_graph(
@@ -71,15 +75,19 @@ def plot_chain_graph(
         )
     is_valid = is_real(min_strength) and min_strength >= 0
     require(is_valid, "min_strength", min_strength, "a number of at least 0")
-    is_valid = min_confidence is None or (is_real(min_confidence) and 0 <= min_confidence <= 1)
-    require(is_valid, "min_confidence", min_confidence, "a number from 0 to 1, or None")
+    if min_confidence is not None:
+        is_valid = is_real(min_confidence) and 0 <= min_confidence <= 1
+        require(is_valid, "min_confidence", min_confidence, "a number from 0 to 1, or None")
     check_choice("doubtful", doubtful, ("directed", "undirected"))
     if max_edges is not None:
         check_count("max_edges", max_edges)
+
     fit = fit_of(model)
-    given = fit.names if names is None else names_for(names, len(fit.names), "names")
+    shown_names = fit.names if names is None else names_for(names, len(fit.names), "names")
     picture = picture_of(fit, min_strength, min_confidence, max_edges, standardised)
-    return draw_picture(picture, given, ax, show_weights, doubtful == "directed")
+    return draw_picture(
+        picture, shown_names, ax, show_weights, has_doubtful_heads=doubtful == "directed"
+    )
 
 
 def plot_root_causes(
@@ -108,22 +116,34 @@ def plot_root_causes(
     """
     require(isinstance(model, _BaseGroupLiNGAM), "model", model, "a fitted model of this package")
     fit = fit_of(model)
-    is_valid = isinstance(ranking, pd.DataFrame) and {"variable", "score", "z_score"} <= {*ranking}
+    is_valid = isinstance(ranking, pd.DataFrame) and _RANKING_COLUMNS.issubset(ranking.columns)
     require(is_valid, "ranking", type(ranking), "the result of model.root_causes(X, odd)")
     if max_edges is not None:
         check_count("max_edges", max_edges)
-    names = [
-        str(name) if fit.schema.is_named else fit.names[name] if name in fit.nodes else str(name)
-        for name in ranking.variable
-    ]
-    sizes = ranking.z_score.abs().set_axis(names).reindex(fit.names).fillna(0).to_numpy()
-    largest = sizes[np.isfinite(sizes)].max(initial=1e-9)
-    picture = picture_of(fit, 0.0, None, max_edges, standardised=False)
-    picture = picture._replace(tints=np.minimum(sizes / largest, 1).tolist())
-    root = names[int(ranking.score.argmax())]
+
+    ranked_names = [_variable_name(fit, variable) for variable in ranking.variable]
+    tints = _tints(ranking.z_score.set_axis(ranked_names), fit.names)
+    picture = picture_of(
+        fit, min_strength=0.0, min_confidence=None, max_edges=max_edges, standardised=False
+    )
+    picture = picture._replace(tints=tints)
+    root = ranked_names[int(ranking.score.argmax())]
     if root in fit.names:
         picture = picture._replace(root=fit.names.index(root))
-    else:
-        note = f"The likely root is {printable(root)}, which had never varied"
-        picture = picture._replace(note="\n".join(filter(None, [note, picture.note])))
+    else:  # a column that was constant in the fit has no node
+        picture = picture.with_note(f"The likely root is {printable(root)}, which had never varied")
     return draw_picture(picture, fit.names, ax, show_weights=False, has_doubtful_heads=True)
+
+
+def _variable_name(fit: Fit, variable: Any) -> str:
+    """Return the name of a variable of the ranking, which numbers those of an unnamed table."""
+    if not fit.schema.is_named and variable in fit.nodes:
+        return fit.names[variable]
+    return str(variable)
+
+
+def _tints(z_scores: pd.Series, names: list[str]) -> list[float]:
+    """Return ``min(|z| / largest finite |z|, 1)`` for each name, or 0 if it has no z-score."""
+    abs_z = z_scores.abs().reindex(names).fillna(0).to_numpy()
+    largest = abs_z[np.isfinite(abs_z)].max(initial=1e-9)  # never 0, since it divides
+    return np.minimum(abs_z / largest, 1).tolist()

@@ -1,270 +1,262 @@
-"""Places blocks in layers, and routes long edges between the boxes that they pass.
+"""Where the nodes of a graph go: in horizontal layers, with causes above their effects.
 
-The lines of the chain graph: where they run, and where their weights are written.
+This is layered drawing in the manner of Sugiyama et al. (1981):
+
+1. Each group of nodes, such as a block, gets a layer below those of its parents. A group that is
+   too wide is wrapped into several rows, each in a layer of its own.
+2. An edge that passes a layer gets a *waypoint* there: a vertex without width, which keeps a lane
+   free between the boxes.
+3. Sweeps down and up the layers move each vertex toward the mean of its neighbours (their
+   barycentre), which untangles the edges first and then straightens them.
+
+The *vertices* are the nodes, followed by the waypoints. Lengths are in typographic points.
+
+References
+----------
+Sugiyama, K., Tagawa, S. and Toda, M. (1981). Methods for visual understanding of hierarchical
+system structures. IEEE Transactions on Systems, Man, and Cybernetics, 11(2), 109-125.
 """
 
 import math
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.bezier import BezierSegment
-from matplotlib.patches import PathPatch, Polygon
-from matplotlib.path import Path
 from sklearn.isotonic import isotonic_regression
 
 from .._numeric.graphs import block_labels, flatten
-from ._picture import Arrow
-from ._style import DASHED, DOTTED, HIDDEN, INK, NEGATIVE, POSITIVE, paled
 
-NODE_GAP = 14.0
-_BLOCK_MARGIN = 12.0
-_LANE_MARGIN = 3.5
-_SWEEPS = 60
-_WIDEST_ROW = 620.0  # a block that is wider is wrapped
+_NODE_GAP = 14.0  # between two boxes of one group
+_GROUP_MARGIN = 12.0  # on each side of a group
+_WAYPOINT_MARGIN = 3.5  # on each side of a waypoint
+_MAX_ROW_WIDTH = 620.0  # a group that is wider is wrapped
 _WIDTH_PER_LAYER = 100.0  # for a picture about twice as wide as it is tall
+_N_SWEEPS = 60  # alternately down and up the layers
+_N_ONE_SIDED_SWEEPS = 20  # the first sweeps heed only the neighbours in the layer just visited
+_N_REORDERING_SWEEPS = 40  # later sweeps keep the order within each layer
+_INERTIA = 0.01  # the weight of a vertex's own position in its barycentre; a neighbour's is 1
 
 
 class Layout(NamedTuple):
-    """Points are the variables, then the bends of long edges; lengths are in points."""
+    """The horizontal position and the layer of each vertex, and the route of each edge."""
 
-    x: np.ndarray
-    layers: np.ndarray
-    routes: list[list[int]]  # for each edge, the points from its source to its target
-    is_continued: np.ndarray  # for each layer, whether it is a further row of a wrapped block
+    x: np.ndarray  # (n_vertices,): the centres
+    layers: np.ndarray  # (n_vertices,): 0 is the top layer
+    routes: list[list[int]]  # for each edge, the vertices from its source to its target
+    is_continued: np.ndarray  # (n_layers,): whether it is a further row of a wrapped group
 
 
-def _block_layers(arcs: np.ndarray, widths: np.ndarray) -> np.ndarray:
-    """Put each block below its parents, and as near its children as shortens the edges."""
-    n_blocks = len(widths)
-    layers = np.zeros(n_blocks, int)
-    for block in range(n_blocks):
-        layers[block] = layers[arcs[arcs[:, 1] == block, 0]].max(initial=-1) + 1
-    for block in reversed(range(n_blocks)):
-        children = arcs[arcs[:, 0] == block, 1]
-        if len(children) > (arcs[:, 1] == block).sum():
-            layers[block] = layers[children].min() - 1
-    # Blocks without edges go wherever there is most room.
-    is_joined = np.isin(np.arange(n_blocks), arcs)
-    n_layers = round(np.sqrt(widths.sum() / _WIDTH_PER_LAYER))
-    filled = np.bincount(layers, widths * is_joined, max(n_layers, 1))
-    for block in np.flatnonzero(~is_joined):
-        layers[block] = filled.argmin()
-        filled[layers[block]] += widths[block]
+def lay_out(groups: list[list[int]], edges: np.ndarray, widths: np.ndarray) -> Layout:
+    """Place the nodes in layers, and route the edges between them.
+
+    Parameters
+    ----------
+    groups : list of list of int
+        A partition of the nodes, causes first. The nodes of a group stay side by side.
+    edges : ndarray of shape (n_edges, 2)
+        The source and the target of each edge between two groups.
+    widths : ndarray of shape (n_nodes,)
+        The width of each node's box.
+    """
+    group_labels = block_labels(groups)
+    group_widths = np.bincount(group_labels, weights=widths + _NODE_GAP)
+    group_layers = _assign_layers(group_labels[edges], group_widths)
+    rows, node_layers, is_continued = _wrap_wide_groups(groups, group_layers, widths)
+    routes, layers = _route_edges(edges, node_layers)
+
+    # A waypoint is placed like a row of one box without width.
+    waypoint_rows = [[waypoint] for waypoint in range(len(widths), len(layers))]
+    vertex_widths = np.pad(widths, (0, len(waypoint_rows)))
+    x = _sweep_layers(rows + waypoint_rows, layers, routes, vertex_widths)
+    _align_wrapped_rows(x, groups, rows, layers)
+    return Layout(x, layers, routes, is_continued)
+
+
+def _assign_layers(edges: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """Put each group below its parents, and as near its children as shortens the edges.
+
+    Parameters
+    ----------
+    edges : ndarray of shape (n_edges, 2)
+        The source group and the target group of each edge. Groups are numbered causes first.
+    widths : ndarray of shape (n_groups,)
+
+    Returns
+    -------
+    ndarray of shape (n_groups,)
+        The layer of each group. Some layers may be empty.
+    """
+    n_groups = len(widths)
+    sources, targets = edges.T
+    layers = np.zeros(n_groups, int)
+    for group in range(n_groups):
+        parents = sources[targets == group]
+        layers[group] = layers[parents].max(initial=-1) + 1
+    # Moving a group down shortens the edges in total if more of them leave it than enter it.
+    for group in reversed(range(n_groups)):
+        parents = sources[targets == group]
+        children = targets[sources == group]
+        if len(children) > len(parents):
+            layers[group] = layers[children].min() - 1
+
+    # Groups without edges go wherever there is most room.
+    has_edges = np.isin(np.arange(n_groups), edges)
+    min_layers = max(round(np.sqrt(widths.sum() / _WIDTH_PER_LAYER)), 1)
+    layer_widths = np.bincount(layers, weights=widths * has_edges, minlength=min_layers)
+    for group in np.flatnonzero(~has_edges):
+        layers[group] = layer_widths.argmin()
+        layer_widths[layers[group]] += widths[group]
     return layers
 
 
-def _wrap(
-    blocks: list[list[int]], block_layers: np.ndarray, widths: np.ndarray
+def _wrap_wide_groups(
+    groups: list[list[int]], group_layers: np.ndarray, widths: np.ndarray
 ) -> tuple[list[list[int]], np.ndarray, np.ndarray]:
-    """Cut each wide block into rows, in layers of their own.
+    """Cut each wide group into rows, in layers of their own, and drop the empty layers.
 
-    Returns the rows, each variable's layer, and whether each layer continues the one above.
+    Parameters
+    ----------
+    groups : list of list of int
+    group_layers : ndarray of shape (n_groups,)
+    widths : ndarray of shape (n_nodes,)
+
+    Returns
+    -------
+    rows : list of list of int
+        The nodes of each row. A group that is not wrapped is one row.
+    node_layers : ndarray of shape (n_nodes,)
+    is_continued : ndarray of shape (n_layers,)
+        Whether each layer continues the group of the layer above.
     """
     rows: list[list[int]] = []
+    node_layers = np.empty(len(widths), int)
     is_continued: list[bool] = []
-    layers = np.empty(len(widths), int)
-    for layer in np.unique(block_layers):
-        here = [
-            block
-            for block, its_layer in zip(blocks, block_layers, strict=True)
-            if its_layer == layer
-        ]
-        spans = [(widths[block] + NODE_GAP).sum() for block in here]
-        counts = [min(math.ceil(s / _WIDEST_ROW), len(b)) for s, b in zip(spans, here, strict=True)]
-        narrow = [list(block) for block, count in zip(here, counts, strict=True) if count == 1]
+
+    def add_layer(layer_rows: list[list[int]], continues: bool) -> None:
+        node_layers[flatten(layer_rows)] = len(is_continued)
+        rows.extend(layer_rows)
+        is_continued.append(continues)
+
+    for layer in np.unique(group_layers):
+        in_layer = np.flatnonzero(group_layers == layer)
+        split_groups = [_split_into_rows(groups[index], widths) for index in in_layer]
+        narrow = [group_rows[0] for group_rows in split_groups if len(group_rows) == 1]
+        wide = [group_rows for group_rows in split_groups if len(group_rows) > 1]
         if narrow:
-            layers[flatten(narrow)] = len(is_continued)
-            rows += narrow
-            is_continued.append(False)
-        for block, count in zip(here, counts, strict=True):
-            for index, row in enumerate(np.array_split(block, count) if count > 1 else []):
-                layers[row] = len(is_continued)
-                rows.append(row.tolist())
-                is_continued.append(index > 0)
-    return rows, layers, np.array(is_continued)
+            add_layer(narrow, continues=False)
+        for group_rows in wide:
+            for index, row in enumerate(group_rows):
+                add_layer([row], continues=index > 0)
+    return rows, node_layers, np.array(is_continued)
 
 
-def _pack(
-    groups: list[list[int]], wishes: np.ndarray, widths: np.ndarray, x: np.ndarray, swap: bool
-) -> None:
-    """Move the points of one layer as near their wishes as they can go without overlap."""
-    if swap:
-        groups.sort(key=lambda group: wishes[group].mean())
-        for group in groups:
-            group.sort(key=wishes.__getitem__)
-    packed, edge = [], 0.0
-    for group in groups:
-        margin = _BLOCK_MARGIN if widths[group[0]] else _LANE_MARGIN
-        right_sides = edge + margin + np.cumsum(widths[group] + NODE_GAP) - NODE_GAP
-        packed.append(right_sides - widths[group] / 2)
-        edge = right_sides[-1] + margin
-    slack = [
-        (wishes[group] - centres).mean() for group, centres in zip(groups, packed, strict=True)
-    ]
-    for group, centres, shift in zip(groups, packed, isotonic_regression(slack), strict=True):
-        x[group] = centres + shift
+def _split_into_rows(group: list[int], widths: np.ndarray) -> list[list[int]]:
+    """Cut a group into as many rows as its width needs, with about equally many nodes in each."""
+    group_width = (widths[group] + _NODE_GAP).sum()
+    n_rows = min(math.ceil(group_width / _MAX_ROW_WIDTH), len(group))
+    return [row.tolist() for row in np.array_split(group, n_rows)]
 
 
-def lay_out(blocks: list[list[int]], edges: np.ndarray, widths: np.ndarray) -> Layout:
-    """Lay out boxes of these ``widths``; ``edges`` lists (source, target) between blocks."""
-    labels = block_labels(blocks)
-    block_layers = _block_layers(labels[edges], np.bincount(labels, widths + NODE_GAP))
-    groups, own_layers, is_continued = _wrap(blocks, block_layers, widths)
-    layers, n_rows = own_layers.tolist(), len(groups)
+def _route_edges(edges: np.ndarray, node_layers: np.ndarray) -> tuple[list[list[int]], np.ndarray]:
+    """Give each edge a waypoint in every layer that it passes.
+
+    Returns the vertices along each edge, and the layers of all vertices, shape (n_vertices,).
+    """
+    layers = node_layers.tolist()
     routes = []
     for source, target in edges.tolist():
-        passed = range(layers[source] + 1, layers[target])
-        bends = range(len(layers), len(layers) + len(passed))
-        layers += passed
-        groups += [[bend] for bend in bends]
-        routes.append([source, *bends, target])
-    size = len(layers)
-    widths = np.pad(widths, (0, size - len(widths)))
-    rows = [[g for g in groups if layers[g[0]] == layer] for layer in range(max(layers) + 1)]
-    steps = np.array([step for route in routes for step in pairwise(route)], int).reshape(-1, 2)
-    points, neighbors = np.vstack([steps, steps[:, ::-1]]).T
-
-    # Pulling each point toward its neighbours untangles the edges first, and then straightens them.
-    x = np.zeros(size)
-    for sweep in range(_SWEEPS):
-        downward = sweep % 2 == 0
-        half = np.arange(len(points)) >= len(steps)
-        pulls = (half == downward) | (sweep >= _SWEEPS // 3)
-        counts = np.bincount(points, pulls, size)
-        for row in filter(None, rows if downward else rows[::-1]):
-            wishes = (np.bincount(points, x[neighbors] * pulls, size) + 0.01 * x) / (counts + 0.01)
-            _pack(row, wishes, widths, x, swap=sweep < 2 * _SWEEPS // 3)
-    for block in blocks:  # the rows of a wrapped block share a centre
-        parts = [part for part in groups[:n_rows] if part[0] in block]
-        centre = x[block].mean()
-        for part in parts if len(parts) > 1 else []:
-            x[np.equal(layers, layers[part[0]])] += centre - x[part].mean()
-    return Layout(x, np.array(layers), routes, is_continued)
+        passed_layers = range(layers[source] + 1, layers[target])
+        waypoints = range(len(layers), len(layers) + len(passed_layers))
+        layers.extend(passed_layers)
+        routes.append([source, *waypoints, target])
+    return routes, np.array(layers)
 
 
-NODE_HEIGHT = 20.0
-ARC_HEIGHT = 20.0
-_ARROW_STEM = 7.0
+def _sweep_layers(
+    rows: list[list[int]], layers: np.ndarray, routes: list[list[int]], widths: np.ndarray
+) -> np.ndarray:
+    """Move the vertices toward their barycentres, one layer at a time.
 
+    The barycentre of vertex v is ``(sum of x[u] + c * x[v]) / (number of u + c)``, over its
+    neighbours u along the routes, with c = `_INERTIA`. So a vertex without edges stays put.
 
-def _ports(layout: Layout, widths: np.ndarray, end: int, before_end: int) -> np.ndarray:
-    """Return where each edge meets the box at one of its ends, spread so that none cross."""
-    ends = np.array([route[end] for route in layout.routes], int)
-    origins = layout.x[[route[before_end] for route in layout.routes]]
-    ports = layout.x[ends]
-    for variable in np.unique(ends):
-        meeting = np.flatnonzero(ends == variable)
-        ranks = np.argsort(np.argsort(origins[meeting]))
-        ports[meeting] += (ranks - (len(meeting) - 1) / 2) * min(
-            10, (widths[variable] - 4) / len(meeting)
-        )
-    return ports
+    Parameters
+    ----------
+    rows : list of list of int
+        A partition of the vertices into runs that stay side by side. Each is reordered in place.
+    layers, widths : ndarray of shape (n_vertices,)
+    routes : list of list of int
 
-
-def _curve(xs: np.ndarray, ys: np.ndarray) -> Path:
-    """Return a path that runs straight down through each layer, and bends between layers."""
-    half = NODE_HEIGHT / 2
-    vertices, codes = [(xs[0], ys[0] - half)], [Path.MOVETO]
-    for step, ((x0, y0), (x1, y1)) in enumerate(pairwise(zip(xs, ys, strict=True)), start=2):
-        top, bottom = y0 - half, y1 + half + _ARROW_STEM
-        reach = 0.35 * (top - bottom)
-        end = y1 + half if step == len(xs) else y1 - half
-        vertices += [(x0, top - reach), (x1, bottom + reach), (x1, bottom), (x1, end)]
-        codes += [Path.CURVE4] * 3 + [Path.LINETO]
-    return Path(vertices, codes)
-
-
-def _bends(curve: Path) -> np.ndarray:
-    """Return the four control points of each bend."""
-    return np.asarray(curve.vertices)[:-1].reshape(-1, 4, 2)
-
-
-def label_spots(curves: list[Path], are_loadings: list[bool]) -> list[np.ndarray]:
-    """Choose a spot on each curve that is clear of other labels and, if it can be, other curves.
-
-    Loadings fan out from one node, so each is written just above its item.
+    Returns
+    -------
+    ndarray of shape (n_vertices,)
+        The horizontal centre of each vertex.
     """
-    fractions = np.linspace(0.15, 0.85, 15)
-    traces = [
-        np.vstack([BezierSegment(bend)(fractions) for bend in _bends(curve)]) for curve in curves
+    n_vertices = len(layers)
+    rows_by_layer = [
+        [row for row in rows if layers[row[0]] == layer] for layer in np.unique(layers)
     ]
-    label_size = np.array([26.0, 11.0])
-    spots = {
-        index: np.asarray(curves[index].vertices)[-1] + (0, 2 * _ARROW_STEM)
-        for index in np.flatnonzero(are_loadings).tolist()
-    }
-    for index, trace in enumerate(traces):
-        if index in spots:
+    segments = [segment for route in routes for segment in pairwise(route)]
+    upper_ends, lower_ends = np.array(segments, int).reshape(-1, 2).T
+    # Each segment is listed twice, once as seen from either end.
+    vertices = np.concatenate([upper_ends, lower_ends])
+    neighbors = np.concatenate([lower_ends, upper_ends])
+    is_neighbor_above = np.arange(len(vertices)) >= len(segments)
+
+    x = np.zeros(n_vertices)
+    for sweep in range(_N_SWEEPS):
+        is_downward = sweep % 2 == 0
+        is_counted = (is_neighbor_above == is_downward) | (sweep >= _N_ONE_SIDED_SWEEPS)
+        n_neighbors = np.bincount(vertices, weights=is_counted, minlength=n_vertices)
+        for layer_rows in rows_by_layer if is_downward else reversed(rows_by_layer):
+            sums = np.bincount(vertices, weights=x[neighbors] * is_counted, minlength=n_vertices)
+            barycentres = (sums + _INERTIA * x) / (n_neighbors + _INERTIA)
+            if sweep < _N_REORDERING_SWEEPS:
+                _sort_layer(layer_rows, barycentres)
+            _place_layer(x, layer_rows, barycentres, widths)
+    return x
+
+
+def _sort_layer(rows: list[list[int]], barycentres: np.ndarray) -> None:
+    """Sort the rows of one layer, and the vertices of each row, by barycentre and in place."""
+    rows.sort(key=lambda row: barycentres[row].mean())
+    for row in rows:
+        row.sort(key=lambda vertex: barycentres[vertex])
+
+
+def _place_layer(
+    x: np.ndarray, rows: list[list[int]], barycentres: np.ndarray, widths: np.ndarray
+) -> None:
+    """Set ``x`` for the rows of one layer, as near their barycentres as they go without overlap.
+
+    The rows are packed tightly from the left, and then each is shifted. They cannot overlap if the
+    shifts never decrease from left to right, so the least-squares shifts are an isotonic
+    regression. ``x``, ``barycentres`` and ``widths`` have shape (n_vertices,).
+    """
+    packed_centres = []
+    wanted_shifts = []
+    next_free_x = 0.0
+    for row in rows:
+        is_waypoint = widths[row[0]] == 0
+        margin = _WAYPOINT_MARGIN if is_waypoint else _GROUP_MARGIN
+        right_sides = next_free_x + margin + np.cumsum(widths[row] + _NODE_GAP) - _NODE_GAP
+        centres = right_sides - widths[row] / 2
+        packed_centres.append(centres)
+        wanted_shifts.append((barycentres[row] - centres).mean())
+        next_free_x = right_sides[-1] + margin
+    shifts = isotonic_regression(wanted_shifts)
+    for row, centres, shift in zip(rows, packed_centres, shifts, strict=True):
+        x[row] = centres + shift
+
+
+def _align_wrapped_rows(
+    x: np.ndarray, groups: list[list[int]], rows: list[list[int]], layers: np.ndarray
+) -> None:
+    """Shift whole layers of ``x`` in place, so that the rows of a wrapped group share a centre."""
+    for group in groups:
+        group_rows = [row for row in rows if row[0] in group]
+        if len(group_rows) == 1:
             continue
-        costs = 0.01 * np.abs(np.linspace(-1, 1, len(trace)))
-        for other, obstacle in enumerate(traces):
-            if other != index:
-                gaps = np.abs(trace[:, None] - obstacle) / label_size
-                costs += np.maximum(0.6 - gaps.max(axis=2).min(axis=1), 0)
-        for spot in spots.values():
-            costs += 10 * np.maximum(1 - (np.abs(trace - spot) / label_size).max(axis=1), 0)
-        spots[index] = trace[costs.argmin()]
-    return [spots[index] for index in range(len(curves))]
-
-
-def curves_between_layers(layout: Layout, y: np.ndarray, widths: np.ndarray) -> list[Path]:
-    """Return a curve for each route of the layout."""
-    starts, stops = _ports(layout, widths, 0, 1), _ports(layout, widths, -1, -2)
-    return [
-        _curve(np.array([start, *layout.x[route[1:-1]], stop]), y[route])
-        for route, start, stop in zip(layout.routes, starts, stops, strict=True)
-    ]
-
-
-def curve_in_loop(
-    source: int, target: int, x: np.ndarray, y: np.ndarray, widths: np.ndarray
-) -> Path:
-    """Return an arc that runs above its row if rightward and below it if leftward."""
-    toward = np.sign(x[target] - x[source]) or 1
-    x0, x1 = x[source] + 0.3 * toward * widths[source], x[target] - 0.3 * toward * widths[target]
-    leaves = arrives = toward
-    reach = ARC_HEIGHT * min(0.8 + abs(x1 - x0) / 250, 1.4)
-    if y[source] != y[target]:  # a loop so large that it is wrapped
-        leaves = np.sign(y[target] - y[source])
-        arrives = -leaves
-    y0, y1 = y[source] + leaves * NODE_HEIGHT / 2, y[target] + arrives * NODE_HEIGHT / 2
-    stem = y1 + arrives * _ARROW_STEM
-    vertices = [
-        (x0, y0),
-        (x0, y0 + leaves * reach),
-        (x1, y1 + arrives * reach),
-        (x1, stem),
-        (x1, y1),
-    ]
-    return Path(vertices, [Path.MOVETO, *[Path.CURVE4] * 3, Path.LINETO])
-
-
-def draw_arrow(ax: Axes, curve: Path, arrow: Arrow, scale: float, has_doubtful_heads: bool) -> str:
-    """Draw the head apart from the line, as a dashed outline would fray it; return the colour.
-
-    A doubtful arrow is pale, with a hollow head or none. A known one starts at a black square.
-    """
-    color, dashes = (POSITIVE, "solid") if arrow.weight > 0 else (NEGATIVE, DASHED)
-    if arrow.direction == "hidden":
-        color, dashes = HIDDEN, DOTTED
-    width, is_doubtful = (
-        0.7 + 1.4 * min(arrow.strength, 1) + (arrow.n_edges > 1),
-        arrow.is_doubtful,
-    )
-    vertices = np.asarray(curve.vertices)
-    has_head = arrow.direction != "open" and (has_doubtful_heads or not is_doubtful)
-    (x, y), back = vertices[-1], np.sign(vertices[-2, 1] - vertices[-1, 1])
-    line = Path(np.vstack([vertices[:-1], (x, y + 4 * back * has_head)]), curve.codes)
-    ink = {"color": paled(color), "zorder": 0.9} if is_doubtful else {"color": color}
-    ax.add_patch(PathPatch(line, fill=False, lw=scale * width, ls=dashes, **ink))
-    spread, base = 3 if is_doubtful else 2.2 + 0.6 * width, y + 7 * back
-    head: dict[str, Any] = (
-        {"fc": "white", "ec": color, "lw": 0.6 * scale} if is_doubtful else {"fc": color, "lw": 0}
-    )
-    if has_head:
-        ax.add_patch(Polygon([(x, y), (x - spread, base), (x + spread, base)], **head))
-    if arrow.direction == "known":
-        ax.plot(*vertices[0], marker="s", ms=4 * scale, color=INK, zorder=3)
-    return color
+        centre = x[group].mean()
+        for row in group_rows:
+            x[layers == layers[row[0]]] += centre - x[row].mean()

@@ -1,4 +1,14 @@
-"""What the picture of a fit holds: boxes, the groups that they form, and arrows."""
+"""What the picture of a graph holds: nodes, the groups that they form, and arrows.
+
+Nothing here has a position. `_layout` places the nodes, `_curves` shapes the arrows, and `_draw`
+puts both on the axes.
+
+The nodes are the p variables, numbered 0 to p - 1, and then the hidden causes that are drawn. A
+*block* is a set of variables that the fit does not order. A *scale* is a set of three or more
+items that measure one hidden cause. A *group* is a set of nodes that is drawn on one shade: a
+block or, in a fit that resolved its blocks, a feedback loop or the part of a block that stayed
+unresolved. Any other node is a group by itself. Matrices are indexed [target, source].
+"""
 
 from collections import defaultdict
 from typing import NamedTuple
@@ -6,103 +16,70 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.fit import SURE, Fit
-from .._numeric.graphs import block_labels, connected_sets, ordered_components
+from .._numeric.graphs import block_labels, connected_sets, flatten, ordered_components
 from .._report.shown_graph import ShownGraph, shown_graph
 from .._stored import require_format
 
-_JOINED_FROM = 3  # edges between two groups
+# In a crowded graph, this many edges or more between two groups are merged into one arrow.
+_MIN_EDGES_TO_MERGE = 3
+# Every arrow from a hidden cause to a variable is as thin as an edge of this strength.
+_LOADING_STRENGTH = 0.2
+# What the legend calls each kind of direction.
+_DIRECTION_LEGEND = {
+    "sure": f"sure (confidence \N{GREATER-THAN OR EQUAL TO} {SURE})",
+    "doubtful": "doubtful direction",
+    "open": "either direction",
+    "known": "known direction",
+}
 
 
 class Arrow(NamedTuple):
-    """One line of the picture."""
+    """One line of the picture: an edge, several merged edges, or a hidden cause's loading.
+
+    ``direction`` is one of:
+
+    - "sure": its confidence is at least `SURE`, or it has none;
+    - "doubtful": its confidence is lower;
+    - "open": it is no likelier than the reverse;
+    - "known": its confidence is 1, as when prior knowledge gave it;
+    - "hidden": the arrow is a loading.
+    """
 
     source: int
     target: int
     weight: float  # its sign gives the colour; NaN for a hidden cause's unknown loading
-    strength: float  # gives the width
+    strength: float  # gives the width; for one edge of a fit, the absolute standardised weight
     label: str
-    direction: str = "sure"  # or "doubtful", "open", "known" or "hidden"
-    n_edges: int = 1  # that it stands for
+    direction: str = "sure"
+    n_edges: int = 1  # the number of edges that it stands for
 
     @property
     def is_doubtful(self) -> bool:
-        """Whether its direction is not sure; if it is open, it is no likelier than the reverse."""
+        """Whether its direction is doubtful or open."""
         return self.direction in ("doubtful", "open")
+
+    @property
+    def is_loading(self) -> bool:
+        """Whether it runs from a hidden cause to one of that cause's variables."""
+        return self.direction == "hidden"
 
 
 class Picture(NamedTuple):
-    """Nodes are the variables, then any hidden causes."""
+    """All that is drawn of a graph, but for the names of the variables."""
 
     n_variables: int
-    hidden: list[str]
-    groups: list[list[int]]  # causes first
-    is_loop: list[bool]  # otherwise a group of several is an unresolved block
+    hidden_names: list[str]  # of the nodes that follow the variables
+    groups: list[list[int]]  # a partition of the nodes, causes first
+    is_loop: list[bool]  # for each group; any other group of several is an unresolved block
     arrows: list[Arrow]
-    keys: dict[str, str]  # what the legend calls each direction
-    note: str = ""
+    direction_legend: dict[str, str]  # what the legend calls each kind of direction
+    note: str = ""  # the legend's title
     tints: list[float] | None = None  # how far each variable is from usual, from 0 to 1
-    root: int | None = None  # of an incident
+    root: int | None = None  # the likely root cause of an incident
 
-
-def _label(weight: float) -> str:
-    return f"{weight:.0f}" if 10 <= abs(weight) < 1e5 else f"{weight:#.2g}"
-
-
-def _edges(
-    graph: ShownGraph, min_strength: float, min_confidence: float | None, standardised: bool
-) -> list[Arrow]:
-    weights, strengths = graph.weights, np.abs(graph.standardised)
-    is_drawn = (weights != 0) & (strengths >= min_strength)
-    if min_confidence is not None:  # edges within a block have no confidence, and stay
-        is_drawn &= ~(graph.confidence < min_confidence)
-    kinds = {"open": graph.is_open, "doubtful": graph.is_doubtful, "known": graph.confidence == 1}
-    directions = np.select([*kinds.values()], [*kinds], "sure")
-    labels = graph.standardised if standardised else weights
-    return [
-        Arrow(a, b, weights[b, a], strengths[b, a], _label(labels[b, a]), str(directions[b, a]))
-        for a, b in np.argwhere(is_drawn.T).tolist()
-    ]
-
-
-def _joined(arrows: list[Arrow], labels: np.ndarray) -> list[Arrow]:
-    """Make one arrow of many between two groups."""
-    between, joined = defaultdict(list), []
-    for arrow in arrows:
-        between[labels[arrow.source], labels[arrow.target]].append(arrow)
-    for (first, second), parallel in between.items():
-        if first == second or len(parallel) < _JOINED_FROM:
-            joined += parallel
-            continue
-        sizes, count = np.array([arrow.strength for arrow in parallel]), len(parallel)
-        joined.append(
-            min(parallel, key=_importance)._replace(
-                weight=sizes @ np.sign([arrow.weight for arrow in parallel]),
-                strength=float(np.linalg.norm(sizes)),
-                label=f"{count} edges",
-                n_edges=count,
-            )
-        )
-    return joined
-
-
-def _importance(arrow: Arrow) -> tuple[bool, float]:
-    return arrow.is_doubtful, -arrow.strength
-
-
-def strongest(
-    arrows: list[Arrow], most: int | None, n_sure_first: int = 0
-) -> tuple[list[Arrow], str]:
-    """Keep so many arrows, and say how many edges that hides.
-
-    The first so many places go to sure ones, and the rest to the strongest of any kind.
-    """
-    if most is None or len(arrows) <= most:
-        return arrows, ""
-    ranked = sorted(arrows, key=_importance)
-    ranked[n_sure_first:] = sorted(ranked[n_sure_first:], key=lambda arrow: -arrow.strength)
-    n_hidden, total = (sum(arrow.n_edges for arrow in some) for some in (ranked[most:], ranked))
-    note = f"{n_hidden} weaker edges of {total} are hidden; max_edges=None draws all"
-    return sorted(ranked[:most]), note
+    def with_note(self, line: str) -> "Picture":
+        """Return a copy whose note starts with this line."""
+        return self._replace(note=f"{line}\n{self.note}" if self.note else line)
 
 
 def picture_of(
@@ -112,64 +89,200 @@ def picture_of(
     max_edges: int | None,
     standardised: bool,
 ) -> Picture:
-    """Group by block, or in a resolved fit by loop, with a node for each hidden cause."""
-    size, unknown = len(fit.names), fit.graph.unknown_pairs()
-    is_open = unknown & (
-        np.array(fit.graph.kinds or ["unresolved"] * len(fit.graph.blocks))[fit.graph.labels]
-        == "unresolved"
+    """Return the picture of a fit. The options are those of `plot_chain_graph`."""
+    n_variables = len(fit.names)
+    is_unresolved = _pairs_in_unresolved_blocks(fit)
+    hidden_causes = _drawn_hidden_causes(fit, is_unresolved)
+    if fit.graph.is_resolved:
+        is_unresolved = is_unresolved | _unknown_pairs_of_measured_causes(fit)
+    groups = _variable_groups(fit, is_unresolved)
+    group_labels = block_labels(groups)
+
+    if min_confidence is not None:
+        require_format(fit, "min_confidence")
+    arrows = _edge_arrows(shown_graph(fit), min_strength, min_confidence, standardised)
+    note = ""
+    if max_edges is not None and len(arrows) > max_edges:
+        hidden_labels = n_variables + np.arange(len(hidden_causes))
+        arrows = _merge_parallel_arrows(arrows, np.append(group_labels, hidden_labels))
+        # All the sure arrows are drawn if there is room, and else they get half of it.
+        n_sure = sum(not arrow.is_doubtful for arrow in arrows)
+        n_reserved = n_sure if n_sure <= max_edges else max_edges // 2
+        arrows, note = keep_strongest(arrows, max_edges, n_reserved)
+
+    members_by_node = dict(enumerate(hidden_causes.values(), start=n_variables))
+    arrows += _loading_arrows(members_by_node, fit.latent.loadings)
+    groups = _insert_hidden_causes(groups, members_by_node)
+    picture = Picture(
+        n_variables=n_variables,
+        hidden_names=list(hidden_causes),
+        groups=groups,
+        is_loop=[len(group) > 1 and not is_unresolved[group].any() for group in groups],
+        arrows=arrows,
+        direction_legend=_DIRECTION_LEGEND if fit.has_confidence else {},
+        note=note,
     )
-    measured, resolved = (
-        fit.latent.measured_causes,
-        connected_sets(unknown & ~is_open, fit.graph.order),
-    )
-    hidden = fit.latent.scales | {
+    if fit.latent.scales:
+        return picture.with_note("Weights are in standard deviations")
+    return picture
+
+
+def _pairs_in_unresolved_blocks(fit: Fit) -> np.ndarray:
+    """Mark the pairs with an unknown relation in the blocks that are unresolved, shape (p, p)."""
+    graph = fit.graph
+    block_kinds = np.array(graph.kinds or ["unresolved"] * len(graph.blocks))
+    in_unresolved_block = block_kinds[graph.labels] == "unresolved"
+    return graph.unknown_pairs() & in_unresolved_block
+
+
+def _unknown_pairs_of_measured_causes(fit: Fit) -> np.ndarray:
+    """Mark the unknown pairs whose source has a hidden cause of known loadings, shape (p, p)."""
+    items = flatten(list(fit.latent.measured_causes.values()))
+    is_item = np.isin(np.arange(len(fit.names)), items)
+    return fit.graph.unknown_pairs() & is_item
+
+
+def _drawn_hidden_causes(fit: Fit, is_unresolved: np.ndarray) -> dict[str, list[int]]:
+    """Return the variables of each hidden cause that gets a node, by the cause's name.
+
+    These are the causes of the scales, then those whose loadings are identified or that were
+    found by resolving a block. ``is_unresolved``, shape (p, p), marks pairs in unresolved blocks.
+    """
+    measured = fit.latent.measured_causes
+    resolved = connected_sets(fit.graph.unknown_pairs() & ~is_unresolved, fit.graph.order)
+    other_causes = {
         name: members
         for name, members in fit.latent.causes.items()
         if name in measured or members in resolved
     }
+    return fit.latent.scales | other_causes
+
+
+def _variable_groups(fit: Fit, is_unresolved: np.ndarray) -> list[list[int]]:
+    """Partition the variables into groups, causes first.
+
+    They are the blocks. In a resolved fit they are the strongly connected components of the known
+    edges together with the pairs ``is_unresolved``, shape (p, p).
+    """
     groups = fit.graph.blocks
     if fit.graph.is_resolved:
-        is_item = np.isin(
-            np.arange(size), [member for variables in measured.values() for member in variables]
-        )
-        is_open = is_open | (unknown & is_item)
-        groups = ordered_components((fit.graph.known_weights() != 0) | is_open, fit.graph.order)
+        is_joined = (fit.graph.known_weights() != 0) | is_unresolved
+        groups = ordered_components(is_joined, fit.graph.order)
+    # A group that is a scale lists its items in the scale's order.
     scales = {frozenset(items): items for items in fit.latent.scales.values()}
-    groups = [scales.get(frozenset(group), group) for group in groups]
-    labels, loadings = block_labels(groups), fit.latent.loadings
+    return [scales.get(frozenset(group), group) for group in groups]
 
+
+def _insert_hidden_causes(
+    groups: list[list[int]], members_by_node: dict[int, list[int]]
+) -> list[list[int]]:
+    """Add a group for each hidden cause, just before the first group with one of its variables."""
+    group_labels = block_labels(groups)
+    ranked: list[tuple[float, list[int]]] = list(enumerate(groups))
+    for node, members in members_by_node.items():
+        ranked.append((group_labels[members].min() - 0.5, [node]))
+    return [group for _, group in sorted(ranked)]
+
+
+def _edge_arrows(
+    graph: ShownGraph, min_strength: float, min_confidence: float | None, standardised: bool
+) -> list[Arrow]:
+    """Return an arrow for each edge that passes both thresholds, sorted by source and target."""
+    strengths = np.abs(graph.standardised)
+    is_drawn = (graph.weights != 0) & (strengths >= min_strength)
     if min_confidence is not None:
-        require_format(fit, "min_confidence")
-    arrows = _edges(shown_graph(fit), min_strength, min_confidence, standardised)
-    if max_edges is not None and len(arrows) > max_edges:
-        arrows = _joined(arrows, np.append(labels, len(labels) + np.arange(len(hidden))))
-    # All the sure arrows are drawn if there is room, and else they get half of it.
-    n_sure, room = sum(not arrow.is_doubtful for arrow in arrows), max_edges or len(arrows)
-    arrows, note = strongest(arrows, max_edges, n_sure if n_sure <= room else room // 2)
-    if fit.latent.scales:
-        note = "\n".join(filter(None, ["Weights are in standard deviations", note]))
-    places = [(position, group) for position, group in enumerate(groups)]
-    for node, variables in enumerate(hidden.values(), size):
-        places.append((labels[variables].min() - 0.5, [node]))
-        texts = ["" if np.isnan(loading) else f"{loading:.2f}" for loading in loadings[variables]]
-        arrows += [
-            Arrow(node, member, loadings[member], 0.2, text, "hidden")
-            for member, text in zip(variables, texts, strict=True)
-        ]
-    listed = [group for _, group in sorted(places)]
-    keys = {
-        "sure": f"sure (confidence \N{GREATER-THAN OR EQUAL TO} {SURE})",
-        "doubtful": "doubtful direction",
-        "open": "either direction",
-        "known": "known direction",
-    }
-    is_loop = [len(group) > 1 and not is_open[group].any() for group in listed]
-    return Picture(
-        size,
-        list(hidden),
-        listed,
-        is_loop,
-        arrows,
-        keys if fit.has_confidence else {},
-        note,
+        # An edge within a block has a confidence of NaN, and stays.
+        is_drawn &= ~(graph.confidence < min_confidence)
+    directions = np.select(
+        [graph.is_open, graph.is_doubtful, graph.confidence == 1],
+        ["open", "doubtful", "known"],
+        default="sure",
     )
+    written_weights = graph.standardised if standardised else graph.weights
+    return [
+        Arrow(
+            source,
+            target,
+            weight=graph.weights[target, source],
+            strength=strengths[target, source],
+            label=_format_weight(written_weights[target, source]),
+            direction=str(directions[target, source]),
+        )
+        for source, target in np.argwhere(is_drawn.T).tolist()
+    ]
+
+
+def _format_weight(weight: float) -> str:
+    """Write a weight to two significant digits, or as a whole number from 10 up to 100,000."""
+    return f"{weight:.0f}" if 10 <= abs(weight) < 1e5 else f"{weight:#.2g}"
+
+
+def _loading_arrows(members_by_node: dict[int, list[int]], loadings: np.ndarray) -> list[Arrow]:
+    """Return an arrow from each hidden cause to each of its variables.
+
+    ``loadings`` has shape (p,). An arrow whose loading is NaN has no label.
+    """
+    arrows = []
+    for node, members in members_by_node.items():
+        for member in members:
+            loading = loadings[member]
+            label = "" if np.isnan(loading) else f"{loading:.2f}"
+            arrows.append(Arrow(node, member, loading, _LOADING_STRENGTH, label, "hidden"))
+    return arrows
+
+
+def _merge_parallel_arrows(arrows: list[Arrow], group_labels: np.ndarray) -> list[Arrow]:
+    """Replace many arrows from one group to another by one.
+
+    ``group_labels``, shape (n_nodes,), gives the group of each node.
+    """
+    arrows_between = defaultdict(list)
+    for arrow in arrows:
+        arrows_between[group_labels[arrow.source], group_labels[arrow.target]].append(arrow)
+    merged = []
+    for (source_group, target_group), parallel in arrows_between.items():
+        if source_group == target_group or len(parallel) < _MIN_EDGES_TO_MERGE:
+            merged += parallel
+        else:
+            merged.append(_merged_arrow(parallel))
+    return merged
+
+
+def _merged_arrow(parallel: list[Arrow]) -> Arrow:
+    """Return one arrow that stands for several, of strengths s_i and weights w_i.
+
+    Its strength is ``sqrt(sum(s_i ** 2))``, and its weight is ``sum(s_i * sign(w_i))``. It has the
+    ends and direction of the strongest sure arrow, or of the strongest if none is sure.
+    """
+    strengths = np.array([arrow.strength for arrow in parallel])
+    signs = np.sign([arrow.weight for arrow in parallel])
+    representative = min(parallel, key=_sure_then_strong)
+    return representative._replace(
+        weight=strengths @ signs,
+        strength=float(np.linalg.norm(strengths)),
+        label=f"{len(parallel)} edges",
+        n_edges=len(parallel),
+    )
+
+
+def _sure_then_strong(arrow: Arrow) -> tuple[bool, float]:
+    """Return a sort key that puts sure arrows before doubtful ones, and then strong before weak."""
+    return arrow.is_doubtful, -arrow.strength
+
+
+def keep_strongest(
+    arrows: list[Arrow], max_arrows: int | None, n_reserved: int = 0
+) -> tuple[list[Arrow], str]:
+    """Keep at most ``max_arrows`` arrows, and return them with a note on the edges left out.
+
+    The first ``n_reserved`` places go to the strongest sure arrows, and the other places to the
+    strongest of any kind. The note is empty if all are kept.
+    """
+    if max_arrows is None or len(arrows) <= max_arrows:
+        return arrows, ""
+    ranked = sorted(arrows, key=_sure_then_strong)
+    ranked[n_reserved:] = sorted(ranked[n_reserved:], key=lambda arrow: -arrow.strength)
+    n_left_out = sum(arrow.n_edges for arrow in ranked[max_arrows:])
+    n_edges = sum(arrow.n_edges for arrow in ranked)
+    note = f"{n_left_out} weaker edges of {n_edges} are hidden; max_edges=None draws all"
+    return sorted(ranked[:max_arrows]), note

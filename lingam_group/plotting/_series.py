@@ -1,4 +1,4 @@
-"""Pictures of a series: its graph with the lags, and its responses."""
+"""Plots of a time series model: its graph with the lags, and its impulse responses."""
 
 from collections.abc import Iterable
 
@@ -9,21 +9,23 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
 from .._base import fit_of
-from .._data.parameters import check_count, names_for, printable
+from .._data.parameters import check_count, printable
 from .._series import VARGroupLiNGAM
 from ._style import (
     BLOCK_STYLE,
     DASHED,
-    HIDDEN,
+    GREY,
     INK,
-    NEGATIVE,
-    POSITIVE,
+    NEGATIVE_COLOR,
+    POSITIVE_COLOR,
     axes_or_new,
+    display_names,
+    edge_style,
     paled,
     text_style,
 )
 
-_MOST_PANELS = 8  # on a side
+_MAX_PANELS_PER_SIDE = 8  # of the grid of impulse responses
 
 
 def plot_lag_graph(
@@ -58,71 +60,95 @@ def plot_lag_graph(
     if max_edges is not None:
         check_count("max_edges", max_edges)
     fit = fit_of(model)
-    size, places, spreads = (
-        len(fit.names),
-        np.argsort(fit.graph.order),
-        fit.moments.std,
-    )
-    texts = [
-        printable(name) for name in names_for(fit.names if names is None else names, size, "names")
-    ]
-    weights = (
-        np.nan_to_num([fit.graph.known_weights(), *model.adjacency_matrices_[1:]])
-        * spreads[:size]
-        / spreads[:size, None]
-    )
+    n_variables = len(fit.names)
+    n_lags = fit.schema.n_lags
+    texts = display_names(names, fit.names, n_variables)
+    weights = _standardised_weights(model)
     edges = sorted(np.argwhere(weights).tolist(), key=lambda edge: -abs(weights[tuple(edge)]))
-    ax = axes_or_new(
-        ax,
-        3 + 1.7 * fit.schema.n_lags + 0.08 * max(map(len, texts)),
-        1.5 + min(0.55 * size, 3 + 0.25 * size),
+    drawn_edges = edges[:max_edges]
+
+    width = 3 + 1.7 * n_lags + 0.08 * max(map(len, texts))
+    height = 1.5 + min(0.55 * n_variables, 3 + 0.25 * n_variables)
+    ax = axes_or_new(ax, width, height)
+    # A variable at some lag is drawn at x = -lag, and y = its position in the causal order.
+    positions = np.argsort(fit.graph.order)
+    for block in fit.graph.blocks:
+        if len(block) > 1:
+            start = positions[block].min() - 0.35
+            ax.bar(0, height=len(block) - 0.3, width=0.22, bottom=start, **BLOCK_STYLE)
+    for lag, target, source in drawn_edges:
+        is_doubtful = lag == 0 and fit.evidence.is_doubtful()[target, source]
+        weight = weights[lag, target, source]
+        ax.add_patch(_lag_arrow(lag, positions[source], positions[target], weight, is_doubtful))
+    _draw_lag_grid(ax, positions, texts, n_lags)
+    _draw_lag_legend(ax, n_edges=len(edges), n_drawn=len(drawn_edges))
+    return ax
+
+
+def _standardised_weights(model: VARGroupLiNGAM) -> np.ndarray:
+    """Return ``weight * std[source] / std[target]`` for each edge, and 0 where it is unknown.
+
+    The result has shape (n_lags + 1, p, p), and is indexed [lag, target, source].
+    """
+    fit = fit_of(model)
+    std = fit.moments.std[: len(fit.names)]
+    weights = np.nan_to_num([fit.graph.known_weights(), *model.adjacency_matrices_[1:]])
+    return weights * std / std[:, None]
+
+
+def _lag_arrow(
+    lag: int, source_y: int, target_y: int, weight: float, is_doubtful: bool
+) -> FancyArrowPatch:
+    """Return the arrow from a variable at this lag to one in the present."""
+    if lag == 0:
+        # The arc bulges to the right. A long one is flatter, so that it stays within the axes.
+        offset = source_y - target_y
+        curvature = 0.5 * np.sign(offset) / abs(offset) ** 0.4
+    else:
+        # It is straight from lag 1. From earlier lags, it bends around the columns between.
+        curvature = -0.1 * (lag - 1)
+    color, line_style = edge_style(weight)
+    return FancyArrowPatch(
+        (-lag, source_y),
+        (0, target_y),
+        arrowstyle="-|>",
+        connectionstyle=f"arc3,rad={curvature}",
+        mutation_scale=11,
+        shrinkA=5,
+        shrinkB=5,
+        color=paled(color) if is_doubtful else color,
+        linestyle=line_style,
+        linewidth=0.6 + 1.6 * min(abs(weight), 1),
     )
-    for block in (block for block in fit.graph.blocks if len(block) > 1):
-        ax.bar(0, len(block) - 0.3, 0.22, places[block].min() - 0.35, **BLOCK_STYLE)
-    for lag, target, source in edges[:max_edges]:
-        weight, is_doubtful = (
-            weights[lag, target, source],
-            not lag and fit.evidence.is_doubtful()[target, source],
-        )
-        color, dashes = (POSITIVE, "solid") if weight > 0 else (NEGATIVE, DASHED)
-        bend = (
-            -0.1 * (lag - 1)
-            if lag
-            else 0.5
-            * np.sign(places[source] - places[target])
-            / abs(places[source] - places[target]) ** 0.4
-        )
-        arrow = FancyArrowPatch(
-            (-lag, places[source]),
-            (0, places[target]),
-            arrowstyle="-|>",
-            connectionstyle=f"arc3,rad={bend}",
-            mutation_scale=11,
-            shrinkA=5,
-            shrinkB=5,
-            color=paled(color) if is_doubtful else color,
-            linestyle=dashes,
-            linewidth=0.6 + 1.6 * min(abs(weight), 1),
-        )
-        ax.add_patch(arrow)
-    steps = -np.arange(fit.schema.n_lags + 1)
-    ax.scatter(steps.repeat(size), np.tile(places, len(steps)), s=55, fc="white", ec=INK, zorder=3)
-    ax.set_xticks(steps, [f"t \N{MINUS SIGN} {-step}" if step else "t" for step in steps])
-    ax.set_yticks(places, texts, **text_style(texts))
-    ax.set(xlim=(-fit.schema.n_lags - 0.15, 0.8), ylim=(size - 0.4, -0.6))
+
+
+def _draw_lag_grid(ax: Axes, positions: np.ndarray, texts: list[str], n_lags: int) -> None:
+    """Draw a circle for each variable at each lag, and name the rows and columns.
+
+    ``positions``, shape (p,), gives the row of each variable, counted from the top.
+    """
+    n_variables = len(positions)
+    times = -np.arange(n_lags + 1)
+    x = times.repeat(n_variables)
+    y = np.tile(positions, len(times))
+    ax.scatter(x, y, s=55, fc="white", ec=INK, zorder=3)
+    ax.set_xticks(times, [f"t \N{MINUS SIGN} {-time}" if time else "t" for time in times])
+    ax.set_yticks(positions, texts, **text_style(texts))
+    ax.set(xlim=(-n_lags - 0.15, 0.8), ylim=(n_variables - 0.4, -0.6))
     ax.tick_params(length=0, labeltop=True, labelbottom=False)
     ax.spines[:].set_visible(False)
-    n_hidden = len(edges) - len(edges[:max_edges])
-    keys = [
-        ("positive", POSITIVE, "solid"),
-        ("negative", NEGATIVE, DASHED),
-        ("doubtful direction", paled(INK), "solid"),
-    ]
+
+
+def _draw_lag_legend(ax: Axes, n_edges: int, n_drawn: int) -> None:
+    """Explain the lines below the axes, and count the edges that are left out."""
+    n_left_out = n_edges - n_drawn
     ax.legend(
         handles=[
-            Line2D([], [], label=text, color=color, ls=dashes) for text, color, dashes in keys
+            Line2D([], [], label="positive", color=POSITIVE_COLOR, ls="solid"),
+            Line2D([], [], label="negative", color=NEGATIVE_COLOR, ls=DASHED),
+            Line2D([], [], label="doubtful direction", color=paled(INK), ls="solid"),
         ],
-        title=f"{n_hidden} weaker edges of {len(edges)} are hidden" if n_hidden else None,
+        title=f"{n_left_out} weaker edges of {n_edges} are hidden" if n_left_out else None,
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         ncols=3,
@@ -130,7 +156,6 @@ def plot_lag_graph(
         fontsize=8,
         title_fontsize=8,
     )
-    return ax
 
 
 def plot_impulse_responses(responses: pd.DataFrame) -> np.ndarray:
@@ -150,32 +175,43 @@ def plot_impulse_responses(responses: pd.DataFrame) -> np.ndarray:
 
     if not isinstance(responses, pd.DataFrame) or responses.empty or "response" not in responses:
         raise ValueError("responses is not a table of responses. Pass model.impulse_responses().")
-    causes, outcomes = (responses[side].unique().tolist() for side in ("from", "to"))
-    if max(len(causes), len(outcomes)) > _MOST_PANELS:
+    causes = responses["from"].unique().tolist()
+    outcomes = responses["to"].unique().tolist()
+    if max(len(causes), len(outcomes)) > _MAX_PANELS_PER_SIDE:
         raise ValueError(
             f"responses has {len(causes)} causes and {len(outcomes)} outcomes, too many to read. "
-            f"Select the rows of at most {_MOST_PANELS} of each, by its columns 'from' and 'to'."
+            f"Select the rows of at most {_MAX_PANELS_PER_SIDE} of each, "
+            "by its columns 'from' and 'to'."
         )
-    size = 1 + 2.1 * len(causes), 0.8 + 1.6 * len(outcomes)
-    axes = pyplot.subplots(
-        len(outcomes), len(causes), figsize=size, sharex=True, squeeze=False, layout="constrained"
-    )[1]
-    style = text_style([printable(name) for name in causes + outcomes], size=10)
+
+    figure, axes = pyplot.subplots(
+        nrows=len(outcomes),
+        ncols=len(causes),
+        figsize=(1 + 2.1 * len(causes), 0.8 + 1.6 * len(outcomes)),
+        sharex=True,
+        squeeze=False,
+        layout="constrained",
+    )
     for (cause, outcome), curve in responses.groupby(["from", "to"], sort=False):
-        ax = axes[outcomes.index(outcome), causes.index(cause)]
-        ax.axhline(0, color=HIDDEN, linewidth=0.6)
-        ax.plot(curve["step"], curve["response"], color=POSITIVE, marker=".")
-        if "low" in curve:
-            band = curve[["step", "low", "high"]].to_numpy(float).T
-            ax.fill_between(*band, color=paled(POSITIVE), linewidth=0)
-        if curve["response"].isna().all():
-            ax.text(0.5, 0.7, "not identified", transform=ax.transAxes, ha="center", color=HIDDEN)
-            ax.set_yticks([])
-        ax.locator_params(axis="x", integer=True)
-        ax.spines[["right", "top"]].set_visible(False)
+        _draw_response(axes[outcomes.index(outcome), causes.index(cause)], curve)
+    font = text_style([printable(name) for name in causes + outcomes], size=10)
     for ax, cause in zip(axes[0], causes, strict=True):
-        ax.set_title(f"{printable(cause)} + 1", **style)
+        ax.set_title(f"{printable(cause)} + 1", **font)
     for ax, outcome in zip(axes[:, 0], outcomes, strict=True):
-        ax.set_ylabel(printable(outcome), **style)
-    axes[0, 0].figure.supxlabel("Steps later", size=10)
+        ax.set_ylabel(printable(outcome), **font)
+    figure.supxlabel("Steps later", size=10)
     return axes
+
+
+def _draw_response(ax: Axes, curve: pd.DataFrame) -> None:
+    """Draw the response of one outcome to one cause over the steps, with its band if it has one."""
+    ax.axhline(0, color=GREY, linewidth=0.6)
+    ax.plot(curve["step"], curve["response"], color=POSITIVE_COLOR, marker=".")
+    if "low" in curve:
+        steps, low, high = curve[["step", "low", "high"]].to_numpy(float).T
+        ax.fill_between(steps, low, high, color=paled(POSITIVE_COLOR), linewidth=0)
+    if curve["response"].isna().all():
+        ax.text(0.5, 0.7, "not identified", transform=ax.transAxes, ha="center", color=GREY)
+        ax.set_yticks([])
+    ax.locator_params(axis="x", integer=True)
+    ax.spines[["right", "top"]].set_visible(False)

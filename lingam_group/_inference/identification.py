@@ -13,7 +13,11 @@ half of this module.
 A *tie* is a pair of variables that a hidden cause or feedback joins, and a *block* is a set that
 ties keep from being ordered. Inside a block an edge is *unknown*, unless the fit resolved it. A
 member is *untied* if it is there only because it lies between the ends of a tie, and *inert* if it
-is known to act on no other member. There are p variables, and matrices are (p, p) and [to, from].
+is known to act on no other member. A fit is *resolved* if it looked for edges inside its blocks.
+A variable's *label* is the position of its block in the causal order.
+
+The *knowledge* is the user's prior knowledge; its ``no_paths`` are the effects that it rules out.
+There are p variables, and matrices are (p, p) and [to, from].
 """
 
 from collections.abc import Sequence
@@ -56,7 +60,9 @@ class Route(NamedTuple):
     is_zero: bool = False  # the graph or the knowledge rules an effect out
     adjusted: tuple[int, ...] = ()  # the adjustment set
     through: Instrumented | None = None  # for `Method.INSTRUMENT`
-    groups: tuple[int, ...] | None = None  # under experiments, those whose rows show the effect
+    # Under experiments, the groups whose rows show the effect, or () if none does. None where there
+    # are no experiments, and for paths and lagged effects.
+    groups: tuple[int, ...] | None = None
 
 
 class Adjustments(NamedTuple):
@@ -185,14 +191,19 @@ class Identification(Generic[_Fitted]):
     def instrumented(self, cause: int, outcome: int | None = None) -> Instrumented | None:
         """Return the instruments that identify an effect, or None if there are none.
 
-        Without an ``outcome``, they are those for any outcome that shares none with the cause.
+        Instruments that act on other treatments too give the effect with those held fixed. The
+        instruments of the ``outcome`` itself, if one is given, are left out.
         """
         if not self.fit.knowledge.instruments:
             return None
         return find_instruments(self._declared_instruments, cause, outcome)
 
     def _instrument_controls(self, instrumented: Instrumented, outcome: int) -> tuple[int, ...]:
-        """Return what is known to be earlier, and the outcome's parents that no treatment moves."""
+        """Return the controls for two-stage least squares.
+
+        They are what the knowledge says that no treatment affects, and the outcome's parents that
+        can descend neither from a treatment nor from the outcome.
+        """
         treatments = list(instrumented.treatments)
         is_known_unaffected = self._no_paths[:, treatments].all(axis=1)
         is_downstream = self._may_affect[:, [*treatments, outcome]].any(axis=1)
@@ -227,7 +238,7 @@ class Identification(Generic[_Fitted]):
         return is_parent
 
     def confounded(self, cause: int) -> tuple[int, ...]:
-        """Return the descendants that stay related to the cause, though no edge may join them."""
+        """Return the possible descendants that may also share a hidden cause with the cause."""
         return _indices(self._may_share_hidden_cause(cause) & self._may_affect[:, cause])
 
     def _may_share_hidden_cause(self, cause: int) -> np.ndarray:
@@ -286,11 +297,13 @@ class Identification(Generic[_Fitted]):
         is_on_path = (may_affect & is_descendant) | self._identity
         is_on_path[:, cause] = False
         is_adjusted = _boolean_product(is_on_path, self._is_edge) & ~may_affect.T
-        # A faint edge to a mediator may be pruned too, so what is known to be later is left free.
+        # A faint edge to a mediator may be pruned too, so what is known to be later is not adjusted
+        # for: it cannot affect the cause, but the cause may affect it.
         is_known_later = self._no_paths[cause] & ~is_known_unaffected
         is_adjusted &= ~is_known_later
         is_adjusted |= parents
 
+        # These guard against a pruned confounder, and are added only with over two rows for each.
         is_optional = is_known_unaffected
         is_confounded = self._may_share_hidden_cause(cause)
         if is_confounded.any():  # a hidden cause acts through them
@@ -368,7 +381,7 @@ def _unresolved_path_effects(fit: Model) -> np.ndarray:
     """Return ``inv(I - B) - I`` for the acyclic adjacency matrix B, with NaN for an unknown effect.
 
     The effect of a block's member is unknown on the other members, and on all that descends from
-    the block.
+    the block, unless that member is exogenous or inert.
     """
     coef = np.nan_to_num(fit.graph.adjacency)
     identity = np.eye(len(coef))
@@ -425,9 +438,10 @@ def path_stderr(fit: Model, source: int, target: int) -> float:
 
 
 def clear_ancestors(sample: Sample, blocks: list[list[int]], adjacency: np.ndarray) -> np.ndarray:
-    """Return whether one variable's block descends from another's, by edges that pass a t-test.
+    """Return, at [i, j], whether the block of j is clearly an ancestor of the block of i.
 
-    A false edge, which ``pruning="none"`` always leaves, should not relate two blocks.
+    That takes both a path in ``adjacency`` and a path of edges that pass a t-test. A false edge,
+    which ``pruning="none"`` always leaves, should not relate two blocks.
     """
     is_significant = regress_along(sample, flatten(blocks)).edges
     return ancestor_blocks(is_significant, blocks) & ancestor_blocks(adjacency != 0, blocks)

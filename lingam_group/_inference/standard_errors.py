@@ -1,6 +1,7 @@
 """Variances of least-squares estimates: classical, HC2, CR2, Newey-West and the jackknife.
 
-The last part gives what imputed cells add to any of them. `regression.py` chooses among the kinds.
+The last part gives what *gaps* (missing cells, imputed by random draws after EM) add to any of
+them. `regression.py` chooses among the kinds.
 
 Notation: n rows, r regressors, and k estimates, each a coefficient or a weighted sum of them. A
 regression is described by
@@ -9,6 +10,11 @@ regression is described by
 - ``coordinates`` C, shape (k, r), such that the estimates are ``C @ Q @ outcome``;
 - ``residuals`` e, shape (n,);
 - ``leverage``: what the intercept and the fixed effects add to the hat matrix H.
+
+Together, ``I - H = s · M - B'B``. M takes out the category means of the factor ``leverage.levels``,
+if there is one. B stacks ``leverage.basis`` (the intercept or the other factors) on Q. The scalar
+s, ``leverage.share_left``, is 1 unless the other factors are too large for a basis; then it is 1
+less their mean leverage.
 
 The *influence* of the rows on the estimates is ``C @ Q``, shape (k, n).
 
@@ -100,8 +106,9 @@ def hc2(
         tr(W)  = Σ_i a_i² (1 - H_ii)
         tr(W²) = Σ_i a_i⁴ ((1 - H_ii)² - H_ii²) + Σ_ij a_i² a_j² H_ij²
 
-    This is `cr2` with one row in each cluster. In a large regression, the degrees of freedom keep
-    H off its diagonal only along one factor's fixed effects and the estimate's own influence.
+    This is `cr2` with one row in each cluster. In a large regression, the degrees of freedom (but
+    not the variances) are approximate: off its diagonal, H is replaced by the part due to M plus
+    ``d d'``, where d is the estimate's influence scaled to unit length.
     """
     influence = coordinates @ basis
     full_basis = np.concatenate([leverage.basis, basis])
@@ -183,6 +190,8 @@ def cr2(
         W_gg = a_g' (I - H_gg) a_g        W_gh = -(Q_g a_g)' (Q_h a_h)
 
     A thin SVD of the cluster's part Q_g of the basis gives the inverse root (Imbens and Kolesár).
+    Here Q stands for all of B. The factor of M must be nested in the clusters, so that it needs no
+    adjustment.
     """
     n_estimates = len(coordinates)
     coordinates = np.pad(coordinates, ((0, 0), (len(leverage.basis), 0)))
@@ -225,9 +234,12 @@ def cr2(
 def newey_west(scores: np.ndarray) -> Variance:
     """Return Newey-West variances from the rows' ``scores``, shape (k, n), in their order.
 
+    A row's score is its influence times its residual, with or without HC2's adjustment.
+
     An AR(1) filter with coefficient rho first takes out most of the autocorrelation, and dividing
     by 1 - rho puts its effect back (Andrews and Monahan). Squared sums over a sliding window of
-    b = 1.2 √n rows weigh the lags as Bartlett's kernel does. The degrees of freedom are 1.5 n / b.
+    b = min(1.2 √n, n / 3) rows weigh the lags as Bartlett's kernel does. The degrees of freedom are
+    1.5 n / b, since the square of that kernel integrates to 2 / 3.
     """
     n_estimates, n_rows = scores.shape
     bandwidth = min(round(1.2 * math.sqrt(n_rows)), n_rows // 3)
@@ -249,7 +261,8 @@ def newey_west(scores: np.ndarray) -> Variance:
 def jackknife(scores: np.ndarray, dof: np.ndarray) -> Variance:
     """Return ``G / (G - 1) · Σ scores²``, the variances of a half-panel jackknife.
 
-    ``scores``, shape (k, G), holds each cluster's contribution to the errors of the estimates.
+    ``scores``, shape (k, G), holds each cluster's contribution to the errors of the estimates,
+    once the jackknife has corrected them for Nickell's bias. Nothing is refitted here.
     """
     n_clusters = scores.shape[1]
     return _sandwich("jackknife", scores / math.sqrt(1 - 1 / n_clusters), dof)

@@ -1,6 +1,11 @@
-"""What the two estimators share: they hold parameters, run the pipeline and store its fit.
+"""The base class of the three estimators, with all the methods that they share.
 
-The questions that every fitted estimator answers: effects, settings and root causes.
+An estimator is thin. ``fit`` reads the table, runs `_pipeline.fit_table` and stores the `Fit` that
+comes back. Every other method checks its arguments, reads any rows through the fit's `Schema`,
+and calls a plain function of `_answers` or `_report`. Those return their warnings, and the method
+issues them itself, so that they point at the user's line.
+
+A subclass declares its parameters, and says in `_plan` how to search.
 """
 
 from abc import abstractmethod
@@ -27,26 +32,26 @@ from ._answers.effect import (
 )
 from ._answers.hidden_scores import hidden_scores_frame
 from ._answers.mediation import mediation
+from ._answers.questions import check_ends_differ, read_mediation_question, read_question
 from ._answers.root_causes import root_causes
 from ._answers.what_if import refuse_a_series, setting_for, what_if
 from ._bootstrap import BlockBootstrapResult, run_bootstrap
 from ._data import parameters as check
 from ._data.centring import Completed
+from ._data.design import Design
 from ._data.fit import Fit, Messages
 from ._data.parameters import RandomState
 from ._data.prior import Data
-from ._data.reading import Design, read_data
+from ._data.schema import read_data
 from ._discovery.measures import MeasureParameter
 from ._discovery.search import Plan
-from ._inference import effects
-from ._inference import study as residuals
-from ._inference.columns import position_of, read_fitted, read_question
 from ._inference.edges import group_matrices
+from ._inference.effects import study_for, total_effect
 from ._inference.identification import Identification
+from ._inference.study import UNTESTED, residual_p_values
 from ._pipeline import Settings
 from ._report import export, frames
 from ._report.checks.effects import about_the_effect
-from ._report.export import lavaan_text
 from ._report.results import Effect, Setting, warn_of
 from ._report.summary import summarise
 from ._stored import require_format
@@ -59,7 +64,12 @@ _IGNORED_Y = (
 
 
 def _lingams_lasso(kind: type, X: np.ndarray, order: list[int], allowed: np.ndarray) -> np.ndarray:
-    """Run the base class's estimation, on a blank model because it works through attributes."""
+    """Return the ``[to, from]`` coefficients that lingam's adaptive lasso gives along an order.
+
+    ``X`` has shape (n_rows, n_variables), and ``allowed`` is the mask of the edges that may be
+    chosen. lingam's routine works through attributes, so it is run on a blank model of the class
+    ``kind``.
+    """
     blank: Any = object.__new__(kind)
     blank._causal_order = order
     with sklearn.config_context(assume_finite=True, skip_parameter_validation=True):
@@ -80,8 +90,20 @@ def fit_of(
     return model._fit
 
 
+def _check_deltas(deltas: Any) -> list[float]:
+    is_list = isinstance(deltas, Iterable) and not isinstance(deltas, str)
+    check.require(is_list, "deltas", deltas, "a list of thresholds, or None")
+    thresholds = list(deltas)
+    for position, delta in enumerate(thresholds):
+        check.check_delta(f"deltas[{position}]", delta)
+    return thresholds
+
+
 class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
-    """A LiNGAM model whose variables fall into ordered blocks."""
+    """A LiNGAM model whose variables fall into ordered blocks.
+
+    A block is a set of variables that a hidden cause or feedback *ties*, and so has no order.
+    """
 
     random_state: RandomState
     prior_knowledge: Any
@@ -99,7 +121,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
 
     @abstractmethod
     def _plan(self) -> Plan:
-        """Return the subclass's own parameters."""
+        """Return how to search for the order, from the subclass's own parameters."""
 
     def fit(
         self: _Model,
@@ -147,14 +169,14 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             For each reason to doubt the result; ``summary()`` repeats them.
         """
         settings = self._settings()
-        self._fit_to(
-            self._read(X, Design(groups, covariates, interventions, clusters, time), settings),
-            settings,
-        )
+        design = Design(groups, covariates, interventions, clusters, time)
+        self._fit_to(self._read(X, design, settings), settings)
         if y is not None:
             warn_of([_IGNORED_Y])
         warn_of(self._messages.warnings)
         return self
+
+    # What was found
 
     @property
     def blocks_(self) -> list[list[int]]:
@@ -200,12 +222,12 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
 
     @property
     def direction_confidence_(self) -> np.ndarray:
-        """The chance ``[to, from]`` that ``from`` comes first; even where a tie is likely."""
+        """The probability ``[to, from]`` that ``from`` comes first; even where a tie is likely."""
         return fit_of(self, "direction_confidence_", AttributeError).evidence.confidence.copy()
 
     @property
     def tie_probability_(self) -> np.ndarray:
-        """The chance that a hidden cause or feedback ties each pair."""
+        """The probability that a hidden cause or feedback ties each pair."""
         return fit_of(self, "tie_probability_", AttributeError).evidence.tie_probability.copy()
 
     def summary(self, detail: bool = False) -> str:
@@ -243,7 +265,9 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         fit = fit_of(self, "edges()")
         if detail:
             require_format(fit, "edges(detail=True)")
-        return (frames.lagged_edges_frame if fit.schema.n_lags else frames.edges_frame)(fit, detail)
+        if fit.schema.n_lags:
+            return frames.lagged_edges_frame(fit, detail)
+        return frames.edges_frame(fit, detail)
 
     def equations(self, level: float = 0.95, detail: bool = False) -> pd.DataFrame:
         """List each variable's equation, term by term, as a paper's table would.
@@ -288,7 +312,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         Parameters
         ----------
         detail : bool
-            Add ``probability``, the chance that a hidden cause or feedback is behind the tie. It
+            Add the ``probability`` that a hidden cause or feedback is behind the tie. It
             is NaN where ``delta`` was a number.
 
         Returns
@@ -335,8 +359,9 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             its ``standard_error``, ``low`` and ``high``; and the ``confidence`` in the direction.
         """
         check.check_level(level)
-        edges = frames.hidden_edges_frame(fit_of(self, "hidden_edges()"), level)
-        warn_of([frames.about_the_path_model(fit_of(self))])
+        fit = fit_of(self, "hidden_edges()")
+        edges = frames.hidden_edges_frame(fit, level)
+        warn_of([frames.about_the_path_model(fit)])
         return edges
 
     def hidden_scores(self, X: Any) -> pd.DataFrame:
@@ -356,6 +381,8 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         """
         return hidden_scores_frame(fit_of(self, "hidden_scores()"), X)
 
+    # Exports
+
     def to_lavaan(self) -> str:
         """Return the model of ``hidden_edges`` as text that lavaan and semopy read.
 
@@ -364,7 +391,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         str
             A name that they could not read is replaced, with a comment and a warning.
         """
-        text, warning = lavaan_text(fit_of(self))
+        text, warning = export.lavaan_text(fit_of(self))
         warn_of([warning])
         return text
 
@@ -394,10 +421,11 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         -------
         causallearn.graph.GeneralGraph.GeneralGraph
         """
+        fit = fit_of(self)
         if doubtful == "undirected":
-            require_format(fit_of(self), "doubtful='undirected'")
-        graph = export.general_graph_of(fit_of(self), node_names, within_block, doubtful, lags)
-        warn_of([export.about_lags(fit_of(self), lags)])
+            require_format(fit, "doubtful='undirected'")
+        graph = export.general_graph_of(fit, node_names, within_block, doubtful, lags)
+        warn_of([export.about_lags(fit, lags)])
         return graph
 
     def to_networkx(
@@ -423,218 +451,16 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             Nodes are a data frame's column names, or else column numbers. Each has a ``block``
             attribute, its position in ``blocks_``, and each edge a ``weight``.
         """
+        fit = fit_of(self)
         if doubtful == "undirected":
-            require_format(fit_of(self), "doubtful='undirected'")
-        graph = export.networkx_of(fit_of(self), within_block, doubtful, lags)
-        warn_of([export.about_lags(fit_of(self), lags)])
-        warn_of([export.about_latents(fit_of(self))] if within_block == "latent" else [])
+            require_format(fit, "doubtful='undirected'")
+        graph = export.networkx_of(fit, within_block, doubtful, lags)
+        warn_of([export.about_lags(fit, lags)])
+        if within_block == "latent":
+            warn_of([export.about_latents(fit)])
         return graph
 
-    def get_error_independence_p_values(
-        self,
-        X: Any,
-        *,
-        groups: Any = None,
-        covariates: Any = None,
-        interventions: Any = None,
-        clusters: Any = None,
-        time: Any = None,
-    ) -> np.ndarray:
-        """Test each pair of residuals for independence, with HSIC as lingam does.
-
-        Unknown edges inside a block are left out, so block mates are expected to be dependent.
-        Above 4,000 rows the kernel is approximated. Only observed cells are tested.
-
-        Parameters
-        ----------
-        X : array-like or DataFrame of shape (n_samples, n_features)
-            Data with the columns that were fitted.
-        groups, covariates, interventions, clusters, time : optional
-            As in ``estimate_total_effect``.
-
-        Returns
-        -------
-        ndarray of shape (n_features, n_features)
-            Symmetric p-values, with zeros on the diagonal.
-        """
-        table = read_fitted(
-            fit_of(self), X, Design(groups, covariates, interventions, clusters, time)
-        )
-        p_values = residuals.residual_p_values(fit_of(self), table, self.verbose)
-        warn_of([residuals.UNTESTED] if np.isnan(p_values).any() else [])
-        return p_values
-
-    def block_path(
-        self,
-        X: Any,
-        deltas: Iterable[float] | None = None,
-        *,
-        groups: Any = None,
-        covariates: Any = None,
-        interventions: Any = None,
-        clusters: Any = None,
-        time: Any = None,
-    ) -> pd.DataFrame:
-        """Find the block order for a range of ``delta``, sharing the work between them.
-
-        It needs no earlier ``fit``, and leaves the model as it was.
-
-        Parameters
-        ----------
-        X : array-like or DataFrame of shape (n_samples, n_features)
-            As in ``fit``.
-        deltas : iterable of float, optional
-            By default, 0 and each ``delta`` at which the block order changes, up to a DAG.
-        groups, covariates, interventions, clusters, time : optional
-            As in ``fit``.
-
-        Returns
-        -------
-        pandas.DataFrame
-            Columns ``delta``, ``n_blocks`` and ``blocks``; each row is what a fit at that
-            ``delta`` gives. ``attrs["names"]`` holds the column names.
-        """
-        if deltas is not None:
-            is_list = isinstance(deltas, Iterable) and not isinstance(deltas, str)
-            check.require(is_list, "deltas", deltas, "a list of thresholds, or None")
-            deltas = list(deltas)
-            for position, delta in enumerate(deltas):
-                check.check_delta(f"deltas[{position}]", delta)
-        settings = self._settings()
-        data = self._read(X, Design(groups, covariates, interventions, clusters, time), settings)
-        steps = _pipeline.block_path(data, settings, self._seed(), deltas)
-        rows = [(delta, len(blocks), blocks) for delta, blocks in steps]
-        path = pd.DataFrame(rows, columns=["delta", "n_blocks", "blocks"])
-        path.attrs["names"] = data.table.names
-        warn_of(data.warnings)
-        return path
-
-    def bootstrap(
-        self,
-        X: Any,
-        n_sampling: int,
-        *,
-        groups: Any = None,
-        covariates: Any = None,
-        interventions: Any = None,
-        clusters: Any = None,
-        time: Any = None,
-    ) -> BlockBootstrapResult:
-        """Refit on resamples of the rows, to see how stable the blocks and edges are.
-
-        Blocks are searched on each resample's distinct rows, since repeated rows look like
-        dependence; weights use the whole resample. It needs no earlier ``fit``, and leaves the
-        model as it was.
-
-        Parameters
-        ----------
-        X : array-like or DataFrame of shape (n_samples, n_features)
-            As in ``fit``.
-        n_sampling : int
-            The number of resamples.
-        groups, covariates, interventions, clusters, time : optional
-            As in ``fit``. Whole clusters are drawn, and from ten groups on whole groups; otherwise
-            rows within each. Rows that follow one another are drawn in stretches.
-
-        Returns
-        -------
-        BlockBootstrapResult
-            For a series a `VARBootstrapResult`, in whose resamples each row keeps its own past.
-        """
-        check.check_count("n_sampling", n_sampling)
-        settings = self._settings()
-        data = self._read(X, Design(groups, covariates, interventions, clusters, time), settings)
-        seeds = self._seed(), check.draw_seed(self._random_state())
-        result, messages = run_bootstrap(self._bootstrap_result, data, settings, n_sampling, *seeds)
-        warn_of(messages)
-        return result
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = self.missing != "raise"
-        return tags
-
-    def _read(self, X: Any, design: Design, settings: Settings) -> Data:
-        return _pipeline.data_of(*read_data(X, design, settings.missing), settings)
-
-    def _fit_to(self, data: Data, settings: Settings) -> Completed:
-        fit, messages, completed = _pipeline.fit_table(data, settings, self._seed())
-        self._store(fit, messages)
-        self._fitted_parameters = self._parameters()
-        self.__dict__.pop("feature_names_in_", None)
-        labels = data.table.labels
-        if labels is not None and all(isinstance(label, str) for label in labels):
-            self.feature_names_in_ = np.array(labels, object)
-        return completed
-
-    def __getstate__(self) -> dict[str, Any]:
-        state = dict(super().__getstate__())
-        if "_fit" in state:
-            state.update(_stored.pack_estimator(state.pop("_fit"), state.pop("_messages")))
-            for name in ("_blocks", "_causal_order", "_adjacency_matrix"):
-                del state[name]
-        return state
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        stored = _stored.unpack_estimator(state, type(self).__name__)
-        super().__setstate__(state)
-        if stored is not None:
-            self._store(*stored)
-            self.__dict__.setdefault("_fitted_parameters", self._parameters())
-
-    def _parameters(self) -> dict[str, Any]:
-        """Return the parameters, with a copy of those that can be changed in place."""
-        parameters = self.get_params(deep=False)
-        for name in parameters.keys() & {"prior_knowledge", "lingam_model"}:
-            parameters[name] = deepcopy(parameters[name])
-        return parameters
-
-    def _as_fitted(self: _Model) -> _Model:
-        """Return a model with the parameters that this one had when it was fitted."""
-        return type(self)(**self._fitted_parameters)
-
-    def _settings(self) -> Settings:
-        check.check_seed(self.random_state)
-        return Settings(
-            estimator=type(self).__name__,
-            plan=self._plan(),
-            lasso=partial(_lingams_lasso, type(self)),
-            prior_knowledge=self.prior_knowledge,
-            softly=self.apply_prior_knowledge_softly,
-            measure=self.measure,
-            alpha=self.alpha,
-            delta=self.delta,
-            n_neighbors=self.n_neighbors,
-            within_block=self.within_block,
-            pruning=self.pruning,
-            missing=self.missing,
-            n_jobs=self.n_jobs,
-            verbose=self.verbose,
-        )
-
-    def _random_state(self) -> RandomState:
-        return self.random_state
-
-    def _seed(self) -> int:
-        """Return the seed of a fit, which repeats even without a ``random_state``."""
-        return 0 if self.random_state is None else check.draw_seed(self.random_state)
-
-    def _store(self, fit: Fit, messages: Messages) -> None:
-        """Keep ``fit``, and copies that the user or lingam's tools are free to change."""
-        self._fit = fit
-        self._messages = messages
-        self._blocks = [list(block) for block in fit.graph.blocks]
-        self._causal_order, self._adjacency_matrix = fit.graph.order, fit.graph.adjacency.copy()
-        self.n_features_in_ = len(fit.names)
-        self.downweighted_rows_ = fit.evidence.downweighted_rows.copy()
-
-
-_ANOTHER = "another column than the cause"
-
-
-class _QuestionedLiNGAM(_BaseGroupLiNGAM):
-    """A model whose fitted graph can be asked about causes and their effects."""
+    # Questions about causes and their effects
 
     def estimate_total_effect(
         self,
@@ -672,19 +498,19 @@ class _QuestionedLiNGAM(_BaseGroupLiNGAM):
             NaN if the effect is not identified, and otherwise 0 if the target comes earlier in the
             order. A warning also comes if the answer rests on a doubtful direction or tie.
         """
-        fit, design = fit_of(self), Design(groups, covariates, interventions, clusters, time)
+        fit = fit_of(self)
+        design = Design(groups, covariates, interventions, clusters, time)
         ends = {"from_index": from_index, "to_index": to_index}
         if names_a_hidden_cause(fit, from_index, to_index):
-            effect = describe_hidden_effect(
-                fit, self._read_fitted(X, design), ends, from_lag, 0.95, 0
-            )
+            data = self._read_as_fitted(X, design)
+            effect = describe_hidden_effect(fit, data, ends, from_lag, 0.95, n_sampling=0)
             warn_of(effect.caveats)
             return effect.estimate
         question, messages = read_question(fit, from_lag, **ends)
-        table = read_fitted(fit, X, design)
-        study = effects.study_for(fit, table, question)
+        table = fit.schema.read(X, design)
+        study = study_for(fit, table, question)
         identification = Identification(fit, table.targets)
-        value = effects.total_effect(identification, study, question).value
+        value = total_effect(identification, study, question).value
         warn_of([*messages, about_the_effect(identification, study, question, value)])
         return value
 
@@ -725,27 +551,22 @@ class _QuestionedLiNGAM(_BaseGroupLiNGAM):
         -------
         Effect
         """
-        fit, fitted = fit_of(self), self._as_fitted()
+        fit = fit_of(self)
         design = Design(groups, covariates, interventions, clusters, time)
         check.check_level(level)
         check.check_count("n_sampling", n_sampling, least=0)
         ends = {"cause": cause, "outcome": outcome}
         if names_a_hidden_cause(fit, cause, outcome):
-            data = self._read_fitted(X, design)
+            data = self._read_as_fitted(X, design)
             effect = describe_hidden_effect(fit, data, ends, from_lag, level, n_sampling)
             warn_of(effect.caveats)
             return effect
         question, messages = read_question(fit, from_lag, **ends)
-        is_itself = question.cause == question.outcome and not from_lag
-        check.require(not is_itself, "outcome", outcome, _ANOTHER)
+        check_ends_differ(question, outcome)
+        data = self._read_as_fitted(X, design)
+        as_fitted = self._as_fitted()
         effect, caveats = describe_effect(
-            fit,
-            self._read_fitted(X, design),
-            fitted._settings(),
-            question,
-            level,
-            n_sampling,
-            fitted._seed(),
+            fit, data, as_fitted._settings(), question, level, n_sampling, as_fitted._seed()
         )
         warn_of([*messages, *caveats])
         return effect
@@ -780,7 +601,7 @@ class _QuestionedLiNGAM(_BaseGroupLiNGAM):
         """
         fit = fit_of(self)
         check.check_level(level)
-        table = read_fitted(fit, X, Design(groups, covariates, interventions, clusters, time))
+        table = fit.schema.read(X, Design(groups, covariates, interventions, clusters, time))
         frame, message = total_effects(fit, table, level)
         warn_of([message])
         return frame
@@ -827,21 +648,10 @@ class _QuestionedLiNGAM(_BaseGroupLiNGAM):
         """
         fit = fit_of(self)
         check.check_level(level)
-        question, messages = read_question(fit, 0, cause=cause, outcome=outcome)
-        columns = (
-            list(through)
-            if isinstance(through, Iterable) and not isinstance(through, str)
-            else [through]
-        )
-        resolved = [position_of(fit.names, "through", column) for column in columns]
-        mediators = [position for position, _ in resolved]
-        check.require(question.cause != question.outcome, "outcome", outcome, _ANOTHER)
-        are_distinct = len({question.cause, question.outcome, *mediators}) == len(mediators) + 2 > 2
-        wanted = "one or more columns, each once, other than the cause and the outcome"
-        check.require(are_distinct, "through", through, wanted)
-        table = read_fitted(fit, X, Design(groups, covariates, interventions, clusters, time))
+        question, mediators, messages = read_mediation_question(fit, cause, outcome, through)
+        table = fit.schema.read(X, Design(groups, covariates, interventions, clusters, time))
         frame, caveats = mediation(fit, table, question, mediators, level)
-        warn_of([*messages, *(message for _, message in resolved), *caveats])
+        warn_of([*messages, *caveats])
         return frame
 
     def what_if(
@@ -926,8 +736,8 @@ class _QuestionedLiNGAM(_BaseGroupLiNGAM):
         check.check_level(level)
         check.require(check.is_real(target) and np.isfinite(target), "target", target, "a number")
         question, messages = read_question(fit, 0, cause=cause, outcome=outcome)
-        check.require(question.cause != question.outcome, "outcome", outcome, _ANOTHER)
-        table = read_fitted(fit, X, Design(groups, covariates, interventions, clusters, time))
+        check_ends_differ(question, outcome)
+        table = fit.schema.read(X, Design(groups, covariates, interventions, clusters, time))
         setting, caveats = setting_for(fit, table, question, float(target), level)
         warn_of([*messages, *caveats])
         return setting
@@ -970,6 +780,220 @@ class _QuestionedLiNGAM(_BaseGroupLiNGAM):
         warn_of(messages)
         return frame
 
-    def _read_fitted(self, X: Any, design: Design) -> Data:
-        table = read_fitted(fit_of(self), X, design)
+    # How far the fit can be trusted
+
+    def get_error_independence_p_values(
+        self,
+        X: Any,
+        *,
+        groups: Any = None,
+        covariates: Any = None,
+        interventions: Any = None,
+        clusters: Any = None,
+        time: Any = None,
+    ) -> np.ndarray:
+        """Test each pair of residuals for independence, with HSIC as lingam does.
+
+        Unknown edges inside a block are left out, so its members are expected to be dependent.
+        Above 4,000 rows the kernel is approximated. Only observed cells are tested.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            Data with the columns that were fitted.
+        groups, covariates, interventions, clusters, time : optional
+            As in ``estimate_total_effect``.
+
+        Returns
+        -------
+        ndarray of shape (n_features, n_features)
+            Symmetric p-values, with zeros on the diagonal.
+        """
+        fit = fit_of(self)
+        design = Design(groups, covariates, interventions, clusters, time)
+        p_values = residual_p_values(fit, fit.schema.read(X, design), self.verbose)
+        if np.isnan(p_values).any():
+            warn_of([UNTESTED])
+        return p_values
+
+    def block_path(
+        self,
+        X: Any,
+        deltas: Iterable[float] | None = None,
+        *,
+        groups: Any = None,
+        covariates: Any = None,
+        interventions: Any = None,
+        clusters: Any = None,
+        time: Any = None,
+    ) -> pd.DataFrame:
+        """Find the block order for a range of ``delta``, sharing the work between them.
+
+        It needs no earlier ``fit``, and leaves the model as it was.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            As in ``fit``.
+        deltas : iterable of float, optional
+            By default, 0 and each ``delta`` at which the block order changes, up to a DAG.
+        groups, covariates, interventions, clusters, time : optional
+            As in ``fit``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Columns ``delta``, ``n_blocks`` and ``blocks``; each row is what a fit at that
+            ``delta`` gives. ``attrs["names"]`` holds the column names.
+        """
+        if deltas is not None:
+            deltas = _check_deltas(deltas)
+        settings = self._settings()
+        data = self._read(X, Design(groups, covariates, interventions, clusters, time), settings)
+        steps = _pipeline.block_path(data, settings, self._seed(), deltas)
+        rows = [(delta, len(blocks), blocks) for delta, blocks in steps]
+        path = pd.DataFrame(rows, columns=["delta", "n_blocks", "blocks"])
+        path.attrs["names"] = data.table.names
+        warn_of(data.warnings)
+        return path
+
+    def bootstrap(
+        self,
+        X: Any,
+        n_sampling: int,
+        *,
+        groups: Any = None,
+        covariates: Any = None,
+        interventions: Any = None,
+        clusters: Any = None,
+        time: Any = None,
+    ) -> BlockBootstrapResult:
+        """Refit on resamples of the rows, to see how stable the blocks and edges are.
+
+        Blocks are searched on each resample's distinct rows, since repeated rows look like
+        dependence; weights use the whole resample. It needs no earlier ``fit``, and leaves the
+        model as it was.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            As in ``fit``.
+        n_sampling : int
+            The number of resamples.
+        groups, covariates, interventions, clusters, time : optional
+            As in ``fit``. Whole clusters are drawn, and from ten groups on whole groups; otherwise
+            rows within each. Rows that follow one another are drawn in stretches.
+
+        Returns
+        -------
+        BlockBootstrapResult
+            For a series a `VARBootstrapResult`, in whose resamples each row keeps its own past.
+        """
+        check.check_count("n_sampling", n_sampling)
+        settings = self._settings()
+        data = self._read(X, Design(groups, covariates, interventions, clusters, time), settings)
+        fit_seed = self._seed()
+        resample_seed = check.draw_seed(self._random_state())
+        result, messages = run_bootstrap(
+            self._bootstrap_result, data, settings, n_sampling, fit_seed, resample_seed
+        )
+        warn_of(messages)
+        return result
+
+    # The steps of a fit, which a subclass may replace
+
+    def _settings(self) -> Settings:
+        """Check the parameters, and return them as the pipeline takes them."""
+        check.check_seed(self.random_state)
+        return Settings(
+            estimator=type(self).__name__,
+            plan=self._plan(),
+            lasso=partial(_lingams_lasso, type(self)),
+            prior_knowledge=self.prior_knowledge,
+            softly=self.apply_prior_knowledge_softly,
+            measure=self.measure,
+            alpha=self.alpha,
+            delta=self.delta,
+            n_neighbors=self.n_neighbors,
+            within_block=self.within_block,
+            pruning=self.pruning,
+            missing=self.missing,
+            n_jobs=self.n_jobs,
+            verbose=self.verbose,
+        )
+
+    def _random_state(self) -> RandomState:
+        """Return what seeds the resamples of ``bootstrap``."""
+        return self.random_state
+
+    def _seed(self) -> int:
+        """Return the seed of a fit, which repeats even without a ``random_state``."""
+        return 0 if self.random_state is None else check.draw_seed(self.random_state)
+
+    def _read(self, X: Any, design: Design, settings: Settings) -> Data:
+        """Read a new table and the prior knowledge."""
+        table, warnings = read_data(X, design, settings.missing)
+        return _pipeline.data_of(table, warnings, settings)
+
+    def _fit_to(self, data: Data, settings: Settings) -> Completed:
+        """Fit and store the model. Returns the rows with their gaps filled."""
+        fit, messages, completed = _pipeline.fit_table(data, settings, self._seed())
+        self._store(fit, messages)
+        self._fitted_parameters = self._parameters()
+        self.__dict__.pop("feature_names_in_", None)
+        labels = data.table.labels
+        if labels is not None and all(isinstance(label, str) for label in labels):
+            self.feature_names_in_ = np.array(labels, object)
+        return completed
+
+    def _store(self, fit: Fit, messages: Messages) -> None:
+        """Keep ``fit``, and copies that the user or lingam's tools are free to change."""
+        self._fit = fit
+        self._messages = messages
+        self._blocks = [list(block) for block in fit.graph.blocks]
+        self._causal_order = fit.graph.order
+        self._adjacency_matrix = fit.graph.adjacency.copy()
+        self.n_features_in_ = len(fit.names)
+        self.downweighted_rows_ = fit.evidence.downweighted_rows.copy()
+
+    # Answers use the parameters of the fit, whatever ``set_params`` has done since
+
+    def _parameters(self) -> dict[str, Any]:
+        """Return the parameters, with a copy of those that can be changed in place."""
+        parameters = self.get_params(deep=False)
+        for name in parameters.keys() & {"prior_knowledge", "lingam_model"}:
+            parameters[name] = deepcopy(parameters[name])
+        return parameters
+
+    def _as_fitted(self: _Model) -> _Model:
+        """Return a new model with the parameters that this one had when it was fitted."""
+        return type(self)(**self._fitted_parameters)
+
+    def _read_as_fitted(self, X: Any, design: Design) -> Data:
+        """Read a table through the fit's schema, with the prior knowledge of the fit."""
+        table = fit_of(self).schema.read(X, design)
         return _pipeline.data_of(table, [], self._as_fitted()._settings())
+
+    # For scikit-learn and pickle
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.missing != "raise"
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        if "_fit" in state:
+            state.update(_stored.pack_estimator(state.pop("_fit"), state.pop("_messages")))
+            for name in ("_blocks", "_causal_order", "_adjacency_matrix"):  # `_store` makes these
+                del state[name]
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        stored = _stored.unpack_estimator(state, type(self).__name__)
+        super().__setstate__(state)
+        if stored is not None:
+            self._store(*stored)
+            # Early releases did not keep the parameters of the fit.
+            self.__dict__.setdefault("_fitted_parameters", self._parameters())

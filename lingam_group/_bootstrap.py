@@ -13,7 +13,7 @@ from lingam import BootstrapResult
 from ._data.fit import Fit, Resample
 from ._data.parameters import check_count, check_level, require
 from ._data.prior import Data
-from ._inference.columns import position_of
+from ._data.schema import position_of
 from ._numeric.graphs import (
     MOST_STEPS,
     TooManyPathsError,

@@ -1,14 +1,18 @@
-"""The two estimators."""
+"""The two estimators for tables whose rows are no series.
+
+They differ only in how they search for the order: `GroupLiNGAM` in the whole table, and
+`LGroupLiNGAM` in small subsets of its variables. Their methods are in `_base.py`.
+"""
 
 from typing import Any
 
-from ._base import _QuestionedLiNGAM
+from ._base import _BaseGroupLiNGAM
 from ._data.parameters import RandomState, draw_seed
 from ._discovery.measures import MeasureParameter
 from ._discovery.search import Plan, Subsets, WholeTable
 
 
-class GroupLiNGAM(_QuestionedLiNGAM):
+class GroupLiNGAM(_BaseGroupLiNGAM):
     """Order blocks of variables, leaving together those that cannot be ordered.
 
     The model is ``x = Bx + e`` with non-Gaussian disturbances that are independent between
@@ -34,7 +38,8 @@ class GroupLiNGAM(_QuestionedLiNGAM):
         ``"greedy"`` takes polynomial time and needs ``"moments"``. ``"exhaustive"`` is the paper's
         Algorithm 1, for up to 16 variables. ``"auto"`` is greedy where it can be.
     alpha : float
-        Bounds the chance that the test ties any pair of a true DAG, for measures with a p-value.
+        Bounds the probability that the test ties any pair of a true DAG, for measures with a
+        p-value.
     delta : float, optional
         By default, with ``"moments"``, each tie is weighed against ordinary misfit; see
         ``ties``. A number is the dependence to tolerate instead, in nats: 0 is the strict test
@@ -71,10 +76,11 @@ class GroupLiNGAM(_QuestionedLiNGAM):
         After a fit with groups or a list of tables, each group's own weights, in the order in which
         the groups first appear. They are NaN in a group that has too few rows.
     direction_confidence_ : ndarray of shape (n_features, n_features)
-        ``[to, from]``: the chance that ``from`` comes before ``to``, pulled toward a half as far
-        as a tie is likely. From 0.8 a direction is called sure. NaN on the diagonal and in a block.
+        ``[to, from]``: the probability that ``from`` comes before ``to``, pulled toward a half as
+        far as a tie is likely. From 0.8 a direction is called sure. NaN on the diagonal and in a
+        block.
     tie_probability_ : ndarray of shape (n_features, n_features)
-        Symmetric: the chance that a hidden cause or feedback ties a pair.
+        Symmetric: the probability that a hidden cause or feedback ties a pair.
     block_kinds_ : list of str
         With ``within_block="resolved"``, for each block: ``"single"``, ``"feedback"``,
         ``"hidden cause"``, ``"both"`` or ``"unresolved"``.
@@ -133,7 +139,7 @@ class GroupLiNGAM(_QuestionedLiNGAM):
         return WholeTable(self.measure, self.search)
 
 
-class LGroupLiNGAM(_QuestionedLiNGAM):
+class LGroupLiNGAM(_BaseGroupLiNGAM):
     """Order blocks of many variables by searching small subsets: the paper's Algorithm 2.
 
     Choose it when variables outnumber rows, or to use ``"knn"``, ``"kernel"`` or your own measure
@@ -208,4 +214,6 @@ within_block, pruning, n_jobs, verbose, missing
         return Subsets(self.measure, self.subset_size, self.n_subsets, self.covering)
 
     def _seed(self) -> int:
-        return draw_seed(self.random_state) if self.covering == "random" else super()._seed()
+        if self.covering == "random":  # which is new on each fit, unless it is seeded
+            return draw_seed(self.random_state)
+        return super()._seed()

@@ -12,7 +12,6 @@ from ._data.degeneracy import DegenerateDataError
 from ._data.dependent_rows import Scheme, choose_scheme
 from ._data.fit import Fit, Messages, Model, Resample
 from ._data.prior import Data, read_prior
-from ._data.schema import Schema
 from ._data.table import Table
 from ._discovery.discover import Discovery, SearchOptions, discover, trace_path
 from ._discovery.measures import MEASURE_NAMES, MeasureParameter, default_delta, is_moments
@@ -155,8 +154,7 @@ def _estimate(
         effective_share=found.row_correlation.effective_share,
     )
     estimates = estimate_equations(study, order, pruning)
-    schema = Schema.of(data.table, settings.missing)
-    return record_model(schema, found, study, order, estimates), estimates
+    return record_model(data.table.schema, found, study, order, estimates), estimates
 
 
 def block_path(

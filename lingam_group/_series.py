@@ -1,4 +1,9 @@
-"""The estimator for time series."""
+"""The estimator for time series, a structural vector autoregression with blocks.
+
+It is the ordinary fit of a table in which the earlier values of the variables are controls: they
+come first, are not searched, and enter every equation. So this module only chooses the number of
+lags, adds them to the table, and gives the answers that run over several steps.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -7,17 +12,19 @@ import numpy as np
 import pandas as pd
 
 from . import _pipeline
-from ._base import _BaseGroupLiNGAM, _QuestionedLiNGAM, fit_of
+from ._answers.questions import read_question
+from ._base import _BaseGroupLiNGAM, fit_of
 from ._data import parameters as check
 from ._data.centring import CRITERIA, Completed, choose_lags
+from ._data.design import Design
 from ._data.parameters import RandomState
 from ._data.prior import Data
-from ._data.reading import Design, lagged, read_data
+from ._data.reading import lagged
+from ._data.schema import Schema, read_data
 from ._data.table import Table
 from ._discovery.measures import MeasureParameter
 from ._discovery.search import Plan, WholeTable
 from ._estimators import GroupLiNGAM, LGroupLiNGAM
-from ._inference.columns import read_question
 from ._inference.responses import adjacency_matrices, responses, scaled_responses
 from ._inference.study import residual_p_values
 from ._pipeline import Settings
@@ -26,7 +33,7 @@ from ._report.results import warn_of
 from ._series_bootstrap import VARBootstrapResult
 
 
-class VARGroupLiNGAM(_QuestionedLiNGAM):
+class VARGroupLiNGAM(_BaseGroupLiNGAM):
     """Find lagged edges, and the order of blocks of variables within one step.
 
     The model is ``x[t] = B0 x[t] + B1 x[t-1] + ... + Bk x[t-k] + e[t]``. Whatever acts faster than
@@ -175,9 +182,8 @@ within_block, pruning, n_jobs, verbose, missing
         """
         check.check_responses(n_steps, cumulative, shock)
         fit = fit_of(self)
-        return frames.responses_frame(
-            fit.nodes, response=scaled_responses(fit, n_steps, cumulative, shock)
-        )
+        response = scaled_responses(fit, n_steps, cumulative, shock)
+        return frames.responses_frame(fit.nodes, response=response)
 
     def get_error_independence_p_values(self, X: Any = None, **design: Any) -> np.ndarray:
         """Test each pair of residuals for independence, as `GroupLiNGAM` does.
@@ -196,33 +202,39 @@ within_block, pruning, n_jobs, verbose, missing
         if X is not None:
             return super().get_error_independence_p_values(X, **design)
         fit = fit_of(self)
-        return residual_p_values(
-            fit, Table(self.residuals_.T, fit.names, None, None, {}), self.verbose
-        )
+        # The design is already taken out of the residuals, so their table has none.
+        residuals = Table(self.residuals_.T, Schema(fit.names, is_named=False, codings={}))
+        return residual_p_values(fit, residuals, self.verbose)
 
     def _plan(self) -> Plan:
         return WholeTable(self.measure, "auto")
 
     def _inner(self) -> _BaseGroupLiNGAM | None:
-        """Return a copy of ``lingam_model``, with the parameters that were given beside it."""
+        """Return a copy of ``lingam_model`` that also has the parameters which were set here.
+
+        A parameter that is set in both must agree, except that the copy keeps its own seed.
+        """
         inner = self.lingam_model
         if inner is None:
             return None
         is_valid = isinstance(inner, GroupLiNGAM | LGroupLiNGAM)
         check.require(is_valid, "lingam_model", inner, "a GroupLiNGAM, an LGroupLiNGAM or None")
-        defaults, theirs = VARGroupLiNGAM().get_params(), inner.get_params(deep=False)
+        defaults = VARGroupLiNGAM().get_params()
+        merged = inner.get_params(deep=False)
         for name, value in self.get_params(deep=False).items():
-            if name not in theirs or _is_same(value, defaults[name]):
+            if name not in merged or _is_same(value, defaults[name]):
                 continue
-            if _is_same(theirs[name], defaults[name]):
-                theirs[name] = value
-            elif name != "random_state" and not _is_same(theirs[name], value):
+            if _is_same(merged[name], defaults[name]):
+                merged[name] = value
+            elif name != "random_state" and not _is_same(merged[name], value):
                 raise ValueError(f"{name} is set both here and in lingam_model. Set it in one.")
-        return type(inner)(**theirs)
+        return type(inner)(**merged)
 
     def _random_state(self) -> RandomState:
         inner = self._inner()
-        return inner.random_state if inner and self.random_state is None else self.random_state
+        if inner is not None and self.random_state is None:
+            return inner.random_state
+        return self.random_state
 
     def _seed(self) -> int:
         inner = self._inner()
@@ -238,15 +250,16 @@ within_block, pruning, n_jobs, verbose, missing
         return replace(settings, estimator=type(self).__name__, pruning=pruning)
 
     def _read(self, X: Any, design: Design, settings: Settings) -> Data:
-        table, hints = read_data(X, design, settings.missing, is_series=True)
+        """Read a new series, choose the number of lags, and add them to its controls."""
+        table, warnings = read_data(X, design, settings.missing, is_series=True)
         n_lags = self.lags if self.ar_coefs is None else len(self.ar_coefs)
         if self.ar_coefs is not None:
-            hints.append(
+            warnings.append(
                 f"ar_coefs sets the number of lags to {n_lags}; its weights were estimated again."
             )
         elif self.criterion is not None and n_lags > 1:
             n_lags = choose_lags(lagged(table, n_lags), self.criterion)
-        return _pipeline.data_of(lagged(table, n_lags), hints, settings)
+        return _pipeline.data_of(lagged(table, n_lags), warnings, settings)
 
     def _fit_to(self, data: Data, settings: Settings) -> Completed:
         completed = super()._fit_to(data, settings)
@@ -256,4 +269,5 @@ within_block, pruning, n_jobs, verbose, missing
 
 
 def _is_same(first: Any, second: Any) -> bool:
+    """Compare two values of a parameter, which may be arrays."""
     return first is second or np.array_equal(first, second)

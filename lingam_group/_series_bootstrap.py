@@ -10,7 +10,7 @@ import pandas as pd
 from ._bootstrap import BlockBootstrapResult
 from ._data.fit import Fit, Resample
 from ._data.parameters import check_count, check_level, check_responses, require
-from ._inference.columns import position_of
+from ._data.schema import position_of
 from ._inference.responses import adjacency_matrices, reached_over_time, responses, scaled_responses
 from ._report.frames import responses_frame
 from ._report.results import warn_of

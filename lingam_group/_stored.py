@@ -32,7 +32,7 @@ from ._data.fit import (
     Resample,
     StatedKnowledge,
 )
-from ._data.schema import Schema
+from ._data.schema import Covariates, Experiments, RowLabels, Schema, Times
 from ._discovery.tested_order import DROPPED_TIE
 from ._inference.hidden_causes import name_hidden_causes
 
@@ -238,25 +238,52 @@ def _migrate_model(flat: _Flat) -> Model:
 
 
 def _migrate_schema(flat: _Flat) -> Schema:
+    groups = None
+    if "groups" in flat:
+        groups = RowLabels(flat.get("grouped_by", ()), flat["groups"], flat.get("group_names", ()))
+    clusters = None
+    if "clusters" in flat:
+        clusters = RowLabels(flat.get("clustered_by", ()), flat["clusters"])
+    time = None
+    if flat.get("timed_by") or "times" in flat:
+        time = Times(flat.get("timed_by", ()), flat.get("times"))
     return Schema(
         names=flat["names"],
         is_named=flat["is_named"],
         codings=flat.get("codings", {}),
         missing=flat.get("missing", "raise"),
         n_lags=flat.get("n_lags", 0),
-        grouped_by=flat.get("grouped_by", ()),
-        groups=flat.get("groups"),
-        group_names=flat.get("group_names", ()),
-        clustered_by=flat.get("clustered_by", ()),
-        clusters=flat.get("clusters"),
-        timed_by=flat.get("timed_by", ()),
-        times=flat.get("times"),
-        covariates=flat.get("covariates"),
-        control_names=flat.get("context_names", []),
-        category_names=flat.get("levels", {}),
-        interventions=flat.get("interventions", {}),
+        groups=groups,
+        covariates=_migrate_covariates(flat),
+        experiments=_migrate_experiments(flat),
+        clusters=clusters,
+        time=time,
         checksum=flat.get("checksum", 0),
     )
+
+
+def _migrate_covariates(flat: _Flat) -> Covariates | None:
+    stored = flat.get("covariates")  # the cells by name, with None for a column of X
+    if not stored:
+        return None
+    control_names = flat.get("context_names", [])
+    n_numeric = len(control_names) - flat.get("n_lags", 0) * len(flat["names"])
+    return Covariates(
+        columns=tuple(name for name, cells in stored.items() if cells is None),
+        cells={name: cells for name, cells in stored.items() if cells is not None},
+        numeric_names=control_names[:n_numeric],
+        category_names=flat.get("levels", {}),
+    )
+
+
+def _migrate_experiments(flat: _Flat) -> Experiments | None:
+    stored = flat.get("interventions")  # the names of the targets, by the name of their group
+    if not stored:
+        return None
+    targets = [
+        [name in stored.get(group, ()) for name in flat["names"]] for group in flat["group_names"]
+    ]
+    return Experiments(np.array(targets))
 
 
 def _shared_dof(flat: _Flat, n_controls: int) -> np.ndarray:

@@ -19,8 +19,8 @@ from .._data.centring import Centred, complete
 from .._data.fit import SURE, Fit, Resample
 from .._data.parameters import abridged, quoted, require
 from .._data.prior import Data
+from .._data.schema import position_of
 from .._data.table import Table, row_labels
-from .._inference.columns import position_of
 from .._inference.effects import (
     NO_EFFECT,
     UNKNOWN,

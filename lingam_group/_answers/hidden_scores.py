@@ -1,4 +1,17 @@
-"""Each row's score on each hidden cause."""
+"""Estimate the hidden cause of each scale in each row, by Bartlett's factor score.
+
+A scale is a set of items that measure one hidden cause. For standardised items z_i with loadings
+l_i, the score is the weighted least-squares estimate::
+
+    score = sum(w_i z_i) / sum(w_i l_i),    w_i = l_i / (1 - l_i^2)
+
+where both sums run over the items that the row has.
+
+References
+----------
+Bartlett, M. S. (1937). The statistical conception of mental factors. *British Journal of
+Psychology* 28.
+"""
 
 from typing import Any
 
@@ -6,33 +19,32 @@ import numpy as np
 import pandas as pd
 
 from .._data.fit import Fit
-from .._data.schema import columns_of_rows, read_values
-from .._inference.columns import fitted_columns
+from .._data.schema import split_rows
 from .._numeric.factor_analysis import score_weights
-from .._numeric.graphs import flatten
 
 
 def hidden_scores_frame(fit: Fit, X: Any) -> pd.DataFrame:
-    """Return Bartlett's score of each hidden cause, from those of its items that a row has."""
-    given, model, scales = columns_of_rows(X), fit.latent.path_model, fit.latent.scales
+    """Return a column of scores for each scale. ``X`` needs no columns but the items."""
+    given = split_rows(X)
+    model = fit.latent.path_model
     if model is None:
         raise ValueError(
             "The fit has no scale, so there is no hidden cause to score. Declare them, as in "
             "Knowledge(blocks={'name': ['a', 'b', 'c']})."
         )
-    every = flatten(list(scales.values()))
-    positions = fitted_columns(fit).positions_in(given, every, "X")
-    values = np.full((len(fit.names), given.n_rows), np.nan)
-    values[every] = read_values(
-        given, positions, np.take(fit.names, every).tolist(), fit.schema.codings, "X"
-    )
-    values = (values - model.means[:, None]) / model.std[:, None]
+    n_variables = len(fit.names)
+    values = np.full((n_variables, given.n_rows), np.nan)
+    values[fit.latent.items], _ = fit.schema.read_rows(given, "X", fit.latent.items)
+    standardised = (values - model.means[:, None]) / model.std[:, None]
     scores = {}
-    for node, (name, items) in enumerate(scales.items(), len(fit.names)):
-        loadings = model.coef[items, node]
-        weights = score_weights(loadings)
-        precision = (weights * loadings) @ ~np.isnan(values[items])
-        scores[name] = (
-            weights @ np.nan_to_num(values[items]) / np.where(precision, precision, np.nan)
-        )
+    # In the path model, the hidden causes are the nodes after the variables.
+    for node, (name, items) in enumerate(fit.latent.scales.items(), n_variables):
+        scores[name] = _bartlett_scores(standardised[items], model.coef[items, node])
     return pd.DataFrame(scores, given.row_index)
+
+
+def _bartlett_scores(items: np.ndarray, loadings: np.ndarray) -> np.ndarray:
+    """Score standardised items of shape (n_items, n_rows). A row that has none gets NaN."""
+    weights = score_weights(loadings)
+    precision = (weights * loadings) @ ~np.isnan(items)
+    return weights @ np.nan_to_num(items) / np.where(precision, precision, np.nan)

@@ -1,8 +1,15 @@
-"""Ranks the variables by how likely each is to be where an incident began.
+"""Rank the variables by how likely each is to be where an incident began.
 
-A root cause is itself far from usual, and its parents do not explain that. Its effects are only
-the first, and a variable that fails to follow its parents only the second. So the score is the
-geometric mean of the two z-scores.
+A root cause is itself far from usual, and its parents do not explain that. Its descendants meet
+only the first condition, and a variable that fails to follow its parents only the second. So each
+variable gets two z-scores, of its value given the covariates and of its disturbance, and::
+
+    score = sqrt(|z_value * z_disturbance|)
+
+Both are z-scores of a *contrast*: a weighted sum of the standardised columns, which are the
+variables and then the numeric covariates and lags. The graph comes from the fit, and the means and
+correlations from the usual rows. Contrasts have shape (n_contrasts, n_columns), and the odd rows
+(n_columns, n_odd), with NaN for a missing cell.
 """
 
 from collections import Counter
@@ -12,165 +19,192 @@ import numpy as np
 import pandas as pd
 
 from .._data.centring import Centred, centre
+from .._data.design import Design
 from .._data.fit import Fit
-from .._data.parameters import require
-from .._data.reading import Design
-from .._data.schema import Fitted, Incident, read_incident
-from .._inference.columns import fitted_columns
+from .._data.incident import Incident, read_incident
+from .._data.table import Table
+from .._numeric.graphs import same_block
 from .._numeric.runtime import one_blas_thread
 
-_N_DRAWS = 32  # of each variable's parents
-_LEAST_VARIANCE = 1e-9
-
-
-def _design_of(fit: Fit, given: Design) -> dict[str, list[str]]:
-    """Return the columns of the design, which both tables need."""
-    covariates = fit.schema.covariates or {}
-    fitted = {
-        "groups": None if fit.schema.groups is None else list(fit.schema.grouped_by),
-        "covariates": [name for name, cells in covariates.items() if cells is None]
-        if covariates
-        else None,
-        "time": list(fit.schema.timed_by)
-        if fit.schema.timed_by or fit.schema.times is not None
-        else None,
-    }
-    design = {}
-    for part, names in fitted.items():
-        if (value := getattr(given, part)) is not None:
-            names = list(value) if isinstance(value, list | tuple) else [value]
-            is_named = all(isinstance(name, str) for name in names)
-            require(is_named, part, value, "the names of columns that both X and odd have")
-        if names == []:
-            raise ValueError(
-                f"The model was fitted with {part} that were no columns of X, so those of odd are "
-                f"not known. Add them to both X and odd as columns, and name those in {part}=."
-            )
-        if names:
-            design[part] = names
-    return design
-
-
-def _deviations(incident: Incident) -> tuple[Centred, np.ndarray, np.ndarray]:
-    """Return the usual rows, the odd ones in their standard deviations, and what never varied."""
-    table = incident.table
-    rows, completed = centre(table, np.flatnonzero(~incident.is_odd))
-    values = table.values
-    if table.controls is not None:
-        values = np.vstack([values, table.controls.numbers[rows.kept_controls]])
-    levels = np.zeros(values.shape)
-    for codes, effects in zip(table.fixed_effects, rows.fixed_effect_coef, strict=False):
-        levels += effects[np.minimum(codes, len(effects) - 1)].T
-    usual = values[:, rows.rows]
-    usual[: len(completed)] = completed
-    means = np.nanmean(usual - levels[:, rows.rows], axis=1, keepdims=True)
-    odd = (values - levels - means)[:, incident.is_odd] / rows.sample.std[:, None]
-    return rows, odd, np.count_nonzero(rows.sample.values, axis=1) == 0
-
-
-def _residual(contrast: np.ndarray, on: list[int], correlation: np.ndarray) -> np.ndarray:
-    """Return the weights of what a regression on some columns leaves of a sum of columns."""
-    among = correlation[on][:, on] + _LEAST_VARIANCE * np.eye(len(on))
-    contrast = contrast.copy()
-    contrast[on] -= np.linalg.solve(among, correlation[on] @ contrast)
-    return contrast
-
-
-def _disturbances(fit: Fit, rows: Centred) -> tuple[np.ndarray, np.ndarray]:
-    """Return the contrast for each reading of a disturbance, and the [variable, reading] shares.
-
-    Each neighbour counts as a parent as often as the confidence says. Beside a hidden cause, the
-    disturbance is taken given the mates, which show what that cause did.
-    """
-    size, correlation, scales = len(fit.names), rows.sample.correlation, rows.sample.std
-    weights, unknown, labels = (
-        fit.graph.known_weights(),
-        fit.graph.unknown_pairs(),
-        fit.graph.labels,
-    )
-    is_edge, are_mates = weights != 0, labels[:, None] == labels
-    chances = np.nan_to_num(fit.evidence.confidence) * (is_edge | is_edge.T)
-    draws = np.random.default_rng(0).permuted(np.tile(np.arange(_N_DRAWS) + 0.5, (size, 1)), axis=1)
-    contrasts, owners, shares = [], [], []
-    for variable, contrast in enumerate(np.eye(size, len(scales))):
-        mates = unknown[variable]
-        is_held = mates | is_edge[mates].any(axis=0)
-        is_parent = (chances[variable, :, None] * _N_DRAWS > draws).T
-        if (is_edge[variable] & are_mates[variable]).any():  # a regression would be biased
-            contrast[:size] -= weights[variable] * scales[:size] / scales[variable]
-            is_parent = np.zeros((1, size), bool)
-        is_given = (is_parent | is_held) & (np.arange(size) != variable)
-        for given, count in Counter(tuple(row.nonzero()[0]) for row in is_given).items():
-            contrasts.append(_residual(contrast, [*given, *rows.controls], correlation))
-            owners.append(variable)
-            shares.append(count / len(is_given))
-    return np.array(contrasts), np.eye(size)[owners].T * shares
-
-
-def _z_scores(contrasts: np.ndarray, correlation: np.ndarray, odd: np.ndarray) -> np.ndarray:
-    """Return each [contrast, row] z-score, from its expectation given the cells that are there."""
-    scores = np.empty((len(contrasts), odd.shape[1]))
-    patterns, pattern_of_row = np.unique(~np.isnan(odd), axis=1, return_inverse=True)
-    covariances = contrasts @ correlation
-    for number, is_seen in enumerate(patterns.T):
-        among = correlation[np.ix_(is_seen, is_seen)] + _LEAST_VARIANCE * np.eye(is_seen.sum())
-        slopes, rows = (
-            covariances[:, is_seen] @ np.linalg.inv(among),
-            pattern_of_row.ravel() == number,
-        )
-        variances = np.maximum((slopes * covariances[:, is_seen]).sum(axis=1), _LEAST_VARIANCE)
-        scores[:, rows] = slopes @ odd[np.ix_(is_seen, rows)] / np.sqrt(variances)[:, None]
-    return scores
-
-
-def _over_the_period(scores: np.ndarray, is_seen: np.ndarray) -> np.ndarray:
-    """Return each row's distance from a standard normal, with the sign of its mean.
-
-    It is Wasserstein's, ``hypot(mean, spread - 1)``, so a reading that sticks or shakes counts too.
-    """
-    counts = np.where(is_seen.any(axis=1), is_seen.sum(axis=1), np.nan)
-    means = (scores * is_seen).sum(axis=1) / counts
-    spreads = np.sqrt((np.square(scores - means[:, None]) * is_seen).sum(axis=1) / counts)
-    return np.copysign(np.hypot(means, spreads - np.sqrt(1 - 1 / counts)), means)
+# So many sets of parents are drawn for each variable.
+_N_DRAWS = 32
+# Added to the diagonal of a correlation matrix, which may be singular.
+_RIDGE = 1e-9
+# A contrast is given at least this variance.
+_MIN_VARIANCE = 1e-9
+# A variable that never varied has moved if it is off by more than this.
+_MAX_ROUNDING = 1e-9
 
 
 def root_causes(fit: Fit, X: Any, odd_rows: Any, design: Design) -> tuple[pd.DataFrame, list[str]]:
-    """Return the ranking, and the warnings."""
-    fitted = Fitted(
-        fitted_columns(fit), fit.schema.codings, fit.schema.n_lags, _design_of(fit, design)
-    )
-    incident, size = read_incident(fitted, X, odd_rows), len(fit.names)
-    with one_blas_thread():
-        rows, odd, is_constant = _deviations(incident)
-        correlation, context = rows.sample.correlation, incident.table.controls
-        n_covariates = 0 if context is None else len(context.names) - context.n_lagged
-        covariates = (
-            np.compress(rows.kept_controls < n_covariates, rows.controls).astype(int).tolist()
-        )
-        itself = [_residual(unit, covariates, correlation) for unit in np.eye(size, len(odd))]
-        contrasts, shares = _disturbances(fit, rows)
-        scores = _z_scores(np.vstack([itself, contrasts]), correlation, odd)
-    is_seen = ~np.isnan(odd[:size])
-    of_itself = _over_the_period(scores[:size], is_seen)
-    readings = _over_the_period(scores[size:], is_seen[shares.argmax(axis=0)])
-    of_disturbance = np.copysign(
-        shares @ np.abs(np.nan_to_num(readings)), shares @ np.nan_to_num(readings)
-    )
-    of_disturbance[np.isnan(of_itself)] = np.nan
+    """Return the ranking, likeliest first, and the warnings."""
+    incident = read_incident(fit.schema, X, odd_rows, design)
+    value_z, disturbance_z = _score_variables(fit, incident)
 
-    # A column that never varied is infinitely far from usual once it does.
-    has_moved = (np.abs(odd[:size]) > _LEAST_VARIANCE).any(axis=1)
-    is_fixed = is_constant[:size] & is_seen.any(axis=1)
-    of_itself[is_fixed] = of_disturbance[is_fixed] = np.where(has_moved, np.inf, 0)[is_fixed]
-    others = np.where(list(incident.constants.values()), np.inf, 0)
-    of_itself, of_disturbance = np.append(of_itself, others), np.append(of_disturbance, others)
+    # A column that never varied, and so was not fitted, is infinitely far from usual once it does.
+    unfitted_z = np.where(list(incident.constants.values()), np.inf, 0)
+    value_z = np.append(value_z, unfitted_z)
+    disturbance_z = np.append(disturbance_z, unfitted_z)
     frame = pd.DataFrame(
         {
             "variable": [*(incident.labels or fit.nodes), *incident.constants],
-            "score": np.sqrt(np.abs(of_itself * of_disturbance)),
-            "z_score": of_itself,
-            "disturbance_z_score": of_disturbance,
+            "score": np.sqrt(np.abs(value_z * disturbance_z)),
+            "z_score": value_z,
+            "disturbance_z_score": disturbance_z,
         }
     )
-    ranked = frame.sort_values("score", ascending=False, kind="stable", ignore_index=True)
-    return ranked, incident.warnings
+    ranking = frame.sort_values("score", ascending=False, kind="stable", ignore_index=True)
+    return ranking, incident.warnings
+
+
+def _score_variables(fit: Fit, incident: Incident) -> tuple[np.ndarray, np.ndarray]:
+    """Return the z-scores of the values and of the disturbances, each of shape (n_variables,)."""
+    n_variables = len(fit.names)
+    with one_blas_thread():
+        usual, odd = _standardise(incident)
+        value_contrasts = _value_contrasts(incident.table, usual)
+        disturbance_contrasts, shares = _disturbance_contrasts(fit, usual)
+        contrasts = np.vstack([value_contrasts, disturbance_contrasts])
+        z_scores = _z_scores(contrasts, usual.sample.correlation, odd)
+    is_observed = ~np.isnan(odd[:n_variables])
+    value_z = _pool_rows(z_scores[:n_variables], is_observed)
+
+    variable_of_contrast = shares.argmax(axis=0)
+    contrast_z = _pool_rows(z_scores[n_variables:], is_observed[variable_of_contrast])
+    contrast_z = np.nan_to_num(contrast_z)
+    # The sizes are averaged, so that contrasts of opposite signs do not cancel.
+    disturbance_z = np.copysign(shares @ np.abs(contrast_z), shares @ contrast_z)
+    disturbance_z[np.isnan(value_z)] = np.nan
+
+    # A variable that is constant in the usual rows scores infinity if it moved, and else 0.
+    is_constant = np.count_nonzero(usual.sample.values[:n_variables], axis=1) == 0
+    is_constant &= is_observed.any(axis=1)
+    has_moved = (np.abs(odd[:n_variables]) > _MAX_ROUNDING).any(axis=1)
+    constant_z = np.where(has_moved[is_constant], np.inf, 0)
+    value_z[is_constant] = constant_z
+    disturbance_z[is_constant] = constant_z
+    return value_z, disturbance_z
+
+
+def _standardise(incident: Incident) -> tuple[Centred, np.ndarray]:
+    """Return the usual rows centred, and the odd ones standardised by them.
+
+    That is ``(value - fixed effects - mean) / std``, with all three from the usual rows.
+    """
+    table = incident.table
+    usual, imputed = centre(table, np.flatnonzero(~incident.is_odd))
+    values = table.values
+    if table.controls is not None:
+        values = np.vstack([values, table.controls.numbers[usual.kept_controls]])
+    fixed_effects = np.zeros(values.shape)
+    for codes, coef in zip(table.fixed_effects, usual.fixed_effect_coef, strict=False):
+        fixed_effects += coef[np.minimum(codes, len(coef) - 1)].T
+    usual_values = values[:, usual.rows]
+    usual_values[: len(imputed)] = imputed
+    means = np.nanmean(usual_values - fixed_effects[:, usual.rows], axis=1, keepdims=True)
+    deviations = (values - fixed_effects - means)[:, incident.is_odd]
+    return usual, deviations / usual.sample.std[:, None]
+
+
+def _value_contrasts(table: Table, usual: Centred) -> np.ndarray:
+    """Return each variable's residual on the numeric covariates, but not on the lags."""
+    controls = table.controls
+    n_covariates = 0 if controls is None else len(controls.names) - controls.n_lagged
+    covariates = [
+        column
+        for column, control in zip(usual.controls, usual.kept_controls, strict=True)
+        if control < n_covariates
+    ]
+    correlation = usual.sample.correlation
+    variables = np.eye(len(table.names), len(correlation))
+    return np.array([_partial_out(contrast, covariates, correlation) for contrast in variables])
+
+
+def _disturbance_contrasts(fit: Fit, usual: Centred) -> tuple[np.ndarray, np.ndarray]:
+    """Return the contrasts that may be each variable's disturbance, and the weight of each.
+
+    The direction of an edge may be in doubt, so sets of parents are drawn: each neighbour is among
+    them as often as the confidence says. A contrast is the variable's residual on one such set and
+    the controls. Variables that may share a hidden cause with it show what that cause did, so they
+    and their parents are partialled out too.
+
+    Returns
+    -------
+    contrasts : ndarray of shape (n_contrasts, n_columns)
+    shares : ndarray of shape (n_variables, n_contrasts)
+        The share of a variable's draws that gave each contrast. Each row sums to 1.
+    """
+    n_variables = len(fit.names)
+    correlation = usual.sample.correlation
+    std = usual.sample.std
+    coef = fit.graph.known_weights()
+    is_unknown = fit.graph.unknown_pairs()
+    is_edge = coef != 0
+    has_parent_in_block = (is_edge & same_block(fit.graph.blocks)).any(axis=1)
+    parent_probability = np.nan_to_num(fit.evidence.confidence) * (is_edge | is_edge.T)
+    # A Latin hypercube, so that each neighbour is drawn as often as it should be, to one draw.
+    midpoints = np.tile(np.arange(_N_DRAWS) + 0.5, (n_variables, 1))
+    thresholds = np.random.default_rng(0).permuted(midpoints, axis=1)
+
+    contrasts = []
+    variable_of_contrast = []
+    shares = []
+    for variable, contrast in enumerate(np.eye(n_variables, len(std))):
+        if has_parent_in_block[variable]:
+            # Inside a block a regression would be biased, so the fitted equation is subtracted.
+            contrast[:n_variables] -= coef[variable] * std[:n_variables] / std[variable]
+            is_parent = np.zeros((1, n_variables), bool)
+        else:
+            is_parent = (parent_probability[variable, :, None] * _N_DRAWS > thresholds).T
+        is_tied = is_unknown[variable]
+        is_regressor = is_parent | is_tied | is_edge[is_tied].any(axis=0)  # (draws, n_variables)
+        is_regressor[:, variable] = False
+        counts = Counter(tuple(np.flatnonzero(draw)) for draw in is_regressor)
+        for regressors, count in counts.items():
+            contrasts.append(_partial_out(contrast, [*regressors, *usual.controls], correlation))
+            variable_of_contrast.append(variable)
+            shares.append(count / len(is_regressor))
+    return np.array(contrasts), np.eye(n_variables)[variable_of_contrast].T * shares
+
+
+def _partial_out(contrast: np.ndarray, columns: list[int], correlation: np.ndarray) -> np.ndarray:
+    """Regress a contrast, shape (n_columns,), on some columns. Returns its residual's contrast."""
+    gram = correlation[columns][:, columns] + _RIDGE * np.eye(len(columns))
+    residual = contrast.copy()
+    residual[columns] -= np.linalg.solve(gram, correlation[columns] @ contrast)
+    return residual
+
+
+def _z_scores(contrasts: np.ndarray, correlation: np.ndarray, odd: np.ndarray) -> np.ndarray:
+    """Return the z-score of each contrast in each odd row, shape (n_contrasts, n_odd).
+
+    Cells may be missing, so a contrast is replaced by its regression on the row's observed columns,
+    and that prediction is divided by its own standard deviation.
+    """
+    z_scores = np.empty((len(contrasts), odd.shape[1]))
+    patterns, pattern_of_row = np.unique(~np.isnan(odd), axis=1, return_inverse=True)
+    covariances = contrasts @ correlation
+    for pattern, is_observed in enumerate(patterns.T):
+        has_pattern = pattern_of_row.ravel() == pattern
+        gram = correlation[np.ix_(is_observed, is_observed)] + _RIDGE * np.eye(is_observed.sum())
+        coef = covariances[:, is_observed] @ np.linalg.inv(gram)
+        variances = np.maximum((coef * covariances[:, is_observed]).sum(axis=1), _MIN_VARIANCE)
+        predictions = coef @ odd[np.ix_(is_observed, has_pattern)]
+        z_scores[:, has_pattern] = predictions / np.sqrt(variances)[:, None]
+    return z_scores
+
+
+def _pool_rows(z_scores: np.ndarray, is_observed: np.ndarray) -> np.ndarray:
+    """Pool each contrast's z-scores over the n odd rows in which its variable was observed.
+
+    The result has the sign of their mean, and the size ``hypot(mean, std - sqrt(1 - 1/n))``. That
+    is the Wasserstein distance between two normal laws, where ``1 - 1/n`` is the expected variance
+    of n usual z-scores. So a reading that sticks or shakes counts too, and a single row keeps its
+    z-score.
+
+    Both arguments have shape (n_contrasts, n_odd). The result is NaN where n is 0.
+    """
+    counts = np.where(is_observed.any(axis=1), is_observed.sum(axis=1), np.nan)
+    means = (z_scores * is_observed).sum(axis=1) / counts
+    std = np.sqrt((np.square(z_scores - means[:, None]) * is_observed).sum(axis=1) / counts)
+    return np.copysign(np.hypot(means, std - np.sqrt(1 - 1 / counts)), means)

@@ -1,10 +1,16 @@
-"""Columns that describe the rows and are no variables: named in X, or given beside it.
+"""The design: the five keywords with which a user says how the rows came about.
 
-Rows from several sites, people or batches, whose levels are taken out.
+=================  ===========================================================================
+``groups``         sites, people or batches, each of which gets a fixed effect
+``covariates``     numbers or categories that every equation is adjusted for
+``interventions``  which variables an experiment set, in which groups
+``clusters``       rows that depend on each other; errors and resamples go by them
+``time``           the order of the rows of a series, which `time.py` counts in steps
+=================  ===========================================================================
 
-Columns to adjust for: numbers, and categories of any number of words.
-
-Which columns an experiment set, in which groups.
+All but ``interventions`` either name columns of ``X``, which are then no variables, or hold a cell
+for each row. This module reads each keyword, and has the few statistics that go by groups. *Codes*
+number the labels of the rows from 0 and have shape (n_rows,); values are (n_variables, n_rows).
 """
 
 import re
@@ -19,17 +25,35 @@ import pandas as pd
 from .cells import Column, is_blank, is_mostly_words
 from .frames import Columns, as_frame, columns_of
 from .parameters import abridged, is_integer, quoted, require
-from .table import Controls, Table, parse_table, refuse
+from .table import Controls, Table, parse_columns, refuse_faults
+
+# An experiment held its target constant if that varies by less than this share of its shift.
+HELD_WITHIN = 0.1
+# From so many groups on they stand for independent draws; fewer are taken as fixed.
+_MIN_RANDOM_GROUPS = 10
 
 _REMEDY = "Pass the name of a column or index level, a list of names, or one label for each row."
 
 
+class Design(NamedTuple):
+    """The five keywords, as the user gave them."""
+
+    groups: Any = None
+    covariates: Any = None
+    interventions: Any = None
+    clusters: Any = None
+    time: Any = None
+
+
+# The columns that a keyword gives
+
+
 class DesignColumns(NamedTuple):
-    """The columns that one parameter gives."""
+    """The columns that one keyword names or holds; there are none if it was not given."""
 
     columns: list[Column]
     names: list[str]
-    is_named: bool  # so that they can be found in X again
+    is_named: bool  # whether they are in X, and so can be found again in other rows
     warnings: list[str]
 
     @property
@@ -38,259 +62,336 @@ class DesignColumns(NamedTuple):
         return tuple(self.names) if self.is_named else ()
 
 
-def _names_in(given: Columns, value: Any, parameter: str) -> list[str] | None:
-    """Return the columns or levels that ``value`` names, or None if it has a cell for each row."""
-    is_list = isinstance(value, list | tuple | set | pd.Index)
-    is_short = is_list and given.n_rows != len(value) <= len(given.names) + len(given.levels)
-    if not np.isscalar(value) and not is_short:
-        return None
-    wanted = list(map(str, value if is_short else [value]))
+def read_design_columns(given: Columns, value: Any, keyword: str) -> DesignColumns:
+    """Return the columns that ``keyword=value`` names in the table ``given``, or holds."""
+    if value is None:
+        return DesignColumns([], [], True, [])
+    if _is_names(value, given):
+        names = _find_names(value, given, keyword)
+        return DesignColumns([given.column(name) for name in names], names, True, [])
+
+    beside = _split_cells(value, given.row_index, keyword)
+    n_labels = len(beside.columns[0])
+    if n_labels != given.n_rows:
+        raise ValueError(f"{keyword} has {n_labels} labels for {given.n_rows} rows of X. {_REMEDY}")
+    return beside
+
+
+def _is_names(value: Any, given: Columns) -> bool:
+    """Return whether ``value`` names columns. A list with a cell for each row does not."""
+    if not isinstance(value, list | tuple | set | pd.Index):
+        return np.isscalar(value)
+    return len(value) != given.n_rows and len(value) <= len(given.names) + len(given.levels)
+
+
+def _find_names(value: Any, given: Columns, keyword: str) -> list[str]:
+    """Return each column or index level that ``value`` names, once. An array's go by number."""
+    names = [str(value)] if np.isscalar(value) else [str(name) for name in value]
     if given.labels is None:
-        wanted = [f"x{name}" if name.isdigit() else name for name in wanted]
-    if strangers := [repr(name) for name in wanted if not given.has([name])]:
+        names = [f"x{name}" if name.isdigit() else name for name in names]
+    unknown = [repr(name) for name in names if not given.has([name])]
+    if unknown:
         raise ValueError(
-            f"{parameter} names {abridged(strangers)}, but the columns of X are "
+            f"{keyword} names {abridged(unknown)}, but the columns of X are "
             f"{quoted(given.names, range(len(given.names)))}. {_REMEDY}"
         )
-    return list(dict.fromkeys(wanted))
+    return list(dict.fromkeys(names))
 
 
-def _aligned(
-    frame: pd.DataFrame, index: pd.Index | None, parameter: str
-) -> tuple[pd.DataFrame, list[str]]:
-    """Match rows by their index, as pandas would; say so wherever position disagrees."""
-    if index is None or frame.index.equals(index):
-        return frame, []
-    differs = f"The index of {parameter} differs from that of X, so its rows were matched by"
-    if frame.index.is_unique and index.isin(frame.index).all():
-        remedy = f"index. To match them by position, pass {parameter} as an array."
-        return frame.loc[index], [f"{differs} {remedy}"] if len(frame) == len(index) else []
-    remedy = "position. Check that they are in the same order, and pass an array to confirm it."
-    is_counted = frame.index.equals(pd.RangeIndex(len(frame)))
-    return frame, [] if is_counted else [f"{differs} {remedy}"]
-
-
-def read_design_columns(given: Columns, value: Any, parameter: str) -> DesignColumns:
-    """Return the columns that ``value`` names or holds."""
-    names = [] if value is None else _names_in(given, value, parameter)
-    if names is not None:
-        return DesignColumns(list(map(given.column, names)), names, True, [])
+def _split_cells(value: Any, row_index: pd.Index | None, keyword: str) -> DesignColumns:
+    """Split a vector or a table that was passed beside X into its columns."""
     warnings: list[str] = []
-    if isinstance(value, pd.Series | pd.Categorical):
-        is_indexed = isinstance(value, pd.Series)
-        value = pd.DataFrame({getattr(value, "name", None) or parameter: value})
-        given = given if is_indexed else given._replace(row_index=None)
+    if isinstance(value, pd.Series):
+        value = pd.DataFrame({value.name or keyword: value})
     if isinstance(value, pd.DataFrame):
-        value, warnings = _aligned(value, given.row_index, parameter)
+        value, warnings = _align_rows(value, row_index, keyword)
+    elif isinstance(value, pd.Categorical):  # which has no index to align by
+        value = pd.DataFrame({keyword: value})
+
     if isinstance(value, pd.DataFrame) or as_frame(value) is not None:
-        columns, names, *_ = columns_of(value, parameter)
-    else:
-        cells = value.to_numpy() if hasattr(value, "to_numpy") else value
-        cells = cells if isinstance(cells, np.ndarray) else np.asarray(cells, object)
-        columns = list(cells.T) if cells.ndim == 2 else [cells.ravel()]
-        names = [f"{parameter}[{i}]" for i in range(len(columns))]
-    if len(columns[0]) != (n_rows := len(given.columns[0])):
-        raise ValueError(
-            f"{parameter} has {len(columns[0])} labels for {n_rows} rows of X. {_REMEDY}"
-        )
+        table = columns_of(value, keyword)
+        return DesignColumns(table.columns, table.names, False, warnings)
+    cells = value.to_numpy() if hasattr(value, "to_numpy") else value
+    if not isinstance(cells, np.ndarray):
+        cells = np.asarray(cells, object)
+    columns = list(cells.T) if cells.ndim == 2 else [cells.ravel()]
+    names = [f"{keyword}[{i}]" for i in range(len(columns))]
     return DesignColumns(columns, names, False, warnings)
 
 
-def code_labels(column: Column, sort: bool = False) -> tuple[np.ndarray, list[str]]:
-    """Return each row's code, or -1 for no label, and the labels as text."""
+def _align_rows(
+    frame: pd.DataFrame, row_index: pd.Index | None, keyword: str
+) -> tuple[pd.DataFrame, list[str]]:
+    """Match rows to those of X by index, as pandas would, or else by position.
+
+    It warns where the user may have meant the other way.
+    """
+    if row_index is None or frame.index.equals(row_index):
+        return frame, []
+    matched_by = f"The index of {keyword} differs from that of X, so its rows were matched by"
+    if frame.index.is_unique and row_index.isin(frame.index).all():
+        aligned = frame.loc[row_index]
+        if len(frame) != len(row_index):  # so positions cannot have been meant
+            return aligned, []
+        remedy = f"To match them by position, pass {keyword} as an array."
+        return aligned, [f"{matched_by} index. {remedy}"]
+    if frame.index.equals(pd.RangeIndex(len(frame))):  # which only counts the positions
+        return frame, []
+    remedy = "Check that they are in the same order, and pass an array to confirm it."
+    return frame, [f"{matched_by} position. {remedy}"]
+
+
+def _code_labels(column: Column, sort: bool = False) -> tuple[np.ndarray, list[str]]:
+    """Return each row's code, or -1 for a missing or blank label, and each code's label as text.
+
+    Labels are numbered as they first appear. With ``sort`` they are in the order of the categories
+    or of the alphabet, so that the first does not depend on the order of the rows.
+    """
     codes, labels = pd.factorize(column)
-    texts = list(map(str, labels))
-    is_real = ~np.array([*map(is_blank, texts), True])
-    ranked = np.flatnonzero(is_real)
-    if sort:  # so that the first level does not depend on the order of the rows
+    texts = [str(label) for label in labels]
+    kept = np.flatnonzero([not is_blank(text) for text in texts])
+    if sort:
         keys = labels.codes if isinstance(labels, pd.Categorical) else np.array(texts)
-        ranked = ranked[np.argsort(keys[ranked], kind="stable")]
-    renumbered = np.full(len(is_real), -1)
-    renumbered[ranked] = np.arange(len(ranked))
-    return renumbered[codes], [texts[code] for code in ranked]
+        kept = kept[np.argsort(keys[kept], kind="stable")]
+    new_codes = np.full(len(texts) + 1, -1)  # the last entry serves factorize's code -1
+    new_codes[kept] = np.arange(len(kept))
+    return new_codes[codes], [texts[code] for code in kept]
 
 
-def spelt_twice(labels: list[str], parameter: str) -> list[str]:
-    """Name the labels that differ only in case, spaces or hyphens."""
+def _spelling_warnings(labels: list[str], source: str) -> list[str]:
+    """Return a warning if some labels differ only in case, spaces or hyphens."""
     spellings = defaultdict(list)
     for label in labels:
-        plain = re.sub(r"(?<=\D)[\s_-]+(?=\D)", " ", label.strip())
-        spellings[unicodedata.normalize("NFKC", plain).casefold()].append(repr(label))
-    listed = abridged(" and ".join(same) for same in spellings.values() if len(same) > 1)
-    message = (
-        f"These labels of {parameter} differ only in case or spacing, and were kept apart: "
+        spaced = re.sub(r"(?<=\D)[\s_-]+(?=\D)", " ", label.strip())
+        spellings[unicodedata.normalize("NFKC", spaced).casefold()].append(repr(label))
+    listed = abridged(" and ".join(alike) for alike in spellings.values() if len(alike) > 1)
+    if not listed:
+        return []
+    return [
+        f"These labels of {source} differ only in case or spacing, and were kept apart: "
         f"{listed}. If they mean the same, spell them alike, as with .str.strip().str.lower()."
-    )
-    return [message] if listed else []
+    ]
 
 
-_MANY_GROUPS = 10  # from here on, groups stand for independent draws; fewer are taken as fixed
+# Groups and clusters
 
 
 class Grouping(NamedTuple):
-    """The groups of all the rows of X."""
+    """The groups, or the clusters, of all the rows of X."""
 
-    codes: np.ndarray
-    is_unlabelled: np.ndarray
-    labels: list[tuple[str, ...]]  # of each group: one for each column, then its table's position
+    codes: np.ndarray  # (n_rows,): here a missing label counts as one more label
+    is_unlabelled: np.ndarray  # (n_rows,)
+    labels: list[tuple[str, ...]]  # each group's label in each of the columns that gave it
     warnings: list[str]
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Each group's labels, joined."""
+        return tuple(", ".join(labels) for labels in self.labels)
 
-def read_groups(keys: list[Column], n_rows: int, parameter: str) -> Grouping:
-    """Make a group of each combination of labels that occurs."""
-    codes, is_unlabelled = np.zeros(n_rows, int), np.zeros(n_rows, bool)
-    coded, warnings = list(map(code_labels, keys)), []
-    for row_codes, labels in coded:
-        is_unlabelled |= row_codes < 0
-        codes = pd.factorize(codes * (len(labels) + 1) + row_codes + 1)[0]
-        warnings += spelt_twice(labels, parameter)
-    member = np.empty(codes.max() + 1, int)
-    member[codes] = np.arange(n_rows)
-    parts = (
-        np.array([*labels, "no label"], object)[row_codes[member]] for row_codes, labels in coded
-    )
-    return Grouping(codes, is_unlabelled, list(zip(*parts, strict=True)), warnings)
+
+def combine_labels(columns: list[Column], keyword: str) -> Grouping:
+    """Make a group of each combination of labels that occurs, numbered as they first appear."""
+    n_rows = len(columns[0])
+    codes = np.zeros(n_rows, int)
+    is_unlabelled = np.zeros(n_rows, bool)
+    warnings = []
+    coded_columns = [_code_labels(column) for column in columns]
+    for column_codes, labels in coded_columns:
+        is_unlabelled |= column_codes < 0
+        codes = pd.factorize(codes * (len(labels) + 1) + column_codes + 1)[0]
+        warnings += _spelling_warnings(labels, keyword)
+
+    row_of_group = np.empty(codes.max() + 1, int)  # any one will do
+    row_of_group[codes] = np.arange(n_rows)
+    labels_by_column = [
+        np.array([*labels, "no label"], object)[column_codes[row_of_group]]
+        for column_codes, labels in coded_columns
+    ]
+    return Grouping(codes, is_unlabelled, list(zip(*labels_by_column, strict=True)), warnings)
+
+
+def read_groups(groups: DesignColumns, given: Columns) -> Grouping | None:
+    """Return the groups, or None if there are none.
+
+    In a list of tables, the position of a row's table is the last of its labels.
+    """
+    columns = list(groups.columns)
+    if given.table_of_row is not None:
+        columns.append(given.table_of_row)
+    return combine_labels(columns, "groups") if columns else None
 
 
 def group_means(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """Return for each cell the mean of its column in its group, leaving out NaN."""
+    """Return for each cell the mean of its variable in its group, or 0 if all of those are NaN."""
     means = np.empty_like(values)
-    for column, column_means in zip(values, means, strict=True):
-        counts = np.maximum(np.bincount(groups, ~np.isnan(column)), 1)
-        column_means[:] = (np.bincount(groups, np.nan_to_num(column)) / counts)[groups]
+    for variable, cells in enumerate(values):
+        sums = np.bincount(groups, np.nan_to_num(cells))
+        counts = np.maximum(np.bincount(groups, ~np.isnan(cells)), 1)
+        means[variable] = (sums / counts)[groups]
     return means
 
 
 def constant_within(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """Return the variables that vary between groups alone."""
-    left = np.nanmax(np.abs(values - group_means(values, groups)), axis=1)
+    """Return the numbers of the variables that vary between groups, but within none."""
+    max_deviation = np.nanmax(np.abs(values - group_means(values, groups)), axis=1)
+    # Each cell that is added up for a mean may cost one unit in the last place.
     rounding = np.bincount(groups).max() * np.spacing(np.nanmax(np.abs(values), axis=1))
-    return np.flatnonzero((left <= rounding) & (np.nanmax(values, 1) > np.nanmin(values, 1)))
+    varies = np.nanmax(values, axis=1) > np.nanmin(values, axis=1)
+    return np.flatnonzero((max_deviation <= rounding) & varies)
 
 
 def are_many(groups: np.ndarray) -> bool:
-    """Return whether there are groups enough for errors and resamples to go by them."""
-    return np.count_nonzero(np.bincount(groups)) >= _MANY_GROUPS
+    """Return whether there are enough groups for errors and resamples to go by them."""
+    return np.count_nonzero(np.bincount(groups)) >= _MIN_RANDOM_GROUPS
 
 
 def are_nested(inner: np.ndarray, outer: np.ndarray) -> bool:
-    """Return whether all the rows of each ``inner`` level share one ``outer`` level."""
-    outer_of = np.zeros(inner.max() + 1, int)
-    outer_of[inner] = outer
-    return bool((outer_of[inner] == outer).all())
+    """Return whether all the rows that share an ``inner`` code share an ``outer`` code too."""
+    outer_of_inner = np.zeros(inner.max() + 1, int)
+    outer_of_inner[inner] = outer
+    return bool((outer_of_inner[inner] == outer).all())
 
 
 def free_rows(centred: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """Return all rows but one of each group, which the others imply once they are centred."""
-    # The choice is arbitrary, but depends on neither the order of rows and columns nor on signs.
-    lots = np.sin(1000 * np.log1p(np.square(centred).sum(axis=0)))
-    ranked = np.lexsort((lots, groups))
-    return np.sort(ranked[1:][np.diff(groups[ranked]) == 0])
+    """Return the numbers of all rows but one of each group.
+
+    The rows of ``centred``, shape (n_variables, n_rows), sum to 0 in each group, so the others
+    imply that one. Which it is comes from a hash of each row's length, and so depends on neither
+    the order of rows and columns nor their signs.
+    """
+    hashes = np.sin(1000 * np.log1p(np.square(centred).sum(axis=0)))
+    order = np.lexsort((hashes, groups))
+    follows_in_group = np.diff(groups[order]) == 0
+    return np.sort(order[1:][follows_in_group])
+
+
+# Covariates
 
 
 def read_covariates(given: DesignColumns, gap_remedy: str | None) -> tuple[Controls, list[str]]:
-    """Return the covariates, and any warning. A category has the code -1 where it is missing."""
-    n_rows, columns, levels, codes, warnings = len(given.columns[0]), {}, {}, [], []
+    """Return the covariates, and any warnings.
+
+    A column of words is categorical. With just two words it becomes the indicator of the second,
+    so that its coefficient gets a standard error. A missing cell raises an error with the advice
+    ``gap_remedy``; for None, it is NaN or the code -1.
+    """
+    n_rows = len(given.columns[0])
+    numeric = {}
+    category_names = {}
+    category_codes = []
+    warnings = []
     for name, column in zip(given.names, given.columns, strict=True):
         if not is_mostly_words(column):
-            columns[name] = column
+            numeric[name] = column
             continue
-        row_codes, words = code_labels(column, sort=True)
-        warnings += spelt_twice(words, f"the covariate {abridged([repr(name)])}")
-        if gap_remedy and (row_codes < 0).any():
+        codes, categories = _code_labels(column, sort=True)
+        quoted_name = abridged([repr(name)])
+        warnings += _spelling_warnings(categories, f"the covariate {quoted_name}")
+        is_gap = codes < 0
+        if gap_remedy and is_gap.any():
             raise ValueError(
-                f"The covariate {abridged([repr(name)])} has {(row_codes < 0).sum()} missing "
-                f"labels, the first in row {(row_codes < 0).argmax()}. {gap_remedy}"
+                f"The covariate {quoted_name} has {is_gap.sum()} missing "
+                f"labels, the first in row {is_gap.argmax()}. {gap_remedy}"
             )
-        if len(words) == 2:  # as a number, its weight gets a standard error
-            columns[f"{name} = {words[1]}"] = np.where(row_codes < 0, np.nan, row_codes)
+        if len(categories) == 2:
+            numeric[f"{name} = {categories[1]}"] = np.where(is_gap, np.nan, codes)
         else:
-            levels[name] = words
-            codes.append(row_codes)
+            category_names[name] = categories
+            category_codes.append(codes)
+
     numbers = np.empty((0, n_rows))
-    if columns:
-        table, faults = parse_table(Columns([*columns.values()], [*columns], None), gap_remedy)
-        if faults:
-            refuse(table, faults, "covariates")
-        numbers = table.values
-    return Controls(numbers, [*columns], np.array(codes, int).reshape(-1, n_rows), levels), warnings
+    if numeric:
+        parsed = parse_columns(Columns(list(numeric.values()), list(numeric), None), gap_remedy)
+        if parsed.faults:
+            refuse_faults(parsed, "covariates")
+        numbers = parsed.values
+    stacked_codes = np.array(category_codes, int).reshape(-1, n_rows)
+    return Controls(numbers, list(numeric), stacked_codes, category_names), warnings
 
 
-def pack_covariates(given: DesignColumns, context: Controls) -> dict[str, np.ndarray | None]:
-    """Return what it takes to find the covariates again: their names, or else their cells."""
-    if given.is_named:
-        return dict.fromkeys(given.names)
-    cells = [*context.numbers.copy(), *context.category_codes.astype(np.int32)]
-    return dict(zip([*context.names, *context.category_names], cells, strict=True))
-
-
-def unpack_covariates(packed: dict[str, np.ndarray | None]) -> list[str] | pd.DataFrame:
-    """Return a value for ``covariates`` that gives the same again."""
-    stored = {name: cells for name, cells in packed.items() if cells is not None}
-    if not stored:
-        return list(packed)
-    return pd.DataFrame(
-        {
-            name: cells
-            if cells.dtype.kind == "f"
-            else pd.Categorical.from_codes(cells, range(cells.max() + 1))
-            for name, cells in stored.items()
-        }
-    )
-
-
-# A target that varies by less than this share of its shift was held constant.
-HELD_WITHIN = 0.1
-
-
-def _groups_called(key: Any, labels: list[tuple[str, ...]], is_list: bool) -> list[int]:
-    if is_list and is_integer(key):
-        return [group for group, parts in enumerate(labels) if parts[-1] == str(key)]
-    spellings = {", ".join(map(str, key))} if isinstance(key, tuple) else {str(key)}
-    if is_integer(key):
-        spellings.add(f"{key}.0")
-    return [
-        g
-        for g, parts in enumerate(labels)
-        if spellings & {", ".join(parts), *parts[: len(parts) - is_list]}
-    ]
+# Interventions
 
 
 def read_targets(
-    interventions: Any, labels: list[tuple[str, ...]], is_list: bool, table: Table
+    interventions: Any, grouping: Grouping | None, is_list: bool, table: Table
 ) -> np.ndarray | None:
-    """Return whether each [group, variable] was set, or None if none was."""
+    """Return whether an experiment set each [group, variable], or None if it set none.
+
+    Parameters
+    ----------
+    interventions : dict
+        Maps a group's label to the column, or the columns, that were set in it.
+    grouping : Grouping or None
+        The groups of all the rows of X.
+    is_list : bool
+        Whether X was a list of tables, so that an integer key is a table's position.
+    table : Table
+        The rows that were kept.
+    """
     wanted = "a dict from a group's label, or a table's position, to the columns set in it"
     require(isinstance(interventions, Mapping), "interventions", interventions, wanted)
     if not interventions:
         return None
-    if table.groups is None:
+    if grouping is None or table.groups is None:
         raise ValueError(
             "interventions names groups, but the rows have none. Pass groups= with the column that "
             "says which experiment a row is from, or pass X as a list of tables."
         )
-    names, targets = table.names, np.zeros((len(labels), len(table.names)), bool)
+    n_groups = len(grouping.labels)
+    targets = np.zeros((n_groups, len(table.names)), bool)
     for key, columns in interventions.items():
-        if not (groups := _groups_called(key, labels, is_list)):
+        groups = _groups_matching(key, grouping.labels, is_list)
+        if not groups:
             raise ValueError(
                 f"interventions names the group {abridged([repr(key)])}, but the groups are "
-                f"{quoted(table.group_names, range(len(labels)))}. Correct or remove it."
+                f"{quoted(table.group_names, range(n_groups))}. Correct or remove it."
             )
-        is_several = isinstance(columns, Iterable) and not isinstance(columns, str)
-        for column in columns if is_several else [] if columns is None else [columns]:
-            is_position = (
-                str(column) not in names and is_integer(column) and 0 <= column < len(names)
-            )
-            if not is_position and str(column) not in names:
-                raise ValueError(
-                    f"interventions sets {abridged([repr(column)])} in the group "
-                    f"{abridged([repr(key)])}, but the variables are "
-                    f"{quoted(names, range(len(names)))}. Correct or remove it."
-                )
-            targets[groups, column if is_position else names.index(str(column))] = True
-    if len(always := np.flatnonzero(targets[np.unique(table.groups)].all(axis=0))):
+        if columns is None:
+            continue
+        for column in as_column_list(columns):
+            targets[groups, _target_position(column, key, table.names)] = True
+
+    always_set = np.flatnonzero(targets[np.unique(table.groups)].all(axis=0))
+    if len(always_set):
         raise ValueError(
-            f"interventions sets {quoted(names, always)} in every group, so no row shows its own "
-            "causes. Leave it out of interventions and declare it with Knowledge(exogenous=...)."
+            f"interventions sets {quoted(table.names, always_set)} in every group, so no row shows "
+            "its own causes. Leave it out of interventions and declare it with "
+            "Knowledge(exogenous=...)."
         )
     return targets if targets.any() else None
+
+
+def as_column_list(columns: Any) -> list[Any]:
+    """Return an argument that names one column, or several, as a list."""
+    if isinstance(columns, Iterable) and not isinstance(columns, str):
+        return list(columns)
+    return [columns]
+
+
+def _groups_matching(key: Any, labels: list[tuple[str, ...]], is_list: bool) -> list[int]:
+    """Return the groups that a key of ``interventions`` means: by all their labels, or by one."""
+    if is_list and is_integer(key):
+        return [group for group, parts in enumerate(labels) if parts[-1] == str(key)]
+    spellings = {", ".join(map(str, key))} if isinstance(key, tuple) else {str(key)}
+    if is_integer(key):
+        spellings.add(f"{key}.0")  # as in a column of floats
+    groups = []
+    for group, parts in enumerate(labels):
+        column_labels = parts[:-1] if is_list else parts  # without the table's position
+        if spellings & {", ".join(parts), *column_labels}:
+            groups.append(group)
+    return groups
+
+
+def _target_position(column: Any, key: Any, names: list[str]) -> int:
+    """Return the variable that the group ``key`` sets: by its name, or else by its position."""
+    if str(column) in names:
+        return names.index(str(column))
+    if is_integer(column) and 0 <= column < len(names):
+        return column
+    raise ValueError(
+        f"interventions sets {abridged([repr(column)])} in the group "
+        f"{abridged([repr(key)])}, but the variables are "
+        f"{quoted(names, range(len(names)))}. Correct or remove it."
+    )

@@ -1,303 +1,64 @@
-"""Signs that a file was read with the wrong separator or header.
+"""The checks that a table passes while it is read, and the rules on which rows are kept.
 
-Missing cells: which rows to leave out, and whether enough is left.
+`schema.read_data` runs these steps, in the order in which they stand here:
 
-From what the user passes as ``X``, and says of its design, to a table.
+1. Split ``X`` into the variables and the columns of the design.
+2. Read the variables. Refuse what is no table of observations, and point out a file that was read
+   with the wrong separator or header.
+3. Leave out the rows that cannot be used: those with missing cells or labels, as ``missing=`` says,
+   and those that are alone in their group.
+4. For a series, add the lags.
+
+A *gap* is a missing cell. Values and masks have shape (n_columns, n_rows).
 """
 
 import re
-import zlib
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .cells import NUMBER, Fault
+from .cells import NUMBER
 from .degeneracy import redundancies
-from .design import (
-    DesignColumns,
-    Grouping,
-    pack_covariates,
-    read_covariates,
-    read_design_columns,
-    read_groups,
-    read_targets,
-)
-from .frames import Columns, columns_of_all
+from .design import Design, DesignColumns, read_design_columns
+from .frames import Columns
 from .parameters import abridged, quoted
-from .table import Table, parse_table, refuse, row_labels
-from .time import design_from_index, read_steps, with_lags
-
-_TOP_ROWS = 10  # a title, a blank line, the real header and its units all fit in these
-_SEPARATORS = {";": "';'", "\t": r"'\t'", "|": "'|'", ",": "','", " ": r"r'\s+'"}
-
-
-def _separator(given: Columns, faults: dict[int, Fault]) -> str | None:
-    """Return the mark that should have split the header."""
-    is_alone, header = len(given.names) == 1, max(given.names, key=len)
-    cell = str(faults[min(faults)].cell) if faults else ""
-    for mark, spelt in _SEPARATORS.items():
-        cells = cell.split() if mark == " " else cell.split(mark)
-        if mark in ", ":  # common in names and words, so the cells must split into numbers
-            is_split = (
-                is_alone and sum(bool(NUMBER.fullmatch(piece.strip())) for piece in cells) > 1
-            )
-        else:
-            is_split = (mark in header and is_alone) or (mark in cell and len(cells) > 2)
-        if is_split:
-            return spelt
-    return None
-
-
-def _has_text_on_top_alone(column: np.ndarray) -> bool:
-    below = [cell for cell in column[_TOP_ROWS : 6 * _TOP_ROWS] if isinstance(cell, str)]
-    return sum(bool(NUMBER.fullmatch(cell.strip())) for cell in below) > len(below) / 2
-
-
-def _names_are_a_row(table: Table) -> bool:
-    """Return whether the names are numbers that could belong to their columns."""
-    texts = [re.sub(r"(\.\d+)\.\d+$", r"\1", name) for name in table.names]  # as pandas repeats one
-    if not all(map(NUMBER.fullmatch, texts)):
-        return False
-    numbers = np.array(texts, float)
-    low, high = np.nanmin(table.values, axis=1), np.nanmax(table.values, axis=1)
-    is_numbering = len(set(np.diff(numbers))) == 1 and "." not in "".join(texts)
-    n_cells = np.count_nonzero((low <= numbers) & (numbers <= high))
-    return n_cells > max(len(numbers) / 2, 1) and not is_numbering
-
-
-def misreading(given: Columns, table: Table, faults: dict[int, Fault]) -> list[str]:
-    """Return a sentence on how to read the file again, if it looks misread."""
-    if given.labels is None:
-        return []
-    if mark := _separator(given, faults):
-        return [
-            f"The file looks to have been split at the wrong mark. Read it again with sep={mark}, "
-            "and with decimal=',' if its numbers have decimal commas."
-        ]
-    on_top = [
-        position
-        for position, fault in faults.items()
-        if isinstance(fault.cell, str) and fault.cell and fault.row < _TOP_ROWS
-        if _has_text_on_top_alone(np.asarray(given.columns[position]))
-    ]
-    n_unnamed = sum(name.startswith(("Unnamed: ", "_duplicated_")) for name in given.names)
-    if len(on_top) > len(given.names) / 2 or (faults and n_unnamed > len(given.names) / 2):
-        return [
-            "The first lines of the file look like a title, names or units, not data. Read it "
-            "again with header= set to the line of the names, counted from 0, or with skiprows=."
-        ]
-    if not faults and isinstance(given.labels[0], str) and _names_are_a_row(table):
-        return [
-            "The column names look like the first row of data. If the file has no header, read it "
-            "again with header=None."
-        ]
-    return []
-
-
-def refuse_a_covariance_matrix(given: Columns) -> None:
-    """Raise a ValueError if the numbers form a symmetric square, or one triangle of it."""
-    size = len(given.columns[0])
-    if size < 3 or not size <= len(given.columns) <= size + 1:  # one column may hold the names
-        return
-    cells = [
-        pd.to_numeric(np.asarray(column, object), errors="coerce")
-        for column in given.columns[-size:]
-    ]
-    square = np.real(np.array(cells))
-    square = np.where(np.isnan(square), square.T, square).astype(float)
-    above, below = np.triu(square, 1), np.tril(square, -1).T
-    is_mirrored = np.allclose(above, below, rtol=0.01, atol=0) or not (above.any() and below.any())
-    if is_mirrored and (above.any() or below.any()) and (square.diagonal() > 0).all():
-        raise ValueError(
-            "X is square and symmetric, like a covariance or correlation matrix. The method reads "
-            "directions from the shapes of the columns, which such a matrix has lost. Pass the "
-            "rows that it was computed from."
-        )
-
+from .table import ParsedColumns, Table, parse_columns, refuse_faults, row_labels
+from .time import design_from_index, with_lags
 
 GAP_REMEDY = (
     "Pass missing='impute' to use every observed cell, or missing='drop' for complete rows."
 )
-_FEWEST_CELLS = 10
-_FEWEST_TOGETHER = 3  # rows; two always lie on a line
+
+# No table may be wider, since memory and time grow with the square of the width.
+_MAX_COLUMNS = 5000
+# Up to this width any number of rows will do.
+_MAX_COLUMNS_FOR_ANY_ROWS = 2000
+# Beyond it, a table with more columns for each row would take minutes to say nothing.
+_MAX_COLUMNS_PER_ROW = 50
+
+# A title, a blank line, the real header and its units all fit in so many rows.
+_MAX_HEADER_ROWS = 10
+# So many rows below those show whether a column holds numbers.
+_N_INSPECTED_ROWS = 50
+# The marks at which files are split, and how each is written as pandas' ``sep=``.
+_SEPARATORS = {";": "';'", "\t": r"'\t'", "|": "'|'", ",": "','", " ": r"r'\s+'"}
+
+# A column needs so many observed cells, however narrow the table.
+_MIN_OBSERVED_CELLS = 10
+# A pair of columns must be observed together in so many rows; two always lie on a line.
+_MIN_ROWS_TOGETHER = 3
+
+# A series needs so many rows for each coefficient of an equation,
+_MIN_ROWS_PER_COEF = 1.5
+# and so many more.
+_MIN_SPARE_ROWS = 5
 
 
-def _missing_cells(table: Table) -> tuple[np.ndarray, list[str]]:
-    """Return the missing cells of the variables and numeric covariates, and their names."""
-    if (context := table.controls) is None:
-        return np.isnan(table.values), table.names
-    return np.isnan(np.vstack([table.values, context.numbers])), table.names + context.names
+# 1. The variables and the design
 
 
-def _missing_labels(table: Table) -> tuple[np.ndarray, list[str]]:
-    """Return the same for the groups, the clusters and the covariates that are categories."""
-    labels = [("groups", table.given_groups), ("clusters", table.given_clusters)]
-    if table.controls is not None:
-        labels += zip(table.controls.category_names, table.controls.category_codes, strict=True)
-    is_gap = {name: codes < 0 for name, codes in labels if codes is not None}
-    return np.array([*is_gap.values()], bool).reshape(-1, table.values.shape[1]), [*is_gap]
-
-
-def _counts(is_gap: np.ndarray, names: list[str]) -> str:
-    counts = is_gap.sum(axis=1)
-    worst = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-    return abridged(f"{counts[i]} in {quoted(names, [i])}" for i in worst)
-
-
-def _fewest_rows(size: int, n_rows: int) -> int:
-    """Return how many of a table's rows must be observed, for a column or for all at once."""
-    return min(max(size + 2, _FEWEST_CELLS), n_rows // 2)
-
-
-def check_enough(values: np.ndarray, names: list[str]) -> list[str]:
-    """Return a sentence on the columns, or else the pairs, that have too little to impute from."""
-    if np.isfinite(values).all():
-        return []
-    is_seen = (~np.isnan(values)).astype(np.float32)
-    together, fewest = is_seen @ is_seen.T, _fewest_rows(*values.shape)
-    if len(sparse := np.flatnonzero(together.diagonal() < fewest)):
-        listed = abridged(f"{quoted(names, [i])} ({together[i, i]:.0f})" for i in sparse)
-        return [
-            f"Too few cells are observed to impute from in {listed}, where it takes {fewest}. "
-            "Drop those columns."
-        ]
-    if len(apart := np.argwhere(np.triu(together < _FEWEST_TOGETHER))):
-        listed = abridged(f"({quoted(names, pair)})" for pair in apart)
-        return [
-            f"These columns are hardly ever observed in the same row, so nothing shows how they "
-            f"relate: {listed}. Drop one column of each pair."
-        ]
-    return []
-
-
-def drop_incomplete(table: Table) -> Table:
-    """Leave out each row that has a missing cell or label."""
-    cells, names = _missing_cells(table)
-    labels, label_names = _missing_labels(table)
-    is_gap = np.vstack([cells, labels])
-    is_kept = is_gap.sum(axis=0) == 0
-    if is_kept.all():
-        return table
-    where, n_left = _counts(is_gap, names + label_names), int(is_kept.sum())
-    if n_left < _fewest_rows(*cells.shape):
-        raise ValueError(
-            f"missing='drop' leaves only {n_left} of the {len(is_kept)} rows of X, as cells are "
-            f"missing: {where}. Drop the emptiest columns, or pass missing='impute'."
-        )
-    note = (
-        f"{len(is_kept) - n_left} of {len(is_kept)} rows were left out for missing cells: {where}."
-    )
-    return table.keeping(is_kept, note)
-
-
-def _without_unlabelled(table: Table) -> Table:
-    """Leave out the rows that lack a label. Pooled as one more level, they stay confounded."""
-    is_gap, names = _missing_labels(table)
-    is_kept = is_gap.sum(axis=0) == 0
-    if is_kept.all():
-        return table
-    where = _counts(is_gap, names)
-    if is_kept.sum() < _fewest_rows(*table.values.shape):
-        raise ValueError(
-            f"Only {is_kept.sum()} rows of X have all their labels, which cannot be imputed. They "
-            f"are missing: {where}. Fill them in, or fit without those columns."
-        )
-    note = f"{(~is_kept).sum()} rows were left out, as a label cannot be imputed: {where}."
-    return table.keeping(is_kept, note)
-
-
-def mark_gaps(table: Table) -> Table:
-    """Note what is to be imputed."""
-    table = _without_unlabelled(table)
-    is_empty = np.isnan(table.values).all(axis=0)
-    if is_empty.any():
-        rows = row_labels(table, np.flatnonzero(is_empty))
-        if table.groups is None:
-            raise ValueError(
-                f"Every cell is missing in these rows of X, counted from 0: {rows}. Nothing can be "
-                "imputed from them; drop them, as with X.dropna(how='all')."
-            )
-        note = f"These rows hold only their group, so were left out: {rows}."
-        table = table.keeping(~is_empty, note)
-
-    is_gap, names = _missing_cells(table)
-    if not is_gap.any():
-        return table
-    note = (
-        f"{is_gap.sum()} of {is_gap.size} cells ({is_gap.mean():.1%}) were missing, and were "
-        f"imputed: {_counts(is_gap, names)}."
-    )
-    return table._replace(has_gaps=True, notes=(*table.notes, note))
-
-
-_BESIDE = "groups", "covariates", "time", "clusters"
-_ROWS_PER_WEIGHT = 1.5
-MOST_COLUMNS = 5000  # memory and time grow with their square
-_ALWAYS_ALLOWED, _COLUMNS_PER_ROW = 2000, 50  # a wider table would take minutes to say nothing
-
-
-class Design(NamedTuple):
-    """What the user says of how the rows came about."""
-
-    groups: Any = None
-    covariates: Any = None
-    interventions: Any = None
-    clusters: Any = None
-    time: Any = None
-
-
-def without_lone_rows(table: Table) -> Table:
-    """Leave out each row that is alone in its group or category, which shows nothing within one."""
-    is_alone = table.is_alone()
-    if is_alone.all() and table.groups is not None and np.bincount(table.groups).max() == 1:
-        raise ValueError(
-            "groups gives each row a group of its own, so nothing varies within one. Pass the "
-            "site or person that several rows share, or leave groups out."
-        )
-    if is_alone.all():
-        raise ValueError(
-            "covariates gives each row a category of its own, which leaves nothing to fit. Drop "
-            "IDs and free text from covariates, and pass dates as numbers."
-        )
-    if not is_alone.any():
-        return table
-    kind = (
-        "group" if len(table.fixed_effects) == (table.groups is not None) else "group or category"
-    )
-    return table.keeping(
-        ~is_alone, f"{is_alone.sum()} rows were left out, as each is alone in its {kind}."
-    )
-
-
-def _noted(table: Table) -> Table:
-    notes = list(table.notes)
-    if table.groups is not None:
-        count = np.count_nonzero(np.bincount(table.groups))
-        notes.append(
-            f"The levels of {count} groups were taken out, so effects are those within a group."
-        )
-    if table.clusters is not None:
-        notes.append(
-            f"Errors, tests and resamples go by {len(np.unique(table.clusters))} clusters."
-        )
-    if table.covariates:
-        notes.append(f"Every equation is adjusted for {abridged(map(repr, table.covariates))}.")
-    return table._replace(notes=tuple(notes))
-
-
-def _check_width(size: int, n_rows: int) -> None:
-    most = min(max(_COLUMNS_PER_ROW * n_rows, _ALWAYS_ALLOWED), MOST_COLUMNS)
-    if size > most:
-        raise ValueError(
-            f"X has {size} columns and {n_rows} rows, and the limit for so many rows is {most} "
-            "columns. Transpose X if its rows are the variables; otherwise select or combine "
-            "columns first."
-        )
-
-
-def _checked(design: Design, given: Columns, is_series: bool) -> Design:
-    """Refuse what the estimator cannot take, and let a series' index speak."""
+def check_design(design: Design, given: Columns, is_series: bool) -> Design:
+    """Refuse a keyword that the estimator cannot take, and fill in what a series' index says."""
     if not is_series:
         if design.time is not None:
             raise ValueError("time= is for a series. Use VARGroupLiNGAM, or leave time out.")
@@ -310,124 +71,354 @@ def _checked(design: Design, given: Columns, is_series: bool) -> Design:
     return design._replace(groups=groups, time=time)
 
 
-def _take_apart(given: Columns, design: Design) -> tuple[Columns, list[DesignColumns]]:
-    """Return the variables, and the columns for groups, covariates, time and clusters."""
+def split_off_design(given: Columns, design: Design) -> tuple[Columns, dict[str, DesignColumns]]:
+    """Return the columns that are variables, and those of each keyword that gives columns."""
     try:
-        parts = [read_design_columns(given, getattr(design, name), name) for name in _BESIDE]
+        parts = {
+            keyword: read_design_columns(given, getattr(design, keyword), keyword)
+            for keyword in ("groups", "covariates", "time", "clusters")
+        }
     except ValueError as error:  # a misread file lacks the column that was named
-        hints = misreading(given, *parse_table(given, None))
-        raise ValueError(" ".join([str(error), *hints])) from None
-    if both := set(parts[0].names_in_x) & set(parts[1].names_in_x):
+        advice = _misreading_advice(given, parse_columns(given, None))
+        raise ValueError(" ".join([str(error), *advice])) from None
+
+    named_twice = set(parts["groups"].names_in_x) & set(parts["covariates"].names_in_x)
+    if named_twice:
         raise ValueError(
-            f"groups and covariates both name {abridged(map(repr, both))}. Keep it in groups alone."
+            f"groups and covariates both name {abridged(map(repr, named_twice))}. Keep it in "
+            "groups alone."
         )
-    taken = {name for part in parts for name in part.names_in_x}
+    taken = {name for part in parts.values() for name in part.names_in_x}
     if taken >= set(given.names):
-        used = " and ".join(
-            name for name, part in zip(_BESIDE, parts, strict=True) if part.names_in_x
-        )
-        raise ValueError(f"{used} names every column of X. Leave some columns as variables.")
+        keywords = " and ".join(keyword for keyword, part in parts.items() if part.names_in_x)
+        raise ValueError(f"{keywords} names every column of X. Leave some columns as variables.")
     return given.without(taken), parts
 
 
-def _read_variables(given: Columns, gap_remedy: str | None) -> tuple[Table, list[str]]:
-    """Raise one error that names every column that cannot be used."""
-    _check_width(len(given.names), len(given.columns[0]))
-    refuse_a_covariance_matrix(given)
-    table, faults = parse_table(given, gap_remedy)
-    hints = misreading(given, table, faults)
-    if faults:
-        readable = [i for i in range(len(table.names)) if i not in faults]
-        readable = [i for i in readable if not np.isnan(table.values[i]).any()]
-        others = redundancies(table.values[readable], [table.names[i] for i in readable])
-        refuse(table, faults, "X", hints or others)
-    return table, hints
+# 2. The cells of the variables
 
 
-def _codes(grouping: Grouping, parameter: str, table: Table, missing: str) -> np.ndarray:
-    """Return each row's code, or -1 where it has no label and may be left out."""
-    is_unlabelled = grouping.is_unlabelled
-    if missing == "raise" and is_unlabelled.any():
+def read_variables(given: Columns, gap_remedy: str | None) -> tuple[ParsedColumns, list[str]]:
+    """Return the variables and any warning, or raise one error that names each unusable column."""
+    _check_width(len(given.names), given.n_rows)
+    _refuse_covariance_matrix(given)
+    parsed = parse_columns(given, gap_remedy)
+    advice = _misreading_advice(given, parsed)
+    if parsed.faults:
+        refuse_faults(parsed, "X", advice or _redundancies_of_usable(parsed))
+    return parsed, advice
+
+
+def _redundancies_of_usable(parsed: ParsedColumns) -> list[str]:
+    """Describe the redundant ones among the complete columns, to spare the user a second error."""
+    complete = [
+        position
+        for position, cells in enumerate(parsed.values)
+        if position not in parsed.faults and not np.isnan(cells).any()
+    ]
+    return redundancies(parsed.values[complete], [parsed.names[i] for i in complete])
+
+
+def _check_width(n_columns: int, n_rows: int) -> None:
+    limit = min(max(_MAX_COLUMNS_PER_ROW * n_rows, _MAX_COLUMNS_FOR_ANY_ROWS), _MAX_COLUMNS)
+    if n_columns > limit:
         raise ValueError(
-            f"{parameter} has {is_unlabelled.sum()} missing labels, the first in row "
-            f"{row_labels(table, [int(is_unlabelled.argmax())])}. Fill them in, or pass "
-            "missing='drop' to leave those rows out."
+            f"X has {n_columns} columns and {n_rows} rows, and the limit for so many rows is "
+            f"{limit} columns. Transpose X if its rows are the variables; otherwise select or "
+            "combine columns first."
         )
-    return np.where(is_unlabelled, -1, grouping.codes).astype(np.int32)
 
 
-def _check_clusters(clusters: np.ndarray) -> None:
-    if len(np.unique(clusters)) < 2:
+def _refuse_covariance_matrix(given: Columns) -> None:
+    """Refuse a square with a positive diagonal that is symmetric, or has just one triangle."""
+    n_rows = given.n_rows
+    if n_rows < 3 or len(given.columns) not in (n_rows, n_rows + 1):  # one may hold the names
+        return
+    columns = [
+        pd.to_numeric(np.asarray(column, object), errors="coerce")
+        for column in given.columns[-n_rows:]
+    ]
+    square = np.real(np.array(columns))
+    square = np.where(np.isnan(square), square.T, square).astype(float)
+    upper = np.triu(square, 1)
+    lower = np.tril(square, -1).T
+    if upper.any() and lower.any():
+        is_symmetric = np.allclose(upper, lower, rtol=0.01, atol=0)
+    else:
+        is_symmetric = bool(upper.any() or lower.any())
+    if is_symmetric and (square.diagonal() > 0).all():
+        raise ValueError(
+            "X is square and symmetric, like a covariance or correlation matrix. The method reads "
+            "directions from the shapes of the columns, which such a matrix has lost. Pass the "
+            "rows that it was computed from."
+        )
+
+
+def _misreading_advice(given: Columns, parsed: ParsedColumns) -> list[str]:
+    """Return a sentence on how to read the file again, if a data frame looks misread."""
+    if given.labels is None:
+        return []
+    separator = _likely_separator(parsed)
+    if separator:
+        return [
+            "The file looks to have been split at the wrong mark. Read it again with "
+            f"sep={separator}, and with decimal=',' if its numbers have decimal commas."
+        ]
+    if _starts_with_header_rows(given, parsed):
+        return [
+            "The first lines of the file look like a title, names or units, not data. Read it "
+            "again with header= set to the line of the names, counted from 0, or with skiprows=."
+        ]
+    if not parsed.faults and isinstance(given.labels[0], str) and _names_are_a_row(parsed):
+        return [
+            "The column names look like the first row of data. If the file has no header, read it "
+            "again with header=None."
+        ]
+    return []
+
+
+def _likely_separator(parsed: ParsedColumns) -> str | None:
+    """Return the ``sep=`` that would split the only name, or the first cell that is at fault."""
+    is_one_column = len(parsed.names) == 1
+    cell = str(parsed.faults[min(parsed.faults)].cell) if parsed.faults else ""
+    for mark, separator in _SEPARATORS.items():
+        pieces = cell.split() if mark == " " else cell.split(mark)
+        if mark in (",", " "):  # common in names and words, so the cell must split into numbers
+            splits = is_one_column and _count_numbers(pieces) > 1
+        else:
+            splits = (is_one_column and mark in parsed.names[0]) or len(pieces) > 2
+        if splits:
+            return separator
+    return None
+
+
+def _count_numbers(texts: list[str]) -> int:
+    return sum(bool(NUMBER.fullmatch(text.strip())) for text in texts)
+
+
+def _starts_with_header_rows(given: Columns, parsed: ParsedColumns) -> bool:
+    """Return whether most columns have text above numbers, or lack a name while one has a fault."""
+    n_with_header = 0
+    for position, fault in parsed.faults.items():
+        if isinstance(fault.cell, str) and fault.cell and fault.row < _MAX_HEADER_ROWS:
+            below = np.asarray(given.columns[position])[_MAX_HEADER_ROWS:][:_N_INSPECTED_ROWS]
+            texts = [cell for cell in below if isinstance(cell, str)]
+            n_with_header += _count_numbers(texts) > len(texts) / 2
+    # These are the names that pandas and polars give to blank cells of a header.
+    n_unnamed = sum(name.startswith(("Unnamed: ", "_duplicated_")) for name in given.names)
+    half = len(given.names) / 2
+    return n_with_header > half or (bool(parsed.faults) and n_unnamed > half)
+
+
+def _names_are_a_row(parsed: ParsedColumns) -> bool:
+    """Return whether the names are numbers, most of which lie in the range of their column."""
+    # A second "1.5" in a header is "1.5.1" in pandas.
+    texts = [re.sub(r"(\.\d+)\.\d+$", r"\1", name) for name in parsed.names]
+    if not all(map(NUMBER.fullmatch, texts)):
+        return False
+    numbers = np.array(texts, float)
+    low = np.nanmin(parsed.values, axis=1)
+    high = np.nanmax(parsed.values, axis=1)
+    n_in_range = np.count_nonzero((low <= numbers) & (numbers <= high))
+    is_numbering = len(set(np.diff(numbers))) == 1 and "." not in "".join(texts)
+    return n_in_range > max(len(numbers) / 2, 1) and not is_numbering
+
+
+# 3. The rows that are kept
+
+
+def keep_usable_rows(table: Table) -> Table:
+    """Leave out the rows of X that cannot be used, and note what was done and what will be."""
+    if table.schema.missing == "drop":
+        table = _drop_incomplete_rows(table)
+    elif table.schema.missing == "impute":
+        table = _drop_unlabelled_rows(table)
+        table = _drop_empty_rows(table)
+        table = _mark_gaps(table)
+    table = _drop_singletons(table)
+    if table.clusters is not None and len(np.unique(table.clusters)) < 2:
         raise ValueError(
             "clusters puts every row in one cluster, so no error can be estimated. Pass the "
             "school, site or person of each row, or leave clusters out."
         )
+    return _note_design(table)
 
 
-def read_data(
-    X: Any, design: Design, missing: str, is_series: bool = False
-) -> tuple[Table, list[str]]:
-    """Return the table, and any warning on how it was read."""
-    given = columns_of_all(X)
-    given, (groups, covariates, time, clusters) = _take_apart(
-        given, _checked(design, given, is_series)
+def _missing_cells(table: Table) -> tuple[np.ndarray, list[str]]:
+    """Return the mask of the gaps in the variables and numeric covariates, and their names."""
+    if table.controls is None:
+        return np.isnan(table.values), table.names
+    values = np.vstack([table.values, table.controls.numbers])
+    return np.isnan(values), table.names + table.controls.names
+
+
+def _missing_labels(table: Table) -> tuple[np.ndarray, list[str]]:
+    """Return the same for the groups, clusters and categorical covariates, in all the rows of X."""
+    codes = {}
+    if table.schema.groups is not None:
+        codes["groups"] = table.schema.groups.codes
+    if table.schema.clusters is not None:
+        codes["clusters"] = table.schema.clusters.codes
+    if table.controls is not None:
+        codes.update(zip(table.controls.category_names, table.controls.category_codes, strict=True))
+    is_gap = np.array(list(codes.values())) < 0
+    return is_gap.reshape(-1, table.n_rows), list(codes)
+
+
+def _list_gap_counts(is_gap: np.ndarray, names: list[str]) -> str:
+    """List the number of gaps in each column that has any, the emptiest first."""
+    counts = is_gap.sum(axis=1)
+    emptiest = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+    return abridged(f"{counts[i]} in {quoted(names, [i])}" for i in emptiest)
+
+
+def _min_observed_rows(n_columns: int, n_rows: int) -> int:
+    """Return how many rows must be observed: enough for a regression, but at most half of them."""
+    return min(max(n_columns + 2, _MIN_OBSERVED_CELLS), n_rows // 2)
+
+
+def _drop_incomplete_rows(table: Table) -> Table:
+    """Leave out each row that has a missing cell or label."""
+    is_missing_cell, cell_names = _missing_cells(table)
+    is_missing_label, label_names = _missing_labels(table)
+    is_gap = np.vstack([is_missing_cell, is_missing_label])
+    is_kept = is_gap.sum(axis=0) == 0
+    if is_kept.all():
+        return table
+    counts = _list_gap_counts(is_gap, cell_names + label_names)
+    n_kept = int(is_kept.sum())
+    if n_kept < _min_observed_rows(*is_missing_cell.shape):
+        raise ValueError(
+            f"missing='drop' leaves only {n_kept} of the {table.n_rows} rows of X, as cells are "
+            f"missing: {counts}. Drop the emptiest columns, or pass missing='impute'."
+        )
+    n_dropped = table.n_rows - n_kept
+    note = f"{n_dropped} of {table.n_rows} rows were left out for missing cells: {counts}."
+    return table.keeping(is_kept, note)
+
+
+def _drop_unlabelled_rows(table: Table) -> Table:
+    """Leave out the rows that lack a label. Pooled as one more category, they stay confounded."""
+    is_gap, names = _missing_labels(table)
+    is_kept = is_gap.sum(axis=0) == 0
+    if is_kept.all():
+        return table
+    counts = _list_gap_counts(is_gap, names)
+    if is_kept.sum() < _min_observed_rows(*table.values.shape):
+        raise ValueError(
+            f"Only {is_kept.sum()} rows of X have all their labels, which cannot be imputed. They "
+            f"are missing: {counts}. Fill them in, or fit without those columns."
+        )
+    note = f"{(~is_kept).sum()} rows were left out, as a label cannot be imputed: {counts}."
+    return table.keeping(is_kept, note)
+
+
+def _drop_empty_rows(table: Table) -> Table:
+    """Leave out the rows that hold only their group. Without groups, an empty row is an error."""
+    is_empty = np.isnan(table.values).all(axis=0)
+    if not is_empty.any():
+        return table
+    rows = row_labels(table, np.flatnonzero(is_empty))
+    if table.groups is None:
+        raise ValueError(
+            f"Every cell is missing in these rows of X, counted from 0: {rows}. Nothing can be "
+            "imputed from them; drop them, as with X.dropna(how='all')."
+        )
+    return table.keeping(~is_empty, f"These rows hold only their group, so were left out: {rows}.")
+
+
+def _mark_gaps(table: Table) -> Table:
+    """Set ``has_gaps``, and note how many cells are to be imputed."""
+    is_gap, names = _missing_cells(table)
+    if not is_gap.any():
+        return table
+    return table._replace(has_gaps=True).with_note(
+        f"{is_gap.sum()} of {is_gap.size} cells ({is_gap.mean():.1%}) were missing, and were "
+        f"imputed: {_list_gap_counts(is_gap, names)}."
     )
-    gap_remedy, is_list = GAP_REMEDY if missing == "raise" else None, given.table_of_row is not None
-    table, hints = _read_variables(given, gap_remedy)
-    hints += groups.warnings + covariates.warnings + time.warnings + clusters.warnings
-    n_rows = table.values.shape[1]
-    labels: list[tuple[str, ...]] = []
-    if keys := [key for key in (*groups.columns, given.table_of_row) if key is not None]:
-        grouping = read_groups(keys, n_rows, "groups")
-        labels = grouping.labels
-        hints += grouping.warnings
-        table = table._replace(
-            groups=grouping.codes,
-            grouped_by=groups.names_in_x,
-            given_groups=_codes(grouping, "groups", table, missing),
-            group_names=tuple(map(", ".join, labels)),
+
+
+def _drop_singletons(table: Table) -> Table:
+    """Leave out each row that is alone in its group or category, which shows nothing within one."""
+    if not table.fixed_effects:
+        return table
+    is_alone = table.is_alone()
+    if is_alone.all():
+        if table.groups is not None and np.bincount(table.groups).max() == 1:
+            raise ValueError(
+                "groups gives each row a group of its own, so nothing varies within one. Pass the "
+                "site or person that several rows share, or leave groups out."
+            )
+        raise ValueError(
+            "covariates gives each row a category of its own, which leaves nothing to fit. Drop "
+            "IDs and free text from covariates, and pass dates as numbers."
         )
-    if clusters.columns:
-        grouping = read_groups(clusters.columns, n_rows, "clusters")
-        hints += grouping.warnings
-        table = table._replace(
-            clusters=grouping.codes,
-            clustered_by=clusters.names_in_x,
-            given_clusters=_codes(grouping, "clusters", table, missing),
+    if not is_alone.any():
+        return table
+    has_only_groups = table.groups is not None and len(table.fixed_effects) == 1
+    kind = "group" if has_only_groups else "group or category"
+    note = f"{is_alone.sum()} rows were left out, as each is alone in its {kind}."
+    return table.keeping(~is_alone, note)
+
+
+def _note_design(table: Table) -> Table:
+    """Add a note each on the groups, the clusters and the covariates."""
+    if table.groups is not None:
+        n_groups = np.count_nonzero(np.bincount(table.groups))
+        table = table.with_note(
+            f"The levels of {n_groups} groups were taken out, so effects are those within a group."
         )
-    if covariates.columns:
-        context, warnings = read_covariates(covariates, gap_remedy)
-        table = table._replace(controls=context, covariates=pack_covariates(covariates, context))
-        hints += warnings
-    if time.columns:
-        times, warnings = read_steps(time, table)
-        table = table._replace(times=times, given_times=times, timed_by=time.names_in_x)
-        hints += warnings
-    if missing != "raise":
-        table = (drop_incomplete if missing == "drop" else mark_gaps)(table)
-    if table.fixed_effects:
-        table = without_lone_rows(table)
     if table.clusters is not None:
-        _check_clusters(table.clusters)
-    if design.interventions is not None:
-        table = table._replace(targets=read_targets(design.interventions, labels, is_list, table))
-    if keys or clusters.columns or covariates.columns or time.columns:
-        table = table._replace(checksum=zlib.crc32(np.nan_to_num(table.values).tobytes()))
-    return _noted(table), hints
+        n_clusters = len(np.unique(table.clusters))
+        table = table.with_note(f"Errors, tests and resamples go by {n_clusters} clusters.")
+    if table.schema.covariates is not None:
+        listed = abridged(map(repr, table.schema.covariates.names))
+        table = table.with_note(f"Every equation is adjusted for {listed}.")
+    return table
+
+
+def check_enough(values: np.ndarray, names: list[str]) -> list[str]:
+    """Return a sentence on the columns, or else the pairs, that have too few cells to impute from.
+
+    ``values`` has shape (n_columns, n_rows), with NaN for a gap. The list is empty if all is well.
+    """
+    if np.isfinite(values).all():
+        return []
+    is_observed = (~np.isnan(values)).astype(np.float32)
+    n_together = is_observed @ is_observed.T
+    n_observed = n_together.diagonal()
+    n_needed = _min_observed_rows(*values.shape)
+    sparse_columns = np.flatnonzero(n_observed < n_needed)
+    if len(sparse_columns):
+        listed = abridged(f"{quoted(names, [i])} ({n_observed[i]:.0f})" for i in sparse_columns)
+        return [
+            f"Too few cells are observed to impute from in {listed}, where it takes {n_needed}. "
+            "Drop those columns."
+        ]
+    sparse_pairs = np.argwhere(np.triu(n_together < _MIN_ROWS_TOGETHER))
+    if len(sparse_pairs):
+        listed = abridged(f"({quoted(names, pair)})" for pair in sparse_pairs)
+        return [
+            "These columns are hardly ever observed in the same row, so nothing shows how they "
+            f"relate: {listed}. Drop one column of each pair."
+        ]
+    return []
+
+
+# 4. The lags of a series
 
 
 def lagged(table: Table, n_lags: int) -> Table:
-    """Return the rows that have their whole past, with that past as their context."""
-    table, size = with_lags(table, n_lags), len(table.names)
-    n_rows, needed = (
-        table.n_free_rows(None) + size * n_lags,
-        int(_ROWS_PER_WEIGHT * size * (n_lags + 1)) + 5,
-    )
-    if n_rows < needed:
+    """Return the rows that have their whole past, with it among the controls; refuse too few."""
+    n_variables = len(table.names)
+    table = with_lags(table, n_lags)
+    # The lags are counted among the coefficients, so they are added back here.
+    n_rows = table.n_free_rows(None) + n_variables * n_lags
+    n_needed = int(_MIN_ROWS_PER_COEF * n_variables * (n_lags + 1)) + _MIN_SPARE_ROWS
+    if n_rows < n_needed:
         raise ValueError(
-            f"With lags={n_lags}, only {max(n_rows, 0)} rows have "
-            f"their whole past, and {size} variables need "
-            f"{needed}. Lower lags or drop columns; and check groups "
-            f"and time, since no lag crosses a unit or a gap."
+            f"With lags={n_lags}, only {max(n_rows, 0)} rows have their whole past, and "
+            f"{n_variables} variables need {n_needed}. Lower lags or drop columns; and check "
+            "groups and time, since no lag crosses a unit or a gap."
         )
-    return without_lone_rows(table) if table.fixed_effects else table
+    return _drop_singletons(table)

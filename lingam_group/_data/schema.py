@@ -1,89 +1,150 @@
-"""Rows other than the fitted ones, however few, matched to a fit's columns by name.
+"""The schema of a table, and the reading of rows by it.
 
-The usual rows and the odd ones, read as one table so that they share levels and steps.
+`read_data` reads ``X`` and its design for the first time, and gives a `Table` with its `Schema`:
+the names of the variables, the codes of their words, and a small record for each keyword of the
+design. The fit stores that schema, and reads through it whatever a method is given later:
+
+- `Schema.read` takes a whole table, with the checks of a fit.
+- `Schema.read_rows` takes any rows, however few, and matches their columns by name.
+
+A keyword that the caller leaves out is found again by one rule. If it named columns and ``X`` has
+them, they are used. Otherwise its stored cells are, provided that ``X`` holds the very rows that
+were fitted.
+
+The records hold built-in and NumPy types alone, so that `_stored.py` can write them as plain dicts.
+Their arrays have shape (n_rows,), for all the rows of ``X``, even those that were left out.
 """
 
+import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .cells import Coding, Column, Fault, is_no_answer, read_cells
+from .design import (
+    Design,
+    DesignColumns,
+    Grouping,
+    combine_labels,
+    read_covariates,
+    read_design_columns,
+    read_groups,
+    read_targets,
+)
 from .frames import Columns, columns_of, columns_of_all, is_list_of_tables
-from .parameters import abridged, quoted
-from .reading import Design, lagged, read_data
-from .table import Table, refuse
+from .parameters import abridged, is_integer, lag_names, quoted, require
+from .reading import (
+    GAP_REMEDY,
+    check_design,
+    keep_usable_rows,
+    lagged,
+    read_variables,
+    split_off_design,
+)
+from .table import Controls, ParsedColumns, Table, list_positions, refuse_faults
+from .time import read_steps
+
+_UNEXPECTED_WORDS = Fault(
+    "Column {column} of {source} holds words. Pass numbers, as in the fit.", row=0
+)
 
 
-def columns_of_rows(rows: Any, source: str = "X") -> Columns:
-    """Take apart a table, or one row that is a Series, a dict or a vector."""
-    if isinstance(rows, Mapping):
-        rows = (
-            pd.Series(rows)
-            if all(map(pd.api.types.is_scalar, rows.values()))
-            else pd.DataFrame(rows)
-        )
-    if isinstance(rows, pd.Series):
-        rows = rows.to_frame().T.infer_objects()
-    elif isinstance(rows, np.ndarray | list | tuple) and len(rows) and np.isscalar(rows[0]):
-        rows = [rows]
-    return columns_of_all(rows) if is_list_of_tables(rows) else columns_of(rows, source)
+@dataclass(frozen=True, eq=False)
+class RowLabels:
+    """What ``groups`` or ``clusters`` gave."""
+
+    columns: tuple[str, ...]  # of X or its index; none if the labels came beside X
+    codes: np.ndarray  # -1 for a row without a label
+    names: tuple[str, ...] = ()  # of each code; those of clusters are not kept
+
+    def as_argument(self) -> np.ndarray:
+        """Return a value of the keyword that gives the fitted rows these labels again."""
+        names = self.names or range(self.codes.max() + 1)
+        return np.array([*names, None], object)[self.codes]
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """What ``time`` gave."""
+
+    columns: tuple[str, ...]  # of X or its index; none if the times came beside X
+    steps: np.ndarray | None  # None if stored format 4 kept only the column's name
+
+    def as_argument(self) -> np.ndarray | None:
+        """Return a value of the keyword that gives the fitted rows these times again."""
+        return self.steps
+
+
+@dataclass(frozen=True, eq=False)
+class Covariates:
+    """What ``covariates`` gave."""
+
+    columns: tuple[str, ...]  # of X or its index; none if the covariates came beside X
+    cells: dict[str, np.ndarray]  # of those beside X: floats, or a categorical one's integer codes
+    numeric_names: list[str]
+    category_names: dict[str, list[str]]  # the categories of each categorical covariate
+
+    @property
+    def names(self) -> list[str]:
+        """The names of all the covariates."""
+        return list(self.columns or self.cells)
+
+    def as_argument(self) -> pd.DataFrame | None:
+        """Return a value of the keyword that gives the same again, or None if X held the cells."""
+        if not self.cells:
+            return None
+        columns: dict[str, Column] = dict(self.cells)
+        for name, cells in self.cells.items():
+            if cells.dtype.kind != "f":
+                columns[name] = pd.Categorical.from_codes(cells, range(cells.max() + 1))
+        return pd.DataFrame(columns)
+
+
+@dataclass(frozen=True, eq=False)
+class Experiments:
+    """What ``interventions`` gave."""
+
+    targets: np.ndarray  # (n_groups, n_variables): whether the variable was set in that group
 
 
 @dataclass(frozen=True, eq=False)
 class Schema:
-    """The columns and the design of a fitted table."""
+    """The variables of a table and its design. A keyword that was not given has None."""
 
     names: list[str]
-    is_named: bool
-    codings: dict[str, Coding]  # of the columns of words
-    missing: str
-    n_lags: int
-    grouped_by: tuple[str, ...]  # the columns that gave the groups
-    groups: np.ndarray | None  # of each row of X, if groups were given
-    group_names: tuple[str, ...]
-    clustered_by: tuple[str, ...]
-    clusters: np.ndarray | None
-    timed_by: tuple[str, ...]
-    times: np.ndarray | None
-    covariates: dict[str, np.ndarray | None] | None  # with their cells, if X had none
-    control_names: list[str]  # the numeric covariates, and then the lags
-    category_names: dict[str, list[str]]  # of each covariate that is a category
-    interventions: dict[str, list[str]]  # by the groups' names
-    checksum: int  # of the cells that those rows held
+    is_named: bool  # False for an array, whose names are made up
+    codings: dict[str, Coding]  # of the variables that were given as words
+    missing: str = "raise"  # the estimator's parameter
+    n_lags: int = 0
+    groups: RowLabels | None = None
+    covariates: Covariates | None = None
+    experiments: Experiments | None = None
+    clusters: RowLabels | None = None
+    time: Times | None = None
+    checksum: int = 0  # of the values, to recognise the fitted rows; 0 if there is no need or none
 
-    @classmethod
-    def of(cls, table: Table, missing: str) -> "Schema":
-        """Return the schema of a table."""
-        controls = table.controls
-        targets = (
-            [] if table.targets is None else zip(table.group_names, table.targets, strict=True)
-        )
-        return cls(
-            names=table.names,
-            is_named=table.labels is not None,
-            codings=table.codings,
-            missing=missing,
-            n_lags=controls.n_lagged // len(table.names) if controls else 0,
-            grouped_by=table.grouped_by,
-            groups=table.given_groups,
-            group_names=table.group_names,
-            clustered_by=table.clustered_by,
-            clusters=table.given_clusters,
-            timed_by=table.timed_by,
-            times=table.given_times,
-            covariates=table.covariates,
-            control_names=controls.names if controls else [],
-            category_names=controls.category_names if controls else {},
-            interventions={
-                name: np.compress(is_set, table.names).tolist()
-                for name, is_set in targets
-                if is_set.any()
-            },
-            checksum=table.checksum,
-        )
+    @property
+    def row_design(self) -> dict[str, RowLabels | Times | Covariates]:
+        """The record of each keyword that was given and has a cell for each row."""
+        records = {
+            "groups": self.groups,
+            "clusters": self.clusters,
+            "time": self.time,
+            "covariates": self.covariates,
+        }
+        return {keyword: record for keyword, record in records.items() if record is not None}
+
+    @property
+    def other_names(self) -> list[str]:
+        """The names of the columns that gave the design, and of any covariates beside X."""
+        names: list[str] = []
+        for record in self.row_design.values():
+            names += record.names if isinstance(record, Covariates) else record.columns
+        return names
 
     @property
     def has_groups(self) -> bool:
@@ -91,49 +152,203 @@ class Schema:
         return self.groups is not None
 
     @property
+    def grouped_by(self) -> tuple[str, ...]:
+        """The columns of X that gave the groups."""
+        return () if self.groups is None else self.groups.columns
+
+    @property
+    def group_names(self) -> tuple[str, ...]:
+        """The name of each group."""
+        return () if self.groups is None else self.groups.names
+
+    @cached_property
+    def interventions(self) -> dict[str, list[str]]:
+        """The names of the variables that were set, by the name of each group that has any."""
+        if self.experiments is None:
+            return {}
+        return {
+            group: np.compress(is_set, self.names).tolist()
+            for group, is_set in zip(self.group_names, self.experiments.targets, strict=True)
+            if is_set.any()
+        }
+
+    @cached_property
+    def control_names(self) -> list[str]:
+        """The names of the numeric covariates, and then of the lags."""
+        covariates = [] if self.covariates is None else self.covariates.numeric_names
+        return covariates + lag_names(self.names, self.n_lags)
+
+    @property
+    def category_names(self) -> dict[str, list[str]]:
+        """The categories of each categorical covariate."""
+        return {} if self.covariates is None else self.covariates.category_names
+
+    @property
     def control_labels(self) -> list[str]:
-        """What every equation is adjusted for."""
-        labels = [*(self.covariates or ()), *self.grouped_by]
-        if self.groups is not None and not self.grouped_by:
-            labels.append("groups")
-        return [*labels, "lags"] if self.n_lags else labels
+        """What every equation is adjusted for, in a few words."""
+        labels = [] if self.covariates is None else self.covariates.names
+        if self.groups is not None:
+            labels += self.groups.columns or ["groups"]
+        if self.n_lags:
+            labels.append("lags")
+        return labels
 
+    # Whole tables
 
-class FittedColumns(NamedTuple):
-    """What new rows are matched to."""
+    def read(self, X: Any, design: Design) -> Table:
+        """Read a table with the same variables, and treat its gaps, design and lags as before."""
+        table = self.read_without_lags(X, design)
+        return lagged(table, self.n_lags) if self.n_lags else table
 
-    names: list[str]
-    is_named: bool
-    other_names: list[str]  # of the columns that gave the design
+    def read_without_lags(self, X: Any, design: Design) -> Table:
+        """Do as `read` does, but keep every row of a series and add no lags."""
+        table = self._read_with_stored_design(X, design)
+        self._check_same_variables(table.schema)
+        return table._replace(schema=replace(table.schema, names=self.names))
 
-    def positions_in(self, given: Columns, wanted: Sequence[int], source: str) -> list[int]:
-        """Return where the ``wanted`` variables are: by name, if both sides have names."""
-        names = self.names
-        if self.is_named and given.labels is not None:
-            if lacking := [variable for variable in wanted if names[variable] not in given.names]:
+    def _name_columns(self, given: Columns, design: Design) -> Design:
+        """Fill in each keyword that was left out with the columns it named, if they are there."""
+        for keyword, record in self.row_design.items():
+            columns = list(record.columns)
+            if getattr(design, keyword) is None and columns and given.has(columns):
+                design = design._replace(**{keyword: columns})
+        return design
+
+    def _read_with_stored_design(self, X: Any, design: Design) -> Table:
+        """Read ``X`` with the keywords that are given, and find the others again."""
+        given = columns_of_all(X)
+        design = self._name_columns(given, design)
+        if design.interventions is None and self.interventions:
+            design = design._replace(interventions=self.interventions)
+        stored = {
+            keyword: _with_row_index(record.as_argument(), given.row_index)
+            for keyword, record in self.row_design.items()
+            if getattr(design, keyword) is None
+        }
+        is_series = bool(self.n_lags)
+        if all(cells is not None and len(cells) == given.n_rows for cells in stored.values()):
+            table, _ = read_data(X, design._replace(**stored), self.missing, is_series)
+            if not stored or self.checksum in (table.schema.checksum, 0):
+                return table
+        if list(stored) == ["groups"] and is_list_of_tables(X):  # whose tables are its groups
+            return read_data(X, design, self.missing, is_series)[0]
+        arguments = ", ".join(f"{keyword}=" for keyword in stored)
+        raise ValueError(
+            f"The model was fitted with {' and '.join(stored)}, and X does not hold the same rows, "
+            f"so theirs are not known. Pass {arguments} here too."
+        )
+
+    def _check_same_variables(self, other: "Schema") -> None:
+        """Refuse a table whose columns, or whose codes of words, differ from these."""
+        are_named = self.is_named and other.is_named
+        if len(other.names) != len(self.names) or (are_named and other.names != self.names):
+            raise ValueError(
+                f"X has {len(other.names)} columns ({abridged(other.names)}), but the model was "
+                f"fitted on {len(self.names)} ({abridged(self.names)}). "
+                "Pass the same columns, in the same order."
+            )
+        for name, words in other.codings.items():
+            fitted_words = self.codings.get(name, words)
+            if list(map(str.casefold, words)) != list(map(str.casefold, fitted_words)):
                 raise ValueError(
-                    f"{source} lacks the columns {quoted(names, lacking)}, which the model was "
+                    f"Column {abridged([repr(name)])} has the values {abridged(words)}, but was "
+                    f"fitted with {abridged(fitted_words)}. Pass the same categories, in the same "
+                    "order."
+                )
+
+    # Any rows
+
+    def read_rows(
+        self, given: Columns, source: str, variables: Sequence[int] | None = None
+    ) -> tuple[np.ndarray, list[int]]:
+        """Find some variables among the columns of any rows, and read their cells.
+
+        Parameters
+        ----------
+        given : Columns
+            As from `split_rows`. Other columns may be there too, and cells may be missing.
+        source : str
+            The name of the argument, for messages.
+        variables : sequence of int, optional
+            By default all of them.
+
+        Returns
+        -------
+        values : ndarray of shape (len(variables), n_rows)
+            With NaN for a missing cell.
+        positions : list of int
+            Of those variables among the columns of ``given``.
+        """
+        if variables is None:
+            variables = range(len(self.names))
+        positions = self._match_columns(given, variables, source)
+        values = [
+            self.read_column(variable, given.columns[position], source, given.row_index)
+            for variable, position in zip(variables, positions, strict=True)
+        ]
+        return np.array(values), positions
+
+    def _match_columns(self, given: Columns, variables: Sequence[int], source: str) -> list[int]:
+        """Return the positions of the variables: by name if both sides have names."""
+        if self.is_named and given.labels is not None:
+            absent = [variable for variable in variables if self.names[variable] not in given.names]
+            if absent:
+                raise ValueError(
+                    f"{source} lacks the columns {quoted(self.names, absent)}, which the model was "
                     "fitted on. Add them, with NaN where they were not measured."
                 )
-        elif len(given.names) == len(names):
-            return list(wanted)
-        elif set(given.names) != {*names, *self.other_names}:
+        elif len(given.names) == len(self.names):
+            return list(variables)
+        elif set(given.names) != {*self.names, *self.other_names}:
             raise ValueError(
                 f"{source} has {len(given.names)} columns, and the model was fitted on "
-                f"{len(names)}. Pass the same columns, or data frames, which are matched by name."
+                f"{len(self.names)}. Pass the same columns, or data frames, which are matched by "
+                "name."
             )
-        return [given.names.index(names[variable]) for variable in wanted]
+        return [given.names.index(self.names[variable]) for variable in variables]
+
+    def read_column(
+        self, variable: int, column: Column, source: str, row_index: pd.Index | None = None
+    ) -> np.ndarray:
+        """Return one variable's cells as floats, with words coded as before and NaN for a gap."""
+        name = self.names[variable]
+        if name in self.codings:
+            return _apply_coding(column, name, self.codings[name], source)
+        values = np.full(len(column), np.nan)
+        if pd.isna(column).all():
+            return values
+        result = read_cells(column, values, None)
+        if result:
+            fault = result if isinstance(result, Fault) else _UNEXPECTED_WORDS
+            refuse_faults(ParsedColumns(values[None], [name], row_index, {}, {0: fault}), source)
+        return values
+
+    def match_groups(self, given: Columns, groups: Any) -> np.ndarray | None:
+        """Return the code of each row's group, or -1 for a new one; None if nothing says it."""
+        design = self._name_columns(given, Design(groups=groups))
+        grouping = read_groups(read_design_columns(given, design.groups, "groups"), given)
+        if grouping is None:
+            return None
+        return pd.Index(self.group_names).get_indexer(list(grouping.names))[grouping.codes]
 
 
-def code_words(column: Column, name: str, coding: Coding, source: str) -> np.ndarray:
-    """Return the codes that the fit gave these words. Numbers are taken as codes."""
+def _with_row_index(cells: Any, row_index: pd.Index | None) -> Any:
+    """Give a stored frame the index of X, so that its rows are matched by position."""
+    if isinstance(cells, pd.DataFrame) and row_index is not None and len(cells) == len(row_index):
+        return cells.set_axis(row_index)
+    return cells
+
+
+def _apply_coding(column: Column, name: str, coding: Coding, source: str) -> np.ndarray:
+    """Return the code of each word, in any case. Numbers are taken as codes."""
     cells = pd.Series(np.asarray(column, object))
     words = cells.map(lambda cell: str(cell).strip().casefold())
-    codes = words.map({word.casefold(): code for code, word in enumerate(coding)}).astype(float)
-    codes = codes.fillna(pd.to_numeric(cells, errors="coerce").astype(float))
-    is_strange = codes.isna() & cells.notna() & ~words.map(is_no_answer)
-    if is_strange.any():
-        word = abridged([repr(cells[is_strange].iloc[0])])
+    code_of_word = {word.casefold(): code for code, word in enumerate(coding)}
+    numbers = pd.to_numeric(cells, errors="coerce").astype(float)
+    codes = words.map(code_of_word).astype(float).fillna(numbers)
+    is_unknown = codes.isna() & cells.notna() & ~words.map(is_no_answer)
+    if is_unknown.any():
+        word = abridged([repr(cells[is_unknown].iloc[0])])
         raise ValueError(
             f"{source} gives {abridged([repr(name)])} the value {word}, "
             f"but it was fitted with {abridged(map(repr, coding))}. Use one of those."
@@ -141,128 +356,125 @@ def code_words(column: Column, name: str, coding: Coding, source: str) -> np.nda
     return codes.to_numpy()
 
 
-def read_values(
-    given: Columns, positions: list[int], names: list[str], codings: dict[str, Coding], source: str
-) -> np.ndarray:
-    """Return the [column, row] numbers at those positions, with NaN for a missing cell."""
-    values = np.full((len(positions), given.n_rows), np.nan)
-    for place, (position, name) in enumerate(zip(positions, names, strict=True)):
-        column = given.columns[position]
-        if name in codings:
-            values[place] = code_words(column, name, codings[name], source)
-        elif not pd.isna(column).all() and (read := read_cells(column, values[place], None)):
-            words = Fault(
-                "Column {column} of {source} holds words. Pass numbers, as in the fit.", 0
+def split_rows(rows: Any, source: str = "X") -> Columns:
+    """Split a table into its columns, or one row that is a Series, a dict or a vector."""
+    if isinstance(rows, Mapping):
+        is_one_row = all(map(pd.api.types.is_scalar, rows.values()))
+        rows = pd.Series(rows) if is_one_row else pd.DataFrame(rows)
+    if isinstance(rows, pd.Series):
+        rows = rows.to_frame().T.infer_objects()
+    elif isinstance(rows, np.ndarray | list | tuple) and len(rows) and np.isscalar(rows[0]):
+        rows = [rows]
+    return columns_of_all(rows) if is_list_of_tables(rows) else columns_of(rows, source)
+
+
+def position_of(names: list[str], parameter: str, column: Any) -> tuple[int, str | None]:
+    """Return the variable that an argument names, and any warning.
+
+    As in lingam an integer is a position if it can be one, even if a column has it as its name.
+    """
+    is_name = str(column) in names
+    if is_integer(column) and 0 <= column < len(names):
+        warning = None
+        if is_name and names.index(str(column)) != column:
+            warning = (
+                f"{parameter}={column} is taken as a position, that of column "
+                f"{quoted(names, [column])}. Pass the text '{column}' for the column so named."
             )
-            table = Table(values, names, None, given.row_index, {})
-            refuse(table, {place: read if isinstance(read, Fault) else words}, source)
-    return values
+        return int(column), warning
+    wanted = f"a position from 0 to {len(names) - 1}, or one of {quoted(names, range(len(names)))}"
+    require(is_name, parameter, column, wanted)
+    return names.index(str(column)), None
 
 
-_FEWEST_USUAL = 20  # rows
+# The first reading, which makes the schema
 
 
-class Fitted(NamedTuple):
-    """How the fitted table was read."""
+def read_data(
+    X: Any, design: Design, missing: str, is_series: bool = False
+) -> tuple[Table, list[str]]:
+    """Read ``X`` and its design, in the steps of `reading.py`.
 
-    columns: FittedColumns
-    codings: dict[str, Coding]
-    n_lags: int
-    design: Mapping[str, list[str]]  # the columns of the groups, covariates and time
+    Parameters
+    ----------
+    X : table or list of tables
+    design : Design
+    missing : {"raise", "drop", "impute"}
+    is_series : bool
+        Whether the rows follow one another in time. The lags are added later, by `reading.lagged`.
+
+    Returns
+    -------
+    table : Table
+        The rows that can be used, with the schema.
+    warnings : list of str
+        On how it was read.
+    """
+    given = columns_of_all(X)
+    design = check_design(design, given, is_series)
+    given, parts = split_off_design(given, design)
+    gap_remedy = GAP_REMEDY if missing == "raise" else None
+    variables, warnings = read_variables(given, gap_remedy)
+    for part in parts.values():
+        warnings += part.warnings
+
+    records: dict[str, Any] = {}  # the fields of the schema
+    arrays: dict[str, Any] = {}  # and those of the table
+    grouping = read_groups(parts["groups"], given)
+    if grouping is not None:
+        codes = _label_codes(grouping, "groups", given, missing)
+        records["groups"] = RowLabels(parts["groups"].names_in_x, codes, grouping.names)
+        arrays["groups"] = grouping.codes
+        warnings += grouping.warnings
+    if parts["clusters"].columns:
+        clustering = combine_labels(parts["clusters"].columns, "clusters")
+        codes = _label_codes(clustering, "clusters", given, missing)
+        records["clusters"] = RowLabels(parts["clusters"].names_in_x, codes)
+        arrays["clusters"] = clustering.codes
+        warnings += clustering.warnings
+    if parts["covariates"].columns:
+        controls, covariate_warnings = read_covariates(parts["covariates"], gap_remedy)
+        records["covariates"] = _record_covariates(parts["covariates"], controls)
+        arrays["controls"] = controls
+        warnings += covariate_warnings
+    if parts["time"].columns:
+        steps, time_warnings = read_steps(parts["time"], arrays.get("groups"), given.row_index)
+        records["time"] = Times(parts["time"].names_in_x, steps)
+        arrays["times"] = steps
+        warnings += time_warnings
+
+    schema = Schema(given.names, given.labels is not None, variables.codings, missing, **records)
+    table = Table(variables.values, schema, given.labels, given.row_index, **arrays)
+    table = keep_usable_rows(table)
+
+    # The last two fields depend on the rows that were kept.
+    targets = None
+    if design.interventions is not None:
+        is_list = given.table_of_row is not None
+        targets = read_targets(design.interventions, grouping, is_list, table)
+    experiments = None if targets is None else Experiments(targets)
+    checksum = zlib.crc32(np.nan_to_num(table.values).tobytes()) if records else 0
+    schema = replace(schema, experiments=experiments, checksum=checksum)
+    return table._replace(schema=schema), warnings
 
 
-class Incident(NamedTuple):
-    """One table, whose usual rows come from X."""
-
-    table: Table
-    is_odd: np.ndarray
-    labels: list[Any] | None  # of the variables, if X has any
-    constants: dict[Any, bool]  # the other columns that never varied, and whether they now do
-    warnings: list[str]
-
-
-def _design_columns(fitted: Fitted, usual: Columns, odd: Columns) -> dict[str, pd.Series]:
-    columns = {}
-    for part, names in fitted.design.items():
-        for source, given in ("X", usual), ("odd", odd):
-            if not given.has(names):
-                raise ValueError(
-                    f"{source} lacks {abridged(map(repr, names))}, which gave the {part}. Add that "
-                    f"to both X and odd, or name other columns in {part}=."
-                )
-        for name in names:
-            parts = (pd.Series(given.column(name)) for given in (usual, odd))
-            columns[name] = pd.concat(parts, ignore_index=True)
-    return columns
-
-
-def _other_columns(
-    usual: Columns, odd: Columns, used: set[str]
-) -> tuple[dict[Any, bool], list[str]]:
-    """Return those that were constant, and a warning that names the rest."""
-    if usual.labels is None or odd.labels is None:
-        return {}, []
-    constants, ignored = {}, []
-    for name, label, column in zip(usual.names, usual.labels, usual.columns, strict=True):
-        if name in used:
-            continue
-        values = pd.Series(column).dropna().unique()
-        if len(values) == 1 and name in odd.names:
-            constants[label] = bool((pd.Series(odd.column(name)).dropna() != values[0]).any())
-        else:
-            ignored.append(name)
-    ignored += [name for name in odd.names if name not in {*used, *usual.names}]
-    message = (
-        f"These columns were not fitted, so they are not ranked: {abridged(map(repr, ignored))}. "
-        "Fit with them too, or leave them out."
-    )
-    return constants, [message] if ignored else []
-
-
-def read_incident(fitted: Fitted, X: Any, odd_rows: Any) -> Incident:
-    """Read both. Without times, the odd rows of a series are taken to follow the usual ones."""
-    names = fitted.columns.names
-    usual, odd, everything = columns_of_rows(X), columns_of_rows(odd_rows, "odd"), range(len(names))
-    values, used = [], set(fitted.columns.other_names)
-    for source, given in ("X", usual), ("odd", odd):
-        positions = fitted.columns.positions_in(given, everything, source)
-        values.append(read_values(given, positions, names, fitted.codings, source))
-        used |= {given.names[position] for position in positions}
-    frame = pd.DataFrame(np.hstack(values).T, columns=names)
-    frame = frame.assign(**_design_columns(fitted, usual, odd))
-    is_odd = np.arange(len(frame)) >= usual.n_rows
-    is_kept = ~(is_odd & frame[names].isna().all(axis=1).to_numpy())
-    if usual.n_rows < _FEWEST_USUAL:
-        raise ValueError(f"X has {usual.n_rows} rows, too few to say what is usual. Pass more.")
-    n_odd = np.count_nonzero(is_odd & is_kept)
-    if not n_odd:
-        raise ValueError("Every cell of odd is missing. Pass at least one value.")
-
-    if "time" in fitted.design:
-        steps = frame[fitted.design["time"] + fitted.design.get("groups", [])]
-        if steps.duplicated()[is_odd].any():
-            raise ValueError("odd repeats a time of X, or its own. Leave the odd rows out of X.")
-    table = read_data(frame[is_kept], Design(**fitted.design), "impute", bool(fitted.n_lags))[0]
-
-    def are_odd(table: Table) -> np.ndarray:
-        return table.in_given_rows(np.arange(table.values.shape[1])) >= usual.n_rows
-
-    is_odd = are_odd(table)
-    is_strange = (~np.isin(codes[is_odd], codes[~is_odd]) for codes in table.fixed_effects)
-    if is_odd.sum() < n_odd or any(rows.any() for rows in is_strange):
+def _label_codes(grouping: Grouping, keyword: str, given: Columns, missing: str) -> np.ndarray:
+    """Return each row's code, with -1 for a missing label unless ``missing`` refuses those."""
+    unlabelled = np.flatnonzero(grouping.is_unlabelled)
+    if missing == "raise" and len(unlabelled):
         raise ValueError(
-            "odd has a row whose group or category is missing, or is not in X, so its usual level "
-            "is unknown. Add usual rows of it to X, or leave that row out."
+            f"{keyword} has {len(unlabelled)} missing labels, the first in row "
+            f"{list_positions(unlabelled[:1], given.row_index)}. Fill them in, or pass "
+            "missing='drop' to leave those rows out."
         )
-    if fitted.n_lags:
-        table = lagged(table, fitted.n_lags)
-        if not (is_odd := are_odd(table)).any():
-            raise ValueError(
-                f"No row of odd has its last {fitted.n_lags} steps in X or odd. Begin odd so many "
-                "steps earlier."
-            )
-    labels = None
-    if usual.labels is not None and fitted.columns.is_named:
-        labels = [usual.labels[usual.names.index(name)] for name in names]
-    constants, warnings = _other_columns(usual, odd, used | set(frame.columns))
-    return Incident(table, is_odd, labels, constants, warnings)
+    return np.where(grouping.is_unlabelled, -1, grouping.codes).astype(np.int32)
+
+
+def _record_covariates(given: DesignColumns, controls: Controls) -> Covariates:
+    """Keep what it takes to find the covariates again: their names in X, or else their cells."""
+    cells = {}
+    if not given.is_named:
+        names = [*controls.names, *controls.category_names]
+        columns = [*controls.numbers.copy(), *controls.category_codes.astype(np.int32)]
+        cells = dict(zip(names, columns, strict=True))
+    return Covariates(given.names_in_x, cells, controls.names, controls.category_names)

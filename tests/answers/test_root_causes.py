@@ -41,7 +41,7 @@ def test_one_rows_scores_have_their_closed_form():
     assert ranking.loc["b"].tolist() == pytest.approx(expected, rel=0.02)
 
 
-def test_mates_show_what_their_hidden_cause_did():
+def test_the_rest_of_a_block_shows_what_its_hidden_cause_did():
     hidden, *noise = skewed_noise(0, 4, 3000)
     X = np.c_[3 * hidden + noise[0], 3 * hidden + noise[1], noise[2]]
     model = GroupLiNGAM(within_block="resolved").fit(X)
@@ -73,7 +73,7 @@ def test_cells_may_be_missing():
     assert abs(ranking.disturbance_z_score[3]) < 0.5
 
 
-def test_a_column_that_never_varied_is_ranked_and_other_strangers_are_named():
+def test_a_column_that_never_varied_is_ranked_and_other_unfitted_columns_are_named():
     table = diamond()
     model, usual = GroupLiNGAM().fit(table), table.assign(valve="open", fan=1.0, id=range(1500))
     odd = usual[:1].assign(valve="shut").iloc[:, ::-1]

@@ -5,7 +5,24 @@ or if the fit missed a *tie*: a pair that a hidden cause or feedback joins. The 
 direction a confidence and each tie a probability, and these checks name the doubtful ones that
 matter to the answer at hand.
 
-`knowledge_against_ties` is run on every fit. The other public functions are called with a question.
+Terms
+-----
+block
+    Variables that ties keep from being ordered. ``graph.labels`` gives each variable's block by its
+    position in the causal order. The graph is *resolved* if edges were sought inside the blocks.
+confidence
+    The probability that ``from`` comes before ``to``. It is *doubtful* under `SURE`, and exactly 1
+    is taken to mean that the direction was given.
+clear edge
+    An edge between blocks whose weight is several standard errors from 0.
+exogenous
+    Declared by prior knowledge to have no cause, observed or hidden.
+setting
+    The value that an intervention gives a variable, as in do(x = value). That variable is *held*,
+    and the others are *free*.
+
+`knowledge_against_ties` is run on every fit. `about_the_effect` is run when an effect is asked for,
+and `about_settings` and `outside_the_data` when the question is about an intervention.
 Matrices have shape (p, p) for p variables, and are ``[to, from]``.
 """
 
@@ -73,7 +90,10 @@ def about_the_effect(
 ) -> str | None:
     """Return why an effect is unknown, or the reasons to doubt it; None if there are none.
 
-    ``value`` is the estimate for ``question``, and NaN if the effect is not identified.
+    ``value`` is the estimate for ``question``, and NaN if the effect is not identified. The route
+    is how the effect is identified: by an experiment, an instrument, adjustment or, failing those,
+    the weights along the paths. A nonzero effect from an experiment or an instrument is checked
+    only for a failed experiment or a weak instrument, not for doubts about the graph.
     """
     fit = identification.fit
     route = identification.route_to(question)
@@ -89,7 +109,7 @@ def about_the_effect(
         return _failed_experiment(fit, cause)
     if route.is_zero:
         return None
-    if route.through is not None:
+    if route.through is not None:  # two-stage least squares
         rows, regressors, _ = specify(study, route, cause)
         controls = regressors[len(route.through.treatments) :]
         f_statistic = first_stage(rows, route.through, controls)
@@ -98,7 +118,11 @@ def about_the_effect(
 
 
 def _why_unidentified(fit: Fit, route: Route, cause: int, outcome: int) -> str:
-    """Say why the effect along ``route`` is NaN."""
+    """Say why the effect along ``route`` is NaN.
+
+    `Method.PATHS` means that no experiment, instrument or adjustment applies. The cause's whole
+    block is then to blame or, if blocks were resolved, only the pairs that stayed unknown.
+    """
     cause_name = quoted(fit.names, [cause])
     if route.method == Method.PATHS and not fit.graph.is_resolved:
         return (
@@ -113,7 +137,7 @@ def _why_unidentified(fit: Fit, route: Route, cause: int, outcome: int) -> str:
             f"it may pass through {quoted(fit.names, tied)}, with which {cause_name} shares a "
             "hidden cause or an unresolved tie"
         )
-    elif route.groups == ():
+    elif route.groups == ():  # no group is usable; None would mean all of them
         reason = "no rows show it, as each usable experiment also set a variable on the way"
     else:
         reason = "too few rows show the cause varying, beside what has to be adjusted for"
@@ -121,14 +145,14 @@ def _why_unidentified(fit: Fit, route: Route, cause: int, outcome: int) -> str:
 
 
 def _needs_no_graph(fit: Fit, cause: int, outcome: int) -> bool:
-    """Return whether the effect at lag 0 is trivial, or follows from prior knowledge alone."""
+    """Return whether the effect at lag 0 is 1 (on itself), or 0 by prior knowledge alone."""
     exogenous = fit.knowledge.exogenous
     are_exogenous = cause in exogenous and outcome in exogenous
     return cause == outcome or are_exogenous or bool(fit.knowledge.no_paths[outcome, cause])
 
 
 def _zero_by_order(fit: Fit, cause: int, outcome: int) -> str:
-    """Say that the effect is 0 only because the outcome was put before the cause."""
+    """Say that the effect is 0 only because the outcome's block was put before the cause's."""
     doubt = ", which is doubtful" if fit.evidence.is_doubtful()[cause, outcome] else ""
     return (
         f"{quoted(fit.names, [outcome])} is earlier in the causal order than "
@@ -209,8 +233,9 @@ def _doubtful_adjustment(fit: Fit, cause: int, outcome: int) -> str | None:
 def _possible_confounding(fit: Fit, cause: int, outcome: int) -> str | None:
     """Name the ties that could be real, and would then bias this effect.
 
-    They join the cause's block to a variable on a path from the cause to the outcome or, if the
-    cause shares its block, to one of its ancestors.
+    They join the cause's block to a variable on a path from the cause to the outcome (the outcome
+    included) or, if the cause shares its block, to an ancestor of the cause. Paths may run either
+    way inside a block.
     """
     arcs = (fit.graph.known_weights() != 0) | same_block(fit.graph.blocks)
     has_path = reachability(arcs) | np.eye(len(arcs), dtype=bool)
@@ -243,9 +268,10 @@ def about_settings(
     new : ndarray of shape (len(held), n_rows)
         The values that they are set to.
     is_open : ndarray of bool, shape (p,)
-        The variables whose response is not identified.
+        The variables whose response is not identified, so that their new values are NaN.
     lacks_a_start : ndarray of bool, shape (n_rows,)
-        The rows in which a variable that is set was missing.
+        The rows in which a variable that is set had no observed value, so that the size of its
+        change is unknown, and a free variable depends on that change.
 
     Returns
     -------
@@ -325,7 +351,7 @@ def _doubts_about_settings(fit: Fit, held: list[int]) -> list[str]:
 def _tie_probability_between_blocks(fit: Fit) -> np.ndarray:
     """Return the probability of each tie that the graph leaves out, shape (p, p).
 
-    It is 0 within a block. At a variable that was declared exogenous, it is 0 unless it is likely.
+    It is 0 within a block. For a pair with an exogenous variable, it is 0 unless over `LIKELY`.
     """
     probability = np.nan_to_num(fit.evidence.tie_probability)
     is_endogenous = ~np.isin(np.arange(len(probability)), fit.knowledge.exogenous)
@@ -336,7 +362,8 @@ def _tie_probability_between_blocks(fit: Fit) -> np.ndarray:
 def _list_ties(fit: Fit, is_listed: np.ndarray, probability: np.ndarray) -> str:
     """List the pairs of a (p, p) mask as "('a', 'b': 0.35)", the likeliest first.
 
-    An item stands for its scale, so that pairs which then read the same are listed once.
+    An item (an indicator of a latent variable) is named by its scale (that latent variable). Pairs
+    that then read the same are listed once.
     """
     names = list(fit.names)
     for scale_name, items in fit.latent.scales.items():

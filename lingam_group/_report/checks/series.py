@@ -4,9 +4,13 @@ The fit takes the series for stationary, and the residuals of the lags for indep
 These checks look for gaps that were filled in, panels too short to correct, unit roots, and a
 trend, a season or autocorrelation in the residuals.
 
-Notation: p variables, and n rows that have all their lags. ``residuals`` has shape (p, n), with
-variance 1. ``steps``, of shape (n,), numbers each row's time from 0; the units of a panel share
-these numbers.
+Notation: p variables, and n rows that have all their lags. The rows are sorted by unit (a panel's
+group), and then by time. The *controls* are the lags and the covariates. ``residuals``, of shape
+(p, n), is ``completed.adjusted.values``: the variables less their fixed effects and controls, with
+variance 1. They are those of the reduced form, so they still hold the instantaneous effects.
+``steps``, of shape (n,), numbers each row's time from 0; the units of a panel share these numbers.
+
+Each check returns a list of one message, or of none if it passes.
 
 References
 ----------
@@ -40,7 +44,8 @@ _MAX_DISCRETE_VALUES = 30
 # Rounding makes differences of 0 too, so they must be so many times as common as any other.
 _MIN_ZERO_EXCESS = 5
 
-# In T steps, Dickey and Fuller's test tells a root from 1 only if it is below about 1 - 14 / T.
+# In T steps, Dickey and Fuller's test tells a root from 1 only if it is below about 1 - 14 / T:
+# -14 is the 5% point of T (root - 1) in a regression with a constant.
 _DICKEY_FULLER_CRITICAL = 14.0
 # No smaller root is reported, however short the series.
 _MIN_UNIT_ROOT = 0.9
@@ -61,7 +66,10 @@ _MIN_FREQUENCIES = 20
 
 
 def series_assumptions(findings: Findings) -> list[str]:
-    """Run all the checks of a series. A table that is no series gets no message."""
+    """Run the checks of a series; that for autocorrelation only if all the others pass.
+
+    A table that is no series gets no message.
+    """
     table = findings.table
     if table.times is None:
         return []
@@ -85,7 +93,10 @@ def series_assumptions(findings: Findings) -> list[str]:
 
 
 def _number_steps(times: np.ndarray) -> np.ndarray:
-    """Return ``times`` as whole numbers from 0, shape (n,). Gaps stay, unless they are vast."""
+    """Return ``times`` as whole numbers from 0, shape (n,). Gaps stay, unless they are vast.
+
+    ``times`` already counts steps, whatever the units of the user's time column.
+    """
     if np.ptp(times) > _MAX_STEPS_PER_ROW * len(times):
         return np.unique(times, return_inverse=True)[1]
     return (times - times.min()).astype(int)
@@ -95,7 +106,7 @@ def _filled_gaps(table: Table) -> list[str]:
     """Name the columns whose gaps seem to have been interpolated or filled forward.
 
     Linear interpolation makes second differences 0, and filling forward makes first differences 0.
-    The table's rows are in the order of time.
+    Differences are taken between adjacent rows, even across units or skipped times.
     """
     texts = []
     for variable in np.flatnonzero(_has_straight_runs(table.values)).tolist():
@@ -125,7 +136,7 @@ def _has_straight_runs(values: np.ndarray) -> np.ndarray:
 
 
 def _filled_shares(column: np.ndarray) -> dict[str, float]:
-    """Return the share of a column's rows that each method seems to have filled, by its name."""
+    """Return, for each method of filling, the share of the rows that it seems to have filled."""
     values, counts = np.unique(column[~np.isnan(column)], return_counts=True)
     if len(values) <= _MAX_DISCRETE_VALUES:
         return {}
@@ -136,7 +147,7 @@ def _filled_shares(column: np.ndarray) -> dict[str, float]:
 
     slopes = np.diff(usable) / (values[-1] - values[0])
     second_differences = np.diff(np.where(slopes == 0, np.nan, slopes))
-    # In ranks, so that rounding to significant digits gives even steps too.
+    # In ranks, so that values rounded to significant digits lie on an evenly spaced grid too.
     ranks = np.where(np.isnan(usable), np.nan, values.searchsorted(column))
     return {
         "interpolated": _excess_zero_share(second_differences, len(column)),
@@ -157,7 +168,7 @@ def _excess_zero_share(differences: np.ndarray, n_rows: int) -> float:
 
 
 def _short_panel(table: Table, steps_per_unit: float) -> list[str]:
-    """Say that a panel is too short for the correction of Nickell's bias."""
+    """Say that a panel is too short for the half-panel jackknife to correct Nickell's bias."""
     if table.groups is None or steps_per_unit >= FEWEST_STEPS:
         return []
     return [
@@ -173,6 +184,8 @@ def _unit_roots(
     """Name the variables that follow a root of the autoregression that cannot be told from 1.
 
     The roots are the eigenvalues of the companion matrix of ``lag_coef``, of shape (n_lags, p, p).
+    These coefficients are of the reduced form, in the units of the data, so each entry of an
+    eigenvector is standardised by dividing it by its variable's standard deviation.
     A variable follows a root if its standardised entry in the eigenvector is over half the largest.
     """
     roots, eigenvectors = np.linalg.eig(_companion_matrix(lag_coef))
@@ -230,10 +243,11 @@ def _seasons(table: Table, residuals: np.ndarray, steps: np.ndarray) -> list[str
 
     A panel's residuals are summed over its units. For white noise, each ordinate over their mean is
     about exponential, so the highest of m exceeds log(m / alpha) with probability at most alpha.
+    Here m counts the ordinates of all the variables, so alpha is a family-wise level.
     """
     sums = np.array([np.bincount(steps, residual) for residual in residuals])
     fft_length = next_fast_len(_PADDING * sums.shape[1], real=True)
-    first_frequency = _PADDING * _MIN_CYCLES
+    first_frequency = _PADDING * _MIN_CYCLES  # an index: _PADDING ordinates for each cycle
     spectrum = rfft(sums.astype(np.float32), fft_length)[:, first_frequency:]
     periodogram = np.abs(spectrum) ** 2
     if periodogram.shape[1] < _MIN_FREQUENCIES:
@@ -255,7 +269,10 @@ def _seasons(table: Table, residuals: np.ndarray, steps: np.ndarray) -> list[str
 
 
 def _autocorrelated_residuals(table: Table, residuals: np.ndarray, n_lags: int) -> list[str]:
-    """Name the residuals with a clear autocorrelation, up to two lags beyond those fitted."""
+    """Name the residuals with a clear autocorrelation, up to two lags beyond those fitted.
+
+    The rows are taken as one series, with a panel's units end to end and skipped times closed up.
+    """
     largest = np.abs(autocorrelations(residuals, n_lags + 2)).max(axis=1)
     threshold = max(_MIN_AUTOCORRELATION, _Z_THRESHOLD / math.sqrt(residuals.shape[1]))
     autocorrelated = np.flatnonzero(largest > threshold)

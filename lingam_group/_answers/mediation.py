@@ -1,11 +1,16 @@
-"""An effect split into the part that passes through some mediators, and the rest.
+"""Splits a total effect into the part that passes through some mediators, and the rest.
 
-The mediators' joint weights b on the outcome come from one regression. The indirect effect is
-then the cause's effect on ``b · mediators``, and the direct one its effect on the outcome less
-that (sequential g-estimation; Vansteelandt, 2009).
+With cause x, mediators m and outcome y, one regression gives the mediators' coefficients b in
+
+    y = b'm + (terms in x and in the other parents of m and y).
+
+The indirect effect is then the effect of x on b'm, and the direct effect that of x on y - b'm
+(sequential g-estimation; Vansteelandt, 2009). Both are identified as the total effect is: by
+adjustment, an instrument or an experiment. Matrices are ``[to, from]``.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,126 +20,52 @@ from .._data.parameters import format_block, quoted
 from .._data.table import Table
 from .._inference.effects import UNKNOWN, Estimate, specify, study_for, total_effect
 from .._inference.identification import Identification, Method, Question, Route
-from .._inference.regression import Regression, regress, slopes
+from .._inference.regression import Regression, regress, slopes, welch_dof
 from .._inference.study import Study
 from .._numeric.graphs import comes_after, reachability
 from .._report.checks.effects import about_the_effect
 from .effect import robustness_value
 
-_TIERS = "If you know the order, fit with Knowledge(tiers=...)"
 
-
-def _leads(fit: Fit) -> np.ndarray:
-    """Return whether a path may lead to each variable from each, along the order inside a block."""
-    arcs = (fit.graph.known_weights() != 0) | (
-        fit.graph.unknown_pairs() & comes_after(fit.graph.order)
-    )
-    return reachability(arcs) | np.eye(len(arcs), dtype=bool)
-
-
-def _why_unknown(
-    identification: Identification, route: Route, question: Question, mediators: list[int]
-) -> str | None:
-    """Return why the effect cannot be split, if it cannot."""
-    fit, leads, (cause, outcome, _) = identification.fit, _leads(identification.fit), question
-    if route.method == Method.PATHS:
-        return f"{quoted(fit.names, [cause])} shares a block. Name an instrument for it"
-    for mediator in mediators:
-        name, block = quoted(fit.names, [mediator]), fit.graph.blocks[fit.graph.labels[mediator]]
-        if not (identification.can_adjust(mediator) or set(block) <= set(mediators)):
-            return (
-                f"{name} shares the block {format_block(block, fit.names)}, so its own effect is "
-                "unknown. Measure the hidden cause, or pass the whole block as through="
-            )
-        is_upstream = leads[cause, mediator] and route.method != Method.EXPERIMENT
-        if is_upstream or leads[mediator, outcome]:
-            return f"the graph does not put {name} between the cause and the outcome. {_TIERS}"
-    is_between = np.logical_and(leads[mediators].any(axis=0), leads[:, mediators].any(axis=1))
-    is_between[[*mediators, cause]] = False
-    if is_between.any():
-        between = quoted(fit.names, np.flatnonzero(is_between))
-        return f"{between} lies between two mediators. Add it to through="
-    return None
-
-
-def _combined(value: float, *parts: Regression) -> Estimate:
-    """Add independent errors, with Welch's degrees of freedom."""
-    variances = np.array([part.stderr[0] ** 2 for part in parts])
-    degrees = variances.sum() ** 2 / (variances**2 / [part.dof[0] for part in parts]).sum()
-    return Estimate(value, math.sqrt(variances.sum()), degrees)
-
-
-def _split(
-    identification: Identification,
-    study: Study,
-    route: Route,
-    question: Question,
-    mediators: list[int],
-) -> tuple[Estimate, Estimate, Estimate, float]:
-    """Return the direct, indirect and total effects, and the mediators' partial correlation."""
-    (cause, outcome, _), leads = question, _leads(identification.fit)
-    is_parent = np.any([identification.parents(variable) for variable in (*mediators, outcome)], 0)
-    is_moved = leads[:, mediators].sum(axis=1) > 0
-    route = route._replace(
-        adjusted=tuple(column for column in route.adjusted if not is_moved[column])
-    )
-    rows, regressors, instruments = specify(study, route, cause)
-    # Other parents may confound a mediator, and are held for its weight alone.
-    beside = np.flatnonzero(is_parent & ~is_moved).tolist()
-    with_mediators = list(dict.fromkeys([*mediators, *regressors, *beside]))
-
-    scales, count = rows.sample.std, len(mediators)
-    passed_on = np.zeros(len(scales))
-    passed_on[mediators] = regress(rows, outcome, with_mediators).coef[:count]
-    of_the_cause = (
-        slopes(rows.sample.correlation, regressors, instruments)[0] * scales / scales[cause]
-    )
-    sums = np.zeros((1, len(with_mediators)))
-    sums[0, :count] = of_the_cause[mediators]
-    of_the_weights = regress(rows, outcome, with_mediators, sums=sums)
-
-    whole, first = np.eye(len(scales))[outcome], np.eye(1, len(regressors))
-    direct, indirect, total = (
-        regress(rows, contrast, regressors, instruments, first)
-        for contrast in (whole - passed_on, passed_on, whole)
-    )
-    return (
-        _combined(direct.coef[0], direct, of_the_weights),
-        _combined(indirect.coef[0], indirect, of_the_weights),
-        _combined(total.coef[0], total),
-        of_the_weights.partial_correlation[0],
-    )
+class _Split(NamedTuple):
+    direct: Estimate
+    indirect: Estimate
+    total: Estimate
+    partial_correlation: float  # of the mediators with the outcome, given the other regressors
 
 
 def mediation(
     fit: Fit, table: Table, question: Question, mediators: list[int], level: float
 ) -> tuple[pd.DataFrame, list[str | None]]:
-    """Return the three effects, and the warnings."""
-    study, identification = study_for(fit, table, question), Identification(fit, table.targets)
-    route, total = identification.route_to(question), total_effect(identification, study, question)
+    """Return the direct, indirect and total effects, and the warnings."""
+    study = study_for(fit, table, question)
+    identification = Identification(fit, table.targets)
+    route = identification.route_to(question)
+    total = total_effect(identification, study, question)
     messages = [about_the_effect(identification, study, question, total.value)]
-    through, outcome = quoted(fit.names, mediators), quoted(fit.names, [question.outcome])
     assumes = (
-        f"The split assumes that effects add, and that no hidden cause acts on both {through} and "
-        f"{outcome}, which randomising {quoted(fit.names, [question.cause])} would not ensure."
+        "The split assumes that effects add, and that no hidden cause acts on both "
+        f"{quoted(fit.names, mediators)} and {quoted(fit.names, [question.outcome])}, which "
+        f"randomising {quoted(fit.names, [question.cause])} would not ensure."
     )
-    direct = indirect = UNKNOWN
+
+    parts = {"direct": UNKNOWN, "indirect": UNKNOWN, "total": total}
     if route.is_zero:
-        direct = indirect = total
-    elif why := _why_unknown(identification, route, question, mediators):
+        parts.update(direct=total, indirect=total)
+    elif why := _why_not_identified(identification, route, question, mediators):
         messages.append(
             f"The direct and indirect effects are not identified, so they are NaN: {why}."
         )
     elif not math.isnan(total.value):
-        direct, indirect, summed, partial = _split(
-            identification, study, route, question, mediators
-        )
-        total = summed._replace(anderson_rubin=total.anderson_rubin)
+        split = _split(identification, study, route, question, mediators)
+        parts.update(direct=split.direct, indirect=split.indirect)
+        parts["total"] = split.total._replace(anderson_rubin=total.anderson_rubin)
+        robustness = robustness_value(split.partial_correlation)
         messages.append(
-            f"{assumes} One that explained {robustness_value(partial):.1%} of what is left of both "
-            "would erase the indirect effect. Pass any that you measured in covariates=."
+            f"{assumes} One that explained {robustness:.1%} of what is left of both would erase "
+            "the indirect effect. Pass any that you measured in covariates=."
         )
-    parts = {"direct": direct, "indirect": indirect, "total": total}
+
     frame = pd.DataFrame(
         [(part.value, part.stderr, *part.interval(level)) for part in parts.values()],
         index=list(parts),
@@ -142,3 +73,100 @@ def mediation(
     )
     frame.attrs["assumes"] = assumes
     return frame, messages
+
+
+def _possible_paths(fit: Fit) -> np.ndarray:
+    """Return whether a path may lead to each variable from each, itself included.
+
+    Inside a block the edges are unknown, so any that follows the block's listed order may be there.
+    """
+    graph = fit.graph
+    arcs = (graph.known_weights() != 0) | (graph.unknown_pairs() & comes_after(graph.order))
+    return reachability(arcs) | np.eye(len(arcs), dtype=bool)
+
+
+def _why_not_identified(
+    identification: Identification[Fit], route: Route, question: Question, mediators: list[int]
+) -> str | None:
+    """Return why the effect cannot be split, with the remedy; or None if it can."""
+    fit = identification.fit
+    cause = question.cause
+    if route.method == Method.PATHS:
+        return f"{quoted(fit.names, [cause])} shares a block. Name an instrument for it"
+
+    has_path = _possible_paths(fit)
+    for mediator in mediators:
+        name = quoted(fit.names, [mediator])
+        block = fit.graph.blocks[fit.graph.labels[mediator]]
+        if not (identification.can_adjust(mediator) or set(block) <= set(mediators)):
+            return (
+                f"{name} shares the block {format_block(block, fit.names)}, so its own effect is "
+                "unknown. Measure the hidden cause, or pass the whole block as through="
+            )
+        # An experiment cuts the edges into its target.
+        is_before_cause = has_path[cause, mediator] and route.method != Method.EXPERIMENT
+        is_after_outcome = has_path[mediator, question.outcome]
+        if is_before_cause or is_after_outcome:
+            return (
+                f"the graph does not put {name} between the cause and the outcome. If you know the "
+                "order, fit with Knowledge(tiers=...)"
+            )
+
+    # Such a variable confounds the later mediator, and yet adjusting for it would block a path.
+    is_between = has_path[mediators].any(axis=0) & has_path[:, mediators].any(axis=1)
+    is_between[[*mediators, cause]] = False
+    if is_between.any():
+        between = quoted(fit.names, np.flatnonzero(is_between))
+        return f"{between} lies between two mediators. Add it to through="
+    return None
+
+
+def _split(
+    identification: Identification[Fit],
+    study: Study,
+    route: Route,
+    question: Question,
+    mediators: list[int],
+) -> _Split:
+    """Estimate the three effects.
+
+    With a the effects of the cause on the mediators, the indirect effect a'b has the variance of
+    a'b at a fixed b, plus that at a fixed a (Sobel, 1982). The direct effect has the second part too.
+    """
+    cause, outcome, _ = question
+    follows_mediator = _possible_paths(identification.fit)[:, mediators].any(axis=1)
+    adjusted = tuple(column for column in route.adjusted if not follows_mediator[column])
+    rows, regressors, instruments = specify(study, route._replace(adjusted=adjusted), cause)
+    std = rows.sample.std
+    n_mediators = len(mediators)
+
+    # Other parents may confound a mediator with the outcome, so b is adjusted for them.
+    parents = [identification.parents(variable) for variable in (*mediators, outcome)]
+    confounders = np.flatnonzero(np.any(parents, axis=0) & ~follows_mediator).tolist()
+    outcome_regressors = list(dict.fromkeys([*mediators, *regressors, *confounders]))
+    b = regress(rows, outcome, outcome_regressors).coef[:n_mediators]
+
+    cause_effects = slopes(rows.sample.correlation, regressors, instruments)[0] * std / std[cause]
+    a = np.zeros((1, len(outcome_regressors)))
+    a[0, :n_mediators] = cause_effects[mediators]
+    at_fixed_a = regress(rows, outcome, outcome_regressors, sums=a)
+
+    def effect_on(combination: np.ndarray) -> Regression:
+        return regress(rows, combination, regressors, instruments, np.eye(1, len(regressors)))
+
+    y = np.eye(len(std))[outcome]
+    mediated = np.zeros(len(std))
+    mediated[mediators] = b
+    return _Split(
+        direct=_with_independent_errors(effect_on(y - mediated), at_fixed_a),
+        indirect=_with_independent_errors(effect_on(mediated), at_fixed_a),
+        total=_with_independent_errors(effect_on(y)),
+        partial_correlation=at_fixed_a.partial_correlation[0],
+    )
+
+
+def _with_independent_errors(main: Regression, *others: Regression) -> Estimate:
+    """Return the first coefficient of ``main``, with the variances of all the regressions added."""
+    variances = np.array([part.stderr[0] ** 2 for part in (main, *others)])
+    dof = np.array([part.dof[0] for part in (main, *others)])
+    return Estimate(main.coef[0], math.sqrt(variances.sum()), float(welch_dof(variances, dof)))

@@ -31,9 +31,9 @@ from .constraints import (
     MAX_ROUNDS,
     conform_to_knowledge,
     initial_constraints,
-    relist,
     with_broken_statements,
 )
+from .design_ties import ties_of_experiments, with_design_ties
 from .experiments import Experiments
 from .group_slopes import DifferingSlope
 from .innovations import regress_along
@@ -50,14 +50,10 @@ from .structure import (
     obeying_declared,
     oriented,
     tied_blocks,
-    ties_shown,
     weigh_pairs,
     with_declared,
-    with_experiments,
-    with_ties,
-    without_ties_at,
 )
-from .tested_order import Reason, Search, TestedOrder, distinct_steps
+from .tested_order import Search, TestedOrder, distinct_steps
 from .tie_reasons import with_listing
 
 # Two exogenous variables are correlated from this |r| √n on, which is a two-sided p of 0.001.
@@ -84,7 +80,7 @@ def discover(data: Data, options: SearchOptions, resample: np.ndarray | None = N
     search = _BlockSearch(prepared, options.searcher, lists_ties)
     structure = search.under_knowledge(options.delta)
     if options.delta is None:
-        structure = _with_ties_of_the_design(structure, data, prepared)
+        structure = with_design_ties(structure, data, prepared)
     structure = obeying_declared(structure, prepared.prior)
 
     columns = prepared.rows.columns
@@ -167,7 +163,8 @@ class _BlockSearch:
         if part is not None:
             ties, log_odds = with_clean_part(ties, log_odds, part)
             binding = firm_edges(ties, log_odds, constraints)
-        partition = tied_blocks(prepared, searched, ties)
+        certain = ties_of_experiments(prepared, ties.failed.misfit)
+        partition = tied_blocks(searched.tested, ties, certain, prepared.prior)
 
         # Step 5: orient.
         ties, log_odds = with_scale_scores(
@@ -210,19 +207,6 @@ class _BlockSearch:
     def next_delta(self, delta: float) -> float:
         """Return the next threshold at which the blocks may change."""
         return min(search.next_delta(delta) for search in self._searches.values())
-
-
-def _with_ties_of_the_design(structure: Structure, data: Data, prepared: Prepared) -> Structure:
-    """Drop the ties that computed columns explain; add those of experiments and instruments."""
-    sample = prepared.rows.sample
-    amended = structure
-    if structure.has_trouble and data.computed:
-        is_computed = np.isin(prepared.rows.columns, flatten(data.computed))
-        amended = without_ties_at(amended, sample, is_computed, Reason.COMPUTED)
-    if data.table.targets is not None:
-        amended = with_experiments(amended, prepared, data.table.targets)
-    amended = with_ties(amended, sample, ties_shown(sample, prepared.prior, amended.blocks))
-    return structure if amended is structure else relist(amended, sample, prepared.prior)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,12 @@
-"""The ties that users see: those that stand, and those set aside with the misfit behind them."""
+"""Lists the ties for the user: those that stand, and those set aside with the reason for each.
+
+A *tie* is a pair of variables whose residuals are dependent, as a hidden cause or feedback would
+make them. Ordinary misfit, such as a curved effect, fails the same test. The blocks are decided by
+now; this module only names the kind of misfit that best accounts for each pair that was let go.
+
+There are p variables, and every matrix is (p, p) and ``[later, earlier]`` in the tested order.
+Dependence is in nats.
+"""
 
 import numpy as np
 
@@ -10,15 +18,75 @@ from .tested_order import Reason, TestedOrder, dropped_ties, run_tests_along
 from .tie_tests import LIKELY, FailedTests
 from .ties import Ties
 
-_NEVER_SLIGHT = 0.04  # nats; a larger tie is put down to the misfit that it most resembles
+# A larger dependence is never called slight, but put down to the misfit that it most resembles.
+_MAX_SLIGHT_DEPENDENCE = 0.04
+_NO_FLAW = -1
+
+
+def with_listing(
+    structure: Structure, searched: Searched, ties: Ties, clean: list[int] | None
+) -> Structure:
+    """Add the ties that stand, those that were set aside, and the variables that fit badly.
+
+    The ties that ``delta=0`` would keep are listed too, though a better order may have mended them.
+    ``clean`` are the variables for which the model holds without the others, if there are such.
+    """
+    strict = _strict_tests(searched)
+    tested = searched.tested
+    failed = ties.failed
+    probability = structure.tie_probability
+    is_suspect = failed.suspects.tied
+    has_ties = strict.tied.any() or is_suspect.any() or probability.max() > LIKELY
+    if not (has_ties or failed.has_flaws or searched.rows.was_bounded.any()):
+        return structure
+
+    reasons = _reasons(searched, failed)
+    if clean is not None:
+        reasons[np.ix_(clean, clean)] = Reason.FLAWED_COLUMN
+    neg_log_p = np.maximum(failed.suspects.neg_log_p, tested.tests.neg_log_p)
+    dependence = tested.tests.dependence
+
+    stands = (probability > LIKELY) & same_block(structure.blocks)
+    kept = []
+    for earlier, later in np.argwhere((stands & tested.is_pair).T).tolist():
+        evidence = Evidence(neg_log_p[later, earlier], dependence[later, earlier])
+        kept.append(Tie([earlier], [later], evidence, probability[later, earlier]))
+
+    from_strict = strict.tied & ~stands
+    from_suspects = is_suspect & ~(stands | strict.tied | strict.tied.T)
+    # Beyond the strongest few hundred, failed pairs with no edge are not given a probability.
+    was_not_weighed = (is_suspect | is_suspect.T) & (probability == 0)
+    dropped = dropped_ties(
+        from_strict | from_suspects,
+        np.where(from_strict, strict.tests.neg_log_p, neg_log_p),
+        np.where(from_strict, strict.tests.dependence, dependence),
+        reasons,
+        np.where(was_not_weighed, np.nan, probability),
+    )
+    flaws = _flaws(searched, failed, reasons, clean)
+    return structure._replace(ties=kept, dropped=dropped, flaws=flaws)
+
+
+def _strict_tests(searched: Searched) -> TestedOrder:
+    """Return the tests of ``delta=0``, which make no allowance for repeated or serial rows."""
+    rows = searched.rows
+    strict = searched.strict
+    if not (rows.row_correlation.autocorrelation or rows.n_copies):
+        return strict
+    return run_tests_along(rows.shrunk.sample, strict.order, strict.alpha)
 
 
 def _reasons(searched: Searched, failed: FailedTests) -> np.ndarray:
-    """Return the `Reason` that best accounts for each pair, as a symmetric table."""
-    rows, tested, passes = searched.rows, searched.tested, ~failed.suspects.tied
-    dependence, is_discrete = tested.tests.dependence, rows.discreteness.is_discrete
-    is_slight = (failed.unrepaired > dependence / 2) & (dependence < _NEVER_SLIGHT)
-    cases = {
+    """Return the `Reason` that best accounts for each pair, as a symmetric matrix."""
+    rows = searched.rows
+    tested = searched.tested
+    dependence = tested.tests.dependence
+    is_discrete = rows.discreteness.is_discrete
+    # These pass the test once it allows for the rows' dependence.
+    passes = ~failed.suspects.tied
+    # No curve or uneven noise accounts for half of it, and yet it is small.
+    is_slight = (failed.unrepaired > dependence / 2) & (dependence < _MAX_SLIGHT_DEPENDENCE)
+    cases = {  # the first that applies is taken
         Reason.SERIAL_ROWS: passes & rows.row_correlation.is_present,
         Reason.REPEATED_ROWS: passes & bool(rows.n_copies),
         Reason.DISCRETE: is_discrete[:, None] | is_discrete,
@@ -27,67 +95,27 @@ def _reasons(searched: Searched, failed: FailedTests) -> np.ndarray:
         Reason.SLIGHT: is_slight,
         Reason.CURVE: tested.shapes.is_shifted,
     }
-    reasons = np.select([*cases.values()], [*map(int, cases)], int(Reason.UNEVEN_NOISE))
+    codes = [reason.value for reason in cases]
+    reasons = np.select(list(cases.values()), codes, Reason.UNEVEN_NOISE.value)
     return np.where(tested.is_pair, reasons, reasons.T)
 
 
 def _flaws(
     searched: Searched, failed: FailedTests, reasons: np.ndarray, clean: list[int] | None
 ) -> np.ndarray:
-    """Return the reason of each flawed variable's worst edge, and -1 for the others."""
-    rows, tested = searched.rows, searched.tested
-    variables, is_flawed = np.arange(len(reasons)), failed.is_flawed
-    misfits = tested.tests.dependence * tested.edges
-    if clean is not None:
-        is_flawed, misfits = ~np.isin(variables, clean), misfits + misfits.T
-    flaws = np.where(is_flawed, reasons[variables, misfits.argmax(axis=1)], -1)
-    # A column that varies freely is not to blame for its partner's steps or bounds.
-    flaws[(flaws == Reason.DISCRETE.value) & ~rows.discreteness.is_discrete] = (
-        Reason.UNEVEN_NOISE.value
-    )
-    flaws[flaws == Reason.FLOOR_OR_CEILING.value] = -1
+    """Return the reason of each badly fitting variable's worst edge, or -1; shape (p,)."""
+    rows = searched.rows
+    variables = np.arange(len(reasons))
+    edge_dependence = searched.tested.tests.dependence * searched.tested.edges
+    is_flawed = failed.is_flawed
+    if clean is not None:  # a column outside the clean part may spoil its children's edges alone
+        is_flawed = ~np.isin(variables, clean)
+        edge_dependence = edge_dependence + edge_dependence.T
+    worst_partner = edge_dependence.argmax(axis=1)
+    flaws = np.where(is_flawed, reasons[variables, worst_partner], _NO_FLAW)
+
+    # A column that varies freely is not to blame for its partner's few values or bounds.
+    is_continuous = ~rows.discreteness.is_discrete
+    flaws[(flaws == Reason.DISCRETE.value) & is_continuous] = Reason.UNEVEN_NOISE.value
+    flaws[flaws == Reason.FLOOR_OR_CEILING.value] = _NO_FLAW
     return np.where(rows.was_bounded, Reason.FLOOR_OR_CEILING.value, flaws)
-
-
-def _as_at_delta_zero(searched: Searched) -> TestedOrder:
-    """Return the strict search's tests, with no allowance for rows that repeat or follow others."""
-    rows, strict = searched.rows, searched.strict
-    if not (rows.row_correlation.autocorrelation or rows.n_copies):
-        return strict
-    return run_tests_along(rows.shrunk.sample, strict.order, strict.alpha)
-
-
-def with_listing(
-    structure: Structure, searched: Searched, ties: Ties, clean: list[int] | None
-) -> Structure:
-    """Add the ties that stand, those set aside, and the variables that fit badly.
-
-    The strict search's ties are listed too, though a better order may have mended them.
-    """
-    strict, tested, failed = _as_at_delta_zero(searched), searched.tested, ties.failed
-    chance, is_suspect = structure.tie_probability, failed.suspects.tied
-    has_ties = strict.tied.any() or is_suspect.any() or chance.max() > LIKELY
-    if not (has_ties or failed.has_flaws or searched.rows.was_bounded.any()):
-        return structure
-
-    reasons = _reasons(searched, failed)
-    if clean is not None:
-        reasons[np.ix_(clean, clean)] = Reason.FLAWED_COLUMN
-    neg_log_p = np.maximum(failed.suspects.neg_log_p, tested.tests.neg_log_p)
-    stands = (chance > LIKELY) & same_block(structure.blocks)
-    kept = [
-        Tie([a], [b], Evidence(neg_log_p[b, a], tested.tests.dependence[b, a]), chance[b, a])
-        for a, b in np.argwhere((stands & tested.is_pair).T).tolist()
-    ]
-    from_strict = strict.tied & ~stands
-    # Beyond the strongest few hundred, failed pairs with no edge are not weighed.
-    was_passed_over = (is_suspect | is_suspect.T) & (chance == 0)
-    dropped = dropped_ties(
-        from_strict | (is_suspect & ~(stands | strict.tied | strict.tied.T)),
-        np.where(from_strict, strict.tests.neg_log_p, neg_log_p),
-        np.where(from_strict, strict.tests.dependence, tested.tests.dependence),
-        reasons,
-        np.where(was_passed_over, np.nan, chance),
-    )
-    flaws = _flaws(searched, failed, reasons, clean)
-    return structure._replace(ties=kept, dropped=dropped, flaws=flaws)

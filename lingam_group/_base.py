@@ -24,12 +24,8 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from . import _pipeline, _stored
-from ._answers.effect import (
-    describe_effect,
-    describe_hidden_effect,
-    names_a_hidden_cause,
-    total_effects,
-)
+from ._answers.effect import describe_effect, total_effects
+from ._answers.hidden_effect import describe_hidden_effect, names_a_hidden_cause
 from ._answers.hidden_scores import hidden_scores_frame
 from ._answers.mediation import mediation
 from ._answers.questions import check_ends_differ, read_mediation_question, read_question

@@ -17,7 +17,6 @@ from scipy.special import stdtr
 from .._data.fit import Fit, Resample
 from .._data.parameters import abridged, quoted
 from .._data.prior import Data
-from .._data.schema import position_of
 from .._data.table import Table, row_labels
 from .._inference.effects import (
     Estimate,
@@ -49,7 +48,7 @@ def describe_effect(
 ) -> tuple[Effect, list[str]]:
     """Return the effect of one variable on another, and its warnings.
 
-    ``settings`` and ``seed`` are those of the fit, with which ``n_sampling`` resamples are refitted.
+    ``settings`` and ``seed`` are those of the fit, and serve for ``n_sampling`` resamples.
     """
     cause, outcome, lag = question
     study = study_for(fit, data.table, question)

@@ -16,7 +16,7 @@ from .._data.centring import Centred, complete
 from .._data.fit import SURE, Fit
 from .._data.parameters import abridged, quoted, require
 from .._data.prior import Data
-from .._inference.columns import position_of
+from .._data.schema import position_of
 from .._inference.effects import NO_EFFECT, UNKNOWN, Estimate
 from .._inference.latent import Nodes, delta_method, full_model
 from .._numeric.graphs import submatrix
@@ -151,8 +151,8 @@ def _regress_in_model(model: Sem, rows: Centred, regressors: list[int], outcome:
     """Return the first coefficient of b = inv(Σ_xx) Σ_xy, with its delta-method standard error.
 
     Let a be the first row of inv(Σ_xx), and r the contrast y - b'x that gives the residual, both as
-    vectors over all nodes. A change of Σ moves the coefficient by a' dΣ r. For each parameter of the
-    model, dΣ = u v' + v u'.
+    vectors over all nodes. A change of Σ moves the coefficient by a' dΣ r. For each parameter of
+    the model, dΣ = u v' + v u'.
     """
     covariance = model.covariance
     cause = regressors[0]

@@ -113,7 +113,7 @@ def _why_not_identified(
             )
 
     # Such a variable confounds the later mediator, and yet adjusting for it would block a path.
-    is_between = has_path[mediators].any(axis=0) & has_path[:, mediators].any(axis=1)
+    is_between = np.logical_and(has_path[mediators].any(axis=0), has_path[:, mediators].any(axis=1))
     is_between[[*mediators, cause]] = False
     if is_between.any():
         between = quoted(fit.names, np.flatnonzero(is_between))
@@ -131,10 +131,11 @@ def _split(
     """Estimate the three effects.
 
     With a the effects of the cause on the mediators, the indirect effect a'b has the variance of
-    a'b at a fixed b, plus that at a fixed a (Sobel, 1982). The direct effect has the second part too.
+    a'b at a fixed b, plus that at a fixed a (Sobel, 1982). The latter is part of the direct
+    effect's variance too.
     """
     cause, outcome, _ = question
-    follows_mediator = _possible_paths(identification.fit)[:, mediators].any(axis=1)
+    follows_mediator = _possible_paths(identification.fit)[:, mediators].sum(axis=1) > 0
     adjusted = tuple(column for column in route.adjusted if not follows_mediator[column])
     rows, regressors, instruments = specify(study, route._replace(adjusted=adjusted), cause)
     std = rows.sample.std

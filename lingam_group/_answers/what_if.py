@@ -42,9 +42,9 @@ from .._inference.identification import (
     Question,
     path_effects,
     products_along_paths,
+    reached_by_unknown_edges,
 )
 from .._inference.regression import half_widths, slopes, widest_from_influence
-from .._numeric.graphs import reachability
 from .._report.checks.effects import about_settings, about_the_effect, outside_the_data
 from .._report.results import Setting
 
@@ -201,13 +201,7 @@ def _is_unidentified(fit: Fit, held: list[int], effects: np.ndarray) -> np.ndarr
     The effect on such a variable is NaN, and a path leads to it that leaves a held variable by an
     unknown edge and passes no other held one.
     """
-    is_unknown = fit.graph.unknown_pairs()
-    may_be_edge = (fit.graph.known_weights() != 0) | is_unknown
-    # Holding a variable cuts the edges into it.
-    may_be_edge[held] = False
-    is_unknown[held] = False
-    has_path = reachability(may_be_edge) | np.eye(len(may_be_edge), dtype=bool)
-    follows_unknown_edge = has_path.astype(np.float32) @ is_unknown[:, held] > 0
+    follows_unknown_edge = reached_by_unknown_edges(fit.graph, held, held)
     return (np.isnan(effects) & follows_unknown_edge).any(axis=1)
 
 

@@ -35,7 +35,7 @@ def with_design_ties(structure: Structure, data: Data, prepared: Prepared) -> St
         amended = _without_ties_at(amended, sample, is_computed, Reason.COMPUTED)
 
     if data.table.targets is not None and structure.misfit.severity > _MAX_SEVERITY:
-        is_target = data.table.targets[:, columns].any(axis=0)
+        is_target = data.table.targets[:, columns].sum(axis=0) > 0
         amended = _without_ties_at(amended, sample, is_target, Reason.EXPERIMENT)
     amended = _with_ties(amended, sample, ties_of_experiments(prepared, structure.misfit))
 

@@ -33,6 +33,7 @@ from .constraints import (
     initial_constraints,
     with_broken_statements,
 )
+from .copies import find_copies
 from .design_ties import ties_of_experiments, with_design_ties
 from .experiments import Experiments
 from .group_slopes import DifferingSlope
@@ -42,7 +43,7 @@ from .outliers import find_outliers
 from .prepare import Prepared, prepare
 from .refits import find_clean_part, firm_edges, with_clean_part, with_scale_scores
 from .search import Searched, Searcher, find_order
-from .search_rows import SearchRows, find_copies
+from .search_rows import SearchRows
 from .structure import (
     Structure,
     Weighed,
@@ -211,7 +212,7 @@ class _BlockSearch:
 
 @dataclass(frozen=True, eq=False)
 class Discovery:
-    """What the search found, and what it saw of the rows. Variables are numbered as in the table."""
+    """What the search found and saw of the rows, with the variables numbered as in the table."""
 
     structure: Structure
     inside: list[Resolution] | None  # for each block, if they were resolved

@@ -95,11 +95,6 @@ class Nodes(NamedTuple):
         return membership.T @ np.nan_to_num(table.astype(float)) @ membership
 
 
-def adjusted_moments(rows: Centred) -> tuple[np.ndarray, np.ndarray]:
-    """Return the ``correlation`` and the ``contrasts`` of `Centred.partialled`."""
-    return rows.partialled.correlation, rows.partialled.contrasts
-
-
 def fit_path_model(
     fit: Model,
     scales: dict[str, list[int]],

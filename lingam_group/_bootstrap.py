@@ -1,4 +1,12 @@
-"""The result of a bootstrap."""
+"""The result of a bootstrap: lingam's, with methods for the blocks.
+
+A *block* is a set of variables that a hidden cause or feedback ties together. `_pipeline` draws and
+fits the resamples, this module keeps what each of them found, and `_report.stability` sums them up.
+
+Notation: p variables. Every matrix is ``[to, from]``.
+
+Pickles name this module, its classes and their attributes, so none of those can be renamed.
+"""
 
 import zlib
 from collections import Counter
@@ -28,57 +36,17 @@ from ._report.results import warn_of
 from ._report.stability import Stability
 from ._stored import migrate_bootstrap
 
-_MOST_PLAIN_ROWS = 10_000_000  # over all resamples, which as indices take 80 MB
-
-
-def _pack(rows: np.ndarray) -> bytes:
-    return zlib.compress(np.bincount(rows).astype(np.uint8).tobytes(), 1)
-
-
-class _PackedRows(Sequence):
-    """Each resample's rows in rising order, stored as how often each was drawn."""
-
-    def __init__(self, packed: list[bytes]) -> None:
-        self._packed = packed
-
-    def __len__(self) -> int:
-        return len(self._packed)
-
-    def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, slice):
-            return _PackedRows(self._packed[index])
-        counts = np.frombuffer(zlib.decompress(self._packed[index]), np.uint8)
-        return np.repeat(np.arange(len(counts)), counts)
-
-
-@dataclass
-class _OrderGroup:
-    """Resamples with the same blocks, which one listing of those blocks fits."""
-
-    blocks: list[list[int]]
-    arcs: np.ndarray  # [to, from] blocks
-    count: int
-
-    def absorb(self, other: "_OrderGroup") -> bool:
-        if other.blocks != self.blocks:
-            return False
-        arcs = self.arcs | other.arcs
-        if component_labels(arcs).max() + 1 < len(arcs):
-            return False
-        self.arcs, self.count = arcs, self.count + other.count
-        return True
-
-    def listed(self) -> list[list[int]]:
-        return [self.blocks[i] for i in topological_order(self.arcs, np.arange(len(self.arcs)))]
+# With more rows than this over all resamples, which as indices take 80 MB, the rows are packed.
+_MAX_UNPACKED_ROWS = 10_000_000
 
 
 class BlockBootstrapResult(BootstrapResult):
     """The result of ``bootstrap``: lingam's ``BootstrapResult``, with blocks.
 
     Each entry of ``total_effects_`` comes from the same regression as ``estimate_total_effect``.
-    The effect of a block member on its mates and on their descendants is NaN, unless resolving
-    the block, an instrument or an experiment identified it. lingam's methods that count edges take
-    NaN for no edge.
+    The effect of a block member on the other members and on their descendants is NaN, unless
+    resolving the block, an instrument or an experiment identified it. lingam's methods that count
+    edges take NaN for no edge.
 
     Attributes
     ----------
@@ -90,15 +58,17 @@ class BlockBootstrapResult(BootstrapResult):
         Resamples that were drawn again because they were degenerate.
     """
 
-    # None in a result that an earlier release stored.
+    # These three are None in a result that an earlier release stored.
+    # (n_resamples, p, p): whether edges or shared blocks lead from one variable to the other.
     _has_path: np.ndarray | None
+    # Each coefficient, had pruning kept its edge, in the shape of ``adjacency_matrices_``.
     _unpruned: np.ndarray | None
+    # (p,): the variables' standard deviations in the whole table, given the controls.
     _scales: np.ndarray | None
 
     def __init__(
         self, whole: Fit, fits: list[Resample], rows: Sequence[np.ndarray], n_redrawn: int
     ) -> None:
-        names = whole.names
         BootstrapResult.__init__(
             self,
             np.array([fit.graph.adjacency for fit in fits]),
@@ -106,37 +76,35 @@ class BlockBootstrapResult(BootstrapResult):
             resampled_indices=rows,
         )
         self.blocks_ = [fit.graph.blocks for fit in fits]
-        self.names_ = names
+        self.names_ = whole.names
         self.n_redrawn_ = n_redrawn
         self._ancestors = np.array([fit.ancestors for fit in fits])
-        self._has_path = np.array(
-            [
-                reachability((fit.graph.adjacency != 0) | same_block(fit.graph.blocks))
-                for fit in fits
-            ]
-        )
+        self._has_path = np.array([_possible_paths(fit) for fit in fits])
         self._scales = whole.moments.residual_std
         self._is_named = fits[0].schema.is_named
-        is_source = np.arange(len(names) + len(fits[0].schema.control_names)) < len(names)
-        is_source[len(is_source) - fits[0].schema.n_lags * len(names) :] = True
-        self._unpruned = np.array([fit.unpruned for fit in fits])[:, :, is_source]
+        unpruned = np.array([fit.unpruned for fit in fits])
+        self._unpruned = unpruned[:, :, _is_variable_or_lag(fits[0])]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(migrate_bootstrap(state))
 
-    def _weights(self) -> np.ndarray:
-        """Return each resample's weights, those of its pruned edges too if they were stored."""
+    def _nodes(self) -> list:
+        """Return the variables' names, or their positions if the table had no names."""
+        return self.names_ if self._is_named else list(range(len(self.names_)))
+
+    def _unpruned_coef(self) -> np.ndarray:
+        """Return each resample's coefficients, with those of pruned edges if they were stored."""
         return self.adjacency_matrices_ if self._unpruned is None else self._unpruned
 
     def _stability(self) -> Stability:
-        size = len(self.names_)
-        nodes = self.names_ if self._is_named else list(range(size))
+        """Return the summaries of the resamples, which leave out the lags of a series."""
+        n_variables = len(self.names_)
         return Stability(
             self.blocks_,
-            self.adjacency_matrices_[:, :, :size],
-            self._weights()[:, :, :size],
+            self.adjacency_matrices_[:, :, :n_variables],
+            self._unpruned_coef()[:, :, :n_variables],
             self._ancestors,
-            nodes,
+            self._nodes(),
             self._scales,
         )
 
@@ -154,7 +122,7 @@ class BlockBootstrapResult(BootstrapResult):
         return self._stability().consensus
 
     def ranks(self, level: float = 0.95) -> pd.DataFrame:
-        """List each variable's place in the order, from 1; block mates share their mean place.
+        """List each variable's place in the order, from 1; a block shares its mean place.
 
         Parameters
         ----------
@@ -222,22 +190,21 @@ class BlockBootstrapResult(BootstrapResult):
         """
         if self._has_path is None:
             return super().get_total_causal_effects(min_causal_effect)
-        is_valid = min_causal_effect is None or min_causal_effect > 0
-        require(is_valid, "min_causal_effect", min_causal_effect, "a number above 0, or None")
-        sizes = np.abs(self.total_effects_)
-        counts = (self._has_path & (sizes > (min_causal_effect or 0))).sum(axis=0)
-        targets, sources = counts.nonzero()
-        shares = counts[targets, sources] / np.isfinite(sizes[:, targets, sources]).sum(axis=0)
-        effects = np.where(sizes > 0, self.total_effects_, np.nan)[:, targets, sources]
-        columns = {
-            "from": sources,
-            "to": targets,
-            "effect": np.nanmedian(effects, axis=0),
-            "probability": shares,
-        }
+        threshold = _effect_threshold(min_causal_effect)
+        magnitudes = np.abs(self.total_effects_)
+        n_found = (self._has_path & (magnitudes > threshold)).sum(axis=0)
+        targets, sources = n_found.nonzero()
+        n_identified = np.isfinite(magnitudes[:, targets, sources]).sum(axis=0)
+        probabilities = n_found[targets, sources] / n_identified
+        # An effect is exactly 0 where the cause came later, and those do not enter the median.
+        nonzero_effects = np.where(magnitudes > 0, self.total_effects_, np.nan)
+        medians = np.nanmedian(nonzero_effects[:, targets, sources], axis=0)
+        ranking = np.argsort(-probabilities, kind="stable")
         return {
-            name: column[np.argsort(-shares, kind="stable")].tolist()
-            for name, column in columns.items()
+            "from": sources[ranking].tolist(),
+            "to": targets[ranking].tolist(),
+            "effect": medians[ranking].tolist(),
+            "probability": probabilities[ranking].tolist(),
         }
 
     def get_paths(
@@ -257,29 +224,11 @@ class BlockBootstrapResult(BootstrapResult):
         dict
             ``path``, ``effect`` (the median product of its weights) and ``probability``.
         """
-        source, about_source = position_of(self.names_, "from_index", from_index)
-        target, about_target = position_of(self.names_, "to_index", to_index)
-        warn_of([about_source, about_target])
-        return self._paths(
-            self.adjacency_matrices_,
-            source,
-            target,
-            min_causal_effect,
-            f"from {from_index!r} to {to_index!r}",
-        )
-
-    def _paths(
-        self, matrices: np.ndarray, source: int, target: int, least: float | None, ends: str
-    ) -> dict[str, list]:
-        require(least is None or least > 0, "min_causal_effect", least, "a number above 0, or None")
-        try:
-            return count_paths(np.nan_to_num(matrices), source, target, least or 0)
-        except TooManyPathsError:
-            raise ValueError(
-                f"The paths {ends} are too many to list: the search "
-                f"stops at {MOST_STEPS:,} steps for a resample. Raise min_causal_effect to leave "
-                "out weak edges, or use get_total_causal_effects, which sums over all paths."
-            ) from None
+        source, source_warning = position_of(self.names_, "from_index", from_index)
+        target, target_warning = position_of(self.names_, "to_index", to_index)
+        warn_of([source_warning, target_warning])
+        ends = f"from {from_index!r} to {to_index!r}"
+        return list_paths(self.adjacency_matrices_, source, target, min_causal_effect, ends)
 
     def get_block_order_counts(self, n_orders: int | None = None) -> dict[str, list]:
         """Count the block orders, most frequent first.
@@ -299,20 +248,9 @@ class BlockBootstrapResult(BootstrapResult):
         """
         if n_orders is not None:
             check_count("n_orders", n_orders)
-        patterns: Counter[tuple] = Counter()
-        for blocks, ancestors in zip(self.blocks_, self._ancestors, strict=True):
-            partition = tuple(sorted(tuple(sorted(block)) for block in blocks))
-            leaders = [block[0] for block in partition]
-            patterns[partition, ancestors[np.ix_(leaders, leaders)].tobytes()] += 1
-        groups: list[_OrderGroup] = []
-        for (partition, bits), count in patterns.most_common():
-            arcs = np.frombuffer(bits, bool).reshape(len(partition), -1)
-            new = _OrderGroup([list(block) for block in partition], arcs, count)
-            if not any(group.absorb(new) for group in groups):
-                groups.append(new)
-        groups = sorted(groups, key=lambda group: -group.count)[:n_orders]
+        groups = _group_block_orders(self.blocks_, self._ancestors)[:n_orders]
         return {
-            "blocks": [group.listed() for group in groups],
+            "blocks": [group.block_order() for group in groups],
             "count": [group.count for group in groups],
         }
 
@@ -324,8 +262,8 @@ class BlockBootstrapResult(BootstrapResult):
         ndarray of shape (n_features, n_features)
             Symmetric, with ones on the diagonal.
         """
-        shared = np.mean([same_block(blocks) for blocks in self.blocks_], axis=0)
-        return shared + np.eye(len(shared))
+        shares = np.mean([same_block(blocks) for blocks in self.blocks_], axis=0)
+        return shares + np.eye(len(shares))
 
     def get_precedence_probabilities(self) -> np.ndarray:
         """Return the share of resamples in which one variable's block is an ancestor of another's.
@@ -340,22 +278,154 @@ class BlockBootstrapResult(BootstrapResult):
         return self._ancestors.mean(axis=0)
 
 
+def _possible_paths(fit: Resample) -> np.ndarray:
+    """Return whether a path may lead from one variable to another, shape (p, p).
+
+    Any member of a block may act on any other, so those pairs count as edges.
+    """
+    return reachability((fit.graph.adjacency != 0) | same_block(fit.graph.blocks))
+
+
+def _is_variable_or_lag(fit: Resample) -> np.ndarray:
+    """Mark the regressors that are no covariates; they run as variables, covariates and lags."""
+    n_variables = len(fit.names)
+    n_controls = len(fit.schema.control_names)
+    n_covariates = n_controls - fit.schema.n_lags * n_variables
+    mask = np.ones(n_variables + n_controls, bool)
+    mask[n_variables : n_variables + n_covariates] = False
+    return mask
+
+
+def _effect_threshold(min_causal_effect: float | None) -> float:
+    """Check the parameter, and return the size that an effect must exceed in order to count."""
+    is_valid = min_causal_effect is None or min_causal_effect > 0
+    require(is_valid, "min_causal_effect", min_causal_effect, "a number above 0, or None")
+    return min_causal_effect or 0
+
+
+def list_paths(
+    matrices: np.ndarray, source: int, target: int, min_causal_effect: float | None, ends: str
+) -> dict[str, list]:
+    """Return the result of ``get_paths``, or raise a ValueError if the paths are too many.
+
+    Parameters
+    ----------
+    matrices : ndarray of shape (n_resamples, n_nodes, n_nodes)
+        The edges. NaN counts as no edge.
+    source, target : int
+        The nodes at the ends of the paths.
+    min_causal_effect : float or None
+        Leave out edges that are no larger than this.
+    ends : str
+        The ends as the user named them, for the error message.
+    """
+    threshold = _effect_threshold(min_causal_effect)
+    try:
+        return count_paths(np.nan_to_num(matrices), source, target, threshold)
+    except TooManyPathsError:
+        raise ValueError(
+            f"The paths {ends} are too many to list: the search "
+            f"stops at {MOST_STEPS:,} steps for a resample. Raise min_causal_effect to leave "
+            "out weak edges, or use get_total_causal_effects, which sums over all paths."
+        ) from None
+
+
+@dataclass
+class _OrderGroup:
+    """Resamples with the same blocks, whose ancestries all agree with one order of those blocks."""
+
+    blocks: list[list[int]]  # sorted by column number, and not causally
+    arcs: np.ndarray  # (n_blocks, n_blocks): ``to`` descends from ``from`` in some resample
+    count: int
+
+    def is_compatible(self, other: "_OrderGroup") -> bool:
+        """Return whether both have the same blocks, and their arcs together form no cycle."""
+        if other.blocks != self.blocks:
+            return False
+        n_strong_components = component_labels(self.arcs | other.arcs).max() + 1
+        return n_strong_components == len(self.blocks)
+
+    def absorb(self, other: "_OrderGroup") -> None:
+        """Add the resamples of a compatible group."""
+        self.arcs = self.arcs | other.arcs
+        self.count += other.count
+
+    def block_order(self) -> list[list[int]]:
+        """Return the blocks, causes first, and by column number where the arcs leave a choice."""
+        order = topological_order(self.arcs, np.arange(len(self.blocks)))
+        return [self.blocks[index] for index in order]
+
+
+def _group_block_orders(
+    block_orders: list[list[list[int]]], ancestors: np.ndarray
+) -> list[_OrderGroup]:
+    """Group the resamples that one block order fits, and return the largest groups first.
+
+    The grouping is greedy: each distinct pattern of blocks and ancestries, from the commonest down,
+    joins the first group that it is compatible with. ``ancestors`` has shape (n_resamples, p, p).
+    """
+    patterns: Counter[tuple] = Counter()
+    for blocks, is_ancestor in zip(block_orders, ancestors, strict=True):
+        partition = tuple(sorted(tuple(sorted(block)) for block in blocks))
+        representatives = [block[0] for block in partition]
+        arcs = is_ancestor[np.ix_(representatives, representatives)]
+        patterns[partition, arcs.tobytes()] += 1  # as bytes, because an array cannot be a key
+
+    groups: list[_OrderGroup] = []
+    for (partition, arc_bytes), count in patterns.most_common():
+        arcs = np.frombuffer(arc_bytes, bool).reshape(len(partition), -1)
+        candidate = _OrderGroup([list(block) for block in partition], arcs, count)
+        for group in groups:
+            if group.is_compatible(candidate):
+                group.absorb(candidate)
+                break
+        else:
+            groups.append(candidate)
+    return sorted(groups, key=lambda group: -group.count)
+
+
+def _pack(rows: np.ndarray) -> bytes:
+    """Compress a resample's row indices, as a byte for how often each row was drawn."""
+    counts = np.bincount(rows).astype(np.uint8)
+    return zlib.compress(counts.tobytes(), level=1)
+
+
+class _PackedRows(Sequence):
+    """Each resample's row indices in rising order, unpacked on access from what `_pack` made."""
+
+    def __init__(self, packed: list[bytes]) -> None:
+        self._packed = packed
+
+    def __len__(self) -> int:
+        return len(self._packed)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return _PackedRows(self._packed[index])
+        counts = np.frombuffer(zlib.decompress(self._packed[index]), np.uint8)
+        return np.repeat(np.arange(len(counts)), counts)
+
+
 def run_bootstrap(
-    kind: type[BlockBootstrapResult],
+    result_class: type[BlockBootstrapResult],
     data: Data,
     settings: Settings,
     n_sampling: int,
     fit_seed: int,
     seed: int,
 ) -> tuple[BlockBootstrapResult, list[str]]:
-    """Return the result, and the warnings of the whole table and of the resampling."""
+    """Fit the whole table with ``fit_seed``, and ``n_sampling`` resamples drawn with ``seed``.
+
+    Returns the result, and the warnings of the whole table and then of the resampling.
+    """
     whole, whole_messages, _ = fit_table(data, replace(settings, lasso=None), fit_seed)
-    packs = n_sampling * data.table.values.shape[1] > _MOST_PLAIN_ROWS
-    draws, messages = fit_resamples(
-        data, settings, n_sampling, seed, _pack if packs else np.asarray
-    )
-    fits, rows, faults = zip(*draws, strict=True)
-    indices = _PackedRows(list(rows)) if packs else list(rows)
-    return kind(
-        whole, list(fits), indices, sum(map(len, faults))
-    ), whole_messages.warnings + messages
+    n_rows = data.table.values.shape[1]
+    is_packed = n_sampling * n_rows > _MAX_UNPACKED_ROWS
+    store_rows = _pack if is_packed else np.asarray
+    draws, resampling_warnings = fit_resamples(data, settings, n_sampling, seed, store_rows)
+
+    fits, stored_rows, faults = zip(*draws, strict=True)
+    rows = _PackedRows(list(stored_rows)) if is_packed else list(stored_rows)
+    n_redrawn = sum(len(draw_faults) for draw_faults in faults)
+    result = result_class(whole, list(fits), rows, n_redrawn)
+    return result, whole_messages.warnings + resampling_warnings

@@ -1,20 +1,30 @@
-"""The result of a bootstrap of a series."""
+"""The result of a bootstrap of a series, which adds lagged edges and impulse responses.
 
-from collections.abc import Sequence
+Notation: p variables and L lags. A matrix over the lags has shape (p, (L + 1) · p), as
+``[to, from]``, and its column ``lag · p + j`` is variable j so many steps earlier.
+
+Pickles name this module, its class and the attributes, so none of those can be renamed.
+"""
+
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import lingam
 import numpy as np
 import pandas as pd
 
-from ._bootstrap import BlockBootstrapResult
+from ._bootstrap import BlockBootstrapResult, list_paths
 from ._data.fit import Fit, Resample
 from ._data.parameters import check_count, check_level, check_responses, require
 from ._data.schema import position_of
 from ._inference.responses import adjacency_matrices, reached_over_time, responses, scaled_responses
-from ._report.frames import responses_frame
+from ._report.frames import responses_frame, stack_frames
 from ._report.results import warn_of
+from ._report.stability import median_and_tails
 from ._stored import from_dict, migrate_series_bootstrap, to_dict
+
+# A response has a band only if at least this share of the resamples identify it.
+_MIN_IDENTIFIED_SHARE = 0.5
 
 
 class VARBootstrapResult(BlockBootstrapResult, lingam.VARBootstrapResult):
@@ -31,19 +41,22 @@ class VARBootstrapResult(BlockBootstrapResult, lingam.VARBootstrapResult):
         self, whole: Fit, fits: list[Resample], rows: Sequence[np.ndarray], n_redrawn: int
     ) -> None:
         super().__init__(whole, fits, rows, n_redrawn)
-        names = whole.names
-        n_lags, itself = fits[0].schema.n_lags, np.eye(len(names), dtype=bool)
+        n_variables = len(whole.names)
+        n_lags = fits[0].schema.n_lags
+        identity = np.eye(n_variables, dtype=bool)
+
+        # The base class has set these three arrays for one step. Extend them over the lags.
         assert self._has_path is not None
-        reached = (
-            reached_over_time(fit, has_path | itself, n_lags)
+        self._has_path = _side_by_side(
+            reached_over_time(fit, has_path | identity, n_lags)
             for fit, has_path in zip(fits, self._has_path, strict=True)
         )
-        self._has_path = np.array([np.hstack(list(by_step)) for by_step in reached])
-        self._adjacency_matrices = np.array(
-            [np.hstack(list(adjacency_matrices(fit))) for fit in fits]
-        )
-        self._total_effects = np.array([np.hstack(list(responses(fit, n_lags))) for fit in fits])
-        self._total_effects[:, :, : len(names)] -= itself
+        self._adjacency_matrices = _side_by_side(adjacency_matrices(fit) for fit in fits)
+        self._total_effects = _side_by_side(responses(fit, n_lags) for fit in fits)
+        # The response at step 0 includes the shock itself, which is no effect.
+        self._total_effects[:, :, :n_variables] -= identity
+
+        # As plain dicts, so that pickles do not name the classes of the records.
         self._fits = [to_dict(fit) for fit in fits]
         self._whole = to_dict(whole)
 
@@ -63,36 +76,35 @@ class VARBootstrapResult(BlockBootstrapResult, lingam.VARBootstrapResult):
         pandas.DataFrame
             The same columns, and ``lag``. A lagged edge is listed if any resample has it.
         """
-        now, size, nodes = (
-            super().edges(level),
-            len(self.names_),
-            np.array(self._stability().nodes, object),
-        )
-        now.insert(2, "lag", 0)
-        lagged = self.adjacency_matrices_[:, :, size:]
-        shares = (np.abs(lagged) > 0).mean(axis=0)
+        instantaneous = super().edges(level)
+        instantaneous.insert(2, "lag", 0)
+
+        n_variables = len(self.names_)
+        is_lagged_edge = np.abs(self.adjacency_matrices_[:, :, n_variables:]) > 0
+        shares = is_lagged_edge.mean(axis=0)  # (p, L · p)
         targets, columns = shares.nonzero()
         if not len(targets):
-            return now
-        weights = self._weights()[:, targets, size + columns]
-        past = pd.DataFrame(
+            return instantaneous
+        lag_index, sources = np.divmod(columns, n_variables)
+        forward = shares[targets, columns]
+        coef = self._unpruned_coef()[:, targets, n_variables + columns]
+        median, low, high = np.nanquantile(coef, median_and_tails(level), axis=0)
+        nodes = np.array(self._nodes(), object)
+        lagged = pd.DataFrame(
             {
-                "from": nodes[columns % size].tolist(),
+                "from": nodes[sources].tolist(),
                 "to": nodes[targets].tolist(),
-                "lag": columns // size + 1,
+                "lag": lag_index + 1,
+                "forward": forward,
+                "backward": 0.0,
+                "same_block": 0.0,
+                "absent": 1 - forward,
+                "weight": median,
+                "low": low,
+                "high": high,
             }
         )
-        past = past.assign(
-            forward=shares[targets, columns],
-            backward=0.0,
-            same_block=0.0,
-            absent=1 - shares[targets, columns],
-        )
-        past["weight"], past["low"], past["high"] = np.nanquantile(
-            weights, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0
-        )
-        past = past.sort_values(["lag", "absent"], kind="stable")
-        return pd.concat([part for part in (now, past) if len(part)], ignore_index=True)
+        return stack_frames(instantaneous, lagged.sort_values(["lag", "absent"], kind="stable"))
 
     def impulse_responses(
         self,
@@ -121,19 +133,22 @@ class VARBootstrapResult(BlockBootstrapResult, lingam.VARBootstrapResult):
         """
         check_responses(n_steps, cumulative, shock)
         check_level(level)
-        options = n_steps, cumulative, shock
-        drawn = np.array(
-            [scaled_responses(from_dict(Resample, fit), *options) for fit in self._fits]
+        resamples = (from_dict(Resample, stored) for stored in self._fits)
+        draws = np.array(  # (n_resamples, n_steps + 1, p, p)
+            [scaled_responses(resample, n_steps, cumulative, shock) for resample in resamples]
         )
-        is_known = np.isfinite(drawn).mean(axis=0) >= 0.5
-        quantiles = np.full((3, *drawn.shape[1:]), np.nan)
-        shares = [0.5, (1 - level) / 2, (1 + level) / 2]
-        quantiles[:, is_known] = np.nanquantile(drawn[:, is_known], shares, axis=0)
-        line, low, high = quantiles
-        if self._whole is not None:
-            line = scaled_responses(from_dict(Fit, self._whole), *options)
-            low, high = np.where(line < low, line, low), np.where(line > high, line, high)
-        return responses_frame(self._stability().nodes, response=line, low=low, high=high)
+        has_band = np.isfinite(draws).mean(axis=0) >= _MIN_IDENTIFIED_SHARE
+        quantiles = np.full((3, *has_band.shape), np.nan)
+        quantiles[:, has_band] = np.nanquantile(draws[:, has_band], median_and_tails(level), axis=0)
+        median, low, high = quantiles
+        if self._whole is None:
+            return responses_frame(self._nodes(), response=median, low=low, high=high)
+
+        response = scaled_responses(from_dict(Fit, self._whole), n_steps, cumulative, shock)
+        # Widen the band to hold the response. A NaN in either leaves the band as it is.
+        low = np.where(response < low, response, low)
+        high = np.where(response > high, response, high)
+        return responses_frame(self._nodes(), response=response, low=low, high=high)
 
     def get_paths(  # type: ignore[override]
         self,
@@ -161,23 +176,44 @@ class VARBootstrapResult(BlockBootstrapResult, lingam.VARBootstrapResult):
         """
         check_count("to_lag", to_lag, least=0)
         check_count("from_lag", from_lag, least=to_lag)
-        source, about_source = position_of(self.names_, "from_index", from_index)
-        target, about_target = position_of(self.names_, "to_index", to_index)
-        require(
-            (source, from_lag) != (target, to_lag),
-            "to_index",
-            to_index,
-            "another variable or lag than the first",
-        )
-        warn_of([about_source, about_target])
-        count, size, width = self.adjacency_matrices_.shape
-        unrolled = np.zeros((count, size * (from_lag + 1), size * from_lag + width))
-        for start in range(0, unrolled.shape[1], size):
-            unrolled[:, start : start + size, start : start + width] = self.adjacency_matrices_
-        ends = source + size * from_lag, target + size * to_lag
-        return self._paths(
-            unrolled[:, :, : unrolled.shape[1]],
-            *ends,
-            min_causal_effect,
-            f"from {from_index!r} to {to_index!r}",
-        )
+        source, source_warning = position_of(self.names_, "from_index", from_index)
+        target, target_warning = position_of(self.names_, "to_index", to_index)
+        n_variables = len(self.names_)
+        source_node = source + n_variables * from_lag
+        target_node = target + n_variables * to_lag
+        wanted = "another variable or lag than the first"
+        require(source_node != target_node, "to_index", to_index, wanted)
+        warn_of([source_warning, target_warning])
+        unrolled = _unroll(self.adjacency_matrices_, from_lag)
+        ends = f"from {from_index!r} to {to_index!r}"
+        return list_paths(unrolled, source_node, target_node, min_causal_effect, ends)
+
+
+def _side_by_side(stacks: Iterable[np.ndarray]) -> np.ndarray:
+    """Join each resample's array, (L + 1, p, p), into one of (n_resamples, p, (L + 1) · p)."""
+    return np.array([np.hstack(list(stack)) for stack in stacks])
+
+
+def _unroll(matrices: np.ndarray, max_lag: int) -> np.ndarray:
+    """Return each resample's graph over all the variables at lags 0 to ``max_lag``.
+
+    Every step has the same edges, so the matrix is block Toeplitz. Edges from before ``max_lag``
+    are left out.
+
+    Parameters
+    ----------
+    matrices : ndarray of shape (n_resamples, p, (L + 1) · p)
+        The edges into one step.
+    max_lag : int
+        The earliest step.
+
+    Returns
+    -------
+    ndarray of shape (n_resamples, (max_lag + 1) · p, (max_lag + 1) · p)
+    """
+    n_resamples, n_variables, n_sources = matrices.shape
+    n_nodes = n_variables * (max_lag + 1)
+    unrolled = np.zeros((n_resamples, n_nodes, n_variables * max_lag + n_sources))
+    for start in range(0, n_nodes, n_variables):
+        unrolled[:, start : start + n_variables, start : start + n_sources] = matrices
+    return unrolled[:, :, :n_nodes]

@@ -1,4 +1,5 @@
 import itertools
+import pickle
 
 import joblib
 import lingam
@@ -9,7 +10,7 @@ import pytest
 from dask.distributed import Client, LocalCluster
 from helpers import as_sets, chain, flat_noise, warnings_of
 
-from lingam_group import GroupLiNGAM, Knowledge, LGroupLiNGAM
+from lingam_group import GroupLiNGAM, GroupLiNGAMWarning, Knowledge, LGroupLiNGAM, _bootstrap
 from lingam_group.datasets import make_chain_graph
 from lingam_group.metrics import score_blocks
 
@@ -20,7 +21,7 @@ def assert_same(result, expected):
 
 
 @pytest.mark.parametrize(
-    ("measure", "size", "n_blocks", "n_rows", "least"),
+    ("measure", "n_variables", "n_blocks", "n_rows", "min_share"),
     [
         ("moments", 10, 10, 1000, 0.9),
         ("moments", 10, 6, 1000, 0.75),
@@ -28,13 +29,15 @@ def assert_same(result, expected):
         ("kernel", 3, 3, 300, 0.6),
     ],
 )
-def test_resamples_keep_the_true_blocks(measure, size, n_blocks, n_rows, least):
+def test_resamples_keep_the_true_blocks(measure, n_variables, n_blocks, n_rows, min_share):
     options = {"n_blocks": n_blocks, "max_parents": 3, "tie": "feedback", "noise": "uniform"}
-    model, kept = GroupLiNGAM(0, measure=measure, pruning="none"), []
+    model = GroupLiNGAM(0, measure=measure, pruning="none")
+    is_exact = []
     for seed in range(5):
-        data = make_chain_graph(size, n_rows, random_state=seed, **options)
-        kept += [score_blocks(data, b)["exact"] for b in model.bootstrap(data.X, 8).blocks_]
-    assert np.mean(kept) >= least
+        data = make_chain_graph(n_variables, n_rows, random_state=seed, **options)
+        result = model.bootstrap(data.X, 8)
+        is_exact += [score_blocks(data, blocks)["exact"] for blocks in result.blocks_]
+    assert np.mean(is_exact) >= min_share
 
 
 def test_weights_vary_as_much_as_their_standard_error():
@@ -65,7 +68,8 @@ def test_runs_on_a_dask_cluster(example):
 def test_block_probabilities(estimator, example):
     result = estimator(0).bootstrap(example.X, 20)
     labels = np.array([0, 0, 1, 2, 2])
-    together, after = labels[:, None] == labels, labels[:, None] > labels
+    together = labels[:, None] == labels
+    after = labels[:, None] > labels
     np.testing.assert_allclose(result.get_same_block_probabilities(), together, atol=0.15)
     np.testing.assert_allclose(result.get_precedence_probabilities(), after, atol=0.15)
     counts = result.get_block_order_counts()
@@ -90,12 +94,14 @@ def test_total_effects_are_adjusted_for_the_parents_of_both_ends_and_of_all_betw
         result.resampled_indices_,
         strict=True,
     ):
-        X, order, graph = dag.X[rows], np.concatenate(blocks), nx.DiGraph(matrix.T != 0)
+        X = dag.X[rows]
+        order = np.concatenate(blocks)
+        graph = nx.DiGraph(matrix.T != 0)
         for cause, outcome in itertools.combinations(order, 2):
             reached = nx.descendants(graph, cause) | {cause}
             ends = (nx.ancestors(graph, outcome) & reached) | {cause, outcome}
-            held = {parent for end in ends for parent in graph.predecessors(end)} - reached
-            design = np.c_[X[:, [cause, *held]], np.ones(len(X))]
+            controls = {parent for end in ends for parent in graph.predecessors(end)} - reached
+            design = np.c_[X[:, [cause, *controls]], np.ones(len(X))]
             plain = np.linalg.lstsq(design, X[:, outcome], rcond=None)[0][0]
             assert effects[outcome, cause] == pytest.approx(plain)
             assert effects[cause, outcome] == 0
@@ -112,7 +118,7 @@ def test_resamples_get_the_edges_that_lingams_lasso_gives(dag):
         np.testing.assert_allclose(matrix, plain.adjacency_matrix_, atol=1e-8)
 
 
-def test_resamples_that_leave_an_effect_open_do_not_count_as_none(dag):
+def test_resamples_that_leave_an_effect_open_do_not_count_as_none():
     result = GroupLiNGAM(0).bootstrap(chain(2), 10)
     result.total_effects_[:6, 1, 0] = np.nan
     found = result.get_total_causal_effects()
@@ -189,3 +195,31 @@ def test_a_weights_interval_uses_the_resamples_that_pruned_it_too():
     assert 0 < edge["forward"] < 0.9
     slopes = [np.polyfit(*X[rows].T, 1)[0] for rows in result.resampled_indices_]
     assert [edge["low"], edge["high"]] == pytest.approx(np.quantile(slopes, [0.025, 0.975]))
+
+
+def test_get_paths_says_what_to_do_and_otherwise_equals_lingams():
+    result = GroupLiNGAM(0, pruning="none").bootstrap(chain(22, 300), 2)
+    with pytest.raises(ValueError, match=r"too many to list.*min_causal_effect"):
+        result.get_paths("x0", "x21")
+    plain = lingam.BootstrapResult.get_paths(result, 2, 6, 0.4)
+    found = result.get_paths("x2", 6, 0.4)
+    assert found["path"] == plain["path"] == [[2, 3, 4, 5, 6]]
+    assert found["effect"] == pytest.approx(plain["effect"])
+
+
+def test_get_paths_says_when_a_number_could_be_a_name():
+    result = GroupLiNGAM(0).bootstrap(pd.DataFrame(chain(3, 300), columns=[2, 1, 0]), 2)
+    with pytest.warns(GroupLiNGAMWarning, match="taken as a position"):
+        assert result.get_paths(0, "0")["path"][0] == [0, 1, 2]
+
+
+def test_many_resampled_rows_are_stored_small(monkeypatch):
+    model = GroupLiNGAM(0, pruning="bic")
+    X = chain(2, 20_000)
+    plain = model.bootstrap(X, 5)
+    monkeypatch.setattr(_bootstrap, "_MAX_UNPACKED_ROWS", 0)
+    stored = pickle.dumps(model.bootstrap(X, 5))
+    assert len(stored) < len(pickle.dumps(plain)) / 15
+    indices = pickle.loads(stored).resampled_indices_
+    np.testing.assert_array_equal(indices, np.sort(plain.resampled_indices_))
+    assert len(indices[1:]) == 4

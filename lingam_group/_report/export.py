@@ -1,11 +1,14 @@
-"""Adjacency matrices as causal-learn and networkx graphs.
+"""Adjacency matrices and fits as the graphs of causal-learn and networkx.
 
-A fit as the model syntax of lavaan, which semopy reads too.
+Matrices are ``[to, from]``, as in lingam, unless a comment says otherwise, and NaN marks a pair
+whose edge is unknown. There are p variables. A *block* is a set of them that a hidden cause or
+feedback ties together, and it is *resolved* if the fit looked for the edges inside it.
+
+causal-learn stores an edge as two marks: ``graph[i, j]`` is the one at node i. So i --> j has a
+tail at [i, j] and an arrowhead at [j, i].
 """
 
-import re
 from collections.abc import Iterable
-from itertools import combinations
 
 import networkx as nx
 import numpy as np
@@ -19,8 +22,14 @@ from .._data.parameters import abridged, check_choice, format_block, lag_names, 
 from .._inference.responses import adjacency_matrices
 from .._numeric.graphs import component_labels, connected_sets, reachability
 from .feedback_graph import FeedbackGraph
+from .lavaan import lavaan_text as lavaan_text  # so that this module offers every export
 
-_ENDPOINTS = {"undirected": Endpoint.TAIL, "bidirected": Endpoint.ARROW, "resolved": Endpoint.ARROW}
+# For each value of ``within_block``, the mark at both ends of a pair that has no order.
+_UNORDERED_MARKS = {
+    "undirected": Endpoint.TAIL,
+    "bidirected": Endpoint.ARROW,
+    "resolved": Endpoint.ARROW,
+}
 
 
 def read_adjacency(adjacency_matrix: ArrayLike) -> np.ndarray:
@@ -66,208 +75,161 @@ def to_general_graph(
     >>> [str(edge) for edge in graph.get_graph_edges()]
     ['X1 --- X2', 'X2 --> X3']
     """
-    check_choice("within_block", within_block, list(_ENDPOINTS))
+    check_choice("within_block", within_block, list(_UNORDERED_MARKS))
     matrix = read_adjacency(adjacency_matrix)
-    unknown = np.isnan(matrix) | np.isnan(matrix).T
-    arcs = (matrix.T != 0) & ~unknown
+    is_unordered = np.isnan(matrix) | np.isnan(matrix).T
+    arcs = (matrix.T != 0) & ~is_unordered  # [from, to], as causal-learn has it
     if within_block != "resolved":
+        # An edge lies on a cycle exactly if its ends are in one strongly connected component.
         labels = component_labels(arcs)
-        unknown |= (arcs | arcs.T) & (labels[:, None] == labels)
-        arcs &= ~unknown
-    if node_names is None:
-        node_names = [f"X{i + 1}" for i in range(len(matrix))]
-    nodes = [GraphNode(name) for name in names_for(node_names, len(matrix), "node_names")]
+        same_component = labels[:, None] == labels
+        is_unordered |= (arcs | arcs.T) & same_component
+        arcs &= ~is_unordered
+    nodes = [GraphNode(name) for name in _node_names(node_names, len(matrix))]
 
+    # Two marks cannot say that each node acts on the other, so such pairs need a subclass.
     two_way = arcs & arcs.T
     graph = FeedbackGraph(nodes) if two_way.any() else GeneralGraph(nodes)
-    for a, b in np.argwhere(np.triu(two_way)):
-        graph.add_two_way_pair(nodes[a], nodes[b])
+    for i, j in np.argwhere(np.triu(two_way)):
+        graph.add_two_way_pair(nodes[i], nodes[j])
     one_way = arcs & ~two_way
-    graph.graph[one_way], graph.graph[one_way.T] = Endpoint.TAIL.value, Endpoint.ARROW.value
-    graph.graph[unknown] = _ENDPOINTS[within_block].value
+    graph.graph[one_way] = Endpoint.TAIL.value
+    graph.graph[one_way.T] = Endpoint.ARROW.value
+    graph.graph[is_unordered] = _UNORDERED_MARKS[within_block].value
     # causal-learn's own record of ancestors is right only for a DAG built in topological order.
     graph.dpath[reachability(arcs).T] = 1
     return graph
 
 
-def _undirected(fit: Fit, doubtful: str) -> np.ndarray:
-    """Return the [to, from] edges that are to be shown without a direction."""
-    check_choice("doubtful", doubtful, ("directed", "undirected"))
-
-    return (
-        (fit.graph.between_blocks() != 0) & fit.evidence.is_doubtful() & (doubtful == "undirected")
-    )
-
-
-def _lagged_weights(fit: Fit) -> np.ndarray:
-    """Return the [to, from] weights of the lags, side by side."""
-    if not fit.schema.n_lags:
-        raise ValueError("lags=True is for a series. Use VARGroupLiNGAM, or leave lags out.")
-    return np.nan_to_num(np.hstack(list(adjacency_matrices(fit)[1:])))
-
-
-def about_lags(fit: Fit, lags: bool) -> str | None:
-    """Return the warning that a graph without a series' lagged edges is due."""
-    if lags or not fit.schema.n_lags or not (count := np.count_nonzero(_lagged_weights(fit))):
-        return None
-    return f"This graph leaves out the {count} lagged edges. Pass lags=True to have them too."
+def _node_names(given: Iterable[object] | None, n_nodes: int) -> list[str]:
+    """Return the given names as checked text, or else causal-learn's X1, X2, and so on."""
+    if given is None:
+        given = [f"X{i + 1}" for i in range(n_nodes)]
+    return names_for(given, n_nodes, "node_names")
 
 
 def general_graph_of(
     fit: Fit, node_names: Iterable[object] | None, within_block: str, doubtful: str, lags: bool
 ) -> GeneralGraph:
-    """Return a fit's graph for causal-learn."""
+    """Return a fit's graph for causal-learn. The estimators' method documents the options."""
     if node_names is None and fit.schema.is_named:
         node_names = fit.names
-    if within_block == "resolved" and not fit.graph.is_resolved:
-        raise ValueError(
-            "within_block='resolved' needs a model that looked inside its blocks. "
-            "Fit again with within_block='resolved'."
-        )
-    matrix = (
-        fit.graph.adjacency
-        if within_block == "resolved"
-        else fit.graph.between_blocks(inside=np.nan)
-    )
-    if within_block == "undirected":
-        matrix = np.select(
-            [fit.graph.is_instrumented, fit.graph.is_instrumented.T],
-            [fit.graph.adjacency, 0],
-            matrix,
-        )
-    is_open = _undirected(fit, doubtful)
+    matrix = _matrix_to_export(fit, within_block)
+    is_undirected = _undirected_edges(fit, doubtful)
     if lags:
-        size = len(fit.names)
-        names = [f"X{i + 1}" for i in range(size)] if node_names is None else node_names
-        names = names_for(names, size, "node_names")
-        node_names, lagged = names + lag_names(names, fit.schema.n_lags), _lagged_weights(fit)
-        matrix = np.pad(np.hstack([matrix, lagged]), ((0, lagged.shape[1]), (0, 0)))
-        is_open = np.pad(is_open, (0, lagged.shape[1]))
-    graph = to_general_graph(np.where(is_open, 0, matrix), node_names, within_block)
-    graph.graph[is_open | is_open.T] = Endpoint.TAIL.value
+        names = _node_names(node_names, len(fit.names))
+        node_names = names + lag_names(names, fit.schema.n_lags)
+        # Each lagged variable becomes a node without parents, which is a row of zeros.
+        lagged_coef = _lagged_coef(fit)
+        n_lagged = lagged_coef.shape[1]
+        matrix = np.pad(np.hstack([matrix, lagged_coef]), ((0, n_lagged), (0, 0)))
+        is_undirected = np.pad(is_undirected, (0, n_lagged))
+    # The undirected edges are added afterwards, so that they do not count towards ancestors.
+    graph = to_general_graph(np.where(is_undirected, 0, matrix), node_names, within_block)
+    graph.graph[is_undirected | is_undirected.T] = Endpoint.TAIL.value
     return graph
+
+
+def _matrix_to_export(fit: Fit, within_block: str) -> np.ndarray:
+    """Return the edges, with NaN for the pairs that are to have no order, shape (p, p)."""
+    graph = fit.graph
+    if within_block == "resolved":
+        if not graph.is_resolved:
+            raise ValueError(
+                "within_block='resolved' needs a model that looked inside its blocks. "
+                "Fit again with within_block='resolved'."
+            )
+        return graph.adjacency
+    matrix = graph.between_blocks(inside=np.nan)
+    if within_block == "undirected":
+        # An edge that an instrument identified keeps its direction, even inside a block.
+        matrix = np.where(graph.is_instrumented.T, 0, matrix)
+        matrix = np.where(graph.is_instrumented, graph.adjacency, matrix)
+    return matrix
+
+
+def _undirected_edges(fit: Fit, doubtful: str) -> np.ndarray:
+    """Return the edges between blocks that are to be shown without a direction, shape (p, p)."""
+    check_choice("doubtful", doubtful, ("directed", "undirected"))
+    is_edge = fit.graph.between_blocks() != 0
+    if doubtful == "directed":
+        return np.zeros_like(is_edge)
+    return is_edge & fit.evidence.is_doubtful()
+
+
+def _lagged_coef(fit: Fit) -> np.ndarray:
+    """Return the known lagged edges, with the lags side by side, shape (p, n_lags · p)."""
+    if not fit.schema.n_lags:
+        raise ValueError("lags=True is for a series. Use VARGroupLiNGAM, or leave lags out.")
+    lag_matrices = adjacency_matrices(fit)[1:]
+    return np.nan_to_num(np.hstack(list(lag_matrices)))
 
 
 def networkx_of(fit: Fit, within_block: str, doubtful: str, lags: bool) -> nx.DiGraph:
-    """Return the weighted graph of a fit's edges, with each node's block."""
+    """Return a fit's weighted graph for networkx. The estimators' method documents the options."""
     check_choice("within_block", within_block, ("omit", "latent"))
-    weights, nodes, labels, graph = (
-        fit.graph.known_weights(),
-        fit.nodes,
-        fit.graph.labels,
-        nx.DiGraph(),
-    )
-    for node, label in zip(nodes, labels.tolist(), strict=True):
+    nodes = fit.nodes
+    graph = nx.DiGraph()
+    for node, label in zip(nodes, fit.graph.labels.tolist(), strict=True):
         graph.add_node(node, block=label)
-    for source, target in np.argwhere(weights.T):
-        graph.add_edge(nodes[source], nodes[target], weight=float(weights[target, source]))
-    for target, source in np.argwhere(_undirected(fit, doubtful)):
-        graph.add_edges_from(
-            [(nodes[source], nodes[target]), (nodes[target], nodes[source])], doubtful=True
-        )
+    _add_weighted_edges(graph, fit.graph.known_weights(), nodes, nodes)
+    for target, source in np.argwhere(_undirected_edges(fit, doubtful)):
+        # A directed graph shows an undirected edge as an arc each way.
+        graph.add_edge(nodes[source], nodes[target], doubtful=True)
+        graph.add_edge(nodes[target], nodes[source], doubtful=True)
     if within_block == "latent":
-        _add_latents(graph, fit)
+        _add_hidden_causes(graph, fit)
     if lags:
-        lagged, past = _lagged_weights(fit), lag_names(fit.names, fit.schema.n_lags)
-        for number, name in enumerate(past):
-            graph.add_node(name, lag=number // len(nodes) + 1)
-        for source, target in np.argwhere(lagged.T):
-            graph.add_edge(past[source], nodes[target], weight=float(lagged[target, source]))
+        _add_lags(graph, fit)
     return graph
 
 
-def about_latents(fit: Fit) -> str | None:
-    """Return the warning that the graph with latent parents is due, if any."""
-    groups = connected_sets(fit.graph.unknown_pairs(), fit.graph.order)
-    listed = abridged(format_block(members, fit.names) for members in groups)
-    return (
-        None
-        if not listed
-        else (
-            f"Any edge within {listed} is unknown, and this graph shows none. DoWhy will therefore "
-            "give 0 for the effect of one member on another, and leave out paths through a mate; "
-            "those effects are not identified. Add the edges that you know to the graph."
-        )
-    )
+def _add_weighted_edges(graph: nx.DiGraph, coef: np.ndarray, sources: list, targets: list) -> None:
+    """Add an edge for each nonzero entry of ``coef``, of shape (len(targets), len(sources))."""
+    for source, target in np.argwhere(coef.T):
+        graph.add_edge(sources[source], targets[target], weight=float(coef[target, source]))
 
 
-def _add_latents(graph: nx.DiGraph, fit: Fit) -> None:
-    nodes, loadings = fit.nodes, fit.latent.loadings
+def _add_hidden_causes(graph: nx.DiGraph, fit: Fit) -> None:
+    """Add each hidden cause as a parent of its members, marked as unobserved in DoWhy's way."""
+    nodes = fit.nodes
+    labels = fit.graph.labels
     for name, members in fit.latent.causes.items():
-        graph.add_node(name, block=int(fit.graph.labels[members[0]]), observed="no")
+        graph.add_node(name, block=int(labels[members[0]]), observed="no")
         for member in members:
             graph.add_edge(name, nodes[member])
-            if not np.isnan(loadings[member]):
-                graph.edges[name, nodes[member]]["loading"] = float(loadings[member])
+            loading = fit.latent.loadings[member]
+            if not np.isnan(loading):
+                graph.edges[name, nodes[member]]["loading"] = float(loading)
 
 
-_RESERVED = {"NA", "NULL", "TRUE", "FALSE", "Inf", "NaN", "if", "else", "for", "in", "while"}
-_RESERVED |= {"repeat", "function", "next", "break", "DEFINE", "START", "BOUND", "CONSTRAINT"}
+def _add_lags(graph: nx.DiGraph, fit: Fit) -> None:
+    """Add a node for each variable at each lag, and its edges into the present step."""
+    lagged_coef = _lagged_coef(fit)
+    lagged_names = lag_names(fit.names, fit.schema.n_lags)
+    for position, name in enumerate(lagged_names):
+        graph.add_node(name, lag=position // len(fit.names) + 1)
+    _add_weighted_edges(graph, lagged_coef, lagged_names, fit.nodes)
 
 
-def _identifiers(names: list[str]) -> list[str]:
-    """Return names that cannot be read as syntax, keeping those that are safe already."""
-    identifiers, taken = [], set(names)
-    for name in names:
-        safe = re.sub(r"[^\w.]", "_", name)
-        if not safe[:1].isalpha() or safe in _RESERVED:
-            safe = f"X{safe}"
-        while safe != name and safe in taken:
-            safe += "_"
-        taken.add(safe)
-        identifiers.append(safe)
-    return identifiers
+def about_lags(fit: Fit, lags: bool) -> str | None:
+    """Return a warning if an exported graph leaves out some lagged edges of a series."""
+    if lags or not fit.schema.n_lags:
+        return None
+    n_edges = np.count_nonzero(_lagged_coef(fit))
+    if not n_edges:
+        return None
+    return f"This graph leaves out the {n_edges} lagged edges. Pass lags=True to have them too."
 
 
-def _graph(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
-    """Return the [to, from] weights, with any loadings, and the pairs whose noise correlates."""
-    model = fit.latent.path_model
-    if model is None:
-        weights, pairs, listed = (
-            fit.graph.known_weights(),
-            fit.graph.unknown_pairs(),
-            fit.graph.correlated,
-        )
-    else:
-        weights, listed = model.coef, model.covariances.tolist()
-        pairs = np.zeros(weights.shape, bool)
-    for a, b in listed:
-        pairs[a, b] = pairs[b, a] = True
-    return weights, pairs
-
-
-def lavaan_text(fit: Fit) -> tuple[str, str | None]:
-    """Return the text, and a warning if any name had to change."""
-    (weights, pairs), scales, size = _graph(fit), fit.latent.scales, len(fit.names)
-    given = [*fit.names, *scales]
-    names = _identifiers(given)
-    renamed = {old: new for old, new in zip(given, names, strict=True) if old != new}
-    lines = [f"# {new} stands for {old!r}" for old, new in renamed.items()]
-    if context := [*fit.schema.control_names, *fit.schema.category_names, *fit.schema.grouped_by]:
-        lines.append(f"# The fit first took these out of every column: {context!r}")
-
-    is_path = weights != 0
-    for node, items in enumerate(scales.values(), size):
-        # The first item's loading is fixed at 1, which gives the hidden cause its sign.
-        listed = sorted(items, key=lambda item: weights[item, node] < 0)
-        lines.append(f"{names[node]} =~ {' + '.join(names[item] for item in listed)}")
-        is_path[items] = False
-    nodes = [*range(size, len(names)), *fit.graph.order]
-    for node in nodes:
-        if parents := [names[parent] for parent in nodes if is_path[node, parent]]:
-            lines.append(f"{names[node]} ~ {' + '.join(parents)}")
-
-    # Unless told not to, lavaan lets the causes that have no cause correlate, and the last effects.
-    has_parents, has_children = is_path.any(axis=1), is_path.any(axis=0)
-    is_root = ~has_parents & (has_children | (np.arange(len(names)) >= size))
-    is_last = has_parents & ~has_children
-    for a, b in combinations(nodes, 2):
-        if pairs[a, b]:
-            lines.append(f"{names[a]} ~~ {names[b]}")
-        elif (is_root[a] and is_root[b]) or (is_last[a] and is_last[b]):
-            lines.append(f"{names[a]} ~~ 0*{names[b]}")
-    warning = (
-        "lavaan cannot read some names, so the text has others. Rename the columns likewise: "
-        f"{abridged(f'{old!r} to {new!r}' for old, new in renamed.items())}."
+def about_latents(fit: Fit) -> str | None:
+    """Return a warning if the graph with hidden causes shows some unknown edges as absent."""
+    unknown_sets = connected_sets(fit.graph.unknown_pairs(), fit.graph.order)
+    if not unknown_sets:
+        return None
+    listed = abridged(format_block(members, fit.names) for members in unknown_sets)
+    return (
+        f"Any edge within {listed} is unknown, and this graph shows none. DoWhy will therefore "
+        "give 0 for the effect of one member on another, and leave out paths through a mate; "
+        "those effects are not identified. Add the edges that you know to the graph."
     )
-    return "\n".join(lines) + "\n", warning if renamed else None

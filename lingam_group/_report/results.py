@@ -1,10 +1,9 @@
-"""The one way that warnings are raised.
+"""The objects in which results reach the user, and how they print.
 
-Text that a notebook lays out, and in which users' names stay text.
+`GroupLiNGAMWarning` is the class of every warning. `Text` is a report, which a console prints as it
+is and a notebook lays out as HTML. `Effect` and `Setting` are answers that print as sentences.
 
-One effect, and the sentences that describe it.
-
-A setting that reaches a target.
+Column names come from the user's data, so they are escaped wherever they are shown.
 """
 
 import math
@@ -16,6 +15,24 @@ from typing import Any
 
 from .._data.parameters import abridged, printable
 
+# The lines that a brief report may take.
+_SCREEN_HEIGHT = 35
+# The characters after which a line is taken to wrap.
+_SCREEN_WIDTH = 120
+# What stands before each line of a section.
+_INDENT = "  "
+# A section is not cut below this many lines, even if the report then overflows the screen.
+_MIN_SECTION_LINES = 2
+# The last line of a brief report.
+_FOOTER = "summary(detail=True) has the rest."
+# The sentence for each value of `Effect.method`. Its gap takes the controls.
+_METHOD_SENTENCES = {
+    "adjustment": "It is a regression, adjusted for {}.",
+    "instrument": "It is two-stage least squares, adjusted for {}.",
+    "experiment": "It comes from the rows in which the cause was set, adjusted for {}.",
+    "paths": "It sums the paths through a resolved block, adjusted for {}.",
+}
+
 
 class GroupLiNGAMWarning(UserWarning):
     """The data or the result give a reason to doubt the answer.
@@ -25,19 +42,13 @@ class GroupLiNGAMWarning(UserWarning):
 
 
 def warn_of(messages: Iterable[str | None]) -> None:
-    """Raise each message that there is, at the line that called the public method."""
-    for message in filter(None, messages):
-        warnings.warn(message, GroupLiNGAMWarning, stacklevel=3)
+    """Raise a warning for each message that is neither None nor empty.
 
-
-_SCREEN_ROWS, _SCREEN_WIDTH = 35, 120
-_FEWEST_LINES = 2  # that a section keeps
-_THE_REST = "summary(detail=True) has the rest."
-
-
-def _indented(line: str) -> str:
-    depth = len(line) - len(line.lstrip())
-    return f'<div style="margin-left:{depth}ch">{escape(line.strip())}</div>'
+    Call it from the public method itself, so that the warning points at the user's line.
+    """
+    for message in messages:
+        if message:
+            warnings.warn(message, GroupLiNGAMWarning, stacklevel=3)
 
 
 class Text(str):
@@ -45,73 +56,94 @@ class Text(str):
 
     def _repr_html_(self) -> str:
         title, *sections = self.split("\n\n")
-        first, *rest = map(escape, title.split("\n"))
-        parts = [f"<p><b>{first}</b>{''.join(f'<br>{line}' for line in rest)}</p>"]
-        for section in sections:
-            heading, *lines = section.split("\n")
-            if not lines:
-                parts.append(f"<p>{escape(heading)}</p>")
-                continue
-            rows = "".join(map(_indented, lines))
-            parts.append(
-                f"<details open><summary><b>{escape(heading)}</b></summary>{rows}</details>"
-            )
+        body = _title_html(title) + "".join(_section_html(section) for section in sections)
         # These two classes keep MathJax from reading a name with dollar signs as a formula.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        """Have IPython show the lines themselves, with no quotes or escapes."""
         printer.text(str(self))
 
     def __reduce__(self) -> tuple:
+        """Pickle as a plain string, so that no pickle names this private class."""
         return str, (str(self),)
 
 
-def report(title: str, sections: dict[str, list[str]]) -> Text:
-    """Join the title and the sections that have any lines."""
-    texts = ["\n  ".join([heading, *lines]) for heading, lines in sections.items() if lines]
-    return Text("\n\n".join([title, *texts]))
+def _title_html(title: str) -> str:
+    """Return the title as a paragraph whose first line is bold."""
+    first_line, *other_lines = title.split("\n")
+    subtitle = "".join(f"<br>{escape(line)}" for line in other_lines)
+    return f"<p><b>{escape(first_line)}</b>{subtitle}</p>"
 
 
-def flowed(items: list[str]) -> list[str]:
-    """Join items by commas, on lines that fit a screen unless one item is too long."""
+def _section_html(section: str) -> str:
+    """Return a section that folds under its heading, or a paragraph if it has only one line."""
+    heading, *lines = section.split("\n")
+    if not lines:
+        return f"<p>{escape(heading)}</p>"
+    body = "".join(_line_html(line) for line in lines)
+    return f"<details open><summary><b>{escape(heading)}</b></summary>{body}</details>"
+
+
+def _line_html(line: str) -> str:
+    """Return a line with a margin in place of its leading spaces, which HTML would collapse."""
+    n_spaces = len(line) - len(line.lstrip())
+    return f'<div style="margin-left:{n_spaces}ch">{escape(line.strip())}</div>'
+
+
+def full_report(title: str, sections: dict[str, list[str]]) -> Text:
+    """Join the title and the sections, given as lines by heading. Empty sections are left out."""
+    paragraphs = [title]
+    for heading, lines in sections.items():
+        if lines:
+            paragraphs.append(f"\n{_INDENT}".join([heading, *lines]))
+    return Text("\n\n".join(paragraphs))
+
+
+def brief_report(title: str, sections: dict[str, list[str]], cut_last: str) -> Text:
+    """Return a report whose longest sections lose their last lines, until it fits on a screen.
+
+    The section with the heading ``cut_last`` is cut only when no other can be.
+    """
+    n_kept = {
+        heading: min(len(lines), _SCREEN_HEIGHT) for heading, lines in sections.items() if lines
+    }
+    # Each heading, and the footer, takes a line of its own and a blank line before it.
+    available_height = _SCREEN_HEIGHT - _height(title.split("\n")) - 2 * (len(n_kept) + 1)
+    while True:
+        shown = {heading: _truncate(sections[heading], count) for heading, count in n_kept.items()}
+        height = sum(_height(lines) for lines in shown.values())
+        can_be_cut = [heading for heading, count in n_kept.items() if count > _MIN_SECTION_LINES]
+        if height <= available_height or not can_be_cut:
+            return Text(f"{full_report(title, shown)}\n\n{_FOOTER}")
+        longest = max(can_be_cut, key=lambda heading: (heading != cut_last, n_kept[heading]))
+        n_kept[longest] -= 1
+
+
+def _truncate(lines: list[str], n_kept: int) -> list[str]:
+    """Return the first ``n_kept`` lines, and an ellipsis if there are more."""
+    if n_kept == len(lines):
+        return lines
+    return [*lines[:n_kept], "..."]
+
+
+def _height(lines: list[str]) -> int:
+    """Return how many lines of a screen these take, once they are indented and wrapped."""
+    return sum(math.ceil((len(_INDENT) + len(line)) / _SCREEN_WIDTH) for line in lines)
+
+
+def wrap_items(items: list[str]) -> list[str]:
+    """Join one or more items by commas, on lines that fit a screen unless one item is too long."""
+    # Leave room for the indent, for a space and a comma around the item, and for one spare column.
+    max_length = _SCREEN_WIDTH - len(_INDENT) - 3
     lines: list[str] = []
     for item in items:
-        if lines and len(lines[-1]) + len(item) + 5 <= _SCREEN_WIDTH:
+        if lines and len(lines[-1]) + len(item) <= max_length:
             lines[-1] += f" {item},"
         else:
             lines.append(f"{item},")
-    return [*lines[:-1], lines[-1].removesuffix(",")]
-
-
-def _n_rows(lines: list[str]) -> int:
-    return sum(math.ceil((len(line) + 2) / _SCREEN_WIDTH) for line in lines)
-
-
-def on_a_screen(title: str, sections: dict[str, list[str]], cut_last: str = "") -> Text:
-    """Return a report whose longest sections lose their last lines, until it fits on a screen."""
-    counts = {
-        heading: min(len(lines), _SCREEN_ROWS) for heading, lines in sections.items() if lines
-    }
-
-    def kept(heading: str) -> list[str]:
-        lines, count = sections[heading], counts[heading]
-        return lines if count == len(lines) else [*lines[:count], "..."]
-
-    room = _SCREEN_ROWS - _n_rows(title.split("\n")) - 2 * (len(counts) + 1)
-    while sum(_n_rows(kept(heading)) for heading in counts) > room:
-        long = [heading for heading, count in counts.items() if count > _FEWEST_LINES]
-        if not long:
-            break
-        counts[max(long, key=lambda heading: (heading != cut_last, counts[heading]))] -= 1
-    return Text(f"{report(title, {heading: kept(heading) for heading in counts})}\n\n{_THE_REST}")
-
-
-_HOW = {
-    "adjustment": "It is a regression, adjusted for {}.",
-    "instrument": "It is two-stage least squares, adjusted for {}.",
-    "experiment": "It comes from the rows in which the cause was set, adjusted for {}.",
-    "paths": "It sums the paths through a resolved block, adjusted for {}.",
-}
+    lines[-1] = lines[-1].removesuffix(",")
+    return lines
 
 
 @dataclass(frozen=True, repr=False)
@@ -175,44 +207,42 @@ class Effect:
     robustness: float
     is_risk_difference: bool
     caveats: list[str]
-    _change: str = ""  # how the cause changes, and what of the outcome moves
+    _change: str = ""  # the start of the first sentence: how the cause changes, and what moves
     from_lag: int = 0
     error_kind: str = ""
     degrees_of_freedom: float = math.inf
     estimate_without_wild_rows: float | None = None
 
-    def _span(self, interval: tuple[float, float]) -> str:
-        return (
-            "not available"
-            if math.isnan(interval[0])
-            else f"{interval[0]:.3g} to {interval[1]:.3g}"
-        )
+    def __repr__(self) -> str:
+        return str(self._text())
+
+    def _repr_html_(self) -> str:
+        return self._text()._repr_html_()
 
     def _text(self) -> Text:
+        """Return the sentences that apply. An unidentified effect has only its caveats."""
         if math.isnan(self.estimate):
             return Text("\n".join(self.caveats))
         risk = ", a difference in risk" if self.is_risk_difference else ""
+        interval = _format_interval(self.interval)
         lines = [
             f"{self._change} by {self.estimate:.3g}{risk}.",
-            f"Given the graph, the {100 * self.level:g}% interval is {self._span(self.interval)}.",
+            f"Given the graph, the {100 * self.level:g}% interval is {interval}.",
         ]
         if not math.isnan(self.share_reversed):
             lines.append(
-                f"Allowing for doubt about the graph, it is "
-                f"{self._span(self.interval_over_graphs)}. "
+                "Allowing for doubt about the graph, it is "
+                f"{_format_interval(self.interval_over_graphs)}. "
                 f"The outcome comes first in {self.share_reversed:.0%} of the graphs drawn, and "
                 f"the effect is not identified in {self.share_unidentified:.0%}."
             )
-        if self.standard_error != 0:
-            held = abridged(f"'{printable(name)}'" for name in self.adjusted_for)
-            lines.append(_HOW[self.method].format(held or "nothing"))
+        if self.standard_error != 0:  # an effect that the graph fixes at 0 was not estimated
+            controls = abridged(f"'{printable(name)}'" for name in self.adjusted_for)
+            lines.append(_METHOD_SENTENCES[self.method].format(controls or "nothing"))
         if self.error_kind:
-            degrees = f"{self.degrees_of_freedom:.0f} degrees of freedom"
-            kind = (
-                f"{self.error_kind}, {degrees}"
-                if self.degrees_of_freedom < math.inf
-                else self.error_kind
-            )
+            kind = self.error_kind
+            if self.degrees_of_freedom < math.inf:
+                kind += f", {self.degrees_of_freedom:.0f} degrees of freedom"
             lines.append(f"Its standard error is {self.standard_error:.3g} ({kind}).")
         if self.robustness > 0:
             lines.append(
@@ -221,14 +251,16 @@ class Effect:
             )
         return Text("\n".join(lines + self.caveats))
 
-    def __repr__(self) -> str:
-        return str(self._text())
-
-    def _repr_html_(self) -> str:
-        return self._text()._repr_html_()
-
 
 Effect.__module__ = "lingam_group"  # so that pickles outlive this private module
+
+
+def _format_interval(interval: tuple[float, float]) -> str:
+    """Return an interval as "low to high", to three significant digits."""
+    low, high = interval
+    if math.isnan(low):
+        return "not available"
+    return f"{low:.3g} to {high:.3g}"
 
 
 class Setting(float):
@@ -250,6 +282,7 @@ class Setting(float):
     """
 
     def __new__(cls, estimate: float, *_: Any) -> "Setting":
+        # A float is immutable, so its value is set here. The other arguments are for __init__.
         return super().__new__(cls, estimate)
 
     def __init__(
@@ -269,12 +302,13 @@ class Setting(float):
         self.target = target
 
     def __repr__(self) -> str:
+        cause = printable(self.cause)
         goal = f"the mean of '{printable(self.outcome)}' to {self.target:.4g}"
         if math.isnan(self):
-            return f"No setting of '{printable(self.cause)}' is known to bring {goal}."
+            return f"No setting of '{cause}' is known to bring {goal}."
         low, high = self.interval
         return (
-            f"Holding '{printable(self.cause)}' at {self.estimate:.4g} brings {goal}. Given the graph, "
+            f"Holding '{cause}' at {self.estimate:.4g} brings {goal}. Given the graph, "
             f"the {100 * self.level:g}% interval is {low:.4g} to {high:.4g}."
         )
 

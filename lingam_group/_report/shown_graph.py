@@ -1,4 +1,8 @@
-"""The graph that summaries and pictures show: each scale is replaced by its hidden cause."""
+"""The graph that summaries and pictures show.
+
+A scale is a set of items that measure one hidden cause. Without scales, the graph is the fit's own.
+With them it is the path model, in which the hidden cause takes over the edges of its items.
+"""
 
 from typing import NamedTuple
 
@@ -10,14 +14,17 @@ from .frames import node_confidence
 
 
 class ShownGraph(NamedTuple):
-    """Nodes are the variables, then the scales' hidden causes. Tables are [to, from]."""
+    """A graph whose nodes are the variables, and then the scales' hidden causes.
+
+    Each array has shape (n_nodes, n_nodes), as [to, from].
+    """
 
     names: list[str]
-    order: list[int]
+    order: list[int]  # the nodes, causes first
     weights: np.ndarray  # in the units of the data, or with scales in standard deviations
-    standardised: np.ndarray
-    confidence: np.ndarray  # NaN inside a block, and where it was not stored
-    is_inside: np.ndarray  # a block
+    standardised: np.ndarray  # the weights in standard deviations
+    confidence: np.ndarray  # P(``from`` comes first); NaN inside a block, and if it was not stored
+    is_inside: np.ndarray  # the two nodes are in the same block; True on the diagonal
 
     @property
     def is_doubtful(self) -> np.ndarray:
@@ -31,26 +38,36 @@ class ShownGraph(NamedTuple):
 
 
 def shown_graph(fit: Fit) -> ShownGraph:
-    """Return the graph of a fit."""
-    size, weights, model = len(fit.names), fit.graph.known_weights(), fit.latent.path_model
-    spreads = fit.moments.std[:size]
-    standardised, is_inside = (
-        weights * spreads / spreads[:, None],
-        fit.graph.labels[:, None] == fit.graph.labels,
-    )
+    """Return the graph to show for a fit."""
+    variables = _graph_over_variables(fit)
+    model = fit.latent.path_model
     if model is None:
-        confidence = fit.evidence.confidence
-        return ShownGraph(fit.names, fit.graph.order, weights, standardised, confidence, is_inside)
+        return variables
 
+    n_variables = len(fit.names)
     nodes = Nodes.of(fit.graph, fit.latent.scales)
-    paths = model.coef * nodes.is_structural[:, None]
-    paths[:size, :size] += standardised * is_inside * nodes.is_structural[:size]
-    is_inside = nodes.places[:, None] == nodes.places
+    paths = model.coef * nodes.is_structural[:, None]  # without the loadings
+    # The path model has no edges inside blocks, so those whose source is no item are added.
+    edges_inside = variables.standardised * variables.is_inside * nodes.is_structural[:n_variables]
+    paths[:n_variables, :n_variables] += edges_inside
+    same_block = nodes.places[:, None] == nodes.places
     return ShownGraph(
         [*fit.names, *fit.latent.scales],
         np.argsort(nodes.places, kind="stable").tolist(),
         paths,
-        paths,
-        np.where(is_inside, np.nan, node_confidence(fit)),
-        is_inside,
+        paths,  # which are standardised already
+        np.where(same_block, np.nan, node_confidence(fit)),
+        same_block,
+    )
+
+
+def _graph_over_variables(fit: Fit) -> ShownGraph:
+    """Return the fit's known edges. A standardised one is ``coef · std(from) / std(to)``."""
+    coef = fit.graph.known_weights()
+    std = fit.moments.std[: len(fit.names)]
+    standardised = coef * std / std[:, None]
+    labels = fit.graph.labels
+    same_block = labels[:, None] == labels
+    return ShownGraph(
+        fit.names, fit.graph.order, coef, standardised, fit.evidence.confidence, same_block
     )

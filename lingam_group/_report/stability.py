@@ -1,4 +1,11 @@
-"""What the resamples of a bootstrap agree on."""
+"""What the resamples of a bootstrap agree on: a consensus order, ranks and stable edges.
+
+Each resample gives an order of blocks, the sets of variables that a hidden cause or feedback ties
+together, and a matrix of edges. Every figure here is a share or a quantile over the resamples, so
+the intervals are percentile intervals (Efron and Tibshirani, 1993, chapter 13).
+
+Notation: p variables. Every matrix is ``[to, from]``.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,151 +19,243 @@ from .._data.parameters import format_block, printable
 from .._discovery.directions import orient
 from .._discovery.ties import join_alike
 from .._numeric.graphs import block_labels, flatten
-from .results import Text, flowed, on_a_screen, report
+from .results import Text, brief_report, full_report, wrap_items
 
-_WORTH_NAMING, _MOST_LINES = 0.2, 100
-_TIED = "Pairs that mostly share a block"
-_CONSENSUS = "Consensus order, causes first"
+# The summary names a pair if more than this share of the resamples give it an edge or one block.
+_MIN_RELATED_SHARE = 0.2
+# The pairs that one section of the detailed summary lists.
+_MAX_LINES = 100
+# The level of the summary's intervals.
+_SUMMARY_LEVEL = 0.95
+
+_CONSENSUS_HEADING = "Consensus order, causes first"
+_STABLE_HEADING = (
+    f"Edges in {SURE:.0%} of resamples or more, with {_SUMMARY_LEVEL:.0%} of their weights"
+)
+_TURNING_HEADING = f"Pairs that are joined in {SURE:.0%} or more, but turn"
+_TIED_HEADING = "Pairs that mostly share a block"
+_UNSTABLE_HEADING = "Unstable pairs"
+
+
+def median_and_tails(level: float) -> list[float]:
+    """Return the probabilities at which to take the median and the ends of a central interval."""
+    return [0.5, (1 - level) / 2, (1 + level) / 2]
 
 
 @dataclass
 class Stability:
-    """Each resample's blocks, [to, from] weights and ancestors."""
+    """The resamples of a bootstrap, and their summaries.
+
+    Attributes
+    ----------
+    blocks : list of list of list of int
+        Each resample's blocks, causes first.
+    weights : ndarray of shape (n_resamples, p, p)
+        The adjacency matrices, with NaN for an unknown edge.
+    unpruned : ndarray of shape (n_resamples, p, p)
+        Each coefficient, had pruning kept its edge.
+    ancestors : ndarray of shape (n_resamples, p, p)
+        Whether the block of ``to`` descends from that of ``from``.
+    nodes : list
+        The variables' names, or their positions if the table had no names.
+    std : ndarray of shape (p,), or None
+        The variables' standard deviations. None if an earlier release stored the result.
+    """
 
     blocks: list[list[list[int]]]
     weights: np.ndarray
-    unpruned: np.ndarray  # the weights, had each edge been kept
+    unpruned: np.ndarray
     ancestors: np.ndarray
     nodes: list
-    scales: np.ndarray | None  # the variables' standard deviations, if they were stored
+    std: np.ndarray | None
 
     @cached_property
     def _labels(self) -> np.ndarray:
-        return np.array(list(map(block_labels, self.blocks)))
+        """The position of each variable's block, shape (n_resamples, p)."""
+        return np.array([block_labels(blocks) for blocks in self.blocks])
 
     @cached_property
-    def _mates(self) -> np.ndarray:
+    def _same_block(self) -> np.ndarray:
+        """Whether two variables share a block, shape (n_resamples, p, p); True on the diagonal."""
         return self._labels[:, :, None] == self._labels[:, None]
 
     @cached_property
     def _ranks(self) -> np.ndarray:
+        """Each variable's rank from 1, shape (n_resamples, p). A block shares its mean rank."""
         return rankdata(self._labels, axis=1)
 
     @cached_property
     def _is_edge(self) -> np.ndarray:
-        return (np.abs(self.weights) > 0) & ~self._mates
+        """The edges between blocks, shape (n_resamples, p, p)."""
+        return (np.abs(self.weights) > 0) & ~self._same_block
 
     @property
     def forward(self) -> np.ndarray:
-        """The share of resamples with each [to, from] edge between blocks."""
+        """The share of resamples that have each edge between blocks, shape (p, p)."""
         return self._is_edge.mean(axis=0)
 
     @cached_property
     def strengths(self) -> np.ndarray:
-        """The mean size of each pair's standardised weight, either way, or 0 if it is not known."""
-        if self.scales is None:
+        """The mean of ``|coef| · std(from) / std(to)``, summed over both directions, at most 1.
+
+        It is symmetric, of shape (p, p), and all 0 if the standard deviations were not stored.
+        """
+        if self.std is None:
             return np.zeros(self.forward.shape)
-        sizes = np.abs(np.nan_to_num(self.weights) * self._is_edge).mean(axis=0)
-        sizes *= self.scales / self.scales[:, None]
-        return np.minimum(sizes + sizes.T, 1)
+        magnitudes = np.abs(np.nan_to_num(self.weights) * self._is_edge).mean(axis=0)
+        magnitudes *= self.std / self.std[:, None]
+        return np.minimum(magnitudes + magnitudes.T, 1)
 
     @cached_property
     def consensus(self) -> list[list[int]]:
-        """The block order that best agrees with the resamples."""
-        means = self._ranks.mean(axis=0)
-        singles = [[variable] for variable in means.argsort(kind="stable").tolist()]
-        blocks = [
-            sorted(block, key=means.__getitem__)
-            for block in join_alike(singles, self._mates.mean(axis=0))
-        ]
-        before = self.ancestors.mean(axis=0) + self.forward
-        return orient(sorted(blocks, key=lambda block: means[block].mean()), before - before.T)
+        """The block order that best agrees with the resamples.
+
+        Variables are clustered by average linkage on how often they share a block. The clusters
+        start in the order of their mean ranks, and are then moved to follow the most ancestries
+        and edges.
+        """
+        mean_ranks = self._ranks.mean(axis=0)
+        singletons = [[variable] for variable in mean_ranks.argsort(kind="stable").tolist()]
+        clusters = join_alike(singletons, self._same_block.mean(axis=0))
+        blocks = [sorted(cluster, key=lambda member: mean_ranks[member]) for cluster in clusters]
+        blocks.sort(key=lambda block: mean_ranks[block].mean())
+        precedence = self.ancestors.mean(axis=0) + self.forward
+        return orient(blocks, precedence - precedence.T)
 
     def ranks(self, level: float) -> pd.DataFrame:
         """Return each variable's median rank and its interval, in the consensus order."""
         order = flatten(self.consensus)
-        rank, low, high = np.quantile(
-            self._ranks[:, order], [0.5, (1 - level) / 2, (1 + level) / 2], axis=0, method="nearest"
-        )
-        names, blocks = (
-            [self.nodes[variable] for variable in order],
-            block_labels(self.consensus)[order],
+        median, low, high = np.quantile(
+            self._ranks[:, order], median_and_tails(level), axis=0, method="nearest"
         )
         return pd.DataFrame(
-            {"variable": names, "block": blocks, "rank": rank, "low": low, "high": high}
+            {
+                "variable": [self.nodes[variable] for variable in order],
+                "block": block_labels(self.consensus)[order],
+                "rank": median,
+                "low": low,
+                "high": high,
+            }
         )
 
     def edges(self, level: float) -> pd.DataFrame:
-        """Return each pair's shares, and its weight over the resamples that ordered it."""
-        order, forward, nodes = flatten(self.consensus), self.forward, np.array(self.nodes, object)
-        first, second = np.take(order, np.triu_indices(len(order), 1))
-        a, b = np.where(
-            forward[first, second] > forward[second, first], [second, first], [first, second]
+        """Return a row for each pair, with its shares and its weight; the steadiest edges first."""
+        sources, targets = self._pairs_in_commoner_direction()
+        edge_shares = self.forward
+        forward = edge_shares[targets, sources]
+        backward = edge_shares[sources, targets]
+        same_block = self._same_block.mean(axis=0)[sources, targets]
+        # Rounded, so that shares which add up to 1 leave exactly 0.
+        absent = np.round(1 - (forward + backward + same_block), 12).clip(0)
+
+        # A pair's weight is taken over the resamples in which it does not share a block.
+        has_edge = forward > 0
+        quantiles = np.full((3, len(sources)), np.nan)
+        if has_edge.any():
+            between_blocks = np.where(self._same_block, np.nan, self.unpruned)
+            coef = between_blocks[:, targets[has_edge], sources[has_edge]]
+            quantiles[:, has_edge] = np.nanquantile(coef, median_and_tails(level), axis=0)
+        median, low, high = quantiles
+
+        nodes = np.array(self.nodes, object)
+        frame = pd.DataFrame(
+            {
+                "from": nodes[sources].tolist(),
+                "to": nodes[targets].tolist(),
+                "forward": forward,
+                "backward": backward,
+                "same_block": same_block,
+                "absent": absent,
+                "weight": median,
+                "low": low,
+                "high": high,
+            }
         )
-        shares = {
-            "forward": forward[b, a],
-            "backward": forward[a, b],
-            "same_block": self._mates.mean(axis=0)[a, b],
-        }
-        seen, quantiles = forward[b, a] > 0, np.full((3, len(a)), np.nan)
-        if seen.any():
-            weights = np.where(self._mates, np.nan, self.unpruned)[:, b[seen], a[seen]]
-            quantiles[:, seen] = np.nanquantile(
-                weights, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0
-            )
-        frame = pd.DataFrame({"from": nodes[a].tolist(), "to": nodes[b].tolist(), **shares})
-        frame["absent"] = np.round(1 - sum(shares.values()), 12).clip(0)
-        frame["weight"], frame["low"], frame["high"] = quantiles
         return frame.sort_values(
             ["forward", "absent"], ascending=[False, True], kind="stable", ignore_index=True
         )
 
-    def _pairs_by_kind(self, named: dict) -> dict[str, list[str]]:
-        stable, turning, tied, unstable = [], [], [], []
-        edges = self.edges(0.95).query(f"absent < {1 - _WORTH_NAMING}")
-        for a, b, forward, backward, same, absent, weight, low, high in edges.itertuples(
-            index=False
-        ):
-            pair = f"{named[a]} {'->' if forward > backward else '--'} {named[b]}"
-            if forward >= SURE:
-                stable.append(
-                    f"{pair}: {forward:.0%}, weight {weight:.3g} ({low:.3g} to {high:.3g})"
-                )
-            elif same > 0.5:
-                tied.append((-same, f"{named[a]} and {named[b]}: {same:.0%}"))
-            else:
-                line = f"{pair}: {forward:.0%}, reversed {backward:.0%}, in one block {same:.0%}"
-                if 1 - absent >= SURE:
-                    turning.append((absent, line))
-                else:
-                    unstable.append(f"{line}, no edge {absent:.0%}")
-        return {
-            f"Edges in {SURE:.0%} of resamples or more, with 95% of their weights": stable,
-            f"Pairs that are joined in {SURE:.0%} or more, but turn": [
-                line for _, line in sorted(turning)
-            ],
-            _TIED: [line for _, line in sorted(tied)],
-            "Unstable pairs": unstable,
-        }
+    def _pairs_in_commoner_direction(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the source and the target of every pair, each of shape (p (p - 1) / 2,).
+
+        If both directions are equally common, the pair follows the consensus order.
+        """
+        order = flatten(self.consensus)
+        earlier, later = np.take(order, np.triu_indices(len(order), 1))
+        edge_shares = self.forward
+        is_reversed = edge_shares[earlier, later] > edge_shares[later, earlier]
+        sources = np.where(is_reversed, later, earlier)
+        targets = np.where(is_reversed, earlier, later)
+        return sources, targets
 
     def summary(self, detail: bool) -> Text:
         """Return the consensus and the pairs that are often related, as text."""
         names = [printable(node if isinstance(node, str) else f"x{node}") for node in self.nodes]
-        sections = self._pairs_by_kind(dict(zip(self.nodes, names, strict=True)))
         title = (
             f"Bootstrap (variables: {len(names)}, resamples: {len(self.blocks)})\n"
             "Resamples share the table's flaws, so a stable arrow can still be wrong."
         )
-        if not detail:
-            blocks = [format_block(b, names) if len(b) > 1 else names[b[0]] for b in self.consensus]
-            del sections[_TIED]  # which the consensus shows
-            return on_a_screen(title, {_CONSENSUS: flowed(blocks), **sections}, _CONSENSUS)
-        for lines in sections.values():
-            if len(lines) > _MOST_LINES:
-                lines[_MOST_LINES:] = [f"and {len(lines) - _MOST_LINES} more, which edges() lists"]
-        spans = self.ranks(0.95).groupby("block").agg({"low": "min", "high": "max"}).to_numpy()
-        consensus = [
-            f"{position}: {format_block(block, names)}, ranks {low:g} to {high:g}"
-            for position, (block, (low, high)) in enumerate(zip(self.consensus, spans, strict=True))
+        pair_sections = self._pair_sections(names)
+        if detail:
+            sections = {_CONSENSUS_HEADING: self._consensus_in_detail(names)}
+            for heading, lines in pair_sections.items():
+                sections[heading] = lines[:_MAX_LINES]
+                n_omitted = len(lines) - _MAX_LINES
+                if n_omitted > 0:
+                    sections[heading].append(f"and {n_omitted} more, which edges() lists")
+            return full_report(title, sections)
+
+        del pair_sections[_TIED_HEADING]  # the consensus shows these pairs
+        sections = {_CONSENSUS_HEADING: self._consensus_in_brief(names), **pair_sections}
+        return brief_report(title, sections, cut_last=_CONSENSUS_HEADING)
+
+    def _consensus_in_brief(self, names: list[str]) -> list[str]:
+        """List the consensus blocks on as few lines as they need."""
+        texts = [
+            format_block(block, names) if len(block) > 1 else names[block[0]]
+            for block in self.consensus
         ]
-        return report(title, {_CONSENSUS: consensus, **sections})
+        return wrap_items(texts)
+
+    def _consensus_in_detail(self, names: list[str]) -> list[str]:
+        """Give a line to each consensus block, with the range that its members' intervals span."""
+        ranks_by_block = self.ranks(_SUMMARY_LEVEL).groupby("block")
+        lows = ranks_by_block["low"].min()
+        highs = ranks_by_block["high"].max()
+        return [
+            f"{label}: {format_block(block, names)}, ranks {lows[label]:g} to {highs[label]:g}"
+            for label, block in enumerate(self.consensus)
+        ]
+
+    def _pair_sections(self, names: list[str]) -> dict[str, list[str]]:
+        """Sort the pairs that are often related into four kinds; return the lines by heading."""
+        name_by_node = dict(zip(self.nodes, names, strict=True))
+        pairs = self.edges(_SUMMARY_LEVEL).rename(columns={"from": "source", "to": "target"})
+        pairs = pairs[pairs["absent"] < 1 - _MIN_RELATED_SHARE]
+
+        stable = []
+        unstable = []
+        # These two hold a sort key before each line, to put the most often related pairs first.
+        turning = []
+        tied = []
+        for pair in pairs.itertuples(index=False):
+            source = name_by_node[pair.source]
+            target = name_by_node[pair.target]
+            arrow = "->" if pair.forward > pair.backward else "--"
+            edge = f"{source} {arrow} {target}: {pair.forward:.0%}"
+            shares = f"{edge}, reversed {pair.backward:.0%}, in one block {pair.same_block:.0%}"
+            if pair.forward >= SURE:
+                interval = f"{pair.low:.3g} to {pair.high:.3g}"
+                stable.append(f"{edge}, weight {pair.weight:.3g} ({interval})")
+            elif pair.same_block > 0.5:
+                tied.append((-pair.same_block, f"{source} and {target}: {pair.same_block:.0%}"))
+            elif 1 - pair.absent >= SURE:
+                turning.append((pair.absent, shares))
+            else:
+                unstable.append(f"{shares}, no edge {pair.absent:.0%}")
+        return {
+            _STABLE_HEADING: stable,
+            _TURNING_HEADING: [line for _, line in sorted(turning)],
+            _TIED_HEADING: [line for _, line in sorted(tied)],
+            _UNSTABLE_HEADING: unstable,
+        }

@@ -1,6 +1,11 @@
-"""The lines of a detailed summary that give the evidence for the blocks, and the misfit.
+"""A fitted model as text, on one screen or in detail.
 
-A fitted model as text: on one screen, or in detail.
+A summary is a title and a series of sections, each a heading with its lines. The functions below
+`summarise` each write one section, and a section without lines is left out.
+
+A *block* is a set of variables that cannot be ordered. A *tie* is a pair whose dependence a hidden
+cause or feedback would explain, and ties hold a block together. A *scale* is a set of items that
+measure one hidden cause. A direction is *sure* if its confidence is at least `SURE`.
 """
 
 import math
@@ -12,12 +17,44 @@ from .._data.fit import SURE, Fit, Messages, PlainTie
 from .._data.parameters import abridged, format_block, printable
 from .._discovery.tested_order import Reason
 from .._numeric.graphs import connected_sets
-from .frames import about_the_path_model, lagged_edges_frame
-from .results import Text, flowed, on_a_screen, report
+from .frames import about_the_path_model, lagged_edges_frame, rank_ties
+from .results import Text, brief_report, full_report, wrap_items
 from .shown_graph import ShownGraph, shown_graph
 
-_MOST_TIES = 5
-_PASSES_BELOW = 3.0  # neg_log_p; so faint a tie rests on correlations, not on the test
+# The edges that one section lists.
+_MAX_EDGES = 100
+# The edges between blocks that the brief summary lists.
+_MAX_BRIEF_EDGES = 12
+# Of those, the places that are kept for doubtful edges, however many sure ones there are.
+_MIN_DOUBTFUL_PLACES = _MAX_BRIEF_EDGES // 3
+# The ties that are listed under one block.
+_MAX_TIES = 5
+# A tie's probability is shown as this at most, so that none is rounded up to a certainty.
+_MAX_SHOWN_PROBABILITY = 0.99
+# Below this -log p, about p = 0.05, a tie rests on the correlations and not on the test.
+_MIN_NEG_LOG_P = 3.0
+# From this -log p on, the p-value is close to underflow, and only a bound is shown.
+_MAX_NEG_LOG_P = 690
+
+# The headings that both summaries have.
+_BLOCKS_HEADING = "Blocks, causes first"
+_HIDDEN_CAUSES_HEADING = "Hidden causes, with each variable's loading"
+_LAGS_HEADING = "Lagged edges, clearest first"
+_INSIDE_HEADING = "Inside blocks"
+_FLAWS_HEADING = "Columns that fit the model badly"
+_ADVICE_HEADING = "What to do"
+
+# The sentence for each verdict on the linear model.
+_VERDICT_SENTENCES = {
+    "well": "The linear model fits this table well.",
+    "roughly": "The linear model fits this table only roughly.",
+    "poorly": "The linear model fits this table poorly.",
+    "few rows": "The linear model passes its test, but the rows are too few for that to say much.",
+    "no shape": "The linear model passes its test, but the noise is too Gaussian or too coarse for "
+    "that to say much.",
+    "unknown": "",
+}
+# What each reason for setting a tie aside means.
 _WHY_SET_ASIDE = {
     Reason.SERIAL_ROWS: "neighbouring rows are alike",
     Reason.REPEATED_ROWS: "rows copy one another, so the search counted each once",
@@ -34,6 +71,7 @@ _WHY_SET_ASIDE = {
     Reason.DECLARED_BLOCK: "a declared block takes no other member",
     Reason.DELTA: "within the delta that was given",
 }
+# What each reason means as the flaw of a column, in the order in which they are listed.
 _FLAWS = {
     Reason.CURVE: "related to other columns by a curve",
     Reason.UNEVEN_NOISE: "noise that grows or shrinks with other columns",
@@ -44,281 +82,337 @@ _FLAWS = {
 }
 
 
+def summarise(fit: Fit, messages: Messages, detail: bool) -> Text:
+    """Return the summary of a fit, with the messages that its checks wrote."""
+    graph = shown_graph(fit)
+    title = _title(fit, graph)
+    advice = _advice(fit, messages, detail)
+    if detail:
+        sections = _detailed_sections(fit, graph, messages)
+        return full_report(title, {**sections, _ADVICE_HEADING: advice})
+    sections = _brief_sections(fit, graph, messages)
+    return brief_report(title, {**sections, _ADVICE_HEADING: advice}, cut_last=_ADVICE_HEADING)
+
+
+def _brief_sections(fit: Fit, graph: ShownGraph, messages: Messages) -> dict[str, list[str]]:
+    """Return the lines of the brief summary by heading, up to the advice."""
+    edges_heading, edge_lines = _strongest_edges(graph)
+    notes = list(messages.notes)
+    flawed = np.flatnonzero(fit.evidence.flaws >= 0)
+    if len(flawed):
+        notes.append(f"{_FLAWS_HEADING}: {abridged(np.take(fit.names, flawed))}")
+    return {
+        _BLOCKS_HEADING: _blocks_in_brief(fit),
+        _HIDDEN_CAUSES_HEADING: _hidden_causes(fit),
+        edges_heading + _units(fit): edge_lines,
+        _LAGS_HEADING: _lagged_edges(fit),
+        _INSIDE_HEADING: _inside_blocks(fit, graph),
+        "Notes": notes,
+    }
+
+
+def _detailed_sections(fit: Fit, graph: ShownGraph, messages: Messages) -> dict[str, list[str]]:
+    """Return the lines of the detailed summary by heading, up to the advice."""
+    units = _units(fit)
+    sure_heading = "Edges whose direction is sure" if fit.has_confidence else "Edges between blocks"
+    return {
+        _BLOCKS_HEADING: _blocks_in_detail(fit),
+        _HIDDEN_CAUSES_HEADING: _hidden_causes(fit),
+        "Confirmatory fit of the scales and their paths": _confirmatory_fit(fit),
+        sure_heading + units: _edge_lines(graph, ~graph.is_inside & ~graph.is_doubtful),
+        f"Edges whose direction is doubtful{units}": _edge_lines(graph, graph.is_doubtful),
+        _LAGS_HEADING: _lagged_edges(fit),
+        _INSIDE_HEADING: _inside_blocks(fit, graph),
+        "Evidence that ties each block": _ties_by_block(fit),
+        _FLAWS_HEADING: _flawed_columns(fit),
+        "Ties set aside (ties() lists them, and delta=0 keeps them)": _ties_set_aside(fit),
+        "Notes": messages.notes + messages.details,
+    }
+
+
+def _units(fit: Fit) -> str:
+    """Return the end of a heading over edges. Hidden causes have no units of their own."""
+    return ", in standard deviations" if fit.latent.scales else ""
+
+
+def _title(fit: Fit, graph: ShownGraph) -> str:
+    """Name the estimator and the size of the table, and give the verdict if there is one."""
+    title = (
+        f"{fit.estimator} (variables: {len(fit.names)}, rows: {fit.moments.n_rows}, "
+        f"blocks: {len(fit.graph.blocks)})"
+    )
+    if fit.has_confidence:
+        title += f"\n{_verdict(fit, graph)}"
+    return title
+
+
+def _verdict(fit: Fit, graph: ShownGraph) -> str:
+    """Say how well the model fits, and how many directions are sure."""
+    is_edge = (graph.weights != 0) & ~graph.is_inside
+    n_edges = is_edge.sum()
+    if not n_edges:
+        return "No edge was found between blocks, so there is no direction to rate."
+
+    verdict = _VERDICT_SENTENCES[fit.evidence.verdict]
+    if fit.evidence.verdict == "well" and _flawed_columns(fit):
+        verdict = "The linear model fits this table well, except at the columns named below."
+    n_sure = (is_edge & ~graph.is_doubtful).sum()
+    noun = "direction" if n_edges == 1 else "directions"
+    verb = "is" if n_edges == 1 or n_sure == 1 else "are"
+    directions = f"{n_sure} of {n_edges} {noun} {verb} sure, with a confidence of {SURE} or more."
+    return f"{verdict} {directions}".strip()
+
+
+def _advice(fit: Fit, messages: Messages, detail: bool) -> list[str]:
+    """List the warnings and the advice.
+
+    The brief summary mentions a fault of the path model only if the user declared a scale.
+    """
+    lines = messages.warnings + messages.advice
+    if detail or fit.knowledge.scales:
+        warning = about_the_path_model(fit)
+        if warning:
+            lines.append(warning)
+    return lines
+
+
+def _blocks_in_brief(fit: Fit) -> list[str]:
+    """List the blocks on few lines. A scale is given by the name of its hidden cause."""
+    cause_by_items = {frozenset(items): name for name, items in fit.latent.scales.items()}
+    texts = []
+    for position, block in enumerate(fit.graph.blocks):
+        text = printable(fit.names[block[0]]) if len(block) == 1 else format_block(block, fit.names)
+        kind = _block_kind(fit, position)
+        if kind:
+            text += f" ({kind})"
+        texts.append(printable(cause_by_items.get(frozenset(block), text)))
+    return wrap_items(texts)
+
+
+def _blocks_in_detail(fit: Fit) -> list[str]:
+    """Give a line to each block, with its position."""
+    lines = []
+    for position, block in enumerate(fit.graph.blocks):
+        line = f"{position}: {format_block(block, fit.names)}"
+        kind = _block_kind(fit, position)
+        if kind:
+            line += f", {kind}"
+        lines.append(line)
+    return lines
+
+
+def _block_kind(fit: Fit, position: int) -> str:
+    """Return what ties a block, or "" if it has one member or the fit did not look inside."""
+    if not fit.graph.is_resolved or fit.graph.kinds[position] == "single":
+        return ""
+    return fit.graph.kinds[position]
+
+
+def _hidden_causes(fit: Fit) -> list[str]:
+    """List the hidden causes with their loadings, unless none has any.
+
+    They are numbered, so those without loadings are listed too, or a number would be skipped.
+    """
+    measured = fit.latent.measured_causes
+    if not measured:
+        return []
+    lines = []
+    for name, members in fit.latent.causes.items():
+        if name in measured:
+            loadings = ", ".join(
+                f"{printable(fit.names[member])} ({fit.latent.loadings[member]:.2f})"
+                for member in members
+            )
+            lines.append(f"{printable(name)} -> {loadings}")
+        else:
+            block = format_block(members, fit.names)
+            lines.append(f"{name} has no loadings, as the correlations do not fix them in {block}")
+    return lines
+
+
+def _confirmatory_fit(fit: Fit) -> list[str]:
+    """Give the path model's chi-square test and fit indices, and each scale's reliability."""
+    model = fit.latent.path_model
+    if model is None:
+        return []
+    indices = model.indices
+    lines = [
+        f"chi-square {indices['chi_square']:.1f} on {indices['degrees_of_freedom']:.0f} degrees of "
+        f"freedom, p = {indices['p_value']:.2g}",
+        ", ".join(f"{name} {indices[name]:.3f}" for name in ("CFI", "TLI", "RMSEA", "SRMR")),
+    ]
+    for name, (omega, alpha) in zip(fit.latent.scales, model.reliabilities, strict=True):
+        lines.append(f"reliability of {printable(name)}: omega {omega:.2f}, alpha {alpha:.2f}")
+    return lines
+
+
+def _strongest_edges(graph: ShownGraph) -> tuple[str, list[str]]:
+    """Return a heading, and the strongest sure and then doubtful edges between blocks.
+
+    Sure edges have the first claim on two thirds of the places, even if they are weaker. Either
+    kind takes the places that the other does not fill.
+    """
+    edges = _rank_edges(graph, ~graph.is_inside)
+    n_sure = sum(not graph.is_doubtful[target, source] for source, target in edges)
+    n_doubtful_places = max(_MAX_BRIEF_EDGES - n_sure, _MIN_DOUBTFUL_PLACES)
+    doubtful = edges[n_sure:][:n_doubtful_places]
+    sure = edges[:n_sure][: _MAX_BRIEF_EDGES - len(doubtful)]
+    lines = [_edge_line(graph, source, target) for source, target in sure + doubtful]
+    heading = "Edges" if len(lines) == len(edges) else f"Strongest of {len(edges)} edges"
+    return heading, lines
+
+
+def _edge_lines(graph: ShownGraph, mask: np.ndarray) -> list[str]:
+    """List the strongest edges within a [to, from] mask, in causal order."""
+    edges = _rank_edges(graph, mask)
+    positions = np.argsort(graph.order)
+    listed = sorted(edges[:_MAX_EDGES], key=lambda edge: (positions[edge[0]], positions[edge[1]]))
+    lines = [_edge_line(graph, source, target) for source, target in listed]
+    if len(edges) > _MAX_EDGES:
+        lines.append(f"and {len(edges) - _MAX_EDGES} weaker, which edges() lists")
+    return lines
+
+
+def _rank_edges(graph: ShownGraph, mask: np.ndarray) -> list[tuple[int, int]]:
+    """Return the edges within a [to, from] mask, as (source, target).
+
+    The sure ones come first, and each kind is sorted by falling absolute standardised weight.
+    """
+    targets, sources = (mask & (graph.weights != 0)).nonzero()
+    strengths = np.abs(graph.standardised[targets, sources])
+    ranking = np.lexsort((-strengths, graph.is_doubtful[targets, sources]))
+    return list(zip(sources[ranking].tolist(), targets[ranking].tolist(), strict=True))
+
+
+def _edge_line(graph: ShownGraph, source: int, target: int) -> str:
+    """Return a line such as "a -> b: 0.8 (confidence 0.93)"."""
+    is_either_way = graph.is_open[target, source]
+    arrow = "--" if is_either_way else "->"
+    edge = f"{printable(graph.names[source])} {arrow} {printable(graph.names[target])}"
+    line = f"{edge}: {graph.weights[target, source]:.3g}"
+    confidence = graph.confidence[target, source]
+    if math.isnan(confidence):
+        return line
+    if confidence == 1:
+        return f"{line} (known)"
+    # Rounded down, so that none under the threshold looks sure.
+    rounded = math.floor(100 * confidence) / 100
+    if is_either_way:
+        return f"{line} (either direction, confidence {rounded:.2f})"
+    return f"{line} (confidence {rounded:.2f})"
+
+
+def _lagged_edges(fit: Fit) -> list[str]:
+    """List a series' lagged edges, from the lowest p-value up."""
+    if not fit.schema.n_lags:
+        return []
+    edges = lagged_edges_frame(fit, detail=False).rename(columns={"from": "source", "to": "target"})
+    edges = edges[edges["lag"] > 0].sort_values("p_value", kind="stable")
+    names = {node: printable(name) for node, name in zip(fit.nodes, fit.names, strict=True)}
+    lines = [
+        f"{names[edge.source]} (lag {edge.lag}) -> {names[edge.target]}: "
+        f"{edge.weight:.3g} (standard error {edge.standard_error:.2g})"
+        for edge in edges.head(_MAX_EDGES).itertuples(index=False)
+    ]
+    if len(edges) > _MAX_EDGES:
+        lines.append(f"and {len(edges) - _MAX_EDGES} more")
+    return lines
+
+
+def _inside_blocks(fit: Fit, graph: ShownGraph) -> list[str]:
+    """List the known edges inside blocks, and the sets whose edges resolving left unknown."""
+    lines = _edge_lines(graph, graph.is_inside)
+    if not fit.graph.is_resolved:
+        return lines
+    labels = fit.graph.labels
+    scales = [sorted(items) for items in fit.latent.scales.values()]
+    for members in connected_sets(fit.graph.unknown_pairs(), fit.graph.order):
+        if sorted(members) in scales:  # it is listed with the hidden causes
+            continue
+        if fit.graph.kinds[labels[members[0]]] == "unresolved":
+            explanation = "not resolved"
+        else:
+            explanation = "share a hidden cause; any edge among them is unknown"
+        lines.append(f"{format_block(members, fit.names)}: {explanation}")
+    return lines
+
+
+def _ties_by_block(fit: Fit) -> list[str]:
+    """List each block of two or more variables, and under it its strongest ties."""
+    ties = fit.evidence.ties
+    labels = fit.graph.labels
+    indices_by_block: list[list[int]] = [[] for _ in fit.graph.blocks]
+    for index in rank_ties(fit):
+        first_side = ties[index][0]
+        indices_by_block[labels[first_side[0]]].append(index)
+
+    lines = []
+    for block, indices in zip(fit.graph.blocks, indices_by_block, strict=True):
+        if len(block) == 1:
+            continue
+        lines.append(format_block(block, fit.names))
+        for index in indices[:_MAX_TIES]:
+            probability = fit.evidence.kept_probability[index]
+            lines.append(f"  {_format_tie(ties[index], probability, fit.names)}")
+        if len(indices) > _MAX_TIES:
+            lines.append(f"  and {len(indices) - _MAX_TIES} weaker")
+        if not indices:
+            lines.append(f"  {_explain_block_without_ties(fit, block)}")
+    return lines
+
+
 def _format_tie(tie: PlainTie, probability: float, names: Sequence[str]) -> str:
+    """Describe a tie. Its probability is NaN if ties were not weighed."""
     first, second, neg_log_p, dependence = tie
+    has_probability = not math.isnan(probability)
     text = f"{format_block(first, names)} and {format_block(second, names)}: "
-    text += "" if math.isnan(probability) else f"probability {min(probability, 0.99):.2f}, "
+    if has_probability:
+        text += f"probability {min(probability, _MAX_SHOWN_PROBABILITY):.2f}, "
     text += f"dependence {dependence:.3g}"
     if math.isinf(neg_log_p):
         return text
-    if neg_log_p < _PASSES_BELOW and not math.isnan(probability):
+    if has_probability and neg_log_p < _MIN_NEG_LOG_P:
         return f"{text}; they look like two measures of one hidden thing"
-    return text + (f", p = {math.exp(-neg_log_p):.2g}" if neg_log_p < 690 else ", p < 1e-299")
+    if neg_log_p < _MAX_NEG_LOG_P:
+        return f"{text}, p = {math.exp(-neg_log_p):.2g}"
+    return f"{text}, p < 1e-299"
 
 
-def _without_a_tie(fit: Fit, block: list[int]) -> str:
-    if sorted(block) in map(sorted, fit.knowledge.blocks):
+def _explain_block_without_ties(fit: Fit, block: list[int]) -> str:
+    """Say why some variables form a block, though no tie joins them."""
+    declared_blocks = [sorted(declared) for declared in fit.knowledge.blocks]
+    if sorted(block) in declared_blocks:
         return "prior knowledge declares it"
     if fit.knowledge.has_loop:
         return "prior knowledge states a loop"
     return "subsets gave contradictory orders"
 
 
-def ties_of_blocks(fit: Fit) -> list[str]:
-    """Return each block, and under it its strongest ties."""
-    chances, labels = fit.evidence.kept_probability, fit.graph.labels
-
-    by_block: list[list[tuple[PlainTie, float]]] = [[] for _ in fit.graph.blocks]
-    for tie, chance in sorted(
-        zip(fit.evidence.ties, chances, strict=True), key=lambda pair: -pair[0][3]
-    ):
-        by_block[labels[tie[0][0]]].append((tie, chance))
+def _flawed_columns(fit: Fit) -> list[str]:
+    """Give a line to each kind of flaw, with the columns that have it."""
     lines = []
-    for block, ties in zip(fit.graph.blocks, by_block, strict=True):
-        if len(block) > 1:
-            details = [_format_tie(*tie, fit.names) for tie in ties[:_MOST_TIES]]
-            if len(ties) > _MOST_TIES:
-                details.append(f"and {len(ties) - _MOST_TIES} weaker")
-            lines.append(format_block(block, fit.names))
-            lines += [f"  {text}" for text in details or [_without_a_tie(fit, block)]]
+    for reason, description in _FLAWS.items():
+        columns = np.flatnonzero(fit.evidence.flaws == reason)
+        names = abridged(np.take(fit.names, columns))
+        if names:
+            lines.append(f"{names}: {description}.")
     return lines
 
 
-def ties_set_aside(fit: Fit) -> list[str]:
-    """Return two lines for each reason, the one behind the most dependence first."""
-    dropped, lines = fit.evidence.dropped_ties, []
-
-    totals = np.bincount(dropped["reason"], dropped["dependence"], len(Reason))
-    for reason in map(Reason, np.argsort(-totals)[: np.count_nonzero(totals)]):
+def _ties_set_aside(fit: Fit) -> list[str]:
+    """Give two lines to each reason for dropping ties, by falling total dependence."""
+    dropped = fit.evidence.dropped_ties
+    totals = np.bincount(dropped["reason"], weights=dropped["dependence"], minlength=len(Reason))
+    n_reasons = np.count_nonzero(totals)
+    lines = []
+    for number in np.argsort(-totals)[:n_reasons]:
+        reason = Reason(number)
         ties = dropped[dropped["reason"] == reason]
-        first, second, _, dependence, *_ = ties[ties["dependence"].argmax()]
+        strongest = ties[ties["dependence"].argmax()]
+        first = printable(fit.names[strongest["first"]])
+        second = printable(fit.names[strongest["second"]])
+        dependence = strongest["dependence"]
         count = "1 tie:" if len(ties) == 1 else f"{len(ties)} ties, the strongest"
-        lines.append(
-            f"{reason.text}, {count} {printable(fit.names[first])} and {printable(fit.names[second])} "
-            f"(dependence {dependence:.3g})"
-        )
+        lines.append(f"{reason.text}, {count} {first} and {second} (dependence {dependence:.3g})")
         lines.append(f"  {_WHY_SET_ASIDE[reason].capitalize()}.")
     return lines
-
-
-def flawed_columns(fit: Fit) -> list[str]:
-    """Return a line for each kind of flaw, with the columns that have it."""
-
-    listed = (
-        (abridged(np.take(fit.names, np.flatnonzero(fit.evidence.flaws == reason))), text)
-        for reason, text in _FLAWS.items()
-    )
-    return [f"{names}: {text}." for names, text in listed if names]
-
-
-_MOST_EDGES, _MOST_IN_BRIEF = 100, 12
-_TO_DO = "What to do"
-_GRADES = {
-    "well": "The linear model fits this table well.",
-    "roughly": "The linear model fits this table only roughly.",
-    "poorly": "The linear model fits this table poorly.",
-    "few rows": "The linear model passes its test, but the rows are too few for that to say much.",
-    "no shape": "The linear model passes its test, but the noise is too Gaussian or too coarse for "
-    "that to say much.",
-    "unknown": "",
-}
-
-
-def _verdict(fit: Fit, graph: ShownGraph) -> str:
-    """Say how well the model fits, and how many directions are sure."""
-    is_edge = (graph.weights != 0) & ~graph.is_inside
-    count, n_sure = is_edge.sum(), (is_edge & ~graph.is_doubtful).sum()
-    if not count:
-        return "No edge was found between blocks, so there is no direction to rate."
-    noun, verb = (
-        "direction" if count == 1 else "directions",
-        "is" if 1 in (count, n_sure) else "are",
-    )
-    grade = _GRADES[fit.evidence.verdict]
-    if fit.evidence.verdict == "well" and flawed_columns(fit):
-        grade = "The linear model fits this table well, except at the columns named below."
-    sure = f"{n_sure} of {count} {noun} {verb} sure, with a confidence of {SURE} or more."
-    return f"{grade} {sure}".strip()
-
-
-def _kind(fit: Fit, position: int) -> str:
-    return (
-        ""
-        if not fit.graph.is_resolved or fit.graph.kinds[position] == "single"
-        else fit.graph.kinds[position]
-    )
-
-
-def _blocks_in_brief(fit: Fit) -> list[str]:
-    """List the blocks on few lines. A scale is given by the name of its hidden cause."""
-    causes, texts = {frozenset(items): name for name, items in fit.latent.scales.items()}, []
-    for position, block in enumerate(fit.graph.blocks):
-        text = printable(fit.names[block[0]]) if len(block) == 1 else format_block(block, fit.names)
-        if kind := _kind(fit, position):
-            text += f" ({kind})"
-        texts.append(printable(causes.get(frozenset(block), text)))
-    return flowed(texts)
-
-
-def _edge_line(graph: ShownGraph, source: int, target: int) -> str:
-    arrow = "--" if graph.is_open[target, source] else "->"
-    line = f"{printable(graph.names[source])} {arrow} {printable(graph.names[target])}: "
-    line += f"{graph.weights[target, source]:.3g}"
-    confidence = graph.confidence[target, source]
-    if math.isnan(confidence):
-        return line
-    if confidence == 1:
-        return f"{line} (known)"
-    # Rounded down, so that none under the bar looks sure.
-    text = f"confidence {math.floor(100 * confidence) / 100:.2f}"
-    return f"{line} (either direction, {text})" if arrow == "--" else f"{line} ({text})"
-
-
-def _ranked(graph: ShownGraph, is_chosen: np.ndarray) -> list[tuple[int, int]]:
-    """Return those edges as (source, target): the sure ones first, and then by their strength."""
-    targets, sources = (is_chosen & (graph.weights != 0)).nonzero()
-    cells = targets, sources
-    ranks = np.lexsort((-np.abs(graph.standardised[cells]), graph.is_doubtful[cells]))
-    return list(zip(sources[ranks].tolist(), targets[ranks].tolist(), strict=True))
-
-
-def _edge_lines(graph: ShownGraph, is_chosen: np.ndarray) -> list[str]:
-    """List the strongest of those edges in causal order."""
-    edges, places = _ranked(graph, is_chosen), np.argsort(graph.order)
-    listed = sorted(edges[:_MOST_EDGES], key=lambda edge: places[list(edge)].tolist())
-    lines = [_edge_line(graph, *edge) for edge in listed]
-    if len(edges) > _MOST_EDGES:
-        lines.append(f"and {len(edges) - _MOST_EDGES} weaker, which edges() lists")
-    return lines
-
-
-def _strongest(graph: ShownGraph) -> tuple[str, list[str]]:
-    """Return a heading and the strongest edges, of which half may be sure ones that are weaker."""
-    edges = _ranked(graph, ~graph.is_inside)
-    n_sure = sum(not graph.is_doubtful[target, source] for source, target in edges)
-    n_doubtful = min(len(edges) - n_sure, max(_MOST_IN_BRIEF - n_sure, _MOST_IN_BRIEF // 3))
-    chosen = edges[: min(n_sure, _MOST_IN_BRIEF - n_doubtful)] + edges[n_sure:][:n_doubtful]
-    heading = "Edges" if len(chosen) == len(edges) else f"Strongest of {len(edges)} edges"
-    return heading, [_edge_line(graph, *edge) for edge in chosen]
-
-
-def _inside(fit: Fit, graph: ShownGraph) -> list[str]:
-    lines = _edge_lines(graph, graph.is_inside)
-    if not fit.graph.is_resolved:
-        return lines
-    labels, scales = fit.graph.labels, list(map(sorted, fit.latent.scales.values()))
-    for members in connected_sets(fit.graph.unknown_pairs(), fit.graph.order):
-        if sorted(members) in scales:
-            continue
-        is_open = fit.graph.kinds[labels[members[0]]] == "unresolved"
-        what = "not resolved" if is_open else "share a hidden cause; any edge among them is unknown"
-        lines.append(f"{format_block(members, fit.names)}: {what}")
-    return lines
-
-
-def _hidden_causes(fit: Fit) -> list[str]:
-    """List the sets without loadings too, beside any with, so that no number is skipped."""
-    measured, loadings = fit.latent.measured_causes, fit.latent.loadings
-    if not measured:
-        return []
-    return [
-        f"{printable(name)} -> "
-        + ", ".join(f"{printable(fit.names[v])} ({loadings[v]:.2f})" for v in members)
-        if name in measured
-        else f"{name} has no loadings, as the correlations do not fix them in "
-        + format_block(members, fit.names)
-        for name, members in fit.latent.causes.items()
-    ]
-
-
-def _confirmatory_fit(fit: Fit) -> list[str]:
-    if (model := fit.latent.path_model) is None:
-        return []
-    indices = model.indices
-    return [
-        f"chi-square {indices['chi_square']:.1f} on {indices['degrees_of_freedom']:.0f} degrees of "
-        f"freedom, p = {indices['p_value']:.2g}",
-        ", ".join(f"{name} {indices[name]:.3f}" for name in ("CFI", "TLI", "RMSEA", "SRMR")),
-        *(
-            f"reliability of {printable(name)}: omega {omega:.2f}, alpha {alpha:.2f}"
-            for name, (omega, alpha) in zip(fit.latent.scales, model.reliabilities, strict=True)
-        ),
-    ]
-
-
-def _lagged_edges(fit: Fit, most: int) -> list[str]:
-    if not fit.schema.n_lags:
-        return []
-    edges = lagged_edges_frame(fit, detail=False).query("lag > 0")
-    names = dict(zip(fit.nodes, map(printable, fit.names), strict=True))
-    lines = [
-        f"{names[source]} (lag {lag}) -> {names[target]}: {weight:.3g} (standard error {error:.2g})"
-        for source, target, lag, weight, error, _ in edges.sort_values("p_value", kind="stable")[
-            :most
-        ].itertuples(index=False)
-    ]
-    if len(edges) > most:
-        lines.append(f"and {len(edges) - most} more")
-    return lines
-
-
-def _in_brief(
-    fit: Fit, graph: ShownGraph, messages: Messages, units: str, to_do: list[str]
-) -> dict[str, list[str]]:
-    heading, edges = _strongest(graph)
-    notes = list(messages.notes)
-    if len(flawed := np.flatnonzero(fit.evidence.flaws >= 0)):
-        notes.append(f"Columns that fit the model badly: {abridged(np.take(fit.names, flawed))}")
-    return {
-        "Blocks, causes first": _blocks_in_brief(fit),
-        "Hidden causes, with each variable's loading": _hidden_causes(fit),
-        heading + units: edges,
-        "Lagged edges, clearest first": _lagged_edges(fit, _MOST_EDGES),
-        "Inside blocks": _inside(fit, graph),
-        "Notes": notes,
-        _TO_DO: to_do,
-    }
-
-
-def _in_detail(
-    fit: Fit, graph: ShownGraph, messages: Messages, units: str, to_do: list[str]
-) -> dict[str, list[str]]:
-    is_between = ~graph.is_inside
-    sure = "Edges between blocks" if not fit.has_confidence else "Edges whose direction is sure"
-    return {
-        "Blocks, causes first": [
-            ", ".join(
-                filter(None, [f"{place}: {format_block(block, fit.names)}", _kind(fit, place)])
-            )
-            for place, block in enumerate(fit.graph.blocks)
-        ],
-        "Hidden causes, with each variable's loading": _hidden_causes(fit),
-        "Confirmatory fit of the scales and their paths": _confirmatory_fit(fit),
-        sure + units: _edge_lines(graph, is_between & ~graph.is_doubtful),
-        f"Edges whose direction is doubtful{units}": _edge_lines(graph, graph.is_doubtful),
-        "Lagged edges, clearest first": _lagged_edges(fit, _MOST_EDGES),
-        "Inside blocks": _inside(fit, graph),
-        "Evidence that ties each block": ties_of_blocks(fit),
-        "Columns that fit the model badly": flawed_columns(fit),
-        "Ties set aside (ties() lists them, and delta=0 keeps them)": ties_set_aside(fit),
-        "Notes": messages.notes + messages.details,
-        _TO_DO: to_do,
-    }
-
-
-def summarise(fit: Fit, messages: Messages, detail: bool) -> Text:
-    """Return the summary."""
-    graph = shown_graph(fit)
-    sizes = (
-        f"variables: {len(fit.names)}, rows: {fit.moments.n_rows}, blocks: {len(fit.graph.blocks)}"
-    )
-    title = f"{fit.estimator} ({sizes})"
-    if fit.has_confidence:
-        title += f"\n{_verdict(fit, graph)}"
-    units = ", in standard deviations" if fit.latent.scales else ""
-    to_do = messages.warnings + messages.advice
-    if (fit.knowledge.scales or detail) and (message := about_the_path_model(fit)):
-        to_do.append(message)
-    if detail:
-        return report(title, _in_detail(fit, graph, messages, units, to_do))
-    return on_a_screen(title, _in_brief(fit, graph, messages, units, to_do), cut_last=_TO_DO)

@@ -43,7 +43,8 @@ def test_ancestors_are_right_whatever_the_column_order():
     for _ in range(10):
         order = rng.permutation(8)
         matrix = np.tril(rng.random((8, 8)) < 0.3, -1)[np.ix_(order, order)]
-        graph, plain = to_general_graph(matrix), nx.DiGraph(matrix.T)
+        graph = to_general_graph(matrix)
+        plain = nx.DiGraph(matrix.T)
         nodes = graph.get_nodes()
         for a, b in np.argwhere(~np.eye(8, dtype=bool)):
             assert graph.is_ancestor_of(nodes[a], nodes[b]) == nx.has_path(plain, a, b)

@@ -70,9 +70,7 @@ def test_the_stable_graph_keeps_a_pair_that_is_always_joined_but_turns():
     result = GroupLiNGAM(0, pruning="bic").bootstrap(table, 30)
     joined = result.edges().set_index(["from", "to"]).filter(items=[("0", "1"), ("1", "0")], axis=0)
     assert joined.forward.item() < 0.8
-    colours = [text.get_color() for text in plot_stable_graph(result, max_edges=4).texts]
-    assert len(colours) == 10 + 4
-    assert any(
-        patch.get_zorder() == 0.9 for patch in plot_stable_graph(result, max_edges=4).patches
-    )
+    ax = plot_stable_graph(result, max_edges=4)
+    assert len(ax.texts) == 10 + 4
+    assert "joined, either way" in [text.get_text() for text in ax.get_legend().get_texts()]
     assert "but turn" in result.summary()

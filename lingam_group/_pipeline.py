@@ -1,4 +1,9 @@
-"""The one path from a table to a fit, in the steps of ``docs/method.md``. Start at `fit_table`."""
+"""The one path from a table to a fit, in the steps of ``docs/method.md``. Start at `fit_table`.
+
+A fit puts the variables into causally ordered *blocks*, and regresses each on its parents. A *tie*
+is a pair that no order explains, as under a hidden common cause or feedback; tied variables share a
+block. To *weigh* the ties is to give each pair its probability of being one.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -35,15 +40,15 @@ class Settings:
     """An estimator's parameters: all that decides a fit, apart from the table and the seed."""
 
     estimator: str
-    plan: Plan
-    lasso: Lasso | None  # lingam's, or None for ours, which chooses the same edges
+    plan: Plan  # the search for an order, with the parameters that only this estimator has
+    lasso: Lasso | None  # lingam's adaptive lasso, or None for ours, which picks the same edges
     prior_knowledge: Any
-    softly: bool
+    softly: bool  # apply_prior_knowledge_softly
     measure: MeasureParameter
-    alpha: float
-    delta: float | None
+    alpha: float  # the level of the test for ties
+    delta: float | None  # the dependence to tolerate between blocks, in nats; None for the default
     n_neighbors: float | None
-    within_block: str
+    within_block: str  # what the adjacency matrix holds inside a block
     pruning: str
     missing: str
     n_jobs: int | None
@@ -75,7 +80,10 @@ class Settings:
         )
 
     def search_options(self, seed: int) -> SearchOptions:
-        """Return those of the whole search. Only the default measure can weigh its ties."""
+        """Return the parameters of steps 1 to 5.
+
+        Without a ``delta``, the measure "moments" weighs the ties, and any other gets its default.
+        """
         delta = self.delta
         if delta is None and not is_moments(self.measure):
             delta = default_delta(self.measure)
@@ -111,6 +119,7 @@ def fit_table(data: Data, settings: Settings, seed: int) -> Fitted:
         model, _ = _estimate(data, found, study, settings)
         latent = record_latent(model, found, study, data.prior, settings.pruning != "none")
         schema = model.schema
+        # In these cases the total effects are stored now, while the rows are at hand.
         needs_rows = schema.n_lags or schema.interventions or model.equations.slopes_differ
         fit = Fit(
             **vars(model),
@@ -128,7 +137,10 @@ def fit_table(data: Data, settings: Settings, seed: int) -> Fitted:
 def _fit_resample(
     data: Data, settings: Settings, seed: int, rows: np.ndarray, with_effects: bool
 ) -> Resample:
-    """Take the ``rows`` of a resample, repeats included, through steps 1 to 6."""
+    """Take the ``rows`` of a resample through steps 1 to 6.
+
+    The search sees each row once, since repeats look like dependence. The estimates count repeats.
+    """
     with one_blas_thread():
         found = discover(data, settings.search_options(seed), rows)
         study = Study(data.table, rows, None, bool(found.differing_slopes))
@@ -160,7 +172,10 @@ def _estimate(
 def block_path(
     data: Data, settings: Settings, seed: int, deltas: Iterable[float] | None
 ) -> list[tuple[float, list[list[int]]]]:
-    """Return the blocks that `fit_table` finds at each ``delta``, from one search."""
+    """Return the blocks that `fit_table` finds at each ``delta``, from one search.
+
+    If ``deltas`` is None, they are all those at which the blocks change.
+    """
     with one_blas_thread():
         return trace_path(data, settings.searcher(seed), deltas)
 
@@ -178,9 +193,11 @@ def fit_resamples(
 ) -> tuple[list[Draw], list[str]]:
     """Fit bootstrap resamples, and return them with any warnings.
 
-    Each has a seed of its own, so that the number of workers does not matter. A caller that passes
-    ``store_rows``, a function of a resample's positions in X, gets its results and each resample's
-    total effects. Without it, only the graphs and equations are worked out.
+    Rows, runs of rows or whole clusters are drawn, so as to keep the dependence between rows. Each
+    resample has a seed of its own, so that the number of workers does not matter.
+
+    ``store_rows`` maps a resample's row positions in X to `Draw.rows`. Passing it also asks for
+    each resample's total effects, which are otherwise worked out only for a model with lags.
     """
     scheme = choose_scheme(data.table)
     in_worker = replace(settings, lasso=None, n_jobs=1, verbose=False)

@@ -1,5 +1,7 @@
 """Rank the variables by how likely each is to be where an incident began.
 
+The *usual* rows, ``X``, are the baseline, and the *odd* rows, a second table, are the incident.
+
 A root cause is itself far from usual, and its parents do not explain that. Its descendants meet
 only the first condition, and a variable that fails to follow its parents only the second. So each
 variable gets two z-scores, of its value given the covariates and of its disturbance, and::
@@ -7,9 +9,9 @@ variable gets two z-scores, of its value given the covariates and of its disturb
     score = sqrt(|z_value * z_disturbance|)
 
 Both are z-scores of a *contrast*: a weighted sum of the standardised columns, which are the
-variables and then the numeric covariates and lags. The graph comes from the fit, and the means and
-correlations from the usual rows. Contrasts have shape (n_contrasts, n_columns), and the odd rows
-(n_columns, n_odd), with NaN for a missing cell.
+variables and then the *controls* (numeric covariates and lags). The graph comes from the fit, and
+the means and correlations from the usual rows. Contrasts have shape (n_contrasts, n_columns), and
+the odd rows (n_columns, n_odd), with NaN for a missing cell.
 """
 
 from collections import Counter
@@ -37,11 +39,15 @@ _MAX_ROUNDING = 1e-9
 
 
 def root_causes(fit: Fit, X: Any, odd_rows: Any, design: Design) -> tuple[pd.DataFrame, list[str]]:
-    """Return the ranking, likeliest first, and the warnings."""
+    """Return the ranking, likeliest first, and the warnings.
+
+    A score is not a probability. It is NaN for a fitted variable that no odd row shows.
+    """
     incident = read_incident(fit.schema, X, odd_rows, design)
     value_z, disturbance_z = _score_variables(fit, incident)
 
     # A column that never varied, and so was not fitted, is infinitely far from usual once it does.
+    # ``constants`` maps each such column to whether it moved.
     unfitted_z = np.where(list(incident.constants.values()), np.inf, 0)
     value_z = np.append(value_z, unfitted_z)
     disturbance_z = np.append(disturbance_z, unfitted_z)
@@ -124,9 +130,10 @@ def _disturbance_contrasts(fit: Fit, usual: Centred) -> tuple[np.ndarray, np.nda
     """Return the contrasts that may be each variable's disturbance, and the weight of each.
 
     The direction of an edge may be in doubt, so sets of parents are drawn: each neighbour is among
-    them as often as the confidence says. A contrast is the variable's residual on one such set and
-    the controls. Variables that may share a hidden cause with it show what that cause did, so they
-    and their parents are partialled out too.
+    them with the fit's probability that it comes first in the causal order. A contrast is the
+    variable's residual on one such set and the controls. Variables that may share a hidden cause
+    with it show what that cause did, so they and their parents are partialled out too. Those are
+    the rest of its block or, if the blocks were resolved, the variables whose edge with it is NaN.
 
     Returns
     -------
@@ -137,7 +144,7 @@ def _disturbance_contrasts(fit: Fit, usual: Centred) -> tuple[np.ndarray, np.nda
     n_variables = len(fit.names)
     correlation = usual.sample.correlation
     std = usual.sample.std
-    coef = fit.graph.known_weights()
+    coef = fit.graph.known_weights()  # [to, from], as is parent_probability
     is_unknown = fit.graph.unknown_pairs()
     is_edge = coef != 0
     has_parent_in_block = (is_edge & same_block(fit.graph.blocks)).any(axis=1)
@@ -151,7 +158,8 @@ def _disturbance_contrasts(fit: Fit, usual: Centred) -> tuple[np.ndarray, np.nda
     shares = []
     for variable, contrast in enumerate(np.eye(n_variables, len(std))):
         if has_parent_in_block[variable]:
-            # Inside a block a regression would be biased, so the fitted equation is subtracted.
+            # Feedback or a hidden cause may make that parent endogenous, and so bias least squares.
+            # No parents are drawn; the fitted equation is subtracted, in standardised units.
             contrast[:n_variables] -= coef[variable] * std[:n_variables] / std[variable]
             is_parent = np.zeros((1, n_variables), bool)
         else:
@@ -198,9 +206,9 @@ def _pool_rows(z_scores: np.ndarray, is_observed: np.ndarray) -> np.ndarray:
     """Pool each contrast's z-scores over the n odd rows in which its variable was observed.
 
     The result has the sign of their mean, and the size ``hypot(mean, std - sqrt(1 - 1/n))``. That
-    is the Wasserstein distance between two normal laws, where ``1 - 1/n`` is the expected variance
-    of n usual z-scores. So a reading that sticks or shakes counts too, and a single row keeps its
-    z-score.
+    is the 2-Wasserstein distance from N(mean, std²) to N(0, 1 - 1/n), where ``1 - 1/n`` is the
+    expected variance of n independent usual z-scores. So a change of spread counts too, and a
+    single row keeps its z-score. The size does not grow with n, as a test statistic would.
 
     Both arguments have shape (n_contrasts, n_odd). The result is NaN where n is 0.
     """

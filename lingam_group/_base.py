@@ -48,6 +48,7 @@ from ._inference.study import UNTESTED, residual_p_values
 from ._pipeline import Settings
 from ._report import export, frames
 from ._report.checks.effects import about_the_effect
+from ._report.lavaan import lavaan_text
 from ._report.results import Effect, Setting, warn_of
 from ._report.summary import summarise
 from ._stored import require_format
@@ -387,7 +388,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         str
             A name that they could not read is replaced, with a comment and a warning.
         """
-        text, warning = export.lavaan_text(fit_of(self))
+        text, warning = lavaan_text(fit_of(self))
         warn_of([warning])
         return text
 

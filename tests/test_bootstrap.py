@@ -45,6 +45,7 @@ def test_weights_vary_as_much_as_their_standard_error():
     assert result.adjacency_matrices_[:, 1, 0].std() == pytest.approx(1000**-0.5, rel=0.15)
 
 
+@pytest.mark.slow
 def test_seeded_for_any_workers_and_leaves_the_model(estimator, example):
     model = estimator(5).fit(chain())
     before = model.summary()
@@ -55,6 +56,7 @@ def test_seeded_for_any_workers_and_leaves_the_model(estimator, example):
     assert not np.array_equal(other.resampled_indices_, result.resampled_indices_)
 
 
+@pytest.mark.slow
 def test_runs_on_a_dask_cluster(example):
     model = GroupLiNGAM(0, n_jobs=-1)
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}

@@ -14,6 +14,7 @@ from lingam_group._numeric import weights as _weights
 FOLDER = Path(__file__).parents[1] / "calibration"
 
 
+@pytest.mark.slow
 def test_a_tiny_refit_writes_every_shipped_weight(tmp_path):
     options = ["--rounds", "2", "--tables", "25", "--jobs", "1", "--write", tmp_path / "new.py"]
     printed = subprocess.check_output([sys.executable, FOLDER / "refit.py", *options], text=True)

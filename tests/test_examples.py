@@ -9,6 +9,8 @@ from matplotlib import pyplot
 
 from lingam_group.metrics import score_graph
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 
 

@@ -22,7 +22,6 @@ from .._data.parameters import abridged, check_choice, format_block, lag_names, 
 from .._inference.responses import adjacency_matrices
 from .._numeric.graphs import component_labels, connected_sets, reachability
 from .feedback_graph import FeedbackGraph
-from .lavaan import lavaan_text as lavaan_text  # so that this module offers every export
 
 # For each value of ``within_block``, the mark at both ends of a pair that has no order.
 _UNORDERED_MARKS = {

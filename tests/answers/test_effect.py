@@ -29,6 +29,7 @@ def test_a_clear_graph_costs_no_width():
     assert (found.share_reversed, found.share_unidentified, found.caveats) == (0, 0, [])
 
 
+@pytest.mark.slow
 def test_intervals_over_graphs_cover_where_the_order_is_a_guess():
     given, over = [], []
     for seed in range(30):

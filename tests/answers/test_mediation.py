@@ -38,6 +38,7 @@ def by_school(seed):
     return table.assign(y=table.y + skewed_noise(seed + 999, 40)[school]), {"clusters": school}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [

@@ -37,6 +37,7 @@ def test_a_hidden_cause_outlives_the_redrawing():
     assert found.count([{0, 1}, {2}]) >= 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("group_size", "power"), [(2, 1), (4, 1), (0, 2)])
 def test_weights_are_unbiased_and_intervals_cover(group_size, power):
     groups = np.arange(1200) // group_size if group_size else None

@@ -62,6 +62,7 @@ def test_every_way_to_write_a_gap_gives_the_same_fit():
         )
 
 
+@pytest.mark.slow
 def test_intervals_cover_when_cells_go_missing_by_an_observed_column():
     covered = []
     for seed in range(120):

@@ -30,6 +30,7 @@ def fit(request):
     return fit_chain
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("softly", [False, True])
 def test_paths_sources_and_sinks_bind_against_the_data(fit, softly):
     order = fit(softly, paths=[(3, 1)]).causal_order_

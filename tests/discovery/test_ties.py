@@ -51,6 +51,7 @@ def is_true_order(model):
     return all((labels[parents] < labels[child]).all() for child, parents in PARENTS.items())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reason", FLAWS)
 def test_each_flaw_is_named_and_does_not_hide_the_order(estimator, reason):
     tables = [FLAWS[reason](seed) for seed in range(10)]

@@ -26,6 +26,7 @@ def autocorrelated(noise):
     return lfilter([1], [1, -0.85], noise)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "disturb",
     [

@@ -95,6 +95,7 @@ def with_a_covariate(seed):
     return questionnaire(seed, 600).add(age, axis=0), {"covariates": age}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [

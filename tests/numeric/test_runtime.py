@@ -121,6 +121,7 @@ def test_fits_in_threads_leave_the_warning_filters_alone():
         assert warnings.filters == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
 def test_every_joblib_backend_gives_the_same_results(backend, example):
     def results(n_jobs):
@@ -141,6 +142,7 @@ print(two())
 """
 
 
+@pytest.mark.slow
 def test_compiling_is_announced_once(tmp_path):
     (tmp_path / "program.py").write_text(PROGRAM)
 

@@ -50,6 +50,7 @@ def test_each_warning_fires_when_due_and_is_in_the_summary(estimator, phrase):
     assert n_fired >= 17
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", ["power", "uniform", "lognormal", "student", "mixed"])
 def test_clean_data_seldom_get_a_warning(noise):
     options = {"n_blocks": 6, "max_parents": 3, "tie": "mixed", "noise": noise}

@@ -18,6 +18,7 @@ def rows_on_a_screen(text):
     return sum(len(line) // 120 + 1 for line in text.splitlines())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", [WINE, CELLS, make_chain_graph(150, 600, random_state=0).X])
 def test_a_summary_fits_on_a_screen_and_detail_has_more(table):
     model = GroupLiNGAM(pruning="bic").fit(table)

@@ -12,13 +12,13 @@ from worlds import SHAPES, signed_uniform, standardise
 from lingam_group._discovery.climb import likeliest_order
 from lingam_group._discovery.features import (
     SHIFT,
-    SKEWED_ABOVE,
+    SKEW_THRESHOLD,
     WIDENING,
-    features_of,
-    score_listed,
+    product_z_scores,
+    whitened_features,
 )
-from lingam_group._discovery.pair_test import judge_scores
-from lingam_group._numeric.sample import standardised
+from lingam_group._discovery.pair_test import omnibus_test
+from lingam_group._numeric.sample import standardised_sample
 
 PAIR = np.array([[0, 1]])
 DOF = np.array([1, 1, 3] * 4 + [1] * 4)  # of each sum of squares
@@ -45,12 +45,16 @@ def simulate(seed: int) -> tuple[bool, float, np.ndarray]:
     X = noise[:, :2] * rng.uniform(0.5, 1.4, 2) + np.outer(
         noise[:, 2], signed_uniform(rng, 0.6, 1.5, 2)
     )
-    sample = standardised(X.T)
+    sample = standardised_sample(X.T)
     order = likeliest_order(sample, [0, 1])
-    features = features_of(sample.combine(sample.whitening(order)))
-    scores = score_listed(features, PAIR)
-    neg_log_p = judge_scores(features, PAIR, scores)[0, 0]
-    return features.skew.sum() > SKEWED_ABOVE, neg_log_p, components(scores[0], features.moves[1])
+    features = whitened_features(sample.combine(sample.whitening(order)))
+    scores = product_z_scores(features, PAIR)
+    neg_log_p = omnibus_test(features, PAIR, scores)[0, 0]
+    return (
+        features.skew.sum() > SKEW_THRESHOLD,
+        neg_log_p,
+        components(scores[0], features.responses[1]),
+    )
 
 
 def _under_the_null(count: int) -> np.ndarray:

@@ -6,8 +6,8 @@ import numpy as np
 
 from lingam_group import GroupLiNGAM
 from lingam_group._data.degeneracy import checked_sample
-from lingam_group._discovery.search import Searched, find_order
-from lingam_group._discovery.search_rows import SearchRows, rows_for_the_search
+from lingam_group._discovery.search import SearchResult, find_order
+from lingam_group._discovery.search_rows import SearchRows, prepare_search_rows
 
 
 class Known(NamedTuple):
@@ -24,12 +24,12 @@ class Known(NamedTuple):
 def in_search_numbering(table: Known) -> tuple[SearchRows, Known]:
     """Return the rows as the search has them, and the truth with its columns numbered likewise."""
     sample = checked_sample(table.X.T, [""] * table.X.shape[1])
-    rows = rows_for_the_search(sample, allow_for_dependence=True)
+    rows = prepare_search_rows(sample, allow_for_dependence=True)
     renumbered = np.ix_(rows.columns, rows.columns)
     truth = (pairs[renumbered] for pairs in (table.before, table.tied, table.apart))
     return rows, Known(table.source, table.name, table.X[:0], *truth)
 
 
-def searched_as_in_a_fit(rows: SearchRows) -> Searched:
+def searched_as_in_a_fit(rows: SearchRows) -> SearchResult:
     """Return the order that a default fit finds, with its tests."""
     return find_order(rows, GroupLiNGAM()._settings().searcher(0), None)

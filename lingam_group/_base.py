@@ -44,12 +44,12 @@ from ._discovery.search import Plan
 from ._inference.edges import group_matrices
 from ._inference.effects import study_for, total_effect
 from ._inference.identification import Identification
-from ._inference.study import UNTESTED, residual_p_values
+from ._inference.study import UNTESTED_WARNING, residual_p_values
 from ._pipeline import Settings
 from ._report import export, frames
-from ._report.checks.effects import about_the_effect
+from ._report.checks.effects import effect_caveat
 from ._report.lavaan import lavaan_text
-from ._report.results import Effect, Setting, warn_of
+from ._report.results import Effect, Setting, emit_warnings
 from ._report.summary import summarise
 from ._stored import require_format
 
@@ -169,8 +169,8 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         design = Design(groups, covariates, interventions, clusters, time)
         self._fit_to(self._read(X, design, settings), settings)
         if y is not None:
-            warn_of([_IGNORED_Y])
-        warn_of(self._messages.warnings)
+            emit_warnings([_IGNORED_Y])
+        emit_warnings(self._messages.warnings)
         return self
 
     # What was found
@@ -358,7 +358,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         check.check_level(level)
         fit = fit_of(self, "hidden_edges()")
         edges = frames.hidden_edges_frame(fit, level)
-        warn_of([frames.about_the_path_model(fit)])
+        emit_warnings([frames.path_model_warning(fit)])
         return edges
 
     def hidden_scores(self, X: Any) -> pd.DataFrame:
@@ -389,7 +389,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             A name that they could not read is replaced, with a comment and a warning.
         """
         text, warning = lavaan_text(fit_of(self))
-        warn_of([warning])
+        emit_warnings([warning])
         return text
 
     def to_general_graph(
@@ -421,8 +421,8 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         fit = fit_of(self)
         if doubtful == "undirected":
             require_format(fit, "doubtful='undirected'")
-        graph = export.general_graph_of(fit, node_names, within_block, doubtful, lags)
-        warn_of([export.about_lags(fit, lags)])
+        graph = export.export_general_graph(fit, node_names, within_block, doubtful, lags)
+        emit_warnings([export.omitted_lags_warning(fit, lags)])
         return graph
 
     def to_networkx(
@@ -451,10 +451,10 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         fit = fit_of(self)
         if doubtful == "undirected":
             require_format(fit, "doubtful='undirected'")
-        graph = export.networkx_of(fit, within_block, doubtful, lags)
-        warn_of([export.about_lags(fit, lags)])
+        graph = export.export_networkx(fit, within_block, doubtful, lags)
+        emit_warnings([export.omitted_lags_warning(fit, lags)])
         if within_block == "latent":
-            warn_of([export.about_latents(fit)])
+            emit_warnings([export.unknown_edges_warning(fit)])
         return graph
 
     # Questions about causes and their effects
@@ -501,14 +501,14 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         if names_a_hidden_cause(fit, from_index, to_index):
             data = self._read_as_fitted(X, design)
             effect = describe_hidden_effect(fit, data, ends, from_lag, 0.95, n_sampling=0)
-            warn_of(effect.caveats)
+            emit_warnings(effect.caveats)
             return effect.estimate
         question, messages = read_question(fit, from_lag, **ends)
         table = fit.schema.read(X, design)
         study = study_for(fit, table, question)
         identification = Identification(fit, table.targets)
         value = total_effect(identification, study, question).value
-        warn_of([*messages, about_the_effect(identification, study, question, value)])
+        emit_warnings([*messages, effect_caveat(identification, study, question, value)])
         return value
 
     def effect(
@@ -556,7 +556,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         if names_a_hidden_cause(fit, cause, outcome):
             data = self._read_as_fitted(X, design)
             effect = describe_hidden_effect(fit, data, ends, from_lag, level, n_sampling)
-            warn_of(effect.caveats)
+            emit_warnings(effect.caveats)
             return effect
         question, messages = read_question(fit, from_lag, **ends)
         check_ends_differ(question, outcome)
@@ -565,7 +565,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         effect, caveats = describe_effect(
             fit, data, as_fitted._settings(), question, level, n_sampling, as_fitted._seed()
         )
-        warn_of([*messages, *caveats])
+        emit_warnings([*messages, *caveats])
         return effect
 
     def total_effects(
@@ -600,7 +600,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         check.check_level(level)
         table = fit.schema.read(X, Design(groups, covariates, interventions, clusters, time))
         frame, message = total_effects(fit, table, level)
-        warn_of([message])
+        emit_warnings([message])
         return frame
 
     def mediation(
@@ -648,7 +648,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         question, mediators, messages = read_mediation_question(fit, cause, outcome, through)
         table = fit.schema.read(X, Design(groups, covariates, interventions, clusters, time))
         frame, caveats = mediation(fit, table, question, mediators, level)
-        warn_of([*messages, *caveats])
+        emit_warnings([*messages, *caveats])
         return frame
 
     def what_if(
@@ -691,7 +691,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             For a NaN, a setting outside the fitted data, and a doubtful arrow at a setting.
         """
         frame, messages = what_if(fit_of(self, "what_if"), X, settings, groups)
-        warn_of(messages)
+        emit_warnings(messages)
         return frame
 
     def setting_for(
@@ -736,7 +736,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         check_ends_differ(question, outcome)
         table = fit.schema.read(X, Design(groups, covariates, interventions, clusters, time))
         setting, caveats = setting_for(fit, table, question, float(target), level)
-        warn_of([*messages, *caveats])
+        emit_warnings([*messages, *caveats])
         return setting
 
     def root_causes(
@@ -774,7 +774,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         """
         design = Design(groups=groups, covariates=covariates, time=time)
         frame, messages = root_causes(fit_of(self, "root_causes"), X, odd, design)
-        warn_of(messages)
+        emit_warnings(messages)
         return frame
 
     # How far the fit can be trusted
@@ -810,7 +810,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         design = Design(groups, covariates, interventions, clusters, time)
         p_values = residual_p_values(fit, fit.schema.read(X, design), self.verbose)
         if np.isnan(p_values).any():
-            warn_of([UNTESTED])
+            emit_warnings([UNTESTED_WARNING])
         return p_values
 
     def block_path(
@@ -851,7 +851,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         rows = [(delta, len(blocks), blocks) for delta, blocks in steps]
         path = pd.DataFrame(rows, columns=["delta", "n_blocks", "blocks"])
         path.attrs["names"] = data.table.names
-        warn_of(data.warnings)
+        emit_warnings(data.warnings)
         return path
 
     def bootstrap(
@@ -894,7 +894,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         result, messages = run_bootstrap(
             self._bootstrap_result, data, settings, n_sampling, fit_seed, resample_seed
         )
-        warn_of(messages)
+        emit_warnings(messages)
         return result
 
     # The steps of a fit, which a subclass may replace

@@ -23,7 +23,7 @@ from ._data.parameters import check_count, check_level, require
 from ._data.prior import Data
 from ._data.schema import position_of
 from ._numeric.graphs import (
-    MOST_STEPS,
+    MAX_PATH_STEPS,
     TooManyPathsError,
     component_labels,
     count_paths,
@@ -32,7 +32,7 @@ from ._numeric.graphs import (
     topological_order,
 )
 from ._pipeline import Settings, fit_resamples, fit_table
-from ._report.results import warn_of
+from ._report.results import emit_warnings
 from ._report.stability import Stability
 from ._stored import migrate_bootstrap
 
@@ -226,7 +226,7 @@ class BlockBootstrapResult(BootstrapResult):
         """
         source, source_warning = position_of(self.names_, "from_index", from_index)
         target, target_warning = position_of(self.names_, "to_index", to_index)
-        warn_of([source_warning, target_warning])
+        emit_warnings([source_warning, target_warning])
         ends = f"from {from_index!r} to {to_index!r}"
         return list_paths(self.adjacency_matrices_, source, target, min_causal_effect, ends)
 
@@ -325,7 +325,7 @@ def list_paths(
     except TooManyPathsError:
         raise ValueError(
             f"The paths {ends} are too many to list: the search "
-            f"stops at {MOST_STEPS:,} steps for a resample. Raise min_causal_effect to leave "
+            f"stops at {MAX_PATH_STEPS:,} steps for a resample. Raise min_causal_effect to leave "
             "out weak edges, or use get_total_causal_effects, which sums over all paths."
         ) from None
 

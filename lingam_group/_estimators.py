@@ -9,7 +9,7 @@ from typing import Any
 from ._base import _BaseGroupLiNGAM
 from ._data.parameters import RandomState, draw_seed
 from ._discovery.measures import MeasureParameter
-from ._discovery.search import Plan, Subsets, WholeTable
+from ._discovery.search import CoveringPlan, Plan, WholeTablePlan
 
 
 class GroupLiNGAM(_BaseGroupLiNGAM):
@@ -136,7 +136,7 @@ class GroupLiNGAM(_BaseGroupLiNGAM):
         self.missing = missing
 
     def _plan(self) -> Plan:
-        return WholeTable(self.measure, self.search)
+        return WholeTablePlan(self.measure, self.search)
 
 
 class LGroupLiNGAM(_BaseGroupLiNGAM):
@@ -211,7 +211,7 @@ within_block, pruning, n_jobs, verbose, missing
         self.covering = covering
 
     def _plan(self) -> Plan:
-        return Subsets(self.measure, self.subset_size, self.n_subsets, self.covering)
+        return CoveringPlan(self.measure, self.subset_size, self.n_subsets, self.covering)
 
     def _seed(self) -> int:
         if self.covering == "random":  # which is new on each fit, unless it is seeded

@@ -27,7 +27,7 @@ from ._inference.equations import EquationEstimates, estimate_equations
 from ._inference.identification import clear_ancestors
 from ._inference.record import record_evidence, record_latent, record_model
 from ._inference.study import Study
-from ._numeric.runtime import one_blas_thread, spread
+from ._numeric.runtime import one_blas_thread, parallel_map
 from ._report.checks.catalogue import run_checks
 from ._report.checks.findings import Findings
 
@@ -203,7 +203,7 @@ def fit_resamples(
     in_worker = replace(settings, lasso=None, n_jobs=1, verbose=False)
     seeds = np.random.SeedSequence(seed).spawn(n_sampling)
     tasks = [(data, in_worker, scheme, store_rows, child_seed) for child_seed in seeds]
-    draws = spread(_draw, tasks, settings.n_jobs, "bootstrap", settings.verbose)
+    draws = parallel_map(_draw, tasks, settings.n_jobs, "bootstrap", settings.verbose)
 
     messages = [scheme.warning] if scheme.warning else []
     faults = [fault for draw in draws for fault in draw.faults]
@@ -230,7 +230,7 @@ def _draw(
         except DegenerateDataError as error:
             faults.append(str(error))
             continue
-        stored = None if store_rows is None else store_rows(data.table.in_given_rows(rows))
+        stored = None if store_rows is None else store_rows(data.table.positions_in_x(rows))
         return Draw(model, stored, faults)
     raise ValueError(
         f"bootstrap drew {_MAX_DRAWS} degenerate resamples in a row; each keeps only about 63% "

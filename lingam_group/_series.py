@@ -15,7 +15,7 @@ from . import _pipeline
 from ._answers.questions import read_question
 from ._base import _BaseGroupLiNGAM, fit_of
 from ._data import parameters as check
-from ._data.centring import CRITERIA, Completed, choose_lags
+from ._data.centring import LAG_CRITERIA, Completed, choose_lags
 from ._data.design import Design
 from ._data.parameters import RandomState
 from ._data.prior import Data
@@ -23,13 +23,13 @@ from ._data.reading import lagged
 from ._data.schema import Schema, read_data
 from ._data.table import Table
 from ._discovery.measures import MeasureParameter
-from ._discovery.search import Plan, WholeTable
+from ._discovery.search import Plan, WholeTablePlan
 from ._estimators import GroupLiNGAM, LGroupLiNGAM
 from ._inference.responses import adjacency_matrices, responses, scaled_responses
 from ._inference.study import residual_p_values
 from ._pipeline import Settings
 from ._report import frames
-from ._report.results import warn_of
+from ._report.results import emit_warnings
 from ._series_bootstrap import VARBootstrapResult
 
 
@@ -158,7 +158,7 @@ within_block, pruning, n_jobs, verbose, missing
         """
         fit = fit_of(self)
         question, messages = read_question(fit, from_lag, from_index=from_index, to_index=to_index)
-        warn_of(messages)
+        emit_warnings(messages)
         return float(responses(fit, from_lag)[-1, question.outcome, question.cause])
 
     def impulse_responses(
@@ -180,7 +180,7 @@ within_block, pruning, n_jobs, verbose, missing
         pandas.DataFrame
             ``from``, ``to``, ``step`` and ``response``, which is NaN where a block leaves it open.
         """
-        check.check_responses(n_steps, cumulative, shock)
+        check.check_impulse_response_options(n_steps, cumulative, shock)
         fit = fit_of(self)
         response = scaled_responses(fit, n_steps, cumulative, shock)
         return frames.responses_frame(fit.nodes, response=response)
@@ -207,7 +207,7 @@ within_block, pruning, n_jobs, verbose, missing
         return residual_p_values(fit, residuals, self.verbose)
 
     def _plan(self) -> Plan:
-        return WholeTable(self.measure, "auto")
+        return WholeTablePlan(self.measure, "auto")
 
     def _inner(self) -> _BaseGroupLiNGAM | None:
         """Return a copy of ``lingam_model`` that also has the parameters which were set here.
@@ -243,7 +243,7 @@ within_block, pruning, n_jobs, verbose, missing
     def _settings(self) -> Settings:
         check.check_count("lags", self.lags)
         if self.criterion is not None:
-            check.check_choice("criterion", self.criterion, CRITERIA)
+            check.check_choice("criterion", self.criterion, LAG_CRITERIA)
         inner = self._inner()
         settings = super()._settings() if inner is None else inner._settings()
         pruning = settings.pruning if self.prune else "none"

@@ -15,11 +15,11 @@ import pandas as pd
 
 from ._bootstrap import BlockBootstrapResult, list_paths
 from ._data.fit import Fit, Resample
-from ._data.parameters import check_count, check_level, check_responses, require
+from ._data.parameters import check_count, check_impulse_response_options, check_level, require
 from ._data.schema import position_of
 from ._inference.responses import adjacency_matrices, reached_over_time, responses, scaled_responses
 from ._report.frames import responses_frame, stack_frames
-from ._report.results import warn_of
+from ._report.results import emit_warnings
 from ._report.stability import median_and_tails
 from ._stored import from_dict, migrate_series_bootstrap, to_dict
 
@@ -131,7 +131,7 @@ class VARBootstrapResult(BlockBootstrapResult, lingam.VARBootstrapResult):
             ``from``, ``to``, ``step``, the model's own ``response``, ``low`` and ``high``. A band
             is NaN where a block leaves the response open in most resamples.
         """
-        check_responses(n_steps, cumulative, shock)
+        check_impulse_response_options(n_steps, cumulative, shock)
         check_level(level)
         resamples = (from_dict(Resample, stored) for stored in self._fits)
         draws = np.array(  # (n_resamples, n_steps + 1, p, p)
@@ -183,7 +183,7 @@ class VARBootstrapResult(BlockBootstrapResult, lingam.VARBootstrapResult):
         target_node = target + n_variables * to_lag
         wanted = "another variable or lag than the first"
         require(source_node != target_node, "to_index", to_index, wanted)
-        warn_of([source_warning, target_warning])
+        emit_warnings([source_warning, target_warning])
         unrolled = _unroll(self.adjacency_matrices_, from_lag)
         ends = f"from {from_index!r} to {to_index!r}"
         return list_paths(unrolled, source_node, target_node, min_causal_effect, ends)

@@ -17,19 +17,19 @@ from scipy.special import stdtr
 from .._data.fit import Fit, Resample
 from .._data.parameters import abridged, quoted
 from .._data.prior import Data
-from .._data.table import Table, row_labels
+from .._data.table import Table, list_rows
 from .._inference.effects import (
     Estimate,
     estimate_along,
+    estimate_without_outliers,
     study_for,
     total_effect,
-    without_outliers,
 )
 from .._inference.identification import Identification, Method, Question, Route
 from .._inference.study import Study
 from .._numeric.runtime import one_blas_thread
 from .._pipeline import Settings, fit_resamples
-from .._report.checks.effects import about_the_effect
+from .._report.checks.effects import effect_caveat
 from .._report.results import Effect
 
 # From this confidence on, an edge is never turned round.
@@ -57,7 +57,7 @@ def describe_effect(
     estimate = total_effect(identification, study, question)
     interval = estimate.interval(level)
 
-    caveat = about_the_effect(identification, study, question, estimate.value)
+    caveat = effect_caveat(identification, study, question, estimate.value)
     trimmed, outlier_caveat = _check_outliers(fit, study, route, question, estimate.value, level)
     caveats = [text for text in (caveat, outlier_caveat) if text]
 
@@ -74,8 +74,8 @@ def describe_effect(
     high = float(np.maximum(over_graphs.interval[1], fitted[1]))
 
     adjusted = list(route.adjusted)
-    if route.through is not None:  # treatments that share the instruments are held fixed too
-        adjusted += route.through.treatments[1:]
+    if route.instrumented is not None:  # treatments that share the instruments are held fixed too
+        adjusted += route.instrumented.treatments[1:]
     change, is_risk = words_for_change(data.table, fit.names, cause, outcome)
     if lag:
         change += f", {lag} {'step' if lag == 1 else 'steps'} later,"
@@ -216,13 +216,13 @@ def _check_outliers(
     """Return the estimate without outliers and a warning, if ``value`` is outside its interval."""
     if route.is_zero or route.method == Method.PATHS or math.isnan(value):
         return None, None
-    estimate, rows = without_outliers(fit, study, route, question)
+    estimate, rows = estimate_without_outliers(fit, study, route, question)
     low, high = estimate.interval(level)
     is_outside = value < low or value > high  # false for NaN, which stands for no outliers
     if not is_outside:
         return None, None
     return estimate.value, (
-        f"A few wild rows move this effect: {row_labels(study.table, rows)}, counted from 0. "
+        f"A few wild rows move this effect: {list_rows(study.table, rows)}, counted from 0. "
         f"Without them it is {estimate.value:.3g} ({low:.3g} to {high:.3g}). Check them, and "
         "correct or drop any that are mistyped."
     )

@@ -47,16 +47,16 @@ def describe_hidden_effect(
     outcome = _node_of(fit, outcome_parameter, given_outcome)
     require(cause != outcome, outcome_parameter, given_outcome, "something other than the cause")
 
-    nodes = Nodes.of(fit.graph, fit.latent.scales)
+    nodes = Nodes.from_graph(fit.graph, fit.latent.scales)
     names = [*fit.names, *fit.latent.scales]
     rows = complete(data.table).centred
     correlation = rows.partialled.correlation
     model, converged = fit_sem(full_model(fit, nodes, data.prior, correlation), correlation)
 
     # An item comes where its hidden cause does.
-    outcome_node = outcome if outcome >= len(fit.names) else nodes.of_variables[outcome]
+    outcome_node = outcome if outcome >= len(fit.names) else nodes.variable_nodes[outcome]
     is_other = nodes.is_structural & (np.arange(len(names)) != cause)
-    shares_a_block = (is_other & (nodes.places == nodes.places[cause])).any()
+    shares_a_block = (is_other & (nodes.block_positions == nodes.block_positions[cause])).any()
 
     def other_nodes(is_chosen: np.ndarray) -> tuple[int, ...]:
         return tuple(np.flatnonzero(is_chosen & is_other).tolist())
@@ -70,9 +70,9 @@ def describe_hidden_effect(
         return _regress_in_model(model, rows, [cause, *earlier], outcome)
 
     # Exogenous variables may be related, and the effect of each is adjusted for the others.
-    is_exogenous = np.isin(np.arange(len(names)), nodes.of_variables[fit.knowledge.exogenous])
+    is_exogenous = np.isin(np.arange(len(names)), nodes.variable_nodes[fit.knowledge.exogenous])
     both_exogenous = is_exogenous & is_exogenous[cause]
-    earlier = other_nodes((nodes.places < nodes.places[cause]) | both_exogenous)
+    earlier = other_nodes((nodes.block_positions < nodes.block_positions[cause]) | both_exogenous)
     p_earlier = np.where(both_exogenous, 1, node_confidence(fit)[cause])
     estimate = estimate_given(earlier)
 

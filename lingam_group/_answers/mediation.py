@@ -18,12 +18,12 @@ import pandas as pd
 from .._data.fit import Fit
 from .._data.parameters import format_block, quoted
 from .._data.table import Table
-from .._inference.effects import UNKNOWN, Estimate, specify, study_for, total_effect
+from .._inference.effects import UNKNOWN, Estimate, specify_regression, study_for, total_effect
 from .._inference.identification import Identification, Method, Question, Route
 from .._inference.regression import Regression, regress, slopes, welch_dof
 from .._inference.study import Study
 from .._numeric.graphs import comes_after, reachability
-from .._report.checks.effects import about_the_effect
+from .._report.checks.effects import effect_caveat
 from .effect import robustness_value
 
 
@@ -42,7 +42,7 @@ def mediation(
     identification = Identification(fit, table.targets)
     route = identification.route_to(question)
     total = total_effect(identification, study, question)
-    messages = [about_the_effect(identification, study, question, total.value)]
+    messages = [effect_caveat(identification, study, question, total.value)]
     assumes = (
         "The split assumes that effects add, and that no hidden cause acts on both "
         f"{quoted(fit.names, mediators)} and {quoted(fit.names, [question.outcome])}, which "
@@ -137,7 +137,9 @@ def _split(
     cause, outcome, _ = question
     follows_mediator = _possible_paths(identification.fit)[:, mediators].sum(axis=1) > 0
     adjusted = tuple(column for column in route.adjusted if not follows_mediator[column])
-    rows, regressors, instruments = specify(study, route._replace(adjusted=adjusted), cause)
+    rows, regressors, instruments = specify_regression(
+        study, route._replace(adjusted=adjusted), cause
+    )
     std = rows.sample.std
     n_mediators = len(mediators)
 

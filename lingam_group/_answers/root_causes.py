@@ -104,6 +104,8 @@ def _standardise(incident: Incident) -> tuple[Centred, np.ndarray]:
         values = np.vstack([values, table.controls.numbers[usual.kept_controls]])
     fixed_effects = np.zeros(values.shape)
     for codes, coef in zip(table.fixed_effects, usual.fixed_effect_coef, strict=False):
+        # A category that the usual rows lack has no coefficient. No odd row is in one, so the
+        # clamp only keeps the rows that are not used from indexing past the end.
         fixed_effects += coef[np.minimum(codes, len(coef) - 1)].T
     usual_values = values[:, usual.rows]
     usual_values[: len(imputed)] = imputed

@@ -30,7 +30,7 @@ import pandas as pd
 
 from .._data.centring import Centred, centre
 from .._data.fit import Fit
-from .._data.frames import Columns, columns_of
+from .._data.frames import Columns, split_table
 from .._data.parameters import quoted, require
 from .._data.schema import position_of, split_rows
 from .._data.table import Table
@@ -45,7 +45,7 @@ from .._inference.identification import (
     reached_by_unknown_edges,
 )
 from .._inference.regression import half_widths, slopes, widest_from_influence
-from .._report.checks.effects import about_settings, about_the_effect, outside_the_data
+from .._report.checks.effects import effect_caveat, extrapolation_warning, setting_warnings
 from .._report.results import Setting
 
 # A standardised response up to this size is rounding error, and leaves its column as it was given.
@@ -93,7 +93,9 @@ def what_if(fit: Fit, X: Any, settings: Any, groups: Any) -> tuple[pd.DataFrame,
 
     is_changed = responds.any(axis=1) | is_unidentified
     frame = _as_frame(fit, given, positions, values, is_changed, held)
-    caveats = about_settings(fit, held, new_values, is_unidentified, has_unknown_shift.any(axis=0))
+    caveats = setting_warnings(
+        fit, held, new_values, is_unidentified, has_unknown_shift.any(axis=0)
+    )
     return frame, [*warnings, *caveats]
 
 
@@ -120,7 +122,7 @@ def _read_setting(fit: Fit, variable: int, setting: Any, given: Columns) -> np.n
     wanted = f"one value, or one for each of the {given.n_rows} rows, with none missing"
     cells = np.atleast_1d(setting)
     require(cells.shape in ((1,), (given.n_rows,)), parameter, setting, wanted)
-    column = columns_of(cells[:, None], "settings").columns[0]
+    column = split_table(cells[:, None], "settings").columns[0]
     values = fit.schema.read_column(variable, column, "settings")
     require(not np.isnan(values).any(), parameter, setting, wanted)
     return values
@@ -156,7 +158,7 @@ def _effects_of(identification: Identification, cause: int) -> np.ndarray:
         if route.method == Method.PATHS and along_paths is not None:
             effects[outcome] = along_paths[outcome]
         elif not route.is_zero:
-            treatments, excluded_instruments = route.through or ((cause,), ())
+            treatments, excluded_instruments = route.instrumented or ((cause,), ())
             regressors = [*treatments, *route.adjusted]
             instruments = [*excluded_instruments, *route.adjusted] if excluded_instruments else None
             standardised = slopes(fit.moments.correlation, regressors, instruments)[0, outcome]
@@ -254,7 +256,7 @@ def setting_for(
     study = study_for(fit, table, question)
     identification = Identification(fit, table.targets)
     slope = total_effect(identification, study, question)
-    warnings = [about_the_effect(identification, study, question, slope.value)]
+    warnings = [effect_caveat(identification, study, question, slope.value)]
     value = math.nan
     interval = (math.nan, math.nan)
     if slope.value == 0:
@@ -266,7 +268,7 @@ def setting_for(
         value, interval = _solve_for_target(table, question, slope, target, level)
         lowest = np.nanmin(table.values[cause])
         highest = np.nanmax(table.values[cause])
-        warnings.append(outside_the_data(fit.names[cause], np.array([value]), lowest, highest))
+        warnings.append(extrapolation_warning(fit.names[cause], np.array([value]), lowest, highest))
     return Setting(value, interval, level, fit.nodes[cause], fit.nodes[outcome], target), warnings
 
 

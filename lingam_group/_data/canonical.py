@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._numeric.sample import Sample, in_double
+from .._numeric.sample import Sample, float64_chunks
 
 _DECIMALS = 9  # moments are rounded to these, so that rounding error decides no order or sign
 
 
-class Arranged(NamedTuple):
+class CanonicalForm(NamedTuple):
     """A sample in canonical form, and where each of its variables and rows came from."""
 
     sample: Sample  # in float32; a negative ``std`` marks a column whose sign was flipped
@@ -26,7 +26,9 @@ class Arranged(NamedTuple):
     rows: np.ndarray  # (n_rows,) each row's position in the given sample
 
 
-def arrange(sample: Sample, keep_rows: bool, clusters: np.ndarray | None = None) -> Arranged:
+def canonical_form(
+    sample: Sample, keep_rows: bool, clusters: np.ndarray | None = None
+) -> CanonicalForm:
     """Put a sample in canonical form.
 
     Parameters
@@ -58,7 +60,7 @@ def arrange(sample: Sample, keep_rows: bool, clusters: np.ndarray | None = None)
     arranged = Sample(arranged_values, (sample.std * signs)[columns])
     signed_correlation = sample.correlation * signs * signs[:, None]
     arranged.correlation = signed_correlation[columns[:, None], columns]
-    return Arranged(arranged, columns, rows)
+    return CanonicalForm(arranged, columns, rows)
 
 
 def _weighted_moments(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -70,7 +72,7 @@ def _weighted_moments(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     n_variables, n_rows = values.shape
     first_moments = np.zeros(n_variables)
     second_moments = np.zeros(n_variables)
-    for _, chunk in in_double(values):
+    for _, chunk in float64_chunks(values):
         squares = chunk * chunk
         weights = np.log1p(squares.sum(axis=0)) / n_rows
         first_moments += chunk @ weights
@@ -85,7 +87,7 @@ def _row_order(values: np.ndarray, columns: np.ndarray, signs: np.ndarray) -> np
     """
     # With the irrational coefficients sin(1), sin(2), ..., different rows project differently.
     direction = np.sin(columns.argsort() + 1) * signs
-    projections = np.concatenate([direction @ chunk for _, chunk in in_double(values)])
+    projections = np.concatenate([direction @ chunk for _, chunk in float64_chunks(values)])
     return projections.argsort()[_fixed_permutation(values.shape[1])]
 
 

@@ -24,9 +24,9 @@ import numpy as np
 import pandas as pd
 
 from .._numeric.marginals import Discreteness, measure_discreteness
-from .._numeric.sample import Sample, standardised
+from .._numeric.sample import Sample, standardised_sample
 from .degeneracy import DegenerateDataError, check_variation, checked_sample
-from .design import are_many, are_nested, free_rows
+from .design import are_many_groups, are_nested, free_rows
 from .fixed_effects import (
     Absorber,
     Halves,
@@ -36,12 +36,12 @@ from .fixed_effects import (
     jackknifed,
     row_leverage,
 )
-from .imputation import impute, roughly_filled, round_to_observed
+from .imputation import fill_with_group_means, impute, round_to_observed
 from .parameters import quoted
-from .reading import check_enough
+from .reading import describe_sparse_columns
 from .table import Table
 
-CRITERIA = "bic", "aic", "hqic", "fpe"  # by which the number of lags may be chosen
+LAG_CRITERIA = "bic", "aic", "hqic", "fpe"  # by which the number of lags may be chosen
 
 _MIN_RESIDUAL_SHARE = 1e-8  # of a variable's variance, once the covariates are taken out
 _MIN_ROWS_PER_COLUMN = 3  # of a group that gets a regression of its own
@@ -115,7 +115,7 @@ class Centred:
         return list(range(self.n_variables, self.sample.n_variables))
 
     @property
-    def sources(self) -> np.ndarray:
+    def table_columns(self) -> np.ndarray:
         """Each column's position among the variables and all the table's controls."""
         return _kept_columns(self.n_variables, self.kept_controls)
 
@@ -205,13 +205,13 @@ def centre(table: Table, rows: np.ndarray | None = None) -> tuple[Centred, np.nd
         imputation in their gaps.
     """
     rows = usable_rows(table, rows)
-    table = table.taking(rows)
+    table = table.take_rows(rows)
     n_variables = len(table.names)
     absorber = Absorber(table.fixed_effects, len(rows))
     values, ranges = _scaled_to_unit_range(table)
 
     # A rough filling is enough to find the redundant controls and the constant columns.
-    rough = roughly_filled(values, absorber.main) if table.has_gaps else values
+    rough = fill_with_group_means(values, absorber.largest_factor) if table.has_gaps else values
     centred = absorber.centred(rough)
     kept_controls = independent_columns(centred[n_variables:], rough.var(axis=1)[n_variables:])
     columns = _kept_columns(n_variables, kept_controls)
@@ -228,7 +228,7 @@ def centre(table: Table, rows: np.ndarray | None = None) -> tuple[Centred, np.nd
         jointly_observed = is_observed.astype(np.float32) @ is_observed.T / len(rows)
         sample, values, second_imputation = _imputed_sample(values, varies, absorber)
     else:
-        sample = standardised(centred if varies.all() else centred[varies])
+        sample = standardised_sample(centred if varies.all() else centred[varies])
     sample = _with_constant_columns(sample, varies)
     sample.std *= ranges
 
@@ -245,7 +245,7 @@ def centre(table: Table, rows: np.ndarray | None = None) -> tuple[Centred, np.nd
         n_variables,
         rows=rows,
         fixed_effects=table.fixed_effects,
-        n_absorbed=absorber.n_means,
+        n_absorbed=absorber.n_absorbed,
         groups=table.groups,
         clusters=_error_clusters(table),
         kept_controls=kept_controls,
@@ -265,8 +265,8 @@ def usable_rows(table: Table, rows: np.ndarray | None) -> np.ndarray:
     They are sorted by group, or else by cluster, and keep their order within it. So a row's
     neighbours are those of its own group.
     """
-    chosen = table if rows is None else table.taking(rows)
-    kept = np.flatnonzero(~chosen.is_alone())
+    chosen = table if rows is None else table.take_rows(rows)
+    kept = np.flatnonzero(~chosen.is_singleton())
     sort_key = chosen.clusters if chosen.groups is None else chosen.groups
     if sort_key is not None:
         kept = kept[np.argsort(sort_key[kept], kind="stable")]
@@ -346,7 +346,7 @@ def _error_clusters(table: Table) -> np.ndarray | None:
     """Return the codes that standard errors are clustered by: the clusters, or else many groups."""
     if table.clusters is not None:
         return pd.factorize(table.clusters)[0]
-    if table.groups is not None and are_many(table.groups):
+    if table.groups is not None and are_many_groups(table.groups):
         return pd.factorize(table.groups)[0]
     return None
 
@@ -367,7 +367,7 @@ class Completed:
     discreteness : Discreteness or None
         Of the cells as they were given, since centring or imputation may hide it in ``searched``.
         None if the table is complete and has no groups, clusters or controls.
-    is_seen : ndarray of shape (n_variables, n_searched_rows) or None
+    is_observed : ndarray of shape (n_variables, n_searched_rows) or None
         With gaps, whether each cell of ``searched`` was observed.
     """
 
@@ -375,7 +375,7 @@ class Completed:
     searched: Sample
     searched_rows: np.ndarray | None = None
     discreteness: Discreteness | None = None
-    is_seen: np.ndarray | None = None
+    is_observed: np.ndarray | None = None
 
     @cached_property
     def adjusted(self) -> Sample:
@@ -402,7 +402,7 @@ def complete(table: Table, rows: np.ndarray | None = None) -> Completed:
         return Completed(Centred(sample, n_variables, rows), sample, rows)
 
     rows = usable_rows(table, rows)
-    given = table.taking(rows)
+    given = table.take_rows(rows)
     _check_rows(given)
     centred, values = centre(table, rows)
     discreteness = measure_discreteness(given.values)
@@ -418,7 +418,7 @@ def complete(table: Table, rows: np.ndarray | None = None) -> Completed:
 
     kept = np.arange(len(rows))
     if table.fixed_effects:
-        residuals, kept = _without_implied_rows(residuals, absorber.main)
+        residuals, kept = _without_implied_rows(residuals, absorber.largest_factor)
     searched = checked_sample(residuals, table.names)
     searched.std *= std
     return Completed(
@@ -426,7 +426,7 @@ def complete(table: Table, rows: np.ndarray | None = None) -> Completed:
         searched,
         searched_rows=rows[kept],
         discreteness=discreteness._replace(steps=discreteness.steps / searched.std),
-        is_seen=~np.isnan(given.values[:, kept]) if table.has_gaps else None,
+        is_observed=~np.isnan(given.values[:, kept]) if table.has_gaps else None,
     )
 
 
@@ -455,7 +455,7 @@ def _check_rows(table: Table) -> None:
     if table.controls is not None:
         values = np.vstack([values, table.controls.numbers])
         names = names + table.controls.names
-    if faults := check_enough(values, names):
+    if faults := describe_sparse_columns(values, names):
         raise DegenerateDataError(faults[0])
     check_variation(table.values, table.names, table.groups)
 
@@ -488,7 +488,7 @@ def stratified(centred: Centred) -> Centred:
     values = centred.sample.values
     strata: list[np.ndarray] = []
     is_in_small_group = np.zeros(centred.sample.n_rows, bool)
-    for group_rows in rows_of_groups(centred).values():
+    for group_rows in group_slices(centred).values():
         if _can_be_fitted_alone(values[:, group_rows]):
             strata.append(np.arange(group_rows.start, group_rows.stop))
         else:
@@ -505,7 +505,7 @@ def stratified(centred: Centred) -> Centred:
     return replace(centred, strata=tuple(_stratum(centred, rows) for rows in strata))
 
 
-def rows_of_groups(centred: Centred) -> dict[int, slice]:
+def group_slices(centred: Centred) -> dict[int, slice]:
     """Return the rows of each group, by its code. They are contiguous in a centred sample."""
     assert centred.groups is not None
     codes, starts, counts = np.unique(centred.groups, return_index=True, return_counts=True)
@@ -521,7 +521,7 @@ def second_moments(values: np.ndarray) -> np.ndarray:
     return values @ values.T / values.shape[1]
 
 
-def has_rows_enough(values: np.ndarray) -> bool:
+def has_enough_rows(values: np.ndarray) -> bool:
     """Return whether a (n_columns, n_rows) table has the rows to regress a column on the rest."""
     n_columns, n_rows = values.shape
     return n_rows > _MIN_ROWS_PER_COLUMN * (n_columns + 1)
@@ -529,7 +529,7 @@ def has_rows_enough(values: np.ndarray) -> bool:
 
 def _can_be_fitted_alone(values: np.ndarray) -> bool:
     """Return whether a (n_columns, n_rows) table has enough rows, and is of full rank."""
-    if not has_rows_enough(values):
+    if not has_enough_rows(values):
         return False
     smallest_eigenvalue = np.linalg.eigvalsh(second_moments(values))[0]
     return bool(smallest_eigenvalue > _MIN_EIGENVALUE)

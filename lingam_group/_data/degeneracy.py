@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.stats import rankdata
 
-from .._numeric.sample import Sample, cholesky_pair, standardise, standardised
+from .._numeric.sample import Sample, cholesky_and_inverse, standardise, standardised_sample
 from .._numeric.selection import screen_parents
 from .design import constant_within
 from .parameters import quoted
@@ -83,7 +83,7 @@ def checked_sample(values: np.ndarray, names: Sequence[str]) -> Sample:
     return sample
 
 
-def redundancies(values: np.ndarray, names: Sequence[str]) -> list[str]:
+def describe_redundancies(values: np.ndarray, names: Sequence[str]) -> list[str]:
     """Describe the constant, duplicate and collinear columns, if there are more than three rows."""
     if values.shape[1] <= 3:
         return []
@@ -93,7 +93,7 @@ def redundancies(values: np.ndarray, names: Sequence[str]) -> list[str]:
 
 def _standardise_and_diagnose(values: np.ndarray, names: Sequence[str]) -> tuple[Sample, list[str]]:
     """Return the varying columns standardised, and a message on each redundancy."""
-    sample = standardised(values)
+    sample = standardised_sample(values)
     faults = []
 
     # Only a column whose std is tiny beside its values can be constant, so the rest are not read.
@@ -103,7 +103,7 @@ def _standardise_and_diagnose(values: np.ndarray, names: Sequence[str]) -> tuple
         faults.append(_constant_message(names, constant))
         values = np.delete(values, constant, axis=0)
         names = [name for variable, name in enumerate(names) if variable not in constant]
-        sample = standardised(values)
+        sample = standardised_sample(values)
 
     for members in _collinear_sets(sample):
         faults.append(_collinear_message(values, names, members))
@@ -130,7 +130,7 @@ def _vanishing_contrast(sample: Sample, variables: np.ndarray) -> np.ndarray | N
     identity = np.eye(len(variables))
     correlation = sample.correlation.take(variables, 0).take(variables, 1)
     if sample.is_full_rank:
-        _, contrasts = cholesky_pair(correlation + 0.01 * _MIN_RESIDUAL_SHARE * identity)
+        _, contrasts = cholesky_and_inverse(correlation + 0.01 * _MIN_RESIDUAL_SHARE * identity)
         # Entry [i, j] is the variance inflation factor of variable j among variables 0 to i.
         inflation = (contrasts**2).cumsum(axis=0)
         vanishes = inflation.max(axis=1) > 1 / _MIN_RESIDUAL_SHARE

@@ -22,9 +22,9 @@ import numpy as np
 
 from .._numeric.autocorrelation import INDEPENDENT, RowCorrelation, autocorrelations
 from .._numeric.entropy import entropy, smoothing_taps
-from .._numeric.sample import Sample, standardise, stretches
+from .._numeric.sample import Sample, consecutive_runs, standardise
 from .centring import complete
-from .design import are_many
+from .design import are_many_groups
 from .table import Table
 
 SERIAL_Z = 3.0  # the z score from which the autocorrelation of residuals counts
@@ -39,7 +39,7 @@ _MAX_AUTOCORRELATION = 0.999  # in the formula for the length of a run, which di
 _MIN_RUNS = 8  # in the resample of a group
 
 
-def find_serial_rows(sample: Sample) -> RowCorrelation:
+def measure_serial_correlation(sample: Sample) -> RowCorrelation:
     """Measure the autocorrelation of the rows, or return ``INDEPENDENT``.
 
     It counts only if two variables have it, because a test of a pair is affected only if both do.
@@ -58,7 +58,7 @@ def find_serial_rows(sample: Sample) -> RowCorrelation:
     return _with_effective_share(RowCorrelation(autocorrelation=autocorrelation), residuals)
 
 
-def in_clusters(sample: Sample, clusters: np.ndarray) -> RowCorrelation:
+def measure_cluster_correlation(sample: Sample, clusters: np.ndarray) -> RowCorrelation:
     """Measure the correlation within clusters, in a sample that has each one's rows together.
 
     ``clusters`` is (n_rows,), numbered from 0.
@@ -74,7 +74,7 @@ def _partial_residuals(sample: Sample) -> np.ndarray:
     Of a long sample, runs of rows from all over are read. A wide one has too few rows for these
     regressions, so its variables are returned as they are.
     """
-    values = stretches(sample.values, _MAX_ROWS)
+    values = consecutive_runs(sample.values, _MAX_ROWS)
     return values if sample.is_wide else sample.partial_residual_coef @ values
 
 
@@ -111,13 +111,13 @@ def _mean_absolute_difference(series: np.ndarray, lag: int) -> np.ndarray:
 
 def _are_sorted(sample: Sample) -> np.ndarray:
     """Return whether the rows are sorted by each variable, perhaps within large groups."""
-    steps = np.diff(stretches(sample.values, _MAX_ROWS))
+    steps = np.diff(consecutive_runs(sample.values, _MAX_ROWS))
     rising_share = (steps >= 0).mean(axis=1)
     falling_share = (steps <= 0).mean(axis=1)
     return np.maximum(rising_share, falling_share) >= _MIN_SORTED_SHARE
 
 
-def shocks(sample: Sample, autocorrelation: float) -> Sample:
+def prewhiten(sample: Sample, autocorrelation: float) -> Sample:
     """Prewhiten to x[t] - autocorrelation · x[t - 1], if that is clearly further from Gaussian.
 
     One filter on every column keeps each linear relation. A sum of past shocks is nearly Gaussian,
@@ -138,7 +138,7 @@ def _mean_entropy(sample: Sample) -> float:
     return float(np.mean([entropy(residual, taps) for residual in residuals.astype(np.float32)]))
 
 
-def follow_one_another(
+def are_autocorrelated(
     residuals: np.ndarray, sample: Sample, factors: list[np.ndarray], clusters: np.ndarray | None
 ) -> bool:
     """Return whether a regression's residuals are autocorrelated, and not just from sorting.
@@ -247,12 +247,12 @@ def choose_scheme(table: Table) -> Scheme:
         return _cluster_scheme(table, table.clusters)
     if table.groups is None:
         members = [np.arange(table.values.shape[1])]
-    elif are_many(table.groups) and table.targets is None:  # a setting may be a single group
+    elif are_many_groups(table.groups) and table.targets is None:  # a setting may be a single group
         return _cluster_scheme(table, table.groups)
     else:
         members = _positions_by_code(table.groups)
 
-    autocorrelation = find_serial_rows(complete(table).searched).autocorrelation
+    autocorrelation = measure_serial_correlation(complete(table).searched).autocorrelation
     n_rows = max(map(len, members))
     length = _optimal_run_length(autocorrelation, n_rows)
     return RowScheme(members, _capped_run_length(length, n_rows))

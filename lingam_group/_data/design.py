@@ -23,12 +23,12 @@ import numpy as np
 import pandas as pd
 
 from .cells import Column, is_blank, is_mostly_words
-from .frames import Columns, as_frame, columns_of
+from .frames import Columns, as_narwhals_frame, split_table
 from .parameters import abridged, is_integer, quoted, require
 from .table import Controls, Table, parse_columns, refuse_faults
 
 # An experiment held its target constant if that varies by less than this share of its shift.
-HELD_WITHIN = 0.1
+MAX_HELD_VARIATION = 0.1
 # From so many groups on they stand for independent draws; fewer are taken as fixed.
 _MIN_RANDOM_GROUPS = 10
 
@@ -81,7 +81,7 @@ def _is_names(value: Any, given: Columns) -> bool:
     """Return whether ``value`` names columns. A list with a cell for each row does not."""
     if not isinstance(value, list | tuple | set | pd.Index):
         return np.isscalar(value)
-    return len(value) != given.n_rows and len(value) <= len(given.names) + len(given.levels)
+    return len(value) != given.n_rows and len(value) <= len(given.names) + len(given.index_levels)
 
 
 def _find_names(value: Any, given: Columns, keyword: str) -> list[str]:
@@ -108,8 +108,8 @@ def _split_cells(value: Any, row_index: pd.Index | None, keyword: str) -> Design
     elif isinstance(value, pd.Categorical):  # which has no index to align by
         value = pd.DataFrame({keyword: value})
 
-    if isinstance(value, pd.DataFrame) or as_frame(value) is not None:
-        table = columns_of(value, keyword)
+    if isinstance(value, pd.DataFrame) or as_narwhals_frame(value) is not None:
+        table = split_table(value, keyword)
         return DesignColumns(table.columns, table.names, False, warnings)
     cells = value.to_numpy() if hasattr(value, "to_numpy") else value
     if not isinstance(cells, np.ndarray):
@@ -241,7 +241,7 @@ def constant_within(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
     return np.flatnonzero((max_deviation <= rounding) & varies)
 
 
-def are_many(groups: np.ndarray) -> bool:
+def are_many_groups(groups: np.ndarray) -> bool:
     """Return whether there are enough groups for errors and resamples to go by them."""
     return np.count_nonzero(np.bincount(groups)) >= _MIN_RANDOM_GROUPS
 

@@ -28,7 +28,7 @@ from .._numeric.sample import LARGE_TABLE, Sample
 from .design import are_nested
 from .table import Table
 
-FEWEST_STEPS = 4  # time steps of a unit that the jackknife splits, so that each half varies
+MIN_JACKKNIFE_STEPS = 4  # time steps of a unit that the jackknife splits, so that each half varies
 
 _TOLERANCE = 1e-9  # of conjugate gradients, relative to the length of a column
 _MAX_ITERATIONS = 2000  # of conjugate gradients
@@ -49,9 +49,9 @@ class Absorber:
 
     Attributes
     ----------
-    main : ndarray of shape (n_rows,)
+    largest_factor : ndarray of shape (n_rows,)
         The factor with the most categories, numbered from 0 with none skipped.
-    n_means : int
+    n_absorbed : int
         The degrees of freedom that the effects take, if the factors share only the intercept.
     """
 
@@ -65,11 +65,11 @@ class Absorber:
             codes, categories = pd.factorize(factor, sort=True)
             renumbered.append(codes)
             self._categories.append(categories)
-        self.main = max(renumbered, key=np.max)
+        self.largest_factor = max(renumbered, key=np.max)
 
         # The dummies of each factor start at its offset. The last offset is their total number.
         self._offsets = np.cumsum([0, *map(len, self._categories)])
-        self.n_means = int(self._offsets[-1]) - n_factors + 1
+        self.n_absorbed = int(self._offsets[-1]) - n_factors + 1
 
         # The sparse design D is (n_rows, n_dummies), with a 1 for each factor in each row.
         dummy_of_entry = (np.transpose(renumbered) + self._offsets[:-1]).ravel()
@@ -171,9 +171,9 @@ class Leverage(NamedTuple):
     rows through s, which is exact in a balanced table.
     """
 
-    levels: np.ndarray | None  # (n_rows,) the factor of M, numbered from 0; None if M = I
+    categories: np.ndarray | None  # (n_rows,) the factor of M, numbered from 0; None if M = I
     basis: np.ndarray  # B, (n_vectors, n_rows), with orthonormal rows
-    share_left: float = 1.0  # s
+    residual_share: float = 1.0  # s
 
 
 def row_leverage(factors: list[np.ndarray], n_rows: int) -> Leverage:
@@ -234,11 +234,11 @@ class Halves(NamedTuple):
     """A panel centred within the early and the late half of each unit.
 
     If a coefficient is b on the whole panel and h on these values, the corrected one is
-    b + ``factor`` · (b - h).
+    b + ``multiplier`` · (b - h).
     """
 
     values: np.ndarray  # (n_columns, n_rows)
-    factor: float  # the number of units, over the number that were long enough to split
+    multiplier: float  # the number of units, over the number that were long enough to split
 
 
 def jackknifed(table: Table, sample: Sample, is_lag: np.ndarray) -> tuple[Sample, Halves] | None:
@@ -270,14 +270,14 @@ def jackknifed(table: Table, sample: Sample, is_lag: np.ndarray) -> tuple[Sample
     std = np.sqrt(covariance.diagonal())
     corrected = Sample(sample.values / std[:, None], sample.std * std)
     corrected.correlation = covariance / np.outer(std, std)
-    return corrected, Halves(halves.values / std[:, None], halves.factor)
+    return corrected, Halves(halves.values / std[:, None], halves.multiplier)
 
 
 def _split_in_halves(table: Table, sample: Sample) -> Halves | None:
     """Centre each long enough unit before and after its median time; None if none is so long."""
     assert table.groups is not None
     unit_times = pd.Series(table.times).groupby(table.groups)
-    can_split = unit_times.transform("nunique") >= FEWEST_STEPS
+    can_split = unit_times.transform("nunique") >= MIN_JACKKNIFE_STEPS
     is_after_median = table.times > unit_times.transform("median")
     is_late = (is_after_median & can_split).to_numpy()
     if not is_late.any():
@@ -303,7 +303,7 @@ def _corrected_covariance(
 
     whole_coef = _coef_on_controls(sample.values, n_variables)
     halves_coef = _coef_on_controls(halves.values, n_variables)
-    change = halves.factor * (whole_coef - halves_coef) * is_lag
+    change = halves.multiplier * (whole_coef - halves_coef) * is_lag
     # The covariates are fitted again beside the corrected lags.
     covariate_rows = control_correlation[~is_lag]
     change[:, ~is_lag] = -np.linalg.solve(covariate_rows[:, ~is_lag], covariate_rows @ change.T).T

@@ -35,7 +35,7 @@ class Columns(NamedTuple):
         return len(self.columns[0])
 
     @property
-    def levels(self) -> dict[str, pd.Index]:
+    def index_levels(self) -> dict[str, pd.Index]:
         """The levels of a pandas index, by name.
 
         An unnamed one is "index", or "level 0" and so on if there are several. A name that a column
@@ -59,13 +59,13 @@ class Columns(NamedTuple):
 
     def has(self, names: list[str]) -> bool:
         """Return whether all these are columns or levels of the index."""
-        return set(names) <= {*self.names, *self.levels}
+        return set(names) <= {*self.names, *self.index_levels}
 
     def column(self, name: str) -> Column:
         """Return a column, or a level of the index."""
         if name in self.names:
             return self.columns[self.names.index(name)]
-        return _from_pandas(self.levels[name].to_series())
+        return _from_pandas(self.index_levels[name].to_series())
 
     def without(self, names: set[str]) -> "Columns":
         """Return the table without these columns. Names that are not columns are ignored."""
@@ -80,12 +80,12 @@ class Columns(NamedTuple):
         )
 
 
-def columns_of(data: Any, source: str) -> Columns:
+def split_table(data: Any, source: str) -> Columns:
     """Split one table into its columns. Raises a ValueError if it is empty, or is no table."""
     labels = None
     row_index = None
     matrix = None
-    frame = as_frame(data)
+    frame = as_narwhals_frame(data)
     if frame is not None:
         labels = frame.columns
         n_rows = len(frame)
@@ -114,7 +114,7 @@ def columns_of(data: Any, source: str) -> Columns:
     return Columns(columns, names, labels, row_index, matrix)
 
 
-def as_frame(data: Any) -> nw.DataFrame | None:
+def as_narwhals_frame(data: Any) -> nw.DataFrame | None:
     """Wrap a frame of polars, pyarrow or their like in narwhals. None for pandas and all else."""
     if isinstance(data, pd.DataFrame | np.ndarray | list):
         return None
@@ -189,11 +189,11 @@ def is_list_of_tables(data: Any) -> bool:
     return len(getattr(first, "shape", ())) == 2
 
 
-def columns_of_all(data: Any) -> Columns:
+def split_tables(data: Any) -> Columns:
     """Split ``X`` into its columns: one table, or a list of tables that are stacked by name."""
     if not is_list_of_tables(data):
-        return columns_of(data, "X")
-    tables = [columns_of(table, f"X[{i}]") for i, table in enumerate(data)]
+        return split_table(data, "X")
+    tables = [split_table(table, f"X[{i}]") for i, table in enumerate(data)]
     first = tables[0]
     for i, table in enumerate(tables):
         unshared = sorted(set(table.names) ^ set(first.names))

@@ -18,8 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numeric.marginals import Discreteness
-from .._numeric.sample import Sample, cholesky_pair, standardise
-from .canonical import arrange
+from .._numeric.sample import Sample, cholesky_and_inverse, standardise
+from .canonical import canonical_form
 from .design import group_means
 from .fixed_effects import Absorber
 
@@ -47,23 +47,23 @@ def impute(values: np.ndarray, absorber: Absorber) -> Imputed:
     ``values`` is (n_columns, n_rows), and ``absorber`` holds the fixed effects of its rows.
     """
     is_gap = np.isnan(values)
-    filled = roughly_filled(values, absorber.main)
+    filled = fill_with_group_means(values, absorber.largest_factor)
     sum_of_squares = np.square(absorber.centred(filled)).sum(axis=1)
     n_observed = (~is_gap).sum(axis=1)
     std = np.sqrt(sum_of_squares / n_observed)[:, None]
     filled /= std
 
-    gaps = Gaps(is_gap, absorber.main)
-    covariance = fit_covariance(filled, gaps, absorber.centred, absorber.n_means)
+    gaps = Gaps(is_gap, absorber.largest_factor)
+    covariance = fit_covariance(filled, gaps, absorber.centred, absorber.n_absorbed)
     noises = _conditional_noises(absorber.centred(filled), gaps, covariance, absorber)
     first, second = (np.where(is_gap, (filled + noise) * std, values) for noise in noises)
 
     # EM divides by the degrees of freedom, but the moments of a sample divide by its rows.
-    dof_share = 1 - absorber.n_means / values.shape[1]
+    dof_share = 1 - absorber.n_absorbed / values.shape[1]
     return Imputed(dof_share * covariance * std * std.T, first, second)
 
 
-def roughly_filled(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
+def fill_with_group_means(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
     """Return a copy of ``values`` with each gap at its column's mean in its group.
 
     ``values`` is (n_columns, n_rows), and ``groups`` is (n_rows,).
@@ -216,7 +216,7 @@ def _relative_change(previous: np.ndarray, covariance: np.ndarray) -> float:
 
     Unlike the largest entry, this norm does not depend on the order of the columns.
     """
-    _, whitening = cholesky_pair(covariance)
+    _, whitening = cholesky_and_inverse(covariance)
     return float(np.linalg.norm(whitening @ (covariance - previous) @ whitening.T))
 
 
@@ -230,7 +230,7 @@ def _conditional_noises(
     cell's draw does not depend on where it is stored. ``centred`` and each draw are
     (n_columns, n_rows).
     """
-    arranged = arrange(Sample(*standardise(centred)), keep_rows=False)
+    arranged = canonical_form(Sample(*standardise(centred)), keep_rows=False)
     columns = arranged.columns
     signs = np.sign(arranged.sample.std)[:, None]
     canonical_covariance = covariance[np.ix_(columns, columns)] * signs * signs.T

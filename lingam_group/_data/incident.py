@@ -137,7 +137,7 @@ def _read_stacked(
 
 
 def _is_odd(table: Table, n_usual: int) -> np.ndarray:
-    return table.in_given_rows(np.arange(table.n_rows)) >= n_usual
+    return table.positions_in_x(np.arange(table.n_rows)) >= n_usual
 
 
 def _unfitted_columns(

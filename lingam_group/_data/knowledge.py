@@ -21,7 +21,7 @@ import numpy as np
 import pandas as pd
 from causallearn.utils.PCUtils.BackgroundKnowledge import BackgroundKnowledge
 
-from .frames import as_frame
+from .frames import as_narwhals_frame
 from .parameters import abridged, is_integer, quoted, require
 from .table import Table
 
@@ -189,7 +189,7 @@ def read_statements(
     elif isinstance(knowledge, BackgroundKnowledge):
         stated = _read_background(knowledge, table)
     else:
-        frame = as_frame(knowledge)
+        frame = as_narwhals_frame(knowledge)
         matrix = knowledge if frame is None else _to_pandas(frame)
         if isinstance(matrix, pd.DataFrame):
             matrix, warning = _align(matrix, table)

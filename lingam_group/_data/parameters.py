@@ -90,7 +90,7 @@ def check_n_jobs(value: Any) -> None:
     require(is_valid, "n_jobs", value, "a number of workers, -1 for all cores, or None")
 
 
-def check_responses(n_steps: Any, cumulative: Any, shock: Any) -> None:
+def check_impulse_response_options(n_steps: Any, cumulative: Any, shock: Any) -> None:
     """Require valid options for impulse responses."""
     check_count("n_steps", n_steps, least=0)
     check_flag("cumulative", cumulative)
@@ -141,7 +141,7 @@ def unique_names(labels: Iterable[object], source: str) -> list[str]:
     return names
 
 
-def names_for(given: Iterable[object], count: int, source: str) -> list[str]:
+def check_names(given: Iterable[object], count: int, source: str) -> list[str]:
     """Return the user's names as text, after checking that there are ``count`` different ones."""
     # A single string would otherwise pass as a list of its letters.
     names = [] if isinstance(given, str) else unique_names(given, source)

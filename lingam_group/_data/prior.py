@@ -20,19 +20,19 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from .._numeric.graphs import between_sets, reachability, submatrix
+from .._numeric.graphs import contract_nodes, reachability, submatrix
 from .degeneracy import computed_sets
 from .knowledge import Knowledge, Statements, positions_of, read_statements
 from .parameters import abridged, format_block, quoted
 from .table import Table
 
-FEWEST_ITEMS = 3  # of a scale; two items have one correlation, which cannot fix two loadings
+MIN_ITEMS = 3  # of a scale; two items have one correlation, which cannot fix two loadings
 
 # The fields of a Prior that are matrices.
 _MATRICES = "allowed", "required", "paths", "no_paths", "no_edges", "tiers", "instruments"
 
 
-class Declared(NamedTuple):
+class DeclaredBlock(NamedTuple):
     """A block that the user declared."""
 
     members: list[int]
@@ -53,7 +53,7 @@ class Prior:
     is_exogenous: np.ndarray  # (n_variables,) taken to have no cause, observed or hidden
     is_empty: bool = False  # whether nothing is known, so that the work can be skipped
     warning: str | None = None  # on how the knowledge was read
-    blocks: list[Declared] = field(default_factory=list)  # of two or more members each
+    blocks: list[DeclaredBlock] = field(default_factory=list)  # of two or more members each
 
     @property
     def is_declared(self) -> np.ndarray:
@@ -86,7 +86,7 @@ class Prior:
         exogenous_first = np.outer(~self.is_exogenous, self.is_exogenous) & ~reachability(stated).T
         return reachability(stated | exogenous_first)
 
-    def allowed_between(self, blocks: list[list[int]]) -> np.ndarray:
+    def allowed_in_reduced_form(self, blocks: list[list[int]]) -> np.ndarray:
         """Return the edges that are allowed in the reduced form, given the ``blocks``.
 
         There a parent of one member of a block has an edge to every member. So an edge that was
@@ -103,13 +103,15 @@ class Prior:
                 allowed[block] |= may_enter & may_be_indirect[block]
         return allowed
 
-    def among(self, columns: np.ndarray) -> "Prior":
+    def permuted(self, columns: np.ndarray) -> "Prior":
         """Return the same knowledge with the variables in the order ``columns``, a permutation."""
         if self.is_empty:
             return self
         matrices = self._map_matrices(lambda matrix: submatrix(matrix, columns))
         new_positions = columns.argsort()
-        blocks = [Declared(new_positions[members].tolist(), name) for members, name in self.blocks]
+        blocks = [
+            DeclaredBlock(new_positions[members].tolist(), name) for members, name in self.blocks
+        ]
         return replace(self, is_exogenous=self.is_exogenous[columns], blocks=blocks, **matrices)
 
     def with_controls(self, is_required: np.ndarray) -> "Prior":
@@ -144,7 +146,7 @@ class Prior:
         constraints &= ~reachability(constraints | self.constraints).T
         return replace(self, tiers=self.tiers | constraints, is_empty=False)
 
-    def _is_member(self, blocks: list[Declared]) -> np.ndarray:
+    def _is_member(self, blocks: list[DeclaredBlock]) -> np.ndarray:
         """Return whether each variable lies in any of ``blocks``."""
         is_member = np.zeros(len(self.allowed), bool)
         for block in blocks:
@@ -165,7 +167,7 @@ class Data:
     warnings: list[str]  # on how they were read
 
     @cached_property
-    def computed(self) -> list[list[int]]:
+    def computed_columns(self) -> list[list[int]]:
         """The sets of columns of which one is a nonlinear function of the others.
 
         They are sought on demand, since only a fit in which many tests fail needs them.
@@ -323,13 +325,15 @@ def _describe_denied_path(
     return denial
 
 
-def _read_blocks(knowledge: Any, table: Table) -> list[Declared]:
+def _read_blocks(knowledge: Any, table: Table) -> list[DeclaredBlock]:
     """Return the declared blocks of two or more columns. Only a `Knowledge` can declare any."""
     if not isinstance(knowledge, Knowledge):
         return []
     given = knowledge.blocks
     named = given.items() if isinstance(given, Mapping) else [(None, block) for block in given]
-    blocks = [Declared(positions_of(columns, table, "blocks"), name) for name, columns in named]
+    blocks = [
+        DeclaredBlock(positions_of(columns, table, "blocks"), name) for name, columns in named
+    ]
 
     counts = Counter(member for block in blocks for member in block.members)
     if repeated := [member for member, count in counts.items() if count > 1]:
@@ -348,9 +352,9 @@ def _check_scale(name: str, members: list[int], table: Table) -> None:
     opening = f"Knowledge(blocks=...) names the hidden cause {abridged([repr(name)])}"
     if name in table.names + table.other_names:
         raise ValueError(f"{opening}, which is a column of X too. Give it another name.")
-    if len(members) < FEWEST_ITEMS:
+    if len(members) < MIN_ITEMS:
         raise ValueError(
-            f"{opening} for {format_block(members, table.names)}, but it takes {FEWEST_ITEMS} "
+            f"{opening} for {format_block(members, table.names)}, but it takes {MIN_ITEMS} "
             "columns to identify their loadings. Add items, or leave these as ordinary columns."
         )
     if table.targets is not None:
@@ -379,7 +383,7 @@ def _refuse_interleaved_blocks(prior: Prior, names: Sequence[str]) -> None:
     for members, _ in prior.blocks:
         representatives[members] = members[0]
     _, nodes = np.unique(representatives, return_inverse=True)
-    comes_after = reachability(between_sets(prior.constraints | prior.paths, nodes))
+    comes_after = reachability(contract_nodes(prior.constraints | prior.paths, nodes))
     share_a_cycle = comes_after & comes_after.T
 
     for members, _ in prior.blocks:

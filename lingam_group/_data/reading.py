@@ -18,11 +18,11 @@ import numpy as np
 import pandas as pd
 
 from .cells import NUMBER
-from .degeneracy import redundancies
+from .degeneracy import describe_redundancies
 from .design import Design, DesignColumns, read_design_columns
 from .frames import Columns
 from .parameters import abridged, quoted
-from .table import ParsedColumns, Table, parse_columns, refuse_faults, row_labels
+from .table import ParsedColumns, Table, list_rows, parse_columns, refuse_faults
 from .time import design_from_index, with_lags
 
 GAP_REMEDY = (
@@ -65,7 +65,7 @@ def check_design(design: Design, given: Columns, is_series: bool) -> Design:
         return design
     if design.interventions is not None:
         raise ValueError("A series takes no interventions. Pass the settings as covariates=.")
-    if not given.levels:
+    if not given.index_levels:
         return design
     groups, time = design_from_index(given, design.groups, design.time)
     return design._replace(groups=groups, time=time)
@@ -116,7 +116,7 @@ def _redundancies_of_usable(parsed: ParsedColumns) -> list[str]:
         for position, cells in enumerate(parsed.values)
         if position not in parsed.faults and not np.isnan(cells).any()
     ]
-    return redundancies(parsed.values[complete], [parsed.names[i] for i in complete])
+    return describe_redundancies(parsed.values[complete], [parsed.names[i] for i in complete])
 
 
 def _check_width(n_columns: int, n_rows: int) -> None:
@@ -294,7 +294,7 @@ def _drop_incomplete_rows(table: Table) -> Table:
         )
     n_dropped = table.n_rows - n_kept
     note = f"{n_dropped} of {table.n_rows} rows were left out for missing cells: {counts}."
-    return table.keeping(is_kept, note)
+    return table.keep_rows(is_kept, note)
 
 
 def _drop_unlabelled_rows(table: Table) -> Table:
@@ -310,7 +310,7 @@ def _drop_unlabelled_rows(table: Table) -> Table:
             f"are missing: {counts}. Fill them in, or fit without those columns."
         )
     note = f"{(~is_kept).sum()} rows were left out, as a label cannot be imputed: {counts}."
-    return table.keeping(is_kept, note)
+    return table.keep_rows(is_kept, note)
 
 
 def _drop_empty_rows(table: Table) -> Table:
@@ -318,13 +318,15 @@ def _drop_empty_rows(table: Table) -> Table:
     is_empty = np.isnan(table.values).all(axis=0)
     if not is_empty.any():
         return table
-    rows = row_labels(table, np.flatnonzero(is_empty))
+    rows = list_rows(table, np.flatnonzero(is_empty))
     if table.groups is None:
         raise ValueError(
             f"Every cell is missing in these rows of X, counted from 0: {rows}. Nothing can be "
             "imputed from them; drop them, as with X.dropna(how='all')."
         )
-    return table.keeping(~is_empty, f"These rows hold only their group, so were left out: {rows}.")
+    return table.keep_rows(
+        ~is_empty, f"These rows hold only their group, so were left out: {rows}."
+    )
 
 
 def _mark_gaps(table: Table) -> Table:
@@ -342,7 +344,7 @@ def _drop_singletons(table: Table) -> Table:
     """Leave out each row that is alone in its group or category, which shows nothing within one."""
     if not table.fixed_effects:
         return table
-    is_alone = table.is_alone()
+    is_alone = table.is_singleton()
     if is_alone.all():
         if table.groups is not None and np.bincount(table.groups).max() == 1:
             raise ValueError(
@@ -358,7 +360,7 @@ def _drop_singletons(table: Table) -> Table:
     has_only_groups = table.groups is not None and len(table.fixed_effects) == 1
     kind = "group" if has_only_groups else "group or category"
     note = f"{is_alone.sum()} rows were left out, as each is alone in its {kind}."
-    return table.keeping(~is_alone, note)
+    return table.keep_rows(~is_alone, note)
 
 
 def _note_design(table: Table) -> Table:
@@ -377,7 +379,7 @@ def _note_design(table: Table) -> Table:
     return table
 
 
-def check_enough(values: np.ndarray, names: list[str]) -> list[str]:
+def describe_sparse_columns(values: np.ndarray, names: list[str]) -> list[str]:
     """Return a sentence on the columns, or else the pairs, that have too few cells to impute from.
 
     ``values`` has shape (n_columns, n_rows), with NaN for a gap. The list is empty if all is well.

@@ -35,7 +35,7 @@ from .design import (
     read_groups,
     read_targets,
 )
-from .frames import Columns, columns_of, columns_of_all, is_list_of_tables
+from .frames import Columns, is_list_of_tables, split_table, split_tables
 from .parameters import abridged, is_integer, lag_names, quoted, require
 from .reading import (
     GAP_REMEDY,
@@ -216,7 +216,7 @@ class Schema:
 
     def _read_with_stored_design(self, X: Any, design: Design) -> Table:
         """Read ``X`` with the keywords that are given, and find the others again."""
-        given = columns_of_all(X)
+        given = split_tables(X)
         design = self._name_columns(given, design)
         if design.interventions is None and self.interventions:
             design = design._replace(interventions=self.interventions)
@@ -365,7 +365,7 @@ def split_rows(rows: Any, source: str = "X") -> Columns:
         rows = rows.to_frame().T.infer_objects()
     elif isinstance(rows, np.ndarray | list | tuple) and len(rows) and np.isscalar(rows[0]):
         rows = [rows]
-    return columns_of_all(rows) if is_list_of_tables(rows) else columns_of(rows, source)
+    return split_tables(rows) if is_list_of_tables(rows) else split_table(rows, source)
 
 
 def position_of(names: list[str], parameter: str, column: Any) -> tuple[int, str | None]:
@@ -410,7 +410,7 @@ def read_data(
     warnings : list of str
         On how it was read.
     """
-    given = columns_of_all(X)
+    given = split_tables(X)
     design = check_design(design, given, is_series)
     given, parts = split_off_design(given, design)
     gap_remedy = GAP_REMEDY if missing == "raise" else None

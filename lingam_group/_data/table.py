@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from .cells import Coding, Fault, read_cells
-from .frames import Columns, columns_of
+from .frames import Columns, split_table
 from .parameters import abridged, printable, quoted
 
 if TYPE_CHECKING:  # the schema reads tables, so it imports this module
@@ -39,7 +39,7 @@ class Controls(NamedTuple):
         """Return controls without any column."""
         return cls(np.empty((0, n_rows)), [], np.empty((0, n_rows), int), {})
 
-    def taking(self, rows: np.ndarray) -> "Controls":
+    def take_rows(self, rows: np.ndarray) -> "Controls":
         """Return the rows with these numbers."""
         return self._replace(
             numbers=self.numbers[:, rows], category_codes=self.category_codes[:, rows]
@@ -117,7 +117,7 @@ class Table(NamedTuple):
             count -= len(np.unique(codes if rows is None else codes[rows]))
         return count
 
-    def is_alone(self) -> np.ndarray:
+    def is_singleton(self) -> np.ndarray:
         """Return whether each row is a singleton: the only one of its group or of a category.
 
         Its fixed effect fits it exactly. Leaving out one singleton can make another, so the search
@@ -131,33 +131,33 @@ class Table(NamedTuple):
             if is_kept.sum() == n_kept:
                 return ~is_kept
 
-    def in_given_rows(self, rows: np.ndarray) -> np.ndarray:
+    def positions_in_x(self, rows: np.ndarray) -> np.ndarray:
         """Return the positions that ``rows`` had in X."""
         return rows if self.positions is None else self.positions[rows]
 
-    def taking(self, rows: np.ndarray) -> "Table":
+    def take_rows(self, rows: np.ndarray) -> "Table":
         """Return the rows with these numbers. Groups keep their codes, so some may be empty."""
         return self._replace(
             values=self.values[:, rows],
             groups=None if self.groups is None else self.groups[rows],
             clusters=None if self.clusters is None else self.clusters[rows],
             times=None if self.times is None else self.times[rows],
-            controls=None if self.controls is None else self.controls.taking(rows),
-            positions=self.in_given_rows(rows),
+            controls=None if self.controls is None else self.controls.take_rows(rows),
+            positions=self.positions_in_x(rows),
         )
 
-    def keeping(self, is_kept: np.ndarray, note: str) -> "Table":
+    def keep_rows(self, is_kept: np.ndarray, note: str) -> "Table":
         """Return the rows of a mask, with a note that says why the others were left out."""
-        return self.taking(np.flatnonzero(is_kept)).with_note(note)
+        return self.take_rows(np.flatnonzero(is_kept)).with_note(note)
 
     def with_note(self, note: str) -> "Table":
         """Return the table with one more note."""
         return self._replace(notes=(*self.notes, note))
 
 
-def row_labels(table: Table, rows: Iterable[int]) -> str:
+def list_rows(table: Table, rows: Iterable[int]) -> str:
     """List rows of a table for a message, by their positions in X."""
-    return list_positions(table.in_given_rows(np.fromiter(rows, int)), table.row_index)
+    return list_positions(table.positions_in_x(np.fromiter(rows, int)), table.row_index)
 
 
 def list_positions(positions: np.ndarray, row_index: pd.Index | None) -> str:
@@ -229,7 +229,7 @@ def as_one_message(sentences: Sequence[str]) -> str:
 
 def read_table(data: Any, source: str) -> ParsedColumns:
     """Read complete columns that have no design, or raise an error that names each at fault."""
-    parsed = parse_columns(columns_of(data, source), "Drop those rows.")
+    parsed = parse_columns(split_table(data, source), "Drop those rows.")
     if parsed.faults:
         refuse_faults(parsed, source)
     return parsed

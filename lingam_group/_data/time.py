@@ -47,7 +47,7 @@ def design_from_index(given: Columns, groups: Any, time: Any) -> tuple[Any, Any]
     one that ``groups`` leaves. If that time repeats, the other levels are the groups. An index that
     leaves the order of the rows in doubt raises a ValueError.
     """
-    levels = given.levels
+    levels = given.index_levels
     if time is not None and (groups is not None or len(levels) == 1):
         return groups, time
     named = _scalars_in(groups, len(levels)) + _scalars_in(time, len(levels))
@@ -265,7 +265,7 @@ def with_lags(table: Table, n_lags: int) -> Table:
     steps = _steps_or_row_numbers(table)
     order = np.lexsort((steps, units))
     ranks = n_lags + _starts_of_runs(units[order], steps[order], n_lags)
-    current = table._replace(times=steps).taking(order[ranks])
+    current = table._replace(times=steps).take_rows(order[ranks])
     if not n_lags:
         return current
 
@@ -291,7 +291,7 @@ def with_lead(table: Table, variable: int, n_steps: int) -> Table:
     rows = _starts_of_runs(_units(table.groups, table.n_rows), table.times, n_steps)
     values = np.vstack([table.values[:, rows], table.values[variable, rows + n_steps]])
     names = [*table.names, f"{table.names[variable]} (later)"]
-    return table.taking(rows)._replace(values=values, schema=replace(table.schema, names=names))
+    return table.take_rows(rows)._replace(values=values, schema=replace(table.schema, names=names))
 
 
 def _starts_of_runs(units: np.ndarray, steps: np.ndarray, n_steps: int) -> np.ndarray:
@@ -311,7 +311,7 @@ def _steps_or_row_numbers(table: Table) -> np.ndarray:
     """
     if table.times is not None:
         return table.times
-    positions = table.in_given_rows(np.arange(table.n_rows))
+    positions = table.positions_in_x(np.arange(table.n_rows))
     if table.schema.groups is None:
         return positions
     units = table.schema.groups.codes

@@ -53,9 +53,9 @@ from joblib import effective_n_jobs
 
 from .._numeric.autocorrelation import INDEPENDENT, RowCorrelation
 from .._numeric.graphs import flatten
-from .._numeric.runtime import one_blas_thread, spread
+from .._numeric.runtime import one_blas_thread, parallel_map
 from .._numeric.sample import Sample
-from .climb import guess_order, likeliest_order, reorder_within
+from .climb import guess_order, likeliest_order, reorder_within_blocks
 from .measures import moments, moments_of_cuts
 from .pair_test import Evidence, Measure, Tie
 from .tested_order import Partition
@@ -171,7 +171,9 @@ class Splitter:
         batch_size = min(_MAX_CUTS_PER_TASK, math.ceil(len(cuts) / n_workers))
         tasks = [(cuts[start : start + batch_size],) for start in range(0, len(cuts), batch_size)]
         label = f"cuts of {group.n_variables} variables"
-        results = spread(measure_batch, tasks, self.n_jobs, label, self.verbose, prefer="threads")
+        results = parallel_map(
+            measure_batch, tasks, self.n_jobs, label, self.verbose, prefer="threads"
+        )
         return [evidence for batch in results for evidence in batch]
 
 
@@ -198,7 +200,9 @@ def _best_cut(cuts: list[Tie], level: float) -> Tie:
     return min(cuts, key=lambda cut: cut.evidence.dependence)
 
 
-def respects(variables: list[int], cut: list[int], constraints: np.ndarray | None) -> bool:
+def respects_constraints(
+    variables: list[int], cut: list[int], constraints: np.ndarray | None
+) -> bool:
     """Return whether the positions ``cut`` of ``variables`` may come before the others.
 
     ``constraints[i, j]``, over all the sample's variables, says that j must come before i. This is
@@ -220,7 +224,7 @@ def _all_cuts(variables: list[int], constraints: np.ndarray | None) -> list[list
     cuts = []
     for n_first in range(1, n_variables):
         cuts += [list(cut) for cut in combinations(range(n_variables), n_first)]
-    return [cut for cut in cuts if respects(variables, cut, constraints)]
+    return [cut for cut in cuts if respects_constraints(variables, cut, constraints)]
 
 
 def _exhaustive_candidates(constraints: np.ndarray | None) -> Candidates:
@@ -277,7 +281,7 @@ class ExhaustiveSearch:
     def at(self, delta: float) -> Partition:
         """Return the block order when dependence up to ``delta`` is tolerated."""
         partition = self._split(delta)
-        blocks = reorder_within(self._splitter.sample, partition.blocks, self._constraints)
+        blocks = reorder_within_blocks(self._splitter.sample, partition.blocks, self._constraints)
         return Partition(blocks, partition.ties)
 
     def next_delta(self, delta: float) -> float:

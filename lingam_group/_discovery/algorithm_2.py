@@ -41,10 +41,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numeric.graphs import block_labels, flatten, ordered_components, reachability
-from .._numeric.runtime import track
+from .._numeric.runtime import with_progress_bar
 from .._numeric.sample import Sample
 from .algorithm_1 import Splitter, admissible_cuts, min_dependence, split_exhaustively
-from .climb import reorder_within
+from .climb import reorder_within_blocks
 from .innovations import regress_along
 from .pair_test import Tie
 from .tested_order import Partition
@@ -126,7 +126,7 @@ class CoveringSearch:
         """Return the block order when dependence up to ``delta`` is tolerated (line 6)."""
         orders = self._search_subsets(delta)
         blocks = ordered_components(orders.known, _rank_by_votes(orders.votes))
-        blocks = reorder_within(self._sample, blocks, self._constraints)
+        blocks = reorder_within_blocks(self._sample, blocks, self._constraints)
         labels = block_labels(blocks)
         ties = [cut for cut in orders.refused if len(set(labels[cut.first + cut.second])) == 1]
         return Partition(blocks, ties)
@@ -142,7 +142,7 @@ class CoveringSearch:
         known = np.zeros(shape, bool) if self._constraints is None else self._constraints.copy()
         votes = np.zeros(shape, int)
         refused = []
-        for subset in track(self._subsets, "subsets", splitter.verbose):
+        for subset in with_progress_bar(self._subsets, "subsets", splitter.verbose):
             partition = split_exhaustively(splitter, subset, self._alpha, delta, known)
             admissible = admissible_cuts(splitter, subset, self._alpha, delta, known)
             order = flatten(partition.blocks)

@@ -39,18 +39,18 @@ from .._numeric.graphs import (
     reachability,
     topological_order,
 )
-from .._numeric.runtime import kernel, part, track
-from .._numeric.sample import Sample, cholesky_pair
+from .._numeric.runtime import inline_kernel, kernel, with_progress_bar
+from .._numeric.sample import Sample, cholesky_and_inverse
 from .sparse_likelihood import (
+    COST_TOLERANCE,
     EARLIEST_BEST,
-    EQUAL_WITHIN,
     LATEST_BEST,
     MANY_VARIABLES,
     Noise,
     SparseLikelihood,
+    allowed_positions,
     choose_position,
-    free_range,
-    shift,
+    move_variable,
 )
 
 # The squared t-statistic under which a swap of two neighbours is not scored. That saves most of
@@ -74,7 +74,7 @@ _N_GIBBS_SWEEPS = 30
 _MAX_GIBBS_LOSS = 15.0
 
 
-def as_matrix(constraints: np.ndarray | None, n_variables: int) -> np.ndarray:
+def constraint_matrix(constraints: np.ndarray | None, n_variables: int) -> np.ndarray:
     """Return the constraints as the kernels take them: a contiguous matrix, and never None."""
     if constraints is None:
         return np.zeros((n_variables, n_variables), bool)
@@ -160,7 +160,7 @@ class _DenseState(NamedTuple):
     scratch: np.ndarray
 
 
-@part
+@inline_kernel
 def _score_moves(state: _DenseState, start: int, stop: int, gains: np.ndarray) -> None:
     """Score the moves of the variable at ``start`` to each position as far as ``stop``.
 
@@ -211,7 +211,7 @@ def _score_moves(state: _DenseState, start: int, stop: int, gains: np.ndarray) -
             break
 
 
-@part
+@inline_kernel
 def _rotate_and_swap(
     mover: np.ndarray, neighbour: np.ndarray, cos: float | np.float32, sin: float | np.float32
 ) -> None:
@@ -222,7 +222,7 @@ def _rotate_and_swap(
         mover[i] = passed
 
 
-@part
+@inline_kernel
 def _move(state: _DenseState, start: int, stop: int) -> None:
     """Move the variable at ``start`` to ``stop``, by one swap of neighbours at a time."""
     innovations = state.innovations
@@ -241,7 +241,7 @@ def _move(state: _DenseState, start: int, stop: int) -> None:
         _rotate_and_swap(innovations[here], innovations[there], np.float32(cos), np.float32(sin))
         state.entropies[here] = np.nan
         state.entropies[there] = np.nan
-    shift(state.order, state.positions, start, stop)
+    move_variable(state.order, state.positions, start, stop)
 
 
 @kernel
@@ -259,7 +259,7 @@ def _sweep(
         for position in range(len(move_gains)):
             move_gains[position] = 0.0 if position == start else -np.inf
         # Once toward the first position that the constraints allow, and once toward the last.
-        for stop in free_range(state.order, start, constraints):
+        for stop in allowed_positions(state.order, start, constraints):
             if stop != start:
                 _score_moves(state, start, stop, move_gains)
         _move(state, start, choose_position(move_gains, start, draws[index]))
@@ -301,7 +301,7 @@ class DenseLikelihood:
         n_variables = sample.n_variables
         self.order = np.array(order)
         # With the correlation matrix L Lᵀ, the innovations are L⁻¹ x, and cov(x, L⁻¹ x) = L.
-        factor, inverse = cholesky_pair(sample.correlation[self.order[:, None], self.order])
+        factor, inverse = cholesky_and_inverse(sample.correlation[self.order[:, None], self.order])
         loadings = np.empty((n_variables, 2 * n_variables))
         loadings[:, self.order] = inverse
         loadings[:, self.order + n_variables] = factor.T
@@ -368,7 +368,7 @@ def climb(
     """
     best = ScoredOrder(likelihood.cost(), likelihood.order.tolist())
     n_variables = len(best.order)
-    constraints = as_matrix(constraints, n_variables)
+    constraints = constraint_matrix(constraints, n_variables)
     gains = np.empty((n_variables, n_variables))
     n_idle_sweeps = 0
     is_backward = False
@@ -379,7 +379,7 @@ def climb(
         else:
             variables = likelihood.order.copy()
             draws = np.full(n_variables, EARLIEST_BEST)
-        for first in track(range(0, n_variables, _BATCH_SIZE), "order", verbose):
+        for first in with_progress_bar(range(0, n_variables, _BATCH_SIZE), "order", verbose):
             likelihood.sweep(variables[first : first + _BATCH_SIZE], constraints, gains, draws)
         is_backward = not is_backward
 
@@ -388,7 +388,7 @@ def climb(
             n_idle_sweeps = 0
         else:
             n_idle_sweeps += 1
-        if cost < best.cost - EQUAL_WITHIN:
+        if cost < best.cost - COST_TOLERANCE:
             best = ScoredOrder(cost, likelihood.order.tolist())
     return best
 
@@ -423,7 +423,7 @@ def sample_orders(
     if len(variables) < 2:
         return
     draws = _uniform_draws(len(variables))
-    constraints = as_matrix(constraints, len(likelihood.order))
+    constraints = constraint_matrix(constraints, len(likelihood.order))
     sweeps_per_batch = _BATCH_SIZE**2 // len(variables) + 1
     for first in range(0, len(draws), sweeps_per_batch):
         batch = draws[first : first + sweeps_per_batch]
@@ -479,7 +479,7 @@ def likeliest_order(
     climb on all rows takes the place of steps 3 to 5.
     """
     n_variables = sample.n_variables
-    subsample = sample.thinned(max(_SPARSE_SUBSAMPLE_ROWS, 2 * n_variables))
+    subsample = sample.subsample(max(_SPARSE_SUBSAMPLE_ROWS, 2 * n_variables))
     start = nearest_allowed_order(start, constraints)
     order = sparsest_order(subsample, start, constraints, verbose)
     if sample.is_wide or n_variables > MANY_VARIABLES:
@@ -543,7 +543,7 @@ def _combined_cost(sample: Sample, dense: ScoredOrder, n_gaussian: int) -> float
     return sparse_cost + dense.cost / max(n_gaussian, 1)
 
 
-def reorder_within(
+def reorder_within_blocks(
     sample: Sample, blocks: list[list[int]], constraints: np.ndarray | None
 ) -> list[list[int]]:
     """Return the same blocks, each with its members in the order that a climb finds likeliest.

@@ -12,10 +12,10 @@ import numpy as np
 
 from .._data.prior import Prior
 from .._numeric.graphs import (
-    between_sets,
     block_labels,
     comes_after,
     component_labels,
+    contract_nodes,
     flatten,
     ordered_components,
     reachability,
@@ -72,7 +72,7 @@ def _forbidden_effects(blocks: list[list[int]], edges: np.ndarray, prior: Prior)
     has_path = reachability(causal)
     has_longer_path = causal.astype(np.float32) @ has_path > 0
     # An edge into a block may also stand for a path through another of its members.
-    is_no_edge = prior.no_edges & ~prior.allowed_between(blocks)
+    is_no_edge = prior.no_edges & ~prior.allowed_in_reduced_form(blocks)
     is_forbidden = (has_path & prior.no_paths) | (causal & is_no_edge & ~has_longer_path)
     can_turn = ~prior.no_paths.T & (prior.allowed.T | ~causal) & ~prior.constraints
     return is_forbidden & can_turn
@@ -180,7 +180,7 @@ def _in_known_order(
     blocks = ordered_components(arcs, order)
     labels = block_labels(blocks)
     listed = []
-    for position in order_by_priority([between_sets(pairs, labels) for pairs in among_blocks]):
+    for position in order_by_priority([contract_nodes(pairs, labels) for pairs in among_blocks]):
         block = blocks[position]
         if len(block) > 1:
             inner_order = order_by_priority([submatrix(pairs, block) for pairs in within_a_block])

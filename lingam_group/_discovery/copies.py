@@ -24,7 +24,7 @@ from scipy.spatial import cKDTree
 
 from .._numeric.marginals import Discreteness, count_distinct
 from .._numeric.runtime import kernel
-from .._numeric.sample import Sample, cholesky_pair
+from .._numeric.sample import Sample, cholesky_and_inverse
 
 # The rows under which no copies are sought.
 _MIN_ROWS = 40
@@ -148,7 +148,7 @@ def _central_slice(values: np.ndarray, subsample: np.ndarray, axis: int) -> np.n
 def _whitened(values: np.ndarray, axes: np.ndarray) -> np.ndarray:
     """Return the points: the variables ``axes``, made uncorrelated and of variance 1."""
     chosen = values[axes]
-    _, inverse_factor = cholesky_pair(chosen @ chosen.T / chosen.shape[1])
+    _, inverse_factor = cholesky_and_inverse(chosen @ chosen.T / chosen.shape[1])
     return inverse_factor @ chosen
 
 

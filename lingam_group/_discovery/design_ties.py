@@ -30,8 +30,8 @@ def with_design_ties(structure: Structure, data: Data, prepared: Prepared) -> St
     sample = prepared.rows.sample
     columns = prepared.rows.columns
     amended = structure
-    if structure.has_trouble and data.computed:
-        is_computed = np.isin(columns, flatten(data.computed))
+    if structure.has_trouble and data.computed_columns:
+        is_computed = np.isin(columns, flatten(data.computed_columns))
         amended = _without_ties_at(amended, sample, is_computed, Reason.COMPUTED)
 
     if data.table.targets is not None and structure.misfit.severity > _MAX_SEVERITY:

@@ -33,21 +33,21 @@ import numpy as np
 from scipy.special import logit
 
 from .._data.fit import SURE
-from .._numeric.entropy import scaled_entropy, smoothing_taps, spread_over
+from .._numeric.entropy import add_jitter, smoothing_taps, unstandardised_entropy
 from .._numeric.graphs import block_labels, comes_after, positions_in, submatrix
 from .._numeric.marginals import Discreteness, count_distinct
-from .._numeric.nonlinear import basis_of
+from .._numeric.nonlinear import curve_basis
 from .._numeric.sample import Sample
 from .._numeric.weights import DIRECTION
-from .climb import as_matrix, nearly_gaussian, sample_orders
+from .climb import constraint_matrix, nearly_gaussian, sample_orders
 from .greedy import closest_pairs, without_shared_scale
 from .innovations import regress_along
 from .pair_test import Misfit
 from .search_rows import SearchRows
-from .sparse_likelihood import STAY, Noise, SparseLikelihood, repaired_entropy
+from .sparse_likelihood import STAY, Noise, SparseLikelihood, flexible_entropy
 
 # Callers clip the log odds to this, so that only what was given as known has a confidence of 1.
-MOST_LOG_ODDS = 7.0
+MAX_LOG_ODDS = 7.0
 
 # Constants inside the regularities. At a gap of one unit, a term is tanh(1), about three quarters.
 _LOG_CORRELATION_UNIT = 0.6
@@ -186,14 +186,14 @@ def _pairwise_entropy_gain(
     for cause in np.flatnonzero(is_compared.any(axis=0)).tolist():
         # A discrete column is jittered over its step, so that it has a density and an entropy.
         jittered = values[cause].copy()
-        spread_over(jittered, discreteness.steps[cause])
-        cause_entropy = scaled_entropy(jittered, taps, scratch)
-        basis = basis_of(values[cause])
+        add_jitter(jittered, discreteness.steps[cause])
+        cause_entropy = unstandardised_entropy(jittered, taps, scratch)
+        basis = curve_basis(values[cause])
         for effect in is_compared[:, cause].nonzero()[0].tolist():
             slope = np.float32(sample.correlation[effect, cause])
             residual = values[effect] - slope * values[cause]
-            spread_over(residual, discreteness.steps[effect])
-            noise_entropy = repaired_entropy(residual, basis, taps, scratch)
+            add_jitter(residual, discreteness.steps[effect])
+            noise_entropy = flexible_entropy(residual, basis, taps, scratch)
             entropies[effect, cause] = cause_entropy + noise_entropy
     return np.tanh((entropies.T - entropies) / _ENTROPY_UNIT)
 
@@ -270,7 +270,7 @@ def _sample_for_likelihood(
     """Choose the rows for the margins. Under misfit, take out a scale that all columns share."""
     n_variables = len(order)
     if misfit.severity <= 0.5:
-        sample = rows.sample.thinned(max(_MAX_CELLS // n_variables, 2 * n_variables + 1))
+        sample = rows.sample.subsample(max(_MAX_CELLS // n_variables, 2 * n_variables + 1))
     else:
         sample = rows.subsample  # misfit is bias, which more rows do not lessen
     if misfit.severity and not discreteness.is_discrete.any():
@@ -321,7 +321,7 @@ def margins(likelihood: SparseLikelihood, constraints: np.ndarray | None) -> np.
     n_variables = len(order)
     gains = np.empty((n_variables, n_variables))
     no_moves = np.full(n_variables, STAY)  # every move is scored, and none is made
-    likelihood.sweep(order, as_matrix(constraints, n_variables), gains, no_moves)
+    likelihood.sweep(order, constraint_matrix(constraints, n_variables), gains, no_moves)
     gains = np.maximum(gains[order], -_ABANDONED_MOVE_LOSS)  # [old position, new position]
 
     # Entry [i, k] is the best gain of moving i to a position of at most k, or of at least k.

@@ -38,11 +38,11 @@ from .design_ties import ties_of_experiments, with_design_ties
 from .experiments import Experiments
 from .group_slopes import DifferingSlope
 from .innovations import regress_along
-from .inside import Resolution, resolve, untied_members
+from .inside import Resolution, resolve_blocks, untied_members
 from .outliers import find_outliers
 from .prepare import Prepared, prepare
 from .refits import find_clean_part, firm_edges, with_clean_part, with_scale_scores
-from .search import Searched, Searcher, find_order
+from .search import Searcher, SearchResult, find_order
 from .search_rows import SearchRows
 from .structure import (
     Structure,
@@ -54,7 +54,7 @@ from .structure import (
     weigh_pairs,
     with_declared,
 )
-from .tested_order import Search, TestedOrder, distinct_steps
+from .tested_order import Search, TestedOrder, distinct_block_orders
 from .tie_reasons import with_listing
 
 # Two exogenous variables are correlated from this |r| √n on, which is a two-sided p of 0.001.
@@ -85,7 +85,7 @@ def discover(data: Data, options: SearchOptions, resample: np.ndarray | None = N
     structure = obeying_declared(structure, prepared.prior)
 
     columns = prepared.rows.columns
-    inside = resolve(prepared.rows, structure, prepared.prior) if options.resolves else None
+    inside = resolve_blocks(prepared.rows, structure, prepared.prior) if options.resolves else None
     untied = [] if data.prior.has_a_loop else untied_members(prepared.rows, structure)
     return Discovery(
         structure=structure.renumbered(columns),
@@ -111,7 +111,7 @@ def trace_path(
         return structure.renumbered(prepared.rows.columns).blocks
 
     if deltas is None:
-        return distinct_steps(blocks_at, search.next_delta)
+        return distinct_block_orders(blocks_at, search.next_delta)
     return [(float(delta), blocks_at(delta)) for delta in deltas]
 
 
@@ -191,7 +191,7 @@ class _BlockSearch:
         search = self._searches[key]
         partition = search.at(delta)
         partition = partition._replace(blocks=with_declared(partition.blocks, prepared.prior))
-        tested = self.searcher.tested(rows, search, delta)
+        tested = self.searcher.ensure_tested(rows, search, delta)
 
         # Step 4 decides nothing here, but its probabilities are reported.
         if tested not in self._weighed:
@@ -201,7 +201,7 @@ class _BlockSearch:
 
         # Step 5. The paper's searches, and other measures, keep their own order.
         if tested is search or prepared.prior.blocks:
-            searched = Searched(rows, tested, tested)
+            searched = SearchResult(rows, tested, tested)
             partition = oriented(partition, searched, ties, log_odds, constraints)
         return assemble(partition, ties, log_odds)
 
@@ -231,7 +231,7 @@ class Discovery:
     @property
     def discreteness(self) -> Discreteness:
         """Which variables take few values."""
-        return self._rows.discreteness.among(self._positions)
+        return self._rows.discreteness.select(self._positions)
 
     @property
     def row_correlation(self) -> RowCorrelation:
@@ -298,7 +298,7 @@ class Discovery:
         blocks = self.structure.blocks
         sample = self._rows.shrunk.sample.select(self._positions.tolist())
         is_clear = regress_along(sample, flatten(blocks)).edges & ~same_block(blocks)
-        is_forbidden = is_clear & ~prior.allowed_between(blocks)
+        is_forbidden = is_clear & ~prior.allowed_in_reduced_form(blocks)
 
         z_scores = np.abs(sample.correlation) * math.sqrt(sample.n_rows)
         are_exogenous = np.outer(prior.is_exogenous, prior.is_exogenous)

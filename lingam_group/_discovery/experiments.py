@@ -25,9 +25,9 @@ import numpy as np
 from scipy.stats import ks_2samp
 
 from .._data.centring import Completed
-from .._data.design import HELD_WITHIN
+from .._data.design import MAX_HELD_VARIATION
 from .._data.fixed_effects import Absorber, regressed_out
-from .._data.imputation import roughly_filled
+from .._data.imputation import fill_with_group_means
 from .._data.prior import Prior
 from .._data.table import Table
 from .._numeric.graphs import comes_after
@@ -221,10 +221,12 @@ def _without_controls(values: np.ndarray, table: Table, table_rows: np.ndarray) 
     """
     if table.controls is None:
         return values
-    setting = table.taking(table_rows)
+    setting = table.take_rows(table_rows)
     assert setting.controls is not None
     absorber = Absorber(setting.fixed_effects, len(table_rows))
-    controls = absorber.centred(roughly_filled(setting.controls.numbers, absorber.main))
+    controls = absorber.centred(
+        fill_with_group_means(setting.controls.numbers, absorber.largest_factor)
+    )
     return regressed_out(absorber.centred(values), controls)
 
 
@@ -304,7 +306,7 @@ def _find_moved_variables(
         dof = max(n_rows / rows_per_cluster - 3, 1)
         min_correlation = np.tanh(_CLEAR_Z / np.sqrt(dof))
         for target in is_set.nonzero()[0]:
-            is_held_constant = std[target] < HELD_WITHIN * abs(shifts[setting, target])
+            is_held_constant = std[target] < MAX_HELD_VARIATION * abs(shifts[setting, target])
             if not is_held_constant:
                 correlations = settings.scatters[setting, target] / n_rows / std / std[target]
                 moved[:, target] |= (np.abs(correlations) > min_correlation) & ~is_set

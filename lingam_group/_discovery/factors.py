@@ -24,9 +24,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numeric.factor_analysis import expect, promax, run_em, toward_varimax
+from .._numeric.factor_analysis import damped_varimax, expectation_step, promax, run_em
 from .._numeric.sample import Sample
-from .._numeric.selection import most_parents, workspace
+from .._numeric.selection import allocate_workspace, parent_limit
 from .climb import sparsest_order
 
 _MAX_VARIABLES = 100  # a wider table is not searched for factors
@@ -118,7 +118,7 @@ def _exploratory_loadings(sample: Sample, max_factors: int) -> np.ndarray:
             break
         excess = eigenvalues[-n_factors:] - eigenvalues[:-n_factors].mean()
         unrotated = residual_std[:, None] * eigenvectors[:, -n_factors:] * np.sqrt(excess + 1e-6)
-        loadings = promax(toward_varimax(unrotated[:, ::-1]))
+        loadings = promax(damped_varimax(unrotated[:, ::-1]))
         has_markers = _count_markers(loadings) >= _MIN_MEMBERS
         if has_markers.sum() >= best.shape[1]:
             best = loadings[:, has_markers]
@@ -163,14 +163,14 @@ def _em_stages(
     n_rows = _effective_n_rows(sample)
     edge_penalty = math.log(n_rows) / 2 + 1
     node_order = [*range(n_variables, n_nodes), *order]
-    scratch = workspace(n_nodes, most_parents(sample))
+    scratch = allocate_workspace(n_nodes, parent_limit(sample))
 
     # The first E step, under independent factors, fills in the correlations of all the nodes.
     coef = np.zeros((n_nodes, n_nodes))
     coef[:n_variables, n_variables:] = start
     noise_variances = np.maximum(1 - (coef**2).sum(axis=1), _MIN_UNIQUENESS)
     node_correlation = np.zeros((n_nodes, n_nodes))
-    expect(sample.correlation, coef, noise_variances, node_correlation)
+    expectation_step(sample.correlation, coef, noise_variances, node_correlation)
     coef[:] = 0
 
     stages = _STAGES if n_factors else _STAGES_WITHOUT_FACTORS

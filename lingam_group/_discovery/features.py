@@ -31,8 +31,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numeric.autocorrelation import RowCorrelation, fill_autocorrelations, variance_inflation
-from .._numeric.runtime import inner, kernel, part
-from .._numeric.sample import stretches
+from .._numeric.runtime import inline_kernel, inner_kernel, kernel
+from .._numeric.sample import consecutive_runs
 
 # Raw feature k is u ** _POWERS[k] * g ** _RATES[k].
 _POWERS = (1, 0, 1, 0, 1, 0)
@@ -44,7 +44,7 @@ WIDENING = 1  # independent noise is added: mean(f'')
 STRETCH = 2  # u is multiplied by a constant: mean(u f')
 
 # A pair is skewed if its two `Features.skew` add up to more. 2% of symmetric pairs do.
-SKEWED_ABOVE = 8.0
+SKEW_THRESHOLD = 8.0
 
 # Rows in one chunk: they stay in the cache, and their sums in single precision stay accurate.
 _ROWS_AT_ONCE = 512
@@ -92,20 +92,24 @@ class Features(NamedTuple):
     values: np.ndarray
     transform: np.ndarray
     skew: np.ndarray
-    moves: np.ndarray
+    responses: np.ndarray
 
-    def memory(self, row_correlation: RowCorrelation, count: int | None = None) -> np.ndarray:
+    def autocorrelations(
+        self, row_correlation: RowCorrelation, count: int | None = None
+    ) -> np.ndarray:
         """Return the autocorrelations of u and P(u), for the first ``count`` variables or all.
 
         They start at lag 1, are multiplied by ``row_correlation.scale``, and have the shape
         (count, 5, n_lags).
         """
-        values = np.ascontiguousarray(stretches(self.values[:count], _MAX_AUTOCORRELATION_ROWS))
+        values = np.ascontiguousarray(
+            consecutive_runs(self.values[:count], _MAX_AUTOCORRELATION_ROWS)
+        )
         n_variables, n_rows = values.shape
         correlations = np.empty((n_variables, 5, row_correlation.n_lags(n_rows)))
         workspace = np.empty((6, n_rows), np.float32)
         _fill_feature_autocorrelations(values, self.transform, workspace, correlations)
-        return row_correlation.scale * correlations
+        return row_correlation.autocorrelation_multiplier * correlations
 
 
 # Evaluating features
@@ -159,7 +163,7 @@ def _fill_features(u: np.ndarray, g: np.ndarray, transform: np.ndarray, out: np.
 # Whitening
 
 
-def features_of(values: np.ndarray, n_regressors: np.ndarray | None = None) -> Features:
+def whitened_features(values: np.ndarray, n_regressors: np.ndarray | None = None) -> Features:
     """Find the whitened features of each variable.
 
     Parameters
@@ -254,7 +258,7 @@ def _add_moments(u: np.ndarray, g: np.ndarray, sums: np.ndarray) -> None:
         sums[rate, 3] += sum3
 
 
-@part
+@inline_kernel
 def _fill_raw_responses(moments: np.ndarray, raw_responses: np.ndarray) -> None:
     """Write the means of f', f'' and u f' for each raw feature f, with shape (3, 6).
 
@@ -272,7 +276,7 @@ def _fill_raw_responses(moments: np.ndarray, raw_responses: np.ndarray) -> None:
         raw_responses[STRETCH, raw] = k * mean_f - r * mean_u2_f
 
 
-@part
+@inline_kernel
 def _fill_system(
     moments: np.ndarray, raw_responses: np.ndarray, remove_slope: bool, system: np.ndarray
 ) -> None:
@@ -303,7 +307,7 @@ def _fill_system(
             system[i, j] = covariance
 
 
-@part
+@inline_kernel
 def _whiten(
     system: np.ndarray, undamped: np.ndarray, max_slope: float, max_curvature: float
 ) -> None:
@@ -336,7 +340,7 @@ def _whiten(
     _solve_cholesky_factor(system)
 
 
-@inner
+@inner_kernel
 def _solve_cholesky_factor(system: np.ndarray) -> None:
     """Multiply ``system`` = [C, B] in place by L⁻¹, where C = L L' is its leading square.
 
@@ -351,7 +355,7 @@ def _solve_cholesky_factor(system: np.ndarray) -> None:
                 system[later, column] -= system[i, later] * system[i, column]
 
 
-@part
+@inline_kernel
 def _fill_responses(
     transform: np.ndarray, raw_responses: np.ndarray, responses: np.ndarray
 ) -> None:
@@ -378,7 +382,7 @@ def _fill_responses(
 # The z-scores of products
 
 
-def score_listed(features: Features, pairs: np.ndarray) -> np.ndarray:
+def product_z_scores(features: Features, pairs: np.ndarray) -> np.ndarray:
     """Return the z-scores of the products of two variables' features, as if rows were independent.
 
     Parameters
@@ -509,7 +513,7 @@ def _add_products(
 # Correlated rows
 
 
-def serial_spread(autocorrelations: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+def z_score_std(autocorrelations: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     """Return the standard deviation of each z-score where rows are correlated.
 
     By Bartlett's formula it is sqrt(1 + 2 Σ_k r_f(k) r_h(k)), here at least 1, where r_f and r_h

@@ -24,18 +24,18 @@ from functools import partial
 import numpy as np
 
 from .._numeric.autocorrelation import INDEPENDENT, RowCorrelation
-from .._numeric.entropy import entropy, scaled_entropy, smoothing_taps
+from .._numeric.entropy import entropy, smoothing_taps, unstandardised_entropy
 from .._numeric.graphs import flatten
 from .._numeric.marginals import Discreteness
-from .._numeric.runtime import kernel, track
+from .._numeric.runtime import kernel, with_progress_bar
 from .._numeric.sample import Sample
-from .algorithm_1 import Splitter, respects
+from .algorithm_1 import Splitter, respects_constraints
 from .climb import (
     climb,
     guess_order,
     likeliest_order,
     nearest_allowed_order,
-    reorder_within,
+    reorder_within_blocks,
     sparsest_order,
 )
 from .innovations import regress_along
@@ -109,7 +109,7 @@ def greedy_search(
     order = likeliest_order(sample, start, constraints, verbose)
     tested = run_tests(order)
 
-    subsample = sample.thinned(_SPLIT_SUBSAMPLE_ROWS)
+    subsample = sample.subsample(_SPLIT_SUBSAMPLE_ROWS)
     splitter = Splitter(subsample, moments, n_jobs=1, row_correlation=row_correlation)
     tried: set[frozenset[int]] = set()
     # Splitting regresses out all earlier blocks, which takes more rows than wide data have.
@@ -120,7 +120,7 @@ def greedy_search(
         if len(parts) == len(blocks):
             break
         tried.update(frozenset(block) for block in blocks + parts)
-        order = flatten(reorder_within(sample, parts, constraints))
+        order = flatten(reorder_within_blocks(sample, parts, constraints))
         tested = run_tests(order)
 
     if measure is not moments:
@@ -149,7 +149,7 @@ def _split_blocks(
         _likely_cuts, constraints=constraints, row_correlation=splitter.row_correlation
     )
     parts: list[list[int]] = []
-    for block in track(blocks, "splitting blocks", verbose):
+    for block in with_progress_bar(blocks, "splitting blocks", verbose):
         is_hopeless = edges_only and len(block) > MANY_VARIABLES and tested.misfit.is_widespread
         if len(block) < _MIN_BLOCK_TO_SPLIT or frozenset(block) in tried or is_hopeless:
             parts.append(block)
@@ -192,7 +192,7 @@ def _likely_cuts(
         if scores[seed, last] > _MAX_CUT_SCORE or len(cuts) == _MAX_CUTS:
             break
         cut = sorted(members[seed, : last + 1].tolist())
-        if cut not in cuts and respects(variables, cut, constraints):
+        if cut not in cuts and respects_constraints(variables, cut, constraints):
             cuts.append(cut)
     return cuts
 
@@ -366,6 +366,8 @@ def joint_entropies(values: np.ndarray, correlation: np.ndarray, pairs: np.ndarr
         effects = pairs[:, cause].nonzero()[0]
         slopes = correlation[effects, cause, None].astype(np.float32)
         residuals = values[effects] - slopes * values[cause]
-        entropies[effects, cause] = [scaled_entropy(row, taps, scratch) for row in residuals]
+        entropies[effects, cause] = [
+            unstandardised_entropy(row, taps, scratch) for row in residuals
+        ]
         entropies[effects, cause] += entropy(values[cause], taps)
     return entropies

@@ -24,7 +24,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numeric.autocorrelation import RowCorrelation
-from .._numeric.entropy import best_rotation, smoothing_taps, turn
+from .._numeric.entropy import best_rotation, rotation_matrix, smoothing_taps
 from .._numeric.graphs import component_labels
 from .._numeric.marginals import looks_gaussian
 from .pair_test import PairTests, run_pair_tests
@@ -91,7 +91,7 @@ def unmix(innovations: np.ndarray, row_correlation: RowCorrelation) -> Unmixed:
         for pair in pairs:
             angle, gain = best_rotation(components[pair[0]], components[pair[1]], taps, _N_HALVINGS)
             if gain * n_rows > _MIN_GAIN:
-                givens = turn(angle)
+                givens = rotation_matrix(angle)
                 components[pair] = givens @ components[pair]
                 rotation[pair] = givens @ rotation[pair]
                 has_moved[pair] = True

@@ -18,7 +18,7 @@ from .._numeric.autocorrelation import INDEPENDENT, RowCorrelation
 from .._numeric.graphs import positions_in, submatrix
 from .._numeric.marginals import Discreteness
 from .._numeric.nonlinear import fit_logistic
-from .._numeric.sample import Sample, cholesky_pair
+from .._numeric.sample import Sample, cholesky_and_inverse
 from .sparse_likelihood import SparseLikelihood
 
 # The level at which a coefficient counts as an edge, before it is divided by p.
@@ -67,7 +67,7 @@ def regress_along(
         return _regress_on_chosen_parents(sample, order)
 
     variables = np.array(order)
-    _, inverse_factor = cholesky_pair(submatrix(sample.correlation, variables))
+    _, inverse_factor = cholesky_and_inverse(submatrix(sample.correlation, variables))
     positions = positions_in(variables)
     whitening = submatrix(inverse_factor, positions)
     t_squared = submatrix(_t_squared(inverse_factor, sample.n_rows), positions)
@@ -112,7 +112,7 @@ def _edge_threshold(n_variables: int) -> float:
     return chdtri(1, _EDGE_LEVEL / n_variables)
 
 
-def allow_for_steps(
+def innovations_for_discrete(
     sample: Sample, regressions: Regressions, discreteness: Discreteness
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the innovations, with those of discrete variables made fit for the pair tests.

@@ -45,7 +45,7 @@ from . import ica
 from .pair_test import run_pair_tests
 from .search_rows import SearchRows
 from .structure import Structure
-from .tie_tests import COULD_BE_REAL, LIKELY
+from .tie_tests import LIKELY_TIE, POSSIBLE_TIE
 
 _MIN_ROWS = 100  # to resolve any block
 _MIN_ROWS_PER_MEMBER = 25  # to resolve a larger one
@@ -67,7 +67,9 @@ class Resolution(NamedTuple):
     coef: np.ndarray  # NaN where a pair shares a hidden cause or is not resolved
     stderr: np.ndarray
     remark: str | None = None  # for the summary, to follow the block's name
-    is_rough: bool = False  # misfit or serial correlation leaves ``stderr`` good for pruning only
+    has_rough_stderr: bool = (
+        False  # misfit or serial correlation leaves ``stderr`` good for pruning only
+    )
 
 
 SINGLE = Resolution("single", np.zeros((1, 1)), np.zeros((1, 1)))
@@ -95,7 +97,7 @@ class _Unmixing(NamedTuple):
         return max(_MIN_Z, math.sqrt(2 * math.log(20 * self.matrix.size)))
 
 
-def resolve(rows: SearchRows, structure: Structure, prior: Prior) -> list[Resolution]:
+def resolve_blocks(rows: SearchRows, structure: Structure, prior: Prior) -> list[Resolution]:
     """Return the inside of each block, with coefficients in the units of the data."""
     has_misfit = structure.misfit.is_clear or bool(rows.discreteness.is_discrete.all())
     tied_outside = _possibly_tied_across_blocks(structure)
@@ -127,7 +129,7 @@ def _possibly_tied_across_blocks(structure: Structure) -> set[int]:
     The set is empty if the other variables clearly misfit too, as misfit then explains the ties.
     """
     labels = block_labels(structure.blocks)
-    ties = structure.dropped[structure.dropped["probability"] > COULD_BE_REAL]
+    ties = structure.dropped[structure.dropped["probability"] > POSSIBLE_TIE]
     ties = ties[labels[ties["first"]] != labels[ties["second"]]]
     others = np.setdiff1d(np.arange(len(labels)), ties["second"])
     if structure.misfit.among(others).is_clear:
@@ -379,7 +381,7 @@ def untied_members(rows: SearchRows, structure: Structure) -> list[int]:
         n_members = len(block)
         if n_members < 3 or sample.is_wide:
             continue
-        has_no_likely_tie = structure.tie_probability[np.ix_(block, block)].max(axis=1) < LIKELY
+        has_no_likely_tie = structure.tie_probability[np.ix_(block, block)].max(axis=1) < LIKELY_TIE
         if not has_no_likely_tie[1:-1].any():
             continue
         order = flatten(structure.blocks[: position + 1])

@@ -38,18 +38,18 @@ import numpy as np
 from scipy.special import erfcx
 
 from .._numeric.autocorrelation import INDEPENDENT, RowCorrelation
-from .._numeric.runtime import inner, kernel
+from .._numeric.runtime import inner_kernel, kernel
 from .._numeric.weights import AIMED
 from .features import (
     SHIFT,
-    SKEWED_ABOVE,
+    SKEW_THRESHOLD,
     STRETCH,
     VARIABLES_AT_ONCE,
     WIDENING,
     Features,
-    features_of,
-    score_listed,
-    serial_spread,
+    product_z_scores,
+    whitened_features,
+    z_score_std,
 )
 
 # Results
@@ -98,7 +98,7 @@ class PairShapes(NamedTuple):
 
     aimed: np.ndarray  # the neg_log_p of the aimed test
     is_shifted: np.ndarray  # whether the later variable's mean moves more than its variance
-    bend: np.ndarray  # the share of the dependence that lies in its mean alone
+    mean_shift_share: np.ndarray  # the share of the dependence that lies in its mean alone
     beyond_scale: np.ndarray  # the dependence that remains once a shared scale is taken out
     shared_scale: float  # the size of that scale, which does not grow with the rows
 
@@ -137,7 +137,7 @@ def _tail_table(weights: np.ndarray) -> np.ndarray:
     return np.array([q, np.maximum(exponent - np.log(scaled_tail), 0)])
 
 
-@inner
+@inner_kernel
 def _interpolate_tail(statistic: float, table: np.ndarray) -> float:
     """Return the neg_log_p of ``statistic``: linear within a `_tail_table`, constant beyond it."""
     below = 0
@@ -168,7 +168,7 @@ _WEIGHTS_IF_SYMMETRIC = np.where(_PRODUCT_DEGREES % 2, 0.2, 1.0) * _WEIGHTS_IF_S
 _OMNIBUS_WEIGHTS = np.array([_WEIGHTS_IF_SYMMETRIC, _WEIGHTS_IF_SKEWED])
 
 
-def judge_scores(features: Features, pairs: np.ndarray, scores: np.ndarray) -> np.ndarray:
+def omnibus_test(features: Features, pairs: np.ndarray, scores: np.ndarray) -> np.ndarray:
     """Run the omnibus test on the z-scores of some pairs.
 
     Parameters
@@ -205,7 +205,7 @@ def _fill_omnibus_test(
 ) -> None:
     """Write each pair's neg_log_p and dependence to ``out``, of shape (2, n_pairs)."""
     for pair in range(len(pairs)):
-        is_skewed = int(skew[pairs[pair, 0]] + skew[pairs[pair, 1]] > SKEWED_ABOVE)
+        is_skewed = int(skew[pairs[pair, 0]] + skew[pairs[pair, 1]] > SKEW_THRESHOLD)
         statistic = sum_of_squares = 0.0
         for i in range(5):
             for j in range(5):
@@ -252,7 +252,7 @@ def _aimed_test(features: Features, pairs: np.ndarray, scores: np.ndarray) -> np
     # The cache is keyed by the weights, so that it follows a change of `AIMED`.
     weights, tails = _aimed_weights_and_tails(*map(tuple, AIMED.values()))
     results = np.empty((5, len(pairs)))
-    _fill_aimed_test(scores, pairs, features.skew, features.moves, weights, tails, results)
+    _fill_aimed_test(scores, pairs, features.skew, features.responses, weights, tails, results)
     return results
 
 
@@ -280,7 +280,7 @@ def _fill_aimed_test(
     for pair in range(len(pairs)):
         earlier = pairs[pair, 0]
         later = pairs[pair, 1]
-        is_skewed = int(skew[earlier] + skew[later] > SKEWED_ABOVE)
+        is_skewed = int(skew[earlier] + skew[later] > SKEW_THRESHOLD)
         weights = both_weights[is_skewed]
         statistic = shift_excess = mean_squares = overlap = sum_of_squares = 0.0
         for i in range(5):
@@ -321,7 +321,7 @@ def _fill_aimed_test(
 _MIN_VARIABLES_FOR_SCALE = 4
 
 
-def scale_taken_out(overlaps: np.ndarray, norms: np.ndarray, scale: float) -> np.ndarray:
+def shared_scale_coef(overlaps: np.ndarray, norms: np.ndarray, scale: float) -> np.ndarray:
     """Return the multiple of d to take from each pair's z-scores, for a shared ``scale``.
 
     It is ``overlaps / norms`` clipped to [0, scale], so a pair gives up no more than it has.
@@ -331,7 +331,7 @@ def scale_taken_out(overlaps: np.ndarray, norms: np.ndarray, scale: float) -> np
 
 def _stretch_norms(features: Features, names: np.ndarray | None) -> np.ndarray:
     """Return each pair's norm Σ d_ij², in a square matrix where variable k is at ``names[k]``."""
-    squared_lengths = np.square(features.moves[:, STRETCH]).sum(axis=1) + 1e-9
+    squared_lengths = np.square(features.responses[:, STRETCH]).sum(axis=1) + 1e-9
     if names is not None:
         squared_lengths = squared_lengths[names.argsort()]
     return squared_lengths[:, None] * squared_lengths
@@ -348,7 +348,7 @@ def _remove_shared_scale(
     scale = max(np.median((overlaps / norms)[is_pair]), 0)
     if not scale:
         return sum_of_squares, 0.0
-    coef = scale_taken_out(overlaps, norms, scale)
+    coef = shared_scale_coef(overlaps, norms, scale)
     return sum_of_squares - coef * (2 * overlaps - coef * norms), scale
 
 
@@ -377,11 +377,11 @@ def run_listed_tests(
     -------
     PairTests of arrays with shape (n_pairs,)
     """
-    features = features_of(values, n_regressors)
+    features = whitened_features(values, n_regressors)
     pairs = np.ascontiguousarray(pairs)
     results = np.empty((2, len(pairs)))
     for batch, scores in _z_score_batches(features, pairs, row_correlation):
-        results[:, batch] = judge_scores(features, pairs[batch], scores)
+        results[:, batch] = omnibus_test(features, pairs[batch], scores)
     return PairTests(results[0], results[1])
 
 
@@ -447,7 +447,7 @@ def run_both_tests(
     PairTests and PairShapes of arrays with shape (n_variables, n_variables)
     """
     n_variables, n_rows = innovations.shape
-    features = features_of(innovations)
+    features = whitened_features(innovations)
     pairs = pairs_between(range(n_variables), range(n_variables))
     omnibus_results = np.zeros((2, n_variables, n_variables))
     aimed_results = np.zeros((5, n_variables, n_variables))
@@ -456,7 +456,7 @@ def run_both_tests(
         if mean_only is not None:
             scores[mean_only[batch_pairs[:, 1]], :, 1:] = 0
         earlier, later = batch_pairs.T if names is None else names[batch_pairs.T]
-        omnibus_results[:, later, earlier] = judge_scores(features, batch_pairs, scores)
+        omnibus_results[:, later, earlier] = omnibus_test(features, batch_pairs, scores)
         aimed_results[:, later, earlier] = _aimed_test(features, batch_pairs, scores)
     tests = PairTests(*omnibus_results)
     aimed, shift_excess, mean_squares, overlaps, sum_of_squares = aimed_results
@@ -503,13 +503,15 @@ def _z_score_batches(
     features: Features, pairs: np.ndarray, row_correlation: RowCorrelation
 ) -> Iterator[tuple[slice, np.ndarray]]:
     """Yield slices of ``pairs``, and their z-scores, of shape (n_batch_pairs, 5, 5)."""
-    autocorrelations = features.memory(row_correlation) if row_correlation.is_present else None
+    autocorrelations = (
+        features.autocorrelations(row_correlation) if row_correlation.is_present else None
+    )
     batch_size = (VARIABLES_AT_ONCE // 2) ** 2
     for start in range(0, len(pairs), batch_size):
         batch = slice(start, start + batch_size)
-        scores = score_listed(features, pairs[batch])
+        scores = product_z_scores(features, pairs[batch])
         if autocorrelations is not None:
-            scores /= serial_spread(autocorrelations, pairs[batch])
+            scores /= z_score_std(autocorrelations, pairs[batch])
         yield batch, scores
 
 
@@ -650,6 +652,6 @@ def measure_misfit(
     )
 
 
-def beyond_chance(dependence: np.ndarray, n_rows: int) -> np.ndarray:
+def excess_dependence(dependence: np.ndarray, n_rows: int) -> np.ndarray:
     """Return ``dependence`` less what the model gives, clipped to [0, 1] so a mean is steady."""
     return (dependence - _NULL_DEPENDENCE / n_rows).clip(0, 1)

@@ -21,7 +21,7 @@ from .group_slopes import DifferingSlope, harmonise_slopes
 from .measures import is_moments
 from .redraw import redraw_gaps
 from .search import Searcher
-from .search_rows import SearchRows, as_given, rows_for_the_search
+from .search_rows import SearchRows, prepare_search_rows, untouched_search_rows
 
 # An instrument clearly moves a variable under the first p-value, and may do so under the second.
 _CLEAR_P_VALUE = 0.003
@@ -88,9 +88,9 @@ def prepare(
     elif table.groups is not None:
         sample, differing_slopes = harmonise_slopes(sample, table.groups[completed.searched_rows])
 
-    if completed.is_seen is not None and completed.discreteness is not None:
+    if completed.is_observed is not None and completed.discreteness is not None:
         is_continuous = ~completed.discreteness.is_discrete[:, None]
-        sample = redraw_gaps(sample, ~completed.is_seen & is_continuous)
+        sample = redraw_gaps(sample, ~completed.is_observed & is_continuous)
 
     if suggested.instruments.any():
         after_treatment = _orders_from_instruments(sample, suggested)
@@ -100,15 +100,15 @@ def prepare(
     # Only the default measure gets arranged rows; another may rely on their order or signs.
     if is_moments(searcher.measure):
         clusters = None if table.clusters is None else table.clusters[completed.searched_rows]
-        rows = rows_for_the_search(sample, weighs_ties, completed.discreteness, clusters)
+        rows = prepare_search_rows(sample, weighs_ties, completed.discreteness, clusters)
     else:
-        rows = as_given(sample, completed.discreteness)
+        rows = untouched_search_rows(sample, completed.discreteness)
     if completed.searched_rows is not None:  # so that extreme rows are numbered as in the table
         shrunk = rows.shrunk._replace(rows=completed.searched_rows[rows.shrunk.rows])
         rows = replace(rows, shrunk=shrunk)
 
     known = None if certain.is_empty else submatrix(certain.constraints, rows.columns)
-    prior = suggested.among(rows.columns)
+    prior = suggested.permuted(rows.columns)
     return Prepared(completed, sample, experiments, differing_slopes, rows, prior, known)
 
 

@@ -14,10 +14,10 @@ estimated from the current residuals, move the missing cells.
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from .._data.canonical import arrange
+from .._data.canonical import canonical_form
 from .._numeric.sample import Sample, standardise
 from .climb import guess_order, likeliest_order
-from .search_rows import shrink_extremes
+from .search_rows import shrink_outliers
 from .sparse_likelihood import SparseLikelihood
 
 # The times that the graph is fitted.
@@ -42,7 +42,7 @@ def redraw_gaps(sample: Sample, is_gap: np.ndarray) -> Sample:
     if sample.is_wide or not is_gap.any():
         return sample
     # In this arrangement the draws do not depend on how the table is stored.
-    arranged = arrange(sample, keep_rows=False)
+    arranged = canonical_form(sample, keep_rows=False)
     cells = np.ix_(arranged.columns, arranged.rows)
     is_gap = is_gap[cells]
     values = arranged.sample.values.astype(float)
@@ -50,7 +50,7 @@ def redraw_gaps(sample: Sample, is_gap: np.ndarray) -> Sample:
     rng = np.random.default_rng(0)
     order = guess_order(arranged.sample)
     for _ in range(_N_ROUNDS):
-        shrunk = shrink_extremes(Sample(*standardise(values))).sample
+        shrunk = shrink_outliers(Sample(*standardise(values))).sample
         order = likeliest_order(shrunk, order)
         standardised_coef = SparseLikelihood(shrunk, order).coef
         coef = standardised_coef * shrunk.std[:, None] / shrunk.std

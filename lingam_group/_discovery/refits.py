@@ -20,21 +20,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.prior import FEWEST_ITEMS
-from .._numeric.factor_analysis import one_factor, score_weights
-from .._numeric.graphs import between_sets, same_block, submatrix
+from .._data.prior import MIN_ITEMS
+from .._numeric.factor_analysis import one_factor_loadings, score_weights
+from .._numeric.graphs import contract_nodes, same_block, submatrix
 from .._numeric.marginals import Discreteness
-from .._numeric.sample import Sample, standardised
+from .._numeric.sample import Sample, standardised_sample
 from .climb import climb
 from .directions import direction_log_odds
-from .pair_test import beyond_chance
+from .pair_test import excess_dependence
 from .prepare import Prepared
 from .search import Searcher, find_order
 from .search_rows import SearchRows
 from .sparse_likelihood import SparseLikelihood
 from .structure import Weighed, weigh_pairs
 from .tested_order import MeasuredOrder, TestedOrder, run_edge_tests
-from .tie_tests import LIKELY, FailedTests, weigh_failed_tests
+from .tie_tests import LIKELY_TIE, FailedTests, weigh_failed_tests
 from .ties import Ties, tie_probabilities
 
 # No clean part is sought among more columns than this.
@@ -79,7 +79,7 @@ def find_clean_part(
         variables = sorted(order)
         start = [variables.index(variable) for variable in order]
         part_constraints = None if constraints is None else submatrix(constraints, variables)
-        part = find_order(rows.among(variables), searcher, part_constraints, start)
+        part = find_order(rows.select(variables), searcher, part_constraints, start)
         part_failed = weigh_failed_tests(part.rows, part.tested)
         misfit = part_failed.misfit
         if misfit.z > _MAX_REMAINING * previous_z:  # so a part would pass only by chance
@@ -110,7 +110,7 @@ def _candidate_orders(
     if sample.is_wide or n_variables > _MAX_COLUMNS:
         return
     min_kept = max(_MIN_COLUMNS, math.ceil(_MIN_SHARE * n_variables))
-    sample = sample.thinned(_SCREENING_ROWS)
+    sample = sample.subsample(_SCREENING_ROWS)
     unflawed = [variable for variable in order if not is_flawed[variable]]
 
     edge_misfit = submatrix(edge_misfit, order)  # from here on, by position in ``order``
@@ -122,7 +122,7 @@ def _candidate_orders(
             for suspect in suspects
         ]
         best, order = min(trials, key=lambda trial: trial[0].misfit.neg_log_p.sum())
-        remaining = beyond_chance(best.tests.dependence, sample.n_rows) * best.edges
+        remaining = excess_dependence(best.tests.dependence, sample.n_rows) * best.edges
         edge_misfit = submatrix(remaining, best.order)
         if not best.misfit.is_widespread:
             yield order
@@ -161,7 +161,7 @@ def with_clean_part(ties: Ties, log_odds: np.ndarray, part: CleanPart) -> Weighe
     from_tests[inside] = part.ties.failed.probability
     # A factor may have items outside the part, so the whole table's factors stay.
     from_cues = ties.cues.probability.copy()
-    from_cues[inside] = np.maximum(part.ties.cues.probability, ties.cues.by_factor[inside])
+    from_cues[inside] = np.maximum(part.ties.cues.probability, ties.cues.factor_probability[inside])
 
     failed = ties.failed._replace(probability=from_tests)
     cues = ties.cues._replace(probability=from_cues)
@@ -176,8 +176,8 @@ def firm_edges(ties: Ties, log_odds: np.ndarray, constraints: np.ndarray | None)
 
 def scales_among(blocks: list[list[int]], is_item: np.ndarray) -> list[list[int]]:
     """Return the blocks that are large enough for a scale, and whose members are likely items."""
-    large = [block for block in blocks if len(block) >= FEWEST_ITEMS]
-    return [block for block in large if is_item[block].mean() > LIKELY]
+    large = [block for block in blocks if len(block) >= MIN_ITEMS]
+    return [block for block in large if is_item[block].mean() > LIKELY_TIE]
 
 
 def with_scale_scores(
@@ -194,7 +194,7 @@ def with_scale_scores(
         log_odds = s * (log odds of the scores) + (1 - s) * (log odds of the columns).
     """
     ties = weighed.ties
-    p_item = np.maximum(ties.cues.is_item, prepared.prior.is_item)
+    p_item = np.maximum(ties.cues.item_probability, prepared.prior.is_item)
     scales = scales_among(blocks, p_item)
     if not scales or len(blocks) == 1:
         return weighed
@@ -236,14 +236,14 @@ def _rows_of_scores(rows: SearchRows, scales: list[list[int]]) -> tuple[SearchRo
     replaced_by = np.arange(n_variables)
     is_score = np.zeros(n_variables, bool)
     for items in map(sorted, scales):
-        loadings = one_factor(submatrix(rows.shrunk.sample.correlation, items))
+        loadings = one_factor_loadings(submatrix(rows.shrunk.sample.correlation, items))
         combinations[items[0], items] = score_weights(loadings)
         replaced_by[items] = items[0]
         is_score[items[0]] = True
     kept, new_column = np.unique(replaced_by, return_inverse=True)
 
     def scored(sample: Sample) -> Sample:
-        return standardised(combinations[kept] @ sample.values)
+        return standardised_sample(combinations[kept] @ sample.values)
 
     # A score counts as continuous, which zeros stand for.
     discreteness = Discreteness(*(np.where(is_score, 0, part)[kept] for part in rows.discreteness))
@@ -262,5 +262,5 @@ def _between_columns(orders: np.ndarray | None, new_column: np.ndarray) -> np.nd
     """Carry known orders over to the new columns, but for any on which a scale's items disagree."""
     if orders is None:
         return None
-    between = between_sets(orders, new_column)
+    between = contract_nodes(orders, new_column)
     return between & ~between.T

@@ -23,18 +23,18 @@ import numpy as np
 
 from .._numeric.entropy import entropy, gaussian_entropy, smoothing_taps, unmixed_pair
 from .._numeric.graphs import positions_in
-from .._numeric.nonlinear import basis_of, orthonormalise, share_explained
+from .._numeric.nonlinear import curve_basis, excess_r_squared, orthonormalise
 from .._numeric.sample import standardise
-from .features import STRETCH, features_of, score_listed, serial_spread
-from .innovations import allow_for_steps
-from .pair_test import judge_scores, scale_taken_out
+from .features import STRETCH, product_z_scores, whitened_features, z_score_std
+from .innovations import innovations_for_discrete
+from .pair_test import omnibus_test, shared_scale_coef
 from .search_rows import SearchRows
-from .sparse_likelihood import repair
+from .sparse_likelihood import remove_curve_and_funnel
 from .tested_order import TestedOrder
 
 _BATCH_CELLS = 200_000  # the pairs in one batch, times the rows
 _N_MAIN_PARENTS = 3  # the parents with the largest coefficients, whose products may act too
-_N_CURVES = 4  # the functions of one variable that `basis_of` returns
+_N_CURVES = 4  # the functions of one variable that `curve_basis` returns
 _N_FEATURES = 5  # by which the pair test describes a variable
 
 
@@ -57,7 +57,7 @@ class Retester:
             # The innovations must be uncorrelated on these rows, and not just on all rows.
             whitening = sample.whitening(tested.order)[positions_in(tested.order)]
             regressions = regressions._replace(whitening=whitening)
-        innovations, is_logistic = allow_for_steps(sample, regressions, rows.discreteness)
+        innovations, is_logistic = innovations_for_discrete(sample, regressions, rows.discreteness)
 
         self._sample = sample
         self._row_correlation = rows.row_correlation
@@ -124,8 +124,10 @@ class Retester:
             if not self._edges[variable].any():
                 continue
             basis = self._parent_basis(variable)
-            r2_on_parents[index] = share_explained(repaired[index], basis)
-            repair(repaired[index], basis[:_N_CURVES], rescale=not self._is_logistic[variable])
+            r2_on_parents[index] = excess_r_squared(repaired[index], basis)
+            remove_curve_and_funnel(
+                repaired[index], basis[:_N_CURVES], rescale=not self._is_logistic[variable]
+            )
         return standardise(repaired)[0], r2_on_parents
 
     def _parent_basis(self, variable: int) -> np.ndarray:
@@ -141,7 +143,7 @@ class Retester:
 
         main_parents = parents[np.argsort(-np.abs(coef))[:_N_MAIN_PARENTS]]
         products = [a * b for a, b in combinations(sample.float32[main_parents], 2)]
-        basis = np.array([*basis_of(fitted), *products])
+        basis = np.array([*curve_basis(fitted), *products])
         orthonormalise(basis)
         return basis
 
@@ -174,19 +176,21 @@ class Retester:
         listed = np.concatenate([repaired_pairs, rotated_pairs])
         # Each series counts as a residual on half of the variables, as the average innovation is.
         n_regressors = np.full(len(series), len(self._innovations) // 2)
-        features = features_of(series, n_regressors)
-        z_scores = score_listed(features, listed)
+        features = whitened_features(series, n_regressors)
+        z_scores = product_z_scores(features, listed)
         scale_in_z = shared_scale * series.shape[1] ** 0.5
-        z_scores -= _shared_scale_part(z_scores, features.moves[listed, STRETCH], scale_in_z)
+        z_scores -= _shared_scale_part(z_scores, features.responses[listed, STRETCH], scale_in_z)
 
         # A view, so that the changes below are made to ``z_scores``.
         both_forms = z_scores.reshape(2, len(repaired_pairs), _N_FEATURES, _N_FEATURES)
         both_forms[:, mean_only, :, 1:] = 0
         if self._row_correlation.is_present:
             # The autocorrelations of a repaired pair stand in for those of the rotated pair too.
-            autocorrelations = features.memory(self._row_correlation, repaired_pairs.max() + 1)
-            both_forms /= serial_spread(autocorrelations, repaired_pairs)
-        _, dependence = judge_scores(features, listed, z_scores)
+            autocorrelations = features.autocorrelations(
+                self._row_correlation, repaired_pairs.max() + 1
+            )
+            both_forms /= z_score_std(autocorrelations, repaired_pairs)
+        _, dependence = omnibus_test(features, listed, z_scores)
         return dependence.reshape(2, -1)
 
 
@@ -196,9 +200,9 @@ def _r2_on_earlier(innovations: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     ``pairs``, of shape (n_pairs, 2), indexes the first axis of ``innovations``. The result has
     shape (n_pairs,).
     """
-    bases = {earlier: basis_of(innovations[earlier]) for earlier in set(pairs[:, 0].tolist())}
+    bases = {earlier: curve_basis(innovations[earlier]) for earlier in set(pairs[:, 0].tolist())}
     return np.array(
-        [share_explained(innovations[later], bases[earlier]) for earlier, later in pairs.tolist()]
+        [excess_r_squared(innovations[later], bases[earlier]) for earlier, later in pairs.tolist()]
     )
 
 
@@ -224,5 +228,5 @@ def _shared_scale_part(z_scores: np.ndarray, stretch: np.ndarray, scale: float) 
     direction = stretch[:, 0, :, None] * stretch[:, 1, None]
     overlaps = (z_scores * direction).sum(axis=(1, 2))
     squared_norms = (direction * direction).sum(axis=(1, 2))
-    coef = scale_taken_out(overlaps, squared_norms + 1e-9, scale)
+    coef = shared_scale_coef(overlaps, squared_norms + 1e-9, scale)
     return coef[:, None, None] * direction

@@ -34,7 +34,7 @@ from .greedy import greedy_search, tolerant_order
 from .measures import MeasureParameter, default_delta, is_moments, make_measure
 from .search_rows import SearchRows
 from .sparse_likelihood import MANY_VARIABLES
-from .tested_order import Search, TestedOrder, run_tests_along, share_of_clean_cuts
+from .tested_order import Search, TestedOrder, run_tests_along, share_of_edges_between_blocks
 
 # Choosing a search
 
@@ -60,7 +60,7 @@ class Plan(Protocol):
 
 
 @dataclass(frozen=True)
-class WholeTable:
+class WholeTablePlan:
     """The plan of `GroupLiNGAM`, which searches all variables at once."""
 
     measure: MeasureParameter
@@ -121,7 +121,7 @@ class WholeTable:
 
 
 @dataclass(frozen=True)
-class Subsets:
+class CoveringPlan:
     """The plan of `LGroupLiNGAM`, which searches a covering of small subsets."""
 
     measure: MeasureParameter
@@ -220,14 +220,14 @@ class Searcher(NamedTuple):
         """Run the default tests on every pair along an order."""
         return run_tests_along(rows.sample, order, self.alpha, rows.row_correlation)
 
-    def tested(self, rows: SearchRows, search: Search, delta: float = 0.0) -> TestedOrder:
+    def ensure_tested(self, rows: SearchRows, search: Search, delta: float = 0.0) -> TestedOrder:
         """Return those tests for a search's order at ``delta``, and run them unless it has."""
         if isinstance(search, TestedOrder):
             return search
         return self.run_tests(rows, flatten(search.at(delta).blocks))
 
 
-class Searched(NamedTuple):
+class SearchResult(NamedTuple):
     """What `find_order` found."""
 
     rows: SearchRows  # with the cells at a floor or a ceiling redrawn, if that fitted better
@@ -240,7 +240,7 @@ def find_order(
     searcher: Searcher,
     constraints: np.ndarray | None,
     start: list[int] | None = None,
-) -> Searched:
+) -> SearchResult:
     """Run the strict search, or take the order ``start``, and then allow for misfit.
 
     1. If a pair fails and some cells lie at a floor or a ceiling, redraw those from beyond it and
@@ -249,7 +249,7 @@ def find_order(
        likelihood that tolerates curves, uneven noise and steps, and test that order.
     """
     if start is None:
-        strict = searcher.tested(rows, searcher.start(rows, constraints))
+        strict = searcher.ensure_tested(rows, searcher.start(rows, constraints))
     else:
         strict = searcher.run_tests(rows, start)
     tested = strict
@@ -258,8 +258,8 @@ def find_order(
     may_retry = rows.sample.n_variables <= MANY_VARIABLES and strict.tied.any()
 
     if may_retry and not rows.sample.is_wide and rows.bounds.any():
-        redrawn = rows.unbounded()
-        retested = searcher.tested(redrawn, searcher.start(redrawn, constraints))
+        redrawn = rows.with_censored_redrawn()
+        retested = searcher.ensure_tested(redrawn, searcher.start(redrawn, constraints))
         # If they fit no better, the cells at the bound are true values and were not censored.
         if retested.misfit.dependence.sum() < strict.misfit.dependence.sum():
             rows = redrawn
@@ -278,7 +278,7 @@ def find_order(
             tested = run_tests_along(
                 rows.sample, order, searcher.alpha, rows.row_correlation, discreteness
             )
-    return Searched(rows, tested, strict)
+    return SearchResult(rows, tested, strict)
 
 
 def _ties_suggest_misfit(tested: TestedOrder) -> bool:
@@ -286,7 +286,10 @@ def _ties_suggest_misfit(tested: TestedOrder) -> bool:
 
     Ties that leave most edges between blocks are no sign of misfit, however many they are.
     """
-    return tested.misfit.is_widespread and share_of_clean_cuts(tested.edges, tested.tied) <= 0.5
+    return (
+        tested.misfit.is_widespread
+        and share_of_edges_between_blocks(tested.edges, tested.tied) <= 0.5
+    )
 
 
 def _has_discrete_edge(tested: TestedOrder, discreteness: Discreteness) -> bool:

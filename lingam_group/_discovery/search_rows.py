@@ -22,11 +22,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from .._data.canonical import arrange
-from .._data.dependent_rows import find_serial_rows, in_clusters, shocks
+from .._data.canonical import canonical_form
+from .._data.dependent_rows import (
+    measure_cluster_correlation,
+    measure_serial_correlation,
+    prewhiten,
+)
 from .._numeric.autocorrelation import INDEPENDENT, RowCorrelation
 from .._numeric.marginals import Discreteness, measure_discreteness
-from .._numeric.sample import LARGE_TABLE, Sample, standardised
+from .._numeric.sample import LARGE_TABLE, Sample, standardised_sample
 from .climb import guess_order, likeliest_order
 from .copies import find_copies
 
@@ -128,7 +132,7 @@ class SearchRows:
         """-1 for each cell at a floor, 1 for each at a ceiling, and otherwise 0; shape (p, n)."""
         return _find_censored(self.sample.values, self.discreteness)
 
-    def unbounded(self) -> "SearchRows":
+    def with_censored_redrawn(self) -> "SearchRows":
         """Return these rows with each censored cell drawn from beyond its floor or ceiling."""
         return replace(
             self,
@@ -136,13 +140,13 @@ class SearchRows:
             was_bounded=np.count_nonzero(self.bounds, axis=1) > 0,
         )
 
-    def among(self, variables: list[int]) -> "SearchRows":
+    def select(self, variables: list[int]) -> "SearchRows":
         """Return these rows for the given variables only, which are then numbered from 0."""
         return replace(
             self,
             sample=self.sample.select(variables),
             columns=self.columns[variables],
-            discreteness=self.discreteness.among(np.array(variables)),
+            discreteness=self.discreteness.select(np.array(variables)),
             shrunk=self.shrunk._replace(sample=self.shrunk.sample.select(variables)),
             was_bounded=np.zeros(len(variables), bool),
         )
@@ -150,10 +154,10 @@ class SearchRows:
 
 def _subsample_for_misfit(sample: Sample) -> Sample:
     """Return evenly spaced rows: enough to judge misfit, and more than two for each variable."""
-    return sample.thinned(max(_SUBSAMPLE_ROWS, 2 * sample.n_variables + 1))
+    return sample.subsample(max(_SUBSAMPLE_ROWS, 2 * sample.n_variables + 1))
 
 
-def rows_for_the_search(
+def prepare_search_rows(
     sample: Sample,
     allow_for_dependence: bool,
     discreteness: Discreteness | None = None,
@@ -174,16 +178,16 @@ def rows_for_the_search(
     """
     row_correlation = INDEPENDENT
     if allow_for_dependence and clusters is None:
-        row_correlation = find_serial_rows(sample)
-    arranged = arrange(sample, row_correlation.is_present, clusters)
+        row_correlation = measure_serial_correlation(sample)
+    arranged = canonical_form(sample, row_correlation.is_present, clusters)
     if clusters is not None:
-        row_correlation = in_clusters(arranged.sample, clusters)
+        row_correlation = measure_cluster_correlation(arranged.sample, clusters)
     if discreteness is None:
         discreteness = measure_discreteness(arranged.sample.values)
     else:
-        discreteness = discreteness.among(arranged.columns)
+        discreteness = discreteness.select(arranged.columns)
 
-    shrunk = shrink_extremes(arranged.sample)
+    shrunk = shrink_outliers(arranged.sample)
     shrunk = shrunk._replace(rows=arranged.rows[shrunk.rows])
     searched = shrunk.sample
     n_copies = None
@@ -193,7 +197,7 @@ def rows_for_the_search(
         if n_copies:
             searched = searched.with_values(np.delete(searched.values, copies, axis=1)) or searched
         if row_correlation.autocorrelation and not discreteness.is_discrete.any():
-            searched = shocks(searched, row_correlation.autocorrelation)
+            searched = prewhiten(searched, row_correlation.autocorrelation)
     return SearchRows(
         sample=searched,
         columns=arranged.columns,
@@ -205,7 +209,7 @@ def rows_for_the_search(
     )
 
 
-def as_given(sample: Sample, discreteness: Discreteness | None = None) -> SearchRows:
+def untouched_search_rows(sample: Sample, discreteness: Discreteness | None = None) -> SearchRows:
     """Return the rows untouched, for a measure that may rely on their order, signs or extremes."""
     if discreteness is None:
         discreteness = measure_discreteness(sample.values)
@@ -213,7 +217,7 @@ def as_given(sample: Sample, discreteness: Discreteness | None = None) -> Search
         sample=sample,
         columns=np.arange(sample.n_variables),
         discreteness=discreteness,
-        shrunk=shrink_extremes(sample),
+        shrunk=shrink_outliers(sample),
         was_bounded=np.zeros(sample.n_variables, bool),
         is_shrunk=False,
     )
@@ -225,13 +229,13 @@ def rough_order(sample: Sample) -> list[int]:
     It is the likeliest order if the model held exactly, on rows that are arranged and shrunk, so it
     does not depend on how the table is stored.
     """
-    arranged = arrange(sample, keep_rows=False)
-    shrunk = shrink_extremes(arranged.sample).sample
+    arranged = canonical_form(sample, keep_rows=False)
+    shrunk = shrink_outliers(arranged.sample).sample
     order = likeliest_order(shrunk, guess_order(shrunk))
     return arranged.columns[order].tolist()
 
 
-def shrink_extremes(sample: Sample) -> Shrunk:
+def shrink_outliers(sample: Sample) -> Shrunk:
     """Shrink each outlying row as a whole, which keeps any linear relation that it obeys.
 
     A row is an outlier if its largest squared z-score, z², exceeds t = max(30, 0.03 n). Its
@@ -256,7 +260,7 @@ def shrink_extremes(sample: Sample) -> Shrunk:
     factors = threshold / np.maximum(z_squared, threshold)
     values = values.copy()
     values[:, outliers] = centre[:, None] + originals * factors
-    shrunk = standardised(values)
+    shrunk = standardised_sample(values)
     originals /= shrunk.std[:, None]
     shrunk.std *= sample.std
     return Shrunk(shrunk, outliers, originals)

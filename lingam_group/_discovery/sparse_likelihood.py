@@ -27,21 +27,21 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numeric.entropy import (
+    add_jitter,
     entropy,
     gaussian_entropy,
     mean_log,
-    scaled_entropy,
     smoothing_taps,
-    spread_over,
+    unstandardised_entropy,
 )
 from .._numeric.marginals import Discreteness
-from .._numeric.nonlinear import basis_of, fit_logistic, project_out
-from .._numeric.runtime import announced, inner, kernel, part
-from .._numeric.sample import KnownCosts, Sample
-from .._numeric.selection import Workspace, choose_parents, most_parents, workspace
+from .._numeric.nonlinear import curve_basis, fit_logistic, project_out
+from .._numeric.runtime import announced, inline_kernel, inner_kernel, kernel
+from .._numeric.sample import CostCache, Sample
+from .._numeric.selection import Workspace, allocate_workspace, choose_parents, parent_limit
 
 MANY_VARIABLES = 200  # beyond this, the search limits work that grows with their square
-EQUAL_WITHIN = 1e-3  # nats; costs this close are equal, given the rounding of float32 sums
+COST_TOLERANCE = 1e-3  # nats; costs this close are equal, given the rounding of float32 sums
 
 # A draw between 0 and 1 samples a move. These three values choose one deterministically.
 STAY = np.inf  # score the moves, but make none
@@ -64,8 +64,8 @@ _FIT_ALL = -1
 # The mechanics of a move
 
 
-@inner
-def free_range(order: np.ndarray, start: int, constraints: np.ndarray) -> tuple[int, int]:
+@inner_kernel
+def allowed_positions(order: np.ndarray, start: int, constraints: np.ndarray) -> tuple[int, int]:
     """Return the first and the last position to which the variable at ``start`` may move.
 
     ``order`` has shape (n_variables,), and ``constraints`` (n_variables, n_variables).
@@ -80,7 +80,7 @@ def free_range(order: np.ndarray, start: int, constraints: np.ndarray) -> tuple[
     return first, last
 
 
-@inner
+@inner_kernel
 def choose_position(gains: np.ndarray, start: int, draw: float) -> int:
     """Return the position to which a variable moves.
 
@@ -101,7 +101,7 @@ def choose_position(gains: np.ndarray, start: int, draw: float) -> int:
     chosen = -1
     if draw == EARLIEST_BEST or draw == LATEST_BEST:  # noqa: SIM109, as numba is quicker so
         for position in range(len(gains)):
-            is_best = gains[position] >= max_gain - EQUAL_WITHIN
+            is_best = gains[position] >= max_gain - COST_TOLERANCE
             if is_best and (draw == LATEST_BEST or chosen < 0):
                 chosen = position
     elif draw != STAY:
@@ -117,8 +117,8 @@ def choose_position(gains: np.ndarray, start: int, draw: float) -> int:
     return chosen if chosen >= 0 and gains[chosen] > -np.inf else start
 
 
-@inner
-def shift(order: np.ndarray, positions: np.ndarray, start: int, stop: int) -> None:
+@inner_kernel
+def move_variable(order: np.ndarray, positions: np.ndarray, start: int, stop: int) -> None:
     """Move the variable at ``start`` to ``stop``, updating ``order`` and ``positions`` in place."""
     mover = order[start]
     step = 1 if stop > start else -1
@@ -162,7 +162,7 @@ def _divide_by_scale(residual: np.ndarray, basis: np.ndarray) -> float:
     return mean_log(scale)
 
 
-@part
+@inline_kernel
 def _entropy_given_scale(
     residual: np.ndarray, basis: np.ndarray, taps: np.ndarray, scratch: np.ndarray
 ) -> float:
@@ -171,11 +171,11 @@ def _entropy_given_scale(
     ``residual`` and ``scratch`` are float32 of shape (n_rows,), and both are overwritten.
     """
     mean_log_scale = _divide_by_scale(residual, basis)
-    return mean_log_scale + scaled_entropy(residual, taps, scratch)
+    return mean_log_scale + unstandardised_entropy(residual, taps, scratch)
 
 
 @kernel
-def three_entropies(
+def nested_entropies(
     residual: np.ndarray, predictor: np.ndarray, taps: np.ndarray
 ) -> tuple[float, float, float]:
     """Return the entropy of ``residual`` under three ever more flexible models.
@@ -199,11 +199,11 @@ def three_entropies(
     flexible : float
         The entropy given a curved mean and any scale, also a funnel or one wide at both ends.
     """
-    basis = basis_of(predictor)
+    basis = curve_basis(predictor)
     scratch = predictor  # the basis holds all that is needed of it
-    plain = scaled_entropy(residual, taps, scratch)
+    plain = unstandardised_entropy(residual, taps, scratch)
     project_out(residual, basis)
-    curved = scaled_entropy(residual, taps, scratch)
+    curved = unstandardised_entropy(residual, taps, scratch)
 
     residual_copy = residual.copy()
     widening = np.float32(0)  # the coefficient of |residual| on the U shape
@@ -217,7 +217,7 @@ def three_entropies(
 
 
 @kernel
-def repaired_entropy(
+def flexible_entropy(
     residual: np.ndarray, basis: np.ndarray, taps: np.ndarray, scratch: np.ndarray
 ) -> float:
     """Return the entropy of ``residual`` given a mean and a scale that both follow ``basis``.
@@ -229,7 +229,7 @@ def repaired_entropy(
     return _entropy_given_scale(residual, basis, taps, scratch)
 
 
-def repair(residual: np.ndarray, basis: np.ndarray, rescale: bool) -> None:
+def remove_curve_and_funnel(residual: np.ndarray, basis: np.ndarray, rescale: bool) -> None:
     """Remove a U-shaped mean from ``residual`` in place, and a funnel too if ``rescale``.
 
     A scale that widens at both ends stays. A hidden cause produces that pattern, and removing it
@@ -259,15 +259,15 @@ class CorrelationsByEquation(NamedTuple):
     Attributes
     ----------
     correlations : array of shape (n_matrices, n_variables, n_variables)
-    matrix_of : int array of shape (n_variables,)
+    matrix_index : int array of shape (n_variables,)
         The index of the matrix for each variable's equation.
-    counts : int array of shape (n_matrices,)
+    row_counts : int array of shape (n_matrices,)
         The number of rows behind each matrix.
     """
 
     correlations: np.ndarray
-    matrix_of: np.ndarray
-    counts: np.ndarray
+    matrix_index: np.ndarray
+    row_counts: np.ndarray
 
 
 class _Model(NamedTuple):
@@ -286,7 +286,7 @@ class _Model(NamedTuple):
     buffers: Workspace
     series: np.ndarray  # float32, (2, n_rows): buffers for fitted values and for a residual
     max_loss: float  # nats; a move that has lost more is not scored at further positions
-    cache: KnownCosts
+    cache: CostCache
     salt: int  # keeps apart the cached costs of other models of noise, and of subsamples
 
 
@@ -303,7 +303,7 @@ class _State(NamedTuple):
     trial_masks: np.ndarray  # (3, n_variables): for the allowed parents, and those that each wants
 
 
-@part
+@inline_kernel
 def _residual_cost(model: _Model, target: int, coef: np.ndarray, variance: float) -> float:
     """Return minus the log-likelihood of one regression, for noise that is not `Noise.GAUSSIAN`.
 
@@ -339,17 +339,17 @@ def _residual_cost(model: _Model, target: int, coef: np.ndarray, variance: float
     step = model.steps[target]
     if math.isinf(step):
         return n_rows * fit_logistic(values, target, coef, residual)
-    spread_over(residual, step / std)
+    add_jitter(residual, step / std)
     if variance > 1:  # stepwise regression gives a little over 1 when there are no parents
-        return n_rows * scaled_entropy(residual, taps, fitted)
+        return n_rows * unstandardised_entropy(residual, taps, fitted)
     for i in range(n_rows):
         fitted[i] *= np.float32(1 / math.sqrt(1 - variance))
-    plain, curved, flexible = three_entropies(residual, fitted, taps)
+    plain, curved, flexible = nested_entropies(residual, fitted, taps)
     blended = plain + _CURVE_SHARE * (curved - plain) + _SCALE_SHARE * (flexible - curved)
     return n_rows * (blended + math.log(std))
 
 
-@inner
+@inner_kernel
 def _fit_regression(
     model: _Model, target: int, allowed: np.ndarray, coef: np.ndarray, wanted: np.ndarray
 ) -> float:
@@ -386,7 +386,7 @@ def _fit_regression(
     return penalty + cached_costs[slot]
 
 
-@part
+@inline_kernel
 def _score_moves(model: _Model, state: _State, start: int, stop: int, gains: np.ndarray) -> None:
     """Score the moves of the variable at ``start`` to each position as far as ``stop``.
 
@@ -436,7 +436,7 @@ def _score_moves(model: _Model, state: _State, start: int, stop: int, gains: np.
             break
 
 
-@part
+@inline_kernel
 def _refit_after_move(model: _Model, state: _State, mover: int) -> None:
     """Refit the regressions that moving ``mover`` may have changed, or all for `_FIT_ALL`.
 
@@ -485,13 +485,13 @@ def _sweep(
                 mover_gains = gains[mover]
                 for position in range(n_variables):
                     mover_gains[position] = 0.0 if position == start else -np.inf
-                for stop in free_range(state.order, start, constraints):
+                for stop in allowed_positions(state.order, start, constraints):
                     if stop != start:
                         _score_moves(model, state, start, stop, mover_gains)
                 chosen = choose_position(mover_gains, start, draws[sweep, index])
                 if chosen == start:
                     continue
-                shift(state.order, state.positions, start, chosen)
+                move_variable(state.order, state.positions, start, chosen)
             _refit_after_move(model, state, mover)
 
         history[sweep, n_variables] = 0
@@ -562,18 +562,18 @@ class SparseLikelihood:
         self._model = _Model(
             noise=int(noise),
             correlations=by_equation.correlations,
-            matrix_index=by_equation.matrix_of,
-            row_counts=by_equation.counts,
+            matrix_index=by_equation.matrix_index,
+            row_counts=by_equation.row_counts,
             values=sample.float32,
             steps=_discrete_steps(discreteness, n_variables),
             taps=smoothing_taps(n_rows),
             gaussian_entropy=gaussian_entropy(n_rows),
             null_gain=n_rows**0.4 / 2,  # half the degrees of freedom that the smoothing leaves
             edge_penalty=math.log(n_variables) + 1,  # so sampling error seldom gives a parent
-            buffers=workspace(n_variables, most_parents(sample)),
+            buffers=allocate_workspace(n_variables, parent_limit(sample)),
             series=np.empty((2, n_rows), np.float32),
             max_loss=_MAX_LOSS_PER_ROW * n_rows,
-            cache=sample.known_costs,
+            cache=sample.cost_cache,
             salt=abs(hash((int(noise), n_rows))),
         )
 

@@ -22,13 +22,13 @@ from .._numeric.graphs import (
     same_block,
     submatrix,
 )
-from .directions import MOST_LOG_ODDS, direction_log_odds, orient
+from .directions import MAX_LOG_ODDS, direction_log_odds, orient
 from .pair_test import Misfit, Tie
-from .search import Searched
+from .search import SearchResult
 from .search_rows import SearchRows
 from .tested_order import DROPPED_TIE, NONE_DROPPED, Partition, Reason, TestedOrder
-from .tie_tests import LIKELY
-from .ties import Ties, join_alike, tie_probabilities
+from .tie_tests import LIKELY_TIE
+from .ties import Ties, join_by_average_linkage, tie_probabilities
 
 # Where the model fits, a pair without an edge counts for this much of one with an edge.
 _NO_EDGE_WEIGHT = 0.1
@@ -117,8 +117,8 @@ class Structure(NamedTuple):
             p_untied *= 1 - np.outer(self.is_item, self.is_item)
         if experimental_log_odds is not None:
             # A target that moves another variable acts on it, whether or not they are tied.
-            p_untied = np.maximum(p_untied, np.tanh(np.abs(experimental_log_odds) / MOST_LOG_ODDS))
-        p_forward = expit(self.log_odds.clip(-MOST_LOG_ODDS, MOST_LOG_ODDS))
+            p_untied = np.maximum(p_untied, np.tanh(np.abs(experimental_log_odds) / MAX_LOG_ODDS))
+        p_forward = expit(self.log_odds.clip(-MAX_LOG_ODDS, MAX_LOG_ODDS))
         confidence = 0.5 + (p_forward - 0.5) * p_untied
 
         if not prior.is_empty:
@@ -151,7 +151,7 @@ def tied_blocks(tested: TestedOrder, ties: Ties, certain: list[Tie], prior: Prio
     probability = np.where(is_known | is_known.T, ties.failed.probability, ties.probability)
     if prior.blocks:
         arcs, probability = _without_ties_at_declared(prior.is_declared, ties, arcs, probability)
-    blocks = join_alike(ordered_components(arcs, tested.order), probability)
+    blocks = join_by_average_linkage(ordered_components(arcs, tested.order), probability)
     if is_known.any():  # what is known to lie between a block's members belongs to it
         known_edges = tested.edges & is_known
         blocks = ordered_components(same_block(blocks) | known_edges, flatten(blocks))
@@ -167,14 +167,14 @@ def _without_ties_at_declared(
     so only its failed tests still count.
     """
     neither_declared = np.outer(~is_declared, ~is_declared)
-    would_join = ties.cues.probability[:, is_declared].max(axis=1) > LIKELY
+    would_join = ties.cues.probability[:, is_declared].max(axis=1) > LIKELY_TIE
     probability = np.where(would_join[:, None] | would_join, ties.failed.probability, probability)
     return arcs & (neither_declared | ~arcs.T), probability * neither_declared
 
 
 def oriented(
     partition: Partition,
-    searched: Searched,
+    searched: SearchResult,
     ties: Ties,
     log_odds: np.ndarray,
     constraints: np.ndarray | None,
@@ -188,7 +188,7 @@ def oriented(
     misfit = ties.failed.misfit.unexplained_misfit
     without_edge = _NO_EDGE_WEIGHT + (1 - _NO_EDGE_WEIGHT) * misfit
     weights = np.where(edges | edges.T, 1, without_edge) * np.abs(searched.rows.sample.correlation)
-    scores = weights * log_odds.clip(-MOST_LOG_ODDS, MOST_LOG_ODDS)
+    scores = weights * log_odds.clip(-MAX_LOG_ODDS, MAX_LOG_ODDS)
     return partition._replace(blocks=orient(partition.blocks, scores, constraints))
 
 
@@ -204,7 +204,7 @@ def assemble(partition: Partition, ties: Ties, log_odds: np.ndarray) -> Structur
         verdict=ties.verdict,
         flaws=np.full(len(log_odds), -1),
         is_alike=_in_likely_block(partition.blocks, ties.cues.probability),
-        is_item=ties.cues.is_item,
+        is_item=ties.cues.item_probability,
     )
 
 
@@ -216,7 +216,7 @@ def _in_likely_block(blocks: list[list[int]], probability: np.ndarray) -> np.nda
     in_same_block = same_block(blocks)
     sums = np.bincount(labels, (probability * in_same_block).sum(axis=1))
     n_pairs = np.bincount(labels, in_same_block.sum(axis=1))
-    return (sums > LIKELY * n_pairs)[labels]
+    return (sums > LIKELY_TIE * n_pairs)[labels]
 
 
 def with_declared(blocks: list[list[int]], prior: Prior) -> list[list[int]]:
@@ -254,7 +254,7 @@ def obeying_declared(structure: Structure, prior: Prior) -> Structure:
     dropped = np.append(structure.dropped, np.array(crossing, DROPPED_TIE))
     dropped = dropped[~in_declared_block[dropped["first"], dropped["second"]]]
     has_declared_end = is_declared[dropped["first"]] | is_declared[dropped["second"]]
-    is_overruled = has_declared_end & (dropped["probability"] > LIKELY)
+    is_overruled = has_declared_end & (dropped["probability"] > LIKELY_TIE)
     dropped["reason"][is_overruled] = Reason.DECLARED_BLOCK
 
     return structure._replace(

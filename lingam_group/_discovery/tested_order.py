@@ -31,7 +31,7 @@ from .._numeric.autocorrelation import INDEPENDENT, RowCorrelation
 from .._numeric.graphs import comes_after, component_labels, ordered_components, positions_in
 from .._numeric.marginals import Discreteness
 from .._numeric.sample import Sample
-from .innovations import Regressions, allow_for_steps, regress_along
+from .innovations import Regressions, innovations_for_discrete, regress_along
 from .pair_test import (
     Evidence,
     Misfit,
@@ -128,7 +128,7 @@ class Search(Protocol):
         """Return the next threshold at which the result may change, or infinity."""
 
 
-def distinct_steps(
+def distinct_block_orders(
     blocks_at: Callable[[float], list[list[int]]], next_delta: Callable[[float], float]
 ) -> list[tuple[float, list[list[int]]]]:
     """Return each distinct block order, after the smallest ``delta`` that gives it.
@@ -220,7 +220,7 @@ def _arcs(edges: np.ndarray, tied: np.ndarray) -> np.ndarray:
     return edges | tied | tied.T
 
 
-def share_of_clean_cuts(edges: np.ndarray, tied: np.ndarray) -> float:
+def share_of_edges_between_blocks(edges: np.ndarray, tied: np.ndarray) -> float:
     """Return the share of the edges that would lie between blocks if every tie stood.
 
     It is (n_between + 1) / (n_edges + 1), which is 1 for a graph without edges.
@@ -318,7 +318,7 @@ def run_tests_along(
         innovations = sample.combine(regressions.whitening[order])
         mean_only = None
     else:
-        innovations, is_logistic = allow_for_steps(sample, regressions, discreteness)
+        innovations, is_logistic = innovations_for_discrete(sample, regressions, discreteness)
         innovations = innovations[order]
         mean_only = is_logistic[order]
     tests, shapes = run_both_tests(innovations, row_correlation, mean_only, names=np.array(order))

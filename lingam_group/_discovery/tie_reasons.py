@@ -12,10 +12,10 @@ import numpy as np
 
 from .._numeric.graphs import same_block
 from .pair_test import Evidence, Tie
-from .search import Searched
+from .search import SearchResult
 from .structure import Structure
 from .tested_order import Reason, TestedOrder, dropped_ties, run_tests_along
-from .tie_tests import LIKELY, FailedTests
+from .tie_tests import LIKELY_TIE, FailedTests
 from .ties import Ties
 
 # A larger dependence is never called slight, but put down to the misfit that it most resembles.
@@ -24,7 +24,7 @@ _NO_FLAW = -1
 
 
 def with_listing(
-    structure: Structure, searched: Searched, ties: Ties, clean: list[int] | None
+    structure: Structure, searched: SearchResult, ties: Ties, clean: list[int] | None
 ) -> Structure:
     """Add the ties that stand, those that were set aside, and the variables that fit badly.
 
@@ -36,7 +36,7 @@ def with_listing(
     failed = ties.failed
     probability = structure.tie_probability
     is_suspect = failed.suspects.tied
-    has_ties = strict.tied.any() or is_suspect.any() or probability.max() > LIKELY
+    has_ties = strict.tied.any() or is_suspect.any() or probability.max() > LIKELY_TIE
     if not (has_ties or failed.has_flaws or searched.rows.was_bounded.any()):
         return structure
 
@@ -46,7 +46,7 @@ def with_listing(
     neg_log_p = np.maximum(failed.suspects.neg_log_p, tested.tests.neg_log_p)
     dependence = tested.tests.dependence
 
-    stands = (probability > LIKELY) & same_block(structure.blocks)
+    stands = (probability > LIKELY_TIE) & same_block(structure.blocks)
     kept = []
     for earlier, later in np.argwhere((stands & tested.is_pair).T).tolist():
         evidence = Evidence(neg_log_p[later, earlier], dependence[later, earlier])
@@ -67,7 +67,7 @@ def with_listing(
     return structure._replace(ties=kept, dropped=dropped, flaws=flaws)
 
 
-def _strict_tests(searched: Searched) -> TestedOrder:
+def _strict_tests(searched: SearchResult) -> TestedOrder:
     """Return the tests of ``delta=0``, which make no allowance for repeated or serial rows."""
     rows = searched.rows
     strict = searched.strict
@@ -76,7 +76,7 @@ def _strict_tests(searched: Searched) -> TestedOrder:
     return run_tests_along(rows.shrunk.sample, strict.order, strict.alpha)
 
 
-def _reasons(searched: Searched, failed: FailedTests) -> np.ndarray:
+def _reasons(searched: SearchResult, failed: FailedTests) -> np.ndarray:
     """Return the `Reason` that best accounts for each pair, as a symmetric matrix."""
     rows = searched.rows
     tested = searched.tested
@@ -101,7 +101,7 @@ def _reasons(searched: Searched, failed: FailedTests) -> np.ndarray:
 
 
 def _flaws(
-    searched: Searched, failed: FailedTests, reasons: np.ndarray, clean: list[int] | None
+    searched: SearchResult, failed: FailedTests, reasons: np.ndarray, clean: list[int] | None
 ) -> np.ndarray:
     """Return the reason of each badly fitting variable's worst edge, or -1; shape (p,)."""
     rows = searched.rows

@@ -44,11 +44,11 @@ from .pair_test import Misfit, measure_misfit
 from .retests import Retester, Retests
 from .search_rows import SearchRows
 from .suspects import Suspects, find_suspects
-from .tested_order import TestedOrder, share_of_clean_cuts
+from .tested_order import TestedOrder, share_of_edges_between_blocks
 
 # Thresholds on the probability of a tie.
-COULD_BE_REAL = 0.1  # above this, a tie that was set aside is still worth a warning
-LIKELY = 0.5  # above this, a tie stands; under misfit, `ties` asks for more
+POSSIBLE_TIE = 0.1  # above this, a tie that was set aside is still worth a warning
+LIKELY_TIE = 0.5  # above this, a tie stands; under misfit, `ties` asks for more
 _SURE_TIE = 0.75  # where s of `_misfit_weights` reaches 1
 _CERTAIN_TIE = 0.95  # above the 0.9 that a flawed column can reach if the order puts it too early
 
@@ -141,7 +141,7 @@ def weigh_failed_tests(rows: SearchRows, tested: TestedOrder) -> FailedTests:
 
     # A user who accepts more false blocks raises the odds of each tie by as much.
     at_alpha = expit(log_odds + math.log(tested.alpha / _FITTED_ALPHA)) * exceeds_scale
-    floor = np.minimum(at_fitted_alpha, LIKELY)
+    floor = np.minimum(at_fitted_alpha, LIKELY_TIE)
     _set_symmetric(probability, pairs, np.maximum(at_alpha, floor))
     return FailedTests(suspects, pairs, terms, probability, unrepaired, misfit, power)
 
@@ -218,7 +218,7 @@ def _failed_test_terms(
     # The mean of L(D) - L(d_repaired): large where repairs explain the table's failures.
     repair_gain = _log_ratio(total_dependence, retests.repaired, n_rows).mean()
     # The share of D that lies in the mean of b's innovation, and not in its variance or shape.
-    mean_shift_share = tested.shapes.bend[b, a]
+    mean_shift_share = tested.shapes.mean_shift_share[b, a]
     # log(suspicion + 0.02), where suspicion is a prior weight for a tie, from the regressions.
     log_suspicion = np.log(suspects.suspicion[b, a] + _NON_EDGE_SUSPICION)
     # log(J_a + 0.02)
@@ -238,7 +238,7 @@ def _failed_test_terms(
         "mean_shift_x_repair_gain": repair_gain * mean_shift_share / max(edges.sum(), 1),
         "suspicion_x_repair_gain": repair_gain * log_suspicion,
         "n_between": _log_n_between(edges, pairs),
-        "cross_block_edge_share": repeated(share_of_clean_cuts(edges, suspects.tied)),
+        "cross_block_edge_share": repeated(share_of_edges_between_blocks(edges, suspects.tied)),
         "negentropy": log_negentropy,
         "mean_negentropy": repeated(log_negentropy.mean()),
         "either_discrete": 1.0 * (is_discrete[a] | is_discrete[b]),
@@ -336,9 +336,9 @@ def _misfit_weights(edges: np.ndarray, probability: np.ndarray) -> np.ndarray:
     largest probability at a member of that block goes from 0.5 to 0.75.
     """
     max_probability = probability.max()
-    if max_probability > LIKELY:
-        labels = component_labels(edges | (probability > LIKELY))
-        variable_certainty = np.interp(probability.max(axis=1), [LIKELY, _SURE_TIE], [0, 1])
+    if max_probability > LIKELY_TIE:
+        labels = component_labels(edges | (probability > LIKELY_TIE))
+        variable_certainty = np.interp(probability.max(axis=1), [LIKELY_TIE, _SURE_TIE], [0, 1])
         block_certainty = np.zeros(len(labels))
         np.maximum.at(block_certainty, labels, variable_certainty)
         same_block = labels[:, None] == labels

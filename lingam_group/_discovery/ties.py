@@ -25,7 +25,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from .._numeric.factor_analysis import one_factor_of
+from .._numeric.factor_analysis import fit_one_factor_to_columns
 from .._numeric.graphs import block_labels
 from .._numeric.sample import Sample
 from .._numeric.weights import FACTOR, LIKENESS
@@ -35,7 +35,7 @@ from .search_rows import SearchRows
 from .sparse_likelihood import MANY_VARIABLES
 from .tested_order import TestedOrder
 from .tie_tests import (
-    LIKELY,
+    LIKELY_TIE,
     FailedTests,
     Terms,
     detection_power,
@@ -63,15 +63,17 @@ class Cues(NamedTuple):
     """The evidence of likeness and of factors. The last three fields are None where not used."""
 
     probability: np.ndarray  # P_cues
-    by_factor: np.ndarray  # P_factor, the probability that two variables measure one factor
+    factor_probability: (
+        np.ndarray
+    )  # P_factor, the probability that two variables measure one factor
     likeness_terms: Terms | None = None
     factor_terms: Terms | None = None
     factors: Factors | None = None
 
     @property
-    def is_item(self) -> np.ndarray:
+    def item_probability(self) -> np.ndarray:
         """The probability that each variable measures a factor, of shape (p,)."""
-        return self.by_factor.max(axis=1)
+        return self.factor_probability.max(axis=1)
 
 
 class Ties(NamedTuple):
@@ -105,20 +107,20 @@ def tie_probabilities(
 
     # The worse the model fits, the more doubtful is the order, and so the surer a tie must be
     # before it takes in the variables between its ends.
-    threshold = LIKELY + _MISFIT_MARGIN * failed.misfit.severity
+    threshold = LIKELY_TIE + _MISFIT_MARGIN * failed.misfit.severity
     is_sure = failed.probability > threshold
     # An item measures its factor with noise, so it fails the test with other factors' items too.
-    is_sure &= np.outer(cues.is_item, cues.is_item) <= LIKELY
+    is_sure &= np.outer(cues.item_probability, cues.item_probability) <= LIKELY_TIE
     return Ties(failed, cues, tested.edges | is_sure, _verdict(rows, tested, failed))
 
 
-def join_alike(blocks: list[list[int]], probability: np.ndarray) -> list[list[int]]:
+def join_by_average_linkage(blocks: list[list[int]], probability: np.ndarray) -> list[list[int]]:
     """Join blocks by average linkage, while the mean ``probability`` between two is over a half.
 
     Averaging keeps a chain of single ties from joining columns that have nothing in common. A
     joined block takes the place of the earlier of the two, and ``blocks`` is not changed.
     """
-    if probability.max() <= LIKELY:
+    if probability.max() <= LIKELY_TIE:
         return blocks
     blocks = list(blocks)
     membership = np.eye(len(blocks))[block_labels(blocks)]  # (p, n_blocks)
@@ -127,7 +129,7 @@ def join_alike(blocks: list[list[int]], probability: np.ndarray) -> list[list[in
         totals = membership.T @ probability @ membership
         means = np.triu(totals / np.outer(sizes, sizes), 1)
         first, second = divmod(int(means.argmax()), len(blocks))
-        if means[first, second] <= LIKELY:
+        if means[first, second] <= LIKELY_TIE:
             break
         blocks[first] = blocks[first] + blocks[second]
         del blocks[second]
@@ -189,7 +191,7 @@ def _could_hide_a_factor(tested: TestedOrder, failed: FailedTests) -> bool:
     weakly_tested = _adjacency(tested) & (_pairwise_max(failed.power) < _HIGH_POWER)
     n_common_neighbours = weakly_tested.astype(np.float32) @ weakly_tested
     in_a_triangle = (n_common_neighbours * weakly_tested).any(axis=1)
-    is_untied = failed.probability.max(axis=1) < LIKELY
+    is_untied = failed.probability.max(axis=1) < LIKELY_TIE
     return (in_a_triangle & is_untied).mean() > _NULL_TRIANGLE_SHARE
 
 
@@ -212,7 +214,7 @@ def _shared_cause_plausibility(
 
 def _likeness_terms(rows: SearchRows, tested: TestedOrder) -> Terms:
     """Compute the terms of the score ``LIKENESS``, each of shape (p, p)."""
-    sample = rows.shrunk.sample.thinned(_SUBSAMPLE_ROWS)
+    sample = rows.shrunk.sample.subsample(_SUBSAMPLE_ROWS)
     return {
         "quantile_similarity": _quantile_similarity(sample),
         "correlation_similarity": _correlation_similarity(sample),
@@ -265,7 +267,7 @@ def _factor_terms(rows: SearchRows, tested: TestedOrder, factors: Factors) -> Te
 
     Only the entries for two members of one factor have a meaning.
     """
-    sample = rows.shrunk.sample.thinned(_SUBSAMPLE_ROWS)
+    sample = rows.shrunk.sample.subsample(_SUBSAMPLE_ROWS)
     n_variables = sample.n_variables
     shape = (n_variables, n_variables)
     n_factors = len(factors.scales)
@@ -310,8 +312,8 @@ def _one_factor_fits(sample: Sample, factors: Factors) -> tuple[np.ndarray, np.n
     mean_squared_residual = np.ones(sample.n_variables)
     min_uniqueness = np.ones(sample.n_variables)
     for members in factors.scales:
-        fitted = one_factor_of(sample.correlation, members)
-        larger_residual = max(fitted.left_among, fitted.left_across)
+        fitted = fit_one_factor_to_columns(sample.correlation, members)
+        larger_residual = max(fitted.mean_square_among, fitted.mean_square_across)
         mean_squared_residual[members] = larger_residual - 1 / sample.n_rows
         min_uniqueness[members] = 1 - np.square(fitted.loadings).max()
     return mean_squared_residual, min_uniqueness

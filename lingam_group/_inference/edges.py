@@ -24,7 +24,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
-from .._data.centring import Centred, has_rows_enough, rows_of_groups, second_moments
+from .._data.centring import Centred, group_slices, has_enough_rows, second_moments
 from .._data.fit import Fit
 from .._data.prior import Prior
 from .._discovery.inside import Resolution
@@ -148,7 +148,7 @@ def choose_edges(rows: Centred, block_order: BlockOrder, pruning: Pruning) -> Ed
     in_same_block = same_block(blocks)
     std_ratios = rows.sample.std[:, None] / rows.sample.std
 
-    is_forward = prior.allowed_between(blocks) & comes_after(order)
+    is_forward = prior.allowed_in_reduced_form(blocks) & comes_after(order)
     allowed = is_forward & ~in_same_block
     reduced = std_ratios * pruning.fit(rows, order, allowed, prior.required)
     is_unknown = in_same_block & (block_order.within_block == "nan")
@@ -388,8 +388,8 @@ def group_coefficients(
     is_edge = is_term[:, :n_variables]
     large = {
         group: span
-        for group, span in rows_of_groups(rows).items()
-        if has_rows_enough(values[:, span])
+        for group, span in group_slices(rows).items()
+        if has_enough_rows(values[:, span])
     }
     groups = np.array(list(large), int)
     coef = np.full((len(groups), n_variables, n_variables), np.nan)

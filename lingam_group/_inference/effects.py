@@ -18,7 +18,7 @@ from .._data.centring import Centred, complete
 from .._data.fit import Fit, Model, Resample
 from .._data.table import Table
 from .._data.time import with_lead
-from .._discovery.search_rows import shrink_extremes
+from .._discovery.search_rows import shrink_outliers
 from .identification import Identification, Method, Question, Route, path_effects, path_stderr
 from .instruments import AndersonRubin, anderson_rubin
 from .regression import half_widths, regress, slopes
@@ -79,7 +79,7 @@ def _outcome_column(study: Study, question: Question) -> int:
     return len(study.table.names) - 1 if question.lag else question.outcome
 
 
-def specify(study: Study, route: Route, cause: int) -> Specification:
+def specify_regression(study: Study, route: Route, cause: int) -> Specification:
     """Return the regression that a route calls for."""
     is_experiment = route.method == Method.EXPERIMENT
     if is_experiment and route.groups and study.was_held_constant(cause, route.groups):
@@ -90,9 +90,9 @@ def specify(study: Study, route: Route, cause: int) -> Specification:
 
     rows = study.select_groups(route.groups)
     controls = [*route.adjusted, *rows.controls]
-    if route.through is None:
+    if route.instrumented is None:
         return Specification(rows, [cause, *controls])
-    treatments, instruments = route.through
+    treatments, instruments = route.instrumented
     return Specification(rows, [*treatments, *controls], [*instruments, *controls])
 
 
@@ -145,7 +145,7 @@ def _estimate_from_paths(fit: Fit | Resample, question: Question) -> Estimate:
 
 def _estimate_by_regression(study: Study, route: Route, cause: int, outcome: int) -> Estimate:
     """Return the cause's slope in the route's regression of the column ``outcome``."""
-    rows, regressors, instruments = specify(study, route, cause)
+    rows, regressors, instruments = specify_regression(study, route, cause)
     if not rows.sample.values[cause].any():  # the cause is constant in these rows
         return UNKNOWN
     first_slope = np.eye(1, len(regressors))
@@ -158,13 +158,15 @@ def _estimate_by_regression(study: Study, route: Route, cause: int, outcome: int
     )
     if route.method == Method.ADJUSTMENT:
         return estimate._replace(partial_correlation=float(fitted.partial_correlation[0]))
-    if route.through is None:
+    if route.instrumented is None:
         return estimate
-    controls = regressors[len(route.through.treatments) :]
-    return estimate._replace(anderson_rubin=anderson_rubin(rows, outcome, route.through, controls))
+    controls = regressors[len(route.instrumented.treatments) :]
+    return estimate._replace(
+        anderson_rubin=anderson_rubin(rows, outcome, route.instrumented, controls)
+    )
 
 
-def without_outliers(
+def estimate_without_outliers(
     fit: Fit, study: Study, route: Route, question: Question
 ) -> tuple[Estimate, np.ndarray]:
     """Estimate again without the outliers in the cause, the outcome and the adjustment set.
@@ -173,7 +175,7 @@ def without_outliers(
     """
     centred = study.centred
     columns = [question.cause, _outcome_column(study, question), *route.adjusted]
-    outliers = shrink_extremes(centred.sample.select(columns)).rows
+    outliers = shrink_outliers(centred.sample.select(columns)).rows
     if not len(outliers):
         return UNKNOWN, outliers
     table_rows = np.arange(centred.sample.n_rows) if centred.rows is None else centred.rows
@@ -234,8 +236,8 @@ def _effects_on_all_columns(study: Study, route: Route, cause: int, is_held: boo
     first p entries of the result.
     """
     n_variables = len(study.table.names)
-    if route.groups is None or route.through is not None or is_held:
-        rows, regressors, instruments = specify(study, route, cause)
+    if route.groups is None or route.instrumented is not None or is_held:
+        rows, regressors, instruments = specify_regression(study, route, cause)
         moments = rows.sample.correlation
         std = rows.sample.std
     else:

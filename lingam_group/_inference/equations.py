@@ -33,7 +33,7 @@ from .regression import Regression, regress, slopes
 from .study import Study
 
 # A variable with more parents gets no standard errors: the work grows with their number squared.
-MOST_PARENTS = 200
+MAX_PARENTS = 200
 # The significance level of an instrumented edge, shared among the variables that it may lead to.
 _INSTRUMENTED_ALPHA = 0.05
 # The floor on the variance of a standardised candidate, once the parents are partialled out.
@@ -225,7 +225,7 @@ def _fit_inside_block(
 
     stderr = np.append(outside.stderr, member_stderr)
     resolution = block_order.inside[block_labels(block_order.blocks)[target]]
-    if resolution.is_rough:  # its standard errors are good for pruning only
+    if resolution.has_rough_stderr:  # its standard errors are good for pruning only
         stderr = np.full_like(stderr, np.nan)
     return _Equation(
         sources=[*outside.sources, *members],
@@ -329,7 +329,7 @@ def _two_stage(
 
 def has_too_many_parents(n_parents: np.ndarray, n_rows: int) -> np.ndarray:
     """Return which of these numbers of parents get no standard errors."""
-    return n_parents > min(MOST_PARENTS, n_rows - 3)
+    return n_parents > min(MAX_PARENTS, n_rows - 3)
 
 
 def _least_squares_stderr(
@@ -430,7 +430,7 @@ def _in_table_columns(
         return matrix
     n_variables = len(matrix)
     wide = np.full((n_variables, n_variables + len(table.controls.names)), fill, matrix.dtype)
-    wide[:, rows.sources] = matrix
+    wide[:, rows.table_columns] = matrix
     return wide
 
 

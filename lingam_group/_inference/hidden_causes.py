@@ -18,7 +18,7 @@ from itertools import count
 import numpy as np
 
 from .._data.fit import Model
-from .._data.prior import FEWEST_ITEMS
+from .._data.prior import MIN_ITEMS
 from .._discovery.refits import scales_among
 from .._discovery.structure import Structure
 from .._numeric.factor_analysis import OneFactor, fit_one_factor
@@ -46,7 +46,7 @@ def find_scales(fit: Model, correlation: np.ndarray, structure: Structure) -> li
     scales = []
     for block in fit.graph.blocks:
         # A block in which some edge was resolved is more than one cause and its items.
-        if len(block) < FEWEST_ITEMS or not submatrix(is_unknown, block).all():
+        if len(block) < MIN_ITEMS or not submatrix(is_unknown, block).all():
             continue
         if block in found_by_search or _measures_one_cause(fit, block, correlation, structure):
             scales.append(block)
@@ -158,9 +158,9 @@ def _has_enough_members(members: list[int], structure: Structure) -> bool:
 
     One cause fits nearly any three columns, a loop too, so three must also look alike.
     """
-    if len(members) == FEWEST_ITEMS:
+    if len(members) == MIN_ITEMS:
         return bool(structure.is_alike[members].all())
-    return len(members) > FEWEST_ITEMS
+    return len(members) > MIN_ITEMS
 
 
 def _parents(fit: Model, members: list[int]) -> np.ndarray:
@@ -171,6 +171,6 @@ def _parents(fit: Model, members: list[int]) -> np.ndarray:
 
 def _fits_well(factor: OneFactor) -> bool:
     """Return whether a factor leaves only small correlations, and acts on every member."""
-    worst_mean_square = max(factor.left_among, factor.left_across)
+    worst_mean_square = max(factor.mean_square_among, factor.mean_square_across)
     leaves_little = worst_mean_square < MAX_RESIDUAL_CORRELATION**2
     return bool(leaves_little and np.abs(factor.loadings).min() > MIN_LOADING)

@@ -59,7 +59,7 @@ class Route(NamedTuple):
     method: Method
     is_zero: bool = False  # the graph or the knowledge rules an effect out
     adjusted: tuple[int, ...] = ()  # the adjustment set
-    through: Instrumented | None = None  # for `Method.INSTRUMENT`
+    instrumented: Instrumented | None = None  # for `Method.INSTRUMENT`
     # Under experiments, the groups whose rows show the effect, or () if none does. None where there
     # are no experiments, and for paths and lagged effects.
     groups: tuple[int, ...] | None = None
@@ -162,7 +162,7 @@ class Identification(Generic[_Fitted]):
         instrumented = self.instrumented(cause)
         if instrumented is not None:
             controls = self._instrument_controls(instrumented, cause)
-            return Route(Method.INSTRUMENT, adjusted=controls, through=instrumented)
+            return Route(Method.INSTRUMENT, adjusted=controls, instrumented=instrumented)
         if self.can_adjust(cause):
             is_unaffected = self.adjustments(cause, parents).is_zero & ~self._identity[cause]
             return Route(Method.ADJUSTMENT, adjusted=_indices(is_unaffected))
@@ -237,7 +237,7 @@ class Identification(Generic[_Fitted]):
             is_parent |= (in_block | is_block_parent) & (positions < positions[cause])
         return is_parent
 
-    def confounded(self, cause: int) -> tuple[int, ...]:
+    def confounded_descendants(self, cause: int) -> tuple[int, ...]:
         """Return the possible descendants that may also share a hidden cause with the cause."""
         return _indices(self._may_share_hidden_cause(cause) & self._may_affect[:, cause])
 

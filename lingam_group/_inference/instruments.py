@@ -31,7 +31,7 @@ from .regression import regress
 from .standard_errors import Variance, newey_west
 
 # Staiger and Stock's rule of thumb: instruments are weak if the first stage's F is under this.
-WEAK_BELOW = 10.0
+WEAK_INSTRUMENT_F = 10.0
 # The grid on which the Anderson-Rubin test is inverted. The tangents cover the whole real line.
 _ANGLES = np.linspace(-math.pi / 2, math.pi / 2, 401)
 
@@ -142,7 +142,7 @@ def exclusion_test(
     return WaldTest(statistic, n_restrictions, variance.dof.min())
 
 
-def first_stage(rows: Centred, instrumented: Instrumented, controls: Sequence[int]) -> float:
+def first_stage_f(rows: Centred, instrumented: Instrumented, controls: Sequence[int]) -> float:
     """Return the first-stage F statistic of the first treatment, given any other treatments.
 
     It is `exclusion_test` with that treatment as the outcome (Sanderson and Windmeijer).

@@ -38,7 +38,7 @@ from scipy.special import chdtrc
 from .._data.centring import Centred
 from .._data.fit import Graph, Model, PathModel
 from .._data.prior import Prior
-from .._numeric.factor_analysis import one_factor, score_weights
+from .._numeric.factor_analysis import one_factor_loadings, score_weights
 from .._numeric.graphs import flatten, same_block, submatrix
 from .._numeric.sem import Sem, backward_elimination, fit_sem
 from .regression import widest_from_influence
@@ -58,11 +58,11 @@ class Nodes(NamedTuple):
     """How the p variables of a fit map to the q nodes of its path model."""
 
     scales: list[list[int]]  # the items of each; the cause of scale k is node p + k
-    of_variables: np.ndarray  # (p,): the structural node of each variable: itself, or its cause
-    places: np.ndarray  # (q,): the position of each node's block in the causal order
+    variable_nodes: np.ndarray  # (p,): the structural node of each variable: itself, or its cause
+    block_positions: np.ndarray  # (q,): the position of each node's block in the causal order
 
     @classmethod
-    def of(cls, graph: Graph, named_scales: dict[str, list[int]]) -> "Nodes":
+    def from_graph(cls, graph: Graph, named_scales: dict[str, list[int]]) -> "Nodes":
         """Return the nodes of a graph with those scales."""
         scales = list(named_scales.values())
         n_variables = len(graph.adjacency)
@@ -77,20 +77,20 @@ class Nodes(NamedTuple):
     @property
     def is_structural(self) -> np.ndarray:
         """Whether each node is a hidden cause or an ordinary column, and no item; shape (q,)."""
-        return ~np.isin(np.arange(len(self.places)), flatten(self.scales))
+        return ~np.isin(np.arange(len(self.block_positions)), flatten(self.scales))
 
     @property
     def is_hidden(self) -> np.ndarray:
         """Whether each node is a hidden cause, shape (q,)."""
-        return np.arange(len(self.places)) >= len(self.of_variables)
+        return np.arange(len(self.block_positions)) >= len(self.variable_nodes)
 
-    def means(self, table: np.ndarray) -> np.ndarray:
+    def average_pairs(self, table: np.ndarray) -> np.ndarray:
         """Turn a (p, p) matrix over the variables into a (q, q) one over the nodes.
 
         A hidden cause gets the mean over its items, and the items themselves get 0. NaN counts
         as 0. For a mask, an entry is positive if any of the pairs behind it is true.
         """
-        membership = np.eye(len(self.places))[self.of_variables]  # (p, q)
+        membership = np.eye(len(self.block_positions))[self.variable_nodes]  # (p, q)
         membership /= np.maximum(membership.sum(axis=0), 1)
         return membership.T @ np.nan_to_num(table.astype(float)) @ membership
 
@@ -122,7 +122,7 @@ def fit_path_model(
     """
     rows = study.centred
     correlation = rows.partialled.correlation
-    nodes = Nodes.of(fit.graph, scales)
+    nodes = Nodes.from_graph(fit.graph, scales)
     n_rows = rows.sample.n_rows * rows.effective_share
 
     model, converged = fit_sem(full_model(fit, nodes, prior, correlation), correlation)
@@ -210,17 +210,17 @@ def _candidate_parameters(fit: Model, nodes: Nodes, prior: Prior) -> tuple[np.nd
         Each pair once, above the diagonal.
     """
     are_structural = np.outer(nodes.is_structural, nodes.is_structural)
-    is_forward = are_structural & (nodes.places[:, None] > nodes.places)
+    is_forward = are_structural & (nodes.block_positions[:, None] > nodes.block_positions)
     has_hidden_end = nodes.is_hidden[:, None] | nodes.is_hidden
-    is_allowed = nodes.means(prior.allowed) > 0
-    has_edge = nodes.means(fit.graph.between_blocks() != 0) > 0
+    is_allowed = nodes.average_pairs(prior.allowed) > 0
+    has_edge = nodes.average_pairs(fit.graph.between_blocks() != 0) > 0
     is_path = is_forward & np.where(has_hidden_end, is_allowed, has_edge)
 
     are_related = same_block(fit.graph.blocks)
     for i, j in fit.graph.correlated:
         are_related[i, j] = True
         are_related[j, i] = True
-    is_covariance = are_structural & (nodes.means(are_related) > 0) & ~is_path & ~is_path.T
+    is_covariance = are_structural & (nodes.average_pairs(are_related) > 0) & ~is_path & ~is_path.T
     is_covariance |= is_forward & has_hidden_end & ~is_allowed
     return is_path, np.triu(is_covariance | is_covariance.T, 1)
 
@@ -231,7 +231,7 @@ def _initial_loadings(correlation: np.ndarray, items: list[int]) -> np.ndarray:
     The sign of a factor is arbitrary. It is chosen so that most loadings are positive, or the first
     one if as many are negative.
     """
-    loadings = one_factor(submatrix(correlation, items))
+    loadings = one_factor_loadings(submatrix(correlation, items))
     signs = np.sign(loadings)
     if signs.sum() + signs[0] / 2 < 0:
         loadings = -loadings
@@ -246,10 +246,10 @@ def _prune(model: Sem, nodes: Nodes, prior: Prior, n_rows: float) -> Sem:
     covariance would not be positive definite.
     """
     targets, sources = model.arrows.T
-    is_required = nodes.means(prior.required)[targets, sources] > 0
+    is_required = nodes.average_pairs(prior.required)[targets, sources] > 0
     is_optional_path = nodes.is_structural[targets] & ~is_required
     first, second = model.pairs.T
-    is_between_blocks = nodes.places[first] != nodes.places[second]
+    is_between_blocks = nodes.block_positions[first] != nodes.block_positions[second]
     is_optional = np.append(is_optional_path, is_between_blocks)  # (m,)
 
     inverse_information = np.linalg.inv(model.information)
@@ -259,8 +259,8 @@ def _prune(model: Sem, nodes: Nodes, prior: Prior, n_rows: float) -> Sem:
     is_kept[is_optional] = backward_elimination(
         model.parameters[is_optional], covariance, threshold
     )
-    pruned = model.keeping(is_kept)
-    return pruned if np.isfinite(pruned.deviance(model.implied)) else model
+    pruned = model.submodel(is_kept)
+    return pruned if np.isfinite(pruned.deviance(model.implied_covariance)) else model
 
 
 def _standardised_coef_gradients(model: Sem, arrows: np.ndarray) -> np.ndarray:
@@ -380,7 +380,7 @@ def _fit_indices(model: Sem, correlation: np.ndarray, n_rows: float) -> dict[str
     is_joined = (is_link | is_link.T).any(axis=1)
     joined = np.flatnonzero(is_joined[: model.n_observed])
     observed = submatrix(correlation, joined)
-    implied = submatrix(model.implied, joined)
+    implied = submatrix(model.implied_covariance, joined)
 
     n_joined = len(joined)
     # Each column that is left out takes one parameter with it, its variance.

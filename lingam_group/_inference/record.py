@@ -46,7 +46,7 @@ def _stated_knowledge(prior: Prior) -> StatedKnowledge:
 def _moments(found: Discovery, study: Study, estimates: EquationEstimates) -> Moments:
     centred = study.centred
     std = np.full(estimates.coef.shape[1], np.nan)
-    std[centred.sources] = centred.sample.std
+    std[centred.table_columns] = centred.sample.std
     lowest = np.fmin.reduce(study.table.values, axis=1)
     highest = np.fmax.reduce(study.table.values, axis=1)
     return Moments(
@@ -81,7 +81,7 @@ def _equations(study: Study, estimates: EquationEstimates, slopes_differ: bool) 
     group_coef = np.empty((0, 0))
     # A unit of a panel has too few steps for coefficients of its own.
     if rows.groups is not None and not len(lag_coef) and not study.is_resample:
-        is_term = np.nan_to_num(estimates.coef[:, rows.sources]) != 0
+        is_term = np.nan_to_num(estimates.coef[:, rows.table_columns]) != 0
         large_groups, group_coef = group_coefficients(rows, is_term, estimates.is_least_squares)
     tests = {target: tuple(test) for target, test in enumerate(estimates.anderson_rubin) if test}
     return Equations(
@@ -146,6 +146,6 @@ def record_evidence(
         kept_probability=np.array([tie.probability for tie in structure.ties], float),
         dropped_ties=structure.dropped,
         flaws=flaws,
-        downweighted_rows=study.table.in_given_rows(found.downweighted_rows),
+        downweighted_rows=study.table.positions_in_x(found.downweighted_rows),
         unmoved_targets=[] if found.experiments is None else found.experiments.unmoved_targets,
     )

@@ -26,10 +26,10 @@ import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from .._data.centring import Centred
-from .._data.dependent_rows import follow_one_another
-from .._data.design import are_many, are_nested
+from .._data.dependent_rows import are_autocorrelated
+from .._data.design import are_many_groups, are_nested
 from .._data.fixed_effects import Leverage
-from .._numeric.sample import cholesky_pair
+from .._numeric.sample import cholesky_and_inverse
 from .standard_errors import (
     TINY,
     Variance,
@@ -144,10 +144,10 @@ def _orthonormalise(
         Turns an outcome's covariances with the basis vectors into its slopes.
     """
     if instruments is None:
-        _, whitening = cholesky_pair(moments.take(regressors, 0).take(regressors, 1))
+        _, whitening = cholesky_and_inverse(moments.take(regressors, 0).take(regressors, 1))
         return whitening, whitening.T
     instrument_moments = moments.take(instruments, 0)
-    _, whitening = cholesky_pair(instrument_moments.take(instruments, 1))
+    _, whitening = cholesky_and_inverse(instrument_moments.take(instruments, 1))
     axes, triangle = np.linalg.qr(whitening @ instrument_moments.take(regressors, 1))
     return axes.T @ whitening, np.linalg.inv(triangle)
 
@@ -280,7 +280,7 @@ def _sandwich_variances(
     """
     heteroskedastic = hc2(residuals, basis, coordinates, rows.row_leverage)
     serial = []
-    if follow_one_another(residuals, rows.sample, rows.fixed_effects, rows.clusters):
+    if are_autocorrelated(residuals, rows.sample, rows.fixed_effects, rows.clusters):
         serial.append(newey_west(heteroskedastic.scores))
     if rows.clusters is None:
         return [heteroskedastic, *serial]
@@ -292,7 +292,7 @@ def _sandwich_variances(
     # The corrected slope is b + factor · (b - b_halves), and so is each cluster's part in it.
     whole = _cluster_scores(rows.sample.values, problem, rows.clusters)
     halves = _cluster_scores(rows.halves.values, problem, rows.clusters)
-    scores = whole + rows.halves.factor * (whole - halves)
+    scores = whole + rows.halves.multiplier * (whole - halves)
     return [heteroskedastic, jackknife(scores, clustered.dof), *serial, clustered]
 
 
@@ -337,7 +337,7 @@ def _regress_by_stratum(rows: Centred, problem: _Problem) -> Regression:
     dof = np.array([fitted.dof for fitted in fits])
     candidates = [Variance("within groups", variances.sum(axis=0), welch_dof(variances, dof))]
     groups_are_sampled = rows.clusters is not None and (
-        are_many(rows.groups) or are_nested(rows.groups, rows.clusters)
+        are_many_groups(rows.groups) or are_nested(rows.groups, rows.clusters)
     )
     if groups_are_sampled:
         candidates.append(_between_groups_variance(coef - mean_coef, shares))
@@ -394,7 +394,7 @@ def widest_from_influence(
     dof = np.full(len(influence), float(n_free))
     sandwiches = [Variance("sandwich", np.square(influence).sum(axis=1), dof)]
     is_serial = any(
-        follow_one_another(scores, rows.sample, rows.fixed_effects, rows.clusters)
+        are_autocorrelated(scores, rows.sample, rows.fixed_effects, rows.clusters)
         for scores in influence
     )
     if is_serial:

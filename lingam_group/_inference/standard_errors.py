@@ -13,7 +13,8 @@ regression is described by
 
 Together, ``I - H = s · M - B'B``. M takes out the category means of the factor ``leverage.levels``,
 if there is one. B stacks ``leverage.basis`` (the intercept or the other factors) on Q. The scalar
-s, ``leverage.share_left``, is 1 unless the other factors are too large for a basis; then it is 1
+s, ``leverage.residual_share``, is 1 unless the other factors are too large for a basis; then it is
+1
 less their mean leverage.
 
 The *influence* of the rows on the estimates is ``C @ Q``, shape (k, n).
@@ -114,11 +115,11 @@ def hc2(
     full_basis = np.concatenate([leverage.basis, basis])
     category_sizes = None
     category_hat: np.ndarray | float = 0.0
-    if leverage.levels is not None:
-        category_sizes = np.bincount(leverage.levels)[leverage.levels]
-        category_hat = leverage.share_left / category_sizes
+    if leverage.categories is not None:
+        category_sizes = np.bincount(leverage.categories)[leverage.categories]
+        category_hat = leverage.residual_share / category_sizes
     hat = category_hat + np.einsum("ij,ij->j", full_basis, full_basis)
-    one_minus_hat = leverage.share_left - hat
+    one_minus_hat = leverage.residual_share - hat
     adjusted = influence * _inverse_root(one_minus_hat)
     squares = adjusted * adjusted
 
@@ -163,12 +164,12 @@ def _squared_hat_sums(
     """
     weighted = squares[:, None] * bases
     total = np.square(weighted @ bases.transpose(0, 2, 1)).sum(axis=(1, 2))
-    if leverage.levels is None or category_sizes is None:
+    if leverage.categories is None or category_sizes is None:
         return total
 
     n_rows = len(category_sizes)
-    entries = leverage.share_left / category_sizes
-    averaging = csr_array((entries, leverage.levels, np.arange(n_rows + 1)))  # [row, category]
+    entries = leverage.residual_share / category_sizes
+    averaging = csr_array((entries, leverage.categories, np.arange(n_rows + 1)))  # [row, category]
     category_sums = weighted.reshape(-1, n_rows) @ averaging.sqrt()
     total += 2 * np.square(category_sums).reshape(len(squares), -1).sum(axis=1)
     return total + np.square(squares @ averaging).sum(axis=1)
@@ -210,7 +211,7 @@ def cr2(
         batch = np.flatnonzero(cluster_sizes == cluster_size)
         rows = sorted_rows[starts[batch, None] + np.arange(cluster_size)]
         left_vectors, singular, right_vectors = np.linalg.svd(design[rows], full_matrices=False)
-        eigenvalues = leverage.share_left - singular**2  # of I - H_gg
+        eigenvalues = leverage.residual_share - singular**2  # of I - H_gg
 
         # a_g along the left singular vectors, as [cluster, vector, estimate]
         multipliers = singular * _inverse_root(eigenvalues)

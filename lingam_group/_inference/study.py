@@ -13,18 +13,18 @@ from functools import cached_property
 
 import numpy as np
 
-from .._data.centring import Centred, centre, complete, rows_of_groups, stratified
-from .._data.design import HELD_WITHIN
+from .._data.centring import Centred, centre, complete, group_slices, stratified
+from .._data.design import MAX_HELD_VARIATION
 from .._data.fit import Fit
 from .._data.table import Controls, Table
 from .._discovery.measures import hsic_test
-from .._numeric.runtime import track
-from .._numeric.sample import standardise, standardised
+from .._numeric.runtime import with_progress_bar
+from .._numeric.sample import standardise, standardised_sample
 
 # A pair of residuals is tested if it is observed in this many rows, or in all of a shorter table.
 _MIN_ROWS_TO_TEST = 20
 # The warning for a pair that is not.
-UNTESTED = (
+UNTESTED_WARNING = (
     "Some p-values are NaN: too few rows have both variables and all their parents observed. "
     "Drop the emptiest columns."
 )
@@ -71,7 +71,7 @@ class Study:
     @cached_property
     def _slices(self) -> dict[int, slice]:
         """The rows of ``centred`` in each group that has any."""
-        return rows_of_groups(self.centred)
+        return group_slices(self.centred)
 
     def _table_rows(self, groups: Sequence[int]) -> np.ndarray:
         """Return the positions in the table of this study's rows in ``groups``."""
@@ -132,7 +132,8 @@ class Study:
     def was_held_constant(self, cause: int, groups: tuple[int, ...]) -> bool:
         """Return whether the experiments in ``groups`` held the cause constant.
 
-        They did if its largest std within one of them is at most `HELD_WITHIN` times the range of
+        They did if its largest std within one of them is at most `MAX_HELD_VARIATION` times the
+        range of
         its means, over those groups and the observational ones.
         """
         assert self.centred.rows is not None
@@ -143,7 +144,7 @@ class Study:
         }
         max_std = max(np.nanstd(cells) for group, cells in values.items() if group in groups)
         means = [np.nanmean(cells) for cells in values.values()]
-        return bool(max_std <= HELD_WITHIN * np.ptp(means))
+        return bool(max_std <= MAX_HELD_VARIATION * np.ptp(means))
 
     def pool_experiments(self, cause: int, groups: tuple[int, ...]) -> Centred:
         """Return the rows of ``groups`` and of the observational ones, with their means left in.
@@ -155,7 +156,7 @@ class Study:
         if key in self._pooled_experiments:
             return self._pooled_experiments[key]
 
-        table = self.table.taking(self._table_rows(groups + self._observational_groups))
+        table = self.table.take_rows(self._table_rows(groups + self._observational_groups))
         shifts = _mean_shifts(table, cause, groups)
         controls = table.controls or Controls.empty(len(shifts))
         controls = controls._replace(
@@ -175,7 +176,7 @@ def _centre_rows(table: Table, rows: np.ndarray | None) -> Centred:
         centred, _ = centre(table, rows)
         return centred
     values = table.values if rows is None else table.values[:, rows]
-    return Centred(standardised(values), len(values), rows)
+    return Centred(standardised_sample(values), len(values), rows)
 
 
 def _mean_shifts(table: Table, cause: int, groups: tuple[int, ...]) -> np.ndarray:
@@ -208,16 +209,16 @@ def residual_p_values(fit: Fit, table: Table, verbose: bool) -> np.ndarray:
     residuals = standardise(sample.values - coef @ sample.values)[0]
 
     is_usable = np.ones(residuals.shape, bool)
-    if completed.is_seen is not None:
-        lacks_a_parent = (coef != 0) @ ~completed.is_seen
-        is_usable = completed.is_seen & ~lacks_a_parent
+    if completed.is_observed is not None:
+        lacks_a_parent = (coef != 0) @ ~completed.is_observed
+        is_usable = completed.is_observed & ~lacks_a_parent
     if table.targets is not None and table.groups is not None:
         is_usable &= ~table.targets[table.groups[completed.searched_rows]].T
 
     min_rows = min(_MIN_ROWS_TO_TEST, sample.n_rows)
     p_values = np.zeros_like(coef)
     pairs = list(itertools.combinations(range(len(residuals)), 2))
-    for i, j in track(pairs, "pairs", verbose):
+    for i, j in with_progress_bar(pairs, "pairs", verbose):
         pair = residuals[[i, j]][:, is_usable[i] & is_usable[j]]
         p_value = np.nan
         if pair.shape[1] >= min_rows and np.ptp(pair, axis=1).all():

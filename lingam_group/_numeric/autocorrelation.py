@@ -95,7 +95,7 @@ class RowCorrelation(NamedTuple):
         return 1 if self.cluster_size > 1 else count_lags(n_rows)
 
     @property
-    def scale(self) -> float:
+    def autocorrelation_multiplier(self) -> float:
         """The multiplier of each autocorrelation that turns Bartlett's formula into Kish's.
 
         It is m / √(2 (m - 1)) for clusters of m rows, and 1 for a time series.
@@ -110,7 +110,7 @@ class RowCorrelation(NamedTuple):
         ``series`` has shape (n_series, n_rows), and each has mean zero.
         """
         n_lags = self.n_lags(series.shape[1])
-        correlations = self.scale * autocorrelations(series, n_lags)
+        correlations = self.autocorrelation_multiplier * autocorrelations(series, n_lags)
         return variance_inflation(correlations @ correlations.T)
 
 

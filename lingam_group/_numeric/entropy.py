@@ -19,7 +19,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .runtime import inner, kernel, part
+from .runtime import inline_kernel, inner_kernel, kernel
 
 N_BINS = 96  # intervals of the grid, which has one more point
 HALF_RANGE = 6.0  # standard deviations on each side of 0; values beyond are clipped
@@ -57,7 +57,7 @@ def smoothing_taps(n_rows: int) -> np.ndarray:
     return taps / taps.sum()
 
 
-@part
+@inline_kernel
 def _sum_x_log_x(x: np.ndarray) -> float:
     """Return Σ x log x over a non-negative vector, by a series that vectorises, unlike ``log``.
 
@@ -136,7 +136,7 @@ def entropy(values: np.ndarray, taps: np.ndarray) -> float:
 
 
 @kernel
-def scaled_entropy(values: np.ndarray, taps: np.ndarray, scratch: np.ndarray) -> float:
+def unstandardised_entropy(values: np.ndarray, taps: np.ndarray, scratch: np.ndarray) -> float:
     """Return the entropy of a variable in any units: H(x) = H((x - mean) / std) + log(std).
 
     ``values`` and ``scratch`` are float32 of shape (n_rows,), and ``scratch`` is overwritten.
@@ -167,7 +167,7 @@ def gaussian_entropy(n_rows: int) -> float:
 
 
 @kernel
-def spread_over(values: np.ndarray, step: float) -> None:
+def add_jitter(values: np.ndarray, step: float) -> None:
     """Add uniform jitter of width ``step`` in place, which gives ratings and counts a density.
 
     ``values`` is float32 of shape (n_rows,). ``step`` is the spacing of the discrete levels in the
@@ -183,7 +183,7 @@ def spread_over(values: np.ndarray, step: float) -> None:
         values[i] += np.float32(step * (multiple - int(multiple) - 0.5))
 
 
-@inner
+@inner_kernel
 def mean_log(values: np.ndarray) -> float:
     """Return the mean logarithm of a vector, with one call of ``log`` for many values.
 
@@ -199,14 +199,14 @@ def mean_log(values: np.ndarray) -> float:
     return total / len(values)
 
 
-def turn(angle: float) -> np.ndarray:
+def rotation_matrix(angle: float) -> np.ndarray:
     """Return the float32 matrix [[cos, sin], [-sin, cos]], the rotation of `best_rotation`."""
     cos = math.cos(angle)
     sin = math.sin(angle)
     return np.array([[cos, sin], [-sin, cos]], np.float32)
 
 
-@inner
+@inner_kernel
 def _rotated_entropy(
     x: np.ndarray, y: np.ndarray, angle: float, taps: np.ndarray, scratch: np.ndarray
 ) -> float:
@@ -277,4 +277,4 @@ def unmixed_pair(pair: np.ndarray, taps: np.ndarray) -> np.ndarray:
     residual_std = math.sqrt(max(1 - correlation**2, 1e-6))
     residual = (second - correlation * first) / residual_std
     angle, _ = best_rotation(first, residual, taps, _N_HALVINGS)
-    return turn(angle) @ [first, residual]
+    return rotation_matrix(angle) @ [first, residual]

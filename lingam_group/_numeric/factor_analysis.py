@@ -34,16 +34,16 @@ class OneFactor(NamedTuple):
     Attributes
     ----------
     loadings : array of shape (n_items,)
-    left_among : float
+    mean_square_among : float
         The mean squared residual correlation between two items.
-    left_across : float
+    mean_square_across : float
         The mean squared residual correlation between an item and another column. It is near 0 if
         the other columns are related to the items through the factor alone.
     """
 
     loadings: np.ndarray
-    left_among: float
-    left_across: float
+    mean_square_among: float
+    mean_square_across: float
 
 
 @kernel
@@ -69,7 +69,7 @@ def _refine_loadings(covariance: np.ndarray, loadings: np.ndarray) -> None:
             break
 
 
-def one_factor(covariance: np.ndarray) -> np.ndarray:
+def one_factor_loadings(covariance: np.ndarray) -> np.ndarray:
     """Return the loadings of one factor, by least squares on the off-diagonal covariances.
 
     ``covariance`` has shape (n_items, n_items). The fit starts from the first principal component.
@@ -92,7 +92,7 @@ def fit_one_factor(among: np.ndarray, across: np.ndarray) -> OneFactor:
         Their covariances with other columns. The model makes each column of this proportional to
         the loadings λ, so the residuals are those of its projection on λ.
     """
-    loadings = one_factor(among)
+    loadings = one_factor_loadings(among)
     is_above_diagonal = ~np.tri(len(among), dtype=bool)
     residual_among = (among - np.outer(loadings, loadings))[is_above_diagonal]
     fitted_across = np.outer(loadings, loadings @ across) / (loadings @ loadings + 1e-12)
@@ -104,7 +104,7 @@ def fit_one_factor(among: np.ndarray, across: np.ndarray) -> OneFactor:
     )
 
 
-def one_factor_of(correlation: np.ndarray, members: Sequence[int]) -> OneFactor:
+def fit_one_factor_to_columns(correlation: np.ndarray, members: Sequence[int]) -> OneFactor:
     """Fit one factor to the columns ``members``, and check it against all the other columns.
 
     ``correlation`` has shape (n_columns, n_columns).
@@ -130,7 +130,7 @@ def _kaiser_normalise(loadings: np.ndarray) -> np.ndarray:
     return loadings / np.sqrt(communalities + 1e-9)
 
 
-def toward_varimax(loadings: np.ndarray) -> np.ndarray:
+def damped_varimax(loadings: np.ndarray) -> np.ndarray:
     """Rotate the factors orthogonally, so that each column loads mainly on one.
 
     ``loadings`` and the result have shape (n_columns, n_factors).
@@ -172,7 +172,7 @@ def promax(loadings: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def expect(
+def expectation_step(
     correlation: np.ndarray, coef: np.ndarray, variances: np.ndarray, joint: np.ndarray
 ) -> float:
     """Run the E step: find the expected correlations of all nodes, given the data and a DAG.
@@ -291,5 +291,5 @@ def run_em(
         for node in range(n_nodes):
             min_partial_r2[node] = -math.expm1(-price)
         choose_parents_of_each(joint, allowed, min_partial_r2, buffers, coef, wanted, variances)
-        deviance = expect(correlation, coef, variances, joint)
+        deviance = expectation_step(correlation, coef, variances, joint)
     return deviance

@@ -19,7 +19,7 @@ from .runtime import kernel
 
 # Bounds the steps of the search for paths in one graph, which then takes a fraction of a second.
 # It also bounds the number of distinct paths over all graphs.
-MOST_STEPS = 200_000
+MAX_PATH_STEPS = 200_000
 
 
 class TooManyPathsError(ValueError):
@@ -66,7 +66,7 @@ def same_block(blocks: list[list[int]]) -> np.ndarray:
     return is_same
 
 
-def between_sets(arcs: np.ndarray, labels: np.ndarray) -> np.ndarray:
+def contract_nodes(arcs: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """Contract the nodes that share a label, and return the graph of shape (n_sets, n_sets).
 
     It has an arc between two different sets wherever ``arcs`` has one between their members.
@@ -104,7 +104,7 @@ def ancestor_blocks(edges: np.ndarray, blocks: list[list[int]]) -> np.ndarray:
     A path may enter a block at one member and leave it at another. The shape is (n_nodes, n_nodes).
     """
     labels = block_labels(blocks)
-    block_graph = between_sets(edges, labels)
+    block_graph = contract_nodes(edges, labels)
     return submatrix(reachability(block_graph), labels)
 
 
@@ -139,7 +139,7 @@ def ordered_components(arcs: np.ndarray, order: Sequence[int]) -> list[list[int]
     position_arcs = submatrix(arcs, order)
     labels = component_labels(position_arcs)
     mean_positions = np.bincount(labels, weights=np.arange(len(labels))) / np.bincount(labels)
-    sorted_labels = topological_order(between_sets(position_arcs, labels), mean_positions)
+    sorted_labels = topological_order(contract_nodes(position_arcs, labels), mean_positions)
     return [np.compress(labels == label, order).tolist() for label in sorted_labels]
 
 
@@ -173,7 +173,7 @@ def _simple_paths(coef: np.ndarray, source: int, target: int) -> Iterator[tuple[
     children = [np.flatnonzero(row).tolist() for row in outgoing]
 
     stack: list[tuple[tuple, float]] = [((source,), 1.0)]
-    for _ in range(MOST_STEPS):
+    for _ in range(MAX_PATH_STEPS):
         if not stack:
             return
         path, product = stack.pop()
@@ -216,7 +216,7 @@ def count_paths(
         coef = np.where(np.abs(matrix) > threshold, matrix, 0)
         for path, product in _simple_paths(coef, source, target):
             effects[path].append(product)
-        if len(effects) > MOST_STEPS:
+        if len(effects) > MAX_PATH_STEPS:
             raise TooManyPathsError
     paths = sorted(effects, key=lambda path: (-len(effects[path]), path))
     return {

@@ -50,7 +50,7 @@ class Discreteness(NamedTuple):
         """Whether each variable has two values."""
         return self.n_unique == 2
 
-    def among(self, columns: np.ndarray) -> "Discreteness":
+    def select(self, columns: np.ndarray) -> "Discreteness":
         """Return the entries of the variables in ``columns``, renumbered from 0."""
         return Discreteness(self.n_unique[columns], self.steps[columns])
 

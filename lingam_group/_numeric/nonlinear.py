@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from .entropy import mean_log
-from .runtime import inner, kernel, part
+from .runtime import inline_kernel, inner_kernel, kernel
 
 _MIN_MEAN_SQUARE = 1e-6  # a function with a smaller residual adds nothing to a basis
 
@@ -62,7 +62,7 @@ def orthonormalise(functions: np.ndarray) -> None:
 
 
 @kernel
-def basis_of(x: np.ndarray) -> np.ndarray:
+def curve_basis(x: np.ndarray) -> np.ndarray:
     """Return the basis of 1, x, x / √(1 + x²) and √(1 + x²), orthonormalised in that order.
 
     The third function is an S shape, and the fourth a U shape. ``x`` is standardised, float32 and
@@ -84,7 +84,7 @@ def basis_of(x: np.ndarray) -> np.ndarray:
     return basis
 
 
-def share_explained(residual: np.ndarray, basis: np.ndarray) -> float:
+def excess_r_squared(residual: np.ndarray, basis: np.ndarray) -> float:
     """Return the R² of a bounded residual on ``basis``, less its expectation under independence.
 
     ``residual`` is standardised, of shape (n_rows,). It is bounded as r / √(1 + r²), so that its
@@ -99,7 +99,7 @@ def share_explained(residual: np.ndarray, basis: np.ndarray) -> float:
     return float(explained / total - null_expectation)
 
 
-@inner
+@inner_kernel
 def _weighted_dot(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> float:
     """Return Σ x · y · weights, for three float32 vectors of one length."""
     total = np.float32(0)
@@ -108,7 +108,7 @@ def _weighted_dot(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> float:
     return float(total)
 
 
-@part
+@inline_kernel
 def _clipped_exp(x: np.float32) -> np.float32:
     """Return exp(x), with x clipped to ±16, by a series that vectorises, unlike ``exp``.
 
@@ -123,7 +123,7 @@ def _clipped_exp(x: np.float32) -> np.float32:
     return power
 
 
-@part
+@inline_kernel
 def _diagonalise(system: np.ndarray, n_terms: int) -> float:
     """Reduce H to a diagonal in the system [H | g] by Gauss-Jordan, and return g' inv(H) g.
 

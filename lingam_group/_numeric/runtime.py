@@ -47,7 +47,7 @@ def kernel(function: _Function) -> _Function:
         return cast(_Function, numba.njit(**_NUMBA_OPTIONS)(function))
 
 
-def inner(function: _Function) -> _Function:
+def inner_kernel(function: _Function) -> _Function:
     """Compile a kernel that only other kernels call.
 
     It gets no entry from Python, which saves compile time. Python must never call it.
@@ -56,7 +56,7 @@ def inner(function: _Function) -> _Function:
     return cast(_Function, numba.njit(**options)(function))
 
 
-def part(function: _Function) -> _Function:
+def inline_kernel(function: _Function) -> _Function:
     """Inline ``function`` into the kernel that calls it, which compiles sooner than two kernels."""
     return cast(_Function, numba.njit(inline="always", **_NUMBA_OPTIONS)(function))
 
@@ -82,12 +82,12 @@ def announced(compiled: _Function) -> _Function:
     return compiled
 
 
-def track(items: Iterable[_Item], label: str, verbose: bool) -> Iterable[_Item]:
+def with_progress_bar(items: Iterable[_Item], label: str, verbose: bool) -> Iterable[_Item]:
     """Return ``items``, wrapped in a progress bar named ``label`` if ``verbose``."""
     return tqdm(items, desc=label, leave=False) if verbose else items
 
 
-def spread(
+def parallel_map(
     function: Callable[..., _Item],
     tasks: Sequence[tuple],
     n_jobs: int | None,
@@ -101,9 +101,9 @@ def spread(
     ``label`` is shown.
     """
     if n_jobs == 1 or effective_n_jobs(n_jobs) == 1:
-        return [function(*task) for task in track(tasks, label, verbose)]
+        return [function(*task) for task in with_progress_bar(tasks, label, verbose)]
     # The bar follows tasks as they are handed out, since not every back end can stream results.
-    calls = (delayed(function)(*task) for task in track(tasks, label, verbose))
+    calls = (delayed(function)(*task) for task in with_progress_bar(tasks, label, verbose))
     return Parallel(n_jobs, prefer=prefer)(calls)
 
 

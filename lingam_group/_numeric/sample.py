@@ -26,7 +26,7 @@ _SLOTS_PER_VARIABLE = 256  # in the hash table of the costs of regressions
 _SALTS = np.random.default_rng(0).integers(1, 2**62, (2**15, 2))  # two fixed codes per variable
 
 
-class KnownCosts(NamedTuple):
+class CostCache(NamedTuple):
     """A hash table of the costs of regressions, in arrays that kernels can read and write.
 
     Each variable has two random integers, its *salts*. The key of a regression is the exclusive or
@@ -48,14 +48,14 @@ class KnownCosts(NamedTuple):
     costs: np.ndarray
 
     @classmethod
-    def empty(cls, n_variables: int) -> "KnownCosts":
+    def empty(cls, n_variables: int) -> "CostCache":
         """Return a table that holds no costs yet."""
         n_slots = _SLOTS_PER_VARIABLE * n_variables + 1
         return cls(_SALTS[:n_variables], np.zeros(n_slots, np.int64), np.empty(n_slots))
 
-    def select(self, variables: np.ndarray) -> "KnownCosts":
+    def select(self, variables: np.ndarray) -> "CostCache":
         """Return a view of the same table for the given variables, renumbered from 0."""
-        return KnownCosts(self.salts.take(variables, 0), self.keys, self.costs)
+        return CostCache(self.salts.take(variables, 0), self.keys, self.costs)
 
 
 class Sample:
@@ -92,9 +92,9 @@ class Sample:
         return np.ascontiguousarray(self.values, np.float32)
 
     @cached_property
-    def known_costs(self) -> KnownCosts:
+    def cost_cache(self) -> CostCache:
         """The costs of the regressions so far, shared with subsets of the rows or variables."""
-        return KnownCosts.empty(self.n_variables)
+        return CostCache.empty(self.n_variables)
 
     @property
     def is_full_rank(self) -> bool:
@@ -111,7 +111,7 @@ class Sample:
         indices = np.array(variables)
         selected = Sample(self.values.take(indices, 0))
         selected.correlation = submatrix(self.correlation, indices)
-        selected.known_costs = self.known_costs.select(indices)
+        selected.cost_cache = self.cost_cache.select(indices)
         return selected
 
     def with_values(self, values: np.ndarray) -> "Sample | None":
@@ -120,7 +120,7 @@ class Sample:
         ``values`` has shape (n_variables, n_other_rows). Returns None if a variable is constant
         there, or if the variables are collinear there although this sample has rows enough.
         """
-        other = standardised(values)
+        other = standardised_sample(values)
         if not other.std.all():
             return None
         other.std *= self.std
@@ -128,7 +128,7 @@ class Sample:
             return None
         return other
 
-    def thinned(self, n_rows: int) -> "Sample":
+    def subsample(self, n_rows: int) -> "Sample":
         """Return every k-th row, standardised anew, with the largest k that keeps ``n_rows`` rows.
 
         Returns this sample itself if k is below 2, or if those rows are constant or collinear.
@@ -139,7 +139,7 @@ class Sample:
         smaller = self.with_values(self.values[:, ::step])
         if smaller is None:
             return self
-        smaller.known_costs = self.known_costs
+        smaller.cost_cache = self.cost_cache
         return smaller
 
     def combine(self, weights: np.ndarray) -> np.ndarray:
@@ -187,13 +187,13 @@ class Sample:
         with a row for each position in the order.
         """
         indices = np.asarray(order)
-        _, inverse_factor = cholesky_pair(submatrix(self.correlation, indices))
+        _, inverse_factor = cholesky_and_inverse(submatrix(self.correlation, indices))
         matrix = np.zeros((len(order), self.n_variables))
         matrix[:, indices] = inverse_factor
         return matrix
 
 
-def cholesky_pair(correlation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def cholesky_and_inverse(correlation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the lower triangular L with L L' = ``correlation``, and the inverse of L."""
     factor, error_code = dpotrf(correlation, lower=True)
     if error_code:
@@ -259,7 +259,7 @@ def standardise(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return result, std
 
 
-def standardised(values: np.ndarray) -> Sample:
+def standardised_sample(values: np.ndarray) -> Sample:
     """Standardise ``values``, of shape (n_variables, n_rows), into a `Sample`.
 
     A large table is stored in float32. A constant has a ``std`` of 0, and values of NaN.
@@ -279,7 +279,7 @@ def _standardise_in_chunks(values: np.ndarray) -> Sample:
     origin = values[:, :1].astype(float)
     mean = np.zeros((n_variables, 1))  # measured from the origin, as is the magnitude
     magnitude = np.zeros((n_variables, 1))
-    for _, chunk in in_double(values):
+    for _, chunk in float64_chunks(values):
         chunk -= origin
         chunk /= n_rows
         mean += chunk.sum(axis=1, keepdims=True)
@@ -288,7 +288,7 @@ def _standardise_in_chunks(values: np.ndarray) -> Sample:
 
     def centred_chunks(divisor: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
         """Yield the chunks of (values - mean) / divisor, for a divisor for each variable."""
-        for rows, chunk in in_double(values):
+        for rows, chunk in float64_chunks(values):
             chunk -= origin
             chunk -= mean
             chunk /= divisor
@@ -305,14 +305,14 @@ def _standardise_in_chunks(values: np.ndarray) -> Sample:
     return sample
 
 
-def in_double(values: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+def float64_chunks(values: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
     """Yield consecutive slices of the rows, each with a float64 copy of ``values[:, rows]``."""
     for start in range(0, values.shape[1], _CHUNK_ROWS):
         rows = slice(start, start + _CHUNK_ROWS)
         yield rows, np.array(values[:, rows], np.float64, order="C")
 
 
-def stretches(values: np.ndarray, n_rows: int) -> np.ndarray:
+def consecutive_runs(values: np.ndarray, n_rows: int) -> np.ndarray:
     """Return at most ``n_rows`` rows of ``values``, as runs of consecutive rows from all over it.
 
     Unlike evenly spaced rows, the runs keep the dependence between neighbours. ``values`` and the

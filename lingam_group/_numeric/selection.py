@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .runtime import inner, kernel, part
+from .runtime import inline_kernel, inner_kernel, kernel
 from .sample import Sample
 
 _MAX_PARENTS = 40  # of one variable in stepwise regression, however many rows there are
@@ -30,7 +30,7 @@ _MIN_LASSO_PENALTY = 1.2e-7  # the penalty at which scikit-learn's path ends
 _MAX_LASSO_STEPS = 500  # linear pieces of the path that are followed
 
 
-def most_parents(sample: Sample) -> int:
+def parent_limit(sample: Sample) -> int:
     """Return the largest number of parents that stepwise regression may give one variable."""
     return max(1, min(_MAX_PARENTS, sample.n_rows // _MIN_ROWS_PER_PARENT))
 
@@ -57,7 +57,7 @@ class Workspace(NamedTuple):
     inverse_factor: np.ndarray
 
 
-def workspace(n_variables: int, max_parents: int) -> Workspace:
+def allocate_workspace(n_variables: int, max_parents: int) -> Workspace:
     """Allocate the buffers to choose up to ``max_parents`` parents among ``n_variables``."""
     return Workspace(
         parents=np.empty(max_parents, int),
@@ -66,7 +66,7 @@ def workspace(n_variables: int, max_parents: int) -> Workspace:
     )
 
 
-@part
+@inline_kernel
 def _factorise_parent(
     correlation: np.ndarray,
     i: int,
@@ -97,7 +97,7 @@ def _factorise_parent(
             inverse_factor[i, j] -= loading * inverse_factor[earlier, j]
 
 
-@inner
+@inner_kernel
 def choose_parents(
     correlation: np.ndarray,
     target: int,
@@ -265,7 +265,7 @@ def choose_all_parents(
         Holds the regressions to start from, as [to, from], and receives the result.
     """
     n_variables = len(coef)
-    buffers = workspace(n_variables, max_parents)
+    buffers = allocate_workspace(n_variables, max_parents)
     wanted = np.empty(n_variables, bool)
     variances = np.empty(n_variables)
     choose_parents_of_each(correlation, allowed, min_partial_r2, buffers, coef, wanted, variances)
@@ -282,11 +282,11 @@ def screen_parents(sample: Sample, allowed: np.ndarray) -> np.ndarray:
     min_partial_r2 = np.full(sample.n_variables, -math.expm1(-2 * edge_penalty / sample.n_rows))
     coef = np.zeros(allowed.shape)
     allowed = np.ascontiguousarray(allowed)
-    choose_all_parents(sample.correlation, allowed, min_partial_r2, most_parents(sample), coef)
+    choose_all_parents(sample.correlation, allowed, min_partial_r2, parent_limit(sample), coef)
     return coef
 
 
-@part
+@inline_kernel
 def _grow_inverse(inverse: np.ndarray, n_active: int, column: np.ndarray) -> None:
     """Add one variable to the inverse of a correlation matrix, by the block inversion formula.
 
@@ -308,7 +308,7 @@ def _grow_inverse(inverse: np.ndarray, n_active: int, column: np.ndarray) -> Non
     inverse[n_active, n_active] = 1 / partial_variance
 
 
-@part
+@inline_kernel
 def _shrink_inverse(inverse: np.ndarray, n_active: int, slot: int) -> None:
     """Remove the variable in ``slot`` from ``inverse[:n_active, :n_active]``, in place.
 

@@ -77,7 +77,7 @@ class Sem:
         return self.mixing @ self.noise @ self.mixing.T
 
     @property
-    def implied(self) -> np.ndarray:
+    def implied_covariance(self) -> np.ndarray:
         """Σ, the implied covariance of the observed nodes, of shape (n_observed, n_observed)."""
         return self.covariance[: self.n_observed, : self.n_observed]
 
@@ -103,7 +103,7 @@ class Sem:
     @cached_property
     def _precision_products(self) -> tuple[np.ndarray, np.ndarray]:
         """inv(Σ) u and inv(Σ) v over the observed nodes, each (n_observed, n_parameters)."""
-        factor = cho_factor(self.implied)
+        factor = cho_factor(self.implied_covariance)
         u, v = self.derivatives
         return cho_solve(factor, u[: self.n_observed]), cho_solve(factor, v[: self.n_observed])
 
@@ -128,7 +128,7 @@ class Sem:
         shape (n_observed, n_observed).
         """
         try:
-            factor = cho_factor(self.implied)
+            factor = cho_factor(self.implied_covariance)
         except np.linalg.LinAlgError:
             return np.inf
         log_determinant = 2 * np.log(factor[0].diagonal()).sum()
@@ -140,7 +140,7 @@ class Sem:
         ``observed`` is S, of shape (n_observed, n_observed). The result has shape (n_parameters,).
         """
         precision_u, precision_v = self._precision_products
-        residual = observed - self.implied
+        residual = observed - self.implied_covariance
         return (precision_u * (residual @ precision_v)).sum(axis=0)
 
     def scores(self, values: np.ndarray) -> np.ndarray:
@@ -177,7 +177,7 @@ class Sem:
         np.fill_diagonal(noise, np.maximum(noise.diagonal(), _MIN_VARIANCE))
         return replace(self, coef=coef, noise=noise)
 
-    def keeping(self, is_kept: np.ndarray) -> "Sem":
+    def submodel(self, is_kept: np.ndarray) -> "Sem":
         """Return the submodel with the parameters in a mask (n_parameters,), and the rest at 0."""
         is_kept_arrow, is_kept_pair = np.split(is_kept, [len(self.arrows)])
         coef = self.coef.copy()

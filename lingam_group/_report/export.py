@@ -18,7 +18,7 @@ from causallearn.graph.GraphNode import GraphNode
 from numpy.typing import ArrayLike
 
 from .._data.fit import Fit
-from .._data.parameters import abridged, check_choice, format_block, lag_names, names_for
+from .._data.parameters import abridged, check_choice, check_names, format_block, lag_names
 from .._inference.responses import adjacency_matrices
 from .._numeric.graphs import component_labels, connected_sets, reachability
 from .feedback_graph import FeedbackGraph
@@ -104,10 +104,10 @@ def _node_names(given: Iterable[object] | None, n_nodes: int) -> list[str]:
     """Return the given names as checked text, or else causal-learn's X1, X2, and so on."""
     if given is None:
         given = [f"X{i + 1}" for i in range(n_nodes)]
-    return names_for(given, n_nodes, "node_names")
+    return check_names(given, n_nodes, "node_names")
 
 
-def general_graph_of(
+def export_general_graph(
     fit: Fit, node_names: Iterable[object] | None, within_block: str, doubtful: str, lags: bool
 ) -> GeneralGraph:
     """Return a fit's graph for causal-learn. The estimators' method documents the options."""
@@ -164,7 +164,7 @@ def _lagged_coef(fit: Fit) -> np.ndarray:
     return np.nan_to_num(np.hstack(list(lag_matrices)))
 
 
-def networkx_of(fit: Fit, within_block: str, doubtful: str, lags: bool) -> nx.DiGraph:
+def export_networkx(fit: Fit, within_block: str, doubtful: str, lags: bool) -> nx.DiGraph:
     """Return a fit's weighted graph for networkx. The estimators' method documents the options."""
     check_choice("within_block", within_block, ("omit", "latent"))
     nodes = fit.nodes
@@ -211,7 +211,7 @@ def _add_lags(graph: nx.DiGraph, fit: Fit) -> None:
     _add_weighted_edges(graph, lagged_coef, lagged_names, fit.nodes)
 
 
-def about_lags(fit: Fit, lags: bool) -> str | None:
+def omitted_lags_warning(fit: Fit, lags: bool) -> str | None:
     """Return a warning if an exported graph leaves out some lagged edges of a series."""
     if lags or not fit.schema.n_lags:
         return None
@@ -221,7 +221,7 @@ def about_lags(fit: Fit, lags: bool) -> str | None:
     return f"This graph leaves out the {n_edges} lagged edges. Pass lags=True to have them too."
 
 
-def about_latents(fit: Fit) -> str | None:
+def unknown_edges_warning(fit: Fit) -> str | None:
     """Return a warning if the graph with hidden causes shows some unknown edges as absent."""
     unknown_sets = connected_sets(fit.graph.unknown_pairs(), fit.graph.order)
     if not unknown_sets:

@@ -301,9 +301,9 @@ def hidden_edges_frame(fit: Fit, level: float) -> pd.DataFrame:
     model = fit.latent.path_model
     if model is None:
         return _standardised_edges_frame(fit, level)
-    nodes = Nodes.of(fit.graph, fit.latent.scales)
+    nodes = Nodes.from_graph(fit.graph, fit.latent.scales)
     is_path = (model.coef != 0) & nodes.is_structural[:, None]
-    order = np.argsort(nodes.places, kind="stable").tolist()
+    order = np.argsort(nodes.block_positions, kind="stable").tolist()
     sources, targets = _edges_in_order(is_path, order)
     coef = model.coef[targets, sources]
     stderr = model.stderr[targets, sources]
@@ -348,12 +348,12 @@ def node_confidence(fit: Fit) -> np.ndarray:
 
     A hidden cause takes the mean over its items.
     """
-    nodes = Nodes.of(fit.graph, fit.latent.scales)
+    nodes = Nodes.from_graph(fit.graph, fit.latent.scales)
     # Callers compare with 0.5 and 1 exactly, so the rounding error of the mean has to go.
-    return nodes.means(fit.latent.confidence).round(12)
+    return nodes.average_pairs(fit.latent.confidence).round(12)
 
 
-def about_the_path_model(fit: Fit) -> str | None:
+def path_model_warning(fit: Fit) -> str | None:
     """Return a warning if the confirmatory fit did not converge, or has a Heywood case."""
     model = fit.latent.path_model
     if model is None:

@@ -41,7 +41,7 @@ class GroupLiNGAMWarning(UserWarning):
     """
 
 
-def warn_of(messages: Iterable[str | None]) -> None:
+def emit_warnings(messages: Iterable[str | None]) -> None:
     """Raise a warning for each message that is neither None nor empty.
 
     Call it from the public method itself, so that the warning points at the user's line.

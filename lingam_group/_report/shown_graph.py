@@ -24,7 +24,7 @@ class ShownGraph(NamedTuple):
     weights: np.ndarray  # in the units of the data, or with scales in standard deviations
     standardised: np.ndarray  # the weights in standard deviations
     confidence: np.ndarray  # P(``from`` comes first); NaN inside a block, and if it was not stored
-    is_inside: np.ndarray  # the two nodes are in the same block; True on the diagonal
+    same_block: np.ndarray  # the two nodes are in the same block; True on the diagonal
 
     @property
     def is_doubtful(self) -> np.ndarray:
@@ -32,7 +32,7 @@ class ShownGraph(NamedTuple):
         return self.confidence < SURE
 
     @property
-    def is_open(self) -> np.ndarray:
+    def is_undirected(self) -> np.ndarray:
         """Whether each direction is no likelier than the reverse."""
         return self.confidence <= 0.5
 
@@ -45,15 +45,15 @@ def shown_graph(fit: Fit) -> ShownGraph:
         return variables
 
     n_variables = len(fit.names)
-    nodes = Nodes.of(fit.graph, fit.latent.scales)
+    nodes = Nodes.from_graph(fit.graph, fit.latent.scales)
     paths = model.coef * nodes.is_structural[:, None]  # without the loadings
     # The path model has no edges inside blocks, so those whose source is no item are added.
-    edges_inside = variables.standardised * variables.is_inside * nodes.is_structural[:n_variables]
+    edges_inside = variables.standardised * variables.same_block * nodes.is_structural[:n_variables]
     paths[:n_variables, :n_variables] += edges_inside
-    same_block = nodes.places[:, None] == nodes.places
+    same_block = nodes.block_positions[:, None] == nodes.block_positions
     return ShownGraph(
         [*fit.names, *fit.latent.scales],
-        np.argsort(nodes.places, kind="stable").tolist(),
+        np.argsort(nodes.block_positions, kind="stable").tolist(),
         paths,
         paths,  # which are standardised already
         np.where(same_block, np.nan, node_confidence(fit)),

@@ -17,7 +17,7 @@ from scipy.stats import rankdata
 from .._data.fit import SURE
 from .._data.parameters import format_block, printable
 from .._discovery.directions import orient
-from .._discovery.ties import join_alike
+from .._discovery.ties import join_by_average_linkage
 from .._numeric.graphs import block_labels, flatten
 from .results import Text, brief_report, full_report, wrap_items
 
@@ -90,7 +90,7 @@ class Stability:
         return (np.abs(self.weights) > 0) & ~self._same_block
 
     @property
-    def forward(self) -> np.ndarray:
+    def edge_shares(self) -> np.ndarray:
         """The share of resamples that have each edge between blocks, shape (p, p)."""
         return self._is_edge.mean(axis=0)
 
@@ -101,7 +101,7 @@ class Stability:
         It is symmetric, of shape (p, p), and all 0 if the standard deviations were not stored.
         """
         if self.std is None:
-            return np.zeros(self.forward.shape)
+            return np.zeros(self.edge_shares.shape)
         magnitudes = np.abs(np.nan_to_num(self.weights) * self._is_edge).mean(axis=0)
         magnitudes *= self.std / self.std[:, None]
         return np.minimum(magnitudes + magnitudes.T, 1)
@@ -116,10 +116,10 @@ class Stability:
         """
         mean_ranks = self._ranks.mean(axis=0)
         singletons = [[variable] for variable in mean_ranks.argsort(kind="stable").tolist()]
-        clusters = join_alike(singletons, self._same_block.mean(axis=0))
+        clusters = join_by_average_linkage(singletons, self._same_block.mean(axis=0))
         blocks = [sorted(cluster, key=lambda member: mean_ranks[member]) for cluster in clusters]
         blocks.sort(key=lambda block: mean_ranks[block].mean())
-        precedence = self.ancestors.mean(axis=0) + self.forward
+        precedence = self.ancestors.mean(axis=0) + self.edge_shares
         return orient(blocks, precedence - precedence.T)
 
     def ranks(self, level: float) -> pd.DataFrame:
@@ -141,7 +141,7 @@ class Stability:
     def edges(self, level: float) -> pd.DataFrame:
         """Return a row for each pair, with its shares and its weight; the steadiest edges first."""
         sources, targets = self._pairs_in_commoner_direction()
-        edge_shares = self.forward
+        edge_shares = self.edge_shares
         forward = edge_shares[targets, sources]
         backward = edge_shares[sources, targets]
         same_block = self._same_block.mean(axis=0)[sources, targets]
@@ -182,7 +182,7 @@ class Stability:
         """
         order = flatten(self.consensus)
         earlier, later = np.take(order, np.triu_indices(len(order), 1))
-        edge_shares = self.forward
+        edge_shares = self.edge_shares
         is_reversed = edge_shares[earlier, later] > edge_shares[later, earlier]
         sources = np.where(is_reversed, later, earlier)
         targets = np.where(is_reversed, earlier, later)

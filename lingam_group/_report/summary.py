@@ -17,7 +17,7 @@ from .._data.fit import SURE, Fit, Messages, PlainTie
 from .._data.parameters import abridged, format_block, printable
 from .._discovery.tested_order import Reason
 from .._numeric.graphs import connected_sets
-from .frames import about_the_path_model, lagged_edges_frame, rank_ties
+from .frames import lagged_edges_frame, path_model_warning, rank_ties
 from .results import Text, brief_report, full_report, wrap_items
 from .shown_graph import ShownGraph, shown_graph
 
@@ -119,7 +119,7 @@ def _detailed_sections(fit: Fit, graph: ShownGraph, messages: Messages) -> dict[
         _BLOCKS_HEADING: _blocks_in_detail(fit),
         _HIDDEN_CAUSES_HEADING: _hidden_causes(fit),
         "Confirmatory fit of the scales and their paths": _confirmatory_fit(fit),
-        sure_heading + units: _edge_lines(graph, ~graph.is_inside & ~graph.is_doubtful),
+        sure_heading + units: _edge_lines(graph, ~graph.same_block & ~graph.is_doubtful),
         f"Edges whose direction is doubtful{units}": _edge_lines(graph, graph.is_doubtful),
         _LAGS_HEADING: _lagged_edges(fit),
         _INSIDE_HEADING: _inside_blocks(fit, graph),
@@ -148,7 +148,7 @@ def _title(fit: Fit, graph: ShownGraph) -> str:
 
 def _verdict(fit: Fit, graph: ShownGraph) -> str:
     """Say how well the model fits, and how many directions are sure."""
-    is_edge = (graph.weights != 0) & ~graph.is_inside
+    is_edge = (graph.weights != 0) & ~graph.same_block
     n_edges = is_edge.sum()
     if not n_edges:
         return "No edge was found between blocks, so there is no direction to rate."
@@ -170,7 +170,7 @@ def _advice(fit: Fit, messages: Messages, detail: bool) -> list[str]:
     """
     lines = messages.warnings + messages.advice
     if detail or fit.knowledge.scales:
-        warning = about_the_path_model(fit)
+        warning = path_model_warning(fit)
         if warning:
             lines.append(warning)
     return lines
@@ -252,7 +252,7 @@ def _strongest_edges(graph: ShownGraph) -> tuple[str, list[str]]:
     Sure edges have the first claim on two thirds of the places, even if they are weaker. Either
     kind takes the places that the other does not fill.
     """
-    edges = _rank_edges(graph, ~graph.is_inside)
+    edges = _rank_edges(graph, ~graph.same_block)
     n_sure = sum(not graph.is_doubtful[target, source] for source, target in edges)
     n_doubtful_places = max(_MAX_BRIEF_EDGES - n_sure, _MIN_DOUBTFUL_PLACES)
     doubtful = edges[n_sure:][:n_doubtful_places]
@@ -286,7 +286,7 @@ def _rank_edges(graph: ShownGraph, mask: np.ndarray) -> list[tuple[int, int]]:
 
 def _edge_line(graph: ShownGraph, source: int, target: int) -> str:
     """Return a line such as "a -> b: 0.8 (confidence 0.93)"."""
-    is_either_way = graph.is_open[target, source]
+    is_either_way = graph.is_undirected[target, source]
     arrow = "--" if is_either_way else "->"
     edge = f"{printable(graph.names[source])} {arrow} {printable(graph.names[target])}"
     line = f"{edge}: {graph.weights[target, source]:.3g}"
@@ -321,7 +321,7 @@ def _lagged_edges(fit: Fit) -> list[str]:
 
 def _inside_blocks(fit: Fit, graph: ShownGraph) -> list[str]:
     """List the known edges inside blocks, and the sets whose edges resolving left unknown."""
-    lines = _edge_lines(graph, graph.is_inside)
+    lines = _edge_lines(graph, graph.same_block)
     if not fit.graph.is_resolved:
         return lines
     labels = fit.graph.labels

@@ -12,9 +12,9 @@ from matplotlib.axes import Axes
 
 from .._base import _BaseGroupLiNGAM, fit_of
 from .._data.fit import Fit
-from .._data.parameters import check_choice, check_count, is_real, names_for, printable, require
+from .._data.parameters import check_choice, check_count, check_names, is_real, printable, require
 from ._draw import draw_picture
-from ._picture import picture_of
+from ._picture import build_picture
 
 _RANKING_COLUMNS = {"variable", "score", "z_score"}  # what is read of the table of root causes
 
@@ -83,8 +83,8 @@ def plot_chain_graph(
         check_count("max_edges", max_edges)
 
     fit = fit_of(model)
-    shown_names = fit.names if names is None else names_for(names, len(fit.names), "names")
-    picture = picture_of(fit, min_strength, min_confidence, max_edges, standardised)
+    shown_names = fit.names if names is None else check_names(names, len(fit.names), "names")
+    picture = build_picture(fit, min_strength, min_confidence, max_edges, standardised)
     return draw_picture(
         picture, shown_names, ax, show_weights, has_doubtful_heads=doubtful == "directed"
     )
@@ -123,7 +123,7 @@ def plot_root_causes(
 
     ranked_names = [_variable_name(fit, variable) for variable in ranking.variable]
     tints = _tints(ranking.z_score.set_axis(ranked_names), fit.names)
-    picture = picture_of(
+    picture = build_picture(
         fit, min_strength=0.0, min_confidence=None, max_edges=max_edges, standardised=False
     )
     picture = picture._replace(tints=tints)

@@ -82,7 +82,7 @@ class Picture(NamedTuple):
         return self._replace(note=f"{line}\n{self.note}" if self.note else line)
 
 
-def picture_of(
+def build_picture(
     fit: Fit,
     min_strength: float,
     min_confidence: float | None,
@@ -194,7 +194,7 @@ def _edge_arrows(
         # An edge within a block has a confidence of NaN, and stays.
         is_drawn &= ~(graph.confidence < min_confidence)
     directions = np.select(
-        [graph.is_open, graph.is_doubtful, graph.confidence == 1],
+        [graph.is_undirected, graph.is_doubtful, graph.confidence == 1],
         ["open", "doubtful", "known"],
         default="sure",
     )

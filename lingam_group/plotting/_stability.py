@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 
 from .._bootstrap import BlockBootstrapResult
 from .._data.fit import SURE
-from .._data.parameters import check_choice, check_count, is_real, names_for, require
+from .._data.parameters import check_choice, check_count, check_names, is_real, require
 from .._numeric.graphs import block_labels, flatten
 from .._report.stability import Stability
 from ._draw import draw_picture
@@ -76,7 +76,7 @@ def plot_stable_graph(
         direction_legend=_DIRECTION_LEGEND,
         note=note,
     )
-    shown_names = names_for(result.names_ if names is None else names, n_variables, "names")
+    shown_names = check_names(result.names_ if names is None else names, n_variables, "names")
     return draw_picture(picture, shown_names, ax, show_weights=None, has_doubtful_heads=False)
 
 
@@ -86,7 +86,7 @@ def _stable_arrows(stability: Stability, min_share: float) -> list[Arrow]:
     It runs from the earlier block to the later, with the sign that most resamples give the edge.
     """
     labels = block_labels(stability.consensus)
-    forward_shares = stability.forward
+    forward_shares = stability.edge_shares
     joined_shares = forward_shares + forward_shares.T
     sign_votes = np.sign(np.nan_to_num(stability.weights)).sum(axis=0)
     is_drawn = (joined_shares >= min_share) & (labels[:, None] < labels)

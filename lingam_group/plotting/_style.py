@@ -7,7 +7,7 @@ from matplotlib import font_manager, rcParams
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex, to_rgb
 
-from .._data.parameters import names_for, printable
+from .._data.parameters import check_names, printable
 
 POINTS_PER_INCH = 72
 
@@ -63,7 +63,7 @@ def display_names(
     """Return the user's ``names``, or else the column names, checked and made printable."""
     if names is None:
         names = column_names
-    return [printable(name) for name in names_for(names, n_variables, "names")]
+    return [printable(name) for name in check_names(names, n_variables, "names")]
 
 
 def text_style(names: Sequence[str], **options: Any) -> dict[str, Any]:

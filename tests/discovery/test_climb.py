@@ -9,7 +9,7 @@ from lingam_group._discovery.climb import (
     DenseLikelihood,
     guess_order,
     likeliest_order,
-    reorder_within,
+    reorder_within_blocks,
 )
 from lingam_group.datasets import make_chain_graph
 from lingam_group.metrics import count_order_errors
@@ -52,4 +52,4 @@ def test_reordering_keeps_blocks_that_are_listed_against_the_knowledge():
     sample = sample_of(make_chain_graph(4, 200, random_state=0).X)
     constraints = np.zeros((4, 4), bool)
     constraints[0, 3] = constraints[1, 2] = True
-    assert reorder_within(sample, [[0], [1, 2], [3]], constraints) == [[0], [2, 1], [3]]
+    assert reorder_within_blocks(sample, [[0], [1, 2], [3]], constraints) == [[0], [2, 1], [3]]

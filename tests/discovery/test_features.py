@@ -3,7 +3,7 @@
 import numpy as np
 from helpers import sample_of
 
-from lingam_group._discovery.features import _fill_bell, features_of
+from lingam_group._discovery.features import _fill_bell, whitened_features
 from lingam_group._numeric.autocorrelation import INDEPENDENT
 from lingam_group._numeric.sample import standardise
 
@@ -17,7 +17,7 @@ def test_the_bell_equals_the_exponential():
 
 def test_responses_equal_finite_differences():
     u = sample_of(np.random.default_rng(0).gamma(6, size=(3000, 1))).values[0].clip(-3.9, 3.9)
-    features = features_of(u[None])
+    features = whitened_features(u[None])
 
     def means(u):
         g = np.exp(-u * u / 2)
@@ -28,13 +28,15 @@ def test_responses_equal_finite_differences():
     widening -= shift * (shift @ widening) / (shift @ shift)
     stretch = (means(u * 1.001) - means(u * 0.999)) / 2e-3
     expected = [shift / np.linalg.norm(shift), widening / np.linalg.norm(widening), stretch]
-    np.testing.assert_allclose(features.moves[0], expected, atol=1e-3)
+    np.testing.assert_allclose(features.responses[0], expected, atol=1e-3)
 
 
 def test_autocorrelations_equal_a_plain_sum():
-    features = features_of(standardise(np.random.default_rng(0).normal(size=(2, 300)).cumsum(1))[0])
+    features = whitened_features(
+        standardise(np.random.default_rng(0).normal(size=(2, 300)).cumsum(1))[0]
+    )
     for u, transform, found in zip(
-        features.values, features.transform, features.memory(INDEPENDENT), strict=True
+        features.values, features.transform, features.autocorrelations(INDEPENDENT), strict=True
     ):
         g = np.exp(-(u**2) / 2)
         series = transform[:5] @ [u, g, u * g, g**4, u * g**4, np.ones(300)]

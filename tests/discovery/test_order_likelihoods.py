@@ -8,7 +8,7 @@ from helpers import chain, sample_of
 
 from lingam_group._discovery.climb import (
     DenseLikelihood,
-    as_matrix,
+    constraint_matrix,
 )
 from lingam_group._discovery.directions import margins
 from lingam_group._discovery.sparse_likelihood import (
@@ -17,11 +17,11 @@ from lingam_group._discovery.sparse_likelihood import (
     STAY,
     Noise,
     SparseLikelihood,
-    repaired_entropy,
-    three_entropies,
+    flexible_entropy,
+    nested_entropies,
 )
 from lingam_group._numeric.entropy import entropy, smoothing_taps
-from lingam_group._numeric.nonlinear import basis_of
+from lingam_group._numeric.nonlinear import curve_basis
 from lingam_group._numeric.sample import Sample
 from lingam_group._numeric.selection import screen_parents
 from lingam_group.datasets import make_chain_graph
@@ -35,7 +35,9 @@ def sample():
 def gains_of(likelihood, variable, draw=STAY):
     n_variables = len(likelihood.order)
     gains = np.empty((n_variables, n_variables))
-    likelihood.sweep(np.array([variable]), as_matrix(None, n_variables), gains, np.array([draw]))
+    likelihood.sweep(
+        np.array([variable]), constraint_matrix(None, n_variables), gains, np.array([draw])
+    )
     return gains[variable]
 
 
@@ -68,12 +70,12 @@ def test_scored_gains_equal_fresh_costs(kind, start):
 def test_parts_of_a_sample_share_its_costs_and_confuse_none(sample, noise):
     for other in Noise:
         SparseLikelihood(sample, list(range(7)), other)
-    n_known = np.count_nonzero(sample.known_costs.keys)
+    n_known = np.count_nonzero(sample.cost_cache.keys)
     backward = list(range(7))[::-1]
     turned = sample.select(backward)
     SparseLikelihood(turned, backward, noise)
-    assert np.count_nonzero(turned.known_costs.keys) == n_known
-    for part in turned, sample.select([6, 4, 0]), sample.thinned(400):
+    assert np.count_nonzero(turned.cost_cache.keys) == n_known
+    for part in turned, sample.select([6, 4, 0]), sample.subsample(400):
         order = list(range(part.n_variables))
         fresh = SparseLikelihood(Sample(part.values), order, noise).costs
         np.testing.assert_allclose(SparseLikelihood(part, order, noise).costs, fresh, atol=1e-3)
@@ -83,7 +85,7 @@ def test_orders_drawn_at_once_equal_those_drawn_sweep_by_sweep():
     sample = sample_of(np.random.default_rng(0).normal(size=(300, 5)).cumsum(axis=1))
     at_once, in_turn = (SparseLikelihood(sample, list(range(5))) for _ in range(2))
     variables = np.arange(5)
-    free = as_matrix(None, 5)
+    free = constraint_matrix(None, 5)
     draws = np.random.default_rng(1).random((20, 5))
     positions, costs = at_once.gibbs_sweeps(variables, free, draws, 30.0)
     assert len(np.unique(positions, axis=0)) > 1
@@ -109,8 +111,8 @@ def test_margins_compare_the_best_single_moves(sample):
 def test_the_repaired_entropy_alone_is_the_last_of_the_three(sample):
     drive, residual = sample.float32[:2]
     taps = smoothing_taps(sample.n_rows)
-    alone = repaired_entropy(residual.copy(), basis_of(drive), taps, drive.copy())
-    assert alone == pytest.approx(three_entropies(residual.copy(), drive.copy(), taps)[2])
+    alone = flexible_entropy(residual.copy(), curve_basis(drive), taps, drive.copy())
+    assert alone == pytest.approx(nested_entropies(residual.copy(), drive.copy(), taps)[2])
 
 
 def test_a_hopeless_move_is_scored_as_far_as_its_first_great_loss():
@@ -164,5 +166,5 @@ def test_the_flexible_entropies_equal_plain_regressions():
     scale = np.maximum(fitted(np.abs(straightened)), 0.25 * np.abs(straightened).mean())
     expected = [*map(unscaled_entropy, (residual, straightened, straightened / scale))]
     expected[2] += np.log(scale).mean()
-    found = three_entropies(np.float32(residual), np.float32(drive), taps)
+    found = nested_entropies(np.float32(residual), np.float32(drive), taps)
     np.testing.assert_allclose(found, expected, atol=1e-3)

@@ -6,7 +6,7 @@ from helpers import flat_noise, sample_of
 
 from lingam_group._discovery import features as features_module
 from lingam_group._discovery import pair_test
-from lingam_group._discovery.features import features_of
+from lingam_group._discovery.features import whitened_features
 from lingam_group._discovery.pair_test import run_pair_tests
 from lingam_group._numeric.autocorrelation import INDEPENDENT, RowCorrelation
 from lingam_group._numeric.sample import standardise
@@ -101,12 +101,12 @@ def test_names_only_renumber_the_tables():
 
 
 def test_the_p_value_is_interpolated_in_the_table_of_tails():
-    features = features_of(np.random.default_rng(0).normal(size=(2, 50)))
+    features = whitened_features(np.random.default_rng(0).normal(size=(2, 50)))
     listed = np.array([[0, 1]])
     for size in 0.0, 0.5, 1.3, 40.0, 1e6:
         scores = np.full((1, 5, 5), size)
         for kind, weights in enumerate(pair_test._OMNIBUS_WEIGHTS):
-            found = pair_test.judge_scores(
+            found = pair_test.omnibus_test(
                 features._replace(skew=np.full(2, 9.0 * kind)), listed, scores
             )
             plain = np.interp(size**2 * weights.sum(), *pair_test._omnibus_tails()[kind])

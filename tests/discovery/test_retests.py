@@ -3,7 +3,7 @@ from helpers import flat_noise
 
 from lingam_group._data.degeneracy import checked_sample
 from lingam_group._discovery.retests import Retester
-from lingam_group._discovery.search_rows import as_given
+from lingam_group._discovery.search_rows import untouched_search_rows
 from lingam_group._discovery.tested_order import run_tests_along
 
 
@@ -12,7 +12,7 @@ def test_a_repair_leaves_nothing_of_a_funnel():
     for child in range(1, 6):
         drive = X[:, child - 1] / X[:, child - 1].std()
         X[:, child] = drive + X[:, child] * (1 + 0.45 * np.tanh(drive))
-    rows = as_given(checked_sample(X.T, [""] * 6))
+    rows = untouched_search_rows(checked_sample(X.T, [""] * 6))
     tested = run_tests_along(rows.sample, list(range(6)), 0.01)
     assert tested.shapes.shared_scale > 0.01  # which must not be taken out twice
     assert np.diag(tested.tests.dependence, -1).min() > 0.03
@@ -25,7 +25,7 @@ def test_misfit_acts_through_the_parents_and_a_hidden_cause_does_not():
     a = (noise_of_a + hidden) / 2**0.5
 
     def retested(rest):
-        rows = as_given(checked_sample(np.array([a, b, a + b + rest]), [""] * 3))
+        rows = untouched_search_rows(checked_sample(np.array([a, b, a + b + rest]), [""] * 3))
         tested = run_tests_along(rows.sample, [0, 1, 2], 0.01)
         return Retester(rows, tested).retest(np.array([[0, 2]]), 0)
 

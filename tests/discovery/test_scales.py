@@ -7,7 +7,7 @@ from semopy.examples import holzinger39
 from traits import questionnaire
 
 from lingam_group import GroupLiNGAM
-from lingam_group._numeric.factor_analysis import promax, toward_varimax
+from lingam_group._numeric.factor_analysis import damped_varimax, promax
 
 
 def are_whole(table):
@@ -59,7 +59,7 @@ def test_found_scales_are_ordered_by_their_scores(estimator):
 
 def test_promax_undoes_the_correlation_of_factors():
     pattern = np.kron(np.eye(2), [[0.8], [0.7], [0.6]])
-    turned = np.abs(promax(toward_varimax(pattern @ np.linalg.cholesky([[1, 0.5], [0.5, 1]]))))
+    turned = np.abs(promax(damped_varimax(pattern @ np.linalg.cholesky([[1, 0.5], [0.5, 1]]))))
     np.testing.assert_allclose(turned[:, turned[0].argsort()[::-1]], pattern, atol=0.03)
 
 

@@ -4,10 +4,10 @@ from helpers import as_sets, chain, flat_noise
 
 from lingam_group import GroupLiNGAM
 from lingam_group._data.degeneracy import checked_sample
-from lingam_group._discovery.search_rows import as_given
+from lingam_group._discovery.search_rows import untouched_search_rows
 from lingam_group._discovery.tested_order import run_tests_along
 from lingam_group._discovery.tie_tests import weigh_failed_tests
-from lingam_group._discovery.ties import join_alike, tie_probabilities
+from lingam_group._discovery.ties import join_by_average_linkage, tie_probabilities
 
 
 def test_each_tie_has_a_probability_unless_delta_is_a_number(example):
@@ -42,17 +42,17 @@ def test_items_of_one_hidden_thing_share_a_block(draw):
 
 @pytest.mark.parametrize(("power", "takes_others_in"), [(1, True), (3, False)])
 def test_under_misfit_more_is_asked_of_a_tie_that_takes_others_in(power, takes_others_in):
-    rows = as_given(checked_sample(chain(4).T ** power, [""] * 4))
+    rows = untouched_search_rows(checked_sample(chain(4).T ** power, [""] * 4))
     tested = run_tests_along(rows.sample, [0, 1, 2, 3], 0.01)
     probability = 0.6 * (np.abs(np.subtract.outer(range(4), range(4))) == 3)
     failed = weigh_failed_tests(rows, tested)._replace(probability=probability)
     assert tie_probabilities(rows, tested, failed).arcs[0, 3] == takes_others_in
-    assert {0, 3} in as_sets(join_alike([[0], [1], [2], [3]], probability))
+    assert {0, 3} in as_sets(join_by_average_linkage([[0], [1], [2], [3]], probability))
 
 
 def test_a_chain_of_single_ties_does_not_join_strangers():
     probability = 0.7 * (np.abs(np.subtract.outer(range(4), range(4))) == 1)
-    assert max(map(len, join_alike([[0], [1], [2], [3]], probability))) == 2
+    assert max(map(len, join_by_average_linkage([[0], [1], [2], [3]], probability))) == 2
 
 
 def test_rows_in_families_are_not_called_a_time_series():

@@ -5,7 +5,12 @@ from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss
 
-from lingam_group._numeric.nonlinear import basis_of, fit_logistic, orthonormalise, share_explained
+from lingam_group._numeric.nonlinear import (
+    curve_basis,
+    excess_r_squared,
+    fit_logistic,
+    orthonormalise,
+)
 
 
 def adjusted_share(target, columns):
@@ -18,19 +23,19 @@ def test_the_share_equals_plain_least_squares(n_rows):
     a, b, noise = 1.7 * flat_noise(0, 3, n_rows)
     residual = 0.4 * a * b + noise * np.exp(0.3 * a)
     u_shape = np.hypot(1, a)
-    basis = np.array([*basis_of(a.astype(np.float32)), a * b], np.float32)
+    basis = np.array([*curve_basis(a.astype(np.float32)), a * b], np.float32)
     orthonormalise(basis)
     columns = np.c_[np.ones(n_rows), a, a / u_shape, u_shape, a * b]
     plain = adjusted_share(residual / np.hypot(1, residual), columns)
-    assert share_explained(residual.astype(np.float32), basis) == pytest.approx(plain, abs=1e-3)
+    assert excess_r_squared(residual.astype(np.float32), basis) == pytest.approx(plain, abs=1e-3)
 
 
 def test_two_values_have_no_curve_and_a_constant_nothing_to_explain():
     coin = np.resize(np.float32([-1, 1]), 400)
-    basis = basis_of(coin)
+    basis = curve_basis(coin)
     assert not basis[2:].any()
-    assert share_explained(coin, basis) == pytest.approx(1, abs=0.01)
-    assert share_explained(np.abs(coin), basis) == pytest.approx(0, abs=0.01)
+    assert excess_r_squared(coin, basis) == pytest.approx(1, abs=0.01)
+    assert excess_r_squared(np.abs(coin), basis) == pytest.approx(0, abs=0.01)
 
 
 @pytest.mark.parametrize(("n_rows", "slope"), [(50, 1), (1000, 1), (1000, 8), (200_000, 2)])

@@ -15,7 +15,7 @@ def all_are_large(monkeypatch):
 @pytest.mark.parametrize(("unit", "offset"), [(1, 0), (1e200, 0), (1e-200, 0), (1, 1e8)])
 def test_a_large_table_is_standardised_like_a_small_one(all_are_large, unit, offset):
     X = flat_noise(0, 5000, 4) @ flat_noise(1, 4, 4)
-    found = samples.standardised((X * unit + offset).T)
+    found = samples.standardised_sample((X * unit + offset).T)
     assert found.values.dtype == np.float32
     np.testing.assert_allclose(found.values.T, (X - X.mean(axis=0)) / X.std(axis=0), atol=1e-6)
     np.testing.assert_allclose(found.std, X.std(axis=0) * unit)

@@ -8,7 +8,7 @@ from sklearn.datasets import load_breast_cancer, load_wine
 from lingam_group import GroupLiNGAM, Knowledge, VARGroupLiNGAM
 from lingam_group.datasets import make_chain_graph
 from lingam_group.plotting import plot_chain_graph, plot_stable_graph
-from lingam_group.plotting._picture import picture_of
+from lingam_group.plotting._picture import build_picture
 
 WINE = load_wine(as_frame=True).data
 CELLS = load_breast_cancer(as_frame=True).data
@@ -49,7 +49,7 @@ def test_no_arrow_is_likelier_the_other_way():
     confidence = model.edges(detail=True).confidence
     assert confidence.min() == 0.5
     assert model.summary(detail=True).count(" -- ") > 0
-    arrows = picture_of(model._fit, 0, None, None, False).arrows
+    arrows = build_picture(model._fit, 0, None, None, False).arrows
     assert sum(arrow.direction == "open" for arrow in arrows) == (confidence == 0.5).sum()
     legend = plot_chain_graph(model, max_edges=None).get_legend()
     assert "either direction" in [text.get_text() for text in legend.get_texts()]
@@ -60,7 +60,7 @@ def test_the_strongest_edges_include_the_sure_ones():
     dose = flat_noise(0, 3000)
     table = pd.DataFrame(X).assign(dose=dose, pain=0.15 * dose + flat_noise(1, 3000))
     model = GroupLiNGAM(0, Knowledge(tiers=["dose", "pain"]), pruning="bic").fit(table)
-    assert (7, 8) in [arrow[:2] for arrow in picture_of(model._fit, 0, None, 4, False).arrows]
+    assert (7, 8) in [arrow[:2] for arrow in build_picture(model._fit, 0, None, 4, False).arrows]
     assert "dose -> pain" in model.summary().partition("(confidence 0.6")[0]
 
 

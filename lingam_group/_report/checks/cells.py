@@ -14,7 +14,7 @@ import re
 import numpy as np
 
 from ..._data.parameters import abridged, quoted
-from ..._data.table import row_labels
+from ..._data.table import list_rows
 from .findings import Findings
 
 # The numbers that are commonly used as codes.
@@ -79,7 +79,7 @@ def missing_value_codes(findings: Findings) -> list[str]:
             for code in _codes_at_one_end(observed, at_low_end):
                 rows = np.flatnonzero(column == code)
                 name = quoted(table.names, [variable])
-                first_row = row_labels(table, rows[:1])
+                first_row = list_rows(table, rows[:1])
                 texts.append(f"{code:.12g} in {name} ({len(rows)}, from row {first_row})")
     if not texts:
         return []

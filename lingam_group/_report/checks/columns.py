@@ -62,7 +62,7 @@ def computed_columns(findings: Findings) -> list[str]:
     # The sets are sought on first use, so a clean fit does not pay for them.
     if not (structure.has_trouble or len(structure.dropped)):
         return []
-    column_sets = findings.data.computed
+    column_sets = findings.data.computed_columns
     if not column_sets:
         return []
     listed = abridged(f"({quoted(findings.table.names, columns)})" for columns in column_sets)
@@ -109,7 +109,7 @@ def _counts_rows(table: Table, variable: int) -> bool:
     if rises_evenly and column.min() > 1 and _is_only_sorted_column(table, variable):
         return False
     # Rows that were dropped leave holes in a count.
-    n_given_rows = table.in_given_rows(np.array([n_rows - 1]))[0] + 1
+    n_given_rows = table.positions_in_x(np.array([n_rows - 1]))[0] + 1
     is_consecutive = n_rows - 1 <= np.ptp(column) <= n_given_rows
     return (is_consecutive or rises_evenly) and len(np.unique(column)) == n_rows
 

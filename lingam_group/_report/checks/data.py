@@ -8,7 +8,7 @@ found them, so little is computed here.
 import pandas as pd
 
 from ..._data.parameters import printable
-from ..._data.table import row_labels
+from ..._data.table import list_rows
 from .findings import Findings
 
 # Repeated rows are reported above this share of all rows.
@@ -88,7 +88,7 @@ def outlying_rows(findings: Findings) -> list[str]:
     if not len(outliers):
         return []
     return [
-        f"Wild rows, counted from 0: {row_labels(findings.table, outliers)}. These outliers "
+        f"Wild rows, counted from 0: {list_rows(findings.table, outliers)}. These outliers "
         "lie far from the pattern of the rest and may be mistyped. The 'moments' search limits "
         "their influence, but the coefficients use them in full. Correct or drop them."
     ]
@@ -99,4 +99,4 @@ def downweighted_rows(findings: Findings) -> list[str]:
     rows = findings.found.downweighted_rows
     if not len(rows):
         return []
-    return [f"Extreme rows given less weight in the search: {row_labels(findings.table, rows)}"]
+    return [f"Extreme rows given less weight in the search: {list_rows(findings.table, rows)}"]

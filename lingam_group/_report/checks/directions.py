@@ -115,9 +115,9 @@ def _are_mostly_doubtful(fit: Fit, edges: np.ndarray) -> bool:
     If there are scales, all the edges between two nodes of the path model count as one.
     """
     if fit.latent.scales:
-        nodes = Nodes.of(fit.graph, fit.latent.scales)
-        edges = nodes.means(edges) > 0
-        is_doubtful = nodes.means(fit.latent.confidence) < SURE
+        nodes = Nodes.from_graph(fit.graph, fit.latent.scales)
+        edges = nodes.average_pairs(edges) > 0
+        is_doubtful = nodes.average_pairs(fit.latent.confidence) < SURE
     else:
         is_doubtful = fit.evidence.is_doubtful()
     return bool((edges & is_doubtful).sum() > edges.sum() / 2)

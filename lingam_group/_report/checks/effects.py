@@ -21,8 +21,8 @@ setting
     The value that an intervention gives a variable, as in do(x = value). That variable is *held*,
     and the others are *free*.
 
-`knowledge_against_ties` is run on every fit. `about_the_effect` is run when an effect is asked for,
-and `about_settings` and `outside_the_data` when the question is about an intervention.
+`knowledge_against_ties` is run on every fit. `effect_caveat` is run when an effect is asked for,
+and `setting_warnings` and `extrapolation_warning` when the question is about an intervention.
 Matrices have shape (p, p) for p variables, and are ``[to, from]``.
 """
 
@@ -33,10 +33,10 @@ import numpy as np
 from ..._data.fit import SURE, Fit
 from ..._data.parameters import abridged, format_block, quoted
 from ..._discovery.tested_order import Reason
-from ..._discovery.tie_tests import COULD_BE_REAL, LIKELY
-from ..._inference.effects import specify
+from ..._discovery.tie_tests import LIKELY_TIE, POSSIBLE_TIE
+from ..._inference.effects import specify_regression
 from ..._inference.identification import Identification, Method, Question, Route
-from ..._inference.instruments import first_stage
+from ..._inference.instruments import first_stage_f
 from ..._inference.study import Study
 from ..._numeric.graphs import reachability, same_block
 from .findings import Findings
@@ -85,7 +85,7 @@ def _confounded_known_edges(fit: Fit) -> str | None:
     )
 
 
-def about_the_effect(
+def effect_caveat(
     identification: Identification, study: Study, question: Question, value: float
 ) -> str | None:
     """Return why an effect is unknown, or the reasons to doubt it; None if there are none.
@@ -109,11 +109,11 @@ def about_the_effect(
         return _failed_experiment(fit, cause)
     if route.is_zero:
         return None
-    if route.through is not None:  # two-stage least squares
-        rows, regressors, _ = specify(study, route, cause)
-        controls = regressors[len(route.through.treatments) :]
-        f_statistic = first_stage(rows, route.through, controls)
-        return weak_instrument_warning(fit, route.through, f_statistic)
+    if route.instrumented is not None:  # two-stage least squares
+        rows, regressors, _ = specify_regression(study, route, cause)
+        controls = regressors[len(route.instrumented.treatments) :]
+        f_statistic = first_stage_f(rows, route.instrumented, controls)
+        return weak_instrument_warning(fit, route.instrumented, f_statistic)
     return _doubts_about_the_graph(identification, cause, outcome)
 
 
@@ -173,7 +173,7 @@ def _failed_experiment(fit: Fit, cause: int) -> str | None:
 def _doubts_about_the_graph(identification: Identification, cause: int, outcome: int) -> str | None:
     """Return the reasons to doubt an effect that rests on no experiment or instrument."""
     fit = identification.fit
-    confounded = identification.confounded(cause)
+    confounded = identification.confounded_descendants(cause)
     if confounded:
         return (
             f"{quoted(fit.names, [cause])} stays related to {quoted(fit.names, confounded)}, "
@@ -245,7 +245,7 @@ def _possible_confounding(fit: Fit, cause: int, outcome: int) -> str | None:
         matters |= has_path[cause]
 
     probability = _tie_probability_between_blocks(fit)
-    is_suspect = np.outer(in_cause_block, matters) & (probability > COULD_BE_REAL)
+    is_suspect = np.outer(in_cause_block, matters) & (probability > POSSIBLE_TIE)
     if not is_suspect.any():
         return None
     return (
@@ -255,7 +255,7 @@ def _possible_confounding(fit: Fit, cause: int, outcome: int) -> str | None:
     )
 
 
-def about_settings(
+def setting_warnings(
     fit: Fit, held: list[int], new: np.ndarray, is_open: np.ndarray, lacks_a_start: np.ndarray
 ) -> list[str | None]:
     """Return the warnings on setting some variables to new values.
@@ -281,7 +281,7 @@ def about_settings(
     messages = [_unidentified_responses(fit, held, is_open), *_doubts_about_settings(fit, held)]
     for variable, values in zip(held, new, strict=True):
         lowest, highest = fit.moments.ranges[variable]
-        messages.append(outside_the_data(fit.names[variable], values, lowest, highest))
+        messages.append(extrapolation_warning(fit.names[variable], values, lowest, highest))
     if lacks_a_start.any():
         messages.append(
             f"In {lacks_a_start.sum()} rows a column that is set was missing, so how far it moves "
@@ -290,7 +290,9 @@ def about_settings(
     return messages
 
 
-def outside_the_data(name: str, values: np.ndarray, lowest: float, highest: float) -> str | None:
+def extrapolation_warning(
+    name: str, values: np.ndarray, lowest: float, highest: float
+) -> str | None:
     """Return a warning if any of a column's settings, of shape (n,), lies beyond its range."""
     distance_outside = np.maximum(lowest - values, values - highest)
     farthest = values[distance_outside.argmax()]
@@ -338,7 +340,7 @@ def _doubts_about_settings(fit: Fit, held: list[int]) -> list[str]:
     # Setting a variable cuts the edges into it, so only those out of it can be confounded.
     leaves_held = joins_held_and_free & is_held
     probability = _tie_probability_between_blocks(fit)
-    is_suspect = leaves_held & (probability > COULD_BE_REAL)
+    is_suspect = leaves_held & (probability > POSSIBLE_TIE)
     if is_suspect.any():
         messages.append(
             "The answer assumes no hidden cause behind these pairs, which have this probability of "
@@ -351,11 +353,11 @@ def _doubts_about_settings(fit: Fit, held: list[int]) -> list[str]:
 def _tie_probability_between_blocks(fit: Fit) -> np.ndarray:
     """Return the probability of each tie that the graph leaves out, shape (p, p).
 
-    It is 0 within a block. For a pair with an exogenous variable, it is 0 unless over `LIKELY`.
+    It is 0 within a block. For a pair with an exogenous variable, it is 0 unless over `LIKELY_TIE`.
     """
     probability = np.nan_to_num(fit.evidence.tie_probability)
     is_endogenous = ~np.isin(np.arange(len(probability)), fit.knowledge.exogenous)
-    is_credible = np.outer(is_endogenous, is_endogenous) | (probability > LIKELY)
+    is_credible = np.outer(is_endogenous, is_endogenous) | (probability > LIKELY_TIE)
     return probability * is_credible * ~same_block(fit.graph.blocks)
 
 

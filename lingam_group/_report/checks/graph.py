@@ -8,9 +8,9 @@ import numpy as np
 
 from ..._data.parameters import format_block, printable, quoted
 from ..._discovery.refits import scales_among
-from ..._inference.equations import MOST_PARENTS, has_too_many_parents
+from ..._inference.equations import MAX_PARENTS, has_too_many_parents
 from ..._inference.hidden_causes import MAX_RESIDUAL_CORRELATION, MIN_LOADING
-from ..._numeric.factor_analysis import one_factor_of
+from ..._numeric.factor_analysis import fit_one_factor_to_columns
 from .findings import Findings
 
 # As `MAX_RESIDUAL_CORRELATION`, between a declared scale's items and the other columns. It is
@@ -80,18 +80,20 @@ def _one_factor_flaw(findings: Findings, items: list[int]) -> str | None:
     effective rows, so that much more is allowed.
     """
     sample = findings.found.sample
-    factor = one_factor_of(sample.correlation, items)
+    factor = fit_one_factor_to_columns(sample.correlation, items)
     sampling_variance = 1 / (sample.n_rows * findings.study.centred.effective_share)
 
     weak_items = np.compress(np.abs(factor.loadings) < MIN_LOADING, items)
     if len(weak_items):
         return f"it hardly acts on {quoted(findings.fit.names, weak_items)}"
-    if factor.left_among > MAX_RESIDUAL_CORRELATION**2 + sampling_variance:
-        return f"it leaves correlations of about {factor.left_among**0.5:.2f} among the items"
-    if factor.left_across > _MAX_CROSS_CORRELATION**2 + sampling_variance:
+    if factor.mean_square_among > MAX_RESIDUAL_CORRELATION**2 + sampling_variance:
         return (
-            f"it leaves correlations of about {factor.left_across**0.5:.2f} between the items "
-            "and other columns"
+            f"it leaves correlations of about {factor.mean_square_among**0.5:.2f} among the items"
+        )
+    if factor.mean_square_across > _MAX_CROSS_CORRELATION**2 + sampling_variance:
+        return (
+            f"it leaves correlations of about {factor.mean_square_across**0.5:.2f} between the "
+            "items and other columns"
         )
     return None
 
@@ -105,7 +107,7 @@ def edges_without_stderr(findings: Findings) -> list[str]:
         return []
 
     has_many_parents = has_too_many_parents(is_edge.sum(axis=1), fit.moments.n_rows)
-    too_many_parents = f"they have over {MOST_PARENTS} parents, or nearly as many as there are rows"
+    too_many_parents = f"they have over {MAX_PARENTS} parents, or nearly as many as there are rows"
     unknown_bias = (
         "misfit or serial rows bias the weights in a loop or beside a hidden cause by an unknown "
         "amount; bootstrap shows their spread"

@@ -18,9 +18,9 @@ import numpy as np
 from ..._data.centring import Centred
 from ..._data.fit import Fit
 from ..._data.parameters import abridged, quoted
-from ..._inference.effects import Estimate, estimate_along, specify
+from ..._inference.effects import Estimate, estimate_along, specify_regression
 from ..._inference.identification import Identification, Question
-from ..._inference.instruments import WEAK_BELOW, Instrumented, exclusion_test, first_stage
+from ..._inference.instruments import WEAK_INSTRUMENT_F, Instrumented, exclusion_test, first_stage_f
 from ..._inference.study import Study
 from ..._numeric.graphs import same_block
 from .findings import Findings
@@ -81,7 +81,7 @@ def instrument_assumptions(findings: Findings) -> list[str]:
 
 def weak_instrument_warning(fit: Fit, through: Instrumented, f_statistic: float) -> str | None:
     """Return a warning if the first stage of the first treatment in ``through`` has a low F."""
-    if f_statistic >= WEAK_BELOW:
+    if f_statistic >= WEAK_INSTRUMENT_F:
         return None
     if len(through.treatments) > 1:
         consequence = "Effects through it are biased, and their intervals too narrow."
@@ -91,7 +91,7 @@ def weak_instrument_warning(fit: Fit, through: Instrumented, f_statistic: float)
     return (
         f"The instrument {quoted(fit.names, through.instruments)} is weak: its first stage on "
         f"{quoted(fit.names, through.treatments[:1])} has F = {f_statistic:.1f}, under "
-        f"{WEAK_BELOW:.0f}. {consequence} Find a stronger one, or more rows."
+        f"{WEAK_INSTRUMENT_F:.0f}. {consequence} Find a stronger one, or more rows."
     )
 
 
@@ -158,7 +158,7 @@ def _controls_beside(fit: Fit, rows: Centred, instruments: tuple[int, ...]) -> l
 
 def _first_stage_f(fit: Fit, rows: Centred, through: Instrumented) -> float:
     """Return the first stage's F, given the other exogenous variables and the controls."""
-    return first_stage(rows, through, _controls_beside(fit, rows, through.instruments))
+    return first_stage_f(rows, through, _controls_beside(fit, rows, through.instruments))
 
 
 def _effects_on_neighbours(findings: Findings, cause: int) -> Iterator[_InstrumentedEffect]:
@@ -177,12 +177,12 @@ def _effects_on_neighbours(findings: Findings, cause: int) -> Iterator[_Instrume
     for outcome in np.flatnonzero(is_neighbour).tolist():
         route = identification.route(cause, outcome)
         estimate = estimate_along(fit, study, route, Question(cause, outcome))
-        if route.through is None or route.is_zero or np.isnan(estimate.value):
+        if route.instrumented is None or route.is_zero or np.isnan(estimate.value):
             continue
-        n_treatments = len(route.through.treatments)
+        n_treatments = len(route.instrumented.treatments)
         p_value = None
-        if len(route.through.instruments) > n_treatments:
-            rows, regressors, _ = specify(study, route, cause)
+        if len(route.instrumented.instruments) > n_treatments:
+            rows, regressors, _ = specify_regression(study, route, cause)
             controls = regressors[n_treatments:]
-            p_value = exclusion_test(rows, outcome, route.through, controls).p_value
+            p_value = exclusion_test(rows, outcome, route.instrumented, controls).p_value
         yield _InstrumentedEffect(outcome, estimate, p_value)

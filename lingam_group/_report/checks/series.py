@@ -26,7 +26,7 @@ import numpy as np
 from scipy.fft import next_fast_len, rfft
 
 from ..._data.centring import Completed
-from ..._data.fixed_effects import FEWEST_STEPS, Absorber, regressed_out
+from ..._data.fixed_effects import MIN_JACKKNIFE_STEPS, Absorber, regressed_out
 from ..._data.parameters import abridged, quoted
 from ..._data.table import Table
 from ..._numeric.autocorrelation import autocorrelations
@@ -169,12 +169,12 @@ def _excess_zero_share(differences: np.ndarray, n_rows: int) -> float:
 
 def _short_panel(table: Table, steps_per_unit: float) -> list[str]:
     """Say that a panel is too short for the half-panel jackknife to correct Nickell's bias."""
-    if table.groups is None or steps_per_unit >= FEWEST_STEPS:
+    if table.groups is None or steps_per_unit >= MIN_JACKKNIFE_STEPS:
         return []
     return [
         f"The panel has only about {steps_per_unit:.0f} usable steps for each unit, and it takes "
-        f"{FEWEST_STEPS} to correct the bias of taking out each unit's level (Nickell, 1981). "
-        "Lagged weights are therefore too low. Lower lags, or add steps."
+        f"{MIN_JACKKNIFE_STEPS} to correct the bias of taking out each unit's level (Nickell, "
+        "1981). Lagged weights are therefore too low. Lower lags, or add steps."
     ]
 
 

@@ -11,7 +11,8 @@ A subclass declares its parameters, and says in `_plan` how to search.
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
-from functools import partial
+from functools import cache, partial
+from inspect import signature
 from typing import Any, TypeVar
 
 import networkx as nx
@@ -72,6 +73,12 @@ def _lingams_lasso(kind: type, X: np.ndarray, order: list[int], allowed: np.ndar
     with sklearn.config_context(assume_finite=True, skip_parameter_validation=True):
         blank._estimate_adjacency_matrix(X, prior_knowledge=allowed.astype(int))
     return blank._adjacency_matrix
+
+
+@cache
+def _parameter_names(estimator: type) -> list[str]:
+    """Return an estimator's parameters. Reading its signature each time would slow a small fit."""
+    return list(signature(estimator).parameters)
 
 
 def fit_of(
@@ -957,7 +964,8 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
 
     def _parameters(self) -> dict[str, Any]:
         """Return the parameters, with a copy of those that can be changed in place."""
-        parameters = self.get_params(deep=False)
+        estimator: Any = type(self)
+        parameters = {name: getattr(self, name) for name in _parameter_names(estimator)}
         for name in parameters.keys() & {"prior_knowledge", "lingam_model"}:
             parameters[name] = deepcopy(parameters[name])
         return parameters

@@ -102,8 +102,7 @@ def _widest(candidates: list[Variance]) -> StandardErrors:
     kinds = np.array([candidate.kind for candidate in candidates], object)
     widths = stdtrit(dof, _COMPARISON_QUANTILE) * stderr
     chosen = widths.argmax(axis=0)
-    estimates = np.arange(len(chosen))
-    return StandardErrors(stderr[chosen, estimates], dof[chosen, estimates], kinds[chosen])
+    return StandardErrors(chosen.choose(stderr), chosen.choose(dof), kinds[chosen])
 
 
 # Slopes from second moments
@@ -192,23 +191,23 @@ def regress(
     """
     regressors = list(regressors)
     std = rows.sample.std
+    # The outcome and each sum are brought to a largest entry of 1, so that no choice of units can
+    # overflow a square.
     if isinstance(outcome, np.ndarray):
-        standardised_outcome = outcome * std
+        outcome_norm = np.abs(outcome * std).max()
+        unit_outcome = outcome * std / outcome_norm
     else:
-        standardised_outcome = np.where(np.arange(len(std)) == outcome, std, 0.0)
+        outcome_norm = std[outcome]
+        unit_outcome = np.zeros(len(std))
+        unit_outcome[outcome] = 1
+    regressor_std = std.take(regressors)
     if sums is None:
-        sums = np.eye(len(regressors))
-    standardised_sums = sums / std[regressors]
-
-    # Both are brought to a largest entry of 1, so that no choice of units can overflow a square.
-    outcome_norm = np.abs(standardised_outcome).max()
-    sum_norms = np.abs(standardised_sums).max(axis=1)
-    problem = _Problem(
-        outcome=standardised_outcome / outcome_norm,
-        regressors=regressors,
-        instruments=list(instruments) if instruments else None,
-        sums=standardised_sums / sum_norms[:, None],
-    )
+        sum_norms = 1 / regressor_std
+        unit_sums = np.eye(len(regressors))
+    else:
+        sum_norms = np.abs(sums / regressor_std).max(axis=1)
+        unit_sums = sums / regressor_std / sum_norms[:, None]
+    problem = _Problem(unit_outcome, regressors, list(instruments or []) or None, unit_sums)
     if rows.strata and not instruments:
         fitted = _regress_by_stratum(rows, problem)
     else:
@@ -218,11 +217,16 @@ def regress(
 
 def _rescaled(fitted: Regression, factors: np.ndarray) -> Regression:
     """Multiply the estimates, their standard errors and scores by ``factors``, shape (k,)."""
-    robust = fitted.robust
-    if robust.scores.size:
-        robust = robust._replace(scores=robust.scores * factors[:, None])
-    return fitted._replace(
-        coef=fitted.coef * factors, stderr=fitted.stderr * factors, robust=robust
+    kind, variances, dof, scores = fitted.robust
+    if scores.size:
+        scores = scores * factors[:, None]
+    return Regression(
+        fitted.coef * factors,
+        fitted.stderr * factors,
+        fitted.dof,
+        fitted.kinds,
+        fitted.partial_correlation,
+        Variance(kind, variances, dof, scores),
     )
 
 
@@ -234,18 +238,20 @@ def _regress_pooled(rows: Centred, problem: _Problem) -> Regression:
     if dof < 1:
         raise np.linalg.LinAlgError("There are as many regressors as rows.")
 
-    coef = slopes(sample.correlation, regressors, instruments) @ outcome
+    basis_columns = instruments or regressors
+    to_basis, coordinates = _orthonormalise(sample.correlation, regressors, instruments)
+    coef = coordinates @ (to_basis @ (sample.correlation.take(basis_columns, 0) @ outcome))
     residual_coef = outcome.copy()
-    residual_coef[regressors] -= coef
+    residual_coef[np.array(regressors)] -= coef
     used = residual_coef.nonzero()[0]
-    residuals = residual_coef[used] @ sample.values[used]
+    residuals = residual_coef.take(used) @ sample.values.take(used, 0)
 
     # Imputation and the jackknife give correlations that are not those of the values. The basis
     # has to be orthonormal in the values, so it takes their own second moments.
-    to_basis, coordinates = _orthonormalise(rows.second_moments, regressors, instruments)
-    basis_columns = instruments or regressors
+    if rows.second_moments is not sample.correlation:
+        to_basis, coordinates = _orthonormalise(rows.second_moments, regressors, instruments)
     root_n = sample.n_rows**0.5
-    basis = (to_basis / root_n) @ sample.values[basis_columns]
+    basis = (to_basis / root_n) @ sample.values.take(basis_columns, 0)
     coordinates = sums @ coordinates / root_n
 
     classical_variance = classical(residuals, coordinates, dof)

@@ -43,6 +43,7 @@ from scipy.sparse import csr_array
 
 from .._data.centring import Centred
 from .._data.fixed_effects import Leverage
+from .._numeric.runtime import kernel
 
 # Added to a denominator that may be 0.
 TINY = 1e-300
@@ -78,7 +79,7 @@ def _sandwich(kind: str, scores: np.ndarray, dof: np.ndarray) -> Variance:
 def classical(residuals: np.ndarray, coordinates: np.ndarray, dof: int) -> Variance:
     """Return ``diag(C C') · e'e / dof``, the variances for independent, homoskedastic noise."""
     noise_variance = residuals @ residuals / dof
-    variances = np.square(coordinates).sum(axis=1) * noise_variance
+    variances = np.einsum("ij,ij->i", coordinates, coordinates) * noise_variance
     return Variance("classical", variances, np.full(len(variances), float(dof)))
 
 
@@ -111,29 +112,96 @@ def hc2(
     not the variances) are approximate: off its diagonal, H is replaced by the part due to M plus
     ``d d'``, where d is the estimate's influence scaled to unit length.
     """
-    influence = coordinates @ basis
     full_basis = np.concatenate([leverage.basis, basis])
     category_sizes = None
-    category_hat: np.ndarray | float = 0.0
+    category_hat = np.zeros(len(residuals))
     if leverage.categories is not None:
         category_sizes = np.bincount(leverage.categories)[leverage.categories]
         category_hat = leverage.residual_share / category_sizes
-    hat = category_hat + np.einsum("ij,ij->j", full_basis, full_basis)
-    one_minus_hat = leverage.residual_share - hat
-    adjusted = influence * _inverse_root(one_minus_hat)
-    squares = adjusted * adjusted
+    influence = coordinates @ basis
+    is_exact = _can_use_exact_dof(len(coordinates), *full_basis.shape)
+    scores = np.empty(influence.shape)
+    squares = np.empty(influence.shape)
+    sums = np.empty((4, len(influence)))
+    _hc2_row_sums(
+        influence,
+        residuals.astype(float, copy=False),
+        full_basis,
+        category_hat,
+        float(leverage.residual_share),
+        is_exact,
+        scores,
+        squares,
+        sums,
+    )
+    variances, trace, squared_norm, along_influence = sums
 
-    if _can_use_exact_dof(len(coordinates), *full_basis.shape):
-        bases = full_basis[None]
-        diagonal_sum = np.einsum("ij,ij,j->i", squares, squares, one_minus_hat**2 - hat**2)
+    # What is left of tr(W²) is the sum over all pairs of rows.
+    if is_exact:
+        squared_norm += _squared_hat_sums(squares, full_basis[None], leverage, category_sizes)
+    elif category_sizes is None:
+        squared_norm += along_influence**2
     else:
         directions = influence / np.linalg.norm(coordinates, axis=1, keepdims=True)
-        bases = directions[:, None]
-        reduced_hat = category_hat + directions * directions
-        diagonal_sum = np.einsum("ij,ij->i", squares * squares, one_minus_hat**2 - reduced_hat**2)
-    squared_norm = diagonal_sum + _squared_hat_sums(squares, bases, leverage, category_sizes)
-    dof = _satterthwaite_dof(squares @ one_minus_hat, squared_norm)
-    return _sandwich("HC2", adjusted * residuals, dof)
+        squared_norm += _squared_hat_sums(squares, directions[:, None], leverage, category_sizes)
+    return Variance("HC2", variances, _satterthwaite_dof(trace, squared_norm), scores)
+
+
+@kernel
+def _hc2_row_sums(
+    influence: np.ndarray,
+    residuals: np.ndarray,
+    basis: np.ndarray,
+    category_hat: np.ndarray,
+    residual_share: float,
+    is_exact: bool,
+    scores: np.ndarray,
+    squares: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Work out the terms of `hc2` that take one pass over the rows.
+
+    Writes ``a_i e_i`` to ``scores`` and ``a_i²`` to ``squares``, both of shape (k, n). The rows
+    of ``sums`` get each estimate's variance, tr(W), the first sum of tr(W²), and ``Σ a_i² d_i²``.
+    """
+    n_estimates, n_rows = influence.shape
+    hat = np.empty(n_rows)
+    inverse_root = np.empty(n_rows)
+    for row in range(n_rows):
+        hat[row] = category_hat[row]
+    for vector in range(len(basis)):
+        for row in range(n_rows):
+            hat[row] += basis[vector, row] * basis[vector, row]
+    for row in range(n_rows):
+        one_minus_hat = residual_share - hat[row]
+        is_positive = one_minus_hat > _FULL_LEVERAGE_TOLERANCE
+        inverse_root[row] = 1 / math.sqrt(one_minus_hat) if is_positive else 0.0
+
+    for estimate in range(n_estimates):
+        squared_length = 0.0
+        for row in range(n_rows):
+            squared_length += influence[estimate, row] * influence[estimate, row]
+        variance = trace = diagonal_sum = along_influence = 0.0
+        for row in range(n_rows):
+            adjusted = influence[estimate, row] * inverse_root[row]
+            score = adjusted * residuals[row]
+            square = adjusted * adjusted
+            scores[estimate, row] = score
+            squares[estimate, row] = square
+            squared_direction = influence[estimate, row] * influence[estimate, row] / squared_length
+            # The sum over all pairs counts the diagonal of H too, so that much is taken out here.
+            counted_hat = hat[row] if is_exact else category_hat[row] + squared_direction
+            one_minus_hat = residual_share - hat[row]
+            variance += score * score
+            trace += square * one_minus_hat
+            diagonal_sum += (
+                square * square * (one_minus_hat * one_minus_hat - counted_hat * counted_hat)
+            )
+            along_influence += square * squared_direction
+        sums[0, estimate] = variance
+        sums[1, estimate] = trace
+        sums[2, estimate] = diagonal_sum
+        sums[3, estimate] = along_influence
 
 
 def _can_use_exact_dof(n_estimates: int, n_regressors: int, n_rows: int) -> bool:

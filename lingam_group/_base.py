@@ -42,13 +42,13 @@ from ._data.prior import Data
 from ._data.schema import read_data
 from ._discovery.measures import MeasureParameter
 from ._discovery.search import Plan
+from ._inference.answer import Effects
 from ._inference.edges import group_matrices
-from ._inference.effects import study_for, total_effect
-from ._inference.identification import Identification
+from ._inference.effects import study_for
 from ._inference.study import UNTESTED_WARNING, residual_p_values
 from ._pipeline import Settings
 from ._report import export, frames
-from ._report.checks.effects import effect_caveat
+from ._report.checks.effects import effect_warnings
 from ._report.lavaan import lavaan_text
 from ._report.results import Effect, Setting, emit_warnings
 from ._report.summary import summarise
@@ -512,11 +512,9 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             return effect.estimate
         question, messages = read_question(fit, from_lag, **ends)
         table = fit.schema.read(X, design)
-        study = study_for(fit, table, question)
-        identification = Identification(fit, table.targets)
-        value = total_effect(identification, study, question).value
-        emit_warnings([*messages, effect_caveat(identification, study, question, value)])
-        return value
+        answer = Effects(fit, study_for(fit, table, question)).answer(question)
+        emit_warnings([*messages, *effect_warnings(answer)])
+        return answer.estimate.value
 
     def effect(
         self,

@@ -21,8 +21,8 @@ from ._data.table import Table
 from ._discovery.discover import Discovery, SearchOptions, discover, trace_path
 from ._discovery.measures import MEASURE_NAMES, MeasureParameter, default_delta, is_moments
 from ._discovery.search import Plan, Searcher
+from ._inference.all_effects import all_effects
 from ._inference.edges import BlockOrder, Lasso, Pruning
-from ._inference.effects import all_effects
 from ._inference.equations import EquationEstimates, estimate_equations
 from ._inference.identification import clear_ancestors
 from ._inference.record import record_evidence, record_latent, record_model

@@ -18,18 +18,13 @@ from .._data.fit import Fit, Resample
 from .._data.parameters import abridged, quoted
 from .._data.prior import Data
 from .._data.table import Table, list_rows
-from .._inference.effects import (
-    Estimate,
-    estimate_along,
-    estimate_without_outliers,
-    study_for,
-    total_effect,
-)
+from .._inference.answer import Effects
+from .._inference.effects import Estimate, estimate_without_outliers, study_for
 from .._inference.identification import Identification, Method, Question, Route
 from .._inference.study import Study
 from .._numeric.runtime import one_blas_thread
 from .._pipeline import Settings, fit_resamples
-from .._report.checks.effects import effect_caveat
+from .._report.checks.effects import effect_warnings
 from .._report.results import Effect
 
 # From this confidence on, an edge is never turned round.
@@ -50,16 +45,22 @@ def describe_effect(
 
     ``settings`` and ``seed`` are those of the fit, and serve for ``n_sampling`` resamples.
     """
-    cause, outcome, lag = question
+    cause, outcome, lag, _ = question
     study = study_for(fit, data.table, question)
-    identification = Identification(fit, data.table.targets)
-    route = identification.route_to(question)
-    estimate = total_effect(identification, study, question)
-    interval = estimate.interval(level)
+    effects = Effects(fit, study)
+    answer = effects.answer(question)
+    held = answer.route.held
+    if held:  # the total effect is unknown, so the direct one is given, and called so
+        question = question._replace(held=held)
+        answer = effects.answer(question)
+    route = answer.route
+    estimate = answer.estimate
+    interval = answer.interval(level)
 
-    caveat = effect_caveat(identification, study, question, estimate.value)
+    caveats = effect_warnings(answer)
     trimmed, outlier_caveat = _check_outliers(fit, study, route, question, estimate.value, level)
-    caveats = [text for text in (caveat, outlier_caveat) if text]
+    if outlier_caveat:
+        caveats.append(outlier_caveat)
 
     over_graphs = _OverGraphs()
     resampling_warnings: list[str] = []
@@ -79,6 +80,8 @@ def describe_effect(
     change, is_risk = words_for_change(data.table, fit.names, cause, outcome)
     if lag:
         change += f", {lag} {'step' if lag == 1 else 'steps'} later,"
+    if held:
+        change = f"With {quoted(fit.names, held)} held fixed, {change[0].lower()}{change[1:]}"
     effect = Effect(
         cause=fit.nodes[cause],
         outcome=fit.nodes[outcome],
@@ -87,7 +90,8 @@ def describe_effect(
         interval=interval,
         interval_over_graphs=(low, high),
         level=level,
-        adjusted_for=[fit.nodes[variable] for variable in adjusted] + fit.schema.control_labels,
+        adjusted_for=[fit.nodes[variable] for variable in adjusted]
+        + data.table.schema.control_labels,
         method=route.method.value,
         share_unidentified=over_graphs.share_unidentified,
         share_reversed=over_graphs.share_reversed,
@@ -106,14 +110,15 @@ def describe_effect(
 def total_effects(fit: Fit, table: Table, level: float) -> tuple[pd.DataFrame, str | None]:
     """Return a row for each ordered pair, causes in causal order; and a warning if any is NaN."""
     study = study_for(fit, table, Question(0, 0))  # the same rows serve every effect without a lag
-    identification = Identification(fit, table.targets)
+    effects = Effects(fit, study)
     nodes = fit.nodes
     rows = []
     with one_blas_thread():
         for cause, outcome in permutations(fit.graph.order, 2):
-            estimate = total_effect(identification, study, Question(cause, outcome))
-            low, high = estimate.interval(level)
-            method = identification.route(cause, outcome).method.value
+            answer = effects.answer(Question(cause, outcome))
+            estimate = answer.estimate
+            low, high = answer.interval(level)
+            method = answer.route.method.value
             rows.append(
                 (nodes[cause], nodes[outcome], estimate.value, estimate.stderr, low, high, method)
             )
@@ -145,12 +150,12 @@ def _over_graphs(
     n_reversed = 0
     by_route: dict[Route, Estimate] = {}  # most graphs call for the same few regressions
     for resample in resamples:
-        identification = Identification(resample, study.table.targets)
-        parents = _draw_parents(fit, identification, question.cause, rng)
-        route = identification.route_to(question, parents)
+        effects = Effects(resample, study)
+        parents = _draw_parents(fit, effects.identification, question.cause, rng)
+        route = effects.identification.route_to(question, parents)
         # A sum over paths uses the resample's own coefficients, so it cannot be shared.
         if route.method == Method.PATHS or route not in by_route:
-            by_route[route] = estimate_along(resample, study, route, question)
+            by_route[route] = effects.estimate(route, question)
         if not math.isnan(by_route[route].value):
             estimates.append(by_route[route])
         is_parent = parents is not None and parents[question.outcome]

@@ -18,12 +18,13 @@ import pandas as pd
 from .._data.fit import Fit
 from .._data.parameters import format_block, quoted
 from .._data.table import Table
-from .._inference.effects import UNKNOWN, Estimate, specify_regression, study_for, total_effect
+from .._inference.answer import Effects
+from .._inference.effects import UNKNOWN, Estimate, specify_regression, study_for
 from .._inference.identification import Identification, Method, Question, Route
 from .._inference.regression import Regression, regress, slopes, welch_dof
 from .._inference.study import Study
 from .._numeric.graphs import comes_after, reachability
-from .._report.checks.effects import effect_caveat
+from .._report.checks.effects import effect_warnings
 from .effect import robustness_value
 
 
@@ -39,10 +40,11 @@ def mediation(
 ) -> tuple[pd.DataFrame, list[str | None]]:
     """Return the direct, indirect and total effects, and the warnings."""
     study = study_for(fit, table, question)
-    identification = Identification(fit, table.targets)
-    route = identification.route_to(question)
-    total = total_effect(identification, study, question)
-    messages = [effect_caveat(identification, study, question, total.value)]
+    answer = Effects(fit, study).answer(question)
+    identification = answer.identification
+    route = answer.route
+    total = answer.estimate
+    messages: list[str | None] = [*effect_warnings(answer)]
     assumes = (
         "The split assumes that effects add, and that no hidden cause acts on both "
         f"{quoted(fit.names, mediators)} and {quoted(fit.names, [question.outcome])}, which "
@@ -90,7 +92,7 @@ def _why_not_identified(
 ) -> str | None:
     """Return why the effect cannot be split, with the remedy; or None if it can."""
     fit = identification.fit
-    cause = question.cause
+    cause, outcome, *_ = question
     if route.method == Method.PATHS:
         return f"{quoted(fit.names, [cause])} shares a block. Name an instrument for it"
 
@@ -98,7 +100,9 @@ def _why_not_identified(
     for mediator in mediators:
         name = quoted(fit.names, [mediator])
         block = fit.graph.blocks[fit.graph.labels[mediator]]
-        if not (identification.can_adjust(mediator) or set(block) <= set(mediators)):
+        # To name a mediator is to say that it lies on no loop with the two ends.
+        is_untied = mediator in fit.graph.untied and set(block) <= {cause, outcome, *mediators}
+        if not (identification.can_adjust(mediator) or is_untied or set(block) <= set(mediators)):
             return (
                 f"{name} shares the block {format_block(block, fit.names)}, so its own effect is "
                 "unknown. Measure the hidden cause, or pass the whole block as through="
@@ -134,7 +138,7 @@ def _split(
     a'b at a fixed b, plus that at a fixed a (Sobel, 1982). The latter is part of the direct
     effect's variance too.
     """
-    cause, outcome, _ = question
+    cause, outcome, *_ = question
     follows_mediator = _possible_paths(identification.fit)[:, mediators].sum(axis=1) > 0
     adjusted = tuple(column for column in route.adjusted if not follows_mediator[column])
     rows, regressors, instruments = specify_regression(

@@ -58,6 +58,8 @@ class Moments(_ReadOnly):
     residual_std: np.ndarray  # (p,): once the numeric controls are partialled out too
     correlation: np.ndarray  # (p, p): likewise
     ranges: np.ndarray  # (p, 2): each variable's lowest and highest value
+    # (large groups, p, p), in units of ``residual_std``; kept only where slopes differ.
+    group_covariances: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,11 @@
 3. adjustment, if the cause's disturbance is independent of all that the cause cannot affect;
 4. the sum over directed paths of the products of their coefficients.
 
-`effects.py` runs the regressions of the first three. The fourth needs no rows, and is the second
-half of this module.
+`effects.py` runs the regressions of the first three, and `paths.py` has the fourth.
+
+The graph does not decide alone. A pruned edge may be a faint one, and a direction may be doubtful,
+so `Identification.alternatives` lists the other routes that the data leave open. An effect's
+interval spans them all.
 
 A *tie* is a pair of variables that a hidden cause or feedback joins, and a *block* is a set that
 ties keep from being ordered. Inside a block an edge is *unknown*, unless the fit resolved it. A
@@ -20,20 +23,25 @@ The *knowledge* is the user's prior knowledge; its ``no_paths`` are the effects 
 There are p variables, and matrices are (p, p) and [to, from].
 """
 
-from collections.abc import Sequence
 from enum import Enum
 from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
-from .._data.fit import Graph, Model
+from .._data.fit import Fit, Model
 from .._data.prior import Prior
 from .._discovery.innovations import regress_along
-from .._numeric.graphs import ancestor_blocks, flatten, positions_in, reachability
+from .._numeric.graphs import ancestor_blocks, flatten, positions_in
 from .._numeric.sample import Sample
 from .instruments import Instrumented, find_instruments
+from .paths import (  # noqa: F401
+    boolean_product,
+    path_effects,
+    products_along_paths,
+    reached_by_unknown_edges,
+    reflexive_closure,
+)
 
 
 class Method(Enum):
@@ -51,6 +59,7 @@ class Question(NamedTuple):
     cause: int
     outcome: int
     lag: int = 0  # in a series, the steps from the cause to the outcome
+    held: tuple[int, ...] = ()  # treatments that share the cause's instruments, and are set too
 
 
 class Route(NamedTuple):
@@ -63,6 +72,9 @@ class Route(NamedTuple):
     # Under experiments, the groups whose rows show the effect, or () if none does. None where there
     # are no experiments, and for paths and lagged effects.
     groups: tuple[int, ...] | None = None
+    # The treatments that share the cause's instruments, and on which it may act. The regression
+    # holds them fixed, so if there are any it gives a direct effect, and the total is unknown.
+    held: tuple[int, ...] = ()
 
 
 class Adjustments(NamedTuple):
@@ -75,16 +87,6 @@ class Adjustments(NamedTuple):
 def _indices(mask: np.ndarray) -> tuple[int, ...]:
     """Return the positions at which a one-dimensional mask is true."""
     return tuple(mask.nonzero()[0].tolist())
-
-
-def _reflexive_closure(edges: np.ndarray) -> np.ndarray:
-    """Return whether a path of zero or more ``edges`` leads to each variable from each."""
-    return reachability(edges) | np.eye(len(edges), dtype=bool)
-
-
-def _boolean_product(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Return ``first @ second`` for boolean matrices; in floats, which BLAS multiplies sooner."""
-    return first.astype(np.float32) @ second > 0
 
 
 _Fitted = TypeVar("_Fitted", bound=Model)
@@ -115,19 +117,24 @@ class Identification(Generic[_Fitted]):
         self._may_be_edge = self._is_edge | self._is_unknown
         self._may_be_edge[:, inert] = self._is_edge[:, inert]
         self._may_be_edge[exogenous] = False
-        self._may_affect = _reflexive_closure(self._may_be_edge)
+        self._may_affect = reflexive_closure(self._may_be_edge)
 
         self._no_paths = fit.knowledge.no_paths.copy()
         self._no_paths[exogenous] = ~self._identity[exogenous]
         self._adjustments: dict[int, Adjustments] = {}
+        self._earlier: dict[int, tuple[int, ...]] = {}
 
     # Routes
 
     def route_to(self, question: Question, parents: np.ndarray | None = None) -> Route:
         """Return the way to an effect, at the same step or a later one; see `route`."""
         if question.lag:
-            return self._lagged_route(question.cause, parents)
-        return self.route(question.cause, question.outcome, parents)
+            route = self._lagged_route(question.cause, parents)
+        else:
+            route = self.route(question.cause, question.outcome, parents)
+        if route.held and set(route.held) <= set(question.held):
+            return route._replace(held=())
+        return route
 
     def route(self, cause: int, outcome: int, parents: np.ndarray | None = None) -> Route:
         """Return the surest way: an experiment, an instrument, adjustment, or else the paths.
@@ -146,8 +153,8 @@ class Identification(Generic[_Fitted]):
 
         instrumented = self.instrumented(cause, outcome)
         if instrumented is not None:
-            controls = self._instrument_controls(instrumented, outcome)
-            return Route(Method.INSTRUMENT, is_ruled_out, controls, instrumented, groups)
+            route = self._instrument_route(instrumented, outcome)
+            return route._replace(is_zero=is_ruled_out, groups=groups)
 
         if self.can_adjust(cause):
             is_adjusted, is_zero = self.adjustments(cause, parents)
@@ -161,12 +168,85 @@ class Identification(Generic[_Fitted]):
         """Return the way to an effect at a later step, on which any earlier variable may act."""
         instrumented = self.instrumented(cause)
         if instrumented is not None:
-            controls = self._instrument_controls(instrumented, cause)
-            return Route(Method.INSTRUMENT, adjusted=controls, instrumented=instrumented)
+            return self._instrument_route(instrumented, cause)
         if self.can_adjust(cause):
             is_unaffected = self.adjustments(cause, parents).is_zero & ~self._identity[cause]
             return Route(Method.ADJUSTMENT, adjusted=_indices(is_unaffected))
         return Route(Method.PATHS)
+
+    # Other routes that the data leave open
+
+    def alternatives(self, question: Question, route: Route) -> list[Route]:
+        """Return the routes, other than ``route``, that the interval of an effect has to span.
+
+        - Without the `unplaced` variables, each of which may be a faint mediator.
+        - Adjusted for all that comes earlier in the order, whatever edges were pruned.
+        - For a zero that rests on a doubtful direction, those with that direction turned.
+        """
+        cause, outcome, lag, _ = question
+        if lag or cause == outcome:
+            return []
+        if route.is_zero:
+            return self._turned_routes(cause, outcome, route)
+
+        routes = []
+        unplaced = self.unplaced(cause, route.adjusted)
+        if unplaced:
+            placed = tuple(variable for variable in route.adjusted if variable not in unplaced)
+            routes.append(route._replace(adjusted=placed))
+        if route.method == Method.ADJUSTMENT:
+            earlier = self._all_earlier(cause)
+            if not set(earlier) <= set(route.adjusted):
+                routes.append(route._replace(adjusted=earlier))
+        return routes
+
+    def unplaced(self, cause: int, adjusted: tuple[int, ...]) -> tuple[int, ...]:
+        """Return those of ``adjusted`` that neither graph nor knowledge puts before the cause.
+
+        They have no path to or from it. Each may be a faint confounder or a faint mediator, and the
+        data cannot tell which.
+        """
+        is_placed = self._may_affect[cause] | self._no_paths[:, cause]
+        is_placed |= self._may_share_hidden_cause(cause)
+        return tuple(variable for variable in adjusted if not is_placed[variable])
+
+    def _all_earlier(self, cause: int) -> tuple[int, ...]:
+        """Return all that the cause cannot affect, or nothing without two rows for each."""
+        if cause not in self._earlier:
+            is_earlier = self.adjustments(cause).is_zero & ~self._is_known_later(cause)
+            is_earlier[cause] = False
+            has_rows = self.fit.moments.n_rows > 2 * np.count_nonzero(is_earlier)
+            self._earlier[cause] = _indices(is_earlier) if has_rows else ()
+        return self._earlier[cause]
+
+    def _turned_routes(self, cause: int, outcome: int, route: Route) -> list[Route]:
+        """Return the routes that an effect of 0 would take, were the cause before the outcome.
+
+        Either the outcome moves to just after the cause, or the cause to just before the outcome.
+        There are none if the order of the two is sure.
+        """
+        is_earlier = self._labels[outcome] < self._labels[cause]
+        if self._no_paths[outcome, cause] or not (is_earlier and self._is_doubtful[cause, outcome]):
+            return []
+        if route.method == Method.PATHS:  # the cause is tied, so a turned arrow's effect is unknown
+            return [route._replace(is_zero=False)] if self._may_affect[cause, outcome] else []
+
+        is_adjusted = self.parents(cause) | self._is_edge[outcome]
+        is_adjusted &= ~self._is_known_later(cause)
+        is_adjusted[[cause, outcome]] = False
+        sets = [_indices(is_adjusted), _indices(is_adjusted & ~self._may_affect[:, outcome])]
+        return [route._replace(is_zero=False, adjusted=one) for one in dict.fromkeys(sets)]
+
+    @cached_property
+    def _is_doubtful(self) -> np.ndarray:
+        """The pairs whose direction is not sure. A resample does not rate its directions."""
+        if isinstance(self.fit, Fit):
+            return self.fit.evidence.is_doubtful()
+        return np.zeros_like(self._identity)
+
+    def _is_known_later(self, cause: int) -> np.ndarray:
+        """Return what is known not to affect the cause, though the cause may affect it; (p,)."""
+        return self._no_paths[cause] & ~self._no_paths[:, cause]
 
     # Experiments
 
@@ -198,18 +278,25 @@ class Identification(Generic[_Fitted]):
             return None
         return find_instruments(self._declared_instruments, cause, outcome)
 
-    def _instrument_controls(self, instrumented: Instrumented, outcome: int) -> tuple[int, ...]:
-        """Return the controls for two-stage least squares.
+    def _instrument_route(self, instrumented: Instrumented, outcome: int) -> Route:
+        """Return the way by two-stage least squares.
 
-        They are what the knowledge says that no treatment affects, and the outcome's parents that
-        can descend neither from a treatment nor from the outcome.
+        The controls are what the knowledge says that no treatment affects, and the outcome's
+        parents that can descend neither from a treatment nor from the outcome.
         """
         treatments = list(instrumented.treatments)
         is_known_unaffected = self._no_paths[:, treatments].all(axis=1)
         is_downstream = self._may_affect[:, [*treatments, outcome]].any(axis=1)
         is_control = is_known_unaffected | (self._is_edge[outcome] & ~is_downstream)
         is_control[[*instrumented.instruments, *treatments, outcome]] = False
-        return _indices(is_control)
+
+        # Treatments need instruments because hidden causes are feared, and then neither the
+        # direction nor the weight of an edge between two of them can be trusted.
+        cause, *others = treatments
+        is_joined = self._may_affect[:, cause] | self._may_affect[cause]
+        may_mediate = is_joined & ~self._no_paths[:, cause] & ~self._no_paths[outcome]
+        held = tuple(other for other in others if may_mediate[other])
+        return Route(Method.INSTRUMENT, False, _indices(is_control), instrumented, held=held)
 
     # Adjustment
 
@@ -221,7 +308,10 @@ class Identification(Generic[_Fitted]):
         if is_alone or cause in self.fit.knowledge.exogenous or cause in graph.inert:
             return True
         is_unresolved = not graph.is_resolved or graph.kinds[label] == "unresolved"
-        return cause in graph.untied and is_unresolved
+        # A loop's member often passes the tests of an untied one, so they alone do not suffice.
+        is_ordered = self._no_paths[cause] | self._no_paths[:, cause] | self._identity[cause]
+        is_on_no_loop = bool(is_ordered[graph.blocks[label]].all())
+        return cause in graph.untied and is_unresolved and is_on_no_loop
 
     def parents(self, cause: int) -> np.ndarray:
         """Return the cause's parents, as a mask of shape (p,).
@@ -277,7 +367,7 @@ class Identification(Generic[_Fitted]):
         may_be_edge[:, cause] |= self.parents(cause) & ~parents
         may_be_edge[parents] = False
         may_be_edge[cause] = False
-        return _reflexive_closure(may_be_edge)
+        return reflexive_closure(may_be_edge)
 
     def _choose_adjustments(
         self, cause: int, parents: np.ndarray, may_affect: np.ndarray
@@ -296,11 +386,10 @@ class Identification(Generic[_Fitted]):
         # These two are [outcome, variable].
         is_on_path = (may_affect & is_descendant) | self._identity
         is_on_path[:, cause] = False
-        is_adjusted = _boolean_product(is_on_path, self._is_edge) & ~may_affect.T
+        is_adjusted = boolean_product(is_on_path, self._is_edge) & ~may_affect.T
         # A faint edge to a mediator may be pruned too, so what is known to be later is not adjusted
-        # for: it cannot affect the cause, but the cause may affect it.
-        is_known_later = self._no_paths[cause] & ~is_known_unaffected
-        is_adjusted &= ~is_known_later
+        # for.
+        is_adjusted &= ~self._is_known_later(cause)
         is_adjusted |= parents
 
         # These guard against a pruned confounder, and are added only with over two rows for each.
@@ -313,125 +402,6 @@ class Identification(Generic[_Fitted]):
         if self.fit.moments.n_rows > 2 * np.count_nonzero(is_optional):
             is_adjusted |= is_optional
         return Adjustments(is_adjusted & ~is_descendant & ~self._identity, is_zero)
-
-
-# Effects along paths
-
-
-def reached_by_unknown_edges(
-    graph: Graph,
-    sources: Sequence[int],
-    held: Sequence[int] = (),
-    is_edge: np.ndarray | None = None,
-) -> np.ndarray:
-    """Return where the paths lead that leave each source by an unknown edge.
-
-    After that first edge, a path may take known and unknown ones alike.
-
-    Parameters
-    ----------
-    graph : Graph
-    sources : sequence of ints
-    held : sequence of ints
-        The variables that are set from outside, so that no path enters them. A source that is not
-        held is reached itself, there and back, and so are all its descendants.
-    is_edge : ndarray of shape (p, p), optional
-        The known edges. By default they are those of ``graph.known_weights()``.
-
-    Returns
-    -------
-    ndarray of shape (p, len(sources))
-    """
-    if is_edge is None:
-        is_edge = graph.known_weights() != 0
-    is_unknown = graph.unknown_pairs()
-    may_be_edge = is_edge | is_unknown
-    may_be_edge[list(held)] = False
-    first_steps = (is_unknown & may_be_edge)[:, list(sources)]
-    return _boolean_product(_reflexive_closure(may_be_edge), first_steps)
-
-
-def path_effects(fit: Model) -> np.ndarray:
-    """Return the effect of setting each variable, summed over paths; NaN if not identified."""
-    if fit.graph.is_resolved:
-        effects = _resolved_path_effects(fit)
-    else:
-        effects = _unresolved_path_effects(fit)
-    return np.where(fit.knowledge.no_paths, 0.0, effects)
-
-
-def _sources_of_unknown_edges(fit: Model) -> list[int]:
-    """Return the variables that may act on another along an unknown edge."""
-    has_unknown_edge = fit.graph.unknown_pairs().sum(axis=0) > 0
-    has_unknown_edge[fit.knowledge.exogenous + fit.graph.inert] = False
-    return np.flatnonzero(has_unknown_edge).tolist()
-
-
-def _resolved_path_effects(fit: Model) -> np.ndarray:
-    """Return `products_along_paths`, with NaN where an unknown edge may add a path."""
-    effects = products_along_paths(fit)
-    is_edge = fit.graph.known_weights() != 0
-    for source in _sources_of_unknown_edges(fit):
-        is_reached = reached_by_unknown_edges(fit.graph, [source], held=[source], is_edge=is_edge)
-        effects[is_reached[:, 0], source] = np.nan
-    return effects
-
-
-def _unresolved_path_effects(fit: Model) -> np.ndarray:
-    """Return ``inv(I - B) - I`` for the acyclic adjacency matrix B, with NaN for an unknown effect.
-
-    The effect of a block's member is unknown on the other members, and on all that descends from
-    the block, unless that member is exogenous or inert.
-    """
-    coef = np.nan_to_num(fit.graph.adjacency)
-    identity = np.eye(len(coef))
-    in_order = np.ix_(fit.graph.order, fit.graph.order)
-    effects = np.empty_like(coef)
-    # Substitution, unlike a general inverse, leaves exact zeros where there is no path.
-    effects[in_order] = solve_triangular(identity - coef[in_order], identity, lower=True)
-    effects -= identity
-
-    sources = _sources_of_unknown_edges(fit)
-    if sources:
-        is_reached = reached_by_unknown_edges(fit.graph, sources, is_edge=coef != 0)
-        is_reached[sources, range(len(sources))] = False
-        effects[:, sources] = np.where(is_reached, np.nan, effects[:, sources])
-    return effects
-
-
-def _std_ratios(fit: Model) -> np.ndarray:
-    """Return ``std[to] / std[from]``, which turns standardised effects into the data's units."""
-    return fit.moments.residual_std[:, None] / fit.moments.residual_std
-
-
-def products_along_paths(fit: Model) -> np.ndarray:
-    """Return the effects along the known edges B, as if there were no others.
-
-    With ``T = inv(I - B)``, the effect of j on i is ``T[i, j] / T[j, j]``: setting a variable also
-    stops its own change from coming back to it through a loop.
-    """
-    coef = fit.graph.known_weights()
-    std_ratios = _std_ratios(fit)
-    responses = np.linalg.inv(np.eye(len(coef)) - coef / std_ratios)
-    has_path = reachability(coef != 0)
-    np.fill_diagonal(has_path, False)
-    return responses / responses.diagonal() * std_ratios * has_path
-
-
-def path_stderr(fit: Model, source: int, target: int) -> float:
-    """Return the standard error of an effect along paths, by the delta method.
-
-    With ``T = inv(I - B)`` once the edges into the source are cut, the effect's derivative in
-    ``B[i, j]`` is ``T[target, i] · T[j, source]``. The edges' errors are taken as independent.
-    """
-    coef = fit.graph.known_weights().copy()
-    coef[source] = 0
-    std_ratios = _std_ratios(fit)
-    responses = np.linalg.inv(np.eye(len(coef)) - coef / std_ratios) * std_ratios
-    has_path = _reflexive_closure(coef != 0)
-    is_on_path = (coef != 0) & np.outer(has_path[target], has_path[:, source])
-    gradient = np.outer(responses[target], responses[:, source])[is_on_path]
-    return float(np.linalg.norm(gradient * fit.equations.variable_stderr[is_on_path]))
 
 
 # What a fit records for later questions

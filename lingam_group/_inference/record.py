@@ -16,6 +16,7 @@ from .hidden_causes import find_scales, loadings_beside_parents, name_hidden_cau
 from .identification import inert_members
 from .latent import fit_path_model
 from .responses import lag_coefficients
+from .stored_effects import group_covariances
 from .study import Study
 
 
@@ -23,12 +24,13 @@ def record_model(
     schema: Schema, found: Discovery, study: Study, order: BlockOrder, estimates: EquationEstimates
 ) -> Model:
     """Return the graph and its equations."""
+    equations = _equations(study, estimates, bool(found.differing_slopes))
     return Model(
         schema=schema,
         knowledge=_stated_knowledge(order.prior),
-        moments=_moments(found, study, estimates),
+        moments=_moments(found, study, equations),
         graph=_graph(found, order, estimates),
-        equations=_equations(study, estimates, bool(found.differing_slopes)),
+        equations=equations,
     )
 
 
@@ -43,18 +45,22 @@ def _stated_knowledge(prior: Prior) -> StatedKnowledge:
     )
 
 
-def _moments(found: Discovery, study: Study, estimates: EquationEstimates) -> Moments:
+def _moments(found: Discovery, study: Study, equations: Equations) -> Moments:
     centred = study.centred
-    std = np.full(estimates.coef.shape[1], np.nan)
+    std = np.full(equations.stderr.shape[1], np.nan)
     std[centred.table_columns] = centred.sample.std
     lowest = np.fmin.reduce(study.table.values, axis=1)
     highest = np.fmax.reduce(study.table.values, axis=1)
+    by_group = None
+    if equations.slopes_differ and len(equations.large_groups):
+        by_group = group_covariances(centred, equations.large_groups)
     return Moments(
         n_rows=centred.sample.n_rows,
         std=std,
         residual_std=found.completed.adjusted.std,
         correlation=found.completed.adjusted.correlation.copy(),
         ranges=np.column_stack([lowest, highest]),
+        group_covariances=by_group,
     )
 
 

@@ -133,8 +133,7 @@ class Study:
         """Return whether the experiments in ``groups`` held the cause constant.
 
         They did if its largest std within one of them is at most `MAX_HELD_VARIATION` times the
-        range of
-        its means, over those groups and the observational ones.
+        range of its means, over those groups and the observational ones.
         """
         assert self.centred.rows is not None
         values = {
@@ -150,7 +149,8 @@ class Study:
         """Return the rows of ``groups`` and of the observational ones, with their means left in.
 
         A cause that was held constant varies only between groups. The last column is an instrument
-        for it: how far each row's experiment moved its mean.
+        for it: how far each row's experiment moved its mean. Raises a LinAlgError if that does not
+        vary, as with one experiment and no observational group.
         """
         key = cause, groups
         if key in self._pooled_experiments:
@@ -166,6 +166,8 @@ class Study:
         if clusters is None and self.centred.clusters is not None:  # the groups served as clusters
             clusters = table.groups
         pooled, _ = centre(table._replace(groups=None, controls=controls, clusters=clusters))
+        if len(controls.names) - 1 not in pooled.kept_controls:
+            raise np.linalg.LinAlgError("No rows show the cause at another value.")
         self._pooled_experiments[key] = pooled
         return pooled
 

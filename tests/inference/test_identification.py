@@ -5,7 +5,7 @@ from helpers import flat_noise, from_weights, skewed_noise, weights_of
 
 from lingam_group import GroupLiNGAM, Knowledge
 from lingam_group._data.fit import Graph
-from lingam_group._inference.identification import reached_by_unknown_edges
+from lingam_group._inference.paths import reached_by_unknown_edges
 
 
 def effect_of_t(table, **known):

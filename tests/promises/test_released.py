@@ -55,6 +55,10 @@ def test_stored_models_answer_as_they_did(stored, version, name):
         assert sorted(map(sorted, blocks)) == sorted(map(sorted, stored_blocks))
     # An effect is estimated anew, and is now adjusted for the outcome's parents too.
     effects, before = np.array(found.pop("effects")), np.array(expected.pop("effects"))
+    # That of a block's member on an earlier variable was NaN, though ``what_if`` gave 0.
+    labels = model.block_labels_
+    is_backward = (labels[:, None] > labels)[~np.eye(len(labels), dtype=bool)]
+    before[is_backward & np.isnan(before)] = 0
     np.testing.assert_allclose(effects, before, atol=0.02)
     np.testing.assert_array_equal(effects == 0, before == 0)
     # A summary's wording may change, but it keeps every number.

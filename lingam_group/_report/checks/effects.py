@@ -21,7 +21,7 @@ setting
     The value that an intervention gives a variable, as in do(x = value). That variable is *held*,
     and the others are *free*.
 
-`knowledge_against_ties` is run on every fit. `effect_caveat` is run when an effect is asked for,
+`knowledge_against_ties` is run on every fit. `effect_warnings` is run when an effect is asked for,
 and `setting_warnings` and `extrapolation_warning` when the question is about an intervention.
 Matrices have shape (p, p) for p variables, and are ``[to, from]``.
 """
@@ -34,9 +34,8 @@ from ..._data.fit import SURE, Fit
 from ..._data.parameters import abridged, format_block, quoted
 from ..._discovery.tested_order import Reason
 from ..._discovery.tie_tests import LIKELY_TIE, POSSIBLE_TIE
-from ..._inference.effects import specify_regression
+from ..._inference.answer import Answer, Effects
 from ..._inference.identification import Identification, Method, Question, Route
-from ..._inference.instruments import first_stage_f
 from ..._inference.study import Study
 from ..._numeric.graphs import reachability, same_block
 from .findings import Findings
@@ -73,11 +72,11 @@ def _confounded_known_edges(fit: Fit) -> str | None:
     is_known = fit.evidence.confidence == 1
     if not is_known.any():
         return None
-    probability = _tie_probability_between_blocks(fit)
+    probability = tie_probability_between_blocks(fit)
     is_suspect = is_known & fit.clear_edges() & (probability > 1 - SURE)
     if not is_suspect.any():
         return None
-    listed = _list_ties(fit, is_suspect, probability)
+    listed = list_ties(fit, is_suspect, probability)
     return (
         "Knowing which of two variables comes first does not rule out a hidden cause of both. "
         f"These pairs have that probability of one: {listed}. Their weights may not be causal; "
@@ -88,20 +87,28 @@ def _confounded_known_edges(fit: Fit) -> str | None:
 def effect_caveat(
     identification: Identification, study: Study, question: Question, value: float
 ) -> str | None:
-    """Return why an effect is unknown, or the reasons to doubt it; None if there are none.
+    """Return `effect_warnings` as one text."""
+    return " ".join(effect_warnings(Effects(identification.fit, study).answer(question))) or None
 
-    ``value`` is the estimate for ``question``, and NaN if the effect is not identified. The route
-    is how the effect is identified: by an experiment, an instrument, adjustment or, failing those,
-    the weights along the paths. A nonzero effect from an experiment or an instrument is checked
-    only for a failed experiment or a weak instrument, not for doubts about the graph.
+
+def effect_warnings(answer: Answer) -> list[str]:
+    """Return why an effect is unknown, or the reasons to doubt it. Every question gives these."""
+    messages = [_route_warning(answer), _unsettled_adjustment(answer), _direct_only(answer)]
+    return [message for message in messages if message]
+
+
+def _route_warning(answer: Answer) -> str | None:
+    """Return what may be wrong with the way in which an effect was identified.
+
+    A nonzero effect from an experiment or an instrument is checked only for a failed experiment or
+    a weak instrument, not for doubts about the graph.
     """
-    fit = identification.fit
-    route = identification.route_to(question)
-    cause = question.cause
-    outcome = question.outcome
-    if math.isnan(value):
+    fit = answer.identification.fit
+    route = answer.route
+    cause, outcome, lag, _ = answer.question
+    if math.isnan(answer.estimate.value):
         return _why_unidentified(fit, route, cause, outcome)
-    if not question.lag and _needs_no_graph(fit, cause, outcome):
+    if not lag and _needs_no_graph(fit, cause, outcome):
         return None
     if route.is_zero and fit.graph.labels[outcome] < fit.graph.labels[cause]:
         return _zero_by_order(fit, cause, outcome)
@@ -109,12 +116,57 @@ def effect_caveat(
         return _failed_experiment(fit, cause)
     if route.is_zero:
         return None
-    if route.instrumented is not None:  # two-stage least squares
-        rows, regressors, _ = specify_regression(study, route, cause)
-        controls = regressors[len(route.instrumented.treatments) :]
-        f_statistic = first_stage_f(rows, route.instrumented, controls)
-        return weak_instrument_warning(fit, route.instrumented, f_statistic)
-    return _doubts_about_the_graph(identification, cause, outcome)
+    if route.instrumented is not None:
+        return weak_instrument_warning(fit, route.instrumented, answer.estimate.first_stage_f)
+    if route.method == Method.PATHS and answer.estimate.value == 0:
+        return (
+            f"{_name_effect(fit, cause, outcome)} is 0 because the graph has no path to it from "
+            f"the block {_name_block(fit, cause)}. A faint one would have been missed."
+        )
+    return _doubts_about_the_graph(answer.identification, cause, outcome)
+
+
+def _unsettled_adjustment(answer: Answer) -> str | None:
+    """Name the variables whose place decides the effect, and the statement that would settle it.
+
+    They are named if another adjustment gives a value outside the estimate's own 95% interval.
+    """
+    fit = answer.identification.fit
+    cause, outcome, *_ = answer.question
+    estimate = answer.estimate
+    if answer.route.is_zero or not answer.alternatives:
+        return None
+    low, high = estimate.interval(0.95)
+    for route, other in answer.alternatives.items():
+        if not (other.value < low or other.value > high):
+            continue
+        dropped = sorted(set(answer.route.adjusted) - set(route.adjusted))
+        added = sorted(set(route.adjusted) - set(answer.route.adjusted))
+        changes = [f"with {quoted(fit.names, added)}"] if added else []
+        if dropped:
+            changes.append(f"without {quoted(fit.names, dropped)}")
+        cause_name = quoted(fit.names, [cause])
+        return (
+            f"{_name_effect(fit, cause, outcome)} is {estimate.value:.3g}, but {other.value:.3g} "
+            f"{' and '.join(changes)} in the adjustment, and the interval spans both. The data do "
+            f"not show whether those act on {cause_name} or follow it. Say which come before "
+            f"{cause_name} and which after, in Knowledge(tiers=...)."
+        )
+    return None
+
+
+def _direct_only(answer: Answer) -> str | None:
+    """Say that an effect with other treatments held fixed is not the total one."""
+    fit = answer.identification.fit
+    cause, outcome, _, held = answer.question
+    if not held:
+        return None
+    return (
+        f"This is the direct effect of {quoted(fit.names, [cause])} on "
+        f"{quoted(fit.names, [outcome])}, with {quoted(fit.names, held)} held fixed, as they share "
+        "their instruments. It is the total effect only if it does not act on them; if so, say it "
+        "in prior_knowledge."
+    )
 
 
 def _why_unidentified(fit: Fit, route: Route, cause: int, outcome: int) -> str:
@@ -137,6 +189,12 @@ def _why_unidentified(fit: Fit, route: Route, cause: int, outcome: int) -> str:
             f"it may pass through {quoted(fit.names, tied)}, with which {cause_name} shares a "
             "hidden cause or an unresolved tie"
         )
+    elif route.held:
+        held = quoted(fit.names, route.held)
+        reason = (
+            f"its instruments also move {held}, on which it may act, so they give only its direct "
+            "effect. effect() has that. If it does not act on them, say so in prior_knowledge"
+        )
     elif route.groups == ():  # no group is usable; None would mean all of them
         reason = "no rows show it, as each usable experiment also set a variable on the way"
     else:
@@ -153,7 +211,9 @@ def _needs_no_graph(fit: Fit, cause: int, outcome: int) -> bool:
 
 def _zero_by_order(fit: Fit, cause: int, outcome: int) -> str:
     """Say that the effect is 0 only because the outcome's block was put before the cause's."""
-    doubt = ", which is doubtful" if fit.evidence.is_doubtful()[cause, outcome] else ""
+    doubt = ""
+    if fit.evidence.is_doubtful()[cause, outcome]:
+        doubt = ", which is doubtful. Intervals allow for the other order too"
     return (
         f"{quoted(fit.names, [outcome])} is earlier in the causal order than "
         f"{quoted(fit.names, [cause])}, so the effect on it is 0 if that order is right{doubt}."
@@ -195,8 +255,8 @@ def _untied_cause(fit: Fit, cause: int) -> str | None:
         return None
     return (
         f"{quoted(fit.names, [cause])} shares the block {_name_block(fit, cause)}, but no test "
-        "ties it to its mates, so it was adjusted for the earlier ones. A faint loop through it "
-        "would bias this."
+        "ties it to its mates and prior_knowledge puts it on no loop, so it was adjusted for the "
+        "earlier ones. A faint hidden cause of it would bias this."
     )
 
 
@@ -224,7 +284,7 @@ def _doubtful_adjustment(fit: Fit, cause: int, outcome: int) -> str | None:
         return None
     return (
         f"{_name_effect(fit, cause, outcome)} rests on directions whose confidence is under "
-        f"{SURE}: {_list_directions(fit, is_doubtful)}. If one is the other way round, so that a "
+        f"{SURE}: {list_directions(fit, is_doubtful)}. If one is the other way round, so that a "
         "cause was taken for an effect, the number is wrong. Give what you know of them as "
         "prior_knowledge."
     )
@@ -244,13 +304,13 @@ def _possible_confounding(fit: Fit, cause: int, outcome: int) -> str | None:
     if in_cause_block.sum() > 1:
         matters |= has_path[cause]
 
-    probability = _tie_probability_between_blocks(fit)
+    probability = tie_probability_between_blocks(fit)
     is_suspect = np.outer(in_cause_block, matters) & (probability > POSSIBLE_TIE)
     if not is_suspect.any():
         return None
     return (
         f"{_name_effect(fit, cause, outcome)} assumes no hidden cause behind these pairs, which "
-        f"have this probability of one: {_list_ties(fit, is_suspect, probability)}. If there is "
+        f"have this probability of one: {list_ties(fit, is_suspect, probability)}. If there is "
         "one, the number is wrong; effect() says how strong it would have to be."
     )
 
@@ -334,23 +394,23 @@ def _doubts_about_settings(fit: Fit, held: list[int]) -> list[str]:
     if is_doubtful.any():
         messages.append(
             f"The answer rests on doubtful directions, whose confidence is under {SURE}: "
-            f"{_list_directions(fit, is_doubtful)}. Give what you know of them as prior_knowledge."
+            f"{list_directions(fit, is_doubtful)}. Give what you know of them as prior_knowledge."
         )
 
     # Setting a variable cuts the edges into it, so only those out of it can be confounded.
     leaves_held = joins_held_and_free & is_held
-    probability = _tie_probability_between_blocks(fit)
+    probability = tie_probability_between_blocks(fit)
     is_suspect = leaves_held & (probability > POSSIBLE_TIE)
     if is_suspect.any():
         messages.append(
             "The answer assumes no hidden cause behind these pairs, which have this probability of "
-            f"one: {_list_ties(fit, is_suspect, probability)}. Measure any that you suspect, and "
+            f"one: {list_ties(fit, is_suspect, probability)}. Measure any that you suspect, and "
             "pass it in covariates=."
         )
     return messages
 
 
-def _tie_probability_between_blocks(fit: Fit) -> np.ndarray:
+def tie_probability_between_blocks(fit: Fit) -> np.ndarray:
     """Return the probability of each tie that the graph leaves out, shape (p, p).
 
     It is 0 within a block. For a pair with an exogenous variable, it is 0 unless over `LIKELY_TIE`.
@@ -361,7 +421,7 @@ def _tie_probability_between_blocks(fit: Fit) -> np.ndarray:
     return probability * is_credible * ~same_block(fit.graph.blocks)
 
 
-def _list_ties(fit: Fit, is_listed: np.ndarray, probability: np.ndarray) -> str:
+def list_ties(fit: Fit, is_listed: np.ndarray, probability: np.ndarray) -> str:
     """List the pairs of a (p, p) mask as "('a', 'b': 0.35)", the likeliest first.
 
     An item (an indicator of a latent variable) is named by its scale (that latent variable). Pairs
@@ -377,7 +437,7 @@ def _list_ties(fit: Fit, is_listed: np.ndarray, probability: np.ndarray) -> str:
     return abridged(dict.fromkeys(texts))
 
 
-def _list_directions(fit: Fit, is_listed: np.ndarray) -> str:
+def list_directions(fit: Fit, is_listed: np.ndarray) -> str:
     """List the pairs of a (p, p) mask with their confidence, as "'a' -> 'b' (0.62)"."""
     texts = []
     for target, source in np.argwhere(is_listed):

@@ -18,7 +18,7 @@ import numpy as np
 from ..._data.centring import Centred
 from ..._data.fit import Fit
 from ..._data.parameters import abridged, quoted
-from ..._inference.effects import Estimate, estimate_along, specify_regression
+from ..._inference.effects import Estimate, estimate_on_rows, specify_regression
 from ..._inference.identification import Identification, Question
 from ..._inference.instruments import WEAK_INSTRUMENT_F, Instrumented, exclusion_test, first_stage_f
 from ..._inference.study import Study
@@ -34,6 +34,7 @@ class _InstrumentedEffect(NamedTuple):
 
     outcome: int
     estimate: Estimate
+    is_direct: bool  # other treatments, on which this one may act, are held fixed
     exclusion_p_value: float | None  # None unless the instruments outnumber the treatments
 
 
@@ -50,11 +51,12 @@ def instrumented_effects(findings: Findings) -> list[str]:
             f"{quoted(fit.names, [cause])} is instrumented by {instruments}: "
             f"first-stage F = {f_statistic:.1f}."
         )
-        for outcome, estimate, p_value in _effects_on_neighbours(findings, cause):
+        for outcome, estimate, is_direct, p_value in _effects_on_neighbours(findings, cause):
             test = "" if p_value is None else f"; test of the exclusion, p = {p_value:.2g}"
+            kind = "direct" if is_direct else "total"
             notes.append(
-                f"Its total effect on {quoted(fit.names, [outcome])}, by two-stage least squares: "
-                f"{estimate.value:.3g} (standard error {estimate.stderr:.2g}){test}."
+                f"Its {kind} effect on {quoted(fit.names, [outcome])}, by two-stage least "
+                f"squares: {estimate.value:.3g} (standard error {estimate.stderr:.2g}){test}."
             )
     return notes
 
@@ -132,7 +134,7 @@ def _disagreement_warning(findings: Findings, cause: int) -> str | None:
     names = findings.fit.names
     rejected = [
         f"{quoted(names, [outcome])} (p = {p_value:.2g})"
-        for outcome, _, p_value in _effects_on_neighbours(findings, cause)
+        for outcome, _, _, p_value in _effects_on_neighbours(findings, cause)
         if p_value is not None and p_value < _EXCLUSION_ALPHA
     ]
     if not rejected:
@@ -176,8 +178,10 @@ def _effects_on_neighbours(findings: Findings, cause: int) -> Iterator[_Instrume
 
     for outcome in np.flatnonzero(is_neighbour).tolist():
         route = identification.route(cause, outcome)
-        estimate = estimate_along(fit, study, route, Question(cause, outcome))
-        if route.instrumented is None or route.is_zero or np.isnan(estimate.value):
+        if route.instrumented is None or route.is_zero:
+            continue
+        estimate = estimate_on_rows(study, route, Question(cause, outcome))
+        if np.isnan(estimate.value):
             continue
         n_treatments = len(route.instrumented.treatments)
         p_value = None
@@ -185,4 +189,4 @@ def _effects_on_neighbours(findings: Findings, cause: int) -> Iterator[_Instrume
             rows, regressors, _ = specify_regression(study, route, cause)
             controls = regressors[n_treatments:]
             p_value = exclusion_test(rows, outcome, route.instrumented, controls).p_value
-        yield _InstrumentedEffect(outcome, estimate, p_value)
+        yield _InstrumentedEffect(outcome, estimate, bool(route.held), p_value)

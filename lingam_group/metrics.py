@@ -6,24 +6,32 @@ one. Matrices are indexed ``[to, from]``, with shape (n_features, n_features).
 """
 
 import math
-from collections.abc import Sequence
-from itertools import combinations
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._data.parameters import abridged, is_integer
-from ._numeric.graphs import block_labels, flatten, ordered_components, reachability, same_block
+from ._base import _BaseGroupLiNGAM, fit_of
+from ._data.parameters import is_integer
+from ._numeric.graphs import (
+    block_labels,
+    component_labels,
+    flatten,
+    ordered_components,
+    reachability,
+    same_block,
+    submatrix,
+)
 from ._report.export import read_adjacency
-from ._report.import_graph import Claims, find_default_names, read_claims
-from .datasets import ChainGraphData, _loading_matrix, _mixing_matrix, _share_a_hidden_cause
+from ._report.import_graph import Claims, read_claims
+from ._report.match_nodes import find_default_names, match_nodes, with_names
+from ._report.results import emit_warnings
+from .datasets import ChainGraphData, _loading_matrix, _share_a_hidden_cause
 
 __all__ = ["block_order_agreement", "count_order_errors", "score_blocks", "score_graph"]
 
 _Order = Sequence[int] | Sequence[Sequence[int]]
-
-_ROUNDING_ERROR = 1e-16  # a squared partial correlation below this is zero
 
 
 def count_order_errors(adjacency_matrix: ArrayLike, order: _Order) -> int:
@@ -131,7 +139,9 @@ def _share(is_hit: np.ndarray) -> float:
     return float(is_hit.mean()) if len(is_hit) else math.nan
 
 
-def score_graph(truth: Any, estimate: Any) -> dict[str, float]:
+def score_graph(
+    truth: Any, estimate: Any, *, names: Iterable[object] | None = None
+) -> dict[str, float]:
     """Score what a graph claims, in a way that is fair to DAGs, CPDAGs, PAGs and chain graphs.
 
     An edge without a definite direction claims only that its ends are adjacent. So a method that
@@ -143,22 +153,32 @@ def score_graph(truth: Any, estimate: Any) -> dict[str, float]:
     truth : ChainGraphData, matrix, GeneralGraph or networkx graph
         A simulation, or your own graph, which may have loops. Only its edges count, and not their
         weights. NaN, or an edge with no direction or two heads, marks a confounded pair. Nodes are
-        matched by name where both sides have names, and those that the estimate lacks are hidden.
+        matched by name where both sides have names, which may be numbers, and those that the
+        estimate lacks are hidden.
     estimate : fitted model, causal-learn result, networkx graph or matrix
         A model with ``adjacency_matrix_``, or such a matrix, in which NaN marks a confounded
         pair; or a ``GeneralGraph`` or what ``pc``, ``ges`` or ``fci`` returns, in which a
         bidirected edge does. The members of a directed cycle count as confounded too.
+    names : iterable, optional
+        The columns of the table, for an estimate that keeps no names, such as lingam's models.
+        Without them it is matched to a named truth by position, with a warning.
 
     Returns
     -------
     dict
-        A precision and a recall for each of three claims; NaN where there is no pair to score.
+        A precision and a recall for each of four claims, NaN where there is no pair to score, and
+        a count of errors.
 
         - ``adjacency_*``: a direct edge or a shared hidden cause must be there. A pair that only
           some kinds of graph have to join is not scored.
         - ``ancestor_*``: a directed path leads from one variable to the other.
         - ``confounded_*``: a claim is right if the two share a true block, and the pairs to find
           are those with a hidden cause or in a loop.
+        - ``arrow_*``: an edge with a definite direction is a true direct edge. One that follows a
+          true path is not scored if some kind of graph has to join its ends.
+        - ``shd``: the structural Hamming distance, the number of pairs whose edge is missing,
+          extra or not directed as in the truth. No direction is right for a confounded pair, and
+          an error for any other. So this count alone does penalise a method that abstains.
 
     Examples
     --------
@@ -168,21 +188,38 @@ def score_graph(truth: Any, estimate: Any) -> dict[str, float]:
     >>> scores["adjacency_precision"], scores["adjacency_recall"]
     (1.0, 1.0)
     """
-    truth, claims = _align(truth, estimate)
+    claims = _read_graph(estimate)
+    if names is not None:
+        claims = with_names(claims, names)
+    if isinstance(truth, ChainGraphData):
+        return _score_claims(truth, _in_simulated_order(claims, len(truth.coefficients)))
+    true_claims = _read_graph(truth)
+    observed, warning = match_nodes(true_claims, claims)
+    emit_warnings([warning])
+    return _score_claims(_generic_model(true_claims, observed), claims)
+
+
+def _score_claims(truth: ChainGraphData, claims: Claims) -> dict[str, float]:
+    """Return the scores of `score_graph`. Both sides have the same variables, in one order."""
     edges = truth.coefficients != 0
     has_hidden_cause = _share_a_hidden_cause(_loading_matrix(truth))
 
     # A pair is scored if every kind of graph joins it, or if neither a PAG nor a chain graph does.
     is_adjacent = edges | edges.T | has_hidden_cause
     is_chain_edge = truth.adjacency_matrix != 0
-    is_nonadjacent = _is_separable(truth) & ~(is_chain_edge | is_chain_edge.T)
-    claimed_adjacent = claims.adjacent & (is_adjacent | is_nonadjacent)
+    is_extra = claims.adjacent & ~(is_adjacent | is_chain_edge | is_chain_edge.T)
+    is_extra &= ~_has_inducing_path(edges, has_hidden_cause, among=is_extra)
+    claimed_adjacent = (claims.adjacent & is_adjacent) | is_extra
 
     is_ancestor = reachability(edges)
     claimed_ancestor = reachability(claims.arrows)
 
     is_confounded = has_hidden_cause | (is_ancestor & is_ancestor.T)
     claimed_confounded = claims.confounded | (claimed_ancestor & claimed_ancestor.T)
+
+    # A PAG, or the reduced form of a chain graph, may stand an arrow in for a longer path.
+    stands_for_path = is_ancestor & ~is_ancestor.T & ~edges & ~is_extra
+    claimed_arrows = claims.arrows & ~stands_for_path
 
     return {
         "adjacency_precision": _share_of_pairs(is_adjacent, among=claimed_adjacent),
@@ -191,6 +228,9 @@ def score_graph(truth: Any, estimate: Any) -> dict[str, float]:
         "ancestor_recall": _share_of_pairs(claimed_ancestor, among=is_ancestor),
         "confounded_precision": _share_of_pairs(same_block(truth.blocks), among=claimed_confounded),
         "confounded_recall": _share_of_pairs(claimed_confounded, among=is_confounded),
+        "arrow_precision": _share_of_pairs(edges, among=claimed_arrows),
+        "arrow_recall": _share_of_pairs(claimed_arrows, among=edges),
+        "shd": _hamming_distance(claims, edges, is_adjacent, is_confounded),
     }
 
 
@@ -199,73 +239,72 @@ def _share_of_pairs(is_hit: np.ndarray, among: np.ndarray) -> float:
     return _share(is_hit[among & ~np.eye(len(among), dtype=bool)])
 
 
-def _is_separable(truth: ChainGraphData) -> np.ndarray:
-    """Return the pairs that are independent given their observed ancestors. No PAG joins them.
+def _hamming_distance(
+    claims: Claims, edges: np.ndarray, is_adjacent: np.ndarray, is_confounded: np.ndarray
+) -> int:
+    """Count the pairs whose edge is not the true one. The last three arguments are the truth's."""
+    has_true_arrows = (claims.arrows == edges) & (claims.arrows == edges).T
+    is_rightly_unordered = is_confounded & ~claims.arrows & ~claims.arrows.T
+    is_right = (claims.adjacent == is_adjacent) & (has_true_arrows | is_rightly_unordered)
+    return int(np.triu(~is_right, 1).sum())
 
-    With P for the inverse of the true correlation matrix of the pair and its ancestors, the squared
-    partial correlation is ``P[i, j]^2 / (P[i, i] P[j, j])``.
+
+def _has_inducing_path(
+    edges: np.ndarray, has_hidden_cause: np.ndarray, among: np.ndarray
+) -> np.ndarray:
+    """Mark the nonadjacent pairs ``among`` that stay dependent given their ancestors.
+
+    A PAG joins those. A *district* is a set of variables that hidden causes connect. In the graph
+    of the pair and its ancestors, the inverse covariance is ``(I - B)' inv(Ω) (I - B)``, and
+    ``inv(Ω)`` is zero between districts. So the two are dependent if each is a member or a parent
+    of the same district of that graph.
     """
-    n_features = len(truth.coefficients)
-    mixing = _mixing_matrix(truth)
-    mixing /= np.linalg.norm(mixing, axis=1, keepdims=True)
-    is_self_or_ancestor = reachability(truth.coefficients != 0) | np.eye(n_features, dtype=bool)
-    is_separable = np.zeros((n_features, n_features), bool)
-    for first, second in combinations(range(n_features), 2):
+    identity = np.eye(len(edges), dtype=bool)
+    is_ancestor = reachability(edges)
+    is_self_or_ancestor = is_ancestor | identity
+    is_self_or_parent = edges | identity
+
+    # Few pairs meet in a district of the whole graph. A district of one variable is a common
+    # child, which is an ancestor of the pair only if it lies on a loop.
+    districts = component_labels(has_hidden_cause)
+    can_connect = (np.bincount(districts)[districts] > 1) | is_ancestor.diagonal()
+    members = (districts == np.unique(districts[can_connect])[:, None]).astype(float)
+    touches = members @ is_self_or_parent  # (districts, n_features)
+    candidates = np.triu(among & (touches.T @ touches > 0), 1)
+
+    has_path = np.zeros_like(identity)
+    for first, second in np.argwhere(candidates):
         variables = np.flatnonzero(is_self_or_ancestor[first] | is_self_or_ancestor[second])
-        precision = np.linalg.inv(mixing[variables] @ mixing[variables].T)
-        i, j = variables.searchsorted([first, second])
-        threshold = _ROUNDING_ERROR * precision[i, i] * precision[j, j]
-        is_separable[first, second] = precision[i, j] ** 2 < threshold
-    return is_separable | is_separable.T
+        districts = component_labels(submatrix(has_hidden_cause, variables))
+        of_first = districts[is_self_or_parent[variables, first]]
+        of_second = districts[is_self_or_parent[variables, second]]
+        has_path[first, second] = not set(of_first).isdisjoint(of_second)
+    return has_path | has_path.T
 
 
-def _align(truth: Any, estimate: Any) -> tuple[ChainGraphData, Claims]:
-    """Read the arguments of `score_graph`, so that both have the same variables in one order."""
-    claims = read_claims(estimate)
-    if not isinstance(truth, ChainGraphData):
-        true_claims = read_claims(truth)
-        observed = _match_nodes(true_claims, claims)
-        return _generic_model(true_claims, observed), claims
+def _read_graph(source: Any) -> Claims:
+    """Read either argument of `score_graph`."""
+    if not isinstance(source, _BaseGroupLiNGAM):
+        return read_claims(source)
+    # By scikit-learn's rule, ``feature_names_in_`` is absent if a label is a number.
+    fit = fit_of(source)
+    return read_claims(source)._replace(names=fit.names if fit.schema.is_named else None)
 
-    n_features = len(truth.coefficients)
+
+def _in_simulated_order(claims: Claims, n_features: int) -> Claims:
+    """Return an estimate's claims with the nodes in the order of a simulation's columns."""
     if claims.n_nodes != n_features:
         raise ValueError(
             f"estimate has {claims.n_nodes} variables, but truth has {n_features}. "
             "Fit it to truth.X."
         )
-    nodes = find_default_names(claims.names, n_features) or list(range(n_features))
-    return truth, claims.select(nodes)
-
-
-def _match_nodes(truth: Claims, estimate: Claims) -> list[int]:
-    """Return the truth's node for each of the estimate's: by name, or else by position."""
-    if truth.names and estimate.names and set(estimate.names) <= set(truth.names):
-        return [truth.names.index(name) for name in estimate.names]
-
-    # Default names such as "X1" and "x0" stand for positions, whatever order the nodes are in.
-    n_features = estimate.n_nodes
-    estimate_nodes = find_default_names(estimate.names, n_features)
-    true_nodes = find_default_names(truth.names, n_features)
-    if estimate_nodes is None and true_nodes is None:
-        true_names = truth.names or []
-        unmatched = [repr(name) for name in estimate.names or [] if name not in true_names]
-        raise ValueError(
-            f"truth has no node for {abridged(unmatched)}. Give its nodes the names of the "
-            "estimate's, and add those that have no edge."
-        )
-    if n_features != truth.n_nodes and (truth.names is None or true_nodes is None):
-        raise ValueError(
-            f"estimate has {n_features} variables, but truth has {truth.n_nodes}. Fit it to the "
-            "truth's variables, or give both names, so that the others count as hidden."
-        )
-    positions = np.argsort(estimate_nodes or range(n_features))
-    return np.take(true_nodes or range(n_features), positions).tolist()
+    return claims.select(find_default_names(claims.names, n_features) or list(range(n_features)))
 
 
 def _generic_model(truth: Claims, observed: list[int]) -> ChainGraphData:
     """Return a linear model of the ``observed`` nodes of a graph, without rows.
 
-    The weights are random, so that the model has no independence but those that the graph implies.
+    The weights are random, so that no paths cancel in its reduced form.
     """
     n_features = len(observed)
     edges, is_loaded = _marginalise(truth, observed)

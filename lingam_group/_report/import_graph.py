@@ -15,13 +15,6 @@ from causallearn.graph.GeneralGraph import GeneralGraph
 from .._numeric.graphs import submatrix
 from .export import read_adjacency
 
-# The prefix and the first number of the names that nodes get by default.
-_DEFAULT_NAMES = (
-    ("X", 1),  # in causal-learn
-    ("x", 0),  # in lingam
-    ("", 0),  # from an array
-)
-
 
 class Claims(NamedTuple):
     """What a graph says of each pair, as boolean matrices of shape (n_nodes, n_nodes)."""
@@ -112,8 +105,10 @@ def _from_matrix(source: Any) -> Claims:
     labels = getattr(source, "feature_names_in_", None)
     if isinstance(matrix, pd.DataFrame):
         labels = matrix.columns
-        if set(matrix.index) == set(labels):
-            matrix = matrix.loc[labels]  # the rows in the order of the columns
+        # As text, since a CSV file gives back numbers for the rows and text for the columns.
+        matrix = matrix.rename(index=str, columns=str)
+        if set(matrix.index) == set(matrix.columns):
+            matrix = matrix.loc[matrix.columns]  # the rows in the order of the columns
     matrix = read_adjacency(matrix)
     is_nonzero = matrix != 0  # true of NaN too
     is_nan = np.isnan(matrix)
@@ -123,19 +118,3 @@ def _from_matrix(source: Any) -> Claims:
         confounded=is_nan | is_nan.T,
         names=None if labels is None else [str(label) for label in labels],
     )
-
-
-def find_default_names(names: list[str] | None, count: int) -> list[int] | None:
-    """Return where the first ``count`` default names, such as ``X1, X2, ...``, are in ``names``.
-
-    Returns None if one of them is absent, or if the series goes on beyond ``count``. Nodes without
-    names are taken to be in order.
-    """
-    if names is None:
-        return list(range(count))
-    for prefix, start in _DEFAULT_NAMES:
-        expected = [f"{prefix}{number}" for number in range(start, start + count)]
-        next_name = f"{prefix}{start + count}"
-        if set(expected) <= set(names) and next_name not in names:
-            return [names.index(name) for name in expected]
-    return None

@@ -33,10 +33,10 @@ def read_case(table: Path, graph: Path) -> Case:
     return frame.to_numpy(float), truth
 
 
-def read_networks(file: Path) -> list[Case]:
-    """Read arrays NAME, with their [to, from] graphs as NAME.edges."""
+def read_networks(file: Path, prefix: str = "") -> list[Case]:
+    """Read the arrays NAME that start with ``prefix``, with [to, from] graphs as NAME.edges."""
     stored = dict(np.load(file))
-    names = [name for name in stored if f"{name}.edges" in stored]
+    names = [name for name in stored if name.startswith(prefix) and f"{name}.edges" in stored]
     return [(stored[name].astype(float), nx.DiGraph(stored[f"{name}.edges"].T)) for name in names]
 
 

@@ -58,13 +58,15 @@ class BlockBootstrapResult(BootstrapResult):
         Resamples that were drawn again because they were degenerate.
     """
 
-    # These three are None in a result that an earlier release stored.
+    # These four are None in a result that an earlier release stored.
     # (n_resamples, p, p): whether edges or shared blocks lead from one variable to the other.
     _has_path: np.ndarray | None
     # Each coefficient, had pruning kept its edge, in the shape of ``adjacency_matrices_``.
     _unpruned: np.ndarray | None
     # (p,): the variables' standard deviations in the whole table, given the controls.
     _scales: np.ndarray | None
+    # (p, p): P(``from`` comes before ``to``) in the fit of the whole table.
+    _confidence: np.ndarray | None
 
     def __init__(
         self, whole: Fit, fits: list[Resample], rows: Sequence[np.ndarray], n_redrawn: int
@@ -81,6 +83,7 @@ class BlockBootstrapResult(BootstrapResult):
         self._ancestors = np.array([fit.ancestors for fit in fits])
         self._has_path = np.array([_possible_paths(fit) for fit in fits])
         self._scales = whole.moments.residual_std
+        self._confidence = whole.evidence.confidence
         self._is_named = fits[0].schema.is_named
         unpruned = np.array([fit.unpruned for fit in fits])
         self._unpruned = unpruned[:, :, _is_variable_or_lag(fits[0])]
@@ -106,6 +109,7 @@ class BlockBootstrapResult(BootstrapResult):
             self._ancestors,
             self._nodes(),
             self._scales,
+            self._confidence,
         )
 
     def consensus_blocks(self) -> list[list[int]]:
@@ -159,6 +163,8 @@ class BlockBootstrapResult(BootstrapResult):
 
     def summary(self, detail: bool = False) -> str:
         """Describe on one screen the consensus order, and the edges and ties that are stable.
+
+        A stable edge is marked if the fit of the whole table doubts its direction.
 
         Parameters
         ----------

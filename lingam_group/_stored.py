@@ -153,8 +153,8 @@ def migrate_bootstrap(state: dict[str, Any]) -> dict[str, Any]:
 
     None stands for what the release that made it did not keep.
     """
-    absent = {"_has_path": None, "_unpruned": None, "_scales": None, "_is_named": True}
-    return absent | state
+    absent = dict.fromkeys(["_has_path", "_unpruned", "_scales", "_confidence"])
+    return absent | {"_is_named": True} | state
 
 
 def migrate_series_bootstrap(state: dict[str, Any]) -> dict[str, Any]:

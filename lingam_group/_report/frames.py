@@ -221,7 +221,12 @@ def responses_frame(nodes: list, **arrays: np.ndarray) -> pd.DataFrame:
     columns = {"from": names[sources].tolist(), "to": names[targets].tolist(), "step": steps}
     for name, array in arrays.items():
         columns[name] = array.T.ravel()
-    return pd.DataFrame(columns)
+    frame = pd.DataFrame(columns)
+    # The size of each shock, for the plot of a selection that lacks the cause's own response.
+    frame.attrs["shocks"] = dict(
+        zip(map(str, nodes), first_array[0].diagonal().tolist(), strict=True)
+    )
+    return frame
 
 
 def ties_frame(fit: Fit, detail: bool) -> pd.DataFrame:

@@ -60,6 +60,9 @@ class Stability:
         The variables' names, or their positions if the table had no names.
     std : ndarray of shape (p,), or None
         The variables' standard deviations. None if an earlier release stored the result.
+    confidence : ndarray of shape (p, p), or None
+        P(``from`` comes before ``to``) in the fit of the whole table, and NaN within its blocks.
+        None if an earlier release stored the result.
     """
 
     blocks: list[list[list[int]]]
@@ -68,6 +71,7 @@ class Stability:
     ancestors: np.ndarray
     nodes: list
     std: np.ndarray | None
+    confidence: np.ndarray | None
 
     @cached_property
     def _labels(self) -> np.ndarray:
@@ -93,6 +97,16 @@ class Stability:
     def edge_shares(self) -> np.ndarray:
         """The share of resamples that have each edge between blocks, shape (p, p)."""
         return self._is_edge.mean(axis=0)
+
+    @cached_property
+    def is_doubtful(self) -> np.ndarray:
+        """The directions that the fit of the whole table is not sure of, shape (p, p).
+
+        Resamples cannot tell: they repeat the table's flaws and its chance leanings.
+        """
+        if self.confidence is None:
+            return np.zeros(self.edge_shares.shape, bool)
+        return np.nan_to_num(self.confidence) < SURE
 
     @cached_property
     def strengths(self) -> np.ndarray:
@@ -229,7 +243,7 @@ class Stability:
 
     def _pair_sections(self, names: list[str]) -> dict[str, list[str]]:
         """Sort the pairs that are often related into four kinds; return the lines by heading."""
-        name_by_node = dict(zip(self.nodes, names, strict=True))
+        positions = {node: position for position, node in enumerate(self.nodes)}
         pairs = self.edges(_SUMMARY_LEVEL).rename(columns={"from": "source", "to": "target"})
         pairs = pairs[pairs["absent"] < 1 - _MIN_RELATED_SHARE]
 
@@ -239,14 +253,16 @@ class Stability:
         turning = []
         tied = []
         for pair in pairs.itertuples(index=False):
-            source = name_by_node[pair.source]
-            target = name_by_node[pair.target]
+            source = names[positions[pair.source]]
+            target = names[positions[pair.target]]
             arrow = "->" if pair.forward > pair.backward else "--"
             edge = f"{source} {arrow} {target}: {pair.forward:.0%}"
             shares = f"{edge}, reversed {pair.backward:.0%}, in one block {pair.same_block:.0%}"
             if pair.forward >= SURE:
                 interval = f"{pair.low:.3g} to {pair.high:.3g}"
-                stable.append(f"{edge}, weight {pair.weight:.3g} ({interval})")
+                is_doubtful = self.is_doubtful[positions[pair.target], positions[pair.source]]
+                remark = ", doubtful direction" if is_doubtful else ""
+                stable.append(f"{edge}, weight {pair.weight:.3g} ({interval}){remark}")
             elif pair.same_block > 0.5:
                 tied.append((-pair.same_block, f"{source} and {target}: {pair.same_block:.0%}"))
             elif 1 - pair.absent >= SURE:

@@ -95,7 +95,7 @@ def draw_picture(
     y_min = y.min() - NODE_HEIGHT - arc_room
     y_max = NODE_HEIGHT + arc_room
 
-    has_legend = n_edges > 0 or bool(picture.tints)
+    has_legend = bool(n_edges or picture.tints or picture.note)
     if has_legend:
         padding = max(_LEGEND_WIDTH - (x_max - x_min), 0) / 2
         x_min -= padding

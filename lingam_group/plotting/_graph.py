@@ -13,8 +13,11 @@ from matplotlib.axes import Axes
 from .._base import _BaseGroupLiNGAM, fit_of
 from .._data.fit import Fit
 from .._data.parameters import check_choice, check_count, check_names, is_real, printable, require
+from .._data.schema import position_of
+from .._report.results import emit_warnings
 from ._draw import draw_picture
-from ._picture import build_picture
+from ._neighbourhood import neighbourhood, select_nodes, with_hidden_causes
+from ._picture import build_picture, limit_edges
 
 _RANKING_COLUMNS = {"variable", "score", "z_score"}  # what is read of the table of root causes
 
@@ -30,6 +33,7 @@ def plot_chain_graph(
     max_edges: int | None = 20,
     standardised: bool = False,
     doubtful: str = "directed",
+    around: Any = None,
 ) -> Axes:
     """Draw a fitted model in layers, causes on top, with each block as a shaded group.
 
@@ -58,12 +62,16 @@ def plot_chain_graph(
         Leave out edges between blocks whose direction has a lower confidence.
     max_edges : int or None
         In a graph with more edges, three or more between two blocks are joined into one arrow,
-        and only so many arrows are drawn, the sure and the strongest.
-        The legend counts the rest.
+        and only so many arrows are drawn, the sure and the strongest. A variable that has edges
+        always keeps one, even if that takes more arrows. The legend counts the rest.
     standardised : bool
         Write weights in standard deviations.
     doubtful : {"directed", "undirected"}
         Whether an edge of doubtful direction has a head.
+    around : str, int or list of them, optional
+        Draw only these variables or hidden causes, and their neighbours: those that an edge or a
+        block joins to them, or an edge to their hidden causes. ``max_edges`` hides none of their
+        own edges.
 
     Returns
     -------
@@ -84,10 +92,37 @@ def plot_chain_graph(
 
     fit = fit_of(model)
     shown_names = fit.names if names is None else check_names(names, len(fit.names), "names")
-    picture = build_picture(fit, min_strength, min_confidence, max_edges, standardised)
+    picture = build_picture(fit, min_strength, min_confidence, None, standardised)
+    focus: list[int] = []
+    if around is not None:
+        focus, warnings = _find_nodes(around, [*shown_names, *picture.hidden_names], fit.names)
+        emit_warnings(warnings)
+        focus = with_hidden_causes(picture, focus)
+        nodes = neighbourhood(picture, focus)
+        picture = select_nodes(picture, nodes)
+        shown_names = [shown_names[node] for node in nodes[: picture.n_variables]]
+        focus = [nodes.index(node) for node in focus]
+    picture = limit_edges(picture, max_edges, focus)
     return draw_picture(
         picture, shown_names, ax, show_weights, has_doubtful_heads=doubtful == "directed"
     )
+
+
+def _find_nodes(
+    around: Any, node_names: list[str], column_names: list[str]
+) -> tuple[list[int], list[str | None]]:
+    """Return the nodes that ``around`` names, as shown or as fitted, and any warnings."""
+    is_list = isinstance(around, Iterable) and not isinstance(around, str)
+    labels = list(around) if is_list else [around]
+    require(labels, "around", around, "a variable, a list of variables, or None")
+    nodes = []
+    warnings = []
+    for label in labels:
+        is_renamed = str(label) in column_names and str(label) not in node_names
+        node, warning = position_of(column_names if is_renamed else node_names, "around", label)
+        nodes.append(node)
+        warnings.append(warning)
+    return nodes, warnings
 
 
 def plot_root_causes(

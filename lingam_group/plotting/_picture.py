@@ -11,6 +11,7 @@ unresolved. Any other node is a group by itself. Matrices are indexed [target, s
 """
 
 from collections import defaultdict
+from collections.abc import Collection, Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -96,19 +97,10 @@ def build_picture(
     if fit.graph.is_resolved:
         is_unresolved = is_unresolved | _unknown_pairs_of_measured_causes(fit)
     groups = _variable_groups(fit, is_unresolved)
-    group_labels = block_labels(groups)
 
     if min_confidence is not None:
         require_format(fit, "min_confidence")
     arrows = _edge_arrows(shown_graph(fit), min_strength, min_confidence, standardised)
-    note = ""
-    if max_edges is not None and len(arrows) > max_edges:
-        hidden_labels = n_variables + np.arange(len(hidden_causes))
-        arrows = _merge_parallel_arrows(arrows, np.append(group_labels, hidden_labels))
-        # All the sure arrows are drawn if there is room, and else they get half of it.
-        n_sure = sum(not arrow.is_doubtful for arrow in arrows)
-        n_reserved = n_sure if n_sure <= max_edges else max_edges // 2
-        arrows, note = keep_strongest(arrows, max_edges, n_reserved)
 
     members_by_node = dict(enumerate(hidden_causes.values(), start=n_variables))
     arrows += _loading_arrows(members_by_node, fit.latent.loadings)
@@ -120,8 +112,8 @@ def build_picture(
         is_loop=[len(group) > 1 and not is_unresolved[group].any() for group in groups],
         arrows=arrows,
         direction_legend=_DIRECTION_LEGEND if fit.has_confidence else {},
-        note=note,
     )
+    picture = limit_edges(picture, max_edges)
     if fit.latent.scales:
         return picture.with_note("Weights are in standard deviations")
     return picture
@@ -205,14 +197,14 @@ def _edge_arrows(
             target,
             weight=graph.weights[target, source],
             strength=strengths[target, source],
-            label=_format_weight(written_weights[target, source]),
+            label=format_weight(written_weights[target, source]),
             direction=str(directions[target, source]),
         )
         for source, target in np.argwhere(is_drawn.T).tolist()
     ]
 
 
-def _format_weight(weight: float) -> str:
+def format_weight(weight: float) -> str:
     """Write a weight to two significant digits, or as a whole number from 10 up to 100,000."""
     return f"{weight:.0f}" if 10 <= abs(weight) < 1e5 else f"{weight:#.2g}"
 
@@ -229,6 +221,26 @@ def _loading_arrows(members_by_node: dict[int, list[int]], loadings: np.ndarray)
             label = "" if np.isnan(loading) else f"{loading:.2f}"
             arrows.append(Arrow(node, member, loading, _LOADING_STRENGTH, label, "hidden"))
     return arrows
+
+
+def limit_edges(picture: Picture, max_edges: int | None, focus: Collection[int] = ()) -> Picture:
+    """Thin out a picture that has more than ``max_edges`` edges.
+
+    Every edge of the nodes in ``focus`` stays as it is, and so does every loading.
+    """
+    loadings = [arrow for arrow in picture.arrows if arrow.is_loading]
+    edges = [arrow for arrow in picture.arrows if not arrow.is_loading]
+    if max_edges is None or len(edges) <= max_edges:
+        return picture
+    group_labels = block_labels(picture.groups)
+    if not focus:
+        edges = _merge_parallel_arrows(edges, group_labels)
+    # All the sure arrows come first if there is room, and else they get half of it.
+    n_sure = sum(not arrow.is_doubtful for arrow in edges)
+    n_reserved = n_sure if n_sure <= max_edges else max_edges // 2
+    kept, note = keep_strongest(edges, max_edges, group_labels, n_reserved, focus)
+    picture = picture._replace(arrows=kept + loadings)
+    return picture.with_note(note) if note else picture
 
 
 def _merge_parallel_arrows(arrows: list[Arrow], group_labels: np.ndarray) -> list[Arrow]:
@@ -271,18 +283,56 @@ def _sure_then_strong(arrow: Arrow) -> tuple[bool, float]:
 
 
 def keep_strongest(
-    arrows: list[Arrow], max_arrows: int | None, n_reserved: int = 0
+    arrows: list[Arrow],
+    max_arrows: int | None,
+    group_labels: np.ndarray,
+    n_reserved: int = 0,
+    focus: Collection[int] = (),
 ) -> tuple[list[Arrow], str]:
-    """Keep at most ``max_arrows`` arrows, and return them with a note on the edges left out.
+    """Choose arrows by `choose_edges`, and return them with a note on the edges left out.
 
-    The first ``n_reserved`` places go to the strongest sure arrows, and the other places to the
-    strongest of any kind. The note is empty if all are kept.
+    The ``n_reserved`` strongest sure arrows rank first, and then the strongest of any kind. All
+    those at a node in ``focus`` are kept. ``group_labels``, shape (n_nodes,), gives the group of
+    each node. The note is empty if all are kept.
     """
     if max_arrows is None or len(arrows) <= max_arrows:
         return arrows, ""
     ranked = sorted(arrows, key=_sure_then_strong)
     ranked[n_reserved:] = sorted(ranked[n_reserved:], key=lambda arrow: -arrow.strength)
-    n_left_out = sum(arrow.n_edges for arrow in ranked[max_arrows:])
-    n_edges = sum(arrow.n_edges for arrow in ranked)
+    ranked.sort(key=lambda arrow: not _is_at(arrow, focus))
+    ends = []
+    for arrow in ranked:
+        # An arrow within a group does not show that the group is joined to anything else.
+        is_within = group_labels[arrow.source] == group_labels[arrow.target]
+        ends.append({(arrow.source, is_within), (arrow.target, is_within)})
+    n_at_focus = sum(_is_at(arrow, focus) for arrow in ranked)
+    kept = [ranked[rank] for rank in choose_edges(ends, max_arrows, n_required=n_at_focus)]
+
+    n_edges = sum(arrow.n_edges for arrow in arrows)
+    n_left_out = n_edges - sum(arrow.n_edges for arrow in kept)
     note = f"{n_left_out} weaker edges of {n_edges} are hidden; max_edges=None draws all"
-    return sorted(ranked[:max_arrows]), note
+    return sorted(kept), note if n_left_out else ""
+
+
+def _is_at(arrow: Arrow, nodes: Collection[int]) -> bool:
+    """Return whether an arrow starts or ends at one of these nodes."""
+    return arrow.source in nodes or arrow.target in nodes
+
+
+def choose_edges(
+    ends: Sequence[Collection[Hashable]], max_edges: int, n_required: int = 0
+) -> list[int]:
+    """Return the ranks of the edges to draw, given the ``ends`` of each edge from the best down.
+
+    The first ``n_required`` are drawn, and so is the best edge of every node, even beyond
+    ``max_edges``: a node without one would look unrelated to the rest. The best of the other edges
+    take any places that are left.
+    """
+    best_edges: dict[Hashable, int] = {}
+    for rank, nodes in enumerate(ends):
+        for node in nodes:
+            best_edges.setdefault(node, rank)
+    needed = {*range(n_required), *best_edges.values()}
+    others = [rank for rank in range(len(ends)) if rank not in needed]
+    n_places = max(max_edges - len(needed), 0)
+    return sorted([*needed, *others[:n_places]])

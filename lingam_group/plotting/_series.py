@@ -11,6 +11,7 @@ from matplotlib.patches import FancyArrowPatch
 from .._base import fit_of
 from .._data.parameters import check_count, printable
 from .._series import VARGroupLiNGAM
+from ._picture import choose_edges, format_weight
 from ._style import (
     BLOCK_STYLE,
     DASHED,
@@ -26,6 +27,7 @@ from ._style import (
 )
 
 _MAX_PANELS_PER_SIDE = 8  # of the grid of impulse responses
+_RESPONSE_COLUMNS = ("from", "to", "step", "response")
 
 
 def plot_lag_graph(
@@ -49,7 +51,8 @@ def plot_lag_graph(
     names : iterable, optional
         Replaces the column names.
     max_edges : int or None
-        Draw only so many of the strongest edges.
+        Draw only so many of the strongest edges. A variable that has edges always keeps one, even
+        if that takes more.
 
     Returns
     -------
@@ -65,7 +68,7 @@ def plot_lag_graph(
     texts = display_names(names, fit.names, n_variables)
     weights = _standardised_weights(model)
     edges = sorted(np.argwhere(weights).tolist(), key=lambda edge: -abs(weights[tuple(edge)]))
-    drawn_edges = edges[:max_edges]
+    drawn_edges = edges if max_edges is None else _limit_lag_edges(edges, max_edges)
 
     width = 3 + 1.7 * n_lags + 0.08 * max(map(len, texts))
     height = 1.5 + min(0.55 * n_variables, 3 + 0.25 * n_variables)
@@ -94,6 +97,16 @@ def _standardised_weights(model: VARGroupLiNGAM) -> np.ndarray:
     std = fit.moments.std[: len(fit.names)]
     weights = np.nan_to_num([fit.graph.known_weights(), *model.adjacency_matrices_[1:]])
     return weights * std / std[:, None]
+
+
+def _limit_lag_edges(edges: list[list[int]], max_edges: int) -> list[list[int]]:
+    """Choose among edges ``[lag, target, source]``, which are listed from the strongest down."""
+    joined = {end for _, target, source in edges if target != source for end in (target, source)}
+    # The edge from a variable's own past does not show that it is joined to another.
+    ends = [
+        {target, source} if target != source else {target} - joined for _, target, source in edges
+    ]
+    return [edges[rank] for rank in choose_edges(ends, max_edges)]
 
 
 def _lag_arrow(
@@ -161,6 +174,8 @@ def _draw_lag_legend(ax: Axes, n_edges: int, n_drawn: int) -> None:
 def plot_impulse_responses(responses: pd.DataFrame) -> np.ndarray:
     """Draw a panel for each cause, in columns, and each variable that responds, in rows.
 
+    The title of a column gives the size of the shock, in the units of that cause.
+
     Parameters
     ----------
     responses : pandas.DataFrame
@@ -173,8 +188,7 @@ def plot_impulse_responses(responses: pd.DataFrame) -> np.ndarray:
     """
     from matplotlib import pyplot  # chooses a backend, so only when a figure is needed
 
-    if not isinstance(responses, pd.DataFrame) or responses.empty or "response" not in responses:
-        raise ValueError("responses is not a table of responses. Pass model.impulse_responses().")
+    _check_responses(responses)
     causes = responses["from"].unique().tolist()
     outcomes = responses["to"].unique().tolist()
     if max(len(causes), len(outcomes)) > _MAX_PANELS_PER_SIDE:
@@ -196,18 +210,46 @@ def plot_impulse_responses(responses: pd.DataFrame) -> np.ndarray:
         _draw_response(axes[outcomes.index(outcome), causes.index(cause)], curve)
     font = text_style([printable(name) for name in causes + outcomes], size=10)
     for ax, cause in zip(axes[0], causes, strict=True):
-        ax.set_title(f"{printable(cause)} + 1", **font)
+        ax.set_title(_shock_title(responses, cause), **font)
     for ax, outcome in zip(axes[:, 0], outcomes, strict=True):
         ax.set_ylabel(printable(outcome), **font)
     figure.supxlabel("Steps later", size=10)
     return axes
 
 
+def _check_responses(responses: pd.DataFrame) -> None:
+    """Raise unless ``responses`` is a table of impulse responses with some rows."""
+    remedy = "Pass model.impulse_responses(), or some of its rows."
+    if not isinstance(responses, pd.DataFrame) or responses.empty:
+        raise ValueError(f"responses is not a table of responses. {remedy}")
+    absent = [repr(column) for column in _RESPONSE_COLUMNS if column not in responses]
+    if absent:
+        raise ValueError(f"responses has no column {', '.join(absent)}. {remedy}")
+
+
+def _shock_title(responses: pd.DataFrame, cause: object) -> str:
+    """Name a cause with the size of its shock, which is its own response at step 0.
+
+    A selection without that row may still have the size in its ``attrs``.
+    """
+    is_shock = (responses["from"] == cause) & (responses["to"] == cause) & (responses["step"] == 0)
+    if is_shock.any():
+        size = responses.loc[is_shock, "response"].iloc[0]
+    else:
+        size = responses.attrs.get("shocks", {}).get(str(cause), np.nan)
+    if pd.isna(size):
+        return f"Shock to {printable(cause)}"
+    sign = "+" if size >= 0 else "\N{MINUS SIGN}"
+    return f"{printable(cause)} {sign} {1 if abs(size) == 1 else format_weight(abs(size))}"
+
+
 def _draw_response(ax: Axes, curve: pd.DataFrame) -> None:
     """Draw the response of one outcome to one cause over the steps, with its band if it has one."""
     ax.axhline(0, color=GREY, linewidth=0.6)
     ax.plot(curve["step"], curve["response"], color=POSITIVE_COLOR, marker=".")
-    if "low" in curve:
+    # The axis spans all the steps, even those whose response is not identified.
+    ax.update_datalim([(step, 0) for step in curve["step"]])
+    if "low" in curve and "high" in curve:
         steps, low, high = curve[["step", "low", "high"]].to_numpy(float).T
         ax.fill_between(steps, low, high, color=paled(POSITIVE_COLOR), linewidth=0)
     if curve["response"].isna().all():

@@ -23,9 +23,12 @@ _MIN_LABELLED_CELL = 18  # points; a heat map with smaller cells has no numbers 
 _MIN_LABELLED_SHARE = 0.005  # a smaller share would be written as 0.00
 # What the legend of the stable graph calls each kind of direction.
 _DIRECTION_LEGEND = {
-    "sure": f"this way in {SURE:.0%} of resamples",
+    "sure": f"sure, and this way in {SURE:.0%} of resamples",
     "doubtful": "joined, either way",
 }
+# For a result that an earlier release stored, which has no confidence.
+_UNRATED_LEGEND = _DIRECTION_LEGEND | {"sure": f"this way in {SURE:.0%} of resamples"}
+_UNRATED_NOTE = "An arrow may still be doubtful; bootstrap again to see which"
 
 
 def plot_stable_graph(
@@ -38,8 +41,10 @@ def plot_stable_graph(
 ) -> Axes:
     """Draw the consensus blocks, with the edges that most resamples have.
 
-    An edge that points one way in 80% of resamples is an arrow, labelled with that share. Any other
-    is pale, has no head, and is labelled with the share in which it is there either way.
+    An edge is an arrow, labelled with its share, if it points that way in 80% of resamples and the
+    fit of the whole table gives that direction a confidence of 0.8. Resamples repeat the table's
+    own chance leanings, so they can agree on a direction that the data hardly support. Any other
+    edge is pale, has no head, and is labelled with the share in which it is there either way.
 
     Parameters
     ----------
@@ -52,7 +57,8 @@ def plot_stable_graph(
     min_share : float
         Draw the pairs that an edge joins, either way, in at least this share of resamples.
     max_edges : int or None
-        Draw only so many, ranked by how often they appear and how strong they are.
+        Draw only so many, ranked by how often they appear and how strong they are. A variable
+        that has edges always keeps one, even if that takes more.
 
     Returns
     -------
@@ -66,7 +72,8 @@ def plot_stable_graph(
 
     stability = result._stability()
     n_variables = len(result.names_)
-    arrows, note = keep_strongest(_stable_arrows(stability, min_share), max_edges)
+    group_labels = block_labels(stability.consensus)
+    arrows, note = keep_strongest(_stable_arrows(stability, min_share), max_edges, group_labels)
     picture = Picture(
         n_variables=n_variables,
         hidden_names=[],
@@ -76,6 +83,8 @@ def plot_stable_graph(
         direction_legend=_DIRECTION_LEGEND,
         note=note,
     )
+    if stability.confidence is None:
+        picture = picture._replace(direction_legend=_UNRATED_LEGEND).with_note(_UNRATED_NOTE)
     shown_names = check_names(result.names_ if names is None else names, n_variables, "names")
     return draw_picture(picture, shown_names, ax, show_weights=None, has_doubtful_heads=False)
 
@@ -94,7 +103,7 @@ def _stable_arrows(stability: Stability, min_share: float) -> list[Arrow]:
     for source, target in np.argwhere(is_drawn).tolist():
         forward_share = forward_shares[target, source]
         joined_share = joined_shares[target, source]
-        is_stable = forward_share >= SURE
+        is_stable = forward_share >= SURE and not stability.is_doubtful[target, source]
         written_share = forward_share if is_stable else joined_share
         arrow = Arrow(
             source,

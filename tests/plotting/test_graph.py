@@ -1,15 +1,18 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
-from helpers import chain, flat_noise
-from matplotlib.patches import FancyBboxPatch, Polygon
+from helpers import chain, flat_noise, from_weights, skewed_noise, weights_of
+from matplotlib.patches import FancyBboxPatch, PathPatch, Polygon
 from sklearn.exceptions import NotFittedError
 
 from lingam_group import GroupLiNGAM, Knowledge
 from lingam_group.datasets import make_chain_graph
 from lingam_group.plotting import (
     plot_chain_graph,
+    plot_root_causes,
+    plot_stable_graph,
 )
 
 WHITE = (1, 1, 1, 1)
@@ -115,3 +118,70 @@ def test_doubtful_edges_can_be_undirected_and_known_ones_are_marked():
     edges = model.to_general_graph(doubtful="undirected").get_graph_edges()
     assert sorted(map(str, edges)) == ["X1 --- X2", "X2 --> X3"]
     assert set(model.to_networkx(doubtful="undirected").edges) == {(0, 1), (1, 0), (1, 2)}
+
+
+def drawn_pairs(ax, names):
+    """Return the names nearest to the two ends of each line."""
+    places = {text.get_text(): text.get_position() for text in ax.texts if text.get_text() in names}
+
+    def nearest(point):
+        return min(places, key=lambda name: np.linalg.norm(point - places[name]))
+
+    lines = [patch.get_path().vertices for patch in ax.patches if isinstance(patch, PathPatch)]
+    return {nearest(line[0]) + nearest(line[-1]) for line in lines}
+
+
+def shown_names(ax, names):
+    return "".join(text.get_text() for text in ax.texts if text.get_text() in set(names))
+
+
+@pytest.fixture(scope="module")
+def table():
+    """A strong triangle a, b, c, a weak path c -> d -> e, a weak pair f -> g, and h alone."""
+    edges = {(0, 1): 1, (0, 2): 1, (1, 2): 1, (2, 3): 0.15, (3, 4): 0.3, (5, 6): 0.3}
+    X = from_weights(weights_of(8, edges), skewed_noise(1, 3000, 8))
+    return pd.DataFrame(X, columns=[*"abcdefgh"])
+
+
+@pytest.mark.parametrize("max_edges", [1, 4])
+def test_the_limit_on_edges_leaves_no_joined_variable_alone(table, max_edges):
+    model = GroupLiNGAM(0, pruning="bic").fit(table)
+    ranking = model.root_causes(table, table[:1] + 5)
+    for ax in (
+        plot_chain_graph(model, max_edges=max_edges),
+        plot_root_causes(model, ranking, max_edges=max_edges),
+        plot_stable_graph(model.bootstrap(table, 3), max_edges=max_edges),
+    ):
+        pairs = drawn_pairs(ax, list(table))
+        assert set("".join(pairs)) == set("abcdefg")
+        assert len(pairs) == 5
+        assert "1 weaker edges of 6" in ax.get_legend().get_title().get_text()
+
+
+def test_around_draws_the_neighbours_and_all_the_edges_to_them(table):
+    model = GroupLiNGAM(0, pruning="bic").fit(table)
+    ax = plot_chain_graph(model, around="c")
+    assert shown_names(ax, table) == "abcd"
+    assert drawn_pairs(ax, list(table)) == {"ab", "ac", "bc", "cd"}
+    assert "4 of 8 variables" in ax.get_legend().get_title().get_text()
+    ax = plot_chain_graph(model, around="a", max_edges=1)
+    assert drawn_pairs(ax, list(table)) == {"ab", "ac"}
+    assert "1 of 8" in plot_chain_graph(model, around="h").get_legend().get_title().get_text()
+    assert shown_names(plot_chain_graph(model, around=[4, "g", "h"]), table) == "defgh"
+    for around in "E", "e":
+        ax = plot_chain_graph(model, names=[*"ABCDEFGH"], around=around)
+        assert shown_names(ax, "ABCDEFGH") == "DE"
+    for around in "z", [], 8:
+        with pytest.raises(ValueError, match="around="):
+            plot_chain_graph(model, around=around)
+
+
+def test_around_a_scale_or_its_item():
+    noise = skewed_noise(0, 2000, 6)
+    trait = noise[:, 5:]
+    table = pd.DataFrame(noise[:, :5] + trait * [1, 1, 1, 1, 0], columns=[*"abcyz"])
+    known = Knowledge(blocks={"T": [*"abc"]}, sinks="y")
+    model = GroupLiNGAM(0, known).fit(table)
+    assert shown_names(plot_chain_graph(model, around="T"), "abcyzT") == "abcyT"
+    assert shown_names(plot_chain_graph(model, around="a"), "abcyzT") == "abcyT"
+    assert shown_names(plot_chain_graph(model, around="y"), "abcyzT") == "yT"

@@ -72,6 +72,6 @@ def test_the_stable_graph_keeps_a_pair_that_is_always_joined_but_turns():
     joined = result.edges().set_index(["from", "to"]).filter(items=[("0", "1"), ("1", "0")], axis=0)
     assert joined.forward.item() < 0.8
     ax = plot_stable_graph(result, max_edges=4)
-    assert len(ax.texts) == 10 + 4
+    assert len(ax.texts) == 10 + 7  # it takes more than 4 edges to leave no variable alone
     assert "joined, either way" in [text.get_text() for text in ax.get_legend().get_texts()]
     assert "but turn" in result.summary()

@@ -5,7 +5,9 @@ the names of the variables, the codes of their words, and a small record for eac
 design. The fit stores that schema, and reads through it whatever a method is given later:
 
 - `Schema.read` takes a whole table, with the checks of a fit.
-- `Schema.read_rows` takes any rows, however few, and matches their columns by name.
+- `Schema.read_rows` takes any rows, however few.
+
+Both match columns by name where both sides have names, and ignore any others.
 
 A keyword that the caller leaves out is found again by one rule. If it named columns and ``X`` has
 them, they are used. Otherwise its stored cells are, provided that ``X`` holds the very rows that
@@ -109,6 +111,9 @@ class Experiments:
     """What ``interventions`` gave."""
 
     targets: np.ndarray  # (n_groups, n_variables): whether the variable was set in that group
+    # (n_groups, 2, n_variables): each group's means and standard deviations, by which a table in a
+    # list is known again. None before stored format 6.
+    profiles: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,6 +209,8 @@ class Schema:
         """Do as `read` does, but keep every row of a series and add no lags."""
         table = self._read_with_stored_design(X, design)
         self._check_same_variables(table.schema)
+        if design.interventions is None and self.interventions and is_list_of_tables(X):
+            self._check_same_experiments(table.schema)
         return table._replace(schema=replace(table.schema, names=self.names))
 
     def _name_columns(self, given: Columns, design: Design) -> Design:
@@ -226,12 +233,13 @@ class Schema:
             if getattr(design, keyword) is None
         }
         is_series = bool(self.n_lags)
+        names = self.names if self.is_named and given.labels is not None else None
         if all(cells is not None and len(cells) == given.n_rows for cells in stored.values()):
-            table, _ = read_data(X, design._replace(**stored), self.missing, is_series)
+            table, _ = read_data(X, design._replace(**stored), self.missing, is_series, names)
             if not stored or self.checksum in (table.schema.checksum, 0):
                 return table
         if list(stored) == ["groups"] and is_list_of_tables(X):  # whose tables are its groups
-            return read_data(X, design, self.missing, is_series)[0]
+            return read_data(X, design, self.missing, is_series, names)[0]
         arguments = ", ".join(f"{keyword}=" for keyword in stored)
         raise ValueError(
             f"The model was fitted with {' and '.join(stored)}, and X does not hold the same rows, "
@@ -239,13 +247,13 @@ class Schema:
         )
 
     def _check_same_variables(self, other: "Schema") -> None:
-        """Refuse a table whose columns, or whose codes of words, differ from these."""
-        are_named = self.is_named and other.is_named
-        if len(other.names) != len(self.names) or (are_named and other.names != self.names):
+        """Refuse a table whose number of columns, or whose codes of words, differ from these."""
+        if len(other.names) != len(self.names):
             raise ValueError(
                 f"X has {len(other.names)} columns ({abridged(other.names)}), but the model was "
                 f"fitted on {len(self.names)} ({abridged(self.names)}). "
-                "Pass the same columns, in the same order."
+                "Pass the same columns, in the same order, or data frames, which are matched by "
+                "name."
             )
         for name, words in other.codings.items():
             fitted_words = self.codings.get(name, words)
@@ -255,6 +263,29 @@ class Schema:
                     f"fitted with {abridged(fitted_words)}. Pass the same categories, in the same "
                     "order."
                 )
+
+    def _check_same_experiments(self, other: "Schema") -> None:
+        """Refuse a list of tables if one is most like a fitted table that had other targets.
+
+        The fit knew its experiments by their positions in the list, which a new list need not keep.
+        """
+        assert self.experiments is not None
+        assert other.experiments is not None
+        if other.checksum == self.checksum:
+            return
+        fitted = self.experiments.profiles
+        if fitted is not None and other.experiments.profiles is not None:
+            units = np.fmax.reduce(fitted[:, 1]) + np.nanstd(fitted[:, 0], axis=0)
+            nearest = [
+                np.nansum(np.square((fitted - profile) / units), axis=(1, 2)).argmin()
+                for profile in other.experiments.profiles
+            ]
+            if np.array_equal(self.experiments.targets[nearest], other.experiments.targets):
+                return
+        raise ValueError(
+            "The model was fitted with interventions, by the tables' positions, and those in X "
+            "do not look like the same tables in the same order. Pass interventions= here too."
+        )
 
     # Any rows
 
@@ -291,12 +322,7 @@ class Schema:
     def _match_columns(self, given: Columns, variables: Sequence[int], source: str) -> list[int]:
         """Return the positions of the variables: by name if both sides have names."""
         if self.is_named and given.labels is not None:
-            absent = [variable for variable in variables if self.names[variable] not in given.names]
-            if absent:
-                raise ValueError(
-                    f"{source} lacks the columns {quoted(self.names, absent)}, which the model was "
-                    "fitted on. Add them, with NaN where they were not measured."
-                )
+            _require_columns(given, [self.names[variable] for variable in variables], source)
         elif len(given.names) == len(self.names):
             return list(variables)
         elif set(given.names) != {*self.names, *self.other_names}:
@@ -330,6 +356,31 @@ class Schema:
         if grouping is None:
             return None
         return pd.Index(self.group_names).get_indexer(list(grouping.names))[grouping.codes]
+
+
+def _require_columns(given: Columns, names: list[str], source: str) -> None:
+    """Refuse a table that lacks any of the fitted columns ``names``."""
+    absent = [position for position, name in enumerate(names) if name not in given.names]
+    if absent:
+        raise ValueError(
+            f"{source} lacks the columns {quoted(names, absent)}, which the model was fitted on. "
+            "Add them, with NaN where they were not measured."
+        )
+
+
+def _select_columns(given: Columns, names: list[str]) -> Columns:
+    """Return just these columns of a data frame, in this order."""
+    if given.names == names:
+        return given
+    _require_columns(given, names, "X")
+    assert given.labels is not None
+    positions = [given.names.index(name) for name in names]
+    return given._replace(
+        columns=[given.columns[position] for position in positions],
+        names=names,
+        labels=[given.labels[position] for position in positions],
+        matrix=None,
+    )
 
 
 def _with_row_index(cells: Any, row_index: pd.Index | None) -> Any:
@@ -391,7 +442,7 @@ def position_of(names: list[str], parameter: str, column: Any) -> tuple[int, str
 
 
 def read_data(
-    X: Any, design: Design, missing: str, is_series: bool = False
+    X: Any, design: Design, missing: str, is_series: bool = False, names: list[str] | None = None
 ) -> tuple[Table, list[str]]:
     """Read ``X`` and its design, in the steps of `reading.py`.
 
@@ -402,6 +453,8 @@ def read_data(
     missing : {"raise", "drop", "impute"}
     is_series : bool
         Whether the rows follow one another in time. The lags are added later, by `reading.lagged`.
+    names : list of str, optional
+        The variables to take from a data frame. By default, all that the design does not name.
 
     Returns
     -------
@@ -413,6 +466,14 @@ def read_data(
     given = split_tables(X)
     design = check_design(design, given, is_series)
     given, parts = split_off_design(given, design)
+    if names is not None:
+        for keyword, part in parts.items():
+            if taken := [name for name in part.names_in_x if name in names]:
+                raise ValueError(
+                    f"{keyword} names {abridged(map(repr, taken))}, which the model was fitted on "
+                    "as a variable. Leave it out there, or fit again."
+                )
+        given = _select_columns(given, names)
     gap_remedy = GAP_REMEDY if missing == "raise" else None
     variables, warnings = read_variables(given, gap_remedy)
     for part in parts.values():
@@ -452,10 +513,17 @@ def read_data(
     if design.interventions is not None:
         is_list = given.table_of_row is not None
         targets = read_targets(design.interventions, grouping, is_list, table)
-    experiments = None if targets is None else Experiments(targets)
+    experiments = None if targets is None else Experiments(targets, _profiles(table))
     checksum = zlib.crc32(np.nan_to_num(table.values).tobytes()) if records else 0
     schema = replace(schema, experiments=experiments, checksum=checksum)
     return table._replace(schema=schema), warnings
+
+
+def _profiles(table: Table) -> np.ndarray:
+    """Return each group's means and standard deviations, shape (n_groups, 2, n_variables)."""
+    by_group = pd.DataFrame(table.values.T).groupby(table.groups)
+    groups = range(len(table.group_names))
+    return np.stack([by_group.mean().reindex(groups), by_group.std().reindex(groups)], axis=1)
 
 
 def _label_codes(grouping: Grouping, keyword: str, given: Columns, missing: str) -> np.ndarray:

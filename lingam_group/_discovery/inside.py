@@ -67,9 +67,9 @@ class Resolution(NamedTuple):
     coef: np.ndarray  # NaN where a pair shares a hidden cause or is not resolved
     stderr: np.ndarray
     remark: str | None = None  # for the summary, to follow the block's name
-    has_rough_stderr: bool = (
-        False  # misfit or serial correlation leaves ``stderr`` good for pruning only
-    )
+    # Misfit or serial correlation leaves ``stderr`` good for pruning only. Clusters do not, as
+    # their design effect is in it.
+    has_rough_stderr: bool = False
 
 
 SINGLE = Resolution("single", np.zeros((1, 1)), np.zeros((1, 1)))
@@ -225,7 +225,7 @@ def _resolve_standardised(
         np.where(is_unknown, np.nan, coef),
         equations.stderr,
         remark,
-        has_misfit or row_correlation.is_present,
+        has_misfit or row_correlation.autocorrelation > 0,
     )
 
 

@@ -139,4 +139,4 @@ class Effects:
             return UNKNOWN
         if value == 0:
             return NO_EFFECT
-        return Estimate(value, path_stderr(self.fit, cause, outcome), kind="delta method")
+        return Estimate(value, *path_stderr(self.fit, cause, outcome), kind="delta method")

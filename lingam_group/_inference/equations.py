@@ -227,11 +227,12 @@ def _fit_inside_block(
     resolution = block_order.inside[block_labels(block_order.blocks)[target]]
     if resolution.has_rough_stderr:  # its standard errors are good for pruning only
         stderr = np.full_like(stderr, np.nan)
+    member_dof = np.inf if rows.clusters is None else max(rows.clusters.max(), 1)  # clusters less 1
     return _Equation(
         sources=[*outside.sources, *members],
         coef=np.append(outside.coef, edges.inside[target, members]),
         stderr=stderr,
-        dof=np.append(outside.dof, np.full(len(members), np.inf)),
+        dof=np.append(outside.dof, np.full(len(members), member_dof, float)),
         kinds=np.append(outside.kinds, np.full(len(members), "likelihood", object)),
     )
 

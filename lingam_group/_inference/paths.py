@@ -134,11 +134,12 @@ def edges_on_paths(fit: Model, source: int, target: int) -> np.ndarray:
     return is_edge & np.outer(has_path[target], has_path[:, source])
 
 
-def path_stderr(fit: Model, source: int, target: int) -> float:
-    """Return the standard error of an effect along paths, by the delta method.
+def path_stderr(fit: Model, source: int, target: int) -> tuple[float, float]:
+    """Return the standard error of an effect along paths, by the delta method, and its dof.
 
     With ``T = inv(I - B)`` once the edges into the source are cut, the effect's derivative in
     ``B[i, j]`` is ``T[target, i] · T[j, source]``. The edges' errors are taken as independent.
+    The degrees of freedom are the fewest of any edge on the way.
     """
     coef = fit.graph.known_weights().copy()
     coef[source] = 0
@@ -146,4 +147,6 @@ def path_stderr(fit: Model, source: int, target: int) -> float:
     responses = np.linalg.inv(np.eye(len(coef)) - coef / std_ratios) * std_ratios
     is_on_path = edges_on_paths(fit, source, target)
     gradient = np.outer(responses[target], responses[:, source])[is_on_path]
-    return float(np.linalg.norm(gradient * fit.equations.variable_stderr[is_on_path]))
+    stderr = np.linalg.norm(gradient * fit.equations.variable_stderr[is_on_path])
+    dof = np.fmin.reduce(fit.equations.dof[:, : len(coef)][is_on_path], initial=np.inf)
+    return float(stderr), float(dof)

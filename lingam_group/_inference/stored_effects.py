@@ -74,10 +74,12 @@ class StoredMoments:
             return self._with_design_effect(estimate, cause, outcome)
 
         # The stored errors of the edges allow for the design, and for which rows were used.
-        along_paths = path_stderr(fit, cause, outcome) or math.nan
+        stderr, dof = path_stderr(fit, cause, outcome)
         if route.method == Method.EXPERIMENT:
-            return Estimate(estimate.value, along_paths, kind="delta method")
-        return estimate._replace(stderr=float(np.fmax(estimate.stderr, along_paths)))
+            return Estimate(estimate.value, stderr or math.nan, dof, "delta method")
+        if stderr > estimate.stderr:
+            return estimate._replace(stderr=stderr, dof=dof, kind="delta method")
+        return estimate
 
     def _estimate_in_group(self, route: Route, cause: int, outcome: int) -> Estimate:
         """Return the group's own slope, or `UNKNOWN` if its rows do not show one."""

@@ -34,5 +34,5 @@ def test_a_design_in_the_table_and_one_beside_it_are_found_again_after_pickling(
 
 def test_root_causes_refuses_a_variable_as_a_covariate():
     model = GroupLiNGAM().fit(table())
-    with pytest.raises(ValueError, match=r"X has 2 columns .* fitted on 3"):
+    with pytest.raises(ValueError, match=r"covariates names 'a', .* as a variable"):
         model.root_causes(table(), table()[:1], covariates="a")

@@ -48,8 +48,12 @@ def test_columns_by_name(estimator):
     assert model.estimate_total_effect(X, "a", 2020) == pytest.approx(6.4, abs=0.6)
     with pytest.raises(ValueError, match=r"to_index='z'.*'a', 'b'"):
         model.estimate_total_effect(X, "a", "z")
+    shuffled = X.iloc[:, ::-1].assign(note="text", empty=np.nan)
+    assert model.estimate_total_effect(shuffled, 0, 1) == model.estimate_total_effect(X, 0, 1)
+    with pytest.raises(ValueError, match="lacks the columns 'b'"):
+        model.estimate_total_effect(X.drop(columns="b"), 0, 2)
     with pytest.raises(ValueError, match="same columns, in the same order"):
-        model.estimate_total_effect(X.iloc[:, ::-1], 0, 1)
+        model.estimate_total_effect(X.to_numpy()[:, :2], 0, 1)
 
 
 def test_error_independence_singles_out_pairs_in_the_same_block(estimator, example):

@@ -24,7 +24,7 @@ import numpy as np
 from .._data.centring import Completed
 from .._data.prior import Data, Prior
 from .._numeric.autocorrelation import RowCorrelation
-from .._numeric.graphs import flatten, same_block, submatrix
+from .._numeric.graphs import block_labels, flatten, same_block, submatrix
 from .._numeric.marginals import Discreteness, looks_gaussian
 from .._numeric.sample import Sample
 from .constraints import (
@@ -59,6 +59,8 @@ from .tie_reasons import with_listing
 
 # Two exogenous variables are correlated from this |r| √n on, which is a two-sided p of 0.001.
 _CORRELATED_Z = 3.3
+# The most that an experiment with side effects can make of a direction, which is short of sure.
+_MAX_UNRELIABLE_CONFIDENCE = 0.75
 
 
 @dataclass(frozen=True)
@@ -283,9 +285,17 @@ class Discovery:
         return looks_gaussian(residuals / residuals.std(axis=1, keepdims=True))[self._positions]
 
     def confidence(self, prior: Prior, items_as_causes: bool) -> np.ndarray:
-        """Return P(``from`` comes before ``to``), as `Structure.confidence` defines it."""
-        shown = None if self.experiments is None else self.experiments.log_odds
-        return self.structure.confidence(prior, shown, items_as_causes)
+        """Return P(``from`` comes before ``to``), as `Structure.confidence` defines it.
+
+        An experiment that moved more than its targets makes no direction sure.
+        """
+        if self.experiments is None:
+            return self.structure.confidence(prior, None, items_as_causes)
+        confidence = self.structure.confidence(prior, self.experiments.log_odds, items_as_causes)
+        is_stated = (confidence == 0) | (confidence == 1)
+        is_unreliable = self.experiments.unreliable_pairs(block_labels(self.structure.blocks))
+        limited = confidence.clip(1 - _MAX_UNRELIABLE_CONFIDENCE, _MAX_UNRELIABLE_CONFIDENCE)
+        return np.where(is_unreliable & ~is_stated, limited, confidence)
 
     def correlated_pairs(self, prior: Prior) -> list[list[int]]:
         """Return the pairs that stay correlated, though ``prior`` allows no edge between them.

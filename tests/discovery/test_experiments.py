@@ -171,3 +171,41 @@ def test_gaps_in_an_experiment_on_a_first_cause():
     table = table.mask(np.arange(1200).reshape(-1, 2) % 31 == 0)
     model = GroupLiNGAM(0, missing="impute").fit(table, groups=batch, interventions={1: "a"})
     assert model.effect(table, "a", "b", n_sampling=3).estimate == pytest.approx(0.8, abs=0.15)
+
+
+def pushed_runs(seed, shift=0.0, scale=1.0, hidden=0.0, side_effect=0.0, is_set=False):
+    """a -> b -> c beside d, as it is and with b's disturbance shifted and scaled."""
+    rng = np.random.default_rng(seed)
+    tables = []
+    for is_treated in (False, True):
+        a, b, c, d, u = rng.normal(size=(5, 1000))
+        causes = 0 if is_treated and is_set else 0.8 * a + hidden * u
+        b = causes + (scale * b + shift if is_treated else b)
+        columns = {"a": a, "b": b, "c": 0.7 * b + c + hidden * u, "d": d + side_effect * is_treated}
+        tables.append(pd.DataFrame(columns))
+    return tables
+
+
+@pytest.mark.parametrize(("shift", "scale"), [(2, 1), (0, 2), (2, 2)])
+def test_a_pushed_target_comes_after_its_cause(shift, scale):
+    for seed in range(3):
+        model = GroupLiNGAM(0, pruning="bic")
+        model.fit(pushed_runs(seed, shift, scale), interventions={1: "b"})
+        assert model.block_labels_[0] < model.block_labels_[1] < model.block_labels_[2]
+        assert model.direction_confidence_[1, 0] > 0.8
+
+
+def test_a_slight_push_does_not_surely_turn_the_cause():
+    for seed in range(6):
+        model = GroupLiNGAM(0, pruning="bic").fit(pushed_runs(seed, 0.3), interventions={1: "b"})
+        assert not model.direction_confidence_[0, 1] >= 0.8
+
+
+def test_an_experiment_that_moved_more_than_its_target_makes_no_arrow_sure():
+    model = GroupLiNGAM(0, pruning="bic")
+    model.fit(pushed_runs(0, 2, is_set=True), interventions={1: "b"})
+    assert model.direction_confidence_[2, 1] > 0.95
+    tables = pushed_runs(0, 2, is_set=True, side_effect=1)
+    said = warnings_of(partial(model.fit, interventions={1: "b"}), tables)
+    assert any("'d' in group '1'. Such an experiment makes no arrow sure" in text for text in said)
+    assert np.nanmax(model.direction_confidence_[:, 1]) < 0.8

@@ -131,23 +131,19 @@ def unchanged_targets(findings: Findings) -> list[str]:
 
 
 def shifts_before_targets(findings: Findings) -> list[str]:
-    """Name what an experiment shifted, though it lies in an earlier block than all its targets."""
+    """Name what an experiment shifted, though its targets cannot have caused that."""
     experiments = findings.found.experiments
-    is_target = findings.table.targets  # (n_groups, n_variables)
-    if experiments is None or is_target is None:
+    if experiments is None:
         return []
-
-    labels = findings.fit.graph.labels
-    has_target = is_target.any(axis=1, keepdims=True)
-    first_target_block = np.where(is_target, labels, len(labels)).min(axis=1, keepdims=True)
-    is_unexplained = experiments.shifted & (labels < first_target_block) & has_target
-    if not is_unexplained.any():
+    side_effects = experiments.side_effects(findings.fit.graph.labels)
+    if not side_effects.any():
         return []
-    listed = _list_variables_in_groups(findings.table, is_unexplained)
+    listed = _list_variables_in_groups(findings.table, side_effects)
     return [
-        f"Experiments moved variables that the graph puts before their targets: {listed}. The "
-        "experiment may have had other targets, its batch may differ in other ways, or the order "
-        "may be wrong. Add any further target to interventions."
+        "Experiments moved variables that do not follow, or that the graph puts before their "
+        f"targets: {listed}. Such an experiment makes no arrow sure. It may have had other "
+        "targets, its batch may differ in other ways, or the order may be wrong. Add any further "
+        "target to interventions."
     ]
 
 

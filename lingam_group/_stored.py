@@ -353,7 +353,13 @@ def _migrate_latent(flat: _Flat, model: Model) -> Latent:
     path_model = None
     if "path_model" in flat:
         stored = flat["path_model"].items()
-        path_model = PathModel(**{_PATH_MODEL_FIELDS.get(name, name): x for name, x in stored})
+        path_model = PathModel(
+            **{_PATH_MODEL_FIELDS.get(name, name): x for name, x in stored},
+            noise_correlations=_unknown(len(flat["path_model"]["covariances"])),
+            normal_scores={},
+            attenuation=np.ones(n_variables),
+            common_correlation=_unknown(n_variables, n_variables),
+        )
         for node, items in enumerate(scales.values(), n_variables):
             loadings[items] = path_model.coef[items, node]
     confidence = flat.get("hidden_confidence", _unknown(n_variables, n_variables))

@@ -5,7 +5,8 @@ l_i, the score is the weighted least-squares estimate::
 
     score = sum(w_i z_i) / sum(w_i l_i),    w_i = l_i / (1 - l_i^2)
 
-where both sums run over the items that the row has.
+where both sums run over the items that the row has. An ordinal item enters by the normal score of
+its category.
 
 References
 ----------
@@ -20,6 +21,7 @@ import pandas as pd
 
 from .._data.fit import Fit
 from .._data.schema import split_rows
+from .._inference.ordinal import with_scores
 from .._numeric.factor_analysis import score_weights
 
 
@@ -35,11 +37,13 @@ def hidden_scores_frame(fit: Fit, X: Any) -> pd.DataFrame:
     n_variables = len(fit.names)
     values = np.full((n_variables, given.n_rows), np.nan)
     values[fit.latent.items], _ = fit.schema.read_rows(given, "X", fit.latent.items)
+    values = with_scores(values, model.normal_scores)
     standardised = (values - model.means[:, None]) / model.std[:, None]
     scores = {}
     # In the path model, the hidden causes are the nodes after the variables.
     for node, (name, items) in enumerate(fit.latent.scales.items(), n_variables):
-        scores[name] = _bartlett_scores(standardised[items], model.coef[items, node])
+        loadings = model.coef[items, node] * model.attenuation[items]
+        scores[name] = _bartlett_scores(standardised[items], loadings)
     return pd.DataFrame(scores, given.row_index)
 
 

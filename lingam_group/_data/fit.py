@@ -171,10 +171,16 @@ class PathModel(_ReadOnly):
     covariances: np.ndarray  # (pairs, 2): the nodes whose disturbances correlate
     indices: dict[str, float]  # chi-square, CFI and so on
     reliabilities: list[tuple[float, float]]  # each scale's omega and alpha
-    means: np.ndarray  # (p,): of the variables as they were given
+    means: np.ndarray  # (p,): of the variables, with normal scores for ordinal items
     std: np.ndarray  # (p,): likewise
     converged: bool
     without_noise: list[int]  # the nodes whose residual variance fell to 0 (Heywood cases)
+    noise_correlations: np.ndarray  # (pairs,): of each of ``covariances``
+    # The categories of each ordinal item and their normal scores, by the item's column.
+    normal_scores: dict[int, tuple[np.ndarray, np.ndarray]]
+    attenuation: np.ndarray  # (p,): such a score's correlation with the response; else 1
+    # (p, p): the correlations that were fitted, less the residual covariances of the items.
+    common_correlation: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,10 +11,12 @@ cause alone. All other nodes are *structural*, and a *path* is an edge between t
 
 `fit_path_model` takes these steps:
 
-1. Set up every path that the fitted order and prior knowledge allow.
-2. Maximise the Gaussian likelihood of the variables' correlations, given the controls.
-3. Drop the paths that BIC would not keep, and fit again.
-4. Standardise, with standard errors by the delta method, and give the usual indices of fit.
+1. Work out the variables' correlations given the controls, with ratings taken as ordinal.
+2. Set up every path that the fitted order and prior knowledge allow, and maximise the Gaussian
+   likelihood of those correlations.
+3. Free the residual covariances of items that BIC clearly asks for.
+4. Drop the paths that BIC would not keep, refitting on the way.
+5. Standardise, with standard errors by the delta method, and give the usual indices of fit.
 
 Matrices are ``[to, from]``. A model has m free parameters: its ``arrows``, which are entries of B,
 and then its ``pairs``, which are entries of Ψ.
@@ -22,36 +24,29 @@ and then its ``pairs``, which are entries of Ψ.
 References
 ----------
 Bollen (1989), Structural Equations with Latent Variables. Wiley.
-
-Louis (1982), Finding the observed information matrix when using the EM algorithm. Journal of the
-Royal Statistical Society B 44.
 """
 
-import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigh
-from scipy.special import chdtrc
 
 from .._data.centring import Centred
 from .._data.fit import Graph, Model, PathModel
 from .._data.prior import Prior
 from .._numeric.factor_analysis import one_factor_loadings, score_weights
 from .._numeric.graphs import flatten, same_block, submatrix
-from .._numeric.sem import Sem, backward_elimination, fit_sem
-from .regression import widest_from_influence
+from .._numeric.sem import MIN_VARIANCE, Sem, fit_sem
+from .fit_indices import fit_indices, scale_reliabilities
+from .latent_errors import standard_errors
+from .ordinal import Observed, observe, with_scores
+from .regression import StandardErrors
+from .respecification import free_residual_covariances, prune
 from .study import Study
 
 # The largest absolute starting value of a loading, which leaves each item some noise.
 _MAX_INITIAL_LOADING = 0.95
 # The smallest starting value of a structural node's residual variance.
 _MIN_INITIAL_VARIANCE = 0.05
-# A floor on the share of the information that was observed; less cannot be told from none.
-_MIN_OBSERVED_SHARE = 0.1
-# About so many entries of the (m, n_rows) scores are computed at once, to bound the memory.
-_SCORES_PER_CHUNK = 2_000_000
 
 
 class Nodes(NamedTuple):
@@ -120,52 +115,78 @@ def fit_path_model(
     effective_share : float
         The share of the rows that BIC counts, which is below 1 if they are correlated.
     """
-    rows = study.centred
-    correlation = rows.partialled.correlation
     nodes = Nodes.from_graph(fit.graph, scales)
-    n_rows = rows.sample.n_rows * rows.effective_share
+    observed = observe(study.table, study.centred, flatten(nodes.scales))
+    correlation = observed.correlation
+    n_rows = observed.rows.sample.n_rows * observed.rows.effective_share
+    n_independent = n_rows * effective_share
 
     model, converged = fit_sem(full_model(fit, nodes, prior, correlation), correlation)
-    if prunes:
-        model = _prune(model, nodes, prior, n_rows * effective_share)
-        model, converged = fit_sem(model, correlation)
+    if converged:
+        may_covary = _may_covary(nodes, prior)
+        model = free_residual_covariances(
+            model, correlation, may_covary, nodes.variable_nodes, n_independent
+        )
+    model = prune(model, observed, _optional_parameters(model, nodes, prior, prunes), n_independent)
+    model, converged = fit_sem(model, correlation)
 
-    coef = model.coef * model.std / model.std[:, None]
-    stderr = np.full(coef.shape, np.nan)
-    dof = np.full(coef.shape, np.nan)
-    is_path = nodes.is_structural[model.arrows[:, 0]]
-    if converged and is_path.any():
-        targets, sources = model.arrows[is_path].T
-        gradients = _standardised_coef_gradients(model, np.flatnonzero(is_path))
-        path_stderr, path_dof, _ = delta_method(model, gradients, rows)
-        stderr[targets, sources] = path_stderr
-        dof[targets, sources] = path_dof
+    stderr = np.full(model.coef.shape, np.nan)
+    dof = np.full(model.coef.shape, np.nan)
+    paths = np.flatnonzero(nodes.is_structural[model.arrows[:, 0]])
+    if converged and len(paths):
+        targets, sources = model.arrows[paths].T
+        gradients = _standardised_coef_gradients(model, paths)
+        errors = standard_errors(model, observed, gradients, list(map(model.regressors, paths)))
+        stderr[targets, sources] = errors.stderr
+        dof[targets, sources] = errors.dof
 
-    is_covariance = model.pairs[:, 0] != model.pairs[:, 1]
-    is_zero_variance = model.is_at_bound[len(model.arrows) :]
+    # An ordinal item's loading and noise are reported for its response, as lavaan does.
+    attenuation = np.append(observed.attenuation, np.ones(len(scales)))
+    score_coef = model.coef * model.std / model.std[:, None]
+    coef = score_coef / attenuation[:, None]
+    coef[~nodes.is_structural] = coef[~nodes.is_structural].clip(-1, 1)
+    noise_variances = model.noise.diagonal() - (1 - attenuation**2) * model.std**2
+    noise_std = np.sqrt(np.maximum(noise_variances, MIN_VARIANCE))
+
+    covariances = model.pairs[model.pairs[:, 0] != model.pairs[:, 1]]
+    noise_correlation = (model.noise / np.outer(noise_std, noise_std)).clip(-1, 1)
+    scores = {item: (m.categories, m.rescaled_scores) for item, m in observed.margins.items()}
+    scored = with_scores(study.table.values, scores)
     return PathModel(
         coef=coef,
         stderr=stderr,
         dof=dof,
-        covariances=model.pairs[is_covariance],
-        indices=_fit_indices(model, correlation, n_rows),
-        reliabilities=_reliabilities(coef, nodes.scales, correlation),
-        means=np.nanmean(study.table.values, axis=1),
-        std=np.nanstd(study.table.values, axis=1),
+        covariances=covariances,
+        indices=fit_indices(model, correlation, n_rows),
+        reliabilities=scale_reliabilities(
+            score_coef, nodes.scales, study.centred.partialled.correlation
+        ),
+        means=np.nanmean(scored, axis=1),
+        std=np.nanstd(scored, axis=1),
         converged=converged,
-        without_noise=model.pairs[is_zero_variance, 0].tolist(),
+        without_noise=np.flatnonzero(noise_variances <= MIN_VARIANCE).tolist(),
+        noise_correlations=noise_correlation[tuple(covariances.T)],
+        normal_scores=scores,
+        attenuation=observed.attenuation,
+        common_correlation=_common_correlation(model, nodes, correlation),
     )
 
 
 def full_model(fit: Model, nodes: Nodes, prior: Prior, correlation: np.ndarray) -> Sem:
-    """Return the model with every candidate path, at its starting values.
+    """Return the model with every candidate path, at its starting values."""
+    return initial_model(nodes, *_candidate_parameters(fit, nodes, prior), correlation)
+
+
+def initial_model(
+    nodes: Nodes, is_path: np.ndarray, is_covariance: np.ndarray, correlation: np.ndarray
+) -> Sem:
+    """Return the model with some paths and covariances, both (q, q), at its starting values.
 
     The loadings start from one factor for each scale, and the paths from regressions among the
     factor scores. Each scale's largest loading stays fixed, which sets the unit of its cause.
     ``correlation`` is that of the variables, of shape (p, p).
     """
-    n_variables = len(fit.names)
-    is_path, is_covariance = _candidate_parameters(fit, nodes, prior)
+    n_variables = len(correlation)
     n_nodes = len(is_path)
     is_free = is_path.copy()
     coef = np.zeros((n_nodes, n_nodes))
@@ -238,29 +259,41 @@ def _initial_loadings(correlation: np.ndarray, items: list[int]) -> np.ndarray:
     return loadings.clip(-_MAX_INITIAL_LOADING, _MAX_INITIAL_LOADING)
 
 
-def _prune(model: Sem, nodes: Nodes, prior: Prior, n_rows: float) -> Sem:
-    """Drop the paths, and the covariances between blocks, that BIC would not keep.
+def _may_covary(nodes: Nodes, prior: Prior) -> np.ndarray:
+    """Return the pairs of items that may share more than their causes, shape (p, p).
 
-    Backward elimination drops a parameter if its squared z-score is below log(n_rows). Loadings and
-    required paths stay. The result is not refitted, and is ``model`` itself if the pruned model's
-    covariance would not be positive definite.
+    Within a scale, that takes the user's word that it is one. A scale that was found has only its
+    fit to speak for it.
+    """
+    causes = nodes.variable_nodes
+    is_item = nodes.is_hidden[causes]
+    may_covary = np.outer(is_item, is_item) & ((causes[:, None] != causes) | prior.is_item)
+    np.fill_diagonal(may_covary, False)
+    return may_covary
+
+
+def _optional_parameters(model: Sem, nodes: Nodes, prior: Prior, prunes: bool) -> np.ndarray:
+    """Return the parameters that are kept only if they are clear, as a mask of shape (m,).
+
+    They are the residual covariances of items. If ``prunes``, they are also the paths that are not
+    required, and the covariances between blocks.
     """
     targets, sources = model.arrows.T
     is_required = nodes.average_pairs(prior.required)[targets, sources] > 0
     is_optional_path = nodes.is_structural[targets] & ~is_required
     first, second = model.pairs.T
+    is_between_items = (first != second) & ~nodes.is_structural[first]
     is_between_blocks = nodes.block_positions[first] != nodes.block_positions[second]
-    is_optional = np.append(is_optional_path, is_between_blocks)  # (m,)
+    return np.append(is_optional_path & prunes, is_between_items | (is_between_blocks & prunes))
 
-    inverse_information = np.linalg.inv(model.information)
-    covariance = submatrix(inverse_information, np.flatnonzero(is_optional)) / n_rows
-    threshold = math.log(max(n_rows, 2))
-    is_kept = ~is_optional
-    is_kept[is_optional] = backward_elimination(
-        model.parameters[is_optional], covariance, threshold
-    )
-    pruned = model.submodel(is_kept)
-    return pruned if np.isfinite(pruned.deviance(model.implied_covariance)) else model
+
+def _common_correlation(model: Sem, nodes: Nodes, correlation: np.ndarray) -> np.ndarray:
+    """Return ``correlation``, of shape (p, p), less the residual covariances of the items."""
+    items = flatten(nodes.scales)
+    residual = submatrix(model.noise, items)
+    common = correlation.copy()
+    common[np.ix_(items, items)] -= residual - np.diag(residual.diagonal())
+    return common
 
 
 def _standardised_coef_gradients(model: Sem, arrows: np.ndarray) -> np.ndarray:
@@ -278,154 +311,7 @@ def _standardised_coef_gradients(model: Sem, arrows: np.ndarray) -> np.ndarray:
     return gradients
 
 
-def delta_method(
-    model: Sem, gradients: np.ndarray, rows: Centred
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the standard errors of k functions of a fitted model's parameters.
-
-    For a function with gradient g, the information J of one row and the score s_t of row t, that
-    row's influence is ``g' inv(J) s_t``. The influences give the sandwich variance, and its
-    versions for clustered or autocorrelated rows. The classical variance is ``g' inv(J) g / dof``.
-    As for a regression, each function gets the widest of the intervals that apply.
-
-    Parameters
-    ----------
-    model : Sem
-        Fitted to the correlations of ``rows``.
-    gradients : ndarray of shape (k, m)
-    rows : Centred
-
-    Returns
-    -------
-    stderr : ndarray of shape (k,)
-    dof : ndarray of shape (k,)
-    kinds : ndarray of shape (k,)
-        The name of the variance that was widest.
-    """
-    n_rows = rows.sample.n_rows
-    dof = max(n_rows - rows.n_absorbed - len(rows.controls), 1)
-    score_coef = gradients @ _inverse_information(model, rows)  # (k, m)
-
-    def row_influence(values: np.ndarray) -> np.ndarray:
-        """Return the (k, n_rows) influences, scaled so that their squares sum to the variance."""
-        chunks = [score_coef @ scores for scores in _score_chunks(model, rows, values)]
-        uncentred = np.hstack(chunks)
-        return (uncentred - uncentred.mean(axis=1, keepdims=True)) / np.sqrt(n_rows * dof)
-
-    influence = row_influence(rows.sample.values)
-    imputation_variance = np.zeros(len(gradients))
-    if rows.second_imputation is not None:
-        # The mean of two imputations still holds the noise of drawing them, whose sum of squares is
-        # about a quarter of that of their difference.
-        second_influence = row_influence(rows.second_imputation)
-        imputation_variance = np.square(influence - second_influence).sum(axis=1) / 4
-        influence = (influence + second_influence) / 2
-    classical_variance = (score_coef * gradients).sum(axis=1) / dof
-    return widest_from_influence(influence, rows, dof, classical_variance, imputation_variance)
-
-
-def _inverse_information(model: Sem, rows: Centred) -> np.ndarray:
-    """Return the inverse of the information in the observed cells of one row, shape (m, m).
-
-    The observed information is that of complete rows less the missing information, which is the
-    variance of the score given the observed cells (Louis, 1982). With the scores s and s' of two
-    imputations, that variance is half the mean of ``(s - s')(s - s')ᵀ``.
-    """
-    if rows.second_imputation is None:
-        return np.linalg.inv(model.information)
-
-    first_chunks = _score_chunks(model, rows, rows.sample.values)
-    second_chunks = _score_chunks(model, rows, rows.second_imputation)
-    scatter = np.zeros(model.information.shape)
-    for first_scores, second_scores in zip(first_chunks, second_chunks, strict=True):
-        difference = first_scores - second_scores
-        scatter += difference @ difference.T
-    missing_information = scatter / (2 * rows.sample.n_rows)
-
-    # Subtract along the generalised eigenvectors, where a floor keeps the result positive definite.
-    missing_shares, eigenvectors = eigh(missing_information, model.information)
-    observed_shares = np.maximum(1 - missing_shares, _MIN_OBSERVED_SHARE)
-    return (eigenvectors / observed_shares) @ eigenvectors.T
-
-
-def _score_chunks(model: Sem, rows: Centred, values: np.ndarray) -> Iterator[np.ndarray]:
-    """Yield the gradients of the rows' log-likelihoods, in chunks of shape (m, n_chunk_rows).
-
-    ``values`` is one imputation of ``rows``, of shape (p + n_controls, n_rows).
-    """
-    contrasts = rows.partialled.contrasts
-    n_chunks = rows.sample.n_rows * len(model.information) // _SCORES_PER_CHUNK + 1
-    for chunk in np.array_split(values, n_chunks, axis=1):
-        yield model.scores(contrasts @ chunk)
-
-
-def _fit_indices(model: Sem, correlation: np.ndarray, n_rows: float) -> dict[str, float]:
-    """Return the usual indices of fit, for Gaussian rows. Columns that nothing joins are left out.
-
-    For k columns with observed correlations R and implied covariance Σ,
-
-        χ² = n (log|Σ| + tr(inv(Σ) R) - k - log|R|),  on d = k (k + 1) / 2 - n_parameters dof.
-
-    The null model of independent columns has χ₀² = -n log|R|, on d₀ = k (k - 1) / 2. Then
-
-        CFI = 1 - max(χ² - d, 0) / max(χ₀² - d₀, χ² - d, 0),
-        TLI = (χ₀² / d₀ - χ² / d) / (χ₀² / d₀ - 1),
-        RMSEA = √(max(χ² - d, 0) / (d n)),
-
-    and SRMR is the root mean square of the lower triangle of R - Σ, with the diagonal. The p-value,
-    TLI and RMSEA are NaN unless d > 0.
-    """
-    has_covariance = model.noise != np.diag(model.noise.diagonal())
-    is_link = (model.coef != 0) | has_covariance
-    is_joined = (is_link | is_link.T).any(axis=1)
-    joined = np.flatnonzero(is_joined[: model.n_observed])
-    observed = submatrix(correlation, joined)
-    implied = submatrix(model.implied_covariance, joined)
-
-    n_joined = len(joined)
-    # Each column that is left out takes one parameter with it, its variance.
-    n_parameters = len(model.parameters) - (model.n_observed - n_joined)
-    dof = n_joined * (n_joined + 1) // 2 - n_parameters
-    null_dof = n_joined * (n_joined - 1) // 2
-
-    null_chi_square = -n_rows * np.linalg.slogdet(observed)[1]
-    deviance = np.linalg.slogdet(implied)[1] + np.linalg.solve(implied, observed).trace()
-    chi_square = max(n_rows * (deviance - n_joined) + null_chi_square, 0)
-    noncentrality = max(chi_square - dof, 0)
-
-    indices = dict.fromkeys(["p_value", "TLI", "RMSEA"], math.nan)
-    if dof > 0:
-        null_ratio = null_chi_square / null_dof
-        indices["p_value"] = chdtrc(dof, chi_square)
-        indices["TLI"] = (null_ratio - chi_square / dof) / (null_ratio - 1)
-        indices["RMSEA"] = math.sqrt(noncentrality / (dof * n_rows))
-    indices["chi_square"] = chi_square
-    indices["degrees_of_freedom"] = dof
-    indices["CFI"] = 1 - noncentrality / max(null_chi_square - null_dof, noncentrality, 1e-300)
-    indices["SRMR"] = np.sqrt(np.square(observed - implied)[np.tril_indices(n_joined)].mean())
-    return {name: float(value) for name, value in indices.items()}
-
-
-def _reliabilities(
-    coef: np.ndarray, scales: list[list[int]], correlation: np.ndarray
-) -> list[tuple[float, float]]:
-    """Return McDonald's omega and Cronbach's alpha for the sum of each scale's standardised items.
-
-    ``coef`` is the standardised B, of shape (q, q). Items with a negative loading are reversed
-    first. For k items with loadings λ, whose sum has the variance V,
-
-        omega = (Σ|λ|)² / ((Σ|λ|)² + Σ(1 - λ²)),      alpha = k / (k - 1) (1 - k / V).
-    """
-    reliabilities = []
-    for node, items in enumerate(scales, start=len(correlation)):
-        loadings = coef[items, node]
-        common_variance = np.abs(loadings).sum() ** 2
-        unique_variance = (1 - loadings**2).sum()
-        omega = common_variance / (common_variance + unique_variance)
-
-        n_items = len(items)
-        signs = np.sign(loadings)
-        sum_variance = signs @ submatrix(correlation, items) @ signs
-        alpha = n_items / (n_items - 1) * (1 - n_items / sum_variance)
-        reliabilities.append((float(omega), float(alpha)))
-    return reliabilities
+def delta_method(model: Sem, gradients: np.ndarray, rows: Centred) -> StandardErrors:
+    """Return the standard errors of k functions, (k, m), of a model of continuous items."""
+    observed = Observed(rows, rows.partialled.correlation, {}, None)
+    return standard_errors(model, observed, gradients, [[model.n_observed]] * len(gradients))

@@ -12,6 +12,7 @@ References
 ----------
 Bollen (1989). Structural Equations with Latent Variables.
 Lawless and Singhal (1978). Efficient screening of nonnormal regression models.
+Sörbom (1989). Model modification.
 """
 
 from dataclasses import dataclass, replace
@@ -24,8 +25,10 @@ _MAX_STEPS = 200  # of Fisher scoring
 _MAX_HALVINGS = 30  # of one step, in search of a lower deviance
 _TOLERANCE = 1e-12  # on the gain in log-likelihood per row that a further step promises
 _LOOSE_TOLERANCE = _TOLERANCE**0.5  # the same, when the steps run out or none lowers the deviance
-_MIN_VARIANCE = 1e-6  # the lower bound on the variance of a disturbance
+MIN_VARIANCE = 1e-6  # the lower bound on the variance of a disturbance
 _RIDGE = 1e-10  # lets a step be taken where a parameter is not identified
+_MIN_INFORMATION_SHARE = 1e-4  # that a new parameter must keep beside the others, to be identified
+_MIN_VARIANCE_SHARE = 0.8  # that an estimate must keep given those dropped, to need no refit
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +67,7 @@ class Sem:
         """Whether each parameter is a variance that has fallen to 0: a Heywood case."""
         first, second = self.pairs.T
         is_variance = np.append(np.zeros(len(self.arrows), bool), first == second)
-        return is_variance & (self.parameters <= _MIN_VARIANCE)
+        return is_variance & (self.parameters <= MIN_VARIANCE)
 
     @cached_property
     def mixing(self) -> np.ndarray:
@@ -121,6 +124,11 @@ class Sem:
         u_with_v = u[: self.n_observed].T @ precision_v
         return u_with_u * v_with_v + u_with_v * u_with_v.T + _RIDGE * np.eye(u.shape[1])
 
+    @cached_property
+    def inverse_information(self) -> np.ndarray:
+        """The covariance of the estimates, times the number of rows, if those are Gaussian."""
+        return np.linalg.inv(self.information)
+
     def deviance(self, observed: np.ndarray) -> float:
         """Return log det Σ + tr(inv(Σ) S), or infinity if Σ is not positive definite.
 
@@ -151,6 +159,24 @@ class Sem:
         precision_u, precision_v = self._precision_products
         return (precision_u.T @ values) * (precision_v.T @ values)
 
+    def score_matrix(self, coef: np.ndarray, nodes: list[int]) -> np.ndarray:
+        """Return the symmetric G with ``coef @ scores(x) = x' G x``, among some observed nodes."""
+        precision_u, precision_v = self._precision_products
+        matrix = (precision_u[nodes] * coef) @ precision_v[nodes].T
+        return (matrix + matrix.T) / 2
+
+    def regressors(self, parameter: int) -> list[int]:
+        """Return the nodes of the regression in which a parameter is the first one's slope.
+
+        For an entry of B they are its source and its target's other parents. A covariance is taken
+        as the slope of its second node on its first.
+        """
+        if parameter >= len(self.arrows):
+            return [int(self.pairs[parameter - len(self.arrows), 0])]
+        target, source = self.arrows[parameter].tolist()
+        parents = self.arrows[self.arrows[:, 0] == target, 1]
+        return [source, *parents[parents != source].tolist()]
+
     def log_std_gradient(self, nodes: np.ndarray) -> np.ndarray:
         """Return u_i v_i / C_ii, the gradient of the log standard deviation of each node i given.
 
@@ -174,8 +200,12 @@ class Sem:
         pair_values = noise[first, second] + step[n_arrows:]
         noise[first, second] = pair_values
         noise[second, first] = pair_values
-        np.fill_diagonal(noise, np.maximum(noise.diagonal(), _MIN_VARIANCE))
+        np.fill_diagonal(noise, np.maximum(noise.diagonal(), MIN_VARIANCE))
         return replace(self, coef=coef, noise=noise)
+
+    def with_pairs(self, pairs: np.ndarray) -> "Sem":
+        """Return the model in which these entries of Ψ, of shape (n_pairs, 2), are free too."""
+        return replace(self, pairs=np.vstack([self.pairs, pairs]))
 
     def submodel(self, is_kept: np.ndarray) -> "Sem":
         """Return the submodel with the parameters in a mask (n_parameters,), and the rest at 0."""
@@ -248,19 +278,36 @@ def _halve_until_lower(
     return None
 
 
-def backward_elimination(
-    estimates: np.ndarray, covariance: np.ndarray, threshold: float
-) -> np.ndarray:
-    """Drop the estimate with the lowest Wald statistic z², until none is below ``threshold``.
+def modification_indices(model: Sem, observed: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """Return the fall in the deviance that freeing each of some entries of Ψ promises.
 
-    In place of a refit, the other estimates and their covariance are conditioned on the dropped
-    one being 0 (Lawless and Singhal, 1978).
+    That is the score statistic per row, ``g² / (J_cc - J_cm inv(J_mm) J_mc)``, for the gradient g
+    of the candidate c, and the information J in it and in the model's parameters m (Sörbom, 1989).
+    It is 0 for a candidate that would not be identified. ``pairs`` has shape (n_pairs, 2).
+    """
+    n_parameters = len(model.parameters)
+    larger = model.with_pairs(pairs)
+    own = larger.information.diagonal()[n_parameters:]
+    shared = larger.information[n_parameters:, :n_parameters]
+    left = own - (shared @ model.inverse_information * shared).sum(axis=1)
+    gradient = larger.gradient(observed)[n_parameters:]
+    return gradient**2 / np.where(left > _MIN_INFORMATION_SHARE * own, left, np.inf)
+
+
+def backward_elimination(
+    z_scores: np.ndarray, covariance: np.ndarray, threshold: float
+) -> np.ndarray:
+    """Drop the estimates with z² below ``threshold``, weakest first, as far as needs no refit.
+
+    The other estimates are conditioned on each dropped one being 0 (Lawless and Singhal, 1978).
+    That linear update is poor for an estimate that is much correlated with the dropped ones, as is
+    that of a collinear parent. So such an estimate is kept, to be judged after a refit.
 
     Parameters
     ----------
-    estimates : array of shape (n_parameters,)
+    z_scores : array of shape (n_parameters,)
     covariance : array of shape (n_parameters, n_parameters)
-        The sampling covariance of the estimates.
+        The sampling covariance of the estimates, of which only the correlations matter.
     threshold : float
         The least z² that is kept.
 
@@ -268,15 +315,17 @@ def backward_elimination(
     -------
     is_kept : bool array of shape (n_parameters,)
     """
-    is_kept = np.ones(len(estimates), bool)
-    while is_kept.any():
-        variances = np.maximum(covariance.diagonal(), 1e-300)  # those already dropped have 0
-        z_squared = np.where(is_kept, estimates**2 / variances, np.inf)
-        weakest = z_squared.argmin()
-        if z_squared[weakest] >= threshold:
-            break
+    std = np.sqrt(np.abs(covariance.diagonal()))
+    covariance = covariance / np.outer(std, std)
+    is_kept = np.ones(len(z_scores), bool)
+    while True:
+        variances = covariance.diagonal()  # those already dropped have 0
+        candidates = np.flatnonzero(variances > _MIN_VARIANCE_SHARE)
+        z_squared = z_scores[candidates] ** 2 / variances[candidates]
+        if not (z_squared < threshold).any():
+            return is_kept
+        weakest = candidates[np.nanargmin(z_squared)]
         slopes = covariance[weakest] / covariance[weakest, weakest]
-        estimates = estimates - slopes * estimates[weakest]
+        z_scores = z_scores - slopes * z_scores[weakest]
         covariance = covariance - np.outer(slopes, covariance[weakest])
         is_kept[weakest] = False
-    return is_kept

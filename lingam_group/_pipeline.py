@@ -16,6 +16,7 @@ from ._data.centring import Completed
 from ._data.degeneracy import DegenerateDataError
 from ._data.dependent_rows import Scheme, choose_scheme
 from ._data.fit import Fit, Messages, Model, Resample
+from ._data.knowledge import Knowledge
 from ._data.prior import Data, read_prior
 from ._data.table import Table
 from ._discovery.discover import Discovery, SearchOptions, discover, trace_path
@@ -93,10 +94,25 @@ class Settings:
 def data_of(table: Table, warnings: list[str], settings: Settings) -> Data:
     """Read the prior knowledge, and check the settings against the table before any slow work."""
     settings.plan.check(len(table.names))
+    _refuse_scales_of_scales(settings.prior_knowledge, table)
     prior = read_prior(settings.prior_knowledge, settings.softly, table)
     if prior.warning:
         warnings = [*warnings, prior.warning]
     return Data(table, prior, warnings)
+
+
+def _refuse_scales_of_scales(knowledge: Any, table: Table) -> None:
+    """Refuse a declared scale that has another scale among its items."""
+    if not isinstance(knowledge, Knowledge) or not isinstance(knowledge.blocks, dict):
+        return
+    hidden = [name for name in knowledge.blocks if name not in table.names]
+    for name, items in knowledge.blocks.items():
+        if inner := [item for item in items if item in hidden]:
+            raise ValueError(
+                f"Knowledge(blocks=...) makes {check.abridged([repr(name)])} a scale of the scales "
+                f"{check.abridged(map(repr, inner))}, but an item must be a column of X. Leave it "
+                "out to get the paths among those scales, or list their columns as its items."
+            )
 
 
 class Fitted(NamedTuple):

@@ -40,6 +40,7 @@ def lavaan_text(fit: Fit) -> tuple[str, str | None]:
     order = hidden_nodes + fit.graph.order
 
     lines = _comment_lines(fit, renamed)
+    lines += _ordered_lines(fit, names)
     lines += _measurement_lines(fit, coef, names)
     lines += _regression_lines(is_path, order, names)
     lines += _covariance_lines(is_path, is_correlated, hidden_nodes, order, names)
@@ -96,6 +97,15 @@ def _comment_lines(fit: Fit, renamed: dict[str, str]) -> list[str]:
     if controls:
         lines.append(f"# The fit first took these out of every column: {controls!r}")
     return lines
+
+
+def _ordered_lines(fit: Fit, names: list[str]) -> list[str]:
+    """Return a comment with the argument by which lavaan takes the same items as ordinal."""
+    model = fit.latent.path_model
+    if model is None or not model.normal_scores:
+        return []
+    listed = ", ".join(f'"{names[item]}"' for item in model.normal_scores)
+    return [f"# Fit with ordered = c({listed})"]
 
 
 def _measurement_lines(fit: Fit, coef: np.ndarray, names: list[str]) -> list[str]:

@@ -14,7 +14,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._data.fit import SURE, Fit, Messages, PlainTie
-from .._data.parameters import abridged, format_block, printable
+from .._data.parameters import abridged, format_block, printable, quoted
 from .._discovery.tested_order import Reason
 from .._numeric.graphs import connected_sets
 from .frames import lagged_edges_frame, path_model_warning, rank_ties
@@ -231,7 +231,7 @@ def _hidden_causes(fit: Fit) -> list[str]:
 
 
 def _confirmatory_fit(fit: Fit) -> list[str]:
-    """Give the path model's chi-square test and fit indices, and each scale's reliability."""
+    """Give the path model's chi-square test and indices, and what it says of the items."""
     model = fit.latent.path_model
     if model is None:
         return []
@@ -243,6 +243,13 @@ def _confirmatory_fit(fit: Fit) -> list[str]:
     ]
     for name, (omega, alpha) in zip(fit.latent.scales, model.reliabilities, strict=True):
         lines.append(f"reliability of {printable(name)}: omega {omega:.2f}, alpha {alpha:.2f}")
+    if model.normal_scores:
+        lines.append(f"taken as ordinal: {quoted(fit.names, list(model.normal_scores))}")
+    items = fit.latent.items
+    for (i, j), value in zip(model.covariances.tolist(), model.noise_correlations, strict=True):
+        if i in items:
+            pair = f"{printable(fit.names[i])} and {printable(fit.names[j])}"
+            lines.append(f"{pair} share more than their traits: residual correlation {value:.2f}")
     return lines
 
 

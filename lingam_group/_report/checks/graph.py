@@ -77,10 +77,13 @@ def _one_factor_flaw(findings: Findings, items: list[int]) -> str | None:
     """Fit one factor to ``items``, and describe the first way in which it fails, if any.
 
     Sampling error alone adds about 1 / n to the mean square of the residual correlations, for n
-    effective rows, so that much more is allowed.
+    effective rows, so that much more is allowed. What the path model puts down to coarse ratings or
+    to residual covariances is no flaw.
     """
     sample = findings.found.sample
-    factor = fit_one_factor_to_columns(sample.correlation, items)
+    model = findings.fit.latent.path_model
+    correlation = sample.correlation if model is None else model.common_correlation
+    factor = fit_one_factor_to_columns(correlation, items)
     sampling_variance = 1 / (sample.n_rows * findings.study.centred.effective_share)
 
     weak_items = np.compress(np.abs(factor.loadings) < MIN_LOADING, items)

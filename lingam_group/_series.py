@@ -15,8 +15,9 @@ from . import _pipeline
 from ._answers.questions import read_question
 from ._base import _BaseGroupLiNGAM, fit_of
 from ._data import parameters as check
-from ._data.centring import LAG_CRITERIA, Completed, choose_lags
+from ._data.centring import Completed
 from ._data.design import Design
+from ._data.lags import LAG_CRITERIA, choose_lags
 from ._data.parameters import RandomState
 from ._data.prior import Data
 from ._data.reading import lagged
@@ -258,7 +259,7 @@ within_block, pruning, n_jobs, verbose, missing
                 f"ar_coefs sets the number of lags to {n_lags}; its weights were estimated again."
             )
         elif self.criterion is not None and n_lags > 1:
-            n_lags = choose_lags(lagged(table, n_lags), self.criterion)
+            n_lags = choose_lags(table, n_lags, self.criterion)
         return _pipeline.data_of(lagged(table, n_lags), warnings, settings)
 
     def _fit_to(self, data: Data, settings: Settings) -> Completed:

@@ -11,11 +11,9 @@ A table gives two samples:
 - For the search, `complete` also regresses the controls out, and leaves out the rows that
   centring made redundant. It returns both samples as a `Completed`.
 
-Two choices are made on a centred sample: which groups are large enough for a regression of their
-own (`stratified`), and how many lags a series needs (`choose_lags`).
+`stratified` chooses the groups that are large enough for a regression of their own.
 """
 
-import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -25,28 +23,25 @@ import pandas as pd
 
 from .._numeric.marginals import Discreteness, measure_discreteness
 from .._numeric.sample import Sample, standardised_sample
+from .clusters import are_saturated
 from .degeneracy import DegenerateDataError, check_variation, checked_sample
 from .design import are_many_groups, are_nested, free_rows
 from .fixed_effects import (
     Absorber,
-    Halves,
     Leverage,
     cluster_leverage,
     independent_columns,
-    jackknifed,
     row_leverage,
 )
 from .imputation import fill_with_group_means, impute, round_to_observed
+from .panel import Panel, has_long_units, is_panel
 from .parameters import quoted
 from .reading import describe_sparse_columns
 from .table import Table
 
-LAG_CRITERIA = "bic", "aic", "hqic", "fpe"  # by which the number of lags may be chosen
-
 _MIN_RESIDUAL_SHARE = 1e-8  # of a variable's variance, once the covariates are taken out
 _MIN_ROWS_PER_COLUMN = 3  # of a group that gets a regression of its own
 _MIN_EIGENVALUE = 1e-8  # of such a group's second moments; a column may be constant in one group
-_LONG_PANEL = 200  # time steps, at which the bias of a lag's coefficient is under 0.01
 
 
 class Partialled(NamedTuple):
@@ -65,8 +60,8 @@ class Centred:
     ----------
     sample : Sample
         With gaps, its values are one imputation, and its correlations are those expected over all
-        imputations. In a panel with lags, its correlations are corrected for Nickell's bias by the
-        half-panel jackknife. Its own ``n_variables`` counts the controls too.
+        imputations. In a panel with lags, its correlations are corrected for Nickell's bias. Its
+        own ``n_variables`` counts the controls too.
     n_variables : int
         How many of the columns are variables.
     rows : ndarray of shape (n_rows,) or None
@@ -80,6 +75,10 @@ class Centred:
         Numbered as in the table. The rows are sorted by them.
     clusters : ndarray of shape (n_rows,) or None
         Numbered from 0, if standard errors are clustered, whether by clusters or by groups.
+    crossed_clusters : tuple of ndarray of shape (n_rows,)
+        The other keys, if the clusters are crossed. Each is numbered from 0.
+    clusters_are_groups : bool
+        Whether no clusters were given, and the groups serve as such.
     kept_controls : ndarray of shape (n_controls,)
         Which of the table's controls are here. The others are redundant.
     fixed_effect_coef : list of ndarray
@@ -89,8 +88,8 @@ class Centred:
         The values under another draw of the gaps, from which the missing information is estimated.
     jointly_observed : ndarray of shape (n_columns, n_columns) or None
         With gaps, the share of the rows in which both columns of a pair were observed.
-    halves : Halves or None
-        If the jackknife was applied, the values centred within each unit's early and late half.
+    panel : Panel or None
+        In a panel with lags, the corrected autoregression from which ``sample`` comes.
     strata : tuple of Centred
         Sets of groups that each get slopes of their own. Empty unless `stratified` made them.
     """
@@ -102,11 +101,13 @@ class Centred:
     n_absorbed: int = 1
     groups: np.ndarray | None = None
     clusters: np.ndarray | None = None
+    crossed_clusters: tuple[np.ndarray, ...] = ()
+    clusters_are_groups: bool = False
     kept_controls: np.ndarray = field(default_factory=lambda: np.empty(0, int))
     fixed_effect_coef: list[np.ndarray] = field(default_factory=list)
     second_imputation: np.ndarray | None = None
     jointly_observed: np.ndarray | None = None
-    halves: Halves | None = None
+    panel: Panel | None = None
     strata: tuple["Centred", ...] = ()
 
     @property
@@ -139,9 +140,9 @@ class Centred:
     def second_moments(self) -> np.ndarray:
         """The mean products of the values, shape (n_columns, n_columns).
 
-        They are the correlations, unless those come from imputation or from the jackknife.
+        They are the correlations, unless those come from imputation or a panel's correction.
         """
-        if self.second_imputation is None and self.halves is None:
+        if self.second_imputation is None and self.panel is None:
             return self.sample.correlation
         return self.sample.values @ self.sample.values.T / self.sample.n_rows
 
@@ -150,11 +151,20 @@ class Centred:
         """The hat matrix of the fixed effects, for heteroskedasticity-robust standard errors."""
         return row_leverage(self.fixed_effects, self.sample.n_rows)
 
+    @property
+    def cluster_keys(self) -> list[np.ndarray]:
+        """The codes of each way in which the rows are clustered; none without clusters."""
+        return [] if self.clusters is None else [self.clusters, *self.crossed_clusters]
+
     @cached_property
-    def cluster_leverage(self) -> Leverage:
-        """The hat matrix of the fixed effects, for cluster-robust standard errors."""
-        assert self.clusters is not None
-        return cluster_leverage(self.fixed_effects, self.clusters)
+    def cluster_leverages(self) -> list[Leverage]:
+        """The hat matrix of the fixed effects, for standard errors clustered by each key."""
+        return [cluster_leverage(self.fixed_effects, key) for key in self.cluster_keys]
+
+    @cached_property
+    def clusters_are_saturated(self) -> bool:
+        """Whether some columns give each cluster a mean of its own, as if each were an arm."""
+        return any(are_saturated(self.sample.values, key) for key in self.cluster_keys)
 
     @cached_property
     def control_coef(self) -> np.ndarray:
@@ -232,13 +242,12 @@ def centre(table: Table, rows: np.ndarray | None = None) -> tuple[Centred, np.nd
     sample = _with_constant_columns(sample, varies)
     sample.std *= ranges
 
-    halves = None
-    correction = _panel_correction(table, sample, kept_controls)
-    if correction is not None:
-        corrected, halves = correction
+    panel = None
+    if is_panel(table) and len(kept_controls):
+        panel = Panel(table, sample, kept_controls)
         if second_imputation is not None:
-            second_imputation *= (sample.std / corrected.std)[:, None]
-        sample = corrected
+            second_imputation *= (sample.std / panel.corrected.std)[:, None]
+        sample = panel.corrected
 
     result = Centred(
         sample,
@@ -248,11 +257,13 @@ def centre(table: Table, rows: np.ndarray | None = None) -> tuple[Centred, np.nd
         n_absorbed=absorber.n_absorbed,
         groups=table.groups,
         clusters=_error_clusters(table),
+        crossed_clusters=tuple(pd.factorize(key)[0] for key in table.crossed_clusters),
+        clusters_are_groups=table.clusters is None,
         kept_controls=kept_controls,
         fixed_effect_coef=[effects * ranges for effects in absorber.effects(values)],
         second_imputation=second_imputation,
         jointly_observed=jointly_observed,
-        halves=halves,
+        panel=panel,
     )
     minima = np.fmin.reduce(table.values, axis=1, keepdims=True)
     filled = minima + values[:n_variables] * ranges[:n_variables, None]
@@ -330,16 +341,6 @@ def _with_constant_columns(sample: Sample, varies: np.ndarray) -> Sample:
     widened.correlation = np.eye(len(varies))
     widened.correlation[np.ix_(varies, varies)] = sample.correlation
     return widened
-
-
-def _panel_correction(
-    table: Table, sample: Sample, kept_controls: np.ndarray
-) -> tuple[Sample, Halves] | None:
-    """Return the jackknifed sample and its halves, if the table is a panel with lags."""
-    if table.groups is None or table.controls is None or not table.controls.n_lagged:
-        return None
-    n_covariates = len(table.controls.names) - table.controls.n_lagged
-    return jackknifed(table, sample, is_lag=kept_controls >= n_covariates)
 
 
 def _error_clusters(table: Table) -> np.ndarray | None:
@@ -480,9 +481,9 @@ def stratified(centred: Centred) -> Centred:
     Whether the slopes differ is not tested here; the caller decides that.
     """
     assert centred.groups is not None
-    if centred.halves is not None and centred.sample.n_rows < _LONG_PANEL * centred.n_absorbed:
+    if centred.panel is not None and not has_long_units(centred.groups):
         return centred  # the coefficients of a unit's own lags would be biased
-    if centred.clusters is not None and not are_nested(centred.clusters, centred.groups):
+    if not all(are_nested(key, centred.groups) for key in centred.cluster_keys):
         return centred  # the groups' estimates would depend on one another
 
     values = centred.sample.values
@@ -546,9 +547,11 @@ def _stratum(centred: Centred, rows: np.ndarray) -> Centred:
     groups = centred.groups[rows]
 
     # Clusters are kept only if they divide a group. A stratum may be one group, and so one cluster.
-    clusters = None
-    if centred.clusters is not None and not are_nested(groups, centred.clusters[rows]):
-        clusters, _ = pd.factorize(centred.clusters[rows])
+    keys = [
+        pd.factorize(key[rows])[0]
+        for key in centred.cluster_keys
+        if not are_nested(groups, key[rows])
+    ]
     second_imputation = None
     if centred.second_imputation is not None:
         second_imputation = centred.second_imputation[:, rows]
@@ -561,73 +564,7 @@ def _stratum(centred: Centred, rows: np.ndarray) -> Centred:
         fixed_effects=[groups],
         n_absorbed=max(n_absorbed, 1),
         groups=groups,
-        clusters=clusters,
+        clusters=keys[0] if keys else None,
+        crossed_clusters=tuple(keys[1:]),
         second_imputation=second_imputation,
     )
-
-
-def choose_lags(table: Table, criterion: str) -> int:
-    """Return how many of the table's lags to keep, and at least one.
-
-    For each number of lags, the p variables are regressed on those lags and the covariates. The
-    number that is chosen minimises n log det(residual covariance) + p · penalty, where n is the
-    rows less the absorbed degrees of freedom.
-
-    A criterion charges for all p² coefficients of a lag, and so misses a lag that has few. BIC
-    therefore also keeps a lag with a single coefficient whose t² exceeds log n + 4 log p + 2. Such
-    a coefficient pays for itself, and for being chosen among p².
-    """
-    assert table.controls is not None
-    centred = complete(table).centred
-    n_variables = len(table.names)
-    n_rows = centred.sample.n_rows - centred.n_absorbed
-    max_lags = table.controls.n_lagged // n_variables
-    n_covariates = len(table.controls.names) - table.controls.n_lagged
-    control_lags = (centred.kept_controls - n_covariates) // n_variables + 1  # ≤ 0 for a covariate
-    threshold = math.log(n_rows) + 4 * math.log(n_variables) + 2
-
-    costs = []
-    last_strong_lag = 1
-    for n_lags in range(1, max_lags + 1):
-        controls = np.flatnonzero(control_lags <= n_lags)
-        log_determinant, t_squared = _fit_autoregression(centred, controls, n_rows)
-        penalty = _penalty(criterion, n_rows, len(controls))
-        costs.append(n_rows * log_determinant + n_variables * penalty)
-        is_last_lag = control_lags[controls] == n_lags
-        if criterion == "bic" and (t_squared[is_last_lag] > threshold).any():
-            last_strong_lag = n_lags
-    return max(int(np.argmin(costs)) + 1, last_strong_lag)
-
-
-def _fit_autoregression(
-    centred: Centred, controls: np.ndarray, n_rows: int
-) -> tuple[float, np.ndarray]:
-    """Regress every variable on some ``controls``, which are numbered from 0.
-
-    Returns the log determinant of the residuals' covariance, and the squared t statistic of each
-    coefficient, shape (len(controls), n_variables).
-    """
-    n_variables = centred.n_variables
-    correlation = centred.sample.correlation
-    columns = n_variables + controls
-    inverse = np.linalg.inv(correlation[np.ix_(columns, columns)])
-    cross_correlation = correlation[columns, :n_variables]
-    coef = inverse @ cross_correlation
-    residual_covariance = correlation[:n_variables, :n_variables] - cross_correlation.T @ coef
-
-    dof = n_rows - len(controls)
-    t_squared = dof * coef**2 / np.outer(inverse.diagonal(), residual_covariance.diagonal())
-    _, log_determinant = np.linalg.slogdet(residual_covariance)
-    return log_determinant, t_squared
-
-
-def _penalty(criterion: str, n_rows: int, n_regressors: int) -> float:
-    """Return what one equation adds to minus twice the log-likelihood, under a criterion.
-
-    For n rows and k regressors it is k log n (BIC), 2k (AIC), 2k log log n (Hannan-Quinn), or
-    n log((n + k) / (n - k)) (final prediction error).
-    """
-    if criterion == "fpe":
-        return n_rows * math.log((n_rows + n_regressors) / max(n_rows - n_regressors, 1))
-    prices = {"bic": math.log(n_rows), "aic": 2, "hqic": 2 * math.log(math.log(n_rows))}
-    return prices[criterion] * n_regressors

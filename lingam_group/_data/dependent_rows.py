@@ -5,13 +5,14 @@ The module finds such dependence, and allows for it in three places:
 1. The search needs to know what a row is worth beside an independent one, in a series or in
    clusters. In a series it may work on prewhitened rows.
 2. A regression needs to know whether its residuals are autocorrelated.
-3. The bootstrap draws single rows, runs of rows, or whole clusters.
+3. The bootstrap draws single rows, runs of rows, whole clusters, or crossed ones.
 
 The difficulty is that sorting a table also makes neighbouring rows alike. In a series the likeness
 decays with the lag, and after sorting it does not. Values are (n_variables, n_rows).
 
 References
 ----------
+Owen (2007). The pigeonhole bootstrap.
 Politis and White (2004). Automatic block-length selection for the dependent bootstrap.
 """
 
@@ -24,7 +25,8 @@ from .._numeric.autocorrelation import INDEPENDENT, RowCorrelation, autocorrelat
 from .._numeric.entropy import entropy, smoothing_taps
 from .._numeric.sample import Sample, consecutive_runs, standardise
 from .centring import complete
-from .design import are_many_groups
+from .clusters import are_saturated
+from .design import are_many_groups, positions_by_code
 from .table import Table
 
 SERIAL_Z = 3.0  # the z score from which the autocorrelation of residuals counts
@@ -37,6 +39,11 @@ _MIN_SORTED_SHARE = 0.97  # of a sorted column's steps, that go one way
 _MIN_ENTROPY_GAIN = 0.02  # nats for each variable; prewhitening also magnifies measurement error
 _MAX_AUTOCORRELATION = 0.999  # in the formula for the length of a run, which diverges at 1
 _MIN_RUNS = 8  # in the resample of a group
+
+_SATURATED_WARNING = (
+    "There is only one cluster in each arm, so every resample has the same ones. Their spread says "
+    "nothing of how far an arm's effect may be off; that takes more clusters."
+)
 
 
 def measure_serial_correlation(sample: Sample) -> RowCorrelation:
@@ -200,7 +207,7 @@ class ClusterScheme(NamedTuple):
 
     members: list[np.ndarray]  # the rows of each cluster
     settings: list[np.ndarray]  # the clusters of each setting
-    warning: None = None  # unlike a RowScheme, it never needs one
+    warning: str | None = None
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """Return the rows of one resample."""
@@ -208,6 +215,27 @@ class ClusterScheme(NamedTuple):
             clusters[rng.integers(len(clusters), size=len(clusters))] for clusters in self.settings
         ]
         return np.concatenate([self.members[cluster] for cluster in np.concatenate(drawn)])
+
+
+class CrossedScheme(NamedTuple):
+    """The pigeonhole bootstrap (Owen, 2007), which draws the clusters of each key on their own.
+
+    A row is repeated by the product of the times that its clusters were drawn. What rows do not
+    share counts up to three times in the variance, so the spread errs on the wide side.
+    """
+
+    schemes: list[ClusterScheme]  # of each key
+    n_rows: int
+
+    @property
+    def warning(self) -> str | None:
+        """What the user should be told of the scheme."""
+        return next((scheme.warning for scheme in self.schemes if scheme.warning), None)
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """Return the rows of one resample."""
+        counts = [np.bincount(scheme.draw(rng), minlength=self.n_rows) for scheme in self.schemes]
+        return np.repeat(np.arange(self.n_rows), np.prod(counts, axis=0))
 
 
 class RowScheme(NamedTuple):
@@ -238,19 +266,20 @@ class RowScheme(NamedTuple):
         return runs.ravel()[:n_rows] % n_rows
 
 
-Scheme = ClusterScheme | RowScheme
+Scheme = ClusterScheme | CrossedScheme | RowScheme
 
 
 def choose_scheme(table: Table) -> Scheme:
     """Return the bootstrap scheme that keeps whatever dependence the rows have."""
     if table.clusters is not None:
-        return _cluster_scheme(table, table.clusters)
+        schemes = [_cluster_scheme(table, key) for key in (table.clusters, *table.crossed_clusters)]
+        return CrossedScheme(schemes, table.n_rows) if table.crossed_clusters else schemes[0]
     if table.groups is None:
         members = [np.arange(table.values.shape[1])]
     elif are_many_groups(table.groups) and table.targets is None:  # a setting may be a single group
         return _cluster_scheme(table, table.groups)
     else:
-        members = _positions_by_code(table.groups)
+        members = positions_by_code(table.groups)
 
     autocorrelation = measure_serial_correlation(complete(table).searched).autocorrelation
     n_rows = max(map(len, members))
@@ -260,21 +289,15 @@ def choose_scheme(table: Table) -> Scheme:
 
 def _cluster_scheme(table: Table, clusters: np.ndarray) -> ClusterScheme:
     """Return the scheme for ``clusters``, (n_rows,). A setting is a set of intervention targets."""
-    members = _positions_by_code(clusters)
+    members = positions_by_code(clusters)
     if table.targets is None or table.groups is None:
         settings = np.zeros(len(members), int)
     else:
         first_rows = [rows[0] for rows in members]
         targets = table.targets[table.groups[first_rows]]
         _, settings = np.unique(targets, axis=0, return_inverse=True)
-    return ClusterScheme(members, _positions_by_code(settings.ravel()))
-
-
-def _positions_by_code(codes: np.ndarray) -> list[np.ndarray]:
-    """Return the positions that hold each of the codes that occur, from the lowest code up."""
-    order = np.argsort(codes, kind="stable")
-    boundaries = np.flatnonzero(np.diff(codes[order])) + 1
-    return np.split(order, boundaries)
+    warning = _SATURATED_WARNING if are_saturated(table.values, clusters) else None
+    return ClusterScheme(members, positions_by_code(settings.ravel()), warning)
 
 
 def _optimal_run_length(autocorrelation: float, n_rows: int) -> int:

@@ -253,6 +253,13 @@ def are_nested(inner: np.ndarray, outer: np.ndarray) -> bool:
     return bool((outer_of_inner[inner] == outer).all())
 
 
+def positions_by_code(codes: np.ndarray) -> list[np.ndarray]:
+    """Return the positions that hold each of the codes that occur, from the lowest code up."""
+    order = np.argsort(codes, kind="stable")
+    boundaries = np.flatnonzero(np.diff(codes[order])) + 1
+    return np.split(order, boundaries)
+
+
 def free_rows(centred: np.ndarray, groups: np.ndarray) -> np.ndarray:
     """Return the numbers of all rows but one of each group.
 

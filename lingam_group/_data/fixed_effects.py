@@ -4,16 +4,14 @@ A *factor* is an array of shape (n_rows,) that holds each row's *category* as a 
 one fixed effect for each category of each factor, and the effects add up. No dense matrix of
 dummies is needed to fit them, however many categories there are. Values are (n_columns, n_rows).
 
-Taking the effects out has three consequences, which follow `Absorber` in this order:
+Taking the effects out has three consequences:
 
 1. Some numeric controls (covariates and lags) become redundant: `independent_columns`.
 2. The dummies add to the hat matrix of every later regression: `Leverage`.
-3. In a panel, the coefficients of lags become biased: `jackknifed`.
+3. In a panel, the coefficients of lags become biased: see `panel.py`.
 
 References
 ----------
-Dhaene and Jochmans (2015). Split-panel jackknife estimation of fixed-effect models.
-Nickell (1981). Biases in dynamic models with fixed effects.
 Pustejovsky and Tipton (2018). Small-sample methods for cluster-robust variance estimation and
 hypothesis testing in fixed effects models.
 """
@@ -24,11 +22,8 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from .._numeric.sample import LARGE_TABLE, Sample
+from .._numeric.sample import LARGE_TABLE
 from .design import are_nested
-from .table import Table
-
-MIN_JACKKNIFE_STEPS = 4  # time steps of a unit that the jackknife splits, so that each half varies
 
 _TOLERANCE = 1e-9  # of conjugate gradients, relative to the length of a column
 _MAX_ITERATIONS = 2000  # of conjugate gradients
@@ -228,106 +223,3 @@ def _orthonormal_basis(vectors: np.ndarray) -> np.ndarray:
     eigenvalues, eigenvectors = np.linalg.eigh(vectors @ vectors.T)
     is_kept = eigenvalues > _MIN_EIGENVALUE
     return eigenvectors[:, is_kept].T @ vectors / np.sqrt(eigenvalues[is_kept, None])
-
-
-class Halves(NamedTuple):
-    """A panel centred within the early and the late half of each unit.
-
-    If a coefficient is b on the whole panel and h on these values, the corrected one is
-    b + ``multiplier`` · (b - h).
-    """
-
-    values: np.ndarray  # (n_columns, n_rows)
-    multiplier: float  # the number of units, over the number that were long enough to split
-
-
-def jackknifed(table: Table, sample: Sample, is_lag: np.ndarray) -> tuple[Sample, Halves] | None:
-    """Correct the coefficients of lags by the half-panel jackknife (Dhaene and Jochmans, 2015).
-
-    Taking out each unit's mean biases them by about c / T in a panel of T steps (Nickell, 1981).
-    With a mean for each half of a unit the bias doubles, which shows how large it is.
-
-    The correction is written into the correlation matrix. Every later regression reads that
-    matrix, and so is corrected too.
-
-    Parameters
-    ----------
-    table : Table
-        The panel. Its groups are the units.
-    sample : Sample
-        Its variables and then its controls, less their fixed effects.
-    is_lag : ndarray of shape (n_controls,)
-
-    Returns
-    -------
-    (Sample, Halves) or None
-        The corrected sample and the halves in its units, or None if no unit can be split.
-    """
-    halves = _split_in_halves(table, sample)
-    if halves is None:
-        return None
-    covariance = _corrected_covariance(sample, halves, len(table.names), is_lag)
-    std = np.sqrt(covariance.diagonal())
-    corrected = Sample(sample.values / std[:, None], sample.std * std)
-    corrected.correlation = covariance / np.outer(std, std)
-    return corrected, Halves(halves.values / std[:, None], halves.multiplier)
-
-
-def _split_in_halves(table: Table, sample: Sample) -> Halves | None:
-    """Centre each long enough unit before and after its median time; None if none is so long."""
-    assert table.groups is not None
-    unit_times = pd.Series(table.times).groupby(table.groups)
-    can_split = unit_times.transform("nunique") >= MIN_JACKKNIFE_STEPS
-    is_after_median = table.times > unit_times.transform("median")
-    is_late = (is_after_median & can_split).to_numpy()
-    if not is_late.any():
-        return None
-    half_units = 2 * table.groups + is_late
-    absorber = Absorber([half_units, *table.fixed_effects[1:]], sample.n_rows)
-    n_split = len(np.unique(table.groups[is_late]))
-    return Halves(absorber.centred(sample.values), unit_times.ngroups / n_split)
-
-
-def _corrected_covariance(
-    sample: Sample, halves: Halves, n_variables: int, is_lag: np.ndarray
-) -> np.ndarray:
-    """Return the (n_columns, n_columns) covariance that implies the corrected coefficients.
-
-    Let S be the correlations of the controls, B the coefficients of the variables on them, and Δ
-    the correction. The covariance of the variables with the controls becomes (B + Δ) S. That of
-    their residuals grows by Δ S Δᵀ, as B + Δ is no longer the least-squares fit.
-    """
-    variables = slice(None, n_variables)
-    controls = slice(n_variables, None)
-    control_correlation = sample.correlation[controls, controls]
-
-    whole_coef = _coef_on_controls(sample.values, n_variables)
-    halves_coef = _coef_on_controls(halves.values, n_variables)
-    change = halves.multiplier * (whole_coef - halves_coef) * is_lag
-    # The covariates are fitted again beside the corrected lags.
-    covariate_rows = control_correlation[~is_lag]
-    change[:, ~is_lag] = -np.linalg.solve(covariate_rows[:, ~is_lag], covariate_rows @ change.T).T
-
-    def variance_of_fit(coef: np.ndarray) -> np.ndarray:
-        return coef @ control_correlation @ coef.T
-
-    biased = sample.coefficients(range(n_variables), range(n_variables, sample.n_variables))
-    corrected = biased + change
-    covariance = sample.correlation.copy()
-    covariance[variables, variables] += (
-        variance_of_fit(corrected) - variance_of_fit(biased) + variance_of_fit(change)
-    )
-    covariance[variables, controls] = corrected @ control_correlation
-    covariance[controls, variables] = covariance[variables, controls].T
-    return covariance
-
-
-def _coef_on_controls(values: np.ndarray, n_variables: int) -> np.ndarray:
-    """Regress the first ``n_variables`` of centred ``values`` on the other columns.
-
-    ``values`` is (n_columns, n_rows). Returns (n_variables, n_controls).
-    """
-    products = (values @ values.T).astype(float)
-    control_products = products[n_variables:, n_variables:]
-    inverse = np.linalg.pinv(control_products, _PINV_CUTOFF, hermitian=True)
-    return products[:n_variables, n_variables:] @ inverse

@@ -8,7 +8,8 @@ apply:
 classical, HC2  always
 Newey-West      if the residuals are autocorrelated
 CR2             if the rows have clusters
-jackknife       for least squares, if a panel with clusters had a half-panel bias correction
+two-way         beside that of each key, if the clusters are crossed
+panel           in a panel with lags; it allows for the correction of their bias
 within groups   in place of all those, if the groups' slopes differ and are averaged
 between groups  beside that, if the groups count as a sample
 ==============  ==============================================================================
@@ -34,10 +35,12 @@ from .standard_errors import (
     TINY,
     Variance,
     classical,
+    cr1,
     cr2,
     hc2,
-    jackknife,
+    multiway,
     newey_west,
+    sandwich,
     variance_from_gaps,
 )
 
@@ -96,7 +99,10 @@ def welch_dof(variances: np.ndarray, dof: np.ndarray) -> np.ndarray:
 
 
 def _widest(candidates: list[Variance]) -> StandardErrors:
-    """Choose for each estimate the candidate with the widest interval; the first, of equals."""
+    """Choose for each estimate the candidate with the widest interval; the first, of equals.
+
+    A variance of NaN, which the clusters are too few to give, counts as the widest.
+    """
     stderr = np.sqrt([candidate.variances for candidate in candidates])
     dof = np.array([candidate.dof for candidate in candidates])
     kinds = np.array([candidate.kind for candidate in candidates], object)
@@ -161,6 +167,7 @@ class _Problem(NamedTuple):
     regressors: list[int]
     instruments: list[int] | None
     sums: np.ndarray  # (k, r): the weighted sums of the slopes to report
+    gradients: np.ndarray | None  # (k, p, c): as in `regress`
 
 
 def regress(
@@ -169,6 +176,7 @@ def regress(
     regressors: Sequence[int],
     instruments: Sequence[int] | None = None,
     sums: np.ndarray | None = None,
+    gradients: np.ndarray | None = None,
 ) -> Regression:
     """Regress by least squares or by two-stage least squares, in the units of the data.
 
@@ -183,6 +191,8 @@ def regress(
         Asks for two-stage least squares. They include the regressors that need no instrument.
     sums : ndarray of shape (k, r), optional
         Each row is a weighted sum of the slopes to report. By default, each slope is reported.
+    gradients : ndarray of shape (k, p, c), optional
+        If ``outcome`` was worked out from ``rows.panel.coef``, how each estimate depends on that.
 
     Raises
     ------
@@ -207,7 +217,10 @@ def regress(
     else:
         sum_norms = np.abs(sums / regressor_std).max(axis=1)
         unit_sums = sums / regressor_std / sum_norms[:, None]
-    problem = _Problem(unit_outcome, regressors, list(instruments or []) or None, unit_sums)
+    if gradients is not None:
+        gradients = gradients / outcome_norm / sum_norms[:, None, None]
+    instruments = list(instruments) if instruments else None
+    problem = _Problem(unit_outcome, regressors, instruments, unit_sums, gradients)
     if rows.strata and not instruments:
         fitted = _regress_by_stratum(rows, problem)
     else:
@@ -232,7 +245,7 @@ def _rescaled(fitted: Regression, factors: np.ndarray) -> Regression:
 
 def _regress_pooled(rows: Centred, problem: _Problem) -> Regression:
     """Fit one set of slopes to all the rows."""
-    outcome, regressors, instruments, sums = problem
+    outcome, regressors, instruments, sums, _ = problem
     sample = rows.sample
     dof = sample.n_rows - rows.n_absorbed - len(regressors)
     if dof < 1:
@@ -246,7 +259,7 @@ def _regress_pooled(rows: Centred, problem: _Problem) -> Regression:
     used = residual_coef.nonzero()[0]
     residuals = residual_coef.take(used) @ sample.values.take(used, 0)
 
-    # Imputation and the jackknife give correlations that are not those of the values. The basis
+    # Imputation and a panel's correction give correlations that are not those of the values. The basis
     # has to be orthonormal in the values, so it takes their own second moments.
     if rows.second_moments is not sample.correlation:
         to_basis, coordinates = _orthonormalise(rows.second_moments, regressors, instruments)
@@ -255,17 +268,28 @@ def _regress_pooled(rows: Centred, problem: _Problem) -> Regression:
     coordinates = sums @ coordinates / root_n
 
     classical_variance = classical(residuals, coordinates, dof)
-    sandwiches = _sandwich_variances(rows, problem, residuals, basis, coordinates)
+    sandwiches = _sandwich_variances(rows, residuals, basis, coordinates)
     candidates = [classical_variance, *sandwiches]
+    if rows.panel is not None:
+        influence = _influence(sample.correlation, problem)
+        scores = rows.panel.regression_scores(influence, residual_coef, problem.gradients)
+        candidates.append(_panel_variance(scores, rows, sandwiches[-1].dof))
     if rows.second_imputation is not None:
-        influence = np.zeros((len(sums), sample.n_variables))
-        influence[:, basis_columns] = coordinates @ to_basis * root_n
+        influence = _influence(rows.second_moments, problem)
         extra = variance_from_gaps(rows, residual_coef, influence)
         candidates = [_add_variance(candidate, extra) for candidate in candidates]
 
     estimates = sums @ coef
     partial_correlation = _partial_correlation(estimates, classical_variance.variances, dof)
     return Regression(estimates, *_widest(candidates), partial_correlation, candidates[-1])
+
+
+def _influence(moments: np.ndarray, problem: _Problem) -> np.ndarray:
+    """Return a, shape (k, m), such that the estimates are ``a @ moments @ outcome``."""
+    to_basis, coordinates = _orthonormalise(moments, problem.regressors, problem.instruments)
+    influence = np.zeros((len(problem.sums), len(moments)))
+    influence[:, problem.instruments or problem.regressors] = problem.sums @ coordinates @ to_basis
+    return influence
 
 
 def _partial_correlation(coef: np.ndarray, classical_variances: np.ndarray, dof: int) -> np.ndarray:
@@ -275,7 +299,6 @@ def _partial_correlation(coef: np.ndarray, classical_variances: np.ndarray, dof:
 
 def _sandwich_variances(
     rows: Centred,
-    problem: _Problem,
     residuals: np.ndarray,
     basis: np.ndarray,
     coordinates: np.ndarray,
@@ -288,35 +311,31 @@ def _sandwich_variances(
     serial = []
     if are_autocorrelated(residuals, rows.sample, rows.fixed_effects, rows.clusters):
         serial.append(newey_west(heteroskedastic.scores))
-    if rows.clusters is None:
-        return [heteroskedastic, *serial]
-
-    clustered = cr2(residuals, basis, coordinates, rows.cluster_leverage, rows.clusters)
-    if rows.halves is None or problem.instruments:
-        return [heteroskedastic, *serial, clustered]
-
-    # The corrected slope is b + factor · (b - b_halves), and so is each cluster's part in it.
-    whole = _cluster_scores(rows.sample.values, problem, rows.clusters)
-    halves = _cluster_scores(rows.halves.values, problem, rows.clusters)
-    scores = whole + rows.halves.multiplier * (whole - halves)
-    return [heteroskedastic, jackknife(scores, clustered.dof), *serial, clustered]
+    clustered = [
+        cr2(residuals, basis, coordinates, leverage, clusters)
+        for clusters, leverage in zip(rows.cluster_keys, rows.cluster_leverages, strict=True)
+    ]
+    if rows.clusters_are_groups:
+        # Nobody said that the rows of a group depend on each other, so the other kinds may serve.
+        clustered = [each._replace(variances=np.nan_to_num(each.variances)) for each in clustered]
+    if len(clustered) > 1:
+        clustered.append(multiway(clustered, heteroskedastic.scores, rows.cluster_keys))
+    return [heteroskedastic, *serial, *clustered]
 
 
-def _cluster_scores(values: np.ndarray, problem: _Problem, clusters: np.ndarray) -> np.ndarray:
-    """Return ``sums @ (X'X)⁻¹ X_g' e_g`` for each cluster g, shape (k, n_clusters).
-
-    X and e are the regressors and the least-squares residuals in ``values``, shape (m, n).
-    """
-    design = values[problem.regressors]
-    outcome = problem.outcome @ values
-    influence = np.linalg.pinv(design @ design.T, 1e-10, hermitian=True) @ design
-    residuals = outcome - influence @ outcome @ design
-    return problem.sums @ _sum_by_cluster(influence * residuals, clusters)
+def _panel_variance(scores: np.ndarray, rows: Centred, dof: np.ndarray) -> Variance:
+    """Sum the ``scores`` of a panel's rows, (k, n), by cluster. Few units are no clusters."""
+    clustered = _cr1_variances(scores, rows)
+    variance = clustered[-1] if clustered else sandwich("panel", scores, dof)
+    return variance._replace(kind="panel", dof=dof)
 
 
-def _sum_by_cluster(scores: np.ndarray, clusters: np.ndarray) -> np.ndarray:
-    """Sum ``scores`` of shape (k, n) over each cluster's rows, to shape (k, n_clusters)."""
-    return np.array([np.bincount(clusters, row_scores) for row_scores in scores])
+def _cr1_variances(scores: np.ndarray, rows: Centred) -> list[Variance]:
+    """Return CR1 for each key of the clusters, and then for all if they are crossed."""
+    clustered = [cr1(scores, clusters) for clusters in rows.cluster_keys]
+    if len(clustered) > 1:
+        clustered.append(multiway(clustered, scores, rows.cluster_keys))
+    return clustered
 
 
 def _add_variance(variance: Variance, extra: np.ndarray) -> Variance:
@@ -405,21 +424,14 @@ def widest_from_influence(
     )
     if is_serial:
         sandwiches.append(newey_west(influence))
-    if rows.clusters is not None:
-        sandwiches.append(_cr1(influence, rows.clusters))
+    sandwiches += _cr1_variances(influence, rows)
+    if rows.clusters_are_saturated:
+        sandwiches.append(Variance("CR1", np.full(len(influence), np.nan), np.ones(len(influence))))
 
     candidates = [
-        sandwich._replace(variances=np.maximum(sandwich.variances - excess, 0))
-        for sandwich in sandwiches
+        variance._replace(variances=np.maximum(variance.variances - excess, 0))
+        for variance in sandwiches
     ]
     if classical is not None:
         candidates.append(Variance("classical", classical, dof))
     return _widest(candidates)
-
-
-def _cr1(influence: np.ndarray, clusters: np.ndarray) -> Variance:
-    """Return ``G / (G - 1) · Σ_g (Σ_{i in g} influence_i)²``, with G - 1 degrees of freedom."""
-    cluster_sums = _sum_by_cluster(influence, clusters)
-    n_estimates, n_clusters = cluster_sums.shape
-    variances = np.square(cluster_sums).sum(axis=1) * n_clusters / (n_clusters - 1)
-    return Variance("CR1", variances, np.full(n_estimates, n_clusters - 1.0))

@@ -11,12 +11,15 @@ data.
 import numpy as np
 
 from .._data.fit import Fit, Model, Resample
+from .._data.panel import has_long_units, is_panel
+from .._data.table import Table
 from .._numeric.graphs import reachability, same_block
+from .regression import Regression, regress, slopes
 from .study import Study
 
 
 def lag_coefficients(study: Study) -> np.ndarray:
-    """Return A_1 to A_L by least squares, unpruned, shape (L, p, p). Without lags, L is 0."""
+    """Return A_1 to A_L by regression, unpruned, shape (L, p, p). Without lags, L is 0."""
     controls = study.table.controls
     n_variables = len(study.table.names)
     if controls is None or not controls.n_lagged:
@@ -88,3 +91,45 @@ def scaled_responses(fit: Fit | Resample, n_steps: int, cumulative: bool, shock:
         feedback = np.linalg.inv(np.eye(len(std)) - standardised_coef).diagonal()
         values = values * std * np.sqrt(1 - fit.equations.r_squared) * feedback
     return values.cumsum(axis=0) if cumulative else values
+
+
+def answers_from_responses(fit: Model, table: Table) -> bool:
+    """Return whether later effects come from `later_effect`, and not from a local projection.
+
+    In a panel, a local projection has Nickell's bias. But units whose slopes differ, and that are
+    long enough to be fitted one by one, share no responses.
+    """
+    if not is_panel(table):
+        return False
+    assert table.groups is not None
+    return not (fit.equations.slopes_differ and has_long_units(table.groups))
+
+
+def later_effect(
+    study: Study, regressors: list[int], instruments: list[int] | None, outcome: int, lag: int
+) -> Regression:
+    """Estimate the effect of the first regressor on an outcome ``lag`` steps later, in a panel.
+
+    It is ``Σ_j Φ[outcome, j] · τ_j``, where Φ holds the responses of the reduced form, and τ the
+    effects within a step. So it is the local projection, with the later outcome replaced by its
+    forecast. The standard error allows for the errors of both Φ and τ, by the delta method.
+
+    Raises
+    ------
+    LinAlgError
+        If the regressors are collinear, or the rows too few.
+    """
+    rows = study.centred
+    if rows.panel is None:
+        raise np.linalg.LinAlgError("The rows have no lags that vary within a unit.")
+    n_variables = rows.n_variables
+    std = rows.sample.std
+    cause = regressors[0]
+    standardised = slopes(rows.sample.correlation, regressors, instruments)[0]
+    within_step = (standardised * std / std[cause])[:n_variables]
+
+    forecast = np.zeros(len(std))
+    forecast[:n_variables] = rows.panel.forecast(outcome, lag)
+    gradient = rows.panel.forecast_gradient(outcome, lag, within_step)
+    first_slope = np.eye(1, len(regressors))
+    return regress(rows, forecast, regressors, instruments, first_slope, gradient[None])

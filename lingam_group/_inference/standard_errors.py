@@ -1,4 +1,4 @@
-"""Variances of least-squares estimates: classical, HC2, CR2, Newey-West and the jackknife.
+"""Variances of least-squares estimates: classical, HC2, CR1, CR2, two-way and Newey-West.
 
 The last part gives what *gaps* (missing cells, imputed by random draws after EM) add to any of
 them. `regression.py` chooses among the kinds.
@@ -27,6 +27,9 @@ covariance matrix estimator. Econometrica 60.
 Bell and McCaffrey (2002). Bias reduction in standard errors for linear regression with multi-stage
 samples. Survey Methodology 28.
 
+Cameron, Gelbach and Miller (2011). Robust inference with multiway clustering. Journal of Business
+and Economic Statistics 29.
+
 Imbens and Kolesár (2016). Robust standard errors in small samples: some practical advice. Review
 of Economics and Statistics 98.
 
@@ -34,10 +37,12 @@ Louis (1982). Finding the observed information matrix when using the EM algorith
 Royal Statistical Society B 44.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import eigh
 from scipy.sparse import csr_array
 
@@ -49,6 +54,8 @@ from .._numeric.runtime import kernel
 TINY = 1e-300
 # With a leverage this close to 1, a residual is 0 whatever the noise.
 _FULL_LEVERAGE_TOLERANCE = 1e-6
+# A smaller share of a variance is rounding error.
+_NEGLIGIBLE_SHARE = 1e-9
 # The multiplications that HC2's exact degrees of freedom may take.
 _MAX_EXACT_WORK = 2_000_000
 # Once a regression has this many rows in all, and this many for each regressor, exact degrees of
@@ -71,7 +78,7 @@ class Variance(NamedTuple):
     scores: np.ndarray = np.empty((0, 0))
 
 
-def _sandwich(kind: str, scores: np.ndarray, dof: np.ndarray) -> Variance:
+def sandwich(kind: str, scores: np.ndarray, dof: np.ndarray) -> Variance:
     """Return the variances ``diag(scores @ scores.T)``, for ``scores`` of shape (k, terms)."""
     return Variance(kind, np.einsum("ij,ij->i", scores, scores), dof, scores)
 
@@ -261,8 +268,11 @@ def cr2(
     A thin SVD of the cluster's part Q_g of the basis gives the inverse root (Imbens and Kolesár).
     Here Q stands for all of B. The factor of M must be nested in the clusters, so that it needs no
     adjustment.
+
+    A cluster that is an arm of its own shows nothing of its noise: see `_allow_for_lone_clusters`.
     """
     n_estimates = len(coordinates)
+    influence = coordinates @ basis
     coordinates = np.pad(coordinates, ((0, 0), (len(leverage.basis), 0)))
     design = np.concatenate([leverage.basis, basis]).T
     n_vectors = design.shape[1]
@@ -271,6 +281,7 @@ def cr2(
     starts = cluster_sizes.cumsum() - cluster_sizes
 
     scores = np.empty((n_estimates, len(cluster_sizes)))
+    unseen = np.empty(scores.shape)
     trace = np.zeros(n_estimates)
     squared_norm = np.zeros(n_estimates)
     outer_products = np.zeros((n_estimates, n_vectors, n_vectors))
@@ -282,8 +293,10 @@ def cr2(
         eigenvalues = leverage.residual_share - singular**2  # of I - H_gg
 
         # a_g along the left singular vectors, as [cluster, vector, estimate]
-        multipliers = singular * _inverse_root(eigenvalues)
-        adjusted = multipliers[:, :, None] * (right_vectors @ coordinates.T)
+        unadjusted = singular[:, :, None] * (right_vectors @ coordinates.T)
+        adjusted = _inverse_root(eigenvalues)[:, :, None] * unadjusted
+        is_fitted_exactly = eigenvalues <= _FULL_LEVERAGE_TOLERANCE
+        unseen[:, batch] = np.einsum("gaw,ga->wg", unadjusted**2, is_fitted_exactly)
         batch_scores = residuals[rows][:, None] @ left_vectors @ adjusted
         scores[:, batch] = batch_scores[:, 0].T
 
@@ -297,7 +310,92 @@ def cr2(
         outer_products += projected @ projected.transpose(0, 2, 1)
 
     squared_norm += np.square(outer_products).sum(axis=(1, 2))
-    return _sandwich("CR2", scores, _satterthwaite_dof(trace, squared_norm))
+    variance = sandwich("CR2", scores, _satterthwaite_dof(trace, squared_norm))
+    return _allow_for_lone_clusters(variance, influence, unseen, clusters)
+
+
+def _allow_for_lone_clusters(
+    variance: Variance, influence: np.ndarray, unseen: np.ndarray, clusters: np.ndarray
+) -> Variance:
+    """Give the clusters whose noise leaves no residual as much of it as the others have.
+
+    If one cluster alone is treated, the treatment's coefficient takes up its mean, and CR2 holds
+    only the variance of the controls. So it is divided by the other clusters' share of the
+    variance: that under independent rows, or that under one shock to each cluster if it is smaller.
+    For equal clusters this is the pooled t-test of their means. If there are no others, it is NaN.
+
+    Parameters
+    ----------
+    variance : Variance
+    influence : ndarray of shape (k, n)
+    unseen : ndarray of shape (k, n_clusters)
+        The sum of squares of the influence along the null space of I - H_gg.
+    clusters : ndarray of shape (n,)
+    """
+    total = np.square(influence).sum(axis=1, keepdims=True)
+    is_lone = unseen > _NEGLIGIBLE_SHARE * total
+    if not is_lone.any():
+        return variance
+
+    def share_of_others(parts: np.ndarray) -> np.ndarray:
+        return (parts * ~is_lone).sum(axis=1) / parts.sum(axis=1)
+
+    from_rows = _sum_by_cluster(np.square(influence), clusters)
+    # The second term decides where fixed effects take out all that a cluster shares.
+    from_shocks = np.square(_sum_by_cluster(influence, clusters)) + _NEGLIGIBLE_SHARE * from_rows
+    share = np.minimum(share_of_others(from_rows), share_of_others(from_shocks))
+    is_estimable = share > _NEGLIGIBLE_SHARE
+    scores = variance.scores / np.sqrt(np.where(is_estimable, share, 1))[:, None]
+    variances = np.where(is_estimable, np.square(scores).sum(axis=1), np.nan)
+    return variance._replace(variances=variances, scores=scores)
+
+
+def _sum_by_cluster(scores: np.ndarray, clusters: np.ndarray) -> np.ndarray:
+    """Sum ``scores`` of shape (k, n) over each cluster's rows, to shape (k, n_clusters)."""
+    return np.array([np.bincount(clusters, row_scores) for row_scores in scores])
+
+
+def cr1(scores: np.ndarray, clusters: np.ndarray) -> Variance:
+    """Return ``G / (G - 1) · Σ_g (Σ_{i in g} scores_i)²``, with G - 1 degrees of freedom.
+
+    ``scores``, shape (k, n), holds each row's part in the errors of the estimates.
+    """
+    cluster_sums = _sum_by_cluster(scores, clusters)
+    n_estimates, n_clusters = cluster_sums.shape
+    dof = max(n_clusters - 1.0, 1.0)
+    return sandwich("CR1", cluster_sums * math.sqrt(n_clusters / dof), np.full(n_estimates, dof))
+
+
+def multiway(one_way: list[Variance], scores: np.ndarray, keys: list[np.ndarray]) -> Variance:
+    """Return the variances for crossed clusters (Cameron, Gelbach and Miller).
+
+    For two keys they are ``V_a + V_b - V_ab``, where V_ab is clustered by their combinations; for
+    more, inclusion and exclusion goes on. They are at least each key's own, and have the fewest of
+    the keys' degrees of freedom. The scores that are returned give ``V_a + V_b``, which is a little
+    too large, but is a covariance matrix.
+
+    Parameters
+    ----------
+    one_way : list of Variance
+        Clustered by each key.
+    scores : ndarray of shape (k, n)
+        Each row's part in the errors of the estimates.
+    keys : list of ndarray of shape (n,)
+    """
+    by_key = np.array([variance.variances for variance in one_way])
+    variances = by_key.sum(axis=0)
+    for n_keys in range(2, len(keys) + 1):
+        for first, *others in itertools.combinations(keys, n_keys):
+            combined = first
+            for key in others:
+                combined = pd.factorize(combined * (key.max() + 1) + key)[0]
+            variances -= (-1) ** n_keys * cr1(scores, combined).variances
+    return Variance(
+        "two-way",
+        np.maximum(variances, by_key.max(axis=0)),
+        np.min([variance.dof for variance in one_way], axis=0),
+        np.hstack([variance.scores for variance in one_way]),
+    )
 
 
 def newey_west(scores: np.ndarray) -> Variance:
@@ -324,17 +422,7 @@ def newey_west(scores: np.ndarray) -> Variance:
     n_windows = window_sums.shape[1]
     # A sum of b centred terms has b (n - b) / n² of the variance of a sum of n uncentred ones.
     window_sums *= n_rows / math.sqrt(bandwidth * (n_rows - bandwidth) * n_windows) / (1 - rho)
-    return _sandwich("Newey-West", window_sums, np.full(n_estimates, 1.5 * n_rows / bandwidth))
-
-
-def jackknife(scores: np.ndarray, dof: np.ndarray) -> Variance:
-    """Return ``G / (G - 1) · Σ scores²``, the variances of a half-panel jackknife.
-
-    ``scores``, shape (k, G), holds each cluster's contribution to the errors of the estimates,
-    once the jackknife has corrected them for Nickell's bias. Nothing is refitted here.
-    """
-    n_clusters = scores.shape[1]
-    return _sandwich("jackknife", scores / math.sqrt(1 - 1 / n_clusters), dof)
+    return sandwich("Newey-West", window_sums, np.full(n_estimates, 1.5 * n_rows / bandwidth))
 
 
 def variance_from_gaps(rows: Centred, residual: np.ndarray, influence: np.ndarray) -> np.ndarray:

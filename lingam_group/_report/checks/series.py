@@ -1,8 +1,8 @@
 """Checks that a vector autoregression suits a time series or a panel.
 
 The fit takes the series for stationary, and the residuals of the lags for independent over time.
-These checks look for gaps that were filled in, panels too short to correct, unit roots, and a
-trend, a season or autocorrelation in the residuals.
+These checks look for gaps that were filled in, unit roots, and a trend, a season or
+autocorrelation in the residuals.
 
 Notation: p variables, and n rows that have all their lags. The rows are sorted by unit (a panel's
 group), and then by time. The *controls* are the lags and the covariates. ``residuals``, of shape
@@ -16,8 +16,6 @@ References
 ----------
 Dickey and Fuller (1979), Distribution of the estimators for autoregressive time series with a unit
 root. Journal of the American Statistical Association 74.
-
-Nickell (1981), Biases in dynamic models with fixed effects. Econometrica 49.
 """
 
 import math
@@ -26,7 +24,8 @@ import numpy as np
 from scipy.fft import next_fast_len, rfft
 
 from ..._data.centring import Completed
-from ..._data.fixed_effects import MIN_JACKKNIFE_STEPS, Absorber, regressed_out
+from ..._data.fixed_effects import Absorber, regressed_out
+from ..._data.panel import companion_matrix
 from ..._data.parameters import abridged, quoted
 from ..._data.table import Table
 from ..._numeric.autocorrelation import autocorrelations
@@ -83,13 +82,12 @@ def series_assumptions(findings: Findings) -> list[str]:
 
     messages = [
         *_filled_gaps(table),
-        *_short_panel(table, steps_per_unit),
         *_unit_roots(table, completed, lag_coef, steps_per_unit),
         *_trends(table, completed, steps),
         *_seasons(table, residuals, steps),
     ]
     # Each of those can leave autocorrelation too, for which more lags would be the wrong remedy.
-    return messages or _autocorrelated_residuals(table, residuals, len(lag_coef))
+    return messages or _autocorrelated_residuals(table, completed, len(lag_coef))
 
 
 def _number_steps(times: np.ndarray) -> np.ndarray:
@@ -167,17 +165,6 @@ def _excess_zero_share(differences: np.ndarray, n_rows: int) -> float:
     return n_zeros / n_rows
 
 
-def _short_panel(table: Table, steps_per_unit: float) -> list[str]:
-    """Say that a panel is too short for the half-panel jackknife to correct Nickell's bias."""
-    if table.groups is None or steps_per_unit >= MIN_JACKKNIFE_STEPS:
-        return []
-    return [
-        f"The panel has only about {steps_per_unit:.0f} usable steps for each unit, and it takes "
-        f"{MIN_JACKKNIFE_STEPS} to correct the bias of taking out each unit's level (Nickell, "
-        "1981). Lagged weights are therefore too low. Lower lags, or add steps."
-    ]
-
-
 def _unit_roots(
     table: Table, completed: Completed, lag_coef: np.ndarray, steps_per_unit: float
 ) -> list[str]:
@@ -188,7 +175,7 @@ def _unit_roots(
     eigenvector is standardised by dividing it by its variable's standard deviation.
     A variable follows a root if its standardised entry in the eigenvector is over half the largest.
     """
-    roots, eigenvectors = np.linalg.eig(_companion_matrix(lag_coef))
+    roots, eigenvectors = np.linalg.eig(companion_matrix(lag_coef))
     moduli = np.abs(roots)
     threshold = max(1 - _DICKEY_FULLER_CRITICAL / steps_per_unit, _MIN_UNIT_ROOT)
     is_unit_root = moduli > threshold
@@ -204,13 +191,6 @@ def _unit_roots(
         f"{moduli.max():.3f}): {quoted(table.names, wandering)}. Lagged edges and their errors "
         "can then be spurious. Take differences, or pass a trend in covariates=."
     ]
-
-
-def _companion_matrix(lag_coef: np.ndarray) -> np.ndarray:
-    """Return ``[[A_1, ..., A_L], [I, 0]]``, of shape (L p, L p), for A of shape (L, p, p)."""
-    n_lags, n_variables, _ = lag_coef.shape
-    shift = np.eye(n_variables * (n_lags - 1), n_variables * n_lags)
-    return np.vstack([np.hstack(list(lag_coef)), shift])
 
 
 def _trends(table: Table, completed: Completed, steps: np.ndarray) -> list[str]:
@@ -268,12 +248,18 @@ def _seasons(table: Table, residuals: np.ndarray, steps: np.ndarray) -> list[str
     ]
 
 
-def _autocorrelated_residuals(table: Table, residuals: np.ndarray, n_lags: int) -> list[str]:
+def _autocorrelated_residuals(table: Table, completed: Completed, n_lags: int) -> list[str]:
     """Name the residuals with a clear autocorrelation, up to two lags beyond those fitted.
 
-    The rows are taken as one series, with a panel's units end to end and skipped times closed up.
+    In a single series, skipped times are closed up.
     """
-    largest = np.abs(autocorrelations(residuals, n_lags + 2)).max(axis=1)
+    residuals = completed.adjusted.values
+    panel = completed.centred.panel
+    if panel is None:
+        correlations = autocorrelations(residuals, n_lags + 2)
+    else:
+        correlations = panel.residual_autocorrelations(n_lags + 2)
+    largest = np.abs(correlations).max(axis=1)
     threshold = max(_MIN_AUTOCORRELATION, _Z_THRESHOLD / math.sqrt(residuals.shape[1]))
     autocorrelated = np.flatnonzero(largest > threshold)
     if not len(autocorrelated):

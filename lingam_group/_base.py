@@ -158,7 +158,8 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             experiment set in it.
         clusters : array-like, str or list of str, optional
             Each row's school, village or person, where the rows of one depend on each other.
-            Errors, tests and resamples go by clusters, and no levels are taken out.
+            Errors, tests and resamples go by clusters, and no levels are taken out. Several keys
+            that nest give their combinations; crossed ones, as people and items, two-way errors.
         time : str or array-like, optional
             For `VARGroupLiNGAM`: the numbers or dates that order the rows. By default, an index of
             dates or periods; without one, the rows are in order and evenly spaced.

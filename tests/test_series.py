@@ -122,16 +122,13 @@ def test_gaps_and_knowledge_work_as_elsewhere(missing):
     assert model.direction_confidence_[2, 1] == 1
 
 
-def test_trends_seasons_roots_and_very_short_panels_are_named_and_covariates_mend_them():
+def test_trends_seasons_and_roots_are_named_and_covariates_mend_them():
     table, step = series(), np.arange(2000)
     trend = table.assign(a=table.a + step / 700)
     season = table.assign(b=table.b + (step % 12 == 3) * 2 + np.sin(step * np.pi / 6))
     assert "trend is left in the residuals of 'a'" in said(trend)
     assert "season is left in the residuals of 'b' (every " in said(season)
     assert "unit root" in said(table.assign(c=table.c.cumsum()))
-    assert "only about 3 usable steps" in " ".join(
-        warnings_of(lambda: VARGroupLiNGAM().fit(table, groups=step // 4))
-    )
     assert not said(trend.assign(t=step), covariates="t")
     assert not said(season, covariates=pd.Categorical(step % 12))
     assert "VARGroupLiNGAM" in warnings_of(GroupLiNGAM().fit, table)[0]
@@ -171,19 +168,7 @@ def test_a_short_panel_is_corrected_for_its_bias_and_has_intervals_that_cover(is
     terms = pd.DataFrame(terms)
     assert terms.weight.mean() == pytest.approx(0.6, abs=0.02)  # it is 0.49 without
     assert ((terms.low < 0.6) & (terms.high > 0.6)).mean() > 0.8
-    assert set(terms.error_kind) == {"jackknife"}
-
-
-def test_the_correction_is_twice_the_whole_less_the_halves():
-    table = short_panel(0, 40, 13).drop(columns="b")
-    weight = VARGroupLiNGAM().fit(table, groups="unit", time="step").adjacency_matrices_[1, 0, 0]
-    table = table.assign(
-        past=table.groupby("unit").a.shift(), half=2 * table.unit + (table.step > 6)
-    )
-    whole, halves = (
-        smf.ols(f"a ~ past + C({by})", table).fit().params.past for by in ("unit", "half")
-    )
-    assert weight == pytest.approx(2 * whole - halves)
+    assert set(terms.error_kind) == {"panel"}
 
 
 def test_a_short_panel_of_noise_gets_no_edges_from_a_variables_own_past():

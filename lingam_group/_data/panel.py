@@ -293,7 +293,9 @@ class Panel:
 
         with_controls = self._residual_coef(self.coef) @ self._sample.correlation[:, p:]
         moved = on_controls @ self._control_moments - on_residuals @ with_controls
-        total = on_residuals[:-1, :, None] * moved[-1] + on_residuals[-1, :, None] * moved[:-1, None]
+        total = (
+            on_residuals[:-1, :, None] * moved[-1] + on_residuals[-1, :, None] * moved[:-1, None]
+        )
         if gradients is not None:
             total = total + gradients
 

@@ -371,8 +371,9 @@ def _note_design(table: Table) -> Table:
             f"The levels of {n_groups} groups were taken out, so effects are those within a group."
         )
     if table.clusters is not None:
-        n_clusters = len(np.unique(table.clusters))
-        table = table.with_note(f"Errors, tests and resamples go by {n_clusters} clusters.")
+        keys = (table.clusters, *table.crossed_clusters)
+        counts = " crossed with ".join(str(len(np.unique(key))) for key in keys)
+        table = table.with_note(f"Errors, tests and resamples go by {counts} clusters.")
     if table.schema.covariates is not None:
         listed = abridged(map(repr, table.schema.covariates.names))
         table = table.with_note(f"Every equation is adjusted for {listed}.")

@@ -27,6 +27,7 @@ import numpy as np
 import pandas as pd
 
 from .cells import Coding, Column, Fault, is_no_answer, read_cells
+from .clusters import crossed_keys
 from .design import (
     Design,
     DesignColumns,
@@ -62,9 +63,14 @@ class RowLabels:
     columns: tuple[str, ...]  # of X or its index; none if the labels came beside X
     codes: np.ndarray  # -1 for a row without a label
     names: tuple[str, ...] = ()  # of each code; those of clusters are not kept
+    crossed: tuple[np.ndarray, ...] = ()  # the codes of each key, if clusters are crossed
 
     def as_argument(self) -> np.ndarray:
         """Return a value of the keyword that gives the fitted rows these labels again."""
+        if self.crossed:
+            labels = np.array(self.crossed, object).T
+            labels[self.codes < 0] = None
+            return labels
         names = self.names or range(self.codes.max() + 1)
         return np.array([*names, None], object)[self.codes]
 
@@ -490,8 +496,10 @@ def read_data(
     if parts["clusters"].columns:
         clustering = combine_labels(parts["clusters"].columns, "clusters")
         codes = _label_codes(clustering, "clusters", given, missing)
-        records["clusters"] = RowLabels(parts["clusters"].names_in_x, codes)
-        arrays["clusters"] = clustering.codes
+        keys = crossed_keys(parts["clusters"], clustering, variables.values)
+        records["clusters"] = RowLabels(parts["clusters"].names_in_x, codes, crossed=tuple(keys))
+        arrays["clusters"] = keys[0] if len(keys) else clustering.codes
+        arrays["crossed_clusters"] = tuple(keys[1:])
         warnings += clustering.warnings
     if parts["covariates"].columns:
         controls, covariate_warnings = read_covariates(parts["covariates"], gap_remedy)

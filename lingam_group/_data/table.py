@@ -57,6 +57,7 @@ class Table(NamedTuple):
     row_index: pd.Index | None = None  # a pandas frame's row labels, for all the rows of X
     groups: np.ndarray | None = None  # (n_rows,): numbered from 0
     clusters: np.ndarray | None = None  # (n_rows,): likewise
+    crossed_clusters: tuple[np.ndarray, ...] = ()  # the other keys, if the clusters are crossed
     times: np.ndarray | None = None  # (n_rows,): in steps, for a series
     controls: Controls | None = None
     positions: np.ndarray | None = None  # (n_rows,): in X; None if no row was left out
@@ -141,6 +142,7 @@ class Table(NamedTuple):
             values=self.values[:, rows],
             groups=None if self.groups is None else self.groups[rows],
             clusters=None if self.clusters is None else self.clusters[rows],
+            crossed_clusters=tuple(key[rows] for key in self.crossed_clusters),
             times=None if self.times is None else self.times[rows],
             controls=None if self.controls is None else self.controls.take_rows(rows),
             positions=self.positions_in_x(rows),

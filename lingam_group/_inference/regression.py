@@ -259,8 +259,8 @@ def _regress_pooled(rows: Centred, problem: _Problem) -> Regression:
     used = residual_coef.nonzero()[0]
     residuals = residual_coef.take(used) @ sample.values.take(used, 0)
 
-    # Imputation and a panel's correction give correlations that are not those of the values. The basis
-    # has to be orthonormal in the values, so it takes their own second moments.
+    # Imputation and a panel's correction give correlations that are not those of the values. The
+    # basis has to be orthonormal in the values, so it takes their own second moments.
     if rows.second_moments is not sample.correlation:
         to_basis, coordinates = _orthonormalise(rows.second_moments, regressors, instruments)
     root_n = sample.n_rows**0.5

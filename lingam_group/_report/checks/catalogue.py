@@ -5,7 +5,18 @@ There is one list for each field of `Messages`. To add a check, write a function
 """
 
 from ..._data.fit import Messages
-from . import cells, columns, data, design, directions, effects, graph, instruments, series
+from . import (
+    cells,
+    clusters,
+    columns,
+    data,
+    design,
+    directions,
+    effects,
+    graph,
+    instruments,
+    series,
+)
 from .findings import Check, Findings
 
 # Raised as warnings.
@@ -21,6 +32,7 @@ WARNINGS: list[Check] = [
     columns.lagged_copies,
     design.nonlinear_covariates,
     data.autocorrelated_rows,
+    clusters.one_cluster_in_each_arm,
     design.unchanged_targets,
     design.differing_slopes,
     series.series_assumptions,

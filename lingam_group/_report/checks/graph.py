@@ -11,6 +11,7 @@ from ..._discovery.refits import scales_among
 from ..._inference.equations import MAX_PARENTS, has_too_many_parents
 from ..._inference.hidden_causes import MAX_RESIDUAL_CORRELATION, MIN_LOADING
 from ..._numeric.factor_analysis import fit_one_factor_to_columns
+from .clusters import CLUSTERED_KINDS
 from .findings import Findings
 
 # As `MAX_RESIDUAL_CORRELATION`, between a declared scale's items and the other columns. It is
@@ -105,7 +106,10 @@ def edges_without_stderr(findings: Findings) -> list[str]:
     """Say why the edges into some variables have no standard error."""
     fit = findings.fit
     is_edge = np.abs(fit.graph.adjacency) > 0  # False for an unknown edge, which is NaN
-    lacks_stderr = (is_edge & np.isnan(fit.equations.variable_stderr)).any(axis=1)
+    lacks_stderr = is_edge & np.isnan(fit.equations.variable_stderr)
+    # Those that the clusters are too few for have a warning of their own.
+    lacks_stderr &= ~np.isin(fit.equations.error_kinds[:, : len(is_edge)], CLUSTERED_KINDS)
+    lacks_stderr = lacks_stderr.any(axis=1)
     if not lacks_stderr.any():
         return []
 

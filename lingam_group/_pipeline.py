@@ -180,6 +180,7 @@ def _estimate(
         settings.lasso,
         rows_are_few=not found.is_full_rank,
         effective_share=found.row_correlation.effective_share,
+        candidates=found.skeleton.candidates,
     )
     estimates = estimate_equations(study, order, pruning)
     return record_model(data.table.schema, found, study, order, estimates), estimates

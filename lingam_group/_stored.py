@@ -35,6 +35,7 @@ from ._data.fit import (
 from ._data.schema import Covariates, Experiments, RowLabels, Schema, Times
 from ._discovery.tested_order import DROPPED_TIE
 from ._inference.hidden_causes import name_hidden_causes
+from ._numeric.graphs import same_block
 
 _Record = TypeVar("_Record")
 _Flat = dict[str, Any]  # a fit in one of the formats 1 to 5
@@ -230,6 +231,7 @@ def _migrate_model(flat: _Flat) -> Model:
         reduced=flat["reduced" if "reduced" in flat else "adjacency"],
         kinds=flat.get("kinds", []),
         is_instrumented=flat.get("is_instrumented", no_pairs),
+        joined_inside=same_block(flat["blocks"]),
         untied=flat.get("untied", []),
         inert=flat.get("inert", []),
         correlated=flat.get("correlated", []),

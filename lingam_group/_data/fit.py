@@ -76,6 +76,7 @@ class Graph(_ReadOnly):
     reduced: np.ndarray
     kinds: list[str]  # what ties each block; empty unless the blocks were resolved
     is_instrumented: np.ndarray  # (p, p): the edges that two-stage least squares gave
+    joined_inside: np.ndarray  # (p, p), symmetric: the members of a block that the data join
     untied: list[int]  # in a block only because they lie between the two ends of a tie
     inert: list[int]  # known to act on no other member of their block
     correlated: list[list[int]]  # pairs that stay correlated, though no edge may join them

@@ -44,6 +44,7 @@ from .prepare import Prepared, prepare
 from .refits import find_clean_part, firm_edges, with_clean_part, with_scale_scores
 from .search import Searcher, SearchResult, find_order
 from .search_rows import SearchRows
+from .sparsest import Skeleton, find_skeleton
 from .structure import (
     Structure,
     Weighed,
@@ -91,6 +92,7 @@ def discover(data: Data, options: SearchOptions, resample: np.ndarray | None = N
     untied = [] if data.prior.has_a_loop else untied_members(prepared.rows, structure)
     return Discovery(
         structure=structure.renumbered(columns),
+        skeleton=find_skeleton(prepared.rows, structure, prepared.prior).renumbered(columns),
         inside=inside,
         untied=columns[untied].tolist(),
         completed=prepared.completed,
@@ -217,6 +219,7 @@ class Discovery:
     """What the search found and saw of the rows, with the variables numbered as in the table."""
 
     structure: Structure
+    skeleton: Skeleton  # the pairs that may have an edge
     inside: list[Resolution] | None  # for each block, if they were resolved
     untied: list[int]  # in a block only because they lie between the two ends of a tie
     completed: Completed  # the rows with gaps filled and controls partialled out

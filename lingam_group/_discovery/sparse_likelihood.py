@@ -534,6 +534,8 @@ class SparseLikelihood:
         Entry [i, j] is added to the cost if i comes after j.
     by_equation : CorrelationsByEquation, optional
         The correlations on which to fit the regressions, in place of the sample's.
+    edge_penalty : float, optional
+        The cost of an edge, in nats, in place of log p + 1.
 
     Attributes
     ----------
@@ -555,10 +557,13 @@ class SparseLikelihood:
         discreteness: Discreteness | None = None,
         pair_costs: np.ndarray | None = None,
         by_equation: CorrelationsByEquation | None = None,
+        edge_penalty: float | None = None,
     ) -> None:
         n_variables, n_rows = sample.values.shape
         if by_equation is None:
             by_equation = _shared_correlations(sample)
+        if edge_penalty is None:
+            edge_penalty = math.log(n_variables) + 1  # so sampling error seldom gives a parent
         self._model = _Model(
             noise=int(noise),
             correlations=by_equation.correlations,
@@ -569,7 +574,7 @@ class SparseLikelihood:
             taps=smoothing_taps(n_rows),
             gaussian_entropy=gaussian_entropy(n_rows),
             null_gain=n_rows**0.4 / 2,  # half the degrees of freedom that the smoothing leaves
-            edge_penalty=math.log(n_variables) + 1,  # so sampling error seldom gives a parent
+            edge_penalty=edge_penalty,
             buffers=allocate_workspace(n_variables, parent_limit(sample)),
             series=np.empty((2, n_rows), np.float32),
             max_loss=_MAX_LOSS_PER_ROW * n_rows,

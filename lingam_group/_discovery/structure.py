@@ -122,13 +122,18 @@ class Structure(NamedTuple):
         confidence = 0.5 + (p_forward - 0.5) * p_untied
 
         if not prior.is_empty:
-            is_stated = prior.constraints | (prior.no_paths.T & ~prior.no_paths)
-            is_known = is_stated & ~is_stated.T
+            is_known = stated_orders(prior)
             confidence[is_known] = 1.0
             confidence[is_known.T] = 0.0
         confidence[same_block(self.blocks)] = np.nan
         np.fill_diagonal(confidence, np.nan)
         return confidence
+
+
+def stated_orders(prior: Prior) -> np.ndarray:
+    """Return the pairs of which ``from`` is known to come first, or alone may act on the other."""
+    is_stated = prior.constraints | (prior.no_paths.T & ~prior.no_paths)
+    return is_stated & ~is_stated.T
 
 
 def tied_pairs(ties: list[Tie], n_variables: int) -> np.ndarray:

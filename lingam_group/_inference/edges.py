@@ -2,11 +2,12 @@
 
 A *block* is a set of variables that a hidden cause or feedback keeps from being ordered. Each
 variable is regressed on its candidate parents: the variables of earlier blocks, as far as prior
-knowledge allows. `Pruning` then drops some of them, in one of three ways:
+knowledge and the sparsest graph (`sparsest.py`) allow. `Pruning` then drops some of them, in one of
+three ways:
 
 - "lasso": the adaptive lasso (Zou, 2006) with its penalty chosen by BIC, as in lingam;
 - "bic": the same, followed by stepwise regression at a threshold that adapts to the graph;
-- "none".
+- "none", which does not ask the sparsest graph either.
 
 Where the groups' slopes differ, backward elimination over all strata replaces the first two. The
 edges into a block are its *reduced form*: a parent's effect once the block has reached equilibrium.
@@ -73,6 +74,7 @@ class Pruning(NamedTuple):
     lasso: Lasso | None  # lingam's, or None for ours, which chooses the same edges
     rows_are_few: bool  # too few to regress on all the candidates
     effective_share: float  # what a row that depends on others is worth, beside an independent one
+    candidates: np.ndarray  # (p, p): the pairs of variables that the sparsest graph leaves open
 
     def fit(
         self, rows: Centred, order: list[int], allowed: np.ndarray, required: np.ndarray
@@ -82,8 +84,12 @@ class Pruning(NamedTuple):
         Every allowed edge must follow the ``order``. Those that are ``required`` too are kept.
         """
         required = required & allowed
+        prunes = self.method != "none"
+        if prunes:
+            allowed = allowed.copy()
+            allowed[: rows.n_variables, : rows.n_variables] &= self.candidates
         if rows.strata:
-            return _prune_across_strata(rows, allowed, required, prunes=self.method != "none")
+            return _prune_across_strata(rows, allowed, required, prunes)
 
         coef = self._prune(rows, order, allowed)
         lacks_required = (required & (coef == 0)).any(axis=1)

@@ -74,6 +74,7 @@ def _graph(found: Discovery, order: BlockOrder, estimates: EquationEstimates) ->
         reduced=estimates.reduced[:, :n_variables] if is_ordered_inside else adjacency,
         kinds=[resolution.kind for resolution in order.inside or []],
         is_instrumented=estimates.is_instrumented,
+        joined_inside=found.skeleton.joined_inside,
         untied=found.untied,
         inert=inert_members(order.blocks, order.prior),
         correlated=found.correlated_pairs(order.prior),

@@ -141,6 +141,9 @@ def _matrix_to_export(fit: Fit, within_block: str) -> np.ndarray:
         return graph.adjacency
     matrix = graph.between_blocks(inside=np.nan)
     if within_block == "undirected":
+        # A missing line says that other members explain a pair's correlation. A missing
+        # bidirected edge would deny the correlation, so there every pair keeps its edge.
+        matrix[np.isnan(matrix) & ~graph.joined_inside] = 0
         # An edge that an instrument identified keeps its direction, even inside a block.
         matrix = np.where(graph.is_instrumented.T, 0, matrix)
         matrix = np.where(graph.is_instrumented, graph.adjacency, matrix)

@@ -71,6 +71,7 @@ def test_no_path_from_an_unknown_edge_enters_a_held_variable(held, expected):
         adjacency=adjacency,
         reduced=adjacency,
         kinds=[],
+        joined_inside=np.zeros((5, 5), bool),
         is_instrumented=np.zeros((5, 5), bool),
         untied=[],
         inert=[],

@@ -3,7 +3,8 @@
 This is layered drawing in the manner of Sugiyama et al. (1981):
 
 1. Each group of nodes, such as a block, gets a layer below those of its parents. A group that is
-   too wide is wrapped into several rows, each in a layer of its own.
+   too wide is wrapped into several rows, each in a layer of its own. Parts of the graph that no
+   edge connects go below one another if they are too wide to lie side by side.
 2. An edge that passes a layer gets a *waypoint* there: a vertex without width, which keeps a lane
    free between the boxes.
 3. Sweeps down and up the layers move each vertex toward the mean of its neighbours (their
@@ -24,12 +25,13 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.isotonic import isotonic_regression
 
-from .._numeric.graphs import block_labels, flatten
+from .._numeric.graphs import block_labels, connected_sets, flatten
 
 _NODE_GAP = 14.0  # between two boxes of one group
 _GROUP_MARGIN = 12.0  # on each side of a group
 _WAYPOINT_MARGIN = 3.5  # on each side of a waypoint
 _MAX_ROW_WIDTH = 620.0  # a group that is wider is wrapped
+_MAX_LAYER_WIDTH = 1300.0  # unconnected parts that are wider together are stacked
 _WIDTH_PER_LAYER = 100.0  # for a picture about twice as wide as it is tall
 _N_SWEEPS = 60  # alternately down and up the layers
 _N_ONE_SIDED_SWEEPS = 20  # the first sweeps heed only the neighbours in the layer just visited
@@ -98,6 +100,7 @@ def _assign_layers(edges: np.ndarray, widths: np.ndarray) -> np.ndarray:
         children = targets[sources == group]
         if len(children) > len(parents):
             layers[group] = layers[children].min() - 1
+    layers = _stack_components(layers, edges, widths)
 
     # Groups without edges go wherever there is most room.
     has_edges = np.isin(np.arange(n_groups), edges)
@@ -107,6 +110,29 @@ def _assign_layers(edges: np.ndarray, widths: np.ndarray) -> np.ndarray:
         layers[group] = layer_widths.argmin()
         layer_widths[layers[group]] += widths[group]
     return layers
+
+
+def _stack_components(layers: np.ndarray, edges: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """Move each connected component down to the first layers that have room for it.
+
+    The arguments are those of `_assign_layers`, and the layer of each group so far.
+    """
+    n_groups = len(widths)
+    is_joined = np.zeros((n_groups, n_groups), bool)
+    is_joined[tuple(edges.T)] = True
+    max_width = max(_MAX_LAYER_WIDTH, math.sqrt(widths.sum() * _WIDTH_PER_LAYER))
+    stacked = layers.copy()
+    used = np.zeros(2 * n_groups)  # the width that is taken in each layer
+    for members in connected_sets(is_joined | is_joined.T, range(n_groups)):
+        while True:
+            needed = np.bincount(stacked[members], widths[members], minlength=len(used))
+            # A component that is too wide by itself fits where nothing else is.
+            is_overfull = (used > 0) & (needed > 0) & (used + needed > max_width)
+            if not is_overfull.any():
+                break
+            stacked[members] += 1
+        used += needed
+    return stacked
 
 
 def _wrap_wide_groups(

@@ -158,6 +158,16 @@ def test_the_limit_on_edges_leaves_no_joined_variable_alone(table, max_edges):
         assert "1 weaker edges of 6" in ax.get_legend().get_title().get_text()
 
 
+def test_many_unconnected_parts_are_stacked_and_not_strung_out():
+    X = skewed_noise(0, 500, 80)
+    X[:, 1::2] += X[:, ::2]
+    model = GroupLiNGAM(0, pruning="bic").fit(X)
+    ax = plot_chain_graph(model, min_strength=0.5)
+    assert len(arrow_heads(ax)) == 40
+    width, height = ax.figure.get_size_inches()
+    assert width < 4 * height
+
+
 def test_around_draws_the_neighbours_and_all_the_edges_to_them(table):
     model = GroupLiNGAM(0, pruning="bic").fit(table)
     ax = plot_chain_graph(model, around="c")

@@ -158,7 +158,8 @@ def score_graph(
     estimate : fitted model, causal-learn result, networkx graph or matrix
         A model with ``adjacency_matrix_``, or such a matrix, in which NaN marks a confounded
         pair; or a ``GeneralGraph`` or what ``pc``, ``ges`` or ``fci`` returns, in which a
-        bidirected edge does. The members of a directed cycle count as confounded too.
+        bidirected edge does. The members of a directed cycle count as confounded too. In a
+        block of this package's models, only the pairs that ``to_general_graph`` joins are adjacent.
     names : iterable, optional
         The columns of the table, for an estimate that keeps no names, such as lingam's models.
         Without them it is matched to a named truth by position, with a warning.
@@ -286,9 +287,14 @@ def _read_graph(source: Any) -> Claims:
     """Read either argument of `score_graph`."""
     if not isinstance(source, _BaseGroupLiNGAM):
         return read_claims(source)
-    # By scikit-learn's rule, ``feature_names_in_`` is absent if a label is a number.
     fit = fit_of(source)
-    return read_claims(source)._replace(names=fit.names if fit.schema.is_named else None)
+    claims = read_claims(source)
+    if not fit.graph.is_resolved:
+        # The matrix has NaN throughout a block, but the graph joins only some of its members.
+        is_edge = claims.arrows | claims.arrows.T | fit.graph.joined_inside
+        claims = claims._replace(adjacent=claims.adjacent & is_edge)
+    # By scikit-learn's rule, ``feature_names_in_`` is absent if a label is a number.
+    return claims._replace(names=fit.names if fit.schema.is_named else None)
 
 
 def _in_simulated_order(claims: Claims, n_features: int) -> Claims:

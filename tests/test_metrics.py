@@ -10,7 +10,7 @@ from causallearn.graph.SHD import SHD
 from causallearn.search.ConstraintBased.PC import pc
 from helpers import chain, skewed_noise, warnings_of, weights_of
 
-from lingam_group import GroupLiNGAM, to_general_graph
+from lingam_group import GroupLiNGAM, Knowledge, to_general_graph
 from lingam_group.datasets import ChainGraphData, make_chain_graph, make_confounded_graph
 from lingam_group.metrics import (
     _has_inducing_path,
@@ -99,6 +99,15 @@ def test_shd_and_arrows_agree_with_causal_learn_on_a_dag(seed):
     confusion = ArrowConfusion(truth, found)
     assert scores["arrow_precision"] == pytest.approx(confusion.get_arrows_precision())
     assert scores["arrow_recall"] == pytest.approx(confusion.get_arrows_recall())
+
+
+def test_a_model_is_scored_by_the_pairs_that_its_graph_joins_inside_a_block():
+    X = chain(4, 3000)
+    truth = np.diag([1, 1, 1], -1)
+    model = GroupLiNGAM(0, Knowledge(blocks=[[0, 1, 2, 3]])).fit(np.sinh(X))
+    scores = score_graph(truth, model)
+    assert scores["shd"] == score_graph(truth, model.to_general_graph())["shd"]
+    assert scores["shd"] < score_graph(truth, model.adjacency_matrix_)["shd"]
 
 
 def test_an_edge_without_direction_is_right_only_on_a_loop():

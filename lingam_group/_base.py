@@ -70,7 +70,10 @@ def _lingams_lasso(kind: type, X: np.ndarray, order: list[int], allowed: np.ndar
     """
     blank: Any = object.__new__(kind)
     blank._causal_order = order
-    with sklearn.config_context(assume_finite=True, skip_parameter_validation=True):
+    # lingam indexes its scaled table as an array, even if the user asked for data frames.
+    with sklearn.config_context(
+        assume_finite=True, skip_parameter_validation=True, transform_output="default"
+    ):
         blank._estimate_adjacency_matrix(X, prior_knowledge=allowed.astype(int))
     return blank._adjacency_matrix
 

@@ -17,6 +17,7 @@ missing cell. Columns, and the float arrays ``out`` that receive them, have shap
 import decimal
 import numbers
 import re
+from collections import Counter
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -43,6 +44,7 @@ _GAP_MARKERS_AMONG_NUMBERS = _GAP_MARKERS | {"none", "nil"}  # among words, thes
 _NUMERIC_KINDS = "biuf"  # NumPy's dtype kinds for booleans, integers and floats
 _TIME_KINDS = "mM"  # for durations and dates
 _OBJECT_KINDS = "OUST"  # for objects and text
+_MAX_STRAY_SHARE = 0.02  # of a column's words; more are a category of their own
 _MAX_INSPECTED_CELLS = 5000  # that decide whether a column is mostly words
 
 
@@ -89,6 +91,7 @@ def _read_categorical(
     if gap_remedy and is_gap.any():
         remedy = _gap_marker_remedy(int(is_gap.sum()), gap_remedy)
         first_gap = int(is_gap.argmax())
+        out[:] = np.nan
         return _cell_fault("a level that is no rating", remedy, np.asarray(column), first_gap)
     column = column.remove_categories(column.categories[~is_rating])
     if column.ordered and not all(map(_is_number, column.categories)):
@@ -122,6 +125,7 @@ def _read_array(
         out[:] = column
         return None
     if column.dtype.kind not in _OBJECT_KINDS:
+        out[:] = np.nan
         return _type_fault(column, 0)
 
     column = column.astype(object)
@@ -214,6 +218,14 @@ def _text_fault(column: np.ndarray, words: dict[int, str], has_numbers: bool) ->
         )
         return _cell_fault("numbers with commas", remedy, column, first_row)
 
+    stray_rows = [] if has_numbers else _rows_beside_two_words(words)
+    if stray_rows:
+        remedy = (
+            f"All but {len(stray_rows)} of its cells hold one of two words, as in a yes or no "
+            "column. Correct the others, or drop their rows."
+        )
+        return _cell_fault("a stray word", remedy, column, stray_rows[0])
+
     n_words = len(words)
     n_unique = len(set(words.values()))
     is_mostly_text = n_words > len(column) / 2
@@ -225,14 +237,24 @@ def _text_fault(column: np.ndarray, words: dict[int, str], has_numbers: bool) ->
         remedy = (
             f"It has {n_unique} different values, where a yes or no column has two. If they are "
             "sites or people, pass groups={column}; to adjust for them, pass "
-            "covariates=[{column}]; if they have an order, make it an ordered category. Do not "
-            "make dummies of it."
+            "covariates=[{column}]; if they have an order, make it an ordered category. If they "
+            "are the arms of a treatment, make a 0 or 1 column for each arm but the control, as "
+            "with pandas.get_dummies, and list those in Knowledge(exogenous=...)."
         )
     elif n_words == 1:
         remedy = "Correct that cell."
     else:
         remedy = f"Correct those {n_words} cells."
     return _cell_fault("text", remedy, column, first_row)
+
+
+def _rows_beside_two_words(words: dict[int, str]) -> list[int]:
+    """Return the rows that hold neither of the two commonest words, if they are very few."""
+    counts = Counter(word.casefold() for word in words.values())
+    usual = dict(counts.most_common(2))
+    others = [row for row, word in words.items() if word.casefold() not in usual]
+    is_few = len(others) <= min(_MAX_STRAY_SHARE * len(words), min(usual.values()) / 5)
+    return others if is_few else []
 
 
 def _type_fault(column: np.ndarray, row: int) -> Fault:

@@ -136,7 +136,20 @@ def _from_narwhals(series: nw.Series) -> Column:
     if series.implementation.is_polars():  # whose categories have no order but that of the rows
         return np.array(series.to_list(), object)
     # Narwhals' conversion to pandas would drop the order.
-    return _from_pandas(series.to_native().to_pandas())
+    return _from_arrow_dictionary(series.to_native())
+
+
+def _from_arrow_dictionary(array: Any) -> pd.Categorical:
+    """Convert a pyarrow dictionary array.
+
+    An unordered one lists its words as they first appear, which must not decide their codes.
+    """
+    column = array.to_pandas().array
+    if column.ordered:
+        return column
+    return column.reorder_categories(
+        sorted(column.categories, key=lambda word: str(word).casefold())
+    )
 
 
 def _from_pandas(series: pd.Series) -> Column:
@@ -144,7 +157,7 @@ def _from_pandas(series: pd.Series) -> Column:
     dtype = series.dtype
     is_arrow_category = isinstance(dtype, pd.ArrowDtype) and hasattr(dtype.pyarrow_dtype, "ordered")
     if is_arrow_category:
-        series = series.array.__arrow_array__().to_pandas()  # as a category, which keeps its order
+        return _from_arrow_dictionary(series.array.__arrow_array__())
     if isinstance(series.dtype, pd.CategoricalDtype):
         return series.array
     return series.to_numpy()

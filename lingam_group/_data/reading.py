@@ -22,7 +22,7 @@ from .degeneracy import describe_redundancies
 from .design import Design, DesignColumns, read_design_columns
 from .frames import Columns
 from .parameters import abridged, quoted
-from .table import ParsedColumns, Table, list_rows, parse_columns, refuse_faults
+from .table import ParsedColumns, Table, list_positions, list_rows, parse_columns, refuse_faults
 from .time import design_from_index, with_lags
 
 GAP_REMEDY = (
@@ -35,6 +35,10 @@ _MAX_COLUMNS = 5000
 _MAX_COLUMNS_FOR_ANY_ROWS = 2000
 # Beyond it, a table with more columns for each row would take minutes to say nothing.
 _MAX_COLUMNS_PER_ROW = 50
+
+# A row of totals is sought in tables with so many rows, and may be off by this share, for rounding.
+_MIN_ROWS_FOR_TOTALS = 10
+_TOTALS_TOLERANCE = 0.002
 
 # A title, a blank line, the real header and its units all fit in so many rows.
 _MAX_HEADER_ROWS = 10
@@ -104,9 +108,58 @@ def read_variables(given: Columns, gap_remedy: str | None) -> tuple[ParsedColumn
     _refuse_covariance_matrix(given)
     parsed = parse_columns(given, gap_remedy)
     advice = _misreading_advice(given, parsed)
+    if not advice:
+        _refuse_totals_row(parsed)
     if parsed.faults:
+        if gap_remedy and not advice:
+            _refuse_empty_rows(given)
         refuse_faults(parsed, "X", advice or _redundancies_of_usable(parsed))
     return parsed, advice
+
+
+def _refuse_totals_row(parsed: ParsedColumns) -> None:
+    """Refuse a first or last row that holds the sums of the others, as a spreadsheet's may.
+
+    That must hold in two or more columns, and in most of those in which the row has a number.
+    """
+    n_rows = parsed.values.shape[1]
+    if n_rows < _MIN_ROWS_FOR_TOTALS:
+        return
+    # Columns with a fault count too, as that may be only a cell that such a row left blank.
+    values = parsed.values
+    with np.errstate(all="ignore"):  # huge or infinite cells simply match nothing
+        sums = values.sum(axis=1)
+        if np.isnan(sums).any():
+            sums = np.nansum(values, axis=1)
+        ends = values[:, [0, -1]].T
+        # A row of totals doubles each column's sum.
+        is_total = np.abs(2 * ends - sums) < _TOTALS_TOLERANCE * np.abs(ends)
+    if not is_total.any():
+        return
+    # In a column of zeros with a single other value, that value is no total.
+    is_total &= np.count_nonzero(np.nan_to_num(values), axis=1) > _MIN_ROWS_FOR_TOTALS / 2
+    for row, cells, matches in zip((0, n_rows - 1), ends, is_total, strict=True):
+        if matches.sum() >= 2 and matches.sum() > np.isfinite(cells).sum() / 2:
+            raise ValueError(
+                f"Row {list_positions(np.array([row]), parsed.row_index)} of X, counted from 0, "
+                "holds the totals of the other rows, and is no observation. Drop it, as with "
+                f"X[{'1:' if row == 0 else ':-1'}]."
+            )
+
+
+def _refuse_empty_rows(given: Columns) -> None:
+    """Refuse the rows in which no variable has a value, as a spreadsheet's last ones often are."""
+    is_empty = np.all([pd.isna(column) for column in given.columns], axis=0)
+    if is_empty.any() and not is_empty.all() and len(given.columns) > 1:
+        rows = list_positions(np.flatnonzero(is_empty), given.row_index)
+        raise ValueError(_empty_rows_message(rows))
+
+
+def _empty_rows_message(rows: str) -> str:
+    return (
+        f"Every cell is missing in these rows of X, counted from 0: {rows}. Nothing can be "
+        "imputed from them; drop them, as with X.dropna(how='all')."
+    )
 
 
 def _redundancies_of_usable(parsed: ParsedColumns) -> list[str]:
@@ -320,10 +373,7 @@ def _drop_empty_rows(table: Table) -> Table:
         return table
     rows = list_rows(table, np.flatnonzero(is_empty))
     if table.groups is None:
-        raise ValueError(
-            f"Every cell is missing in these rows of X, counted from 0: {rows}. Nothing can be "
-            "imputed from them; drop them, as with X.dropna(how='all')."
-        )
+        raise ValueError(_empty_rows_message(rows))
     return table.keep_rows(
         ~is_empty, f"These rows hold only their group, so were left out: {rows}."
     )

@@ -178,7 +178,7 @@ class WrongTypeError(ValueError, TypeError):
 class ParsedColumns(NamedTuple):
     """Columns whose cells were read as floats, as far as they could be."""
 
-    values: np.ndarray  # (n_columns, n_rows); undefined in a column with a fault
+    values: np.ndarray  # (n_columns, n_rows); NaN where a cell could not be read
     names: list[str]
     row_index: pd.Index | None
     codings: dict[str, Coding]  # of the columns of words, by name

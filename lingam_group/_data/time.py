@@ -30,6 +30,7 @@ _DATE_TEXT = re.compile(r"\s*(\d{1,4}[-/]\d{1,2}\b|\d{1,2}\.\d{1,2}\.\d{2}|\d{4}
 # So many labels decide whether an index of text holds dates.
 _N_INSPECTED_LABELS = 20
 # The formats of dates that are written as integers, by the number of digits.
+_QUARTER = r"\d{4}-?[Qq][1-4]"  # such as 2024Q1
 _INTEGER_FORMATS = {6: "%Y%m", 8: "%Y%m%d"}
 # An integer that starts with an earlier year is no date.
 _MIN_YEAR = "1700"
@@ -199,7 +200,7 @@ def _calendar_time(dates: pd.Series) -> np.ndarray:
     distinct = pd.DatetimeIndex(dates.dropna().unique()).sort_values()
     if dates.isna().any():  # the caller refuses these, and needs only to know where they are
         return np.where(dates.isna(), np.nan, 0)
-    if len(distinct) > 2 and pd.infer_freq(distinct):
+    if len(distinct) > 2 and pd.DatetimeIndex(distinct, freq="infer").freq is not None:
         return distinct.searchsorted(dates).astype(float)
     days = ((dates - distinct[0]) / pd.Timedelta(days=1)).to_numpy(float)
     local_dates = dates.dt.tz_localize(None).to_numpy("datetime64[D]")
@@ -212,6 +213,9 @@ def _calendar_time(dates: pd.Series) -> np.ndarray:
 
 def _dates_from_text(cells: pd.Series, name: str) -> pd.Series:
     """Parse dates, and refuse those in which the day and the month could be swapped."""
+    texts = cells.astype("string").str.strip()
+    if texts.dropna().str.fullmatch(_QUARTER).all():
+        return pd.Series(pd.PeriodIndex(texts.fillna("NaT"), freq="Q").to_timestamp())
     iso_dates = _try_to_parse(cells, format="ISO8601")
     if iso_dates is not None:
         return iso_dates

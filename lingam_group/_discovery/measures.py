@@ -432,7 +432,9 @@ def _fit_nystroem(side: np.ndarray) -> Nystroem:
     points = np.unique(candidates.T, axis=0)
     rank = min(_RANK_PER_VARIABLE * len(side), _MAX_RANK, len(points))
     width = _kernel_width(side)
-    return Nystroem(gamma=0.5 / width**2, n_components=rank, random_state=0).fit(points)
+    approximation = Nystroem(gamma=0.5 / width**2, n_components=rank, random_state=0)
+    # Arrays, even if the user has asked scikit-learn for data frames.
+    return approximation.set_output(transform="default").fit(points)
 
 
 def _kernel_width(side: np.ndarray) -> float:

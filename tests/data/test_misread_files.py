@@ -2,11 +2,12 @@
 
 import io
 
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import diamond, warnings_of
 
-from lingam_group import GroupLiNGAM
+from lingam_group import GroupLiNGAM, Knowledge
 
 TABLE = diamond()
 SHORT = (TABLE[:200] + 5).round(3)
@@ -49,3 +50,43 @@ def test_a_misread_file_is_named_though_it_hides_the_column_of_groups(top, mark,
 )
 def test_odd_names_alone_are_no_sign(names):
     assert not warnings_of(GroupLiNGAM().fit, (TABLE + 5).set_axis(names, axis=1))
+
+
+def with_arm():
+    return SHORT.assign(arm=["control", "treated"] * 100)
+
+
+@pytest.mark.parametrize("missing", ["raise", "drop", "impute"])
+@pytest.mark.parametrize("has_label", [False, True])
+def test_a_row_of_totals_is_named(missing, has_label):
+    table = with_arm() if has_label else SHORT
+    totals = pd.DataFrame([SHORT.sum().round(1)]).assign(**{"arm": "Total"} if has_label else {})
+    for parts, row in ([table, totals], 200), ([totals, table], 0):
+        with pytest.raises(ValueError, match=f"Row {row} of X.*holds the totals"):
+            GroupLiNGAM(missing=missing).fit(pd.concat(parts, ignore_index=True))
+
+
+def test_a_stray_word_beside_two_is_pointed_to():
+    table = with_arm()
+    table.loc[57, "arm"] = "contrl"
+    with pytest.raises(ValueError, match="a stray word, such as 'contrl' in row 57"):
+        GroupLiNGAM().fit(table)
+
+
+def test_empty_rows_are_named_without_advice_to_impute():
+    table = pd.read_csv(io.StringIO(with_arm().to_csv(index=False) + ",,,,\n,,,,\n"))
+    with pytest.raises(ValueError, match=r"Every cell is missing.*200, 201") as error:
+        GroupLiNGAM().fit(table)
+    assert "missing='impute'" not in str(error.value)
+
+
+def test_the_advice_for_three_arms_gives_their_effects():
+    rng = np.random.default_rng(0)
+    arm = rng.choice(["calls", "none", "texts"], 1500)
+    visits = (arm == "calls") + 0.4 * (arm == "texts") + rng.uniform(-1, 1, 1500)
+    with pytest.raises(ValueError, match=r"arms of a treatment.*exogenous"):
+        GroupLiNGAM().fit(pd.DataFrame({"arm": arm, "visits": visits}))
+    table = pd.get_dummies(arm).drop(columns="none").assign(visits=visits)
+    model = GroupLiNGAM(0, Knowledge(exogenous=["calls", "texts"])).fit(table)
+    effects = [model.estimate_total_effect(table, name, "visits") for name in ("calls", "texts")]
+    assert effects == pytest.approx([1, 0.4], abs=0.1)

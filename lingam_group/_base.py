@@ -49,6 +49,8 @@ from ._inference.study import UNTESTED_WARNING, residual_p_values
 from ._pipeline import Settings
 from ._report import export, frames
 from ._report.checks.effects import effect_warnings
+from ._report.dagitty import dagitty_text
+from ._report.knowledge_tests import knowledge_tests_frame
 from ._report.lavaan import lavaan_text
 from ._report.results import Effect, Setting, emit_warnings
 from ._report.summary import summarise
@@ -335,6 +337,28 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             require_format(fit, "ties(detail=True)")
         return frames.ties_frame(fit, detail)
 
+    def test_knowledge(self) -> pd.DataFrame:
+        """Return what the fitted rows say of ``prior_knowledge``, worst first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each statement on a pair that the data can test, with the columns
+            ``statement``, ``first``, ``second``, ``size``, ``p_value`` and ``refuted``.
+
+            - ``"no edge"``: ``size`` is the partial correlation, given the parents of ``second``.
+              It is refuted at the level 0.01, with Holm's correction over all such rows.
+            - ``"direction"``, from ``first`` to ``second``, and ``"no hidden cause"``: ``size`` is
+              the dependence of the two residuals, in nats. Curves make them dependent too, so it is
+              refuted only if p < 0.05 and a fit without the knowledge objects as well: by a sure
+              path the other way, where the linear model fits well, or by a likely tie.
+
+            The p-values are not corrected.
+        """
+        fit = fit_of(self)
+        require_format(fit, "test_knowledge()")
+        return knowledge_tests_frame(fit)
+
     def hidden_causes(self) -> pd.DataFrame:
         """List the sets of variables that may share a cause which is not in the table.
 
@@ -390,6 +414,20 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         return hidden_scores_frame(fit_of(self, "hidden_scores()"), X)
 
     # Exports
+
+    def to_dagitty(self) -> str:
+        """Return the graph as text that dagitty and ``Knowledge.from_graph`` read.
+
+        Returns
+        -------
+        str
+            Covariates, groups and lags are nodes too, and each scale is a latent node. ``<->``
+            joins the variables that may share another hidden cause. A warning says what the text
+            cannot hold, such as an edge that is unknown.
+        """
+        text, warnings = dagitty_text(fit_of(self))
+        emit_warnings(warnings)
+        return text
 
     def to_lavaan(self) -> str:
         """Return the model of ``hidden_edges`` as text that lavaan and semopy read.

@@ -26,6 +26,7 @@ from ._inference.all_effects import all_effects
 from ._inference.edges import BlockOrder, Lasso, Pruning
 from ._inference.equations import EquationEstimates, estimate_equations
 from ._inference.identification import clear_ancestors
+from ._inference.knowledge_tests import run_knowledge_tests
 from ._inference.record import record_evidence, record_latent, record_model
 from ._inference.study import Study
 from ._numeric.runtime import one_blas_thread, parallel_map
@@ -142,6 +143,7 @@ def fit_table(data: Data, settings: Settings, seed: int) -> Fitted:
             estimator=settings.estimator,
             evidence=record_evidence(model, latent, found, study, data.prior),
             latent=latent,
+            knowledge_tests=run_knowledge_tests(model, latent, found, study, data.prior),
             total_effects=all_effects(model, study) if needs_rows else None,
         )
 

@@ -59,6 +59,7 @@ _FIRST_FORMAT = {
     "hidden_edges()": 5,
     "hidden_scores()": 5,
     "what_if": 5,
+    "test_knowledge()": 6,
 }
 
 # The attributes of format 1, and the fields of format 2 that they became.
@@ -217,6 +218,9 @@ def _migrate_model(flat: _Flat) -> Model:
         has_loop=flat.get("has_known_loop", False),
         blocks=flat.get("declared_blocks", []),
         scales=flat.get("named_scales", {}),
+        required=no_pairs,
+        hidden=no_pairs,
+        graph_variables=[],
     )
     moments = Moments(
         n_rows=flat["n_rows"],

@@ -27,6 +27,18 @@ FORMAT_VERSION = 6
 # Two sets of variables, minus the log p-value of their test of independence, and their dependence.
 PlainTie = tuple[list[int], list[int], float, float]
 
+# One test of prior knowledge. The fields are the columns of ``test_knowledge()``.
+STATEMENT_TEST = np.dtype(
+    [
+        ("statement", "U15"),
+        ("first", "i8"),
+        ("second", "i8"),
+        ("size", "f8"),
+        ("p_value", "f8"),
+        ("refuted", "?"),
+    ]
+)
+
 
 class _ReadOnly:
     """Protects a record's arrays, which methods hand out without a copy."""
@@ -47,6 +59,9 @@ class StatedKnowledge(_ReadOnly):
     has_loop: bool  # the stated paths run in a circle
     blocks: list[list[int]]  # as declared
     scales: dict[str, list[int]]  # the declared blocks that name a hidden cause
+    required: np.ndarray  # (p, p): the stated edges; an undirected one points as the fit found
+    hidden: np.ndarray  # (p, p), symmetric: a whole graph states a hidden cause of both
+    graph_variables: list[int]  # those that a whole graph names
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,6 +225,14 @@ class Latent(_ReadOnly):
 
 
 @dataclass(frozen=True, eq=False)
+class KnowledgeTests(_ReadOnly):
+    """What the data say of the prior knowledge."""
+
+    statements: np.ndarray  # records of the type `STATEMENT_TEST`, worst first
+    indices: dict[str, float]  # the chi-square test and the SRMR of a whole graph, or else empty
+
+
+@dataclass(frozen=True, eq=False)
 class Model(_ReadOnly):
     """A graph with its equations, as estimated from some rows."""
 
@@ -246,6 +269,15 @@ class Fit(Model):
     # and one slope for all groups.
     total_effects: np.ndarray | None
     format_version: int = FORMAT_VERSION  # lower if the fit was stored by an earlier release
+    knowledge_tests: KnowledgeTests | None = None  # None without prior knowledge
+
+    @property
+    def refuted_statements(self) -> np.ndarray:
+        """The records of the statements that the data refute, worst first."""
+        if self.knowledge_tests is None:
+            return np.empty(0, STATEMENT_TEST)
+        statements = self.knowledge_tests.statements
+        return statements[statements["refuted"]]
 
     @property
     def has_confidence(self) -> bool:

@@ -2,7 +2,7 @@
 
 The ``prior_knowledge`` parameter takes three forms:
 
-- a `Knowledge`, which names columns;
+- a `Knowledge`, which names columns, or holds a whole graph;
 - lingam's matrix, indexed [to, from], of 1 (a path), 0 (no path) and -1 (unknown), as an array or
   as a labelled data frame;
 - causal-learn's ``BackgroundKnowledge``.
@@ -21,21 +21,34 @@ import numpy as np
 import pandas as pd
 from causallearn.utils.PCUtils.BackgroundKnowledge import BackgroundKnowledge
 
+from .._numeric.graphs import reachability
+from .diagram import Diagram
 from .frames import as_narwhals_frame
+from .graph_objects import ADJACENCY_REMEDY, is_graph, read_diagram
+from .graph_text import write_dagitty
 from .parameters import abridged, is_integer, quoted, require
+from .projection import Projection, project
 from .table import Table
 
 _Column = str | int  # a name, or a position among the variables
 
 # The end of the errors about a malformed matrix.
-_REMEDY = "Pass a Knowledge, or build a matrix with lingam.utils.make_prior_knowledge."
+_REMEDY = (
+    "Pass a Knowledge, or build a [to, from] matrix with lingam.utils.make_prior_knowledge. For a "
+    "graph or a list of edges, pass Knowledge.from_graph(graph)."
+)
+# The end of the messages about a matrix that may have been meant as the edges of a graph.
+ORIENTATION_HINT = (
+    f"A matrix is read as [to, from], with 1 for a path and 0 for none. {ADJACENCY_REMEDY}"
+)
 
 
 class Knowledge:
     """What is known before the data are seen, for an estimator's ``prior_knowledge``.
 
     Columns are given by name, or by position among the variables. Either end of a pair may be a
-    list of columns, which stands for every pair between the two ends.
+    list of columns, which stands for every pair between the two ends. To state a whole graph, use
+    `from_graph`.
 
     Parameters
     ----------
@@ -88,11 +101,47 @@ class Knowledge:
         self.paths = _parse_pairs(paths, "paths")
         self.no_paths = _parse_pairs(no_paths, "no_paths")
         self.blocks = _parse_blocks(blocks)
+        self._graph: dict[str, Any] = {}  # the fields of a `Diagram`, whose class is private
+
+    @classmethod
+    def from_graph(cls, graph: Any) -> "Knowledge":
+        """State a whole graph: its nodes have just these edges among them, and no others.
+
+        The fit estimates that graph, and ``test_knowledge`` says what the data make of it. Columns
+        that the graph does not name are left free.
+
+        ``<->``, or a latent node, is a hidden cause. A latent node with three or more children
+        that have no other edge is a scale, with those as its items. A cycle is a loop. An
+        undirected edge is there, and the fit finds its direction.
+
+        Parameters
+        ----------
+        graph : networkx.DiGraph, causal-learn GeneralGraph, list of (cause, effect), or str
+            In networkx, ``latent=True`` or ``observed="no"`` marks a latent node. A data frame with
+            the columns ``from`` and ``to`` counts as a list of pairs. Text is dagitty's or
+            Tetrad's, with at most 1,000,000 characters, 200,000 edges and 20 nested braces.
+
+        Returns
+        -------
+        Knowledge
+
+        Examples
+        --------
+        >>> Knowledge.from_graph([("diet", "weight"), ("weight", "pressure")])
+        Knowledge.from_graph('dag { diet; weight; pressure; diet -> weight; weight -> pressure }')
+        """
+        knowledge = cls()
+        knowledge._graph = read_diagram(graph).to_dict()
+        return knowledge
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"blocks": [], **state})  # pickles of earlier releases lack blocks
+        absent_from_earlier_releases: dict[str, Any] = {"blocks": [], "_graph": {}}
+        vars(self).update(absent_from_earlier_releases | state)
 
     def __repr__(self) -> str:
+        if self._graph:
+            text = write_dagitty(Diagram(**self._graph), separator="; ")
+            return f"Knowledge.from_graph({text!r})"
         arguments = (f"{name}={value!r}" for name, value in vars(self).items() if value)
         return f"Knowledge({', '.join(arguments)})"
 
@@ -168,6 +217,10 @@ class Statements(NamedTuple):
     no_edge: np.ndarray
     later_tier: np.ndarray  # ``to`` lies in a later tier than ``from``
     instrument: np.ndarray  # ``from`` is an instrument for ``to``
+    # These three come from a whole graph, and are symmetric.
+    in_graph: np.ndarray  # it names both
+    undirected: np.ndarray  # an edge is there, one way or the other
+    hidden: np.ndarray  # a hidden cause acts on both
 
     @classmethod
     def none(cls, n_variables: int) -> "Statements":
@@ -175,10 +228,40 @@ class Statements(NamedTuple):
         return cls(*np.zeros((len(cls._fields), n_variables, n_variables), bool))
 
 
+def read_graph(knowledge: Any, table: Table) -> Projection | None:
+    """Return what a `Knowledge.from_graph` says of the variables, and None for any other form."""
+    if is_graph(knowledge):
+        raise ValueError(
+            f"prior_knowledge is a {type(knowledge).__name__}. If that is a graph with just these "
+            "edges, pass Knowledge.from_graph(graph). If there may be more, pass its pairs as "
+            "Knowledge(required=...). A matrix comes from lingam.utils.make_prior_knowledge."
+        )
+    if not (isinstance(knowledge, Knowledge) and knowledge._graph):
+        return None
+    return project(Diagram(**knowledge._graph), table)
+
+
+def statements_of_graph(graph: Projection) -> Statements:
+    """Return the edges of a whole graph, and deny all others among the variables that it names.
+
+    A path is denied only if it could not run through a variable that is left free either.
+    """
+    off_diagonal = ~np.eye(len(graph.directed), dtype=bool)
+    may_be_edge = graph.directed | graph.undirected | graph.same_scale | ~graph.in_graph
+    return Statements.none(len(off_diagonal))._replace(
+        edge=graph.directed,
+        no_edge=~may_be_edge & off_diagonal,
+        no_path=~reachability(may_be_edge) & off_diagonal,
+        in_graph=graph.in_graph & off_diagonal,
+        undirected=graph.undirected,
+        hidden=graph.hidden,
+    )
+
+
 def read_statements(
     knowledge: Any, table: Table, scales: Mapping[str, list[int]]
 ) -> tuple[Statements, str | None]:
-    """Read any form of knowledge, or raise a ValueError that says what is wrong.
+    """Read any form of knowledge but a graph, or raise a ValueError that says what is wrong.
 
     ``scales`` maps the name of each declared hidden cause to the variables that measure it.
     Returns the statements, none of which joins a variable to itself, and a warning or None.
@@ -194,6 +277,8 @@ def read_statements(
         if isinstance(matrix, pd.DataFrame):
             matrix, warning = _align(matrix, table)
         stated = _read_matrix(matrix, table)
+        if frame is not None or isinstance(knowledge, pd.DataFrame):
+            warning = warning or _adjacency_table_warning(stated)
     off_diagonal = ~np.eye(len(table.names), dtype=bool)
     return Statements(*(pairs & off_diagonal for pairs in stated)), warning
 
@@ -305,9 +390,16 @@ def _read_matrix(knowledge: Any, table: Table) -> Statements:
     if len(invalid):
         raise ValueError(
             f"prior_knowledge holds {invalid[0]:g}, but may hold only 1 (a path), 0 (no path) "
-            f"and -1 (unknown). {_REMEDY}"
+            f"and -1 (unknown). {_REMEDY} {ADJACENCY_REMEDY}"
         )
     return Statements.none(n_variables)._replace(path=matrix == 1, no_path=matrix == 0)
+
+
+def _adjacency_table_warning(stated: Statements) -> str | None:
+    """Return a warning if a table has 0 or 1 in every cell, its diagonal too, as networkx's do."""
+    if not (stated.path.any() and (stated.path | stated.no_path).all()):
+        return None
+    return f"prior_knowledge leaves nothing unknown, as a table of edges would. {ORIENTATION_HINT}"
 
 
 def _to_pandas(knowledge: nw.DataFrame) -> pd.DataFrame | np.ndarray:
@@ -389,8 +481,14 @@ def _read_background(knowledge: BackgroundKnowledge, table: Table) -> Statements
     def position_of(node: Any) -> int:
         return positions[str(node.get_name())]
 
+    # A covariate or a group comes first anyway, so its tier is passed over.
+    node_tiers = {
+        node: tier
+        for node, tier in knowledge.tier_value_map.items()
+        if str(node.get_name()) in positions or str(node.get_name()) not in table.other_names
+    }
     node_rules = [*knowledge.forbidden_rules_specs, *knowledge.required_rules_specs]
-    nodes = [*knowledge.tier_value_map, *(node for rule in node_rules for node in rule)]
+    nodes = [*node_tiers, *(node for rule in node_rules for node in rule)]
     node_names = {str(node.get_name()) for node in nodes}
     _refuse_unmatched(sorted(node_names - set(names)), names, "nodes")
     matches = _match_patterns(knowledge, names)
@@ -405,7 +503,7 @@ def _read_background(knowledge: BackgroundKnowledge, table: Table) -> Statements
         stated.edge[np.ix_(matches[target], matches[source])] = True
 
     tiers = np.full(len(names), np.nan)  # NaN, for no tier, fails every comparison
-    for node, tier in knowledge.tier_value_map.items():
+    for node, tier in node_tiers.items():
         tiers[position_of(node)] = tier
     stated.later_tier[:] = tiers[:, None] > tiers
     tiers_without_edges = list(getattr(knowledge, "forbidden_within_tiers", ()))

@@ -19,17 +19,28 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
+from causallearn.utils.PCUtils.BackgroundKnowledge import BackgroundKnowledge
 
-from .._numeric.graphs import contract_nodes, reachability, submatrix
+from .._numeric.graphs import comes_after, contract_nodes, reachability, submatrix
 from .degeneracy import computed_sets
-from .knowledge import Knowledge, Statements, positions_of, read_statements
+from .knowledge import (
+    ORIENTATION_HINT,
+    Knowledge,
+    Statements,
+    positions_of,
+    read_graph,
+    read_statements,
+    statements_of_graph,
+)
 from .parameters import abridged, format_block, quoted
+from .projection import MIN_ITEMS
 from .table import Table
 
-MIN_ITEMS = 3  # of a scale; two items have one correlation, which cannot fix two loadings
-
 # The fields of a Prior that are matrices.
-_MATRICES = "allowed", "required", "paths", "no_paths", "no_edges", "tiers", "instruments"
+_MATRICES = (
+    *("allowed", "required", "paths", "no_paths", "no_edges", "tiers", "instruments"),
+    *("in_graph", "undirected", "hidden"),
+)
 
 
 class DeclaredBlock(NamedTuple):
@@ -44,12 +55,16 @@ class Prior:
     """Prior knowledge with its consequences drawn."""
 
     allowed: np.ndarray  # the edges that may be there
-    required: np.ndarray  # the edges that must be there
+    required: np.ndarray  # the edges that must be there; an undirected one is listed both ways
     paths: np.ndarray  # known to be there; transitively closed, and both ways in a known loop
     no_paths: np.ndarray  # known to be absent, as stated or implied; not those denied only softly
     no_edges: np.ndarray  # forbidden as direct edges, which says nothing of longer paths
     tiers: np.ndarray  # ``from`` lies in an earlier tier than ``to``, or `with_order` put it first
     instruments: np.ndarray  # ``from`` is an instrument for ``to``
+    # These three come from a whole graph, and are symmetric.
+    in_graph: np.ndarray  # it names both, so it has every edge and hidden cause that joins them
+    undirected: np.ndarray  # the edges whose direction is left to the fit
+    hidden: np.ndarray  # a hidden cause acts on both
     is_exogenous: np.ndarray  # (n_variables,) taken to have no cause, observed or hidden
     is_empty: bool = False  # whether nothing is known, so that the work can be skipped
     warning: str | None = None  # on how the knowledge was read
@@ -64,6 +79,20 @@ class Prior:
     def is_item(self) -> np.ndarray:
         """Whether each variable is an item of a declared scale, shape (n_variables,)."""
         return self._is_member([block for block in self.blocks if block.name is not None])
+
+    @property
+    def is_in_graph(self) -> np.ndarray:
+        """Whether a whole graph names each variable, shape (n_variables,)."""
+        return self.in_graph.sum(axis=1) > 0
+
+    @property
+    def has_graph(self) -> bool:
+        """Whether the knowledge is a whole graph, of all the variables or of some."""
+        return not self.is_empty and bool(self.in_graph.any())
+
+    def required_along(self, order: list[int]) -> np.ndarray:
+        """Return the required edges, with each undirected one pointing along ``order``."""
+        return self.required & (~self.undirected | comes_after(order))
 
     @property
     def has_a_loop(self) -> bool:
@@ -184,25 +213,35 @@ def read_prior(knowledge: Any, softly: bool, table: Table) -> Prior:
     if knowledge is None:
         return _empty_prior(n_variables)
 
-    blocks = _read_blocks(knowledge, table)
-    scales = {name: members for members, name in blocks if name is not None}
-    stated, warning = read_statements(knowledge, table, scales)
+    graph = read_graph(knowledge, table)
+    if graph is None:
+        blocks = _read_blocks(knowledge, table)
+        scales = {name: members for members, name in blocks if name is not None}
+        stated, warning = read_statements(knowledge, table, scales)
+    else:
+        blocks = [DeclaredBlock(items, name) for name, items in graph.scales.items()]
+        stated = statements_of_graph(graph)
+        warning = None
 
     diagonal = np.eye(n_variables, dtype=bool)
     paths = reachability(stated.path | stated.edge) & ~diagonal
     binding_no_paths = _no_paths_of_sources_and_sinks(stated.no_path) if softly else stated.no_path
     no_paths = binding_no_paths | stated.later_tier.T
-    _refuse_contradictions(stated, paths, no_paths, table.names)
+    is_matrix = not isinstance(knowledge, Knowledge | BackgroundKnowledge)
+    _refuse_contradictions(stated, paths, no_paths, table.names, is_matrix)
     no_paths = _implied_no_paths(no_paths, paths)
 
     prior = Prior(
         allowed=~(no_paths | stated.no_path | stated.no_edge | diagonal),
-        required=stated.edge,
+        required=stated.edge | stated.undirected,
         paths=paths,
         no_paths=no_paths,
         no_edges=stated.no_edge,
         tiers=stated.later_tier,
         instruments=stated.instrument,
+        in_graph=stated.in_graph,
+        undirected=stated.undirected,
+        hidden=stated.hidden,
         is_exogenous=_are_exogenous(stated),
         warning=warning,
         blocks=blocks,
@@ -249,17 +288,21 @@ def _implied_no_paths(no_paths: np.ndarray, paths: np.ndarray) -> np.ndarray:
 
 
 def _are_exogenous(stated: Statements) -> np.ndarray:
-    """Return whether every path or edge into each variable is denied, shape (n_variables,)."""
+    """Return whether each variable is denied every cause, seen or hidden; shape (n_variables,)."""
     n_variables = len(stated.no_path)
     is_denied = stated.no_path | np.eye(n_variables, dtype=bool)
     # One forbidden edge between two columns says too little to rule out a hidden cause.
     if n_variables > 2:
         is_denied |= stated.no_edge
-    return is_denied.all(axis=1)
+    return is_denied.all(axis=1) & ~stated.hidden.any(axis=1)
 
 
 def _refuse_contradictions(
-    stated: Statements, paths: np.ndarray, no_paths: np.ndarray, names: Sequence[str]
+    stated: Statements,
+    paths: np.ndarray,
+    no_paths: np.ndarray,
+    names: Sequence[str],
+    is_matrix: bool,
 ) -> None:
     """Raise a ValueError that names the first edge, or else path, that is stated and denied."""
     contradicted_edges = stated.edge & stated.no_edge
@@ -274,9 +317,11 @@ def _refuse_contradictions(
         denial = _describe_denied_path(stated, source, target, names)
     else:
         return
+    remedy = "Remove one of these statements."
+    if is_matrix:
+        remedy = f"Set one of these to -1, which means unknown. {ORIENTATION_HINT}"
     raise ValueError(
-        f"prior_knowledge contradicts itself: it states {claim}, and yet {denial}. "
-        "Remove one of these statements; in a matrix, -1 means unknown."
+        f"prior_knowledge contradicts itself: it states {claim}, and yet {denial}. {remedy}"
     )
 
 

@@ -9,6 +9,7 @@
 
 Steps 2 to 5 are run again without the columns that spoil the fit, with each scale replaced by its
 score (`refits.py`), and under the prior knowledge that a free search broke (`constraints.py`).
+A graph that the user stated whole gives the blocks itself (`stated_graph.py`).
 
 The search sorts the columns, so that its result cannot depend on the order in which they came.
 That numbering never leaves this package: a `Discovery` numbers the variables as the table does.
@@ -38,13 +39,15 @@ from .design_ties import ties_of_experiments, with_design_ties
 from .experiments import Experiments
 from .group_slopes import DifferingSlope
 from .innovations import regress_along
-from .inside import Resolution, resolve_blocks, untied_members
+from .inside import Resolution, untied_members
+from .objections import Objections, find_objections, without_forced_ties
 from .outliers import find_outliers
 from .prepare import Prepared, prepare
 from .refits import find_clean_part, firm_edges, with_clean_part, with_scale_scores
 from .search import Searcher, SearchResult, find_order
 from .search_rows import SearchRows
 from .sparsest import Skeleton, find_skeleton
+from .stated_graph import leaves_nothing_open, resolve_with_graph, with_stated_blocks
 from .structure import (
     Structure,
     Weighed,
@@ -82,19 +85,25 @@ def discover(data: Data, options: SearchOptions, resample: np.ndarray | None = N
     # Nobody sees a resample's ties, so they are listed only if a later step reads them.
     lists_ties = resample is None or options.resolves or not prepared.prior.is_empty
     search = _BlockSearch(prepared, options.searcher, lists_ties)
-    structure = search.under_knowledge(options.delta)
-    if options.delta is None:
+    columns = prepared.rows.columns
+    stated = data.prior.permuted(columns)
+    structure, free = search.under_knowledge(options.delta, stated)
+    if options.delta is None and not stated.has_graph:
         structure = with_design_ties(structure, data, prepared)
     structure = obeying_declared(structure, prepared.prior)
 
-    columns = prepared.rows.columns
-    inside = resolve_blocks(prepared.rows, structure, prepared.prior) if options.resolves else None
-    untied = [] if data.prior.has_a_loop else untied_members(prepared.rows, structure)
+    inside = resolve_with_graph(prepared.rows, structure, prepared.prior, options.resolves)
+    untied = [] if stated.has_a_loop else untied_members(prepared.rows, structure)
+    untied = [member for member in untied if not stated.is_in_graph[member]]
+    objections = None
+    if resample is None and not stated.is_empty:
+        objections = find_objections(prepared.rows, structure, free, stated, options.searcher.alpha)
     return Discovery(
         structure=structure.renumbered(columns),
         skeleton=find_skeleton(prepared.rows, structure, prepared.prior).renumbered(columns),
         inside=inside,
         untied=columns[untied].tolist(),
+        objections=None if objections is None else objections.renumbered(columns),
         completed=prepared.completed,
         sample=prepared.sample,
         experiments=prepared.experiments,
@@ -110,8 +119,11 @@ def trace_path(
     prepared = prepare(data, searcher, weighs_ties=False)
     search = _BlockSearch(prepared, searcher)
 
+    stated = data.prior.permuted(prepared.rows.columns)
+
     def blocks_at(delta: float) -> list[list[int]]:
-        structure = obeying_declared(search.under_knowledge(delta), prepared.prior)
+        structure, _ = search.under_knowledge(delta, stated)
+        structure = obeying_declared(structure, prepared.prior)
         return structure.renumbered(prepared.rows.columns).blocks
 
     if deltas is None:
@@ -132,19 +144,32 @@ class _BlockSearch:
     _searches: dict[bytes, Search] = field(default_factory=dict)  # by their constraints
     _weighed: dict[TestedOrder, Weighed] = field(default_factory=dict)
 
-    def under_knowledge(self, delta: float | None) -> Structure:
-        """Search freely, and then under more and more constraints until the knowledge holds."""
+    def under_knowledge(self, delta: float | None, stated: Prior) -> tuple[Structure, Structure]:
+        """Return the structure that obeys the knowledge, and that of the free search.
+
+        ``stated`` is the user's part of the knowledge, without the orders that the design shows.
+        """
+        prior = self.prepared.prior
+        if prior.is_empty:
+            free = self._search(delta, None)
+            return free, free
+        shown = initial_constraints(prior, self.prepared.shown_orders if delta is None else None)
+        free = self._search(delta, shown if shown.any() else None)
+        searched = free if leaves_nothing_open(stated) else self._constrain(delta, free, shown)
+        if stated.has_graph:
+            return with_stated_blocks(searched, free, stated), free
+        return without_forced_ties(searched, free, self.prepared.rows.sample, stated), free
+
+    def _constrain(self, delta: float | None, structure: Structure, used: np.ndarray) -> Structure:
+        """Search under more constraints than were ``used``, again until the knowledge holds."""
         prior = self.prepared.prior
         sample = self.prepared.rows.sample
-        if prior.is_empty:
-            return self._search(delta, None)
-        wanted = initial_constraints(prior, self.prepared.shown_orders if delta is None else None)
-        for _ in range(MAX_ROUNDS):
-            used = wanted
-            structure = self._search(delta, used if used.any() else None)
+        for _ in range(MAX_ROUNDS - 1):
             wanted = with_broken_statements(used, structure, sample, prior)
             if (wanted == used).all():
                 break
+            used = wanted
+            structure = self._search(delta, used if used.any() else None)
         return conform_to_knowledge(structure, used, sample, prior)
 
     def _search(self, delta: float | None, constraints: np.ndarray | None) -> Structure:
@@ -222,6 +247,7 @@ class Discovery:
     skeleton: Skeleton  # the pairs that may have an edge
     inside: list[Resolution] | None  # for each block, if they were resolved
     untied: list[int]  # in a block only because they lie between the two ends of a tie
+    objections: Objections | None  # to the prior knowledge; None without any, and in a resample
     completed: Completed  # the rows with gaps filled and controls partialled out
     sample: Sample  # the same, with experiments undone and one slope for all groups
     experiments: Experiments | None
@@ -316,4 +342,7 @@ class Discovery:
         z_scores = np.abs(sample.correlation) * math.sqrt(sample.n_rows)
         are_exogenous = np.outer(prior.is_exogenous, prior.is_exogenous)
         roots = np.triu(are_exogenous & (z_scores > _CORRELATED_Z), 1)
-        return np.argwhere((is_forbidden & ~(roots | roots.T)).T | roots).tolist()
+        is_correlated = (is_forbidden & ~(roots | roots.T)).T | roots
+        # A whole graph has no hidden causes but its own. Those at a scale make no block.
+        is_stated = np.triu(prior.hidden & ~same_block(blocks))
+        return np.argwhere(np.where(prior.in_graph, is_stated, is_correlated)).tolist()

@@ -1,12 +1,13 @@
 """Every variable's equation: its coefficients, their standard errors and its R².
 
 `edges.py` chooses the edges and fits them by least squares. This module adds the controls
-(covariates and lags) as candidates, and fits again the two kinds of *endogenous* equation, which
+(covariates and lags) as candidates, and fits again the kinds of *endogenous* equation, which
 least squares would bias:
 
 - that of a variable on a loop or beside a hidden cause, in a resolved block. (A block is a set of
   variables that cannot be ordered by regression. It is resolved if the fit looked inside it.)
 - one that holds a variable with a declared instrument, by two-stage least squares.
+- one inside a block of a graph that the user stated whole; see `stated_equations.py`.
 
 The whole table then gets standard errors. A bootstrap resample instead gets the coefficients that
 its pruned edges would have had. Under experiments, each equation is estimated on the rows in which
@@ -26,10 +27,12 @@ from .._data.centring import Centred
 from .._data.fit import CLEAR_Z
 from .._data.table import Table
 from .._discovery.inside import SINGLE
+from .._discovery.stated_graph import identify_equations
 from .._numeric.graphs import block_labels, flatten, positions_in, same_block
 from .edges import BlockOrder, Edges, Pruning, choose_edges
-from .instruments import AndersonRubin, Instrumented, anderson_rubin, find_instruments
+from .instruments import Instrumented, anderson_rubin, find_instruments
 from .regression import Regression, regress, slopes
+from .stated_equations import Equation, fit_stated_equation
 from .study import Study
 
 # A variable with more parents gets no standard errors: the work grows with their number squared.
@@ -56,25 +59,13 @@ class EquationEstimates(NamedTuple):
     anderson_rubin: np.ndarray  # (p,): of `AndersonRubin`, or None
 
 
-class _Equation(NamedTuple):
-    """One equation with its standard errors. Each array has an entry for each of ``sources``."""
-
-    sources: list[int]
-    coef: np.ndarray
-    stderr: np.ndarray
-    dof: np.ndarray
-    kinds: np.ndarray
-    treatments: tuple[int, ...] = ()  # the sources that were instrumented
-    anderson_rubin: AndersonRubin | None = None
-
-
 class _Coefficients(NamedTuple):
     """The coefficients of all the equations, from one set of rows."""
 
     coef: np.ndarray  # (p, m), with 0 for an unknown edge
     edges: Edges
     is_least_squares: np.ndarray  # (p,)
-    endogenous: dict[int, _Equation]  # the other equations, whose pruning takes standard errors
+    endogenous: dict[int, Equation]  # the other equations, whose pruning takes standard errors
 
 
 def estimate_equations(
@@ -155,9 +146,16 @@ def _estimate_coefficients(
     coef = edges.coef[:n_variables].copy()
     is_least_squares = np.ones(n_variables, bool)
     endogenous = {}
+    stated = identify_equations(block_order.blocks, prior)
     for target in is_wanted.nonzero()[0].tolist():
         equation = None
-        if edges.inside is not None and edges.inside[target].any():
+        regression = stated.get(target)
+        if regression is not None and regression.parents:
+            block = next(block for block in block_order.blocks if target in block)
+            equation = fit_stated_equation(
+                rows, target, regression, block, edges.reduced, prior, prunes
+            )
+        elif edges.inside is not None and edges.inside[target].any():
             equation = _fit_inside_block(rows, target, edges, block_order, prunes)
         elif has_instruments and not prior.is_exogenous[target]:
             equation = _fit_with_instruments(rows, target, edges, block_order, prunes)
@@ -194,7 +192,7 @@ def _with_edges_only_into(block_order: BlockOrder, is_wanted: np.ndarray) -> Blo
 
 def _fit_inside_block(
     rows: Centred, target: int, edges: Edges, block_order: BlockOrder, prunes: bool
-) -> _Equation:
+) -> Equation:
     """Regress a member of a resolved block, less the effects of its other members, on earlier ones.
 
     An error in the coefficient of a member k lets the causes of k through. So an outside parent j
@@ -211,7 +209,7 @@ def _fit_inside_block(
 
     enters_reduced_form = (edges.reduced[[target, *members]] != 0).any(axis=0)
     parents = np.flatnonzero(enters_reduced_form & edges.allowed[target]).tolist()
-    outside = _Equation([], np.empty(0), np.empty(0), np.empty(0), np.empty(0, object))
+    outside = Equation([], np.empty(0), np.empty(0), np.empty(0), np.empty(0, object))
     while parents:
         fitted = regress(rows, outcome, parents)
         propagated = member_stderr[:, None] * edges.reduced[np.ix_(members, parents)]
@@ -219,7 +217,7 @@ def _fit_inside_block(
         is_required = block_order.prior.required[target, parents]
         z_scores = np.where(is_required, np.inf, np.abs(fitted.coef) / stderr)
         if not prunes or z_scores.min() > CLEAR_Z:
-            outside = _Equation(parents, fitted.coef, stderr, fitted.dof, fitted.kinds)
+            outside = Equation(parents, fitted.coef, stderr, fitted.dof, fitted.kinds)
             break
         del parents[z_scores.argmin()]
 
@@ -228,7 +226,7 @@ def _fit_inside_block(
     if resolution.has_rough_stderr:  # its standard errors are good for pruning only
         stderr = np.full_like(stderr, np.nan)
     member_dof = np.inf if rows.clusters is None else max(rows.clusters.max(), 1)  # clusters less 1
-    return _Equation(
+    return Equation(
         sources=[*outside.sources, *members],
         coef=np.append(outside.coef, edges.inside[target, members]),
         stderr=stderr,
@@ -239,7 +237,7 @@ def _fit_inside_block(
 
 def _fit_with_instruments(
     rows: Centred, target: int, edges: Edges, block_order: BlockOrder, prunes: bool
-) -> _Equation | None:
+) -> Equation | None:
     """Fit by two-stage least squares an equation that holds an instrumented variable, or should.
 
     Returns None if it should hold none.
@@ -258,7 +256,7 @@ def _fit_with_instruments(
         is_kept = is_clear[len(treatments) :] | block_order.prior.required[target, controls]
         controls = [control for control, keep in zip(controls, is_kept, strict=True) if keep]
         fitted = _two_stage(rows, target, instrumented, controls)
-    return _Equation(
+    return Equation(
         sources=[*treatments, *controls],
         coef=fitted.coef,
         stderr=fitted.stderr,
@@ -335,7 +333,7 @@ def has_too_many_parents(n_parents: np.ndarray, n_rows: int) -> np.ndarray:
 
 def _least_squares_stderr(
     rows: Centred, fitted: _Coefficients, is_wanted: np.ndarray
-) -> dict[int, _Equation]:
+) -> dict[int, Equation]:
     """Return the wanted least-squares equations with their standard errors, by their variable."""
     n_parents = np.count_nonzero(fitted.coef, axis=1)
     n_free_rows = rows.sample.n_rows - rows.n_absorbed + 1
@@ -345,7 +343,7 @@ def _least_squares_stderr(
     for target in np.flatnonzero(is_wanted & fitted.is_least_squares & is_feasible).tolist():
         parents = fitted.coef[target].nonzero()[0].tolist()
         regression = regress(rows, target, parents)
-        equations[target] = _Equation(
+        equations[target] = Equation(
             parents, regression.coef, regression.stderr, regression.dof, regression.kinds
         )
     return equations
@@ -385,7 +383,7 @@ def _tabulate(
     table: Table,
     rows: Centred,
     fitted: _Coefficients,
-    equations: dict[int, _Equation],
+    equations: dict[int, Equation],
     unpruned: np.ndarray,
 ) -> EquationEstimates:
     """Gather the estimates from one set of rows, with a column for each of the table's.

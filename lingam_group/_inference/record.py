@@ -3,13 +3,15 @@
 There are p variables, and every matrix is ``[to, from]``.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._data.fit import Equations, Evidence, Graph, Latent, Model, Moments, StatedKnowledge
 from .._data.prior import Prior
 from .._data.schema import Schema
 from .._discovery.discover import Discovery
-from .._numeric.graphs import comes_after
+from .._numeric.graphs import comes_after, flatten
 from .edges import BlockOrder, group_coefficients
 from .equations import EquationEstimates
 from .hidden_causes import find_scales, loadings_beside_parents, name_hidden_causes
@@ -27,14 +29,14 @@ def record_model(
     equations = _equations(study, estimates, bool(found.differing_slopes))
     return Model(
         schema=schema,
-        knowledge=_stated_knowledge(order.prior),
+        knowledge=_stated_knowledge(order.prior, flatten(order.blocks)),
         moments=_moments(found, study, equations),
         graph=_graph(found, order, estimates),
         equations=equations,
     )
 
 
-def _stated_knowledge(prior: Prior) -> StatedKnowledge:
+def _stated_knowledge(prior: Prior, order: list[int]) -> StatedKnowledge:
     return StatedKnowledge(
         exogenous=np.flatnonzero(prior.is_exogenous).tolist(),
         no_paths=prior.no_paths & ~np.eye(len(prior.no_paths), dtype=bool),
@@ -42,6 +44,9 @@ def _stated_knowledge(prior: Prior) -> StatedKnowledge:
         has_loop=prior.has_a_loop,
         blocks=[block.members for block in prior.blocks],
         scales={block.name: block.members for block in prior.blocks if block.name is not None},
+        required=prior.required_along(order),
+        hidden=prior.hidden,
+        graph_variables=np.flatnonzero(prior.is_in_graph).tolist(),
     )
 
 
@@ -117,12 +122,19 @@ def _even_where_overruled(confidence: np.ndarray, is_forward: np.ndarray) -> np.
     return np.where(is_overruled | is_overruled.T, 0.5, confidence)
 
 
+def _with_stated_hidden_causes(model: Model) -> Model:
+    """Count as correlated the pairs behind which a whole graph states a hidden cause."""
+    pairs = np.argwhere(model.knowledge.hidden).tolist()
+    return replace(model, graph=replace(model.graph, correlated=model.graph.correlated + pairs))
+
+
 def record_latent(
     model: Model, found: Discovery, study: Study, prior: Prior, prunes: bool
 ) -> Latent:
     """Name the hidden causes, and fit the path model of those that scales measure."""
     correlation = found.sample.correlation
-    causes, scales = name_hidden_causes(model, find_scales(model, correlation, found.structure))
+    scale_items = find_scales(model, correlation, found.structure)
+    causes, scales = name_hidden_causes(_with_stated_hidden_causes(model), scale_items)
     others = [members for name, members in causes.items() if name not in scales]
     loadings = loadings_beside_parents(model, others, correlation, found.structure)
     path_model = None

@@ -18,6 +18,7 @@ from .._data.parameters import abridged, format_block, printable, quoted
 from .._discovery.tested_order import Reason
 from .._numeric.graphs import connected_sets
 from .frames import lagged_edges_frame, path_model_warning, rank_ties
+from .knowledge_tests import graph_fit_line, refutation_verdict
 from .results import Text, brief_report, full_report, wrap_items
 from .shown_graph import ShownGraph, shown_graph
 
@@ -63,7 +64,7 @@ _WHY_SET_ASIDE = {
     Reason.SHARED_SCALE: "some rows are wild in all columns at once",
     Reason.DISCRETE: "a column takes few values, so its noise cannot be independent of its causes",
     Reason.SLIGHT: "too faint to tell from the misfit elsewhere in the table",
-    Reason.PRIOR_KNOWLEDGE: "one of the two was declared exogenous",
+    Reason.PRIOR_KNOWLEDGE: "prior knowledge rules out a hidden cause of the two",
     Reason.FLOOR_OR_CEILING: "many cells pile up at a column's lowest or highest value",
     Reason.FLAWED_COLUMN: "the two fit the model once a flawed column is left out",
     Reason.COMPUTED: "one column is a function of the others, which is no hidden cause",
@@ -143,6 +144,8 @@ def _title(fit: Fit, graph: ShownGraph) -> str:
     )
     if fit.has_confidence:
         title += f"\n{_verdict(fit, graph)}"
+    if graph_fit := graph_fit_line(fit):
+        title += f"\n{graph_fit}"
     return title
 
 
@@ -150,12 +153,16 @@ def _verdict(fit: Fit, graph: ShownGraph) -> str:
     """Say how well the model fits, and how many directions are sure."""
     is_edge = (graph.weights != 0) & ~graph.same_block
     n_edges = is_edge.sum()
+    refutation = refutation_verdict(fit)
     if not n_edges:
-        return "No edge was found between blocks, so there is no direction to rate."
+        return refutation or "No edge was found between blocks, so there is no direction to rate."
 
     verdict = _VERDICT_SENTENCES[fit.evidence.verdict]
     if fit.evidence.verdict == "well" and _flawed_columns(fit):
         verdict = "The linear model fits this table well, except at the columns named below."
+    if refutation:  # a pass would be that of the search without the knowledge
+        has_misfit = fit.evidence.verdict in ("roughly", "poorly")
+        verdict = f"{verdict} {refutation}" if has_misfit else refutation
     n_sure = (is_edge & ~graph.is_doubtful).sum()
     noun = "direction" if n_edges == 1 else "directions"
     verb = "is" if n_edges == 1 or n_sure == 1 else "are"
@@ -390,6 +397,8 @@ def _explain_block_without_ties(fit: Fit, block: list[int]) -> str:
     declared_blocks = [sorted(declared) for declared in fit.knowledge.blocks]
     if sorted(block) in declared_blocks:
         return "prior knowledge declares it"
+    if fit.knowledge.hidden[block].any():
+        return "prior knowledge states a hidden cause"
     if fit.knowledge.has_loop:
         return "prior knowledge states a loop"
     return "subsets gave contradictory orders"

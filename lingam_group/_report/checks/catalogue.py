@@ -12,9 +12,9 @@ from . import (
     data,
     design,
     directions,
-    effects,
     graph,
     instruments,
+    knowledge,
     series,
 )
 from .findings import Check, Findings
@@ -39,9 +39,12 @@ WARNINGS: list[Check] = [
     design.shifts_before_targets,
     instruments.instrument_assumptions,
     data.outlying_rows,
+    knowledge.refuted_statements,
+    knowledge.unidentified_edges,
+    knowledge.weak_instruments_of_graph,
     graph.single_block,
     graph.ill_fitting_scales,
-    effects.knowledge_against_ties,
+    knowledge.ties_behind_known_edges,
     directions.doubtful_directions,
 ]
 

@@ -25,12 +25,13 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from . import _pipeline, _stored
-from ._answers.effect import describe_effect, total_effects
+from ._answers.effect import describe_effect
 from ._answers.hidden_effect import describe_hidden_effect, names_a_hidden_cause
 from ._answers.hidden_scores import hidden_scores_frame
 from ._answers.mediation import mediation
 from ._answers.questions import check_ends_differ, read_mediation_question, read_question
 from ._answers.root_causes import root_causes
+from ._answers.total_effects import total_effects
 from ._answers.what_if import refuse_a_series, setting_for, what_if
 from ._bootstrap import BlockBootstrapResult, run_bootstrap
 from ._data import parameters as check
@@ -646,8 +647,8 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         fit = fit_of(self)
         check.check_level(level)
         table = fit.schema.read(X, Design(groups, covariates, interventions, clusters, time))
-        frame, message = total_effects(fit, table, level)
-        emit_warnings([message])
+        frame, messages = total_effects(fit, table, level, self.verbose)
+        emit_warnings(messages)
         return frame
 
     def mediation(

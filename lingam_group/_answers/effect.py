@@ -6,30 +6,26 @@ that graph, and the interval comes from the mixture of those estimates' t distri
 """
 
 import math
-from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import stdtr
 
 from .._data.fit import Fit, Resample
-from .._data.parameters import abridged, quoted
+from .._data.parameters import quoted
 from .._data.prior import Data
 from .._data.table import Table, list_rows
 from .._inference.answer import Effects
 from .._inference.effects import Estimate, estimate_without_outliers, study_for
 from .._inference.identification import Identification, Method, Question, Route
 from .._inference.study import Study
-from .._numeric.runtime import one_blas_thread
 from .._pipeline import Settings, fit_resamples
 from .._report.checks.effects import effect_warnings
 from .._report.results import Effect
 
 # From this confidence on, an edge is never turned round.
 _CERTAIN = 0.95
-_ALL_EFFECTS_COLUMNS = ["from", "to", "estimate", "standard_error", "low", "high", "method"]
 
 
 def describe_effect(
@@ -105,32 +101,6 @@ def describe_effect(
         estimate_without_wild_rows=trimmed,
     )
     return effect, caveats + resampling_warnings
-
-
-def total_effects(fit: Fit, table: Table, level: float) -> tuple[pd.DataFrame, str | None]:
-    """Return a row for each ordered pair, causes in causal order; and a warning if any is NaN."""
-    study = study_for(fit, table, Question(0, 0))  # the same rows serve every effect without a lag
-    effects = Effects(fit, study)
-    nodes = fit.nodes
-    rows = []
-    with one_blas_thread():
-        for cause, outcome in permutations(fit.graph.order, 2):
-            answer = effects.answer(Question(cause, outcome))
-            estimate = answer.estimate
-            low, high = answer.interval(level)
-            method = answer.route.method.value
-            rows.append(
-                (nodes[cause], nodes[outcome], estimate.value, estimate.stderr, low, high, method)
-            )
-    frame = pd.DataFrame(rows, columns=_ALL_EFFECTS_COLUMNS)
-
-    unidentified = dict.fromkeys(frame["from"][frame.estimate.isna()])
-    if not unidentified:
-        return frame, None
-    return frame, (
-        f"Some effects of {abridged(map(repr, unidentified))} are not identified, so they are NaN. "
-        "effect() says why, and what would identify each."
-    )
 
 
 class _OverGraphs(NamedTuple):

@@ -49,7 +49,7 @@ def span(estimates: Sequence[Estimate], level: float) -> tuple[float, float]:
     lows, highs = zip(*(estimate.interval(level) for estimate in estimates), strict=True)
     if math.isnan(lows[0]):
         return math.nan, math.nan
-    return float(np.nanmin(lows)), float(np.nanmax(highs))
+    return min(lows), max(highs)  # a later NaN loses every comparison
 
 
 class Effects:
@@ -68,6 +68,7 @@ class Effects:
         self, fit: Fit | Resample, study: Study | None = None, group: int | None = None
     ) -> None:
         self.fit = fit
+        self.has_scales = isinstance(fit, Fit) and fit.latent.path_model is not None
         self._source: Study | StoredMoments
         if study is None:
             assert isinstance(fit, Fit)

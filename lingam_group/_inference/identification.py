@@ -24,7 +24,7 @@ There are p variables, and matrices are (p, p) and [to, from].
 """
 
 from enum import Enum
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -84,6 +84,13 @@ class Adjustments(NamedTuple):
     is_zero: np.ndarray  # (p,): the outcomes that the cause cannot affect
 
 
+class OtherAdjustments(NamedTuple):
+    """Another adjustment set that the data leave open, for some effects of one cause."""
+
+    is_adjusted: np.ndarray  # (p, p), as [outcome, variable]; or (p,) if all outcomes share it
+    applies: np.ndarray  # (p,): the outcomes for which it is an alternative
+
+
 def _indices(mask: np.ndarray) -> tuple[int, ...]:
     """Return the positions at which a one-dimensional mask is true."""
     return tuple(mask.nonzero()[0].tolist())
@@ -121,8 +128,14 @@ class Identification(Generic[_Fitted]):
 
         self._no_paths = fit.knowledge.no_paths.copy()
         self._no_paths[exogenous] = ~self._identity[exogenous]
-        self._adjustments: dict[int, Adjustments] = {}
-        self._earlier: dict[int, tuple[int, ...]] = {}
+
+        # Callers go through one cause's effects at a time, and each cause has p² entries.
+        self._fitted_adjustments = lru_cache(1)(self._choose_fitted_adjustments)
+        self.other_adjustments = lru_cache(1)(self._choose_other_adjustments)
+
+    def node_of(self, variable: int) -> int:
+        """Return what stands for a variable in the graph: here, itself."""
+        return variable
 
     # Routes
 
@@ -177,65 +190,70 @@ class Identification(Generic[_Fitted]):
     # Other routes that the data leave open
 
     def alternatives(self, question: Question, route: Route) -> list[Route]:
-        """Return the routes, other than ``route``, that the interval of an effect has to span.
-
-        - Without the `unplaced` variables, each of which may be a faint mediator.
-        - Adjusted for all that comes earlier in the order, whatever edges were pruned.
-        - For a zero that rests on a doubtful direction, those with that direction turned.
-        """
+        """Return the routes, other than ``route``, that the interval of an effect has to span."""
         cause, outcome, lag, _ = question
         if lag or cause == outcome:
             return []
-        if route.is_zero:
-            return self._turned_routes(cause, outcome, route)
-
-        routes = []
-        unplaced = self.unplaced(cause, route.adjusted)
-        if unplaced:
-            placed = tuple(variable for variable in route.adjusted if variable not in unplaced)
-            routes.append(route._replace(adjusted=placed))
         if route.method == Method.ADJUSTMENT:
-            earlier = self._all_earlier(cause)
-            if not set(earlier) <= set(route.adjusted):
-                routes.append(route._replace(adjusted=earlier))
-        return routes
-
-    def unplaced(self, cause: int, adjusted: tuple[int, ...]) -> tuple[int, ...]:
-        """Return those of ``adjusted`` that neither graph nor knowledge puts before the cause.
-
-        They have no path to or from it. Each may be a faint confounder or a faint mediator, and the
-        data cannot tell which.
-        """
-        is_placed = self._may_affect[cause] | self._no_paths[:, cause]
-        is_placed |= self._may_share_hidden_cause(cause)
-        return tuple(variable for variable in adjusted if not is_placed[variable])
-
-    def _all_earlier(self, cause: int) -> tuple[int, ...]:
-        """Return all that the cause cannot affect, or nothing without two rows for each."""
-        if cause not in self._earlier:
-            is_earlier = self.adjustments(cause).is_zero & ~self._is_known_later(cause)
-            is_earlier[cause] = False
-            has_rows = self.fit.moments.n_rows > 2 * np.count_nonzero(is_earlier)
-            self._earlier[cause] = _indices(is_earlier) if has_rows else ()
-        return self._earlier[cause]
-
-    def _turned_routes(self, cause: int, outcome: int, route: Route) -> list[Route]:
-        """Return the routes that an effect of 0 would take, were the cause before the outcome.
-
-        Either the outcome moves to just after the cause, or the cause to just before the outcome.
-        There are none if the order of the two is sure.
-        """
-        is_earlier = self._labels[outcome] < self._labels[cause]
-        if self._no_paths[outcome, cause] or not (is_earlier and self._is_doubtful[cause, outcome]):
+            p = len(self._identity)
+            sets = [
+                _indices(np.broadcast_to(is_adjusted, (p, p))[outcome])
+                for is_adjusted, applies in self.other_adjustments(cause)
+                if applies[outcome]
+            ]
+            return [route._replace(is_zero=False, adjusted=adjusted) for adjusted in sets]
+        if route.method == Method.PATHS:
+            # The cause is tied, so with the arrow turned its effect would be unknown.
+            is_open = self._may_be_turned(cause)[outcome] and self._may_affect[cause, outcome]
+            return [route._replace(is_zero=False)] if is_open else []
+        is_placed = self._is_placed(cause)
+        placed = tuple(variable for variable in route.adjusted if is_placed[variable])
+        if route.is_zero or placed == route.adjusted:
             return []
-        if route.method == Method.PATHS:  # the cause is tied, so a turned arrow's effect is unknown
-            return [route._replace(is_zero=False)] if self._may_affect[cause, outcome] else []
+        return [route._replace(adjusted=placed)]
 
-        is_adjusted = self.parents(cause) | self._is_edge[outcome]
-        is_adjusted &= ~self._is_known_later(cause)
-        is_adjusted[[cause, outcome]] = False
-        sets = [_indices(is_adjusted), _indices(is_adjusted & ~self._may_affect[:, outcome])]
-        return [route._replace(is_zero=False, adjusted=one) for one in dict.fromkeys(sets)]
+    def _choose_other_adjustments(self, cause: int) -> list[OtherAdjustments]:
+        """Return the adjustment sets that are as defensible as those of `adjustments`.
+
+        For an effect that is estimated, there are two:
+
+        - Without the *unplaced* variables, which neither the graph nor the knowledge puts before or
+          after the cause. Each may be a faint confounder or a faint mediator.
+        - All that comes earlier, whatever edges were pruned; if there are over two rows for each.
+
+        A zero that rests on a doubtful direction has two as well. Either the outcome moves to just
+        after the cause, or the cause to just before the outcome and all that follows from it.
+        """
+        is_adjusted, is_zero = self.adjustments(cause)
+        is_other = ~self._identity[cause]
+        is_estimated = ~is_zero & is_other
+        may_precede = is_other & ~self._is_known_later(cause)
+
+        placed = is_adjusted & self._is_placed(cause)
+        earlier = is_zero & may_precede
+        has_rows = self.fit.moments.n_rows > 2 * np.count_nonzero(earlier)
+        outcome_moved = (self.parents(cause) | self._is_edge) & may_precede & ~self._identity
+        cause_moved = outcome_moved & ~self._may_affect.T
+
+        has_unplaced = (placed != is_adjusted).any(axis=1)
+        lacks_earlier = (earlier & ~is_adjusted).any(axis=1) & has_rows
+        is_turned = is_zero & self._may_be_turned(cause)
+        return [
+            OtherAdjustments(placed, is_estimated & has_unplaced),
+            OtherAdjustments(earlier, is_estimated & lacks_earlier),
+            OtherAdjustments(outcome_moved, is_turned),
+            OtherAdjustments(cause_moved, is_turned & (cause_moved != outcome_moved).any(axis=1)),
+        ]
+
+    def _is_placed(self, cause: int) -> np.ndarray:
+        """Return what the graph or the knowledge puts before the cause, shape (p,)."""
+        is_known_unaffected = self._no_paths[:, cause]
+        return self._may_affect[cause] | is_known_unaffected | self._may_share_hidden_cause(cause)
+
+    def _may_be_turned(self, cause: int) -> np.ndarray:
+        """Return the variables that come before the cause by a doubtful direction, shape (p,)."""
+        is_earlier = self._labels < self._labels[cause]
+        return is_earlier & self._is_doubtful[cause] & ~self._no_paths[:, cause]
 
     @cached_property
     def _is_doubtful(self) -> np.ndarray:
@@ -347,16 +365,15 @@ class Identification(Generic[_Fitted]):
 
     def adjustments(self, cause: int, parents: np.ndarray | None = None) -> Adjustments:
         """Return what to adjust for, given the cause's fitted parents or the mask ``parents``."""
-        if parents is not None:
-            may_affect = self._may_affect_given(cause, parents)
-            return self._choose_adjustments(cause, parents, may_affect)
-        if cause not in self._adjustments:
-            parents = self.parents(cause)
-            may_affect = self._may_affect
-            if cause in self.fit.graph.untied:
-                may_affect = self._may_affect_given(cause, parents)
-            self._adjustments[cause] = self._choose_adjustments(cause, parents, may_affect)
-        return self._adjustments[cause]
+        if parents is None:
+            return self._fitted_adjustments(cause)
+        return self._choose_adjustments(cause, parents, self._may_affect_given(cause, parents))
+
+    def _choose_fitted_adjustments(self, cause: int) -> Adjustments:
+        """Return what to adjust for, given the cause's fitted parents."""
+        if cause in self.fit.graph.untied:
+            return self.adjustments(cause, self.parents(cause))
+        return self._choose_adjustments(cause, self.parents(cause), self._may_affect)
 
     def _may_affect_given(self, cause: int, parents: np.ndarray) -> np.ndarray:
         """Return the possible paths once ``parents``, shape (p,), are taken to precede the cause.
@@ -383,10 +400,10 @@ class Identification(Generic[_Fitted]):
         is_earlier = (self._labels < self._labels[cause]) & ~is_descendant
         is_zero = is_earlier | is_known_unaffected | parents
 
-        # These two are [outcome, variable].
-        is_on_path = (may_affect & is_descendant) | self._identity
-        is_on_path[:, cause] = False
-        is_adjusted = boolean_product(is_on_path, self._is_edge) & ~may_affect.T
+        # The parents of each outcome and of the mediators on the way, as [outcome, variable].
+        may_mediate = is_descendant & ~self._identity[cause]
+        is_adjusted = boolean_product(may_affect[:, may_mediate], self._is_edge[may_mediate])
+        is_adjusted = (is_adjusted | self._is_edge) & ~may_affect.T
         # A faint edge to a mediator may be pruned too, so what is known to be later is not adjusted
         # for.
         is_adjusted &= ~self._is_known_later(cause)

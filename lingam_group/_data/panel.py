@@ -84,6 +84,8 @@ class Panel:
     ----------
     coef : ndarray of shape (p, c)
         B, in the units of ``sample``.
+    lagged_variables : ndarray of shape (m,)
+        The variable of which each column is a lag, or -1.
     corrected : Sample
         The same rows with the correlations that B implies, standardised anew. Every later
         regression reads that matrix, and so is corrected too.
@@ -106,6 +108,8 @@ class Panel:
             lag_numbers[self._is_lag], table.controls.n_lagged // self._n_lags
         )
         self._lag_positions = lags * p + sources
+        self.lagged_variables = np.full(sample.n_variables, -1)
+        self.lagged_variables[p:][self._is_lag] = sources
         # A variable and its lag were standardised apart. This turns the first into the second.
         self._lag_scales = sample.std[sources] / sample.std[p:][self._is_lag]
 
@@ -325,8 +329,8 @@ class Panel:
     def design_effect(self, lag: int) -> float:
         """Return how many times the classical variance a lag's coefficients have, and at least 1.
 
-        It is the mean over each variable's coefficient on its own past. Only the Jacobian counts,
-        and not the units' own moments, so that a few units will do.
+        It is the mean over each variable's coefficient on its own past. The variance is that for
+        equal noise in all units, or that from the units' own moments if it is larger.
         """
         p = self._n_variables
         lags, sources = np.divmod(self._lag_positions, p)
@@ -342,23 +346,30 @@ class Panel:
         noise = self._residual_covariance(self.coef)
         variances = (noise @ multipliers @ self._control_moments * multipliers).sum(axis=(1, 2))
         classical = noise[sources, sources] * self._control_precision[columns, columns]
-        return max(float(np.mean(variances / classical)), 1.0)
+        by_unit = [np.bincount(self._units, scores) for scores in self._coef_scores(gradients)]
+        n_free_rows = len(self._units) - len(by_unit[0])
+        robust = n_free_rows * np.square(by_unit).sum(axis=1)
+        return float(max(np.mean(variances / classical), np.mean(robust / classical), 1))
 
-    def residual_autocorrelations(self, max_lag: int) -> np.ndarray:
-        """Return those of lags 1 to ``max_lag`` within units, as [variable, lag - 1].
+    def residual_autocorrelations(self, max_lag: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return those of lags 1 to ``max_lag`` within units, and their standard errors.
 
-        What centring alone puts there, ``-Σ_i k_id E_i``, is taken off. No row may be repeated.
+        Both are [variable, lag - 1]. What centring alone puts there, ``-Σ_i k_id E_i``, is taken
+        off. The errors allow for units that differ in their noise. No row may be repeated.
         """
         residuals = self._residuals
         residual_coef = self._residual_coef(self.coef)
         noise = residual_coef @ self._weighted_moments[:max_lag] @ residual_coef.T
-        covariances = noise.diagonal(0, 1, 2).T.copy()
+        sums = len(self._clock) * noise.diagonal(0, 1, 2).T
+        stderr = np.empty(sums.shape)
         clock = pd.Index(self._clock)
         for lag in range(1, len(noise) + 1):
             later = clock.get_indexer(clock + lag)
             products = residuals[:, later >= 0] * residuals[:, later[later >= 0]]
-            covariances[:, lag - 1] += products.sum(axis=1) / len(clock)
-        return covariances / np.mean(residuals**2, axis=1, keepdims=True)
+            sums[:, lag - 1] += products.sum(axis=1)
+            stderr[:, lag - 1] = np.linalg.norm(products, axis=1)
+        sums_of_squares = np.square(residuals).sum(axis=1, keepdims=True)
+        return sums / sums_of_squares, stderr / sums_of_squares
 
 
 def _clock(units: np.ndarray, times: np.ndarray) -> np.ndarray:

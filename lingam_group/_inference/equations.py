@@ -31,6 +31,7 @@ from .._discovery.stated_graph import identify_equations
 from .._numeric.graphs import block_labels, flatten, positions_in, same_block
 from .edges import BlockOrder, Edges, Pruning, choose_edges
 from .instruments import Instrumented, anderson_rubin, find_instruments
+from .panel_edges import drop_unclear_lags
 from .regression import Regression, regress, slopes
 from .stated_equations import Equation, fit_stated_equation
 from .study import Study
@@ -139,10 +140,12 @@ def _estimate_coefficients(
     block_order = _with_controls(block_order, table, rows)
     block_order = _with_edges_only_into(block_order, is_wanted)
     edges = choose_edges(rows, block_order, pruning)
+    prunes = pruning.method != "none"
+    if prunes and rows.panel is not None and not rows.strata:
+        edges = edges._replace(coef=drop_unclear_lags(rows, edges.coef))
 
     prior = block_order.prior
     has_instruments = prior.instruments.any()
-    prunes = pruning.method != "none"
     coef = edges.coef[:n_variables].copy()
     is_least_squares = np.ones(n_variables, bool)
     endogenous = {}

@@ -257,11 +257,11 @@ def _autocorrelated_residuals(table: Table, completed: Completed, n_lags: int) -
     panel = completed.centred.panel
     if panel is None:
         correlations = autocorrelations(residuals, n_lags + 2)
+        stderr = np.full(correlations.shape, 1 / math.sqrt(residuals.shape[1]))
     else:
-        correlations = panel.residual_autocorrelations(n_lags + 2)
-    largest = np.abs(correlations).max(axis=1)
-    threshold = max(_MIN_AUTOCORRELATION, _Z_THRESHOLD / math.sqrt(residuals.shape[1]))
-    autocorrelated = np.flatnonzero(largest > threshold)
+        correlations, stderr = panel.residual_autocorrelations(n_lags + 2)
+    is_clear = np.abs(correlations) > np.maximum(_MIN_AUTOCORRELATION, _Z_THRESHOLD * stderr)
+    autocorrelated = np.flatnonzero(is_clear.any(axis=1))
     if not len(autocorrelated):
         return []
     listed = quoted(table.names, autocorrelated)

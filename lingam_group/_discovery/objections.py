@@ -31,6 +31,7 @@ class Objections(NamedTuple):
     is_reversed: np.ndarray  # the free search objects to that
     is_unconfounded: np.ndarray  # symmetric: no hidden cause may act on both
     is_tied: np.ndarray  # symmetric: the free search objects to that
+    is_parted: np.ndarray  # symmetric: they share a block in the free search alone
     # These two are symmetric. They test that the residuals along the fitted order are independent.
     p_value: np.ndarray
     dependence: np.ndarray
@@ -75,7 +76,10 @@ def find_objections(
         neg_log_p = np.maximum(tested.tests.neg_log_p, tested.shapes.aimed) - math.log(2)
         p_value = np.exp(-np.maximum(np.maximum(neg_log_p, neg_log_p.T), 0))
         dependence = tested.tests.dependence + tested.tests.dependence.T
-    return Objections(has_direction, is_reversed, is_unconfounded, is_tied, p_value, dependence)
+    is_parted = same_block(free.blocks) & is_testable
+    return Objections(
+        has_direction, is_reversed, is_unconfounded, is_tied, is_parted, p_value, dependence
+    )
 
 
 def _stated_directions(prior: Prior) -> np.ndarray:

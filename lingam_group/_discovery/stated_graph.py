@@ -2,8 +2,8 @@
 
 With edges as arcs one way and hidden causes as arcs both ways, the *blocks* are the strongly
 connected components. The search decides only what the graph leaves open: the directions of its
-undirected edges, and the places of the variables that it does not name. Those are *free*, and share
-blocks only with each other.
+undirected edges, and the places of the variables that it does not name. Those are *free*. A block
+of them may take in one variable of the graph, but no more, since an edge could then be lost in it.
 
 There are p variables, and every matrix is (p, p) and ``[to, from]``.
 """
@@ -30,15 +30,21 @@ def with_stated_blocks(searched: Structure, free: Structure, prior: Prior) -> St
     Where the graph leaves their order open, it is that of ``searched``.
     """
     is_free = ~prior.is_in_graph
-    free_blocks = same_block(searched.blocks) & np.outer(is_free, is_free)
     # A scale takes no other member. Its hidden causes are covariances of the path model.
-    ties = (prior.hidden & np.outer(~prior.is_item, ~prior.is_item)) | free_blocks
+    ties = prior.hidden & np.outer(~prior.is_item, ~prior.is_item)
     for items, _ in prior.blocks:
         ties[np.ix_(items, items)] = True
 
     # Sorting by the edges alone first lists the members of each block with their causes first.
     edges = prior.required & ~prior.undirected
     order = flatten(ordered_components(edges, flatten(searched.blocks)))
+    is_alone = ~same_block(ordered_components(edges | ties, order)).any(axis=1)
+    for block in searched.blocks:
+        named = [member for member in block if not is_free[member]]
+        members = [member for member in block if is_free[member]]
+        if len(named) == 1 and is_alone[named[0]]:
+            members = block
+        ties[np.ix_(members, members)] = True
     blocks = ordered_components(edges | ties, order)
     return with_blocks(free, blocks)._replace(
         log_odds=searched.log_odds,

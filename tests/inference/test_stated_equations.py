@@ -97,6 +97,19 @@ def test_columns_that_the_graph_does_not_name_are_free():
     assert weights_in(model) == pytest.approx(edges | {"fy": 0.6}, abs=0.1)
 
 
+def test_a_free_column_may_share_a_block_with_one_variable_of_the_graph():
+    table = table_of({"ab": 0.5, "bc": 0.7}, ["bf"], n_rows=5000, noise="uniform")
+    model = fit_graph("a -> b -> c", table)
+    assert [1, 3] in map(sorted, model.blocks_)
+    assert set(weights_in(model)) == {"ab", "bc"}
+
+
+def test_a_free_column_inside_a_stated_block_is_named():
+    table = table_of({"af": 0.8, "fb": -0.8}, ["ab"], n_rows=5000, noise="uniform")
+    model = GroupLiNGAM(0, Knowledge.from_graph("a <-> b"))
+    assert "put 'f' in a block with 'a', 'b'" in " ".join(warnings_of(model.fit, table))
+
+
 def test_a_latent_node_with_three_items_is_a_scale():
     edges = {"fa": 1, "fb": 1, "fc": 1, "xf": 0.6, "fy": 0.5, "yw": 0.5}
     table = table_of(edges).drop(columns="f")

@@ -54,10 +54,27 @@ def _arrow(fit: Fit, source: int, target: int) -> str:
 
 def ties_behind_known_edges(findings: Findings) -> list[str]:
     """Run `knowledge_against_ties`, unless the tests of the knowledge have spoken for it."""
-    statements = findings.fit.refuted_statements["statement"]
-    if findings.data.prior.has_graph or "direction" in statements:
+    if findings.data.prior.has_graph:
+        return _free_columns_tied_to_graph(findings)
+    if "direction" in findings.fit.refuted_statements["statement"]:
         return []
     return knowledge_against_ties(findings)
+
+
+def _free_columns_tied_to_graph(findings: Findings) -> list[str]:
+    """Name the columns that a graph leaves free, and that the data put in a block with its own."""
+    objections = findings.found.objections
+    assert objections is not None
+    in_graph = findings.data.prior.is_in_graph
+    free, named = (objections.is_parted & np.outer(~in_graph, in_graph)).nonzero()
+    if not len(free):
+        return []
+    names = findings.fit.names
+    return [
+        f"The data put {quoted(names, np.unique(free))} in a block with "
+        f"{quoted(names, np.unique(named))}, as a hidden cause or feedback would. The graph was "
+        "obeyed instead, so the edges of the former may be false. Add those columns to the graph."
+    ]
 
 
 def unidentified_edges(findings: Findings) -> list[str]:

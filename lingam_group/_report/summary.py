@@ -345,6 +345,8 @@ def _inside_blocks(fit: Fit, graph: ShownGraph) -> list[str]:
             continue
         if fit.graph.kinds[labels[members[0]]] == "unresolved":
             explanation = "not resolved"
+        elif members[0] in fit.knowledge.graph_variables:
+            explanation = "the weights of the stated edges among them are not all identified"
         else:
             explanation = "share a hidden cause; any edge among them is unknown"
         lines.append(f"{format_block(members, fit.names)}: {explanation}")

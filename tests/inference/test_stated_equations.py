@@ -65,6 +65,7 @@ def test_a_confounded_edge_is_nan_and_named():
     table = table_of({"xy": 0.5, "yw": 0.7}, ["xy"])
     model = GroupLiNGAM(0, Knowledge.from_graph("x -> y -> w  x <-> y"))
     assert "NaN: 'x' -> 'y'" in " ".join(warnings_of(model.fit, table))
+    assert "not all identified" in model.summary()
     assert np.isnan(model.estimate_total_effect(table, "x", "w"))
     assert model.estimate_total_effect(table, "y", "w") == pytest.approx(0.7, abs=0.05)
 

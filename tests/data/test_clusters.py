@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from helpers import as_sets, flat_noise, skewed_noise, warnings_of
 
 from lingam_group import GroupLiNGAM, Knowledge
@@ -70,3 +71,87 @@ def test_bad_clusters_are_refused():
         GroupLiNGAM().fit(table, clusters=np.where(SCHOOL == 3, np.nan, SCHOOL))
     with pytest.raises(ValueError, match="clusters names 'class'"):
         GroupLiNGAM().fit(table, clusters="class")
+
+
+def crossed(seed, n_people, n_items, n_repeats=1):
+    person, item = np.divmod(np.arange(n_people * n_items).repeat(n_repeats), n_items)
+    values = flat_noise(seed, n_people, 2)[person] + flat_noise(seed + 1, n_items, 2)[item]
+    values += flat_noise(seed + 2, len(person), 2)
+    return pd.DataFrame(values, columns=["t", "y"]).assign(person=person, item=item)
+
+
+def term_of(table, clusters, **design):
+    model = GroupLiNGAM(0, RANDOMISED, pruning="none").fit(table, clusters=clusters, **design)
+    return model.equations(detail=True).set_index(["from", "to"]).loc["t", "y"]
+
+
+def test_crossed_clusters_get_the_two_way_errors_of_statsmodels():
+    table = crossed(0, 120, 100)
+    keys = table[["person", "item"]].to_numpy()
+    expected = smf.ols("y ~ t", table).fit(cov_type="cluster", cov_kwds={"groups": keys})
+    term = term_of(table, ["person", "item"])
+    assert term.error_kind == "two-way"
+    assert term.standard_error == pytest.approx(expected.bse.t, rel=0.02)  # CR2 for its CR1
+
+
+@pytest.mark.parametrize("shape", [(20, 20), (40, 6), (20, 8, 3)])
+def test_crossed_clusters_cover(shape):
+    terms = [term_of(crossed(3 * seed, *shape), ["person", "item"]) for seed in range(30)]
+    assert sum(term.low < 0 < term.high for term in terms) >= 26
+
+
+def test_crossed_keys_beside_the_table_are_stored_and_resampled():
+    table = crossed(0, 20, 15)
+    variables = table[["t", "y"]]
+    keys = table[["person", "item"]]
+    model = pickle.loads(pickle.dumps(GroupLiNGAM(0, RANDOMISED).fit(variables, clusters=keys)))
+    assert "15 crossed with 20 clusters" in model.summary()
+    effect = model.effect(variables, "t", "y", n_sampling=0)
+    assert effect.standard_error == pytest.approx(term_of(variables, keys).standard_error)
+    rows = model.bootstrap(variables, 1, clusters=keys).resampled_indices_[0]
+    counts = np.bincount(rows, minlength=300).reshape(20, 15)
+    assert np.linalg.matrix_rank(counts) == 1
+    assert not counts.any(axis=0).all()
+    assert not counts.any(axis=1).all()
+
+
+@pytest.mark.parametrize("labels", [SCHOOL, SCHOOL // 10])
+def test_nested_keys_are_their_combinations_even_if_the_labels_start_anew(labels):
+    table = trial().assign(district=SCHOOL % 10, school=labels)
+    nested = term_of(table, ["district", "school"])
+    assert nested.standard_error == pytest.approx(term_of(trial(), "school").standard_error)
+
+
+def arms(n_schools, n_treated):
+    school = np.arange(40 * n_schools) // 40
+    y = flat_noise(0, n_schools)[school] + skewed_noise(1, len(school))
+    return pd.DataFrame({"t": school < n_treated, "y": y, "school": school})
+
+
+@pytest.mark.parametrize("form", ["plain", "covariate", "before and after"])
+def test_one_cluster_in_each_arm_gives_no_interval_and_says_why(form):
+    table = arms(2, 1)
+    design = {}
+    if form == "covariate":
+        design = {"covariates": (flat_noise(2, 80) + table.school).to_frame("z")}
+    elif form == "before and after":
+        table = table.assign(is_after=np.arange(80) % 2, t=table.t * (np.arange(80) % 2))
+        design = {"groups": "school", "covariates": "is_after"}
+    term = term_of(table, "school", **design)
+    assert np.isfinite(term.weight)
+    assert np.isnan([term.standard_error, term.low, term.high]).all()
+    said = warnings_of(lambda: term_of(table, "school", **design))
+    assert "only one cluster in each arm" in " ".join(said)
+
+
+def test_the_bootstrap_says_that_one_cluster_in_each_arm_is_too_few():
+    model = GroupLiNGAM(0, RANDOMISED)
+    said = warnings_of(lambda: model.bootstrap(arms(2, 1), 2, clusters="school"))
+    assert "every resample has the same" in " ".join(said)
+
+
+def test_one_treated_cluster_gets_the_pooled_t_test_of_the_means():
+    table = arms(9, 1)
+    expected = smf.ols("y ~ t", table.groupby("school").mean()).fit()
+    term = term_of(table, "school")
+    assert [term.low, term.high] == pytest.approx(expected.conf_int().loc["t"].tolist())

@@ -574,6 +574,11 @@ class Misfit:
         return float(self.neg_log_p.sum() / math.sqrt(self._total_edges))
 
     @property
+    def mean_dependence(self) -> float:
+        """The dependence that the mean edge leaves unexplained, in nats."""
+        return self._per_edge(self.dependence)
+
+    @property
     def is_clear(self) -> bool:
         """Whether that z-score is significant."""
         return self.z > _CLEAR_Z
@@ -595,7 +600,7 @@ class Misfit:
         It is clip(z / 3 - 1 / 2, 0, 1) d / (d + 0.003), where d is the mean edge's dependence.
         """
         certainty = min(max(self.z / _CLEAR_Z - 0.5, 0), 1)
-        dependence = self._per_edge(self.dependence)
+        dependence = self.mean_dependence
         return certainty * dependence / (dependence + _HALF_SEVERITY)
 
     @cached_property
@@ -620,7 +625,7 @@ class Misfit:
         if self.n_edges.sum() < 0.5:
             return "unknown"
         if self.is_clear:
-            return "poorly" if self._per_edge(self.dependence) > _VISIBLE_DEPENDENCE else "roughly"
+            return "poorly" if self.mean_dependence > _VISIBLE_DEPENDENCE else "roughly"
         if _NULL_DEPENDENCE / n_rows > _VISIBLE_DEPENDENCE:
             return "few rows"
         return "well" if power > 0.5 else "no shape"

@@ -51,6 +51,7 @@ from ._pipeline import Settings
 from ._report import export, frames
 from ._report.checks.effects import effect_warnings
 from ._report.dagitty import dagitty_text
+from ._report.dowhy import dowhy_warnings
 from ._report.knowledge_tests import knowledge_tests_frame
 from ._report.lavaan import lavaan_text
 from ._report.results import Effect, Setting, emit_warnings
@@ -430,16 +431,23 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         emit_warnings(warnings)
         return text
 
-    def to_lavaan(self) -> str:
+    def to_lavaan(self, *, lags: bool = False) -> str:
         """Return the model of ``hidden_edges`` as text that lavaan and semopy read.
+
+        Parameters
+        ----------
+        lags : bool
+            For a series, add terms such as ``a_lag1``.
 
         Returns
         -------
         str
-            A name that they could not read is replaced, with a comment and a warning.
+            Covariates and groups are in the equations, as indicators if they have 3 to 20
+            categories. Comments define those, and each name that had to be replaced. Warnings say
+            what the text cannot hold, and which weights lavaan cannot identify.
         """
-        text, warning = lavaan_text(fit_of(self))
-        emit_warnings([warning])
+        text, warnings = lavaan_text(fit_of(self), lags)
+        emit_warnings(warnings)
         return text
 
     def to_general_graph(
@@ -458,7 +466,8 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             Defaults to a data frame's column names, or else causal-learn's ``X1, X2, ...``.
         within_block : {"undirected", "bidirected", "resolved"}
             The edge between each two members of a block. ``"resolved"``, after such a fit, gives
-            directed edges, both ways for feedback, and bidirected ones for NaN pairs.
+            directed edges, both ways for feedback, and bidirected ones for NaN pairs. A required
+            edge is always directed.
         doubtful : {"directed", "undirected"}
             The edge where the confidence in a direction is under 0.8.
         lags : bool
@@ -473,6 +482,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             require_format(fit, "doubtful='undirected'")
         graph = export.export_general_graph(fit, node_names, within_block, doubtful, lags)
         emit_warnings([export.omitted_lags_warning(fit, lags)])
+        emit_warnings([export.omitted_controls_warning(fit)])
         return graph
 
     def to_networkx(
@@ -485,7 +495,8 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         within_block : {"omit", "latent"}
             ``"latent"`` gives each set of variables that may share a hidden cause a parent that is
             not in the data, named ``hidden_1``, ``hidden_2`` and so on, as DoWhy expects.
-            It warns that the edges among those variables are unknown, and not absent.
+            Covariates and groups are nodes too, with ``control=True`` and no ``block``. Warnings
+            say what the graph cannot hold, such as an edge that is unknown.
         doubtful : {"directed", "undirected"}
             With ``"undirected"``, an edge whose direction has a confidence under 0.8 is there both
             ways, each marked ``doubtful=True``; only the fitted direction has a weight.
@@ -496,15 +507,18 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         -------
         networkx.DiGraph
             Nodes are a data frame's column names, or else column numbers. Each has a ``block``
-            attribute, its position in ``blocks_``, and each edge a ``weight``.
+            attribute, its position in ``blocks_``, and each edge a ``weight``. That is NaN for a
+            required edge that is not identified, and for an edge from categories or groups.
         """
         fit = fit_of(self)
         if doubtful == "undirected":
             require_format(fit, "doubtful='undirected'")
         graph = export.export_networkx(fit, within_block, doubtful, lags)
-        emit_warnings([export.omitted_lags_warning(fit, lags)])
         if within_block == "latent":
-            emit_warnings([export.unknown_edges_warning(fit)])
+            emit_warnings(dowhy_warnings(fit, graph))
+        else:
+            emit_warnings([export.omitted_controls_warning(fit)])
+        emit_warnings([export.omitted_lags_warning(fit, lags)])
         return graph
 
     # Questions about causes and their effects

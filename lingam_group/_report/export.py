@@ -18,9 +18,11 @@ from causallearn.graph.GraphNode import GraphNode
 from numpy.typing import ArrayLike
 
 from .._data.fit import Fit
-from .._data.parameters import abridged, check_choice, check_names, format_block, lag_names
+from .._data.parameters import abridged, check_choice, check_names, lag_names
 from .._inference.responses import adjacency_matrices
-from .._numeric.graphs import component_labels, connected_sets, reachability
+from .._numeric.graphs import component_labels, reachability
+from .dowhy import add_controls, add_hidden_causes
+from .exported_model import controls_of, required_inside, stated_pairs
 from .feedback_graph import FeedbackGraph
 
 # For each value of ``within_block``, the mark at both ends of a pair that has no order.
@@ -74,8 +76,15 @@ def to_general_graph(
     >>> [str(edge) for edge in graph.get_graph_edges()]
     ['X1 --- X2', 'X2 --> X3']
     """
-    check_choice("within_block", within_block, list(_UNORDERED_MARKS))
     matrix = read_adjacency(adjacency_matrix)
+    return _general_graph(matrix, np.zeros(matrix.shape, bool), node_names, within_block)
+
+
+def _general_graph(
+    matrix: np.ndarray, required: np.ndarray, node_names: Iterable[object] | None, within_block: str
+) -> GeneralGraph:
+    """Do as `to_general_graph` does, but direct the ``required`` edges whatever ``matrix`` has."""
+    check_choice("within_block", within_block, list(_UNORDERED_MARKS))
     is_unordered = np.isnan(matrix) | np.isnan(matrix).T
     arcs = (matrix.T != 0) & ~is_unordered  # [from, to], as causal-learn has it
     if within_block != "resolved":
@@ -84,6 +93,8 @@ def to_general_graph(
         same_component = labels[:, None] == labels
         is_unordered |= (arcs | arcs.T) & same_component
         arcs &= ~is_unordered
+    arcs |= required.T
+    is_unordered &= ~(required | required.T)
     nodes = [GraphNode(name) for name in _node_names(node_names, len(matrix))]
 
     # Two marks cannot say that each node acts on the other, so such pairs need a subclass.
@@ -115,16 +126,18 @@ def export_general_graph(
         node_names = fit.names
     matrix = _matrix_to_export(fit, within_block)
     is_undirected = _undirected_edges(fit, doubtful)
+    required = required_inside(fit)
     if lags:
         names = _node_names(node_names, len(fit.names))
         node_names = names + lag_names(names, fit.schema.n_lags)
         # Each lagged variable becomes a node without parents, which is a row of zeros.
-        lagged_coef = _lagged_coef(fit)
-        n_lagged = lagged_coef.shape[1]
-        matrix = np.pad(np.hstack([matrix, lagged_coef]), ((0, n_lagged), (0, 0)))
+        coef = lagged_coef(fit)
+        n_lagged = coef.shape[1]
+        matrix = np.pad(np.hstack([matrix, coef]), ((0, n_lagged), (0, 0)))
         is_undirected = np.pad(is_undirected, (0, n_lagged))
+        required = np.pad(required, (0, n_lagged))
     # The undirected edges are added afterwards, so that they do not count towards ancestors.
-    graph = to_general_graph(np.where(is_undirected, 0, matrix), node_names, within_block)
+    graph = _general_graph(np.where(is_undirected, 0, matrix), required, node_names, within_block)
     graph.graph[is_undirected | is_undirected.T] = Endpoint.TAIL.value
     return graph
 
@@ -147,6 +160,8 @@ def _matrix_to_export(fit: Fit, within_block: str) -> np.ndarray:
         # An edge that an instrument identified keeps its direction, even inside a block.
         matrix = np.where(graph.is_instrumented.T, 0, matrix)
         matrix = np.where(graph.is_instrumented, graph.adjacency, matrix)
+    # A whole graph says which members of a block share a hidden cause.
+    matrix[np.isnan(matrix) & stated_pairs(fit) & ~fit.knowledge.hidden] = 0
     return matrix
 
 
@@ -159,7 +174,7 @@ def _undirected_edges(fit: Fit, doubtful: str) -> np.ndarray:
     return is_edge & fit.evidence.is_doubtful()
 
 
-def _lagged_coef(fit: Fit) -> np.ndarray:
+def lagged_coef(fit: Fit) -> np.ndarray:
     """Return the known lagged edges, with the lags side by side, shape (p, n_lags · p)."""
     if not fit.schema.n_lags:
         raise ValueError("lags=True is for a series. Use VARGroupLiNGAM, or leave lags out.")
@@ -174,13 +189,16 @@ def export_networkx(fit: Fit, within_block: str, doubtful: str, lags: bool) -> n
     graph = nx.DiGraph()
     for node, label in zip(nodes, fit.graph.labels.tolist(), strict=True):
         graph.add_node(node, block=label)
-    _add_weighted_edges(graph, fit.graph.known_weights(), nodes, nodes)
+    weights = fit.graph.known_weights()
+    weights[required_inside(fit) & (weights == 0)] = np.nan
+    _add_weighted_edges(graph, weights, nodes, nodes)
     for target, source in np.argwhere(_undirected_edges(fit, doubtful)):
         # A directed graph shows an undirected edge as an arc each way.
         graph.add_edge(nodes[source], nodes[target], doubtful=True)
         graph.add_edge(nodes[target], nodes[source], doubtful=True)
     if within_block == "latent":
-        _add_hidden_causes(graph, fit)
+        add_hidden_causes(graph, fit)
+        add_controls(graph, fit)
     if lags:
         _add_lags(graph, fit)
     return graph
@@ -192,46 +210,32 @@ def _add_weighted_edges(graph: nx.DiGraph, coef: np.ndarray, sources: list, targ
         graph.add_edge(sources[source], targets[target], weight=float(coef[target, source]))
 
 
-def _add_hidden_causes(graph: nx.DiGraph, fit: Fit) -> None:
-    """Add each hidden cause as a parent of its members, marked as unobserved in DoWhy's way."""
-    nodes = fit.nodes
-    labels = fit.graph.labels
-    for name, members in fit.latent.causes.items():
-        graph.add_node(name, block=int(labels[members[0]]), observed="no")
-        for member in members:
-            graph.add_edge(name, nodes[member])
-            loading = fit.latent.loadings[member]
-            if not np.isnan(loading):
-                graph.edges[name, nodes[member]]["loading"] = float(loading)
-
-
 def _add_lags(graph: nx.DiGraph, fit: Fit) -> None:
     """Add a node for each variable at each lag, and its edges into the present step."""
-    lagged_coef = _lagged_coef(fit)
+    coef = lagged_coef(fit)
     lagged_names = lag_names(fit.names, fit.schema.n_lags)
     for position, name in enumerate(lagged_names):
         graph.add_node(name, lag=position // len(fit.names) + 1)
-    _add_weighted_edges(graph, lagged_coef, lagged_names, fit.nodes)
+    _add_weighted_edges(graph, coef, lagged_names, fit.nodes)
 
 
 def omitted_lags_warning(fit: Fit, lags: bool) -> str | None:
     """Return a warning if an exported graph leaves out some lagged edges of a series."""
     if lags or not fit.schema.n_lags:
         return None
-    n_edges = np.count_nonzero(_lagged_coef(fit))
+    n_edges = np.count_nonzero(lagged_coef(fit))
     if not n_edges:
         return None
     return f"This graph leaves out the {n_edges} lagged edges. Pass lags=True to have them too."
 
 
-def unknown_edges_warning(fit: Fit) -> str | None:
-    """Return a warning if the graph with hidden causes shows some unknown edges as absent."""
-    unknown_sets = connected_sets(fit.graph.unknown_pairs(), fit.graph.order)
-    if not unknown_sets:
+def omitted_controls_warning(fit: Fit) -> str | None:
+    """Return a warning if a graph of the variables alone leaves out covariates or groups."""
+    controls = controls_of(fit)
+    if not controls:
         return None
-    listed = abridged(format_block(members, fit.names) for members in unknown_sets)
+    listed = abridged(repr(control.name) for control in controls)
     return (
-        f"Any edge within {listed} is unknown, and this graph shows none. DoWhy will therefore "
-        "give 0 for the effect of one member on another, and leave out paths through a mate; "
-        "those effects are not identified. Add the edges that you know to the graph."
+        f"This graph leaves out the covariates and groups ({listed}), so an effect that is worked "
+        "out from it is not adjusted for them. to_networkx('latent') and to_dagitty() have them."
     )

@@ -92,6 +92,12 @@ def test_stored_scales_clusters_and_settings_answer_as_they_did(stored, version)
     assert_alike(answers.of_questions(stored["questions"]), EXPECTED[version]["questions"])
 
 
+@pytest.mark.parametrize("version", [4, 5])
+def test_a_stored_graph_says_that_it_lacks_its_groups(stored, version):
+    with pytest.warns(UserWarning, match="leaves out the covariates or groups"):
+        stored["models"]["groups"].to_networkx("latent")
+
+
 @pytest.mark.parametrize("version", [1, 2, 3])
 def test_newer_methods_work_or_say_to_fit_again(stored, version):
     model = stored["models"]["default"]

@@ -103,7 +103,9 @@ def test_exports_are_the_same_whatever_fills_the_blocks():
         plain.to_networkx().edges(data=True)
     )
     assert "unknown" in warnings_of(plain.to_networkx, "latent")[0]
-    assert not warnings_of(GroupLiNGAM().fit(X[:, :3]).to_networkx, "latent")
+    assert not warnings_of(
+        GroupLiNGAM().fit(pd.DataFrame(X[:, :3], columns=[*"zwa"])).to_networkx, "latent"
+    )
 
 
 def test_a_two_way_pair_can_be_taken_apart_and_put_together():

@@ -26,10 +26,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from . import _pipeline, _stored
 from ._answers.effect import describe_effect
-from ._answers.hidden_effect import describe_hidden_effect, names_a_hidden_cause
 from ._answers.hidden_scores import hidden_scores_frame
 from ._answers.mediation import mediation
-from ._answers.questions import check_ends_differ, read_mediation_question, read_question
+from ._answers.questions import (
+    check_ends_differ,
+    read_mediation_question,
+    read_question,
+    require_columns,
+)
 from ._answers.root_causes import root_causes
 from ._answers.total_effects import total_effects
 from ._answers.what_if import refuse_a_series, setting_for, what_if
@@ -561,13 +565,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         """
         fit = fit_of(self)
         design = Design(groups, covariates, interventions, clusters, time)
-        ends = {"from_index": from_index, "to_index": to_index}
-        if names_a_hidden_cause(fit, from_index, to_index):
-            data = self._read_as_fitted(X, design)
-            effect = describe_hidden_effect(fit, data, ends, from_lag, 0.95, n_sampling=0)
-            emit_warnings(effect.caveats)
-            return effect.estimate
-        question, messages = read_question(fit, from_lag, **ends)
+        question, messages = read_question(fit, from_lag, from_index=from_index, to_index=to_index)
         table = fit.schema.read(X, design)
         answer = Effects(fit, study_for(fit, table, question)).answer(question)
         emit_warnings([*messages, *effect_warnings(answer)])
@@ -614,13 +612,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         design = Design(groups, covariates, interventions, clusters, time)
         check.check_level(level)
         check.check_count("n_sampling", n_sampling, least=0)
-        ends = {"cause": cause, "outcome": outcome}
-        if names_a_hidden_cause(fit, cause, outcome):
-            data = self._read_as_fitted(X, design)
-            effect = describe_hidden_effect(fit, data, ends, from_lag, level, n_sampling)
-            emit_warnings(effect.caveats)
-            return effect
-        question, messages = read_question(fit, from_lag, **ends)
+        question, messages = read_question(fit, from_lag, cause=cause, outcome=outcome)
         check_ends_differ(question, outcome)
         data = self._read_as_fitted(X, design)
         as_fitted = self._as_fitted()
@@ -673,6 +665,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         through: int | str | Iterable[int | str],
         *,
         level: float = 0.95,
+        detail: bool = False,
         groups: Any = None,
         covariates: Any = None,
         interventions: Any = None,
@@ -683,18 +676,20 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
 
         It assumes that effects add, and that no hidden cause acts on both a mediator and the
         outcome. Randomising the cause does not ensure that, so a warning says how strong such a
-        cause would have to be.
+        cause would have to be. Another says if a mediator's effect depends on the cause.
 
         Parameters
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
             Data with the columns that were fitted.
         cause, outcome : int or str
-            Column positions or names.
+            Column positions or names, or the names of scales.
         through : int, str or list of them
-            The mediators. A path is indirect if it passes any of them.
+            The mediators, which may be scales. A path is indirect if it passes any of them.
         level : float
             Of the intervals, which are given the graph.
+        detail : bool
+            Add a row for each leg of the path, such as ``"dose -> sleep"`` and ``"sleep -> mood"``.
         groups, covariates, interventions, clusters, time : optional
             As in ``estimate_total_effect``.
 
@@ -709,7 +704,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         check.check_level(level)
         question, mediators, messages = read_mediation_question(fit, cause, outcome, through)
         table = fit.schema.read(X, Design(groups, covariates, interventions, clusters, time))
-        frame, caveats = mediation(fit, table, question, mediators, level)
+        frame, caveats = mediation(fit, table, question, mediators, level, detail)
         emit_warnings([*messages, *caveats])
         return frame
 
@@ -795,6 +790,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         check.check_level(level)
         check.require(check.is_real(target) and np.isfinite(target), "target", target, "a number")
         question, messages = read_question(fit, 0, cause=cause, outcome=outcome)
+        require_columns(fit, question, "setting_for")
         check_ends_differ(question, outcome)
         table = fit.schema.read(X, Design(groups, covariates, interventions, clusters, time))
         setting, caveats = setting_for(fit, table, question, float(target), level)

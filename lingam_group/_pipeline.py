@@ -27,6 +27,7 @@ from ._inference.edges import BlockOrder, Lasso, Pruning
 from ._inference.equations import EquationEstimates, estimate_equations
 from ._inference.identification import clear_ancestors
 from ._inference.knowledge_tests import run_knowledge_tests
+from ._inference.latent_effects import with_node_moments
 from ._inference.record import record_evidence, record_latent, record_model
 from ._inference.study import Study
 from ._numeric.runtime import one_blas_thread, parallel_map
@@ -146,6 +147,7 @@ def fit_table(data: Data, settings: Settings, seed: int) -> Fitted:
             knowledge_tests=run_knowledge_tests(model, latent, found, study, data.prior),
             total_effects=all_effects(model, study) if needs_rows else None,
         )
+        fit = with_node_moments(fit, study)
 
         # Step 7: report.
         messages = run_checks(Findings(data, found, study, fit, options.delta))

@@ -2,10 +2,12 @@
 
 An effect has two intervals. One is given the fitted graph. The other also covers doubt about the
 graph: each bootstrap resample proposes a graph, the effect is estimated on the *whole* table under
-that graph, and the interval comes from the mixture of those estimates' t distributions.
+that graph, and the interval comes from the mixture of those estimates' t distributions. A
+resample has no scales, so where a hidden cause is involved the fitted graph is turned instead.
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +18,12 @@ from .._data.fit import Fit, Resample
 from .._data.parameters import quoted
 from .._data.prior import Data
 from .._data.table import Table, list_rows
-from .._inference.answer import Effects
-from .._inference.effects import Estimate, estimate_without_outliers, study_for
+from .._inference.answer import Answer, Effects
+from .._inference.effects import Estimate, compares_groups, estimate_without_outliers, study_for
 from .._inference.identification import Identification, Method, Question, Route
 from .._inference.study import Study
 from .._pipeline import Settings, fit_resamples
+from .._report.checks.clusters import lacks_clusters
 from .._report.checks.effects import effect_warnings
 from .._report.results import Effect
 
@@ -51,43 +54,43 @@ def describe_effect(
         answer = effects.answer(question)
     route = answer.route
     estimate = answer.estimate
-    interval = answer.interval(level)
+    routes = [route, *answer.alternatives]
+    is_latent = any(effects.holds_a_hidden_cause(each, question) for each in routes)
 
     caveats = effect_warnings(answer)
-    trimmed, outlier_caveat = _check_outliers(fit, study, route, question, estimate.value, level)
-    if outlier_caveat:
-        caveats.append(outlier_caveat)
+    trimmed = None
+    if not effects.holds_a_hidden_cause(route, question):
+        trimmed, caveat = _check_outliers(fit, study, route, question, estimate.value, level)
+        caveats += filter(None, [caveat])
 
     over_graphs = _OverGraphs()
     resampling_warnings: list[str] = []
-    if n_sampling:
+    if n_sampling and is_latent:
+        graphs = [(effects, answer.identification)] * n_sampling
+        over_graphs = _over_graphs(answer, graphs, level, seed)
+    elif n_sampling:
         draws, resampling_warnings = fit_resamples(data, settings, n_sampling, seed)
-        resamples = [draw.model for draw in draws]
-        over_graphs = _over_graphs(fit, study, resamples, question, level, seed)
-    # The fitted graph is one of those in doubt, even if few resamples drew it. With an instrument,
-    # its whole interval is kept, as a weak one makes that wider than any t interval.
-    fitted = interval if route.method == Method.INSTRUMENT else (estimate.value, estimate.value)
-    low = float(np.minimum(over_graphs.interval[0], fitted[0]))
-    high = float(np.maximum(over_graphs.interval[1], fitted[1]))
+        resampled = [Effects(draw.model, study) for draw in draws]
+        graphs = [(each, each.identification) for each in resampled]
+        over_graphs = _over_graphs(answer, graphs, level, seed)
 
-    adjusted = list(route.adjusted)
-    if route.instrumented is not None:  # treatments that share the instruments are held fixed too
-        adjusted += route.instrumented.treatments[1:]
-    change, is_risk = words_for_change(data.table, fit.names, cause, outcome)
+    names = [*fit.names, *fit.latent.scales]
+    labels = [*fit.nodes, *fit.latent.scales]
+    regressors, _ = route.regression(cause)
+    change, is_risk = words_for_change(data.table, names, cause, outcome)
     if lag:
         change += f", {lag} {'step' if lag == 1 else 'steps'} later,"
     if held:
-        change = f"With {quoted(fit.names, held)} held fixed, {change[0].lower()}{change[1:]}"
+        change = f"With {quoted(names, held)} held fixed, {change[0].lower()}{change[1:]}"
     effect = Effect(
-        cause=fit.nodes[cause],
-        outcome=fit.nodes[outcome],
+        cause=labels[cause],
+        outcome=labels[outcome],
         estimate=estimate.value,
         standard_error=estimate.stderr,
-        interval=interval,
-        interval_over_graphs=(low, high),
+        interval=answer.interval(level),
+        interval_over_graphs=over_graphs.interval,
         level=level,
-        adjusted_for=[fit.nodes[variable] for variable in adjusted]
-        + data.table.schema.control_labels,
+        adjusted_for=[labels[node] for node in regressors[1:]] + _controls(fit, study, answer),
         method=route.method.value,
         share_unidentified=over_graphs.share_unidentified,
         share_reversed=over_graphs.share_reversed,
@@ -103,6 +106,17 @@ def describe_effect(
     return effect, caveats + resampling_warnings
 
 
+def _controls(fit: Fit, study: Study, answer: Answer) -> list[str]:
+    """Return the covariates, groups and lags that an effect was adjusted for."""
+    route = answer.route
+    if route.method == Method.PATHS:  # whose edges are those of the fit
+        return fit.schema.control_labels
+    schema = study.table.schema
+    if compares_groups(study, route, answer.question.cause):
+        schema = replace(schema, groups=None)
+    return schema.control_labels
+
+
 class _OverGraphs(NamedTuple):
     """What the resamples' graphs make of an effect; all NaN if none were drawn."""
 
@@ -112,36 +126,51 @@ class _OverGraphs(NamedTuple):
 
 
 def _over_graphs(
-    fit: Fit, study: Study, resamples: list[Resample], question: Question, level: float, seed: int
+    answer: Answer, graphs: list[tuple[Effects, Identification]], level: float, seed: int
 ) -> _OverGraphs:
-    """Estimate the effect on the whole table under each resample's graph."""
+    """Estimate the effect on the whole table along the route that each of ``graphs`` gives."""
     rng = np.random.default_rng(seed)
+    question = answer.question
+    cause, outcome, *_ = question
     estimates = []
     n_reversed = 0
     by_route: dict[Route, Estimate] = {}  # most graphs call for the same few regressions
-    for resample in resamples:
-        effects = Effects(resample, study)
-        parents = _draw_parents(fit, effects.identification, question.cause, rng)
-        route = effects.identification.route_to(question, parents)
+    for effects, graph in graphs:
+        parents = _draw_parents(answer.identification.fit, graph, cause, rng)
+        route = graph.route_to(question, parents)
         # A sum over paths uses the resample's own coefficients, so it cannot be shared.
         if route.method == Method.PATHS or route not in by_route:
             by_route[route] = effects.estimate(route, question)
         if not math.isnan(by_route[route].value):
             estimates.append(by_route[route])
-        is_parent = parents is not None and parents[question.outcome]
-        is_ancestor = resample.ancestors[question.cause, question.outcome]
+        is_parent = parents is not None and parents[graph.node_of(outcome)]
+        is_ancestor = not isinstance(graph.fit, Resample) or graph.fit.ancestors[cause, outcome]
         if route.is_zero and (is_parent or is_ancestor):
             n_reversed += 1
 
     interval = (math.nan, math.nan)
-    if len(estimates) >= len(resamples) / 2:
-        interval = mixture_interval(estimates, level)
-    share_unidentified = 1 - len(estimates) / len(resamples)
-    return _OverGraphs(interval, share_unidentified, n_reversed / len(resamples))
+    has_interval = not lacks_clusters(answer.estimate.stderr, answer.estimate.kind)
+    if has_interval and len(estimates) >= len(graphs) / 2:
+        low, high = mixture_interval(estimates, level)
+        fitted_low, fitted_high = _always_covered(answer, level)
+        interval = (float(np.minimum(low, fitted_low)), float(np.maximum(high, fitted_high)))
+    share_unidentified = 1 - len(estimates) / len(graphs)
+    return _OverGraphs(interval, share_unidentified, n_reversed / len(graphs))
+
+
+def _always_covered(answer: Answer, level: float) -> tuple[float, float]:
+    """Return what the interval over graphs holds, whichever graphs were drawn.
+
+    The fitted graph is one of those in doubt. Its whole interval is kept where that is wider than
+    Student's t gives: with an instrument, and where other routes are open.
+    """
+    if answer.alternatives or answer.route.method == Method.INSTRUMENT:
+        return answer.interval(level)
+    return answer.estimate.value, answer.estimate.value
 
 
 def _draw_parents(
-    fit: Fit, resample: Identification[Resample], cause: int, rng: np.random.Generator
+    fit: Fit, resample: Identification, cause: int, rng: np.random.Generator
 ) -> np.ndarray | None:
     """Direct each of the cause's edges in a resample at random, by the whole table's confidence.
 
@@ -155,7 +184,7 @@ def _draw_parents(
         return None
     is_parent = resample.parents(cause)
     is_child = np.abs(resample.fit.graph.adjacency[:, cause]) > 0
-    p_parent = fit.evidence.confidence[cause]
+    p_parent = fit.evidence.confidence[cause, : len(is_parent)]  # a resample has no hidden nodes
     is_drawn = (is_parent | is_child) & ~np.isnan(p_parent)
     is_doubtful = np.abs(p_parent - 0.5) < _CERTAIN - 0.5
     p_parent = np.where(is_doubtful, p_parent, p_parent.round())
@@ -168,6 +197,8 @@ def mixture_interval(estimates: list[Estimate], level: float) -> tuple[float, fl
     Each end q solves mean_i T_i((q - value_i) / stderr_i) = (1 ± level) / 2, where T_i is Student's
     distribution function. An estimate with no standard error is a point mass.
     """
+    if any(math.isinf(estimate.stderr) for estimate in estimates):
+        return -math.inf, math.inf
     values = np.array([estimate.value for estimate in estimates])
     stderr = np.nan_to_num([estimate.stderr for estimate in estimates])
     dof = np.minimum([estimate.dof for estimate in estimates], 1e6)

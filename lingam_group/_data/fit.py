@@ -208,6 +208,9 @@ class Latent(_ReadOnly):
     loadings: np.ndarray  # (p,): standardised; NaN where they are not identified
     confidence: np.ndarray  # (p, p): as in `Evidence`, but an item stands for its hidden cause
     path_model: PathModel | None  # None if there is no scale
+    # The correlations (q, q) and units (q,) of the path model's nodes, with its structure left
+    # free. None unless there are scales and other columns, and before stored format 6.
+    node_moments: tuple[np.ndarray, np.ndarray] | None = None
 
     @property
     def items(self) -> list[int]:

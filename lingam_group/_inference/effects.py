@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.centring import Centred, complete
-from .._data.fit import Fit
+from .._data.fit import Fit, Model
 from .._data.table import Table
 from .._data.time import with_lead
 from .._discovery.search_rows import shrink_outliers
 from .identification import Method, Question, Route
 from .instruments import AndersonRubin, anderson_rubin, first_stage_f
-from .regression import half_widths, regress
+from .regression import Regression, half_widths, regress
+from .responses import answers_from_responses, later_effect
 from .study import Study
 
 
@@ -32,6 +33,17 @@ class Estimate(NamedTuple):
     partial_correlation: float = math.nan  # of cause and outcome, given the adjustment set
     anderson_rubin: AndersonRubin | None = None  # for a single instrumented treatment
     first_stage_f: float = math.nan  # for any instrumented one
+    reason: str = ""  # why the rows leave the value NaN, if that is not for too few of them
+
+    @classmethod
+    def of(cls, fitted: Regression) -> "Estimate":
+        """Return the first estimate of a regression."""
+        return cls(
+            float(fitted.coef[0]),
+            float(fitted.stderr[0]),
+            float(fitted.dof[0]),
+            str(fitted.kinds[0]),
+        )
 
     def interval(self, level: float) -> tuple[float, float]:
         """Return Student's t interval, widened to hold any Anderson-Rubin confidence set.
@@ -41,7 +53,7 @@ class Estimate(NamedTuple):
         half_width = float(half_widths(np.array(self.stderr), np.array(self.dof), level))
         low = self.value - half_width
         high = self.value + half_width
-        if self.anderson_rubin is None:
+        if self.anderson_rubin is None or math.isnan(half_width):
             return low, high
         return self.anderson_rubin.widen(low, high, level)
 
@@ -61,71 +73,79 @@ class Specification(NamedTuple):
 
 
 def study_for(fit: Fit, table: Table, question: Question) -> Study:
-    """Return the rows that answer a question. A later outcome is appended as one more variable."""
-    if question.lag:
+    """Return the rows that answer a question.
+
+    For a local projection, the later outcome is appended as one more variable.
+    """
+    if question.lag and not answers_from_responses(fit, table):
         table = with_lead(table, question.outcome, question.lag)
     centred = complete(table).centred
     return Study(table, centred=centred, slopes_differ=fit.equations.slopes_differ)
 
 
-def _outcome_column(study: Study, question: Question) -> int:
+def _outcome_column(fit: Model, study: Study, question: Question) -> int:
     """Return the outcome's column in the rows of `study_for`."""
-    return len(study.table.names) - 1 if question.lag else question.outcome
+    n_variables = len(fit.names)
+    return n_variables if len(study.table.names) > n_variables else question.outcome
+
+
+def compares_groups(study: Study, route: Route, cause: int) -> bool:
+    """Return whether a route's experiments held a column constant, so only their means differ."""
+    if route.method != Method.EXPERIMENT or cause >= len(study.table.names):
+        return False
+    assert route.groups is not None
+    return study.has_rows_in(route.groups) and study.was_held_constant(cause, route.groups)
 
 
 def specify_regression(study: Study, route: Route, cause: int) -> Specification:
     """Return the regression that a route calls for. Raises a LinAlgError if no rows can give it."""
     if not study.has_rows_in(route.groups):
         raise np.linalg.LinAlgError("No group shows the effect.")
-    is_experiment = route.method == Method.EXPERIMENT
-    if is_experiment and route.groups and study.was_held_constant(cause, route.groups):
+    if compares_groups(study, route, cause):
+        assert route.groups is not None
         rows = study.pool_experiments(cause, route.groups)
         *table_controls, mean_shift = rows.controls
         controls = [*route.adjusted, *table_controls]
         return Specification(rows, [cause, *controls], [mean_shift, *controls])
 
     rows = study.select_groups(route.groups)
-    controls = [*route.adjusted, *rows.controls]
-    if route.instrumented is None:
-        return Specification(rows, [cause, *controls])
-    treatments, instruments = route.instrumented
-    return Specification(rows, [*treatments, *controls], [*instruments, *controls])
+    return Specification(rows, *route.regression(cause, rows.controls))
 
 
-def estimate_on_rows(study: Study, route: Route, question: Question) -> Estimate:
+def estimate_on_rows(fit: Model, study: Study, route: Route, question: Question) -> Estimate:
     """Return the slope of a route's regression, or `UNKNOWN` if these rows cannot give it.
 
-    A regression of an outcome some steps later is a local projection (Jordà, 2005).
+    An effect some steps later is a local projection (Jordà, 2005), or in a panel `later_effect`.
     """
-    outcome = _outcome_column(study, question)
     try:
-        return _estimate_by_regression(study, route, question.cause, outcome)
+        return _estimate_by_regression(fit, study, route, question)
     except np.linalg.LinAlgError:
         return UNKNOWN
 
 
-def _estimate_by_regression(study: Study, route: Route, cause: int, outcome: int) -> Estimate:
-    """Return the cause's slope in the route's regression of the column ``outcome``."""
-    rows, regressors, instruments = specify_regression(study, route, cause)
-    if not rows.sample.values[cause].any():  # the cause is constant in these rows
+def _estimate_by_regression(fit: Model, study: Study, route: Route, question: Question) -> Estimate:
+    """Return the cause's slope in the route's regression."""
+    rows, regressors, instruments = specify_regression(study, route, question.cause)
+    if not rows.sample.values[question.cause].any():  # the cause is constant in these rows
         return UNKNOWN
-    first_slope = np.eye(1, len(regressors))
-    fitted = regress(rows, outcome, regressors, instruments, sums=first_slope)
-    estimate = Estimate(
-        value=float(fitted.coef[0]),
-        stderr=float(fitted.stderr[0]),
-        dof=float(fitted.dof[0]),
-        kind=fitted.kinds[0],
-    )
-    if route.method == Method.ADJUSTMENT:
+    outcome = _outcome_column(fit, study, question)
+    is_forecast = bool(question.lag) and outcome == question.outcome
+    if is_forecast:
+        fitted = later_effect(study, regressors, instruments, outcome, question.lag)
+    else:
+        fitted = regress(rows, outcome, regressors, instruments, np.eye(1, len(regressors)))
+
+    estimate = Estimate.of(fitted)
+    if route.method == Method.ADJUSTMENT and not is_forecast:
         return estimate._replace(partial_correlation=float(fitted.partial_correlation[0]))
     if route.instrumented is None:
         return estimate
     controls = regressors[len(route.instrumented.treatments) :]
-    return estimate._replace(
-        anderson_rubin=anderson_rubin(rows, outcome, route.instrumented, controls),
-        first_stage_f=first_stage_f(rows, route.instrumented, controls),
-    )
+    estimate = estimate._replace(first_stage_f=first_stage_f(rows, route.instrumented, controls))
+    if is_forecast:
+        return estimate
+    test = anderson_rubin(rows, outcome, route.instrumented, controls)
+    return estimate._replace(anderson_rubin=test)
 
 
 def estimate_without_outliers(
@@ -136,14 +156,14 @@ def estimate_without_outliers(
     Returns the estimate, which is `UNKNOWN` if there are none, and their positions in the table.
     """
     centred = study.centred
-    columns = [question.cause, _outcome_column(study, question), *route.adjusted]
+    columns = [question.cause, _outcome_column(fit, study, question), *route.adjusted]
     outliers = shrink_outliers(centred.sample.select(columns)).rows
     if not len(outliers):
         return UNKNOWN, outliers
     table_rows = np.arange(centred.sample.n_rows) if centred.rows is None else centred.rows
     inliers = np.sort(np.delete(table_rows, outliers))
     trimmed = Study(study.table, inliers, slopes_differ=fit.equations.slopes_differ)
-    return estimate_on_rows(trimmed, route, question), np.sort(table_rows[outliers])
+    return estimate_on_rows(fit, trimmed, route, question), np.sort(table_rows[outliers])
 
 
 def total_effect(identification, study, question):  # type: ignore[no-untyped-def]

@@ -23,6 +23,7 @@ The *knowledge* is the user's prior knowledge; its ``no_paths`` are the effects 
 There are p variables, and matrices are (p, p) and [to, from].
 """
 
+from collections.abc import Sequence
 from enum import Enum
 from functools import cached_property, lru_cache
 from typing import Generic, NamedTuple, TypeVar
@@ -75,6 +76,16 @@ class Route(NamedTuple):
     # The treatments that share the cause's instruments, and on which it may act. The regression
     # holds them fixed, so if there are any it gives a direct effect, and the total is unknown.
     held: tuple[int, ...] = ()
+
+    def regression(
+        self, cause: int, controls: Sequence[int] = ()
+    ) -> tuple[list[int], list[int] | None]:
+        """Return the regressors, the cause first; and for two stages all the instruments."""
+        fixed = [*self.adjusted, *controls]
+        if self.instrumented is None:
+            return [cause, *fixed], None
+        treatments, instruments = self.instrumented
+        return [*treatments, *fixed], [*instruments, *fixed]
 
 
 class Adjustments(NamedTuple):

@@ -107,7 +107,7 @@ def _regress_on_one_set(rows: Centred, regressors: list[int], outcomes: np.ndarr
         return np.full((len(outcomes), 5), np.nan)
     root_n = math.sqrt(sample.n_rows)
     basis = whitening / root_n @ sample.values[regressors]
-    loadings = sample.correlation[np.ix_(outcomes, regressors)] @ whitening.T * root_n
+    loadings = sample.correlation[outcomes][:, regressors] @ whitening.T * root_n
     residuals = sample.values[outcomes] - loadings @ basis
     squares = np.square(residuals)
     sums_of_squares = squares.sum(axis=1)

@@ -102,8 +102,8 @@ class StoredMoments:
         times ``inv(X'X)[0, 0]``.
         """
         treatments, excluded = route.instrumented or ((cause,), ())
-        regressors = [*treatments, *route.adjusted]
-        instruments = [*excluded, *route.adjusted] if excluded else regressors
+        regressors, instruments = route.regression(cause)
+        instruments = instruments or regressors
         dof = max(n_rows - 1 - len(self._fit.schema.control_names) - len(regressors), 1)
         try:
             first_stage = slopes(moments, instruments)[:, regressors]

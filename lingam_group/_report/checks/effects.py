@@ -38,6 +38,7 @@ from ..._inference.answer import Answer, Effects
 from ..._inference.identification import Identification, Method, Question, Route
 from ..._inference.study import Study
 from ..._numeric.graphs import reachability, same_block
+from .clusters import TOO_FEW_CLUSTERS, lacks_clusters
 from .findings import Findings
 from .instruments import weak_instrument_warning
 
@@ -94,6 +95,8 @@ def effect_caveat(
 def effect_warnings(answer: Answer) -> list[str]:
     """Return why an effect is unknown, or the reasons to doubt it. Every question gives these."""
     messages = [_route_warning(answer), _unsettled_adjustment(answer), _direct_only(answer)]
+    if lacks_clusters(answer.estimate.stderr, answer.estimate.kind):
+        messages.append(TOO_FEW_CLUSTERS)
     return [message for message in messages if message]
 
 
@@ -106,8 +109,14 @@ def _route_warning(answer: Answer) -> str | None:
     fit = answer.identification.fit
     route = answer.route
     cause, outcome, lag, _ = answer.question
+    if answer.estimate.reason:
+        return f"{_name_effect(fit, cause, outcome)} is NaN: {answer.estimate.reason}."
     if math.isnan(answer.estimate.value):
         return _why_unidentified(fit, route, cause, outcome)
+    if answer.identification.node_of(cause) != cause:
+        name = quoted(fit.names, [cause])
+        return f"{name} is an item, which acts on nothing. Ask about its hidden cause."
+    outcome = answer.identification.node_of(outcome)
     if not lag and _needs_no_graph(fit, cause, outcome):
         return None
     if route.is_zero and fit.graph.labels[outcome] < fit.graph.labels[cause]:

@@ -180,7 +180,7 @@ def _effects_on_neighbours(findings: Findings, cause: int) -> Iterator[_Instrume
         route = identification.route(cause, outcome)
         if route.instrumented is None or route.is_zero:
             continue
-        estimate = estimate_on_rows(study, route, Question(cause, outcome))
+        estimate = estimate_on_rows(fit, study, route, Question(cause, outcome))
         if np.isnan(estimate.value):
             continue
         n_treatments = len(route.instrumented.treatments)

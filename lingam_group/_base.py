@@ -35,8 +35,9 @@ from ._answers.questions import (
     require_columns,
 )
 from ._answers.root_causes import root_causes
+from ._answers.setting_for import setting_for
 from ._answers.total_effects import total_effects
-from ._answers.what_if import refuse_a_series, setting_for, what_if
+from ._answers.what_if import refuse_a_series, what_if
 from ._bootstrap import BlockBootstrapResult, run_bootstrap
 from ._data import parameters as check
 from ._data.centring import Completed
@@ -723,7 +724,8 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
 
         A row keeps its own disturbances. The effects are those that ``effect`` gives on the rows
         that were fitted, so ``X`` may be any rows, or one. Where slopes differ between groups, each
-        large group moves by its own.
+        large group moves by its own. Where the fit found an equation clearly curved, the row
+        follows that curve, and not the average slope.
 
         Parameters
         ----------
@@ -731,23 +733,26 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             Rows with the columns that were fitted, which are matched by name. Others are passed on.
         settings : dict
             Maps each column that is held to its value, or to a value for each row.
-        groups : optional
-            As in ``fit``; needed only where slopes differ, and ``X`` does not name the groups.
-        covariates, interventions, clusters, time : optional
-            Not used, since a setting leaves them as they were.
+        groups, covariates : optional
+            As in ``fit``, if ``X`` does not have their columns and is not the fitted table. Groups
+            are needed where slopes differ, and both are for the probability of a yes or no column.
+        interventions, clusters, time : optional
+            Not used. A row responds as the system does when no experiment is under way.
 
         Returns
         -------
         pandas.DataFrame
-            NaN where a block leaves the answer open. A column of words that is moved is given as
-            its codes, which for two words are probabilities.
+            NaN where the effect is not identified. A column of words that is moved is given as its
+            codes. One of two values is given as the probability of the higher, in view of what the
+            row had; if they are not 0 and 1, as the expected value.
 
         Warns
         -----
         GroupLiNGAMWarning
-            For a NaN, a setting outside the fitted data, and a doubtful arrow at a setting.
+            For a NaN, a setting outside the fitted data, and whatever ``effect`` warns of.
         """
-        frame, messages = what_if(fit_of(self, "what_if"), X, settings, groups)
+        design = Design(groups=groups, covariates=covariates)
+        frame, messages = what_if(fit_of(self, "what_if"), X, settings, design)
         emit_warnings(messages)
         return frame
 
@@ -767,10 +772,13 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
     ) -> Setting:
         """Find the value at which to hold a cause, so that an outcome's mean is a target.
 
+        It is the setting at which ``what_if`` gives that mean: slopes and curves come from the fit,
+        and levels from ``X``. Of several, it is the nearest to the cause's mean.
+
         Parameters
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
-            Data with the columns that were fitted.
+            Rows with the columns that were fitted, such as those of one day.
         cause, outcome : int or str
             Column positions or names.
         target : float
@@ -783,7 +791,8 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         Returns
         -------
         Setting
-            A number, with an ``interval``. NaN, with a warning, if the effect is 0 or unknown.
+            A number, with an ``interval``. NaN, with a warning, if the effect is 0 or unknown, or
+            if a curve does not reach the target in or near the fitted data.
         """
         fit = fit_of(self)
         refuse_a_series(fit, "setting_for")
@@ -792,8 +801,8 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         question, messages = read_question(fit, 0, cause=cause, outcome=outcome)
         require_columns(fit, question, "setting_for")
         check_ends_differ(question, outcome)
-        table = fit.schema.read(X, Design(groups, covariates, interventions, clusters, time))
-        setting, caveats = setting_for(fit, table, question, float(target), level)
+        design = Design(groups, covariates, interventions, clusters, time)
+        setting, caveats = setting_for(fit, X, design, question, float(target), level)
         emit_warnings([*messages, *caveats])
         return setting
 

@@ -23,6 +23,7 @@ from ._discovery.discover import Discovery, SearchOptions, discover, trace_path
 from ._discovery.measures import MEASURE_NAMES, MeasureParameter, default_delta, is_moments
 from ._discovery.search import Plan, Searcher
 from ._inference.all_effects import all_effects
+from ._inference.curves import fit_curves
 from ._inference.edges import BlockOrder, Lasso, Pruning
 from ._inference.equations import EquationEstimates, estimate_equations
 from ._inference.identification import clear_ancestors
@@ -139,12 +140,15 @@ def fit_table(data: Data, settings: Settings, seed: int) -> Fitted:
         schema = model.schema
         # In these cases the total effects are stored now, while the rows are at hand.
         needs_rows = schema.n_lags or schema.interventions or model.equations.slopes_differ
+        evidence = record_evidence(model, latent, found, study, data.prior)
+        effective_share = found.row_correlation.effective_share
         fit = Fit(
             **vars(model),
             estimator=settings.estimator,
-            evidence=record_evidence(model, latent, found, study, data.prior),
+            evidence=evidence,
             latent=latent,
             knowledge_tests=run_knowledge_tests(model, latent, found, study, data.prior),
+            curves=fit_curves(model, evidence, latent, study, data.prior, effective_share),
             total_effects=all_effects(model, study) if needs_rows else None,
         )
         fit = with_node_moments(fit, study)

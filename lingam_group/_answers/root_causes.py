@@ -36,6 +36,10 @@ _RIDGE = 1e-9
 _MIN_VARIANCE = 1e-9
 # A variable that never varied has moved if it is off by more than this.
 _MAX_ROUNDING = 1e-9
+# A change of spread counts by what it has beyond so many standard errors.
+_CHANCE_Z = 2
+# The usual spread is measured on at most so many rows.
+_MAX_USUAL_ROWS = 5000
 
 
 def root_causes(fit: Fit, X: Any, odd_rows: Any, design: Design) -> tuple[pd.DataFrame, list[str]]:
@@ -72,12 +76,13 @@ def _score_variables(fit: Fit, incident: Incident) -> tuple[np.ndarray, np.ndarr
         disturbance_contrasts, shares = _disturbance_contrasts(fit, usual)
         contrasts = np.vstack([value_contrasts, disturbance_contrasts])
         z_scores = _z_scores(contrasts, usual.sample.correlation, odd)
+        stride = usual.sample.n_rows // _MAX_USUAL_ROWS + 1
+        usual_scores = contrasts @ usual.sample.values[:, ::stride]
     is_observed = ~np.isnan(odd[:n_variables])
-    value_z = _pool_rows(z_scores[:n_variables], is_observed)
-
-    variable_of_contrast = shares.argmax(axis=0)
-    contrast_z = _pool_rows(z_scores[n_variables:], is_observed[variable_of_contrast])
-    contrast_z = np.nan_to_num(contrast_z)
+    variable_of_contrast = np.append(np.arange(n_variables), shares.argmax(axis=0))
+    pooled = _pool_rows(np.where(is_observed[variable_of_contrast], z_scores, np.nan), usual_scores)
+    value_z = pooled[:n_variables]
+    contrast_z = np.nan_to_num(pooled[n_variables:])
     # The sizes are averaged, so that contrasts of opposite signs do not cancel.
     disturbance_z = np.copysign(shares @ np.abs(contrast_z), shares @ contrast_z)
     disturbance_z[np.isnan(value_z)] = np.nan
@@ -204,17 +209,42 @@ def _z_scores(contrasts: np.ndarray, correlation: np.ndarray, odd: np.ndarray) -
     return z_scores
 
 
-def _pool_rows(z_scores: np.ndarray, is_observed: np.ndarray) -> np.ndarray:
-    """Pool each contrast's z-scores over the n odd rows in which its variable was observed.
+def _pool_rows(z_scores: np.ndarray, usual_scores: np.ndarray) -> np.ndarray:
+    """Pool each contrast's z-scores over the odd rows in which its variable was observed.
 
-    The result has the sign of their mean, and the size ``hypot(mean, std - sqrt(1 - 1/n))``. That
-    is the 2-Wasserstein distance from N(mean, std²) to N(0, 1 - 1/n), where ``1 - 1/n`` is the
-    expected variance of n independent usual z-scores. So a change of spread counts too, and a
-    single row keeps its z-score. The size does not grow with n, as a test statistic would.
+    The result has the sign of their mean, and the size ``hypot(mean, change of spread)``, as has
+    the 2-Wasserstein distance between two normal distributions. A single row keeps its z-score. The
+    size does not grow with the number of rows, as a test statistic would.
 
-    Both arguments have shape (n_contrasts, n_odd). The result is NaN where n is 0.
+    Parameters
+    ----------
+    z_scores : ndarray of shape (n_contrasts, n_odd)
+        NaN where the variable was not observed. The result is NaN where it never was.
+    usual_scores : ndarray of shape (n_contrasts, n_usual)
+        The same contrasts in the usual rows, in any units.
     """
-    counts = np.where(is_observed.any(axis=1), is_observed.sum(axis=1), np.nan)
-    means = (z_scores * is_observed).sum(axis=1) / counts
-    std = np.sqrt((np.square(z_scores - means[:, None]) * is_observed).sum(axis=1) / counts)
-    return np.copysign(np.hypot(means, std - np.sqrt(1 - 1 / counts)), means)
+    pooled = np.full(len(z_scores), np.nan)
+    is_seen = ~np.isnan(z_scores).all(axis=1)
+    means = np.nanmean(z_scores[is_seen], axis=1)
+    changes = _change_of_spread(z_scores[is_seen], usual_scores[is_seen])
+    pooled[is_seen] = np.copysign(np.hypot(means, changes), means)
+    return pooled
+
+
+def _change_of_spread(z_scores: np.ndarray, usual_scores: np.ndarray) -> np.ndarray:
+    """Return how far each contrast's spread changed beyond chance, in standard deviations.
+
+    The spread is the mean absolute deviation from the median, times √(π / 2), which for Gaussian
+    rows is their standard deviation. The standard deviation itself will not do: over n rows its
+    error is √((kurtosis - 1) / 4n), which under a heavy tail swamps a shift of the mean, while that
+    of this spread is at most √(π / 2n). The arguments are those of `_pool_rows`.
+    """
+    counts = np.count_nonzero(~np.isnan(z_scores), axis=1)
+    deviations = np.abs(z_scores - np.nanmedian(z_scores, axis=1, keepdims=True))
+    usual_std = np.sqrt(np.maximum(usual_scores.var(axis=1, keepdims=True), _MIN_VARIANCE))
+    usual = np.abs(usual_scores - np.median(usual_scores, axis=1, keepdims=True)) / usual_std
+    # Few rows lie nearer to their own median than to the true one.
+    expected = usual.mean(axis=1) * np.sqrt(1 - 1 / counts)
+    by_chance = _CHANCE_Z * usual.std(axis=1) / np.sqrt(counts)
+    change = np.abs(np.nanmean(deviations, axis=1) - expected)
+    return np.sqrt(np.pi / 2) * np.maximum(change - by_chance, 0)

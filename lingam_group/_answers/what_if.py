@@ -1,55 +1,25 @@
-"""Hold some variables at chosen values: what each row would have been, and what value to choose.
+"""Hold some variables at chosen values, and give each row as it would then have been.
 
-`what_if` gives counterfactual rows, each of which keeps its own disturbances. With the total
-effects T[to, from], and 1 on their diagonal, holding the set S moves a row by::
-
-    R (new - old),    R = T[:, S] inv(T[S, S])
-
-R holds the *responses*. The inverse takes out what one held variable does to another, and what
-comes back through a loop.
-
-`setting_for` solves for the value of one cause at which an outcome's mean is a target::
-
-    setting = mean(cause) + (target - mean(outcome)) / total effect
-
-Values have shape (n_variables, n_rows); effects and responses have (n_variables, n_held).
-
-References
-----------
-Fieller, E. C. (1954). Some problems in interval estimation. *Journal of the Royal Statistical
-Society B* 16.
+This module reads the question, and words the answer and its warnings. `counterfactuals.py` moves
+the rows. Values have shape (n_variables, n_rows).
 """
 
-import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._data.centring import Centred, centre
+from .._data.any_rows import Rows, find_covariates, find_groups
+from .._data.design import Design
 from .._data.fit import Fit
 from .._data.frames import Columns, split_table
 from .._data.parameters import quoted, require
 from .._data.schema import position_of, split_rows
-from .._data.table import Table
-from .._inference.edges import group_matrices
-from .._inference.effects import Estimate, study_for, total_effect
-from .._inference.identification import (
-    Identification,
-    Method,
-    Question,
-    path_effects,
-    products_along_paths,
-    reached_by_unknown_edges,
-)
-from .._inference.regression import half_widths, slopes, widest_from_influence
-from .._report.checks.effects import effect_caveat, extrapolation_warning, setting_warnings
-from .._report.results import Setting
-
-# A standardised response up to this size is rounding error, and leaves its column as it was given.
-_MAX_ROUNDING = 1e-12
+from .._inference.answer import Answer, Effects
+from .._inference.identification import Method, Question
+from .._report.checks import settings as checks
+from .counterfactuals import Part, lacks_design, move_rows, split_by_mechanism
 
 
 def refuse_a_series(fit: Fit, method: str) -> None:
@@ -61,42 +31,85 @@ def refuse_a_series(fit: Fit, method: str) -> None:
         )
 
 
-# Counterfactual rows
-
-
-def what_if(fit: Fit, X: Any, settings: Any, groups: Any) -> tuple[pd.DataFrame, list[str | None]]:
+def what_if(
+    fit: Fit, X: Any, settings: Any, design: Design
+) -> tuple[pd.DataFrame, list[str | None]]:
     """Return the rows of ``X`` under the settings, and the warnings."""
     refuse_a_series(fit, "what_if")
     given = split_rows(X)
-    values, positions = fit.schema.read_rows(given, "X")
+    rows, positions = read_any_rows(fit, given, design)
     held, new_values, warnings = _read_settings(fit, settings, given)
 
-    identification = Identification(fit, None)
-    effects = np.transpose([_effects_of(identification, cause) for cause in held])
-    responses = _responses(fit, held, effects)
-    changes = new_values - values[held]
-    shifts = responses @ np.nan_to_num(changes)
-    if fit.equations.slopes_differ:
-        group_of_row = _read_groups(fit, given, groups)
-        for group, group_responses in _responses_by_group(fit, held).items():
-            is_member = group_of_row == group
-            shifts[:, is_member] = group_responses @ np.nan_to_num(changes[:, is_member])
-
-    std = fit.moments.residual_std
-    responds = np.abs(responses) * std[held] > _MAX_ROUNDING * std[:, None]
-    is_unidentified = _is_unidentified(fit, held, effects)
-    # Where the old value of a held variable is missing, so is its change.
-    has_unknown_shift = responds @ np.isnan(changes)
-    has_unknown_shift[held] = False
-    values = np.where(is_unidentified[:, None] | has_unknown_shift, np.nan, values + shifts)
-    values[held] = new_values
-
-    is_changed = responds.any(axis=1) | is_unidentified
+    effects = Effects(fit)
+    parts = split_by_mechanism(fit, rows, held, effects)
+    values = move_rows(parts, new_values)
+    is_changed = np.any([part.mechanism.is_changed for part in parts], axis=0)
     frame = _as_frame(fit, given, positions, values, is_changed, held)
-    caveats = setting_warnings(
-        fit, held, new_values, is_unidentified, has_unknown_shift.any(axis=0)
-    )
-    return frame, [*warnings, *caveats]
+
+    is_unidentified = np.any([part.mechanism.is_unidentified for part in parts], axis=0)
+    is_reached = np.any([part.mechanism.is_reached for part in parts], axis=0)
+    answers = _answers_relied_on(fit, effects, held, is_reached, is_unidentified)
+    warnings.append(checks.unknown_edges(fit, held, is_unidentified))
+    warnings += checks.shared_with_effect(answers)
+    for variable, cells in zip(held, new_values, strict=True):
+        warnings.append(
+            checks.extrapolation(fit.names[variable], cells, fit.moments.ranges[variable])
+        )
+    is_lost = np.isnan(values) & ~np.isnan(rows.values) & ~is_unidentified[:, None]
+    return frame, warnings + row_warnings(fit, rows, parts, is_lost)
+
+
+def read_any_rows(fit: Fit, given: Columns, design: Design) -> tuple[Rows, list[int]]:
+    """Return the rows, and the positions of the variables among the columns of ``given``.
+
+    Groups and covariates cancel out of most answers, and are then not looked for.
+    """
+    schema = fit.schema
+    values, positions = schema.read_rows(given, "X")
+    has_binary = fit.curves is not None and bool(fit.curves.binary)
+    rows = Rows(values)
+    if has_binary or fit.equations.slopes_differ:
+        rows = rows._replace(groups=find_groups(schema, given, values, design))
+    if has_binary:
+        rows = rows._replace(covariates=find_covariates(schema, given, values, design))
+    return rows, positions
+
+
+def row_warnings(fit: Fit, rows: Rows, parts: list[Part], is_lost: np.ndarray) -> list[str | None]:
+    """Return the warnings on what the rows lack.
+
+    ``is_lost``, shape (n_variables, n_rows), marks the cells that became NaN for that reason.
+    """
+    curves = [curve for part in parts for curve in part.mechanism.curves]
+    logistic = sorted({curve.target for curve in curves if curve.levels is not None})
+    lacking = lacks_design(fit, rows) if logistic else []
+    if lacking and is_lost.any():
+        return [checks.missing_design(fit, logistic, lacking)]
+    return [checks.missing_cells(is_lost), checks.rows_without_slopes(fit, rows.groups)]
+
+
+def _answers_relied_on(
+    fit: Fit, effects: Effects, held: list[int], is_reached: np.ndarray, is_unidentified: np.ndarray
+) -> list[Answer]:
+    """Return the effects on the variables that move, and the zeros that a doubtful arrow gives."""
+    is_doubtful_edge = fit.clear_edges() & fit.evidence.is_doubtful()
+    is_asked = is_reached | is_unidentified | is_doubtful_edge[held].any(axis=0)
+    is_asked[held] = False
+    answers = []
+    for cause in held:
+        for outcome in np.compress(is_asked[fit.graph.order], fit.graph.order).tolist():
+            answer = effects.answer(Question(cause, outcome))
+            sharing = answer.route.held  # the treatments that have the same instruments
+            if sharing and set(sharing) <= set(held):
+                answer = effects.answer(Question(cause, outcome, held=sharing))
+            is_sure_zero = answer.route.is_zero and not is_doubtful_edge[cause, outcome]
+            # Unknown edges may end at held variables, so they have a warning of their own.
+            by_unknown_edges = answer.route.method == Method.PATHS and np.isnan(
+                answer.estimate.value
+            )
+            if not (is_sure_zero or by_unknown_edges):
+                answers.append(answer)
+    return answers
 
 
 def _read_settings(
@@ -126,85 +139,6 @@ def _read_setting(fit: Fit, variable: int, setting: Any, given: Columns) -> np.n
     values = fit.schema.read_column(variable, column, "settings")
     require(not np.isnan(values).any(), parameter, setting, wanted)
     return values
-
-
-def _read_groups(fit: Fit, given: Columns, groups: Any) -> np.ndarray:
-    """Return each row's fitted group, or -1 for a new one."""
-    group_of_row = fit.schema.match_groups(given, groups)
-    if group_of_row is None:
-        raise ValueError(
-            "The fitted slopes differ between groups, so each row's group is needed. Pass groups=."
-        )
-    return group_of_row
-
-
-def _effects_of(identification: Identification, cause: int) -> np.ndarray:
-    """Return the total effects of ``cause`` on the fitted rows, shape (n_variables,).
-
-    They are what ``effect`` gives on those rows. `all_effects` takes the same routes, but needs the
-    rows. A fit stores its result only where the correlations do not suffice; otherwise the same
-    regressions are solved here from the stored correlations.
-    """
-    fit = identification.fit
-    if fit.total_effects is not None:
-        return fit.total_effects[:, cause]
-    std = fit.moments.residual_std
-    along_paths = None if identification.can_adjust(cause) else path_effects(fit)[:, cause]
-    effects = np.zeros(len(fit.names))
-    for outcome in range(len(effects)):
-        if outcome == cause:
-            continue
-        route = identification.route(cause, outcome)
-        if route.method == Method.PATHS and along_paths is not None:
-            effects[outcome] = along_paths[outcome]
-        elif not route.is_zero:
-            treatments, excluded_instruments = route.instrumented or ((cause,), ())
-            regressors = [*treatments, *route.adjusted]
-            instruments = [*excluded_instruments, *route.adjusted] if excluded_instruments else None
-            standardised = slopes(fit.moments.correlation, regressors, instruments)[0, outcome]
-            effects[outcome] = standardised * std[outcome] / std[cause]
-    return effects
-
-
-def _responses(fit: Fit, held: list[int], effects: np.ndarray) -> np.ndarray:
-    """Return R: how far each variable moves for one unit of a held one, while the others are held.
-
-    ``effects`` is T[:, S], with NaN where it is not identified.
-    """
-    # An unknown edge does no harm if it ends at another held variable, so the known edges stand in.
-    # `_is_unidentified` finds the variables for which that is not so.
-    effects = np.where(np.isnan(effects), products_along_paths(fit)[:, held], effects)
-    effects[held, range(len(held))] = 1
-    # The inverse is taken in standard deviations, so that the columns' units cannot spoil it.
-    std_ratio = fit.moments.residual_std[:, None] / fit.moments.residual_std[held]
-    standardised = effects / std_ratio
-    return standardised @ np.linalg.inv(standardised[held]) * std_ratio
-
-
-def _responses_by_group(fit: Fit, held: list[int]) -> dict[int, np.ndarray]:
-    """Return R for each group that has its own coefficients, from their products along paths."""
-    graph = fit.graph
-    is_edge = np.abs(graph.adjacency) > 0
-    no_effects = np.full((len(fit.names), len(held)), np.nan)
-    responses = {}
-    for group, coef in enumerate(group_matrices(fit)):
-        if np.isnan(coef[is_edge]).all():
-            continue
-        adjacency = np.where(np.isnan(coef), graph.adjacency, coef)
-        reduced = adjacency if graph.reduced is graph.adjacency else graph.reduced
-        group_fit = replace(fit, graph=replace(graph, adjacency=adjacency, reduced=reduced))
-        responses[group] = _responses(group_fit, held, no_effects)
-    return responses
-
-
-def _is_unidentified(fit: Fit, held: list[int], effects: np.ndarray) -> np.ndarray:
-    """Return the mask of the variables whose response is unknown, shape (n_variables,).
-
-    The effect on such a variable is NaN, and a path leads to it that leaves a held variable by an
-    unknown edge and passes no other held one.
-    """
-    follows_unknown_edge = reached_by_unknown_edges(fit.graph, held, held)
-    return (np.isnan(effects) & follows_unknown_edge).any(axis=1)
 
 
 def _as_frame(
@@ -242,82 +176,3 @@ def _as_frame(
     elif fit.schema.is_named and len(columns) == len(fit.names):
         frame.columns = fit.names
     return frame
-
-
-# The setting that meets a target
-
-
-def setting_for(
-    fit: Fit, table: Table, question: Question, target: float, level: float
-) -> tuple[Setting, list[str | None]]:
-    """Return the setting with its interval, and the warnings. Without an effect it is NaN."""
-    cause = question.cause
-    outcome = question.outcome
-    study = study_for(fit, table, question)
-    identification = Identification(fit, table.targets)
-    slope = total_effect(identification, study, question)
-    warnings = [effect_caveat(identification, study, question, slope.value)]
-    value = math.nan
-    interval = (math.nan, math.nan)
-    if slope.value == 0:
-        warnings.append(
-            f"In the fitted graph {quoted(fit.names, [cause])} does not act on "
-            f"{quoted(fit.names, [outcome])}, so no setting reaches the target, and it is NaN."
-        )
-    elif not math.isnan(slope.value):
-        value, interval = _solve_for_target(table, question, slope, target, level)
-        lowest = np.nanmin(table.values[cause])
-        highest = np.nanmax(table.values[cause])
-        warnings.append(extrapolation_warning(fit.names[cause], np.array([value]), lowest, highest))
-    return Setting(value, interval, level, fit.nodes[cause], fit.nodes[outcome], target), warnings
-
-
-def _solve_for_target(
-    table: Table, question: Question, slope: Estimate, target: float, level: float
-) -> tuple[float, tuple[float, float]]:
-    """Return the setting and its interval, from the errors of both the slope and the means."""
-    ends = [question.cause, question.outcome]
-    centred, values = centre(table)
-    causes, outcomes = values[ends]
-    cause_mean = causes.mean()
-    shortfall = target - outcomes.mean()
-
-    if table.groups is not None and centred.clusters is None:
-        # A few groups are taken as fixed, so only what varies within them adds to the error.
-        causes, outcomes = centred.sample.values[ends] * centred.sample.std[ends, None]
-    shortfall_margin = _margin_of_mean(outcomes - slope.value * causes, centred, level)
-    low, high = _fieller_interval(shortfall, shortfall_margin, slope, level)
-    return cause_mean + shortfall / slope.value, (float(cause_mean + low), float(cause_mean + high))
-
-
-def _margin_of_mean(values: np.ndarray, centred: Centred, level: float) -> float:
-    """Return half the width of the interval for the mean of ``values``, shape (n_rows,).
-
-    The error allows for whatever clusters and serial correlation the rows of ``centred`` have.
-    """
-    n_rows = len(values)
-    influence = (values - values.mean())[None] / math.sqrt(n_rows * (n_rows - 1))
-    stderr, dof, _ = widest_from_influence(influence, centred, n_rows - 1)
-    return float(half_widths(stderr, dof, level)[0])
-
-
-def _fieller_interval(
-    numerator: float, numerator_margin: float, slope: Estimate, level: float
-) -> tuple[float, float]:
-    """Return Fieller's interval for the ratio a / b of two estimates, taken as uncorrelated.
-
-    With the half-widths m_a and m_b of their intervals, its ends are::
-
-        (a b -+ sqrt(a^2 m_b^2 + (b^2 - m_b^2) m_a^2)) / (b^2 - m_b^2)
-
-    It is infinite if the slope b may be 0.
-    """
-    slope_margin = max(abs(end - slope.value) for end in slope.interval(level))
-    if math.isnan(slope_margin):
-        return math.nan, math.nan
-    denominator = slope.value**2 - slope_margin**2
-    if denominator <= 0:
-        return -math.inf, math.inf
-    product = numerator * slope.value
-    root = math.sqrt((numerator * slope_margin) ** 2 + denominator * numerator_margin**2)
-    return (product - root) / denominator, (product + root) / denominator

@@ -236,6 +236,15 @@ class KnowledgeTests(_ReadOnly):
 
 
 @dataclass(frozen=True, eq=False)
+class Curves(_ReadOnly):
+    """The equations that a line would get wrong: curved ones, and those of yes or no variables."""
+
+    equations: list[tuple]  # the fields of each `Curve`
+    binary: list[int]  # the variables that have two values, unless they are exogenous
+    means: np.ndarray  # (p,): of the variables as they were given
+
+
+@dataclass(frozen=True, eq=False)
 class Model(_ReadOnly):
     """A graph with its equations, as estimated from some rows."""
 
@@ -271,6 +280,7 @@ class Fit(Model):
     # (p, p), or None where they follow from ``moments.correlation``: with no lags, no experiments
     # and one slope for all groups.
     total_effects: np.ndarray | None
+    curves: Curves | None = None  # None if lines serve, and before stored format 6
     format_version: int = FORMAT_VERSION  # lower if the fit was stored by an earlier release
     knowledge_tests: KnowledgeTests | None = None  # None without prior knowledge
 

@@ -1,7 +1,8 @@
 """Tells a mistyped row from an honest draw of heavy-tailed noise.
 
 The search shrinks every extreme row. Here each of those is compared with the tail of the other
-rows' innovations, which are the residuals of each variable on all the earlier ones.
+rows' innovations, which are the residuals of each variable on all the earlier ones. A row that
+lies far from a line because it follows a curve is no outlier.
 """
 
 import math
@@ -10,6 +11,7 @@ from itertools import accumulate
 import numpy as np
 
 from .._numeric.graphs import flatten
+from .._numeric.splines import choose_knots, spline_terms
 from .innovations import regress_along
 from .search_rows import Shrunk
 
@@ -17,6 +19,11 @@ from .search_rows import Shrunk
 _TAIL_SHARE = 0.05
 # The probability that a table of honest rows has one that is called an outlier.
 _ALPHA = 0.005
+# A curve counts if it explains this share of an innovation's variance, and this chi-square.
+_MIN_SHARE = 0.05
+_CLEAR_CHI_SQUARE = 25
+# It is fitted to at most so many rows.
+_MAX_ROWS = 20_000
 
 
 def _tail_neg_log_p(usual: np.ndarray, extreme: np.ndarray) -> np.ndarray:
@@ -51,20 +58,67 @@ def _tail_neg_log_p(usual: np.ndarray, extreme: np.ndarray) -> np.ndarray:
 
 
 def find_outliers(shrunk: Shrunk, blocks: list[list[int]]) -> np.ndarray:
-    """Return those of the ``shrunk`` rows that the tails of the disturbances cannot explain."""
+    """Return those of the ``shrunk`` rows that neither a tail of the noise nor a curve explains."""
     order = flatten(blocks)
     whitening = regress_along(shrunk.sample, order).whitening[order]
     innovations = shrunk.sample.combine(whitening)
-    neg_log_p = _tail_neg_log_p(np.abs(innovations), np.abs(whitening @ shrunk.originals))
+    extreme = whitening @ shrunk.originals
+    is_outlier = _is_beyond_tails(innovations, extreme, blocks)
+    if is_outlier.any():  # most tables have none, and are spared the curves
+        # Far out the spline is a line, where the true curve may go on bending. So a row that
+        # departs to the same side is measured by how many times as far it lies.
+        bends = _bends(shrunk, order, innovations)
+        units = np.maximum(bends * np.sign(extreme), 1)
+        is_outlier &= _is_beyond_tails(innovations, extreme / units, blocks)
+    return shrunk.rows[is_outlier]
+
+
+def _bends(shrunk: Shrunk, order: list[int], innovations: np.ndarray) -> np.ndarray:
+    """Return the innovations that curves predict in the extreme rows, shape (p, n_extreme).
+
+    Each of the ``innovations``, shape (p, n_rows) and in ``order``, gets the spline of the one
+    earlier variable that fits it best in the other rows, or 0 if none fits clearly.
+    """
+    usual = np.delete(np.arange(shrunk.sample.n_rows), shrunk.rows)
+    usual = usual[:: len(usual) // _MAX_ROWS + 1]
+    outcomes = innovations[:, usual].astype(float)
+    bends = np.zeros((len(order), len(shrunk.rows)))
+    best = np.full(len(order), max(_MIN_SHARE, _CLEAR_CHI_SQUARE / len(usual)))
+    for position, variable in enumerate(order[:-1]):
+        values = shrunk.sample.values[variable, usual].astype(float)
+        knots = choose_knots(values)
+        if len(knots) <= 2:
+            continue
+        terms = spline_terms(values, knots)
+        means = terms.mean(axis=1, keepdims=True)
+        terms -= means
+        products = terms @ outcomes.T
+        coef = np.linalg.lstsq(terms @ terms.T, products, rcond=None)[0]
+        explained = (coef * products).sum(axis=0) / len(usual)  # an innovation has variance 1
+        is_better = (explained > best) & (np.arange(len(order)) > position)
+        best[is_better] = explained[is_better]
+        extreme_terms = spline_terms(shrunk.originals[variable], knots) - means
+        bends[is_better] = coef.T[is_better] @ extreme_terms
+    return bends
+
+
+def _is_beyond_tails(
+    innovations: np.ndarray, extreme: np.ndarray, blocks: list[list[int]]
+) -> np.ndarray:
+    """Return whether the tails of all the ``innovations`` fail to explain each ``extreme`` row.
+
+    The shapes are (p, n_rows) and (p, n_extreme), with the variables in the order of ``blocks``.
+    """
+    neg_log_p = _tail_neg_log_p(np.abs(innovations), np.abs(extreme))
 
     # One large disturbance shows in one block, while a mistyped cell also upsets the residuals of
     # its children. So a row scores by its worst block, or by its worst two less a price for the
     # choice of the second.
     starts = [0, *accumulate(map(len, blocks[:-1]))]
     by_block = np.sort(np.maximum.reduceat(neg_log_p, starts), axis=0)
-    price = math.log(len(order) * math.log(innovations.size / _ALPHA))
+    price = math.log(len(innovations) * math.log(innovations.size / _ALPHA))
     scores = np.maximum(by_block[-1], by_block[-2:].sum(axis=0) - price)
 
     n_expected = innovations.size * np.exp(-scores)  # honest cells that would score as high
     # Once one row is clearly an outlier, the lesser suspects are worth naming too.
-    return shrunk.rows[(n_expected < 1) & (n_expected.min() < _ALPHA)]
+    return (n_expected < 1) & (n_expected.min() < _ALPHA)

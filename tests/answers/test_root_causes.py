@@ -156,3 +156,21 @@ def test_too_few_usual_rows_and_shared_times_are_refused():
         model.root_causes(table[:3], table[3:5])
     with pytest.raises(ValueError, match="Leave the odd rows out of X"):
         model.root_causes(table, table[-5:])
+
+
+@pytest.mark.parametrize(("shift", "factor"), [(0.5, 1), (0, 3)], ids=["shift", "spread"])
+def test_a_period_of_skewed_readings_finds_its_root(shift, factor):
+    rng = np.random.default_rng(0)
+    weights = 0.8 * np.eye(5, k=-1)
+
+    def rows(n_rows, root=None):
+        noise = (rng.lognormal(size=(n_rows, 5)) - 1.649) / 2.161
+        if root is not None:
+            noise[:, root] = factor * noise[:, root] + shift
+        return from_weights(weights, noise)
+
+    usual = rows(2000)
+    model = GroupLiNGAM(0).fit(usual)
+    roots = np.arange(50) % 5
+    firsts = [model.root_causes(usual, rows(100, root)).variable[0] for root in roots]
+    assert np.mean(firsts == roots) >= 0.94

@@ -1,0 +1,60 @@
+"""Natural cubic splines: cubic between the knots, smooth at them, and straight beyond the ends.
+
+References
+----------
+Harrell, F. E. (2015). *Regression Modeling Strategies*, section 2.4.
+"""
+
+import numpy as np
+
+# The quantiles of the knots, from so many rows on. The most are Harrell's five and the extremes,
+# so that a curve may go on bending in a long tail. Each stretch keeps some 25 rows or more.
+_QUANTILES = {
+    500: np.array([0, 0.05, 0.275, 0.5, 0.725, 0.95, 1]),
+    150: np.array([0, 0.2, 0.5, 0.8, 1]),
+    0: np.array([0, 1 / 3, 2 / 3, 1]),
+}
+N_KNOTS = max(map(len, _QUANTILES.values()))
+
+
+def choose_knots(values: np.ndarray) -> np.ndarray:
+    """Return at most `N_KNOTS` rising knots among complete ``values``, shape (n_rows,).
+
+    Where repeated values make knots coincide, they are spread over the distinct values instead.
+    """
+    ascending = np.sort(values)
+    quantiles = next(shares for n_rows, shares in _QUANTILES.items() if len(values) >= n_rows)
+    knots = ascending[(quantiles * (len(ascending) - 1)).astype(int)]
+    if (knots[1:] > knots[:-1]).all():
+        return knots
+    distinct = ascending[np.append(True, ascending[1:] > ascending[:-1])]
+    if len(distinct) <= N_KNOTS:
+        return distinct
+    return distinct[np.arange(len(knots)) * (len(distinct) - 1) // (len(knots) - 1)]
+
+
+def spline_terms(values: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """Return the basis of a spline with K >= 2 knots, less its constant; shape (K - 1, n_rows).
+
+    Values u and knots t are scaled so that the ends are 0 and 1. The first term is u, so two knots
+    give a straight line. Each of the others is the second divided difference of ``max(u - t, 0)³``
+    over three neighbouring knots. It is 0 below them and has the slope 3 above them, which keeps
+    the basis well conditioned where a skewed variable crowds its knots together.
+    """
+    width = knots[-1] - knots[0]
+    scaled = (values - knots[0]) / width
+    if len(knots) == 2:
+        return scaled[None]
+    positions = ((knots - knots[0]) / width)[:, None]
+    differences = np.eye(len(knots))
+    for order in 1, 2:
+        steps = positions[order:] - positions[:-order]
+        differences = (differences[1:] - differences[:-1]) / steps
+
+    # Beyond the last knot the cubes would cancel, so their line is added in their place.
+    inside = np.minimum(scaled, 1)
+    excess = np.maximum(inside - positions, 0)
+    terms = np.empty((len(knots) - 1, len(values)))
+    terms[0] = scaled
+    terms[1:] = differences @ (excess * excess * excess) + 3 * (scaled - inside)
+    return terms

@@ -235,7 +235,7 @@ def _responses(
     ``along_known_edges``, shape (n_variables, n_variables), stand in.
     """
     fit = effects.fit
-    total = np.empty((len(fit.names), len(held)))
+    total: np.ndarray = np.empty((len(fit.names), len(held)))
     for column, cause in enumerate(held):
         instrumented = effects.identification.instrumented(cause)
         sharing = () if instrumented is None else instrumented.treatments[1:]

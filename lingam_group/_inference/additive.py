@@ -20,7 +20,7 @@ from scipy.special import chdtrc, expit, fdtrc
 from .._data.design import are_many_groups, group_means
 from .._data.fixed_effects import Absorber
 from .._data.table import Table
-from .._numeric.splines import choose_knots, spline_terms
+from .._numeric.splines import ROWS_TO_ESTIMATE, choose_knots, spline_terms
 
 # A curve is clear if it explains this share of what a line leaves, and passes tests at this level.
 MIN_SHARE = 0.02
@@ -111,6 +111,10 @@ class _Terms(NamedTuple):
         """Return some of the terms."""
         return self if is_kept.all() else _Terms._make(array[is_kept] for array in self)
 
+    def without_tests(self) -> "_Terms":
+        """Return the same terms, with none optional."""
+        return self._replace(is_optional=np.zeros(len(self.design), bool))
+
     def with_controls(self, controls: np.ndarray) -> "_Terms":
         """Return the terms, and after them those of ``controls``, shape (n_controls, n_rows)."""
         return _Terms(
@@ -152,34 +156,34 @@ def fit_equation(table: Table, problem: Problem, effective_share: float) -> Fitt
     if outcome.min() == outcome.max() or any(ends[0] == ends[-1] for ends in knots.values()):
         return None
 
-    terms = _terms_of(table, knots, problem.parents)
-    if table.n_rows < _MIN_ROWS_PER_TERM * len(terms.design):
-        terms = terms.select(~terms.is_optional)
     clusters = table.groups if table.clusters is None else table.clusters
     has_clusters = clusters is not None and are_many_groups(clusters)
     dependence = _Dependence(1, effective_share, clusters if has_clusters else None)
+    fit_terms = _fit_logistic if problem.is_binary else _fit_additive
 
-    levels = None
-    if problem.is_binary:
-        is_yes = outcome == outcome.max()
-        terms, solution, levels = _fit_logistic(table, terms, is_yes, dependence)
-    else:
-        centred, n_absorbed = without_fixed_effects(np.vstack([outcome, terms.design]), table)
-        dependence = dependence._replace(n_absorbed=n_absorbed)
-        solution = _keep_clear_curves(terms._replace(design=centred[1:]), centred[0], dependence)
-        terms = terms.select(solution.is_kept)
+    terms = _terms_of(table, knots, problem.parents)
+    if table.n_rows < _MIN_ROWS_PER_TERM * len(terms.design):
+        terms = terms.select(~terms.is_optional)
+    terms, solution, levels = fit_terms(table, terms, outcome, dependence)
+    curved = set(terms.causes[terms.is_optional].tolist())
+    parents = sorted({*problem.parents, *curved})
+    if not (curved or (problem.is_binary and parents)):
+        return None
+    knots = {cause: knots[cause] if cause in curved else knots[cause][[0, -1]] for cause in parents}
+
+    finer = {cause: choose_knots(table.values[cause], ROWS_TO_ESTIMATE) for cause in curved}
+    if any(len(finer[cause]) > len(knots[cause]) for cause in curved):
+        knots |= finer
+        terms = _terms_of(table, knots, parents).without_tests()
+        terms, solution, levels = fit_terms(table, terms, outcome, dependence)
 
     n_terms = np.count_nonzero(terms.causes >= 0)  # the controls come last
-    if not (terms.is_optional.any() or (problem.is_binary and n_terms)):
-        return None
-    parents = list(dict.fromkeys(terms.causes[:n_terms].tolist()))
-    curved = terms.causes[terms.is_optional].tolist()
     estimated = [*range(n_terms), -1] if problem.is_binary else list(range(n_terms))
     curve = Curve(
         target=problem.target,
         group=problem.group,
         parents=parents,
-        knots=[knots[cause] if cause in curved else knots[cause][[0, -1]] for cause in parents],
+        knots=list(knots.values()),
         coef=solution.coef[:n_terms],
         covariance=solution.covariance[np.ix_(estimated, estimated)],
         dof=solution.dof,
@@ -230,6 +234,16 @@ def with_ridge(gram: np.ndarray) -> np.ndarray:
 
 
 # Least squares
+
+
+def _fit_additive(
+    table: Table, terms: _Terms, outcome: np.ndarray, dependence: _Dependence
+) -> tuple[_Terms, _Solution, Levels | None]:
+    """Return the terms that are kept, and their fit. Levels cancel out of a difference."""
+    centred, n_absorbed = without_fixed_effects(np.vstack([outcome, terms.design]), table)
+    dependence = dependence._replace(n_absorbed=n_absorbed)
+    solution = _keep_clear_curves(terms._replace(design=centred[1:]), centred[0], dependence)
+    return terms.select(solution.is_kept), solution, None
 
 
 def _keep_clear_curves(terms: _Terms, outcome: np.ndarray, dependence: _Dependence) -> _Solution:
@@ -319,13 +333,14 @@ def _influence(
 
 
 def _fit_logistic(
-    table: Table, terms: _Terms, is_yes: np.ndarray, dependence: _Dependence
+    table: Table, terms: _Terms, values: np.ndarray, dependence: _Dependence
 ) -> tuple[_Terms, _Solution, Levels]:
     """Return the terms that are kept, their fit, and the levels.
 
     The curves are tested by one weighted least-squares step from the fit without them, which is a
     score test.
     """
+    is_yes = values == values.max()
     n_covariates = np.count_nonzero(terms.causes < 0)
     lines = terms.design[(terms.causes >= 0) & ~terms.is_optional]
     factors = [_factor_terms(codes, lines) for codes in table.fixed_effects]
@@ -349,7 +364,7 @@ def _fit_logistic(
     kept = terms
     if terms.is_optional.any():
         coef, log_odds = _maximise_likelihood(terms.design, is_yes)
-        terms = terms._replace(is_optional=np.zeros(len(coef), bool))
+        terms = terms.without_tests()
         solution = working_regression(np.ones(len(coef), bool), log_odds)
 
     sizes = [np.count_nonzero(terms.causes >= 0), n_covariates, *map(len, factors)]

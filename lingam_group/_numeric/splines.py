@@ -7,23 +7,31 @@ Harrell, F. E. (2015). *Regression Modeling Strategies*, section 2.4.
 
 import numpy as np
 
-# The quantiles of the knots, from so many rows on. The most are Harrell's five and the extremes,
-# so that a curve may go on bending in a long tail. Each stretch keeps some 25 rows or more.
-_QUANTILES = {
-    500: np.array([0, 0.05, 0.275, 0.5, 0.725, 0.95, 1]),
-    150: np.array([0, 0.2, 0.5, 0.8, 1]),
-    0: np.array([0, 1 / 3, 2 / 3, 1]),
-}
-N_KNOTS = max(map(len, _QUANTILES.values()))
+# The quantiles of the knots, from the coarsest set to the finest. That is Harrell's five and the
+# extremes, so that a curve may go on bending in a long tail.
+_QUANTILES = [
+    np.array([0, 1 / 3, 2 / 3, 1]),
+    np.array([0, 0.2, 0.5, 0.8, 1]),
+    np.array([0, 0.05, 0.275, 0.5, 0.725, 0.95, 1]),
+]
+N_KNOTS = len(_QUANTILES[-1])
+# The rows between two knots. A test has more power with fewer knots, and an estimate less bias with
+# more.
+ROWS_TO_TEST = 25
+ROWS_TO_ESTIMATE = 7
 
 
-def choose_knots(values: np.ndarray) -> np.ndarray:
+def choose_knots(values: np.ndarray, min_rows: int = ROWS_TO_TEST) -> np.ndarray:
     """Return at most `N_KNOTS` rising knots among complete ``values``, shape (n_rows,).
 
+    They are the finest set that leaves ``min_rows`` between any two, or else the coarsest.
     Where repeated values make knots coincide, they are spread over the distinct values instead.
     """
     ascending = np.sort(values)
-    quantiles = next(shares for n_rows, shares in _QUANTILES.items() if len(values) >= n_rows)
+    quantiles = _QUANTILES[0]
+    for finer in _QUANTILES[1:]:
+        if finer[1] * len(values) >= min_rows:  # the first stretch is the shortest
+            quantiles = finer
     knots = ascending[(quantiles * (len(ascending) - 1)).astype(int)]
     if (knots[1:] > knots[:-1]).all():
         return knots

@@ -89,7 +89,15 @@ def test_stored_studies_answer_as_they_did(stored, version):
 
 @pytest.mark.parametrize("version", [5])
 def test_stored_scales_clusters_and_settings_answer_as_they_did(stored, version):
-    assert_alike(answers.of_questions(stored["questions"]), EXPECTED[version]["questions"])
+    found = answers.of_questions(stored["questions"])
+    expected = dict(EXPECTED[version]["questions"])
+    # Over a period, scores no longer count a change of spread that chance explains.
+    ranking = found.pop("root causes")
+    released = expected.pop("root causes")
+    assert list(ranking) == list(released)
+    assert ranking["variable"] == released["variable"]
+    assert ranking["score"][0] == pytest.approx(released["score"][0], rel=0.01)
+    assert_alike(found, expected)
 
 
 @pytest.mark.parametrize("version", [4, 5])

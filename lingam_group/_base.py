@@ -36,6 +36,7 @@ from ._answers.questions import (
 )
 from ._answers.root_causes import root_causes
 from ._answers.setting_for import setting_for
+from ._answers.stated_mediation import is_split_by_graph, split_by_graph
 from ._answers.total_effects import total_effects
 from ._answers.what_if import refuse_a_series, what_if
 from ._bootstrap import BlockBootstrapResult, run_bootstrap
@@ -705,7 +706,10 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         check.check_level(level)
         question, mediators, messages = read_mediation_question(fit, cause, outcome, through)
         table = fit.schema.read(X, Design(groups, covariates, interventions, clusters, time))
-        frame, caveats = mediation(fit, table, question, mediators, level, detail)
+        if is_split_by_graph(fit, question, mediators):
+            frame, caveats = split_by_graph(fit, question, mediators, level, detail)
+        else:
+            frame, caveats = mediation(fit, table, question, mediators, level, detail)
         emit_warnings([*messages, *caveats])
         return frame
 

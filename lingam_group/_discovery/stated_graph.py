@@ -38,7 +38,7 @@ def with_stated_blocks(searched: Structure, free: Structure, prior: Prior) -> St
     # Sorting by the edges alone first lists the members of each block with their causes first.
     edges = prior.required & ~prior.undirected
     order = flatten(ordered_components(edges, flatten(searched.blocks)))
-    is_alone = ~same_block(ordered_components(edges | ties, order)).any(axis=1)
+    is_alone = same_block(ordered_components(edges | ties, order)).sum(axis=1) == 0
     for block in searched.blocks:
         named = [member for member in block if not is_free[member]]
         members = [member for member in block if is_free[member]]

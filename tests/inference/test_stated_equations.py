@@ -56,6 +56,23 @@ def test_the_intervals_of_the_front_door_graph_cover():
     assert np.mean(covers, axis=0).min() > 0.87
 
 
+@pytest.mark.parametrize("hidden", ["xm", "my", "xy"])
+def test_an_effect_through_a_stated_block_is_split(hidden):
+    edges = {"ux": 1, "vm": 1, "xm": 0.8, "my": 0.5, "xy": 0.3}
+    table = table_of(edges, [hidden])
+    model = fit_graph(text_of(edges, [hidden]), table)
+    split = model.mediation(table, "x", "y", through="m", detail=True)
+    assert (np.abs(split.estimate - [0.3, 0.4, 0.7, 0.8, 0.5]) < 3 * split.standard_error).all()
+    assert (split.standard_error < 0.07).all()
+
+
+def test_an_effect_along_an_unknown_edge_is_not_split():
+    table = table_of({"xm": 0.8, "my": 0.5, "xy": 0.3}, ["my"])
+    model = fit_graph("x -> m -> y <- x  m <-> y", table)
+    split = model.mediation(table, "x", "y", through="m")
+    assert split.estimate.isna().tolist() == [True, True, False]
+
+
 def test_a_loop_without_instruments_is_estimated_from_the_shape_of_its_noise():
     edges = {"ab": 0.6, "ba": -0.4, "bc": 0.7}
     assert weights_in(fit_graph(text_of(edges), table_of(edges))) == pytest.approx(edges, abs=0.06)

@@ -49,6 +49,7 @@ _TERMS_PER_FOURTH_ROOT = 2.0
 # ...and ends once a term changes it by less than this share.
 _SERIES_TOLERANCE = 1e-4
 _PINV_CUTOFF = 1e-10  # relative to the largest eigenvalue
+_TINY = 1e-300  # added to a divisor that may be 0
 
 
 def is_panel(table: Table) -> bool:
@@ -235,13 +236,22 @@ class Panel:
         ]
         return np.array(through_responses), with_columns[:, :, self._n_variables :]
 
+    @cached_property
+    def _noise(self) -> np.ndarray:
+        """The covariance of e, shape (p, p)."""
+        return self._residual_covariance(self.coef)
+
+    def _variances(self, multipliers: np.ndarray) -> np.ndarray:
+        """Return the variance of ``e' Λ w`` for each Λ of (k, p, c), if e and w are independent."""
+        return (self._noise @ multipliers @ self._control_moments * multipliers).sum(axis=(1, 2))
+
     def _through_inverse_jacobian(self, gradients: np.ndarray) -> np.ndarray:
         """Turn gradients in B into gradients in the mean moment. Both are (k, p, c).
 
         An error in the moment moves B, which moves the bias, which moves B again. The sum of those
         rounds diverges where the equation is about to lose its root, as the Jacobian is singular
         there. The estimate's error does not: it is of the order n^(-1/4), not n^(-1/2). So the
-        number of rounds is of the order n^(1/4).
+        number of rounds is of the order n^(1/4), and none may be larger than the last.
         """
         through_responses, through_residuals = self._bias_derivatives
         term = gradients @ self._control_precision
@@ -250,10 +260,11 @@ class Panel:
             forms = term[:, None] @ self._control_responses  # V, as [estimate, d - 1, p, p]
             change = np.tensordot(forms, through_responses - through_residuals, ([1, 2], [0, 1]))
             change -= np.tensordot(forms, through_residuals, ([1, 3], [0, 1]))
-            term = change @ self._control_precision
+            next_term = change @ self._control_precision
+            growth = np.sqrt(self._variances(next_term) / (self._variances(term) + _TINY))
+            term = next_term / np.maximum(growth, 1)[:, None, None]
             total = total + term
-            sizes = np.linalg.norm(term, axis=(1, 2))
-            if (sizes <= _SERIES_TOLERANCE * np.linalg.norm(total, axis=(1, 2))).all():
+            if (self._variances(term) <= _SERIES_TOLERANCE**2 * self._variances(total)).all():
                 break
         return total
 
@@ -341,11 +352,9 @@ class Panel:
         columns = np.flatnonzero(self._is_lag)[is_chosen]
         gradients = np.zeros((len(columns), *self.coef.shape))
         gradients[np.arange(len(columns)), sources, columns] = 1
-        multipliers = self._through_inverse_jacobian(gradients)
 
-        noise = self._residual_covariance(self.coef)
-        variances = (noise @ multipliers @ self._control_moments * multipliers).sum(axis=(1, 2))
-        classical = noise[sources, sources] * self._control_precision[columns, columns]
+        classical = self._variances(gradients @ self._control_precision)
+        variances = self._variances(self._through_inverse_jacobian(gradients))
         by_unit = [np.bincount(self._units, scores) for scores in self._coef_scores(gradients)]
         n_free_rows = len(self._units) - len(by_unit[0])
         robust = n_free_rows * np.square(by_unit).sum(axis=1)

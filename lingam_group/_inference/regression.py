@@ -270,14 +270,18 @@ def _regress_pooled(rows: Centred, problem: _Problem) -> Regression:
     classical_variance = classical(residuals, coordinates, dof)
     sandwiches = _sandwich_variances(rows, residuals, basis, coordinates)
     candidates = [classical_variance, *sandwiches]
-    if rows.panel is not None:
-        influence = _influence(sample.correlation, problem)
-        scores = rows.panel.regression_scores(influence, residual_coef, problem.gradients)
-        candidates.append(_panel_variance(scores, rows, sandwiches[-1].dof))
+    extra = np.zeros(len(sums))
     if rows.second_imputation is not None:
         influence = _influence(rows.second_moments, problem)
         extra = variance_from_gaps(rows, residual_coef, influence)
         candidates = [_add_variance(candidate, extra) for candidate in candidates]
+    if rows.panel is not None:
+        influence = _influence(sample.correlation, problem)
+        scores = rows.panel.regression_scores(influence, residual_coef, problem.gradients)
+        corrected = _panel_variance(scores, rows, sandwiches[-1].dof)
+        # The correction magnifies what gaps add, as it does any other error.
+        added_share = extra / (sandwiches[0].variances + TINY)
+        candidates.append(_add_variance(corrected, added_share * corrected.variances))
 
     estimates = sums @ coef
     partial_correlation = _partial_correlation(estimates, classical_variance.variances, dof)

@@ -105,16 +105,18 @@ def test_a_units_score_is_what_leaving_it_out_changes():
 
 
 def test_without_a_root_the_nearest_point_has_a_finite_interval():
-    n_without_root = 0
+    without_root = []
     for seed in range(12):
         table = panel(seed, 200, 4)
         rows, _ = centre(study_of(table).table)
-        n_without_root += np.abs(rows.panel._mean_moment(rows.panel.coef)).max() > 1e-6
         terms = VARGroupLiNGAM(pruning="none").fit(table, **DESIGN).equations()
         term = terms.set_index(["from", "to"]).loc["x (lag 1)", "x"]
         assert term.low < 0.5 < term.high
-        assert term.standard_error < 1
-    assert n_without_root >= 3
+        if np.abs(rows.panel._mean_moment(rows.panel.coef)).max() > 1e-6:
+            without_root.append(term.standard_error)
+    assert len(without_root) >= 3
+    assert np.isfinite(without_root).all()
+    assert np.median(without_root) < 0.6
 
 
 def test_lags_are_chosen_and_checked_on_the_corrected_fit():

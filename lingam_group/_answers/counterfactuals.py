@@ -242,6 +242,8 @@ def _responses(
         total[:, column] = effects.of(cause, [other for other in sharing if other in held])
     is_unknown = np.isnan(total)
     is_harmless = is_unknown & ~reached_by_unknown_edges(fit.graph, held, held)
+    # An item's edges stand for those of its hidden cause, which setting the item does not move.
+    is_harmless &= ~np.isin(held, fit.latent.items)
     for outcome, column in np.argwhere(is_harmless).tolist():
         route = effects.identification.route(held[column], outcome)
         is_harmless[outcome, column] = route.method == Method.PATHS

@@ -17,6 +17,7 @@ Society B* 16.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -107,9 +108,9 @@ def setting_for(
     """Return the setting with its interval, and the warnings. Without an effect it is NaN."""
     cause = question.cause
     outcome = question.outcome
-    table = fit.schema.read(X, design)
-    rows, _ = read_any_rows(fit, split_rows(X), design)
     has_moments = fit.format_version >= _FORMAT_WITH_MOMENTS
+    table = _read_for_levels(fit, X, design) if has_moments else fit.schema.read(X, design)
+    rows, _ = read_any_rows(fit, split_rows(X), design)
     effects = Effects(fit, None if has_moments else study_for(fit, table, question))
     parts = split_by_mechanism(fit, rows, [cause], effects)
     problem = _Problem(fit, table, parts, question, target, level)
@@ -128,6 +129,18 @@ def setting_for(
     warnings.append(checks.extrapolation(fit.names[cause], np.array([value]), problem.cause_range))
     setting = Setting(value, solution.interval, level, fit.nodes[cause], fit.nodes[outcome], target)
     return setting, warnings
+
+
+def _read_for_levels(fit: Fit, X: Any, design: Design) -> Table:
+    """Read ``X`` with the fit's design or, if it lacks some, with what the error of a mean needs.
+
+    That is the clusters. Any other fault of ``X`` is raised by the second reading.
+    """
+    try:
+        return fit.schema.read(X, design)
+    except ValueError:
+        schema = replace(fit.schema, groups=None, covariates=None, experiments=None)
+    return schema.read(X, design)
 
 
 def _average_line(problem: _Problem, is_used: np.ndarray, pooled: Answer) -> _Line:
@@ -158,6 +171,8 @@ def _slope_margin(answer: Answer, level: float) -> float:
 
 def _margin_on_rows(problem: _Problem) -> float:
     """Return the slope's margin as the rows of X give it, where the fit's moments give none."""
+    if not problem.table.schema.row_design.keys() >= problem.fit.schema.row_design.keys():
+        return math.nan
     study = study_for(problem.fit, problem.table, problem.question)
     return _slope_margin(Effects(problem.fit, study).answer(problem.question), problem.level)
 

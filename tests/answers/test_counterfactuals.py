@@ -214,3 +214,39 @@ def test_both_questions_pass_on_the_warnings_of_effect():
         warnings_of(model.setting_for, table, "t", "y", 0.1),
     ):
         assert "weak" in " ".join(said)
+
+
+def test_a_setting_for_new_rows_needs_no_groups_or_covariates_that_cancel():
+    z = flat_noise(5, N)
+    table = chain(doses() + z)
+    table["y"] += z + SITE
+    model = GroupLiNGAM(0, ORDERED).fit(table, groups=SITE, covariates=z)
+    day = table[:40]
+    setting = model.setting_for(day, "x", "y", 4)
+    assert model.what_if(day, {"x": setting}).y.mean() == pytest.approx(4)
+    assert setting.interval[0] < 3 < setting.interval[1]
+
+
+def test_a_scale_is_adjusted_for_and_its_items_cannot_set_it():
+    trait, t, y, *noise = np.random.default_rng(0).normal(size=(7, N))
+    items = {f"q{i}": trait + cells for i, cells in enumerate(noise)}
+    table = pd.DataFrame({**items, "t": trait + t, "y": 0.3 * (trait + t) + trait + y})
+    known = Knowledge(blocks={"F": list(items)}, tiers=["F", "t", "y"])
+    model = GroupLiNGAM(0, known).fit(table)
+    moved = model.what_if(table, {"t": table.t + 1})
+    assert (moved.y - table.y).mean() == pytest.approx(0.3, abs=0.06)
+    assert model.what_if(table, dict.fromkeys(items, 1)).y.isna().all()
+    assert "only measure" in warnings_of(model.what_if, table, dict.fromkeys(items, 1))[0]
+
+
+def test_shared_instruments_answer_only_if_all_their_treatments_are_set():
+    z1, z2, hidden, *noise = np.random.default_rng(1).normal(size=(6, 5000))
+    a = z1 + 0.3 * z2 + hidden + noise[0]
+    b = 0.8 * a + 0.2 * z1 - z2 + hidden + noise[1]
+    table = pd.DataFrame({"z1": z1, "z2": z2, "a": a, "b": b, "y": 0.5 * a + b + hidden + noise[2]})
+    known = Knowledge(instruments={"z1": ["a", "b"], "z2": ["a", "b"]})
+    model = GroupLiNGAM(0, known).fit(table)
+    assert model.what_if(table, {"a": a + 1}).y.isna().all()
+    assert np.isnan(model.setting_for(table, "a", "y", 1))
+    moved = model.what_if(table, {"a": a + 1, "b": b + 1})
+    assert (moved.y - table.y).mean() == pytest.approx(1.5, abs=0.08)

@@ -58,6 +58,12 @@ def unknown_edges(fit: Fit, held: list[int], is_unidentified: np.ndarray) -> str
         f"The new values of {quoted(fit.names, np.flatnonzero(is_unidentified))} are not "
         "identified, so they are NaN"
     )
+    items = [variable for variable in held if variable in fit.latent.items]
+    if items:
+        return (
+            f"{opening}: {quoted(fit.names, items)} only measure a hidden cause, which setting "
+            "them does not move. Ask effect() about the scale, by its name."
+        )
     if not is_unknown.any():
         return f"{opening}. effect() says why, for each column that is set."
 

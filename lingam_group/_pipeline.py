@@ -154,7 +154,8 @@ def fit_table(data: Data, settings: Settings, seed: int) -> Fitted:
         fit = with_node_moments(fit, study)
 
         # Step 7: report.
-        messages = run_checks(Findings(data, found, study, fit, options.delta))
+        findings = Findings(data, found, study, fit, options.delta, settings.prior_knowledge)
+        messages = run_checks(findings)
     return Fitted(fit, messages, found.completed)
 
 

@@ -8,7 +8,6 @@ from itertools import count
 
 import networkx as nx
 import numpy as np
-import pandas as pd
 
 from .._data.fit import FORMAT_VERSION, Fit
 from .._data.parameters import abridged, format_block
@@ -137,10 +136,14 @@ def _numbered_nodes_warning(fit: Fit) -> str | None:
 
 def _numbered_groups_warning(fit: Fit) -> str | None:
     """Return a warning if the labels of over two groups are numbers."""
-    labels = pd.Series(fit.schema.group_names, dtype=object)
-    if len(labels) <= 2 or pd.to_numeric(labels, errors="coerce").isna().any():
+    numbered = [
+        repr(control.name)
+        for control in controls_of(fit)
+        if control.is_numeric and len(control.categories) > 2
+    ]
+    if not numbered:
         return None
     return (
-        f"The groups in {abridged([repr(controls_of(fit)[-1].name)])} are numbered, and DoWhy "
-        "would fit a line through their numbers. Give it that column as text or as a category."
+        f"The groups in {abridged(numbered)} are numbered, and DoWhy would fit a line through "
+        "their numbers. Give it that column as text or as a category."
     )

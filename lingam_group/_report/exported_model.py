@@ -9,6 +9,7 @@ There are p variables, and matrices are ``[to, from]``.
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._data.fit import Fit
 from .._data.parameters import abridged, quoted
@@ -21,7 +22,8 @@ class Control(NamedTuple):
 
     name: str
     coef: np.ndarray | None  # (p,): in each equation; None for categories, which are in them all
-    categories: tuple[str, ...]  # empty for a number
+    categories: tuple[str, ...]  # empty for a covariate that has a single weight
+    is_numeric: bool  # its cells are numbers, as the labels of groups may be
     is_in_table: bool  # False if X had no such column
 
 
@@ -34,14 +36,16 @@ def controls_of(fit: Fit) -> list[Control]:
         is_in_table = bool(covariates.columns)
         for position, term in enumerate(covariates.numeric_names):
             name = _column_of_term(term, covariates.names)
-            controls.append(Control(name, fit.equations.control_coef[:, position], (), is_in_table))
+            coef = fit.equations.control_coef[:, position]
+            controls.append(Control(name, coef, (), name == term, is_in_table))
         for name, categories in covariates.category_names.items():
-            controls.append(Control(name, None, tuple(categories), is_in_table))
+            controls.append(Control(name, None, tuple(categories), False, is_in_table))
     if len(schema.group_names) > 1:
         # Several columns give a group for each combination, which none of them stands for.
         is_in_table = len(schema.grouped_by) == 1
         name = schema.grouped_by[0] if is_in_table else group_node(fit.names + schema.other_names)
-        controls.append(Control(name, None, schema.group_names, is_in_table))
+        is_numeric = pd.to_numeric(pd.Series(schema.group_names), errors="coerce").notna().all()
+        controls.append(Control(name, None, schema.group_names, bool(is_numeric), is_in_table))
     return controls
 
 

@@ -84,7 +84,7 @@ def lavaan_text(fit: Fit, lags: bool) -> tuple[str, list[str | None]]:
         _renamed_warning(renamed),
         _made_columns_warning(made),
         absent_columns_warning(controls),
-        _words_warning(fit),
+        _words_warning(fit, controls),
         _many_categories_warning(controls),
         omitted_lags_warning(fit, lags),
         *design_warnings(fit, "lavaan"),
@@ -101,7 +101,7 @@ def _control_regressors(controls: list[Control], n_variables: int) -> list[_Regr
     """Return the controls as lavaan takes them: over two categories need indicators."""
     regressors = []
     everywhere = np.ones(n_variables, bool)
-    for name, coef, categories, _ in controls:
+    for name, coef, categories, *_ in controls:
         if len(categories) <= 2:
             children = everywhere if coef is None else np.abs(coef) > 0
             regressors.append(_Regressor(name, children))
@@ -152,6 +152,7 @@ def _paths_and_correlated_pairs(
     """
     is_path = (fit.graph.known_weights() != 0) | required_inside(fit)
     is_correlated = confounded_pairs(fit)
+    is_in_model = np.ones(len(fit.names), bool)
     model = fit.latent.path_model
     if model is not None:
         # The path model has all the edges between blocks, and none inside them.
@@ -163,12 +164,21 @@ def _paths_and_correlated_pairs(
         is_correlated = np.zeros_like(is_path)
         is_correlated[tuple(model.covariances.T)] = True
         is_correlated |= is_correlated.T
+        # Its chi-square leaves out the variables that are joined to nothing, so the text does too.
+        is_in_model = _are_named(fit, is_path | is_correlated)[: len(fit.names)]
 
     first_regressor = len(is_path)
     is_path = np.pad(is_path, (0, len(regressors)))
     for node, regressor in enumerate(regressors, start=first_regressor):
-        is_path[: len(fit.names), node] = regressor.children
+        is_path[: len(fit.names), node] = regressor.children & is_in_model
     return is_path, np.pad(is_correlated, (0, len(regressors)))
+
+
+def _are_named(fit: Fit, is_joined: np.ndarray) -> np.ndarray:
+    """Return whether each node is an item, or in a pair of the square mask ``is_joined``."""
+    is_named = (is_joined | is_joined.T).sum(axis=1) > 0
+    is_named[fit.latent.items] = True
+    return is_named
 
 
 # The lines
@@ -231,9 +241,10 @@ def _covariance_lines(
 
 
 def _variance_lines(fit: Fit, is_joined: np.ndarray, names: list[str]) -> list[str]:
-    """Give its variance to each variable that no other line names, so that it is in the model."""
-    is_named = (is_joined | is_joined.T).sum(axis=1) > 0
-    is_named[fit.latent.items] = True
+    """Give its variance to each variable that no other line names, unless there are scales."""
+    if fit.latent.scales:
+        return []
+    is_named = _are_named(fit, is_joined)
     return [f"{names[node]} ~~ {names[node]}" for node in fit.graph.order if not is_named[node]]
 
 
@@ -261,12 +272,20 @@ def _made_columns_warning(made: dict[str, str]) -> str | None:
     )
 
 
-def _words_warning(fit: Fit) -> str | None:
-    """Return a warning if some variables were given as words."""
-    if not fit.schema.codings:
+def _words_warning(fit: Fit, controls: list[Control]) -> str | None:
+    """Return a warning if the text names some columns that hold words."""
+    names = list(fit.schema.codings)
+    names += [
+        control.name
+        for control in controls
+        if not control.is_numeric and len(control.categories) <= 2
+    ]
+    if not names:
         return None
-    listed = abridged(map(repr, fit.schema.codings))
-    return f"lavaan needs numbers for the words in {listed}. Code them as summary() says."
+    return (
+        f"lavaan needs numbers for the words in {abridged(map(repr, names))}. Code them as 0, 1 "
+        "and so on, in any order that summary() gives."
+    )
 
 
 def _many_categories_warning(controls: list[Control]) -> str | None:

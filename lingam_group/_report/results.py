@@ -132,17 +132,17 @@ def _height(lines: list[str]) -> int:
     return sum(math.ceil((len(_INDENT) + len(line)) / _SCREEN_WIDTH) for line in lines)
 
 
-def wrap_items(items: list[str]) -> list[str]:
-    """Join one or more items by commas, on lines that fit a screen unless one item is too long."""
-    # Leave room for the indent, for a space and a comma around the item, and for one spare column.
-    max_length = _SCREEN_WIDTH - len(_INDENT) - 3
+def wrap_items(items: list[str], separator: str = ",") -> list[str]:
+    """Join one or more items, on lines that fit a screen unless one item is too long."""
+    # Leave room for the indent, for a space and a separator around the item, and a spare column.
+    max_length = _SCREEN_WIDTH - len(_INDENT) - len(separator) - 2
     lines: list[str] = []
     for item in items:
         if lines and len(lines[-1]) + len(item) <= max_length:
-            lines[-1] += f" {item},"
+            lines[-1] += f" {item}{separator}"
         else:
-            lines.append(f"{item},")
-    lines[-1] = lines[-1].removesuffix(",")
+            lines.append(f"{item}{separator}")
+    lines[-1] = lines[-1].removesuffix(separator)
     return lines
 
 
@@ -230,12 +230,7 @@ class Effect:
             f"Given the graph, the {100 * self.level:g}% interval is {interval}.",
         ]
         if not math.isnan(self.share_reversed):
-            lines.append(
-                "Allowing for doubt about the graph, it is "
-                f"{_format_interval(self.interval_over_graphs)}. "
-                f"The outcome comes first in {self.share_reversed:.0%} of the graphs drawn, and "
-                f"the effect is not identified in {self.share_unidentified:.0%}."
-            )
+            lines.append(self._doubt_about_graph())
         if self.standard_error != 0:  # an effect that the graph fixes at 0 was not estimated
             controls = abridged(f"'{printable(name)}'" for name in self.adjusted_for)
             lines.append(_METHOD_SENTENCES[self.method].format(controls or "nothing"))
@@ -250,6 +245,23 @@ class Effect:
                 "variance that is left in both the cause and the outcome."
             )
         return Text("\n".join(lines + self.caveats))
+
+    def _doubt_about_graph(self) -> str:
+        """Give the interval over graphs if it differs, and those shares that are not 0."""
+        interval = _format_interval(self.interval_over_graphs)
+        if interval == _format_interval(self.interval):
+            sentences = ["Doubt about the graph does not widen it."]
+        else:
+            sentences = [f"Allowing for doubt about the graph, it is {interval}."]
+        shares = {
+            "The outcome comes first": self.share_reversed,
+            "The effect is not identified": self.share_unidentified,
+        }
+        for event, share in shares.items():
+            if share > 0:
+                percent = "under 1%" if share < 0.01 else f"{share:.0%}"
+                sentences.append(f"{event} in {percent} of the graphs drawn.")
+        return " ".join(sentences)
 
 
 Effect.__module__ = "lingam_group"  # so that pickles outlive this private module

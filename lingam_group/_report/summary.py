@@ -150,24 +150,44 @@ def _title(fit: Fit, graph: ShownGraph) -> str:
 
 
 def _verdict(fit: Fit, graph: ShownGraph) -> str:
-    """Say how well the model fits, and how many directions are sure."""
+    """Say what can be concluded of the directions, and then how well the model fits."""
     is_edge = (graph.weights != 0) & ~graph.same_block
-    n_edges = is_edge.sum()
     refutation = refutation_verdict(fit)
-    if not n_edges:
+    if not is_edge.any():
         return refutation or "No edge was found between blocks, so there is no direction to rate."
 
-    verdict = _VERDICT_SENTENCES[fit.evidence.verdict]
+    model_fit = _VERDICT_SENTENCES[fit.evidence.verdict]
     if fit.evidence.verdict == "well" and _flawed_columns(fit):
-        verdict = "The linear model fits this table well, except at the columns named below."
-    if refutation:  # a pass would be that of the search without the knowledge
-        has_misfit = fit.evidence.verdict in ("roughly", "poorly")
-        verdict = f"{verdict} {refutation}" if has_misfit else refutation
-    n_sure = (is_edge & ~graph.is_doubtful).sum()
-    noun = "direction" if n_edges == 1 else "directions"
-    verb = "is" if n_edges == 1 or n_sure == 1 else "are"
-    directions = f"{n_sure} of {n_edges} {noun} {verb} sure, with a confidence of {SURE} or more."
-    return f"{verdict} {directions}".strip()
+        model_fit = "The linear model fits this table well, except at the columns named below."
+    if refutation and fit.evidence.verdict not in ("roughly", "poorly"):
+        model_fit = ""  # a pass would be that of the search without the knowledge
+    sentences = [refutation, _directions_verdict(graph.confidence[is_edge]), model_fit]
+    return " ".join(filter(None, sentences))
+
+
+def _directions_verdict(confidence: np.ndarray) -> str:
+    """Count the stated directions apart from the inferred ones, given each edge's confidence."""
+    inferred = confidence[confidence != 1]
+    n_known = len(confidence) - len(inferred)
+    if not len(inferred):
+        return "Every direction between blocks is known from what was stated."
+
+    n_sure = np.count_nonzero(inferred >= SURE)
+    other = "other " if n_known else ""
+    if n_sure == len(inferred):
+        conclusion = f"The data orient every {other}edge between blocks"
+    elif n_sure:
+        share = "most" if n_sure > len(inferred) / 2 else "some"
+        conclusion = f"The data orient {share} {other}edges"
+    else:
+        conclusion = f"Read the {other}edges as relations with no direction"
+    noun = "direction" if len(inferred) == 1 else "directions"
+    verb = "is" if 1 in (len(inferred), n_sure) else "are"
+    count = f"{n_sure} of {len(inferred)} {noun} {verb} sure, with a confidence of {SURE} or more"
+    if not n_known:
+        return f"{conclusion}: {count}."
+    known = f"{n_known} of {len(confidence)} directions {'is' if n_known == 1 else 'are'} known"
+    return f"{known}. {conclusion}: {count}."
 
 
 def _advice(fit: Fit, messages: Messages, detail: bool) -> list[str]:
@@ -184,7 +204,7 @@ def _advice(fit: Fit, messages: Messages, detail: bool) -> list[str]:
 
 
 def _blocks_in_brief(fit: Fit) -> list[str]:
-    """List the blocks on few lines. A scale is given by the name of its hidden cause."""
+    """List the blocks as "a < {b, c} < d". A scale is given by the name of its hidden cause."""
     cause_by_items = {frozenset(items): name for name, items in fit.latent.scales.items()}
     texts = []
     for position, block in enumerate(fit.graph.blocks):
@@ -193,7 +213,7 @@ def _blocks_in_brief(fit: Fit) -> list[str]:
         if kind:
             text += f" ({kind})"
         texts.append(printable(cause_by_items.get(frozenset(block), text)))
-    return wrap_items(texts)
+    return wrap_items(texts, " <")
 
 
 def _blocks_in_detail(fit: Fit) -> list[str]:

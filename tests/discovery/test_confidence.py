@@ -55,7 +55,11 @@ def test_the_margin_of_two_variables_is_their_difference_in_cost():
 def test_clean_data_are_sure_and_quiet():
     model = GroupLiNGAM(pruning="bic")
     assert not warnings_of(model.fit, diamond())
-    assert "fits this table well. 4 of 4 directions are sure" in model.summary().splitlines()[1]
+    verdict = model.summary().splitlines()[1]
+    assert verdict.startswith(
+        "The data orient every edge between blocks: 4 of 4 directions are sure"
+    )
+    assert verdict.endswith("fits this table well.")
     assert "doubtful" not in model.summary()
     assert not warnings_of(model.estimate_total_effect, diamond(), "a", "d")
 

@@ -63,16 +63,18 @@ def test_the_lavaan_text_gives_the_fitted_weight(table, keyword):
     weight = semopy_weight(model.to_lavaan(), numbers, "t", "y")
     assert weight == pytest.approx(model.adjacency_matrix_[1, 0], abs=0.002)
     assert ("z_south_east, z_west" in said(model.to_lavaan)) == (table.z.nunique() == 3)
+    assert ("words in 'z'" in said(model.to_lavaan)) == (table.z.nunique() == 2)
 
 
 def test_covariates_act_on_the_items_of_a_scale():
     noise = flat_noise(1, 4, 1500)
     items = {f"i{k}": HIDDEN + k * C + 0.6 * noise[k] for k in range(4)}
-    table = pd.DataFrame({**items, "y": 0.5 * HIDDEN + C + B, "age": C})
+    table = pd.DataFrame({**items, "y": 0.5 * HIDDEN + C + B, "age": C, "apart": C + A})
     known = Knowledge(blocks={"trait": list(items)}, sinks="y")
     text = GroupLiNGAM(0, known).fit(table, covariates="age").to_lavaan()
     assert "i3 ~ age\n" in text
     assert "~~" not in text
+    assert "apart" not in text  # as in the chi-square of the summary
     assert semopy_weight(text, table, "trait", "y") == pytest.approx(0.5, abs=0.06)
 
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -36,7 +38,8 @@ def test_each_advice_is_given_once_and_stops_when_taken():
     model = GroupLiNGAM().fit(CELLS.iloc[:, [0, 1, 3, 5, 10, 13]])
     assert count("prior_knowledge", model) == count("logarithm", model) == 1
     assert count("logarithm", GroupLiNGAM().fit(np.log(CELLS.iloc[:, [0, 1, 3, 5, 10, 13]]))) == 0
-    assert count("prior_knowledge", GroupLiNGAM(0, Knowledge(tiers=[[0], [1]])).fit(WINE)) == 0
+    ordered = GroupLiNGAM(0, Knowledge(tiers=list(WINE))).fit(WINE)
+    assert count("what you know", ordered) == 0
 
     X = lfilter([1], [1, -0.8], flat_noise(0, 3, 1000)).cumsum(axis=0).T
     assert count("groups=", GroupLiNGAM().fit(X)) == 1
@@ -75,3 +78,21 @@ def test_the_stable_graph_keeps_a_pair_that_is_always_joined_but_turns():
     assert len(ax.texts) == 10 + 7  # it takes more than 4 edges to leave no variable alone
     assert "joined, either way" in [text.get_text() for text in ax.get_legend().get_texts()]
     assert "but turn" in result.summary()
+
+
+def test_the_line_of_blocks_shows_their_order(example):
+    model = GroupLiNGAM().fit(pd.DataFrame(example.X, columns=[*"abcde"]))
+    blocks = model.summary().splitlines()[4].split("<")
+    assert [set(block) & set("abcde") for block in blocks] == [{"a", "b"}, {"c"}, {"d", "e"}]
+
+
+def test_an_effect_leaves_out_empty_shares_and_a_repeated_interval():
+    table = pd.DataFrame(flat_noise(0, 500, 2).cumsum(axis=1), columns=["t", "y"])
+    effect = (
+        GroupLiNGAM(0, Knowledge(exogenous="t")).fit(table).effect(table, "t", "y", n_sampling=3)
+    )
+    same = replace(effect, interval=(0.25, 1.5), interval_over_graphs=(0.25, 1.5))
+    assert str(same).count("0.25 to 1.5") == 1
+    assert "graphs drawn" not in str(same)
+    doubted = str(replace(same, interval_over_graphs=(0, 1.5), share_reversed=0.004))
+    assert "it is 0 to 1.5. The outcome comes first in under 1% of the graphs drawn.\n" in doubted

@@ -49,7 +49,7 @@ WARNINGS: list[Check] = [
 ]
 
 # Suggestions that fall short of a warning.
-ADVICE: list[Check] = [directions.skewed_columns]
+ADVICE: list[Check] = [directions.directions_to_state, directions.skewed_columns]
 
 # Facts about the fit that ask for no action.
 NOTES: list[Check] = [

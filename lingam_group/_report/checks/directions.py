@@ -1,4 +1,4 @@
-"""Checks that say why the directions of edges are doubtful.
+"""Checks that say why the directions of edges are doubtful, and how to settle them.
 
 A direction shows in the shape of non-Gaussian noise, or in the rest of the graph. It is hidden
 where the noise is Gaussian or a column takes few values, and it can be wrong under *misfit*, the
@@ -7,16 +7,22 @@ dependence that is left because the relations are not linear with additive noise
 Matrices have shape (p, p) for p variables, and are ``[to, from]``.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..._data.fit import SURE, Fit
 from ..._data.parameters import abridged, quoted
 from ..._discovery.tested_order import Reason
 from ..._inference.latent import Nodes
+from ..knowledge_text import knowledge_source, stated_keywords
+from ..shown_graph import ShownGraph, shown_graph
 from .findings import Findings
 
 # From this confidence on, the rest of the graph favours one direction even for Gaussian noise.
 _FAVOURED_CONFIDENCE = 0.7
+# The doubtful edges that are offered for the user to state.
+_MAX_SUGGESTED = 3
 
 # The skewness above which a logarithm is advised...
 _MIN_SKEWNESS = 2.0
@@ -27,24 +33,89 @@ _MENDED_BY_LOGS = (Reason.CURVE, Reason.UNEVEN_NOISE, Reason.SHARED_SCALE)
 
 
 def doubtful_directions(findings: Findings) -> list[str]:
-    """Say why directions are doubtful, unless the user has already given what is known of them."""
+    """Say why directions are doubtful. Once some order is stated, only if most still are."""
     fit = findings.fit
     prior = findings.data.prior
-    if prior.constraints.any() or prior.no_paths.any():
-        return []
-
     clear_edges = fit.clear_edges()
-    reasons = [*_gaussian_pairs(findings, clear_edges), *_ordinal_columns(findings, clear_edges)]
-
     # Edges that chance could have given are always doubtful, and alone no reason to warn.
     all_edges = fit.graph.between_blocks() != 0
-    if _are_mostly_doubtful(fit, clear_edges) and _are_mostly_doubtful(fit, all_edges):
+    are_most = _are_mostly_doubtful(fit, clear_edges) and _are_mostly_doubtful(fit, all_edges)
+    if not are_most and (prior.constraints.any() or prior.no_paths.any()):
+        return []
+
+    reasons = [*_gaussian_pairs(findings, clear_edges), *_ordinal_columns(findings, clear_edges)]
+    if are_most:
         if fit.evidence.verdict in ("roughly", "poorly"):
             reasons = ["The model misfits, which more rows will not mend."]
         reasons.insert(0, "Most directions are doubtful.")
     if not reasons:
         return []
     return [" ".join([*reasons, "Give what you know of the order as prior_knowledge."])]
+
+
+def directions_to_state(findings: Findings) -> list[str]:
+    """Say where the doubt lies, and give a `Knowledge` that adds the strongest doubtful edges.
+
+    They are stated as paths, since an edge into a block may stand for a path through it.
+    """
+    fit = findings.fit
+    graph = shown_graph(fit)
+    is_doubtful = graph.is_doubtful & (graph.weights != 0)
+    if not fit.latent.scales:  # the path model has dropped its faint paths itself
+        is_doubtful &= fit.clear_edges()
+    if not is_doubtful.any():
+        return []
+
+    strengths = np.abs(graph.standardised) * is_doubtful
+    ranking = np.argsort(-strengths[is_doubtful], kind="stable")
+    edges = np.argwhere(is_doubtful)[ranking[:_MAX_SUGGESTED], ::-1].tolist()  # (cause, effect)
+    doubt = _describe_doubt(graph, strengths, edges)
+    if findings.data.prior.has_graph:  # which takes no other statements
+        return [f"{doubt} Add the directions that you know to the graph."]
+    return [
+        f"{doubt} Turn or delete each pair (cause, effect) by what you know, and fit again with:",
+        knowledge_source(_keywords_with_paths(findings, edges)),
+    ]
+
+
+def _describe_doubt(graph: ShownGraph, strengths: np.ndarray, edges: list[list[int]]) -> str:
+    """Name the strongest doubtful ``edges``, and the node with most doubt if there is a choice.
+
+    A node's doubt sums |standardised weight| · (1 - confidence) over its doubtful edges.
+    ``strengths`` has those absolute weights, and 0 for all other pairs.
+    """
+    listed = ", ".join(" -> ".join(quoted(graph.names, [end]) for end in edge) for edge in edges)
+    n_edges = np.count_nonzero(strengths)
+    if n_edges == 1:
+        return f"The direction of {listed} is doubtful."
+    doubt = np.nan_to_num(strengths * (1 - graph.confidence))
+    node = (doubt + doubt.T).sum(axis=1).argmax()
+    n_at_node = np.count_nonzero((strengths + strengths.T)[node])
+    strongest = "They are" if n_edges == len(edges) else "The strongest are"
+    return (
+        f"Most doubt is at {quoted(graph.names, [node])}, which has {n_at_node} of the {n_edges} "
+        f"clear edges of doubtful direction. {strongest} {listed}."
+    )
+
+
+def _keywords_with_paths(findings: Findings, edges: list[list[int]]) -> dict[str, Any]:
+    """Return the arguments of the user's knowledge, with ``edges`` of the shown graph added."""
+    fit = findings.fit
+    keywords = stated_keywords(findings.prior_knowledge, findings.table, fit.nodes)
+    ends = fit.nodes.copy()
+    for name, items in fit.latent.scales.items():
+        columns = [fit.nodes[item] for item in items]
+        blocks = keywords.get("blocks", {})
+        if not isinstance(blocks, dict):  # a list of blocks has no place for a name
+            ends.append(columns)
+            continue
+        if any(len(ends) in edge for edge in edges):
+            keywords["blocks"] = blocks | {name: blocks.get(name, columns)}
+        ends.append(name)
+    # The new pairs go last in the text, where they are easiest to find.
+    stated_paths = keywords.pop("paths", [])
+    new_paths = [(ends[cause], ends[effect]) for cause, effect in edges]
+    return keywords | {"paths": stated_paths + new_paths}
 
 
 def _gaussian_pairs(findings: Findings, edges: np.ndarray) -> list[str]:
@@ -87,6 +158,7 @@ def _ordinal_columns(findings: Findings, edges: np.ndarray) -> list[str]:
     discreteness = findings.found.discreteness
     n_unique = discreteness.n_unique
     is_listed = discreteness.is_ordinal.copy()
+    is_listed &= ~findings.data.prior.is_exogenous  # whose place in the order is known
     if not is_listed.any():
         return []
     is_listed[fit.latent.items] = False  # items are ordered by their scale's score

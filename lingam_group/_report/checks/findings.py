@@ -7,6 +7,7 @@ has nothing to say.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,7 @@ class Findings:
     study: Study  # the rows that the estimates were made on
     fit: Fit  # the finished record
     delta: float | None  # the dependence that was tolerated, or None if each tie was weighed
+    prior_knowledge: Any  # as the user gave it
 
     @property
     def table(self) -> Table:

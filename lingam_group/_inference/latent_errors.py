@@ -23,6 +23,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from .._data.centring import Centred
+from .._data.design import are_nested
 from .._numeric.sem import Sem
 from .ordinal import Observed, quadratic_form
 from .regression import StandardErrors, half_widths, widest_from_influence
@@ -69,7 +70,7 @@ def standard_errors(
 
     # Scale the influences so that their squares sum to the variance.
     influences -= influences.mean(axis=2, keepdims=True)
-    influences /= np.sqrt(rows.sample.n_rows * observed.dof)
+    influences /= np.sqrt(rows.sample.n_rows * _sandwich_dof(observed))
     influence = influences.mean(axis=0)
     # The mean of two imputations still holds the noise of drawing them, whose sum of squares is
     # about a quarter of that of their difference.
@@ -87,6 +88,14 @@ def standard_errors(
         np.where(is_wider, dof, errors.dof),
         np.where(is_wider, "CR2", errors.kinds),
     )
+
+
+def _sandwich_dof(observed: Observed) -> int:
+    """Return the divisor of a sandwich. Groups that lie within clusters do not shrink its sums."""
+    rows = observed.rows
+    if rows.groups is None or rows.clusters is None or not are_nested(rows.groups, rows.clusters):
+        return observed.dof
+    return observed.dof + len(np.unique(rows.groups)) - 1
 
 
 def _influence(

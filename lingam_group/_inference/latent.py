@@ -35,6 +35,7 @@ from .._data.fit import Graph, Model, PathModel
 from .._data.prior import Prior
 from .._numeric.factor_analysis import one_factor_loadings, score_weights
 from .._numeric.graphs import flatten, same_block, submatrix
+from .._numeric.ordered_probit import normal_scores
 from .._numeric.sem import MIN_VARIANCE, Sem, fit_sem
 from .fit_indices import fit_indices, scale_reliabilities
 from .latent_errors import standard_errors
@@ -79,6 +80,15 @@ class Nodes(NamedTuple):
         """Whether each node is a hidden cause, shape (q,)."""
         return np.arange(len(self.block_positions)) >= len(self.variable_nodes)
 
+    @property
+    def earlier_columns(self) -> list[list[int]]:
+        """For each scale, the ordinary columns that come before it."""
+        is_column = self.is_structural & ~self.is_hidden
+        return [
+            np.flatnonzero(is_column & (self.block_positions < position)).tolist()
+            for position in self.block_positions[self.is_hidden]
+        ]
+
     def average_pairs(self, table: np.ndarray) -> np.ndarray:
         """Turn a (p, p) matrix over the variables into a (q, q) one over the nodes.
 
@@ -116,7 +126,7 @@ def fit_path_model(
         The share of the rows that BIC counts, which is below 1 if they are correlated.
     """
     nodes = Nodes.from_graph(fit.graph, scales)
-    observed = observe(study.table, study.centred, flatten(nodes.scales))
+    observed = observe(study.table, study.centred, nodes.scales, nodes.earlier_columns)
     correlation = observed.correlation
     n_rows = observed.rows.sample.n_rows * observed.rows.effective_share
     n_independent = n_rows * effective_share
@@ -150,8 +160,9 @@ def fit_path_model(
 
     covariances = model.pairs[model.pairs[:, 0] != model.pairs[:, 1]]
     noise_correlation = (model.noise / np.outer(noise_std, noise_std)).clip(-1, 1)
-    scores = {item: (m.categories, m.rescaled_scores) for item, m in observed.margins.items()}
+    scores = {item: normal_scores(study.table.values[item]) for item in observed.ordinal}
     scored = with_scores(study.table.values, scores)
+    std = np.nanstd(scored, axis=1)
     return PathModel(
         coef=coef,
         stderr=stderr,
@@ -162,12 +173,12 @@ def fit_path_model(
             score_coef, nodes.scales, study.centred.partialled.correlation
         ),
         means=np.nanmean(scored, axis=1),
-        std=np.nanstd(scored, axis=1),
+        std=std,
         converged=converged,
         without_noise=np.flatnonzero(noise_variances <= MIN_VARIANCE).tolist(),
         noise_correlations=noise_correlation[tuple(covariances.T)],
         normal_scores=scores,
-        attenuation=observed.attenuation,
+        attenuation=np.where(np.isin(np.arange(len(std)), observed.ordinal), std, 1.0),
         common_correlation=_common_correlation(model, nodes, correlation),
     )
 
@@ -313,5 +324,5 @@ def _standardised_coef_gradients(model: Sem, arrows: np.ndarray) -> np.ndarray:
 
 def delta_method(model: Sem, gradients: np.ndarray, rows: Centred) -> StandardErrors:
     """Return the standard errors of k functions, (k, m), of a model of continuous items."""
-    observed = Observed(rows, rows.partialled.correlation, {}, None)
+    observed = Observed(rows, rows.partialled.correlation)
     return standard_errors(model, observed, gradients, [[model.n_observed]] * len(gradients))

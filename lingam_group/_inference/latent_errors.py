@@ -106,7 +106,7 @@ def _influence(
     influence = np.hstack(chunks)
     if observed.distortion is not None:
         for function, coef in enumerate(score_coef):
-            gradient = model.score_matrix(coef, observed.distortion.items)
+            gradient = model.score_matrix(coef, observed.ordinal)
             influence[function] -= observed.distortion.influence(gradient, values)
     return influence
 

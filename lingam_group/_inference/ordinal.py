@@ -1,16 +1,18 @@
 """The correlations to which a model of scales is fitted, with its ratings taken as ordinal.
 
-Each ordinal item is replaced by its normal scores, and the table is centred as any other is. Then
-the distortion that `polychoric.py` describes is taken off the correlations of those items. What is
-left is the matrix of polychoric and polyserial correlations, with each item attenuated by a known
-factor. An item's noise absorbs that factor, so the paths are those of the responses, and a coarse
-item gets the low weight that it deserves. Only the loadings have to be divided by it.
+Each ordinal item is replaced by the working response of an ordered probit regression on the columns
+that come before its scale, so that those may be skewed or binary. The table is then centred as any
+other is, and the distortion that `polychoric.py` describes is taken off the items' correlations.
 
-Numeric controls are continuous columns, so they add no distortion. With fixed effects, the
-responses' covariance within groups is their total covariance less that between groups, and each of
-those two has a distortion of its own.
+What is left is the matrix of polychoric and polyserial correlations, with each item attenuated by a
+known factor. An item's noise absorbs that factor, so the paths are those of the responses, and a
+coarse item gets the low weight that it deserves. Only the loadings have to be divided by it.
 
-Notation: p variables, of which o are ordinal items; n rows.
+With fixed effects, the covariance within groups is the total covariance less that between groups,
+and each of those two has a distortion of its own.
+
+Notation: p variables, of which o are ordinal items; m columns, which are the variables and then the
+controls; n rows.
 """
 
 from typing import NamedTuple
@@ -18,15 +20,27 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.centring import Centred, centre
+from .._data.fit import CLEAR_Z
 from .._data.table import Table
-from .._numeric.graphs import submatrix
 from .._numeric.marginals import measure_discreteness
-from .._numeric.polychoric import Margin, Polychoric
+from .._numeric.ordered_probit import OrderedProbit, fit_ordered_probit
+from .._numeric.polychoric import Polychoric, expand
 
 # An item with more distinct values than a rating from 0 to 10 is taken as continuous.
 _MAX_CATEGORIES = 11
-# The least share of a score's variance, given the controls, that is put down to its response.
+# The most regressors of an item. The rest count as part of its normal noise.
+_MAX_REGRESSORS = 10
+# The least share of a working response's variance that is put down to the response.
 _MIN_RESPONSE_SHARE = 0.05
+
+
+class _Item(NamedTuple):
+    """An ordinal item's regression."""
+
+    column: int
+    probit: OrderedProbit
+    unit: float  # of its noise, in the units of the data
+    slopes: np.ndarray  # (m,): in the units of the data
 
 
 class Distortion:
@@ -34,84 +48,91 @@ class Distortion:
 
     Parameters
     ----------
-    margins : dict
-        Of each ordinal item, by its column.
+    items : list of o _Item
     rows : Centred
-        With normal scores for those items.
+        With the working responses for those items.
     filled : ndarray of shape (o, n)
-        Those scores with their gaps filled, before centring.
-    given : ndarray of shape (o, n)
-        The items as they were given, with NaN at a gap.
+        Those responses with their gaps filled, before centring.
 
     Attributes
     ----------
-    items : list of o ints
+    columns : list of o ints
     matrix : ndarray of shape (o, o)
         The distortion of each partial correlation.
     attenuation : ndarray of shape (o,)
-        The partial correlation of each score with its response.
+        The partial correlation of each working response with the response.
     """
 
-    def __init__(
-        self, margins: dict[int, Margin], rows: Centred, filled: np.ndarray, given: np.ndarray
-    ) -> None:
-        self.items = list(margins)
-        n_rows = rows.sample.n_rows
-        # NaN sorts last, so a gap gets the code after the last category.
-        self._codes = np.array(
-            [
-                margin.categories.searchsorted(x)
-                for margin, x in zip(margins.values(), given, strict=True)
-            ]
-        )
+    def __init__(self, items: list[_Item], rows: Centred, filled: np.ndarray) -> None:
+        self.columns = [item.column for item in items]
+        sample = rows.sample
+        n_rows = sample.n_rows
 
-        # From here on, the unit of each score is its total standard deviation.
-        within_std = rows.sample.std[self.items, None]
-        between = (filled - filled.mean(axis=1, keepdims=True)) / within_std
-        between -= rows.sample.values[self.items]
-        self._within_std = 1 / np.sqrt(1 + between.var(axis=1, keepdims=True))
-        self._between = between * self._within_std
-        within = submatrix(rows.sample.correlation, self.items) * (
-            self._within_std * self._within_std.T
-        )
+        # Split the items' residuals into the parts within and between groups, of total variance 1.
+        std = sample.std[self.columns, None]
+        slopes = np.array([item.slopes for item in items]) * sample.std / std
+        contrasts = np.eye(len(sample.std))[self.columns] - slopes
+        between = (filled - filled.mean(axis=1, keepdims=True)) / std - sample.values[self.columns]
+        within_variance = (contrasts @ sample.correlation * contrasts).sum(axis=1)
+        residual_std = np.sqrt(within_variance + between.var(axis=1))
+        self._contrasts = contrasts / residual_std[:, None]
+        self._between = between / residual_std[:, None]
+        within = self._contrasts @ sample.correlation @ self._contrasts.T
         total = within + self._between @ self._between.T / n_rows
         # The fixed effects take some of the variance within groups with them.
         self._inflation = n_rows / (n_rows - rows.n_absorbed + 1)
         within *= self._inflation
 
+        expansions = expand([item.probit for item in items], n_rows)
+        self._groups = Polychoric(expansions, total - within)
         np.fill_diagonal(total, 0)  # which needs no solving
-        self._total = Polychoric(list(margins.values()), total, n_rows)
-        np.fill_diagonal(total, 1)
-        self._groups = Polychoric(list(margins.values()), total - within, n_rows)
+        self._total = Polychoric(expansions, total)
 
-        partial_variance = (
-            within.diagonal() / rows.partialled.contrasts[self.items, self.items] ** 2
-        )
-        self._std_products = np.sqrt(np.outer(partial_variance, partial_variance))
-        self.matrix = (self._total.distortion - self._groups.distortion) / self._std_products
-
-        linear_share = np.array([margin.coef[0] ** 2 for margin in margins.values()])
-        from_response = linear_share * (1 - self._groups.correlation.diagonal())
-        rounding_share = (within.diagonal() - from_response) / partial_variance
+        # From the units of the residuals to those of the partial correlations.
+        to_partial = residual_std * rows.partialled.contrasts[self.columns, self.columns]
+        self._conversion = np.outer(to_partial, to_partial) / self._inflation
+        self.matrix = (self._total.distortion - self._groups.distortion) * self._conversion
+        from_noise = expansions.coef[:, 0] ** 2 * (1 - self._groups.correlation.diagonal())
+        rounding_share = (within.diagonal() - from_noise) * self._conversion.diagonal()
         self.attenuation = np.sqrt((1 - rounding_share).clip(_MIN_RESPONSE_SHARE, 1))
 
-    def influence(self, gradient: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """Return each row's influence on ``sum(gradient * matrix)``, up to an added constant.
+        partialled = rows.partialled.contrasts @ sample.values
+        with_residuals = rows.partialled.contrasts @ sample.correlation @ self._contrasts.T
+        with_residuals *= to_partial
+        with_residuals[self.columns] -= self.matrix
+        self._parameter_gradients = []
+        for k, item in enumerate(items):
+            # An error in a regression's parameters does three things. The error of rounding comes
+            # to depend on the regressors, the residual is stretched, and the distortion changes.
+            to_item = item.unit / rows.partialled.std[item.column]
+            gradient = to_item * partialled @ item.probit.rounding_gradient.T / n_rows
+            stretch = expansions.gradients[k][0] / expansions.coef[k, 0]
+            gradient += np.outer(with_residuals[:, k], stretch)
+            change = self._total.distortion_gradient(k) - self._groups.distortion_gradient(k)
+            gradient[self.columns] += change * self._conversion[k, :, None]
+            self._parameter_gradients.append(gradient)
+        self._parameter_influence = np.vstack([item.probit.influence for item in items])
 
-        ``gradient`` is symmetric, of shape (o, o). ``values`` is one imputation of the centred
-        rows, of shape (n_columns, n). The result has shape (n,).
+    def influence(self, gradient: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Return what to take off each row's influence on a function of the correlations, (n,).
+
+        ``gradient`` has the ordinal items' rows of the function's symmetric gradient, shape (o, p).
+        ``values`` is one imputation of the centred rows, of shape (m, n).
         """
-        gradient = gradient / self._std_products
-        within = values[self.items] * self._within_std
+        by_parameters = [
+            row @ matrix for row, matrix in zip(gradient, self._parameter_gradients, strict=True)
+        ]
+        influence = 2 * np.concatenate(by_parameters) @ self._parameter_influence
+
         # The covariance between groups is the total one less that within them.
+        among_items = gradient[:, self.columns] * self._conversion
+        within = self._contrasts @ values
         total_slope = self._total.distortion_slope - self._groups.distortion_slope
-        influence = quadratic_form(gradient * total_slope, within + self._between)
-        thresholds = np.einsum("ij,ijc->ic", gradient, self._total.threshold_influence)
+        influence += quadratic_form(among_items * total_slope, within + self._between)
         if self._inflation > 1:
             within_slope = self._inflation * self._groups.distortion_slope
-            influence += quadratic_form(gradient * within_slope, within)
-            thresholds -= np.einsum("ij,ijc->ic", gradient, self._groups.threshold_influence)
-        return influence + 2 * np.take_along_axis(thresholds, self._codes, axis=1).sum(axis=0)
+            influence += quadratic_form(among_items * within_slope, within)
+        return influence
 
 
 def quadratic_form(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -122,10 +143,14 @@ def quadratic_form(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
 class Observed(NamedTuple):
     """The rows and the correlations that a model of scales is fitted to."""
 
-    rows: Centred  # with normal scores for the ordinal items
+    rows: Centred  # with the working responses for the ordinal items
     correlation: np.ndarray  # (p, p): given the controls, and without the distortion
-    margins: dict[int, Margin]  # of the ordinal items, by their columns
-    distortion: Distortion | None  # None if there is no such item
+    distortion: Distortion | None = None  # None if no item is ordinal
+
+    @property
+    def ordinal(self) -> list[int]:
+        """The items that are ordinal."""
+        return [] if self.distortion is None else self.distortion.columns
 
     @property
     def dof(self) -> int:
@@ -137,27 +162,52 @@ class Observed(NamedTuple):
         """Each variable's correlation with its response, which is 1 unless it is ordinal; (p,)."""
         attenuation = np.ones(len(self.correlation))
         if self.distortion is not None:
-            attenuation[self.distortion.items] = self.distortion.attenuation
+            attenuation[self.ordinal] = self.distortion.attenuation
         return attenuation
 
 
-def observe(table: Table, rows: Centred, items: list[int]) -> Observed:
-    """Return the correlations of the centred ``rows`` of a table, whose scales have these items."""
-    given = table.values if rows.rows is None else table.values[:, rows.rows]
-    n_unique = measure_discreteness(given[items]).n_unique
-    is_ordinal = (n_unique >= 2) & (n_unique <= _MAX_CATEGORIES)
-    ordinal = sorted(np.compress(is_ordinal, items).tolist())
-    if not ordinal:
-        return Observed(rows, rows.partialled.correlation, {}, None)
+def observe(
+    table: Table, rows: Centred, scales: list[list[int]], earlier: list[list[int]]
+) -> Observed:
+    """Return the correlations of the centred ``rows`` of a table.
 
-    margins = {item: Margin(given[item]) for item in ordinal}
-    scores = {item: (m.categories, m.rescaled_scores) for item, m in margins.items()}
-    scored, filled = centre(table._replace(values=with_scores(table.values, scores)), rows.rows)
-    distortion = Distortion(margins, scored, filled[ordinal], table.values[ordinal][:, scored.rows])
-    correlation = scored.partialled.correlation.copy()
+    ``scales`` has the items of each scale, and ``earlier`` the ordinary columns that come before it.
+    """
+    if rows.rows is not None:
+        table = table.take_rows(rows.rows)
+    values = table.values.copy()
+    items = []
+    for members, columns in zip(scales, earlier, strict=True):
+        n_unique = measure_discreteness(values[members]).n_unique
+        regressors = _regressors(rows, members, [*columns, *rows.controls])
+        design = rows.sample.values[regressors].astype(float)
+        for column in np.compress((n_unique > 1) & (n_unique <= _MAX_CATEGORIES), members).tolist():
+            probit = fit_ordered_probit(values[column], design)
+            values[column], unit = probit.working_response(values[column])
+            slopes = np.zeros(len(rows.sample.std))
+            slopes[regressors] = unit * probit.slopes / rows.sample.std[regressors]
+            items.append(_Item(column, probit, unit, slopes))
+    if not items:
+        return Observed(rows, rows.partialled.correlation)
+
+    items.sort(key=lambda item: item.column)
+    ordinal = [item.column for item in items]
+    working, filled = centre(table._replace(values=values))
+    distortion = Distortion(items, working, filled[ordinal])
+    correlation = working.partialled.correlation.copy()
     correlation[np.ix_(ordinal, ordinal)] -= distortion.matrix
-    correlation = _positive_definite(correlation, scored.partialled.correlation)
-    return Observed(scored, correlation, margins, distortion)
+    correlation = _positive_definite(correlation, working.partialled.correlation)
+    return Observed(working, correlation, distortion)
+
+
+def _regressors(rows: Centred, items: list[int], candidates: list[int]) -> list[int]:
+    """Return the ``candidates`` that most clearly correlate with a scale's items.
+
+    A weak cause leaves a response normal whatever its own shape, and would only cost time.
+    """
+    mean_squares = np.square(rows.sample.correlation[candidates][:, items]).mean(axis=1)
+    strongest = np.argsort(-mean_squares, kind="stable")[:_MAX_REGRESSORS]
+    return [candidates[k] for k in strongest if rows.sample.n_rows * mean_squares[k] > CLEAR_Z**2]
 
 
 def with_scores(values: np.ndarray, scores: dict[int, tuple[np.ndarray, np.ndarray]]) -> np.ndarray:

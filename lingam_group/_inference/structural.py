@@ -116,7 +116,7 @@ def node_correlations(fit: Fit, table: Table, rows: Centred) -> NodeCorrelations
     """
     assert fit.latent.path_model is not None
     nodes = Nodes.from_graph(fit.graph, fit.latent.scales)
-    observed = observe(table, rows, fit.latent.items)
+    observed = observe(table, rows, nodes.scales, nodes.earlier_columns)
     is_path = np.tril(np.outer(nodes.is_hidden, nodes.is_structural), -1)
     model = initial_model(nodes, is_path, np.zeros_like(is_path), observed.correlation)
 

@@ -160,10 +160,10 @@ class Sem:
         return (precision_u.T @ values) * (precision_v.T @ values)
 
     def score_matrix(self, coef: np.ndarray, nodes: list[int]) -> np.ndarray:
-        """Return the symmetric G with ``coef @ scores(x) = x' G x``, among some observed nodes."""
+        """Return the symmetric G with ``coef @ scores(x) = x' G x``, in some nodes' rows."""
         precision_u, precision_v = self._precision_products
-        matrix = (precision_u[nodes] * coef) @ precision_v[nodes].T
-        return (matrix + matrix.T) / 2
+        matrix = (precision_u[nodes] * coef) @ precision_v.T
+        return (matrix + (precision_v[nodes] * coef) @ precision_u.T) / 2
 
     def regressors(self, parameter: int) -> list[int]:
         """Return the nodes of the regression in which a parameter is the first one's slope.

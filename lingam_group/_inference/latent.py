@@ -30,7 +30,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.centring import Centred
 from .._data.fit import Graph, Model, PathModel
 from .._data.prior import Prior
 from .._numeric.factor_analysis import one_factor_loadings, score_weights
@@ -39,8 +38,7 @@ from .._numeric.ordered_probit import normal_scores
 from .._numeric.sem import MIN_VARIANCE, Sem, fit_sem
 from .fit_indices import fit_indices, scale_reliabilities
 from .latent_errors import standard_errors
-from .ordinal import Observed, observe, with_scores
-from .regression import StandardErrors
+from .ordinal import observe, with_scores
 from .respecification import free_residual_covariances, prune
 from .study import Study
 
@@ -131,7 +129,8 @@ def fit_path_model(
     n_rows = observed.rows.sample.n_rows * observed.rows.effective_share
     n_independent = n_rows * effective_share
 
-    model, converged = fit_sem(full_model(fit, nodes, prior, correlation), correlation)
+    model = initial_model(nodes, *_candidate_parameters(fit, nodes, prior), correlation)
+    model, converged = fit_sem(model, correlation)
     if converged:
         may_covary = _may_covary(nodes, prior)
         model = free_residual_covariances(
@@ -181,11 +180,6 @@ def fit_path_model(
         attenuation=np.where(np.isin(np.arange(len(std)), observed.ordinal), std, 1.0),
         common_correlation=_common_correlation(model, nodes, correlation),
     )
-
-
-def full_model(fit: Model, nodes: Nodes, prior: Prior, correlation: np.ndarray) -> Sem:
-    """Return the model with every candidate path, at its starting values."""
-    return initial_model(nodes, *_candidate_parameters(fit, nodes, prior), correlation)
 
 
 def initial_model(
@@ -320,9 +314,3 @@ def _standardised_coef_gradients(model: Sem, arrows: np.ndarray) -> np.ndarray:
     gradients[np.arange(len(arrows)), arrows] += 1
     gradients *= (model.std[sources] / model.std[targets])[:, None]
     return gradients
-
-
-def delta_method(model: Sem, gradients: np.ndarray, rows: Centred) -> StandardErrors:
-    """Return the standard errors of k functions, (k, m), of a model of continuous items."""
-    observed = Observed(rows, rows.partialled.correlation)
-    return standard_errors(model, observed, gradients, [[model.n_observed]] * len(gradients))

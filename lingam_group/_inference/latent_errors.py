@@ -24,6 +24,7 @@ from scipy.linalg import eigh
 
 from .._data.centring import Centred
 from .._data.design import are_nested
+from .._data.fixed_effects import Leverage
 from .._numeric.sem import Sem
 from .ordinal import Observed, quadratic_form
 from .regression import StandardErrors, half_widths, widest_from_influence
@@ -76,13 +77,18 @@ def standard_errors(
     # about a quarter of that of their difference.
     excess = np.square(influences[0] - influences[-1]).sum(axis=1) / 4
     errors = widest_from_influence(influence, rows, observed.dof, variance / observed.dof, excess)
-    if rows.clusters is None:
-        return errors
+    for clusters, leverage in zip(rows.cluster_keys, rows.cluster_leverages, strict=True):
+        variance, dof = _bias_reduced(model, rows, influence, regressors, clusters, leverage)
+        errors = _wider(errors, np.sqrt(np.maximum(variance - excess, 0)), dof)
+    return errors
 
-    variance, dof = _bias_reduced(model, rows, influence, regressors)
-    stderr = np.sqrt(np.maximum(variance - excess, 0))
+
+def _wider(errors: StandardErrors, stderr: np.ndarray, dof: np.ndarray) -> StandardErrors:
+    """Take CR2's ``stderr`` and ``dof`` where their interval is wider, or is NaN."""
     widths = half_widths(stderr, dof, _COMPARISON_LEVEL)
-    is_wider = widths > half_widths(errors.stderr, errors.dof, _COMPARISON_LEVEL)
+    is_wider = np.isnan(widths) | (
+        widths > half_widths(errors.stderr, errors.dof, _COMPARISON_LEVEL)
+    )
     return StandardErrors(
         np.where(is_wider, stderr, errors.stderr),
         np.where(is_wider, dof, errors.dof),
@@ -165,7 +171,12 @@ def _score_chunks(model: Sem, rows: Centred, values: np.ndarray) -> Iterator[np.
 
 
 def _bias_reduced(
-    model: Sem, rows: Centred, influence: np.ndarray, regressors: Sequence[Sequence[int]]
+    model: Sem,
+    rows: Centred,
+    influence: np.ndarray,
+    regressors: Sequence[Sequence[int]],
+    clusters: np.ndarray,
+    leverage: Leverage,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return CR2 variances and their degrees of freedom, both of shape (k,).
 
@@ -175,7 +186,6 @@ def _bias_reduced(
     enlarge it there, and the degrees of freedom are those of that regression. For a treatment of
     whole clusters and an observed outcome, this is Bell and McCaffrey's estimate.
     """
-    assert rows.clusters is not None
     predictors = np.linalg.solve(model.implied_covariance, model.covariance[: model.n_observed]).T
     predicted = predictors @ rows.partialled.contrasts @ rows.sample.values
     controls = rows.sample.values[rows.controls]
@@ -185,9 +195,11 @@ def _bias_reduced(
         # The last vector of the basis is what the others leave of the first regressor.
         basis = np.linalg.qr(np.vstack([controls, predicted[list(nodes)[::-1]]]).T)[0].T
         coordinates = np.eye(len(basis))[-1:]
-        working = cr2(basis[-1], basis, coordinates, rows.cluster_leverage, rows.clusters)
-        enlargement = working.scores[0] / (np.bincount(rows.clusters, basis[-1] ** 2) + TINY)
-        cluster_sums = np.bincount(rows.clusters, influence[function])
+        working = cr2(basis[-1], basis, coordinates, leverage, clusters)
+        enlargement = working.scores[0] / (np.bincount(clusters, basis[-1] ** 2) + TINY)
+        cluster_sums = np.bincount(clusters, influence[function])
         variances[function] = np.square(np.maximum(enlargement, 1) * cluster_sums).sum()
+        if np.isnan(working.variances[0]) and not rows.clusters_are_groups:
+            variances[function] = np.nan  # the clusters are too few to give one
         dof[function] = working.dof[0]
     return variances, dof

@@ -171,7 +171,7 @@ def observe(
 ) -> Observed:
     """Return the correlations of the centred ``rows`` of a table.
 
-    ``scales`` has the items of each scale, and ``earlier`` the ordinary columns that come before it.
+    ``scales`` has the items of each scale, and ``earlier`` the ordinary columns before it.
     """
     if rows.rows is not None:
         table = table.take_rows(rows.rows)

@@ -116,7 +116,7 @@ class OrderedProbit:
         return float((self._probabilities * self._residuals**2).sum(axis=0).mean())
 
     def working_response(self, column: np.ndarray) -> tuple[np.ndarray, float]:
-        """Return the working response in the units of the item's ``column``, and the factor to them.
+        """Return the working response in the units of the item's ``column``, and their factor.
 
         That factor is the slope of the item on its response. A gap stays NaN.
         """

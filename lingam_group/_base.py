@@ -55,7 +55,7 @@ from ._inference.effects import study_for
 from ._inference.study import UNTESTED_WARNING, residual_p_values
 from ._pipeline import Settings
 from ._report import export, frames
-from ._report.checks.effects import effect_warnings
+from ._report.checks.effects import slope_warnings
 from ._report.dagitty import dagitty_text
 from ._report.dowhy import dowhy_warnings
 from ._report.knowledge_tests import knowledge_tests_frame
@@ -547,7 +547,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         Parameters
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
-            Data with the columns that were fitted.
+            Data with the columns that were fitted. A data frame's are matched by name.
         from_index, to_index : int or str
             Column positions or names, or the names of hidden causes.
         from_lag : int
@@ -562,15 +562,15 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
             The coefficient of the source, adjusted for the parents of both ends and for what is
             known to be earlier. An instrument or an experiment is used where there is one. The
             effect of a member of a resolved block follows from the fitted edges. With a warning:
-            NaN if the effect is not identified, and otherwise 0 if the target comes earlier in the
-            order. A warning also comes if the answer rests on a doubtful direction or tie.
+            0 if the target comes earlier in the order, and NaN if the effect is not identified.
+            A warning also comes if the answer rests on a doubtful direction or tie.
         """
         fit = fit_of(self)
         design = Design(groups, covariates, interventions, clusters, time)
         question, messages = read_question(fit, from_lag, from_index=from_index, to_index=to_index)
         table = fit.schema.read(X, design)
         answer = Effects(fit, study_for(fit, table, question)).answer(question)
-        emit_warnings([*messages, *effect_warnings(answer)])
+        emit_warnings([*messages, *slope_warnings(answer)])
         return answer.estimate.value
 
     def effect(
@@ -593,7 +593,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         Parameters
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
-            Data with the columns that were fitted.
+            Data with the columns that were fitted. A data frame's are matched by name.
         cause, outcome : int or str
             Column positions or names, or the names of hidden causes, whose unit is their standard
             deviation.
@@ -640,7 +640,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         Parameters
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
-            Data with the columns that were fitted.
+            Data with the columns that were fitted. A data frame's are matched by name.
         level : float
             Of the intervals.
         groups, covariates, interventions, clusters, time : optional
@@ -683,7 +683,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         Parameters
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
-            Data with the columns that were fitted.
+            Data with the columns that were fitted. A data frame's are matched by name.
         cause, outcome : int or str
             Column positions or names, or the names of scales.
         through : int, str or list of them
@@ -868,7 +868,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         Parameters
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
-            Data with the columns that were fitted.
+            Data with the columns that were fitted. A data frame's are matched by name.
         groups, covariates, interventions, clusters, time : optional
             As in ``estimate_total_effect``.
 

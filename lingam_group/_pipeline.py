@@ -23,6 +23,7 @@ from ._discovery.discover import Discovery, SearchOptions, discover, trace_path
 from ._discovery.measures import MEASURE_NAMES, MeasureParameter, default_delta, is_moments
 from ._discovery.search import Plan, Searcher
 from ._inference.all_effects import all_effects
+from ._inference.answer import Effects
 from ._inference.curves import fit_curves
 from ._inference.edges import BlockOrder, Lasso, Pruning
 from ._inference.equations import EquationEstimates, estimate_equations
@@ -31,6 +32,7 @@ from ._inference.knowledge_tests import run_knowledge_tests
 from ._inference.latent_effects import with_node_moments
 from ._inference.record import record_evidence, record_latent, record_model
 from ._inference.study import Study
+from ._numeric.graphs import flatten
 from ._numeric.runtime import one_blas_thread, parallel_map
 from ._report.checks.catalogue import run_checks
 from ._report.checks.findings import Findings
@@ -170,13 +172,42 @@ def _fit_resample(
         found = discover(data, settings.search_options(seed), rows)
         study = Study(data.table, rows, None, bool(found.differing_slopes))
         model, estimates = _estimate(data, found, study, settings)
-        needs_effects = with_effects or model.schema.n_lags
+        effects = all_effects(model, study) if with_effects or model.schema.n_lags else None
+        if effects is not None and model.knowledge.scales and not model.schema.n_lags:
+            effects = _effects_beside_scales(model, effects, found, study, data, settings)
         return Resample(
             **vars(model),
             unpruned=estimates.unpruned,
             ancestors=clear_ancestors(found.sample, model.graph.blocks, model.graph.adjacency),
-            total_effects=all_effects(model, study) if needs_effects else None,
+            total_effects=effects,
         )
+
+
+def _effects_beside_scales(
+    model: Model,
+    effects: np.ndarray,
+    found: Discovery,
+    study: Study,
+    data: Data,
+    settings: Settings,
+) -> np.ndarray:
+    """Return a resample's ``effects``, shape (p, p), adjusted for scales and not for items."""
+    declared = flatten(list(model.knowledge.scales.values()))
+    if len(declared) == len(model.names):
+        return effects
+    latent = record_latent(model, found, study, data.prior, settings.pruning != "none")
+    evidence = record_evidence(model, latent, found, study, data.prior)
+    fit = Fit(
+        **vars(model),
+        estimator=settings.estimator,
+        evidence=evidence,
+        latent=latent,
+        total_effects=effects,
+    )
+    stored = Effects(with_node_moments(fit, study))
+    return np.column_stack([stored.of(cause) for cause in range(len(effects))]) - np.eye(
+        len(effects)
+    )
 
 
 def _estimate(

@@ -24,7 +24,7 @@ from .._inference.identification import Identification, Method, Question, Route
 from .._inference.study import Study
 from .._pipeline import Settings, fit_resamples
 from .._report.checks.clusters import lacks_clusters
-from .._report.checks.effects import effect_warnings
+from .._report.checks.effects import curved_edges_on_the_way, slope_warnings
 from .._report.results import Effect
 
 # From this confidence on, an edge is never turned round.
@@ -57,7 +57,7 @@ def describe_effect(
     routes = [route, *answer.alternatives]
     is_latent = any(effects.holds_a_hidden_cause(each, question) for each in routes)
 
-    caveats = effect_warnings(answer)
+    caveats = slope_warnings(answer)
     trimmed = None
     if not effects.holds_a_hidden_cause(route, question):
         trimmed, caveat = _check_outliers(fit, study, route, question, estimate.value, level)
@@ -78,6 +78,8 @@ def describe_effect(
     labels = [*fit.nodes, *fit.latent.scales]
     regressors, _ = route.regression(cause)
     change, is_risk = words_for_change(data.table, names, cause, outcome)
+    if curved_edges_on_the_way(answer):
+        change += ", on average,"
     if lag:
         change += f", {lag} {'step' if lag == 1 else 'steps'} later,"
     if held:

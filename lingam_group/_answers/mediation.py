@@ -17,12 +17,12 @@ from .._data.table import Controls, Table
 from .._inference.answer import Answer, Effects, span
 from .._inference.effects import UNKNOWN, Estimate, specify_regression, study_for
 from .._inference.identification import Method, Question, Route
-from .._inference.latent_effects import LatentRows
+from .._inference.latent_effects import NOT_CONVERGED, LatentRows
 from .._inference.regression import regress
 from .._inference.split import Mediated, Split, split_effect
 from .._inference.study import Study
 from .._numeric.graphs import comes_after, reachability
-from .._report.checks.effects import effect_warnings
+from .._report.checks.effects import slope_warnings
 from .effect import robustness_value
 
 # The level of the test for an interaction, shared among the mediators.
@@ -58,7 +58,7 @@ def mediation(
     effects = Effects(fit, study)
     answer = effects.answer(question)
     names = [*fit.names, *fit.latent.scales]
-    messages: list[str | None] = [*effect_warnings(answer)]
+    messages: list[str | None] = [*slope_warnings(answer)]
     assumes = (
         "The split assumes that effects add, and that no hidden cause acts on both "
         f"{quoted(names, mediators)} and {quoted(names, [question.outcome])}, which "
@@ -211,11 +211,10 @@ def _specify(
     is_latent |= max(mediators + confounders) >= len(fit.names)
     slopes_differ = fit.equations.slopes_differ
     if is_latent:
-        reason = _CANNOT_STRATIFY if slopes_differ else effects.latent.obstacle(route, cause)
-        if reason:
-            raise _NotSplitError(reason)
+        if slopes_differ or not effects.latent.converged:
+            raise _NotSplitError(_CANNOT_STRATIFY if slopes_differ else NOT_CONVERGED)
         columns = Mediated(outcome, mediators, *route.regression(cause), confounders)
-        return effects.latent.rows_for(route), columns
+        return effects.latent, columns
 
     rows, regressors, instruments = specify_regression(study, route, cause)
     if slopes_differ and rows.groups is not None and np.ptp(rows.groups):

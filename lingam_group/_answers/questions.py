@@ -66,6 +66,11 @@ def _node_of(fit: Fit, parameter: str, end: Any) -> tuple[int, str | None]:
     """Return the node of a scale's name, or of a column's name or position, and any warning."""
     if not isinstance(end, str) or end in fit.names or end not in fit.latent.causes:
         return position_of(fit.names, parameter, end)
+    if end in fit.knowledge.scales and fit.schema.interventions:
+        raise ValueError(
+            f"{parameter} is the scale {abridged([repr(end)])}, but a fit with interventions has "
+            "no scales. Pass the arms as a column instead, with Knowledge(exogenous=...)."
+        )
     if end not in fit.latent.scales:
         raise ValueError(
             f"{parameter} is {abridged([repr(end)])}, whose columns are no scale, so nothing "

@@ -12,7 +12,7 @@ from .._inference.identification import Method, Question
 from .._inference.stacked_effects import can_stack, stacked_effects
 from .._inference.study import Study
 from .._numeric.runtime import one_blas_thread, with_progress_bar
-from .._report.checks.effects import effect_warnings
+from .._report.checks.effects import slope_warnings
 
 _NUMBERS = ["estimate", "standard_error", "low", "high"]
 # From so many variables on, stacking the regressions repays the compilation of its kernel.
@@ -89,7 +89,7 @@ def _doubts(
     messages: dict[str, None] = {}
     for row in priority.sort_values(ascending=False, kind="stable").index[:_N_CHECKED]:
         answer = effects.answer(Question(int(causes[row]), int(outcomes[row])))
-        messages |= dict.fromkeys(effect_warnings(answer))
+        messages |= dict.fromkeys(slope_warnings(answer))
         if len(messages) > _MAX_WARNINGS:
             more = "Other effects in the table have such doubts too; effect() gives those of each."
             return [*list(messages)[:_MAX_WARNINGS], more]

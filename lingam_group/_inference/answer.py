@@ -22,7 +22,7 @@ import numpy as np
 from .._data.fit import Fit, Resample
 from .effects import NO_EFFECT, UNKNOWN, Estimate, estimate_on_rows
 from .identification import Identification, Method, Question, Route
-from .latent_effects import LatentStudy
+from .latent_effects import LatentRows, estimate_in_latent_model
 from .node_graph import NodeIdentification
 from .paths import path_effects, path_stderr
 from .responses import responses
@@ -82,8 +82,13 @@ class Effects:
 
         self._among_nodes = None
         if isinstance(fit, Fit) and fit.latent.path_model is not None:
+            if targets is not None:
+                raise ValueError(
+                    "The model has scales, which cannot be fitted under experiments. Leave out "
+                    "interventions=, or fit again with them."
+                )
             can_estimate = study is not None or fit.latent.node_moments is not None
-            self._among_nodes = NodeIdentification(fit, targets) if can_estimate else None
+            self._among_nodes = NodeIdentification(fit) if can_estimate else None
 
     @property
     def has_scales(self) -> bool:
@@ -156,19 +161,15 @@ class Effects:
                 return self._stored.estimate(route, question)
             return estimate_on_rows(self.fit, self._study, route, question)
         if self._study is not None:
-            return self.latent.estimate(route, question)
-        if route.groups is not None:
-            return UNKNOWN._replace(
-                reason="under experiments, it takes rows to adjust for a scale. Ask effect()"
-            )
+            return estimate_in_latent_model(self.latent, route, question)
         return self._stored_nodes.estimate(route, question)
 
     @cached_property
-    def latent(self) -> LatentStudy:
+    def latent(self) -> LatentRows:
         """The rows, seen through the scales."""
         assert isinstance(self.fit, Fit)
         assert self._study is not None
-        return LatentStudy(self.fit, self._study)
+        return LatentRows(self.fit, self._study)
 
     @cached_property
     def _stored(self) -> StoredMoments:

@@ -164,11 +164,3 @@ def estimate_without_outliers(
     inliers = np.sort(np.delete(table_rows, outliers))
     trimmed = Study(study.table, inliers, slopes_differ=fit.equations.slopes_differ)
     return estimate_on_rows(fit, trimmed, route, question), np.sort(table_rows[outliers])
-
-
-def total_effect(identification, study, question):  # type: ignore[no-untyped-def]
-    """Return the estimate of `Effects.answer`."""
-    from importlib import import_module
-
-    effects = import_module("lingam_group._inference.answer").Effects(identification.fit, study)
-    return effects.answer(question).estimate

@@ -36,13 +36,7 @@ from .._discovery.innovations import regress_along
 from .._numeric.graphs import ancestor_blocks, flatten, positions_in
 from .._numeric.sample import Sample
 from .instruments import Instrumented, find_instruments
-from .paths import (  # noqa: F401
-    boolean_product,
-    path_effects,
-    products_along_paths,
-    reached_by_unknown_edges,
-    reflexive_closure,
-)
+from .paths import boolean_product, reflexive_closure
 
 
 class Method(Enum):

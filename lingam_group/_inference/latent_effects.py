@@ -11,10 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._data.centring import Centred
 from .._data.fit import Fit
-from .._data.table import Table
-from .effects import UNKNOWN, Estimate, compares_groups
+from .effects import UNKNOWN, Estimate
 from .identification import Method, Question, Route
 from .instruments import WEAK_INSTRUMENT_F
 from .regression import Regression, slopes
@@ -22,13 +20,15 @@ from .standard_errors import Variance
 from .structural import node_correlations
 from .study import Study
 
+NOT_CONVERGED = "the confirmatory fit of the scales did not settle"
+
 
 class LatentRows:
-    """Some centred ``rows`` of a table, seen through the scales of a fit."""
+    """The rows of a study, seen through the scales of a fit."""
 
-    def __init__(self, fit: Fit, table: Table, rows: Centred) -> None:
+    def __init__(self, fit: Fit, study: Study) -> None:
         assert fit.latent.path_model is not None
-        self._nodes = node_correlations(fit, table, rows.pooled)
+        self._nodes = node_correlations(fit, study.table, study.centred.pooled)
         self.converged = self._nodes.converged
         self.correlation = self._nodes.correlation
         # An ordinal item moves less than the continuous response behind it.
@@ -73,40 +73,14 @@ class LatentRows:
         return Regression(coef, stderr, dof, kinds, partial_correlation, robust)
 
 
-class LatentStudy:
-    """The rows of a study, seen through the scales. Each selection of groups is fitted once."""
-
-    def __init__(self, fit: Fit, study: Study) -> None:
-        self._fit = fit
-        self._study = study
-        self._selections: dict[tuple[int, ...] | None, LatentRows] = {}
-
-    def rows_for(self, route: Route) -> LatentRows:
-        """Return the rows that a route uses."""
-        if route.groups not in self._selections:
-            rows = self._study.select_groups(route.groups)
-            self._selections[route.groups] = LatentRows(self._fit, self._study.table, rows)
-        return self._selections[route.groups]
-
-    def obstacle(self, route: Route, cause: int) -> str:
-        """Return why the latent model cannot give a route's regression, or "" if it can."""
-        if compares_groups(self._study, route, cause):
-            return (
-                "each experiment held the cause constant, and the scales are fitted within groups. "
-                "Pass the arms as a column, with Knowledge(exogenous=...)"
-            )
-        return "" if self.rows_for(route).converged else "the confirmatory fit did not settle"
-
-    def estimate(self, route: Route, question: Question) -> Estimate:
-        """Return the slope of a route's regression, or NaN if these rows cannot give it."""
-        if not self._study.has_rows_in(route.groups):
-            return UNKNOWN
-        try:
-            if reason := self.obstacle(route, question.cause):
-                return UNKNOWN._replace(reason=reason)
-            return _slope(self.rows_for(route), route, question)
-        except np.linalg.LinAlgError:
-            return UNKNOWN
+def estimate_in_latent_model(rows: LatentRows, route: Route, question: Question) -> Estimate:
+    """Return the slope of a route's regression, or NaN if these rows cannot give it."""
+    if not rows.converged:
+        return UNKNOWN._replace(reason=NOT_CONVERGED)
+    try:
+        return _slope(rows, route, question)
+    except np.linalg.LinAlgError:
+        return UNKNOWN
 
 
 def _slope(rows: LatentRows, route: Route, question: Question) -> Estimate:
@@ -135,7 +109,7 @@ def with_node_moments(fit: Fit, study: Study) -> Fit:
     if fit.latent.path_model is None or len(fit.latent.items) == len(fit.names):
         return fit
     try:
-        rows = LatentRows(fit, study.table, study.centred)
+        rows = LatentRows(fit, study)
     except np.linalg.LinAlgError:
         return fit
     if not rows.converged:

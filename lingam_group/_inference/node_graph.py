@@ -18,18 +18,13 @@ from .latent import Nodes
 
 
 class NodeIdentification(Identification[Fit]):
-    """The routes among the nodes. An item is reached by way of its scale, and never adjusted for.
+    """The routes among the nodes. An item is reached through its scale, and never held."""
 
-    The parameters are those of `Identification`, for the p variables.
-    """
-
-    def __init__(self, fit: Fit, targets: np.ndarray | None) -> None:
+    def __init__(self, fit: Fit) -> None:
         nodes = Nodes.from_graph(fit.graph, fit.latent.scales)
         self._nodes = nodes
         self._items = set(fit.latent.items)
-        if targets is not None:
-            targets = targets @ _membership(nodes)
-        super().__init__(_over_nodes(fit, nodes), targets)
+        super().__init__(_over_nodes(fit, nodes), None)
 
     def node_of(self, variable: int) -> int:
         """Return the hidden cause of an item, and any other node itself."""
@@ -50,11 +45,6 @@ class NodeIdentification(Identification[Fit]):
     def _without_items(self, route: Route) -> Route:
         adjusted = tuple(node for node in route.adjusted if node not in self._items)
         return route._replace(adjusted=adjusted)
-
-
-def _membership(nodes: Nodes) -> np.ndarray:
-    """Return whether each variable is stood for by each node, shape (p, q)."""
-    return np.eye(len(nodes.block_positions), dtype=bool)[nodes.variable_nodes]
 
 
 def _over_nodes(fit: Fit, nodes: Nodes) -> Fit:

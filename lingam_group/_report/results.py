@@ -159,17 +159,22 @@ class Effect:
     from_lag : int
         The steps from the cause to the outcome, in a series.
     estimate : float
-        As from ``estimate_total_effect``. NaN if the effect is not identified.
+        As from ``estimate_total_effect``. NaN if the effect is not identified. Where instruments
+        are shared with a treatment that the cause may act on, the total effect is unknown, and this
+        is the direct one, with that treatment held fixed; the first sentence says so.
     standard_error : float
         Given the graph. Of the kinds that apply, it is the one with the widest interval.
     error_kind : str
-        ``"classical"``, ``"HC2"``, ``"Newey-West"`` or ``"CR2"``; in a panel also ``"jackknife"``;
-        for an average over groups whose slopes differ, ``"within groups"`` or ``"between groups"``;
-        for paths, ``"delta method"``.
+        ``"classical"``, ``"HC2"``, ``"Newey-West"``, ``"CR2"`` or ``"two-way"``; in a panel also
+        ``"panel"``; with a scale also ``"sandwich"`` or ``"CR1"``; for an average over groups whose
+        slopes differ, ``"within groups"`` or ``"between groups"``; for paths, ``"delta method"``.
     degrees_of_freedom : float
         Of that error, for Student's t.
     interval : tuple of float
-        Given the graph. With an instrument it also holds Anderson and Rubin's, and may be infinite.
+        Given the graph. It spans the estimates with and without the variables that neither graph
+        nor knowledge places before or after the cause, and for a zero that rests on a doubtful
+        direction the estimate with that turned. With an instrument it also holds Anderson and
+        Rubin's, and may be infinite.
     interval_over_graphs : tuple of float
         Also covers doubt about the graph; the one to report unless the design fixes the graph. It
         is NaN without resamples, and if most of them leave the effect unidentified.

@@ -1,4 +1,4 @@
-"""Reasons to doubt that a weight, an effect or the result of a changed setting is causal.
+"""Reasons to doubt that a weight or an effect is causal.
 
 All of them rest on the graph. An answer is wrong if an edge that it relies on points the other way,
 or if the fit missed a *tie*: a pair that a hidden cause or feedback joins. The fit gives each
@@ -17,12 +17,8 @@ clear edge
     An edge between blocks whose weight is several standard errors from 0.
 exogenous
     Declared by prior knowledge to have no cause, observed or hidden.
-setting
-    The value that an intervention gives a variable, as in do(x = value). That variable is *held*,
-    and the others are *free*.
 
-`knowledge_against_ties` is run on every fit. `effect_warnings` is run when an effect is asked for,
-and `setting_warnings` and `extrapolation_warning` when the question is about an intervention.
+`knowledge_against_ties` is run on every fit, and `effect_warnings` for every question.
 Matrices have shape (p, p) for p variables, and are ``[to, from]``.
 """
 
@@ -34,9 +30,10 @@ from ..._data.fit import SURE, Fit
 from ..._data.parameters import abridged, format_block, quoted
 from ..._discovery.tested_order import Reason
 from ..._discovery.tie_tests import LIKELY_TIE, POSSIBLE_TIE
-from ..._inference.answer import Answer, Effects
-from ..._inference.identification import Identification, Method, Question, Route
-from ..._inference.study import Study
+from ..._inference.additive import Curve
+from ..._inference.answer import Answer
+from ..._inference.identification import Identification, Method, Route
+from ..._inference.paths import reflexive_closure
 from ..._numeric.graphs import reachability, same_block
 from .clusters import TOO_FEW_CLUSTERS, lacks_clusters
 from .findings import Findings
@@ -73,23 +70,16 @@ def _confounded_known_edges(fit: Fit) -> str | None:
     is_known = fit.evidence.confidence == 1
     if not is_known.any():
         return None
-    probability = tie_probability_between_blocks(fit)
+    probability = _tie_probability_between_blocks(fit)
     is_suspect = is_known & fit.clear_edges() & (probability > 1 - SURE)
     if not is_suspect.any():
         return None
-    listed = list_ties(fit, is_suspect, probability)
+    listed = _list_ties(fit, is_suspect, probability)
     return (
         "Knowing which of two variables comes first does not rule out a hidden cause of both. "
         f"These pairs have that probability of one: {listed}. Their weights may not be causal; "
         "measure the suspected cause and pass it in covariates=, or use an instrument."
     )
-
-
-def effect_caveat(
-    identification: Identification, study: Study, question: Question, value: float
-) -> str | None:
-    """Return `effect_warnings` as one text."""
-    return " ".join(effect_warnings(Effects(identification.fit, study).answer(question))) or None
 
 
 def effect_warnings(answer: Answer) -> list[str]:
@@ -98,6 +88,46 @@ def effect_warnings(answer: Answer) -> list[str]:
     if lacks_clusters(answer.estimate.stderr, answer.estimate.kind):
         messages.append(TOO_FEW_CLUSTERS)
     return [message for message in messages if message]
+
+
+def slope_warnings(answer: Answer) -> list[str]:
+    """Return `effect_warnings`, for a question whose answer is one slope, even along a curve."""
+    curve = _average_slope(answer)
+    return effect_warnings(answer) + ([curve] if curve else [])
+
+
+def curved_edges_on_the_way(answer: Answer) -> list[tuple[int, int]]:
+    """Return the clearly curved edges, as (from, to), on the paths of an effect within a step."""
+    fit = answer.identification.fit
+    cause, outcome, lag, _ = answer.question
+    if fit.curves is None or lag or not abs(answer.estimate.value) > 0:
+        return []
+    curves = map(Curve._make, fit.curves.equations)
+    edges = {(parent, curve.target): None for curve in curves for parent in curve.curved_parents}
+    arcs = fit.graph.known_weights() != 0
+    for source, target in edges:  # a curve may have no average slope, and so no edge
+        arcs[target, source] = True
+    arcs[cause] = False
+    has_path = reflexive_closure(arcs)
+    return [
+        (source, target)
+        for source, target in edges
+        if target != cause and has_path[source, cause] and has_path[outcome, target]
+    ]
+
+
+def _average_slope(answer: Answer) -> str | None:
+    """Say that an effect along a curve is an average."""
+    fit = answer.identification.fit
+    edges = curved_edges_on_the_way(answer)
+    if not edges:
+        return None
+    arrows = abridged(" -> ".join(quoted(fit.names, [end]) for end in edge) for edge in edges)
+    return (
+        f"{_name_effect(fit, *answer.question[:2])} is the average slope over these rows, as "
+        f"{arrows} is curved. It differs from one value to another; what_if() and setting_for() "
+        "follow the curve."
+    )
 
 
 def _route_warning(answer: Answer) -> str | None:
@@ -293,7 +323,7 @@ def _doubtful_adjustment(fit: Fit, cause: int, outcome: int) -> str | None:
         return None
     return (
         f"{_name_effect(fit, cause, outcome)} rests on directions whose confidence is under "
-        f"{SURE}: {list_directions(fit, is_doubtful)}. If one is the other way round, so that a "
+        f"{SURE}: {_list_directions(fit, is_doubtful)}. If one is the other way round, so that a "
         "cause was taken for an effect, the number is wrong. Give what you know of them as "
         "prior_knowledge."
     )
@@ -313,113 +343,18 @@ def _possible_confounding(fit: Fit, cause: int, outcome: int) -> str | None:
     if in_cause_block.sum() > 1:
         matters |= has_path[cause]
 
-    probability = tie_probability_between_blocks(fit)
+    probability = _tie_probability_between_blocks(fit)
     is_suspect = np.outer(in_cause_block, matters) & (probability > POSSIBLE_TIE)
     if not is_suspect.any():
         return None
     return (
         f"{_name_effect(fit, cause, outcome)} assumes no hidden cause behind these pairs, which "
-        f"have this probability of one: {list_ties(fit, is_suspect, probability)}. If there is "
+        f"have this probability of one: {_list_ties(fit, is_suspect, probability)}. If there is "
         "one, the number is wrong; effect() says how strong it would have to be."
     )
 
 
-def setting_warnings(
-    fit: Fit, held: list[int], new: np.ndarray, is_open: np.ndarray, lacks_a_start: np.ndarray
-) -> list[str | None]:
-    """Return the warnings on setting some variables to new values.
-
-    Parameters
-    ----------
-    fit : Fit
-    held : list of int
-        The variables that are set.
-    new : ndarray of shape (len(held), n_rows)
-        The values that they are set to.
-    is_open : ndarray of bool, shape (p,)
-        The variables whose response is not identified, so that their new values are NaN.
-    lacks_a_start : ndarray of bool, shape (n_rows,)
-        The rows in which a variable that is set had no observed value, so that the size of its
-        change is unknown, and a free variable depends on that change.
-
-    Returns
-    -------
-    list of str or None
-        None stands for a check that passed.
-    """
-    messages = [_unidentified_responses(fit, held, is_open), *_doubts_about_settings(fit, held)]
-    for variable, values in zip(held, new, strict=True):
-        lowest, highest = fit.moments.ranges[variable]
-        messages.append(extrapolation_warning(fit.names[variable], values, lowest, highest))
-    if lacks_a_start.any():
-        messages.append(
-            f"In {lacks_a_start.sum()} rows a column that is set was missing, so how far it moves "
-            "is unknown, and its effects are NaN there. Fill those cells in first."
-        )
-    return messages
-
-
-def extrapolation_warning(
-    name: str, values: np.ndarray, lowest: float, highest: float
-) -> str | None:
-    """Return a warning if any of a column's settings, of shape (n,), lies beyond its range."""
-    distance_outside = np.maximum(lowest - values, values - highest)
-    farthest = values[distance_outside.argmax()]
-    if not (farthest < lowest or farthest > highest):
-        return None
-    return (
-        f"The setting {farthest:.4g} of {quoted([name], [0])} lies outside the data, which run "
-        f"from {lowest:.4g} to {highest:.4g}. The answer extends a straight line; try it before "
-        "you rely on it."
-    )
-
-
-def _unidentified_responses(fit: Fit, held: list[int], is_unidentified: np.ndarray) -> str | None:
-    """Say why the variables in the (p,) mask have no new value: unknown edges leave ``held``."""
-    if not is_unidentified.any():
-        return None
-    is_unknown = fit.graph.unknown_pairs()[:, held]  # (p, len(held))
-    is_unknown[held] = False  # an edge into a variable that is set does not matter
-    sources = np.compress(is_unknown.any(axis=0), held)
-    targets = np.flatnonzero(is_unknown.any(axis=1))
-
-    remedy = "Set those too"
-    if not fit.graph.is_resolved:
-        remedy += ", or fit with within_block='resolved'"
-    return (
-        f"The new values of {quoted(fit.names, np.flatnonzero(is_unidentified))} are not "
-        f"identified, so they are NaN: {quoted(fit.names, sources)} shares a block with "
-        f"{quoted(fit.names, targets)}, and any edge between them is unknown. {remedy}."
-    )
-
-
-def _doubts_about_settings(fit: Fit, held: list[int]) -> list[str]:
-    """Name the doubtful directions and the possible ties between a held and a free variable."""
-    is_held = np.isin(np.arange(len(fit.names)), held)
-    joins_held_and_free = fit.clear_edges() & (is_held[:, None] != is_held)
-    messages = []
-
-    is_doubtful = joins_held_and_free & fit.evidence.is_doubtful()
-    if is_doubtful.any():
-        messages.append(
-            f"The answer rests on doubtful directions, whose confidence is under {SURE}: "
-            f"{list_directions(fit, is_doubtful)}. Give what you know of them as prior_knowledge."
-        )
-
-    # Setting a variable cuts the edges into it, so only those out of it can be confounded.
-    leaves_held = joins_held_and_free & is_held
-    probability = tie_probability_between_blocks(fit)
-    is_suspect = leaves_held & (probability > POSSIBLE_TIE)
-    if is_suspect.any():
-        messages.append(
-            "The answer assumes no hidden cause behind these pairs, which have this probability of "
-            f"one: {list_ties(fit, is_suspect, probability)}. Measure any that you suspect, and "
-            "pass it in covariates=."
-        )
-    return messages
-
-
-def tie_probability_between_blocks(fit: Fit) -> np.ndarray:
+def _tie_probability_between_blocks(fit: Fit) -> np.ndarray:
     """Return the probability of each tie that the graph leaves out, shape (p, p).
 
     It is 0 within a block. For a pair with an exogenous variable, it is 0 unless over `LIKELY_TIE`.
@@ -430,7 +365,7 @@ def tie_probability_between_blocks(fit: Fit) -> np.ndarray:
     return probability * is_credible * ~same_block(fit.graph.blocks)
 
 
-def list_ties(fit: Fit, is_listed: np.ndarray, probability: np.ndarray) -> str:
+def _list_ties(fit: Fit, is_listed: np.ndarray, probability: np.ndarray) -> str:
     """List the pairs of a (p, p) mask as "('a', 'b': 0.35)", the likeliest first.
 
     An item (an indicator of a latent variable) is named by its scale (that latent variable). Pairs
@@ -446,7 +381,7 @@ def list_ties(fit: Fit, is_listed: np.ndarray, probability: np.ndarray) -> str:
     return abridged(dict.fromkeys(texts))
 
 
-def list_directions(fit: Fit, is_listed: np.ndarray) -> str:
+def _list_directions(fit: Fit, is_listed: np.ndarray) -> str:
     """List the pairs of a (p, p) mask with their confidence, as "'a' -> 'b' (0.62)"."""
     texts = []
     for target, source in np.argwhere(is_listed):

@@ -71,6 +71,7 @@ def test_a_skewed_cause_of_ratings_has_lavaans_paths():
     assert edges.weight.to_dict() == pytest.approx(lavaan, abs=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["groups", "pairs", "covariates", "gaps"])
 def test_a_path_between_skewed_ratings_is_right_in_every_design(design):
     rng = rng_of()
@@ -96,8 +97,11 @@ def rare_arm(rng, n_rows):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "table",
-    [two_scales(rng_of(), 1000, [0.15], [0.85]), rare_arm(rng_of(), 1000)],
-    ids=["f", "arm"],
+    [
+        two_scales(rng_of(), 8000, [0.15], [0.85]).drop(columns=["f3", "h3"]),
+        rare_arm(rng_of(), 8000),
+    ],
+    ids=["two scales", "rare arm"],
 )
 def test_an_error_is_that_of_the_jackknife(table):
     """Few rows are distinct, so each can be left out. That refits the thresholds too."""

@@ -5,7 +5,8 @@ like the columns: they may have parents, and may be related to one another.
 
 1. Exploratory factor analysis with a promax rotation chooses the factors and their first loadings.
 2. EM fits a sparse Gaussian DAG over columns and factors, choosing the edges anew at each M step.
-   Its cost is minus the log-likelihood, plus ``log(n) / 2 + 1`` for each edge, with n rows.
+   Its cost is minus the log-likelihood, plus ``max(log(n) / 2, log(p)) + 1`` for each edge, with
+   n rows and p columns.
 3. The same cost is computed for the DAG over the columns alone.
 
 A factor's *members* are the columns whose main loading is on it, and together they form a *scale*.
@@ -14,6 +15,9 @@ columns first and the factors last, and is indexed [to, from].
 
 References
 ----------
+Johnstone, I. M. (2001). On the distribution of the largest eigenvalue in principal components
+analysis. Annals of Statistics, 29, 295-327.
+
 Jolliffe, I. T. (1972). Discarding variables in a principal component analysis. I: Artificial data.
 Applied Statistics, 21, 160-173.
 """
@@ -29,12 +33,11 @@ from .._numeric.sample import Sample
 from .._numeric.selection import allocate_workspace, parent_limit
 from .climb import sparsest_order
 
-_MAX_VARIABLES = 100  # a wider table is not searched for factors
-_MAX_FACTORS = 10
 _MAX_ROWS = 3000  # that count as evidence; more would only make each graph take on faint edges
 _MIN_MEMBERS = 3  # of a factor
 _MIN_LOADING = 0.3  # of a member, in absolute value
 _MIN_EIGENVALUE = 0.7  # there are no more factors than eigenvalues above this (Jolliffe, 1972)
+_TRACY_WIDOM_99 = 2.02  # the 99th percentile of that law
 _MAX_COMMUNALITY = 0.9  # the share of a column's variance that factors may explain at the start
 _MIN_UNIQUENESS = 1e-3  # the share that is always left to its noise in the first E step
 _CLEAR_Z = 3.0  # standard errors from which a correlation, or a gap between two, is not chance
@@ -72,12 +75,12 @@ class Factors(NamedTuple):
 def fit_factors(sample: Sample, order: list[int]) -> Factors | None:
     """Look for factors, and compare the graph that has them with the graph that does not.
 
-    Both searches start from ``order``. Returns None if the table has too few or too many columns,
-    or if no factor has three members.
+    Both searches start from ``order``. Returns None if the table has too few columns, or if no
+    factor has three members.
     """
     n_variables = sample.n_variables
-    max_factors = min(n_variables // _MIN_MEMBERS, _MAX_FACTORS)
-    if not max_factors or n_variables > _MAX_VARIABLES or sample.is_wide:
+    max_factors = n_variables // _MIN_MEMBERS
+    if not max_factors:
         return None
     start = _exploratory_loadings(sample, max_factors)
     if not start.size:
@@ -108,15 +111,18 @@ def _exploratory_loadings(sample: Sample, max_factors: int) -> np.ndarray:
     eigenvalues of ``S⁻¹ R S⁻¹``, they are ``S V √(λ - mean of the other eigenvalues)``.
     """
     n_large = np.count_nonzero(np.linalg.eigvalsh(sample.correlation) > _MIN_EIGENVALUE)
-    residual_std = 1 / sample.partial_residual_coef.diagonal()
+    residual_std = _residual_std(sample)
     rescaled = sample.correlation / residual_std / residual_std[:, None]
     eigenvalues, eigenvectors = np.linalg.eigh(rescaled)  # the largest come last
 
     best = np.empty((sample.n_variables, 0))
-    for n_factors in range(min(n_large, max_factors), 0, -1):
+    for n_factors in _numbers_to_try(min(n_large, max_factors)):
         if n_factors < best.shape[1]:
             break
-        excess = eigenvalues[-n_factors:] - eigenvalues[:-n_factors].mean()
+        noise = eigenvalues[:-n_factors]
+        if eigenvalues[-n_factors] < _largest_by_chance(noise, sample.n_rows):
+            continue
+        excess = eigenvalues[-n_factors:] - noise.mean()
         unrotated = residual_std[:, None] * eigenvectors[:, -n_factors:] * np.sqrt(excess + 1e-6)
         loadings = promax(damped_varimax(unrotated[:, ::-1]))
         has_markers = _count_markers(loadings) >= _MIN_MEMBERS
@@ -125,6 +131,40 @@ def _exploratory_loadings(sample: Sample, max_factors: int) -> np.ndarray:
 
     communality = np.square(best).sum(axis=1, keepdims=True)
     return best / np.sqrt(np.maximum(communality / _MAX_COMMUNALITY, 1))
+
+
+def _residual_std(sample: Sample) -> np.ndarray:
+    """Return each column's residual standard deviation on all the others, of shape (n_variables,).
+
+    Where rows are too few for that regression, it is on the most correlated column alone.
+    """
+    if not sample.is_wide:
+        return 1 / sample.partial_residual_coef.diagonal()
+    r_squared = np.square(sample.correlation - np.eye(sample.n_variables)).max(axis=1)
+    return np.sqrt(np.maximum(1 - r_squared, _MIN_UNIQUENESS))
+
+
+def _largest_by_chance(noise: np.ndarray, n_rows: int) -> float:
+    """Return how large sampling error could make one of the m eigenvalues that are ``noise``.
+
+    With ``r = √n + √m``, the largest of m equal eigenvalues is about their mean times
+    ``r (r + T (1 / √n + 1 / √m)^⅓) / n``, where T has the Tracy-Widom law (Johnstone, 2001). A
+    factor below that is made of error, and among many columns it would split a true factor in two.
+    """
+    roots = np.sqrt([n_rows, len(noise)])
+    margin = _TRACY_WIDOM_99 * np.cbrt((1 / roots).sum())
+    return noise.mean() * roots.sum() * (roots.sum() + margin) / n_rows
+
+
+def _numbers_to_try(max_factors: int) -> Iterator[int]:
+    """Count down from ``max_factors`` to 1, by a tenth at a time but by at least 1.
+
+    A few factors too many do no harm, so a wide table need not be rotated for every number.
+    """
+    n_factors = max_factors
+    while n_factors > 0:
+        yield n_factors
+        n_factors -= max(n_factors // 10, 1)
 
 
 def _count_markers(loadings: np.ndarray) -> np.ndarray:
@@ -161,7 +201,8 @@ def _em_stages(
     n_variables, n_factors = start.shape
     n_nodes = n_variables + n_factors
     n_rows = _effective_n_rows(sample)
-    edge_penalty = math.log(n_rows) / 2 + 1
+    # Among many columns, BIC's price alone would let the best of them pay by chance.
+    edge_penalty = max(math.log(n_rows) / 2, math.log(n_variables)) + 1
     node_order = [*range(n_variables, n_nodes), *order]
     scratch = allocate_workspace(n_nodes, parent_limit(sample))
 

@@ -33,7 +33,6 @@ from .climb import guess_order
 from .greedy import greedy_search, tolerant_order
 from .measures import MeasureParameter, default_delta, is_moments, make_measure
 from .search_rows import SearchRows
-from .sparse_likelihood import MANY_VARIABLES
 from .tested_order import Search, TestedOrder, run_tests_along, share_of_edges_between_blocks
 
 # Choosing a search
@@ -254,8 +253,7 @@ def find_order(
         strict = searcher.run_tests(rows, start)
     tested = strict
     discreteness = rows.discreteness
-    # Among many variables a second order and its tests would double the time, for little gain.
-    may_retry = rows.sample.n_variables <= MANY_VARIABLES and strict.tied.any()
+    may_retry = strict.tied.any()
 
     if may_retry and not rows.sample.is_wide and rows.bounds.any():
         redrawn = rows.with_censored_redrawn()

@@ -23,16 +23,18 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.spatial.distance import squareform
 from scipy.special import expit
 
+from .._data.prior import MIN_ITEMS
 from .._numeric.factor_analysis import fit_one_factor_to_columns
-from .._numeric.graphs import block_labels
+from .._numeric.graphs import same_block, submatrix
 from .._numeric.sample import Sample
 from .._numeric.weights import FACTOR, LIKENESS
 from .factors import Factors, fit_factors
 from .greedy import joint_entropies
 from .search_rows import SearchRows
-from .sparse_likelihood import MANY_VARIABLES
 from .tested_order import TestedOrder
 from .tie_tests import (
     LIKELY_TIE,
@@ -45,7 +47,7 @@ from .tie_tests import (
 
 _MISFIT_MARGIN = 0.3  # how far the worst misfit raises the threshold for a tie to become arcs
 _HIGH_POWER = 0.8  # the detection power from which the test would have seen a factor
-_NULL_TRIANGLE_SHARE = 0.1  # of a wide table's variables, that lie in triangles without a factor
+_CERTAIN_Z = 5.0  # standard errors that chance gives no correlation, even among thousands
 _NEGLIGIBLE_CORRELATION = 0.06  # at which two columns count as half related
 
 # Constants inside the terms. The weights were fitted with these values.
@@ -122,20 +124,14 @@ def join_by_average_linkage(blocks: list[list[int]], probability: np.ndarray) ->
     """
     if probability.max() <= LIKELY_TIE:
         return blocks
-    blocks = list(blocks)
-    membership = np.eye(len(blocks))[block_labels(blocks)]  # (p, n_blocks)
-    while len(blocks) > 1:
-        sizes = membership.sum(axis=0)
-        totals = membership.T @ probability @ membership
-        means = np.triu(totals / np.outer(sizes, sizes), 1)
-        first, second = divmod(int(means.argmax()), len(blocks))
-        if means[first, second] <= LIKELY_TIE:
-            break
-        blocks[first] = blocks[first] + blocks[second]
-        del blocks[second]
-        membership[:, first] += membership[:, second]
-        membership = np.delete(membership, second, axis=1)
-    return blocks
+    # Members of one block are nearer than any other pair can be, so they are joined first.
+    distances = np.where(same_block(blocks), 0, 2 - probability)
+    tree = linkage(squareform(distances, checks=False), "average")
+    clusters = fcluster(tree, np.nextafter(2 - LIKELY_TIE, 0), "distance")
+    joined: dict[int, list[int]] = {}
+    for block in blocks:
+        joined.setdefault(clusters[block[0]], []).extend(block)
+    return list(joined.values())
 
 
 def _verdict(rows: SearchRows, tested: TestedOrder, failed: FailedTests) -> str:
@@ -153,12 +149,10 @@ def _weigh_cues(rows: SearchRows, tested: TestedOrder, failed: FailedTests) -> C
     n_variables = len(tested.order)
     probability = np.zeros((n_variables, n_variables))
     factor_probability = np.zeros((n_variables, n_variables))
-    if n_variables > MANY_VARIABLES:
-        return Cues(probability, factor_probability)
-    if not (failed.misfit.is_clear or _could_hide_a_factor(tested, failed)):
+    sample = rows.shrunk.sample
+    if not (failed.misfit.is_clear or _could_hide_a_factor(sample, tested, failed)):
         return Cues(probability, factor_probability)
 
-    sample = rows.shrunk.sample
     plausibility = _shared_cause_plausibility(sample, tested, failed.power)
     unexplained = failed.misfit.unexplained_misfit
 
@@ -181,18 +175,30 @@ def _weigh_cues(rows: SearchRows, tested: TestedOrder, failed: FailedTests) -> C
     return Cues(probability, factor_probability, likeness_terms, factor_terms, factors)
 
 
-def _could_hide_a_factor(tested: TestedOrder, failed: FailedTests) -> bool:
-    """Look for the triangles of edges that a factor leaves, where the test lacks the power.
+def _could_hide_a_factor(sample: Sample, tested: TestedOrder, failed: FailedTests) -> bool:
+    """Look for the traces of a factor among the variables at which the test would not see it.
 
-    More than a tenth of the variables must lie in such a triangle and have no likely tie.
+    A factor with few members leaves triangles of edges, which the test sees through if it has the
+    power. One with many spreads each regression so thinly that few coefficients are clear, so that
+    its members are clearly correlated, and yet have no edge to test. Where rows are so few that
+    parents are chosen stepwise, it may leave neither trace.
     """
-    if failed.power.mean() >= _HIGH_POWER:
-        return False
-    weakly_tested = _adjacency(tested) & (_pairwise_max(failed.power) < _HIGH_POWER)
-    n_common_neighbours = weakly_tested.astype(np.float32) @ weakly_tested
-    in_a_triangle = (n_common_neighbours * weakly_tested).any(axis=1)
+    if sample.is_wide and failed.power.mean() < _HIGH_POWER:
+        return True
+    adjacency = _adjacency(tested)
+    is_weak = failed.power < _HIGH_POWER
+    weak_edges = submatrix(adjacency, np.flatnonzero(is_weak)).astype(np.float32)
+    # For each variable with a trace, how likely the test was to miss the factor.
+    blindness = np.zeros(len(adjacency))
+    in_a_triangle = (weak_edges @ weak_edges * weak_edges).any(axis=1)
+    blindness[is_weak] = in_a_triangle * (1 - failed.power[is_weak])
+
+    without_edge = np.flatnonzero(~adjacency.any(axis=1))
+    z_scores = np.abs(sample.correlation[without_edge]) * math.sqrt(sample.n_rows)
+    blindness[without_edge] = (z_scores > _CERTAIN_Z).sum(axis=1) > MIN_ITEMS
+
     is_untied = failed.probability.max(axis=1) < LIKELY_TIE
-    return (in_a_triangle & is_untied).mean() > _NULL_TRIANGLE_SHARE
+    return blindness[is_untied].sum() > MIN_ITEMS / 2
 
 
 def _shared_cause_plausibility(

@@ -13,6 +13,7 @@ module decides which sets do; `latent` then fits the scales jointly by maximum l
 ``correlation`` is always that of all p variables, of shape (p, p).
 """
 
+import math
 from itertools import count
 
 import numpy as np
@@ -22,6 +23,7 @@ from .._data.prior import MIN_ITEMS
 from .._discovery.refits import scales_among
 from .._discovery.structure import Structure
 from .._numeric.factor_analysis import OneFactor, fit_one_factor
+from .._numeric.factor_test import one_factor_tests
 from .._numeric.graphs import connected_sets, flatten, same_block, submatrix
 
 # The root mean square of the correlations that one cause may leave unexplained.
@@ -32,11 +34,15 @@ MIN_LOADING = 0.15
 _MAX_PARAMETERS = 1500
 
 
-def find_scales(fit: Model, correlation: np.ndarray, structure: Structure) -> list[list[int]]:
+def find_scales(
+    fit: Model, correlation: np.ndarray, structure: Structure, effective_share: float
+) -> list[list[int]]:
     """Return the blocks that are scales, in causal order.
 
-    A fit with experiments has none. If the path model would be too large, or the rows are no more
-    than the variables, only the declared scales are kept.
+    A fit with experiments has none. A block that nobody declared is no scale if its own
+    confirmatory fit clearly rejects it, for which only ``effective_share`` of the rows count. If
+    the path model would be too large, or the rows are no more than the variables, only the declared
+    scales are kept.
     """
     if fit.schema.interventions:
         return []
@@ -50,13 +56,25 @@ def find_scales(fit: Model, correlation: np.ndarray, structure: Structure) -> li
             continue
         if block in found_by_search or _measures_one_cause(fit, block, correlation, structure):
             scales.append(block)
-    if not scales:
-        return []
 
-    if _count_parameters(fit, scales) > _MAX_PARAMETERS or fit.moments.n_rows <= len(fit.names):
-        declared = [sorted(items) for items in fit.knowledge.scales.values()]
-        return [block for block in scales if sorted(block) in declared]
+    declared = [sorted(items) for items in fit.knowledge.scales.values()]
+    declared_scales = [block for block in scales if sorted(block) in declared]
+    if fit.moments.n_rows <= len(fit.names):
+        return declared_scales
+    n_rows = fit.moments.n_rows * effective_share
+    scales = [
+        block
+        for block in scales
+        if block in declared_scales or not _is_rejected(block, correlation, n_rows)
+    ]
+    if scales and _count_parameters(fit, scales) > _MAX_PARAMETERS:
+        return declared_scales
     return scales
+
+
+def _is_rejected(items: list[int], correlation: np.ndarray, n_rows: float) -> bool:
+    """Return whether the confirmatory fit of one factor to ``items`` clearly fails."""
+    return any(test.clearly_rejects for test in one_factor_tests(correlation, items, n_rows))
 
 
 def _measures_one_cause(
@@ -73,12 +91,12 @@ def _count_parameters(fit: Model, scales: list[list[int]]) -> int:
     """Count the structural parameters of the path model, roughly.
 
     They are the edges and covariances among the variables that are no items, and a path between
-    each of those variables and each scale.
+    each scale and each of those variables or of the other scales.
     """
     is_ordinary = ~np.isin(np.arange(len(fit.names)), flatten(scales))
     is_joined = (fit.graph.between_blocks() != 0) | np.triu(same_block(fit.graph.blocks))
     n_among_ordinary = is_joined[np.ix_(is_ordinary, is_ordinary)].sum()
-    return n_among_ordinary + len(scales) * is_ordinary.sum()
+    return n_among_ordinary + len(scales) * is_ordinary.sum() + math.comb(len(scales), 2)
 
 
 def name_hidden_causes(

@@ -133,13 +133,13 @@ def record_latent(
 ) -> Latent:
     """Name the hidden causes, and fit the path model of those that scales measure."""
     correlation = found.sample.correlation
-    scale_items = find_scales(model, correlation, found.structure)
+    share = found.row_correlation.effective_share
+    scale_items = find_scales(model, correlation, found.structure, share)
     causes, scales = name_hidden_causes(_with_stated_hidden_causes(model), scale_items)
     others = [members for name, members in causes.items() if name not in scales]
     loadings = loadings_beside_parents(model, others, correlation, found.structure)
     path_model = None
     if scales:
-        share = found.row_correlation.effective_share
         path_model = fit_path_model(model, scales, study, prior, prunes, share)
         for node, items in enumerate(scales.values(), len(model.names)):
             loadings[items] = path_model.coef[items, node]

@@ -157,6 +157,7 @@ def estimate_without_outliers(
     """
     centred = study.centred
     columns = [question.cause, _outcome_column(fit, study, question), *route.adjusted]
+    columns = list(dict.fromkeys(columns))  # a panel's later outcome may be among the others
     outliers = shrink_outliers(centred.sample.select(columns)).rows
     if not len(outliers):
         return UNKNOWN, outliers

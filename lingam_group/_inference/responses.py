@@ -130,6 +130,10 @@ def later_effect(
 
     forecast = np.zeros(len(std))
     forecast[:n_variables] = rows.panel.forecast(outcome, lag)
+    # The cause moves no instrument, though each goes with it, and has later effects of its own.
+    excluded = [column for column in instruments or [] if column not in regressors]
+    forecast[excluded] = 0
+    within_step[[column for column in excluded if column < n_variables]] = 0
     gradient = rows.panel.forecast_gradient(outcome, lag, within_step)
     first_slope = np.eye(1, len(regressors))
     return regress(rows, forecast, regressors, instruments, first_slope, gradient[None])

@@ -4,7 +4,7 @@ import pytest
 from helpers import skewed_noise, warnings_of, with_gaps
 from scipy.optimize import brentq
 
-from lingam_group import VARGroupLiNGAM
+from lingam_group import Knowledge, VARGroupLiNGAM
 from lingam_group._data.centring import centre
 from lingam_group._data.design import Design
 from lingam_group._data.reading import lagged
@@ -135,6 +135,31 @@ def test_false_lags_are_pruned_by_their_own_errors():
     persistent = np.array([[[0.8, 0], [0.6, 0.7]]])
     fits = [VARGroupLiNGAM().fit(panel(seed, 300, 6, persistent), **DESIGN) for seed in range(30)]
     assert sum(fit.adjacency_matrices_[1, 0, 1] != 0 for fit in fits) <= 1
+
+
+def test_later_effects_are_the_responses_and_cover():
+    truth = ONE_LAG[0] @ ONE_LAG[0] @ MIXING
+    is_covered = []
+    for seed in range(5):
+        table = panel(seed, 400, 8)
+        model = VARGroupLiNGAM().fit(table, **DESIGN)
+        for outcome, cause in np.ndindex(2, 2):
+            effect = model.effect(table, cause, outcome, from_lag=2, n_sampling=0)
+            assert effect.estimate == pytest.approx(
+                model.estimate_total_effect2(2, cause, outcome, 2)
+            )
+            assert effect.standard_error < 0.15
+            is_covered.append(effect.interval[0] < truth[outcome, cause] < effect.interval[1])
+    assert sum(is_covered) >= 17
+
+
+def test_what_an_instrument_does_later_is_no_part_of_its_treatments_effect():
+    table = panel(0, 2000, 8)
+    offer = skewed_noise(1, len(table))
+    table = table.assign(offer=offer, x=table.x + offer, y=table.y + 0.4 * offer)
+    model = VARGroupLiNGAM(prior_knowledge=Knowledge(instruments={"offer": "x"}))
+    effect = model.fit(table, **DESIGN).effect(table, "x", "y", from_lag=1, n_sampling=0)
+    assert effect.estimate == pytest.approx((ONE_LAG[0] @ MIXING)[1, 0], abs=0.06)
 
 
 def test_the_bootstrap_is_corrected_too():

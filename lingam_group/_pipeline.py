@@ -219,7 +219,7 @@ def _estimate(
         settings.pruning,
         settings.lasso,
         rows_are_few=not found.is_full_rank,
-        effective_share=found.row_correlation.effective_share,
+        row_correlation=found.row_correlation,
         candidates=found.skeleton.candidates,
     )
     estimates = estimate_equations(study, order, pruning)

@@ -9,7 +9,8 @@ three ways:
 - "bic": the same, followed by stepwise regression at a threshold that adapts to the graph;
 - "none", which does not ask the sparsest graph either.
 
-Where the groups' slopes differ, backward elimination over all strata replaces the first two. The
+Where the groups' slopes differ, backward elimination over all strata replaces the first two. Where
+rows depend on one another, each edge must also pass with the standard error of that design. The
 edges into a block are its *reduced form*: a parent's effect once the block has reached equilibrium.
 Start at `choose_edges`. The last part of the module fits the chosen edges in each group alone.
 
@@ -29,9 +30,11 @@ from .._data.centring import Centred, group_slices, has_enough_rows, second_mome
 from .._data.fit import Fit
 from .._data.prior import Prior
 from .._discovery.inside import Resolution
+from .._numeric.autocorrelation import RowCorrelation
 from .._numeric.graphs import comes_after, component_labels, flatten, same_block
 from .._numeric.sample import LARGE_TABLE, Sample
 from .._numeric.selection import choose_all_parents, lasso_by_bic, screen_parents
+from .regression import regress
 
 # From data of shape (n_rows, m), an order and the allowed edges, to pruned coefficients.
 Lasso = Callable[[np.ndarray, list[int], np.ndarray], np.ndarray]
@@ -73,7 +76,7 @@ class Pruning(NamedTuple):
     method: str  # "lasso", "bic" or "none"
     lasso: Lasso | None  # lingam's, or None for ours, which chooses the same edges
     rows_are_few: bool  # too few to regress on all the candidates
-    effective_share: float  # what a row that depends on others is worth, beside an independent one
+    row_correlation: RowCorrelation  # in a series or in clusters
     candidates: np.ndarray  # (p, p): the pairs of variables that the sparsest graph leaves open
 
     def fit(
@@ -89,7 +92,8 @@ class Pruning(NamedTuple):
             allowed = allowed.copy()
             allowed[: rows.n_variables, : rows.n_variables] &= self.candidates
         if rows.strata:
-            return _prune_across_strata(rows, allowed, required, prunes)
+            effective_share = rows.effective_share * self.row_correlation.effective_share
+            return _prune_across_strata(rows, allowed, required, prunes, effective_share)
 
         coef = self._prune(rows, order, allowed)
         lacks_required = (required & (coef == 0)).any(axis=1)
@@ -97,6 +101,8 @@ class Pruning(NamedTuple):
             is_edge = (coef != 0) | required
             refitted = _least_squares(rows.sample, is_edge & lacks_required[:, None])
             coef[lacks_required] = refitted[lacks_required]
+        if prunes and (rows.clusters is not None or self.row_correlation.is_present):
+            return _least_squares(rows.sample, _significant_edges(rows, coef != 0, required))
         return coef
 
     def _prune(self, rows: Centred, order: list[int], allowed: np.ndarray) -> np.ndarray:
@@ -106,7 +112,7 @@ class Pruning(NamedTuple):
         effective_share = rows.effective_share
         # lingam's lasso makes no allowance for serial rows, so neither does ours.
         if self.method == "bic" or rows.clusters is not None:
-            effective_share *= self.effective_share
+            effective_share *= self.row_correlation.effective_share
 
         is_wide = self.method != "none" and len(order) > _MAX_COLUMNS_UNSCREENED
         is_screened = self.rows_are_few or not sample.is_full_rank or is_wide
@@ -293,8 +299,31 @@ def _drop_false_edges(
     return best_coef
 
 
+def _significant_edges(rows: Centred, is_edge: np.ndarray, required: np.ndarray) -> np.ndarray:
+    """Drop each equation's weakest parent until all are clear by the errors of `regress`.
+
+    One effective sample size cannot serve every pair: two columns that vary between clusters may
+    be worth a row for each cluster, and two others all their rows. The threshold is BIC's,
+    t² > log n. A p-value in its place would drop even the strongest edges of two or three clusters.
+    """
+    min_t = math.sqrt(math.log(rows.sample.n_rows))
+    is_kept = is_edge.copy()
+    for target in np.flatnonzero((is_edge & ~required).any(axis=1)).tolist():
+        parents = is_edge[target].nonzero()[0].tolist()
+        if len(parents) >= rows.sample.n_rows - rows.n_absorbed:  # no rows are left for errors
+            continue
+        while parents:
+            fitted = regress(rows, target, parents)
+            t_values = np.abs(fitted.coef) / fitted.stderr
+            t_values[required[target, parents] | np.isnan(t_values)] = np.inf
+            if t_values.min() > min_t:
+                break
+            is_kept[target, parents.pop(t_values.argmin())] = False
+    return is_kept
+
+
 def _prune_across_strata(
-    rows: Centred, allowed: np.ndarray, required: np.ndarray, prunes: bool
+    rows: Centred, allowed: np.ndarray, required: np.ndarray, prunes: bool, effective_share: float
 ) -> np.ndarray:
     """Fit each stratum, and return the standardised coefficients averaged by their rows.
 
@@ -311,7 +340,7 @@ def _prune_across_strata(
         precision = np.linalg.inv(moments[:, columns[:, None], columns])
         while len(columns) > 1:
             parents = columns[:-1]
-            dof = rows.effective_share * n_rows[:, None] - len(columns)
+            dof = np.maximum(effective_share * n_rows[:, None] - len(columns), 1)
             slopes, variances = _regress_last_column(precision, dof)
             p_values = _stratified_p_values(slopes, variances, dof, shares)
             p_values[required[target, parents]] = 0

@@ -91,3 +91,31 @@ def test_a_latent_parent_stands_for_each_tie():
     assert set(model.to_networkx().edges) == {("b", "c")}
     with pytest.raises(ValueError, match="within_block='nan' is not valid"):
         model.to_networkx("nan")
+
+
+def some_in_clusters(rng):
+    schools = np.repeat(np.arange(30), 40)
+    return rng.normal(size=(30, 3))[schools] + rng.normal(size=(1200, 3)), {"clusters": schools}
+
+
+def some_serial(rng):
+    return lfilter([1], [1, -0.95], rng.normal(size=(1200, 3)), axis=0), {}
+
+
+@pytest.mark.parametrize("pruning", ["lasso", "bic"])
+@pytest.mark.parametrize("make_columns", [some_in_clusters, some_serial])
+def test_edges_are_chosen_with_the_errors_of_the_design(make_columns, pruning):
+    """Three unrelated columns have dependent rows, and stand beside a chain that has none."""
+    n_false = []
+    for seed in range(10):
+        unrelated, design = make_columns(np.random.default_rng(seed))
+        X = np.column_stack([chain(5, 1200, seed), unrelated])
+        is_edge = GroupLiNGAM(pruning=pruning).fit(X, **design).adjacency_matrix_ != 0
+        assert is_edge.diagonal(-1)[:4].all()
+        n_false.append(is_edge[5:, 5:].sum())
+    assert np.mean(n_false) < 0.3
+
+
+def test_two_clusters_leave_the_clear_edges():
+    model = GroupLiNGAM().fit(chain(4, 600), clusters=np.arange(600) // 300)
+    assert model.adjacency_matrix_.diagonal(-1).all()

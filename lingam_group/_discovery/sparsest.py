@@ -9,7 +9,8 @@ minimises::
     cost = (n / 2) · Σ_j log var(residual of x_j on its parents) + log n · (number of edges)
 
 among those that obey the prior knowledge and the sure arrows. Only the *skeleton* of its graph is
-used, which is the set of joined pairs. The directions stay those of the fit.
+used, which is the set of joined pairs. The directions stay those of the fit. Under clear misfit an
+edge may cost more, and those that curved effects explain are dropped (`separation.py`).
 
 There are p variables and n rows, and every matrix is (p, p) and ``[to, from]``.
 
@@ -23,13 +24,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._data.dependent_rows import measure_serial_correlation
 from .._data.fit import SURE
 from .._data.prior import Prior
 from .._numeric.graphs import comes_after, flatten, same_block, submatrix
+from .._numeric.sample import Sample
 from .climb import climb
+from .pair_test import Misfit
 from .search_rows import SearchRows
+from .separation import without_separated_pairs
 from .sparse_likelihood import Noise, SparseLikelihood
 from .structure import Structure, stated_orders
+
+# Under clear misfit, an edge must gain this multiple of the mean edge's dependence,
+_PRICE_PER_DEPENDENCE = 3
+# or else so many nats for each row, which is a partial correlation of 0.14.
+_MAX_MISFIT_PRICE = 0.01
 
 
 class Skeleton(NamedTuple):
@@ -58,26 +68,64 @@ def find_skeleton(rows: SearchRows, structure: Structure, prior: Prior) -> Skele
 
     order = flatten(structure.blocks)
     is_sure = structure.confidence(prior, None, items_as_causes=False) >= SURE
-    edges = sparsest_graph(rows, order, is_sure & comes_after(order))
-    edges |= prior.required
-    is_joined = edges | edges.T
-    is_stated = stated_orders(prior)
-    candidates = every_pair if fits_well else is_joined | is_stated | is_stated.T
+    price = _edge_price(rows, structure.misfit)
+    edges = sparsest_graph(rows.sample, order, is_sure & comes_after(order), price)
+    if structure.misfit.is_clear:
+        edges = without_separated_pairs(rows.sample, edges, price)
+    else:
+        edges |= _uncorrelated_ties(structure, edges)
+
+    is_joined = _either_way(edges | prior.required | prior.hidden)
+    candidates = every_pair if fits_well else is_joined | _either_way(stated_orders(prior))
     return Skeleton(candidates, is_joined & in_same_block)
 
 
-def sparsest_graph(rows: SearchRows, start: list[int], constraints: np.ndarray) -> np.ndarray:
+def _either_way(pairs: np.ndarray) -> np.ndarray:
+    return pairs | pairs.T
+
+
+def _edge_price(rows: SearchRows, misfit: Misfit) -> float:
+    """Return the log-likelihood that an edge must gain, in nats for each row.
+
+    It is log(n) / n for n effective rows. That falls to 0, but the correlation that a wrong model
+    leaves between unjoined variables does not. So under clear misfit the price is at least a
+    multiple of the dependence that the mean edge leaves unexplained, up to a limit.
+    """
+    row_correlation = rows.row_correlation
+    if row_correlation.autocorrelation:  # the rows may have been prewhitened since
+        row_correlation = measure_serial_correlation(rows.sample)
+    n_effective = max(rows.sample.n_rows * row_correlation.effective_share, math.e)
+    price = math.log(n_effective) / n_effective
+    if not misfit.is_clear:
+        return price
+    return max(price, min(_PRICE_PER_DEPENDENCE * misfit.mean_dependence, _MAX_MISFIT_PRICE))
+
+
+def sparsest_graph(
+    sample: Sample, start: list[int], constraints: np.ndarray, price: float
+) -> np.ndarray:
     """Return the edges of the sparsest graph that a climb finds from the order ``start``.
 
     ``constraints`` marks the pairs of which ``from`` must come first, and ``start`` obeys them.
+    ``price`` is that of an edge, in nats for each row.
     """
-    sample = rows.sample
-    # Rows that depend on one another overstate every log-likelihood ratio by the design effect.
-    effective_share = rows.row_correlation.effective_share
-    edge_penalty = math.log(sample.n_rows * effective_share) / effective_share
 
     def likelihood(order: list[int]) -> SparseLikelihood:
-        return SparseLikelihood(sample, order, Noise.GAUSSIAN, edge_penalty=edge_penalty)
+        return SparseLikelihood(sample, order, Noise.GAUSSIAN, edge_penalty=price * sample.n_rows)
 
     best = climb(likelihood(start), constraints, patience=2)
     return likelihood(best.order).coef != 0
+
+
+def _uncorrelated_ties(structure: Structure, edges: np.ndarray) -> np.ndarray:
+    """Pair each member that no edge joins to its block with the member likeliest to be tied to it.
+
+    Two hidden causes, or one and an edge, can cancel in the correlation. The test of independence
+    still sees them.
+    """
+    in_same_block = same_block(structure.blocks)
+    is_apart = in_same_block.any(axis=1) & ~(_either_way(edges) & in_same_block).any(axis=1)
+    partners = np.where(in_same_block, structure.tie_probability, -1).argmax(axis=1)
+    pairs = np.zeros_like(edges)
+    pairs[is_apart, partners[is_apart]] = True
+    return pairs

@@ -152,7 +152,7 @@ def _paths_and_correlated_pairs(
     """
     is_path = (fit.graph.known_weights() != 0) | required_inside(fit)
     is_correlated = confounded_pairs(fit)
-    is_in_model = np.ones(len(fit.names), bool)
+    is_in_model: np.ndarray = np.ones(len(fit.names), bool)
     model = fit.latent.path_model
     if model is not None:
         # The path model has all the edges between blocks, and none inside them.

@@ -52,9 +52,9 @@ def free_residual_covariances(
     is_open = may_covary.copy()
     threshold = math.log(max(n_rows, 2)) + 2 * math.log(max(is_open.sum() / 2, 1))
     while is_open.any():
-        pairs = _largest_residuals(model, correlation, is_open)
+        pairs = _largest_residuals(model, correlation, is_open, scale_of)
         indices = n_rows * modification_indices(model, correlation, pairs)
-        least_index = max(threshold, _MIN_INDEX_SHARE * indices.max())
+        least_index = max(threshold, _MIN_INDEX_SHARE * indices.max(initial=0))
         ranking = np.argsort(-indices, kind="stable")
 
         chosen: list[tuple[int, int]] = []
@@ -77,12 +77,19 @@ def free_residual_covariances(
     return model
 
 
-def _largest_residuals(model: Sem, correlation: np.ndarray, is_open: np.ndarray) -> np.ndarray:
-    """Return the open pairs in which the likelihood rises most steeply, shape (n_pairs, 2)."""
+def _largest_residuals(
+    model: Sem, correlation: np.ndarray, is_open: np.ndarray, scale_of: np.ndarray
+) -> np.ndarray:
+    """Return the open pairs in which the likelihood rises most steeply, shape (n_pairs, 2).
+
+    Two items of one scale count only if they are more alike than its cause makes them. If they are
+    less alike, a covariance would let their loadings rise until an item was the cause itself.
+    """
     precision = np.linalg.inv(model.implied_covariance)
     gradient = precision @ (correlation - model.implied_covariance) @ precision
     steepness = gradient**2 / np.outer(precision.diagonal(), precision.diagonal())
-    pairs = np.argwhere(np.triu(is_open))
+    share_less = (scale_of[:, None] == scale_of) & (gradient * model.implied_covariance < 0)
+    pairs = np.argwhere(np.triu(is_open & ~share_less))
     return pairs[np.argsort(-steepness[tuple(pairs.T)], kind="stable")[:_MAX_CANDIDATES]]
 
 

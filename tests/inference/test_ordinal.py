@@ -225,3 +225,11 @@ def test_a_scale_of_scales_is_refused_by_name():
     known = Knowledge(blocks={"one": list("abc"), "two": list("def"), "both": ["one", "two"]})
     with pytest.raises(ValueError, match="'both' a scale of the scales 'one', 'two'"):
         GroupLiNGAM(0, known).fit(table)
+
+
+def test_two_items_that_share_less_than_their_trait_get_no_covariance():
+    rng = rng_of()
+    noises = rng.normal(size=(6, 3000))
+    noises[1] = -0.4 * noises[0] + 0.84**0.5 * noises[1]
+    table = rated(rng.normal(size=3000), noises, "f", None)
+    assert frozenset(["f0", "f1"]) not in covariances_of(fitted(table, "f"))

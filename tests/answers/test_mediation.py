@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -94,3 +96,56 @@ def test_what_is_not_identified_is_nan_with_the_reason():
 def test_bad_mediators_are_refused(through):
     with pytest.raises(ValueError, match="through"):
         GroupLiNGAM(0, TRIAL).fit(trial()).mediation(trial(), "t", "y", through)
+
+
+def test_the_legs_are_listed_on_request_and_multiply_to_the_indirect_effect():
+    table = trial()
+    model = GroupLiNGAM(0, Knowledge(tiers=["w", "t", "m", "y"], exogenous="t")).fit(table)
+    assert model.mediation(table, "t", "y", "m").shape == (3, 4)
+    parts = model.mediation(table, "t", "y", "m", detail=True)
+    assert list(parts.index[3:]) == ["t -> m", "m -> y"]
+    assert parts.estimate["m -> y"] == pytest.approx(smf.ols("y ~ t + m + w", table).fit().params.m)
+    assert parts.estimate[3:].prod() == pytest.approx(parts.estimate.indirect)
+
+
+def test_the_indirect_interval_is_that_of_a_product():
+    table = trial(1, n_rows=100)
+    table = table.assign(m=table.m - 0.65 * table.t, y=table.y - 0.38 * table.m)  # two faint legs
+    known = Knowledge(tiers=["w", "t", "m", "y"], exogenous="t")
+    parts = GroupLiNGAM(0, known).fit(table).mediation(table, "t", "y", "m", detail=True)
+    legs = parts.iloc[3:]
+    draws = np.random.default_rng(1).normal(legs.estimate, legs.standard_error, (100_000, 2))
+    expected = np.quantile(draws.prod(axis=1), [0.025, 0.975])
+    indirect = parts.loc["indirect"]
+    assert [indirect.low, indirect.high] == pytest.approx(
+        expected, abs=0.15 * indirect.standard_error
+    )
+    assert indirect.high - indirect.estimate > 1.2 * (indirect.estimate - indirect.low)
+
+
+@pytest.mark.parametrize("n_sites", [4, 20])
+def test_each_group_is_split_alone_where_slopes_differ(n_sites):
+    site = np.arange(4000) % n_sites
+    slope = np.where(site % 2, 0.2, 1.2)
+    x, m, y = skewed_noise(0, 3, 4000)
+    table = pd.DataFrame({"x": x, "m": m + slope * x, "site": site})
+    table["y"] = y + slope * table.m + 0.3 * x
+    model = GroupLiNGAM(0, Knowledge(tiers=["x", "m", "y"])).fit(table, groups="site")
+    parts = model.mediation(table, "x", "y", "m")
+    assert parts.estimate.tolist() == pytest.approx([0.3, 0.74, 1.04], abs=0.06)
+    # Many sites are a sample, so their scatter counts.
+    assert (parts.standard_error.indirect > 0.1) == (n_sites == 20)
+
+
+@pytest.mark.parametrize(("product", "square"), [(1, 0), (0, 0), (0, 0.3)])
+def test_an_interaction_is_named_and_a_curve_is_not_taken_for_one(product, square):
+    m, y = np.random.default_rng(0).normal(size=(2, 3000))
+    t = np.arange(3000) % 2
+    table = pd.DataFrame({"t": t, "m": m + t})
+    table["y"] = y + (0.2 + product * t + square * table.m) * table.m
+    model = GroupLiNGAM(0, Knowledge(exogenous="t", tiers=["t", "m", "y"]), delta=1).fit(table)
+    said = " ".join(warnings_of(model.mediation, table, "t", "y", "m"))
+    assert ("'t' interacts with 'm'" in said) == bool(product)
+    if product:
+        found = re.search(r"about (\S+) where 't' is 0, and (\S+) where it is 1\.", said)
+        assert list(map(float, found.groups())) == pytest.approx([0.2, 1.2], abs=0.1)

@@ -9,7 +9,7 @@ Notation: p variables, numbered as the columns of the table; c numeric controls 
 then lags). Every matrix is ``[to, from]``, and in the units of the data unless it says otherwise.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -95,6 +95,8 @@ class Graph(_ReadOnly):
     untied: list[int]  # in a block only because they lie between the two ends of a tie
     inert: list[int]  # known to act on no other member of their block
     correlated: list[list[int]]  # pairs that stay correlated, though no edge may join them
+    # The targets that an experiment only pushed, so that they still followed their causes.
+    pushed: list[int] = field(default_factory=list)
 
     @property
     def order(self) -> list[int]:

@@ -76,7 +76,7 @@ def _effects_on_all_columns(study: Study, route: Route, cause: int, is_held: boo
     """
     n_variables = len(study.table.names)
     try:
-        if route.groups is None or route.instrumented is not None or is_held:
+        if route.groups is None or route.instrumented is not None or is_held or route.is_pushed:
             rows, regressors, instruments = specify_regression(study, route, cause)
             moments = rows.sample.correlation
             std = rows.sample.std

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.centring import Centred, complete
-from .._data.fit import Fit, Model
+from .._data.fit import CLEAR_Z, Fit, Model
 from .._data.table import Table
 from .._data.time import with_lead
 from .._discovery.search_rows import shrink_outliers
@@ -89,12 +89,37 @@ def _outcome_column(fit: Model, study: Study, question: Question) -> int:
     return n_variables if len(study.table.names) > n_variables else question.outcome
 
 
+def clearly_pushed(study: Study, coef: np.ndarray, suspects: list[int]) -> list[int]:
+    """Return those of some targets that clearly follow a parent in their own experiments.
+
+    The search suspects a push readily, as that costs it little. An effect would lose the protection
+    of randomisation, so it needs more. ``coef``, [to, from], has a row for each variable.
+    """
+    pushed = []
+    for target in suspects:
+        assert study.table.targets is not None
+        groups = tuple(np.flatnonzero(study.table.targets[:, target]).tolist())
+        parents = np.flatnonzero(np.nan_to_num(coef[target, : len(coef)])).tolist()
+        if not (parents and study.has_rows_in(groups)):
+            continue
+        rows = study.select_groups(groups)
+        try:
+            fitted = regress(rows, target, [*parents, *rows.controls])
+        except np.linalg.LinAlgError:
+            continue
+        if (np.abs(fitted.coef) > CLEAR_Z * fitted.stderr)[: len(parents)].any():
+            pushed.append(target)
+    return pushed
+
+
 def compares_groups(study: Study, route: Route, cause: int) -> bool:
-    """Return whether a route's experiments held a column constant, so only their means differ."""
+    """Return whether only the groups' means show an effect: the cause was constant, or pushed."""
     if route.method != Method.EXPERIMENT or cause >= len(study.table.names):
         return False
     assert route.groups is not None
-    return study.has_rows_in(route.groups) and study.was_held_constant(cause, route.groups)
+    if not study.has_rows_in(route.groups):
+        return False
+    return route.is_pushed or study.was_held_constant(cause, route.groups)
 
 
 def specify_regression(study: Study, route: Route, cause: int) -> Specification:

@@ -70,6 +70,7 @@ class Route(NamedTuple):
     # The treatments that share the cause's instruments, and on which it may act. The regression
     # holds them fixed, so if there are any it gives a direct effect, and the total is unknown.
     held: tuple[int, ...] = ()
+    is_pushed: bool = False  # the experiments moved the cause without cutting it from its causes
 
     def regression(
         self, cause: int, controls: Sequence[int] = ()
@@ -165,9 +166,14 @@ class Identification(Generic[_Fitted]):
             is_usable = self._groups_with_intact_paths(cause, outcome)
             groups = _indices(is_usable)
             experiments = _indices(is_usable & self._targets[:, cause])
-            if experiments:
+            # A pushed cause still follows its own causes, so its rows are observations like any
+            # others. Where those do not identify the effect, the size of the push does.
+            is_pushed = cause in self.fit.graph.pushed
+            is_identified = self.can_adjust(cause) or self._labels[outcome] < self._labels[cause]
+            if experiments and not (is_pushed and is_identified):
                 unaffected = _indices(self._no_paths[:, cause] & ~self._identity[outcome])
-                return Route(Method.EXPERIMENT, is_ruled_out, unaffected, groups=experiments)
+                route = Route(Method.EXPERIMENT, is_ruled_out, unaffected, groups=experiments)
+                return route._replace(is_pushed=is_pushed)
 
         instrumented = self.instrumented(cause, outcome)
         if instrumented is not None:

@@ -13,6 +13,7 @@ from .._data.schema import Schema
 from .._discovery.discover import Discovery
 from .._numeric.graphs import comes_after, flatten
 from .edges import BlockOrder, group_coefficients
+from .effects import clearly_pushed
 from .equations import EquationEstimates
 from .hidden_causes import find_scales, loadings_beside_parents, name_hidden_causes
 from .identification import inert_members
@@ -31,7 +32,7 @@ def record_model(
         schema=schema,
         knowledge=_stated_knowledge(order.prior, flatten(order.blocks)),
         moments=_moments(found, study, equations),
-        graph=_graph(found, order, estimates),
+        graph=_graph(found, study, order, estimates),
         equations=equations,
     )
 
@@ -69,10 +70,13 @@ def _moments(found: Discovery, study: Study, equations: Equations) -> Moments:
     )
 
 
-def _graph(found: Discovery, order: BlockOrder, estimates: EquationEstimates) -> Graph:
+def _graph(
+    found: Discovery, study: Study, order: BlockOrder, estimates: EquationEstimates
+) -> Graph:
     n_variables = len(estimates.coef)
     adjacency = estimates.coef[:, :n_variables]
     is_ordered_inside = order.within_block == "ordered" and len(order.blocks) < n_variables
+    suspects = [] if found.experiments is None else found.experiments.pushed_targets
     return Graph(
         blocks=order.blocks,
         adjacency=adjacency,
@@ -81,6 +85,7 @@ def _graph(found: Discovery, order: BlockOrder, estimates: EquationEstimates) ->
         is_instrumented=estimates.is_instrumented,
         joined_inside=found.skeleton.joined_inside,
         untied=found.untied,
+        pushed=clearly_pushed(study, estimates.reduced, suspects),
         inert=inert_members(order.blocks, order.prior),
         correlated=found.correlated_pairs(order.prior),
     )

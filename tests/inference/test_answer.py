@@ -188,3 +188,19 @@ def test_one_cluster_in_each_arm_gives_no_interval():
     effect = model.effect(table, "t", "y", n_sampling=3)
     assert np.isnan([*effect.interval, *effect.interval_over_graphs]).all()
     assert "one cluster in each arm" in effect.caveats[-1]
+
+
+@pytest.mark.parametrize("is_tied", [False, True])
+def test_a_pushed_target_has_its_effect_and_none_on_its_cause(is_tied):
+    def pushed_by(push, seed):
+        a, hidden, b, c = skewed_noise(seed, 4, 3000)
+        b = 0.7 * b + 0.8 * a + push + is_tied * hidden
+        return pd.DataFrame({"a": a, "b": b, "c": 0.7 * (c + b) + a + is_tied * hidden})
+
+    tables = [pushed_by(0, 0), pushed_by(2, 1)]
+    known = Knowledge(blocks=[["b", "c"]]) if is_tied else None
+    model = GroupLiNGAM(0, known).fit(tables, interventions={1: "b"})
+    assert model.estimate_total_effect(tables, "b", "a") == 0
+    effect = model.effect(tables, "b", "c", n_sampling=0)
+    assert effect.estimate == pytest.approx(0.7, abs=0.07)
+    assert effect.method == ("experiment" if is_tied else "adjustment")

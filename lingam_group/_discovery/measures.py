@@ -5,14 +5,12 @@ the residuals of the others on it, both of shape (n_variables, n_rows), and retu
 
 - "moments" is the omnibus test of `pair_test`, on the most dependent pair across the two sets.
 - "knn" is the mutual information by nearest neighbours, as in the paper. It has no p-value.
-- "kernel" is the test by the Hilbert-Schmidt independence criterion (HSIC).
+- "kernel" is the test by the Hilbert-Schmidt independence criterion (`hsic.py`).
 - A function is the user's own measure, and has no p-value.
 
 References
 ----------
 Kraskov, Stögbauer and Grassberger (2004). Estimating mutual information. Physical Review E 69.
-Gretton, Fukumizu, Teo, Song, Schölkopf and Smola (2007). A kernel statistical test of
-independence. Advances in Neural Information Processing Systems 20.
 """
 
 import math
@@ -22,14 +20,12 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
-from lingam.hsic import get_kernel_width, hsic_test_gamma
 from numpy.linalg import cholesky, inv
 from scipy.spatial import KDTree
 from scipy.special import digamma
-from scipy.stats import gamma
-from sklearn.kernel_approximation import Nystroem
 
 from .._numeric.autocorrelation import RowCorrelation
+from .._numeric.hsic import hsic_test
 from .._numeric.runtime import kernel
 from .._numeric.sample import Sample, standardise
 from .pair_test import Evidence, Measure, pairs_between, run_listed_tests, run_pair_tests
@@ -361,104 +357,9 @@ def _count_below(bits: np.ndarray, limit: int) -> int:
 
 # "kernel"
 
-# lingam takes its kernel width from so many first rows.
-_ROWS_FOR_WIDTH = 100
-# A random choice of those rows seldom moves the width by this factor.
-_MAX_WIDTH_RATIO = 1.5
-# lingam holds about eight matrices with the square of this many cells.
-_MAX_EXACT_ROWS = 4000
-# The Nyström features of one side: so many for each variable, up to a limit.
-_RANK_PER_VARIABLE = 30
-_MAX_RANK = 150
-# The rows whose Nyström features are held together.
-_ROWS_AT_ONCE = 10_000
-
 
 def _hsic_evidence(first: np.ndarray, residuals: np.ndarray) -> Evidence:
     """Return `hsic_test` as evidence."""
     dependence, p_value = hsic_test(first, residuals)
     neg_log_p = -math.log(p_value) if p_value > 0 else math.inf
     return Evidence(neg_log_p, dependence)
-
-
-def hsic_test(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
-    """Return HSIC and its p-value, for two arrays of shape (n_variables, n_rows).
-
-    The test is lingam's, with Gaussian kernels and the gamma approximation of Gretton et al.
-    (2007). Long tables get `low_rank_hsic`.
-    """
-    first, second = _with_typical_first_rows(first, second)
-    n_rows = first.shape[1]
-    if n_rows <= _MAX_EXACT_ROWS:
-        statistic, p_value = hsic_test_gamma(first.T, second.T)
-    else:
-        statistic, p_value = low_rank_hsic(first, second)
-    return float(statistic) / n_rows, float(p_value)
-
-
-def low_rank_hsic(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
-    """Approximate what lingam's ``hsic_test_gamma`` returns, in time linear in the rows.
-
-    Let C_11, C_12 and C_22 be the covariances of the two sides' Nyström features. The statistic is
-    n ‖C_12‖², in the Frobenius norm. Its p-value is that of a gamma distribution with the mean
-    tr(C_11) tr(C_22) and the variance 2 ‖C_11‖² ‖C_22‖².
-    """
-    n_rows = first.shape[1]
-    first_map = _fit_nystroem(first)
-    second_map = _fit_nystroem(second)
-    rank = len(first_map.components_)
-    sums = 0.0
-    products = 0.0
-    for start in range(0, n_rows, _ROWS_AT_ONCE):
-        rows = slice(start, start + _ROWS_AT_ONCE)
-        features = np.hstack(
-            [first_map.transform(first[:, rows].T), second_map.transform(second[:, rows].T)]
-        )
-        sums += features.sum(axis=0)
-        products += features.T @ features
-    covariance = products / n_rows - np.outer(sums, sums) / n_rows**2
-
-    statistic = n_rows * np.square(covariance[:rank, rank:]).sum()
-    within_sides = [covariance[:rank, :rank], covariance[rank:, rank:]]
-    mean = math.prod(np.trace(within) for within in within_sides)
-    variance = 2 * math.prod(np.square(within).sum() for within in within_sides)
-    return statistic, gamma.sf(statistic, mean**2 / variance, scale=variance / mean)
-
-
-def _fit_nystroem(side: np.ndarray) -> Nystroem:
-    """Fit lingam's Gaussian kernel on landmarks from the first rows and evenly spaced ones."""
-    step = side.shape[1] // _MAX_EXACT_ROWS + 1
-    candidates = np.hstack([side[:, :_ROWS_FOR_WIDTH], side[:, ::step]])
-    points = np.unique(candidates.T, axis=0)
-    rank = min(_RANK_PER_VARIABLE * len(side), _MAX_RANK, len(points))
-    width = _kernel_width(side)
-    approximation = Nystroem(gamma=0.5 / width**2, n_components=rank, random_state=0)
-    # Arrays, even if the user has asked scikit-learn for data frames.
-    return approximation.set_output(transform="default").fit(points)
-
-
-def _kernel_width(side: np.ndarray) -> float:
-    """Return the kernel width that lingam takes from the first rows, or 0 if they are all equal."""
-    first_rows = side[:, :_ROWS_FOR_WIDTH]
-    if not np.ptp(first_rows, axis=1).any():
-        return 0.0
-    return float(get_kernel_width(first_rows.T))
-
-
-def _with_typical_first_rows(
-    first: np.ndarray, second: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Shuffle the rows if the first ones would give an untypical kernel width, as after sorting."""
-    sides = (first, second)
-    shuffled = np.random.default_rng(0).permutation(first.shape[1])
-    typical_widths = [_kernel_width(side[:, shuffled[:_ROWS_FOR_WIDTH]]) for side in sides]
-    given_widths = [_kernel_width(side) for side in sides]
-    smaller, larger = np.sort([typical_widths, given_widths], axis=0)
-    if (larger < _MAX_WIDTH_RATIO * smaller).all():
-        return first, second
-    if not all(typical_widths):
-        # A side is nearly all one value. With its extremes among the first rows, it has a width.
-        extremes = [find(side[0]) for side in sides for find in (np.argmin, np.argmax)]
-        is_extreme = np.isin(shuffled, extremes)
-        shuffled = np.concatenate([shuffled[is_extreme], shuffled[~is_extreme]])
-    return first[:, shuffled], second[:, shuffled]

@@ -8,6 +8,7 @@ Notation: p variables, and m columns, which are the variables and then the numer
 """
 
 import itertools
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -17,7 +18,7 @@ from .._data.centring import Centred, centre, complete, group_slices, stratified
 from .._data.design import MAX_HELD_VARIATION
 from .._data.fit import Fit
 from .._data.table import Controls, Table
-from .._discovery.measures import hsic_test
+from .._numeric.hsic import pairwise_p_values
 from .._numeric.runtime import with_progress_bar
 from .._numeric.sample import standardise, standardised_sample
 
@@ -28,6 +29,8 @@ UNTESTED_WARNING = (
     "Some p-values are NaN: too few rows have both variables and all their parents observed. "
     "Drop the emptiest columns."
 )
+# The residuals in one batch of those tests, which bounds the memory.
+_MAX_BATCH = 64
 
 
 class Study:
@@ -218,13 +221,34 @@ def residual_p_values(fit: Fit, table: Table, verbose: bool) -> np.ndarray:
         is_usable &= ~table.targets[table.groups[completed.searched_rows]].T
 
     min_rows = min(_MIN_ROWS_TO_TEST, sample.n_rows)
-    p_values = np.zeros_like(coef)
-    pairs = list(itertools.combinations(range(len(residuals)), 2))
-    for i, j in with_progress_bar(pairs, "pairs", verbose):
-        pair = residuals[[i, j]][:, is_usable[i] & is_usable[j]]
-        p_value = np.nan
-        if pair.shape[1] >= min_rows and np.ptp(pair, axis=1).all():
-            p_value = hsic_test(pair[:1], pair[1:])[1]
-        p_values[i, j] = p_value
-        p_values[j, i] = p_value
+    p_values = np.full(coef.shape, np.nan)
+    for first, second in with_progress_bar(_pairs_of_batches(is_usable), "pairs", verbose):
+        variables = np.union1d(first, second)
+        values = residuals[variables][:, is_usable[first[0]] & is_usable[second[0]]]
+        if values.shape[1] < min_rows:
+            continue
+        varies = np.ptp(values, axis=1) > 0
+        tested = np.full((len(variables), len(variables)), np.nan)
+        tested[np.ix_(varies, varies)] = pairwise_p_values(values[varies])
+        wanted = tested[np.ix_(variables.searchsorted(first), variables.searchsorted(second))]
+        p_values[np.ix_(first, second)] = wanted
+        p_values[np.ix_(second, first)] = wanted.T
+    np.fill_diagonal(p_values, 0)
     return p_values
+
+
+def _pairs_of_batches(is_usable: np.ndarray) -> list[tuple[list[int], list[int]]]:
+    """Batch the variables that have the same usable rows, (p, n), and pair the batches.
+
+    Every pair of variables lies across one pair of batches. A batch is also paired with itself.
+    """
+    by_rows = defaultdict(list)
+    for variable, rows in enumerate(is_usable):
+        by_rows[rows.tobytes()].append(variable)
+    batches = [
+        variables[start : start + _MAX_BATCH]
+        for variables in by_rows.values()
+        for start in range(0, len(variables), _MAX_BATCH)
+    ]
+    own_pairs = [(batch, batch) for batch in batches if len(batch) > 1]
+    return own_pairs + list(itertools.combinations(batches, 2))

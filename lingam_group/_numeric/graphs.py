@@ -10,7 +10,6 @@ lists. *Labels* give each node the number of its set, from 0, and have shape (n_
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-import networkx as nx
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
@@ -20,6 +19,8 @@ from .runtime import kernel
 # Bounds the steps of the search for paths in one graph, which then takes a fraction of a second.
 # It also bounds the number of distinct paths over all graphs.
 MAX_PATH_STEPS = 200_000
+# Up to this size, the transitive closure takes less time than SciPy does to check its input.
+_MAX_NODES_FOR_CLOSURE = 100
 
 
 class TooManyPathsError(ValueError):
@@ -113,14 +114,26 @@ def topological_order(arcs: np.ndarray, keys: np.ndarray) -> list[int]:
 
     ``keys`` has shape (n_nodes,).
     """
-    graph = nx.empty_graph(len(arcs), nx.DiGraph)
-    graph.add_edges_from(np.argwhere(arcs.T).tolist())
-    key_list = keys.tolist()
-    return list(nx.lexicographical_topological_sort(graph, key=lambda node: key_list[node]))
+    by_key = keys.argsort(kind="stable")
+    children = submatrix(arcs, by_key).T != 0
+    n_parents_left = children.sum(axis=0)
+    order = []
+    for _ in by_key:  # Kahn's algorithm
+        first_free = n_parents_left.argmin()
+        order.append(first_free)
+        n_parents_left -= children[first_free]
+        n_parents_left[first_free] = len(arcs)  # more than any node has, so it is not taken again
+    return by_key[order].tolist()
 
 
 def component_labels(arcs: np.ndarray) -> np.ndarray:
     """Label the strongly connected components, numbered in the order of their first nodes."""
+    if 0 < len(arcs) <= _MAX_NODES_FOR_CLOSURE:
+        leads_to = reachability(arcs)
+        np.fill_diagonal(leads_to, True)
+        first_members = (leads_to & leads_to.T).argmax(axis=1)
+        is_first = first_members == np.arange(len(arcs))
+        return is_first.cumsum()[first_members] - 1
     _, labels = connected_components(csr_array(arcs), connection="strong")
     _, first_nodes, codes = np.unique(labels, return_index=True, return_inverse=True)
     ranks = positions_in(first_nodes.argsort())

@@ -19,7 +19,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+
+from .graphs import submatrix
+from .sample import cholesky_and_inverse
 
 _MAX_STEPS = 200  # of Fisher scoring
 _MAX_HALVINGS = 30  # of one step, in search of a lower deviance
@@ -104,11 +106,16 @@ class Sem:
         return u, np.hstack([arrow_v, pair_v])
 
     @cached_property
+    def _whitening(self) -> np.ndarray:
+        """W, the inverse Cholesky factor of Σ, so that inv(Σ) = W' W."""
+        return cholesky_and_inverse(self.implied_covariance)[1]
+
+    @cached_property
     def _precision_products(self) -> tuple[np.ndarray, np.ndarray]:
         """inv(Σ) u and inv(Σ) v over the observed nodes, each (n_observed, n_parameters)."""
-        factor = cho_factor(self.implied_covariance)
+        precision = self._whitening.T @ self._whitening
         u, v = self.derivatives
-        return cho_solve(factor, u[: self.n_observed]), cho_solve(factor, v[: self.n_observed])
+        return precision @ u[: self.n_observed], precision @ v[: self.n_observed]
 
     @cached_property
     def information(self) -> np.ndarray:
@@ -136,11 +143,11 @@ class Sem:
         shape (n_observed, n_observed).
         """
         try:
-            factor = cho_factor(self.implied_covariance)
+            whitening = self._whitening
         except np.linalg.LinAlgError:
             return np.inf
-        log_determinant = 2 * np.log(factor[0].diagonal()).sum()
-        return float(log_determinant + cho_solve(factor, observed).trace())
+        log_determinant = -2 * np.log(whitening.diagonal()).sum()
+        return float(log_determinant + np.vdot(whitening @ observed, whitening))
 
     def gradient(self, observed: np.ndarray) -> np.ndarray:
         """Return u' inv(Σ) (S - Σ) inv(Σ) v, the gradient of the mean log-likelihood.
@@ -259,10 +266,9 @@ def _scoring_step(model: Sem, gradient: np.ndarray) -> np.ndarray:
 
     A variance that is at its bound, and that the gradient would lower further, is held fixed.
     """
-    is_free = ~(model.is_at_bound & (gradient < 0))
-    information = model.information[np.ix_(is_free, is_free)]
+    free = (~(model.is_at_bound & (gradient < 0))).nonzero()[0]
     step = np.zeros(len(gradient))
-    step[is_free] = np.linalg.solve(information, gradient[is_free])
+    step[free] = np.linalg.solve(submatrix(model.information, free), gradient[free])
     return step
 
 

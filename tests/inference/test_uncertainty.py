@@ -7,7 +7,7 @@ from lingam.hsic import hsic_test_gamma
 from scipy.signal import lfilter
 
 from lingam_group import GroupLiNGAM
-from lingam_group._discovery.measures import low_rank_hsic
+from lingam_group._numeric.hsic import low_rank_hsic
 
 
 def errors_of(X):

@@ -44,7 +44,7 @@ def test_bootstrap_result():
 def test_kernel_width():
     X = chain(1, 300)
     assert hsic.get_kernel_width(X) == hsic.get_kernel_width(X[:100]), (
-        "lingam's HSIC no longer takes its width from 100 rows, as _measures/kernel.py assumes"
+        "lingam's HSIC no longer takes its width from 100 rows, as _numeric/hsic.py assumes"
     )
     assert list(inspect.signature(hsic.hsic_test_gamma).parameters)[:2] == ["X", "Y"]
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .cells import Column
-from .design import Design, DesignColumns, read_design_columns, read_groups
+from .design import Design, DesignColumns, read_design_columns, read_groups, without_decimal_zero
 from .frames import Columns
 from .schema import Covariates, Schema
 from .table import Controls, parse_columns, refuse_faults
@@ -47,7 +47,11 @@ def find_groups(
     columns = _design_columns(given, design.groups, "groups", record.columns)
     grouping = read_groups(columns, given)
     if grouping is not None:
-        return pd.Index(record.names).get_indexer(list(grouping.names))[grouping.codes]
+        fitted = {without_decimal_zero(name): code for code, name in enumerate(record.names)}
+        matches = [fitted.get(without_decimal_zero(name), UNKNOWN_CODE) for name in grouping.names]
+        # The last entry serves the rows that lack a label.
+        positions = np.where(grouping.is_unlabelled, -1, grouping.codes)
+        return np.array([*matches, UNKNOWN_CODE])[positions]
     return record.codes if _are_fitted(schema, values, len(record.codes)) else None
 
 

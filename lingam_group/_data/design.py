@@ -179,7 +179,7 @@ def _spelling_warnings(labels: list[str], source: str) -> list[str]:
 class Grouping(NamedTuple):
     """The groups, or the clusters, of all the rows of X."""
 
-    codes: np.ndarray  # (n_rows,): here a missing label counts as one more label
+    codes: np.ndarray  # (n_rows,): rows that lack a label have codes beyond those of ``labels``
     is_unlabelled: np.ndarray  # (n_rows,)
     labels: list[tuple[str, ...]]  # each group's label in each of the columns that gave it
     warnings: list[str]
@@ -202,13 +202,23 @@ def combine_labels(columns: list[Column], keyword: str) -> Grouping:
         codes = pd.factorize(codes * (len(labels) + 1) + column_codes + 1)[0]
         warnings += _spelling_warnings(labels, keyword)
 
-    row_of_group = np.empty(codes.max() + 1, int)  # any one will do
-    row_of_group[codes] = np.arange(n_rows)
+    if is_unlabelled.any():  # so that the real groups are numbered from 0, with none skipped
+        labelled_first = np.argsort(is_unlabelled, kind="stable")
+        codes[labelled_first] = pd.factorize(codes[labelled_first])[0]
+
+    labelled_rows = np.flatnonzero(~is_unlabelled)
+    row_of_group = np.empty(codes[labelled_rows].max(initial=-1) + 1, int)  # any one will do
+    row_of_group[codes[labelled_rows]] = labelled_rows
     labels_by_column = [
-        np.array([*labels, "no label"], object)[column_codes[row_of_group]]
+        np.array(labels, object)[column_codes[row_of_group]]
         for column_codes, labels in coded_columns
     ]
     return Grouping(codes, is_unlabelled, list(zip(*labels_by_column, strict=True)), warnings)
+
+
+def without_decimal_zero(label: str) -> str:
+    """Return a group's label with "3" for "3.0", which is what a missing cell makes of integers."""
+    return re.sub(r"(?<![^ ])(-?\d+)\.0(?=,|$)", r"\1", label)
 
 
 def read_groups(groups: DesignColumns, given: Columns) -> Grouping | None:
@@ -381,12 +391,11 @@ def _groups_matching(key: Any, labels: list[tuple[str, ...]], is_list: bool) -> 
     if is_list and is_integer(key):
         return [group for group, parts in enumerate(labels) if parts[-1] == str(key)]
     spellings = {", ".join(map(str, key))} if isinstance(key, tuple) else {str(key)}
-    if is_integer(key):
-        spellings.add(f"{key}.0")  # as in a column of floats
+    spellings = {without_decimal_zero(spelling) for spelling in spellings}
     groups = []
     for group, parts in enumerate(labels):
         column_labels = parts[:-1] if is_list else parts  # without the table's position
-        if spellings & {", ".join(parts), *column_labels}:
+        if spellings & set(map(without_decimal_zero, [", ".join(parts), *column_labels])):
             groups.append(group)
     return groups
 

@@ -131,6 +131,8 @@ def _from_narwhals(series: nw.Series) -> Column:
         # Early versions of narwhals do not pass the categories on.
         categories = list(series.to_native().dtype.categories)
         return pd.Categorical(series.to_list(), categories, ordered=True)
+    if series.dtype.is_integer() and series.null_count():  # as floats, long IDs would run together
+        return np.array(series.to_list(), object)
     if series.dtype != nw.Categorical:
         return series.to_numpy()
     if series.implementation.is_polars():  # whose categories have no order but that of the rows
@@ -160,6 +162,8 @@ def _from_pandas(series: pd.Series) -> Column:
         return _from_arrow_dictionary(series.array.__arrow_array__())
     if isinstance(series.dtype, pd.CategoricalDtype):
         return series.array
+    if dtype.kind in "iu" and series.hasnans:  # as floats, long IDs would run together
+        return series.to_numpy(object, na_value=None)
     return series.to_numpy()
 
 

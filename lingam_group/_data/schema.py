@@ -34,7 +34,6 @@ from .design import (
     Grouping,
     combine_labels,
     read_covariates,
-    read_design_columns,
     read_groups,
     read_targets,
 )
@@ -354,14 +353,6 @@ class Schema:
             fault = result if isinstance(result, Fault) else _UNEXPECTED_WORDS
             refuse_faults(ParsedColumns(values[None], [name], row_index, {}, {0: fault}), source)
         return values
-
-    def match_groups(self, given: Columns, groups: Any) -> np.ndarray | None:
-        """Return the code of each row's group, or -1 for a new one; None if nothing says it."""
-        design = self._name_columns(given, Design(groups=groups))
-        grouping = read_groups(read_design_columns(given, design.groups, "groups"), given)
-        if grouping is None:
-            return None
-        return pd.Index(self.group_names).get_indexer(list(grouping.names))[grouping.codes]
 
 
 def _require_columns(given: Columns, names: list[str], source: str) -> None:

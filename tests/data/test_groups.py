@@ -16,7 +16,7 @@ from helpers import (
 )
 from lingam.utils import make_prior_knowledge
 
-from lingam_group import GroupLiNGAM
+from lingam_group import GroupLiNGAM, Knowledge
 
 
 def in_groups(table, count, seed=0):
@@ -125,3 +125,18 @@ def test_effects_on_other_rows_need_their_groups():
 def test_faults_are_named(X, groups, message):
     with pytest.raises(ValueError, match=message):
         GroupLiNGAM().fit(X, groups=groups)
+
+
+@pytest.mark.parametrize("first_label", [0, 2**60])
+def test_a_missing_label_makes_no_group_and_changes_no_other(first_label):
+    x, noise = np.random.default_rng(0).uniform(-1, 1, (2, 900))
+    site = np.arange(900) % 3
+    labels = pd.array([None, *(first_label + site[1:]).tolist()], "Int64")
+    table = pd.DataFrame({"x": x, "y": (2.0 * site - 1) * x + 0.3 * noise, "site": labels})
+    given = [table] if first_label else [table, table.astype({"site": float})]
+    for fitted in given:
+        model = GroupLiNGAM(0, Knowledge(exogenous="x"), missing="drop").fit(fitted, groups="site")
+        assert model.adjacency_matrices_[:, 1, 0] == pytest.approx([1, 3, -1], abs=0.1)
+        row = table[2:3].astype({"site": np.int64})
+        moved = model.what_if(row, {"x": row.x + 0.1}).y - row.y
+        assert moved.item() == pytest.approx(0.3, abs=0.02)

@@ -100,3 +100,11 @@ def test_the_remedy_for_dummies_gives_their_effects():
     model = GroupLiNGAM(prior_knowledge=knowledge).fit(table)
     effects = [model.estimate_total_effect(table, name, "y") for name in "uvw"]
     np.testing.assert_allclose(effects, [1, 2, 3], atol=0.12)
+
+
+@pytest.mark.parametrize("n_copies", [0, 150])
+def test_exact_repeats_are_counted_among_rounded_columns(n_copies):
+    X = (np.random.default_rng(0).gamma(3, size=(1200, 10)) * 3).round()
+    X = np.random.default_rng(1).permutation(np.vstack([X, X[:n_copies]]))
+    said = " ".join(warnings_of(GroupLiNGAM().fit, X))
+    assert (f"{n_copies} of the {len(X)} rows are repeated" in said) == bool(n_copies)

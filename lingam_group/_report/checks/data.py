@@ -5,6 +5,7 @@ that repeat one another, resemble their neighbours, or lie far from the rest. Th
 found them, so little is computed here.
 """
 
+import numpy as np
 import pandas as pd
 
 from ..._data.parameters import printable
@@ -13,6 +14,11 @@ from .findings import Findings
 
 # Repeated rows are reported above this share of all rows.
 _MAX_REPEATED_SHARE = 0.05
+# Exact repeats count as copies if independent columns would repeat at most this share of the rows.
+# It is far lower, since related columns repeat together more often.
+_MAX_CHANCE_SHARE = 1e-4
+# A row that occurs more often than this is a common value.
+_MAX_OCCURRENCES = 8
 # If more than this share of the repeats are exact, the others lie close by chance.
 _MOSTLY_EXACT = 0.8
 # Autocorrelated rows are too few if they count as at most so many, and as at most half of all.
@@ -39,14 +45,17 @@ def repeated_rows(findings: Findings) -> list[str]:
     values = findings.table.values
     n_rows = values.shape[1]
     n_repeats = findings.found.count_copies()
+    were_found = n_repeats > _MAX_REPEATED_SHARE * n_rows
+    if not were_found:
+        n_repeats = _count_unlikely_repeats(findings)
     if n_repeats <= _MAX_REPEATED_SHARE * n_rows:
         return []
 
     n_exact = n_rows - len(pd.DataFrame(values.T).drop_duplicates())
-    if n_exact > _MOSTLY_EXACT * n_repeats:
+    if were_found and n_exact > _MOSTLY_EXACT * n_repeats:
         n_repeats = n_exact
 
-    if findings.found.skipped_copies:
+    if were_found and findings.found.skipped_copies:
         consequence = "The search counted each once, but weights and their errors use them all"
     else:
         consequence = "Repeats look like dependence, and can make false blocks"
@@ -55,6 +64,29 @@ def repeated_rows(findings: Findings) -> list[str]:
         f"{consequence}. Drop them if they are not separate observations; to resample, use "
         "bootstrap()."
     ]
+
+
+def _count_unlikely_repeats(findings: Findings) -> int:
+    """Count the rows that equal an earlier one in every column, if rounding cannot explain that.
+
+    The search looks for copies in a few columns only, and so misses them where those are rounded.
+    Two independent rows agree in column j with probability c_j = Σ (share of a value)², so chance
+    would repeat about n · Π c_j of the rows. Ratings are left out of the product, as some people
+    give one answer throughout. A row that occurs very often is a common value, and no copy.
+    """
+    cells = findings.sorted_values
+    n_rows = findings.table.values.shape[1]
+    is_repeat = cells[:, 1:] == cells[:, :-1]
+    if not is_repeat.any(axis=1).all():
+        return 0
+    chance_share = float(n_rows)
+    for column in cells[~findings.found.discreteness.is_discrete]:
+        counts = np.unique(column, return_counts=True)[1]
+        chance_share *= np.square(counts / len(column)).sum()
+    if chance_share > _MAX_CHANCE_SHARE:
+        return 0
+    occurrences = pd.DataFrame(findings.table.values.T).value_counts().to_numpy()
+    return int((occurrences[occurrences <= _MAX_OCCURRENCES] - 1).sum())
 
 
 def autocorrelated_rows(findings: Findings) -> list[str]:

@@ -122,7 +122,7 @@ def join_by_average_linkage(blocks: list[list[int]], probability: np.ndarray) ->
     Averaging keeps a chain of single ties from joining columns that have nothing in common. A
     joined block takes the place of the earlier of the two, and ``blocks`` is not changed.
     """
-    if probability.max() <= LIKELY_TIE:
+    if len(blocks) == 1 or probability.max() <= LIKELY_TIE:
         return blocks
     # Members of one block are nearer than any other pair can be, so they are joined first.
     distances = np.where(same_block(blocks), 0, 2 - probability)

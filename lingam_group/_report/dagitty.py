@@ -11,9 +11,9 @@ from .._data.diagram import BIDIRECTED, DIRECTED, Diagram
 from .._data.fit import Fit
 from .._data.graph_text import write_dagitty
 from .._data.parameters import abridged, format_block, printable, quoted
-from .._data.projection import group_node
 from .._inference.latent import Nodes
 from .._numeric.graphs import comes_after, connected_sets, reachability
+from .exported_model import controls_of
 
 
 def dagitty_text(fit: Fit) -> tuple[str, list[str | None]]:
@@ -75,13 +75,16 @@ def _children_of_controls(fit: Fit) -> dict[str, list[int]]:
     schema = fit.schema
     order = fit.graph.order
     children = {
-        name: [variable for variable in order if coef[variable] != 0]
-        for name, coef in zip(schema.control_names, fit.equations.control_coef.T, strict=True)
+        control.name: [
+            variable for variable in order if control.coef is None or control.coef[variable]
+        ]
+        for control in controls_of(fit)
     }
-    factors = [*schema.category_names, *schema.grouped_by]
-    if schema.has_groups and not schema.grouped_by:
-        factors.append(group_node(fit.names + schema.other_names))
-    return children | dict.fromkeys(factors, order)
+    terms = zip(schema.control_names, fit.equations.control_coef.T, strict=True)
+    n_covariates = 0 if schema.covariates is None else len(schema.covariates.numeric_names)
+    for name, coef in list(terms)[n_covariates:]:  # the lags
+        children[name] = [variable for variable in order if coef[variable] != 0]
+    return children
 
 
 def _unknown_edges_warning(fit: Fit) -> str | None:

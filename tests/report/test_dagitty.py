@@ -66,3 +66,9 @@ def test_a_stated_graph_comes_back_as_it_was(statements):
 def test_a_name_that_dagitty_would_misread_is_named():
     model = GroupLiNGAM(0).fit(DataFrame(chain(2), columns=["a\\", "b"]))
     assert "backslash" in warnings_of(model.to_dagitty)[0]
+
+
+def test_a_covariate_of_two_words_has_its_columns_name():
+    table = table_of({"ga": 1, "gb": 1, "ab": 0.5})
+    table["g"] = np.where(table.g > 0, "yes", "no")
+    assert {"g -> a", "g -> b"} <= statements_of(GroupLiNGAM(0).fit(table, covariates="g"))

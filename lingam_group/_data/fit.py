@@ -97,6 +97,7 @@ class Graph(_ReadOnly):
     correlated: list[list[int]]  # pairs that stay correlated, though no edge may join them
     # The targets that an experiment only pushed, so that they still followed their causes.
     pushed: list[int] = field(default_factory=list)
+    shifted: list[int] = field(default_factory=list)  # the targets whose means were moved
 
     @property
     def order(self) -> list[int]:

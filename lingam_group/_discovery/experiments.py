@@ -94,6 +94,11 @@ class Experiments(NamedTuple):
     is_target: np.ndarray
     off_target: np.ndarray
 
+    @property
+    def shifted_targets(self) -> list[int]:
+        """The targets whose means some experiment on them clearly moved."""
+        return np.flatnonzero((self.shifted & self.is_target).any(axis=0)).tolist()
+
     def side_effects(self, labels: np.ndarray) -> np.ndarray:
         """Return the [group, variable] shifts that the group's targets cannot have caused.
 

@@ -15,6 +15,7 @@ from .._data.centring import Centred, complete
 from .._data.fit import CLEAR_Z, Fit, Model
 from .._data.table import Table
 from .._data.time import with_lead
+from .._discovery.outliers import find_outliers
 from .._discovery.search_rows import shrink_outliers
 from .identification import Method, Question, Route
 from .instruments import AndersonRubin, anderson_rubin, first_stage_f
@@ -183,7 +184,12 @@ def estimate_without_outliers(
     centred = study.centred
     columns = [question.cause, _outcome_column(fit, study, question), *route.adjusted]
     columns = list(dict.fromkeys(columns))  # a panel's later outcome may be among the others
-    outliers = shrink_outliers(centred.sample.select(columns)).rows
+    shrunk = shrink_outliers(centred.sample.select(columns))
+    outliers = shrunk.rows
+    if len(outliers):
+        # A later outcome, which is no variable of the fit, comes last.
+        labels = np.append(fit.graph.labels, len(fit.names))[columns]
+        outliers = find_outliers(shrunk, np.argsort(labels, kind="stable")[:, None].tolist())
     if not len(outliers):
         return UNKNOWN, outliers
     table_rows = np.arange(centred.sample.n_rows) if centred.rows is None else centred.rows

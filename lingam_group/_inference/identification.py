@@ -2,7 +2,7 @@
 
 `Identification.route` takes the first of four ways that applies:
 
-1. an experiment that set the cause;
+1. an experiment that set the cause, or pushed its mean;
 2. an instrument for the cause;
 3. adjustment, if the cause's disturbance is independent of all that the cause cannot affect;
 4. the sum over directed paths of the products of their coefficients.
@@ -161,16 +161,17 @@ class Identification(Generic[_Fitted]):
         ``parents``, a mask of shape (p,), replaces the cause's fitted parents in an adjustment.
         """
         is_ruled_out = bool(self._no_paths[outcome, cause])
+        is_earlier = bool(self._labels[outcome] < self._labels[cause])
         groups = None
         if self._targets is not None:
             is_usable = self._groups_with_intact_paths(cause, outcome)
             groups = _indices(is_usable)
             experiments = _indices(is_usable & self._targets[:, cause])
-            # A pushed cause still follows its own causes, so its rows are observations like any
-            # others. Where those do not identify the effect, the size of the push does.
+            # A pushed cause still follows its own causes, hidden ones too, so only the shift of its
+            # mean is random. Without a shift, its rows are observations like any others.
             is_pushed = cause in self.fit.graph.pushed
-            is_identified = self.can_adjust(cause) or self._labels[outcome] < self._labels[cause]
-            if experiments and not (is_pushed and is_identified):
+            is_adjustable = self.can_adjust(cause) and cause not in self.fit.graph.shifted
+            if experiments and not (is_pushed and (is_adjustable or is_earlier)):
                 unaffected = _indices(self._no_paths[:, cause] & ~self._identity[outcome])
                 route = Route(Method.EXPERIMENT, is_ruled_out, unaffected, groups=experiments)
                 return route._replace(is_pushed=is_pushed)
@@ -185,7 +186,6 @@ class Identification(Generic[_Fitted]):
             controls = _indices(is_adjusted[outcome])
             return Route(Method.ADJUSTMENT, bool(is_zero[outcome]), controls, groups=groups)
 
-        is_earlier = bool(self._labels[outcome] < self._labels[cause])
         return Route(Method.PATHS, is_zero=is_ruled_out or is_earlier)
 
     def _lagged_route(self, cause: int, parents: np.ndarray | None) -> Route:

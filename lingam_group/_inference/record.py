@@ -86,6 +86,7 @@ def _graph(
         joined_inside=found.skeleton.joined_inside,
         untied=found.untied,
         pushed=clearly_pushed(study, estimates.reduced, suspects),
+        shifted=[] if found.experiments is None else found.experiments.shifted_targets,
         inert=inert_members(order.blocks, order.prior),
         correlated=found.correlated_pairs(order.prior),
     )

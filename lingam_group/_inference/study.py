@@ -151,9 +151,9 @@ class Study:
     def pool_experiments(self, cause: int, groups: tuple[int, ...]) -> Centred:
         """Return the rows of ``groups`` and of the observational ones, with their means left in.
 
-        A cause that was held constant varies only between groups. The last column is an instrument
-        for it: how far each row's experiment moved its mean. Raises a LinAlgError if that does not
-        vary, as with one experiment and no observational group.
+        Of a cause that was held constant or pushed, only what differs between groups is random. The
+        last column is an instrument for it: how far each row's experiment moved its mean. Raises a
+        LinAlgError if that does not vary, as with one experiment and no observational group.
         """
         key = cause, groups
         if key in self._pooled_experiments:

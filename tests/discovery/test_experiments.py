@@ -195,6 +195,19 @@ def test_a_pushed_target_comes_after_its_cause(shift, scale):
         assert model.direction_confidence_[1, 0] > 0.8
 
 
+@pytest.mark.parametrize(
+    ("change", "method"), [({"shift": 2, "hidden": 1}, "experiment"), ({"scale": 2}, "adjustment")]
+)
+def test_the_effect_of_a_pushed_target_comes_from_the_shift_alone(change, method):
+    tables = pushed_runs(0, **change)
+    model = GroupLiNGAM(0, pruning="bic").fit(tables, interventions={1: "b"})
+    effect = model.effect(tables, "b", "c", n_sampling=0)
+    assert effect.method == method
+    assert effect.estimate == pytest.approx(0.7, abs=0.08)
+    resampled = model.bootstrap(tables, 10, interventions={1: "b"}).total_effects_[:, 2, 1]
+    assert np.median(resampled) == pytest.approx(0.7, abs=0.1)
+
+
 def test_a_slight_push_does_not_surely_turn_the_cause():
     for seed in range(6):
         model = GroupLiNGAM(0, pruning="bic").fit(pushed_runs(seed, 0.3), interventions={1: "b"})

@@ -25,3 +25,10 @@ def test_a_mistyped_cell_beside_a_curve_is_named():
     X = table(np.log, 0)
     X[5, 1] = 100
     assert "from 0: 5." in named_rows(X)[0]
+
+
+def test_an_effect_along_a_curve_blames_no_rows():
+    for seed in range(4):
+        X = table(np.square, seed)
+        effect = GroupLiNGAM(0, Knowledge(exogenous=0)).fit(X).effect(X, 0, 1, n_sampling=0)
+        assert effect.estimate_without_wild_rows is None

@@ -203,4 +203,4 @@ def test_a_pushed_target_has_its_effect_and_none_on_its_cause(is_tied):
     assert model.estimate_total_effect(tables, "b", "a") == 0
     effect = model.effect(tables, "b", "c", n_sampling=0)
     assert effect.estimate == pytest.approx(0.7, abs=0.07)
-    assert effect.method == ("experiment" if is_tied else "adjustment")
+    assert effect.method == "experiment"

@@ -138,3 +138,11 @@ def test_the_tests_are_stored_and_there_are_none_without_knowledge():
     empty = GroupLiNGAM().fit(table).test_knowledge()
     assert empty.empty
     assert list(empty) == ["statement", "first", "second", "size", "p_value", "refuted"]
+
+
+@pytest.mark.parametrize(("graph", "is_refuted"), [("a -> b -> c", False), ("c -> b -> a", True)])
+def test_an_effect_says_that_it_rests_on_refuted_knowledge(graph, is_refuted):
+    table = table_of(CHAIN)
+    model = GroupLiNGAM(0, Knowledge.from_graph(graph)).fit(table)
+    said = " ".join(warnings_of(model.estimate_total_effect, table, "b", "a"))
+    assert ("which the data refute" in said) == is_refuted

@@ -61,7 +61,7 @@ def _overruled_ties(fit: Fit, variable: int | None = None) -> str | None:
     return (
         f"The data suggest a hidden cause or feedback behind {listed}, but prior_knowledge leaves "
         "one of each pair without any cause, so the effect between them is taken as causal. If a "
-        "hidden cause is possible, set one 0 in that variable's row to -1."
+        "hidden cause is possible, do not state that this variable is exogenous."
     )
 
 
@@ -84,7 +84,12 @@ def _confounded_known_edges(fit: Fit) -> str | None:
 
 def effect_warnings(answer: Answer) -> list[str]:
     """Return why an effect is unknown, or the reasons to doubt it. Every question gives these."""
-    messages = [_route_warning(answer), _unsettled_adjustment(answer), _direct_only(answer)]
+    messages = [
+        _route_warning(answer),
+        _unsettled_adjustment(answer),
+        _direct_only(answer),
+        _refuted_knowledge(answer),
+    ]
     if lacks_clusters(answer.estimate.stderr, answer.estimate.kind):
         messages.append(TOO_FEW_CLUSTERS)
     return [message for message in messages if message]
@@ -192,6 +197,23 @@ def _unsettled_adjustment(answer: Answer) -> str | None:
             f"{cause_name} and which after, in Knowledge(tiers=...)."
         )
     return None
+
+
+def _refuted_knowledge(answer: Answer) -> str | None:
+    """Say that the data refute a statement about the cause, on which the adjustment rests."""
+    fit = answer.identification.fit
+    cause, outcome, *_ = answer.question
+    if answer.route.method in (Method.EXPERIMENT, Method.INSTRUMENT) or cause == outcome:
+        return None
+    pairs = fit.refuted_statements[["first", "second"]].tolist()
+    others = sorted({variable for pair in pairs if cause in pair for variable in pair} - {cause})
+    if not others:
+        return None
+    return (
+        f"{_name_effect(fit, cause, outcome)} rests on what prior_knowledge says of "
+        f"{quoted(fit.names, [cause])} and {quoted(fit.names, others)}, which the data refute. "
+        "See test_knowledge()."
+    )
 
 
 def _direct_only(answer: Answer) -> str | None:

@@ -2,26 +2,34 @@
 
 Every function that numba compiles, called a *kernel*, gets its options from a decorator here.
 
-numba's cache watches only a kernel's own file. So after editing a kernel that another file's
-kernels call, delete the ``*.nbi`` files under ``__pycache__``.
+A compiled kernel holds the code of the kernels that it calls, but numba checks only the kernel's
+own file before it reuses its cache. pip leaves that cache behind on an upgrade. So the cache lives
+in a folder that is named for the source of *all* the kernels.
 """
 
+import hashlib
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
+from pathlib import Path
+from tempfile import TemporaryFile
 from typing import Any, TypeVar, cast
 
 import numba
 from joblib import Parallel, delayed, effective_n_jobs
 from numba.core import event
+from numba.extending import register_jitable
+from platformdirs import user_cache_path
 from threadpoolctl import LibController, ThreadpoolController
 from tqdm import tqdm
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Item = TypeVar("_Item")
 
+_PACKAGE = Path(__file__).parents[1]
+_NUMBA_CONFIG: Any = numba.config  # whose settings appear only at run time
 _COMPILATION_MESSAGE = (
     "lingam_group is compiling its numerical code, which takes about 20 seconds. "
     "The result is cached, so later fits start at once."
@@ -31,29 +39,57 @@ _NUMBA_OPTIONS: dict[str, Any] = {
     "error_model": "numpy",  # division by zero gives infinity or NaN, and raises nothing
     # Enough freedom to vectorise sums, while NaN and infinity keep their meaning.
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
-    "no_cfunc_wrapper": True,  # no kernel is used as a C callback, so none needs that entry
 }
 _BLAS_LIMIT_LOCK = threading.Lock()  # makes reading and setting a thread limit one step
 
 
+@cache
+def _source_digest() -> str:
+    """Return a hash of every module that has a kernel; none reads a constant from any other."""
+    sources = [path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py"))]
+    with_kernels = [source for source in sources if b"@kernel" in source or b"_kernel" in source]
+    return hashlib.sha256(b"".join(with_kernels)).hexdigest()[:16]
+
+
+def _cache_folder() -> Path | None:
+    """Return a writable folder for these kernels alone, or None if there is none.
+
+    It lies where numba would put its cache: under ``NUMBA_CACHE_DIR``, beside the package, or in
+    the user's cache folder.
+    """
+    parents = [_NUMBA_CONFIG.CACHE_DIR, _PACKAGE / "__pycache__", user_cache_path("lingam_group")]
+    for parent in filter(None, parents):
+        folder = Path(parent, f"kernels-{_source_digest()}")
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+_CACHE_FOLDER = _cache_folder()
+
+
 def kernel(function: _Function) -> _Function:
-    """Compile ``function`` on first use, and cache it on disk wherever numba can write.
+    """Compile ``function`` on first use, and cache it on disk if a folder can be written.
 
     Both Python and other kernels may call the result.
     """
+    # In a frozen program the source is no file, and numba has nothing to check a cache against.
+    if _CACHE_FOLDER is None or not Path(function.__code__.co_filename).is_file():
+        return cast(_Function, numba.njit(**_NUMBA_OPTIONS)(function))
+    # numba reads this setting as it decorates, so other packages' caches stay where they were.
+    users_setting = _NUMBA_CONFIG.CACHE_DIR
+    _NUMBA_CONFIG.CACHE_DIR = str(_CACHE_FOLDER)
     try:
         return cast(_Function, numba.njit(cache=True, **_NUMBA_OPTIONS)(function))
-    except RuntimeError:  # neither the install folder nor the user's cache is writable
-        return cast(_Function, numba.njit(**_NUMBA_OPTIONS)(function))
+    finally:
+        _NUMBA_CONFIG.CACHE_DIR = users_setting
 
 
 def inner_kernel(function: _Function) -> _Function:
-    """Compile a kernel that only other kernels call.
-
-    It gets no entry from Python, which saves compile time. Python must never call it.
-    """
-    options: dict[str, Any] = {**_NUMBA_OPTIONS, "no_cpython_wrapper": True}
-    return cast(_Function, numba.njit(**options)(function))
+    """Compile ``function`` only for the kernels that call it, which saves compile time."""
+    return cast(_Function, register_jitable(**_NUMBA_OPTIONS)(function))
 
 
 def inline_kernel(function: _Function) -> _Function:

@@ -1,4 +1,6 @@
 import _thread
+import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -152,3 +154,36 @@ def test_compiling_is_announced_once(tmp_path):
         return int(done.stdout), done.stderr.count("is compiling")
 
     assert [run(), run()] == [(2, 1), (2, 0)]
+
+
+CALLER = """
+from .callee import value
+from .runtime import kernel
+@kernel
+def doubled():
+    return 2 * value()
+"""
+CALLEE = """
+from .runtime import kernel
+@kernel
+def value():
+    return {}
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("has_cache_dir", [False, True])
+def test_an_upgrade_of_a_called_kernel_reaches_its_caller(tmp_path, has_cache_dir):
+    folder = tmp_path / "package" / "numeric"
+    folder.mkdir(parents=True)
+    shutil.copy(runtime.__file__, folder)
+    (folder / "caller.py").write_text(CALLER)
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache") if has_cache_dir else ""}
+    program = "from package.numeric.caller import doubled as f; print(f(), len(f.stats.cache_hits))"
+
+    def run(value):
+        (folder / "callee.py").write_text(CALLEE.format(value))
+        command = [sys.executable, "-B", "-c", program]
+        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
+
+    assert [run(1), run(1), run(5)] == [["2", "0"], ["2", "1"], ["10", "0"]]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import networks
 import numpy as np
 import pandas as pd
 from known import Known, in_search_numbering, searched_as_in_a_fit
@@ -18,6 +19,7 @@ IMPORTANCE = {
     "nearly Gaussian": 4.5,
     "flawed": 4,
     "tallies": 0.1,
+    **dict.fromkeys(networks.KINDS, 0.5),
 }
 
 

@@ -15,7 +15,17 @@ import joblib
 import left_out
 import pandas as pd
 import ties
-from fitting import N_FOLDS, Weights, fit_by_fold, fit_weights, fold_of, run_on, worth_of_terms
+from fitting import (
+    N_FOLDS,
+    Weights,
+    fit_by_fold,
+    fit_weights,
+    fold_of,
+    run_on,
+    shipped_weights,
+    worth_of_terms,
+)
+from networks import networks
 from real import real_tables
 from traits import graphs_without_factors, tables_of_scales
 from worlds import KINDS, simulated_tables
@@ -33,11 +43,13 @@ def write(weights: Weights, target: Path) -> None:
     subprocess.run([sys.executable, "-m", "ruff", "format", "--quiet", target], check=False)
 
 
-def refit(n_rounds: int, n_real: int | None, with_worth: bool) -> Weights:
-    """Fit the aimed test and the four scores in turn, and print how they do."""
+def refit(n_rounds: int, n_real: int | None, with_worth: bool, kept: list[str]) -> Weights:
+    """Fit the aimed test and the scores in turn, unless ``kept``, and print how they do."""
     real = real_tables(n_real)
     with_ties = [table for table in real if table.source in ties.REAL]
-    weights: Weights = {"AIMED": aimed.fit_aimed(60 * n_rounds)}
+    weights = shipped_weights()
+    if "AIMED" not in kept:
+        weights["AIMED"] = aimed.fit_aimed(60 * n_rounds)
     by_fold: list[Weights] = [dict(weights) for _ in range(N_FOLDS)]
 
     def fit(name: str, pairs: pd.DataFrame) -> None:
@@ -49,19 +61,27 @@ def refit(n_rounds: int, n_real: int | None, with_worth: bool) -> Weights:
             shown["loss without it, %"] = worth_of_terms(pairs, RIDGES[name])
         print(f"\n{name}, from {len(pairs)} pairs\n{pd.DataFrame(shown).to_string()}", flush=True)
 
-    tables = chain(simulated_tables(range(n_rounds)), with_ties)
-    fit("FAILED_TEST", ties.weighted_failures(run_on(ties.failed_pairs, tables, weights)))
+    if "FAILED_TEST" not in kept:
+        tables = chain(simulated_tables(range(n_rounds)), with_ties)
+        fit("FAILED_TEST", ties.weighted_failures(run_on(ties.failed_pairs, tables, weights)))
 
     later_rounds = range(n_rounds, n_rounds + (n_rounds + 1) // 2)
-    cued = run_on(ties.cued_pairs, chain(simulated_tables(later_rounds), with_ties), weights)
-    fit("LIKENESS", ties.weighted_likeness(cued))
+    tables = chain(simulated_tables(later_rounds), networks(range(n_rounds)), with_ties)
+    cued = run_on(ties.cued_pairs, tables, weights)
+    fit("LIKENESS", ties.weighted_likeness(cued, len(later_rounds)))
 
     seeds = range(4 * n_rounds)
-    tables = chain(tables_of_scales(seeds), graphs_without_factors(seeds))
-    cued += run_on(ties.cued_pairs, tables, weights)
-    fit("FACTOR", ties.weighted_factors(cued, len(later_rounds)))
+    if "FACTOR" not in kept:
+        tables = chain(tables_of_scales(seeds), graphs_without_factors(seeds))
+        cued += run_on(ties.cued_pairs, tables, weights)
+        fit("FACTOR", ties.weighted_factors(cued, len(later_rounds)))
 
-    tables = chain(simulated_tables(later_rounds), directions.dense_gaussian_tables(seeds), real)
+    tables = chain(
+        simulated_tables(later_rounds),
+        networks(range(n_rounds)),
+        directions.dense_gaussian_tables(seeds),
+        real,
+    )
     fit("DIRECTION", directions.weighted_orders(run_on(directions.ordered_pairs, tables, weights)))
 
     print(f"\nReal tables, with each of {N_FOLDS} parts left out in turn:")
@@ -79,12 +99,19 @@ def main() -> None:
         "--rounds", type=int, default=100, help=f"of {sum(KINDS.values())} simulations"
     )
     parser.add_argument("--tables", type=int, help="use only the first real tables")
+    parser.add_argument(
+        "--keep",
+        nargs="+",
+        default=[],
+        choices=["AIMED", "FAILED_TEST", "FACTOR"],
+        help="leave these as shipped",
+    )
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--worth", action="store_true", help="say what each term is worth")
     parser.add_argument("--write", nargs="?", type=Path, const=TARGET, help="the package's weights")
     args = parser.parse_args()
     with joblib.parallel_config(n_jobs=args.jobs):
-        weights = refit(args.rounds, args.tables, args.worth)
+        weights = refit(args.rounds, args.tables, args.worth, args.keep)
     if args.write:
         write(weights, args.write)
 

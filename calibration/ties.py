@@ -1,5 +1,6 @@
 """The pairs from which the three scores of a tie are fitted, and how much each counts."""
 
+import networks
 import numpy as np
 import pandas as pd
 from known import Known, in_search_numbering, searched_as_in_a_fit
@@ -44,12 +45,20 @@ REAL = ["real", "cause hidden"]
 REAL_SHARE = 0.3
 # For the cues, each table's tied pairs count as one, and so do its other pairs, times these.
 LIKENESS_IMPORTANCE = {
+    ("real", True): 1,
+    ("real", False): 1,
+    ("cause hidden", True): 1,
+    ("cause hidden", False): 0.3,
+    **{(kind, False): 0.44 for kind in networks.KINDS},
+}
+FACTOR_IMPORTANCE = {
     ("real", True): 0.6,
     ("real", False): 1,
     ("cause hidden", True): 0.6,
     ("cause hidden", False): 0.3,
-}
-FACTOR_IMPORTANCE = LIKENESS_IMPORTANCE | {
+    # A noisy hub with its children is a factor in all but name. Counting it against one blunts
+    # the terms that keep a trait's cause out of its scale.
+    **{(kind, False): 0 for kind in networks.KINDS},
     ("items", True): 8,
     ("items", False): 15,
     ("questionnaire", True): 6,
@@ -60,7 +69,7 @@ FACTOR_IMPORTANCE = LIKENESS_IMPORTANCE | {
     ("nearly Gaussian", False): 12,
 }
 USUAL_ROUNDS = 40  # of simulations, for which these numbers balance them against the real tables
-FALSE_LIKENESS = 0.1  # in a simulation that passes for a real table
+FALSE_LIKENESS = 0.125  # in a simulation that passes for a real table
 FALSE_FACTOR = 5  # in any other simulation, whose true ties are the test's to find
 
 
@@ -139,11 +148,17 @@ def _weighted(
     return pairs.assign(**{".importance": importance})[importance > 0]
 
 
-def weighted_likeness(frames: list[list[pd.DataFrame]]) -> pd.DataFrame:
-    return _weighted([alike for alike, _ in frames], LIKENESS_IMPORTANCE, FALSE_LIKENESS)
+def weighted_likeness(frames: list[list[pd.DataFrame]], n_rounds: int) -> pd.DataFrame:
+    pairs = _weighted([alike for alike, _ in frames], LIKENESS_IMPORTANCE, FALSE_LIKENESS)
+    return _at_usual_rounds(pairs, n_rounds)
 
 
 def weighted_factors(frames: list[list[pd.DataFrame]], n_rounds: int) -> pd.DataFrame:
     pairs = _weighted([same_factor for _, same_factor in frames], FACTOR_IMPORTANCE, FALSE_FACTOR)
+    return _at_usual_rounds(pairs, n_rounds)
+
+
+def _at_usual_rounds(pairs: pd.DataFrame, n_rounds: int) -> pd.DataFrame:
+    """Rescale the simulations, so that their number does not change their share of the loss."""
     pairs.loc[~pairs[".source"].isin(REAL), ".importance"] *= USUAL_ROUNDS / n_rounds
     return pairs

@@ -1,12 +1,13 @@
 """The log odds of each causal direction, and the order of the blocks that agrees best with them.
 
-The log odds are a weighted sum of eight terms, whose weights were fitted by logistic regression
-and are listed in ``docs/scores.md``. The terms are of two kinds:
+The log odds are a weighted sum of nine terms, whose weights were fitted by logistic regression
+and are listed in ``docs/scores.md``. The terms are of three kinds:
 
 - Four *regularities* that real tables show more often than not, though no model implies them. Each
   lies between -1 and 1.
 - Four terms from the likelihood of the order that the search found. They count as far as the model
   fits, and can then outweigh the regularities.
+- One from the colliders of the sparsest graph, which takes over as far as the model does not fit.
 
 Notation
 --------
@@ -39,7 +40,7 @@ from .._numeric.marginals import Discreteness, count_distinct
 from .._numeric.nonlinear import curve_basis
 from .._numeric.sample import Sample
 from .._numeric.weights import DIRECTION
-from .climb import constraint_matrix, nearly_gaussian, sample_orders
+from .climb import constraint_matrix, nearly_gaussian, sample_orders, sparsest_order
 from .greedy import closest_pairs, without_shared_scale
 from .innovations import regress_along
 from .pair_test import Misfit
@@ -64,6 +65,10 @@ _MAX_SHAPE_GAIN = 6.0  # a cap, so that no one variable speaks for the table
 _HALF_SHAPE_GAIN = 0.3  # the mean gain beyond chance at which the likelihood counts half
 _HALF_CHECKS_LIKELIHOOD = 20_000  # the n (n_edges + 1)² at which "likelihood" counts half
 _HALF_CHECKS_CLIMB = 500_000  # likewise for "climbed_order"
+
+# Constants inside the term of the colliders.
+_COLLIDER_ROWS = 4000  # more would only let misfit add faint edges
+_COLLIDER_UNIT = 5.0  # nats
 
 _MIN_GAIN = 1e-6  # in the summed scores, for which a block or a variable is moved
 
@@ -106,6 +111,9 @@ def direction_terms(
     """Yield the terms of the score ``DIRECTION``, leaving out those that m and f would make 0."""
     yield from _regularity_terms(rows, order, misfit)
     yield from _likelihood_terms(rows, order, misfit, constraints)
+    if misfit.unexplained_misfit:
+        sample = rows.shrunk.sample.subsample(_COLLIDER_ROWS)
+        yield "colliders", misfit.unexplained_misfit * _colliders(sample, order, constraints)
 
 
 def _neither_ordinal(discreteness: Discreteness) -> np.ndarray:
@@ -359,6 +367,42 @@ def _agreed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     lower = np.minimum(second, 0)
     upper = np.maximum(second, 0)
     return np.minimum(np.maximum(first, lower), upper)
+
+
+# The colliders
+
+
+def _colliders(sample: Sample, order: list[int], constraints: np.ndarray | None) -> np.ndarray:
+    """Favour the arrows that the sparsest Gaussian graph compels, by ``tanh(|M| / 5)``.
+
+    M is the pair's margin in that graph. Two causes that are unrelated until their effect is held
+    fixed show so in the correlations, even where curves and noisy gauges spoil the entropies.
+    """
+    likelihood = SparseLikelihood(
+        sample, sparsest_order(sample, order, constraints), Noise.GAUSSIAN
+    )
+    is_compelled = compelled_edges(likelihood.coef != 0)
+    strength = np.tanh(np.abs(margins(likelihood, constraints)) / _COLLIDER_UNIT)
+    return strength * (1.0 * is_compelled - is_compelled.T)
+
+
+def compelled_edges(edges: np.ndarray) -> np.ndarray:
+    """Return the edges of a DAG, as [to, from], whose direction its colliders settle.
+
+    They are those of each a → c ← b in which a and b are not joined, and those that follow by
+    the first two rules of Meek (1995): turning them would make a new collider, or a cycle.
+    """
+    is_apart = ~(edges | edges.T | np.eye(len(edges), dtype=bool))
+    apart = is_apart.astype(np.float32)  # products of floats are far quicker
+    is_compelled = edges & (edges @ apart > 0)
+    while True:
+        compelled = is_compelled.astype(np.float32)
+        would_collide = apart @ compelled.T > 0
+        would_cycle = compelled @ compelled > 0
+        is_new = edges & ~is_compelled & (would_collide | would_cycle)
+        if not is_new.any():
+            return is_compelled
+        is_compelled |= is_new
 
 
 # From scores to an order

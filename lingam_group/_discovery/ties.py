@@ -9,8 +9,9 @@ inside which there is no causal order. The evidence is:
 - a *factor* that both columns load on, which `factors` finds.
 
 The last two are the *cues*, and need no failed test. Each is a logistic regression with fitted
-weights, whose terms are computed here and listed in ``docs/scores.md``. With f the unexplained
-*misfit*, which runs from 0 to 1 as the linear model fails in ways that no repair explains::
+weights, whose terms are computed here and in `likeness`, and listed in ``docs/scores.md``. With f
+the unexplained *misfit*, which runs from 0 to 1 as the linear model fails in ways that no repair
+explains::
 
     P_cues = max(f P_likeness + (1 - f) P_factor, P_factor)
     P = 1 - (1 - P_test) (1 - P_cues)
@@ -34,6 +35,13 @@ from .._numeric.sample import Sample
 from .._numeric.weights import FACTOR, LIKENESS
 from .factors import Factors, fit_factors
 from .greedy import joint_entropies
+from .likeness import (
+    background_similarity,
+    correlation_similarity,
+    quantile_similarity,
+    screening_off,
+    similarity,
+)
 from .search_rows import SearchRows
 from .tested_order import TestedOrder
 from .tie_tests import (
@@ -52,10 +60,6 @@ _NEGLIGIBLE_CORRELATION = 0.06  # at which two columns count as half related
 
 # Constants inside the terms. The weights were fitted with these values.
 _SUBSAMPLE_ROWS = 4000  # about as many rows as the terms are computed on
-_QUANTILES = (np.arange(40) + 0.5) / 40  # at which two distributions are compared
-_NEGLIGIBLE_GAP = 0.03  # quantiles or correlations that differ by less are as good as equal
-_TYPICAL_GAP = 0.2  # so that a similarity is near 0 for an ordinary pair
-_MAX_COMPARED_VARIABLES = 12  # beyond this p, equal correlations with the others say no more
 _MAX_COUNTED_VARIABLES = 24  # beyond this p, a factor becomes no likelier
 _NON_ORDINAL_N_UNIQUE = 15  # the values that a column counts as having, unless it is ordinal
 _MAX_UNIQUENESS = 0.3  # a member with none may be the cause itself; more than this says no more
@@ -221,51 +225,15 @@ def _shared_cause_plausibility(
 def _likeness_terms(rows: SearchRows, tested: TestedOrder) -> Terms:
     """Compute the terms of the score ``LIKENESS``, each of shape (p, p)."""
     sample = rows.shrunk.sample.subsample(_SUBSAMPLE_ROWS)
+    shapes = quantile_similarity(sample)
     return {
-        "quantile_similarity": _quantile_similarity(sample),
-        "correlation_similarity": _correlation_similarity(sample),
+        "quantile_similarity": shapes,
+        "background_similarity": background_similarity(shapes, sample.correlation),
+        "correlation_similarity": correlation_similarity(sample),
+        "screening_off": screening_off(sample.correlation),
         "has_edge": 1.0 * _adjacency(tested),
         "abs_correlation": np.log(_abs_correlation(sample) + 0.1),
     }
-
-
-def _similarity(mean_squares: np.ndarray) -> np.ndarray:
-    """Return ``log(0.2 / (q + 0.03))``, where q is the root of each mean squared gap."""
-    gap = np.sqrt(np.maximum(mean_squares, 0))
-    return np.log(_TYPICAL_GAP / (gap + _NEGLIGIBLE_GAP))
-
-
-def _quantile_similarity(sample: Sample) -> np.ndarray:
-    """Return ``1 - r²`` times the `_similarity` of two standardised columns' quantiles.
-
-    One column is negated if r is negative. A high correlation forces the quantiles to agree, which
-    is why it lessens the term.
-    """
-    r = sample.correlation
-    ranks = (_QUANTILES * sample.n_rows).astype(int)
-    quantiles = np.sort(sample.values)[:, ranks].astype(float)  # (p, n_quantiles)
-    squared_norms = np.square(quantiles).sum(axis=1)
-    products = np.where(r < 0, -quantiles @ quantiles[:, ::-1].T, quantiles @ quantiles.T)
-    squared_distances = squared_norms[:, None] + squared_norms - 2 * products
-    return _similarity(squared_distances / len(_QUANTILES)) * (1 - r * r)
-
-
-def _correlation_similarity(sample: Sample) -> np.ndarray:
-    """Return the `_similarity` of two columns' correlations with the p - 2 others.
-
-    One column is negated if r is negative. Agreement says more the more others there are, so the
-    result is multiplied by ``log(min(p, 12) - 1)``.
-    """
-    n_variables = sample.n_variables
-    r = sample.correlation - np.eye(n_variables)
-    squared_norms = np.square(r).sum(axis=1)
-    # Σ (r_ak - sign(r_ab) r_bk)² over all k but a and b, whose entries are the 2 r².
-    squared_distances = (
-        squared_norms[:, None] + squared_norms - 2 * r * r - 2 * np.sign(r) * (r @ r)
-    )
-    n_others = max(n_variables - 2, 1)
-    weight = math.log(max(min(n_variables, _MAX_COMPARED_VARIABLES) - 1, 1))
-    return _similarity(squared_distances / n_others) * weight
 
 
 def _factor_terms(rows: SearchRows, tested: TestedOrder, factors: Factors) -> Terms:
@@ -291,9 +259,9 @@ def _factor_terms(rows: SearchRows, tested: TestedOrder, factors: Factors) -> Te
         "likelihood_loss": for_table(math.log1p(loss_per_factor / 3)),
         "n_variables": for_table(math.log(min(n_variables, _MAX_COUNTED_VARIABLES) / 5)),
         "several_factors": for_table(n_factors > 1),
-        "one_factor_fit": for_factor(_similarity(mean_squared_residual)),
+        "one_factor_fit": for_factor(similarity(mean_squared_residual)),
         "min_uniqueness": for_factor(np.minimum(min_uniqueness, _MAX_UNIQUENESS)),
-        "correlation_similarity": _correlation_similarity(sample),
+        "correlation_similarity": correlation_similarity(sample),
         "n_unique_mismatch": _n_unique_mismatch(rows),
         "relative_correlation": _relative_correlation(sample),
         "first_member_is_cause": _pairwise_max(

@@ -60,11 +60,13 @@ FAILED_TEST = {
 }
 
 LIKENESS = {
-    "constant": -1.34,
-    "quantile_similarity": 1.28,
-    "correlation_similarity": 0.74,
-    "has_edge": 0.61,
-    "abs_correlation": 0.73,
+    "constant": -0.89,
+    "quantile_similarity": 1.06,
+    "background_similarity": -1.42,
+    "correlation_similarity": 0.33,
+    "screening_off": -0.98,
+    "has_edge": 0.34,
+    "abs_correlation": 0.94,
 }
 
 FACTOR = {
@@ -81,12 +83,13 @@ FACTOR = {
 }
 
 DIRECTION = {
-    "lower_min_correlation": 0.51,
-    "lower_kurtosis": 0.85,
+    "lower_min_correlation": 0.45,
+    "lower_kurtosis": 0.73,
     "fewer_unique_values": 0.9,
-    "likelihood": 0.83,
-    "sparsity": 0.56,
-    "climbed_order": 0.5,
-    "pairwise_entropy_gain": 0.94,
-    "flexible_likelihood": 0.33,
+    "likelihood": 0.88,
+    "sparsity": 0.54,
+    "climbed_order": 0.46,
+    "pairwise_entropy_gain": 1.16,
+    "flexible_likelihood": 0.35,
+    "colliders": 1.49,
 }

@@ -235,6 +235,7 @@ def _responses(
     ``along_known_edges``, shape (n_variables, n_variables), stand in.
     """
     fit = effects.fit
+    assert isinstance(fit, Fit)
     total: np.ndarray = np.empty((len(fit.names), len(held)))
     for column, cause in enumerate(held):
         instrumented = effects.identification.instrumented(cause)

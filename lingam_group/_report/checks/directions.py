@@ -91,9 +91,10 @@ def _describe_doubt(graph: ShownGraph, strengths: np.ndarray, edges: list[list[i
     doubt = np.nan_to_num(strengths * (1 - graph.confidence))
     node = (doubt + doubt.T).sum(axis=1).argmax()
     n_at_node = np.count_nonzero((strengths + strengths.T)[node])
+    share = "all" if n_at_node == n_edges else f"{n_at_node} of the"
     strongest = "They are" if n_edges == len(edges) else "The strongest are"
     return (
-        f"Most doubt is at {quoted(graph.names, [node])}, which has {n_at_node} of the {n_edges} "
+        f"Most doubt is at {quoted(graph.names, [node])}, which has {share} {n_edges} "
         f"clear edges of doubtful direction. {strongest} {listed}."
     )
 

@@ -10,8 +10,8 @@ Values are (n_variables, n_rows).
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.stats import rankdata
 
+from .._numeric.marginals import average_ranks
 from .._numeric.sample import Sample, cholesky_and_inverse, standardise, standardised_sample
 from .._numeric.selection import screen_parents
 from .design import constant_within
@@ -266,7 +266,7 @@ def _monotone_pairs(values: np.ndarray) -> list[set[int]]:
     if not np.triu(steps_agree, 1).any():
         return []
 
-    ranks = _z_scores(rankdata(values, axis=1))
+    ranks = _z_scores(average_ranks(values))
     is_monotone = np.abs(ranks @ ranks.T) / values.shape[1] > _MIN_RANK_CORRELATION
     return [set(pair) for pair in np.argwhere(np.triu(is_monotone, 1)).tolist()]
 

@@ -118,10 +118,12 @@ def _mean_absolute_difference(series: np.ndarray, lag: int) -> np.ndarray:
 
 def _are_sorted(sample: Sample) -> np.ndarray:
     """Return whether the rows are sorted by each variable, perhaps within large groups."""
-    steps = np.diff(consecutive_runs(sample.values, _MAX_ROWS))
-    rising_share = (steps >= 0).mean(axis=1)
-    falling_share = (steps <= 0).mean(axis=1)
-    return np.maximum(rising_share, falling_share) >= _MIN_SORTED_SHARE
+    values = consecutive_runs(sample.values, _MAX_ROWS)
+    n_in_order = [
+        max(np.count_nonzero(earlier <= later), np.count_nonzero(earlier >= later))
+        for earlier, later in zip(values[:, :-1], values[:, 1:], strict=True)
+    ]
+    return np.array(n_in_order) / (values.shape[1] - 1) >= _MIN_SORTED_SHARE
 
 
 def prewhiten(sample: Sample, autocorrelation: float) -> Sample:

@@ -157,7 +157,8 @@ def check_names(given: Iterable[object], count: int, source: str) -> list[str]:
 
 def printable(text: object) -> str:
     """Return text for one line of output, with line breaks and control characters escaped."""
-    return "".join(_escape(character) for character in str(text))
+    line = str(text)
+    return line if line.isprintable() else "".join(map(_escape, line))
 
 
 def _escape(character: str) -> str:

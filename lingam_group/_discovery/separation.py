@@ -28,9 +28,9 @@ from functools import lru_cache
 from itertools import product
 
 import numpy as np
-from scipy.stats import rankdata
 
 from .._numeric.graphs import component_labels, submatrix
+from .._numeric.marginals import average_ranks
 from .._numeric.sample import Sample, cholesky_and_inverse
 
 # A curve is a sum of the variable itself and of the first three powers of its ranks.
@@ -58,11 +58,11 @@ def without_separated_pairs(sample: Sample, edges: np.ndarray, price: float) -> 
     is_kept = edges.copy()
     dependent_pairs: list[tuple[int, int]] = []
     for target in np.flatnonzero(edges.any(axis=1)).tolist():
-        parents = np.flatnonzero(edges[target])
+        parents = edges[target].nonzero()[0].tolist()
         nearest = np.argsort(-np.abs(sample.correlation[target]))[: _MAX_SEPARATORS + 1]
-        variables = np.union1d(nearest, [target, *parents]).tolist()
+        variables = sorted({target, *parents, *nearest.tolist()})
         covariance = covariance_of(tuple(variables))
-        for source in parents.tolist():
+        for source in parents:
             ends = [variables.index(target), variables.index(source)]
             given = [variables.index(parent) for parent in parents if parent != source]
             separator = _find_separator(covariance, ends, given, price)
@@ -91,7 +91,7 @@ def _curve_functions(values: np.ndarray) -> np.ndarray:
     Ranks follow a curve wherever the rows lie, however skewed the variable is.
     """
     n_rows = values.shape[1]
-    ranks = (2 * rankdata(values, axis=1) - 1) / n_rows - 1  # from -1 to 1
+    ranks = (2 * average_ranks(values) - 1) / n_rows - 1  # from -1 to 1
     squares = ranks * ranks
     functions = np.stack([values, ranks, squares, squares * ranks], axis=1, dtype=np.float32)
     return functions - functions.mean(axis=2, keepdims=True)

@@ -22,6 +22,8 @@ from .study import Study
 
 # The most entries in one stack of normal equations, which bounds the memory.
 _MAX_BATCH_ENTRIES = 2_000_000
+# The most regressions in one stack. More would save few calls, and differ more in size.
+_MAX_BATCH_PAIRS = 200
 
 
 def all_effects(fit: Model, study: Study) -> np.ndarray:
@@ -122,12 +124,9 @@ def _adjusted_effects(
     Each is adjusted for its set and for the numeric controls, and averaged over any strata.
     """
     n_variables = rows.n_variables
-    # The sets are padded to one length, so that the regressions can be solved in stacks.
     n_adjusted = is_adjusted.sum(axis=1)
-    padded_sets = np.argsort(~is_adjusted, axis=1, kind="stable")[:, : n_adjusted.max()]
-    columns = np.column_stack([causes, padded_sets, outcomes])
-    is_regressor = np.arange(padded_sets.shape[1] + 1) <= n_adjusted[:, None]
-    batch_size = _MAX_BATCH_ENTRIES // columns.shape[1] ** 2 + 1
+    by_size = n_adjusted.argsort()  # so that a stack needs little padding
+    batch_size = min(_MAX_BATCH_ENTRIES // (n_adjusted.max() + 2) ** 2 + 1, _MAX_BATCH_PAIRS)
 
     effects = np.zeros(len(causes))
     for stratum in rows.strata or [rows]:
@@ -137,8 +136,13 @@ def _adjusted_effects(
             explained = stratum.control_coef @ moments[n_variables:, :n_variables]
             moments = moments[:n_variables, :n_variables] - explained
         for start in range(0, len(causes), batch_size):
-            batch = slice(start, start + batch_size)
-            effects[batch] += share * _first_slopes(moments, columns[batch], is_regressor[batch])
+            batch = by_size[start : start + batch_size]
+            # The sets are padded to one length, so that the regressions can be solved in a stack.
+            length = n_adjusted[batch[-1]]
+            padded_sets = np.argsort(~is_adjusted[batch], axis=1, kind="stable")[:, :length]
+            columns = np.column_stack([causes[batch], padded_sets, outcomes[batch]])
+            is_regressor = np.arange(length + 1) <= n_adjusted[batch, None]
+            effects[batch] += share * _first_slopes(moments, columns, is_regressor)
     return effects * rows.sample.std[outcomes] / rows.sample.std[causes]
 
 

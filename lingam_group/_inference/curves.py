@@ -112,6 +112,8 @@ def _is_binary(values: np.ndarray, ranges: np.ndarray) -> np.ndarray:
         cells = values[is_binary, :n_rows]
         is_between = (cells > ranges[is_binary, :1]) & (cells < ranges[is_binary, 1:])
         is_binary[is_binary] = ~is_between.any(axis=1)
+        if not is_binary.any():
+            break
     return is_binary
 
 

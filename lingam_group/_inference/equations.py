@@ -32,7 +32,7 @@ from .._numeric.graphs import block_labels, flatten, positions_in, same_block
 from .edges import BlockOrder, Edges, Pruning, choose_edges
 from .instruments import Instrumented, anderson_rubin, find_instruments
 from .panel_edges import drop_unclear_lags
-from .regression import Regression, regress, slopes
+from .regression import Regression, regress, regress_each, slopes
 from .stated_equations import Equation, fit_stated_equation
 from .study import Study
 
@@ -188,6 +188,8 @@ def _with_controls(block_order: BlockOrder, table: Table, rows: Centred) -> Bloc
 
 def _with_edges_only_into(block_order: BlockOrder, is_wanted: np.ndarray) -> BlockOrder:
     """Forbid the edges into all variables but those that ``is_wanted`` marks, shape (p,)."""
+    if is_wanted.all():
+        return block_order
     allowed = block_order.prior.allowed.copy()
     allowed[: len(is_wanted)] &= is_wanted[:, None]
     return block_order._replace(prior=replace(block_order.prior, allowed=allowed))
@@ -342,14 +344,12 @@ def _least_squares_stderr(
     n_free_rows = rows.sample.n_rows - rows.n_absorbed + 1
     is_feasible = (n_parents > 0) & ~has_too_many_parents(n_parents, n_free_rows)
 
-    equations = {}
-    for target in np.flatnonzero(is_wanted & fitted.is_least_squares & is_feasible).tolist():
-        parents = fitted.coef[target].nonzero()[0].tolist()
-        regression = regress(rows, target, parents)
-        equations[target] = Equation(
-            parents, regression.coef, regression.stderr, regression.dof, regression.kinds
-        )
-    return equations
+    targets = np.flatnonzero(is_wanted & fitted.is_least_squares & is_feasible).tolist()
+    parents = {target: fitted.coef[target].nonzero()[0].tolist() for target in targets}
+    return {
+        target: Equation(parents[target], coef, *errors)
+        for target, (coef, errors) in regress_each(rows, parents).items()
+    }
 
 
 # The coefficients of pruned edges, for a resample
@@ -400,9 +400,10 @@ def _tabulate(
     is_instrumented = np.zeros((n_variables, n_variables), bool)
     tests = np.full(n_variables, None)
     for target, equation in equations.items():
-        stderr[target, equation.sources] = equation.stderr
-        dof[target, equation.sources] = equation.dof
-        kinds[target, equation.sources] = equation.kinds
+        terms = target, np.array(equation.sources, int)
+        stderr[terms] = equation.stderr
+        dof[terms] = equation.dof
+        kinds[terms] = equation.kinds
         if equation.treatments:
             is_instrumented[target, list(equation.treatments)] = True
             tests[target] = equation.anderson_rubin

@@ -71,7 +71,9 @@ class Nodes(NamedTuple):
     @property
     def is_structural(self) -> np.ndarray:
         """Whether each node is a hidden cause or an ordinary column, and no item; shape (q,)."""
-        return ~np.isin(np.arange(len(self.block_positions)), flatten(self.scales))
+        is_structural = np.ones(len(self.block_positions), bool)
+        is_structural[flatten(self.scales)] = False
+        return is_structural
 
     @property
     def is_hidden(self) -> np.ndarray:

@@ -130,6 +130,8 @@ def _even_where_overruled(confidence: np.ndarray, is_forward: np.ndarray) -> np.
 
 def _with_stated_hidden_causes(model: Model) -> Model:
     """Count as correlated the pairs behind which a whole graph states a hidden cause."""
+    if not model.knowledge.hidden.any():
+        return model
     pairs = np.argwhere(model.knowledge.hidden).tolist()
     return replace(model, graph=replace(model.graph, correlated=model.graph.correlated + pairs))
 
@@ -159,7 +161,7 @@ def record_evidence(
 ) -> Evidence:
     """Return the ties, the confidence in each direction, and how well the model fits."""
     structure = found.structure
-    is_edge = np.nan_to_num(model.graph.adjacency) != 0
+    is_edge = np.abs(model.graph.adjacency) > 0  # False for an unknown edge, which is NaN
     # Items fail the test of independence by sharing their cause, which is no flaw.
     flaws = structure.flaws.copy()
     flaws[latent.items] = -1

@@ -21,6 +21,7 @@ estimates, each a weighted sum of the slopes.
 """
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -103,12 +104,31 @@ def _widest(candidates: list[Variance]) -> StandardErrors:
 
     A variance of NaN, which the clusters are too few to give, counts as the widest.
     """
-    stderr = np.sqrt([candidate.variances for candidate in candidates])
-    dof = np.array([candidate.dof for candidate in candidates])
-    kinds = np.array([candidate.kind for candidate in candidates], object)
+    return _widest_of_each([candidates])[0]
+
+
+def _widest_of_each(regressions: list[list[Variance]]) -> list[StandardErrors]:
+    """Return `_widest` of each regression's candidates, from one comparison of them all."""
+    sizes = [len(candidates[0].variances) for candidates in regressions]
+    spans = list(map(slice, accumulate(sizes, initial=0), accumulate(sizes)))
+    # A regression with fewer candidates than another is padded with intervals of no width.
+    shape = max(map(len, regressions)), sum(sizes)
+    variances = np.zeros(shape)
+    dof = np.ones(shape)
+    kinds = np.empty(shape, object)
+    for span, candidates in zip(spans, regressions, strict=True):
+        for row, candidate in enumerate(candidates):
+            variances[row, span] = candidate.variances
+            dof[row, span] = candidate.dof
+            kinds[row, span] = candidate.kind
+
+    stderr = np.sqrt(variances)
     widths = stdtrit(dof, _COMPARISON_QUANTILE) * stderr
-    chosen = widths.argmax(axis=0)
-    return StandardErrors(chosen.choose(stderr), chosen.choose(dof), kinds[chosen])
+    chosen = widths.argmax(axis=0), np.arange(shape[1])
+    stderr = stderr[chosen]
+    dof = dof[chosen]
+    kinds = kinds[chosen]
+    return [StandardErrors(stderr[span], dof[span], kinds[span]) for span in spans]
 
 
 # Slopes from second moments
@@ -228,6 +248,39 @@ def regress(
     return _rescaled(fitted, outcome_norm * sum_norms)
 
 
+def regress_each(
+    rows: Centred, regressors: dict[int, list[int]]
+) -> dict[int, tuple[np.ndarray, StandardErrors]]:
+    """Return the slopes and errors that `regress` gives each column on its own ``regressors``.
+
+    In a small table the arithmetic costs less than the calls, so the equations share what they can.
+    """
+    if rows.strata or not regressors:
+        fits = {target: regress(rows, target, columns) for target, columns in regressors.items()}
+        return {
+            target: (fitted.coef, StandardErrors(fitted.stderr, fitted.dof, fitted.kinds))
+            for target, fitted in fits.items()
+        }
+
+    std = rows.sample.std
+    identity = np.eye(len(std))
+    coefs = []
+    variances = []
+    for target, columns in regressors.items():
+        each_slope = identity[: len(columns), : len(columns)]
+        problem = _Problem(identity[target], columns, None, each_slope, None)
+        coef, candidates, _ = _estimate_pooled(rows, problem)
+        coefs.append(coef)
+        # The scores are let go, as they hold a number for each edge and row.
+        variances.append([Variance(each.kind, each.variances, each.dof) for each in candidates])
+
+    results = {}
+    for target, coef, errors in zip(regressors, coefs, _widest_of_each(variances), strict=True):
+        units = std[target] / std.take(regressors[target])
+        results[target] = coef * units, errors._replace(stderr=errors.stderr * units)
+    return results
+
+
 def _rescaled(fitted: Regression, factors: np.ndarray) -> Regression:
     """Multiply the estimates, their standard errors and scores by ``factors``, shape (k,)."""
     kind, variances, dof, scores = fitted.robust
@@ -245,6 +298,15 @@ def _rescaled(fitted: Regression, factors: np.ndarray) -> Regression:
 
 def _regress_pooled(rows: Centred, problem: _Problem) -> Regression:
     """Fit one set of slopes to all the rows."""
+    estimates, candidates, classical_variance = _estimate_pooled(rows, problem)
+    partial_correlation = _partial_correlation(estimates, classical_variance)
+    return Regression(estimates, *_widest(candidates), partial_correlation, candidates[-1])
+
+
+def _estimate_pooled(
+    rows: Centred, problem: _Problem
+) -> tuple[np.ndarray, list[Variance], Variance]:
+    """Return the estimates, each kind of variance that applies, and the bare classical one."""
     outcome, regressors, instruments, sums, _ = problem
     sample = rows.sample
     dof = sample.n_rows - rows.n_absorbed - len(regressors)
@@ -282,10 +344,7 @@ def _regress_pooled(rows: Centred, problem: _Problem) -> Regression:
         # The correction magnifies what gaps add, as it does any other error.
         added_share = extra / (sandwiches[0].variances + TINY)
         candidates.append(_add_variance(corrected, added_share * corrected.variances))
-
-    estimates = sums @ coef
-    partial_correlation = _partial_correlation(estimates, classical_variance.variances, dof)
-    return Regression(estimates, *_widest(candidates), partial_correlation, candidates[-1])
+    return sums @ coef, candidates, classical_variance
 
 
 def _influence(moments: np.ndarray, problem: _Problem) -> np.ndarray:
@@ -296,9 +355,9 @@ def _influence(moments: np.ndarray, problem: _Problem) -> np.ndarray:
     return influence
 
 
-def _partial_correlation(coef: np.ndarray, classical_variances: np.ndarray, dof: int) -> np.ndarray:
-    """Return ``t / √(t² + dof)``, where t is each coefficient's classical t-statistic."""
-    return coef / np.sqrt(coef**2 + dof * classical_variances + TINY)
+def _partial_correlation(coef: np.ndarray, variance: Variance) -> np.ndarray:
+    """Return ``t / √(t² + dof)``, for each t-statistic under the classical ``variance``."""
+    return coef / np.sqrt(coef**2 + variance.dof * variance.variances + TINY)
 
 
 def _sandwich_variances(

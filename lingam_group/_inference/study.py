@@ -18,7 +18,7 @@ from .._data.centring import Centred, centre, complete, group_slices, stratified
 from .._data.design import MAX_HELD_VARIATION
 from .._data.fit import Fit
 from .._data.table import Controls, Table
-from .._numeric.hsic import pairwise_p_values
+from .._numeric.hsic import MAX_EXACT_ROWS, pairwise_p_values
 from .._numeric.runtime import with_progress_bar
 from .._numeric.sample import standardise, standardised_sample
 
@@ -29,8 +29,9 @@ UNTESTED_WARNING = (
     "Some p-values are NaN: too few rows have both variables and all their parents observed. "
     "Drop the emptiest columns."
 )
-# The residuals in one batch of those tests, which bounds the memory.
-_MAX_BATCH = 64
+# The residuals in one batch of those tests. A long table's approximation needs far more memory.
+_MAX_BATCH = 256
+_MAX_BATCH_IF_LONG = 32
 
 
 class Study:
@@ -245,10 +246,11 @@ def _pairs_of_batches(is_usable: np.ndarray) -> list[tuple[list[int], list[int]]
     by_rows = defaultdict(list)
     for variable, rows in enumerate(is_usable):
         by_rows[rows.tobytes()].append(variable)
+    size = _MAX_BATCH if is_usable.shape[1] <= MAX_EXACT_ROWS else _MAX_BATCH_IF_LONG
     batches = [
-        variables[start : start + _MAX_BATCH]
+        variables[start : start + size]
         for variables in by_rows.values()
-        for start in range(0, len(variables), _MAX_BATCH)
+        for start in range(0, len(variables), size)
     ]
     own_pairs = [(batch, batch) for batch in batches if len(batch) > 1]
     return own_pairs + list(itertools.combinations(batches, 2))

@@ -22,7 +22,7 @@ _ROWS_FOR_WIDTH = 100
 # A random choice of those rows seldom moves the width by this factor.
 _MAX_WIDTH_RATIO = 1.5
 # lingam holds about eight matrices with the square of this many cells.
-_MAX_EXACT_ROWS = 4000
+MAX_EXACT_ROWS = 4000
 # The Nyström features of one side: so many for each variable, up to a limit.
 _RANK_PER_VARIABLE = 30
 _MAX_RANK = 150
@@ -40,7 +40,7 @@ def hsic_test(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
     """
     first, second = _with_typical_first_rows(first, second)
     n_rows = first.shape[1]
-    if n_rows <= _MAX_EXACT_ROWS:
+    if n_rows <= MAX_EXACT_ROWS:
         statistic, p_value = hsic_test_gamma(first.T, second.T)
     else:
         statistic, p_value = low_rank_hsic(first, second)
@@ -58,7 +58,7 @@ def pairwise_p_values(values: np.ndarray) -> np.ndarray:
     is_typical, has_width = _compare_widths(list(sides), shuffled)
 
     def test_together(some: np.ndarray) -> np.ndarray:
-        if n_rows <= _MAX_EXACT_ROWS:
+        if n_rows <= MAX_EXACT_ROWS:
             return _exact_p_values(some)
         return _low_rank_tests(list(some[:, None]))[1]
 
@@ -166,7 +166,7 @@ def _low_rank_tests(sides: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray
 
 def _fit_nystroem(side: np.ndarray) -> Nystroem:
     """Fit lingam's Gaussian kernel on landmarks from the first rows and evenly spaced ones."""
-    step = side.shape[1] // _MAX_EXACT_ROWS + 1
+    step = side.shape[1] // MAX_EXACT_ROWS + 1
     candidates = np.hstack([side[:, :_ROWS_FOR_WIDTH], side[:, ::step]])
     points = np.unique(candidates.T, axis=0)
     rank = min(_RANK_PER_VARIABLE * len(side), _MAX_RANK, len(points))

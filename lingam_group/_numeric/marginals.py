@@ -62,6 +62,18 @@ def count_distinct(values: np.ndarray) -> np.ndarray:
     return 1 + is_increase.sum(axis=-1)
 
 
+def average_ranks(values: np.ndarray) -> np.ndarray:
+    """Rank each variable of complete ``values``, (n_variables, n_rows), from 1; ties share a mean.
+
+    This is ``scipy.stats.rankdata`` without its stable sort, which takes most of the time.
+    """
+    ranks = np.empty(values.shape)
+    for variable, cells in enumerate(values):
+        _, codes, counts = np.unique(cells, return_inverse=True, return_counts=True)
+        ranks[variable] = (counts.cumsum() - (counts - 1) / 2)[codes]
+    return ranks
+
+
 def measure_discreteness(values: np.ndarray) -> Discreteness:
     """Find the discrete variables in ``values``, of shape (n_variables, n_rows).
 

@@ -176,7 +176,7 @@ class Sample:
         The residuals have variance 1. For the precision matrix P, W_ij = P_ij / √P_ii. The shape is
         (n_variables, n_variables).
         """
-        precision = np.linalg.solve(self.correlation, np.eye(self.n_variables))
+        precision = np.linalg.inv(self.correlation)
         return precision / np.sqrt(precision.diagonal())[:, None]
 
     def whitening(self, order: Sequence[int] | np.ndarray) -> np.ndarray:

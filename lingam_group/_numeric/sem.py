@@ -62,14 +62,14 @@ class Sem:
         """The values of the free parameters, of shape (n_parameters,)."""
         targets, sources = self.arrows.T
         first, second = self.pairs.T
-        return np.append(self.coef[targets, sources], self.noise[first, second])
+        return np.concatenate([self.coef[targets, sources], self.noise[first, second]])
 
     @property
     def is_at_bound(self) -> np.ndarray:
         """Whether each parameter is a variance that has fallen to 0: a Heywood case."""
         first, second = self.pairs.T
-        is_variance = np.append(np.zeros(len(self.arrows), bool), first == second)
-        return is_variance & (self.parameters <= MIN_VARIANCE)
+        is_zero_variance = (first == second) & (self.noise[first, second] <= MIN_VARIANCE)
+        return np.concatenate([np.zeros(len(self.arrows), bool), is_zero_variance])
 
     @cached_property
     def mixing(self) -> np.ndarray:
@@ -100,10 +100,10 @@ class Sem:
         """
         targets, sources = self.arrows.T
         first, second = self.pairs.T
-        u = self.mixing[:, np.append(targets, first)]
+        u = self.mixing[:, np.concatenate([targets, first])]
         arrow_v = self.covariance[:, sources]
         pair_v = self.mixing[:, second] / (1 + (first == second))
-        return u, np.hstack([arrow_v, pair_v])
+        return u, np.concatenate([arrow_v, pair_v], axis=1)
 
     @cached_property
     def _whitening(self) -> np.ndarray:
@@ -208,7 +208,7 @@ class Sem:
         noise[first, second] = pair_values
         noise[second, first] = pair_values
         np.fill_diagonal(noise, np.maximum(noise.diagonal(), MIN_VARIANCE))
-        return replace(self, coef=coef, noise=noise)
+        return Sem(self.n_observed, coef, noise, self.arrows, self.pairs)
 
     def with_pairs(self, pairs: np.ndarray) -> "Sem":
         """Return the model in which these entries of Ψ, of shape (n_pairs, 2), are free too."""

@@ -10,8 +10,10 @@ from scipy.stats import ttest_ind
 
 from lingam_group import GroupLiNGAM, Knowledge
 from lingam_group._data import fixed_effects
+from lingam_group._data.centring import Centred
 from lingam_group._inference import standard_errors
-from lingam_group._inference.regression import welch_dof
+from lingam_group._inference.regression import regress, regress_each, welch_dof
+from lingam_group._numeric.sample import standardised_sample
 
 TIERS = Knowledge(tiers=[["w"], ["t"], ["y"]], exogenous=["w"])
 
@@ -181,3 +183,18 @@ def test_the_errors_of_a_plain_table_are_classical_or_hc2(noise):
         reference = sm.OLS(X[:, target], sm.add_constant(X[:, equation["from"]])).fit()
         expected = np.where(equation.error_kind == "HC2", reference.HC2_se[1:], reference.bse[1:])
         np.testing.assert_allclose(equation.standard_error, expected, rtol=1e-5)
+
+
+def test_equations_fitted_together_are_those_fitted_alone():
+    values = np.random.default_rng(0).standard_normal((4, 300)) * [[1], [1e3], [1e-3], [1]]
+    values[2] *= np.abs(values[0])  # uneven noise
+    values[[1, 3]] = values[[1, 3]].cumsum(axis=1)  # serial rows, which add a kind of error
+    rows = Centred(standardised_sample(values), 4, None)
+    regressors = {2: [0], 3: [1, 0, 2], 0: [3, 1]}
+    kinds = set()
+    for target, (coef, errors) in regress_each(rows, regressors).items():
+        alone = regress(rows, target, regressors[target])
+        np.testing.assert_allclose([coef, errors.stderr, errors.dof], alone[:3])
+        assert errors.kinds.tolist() == alone.kinds.tolist()
+        kinds.update(errors.kinds)
+    assert kinds == {"classical", "HC2", "Newey-West"}

@@ -64,7 +64,7 @@ _REMEDY = "If so, set them to NaN and pass missing='impute'."
 def missing_value_codes(findings: Findings) -> list[str]:
     """Name values such as -999, -1 or 0 that stand apart from the rest of their column."""
     table = findings.table
-    minima, maxima = _column_extremes(findings)
+    minima, maxima = findings.fit.moments.ranges.T
     texts = []
     for at_low_end, extremes in [(True, minima), (False, maxima)]:
         for variable, extreme in enumerate(extremes.tolist()):
@@ -89,13 +89,12 @@ def missing_value_codes(findings: Findings) -> list[str]:
     ]
 
 
-def _column_extremes(findings: Findings) -> tuple[np.ndarray, np.ndarray]:
-    """Return each variable's lowest and highest observed value, both of shape (n_variables,)."""
-    values = findings.table.values
-    sorted_values = findings.sorted_values
-    if findings.table.has_gaps or sorted_values.shape != values.shape:
-        return np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
-    return sorted_values[:, 0], sorted_values[:, -1]
+def _tally(ascending: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distinct values of a sorted column and their counts, without sorting again."""
+    is_boundary = np.ones(len(ascending) + 1, bool)
+    is_boundary[1:-1] = ascending[1:] != ascending[:-1]
+    boundaries = is_boundary.nonzero()[0]
+    return ascending[boundaries[:-1]], boundaries[1:] - boundaries[:-1]
 
 
 def _is_usual_code(value: float) -> bool:
@@ -110,7 +109,7 @@ def _codes_at_one_end(column: np.ndarray, at_low_end: bool) -> np.ndarray:
     ``column`` has shape (n_observed,), and is sorted. The codes are the fewest outermost values
     that are all usual codes, and together stand apart from the rest.
     """
-    values, counts = np.unique(column, return_counts=True)
+    values, counts = _tally(column)
     if not at_low_end:
         values = values[::-1]
         counts = counts[::-1]
@@ -137,9 +136,9 @@ def _stand_apart(codes: np.ndarray, n_cells: int, rest: np.ndarray) -> bool:
     rest : ndarray of shape (n_observed - n_cells,)
         The column's other cells, sorted.
     """
-    values, counts = np.unique(rest, return_counts=True)
-    steps = np.diff(values)
-    is_integer = bool((rest == rest.round()).all())
+    values, counts = _tally(rest)
+    steps = values[1:] - values[:-1]
+    is_integer = bool((values == values.round()).all())
     min_steps = 1 if is_integer else _MIN_STEPS  # a few settings can lie anywhere
     if len(steps) < min_steps:
         return False
@@ -195,14 +194,14 @@ def mean_filled_cells(findings: Findings) -> list[str]:
 def _find_spike(column: np.ndarray) -> tuple[float, int] | None:
     """Return an inner value that is unnaturally common, and its count; None if there is none.
 
-    ``column`` has shape (n_observed,). The value must be far more common than any other, or be the
-    only fraction among whole numbers.
+    ``column`` has shape (n_observed,), and is sorted. The value must be far more common than any
+    other, or be the only fraction among whole numbers.
     """
-    values, counts = np.unique(column, return_counts=True)
+    values, counts = _tally(column)
     if len(values) < 3:
         return None
 
-    if np.median(counts) == 1:
+    if np.count_nonzero(counts == 1) > len(counts) / 2:
         candidate = int(counts.argmax())
     else:
         # Where most values repeat, a mean need not be the mode. It shows by lying between steps.

@@ -23,6 +23,8 @@ def lacks_clusters(stderr: float, kind: str) -> bool:
 
 def one_cluster_in_each_arm(findings: Findings) -> list[str]:
     """Say that the clusters are too few, and name any terms that therefore lack an error."""
+    if findings.study.centred.clusters is None and findings.table.groups is None:
+        return []
     fit = findings.fit
     equations = fit.equations
     lacks_stderr = np.isnan(equations.stderr) & np.isin(equations.error_kinds, CLUSTERED_KINDS)

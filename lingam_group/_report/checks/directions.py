@@ -200,15 +200,18 @@ def skewed_columns(findings: Findings) -> list[str]:
     """Advise a logarithm for positive, skewed columns, if the model or some equation misfits."""
     table = findings.table
     structure = findings.found.structure
-    is_flawed = np.isin(structure.flaws, _MENDED_BY_LOGS)
+    is_flawed = np.array([flaw in _MENDED_BY_LOGS for flaw in structure.flaws.tolist()])
     if not (structure.misfit.is_clear or is_flawed.any()):
+        return []
+
+    is_positive = findings.fit.moments.ranges[:, 0] > 0
+    if not is_positive.any():
         return []
 
     # The values are standardised, so the skewness is their third moment.
     values = findings.found.completed.adjusted.values
     skewness = np.einsum("ij,ij,ij->i", values, values, values) / values.shape[1]
     is_skewed = skewness > np.where(is_flawed, _MIN_SKEWNESS_IF_FLAWED, _MIN_SKEWNESS)
-    is_positive = np.fmin.reduce(table.values, axis=1) > 0
     # Nothing acts on an exogenous variable, so it cannot be put too early.
     skewed = np.flatnonzero(is_skewed & is_positive & ~findings.data.prior.is_exogenous)
     if not len(skewed):

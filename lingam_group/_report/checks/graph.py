@@ -107,8 +107,9 @@ def edges_without_stderr(findings: Findings) -> list[str]:
     fit = findings.fit
     is_edge = np.abs(fit.graph.adjacency) > 0  # False for an unknown edge, which is NaN
     lacks_stderr = is_edge & np.isnan(fit.equations.variable_stderr)
-    # Those that the clusters are too few for have a warning of their own.
-    lacks_stderr &= ~np.isin(fit.equations.error_kinds[:, : len(is_edge)], CLUSTERED_KINDS)
+    if lacks_stderr.any():
+        # Those that the clusters are too few for have a warning of their own.
+        lacks_stderr &= ~np.isin(fit.equations.error_kinds[:, : len(is_edge)], CLUSTERED_KINDS)
     lacks_stderr = lacks_stderr.any(axis=1)
     if not lacks_stderr.any():
         return []

@@ -12,7 +12,7 @@ joint consequences are drawn in the module `prior`.
 """
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from difflib import get_close_matches
 from typing import Any, NamedTuple
 
@@ -182,7 +182,9 @@ def _parse_pairs(given: Any, statement: str) -> list[list]:
     wanted = "a list of (cause, effect) pairs, or a dict from cause to effect"
     require(_is_collection(given), statement, given, wanted)
     pairs = list(given.items() if isinstance(given, Mapping) else given)
-    are_pairs = all(not np.isscalar(pair) and len(pair) == 2 for pair in pairs)
+    are_pairs = all(
+        isinstance(pair, Sized) and not np.isscalar(pair) and len(pair) == 2 for pair in pairs
+    )
     require(are_pairs, statement, given, wanted)
     return [
         [cause, effect]

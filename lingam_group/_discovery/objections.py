@@ -19,8 +19,8 @@ from .._numeric.graphs import flatten, ordered_components, reachability, same_bl
 from .._numeric.sample import Sample
 from .innovations import regress_along
 from .search_rows import SearchRows
-from .structure import Structure
-from .tested_order import DROPPED_TIE, Reason, run_tests_along
+from .structure import Structure, set_crossing_ties_aside
+from .tested_order import Reason, run_tests_along
 from .tie_tests import LIKELY_TIE
 
 
@@ -123,14 +123,4 @@ def without_forced_ties(
 
 def with_blocks(structure: Structure, blocks: list[list[int]]) -> Structure:
     """Put in the ``blocks`` of prior knowledge, and set aside the ties that cross them."""
-    in_same_block = same_block(blocks)
-    kept = []
-    crossing = []
-    for tie in structure.ties:
-        ends = tie.first[0], tie.second[0]
-        if in_same_block[ends]:
-            kept.append(tie)
-        else:
-            crossing.append((*ends, *tie.evidence, Reason.PRIOR_KNOWLEDGE, tie.probability))
-    dropped = np.append(structure.dropped, np.array(crossing, DROPPED_TIE))
-    return structure._replace(blocks=blocks, ties=kept, dropped=dropped)
+    return set_crossing_ties_aside(structure, blocks, Reason.PRIOR_KNOWLEDGE)

@@ -244,10 +244,29 @@ def obeying_declared(structure: Structure, prior: Prior) -> Structure:
     if not prior.blocks:
         return structure
     blocks = with_declared(structure.blocks, prior)
-    in_same_block = same_block(blocks)
     is_declared = prior.is_declared
-    in_declared_block = in_same_block & is_declared
+    in_declared_block = same_block(blocks) & is_declared
 
+    structure = set_crossing_ties_aside(structure, blocks, Reason.DECLARED_BLOCK)
+    dropped = structure.dropped
+    dropped = dropped[~in_declared_block[dropped["first"], dropped["second"]]]
+    has_declared_end = is_declared[dropped["first"]] | is_declared[dropped["second"]]
+    is_overruled = has_declared_end & (dropped["probability"] > LIKELY_TIE)
+    dropped["reason"][is_overruled] = Reason.DECLARED_BLOCK
+
+    return structure._replace(
+        dropped=dropped,
+        tie_probability=np.where(in_declared_block, 1.0, structure.tie_probability),
+        is_alike=structure.is_alike | prior.is_item,
+        is_item=np.maximum(structure.is_item, prior.is_item),
+    )
+
+
+def set_crossing_ties_aside(
+    structure: Structure, blocks: list[list[int]], reason: Reason
+) -> Structure:
+    """Put in new ``blocks``, and drop for ``reason`` each tie whose ends they separate."""
+    in_same_block = same_block(blocks)
     kept = []
     crossing = []
     for tie in structure.ties:
@@ -255,18 +274,6 @@ def obeying_declared(structure: Structure, prior: Prior) -> Structure:
         if in_same_block[ends]:
             kept.append(tie)
         else:
-            crossing.append((*ends, *tie.evidence, Reason.DECLARED_BLOCK, tie.probability))
+            crossing.append((*ends, *tie.evidence, reason, tie.probability))
     dropped = np.append(structure.dropped, np.array(crossing, DROPPED_TIE))
-    dropped = dropped[~in_declared_block[dropped["first"], dropped["second"]]]
-    has_declared_end = is_declared[dropped["first"]] | is_declared[dropped["second"]]
-    is_overruled = has_declared_end & (dropped["probability"] > LIKELY_TIE)
-    dropped["reason"][is_overruled] = Reason.DECLARED_BLOCK
-
-    return structure._replace(
-        blocks=blocks,
-        ties=kept,
-        dropped=dropped,
-        tie_probability=np.where(in_declared_block, 1.0, structure.tie_probability),
-        is_alike=structure.is_alike | prior.is_item,
-        is_item=np.maximum(structure.is_item, prior.is_item),
-    )
+    return structure._replace(blocks=blocks, ties=kept, dropped=dropped)

@@ -50,6 +50,7 @@ def test_a_covariate_may_stand_in_a_tier_and_a_model_can_be_cloned_and_stored():
         ({"tiers": [["a"], ["a", "b"]]}, "'a' in two tiers"),
         ({"tiers": "abc"}, "tiers='abc' is not valid"),
         ({"required": ("a", "b")}, r"required=.*\(cause, effect\) pairs"),
+        ({"required": [None]}, r"required=.*\(cause, effect\) pairs"),
         ({"required": [("a", "a")]}, "joins 'a' to itself"),
         ({"required": [("b", "a")], "exogenous": "a"}, "required edge from 'b' to 'a'.*exogenous"),
         ({"instruments": {"a": "b"}, "required": [("a", "c")]}, "as 'a' is an instrument"),

@@ -22,29 +22,23 @@ nav:
   - Home and glossary: index.md
   - tutorial.md
   - Guides:
+      - guides/tables.md
+      - guides/knowledge.md
+      - guides/effects.md
+      - guides/designs.md
       - guides/survey.md
-      - guides/trial.md
-      - guides/market.md
-      - guides/experiments.md
       - guides/series.md
       - guides/faults.md
       - guides/benchmark.md
-      - tables.md
-      - knowledge.md
-      - migration.md
-  - Explanation:
-      - method.md
-      - ties.md
-      - scales.md
-      - confidence.md
-      - results.md
-      - inside.md
-      - pitfalls.md
-      - benchmarks.md
+  - method.md
+  - pitfalls.md
+  - benchmarks.md
   - Reference:
       - reference.md
+      - migration.md
       - api.md
+  - For contributors:
+      - contributing.md
+      - internals.md
       - scores.md
-      - search.md
       - paper.md
-  - contributing.md

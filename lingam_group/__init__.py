@@ -10,7 +10,7 @@ from ._report.results import Effect, GroupLiNGAMWarning, Setting
 from ._series import VARGroupLiNGAM
 from ._series_bootstrap import VARBootstrapResult
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 
 __all__ = [
     "BlockBootstrapResult",

@@ -48,6 +48,7 @@ _TOLERANCE = 1e-9
 _TERMS_PER_FOURTH_ROOT = 2.0
 # ...and ends once a term changes it by less than this share.
 _SERIES_TOLERANCE = 1e-4
+_DIFFERENCE_STEP = 0.01  # of a second difference, in standard errors
 _PINV_CUTOFF = 1e-10  # relative to the largest eigenvalue
 _TINY = 1e-300  # added to a divisor that may be 0
 
@@ -324,8 +325,12 @@ class Panel:
 
         It is a row of the reduced form's Ψ, in the units of the data.
         """
+        return self._forecast(self.coef, outcome, n_steps)
+
+    def _forecast(self, coef: np.ndarray, outcome: int, n_steps: int) -> np.ndarray:
+        """Return `forecast` for any B."""
         std = self._sample.std[: self._n_variables]
-        return self._responses(self.coef, n_steps + 1)[-1, outcome] * std[outcome] / std
+        return self._responses(coef, n_steps + 1)[-1, outcome] * std[outcome] / std
 
     def forecast_gradient(self, outcome: int, n_steps: int, shock: np.ndarray) -> np.ndarray:
         """Return the gradient in `coef` of ``forecast(outcome, n_steps) @ shock``, shape (p, c).
@@ -336,6 +341,39 @@ class Panel:
         states = self._responses(self.coef, n_steps)
         moved_controls = self._as_controls(states) @ (shock / std)
         return std[outcome] * states[::-1, outcome].T @ moved_controls
+
+    def forecast_curvature(
+        self, outcome: int, n_steps: int, shock: np.ndarray, stderr: float
+    ) -> float:
+        """Return the curvature a of the score statistic for ``θ = forecast(...) @ shock``.
+
+        Let m be the mean moment, and Λ the gradient of θ through its inverse Jacobian, so that
+        ``θ + <Λ, m>`` is flat at the estimate. The score statistic of a value d standard errors
+        above the estimate is ``-<Λ, m> / stderr = d - a d² / 2``, to second order. So a is the
+        second derivative of that sum in d, over ``stderr``.
+
+        B moves along ``Cov(e) Λ``, the least-squares step for the error in m that moves θ most.
+        It makes only its share of the move in θ, as ``stderr`` also holds the shock's own error.
+        """
+        if not 0 < stderr < math.inf:
+            return 0.0
+        shock = shock / stderr  # which puts θ in standard errors
+        gradient = self.forecast_gradient(outcome, n_steps, shock)
+        multipliers = self._through_inverse_jacobian(gradient[None])[0]
+        direction = self._noise @ multipliers
+        slope = np.sum(gradient * direction)
+        if not slope > 0:
+            return 0.0
+        unit_scores = np.bincount(self._units, self._coef_scores(gradient[None])[0])
+        share = min(np.square(unit_scores).sum(), 1)
+        step = _DIFFERENCE_STEP * share * direction / slope
+
+        def lagrangian(coef: np.ndarray) -> float:
+            effect = self._forecast(coef, outcome, n_steps) @ shock
+            return float(effect + np.sum(multipliers * self._mean_moment(coef)))
+
+        ends = lagrangian(self.coef + step) + lagrangian(self.coef - step)
+        return (ends - 2 * lagrangian(self.coef)) / _DIFFERENCE_STEP**2
 
     def design_effect(self, lag: int) -> float:
         """Return how many times the classical variance a lag's coefficients have, and at least 1.

@@ -35,6 +35,7 @@ class Estimate(NamedTuple):
     anderson_rubin: AndersonRubin | None = None  # for a single instrumented treatment
     first_stage_f: float = math.nan  # for any instrumented one
     reason: str = ""  # why the rows leave the value NaN, if that is not for too few of them
+    curvature: float = 0.0  # of the score statistic, for a later effect in a panel
 
     @classmethod
     def of(cls, fitted: Regression) -> "Estimate":
@@ -49,14 +50,27 @@ class Estimate(NamedTuple):
     def interval(self, level: float) -> tuple[float, float]:
         """Return Student's t interval, widened to hold any Anderson-Rubin confidence set.
 
-        With a weak instrument it may be infinite.
+        With a weak instrument it may be infinite, and with a ``curvature`` it is asymmetric.
         """
-        half_width = float(half_widths(np.array(self.stderr), np.array(self.dof), level))
-        low = self.value - half_width
-        high = self.value + half_width
-        if self.anderson_rubin is None or math.isnan(half_width):
+        quantile = float(half_widths(np.array(1.0), np.array(self.dof), level))
+        low = self.value - self.stderr * _distance_to_end(quantile, -self.curvature)
+        high = self.value + self.stderr * _distance_to_end(quantile, self.curvature)
+        if self.anderson_rubin is None or math.isnan(low):
             return low, high
         return self.anderson_rubin.widen(low, high, level)
+
+
+def _distance_to_end(quantile: float, curvature: float) -> float:
+    """Return the d, in standard errors, at which the score statistic ``d - a d² / 2`` reaches t.
+
+    It is ``2 t / (1 + √(1 - 2 a t))``, which is t if the curvature a is 0. The statistic may turn
+    back first, at ``d = 1 / a``. Beyond that lie only the equation's inconsistent roots, so the
+    interval ends there; but that point is itself an estimate, so d is then at least t.
+    """
+    discriminant = 1 - 2 * curvature * quantile
+    if discriminant < 0:
+        return max(1 / curvature, quantile)
+    return 2 * quantile / (1 + math.sqrt(discriminant))
 
 
 # An effect that the graph or the knowledge rules out.
@@ -156,12 +170,13 @@ def _estimate_by_regression(fit: Model, study: Study, route: Route, question: Qu
         return UNKNOWN
     outcome = _outcome_column(fit, study, question)
     is_forecast = bool(question.lag) and outcome == question.outcome
+    curvature = 0.0
     if is_forecast:
-        fitted = later_effect(study, regressors, instruments, outcome, question.lag)
+        fitted, curvature = later_effect(study, regressors, instruments, outcome, question.lag)
     else:
         fitted = regress(rows, outcome, regressors, instruments, np.eye(1, len(regressors)))
 
-    estimate = Estimate.of(fitted)
+    estimate = Estimate.of(fitted)._replace(curvature=curvature)
     if route.method == Method.ADJUSTMENT and not is_forecast:
         return estimate._replace(partial_correlation=float(fitted.partial_correlation[0]))
     if route.instrumented is None:

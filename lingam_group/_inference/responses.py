@@ -107,12 +107,18 @@ def answers_from_responses(fit: Model, table: Table) -> bool:
 
 def later_effect(
     study: Study, regressors: list[int], instruments: list[int] | None, outcome: int, lag: int
-) -> Regression:
+) -> tuple[Regression, float]:
     """Estimate the effect of the first regressor on an outcome ``lag`` steps later, in a panel.
 
     It is ``Σ_j Φ[outcome, j] · τ_j``, where Φ holds the responses of the reduced form, and τ the
     effects within a step. So it is the local projection, with the later outcome replaced by its
     forecast. The standard error allows for the errors of both Φ and τ, by the delta method.
+
+    Returns
+    -------
+    fitted : Regression
+    curvature : float
+        Of the effect's score statistic, which makes its interval asymmetric.
 
     Raises
     ------
@@ -136,4 +142,5 @@ def later_effect(
     within_step[[column for column in excluded if column < n_variables]] = 0
     gradient = rows.panel.forecast_gradient(outcome, lag, within_step)
     first_slope = np.eye(1, len(regressors))
-    return regress(rows, forecast, regressors, instruments, first_slope, gradient[None])
+    fitted = regress(rows, forecast, regressors, instruments, first_slope, gradient[None])
+    return fitted, rows.panel.forecast_curvature(outcome, lag, within_step, fitted.stderr[0])

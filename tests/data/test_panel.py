@@ -9,6 +9,7 @@ from lingam_group._data.centring import centre
 from lingam_group._data.design import Design
 from lingam_group._data.reading import lagged
 from lingam_group._data.schema import read_data
+from lingam_group._inference.effects import Estimate
 from lingam_group._inference.responses import later_effect
 from lingam_group._inference.study import Study
 
@@ -94,7 +95,7 @@ def test_a_units_score_is_what_leaving_it_out_changes():
 
     def effect_in(rows):
         study = study_of(rows, 2, covariates="z")
-        return later_effect(study, [0, *study.centred.controls], None, 1, 3)
+        return later_effect(study, [0, *study.centred.controls], None, 1, 3)[0]
 
     whole = effect_in(table)
     units = study_of(table, 2, covariates="z").centred.groups
@@ -151,6 +152,28 @@ def test_later_effects_are_the_responses_and_cover():
             assert effect.standard_error < 0.15
             is_covered.append(effect.interval[0] < truth[outcome, cause] < effect.interval[1])
     assert sum(is_covered) >= 17
+
+
+@pytest.mark.slow
+def test_a_later_effects_interval_misses_as_often_on_each_side():
+    truth = (ONE_LAG[0] @ ONE_LAG[0] @ MIXING)[1, 0]
+    intervals = []
+    for seed in range(1000):
+        study = study_of(panel(seed, 150, 8))
+        fitted, curvature = later_effect(study, [0, *study.centred.controls], None, 1, 2)
+        intervals.append(Estimate.of(fitted)._replace(curvature=curvature).interval(0.9))
+    low, high = np.transpose(intervals)
+    assert 0.025 < np.mean(high < truth) < 0.075
+    assert 0.025 < np.mean(low > truth) < 0.075
+
+
+@pytest.mark.parametrize("factor", [1, -1e-100])
+def test_a_later_effects_interval_reaches_further_towards_persistence(factor):
+    table = panel(0, 400, 7).assign(y=lambda frame: factor * frame.y)
+    model = VARGroupLiNGAM().fit(table, **DESIGN)
+    effect = model.effect(table, "x", "y", from_lag=2, n_sampling=0)
+    inner, outer = sorted((np.array(effect.interval) - effect.estimate) / factor)
+    assert outer > -1.2 * inner > 0
 
 
 def test_what_an_instrument_does_later_is_no_part_of_its_treatments_effect():

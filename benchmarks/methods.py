@@ -46,7 +46,9 @@ def drawn(plot: Callable, *args: object) -> Callable[[], None]:
 
 def strongest_path(model: GroupLiNGAM) -> list[str]:
     """Return the cause, the mediator and the outcome of the strongest path of two edges."""
-    strength = np.abs(np.nan_to_num(model.adjacency_matrix_))
+    positions = np.argsort(model.causal_order_)
+    is_forward = positions[:, None] > positions  # so that a graph without such a path has one too
+    strength = np.abs(np.nan_to_num(model.adjacency_matrix_)) + 1e-9 * is_forward
     mediator = (strength.max(axis=0) * strength.max(axis=1)).argmax()
     path = [strength[mediator].argmax(), mediator, strength[:, mediator].argmax()]
     return model.feature_names_in_[path].tolist()

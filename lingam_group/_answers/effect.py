@@ -164,9 +164,9 @@ def _always_covered(answer: Answer, level: float) -> tuple[float, float]:
     """Return what the interval over graphs holds, whichever graphs were drawn.
 
     The fitted graph is one of those in doubt. Its whole interval is kept where that is wider than
-    Student's t gives: with an instrument, and where other routes are open.
+    Student's t gives: with an instrument, where other routes are open, and where it is asymmetric.
     """
-    if answer.alternatives or answer.route.method == Method.INSTRUMENT:
+    if answer.alternatives or answer.estimate.curvature or answer.route.method == Method.INSTRUMENT:
         return answer.interval(level)
     return answer.estimate.value, answer.estimate.value
 

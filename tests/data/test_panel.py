@@ -171,9 +171,11 @@ def test_a_later_effects_interval_misses_as_often_on_each_side():
 def test_a_later_effects_interval_reaches_further_towards_persistence(factor):
     table = panel(0, 400, 7).assign(y=lambda frame: factor * frame.y)
     model = VARGroupLiNGAM().fit(table, **DESIGN)
-    effect = model.effect(table, "x", "y", from_lag=2, n_sampling=0)
+    effect = model.effect(table, "x", "y", from_lag=2, n_sampling=3)
     inner, outer = sorted((np.array(effect.interval) - effect.estimate) / factor)
     assert outer > -1.2 * inner > 0
+    low, high = effect.interval_over_graphs
+    assert low <= effect.interval[0] < effect.interval[1] <= high
 
 
 def test_what_an_instrument_does_later_is_no_part_of_its_treatments_effect():

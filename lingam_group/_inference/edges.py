@@ -120,8 +120,11 @@ class Pruning(NamedTuple):
             full_coef = screen_parents(sample, allowed)
             allowed = full_coef != 0
 
+        # lingam's own routine is slow. It is worth that only where it gives DirectLiNGAM's matrix,
+        # which it does not once the sparsest graph has taken candidates away.
         suits_lingam = (
-            sample.values.size <= LARGE_TABLE  # it copies the table several times for each variable
+            (self.candidates | np.eye(len(self.candidates), dtype=bool)).all()
+            and sample.values.size <= LARGE_TABLE  # it copies the table for each variable
             and effective_share == 1
             and len(order) <= _MAX_COLUMNS_FOR_LINGAM
         )

@@ -59,6 +59,20 @@ def test_the_lasso_on_correlations_equals_lingams(monkeypatch, n_variables, n_ro
         np.testing.assert_allclose(GroupLiNGAM().fit(X).adjacency_matrix_, expected, rtol=1e-6)
 
 
+@pytest.mark.parametrize(("power", "n_calls"), [(1, 1), (3, 0)])
+def test_lingams_own_lasso_runs_only_where_the_model_fits(monkeypatch, power, n_calls):
+    calls = []
+    lingams = GroupLiNGAM._estimate_adjacency_matrix
+
+    def counted(*arguments, **keywords):
+        calls.append(None)
+        return lingams(*arguments, **keywords)
+
+    monkeypatch.setattr(GroupLiNGAM, "_estimate_adjacency_matrix", counted)
+    GroupLiNGAM().fit(chain(5) ** power)
+    assert len(calls) == n_calls
+
+
 def test_workers_share_the_lasso_without_changing_it():
     X = make_chain_graph(30, 500, random_state=0).X
     one, two = (GroupLiNGAM(n_jobs=n_jobs).fit(X).adjacency_matrix_ for n_jobs in (1, 2))

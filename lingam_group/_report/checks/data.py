@@ -6,7 +6,6 @@ found them, so little is computed here.
 """
 
 import numpy as np
-import pandas as pd
 
 from ..._data.parameters import printable
 from ..._data.table import list_rows
@@ -51,7 +50,7 @@ def repeated_rows(findings: Findings) -> list[str]:
     if n_repeats <= _MAX_REPEATED_SHARE * n_rows:
         return []
 
-    n_exact = n_rows - len(pd.DataFrame(values.T).drop_duplicates())
+    n_exact = n_rows - len(_occurrences(values))
     if were_found and n_exact > _MOSTLY_EXACT * n_repeats:
         n_repeats = n_exact
 
@@ -85,8 +84,15 @@ def _count_unlikely_repeats(findings: Findings) -> int:
         chance_share *= np.square(counts / len(column)).sum()
     if chance_share > _MAX_CHANCE_SHARE:
         return 0
-    occurrences = pd.DataFrame(findings.table.values.T).value_counts().to_numpy()
+    occurrences = _occurrences(findings.table.values)
     return int((occurrences[occurrences <= _MAX_OCCURRENCES] - 1).sum())
+
+
+def _occurrences(values: np.ndarray) -> np.ndarray:
+    """Return how often each distinct row occurs in ``values``, of shape (p, n)."""
+    # Adding 0 turns -0 into 0, so that equal rows have equal bytes.
+    rows = np.ascontiguousarray(values.T + 0.0)
+    return np.unique(rows.view(f"V{rows[0].nbytes}"), return_counts=True)[1]
 
 
 def autocorrelated_rows(findings: Findings) -> list[str]:

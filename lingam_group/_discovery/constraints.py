@@ -64,8 +64,9 @@ def _breaks_stated_order(structure: Structure, edges: np.ndarray, prior: Prior) 
     return bool((binding & in_same_block & ~comes_after(flatten(structure.blocks))).any())
 
 
-def _forbidden_effects(blocks: list[list[int]], edges: np.ndarray, prior: Prior) -> np.ndarray:
+def _forbidden_effects(structure: Structure, edges: np.ndarray, prior: Prior) -> np.ndarray:
     """Return the paths and edges that ``prior`` forbids, and that could be turned round."""
+    blocks = structure.blocks
     # An edge into a later member of a block may only reflect a hidden cause.
     is_first = np.isin(np.arange(len(edges)), [block[0] for block in blocks])
     causal = edges & is_first[:, None]
@@ -74,6 +75,9 @@ def _forbidden_effects(blocks: list[list[int]], edges: np.ndarray, prior: Prior)
     # An edge into a block may also stand for a path through another of its members.
     is_no_edge = prior.no_edges & ~prior.allowed_in_reduced_form(blocks)
     is_forbidden = (has_path & prior.no_paths) | (causal & is_no_edge & ~has_longer_path)
+    if structure.misfit.is_clear:  # then a sink that was listed too early may be what ties a block
+        is_sink = (prior.no_paths | np.eye(len(edges), dtype=bool)).all(axis=0)
+        is_forbidden |= edges & same_block(blocks) & is_sink
     can_turn = ~prior.no_paths.T & (prior.allowed.T | ~causal) & ~prior.constraints
     return is_forbidden & can_turn
 
@@ -87,7 +91,7 @@ def with_broken_statements(
     if has_unused and _breaks_stated_order(structure, edges, prior):
         return prior.constraints
 
-    broken = _forbidden_effects(structure.blocks, edges, prior)
+    broken = _forbidden_effects(structure, edges, prior)
     if has_unused and broken.any():
         constraints = prior.constraints
     strongest_first = np.argsort(-np.abs(sample.correlation)[broken])

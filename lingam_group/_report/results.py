@@ -100,10 +100,10 @@ def full_report(title: str, sections: dict[str, list[str]]) -> Text:
     return Text("\n\n".join(paragraphs))
 
 
-def brief_report(title: str, sections: dict[str, list[str]], cut_last: str) -> Text:
+def brief_report(title: str, sections: dict[str, list[str]], cut_last: list[str]) -> Text:
     """Return a report whose longest sections lose their last lines, until it fits on a screen.
 
-    The section with the heading ``cut_last`` is cut only when no other can be.
+    The sections with the headings ``cut_last`` are cut only when no other can be.
     """
     n_kept = {
         heading: min(len(lines), _SCREEN_HEIGHT) for heading, lines in sections.items() if lines
@@ -116,7 +116,7 @@ def brief_report(title: str, sections: dict[str, list[str]], cut_last: str) -> T
         can_be_cut = [heading for heading, count in n_kept.items() if count > _MIN_SECTION_LINES]
         if height <= available_height or not can_be_cut:
             return Text(f"{full_report(title, shown)}\n\n{_FOOTER}")
-        longest = max(can_be_cut, key=lambda heading: (heading != cut_last, n_kept[heading]))
+        longest = max(can_be_cut, key=lambda heading: (heading not in cut_last, n_kept[heading]))
         n_kept[longest] -= 1
 
 

@@ -221,7 +221,7 @@ class Stability:
 
         del pair_sections[_TIED_HEADING]  # the consensus shows these pairs
         sections = {_CONSENSUS_HEADING: self._consensus_in_brief(names), **pair_sections}
-        return brief_report(title, sections, cut_last=_CONSENSUS_HEADING)
+        return brief_report(title, sections, cut_last=[_CONSENSUS_HEADING])
 
     def _consensus_in_brief(self, names: list[str]) -> list[str]:
         """List the consensus blocks on as few lines as they need."""

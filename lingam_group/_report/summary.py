@@ -92,7 +92,9 @@ def summarise(fit: Fit, messages: Messages, detail: bool) -> Text:
         sections = _detailed_sections(fit, graph, messages)
         return full_report(title, {**sections, _ADVICE_HEADING: advice})
     sections = _brief_sections(fit, graph, messages)
-    return brief_report(title, {**sections, _ADVICE_HEADING: advice}, cut_last=_ADVICE_HEADING)
+    # A scale's items are listed nowhere else.
+    cut_last = [_HIDDEN_CAUSES_HEADING, _ADVICE_HEADING]
+    return brief_report(title, {**sections, _ADVICE_HEADING: advice}, cut_last)
 
 
 def _brief_sections(fit: Fit, graph: ShownGraph, messages: Messages) -> dict[str, list[str]]:

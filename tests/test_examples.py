@@ -33,7 +33,7 @@ def is_drawn(file):
 def test_quickstart(run):
     printed = run("quickstart.py", "--plot", "graph.png")
     assert "DirectLiNGAM reports ice cream -> pool visits" in printed
-    assert "holidays, {ice cream, pool visits}, " in printed
+    assert "holidays < {ice cream, pool visits} < " in printed
     assert is_drawn("graph.png")
 
 

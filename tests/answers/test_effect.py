@@ -38,7 +38,8 @@ def test_intervals_over_graphs_cover_where_the_order_is_a_guess():
         assert "order" in str(found) or "confidence is under" in str(found)
         given.append(found.interval[0] <= 1 <= found.interval[1])
         over.append(found.interval_over_graphs[0] <= 0 < 1 <= found.interval_over_graphs[1])
-    assert np.mean(given) < 0.8 < np.mean(over)
+    assert np.mean(given) > 0.8  # as a doubtful zero gets an interval too
+    assert np.mean(over) > 0.8
 
 
 def test_an_effect_that_is_not_identified_is_nan_and_says_why(example):

@@ -61,7 +61,9 @@ def test_a_logistic_equation_agrees_with_scikit_learn():
     x = 3 * flat_noise(0, 2000)
     y = np.random.default_rng(1).random(2000) < expit(x - 1)
     (curve,) = curves_of(np.c_[x, y])
-    slope = LogisticRegression(C=1e9, tol=1e-8).fit(x[:, None], y).coef_.item()
+    scale = 1000  # which makes the penalty on the slope negligible
+    plain = LogisticRegression(solver="newton-cholesky", tol=1e-8).fit(scale * x[:, None], y)
+    slope = scale * plain.coef_.item()
     assert np.diff(curve.part(0, np.array([0.0, 1]))).item() == pytest.approx(slope, rel=2e-3)
 
 

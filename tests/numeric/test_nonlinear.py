@@ -46,8 +46,8 @@ def test_logistic_regression_equals_scikit_learns(n_rows, slope):
     values = np.array([*X.T, is_yes - 0.5], np.float32)
     residual = np.empty(n_rows, np.float32)
     cost = fit_logistic(values, 3, np.array([1.0, 0, 1, 0]), residual)
-    design = np.c_[X[:, [0, 2]], np.ones(n_rows)]
-    plain = LogisticRegression(C=20, fit_intercept=False, tol=1e-9).fit(design, is_yes)
+    design = np.sqrt(20) * np.c_[X[:, [0, 2]], np.ones(n_rows)]  # for a penalty of 1 / 20
+    plain = LogisticRegression(fit_intercept=False, tol=1e-9).fit(design, is_yes)
     probabilities = plain.predict_proba(design)[:, 1]
     assert cost == pytest.approx(log_loss(is_yes, probabilities), abs=1e-3)
     np.testing.assert_allclose(residual, is_yes - probabilities, atol=0.02)

@@ -1,4 +1,5 @@
 import _thread
+import gc
 import os
 import shutil
 import signal
@@ -43,10 +44,13 @@ def blas_threads():
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
-def test_ctrl_c_stops_a_long_fit_and_restores_thread_limits(n_jobs):
+def test_ctrl_c_stops_a_long_fit_and_restores_thread_limits(n_jobs, request):
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     model = GroupLiNGAM(measure="knn", n_jobs=n_jobs)
     X = flat_noise(0, 2000, 16)
+    # Python drops an interrupt that lands in a callback of the collector, such as Hypothesis's.
+    gc.disable()
+    request.addfinalizer(gc.enable)
     with threadpool_limits(2, "blas"):
         before = blas_threads()
         threading.Timer(1, _thread.interrupt_main).start()

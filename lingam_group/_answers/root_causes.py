@@ -15,6 +15,7 @@ the odd rows (n_columns, n_odd), with NaN for a missing cell.
 """
 
 from collections import Counter
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ from .._data.design import Design
 from .._data.fit import Fit
 from .._data.incident import Incident, read_incident
 from .._data.table import Table
+from .._discovery.innovations import regress_along
 from .._numeric.graphs import same_block
 from .._numeric.runtime import one_blas_thread
 
@@ -155,6 +157,7 @@ def _disturbance_contrasts(fit: Fit, usual: Centred) -> tuple[np.ndarray, np.nda
     is_unknown = fit.graph.unknown_pairs()
     is_edge = coef != 0
     has_parent_in_block = (is_edge & same_block(fit.graph.blocks)).any(axis=1)
+    is_edge |= _pruned_edges(fit, usual)
     parent_probability = np.nan_to_num(fit.evidence.confidence) * (is_edge | is_edge.T)
     # A Latin hypercube, so that each neighbour is drawn as often as it should be, to one draw.
     midpoints = np.tile(np.arange(_N_DRAWS) + 0.5, (n_variables, 1))
@@ -180,6 +183,22 @@ def _disturbance_contrasts(fit: Fit, usual: Centred) -> tuple[np.ndarray, np.nda
             variable_of_contrast.append(variable)
             shares.append(count / len(is_regressor))
     return np.array(contrasts), np.eye(n_variables)[variable_of_contrast].T * shares
+
+
+def _pruned_edges(fit: Fit, usual: Centred) -> np.ndarray:
+    """Return the clear coefficients along the causal order, which the graph may lack; [to, from].
+
+    Under misfit the graph drops faint edges, but a large fault travels along those too. What prior
+    knowledge rules out stays out.
+    """
+    n_variables = len(fit.names)
+    if fit.evidence.verdict == "well" or fit.knowledge.graph_variables:
+        return np.zeros((n_variables, n_variables), bool)
+    sample = copy(usual.sample)
+    sample.correlation = sample.correlation + _RIDGE * np.eye(sample.n_variables)
+    edges = regress_along(sample, [*usual.controls, *fit.graph.order]).edges
+    is_allowed = ~same_block(fit.graph.blocks) & ~fit.knowledge.no_paths
+    return edges[:n_variables, :n_variables] & is_allowed
 
 
 def _partial_out(contrast: np.ndarray, columns: list[int], correlation: np.ndarray) -> np.ndarray:

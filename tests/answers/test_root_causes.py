@@ -174,3 +174,16 @@ def test_a_period_of_skewed_readings_finds_its_root(shift, factor):
     roots = np.arange(50) % 5
     firsts = [model.root_causes(usual, rows(100, root)).variable[0] for root in roots]
     assert np.mean(firsts == roots) >= 0.94
+
+
+def test_a_fault_is_followed_along_an_edge_that_misfit_pruned():
+    a, b, c, d = np.random.default_rng(0).exponential(size=(4, 20_000))
+    X = pd.DataFrame({"a": a, "b": 0.08 * a + b, "c": c, "d": c * d})
+    model = GroupLiNGAM(0).fit(X)
+    assert model.adjacency_matrix_[1, 0] == 0
+    odd = X.mean().to_frame().T + np.array([200, 16, 0, 0])
+    ranking = model.root_causes(X, odd).set_index("variable")
+    assert ranking.z_score["b"] > 15
+    assert abs(ranking.disturbance_z_score["b"]) < 6
+    for singular in X.assign(c=1.0), X.assign(c=X.a):
+        assert model.root_causes(singular, odd).score.notna().all()

@@ -47,6 +47,9 @@ from .standard_errors import (
 
 # The quantile of Student's t at which the widths of intervals are compared.
 _COMPARISON_QUANTILE = 0.975
+# That quantile is slow to compute, so it is read off a grid of 1 / dof, to about seven digits.
+_INVERSE_DOF = np.linspace(1e-9, 1, 2001)
+_QUANTILES = stdtrit(1 / _INVERSE_DOF, _COMPARISON_QUANTILE)
 # Stands for infinite degrees of freedom in Student's t.
 _MAX_DOF = 1e9
 
@@ -123,7 +126,7 @@ def _widest_of_each(regressions: list[list[Variance]]) -> list[StandardErrors]:
             kinds[row, span] = candidate.kind
 
     stderr = np.sqrt(variances)
-    widths = stdtrit(dof, _COMPARISON_QUANTILE) * stderr
+    widths = np.interp(1 / dof, _INVERSE_DOF, _QUANTILES) * stderr
     chosen = widths.argmax(axis=0), np.arange(shape[1])
     stderr = stderr[chosen]
     dof = dof[chosen]

@@ -18,9 +18,6 @@ plugins:
             show_bases: false
             show_root_heading: true
             show_source: false
-not_in_nav: |
-  confidence.md
-  ties.md
 nav:
   - Home and glossary: index.md
   - tutorial.md

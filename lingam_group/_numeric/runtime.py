@@ -31,7 +31,7 @@ _Item = TypeVar("_Item")
 _PACKAGE = Path(__file__).parents[1]
 _NUMBA_CONFIG: Any = numba.config  # whose settings appear only at run time
 _COMPILATION_MESSAGE = (
-    "lingam_group is compiling its numerical code, which takes about 20 seconds. "
+    "lingam_group is compiling its numerical code, which takes about 15 seconds. "
     "The result is cached, so later fits start at once."
 )
 _NUMBA_OPTIONS: dict[str, Any] = {

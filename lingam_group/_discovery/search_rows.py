@@ -52,6 +52,8 @@ _MODE_SUBSAMPLE_ROWS = 200
 _MIN_CENSORED_SHARE = 0.02
 # Their least number.
 _MIN_CENSORED_CELLS = 8
+# Standardised cells count as equal within this, since shrinking a row rounds all its cells.
+_ROUNDING = 1e-5
 # How many times the cells at the next value they must be, so that rounding alone makes no bound.
 _MIN_CENSORED_RATIO = 3
 # The Gibbs sweeps that draw them again.
@@ -362,7 +364,7 @@ def _find_censored(values: np.ndarray, discreteness: Discreteness) -> np.ndarray
     min_cells = max(_MIN_CENSORED_SHARE * values.shape[1], _MIN_CENSORED_CELLS)
     continuous = np.flatnonzero(~discreteness.is_discrete).tolist()
     for side, extreme in ((-1, np.minimum.reduce), (1, np.maximum.reduce)):
-        is_at_end = values == extreme(values, 1)[:, None]
+        is_at_end = np.abs(values - extreme(values, 1)[:, None]) <= _ROUNDING
         for variable in continuous:
             n_at_end = np.count_nonzero(is_at_end[variable])
             if n_at_end < min_cells:

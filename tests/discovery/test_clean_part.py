@@ -9,6 +9,8 @@ from helpers import flat_noise, from_weights, skewed_noise, warnings_of
 from scipy.stats import rankdata
 
 from lingam_group import GroupLiNGAM
+from lingam_group._discovery.search_rows import _find_censored
+from lingam_group._numeric.marginals import measure_discreteness
 from lingam_group.datasets import make_chain_graph
 from lingam_group.metrics import score_blocks
 
@@ -140,3 +142,11 @@ def test_a_flaw_in_every_column_is_blamed_on_no_single_one():
         model = GroupLiNGAM(pruning="bic").fit(np.exp(0.3 * X / X.std(axis=0)))
         n_blamed += "flawed column" in set(model.ties().reason)
     assert n_blamed <= 4
+
+
+def test_a_cell_that_rounding_lifts_over_a_ceiling_does_not_hide_it():
+    values = np.minimum(np.random.default_rng(0).normal(size=(1, 1000)), 1).astype(np.float32)
+    is_at_ceiling = values == 1
+    values[0, values.argmax()] = np.nextafter(np.float32(1), np.float32(2))
+    sides = _find_censored(values, measure_discreteness(values))
+    np.testing.assert_array_equal(sides, is_at_ceiling)

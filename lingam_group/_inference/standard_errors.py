@@ -119,7 +119,7 @@ def hc2(
     not the variances) are approximate: off its diagonal, H is replaced by the part due to M plus
     ``d d'``, where d is the estimate's influence scaled to unit length.
     """
-    full_basis = np.concatenate([leverage.basis, basis])
+    full_basis = np.concatenate([leverage.basis, basis]) if len(leverage.basis) else basis
     category_sizes = None
     category_hat = np.zeros(len(residuals))
     if leverage.categories is not None:

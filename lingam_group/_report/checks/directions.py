@@ -59,10 +59,12 @@ def directions_to_state(findings: Findings) -> list[str]:
     They are stated as paths, since an edge into a block may stand for a path through it.
     """
     fit = findings.fit
+    # The path model of scales has dropped its faint paths itself.
+    is_clear = True if fit.latent.scales else fit.clear_edges()
+    if not (fit.latent.scales or (is_clear & fit.evidence.is_doubtful()).any()):
+        return []
     graph = shown_graph(fit)
-    is_doubtful = graph.is_doubtful & (graph.weights != 0)
-    if not fit.latent.scales:  # the path model has dropped its faint paths itself
-        is_doubtful &= fit.clear_edges()
+    is_doubtful = graph.is_doubtful & (graph.weights != 0) & is_clear
     if not is_doubtful.any():
         return []
 

@@ -121,10 +121,10 @@ def _choose_axes(
     """
     axes: list[int] = []
     partial_covariance = correlation  # given the axes so far
-    for variable in np.flatnonzero(is_continuous).tolist():
-        seldom_repeats = count_distinct(subsample[variable]) > subsample.shape[1] / 4
+    seldom_repeats = count_distinct(subsample) > subsample.shape[1] / 4
+    for variable in np.flatnonzero(is_continuous & seldom_repeats).tolist():
         residual_variance = partial_covariance[variable, variable]
-        if seldom_repeats and residual_variance > _MIN_RESIDUAL_VARIANCE:
+        if residual_variance > _MIN_RESIDUAL_VARIANCE:
             axes.append(variable)
             if len(axes) == _MAX_AXES:
                 break

@@ -280,7 +280,8 @@ def regress_each(
     results = {}
     for target, coef, errors in zip(regressors, coefs, _widest_of_each(variances), strict=True):
         units = std[target] / std.take(regressors[target])
-        results[target] = coef * units, errors._replace(stderr=errors.stderr * units)
+        stderr, dof, kinds = errors
+        results[target] = coef * units, StandardErrors(stderr * units, dof, kinds)
     return results
 
 
@@ -335,7 +336,7 @@ def _estimate_pooled(
     classical_variance = classical(residuals, coordinates, dof)
     sandwiches = _sandwich_variances(rows, residuals, basis, coordinates)
     candidates = [classical_variance, *sandwiches]
-    extra = np.zeros(len(sums))
+    extra: np.ndarray | float = 0.0
     if rows.second_imputation is not None:
         influence = _influence(rows.second_moments, problem)
         extra = variance_from_gaps(rows, residual_coef, influence)
@@ -377,6 +378,9 @@ def _sandwich_variances(
     serial = []
     if are_autocorrelated(residuals, rows.sample, rows.fixed_effects, rows.clusters):
         serial.append(newey_west(heteroskedastic.scores))
+    if rows.clusters is None:
+        return [heteroskedastic, *serial]
+
     clustered = [
         cr2(residuals, basis, coordinates, leverage, clusters)
         for clusters, leverage in zip(rows.cluster_keys, rows.cluster_leverages, strict=True)
@@ -404,7 +408,7 @@ def _cr1_variances(scores: np.ndarray, rows: Centred) -> list[Variance]:
     return clustered
 
 
-def _add_variance(variance: Variance, extra: np.ndarray) -> Variance:
+def _add_variance(variance: Variance, extra: np.ndarray | float) -> Variance:
     """Add ``extra``, shape (k,), to the variances, and rescale any scores to match."""
     variances = variance.variances + extra
     if not variance.scores.size:

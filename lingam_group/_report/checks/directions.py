@@ -38,8 +38,8 @@ def doubtful_directions(findings: Findings) -> list[str]:
     prior = findings.data.prior
     clear_edges = fit.clear_edges()
     # Edges that chance could have given are always doubtful, and alone no reason to warn.
-    all_edges = fit.graph.between_blocks() != 0
-    are_most = _are_mostly_doubtful(fit, clear_edges) and _are_mostly_doubtful(fit, all_edges)
+    are_most = _are_mostly_doubtful(fit, clear_edges)
+    are_most = are_most and _are_mostly_doubtful(fit, fit.graph.between_blocks() != 0)
     if not are_most and (prior.constraints.any() or prior.no_paths.any()):
         return []
 

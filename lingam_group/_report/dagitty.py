@@ -13,7 +13,7 @@ from .._data.graph_text import write_dagitty
 from .._data.parameters import abridged, format_block, printable, quoted
 from .._inference.latent import Nodes
 from .._numeric.graphs import comes_after, connected_sets, reachability
-from .exported_model import controls_of
+from .exported_model import controls_of, stated_pairs
 
 
 def dagitty_text(fit: Fit) -> tuple[str, list[str | None]]:
@@ -66,8 +66,7 @@ def _edges_and_hidden_causes(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
 
 def _undecided_pairs(fit: Fit) -> np.ndarray:
     """Return the pairs in a block of which neither the fit nor a stated graph gives the edges."""
-    in_graph = np.isin(np.arange(len(fit.names)), fit.knowledge.graph_variables)
-    return fit.graph.unknown_pairs() & ~np.outer(in_graph, in_graph)
+    return fit.graph.unknown_pairs() & ~stated_pairs(fit)
 
 
 def _children_of_controls(fit: Fit) -> dict[str, list[int]]:

@@ -23,7 +23,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from .._numeric.marginals import Discreteness, count_distinct
-from .._numeric.runtime import kernel
+from .._numeric.runtime import allocating_kernel
 from .._numeric.sample import Sample, cholesky_and_inverse
 
 # The rows under which no copies are sought.
@@ -172,7 +172,7 @@ def _quick_twin_shares(values: np.ndarray, points: np.ndarray, probes: np.ndarra
     return is_twin.sum(axis=1) / len(probes)
 
 
-@kernel
+@allocating_kernel
 def _scan_neighbors(
     points: np.ndarray,
     probes: np.ndarray,

@@ -31,7 +31,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numeric.autocorrelation import RowCorrelation, fill_autocorrelations, variance_inflation
-from .._numeric.runtime import inline_kernel, inner_kernel, kernel
+from .._numeric.runtime import allocating_kernel, inline_kernel, inner_kernel, kernel
 from .._numeric.sample import consecutive_runs
 
 # Raw feature k is u ** _POWERS[k] * g ** _RATES[k].
@@ -184,7 +184,7 @@ def whitened_features(values: np.ndarray, n_regressors: np.ndarray | None = None
     return Features(values, transform, skew, responses)
 
 
-@kernel
+@allocating_kernel
 def _fit_features(
     values: np.ndarray,
     n_regressors: np.ndarray,
@@ -406,7 +406,7 @@ def product_z_scores(features: Features, pairs: np.ndarray) -> np.ndarray:
     return scores
 
 
-@kernel
+@allocating_kernel
 def _fill_z_scores(
     values: np.ndarray,
     transform: np.ndarray,

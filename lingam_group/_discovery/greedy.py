@@ -27,7 +27,7 @@ from .._numeric.autocorrelation import INDEPENDENT, RowCorrelation
 from .._numeric.entropy import entropy, smoothing_taps, unstandardised_entropy
 from .._numeric.graphs import flatten
 from .._numeric.marginals import Discreteness
-from .._numeric.runtime import kernel, with_progress_bar
+from .._numeric.runtime import allocating_kernel, with_progress_bar
 from .._numeric.sample import Sample
 from .algorithm_1 import Splitter, respects_constraints
 from .climb import (
@@ -197,7 +197,7 @@ def _likely_cuts(
     return cuts
 
 
-@kernel
+@allocating_kernel
 def _grow_sets(neg_log_p: np.ndarray, members: np.ndarray, scores: np.ndarray) -> None:
     """Grow a set from every variable, always adding the outsider that depends on it most.
 

@@ -26,7 +26,7 @@ from scipy.special import digamma
 
 from .._numeric.autocorrelation import RowCorrelation
 from .._numeric.hsic import hsic_test
-from .._numeric.runtime import kernel
+from .._numeric.runtime import allocating_kernel, kernel
 from .._numeric.sample import Sample, standardise
 from .pair_test import Evidence, Measure, pairs_between, run_listed_tests, run_pair_tests
 
@@ -271,7 +271,7 @@ def _brute_force_counts(
     return counts
 
 
-@kernel
+@allocating_kernel
 def _fill_counts(
     first: np.ndarray, second: np.ndarray, k: int, start: int, stop: int, counts: np.ndarray
 ) -> None:

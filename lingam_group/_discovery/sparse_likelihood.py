@@ -36,7 +36,7 @@ from .._numeric.entropy import (
 )
 from .._numeric.marginals import Discreteness
 from .._numeric.nonlinear import curve_basis, fit_logistic, project_out
-from .._numeric.runtime import announced, inline_kernel, inner_kernel, kernel
+from .._numeric.runtime import allocating_kernel, announced, inline_kernel, inner_kernel, kernel
 from .._numeric.sample import CostCache, Sample
 from .._numeric.selection import Workspace, allocate_workspace, choose_parents, parent_limit
 
@@ -136,7 +136,7 @@ def move_variable(order: np.ndarray, positions: np.ndarray, start: int, stop: in
 # scale that follows the U shape widens or narrows at both ends.
 
 
-@kernel
+@allocating_kernel
 def _divide_by_scale(residual: np.ndarray, basis: np.ndarray) -> float:
     """Divide ``residual`` by its conditional scale s in place, and return the mean of log s.
 
@@ -174,7 +174,7 @@ def _entropy_given_scale(
     return mean_log_scale + unstandardised_entropy(residual, taps, scratch)
 
 
-@kernel
+@allocating_kernel
 def nested_entropies(
     residual: np.ndarray, predictor: np.ndarray, taps: np.ndarray
 ) -> tuple[float, float, float]:

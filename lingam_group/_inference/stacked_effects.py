@@ -16,7 +16,7 @@ import numpy as np
 from .._data.centring import Centred
 from .._data.dependent_rows import SERIAL_Z
 from .._numeric.graphs import submatrix
-from .._numeric.runtime import inner_kernel, kernel
+from .._numeric.runtime import allocating_kernel, inner_kernel
 from .._numeric.sample import cholesky_and_inverse
 from .answer import Effects
 from .identification import Identification
@@ -125,7 +125,7 @@ def _regress_on_one_set(rows: Centred, regressors: list[int], outcomes: np.ndarr
     )
 
 
-@kernel
+@allocating_kernel
 def _regress_each(
     values: np.ndarray,
     correlation: np.ndarray,

@@ -48,7 +48,7 @@ from scipy.sparse import csr_array
 
 from .._data.centring import Centred
 from .._data.fixed_effects import Leverage
-from .._numeric.runtime import kernel
+from .._numeric.runtime import allocating_kernel
 
 # Added to a denominator that may be 0.
 TINY = 1e-300
@@ -154,7 +154,7 @@ def hc2(
     return Variance("HC2", variances, _satterthwaite_dof(trace, squared_norm), scores)
 
 
-@kernel
+@allocating_kernel
 def _hc2_row_sums(
     influence: np.ndarray,
     residuals: np.ndarray,

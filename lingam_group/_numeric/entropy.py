@@ -19,7 +19,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .runtime import inline_kernel, inner_kernel, kernel
+from .runtime import allocating_kernel, inline_kernel, inner_kernel, kernel
 
 N_BINS = 96  # intervals of the grid, which has one more point
 HALF_RANGE = 6.0  # standard deviations on each side of 0; values beyond are clipped
@@ -77,7 +77,7 @@ def _sum_x_log_x(x: np.ndarray) -> float:
     return total
 
 
-@kernel
+@allocating_kernel
 def entropy(values: np.ndarray, taps: np.ndarray) -> float:
     """Return the entropy of a standardised variable in nats, by the module's formula.
 
@@ -224,7 +224,7 @@ def _rotated_entropy(
     return first_entropy + entropy(scratch, taps)
 
 
-@kernel
+@allocating_kernel
 def best_rotation(
     first: np.ndarray, second: np.ndarray, taps: np.ndarray, n_halvings: int
 ) -> tuple[float, float]:

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgeqp3, dgesdd
 
-from .runtime import kernel
+from .runtime import allocating_kernel, kernel
 from .selection import Workspace, choose_parents_of_each
 
 _MAX_ITERATIONS = 500  # of coordinate descent on one factor's loadings
@@ -171,7 +171,7 @@ def promax(loadings: np.ndarray) -> np.ndarray:
     return loadings @ transformation * np.sqrt(factor_variances)
 
 
-@kernel
+@allocating_kernel
 def expectation_step(
     correlation: np.ndarray, coef: np.ndarray, variances: np.ndarray, joint: np.ndarray
 ) -> float:
@@ -249,7 +249,7 @@ def expectation_step(
     return deviance
 
 
-@kernel
+@allocating_kernel
 def run_em(
     correlation: np.ndarray,
     order: np.ndarray,

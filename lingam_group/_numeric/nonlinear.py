@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from .entropy import mean_log
-from .runtime import inline_kernel, inner_kernel, kernel
+from .runtime import allocating_kernel, inline_kernel, inner_kernel, kernel
 
 _MIN_MEAN_SQUARE = 1e-6  # a function with a smaller residual adds nothing to a basis
 
@@ -61,7 +61,7 @@ def orthonormalise(functions: np.ndarray) -> None:
             functions[k, i] *= inverse_norm
 
 
-@kernel
+@allocating_kernel
 def curve_basis(x: np.ndarray) -> np.ndarray:
     """Return the basis of 1, x, x / √(1 + x²) and √(1 + x²), orthonormalised in that order.
 
@@ -140,7 +140,7 @@ def _diagonalise(system: np.ndarray, n_terms: int) -> float:
     return squared_decrement
 
 
-@kernel
+@allocating_kernel
 def fit_logistic(
     values: np.ndarray, target: int, is_predictor: np.ndarray, residual: np.ndarray
 ) -> float:

@@ -71,25 +71,37 @@ _CACHE_FOLDER = _cache_folder()
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile ``function`` on first use, and cache it on disk if a folder can be written.
+    """Compile ``function`` on first use. Both Python and other kernels may call the result.
 
-    Both Python and other kernels may call the result.
+    It may make no array, nor be given one back by a kernel that it calls. In return numba counts
+    no references to its arrays, which would take longer than a small regression does.
     """
+    return _compile(function, allocates=False)
+
+
+def allocating_kernel(function: _Function) -> _Function:
+    """Compile a `kernel` that makes arrays."""
+    return _compile(function, allocates=True)
+
+
+def _compile(function: _Function, allocates: bool) -> _Function:
+    """Wrap ``function`` for numba, with a cache on disk if a folder can be written."""
+    options = {**_NUMBA_OPTIONS, "_nrt": allocates}  # numba's run time, which manages memory
     # In a frozen program the source is no file, and numba has nothing to check a cache against.
     if _CACHE_FOLDER is None or not Path(function.__code__.co_filename).is_file():
-        return cast(_Function, numba.njit(**_NUMBA_OPTIONS)(function))
+        return cast(_Function, numba.njit(**options)(function))
     # numba reads this setting as it decorates, so other packages' caches stay where they were.
     users_setting = _NUMBA_CONFIG.CACHE_DIR
     _NUMBA_CONFIG.CACHE_DIR = str(_CACHE_FOLDER)
     try:
-        return cast(_Function, numba.njit(cache=True, **_NUMBA_OPTIONS)(function))
+        return cast(_Function, numba.njit(cache=True, **options)(function))
     finally:
         _NUMBA_CONFIG.CACHE_DIR = users_setting
 
 
 def inner_kernel(function: _Function) -> _Function:
-    """Compile ``function`` only for the kernels that call it, which saves compile time."""
-    return cast(_Function, register_jitable(**_NUMBA_OPTIONS)(function))
+    """Compile a `kernel` only for the kernels that call it, which saves compile time."""
+    return cast(_Function, register_jitable(_nrt=False, **_NUMBA_OPTIONS)(function))
 
 
 def inline_kernel(function: _Function) -> _Function:

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from .graphs import submatrix
-from .runtime import kernel
+from .runtime import allocating_kernel
 
 LARGE_TABLE = 1_000_000  # cells; a larger table is held in float32 and processed in chunks
 _CHUNK_ROWS = 2048  # rows that are converted to float64 at once, so that they stay in the cache
@@ -209,7 +209,7 @@ def _is_singular(correlation: np.ndarray) -> bool:
     return bool(error_code)
 
 
-@kernel
+@allocating_kernel
 def _standardise_in_place(values: np.ndarray) -> np.ndarray:
     """Standardise float64 ``values`` of shape (n_variables, n_rows), and return their std.
 

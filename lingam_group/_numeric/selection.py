@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .runtime import inline_kernel, inner_kernel, kernel
+from .runtime import allocating_kernel, inline_kernel, inner_kernel, kernel
 from .sample import Sample
 
 _MAX_PARENTS = 40  # of one variable in stepwise regression, however many rows there are
@@ -325,7 +325,7 @@ def _shrink_inverse(inverse: np.ndarray, n_active: int, slot: int) -> None:
         inverse[i, slot] = inverse[i, n_active - 1]
 
 
-@kernel
+@allocating_kernel
 def lasso_by_bic(
     correlation: np.ndarray,
     target: int,

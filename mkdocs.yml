@@ -19,7 +19,7 @@ plugins:
             show_root_heading: true
             show_source: false
 nav:
-  - Home and glossary: index.md
+  - Home: index.md
   - tutorial.md
   - Guides:
       - guides/tables.md
@@ -30,15 +30,14 @@ nav:
       - guides/series.md
       - guides/faults.md
       - guides/benchmark.md
+      - migration.md
   - method.md
   - pitfalls.md
   - benchmarks.md
   - Reference:
       - reference.md
-      - migration.md
       - api.md
   - For contributors:
       - contributing.md
-      - internals.md
       - scores.md
       - paper.md

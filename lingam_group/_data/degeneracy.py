@@ -14,6 +14,7 @@ import numpy as np
 from .._numeric.marginals import average_ranks
 from .._numeric.sample import Sample, cholesky_and_inverse, standardise, standardised_sample
 from .._numeric.selection import screen_parents
+from .._numeric.small_arrays import invert, solve
 from .design import constant_within
 from .parameters import quoted
 from .table import Table, as_one_message
@@ -245,9 +246,8 @@ def _log_linear_sets(values: np.ndarray) -> list[set[int]]:
         return []
 
     logs = _z_scores(np.log(positive))
-    identity = np.eye(len(logs))
     correlation = logs @ logs.T / logs.shape[1]
-    precision = np.linalg.solve(correlation + _LOG_RIDGE * identity, identity)
+    precision = invert(correlation + _LOG_RIDGE * np.eye(len(logs)))
     # Row j of the precision is the contrast of j's residual on the rest, over that one's variance.
     is_explained = precision.diagonal() > 1 / _ROUNDING_SHARE
     varies = logs.any(axis=1)
@@ -286,7 +286,7 @@ def _product_sets(z_scores: np.ndarray, correlation: np.ndarray) -> list[set[int
     variances = mean_squares - correlation[is_pair] ** 2  # a product's mean is the correlation
 
     covariances = z_scores @ products.T / n_rows  # (n_variables, n_pairs)
-    coef = np.linalg.solve(correlation + _PRODUCT_RIDGE * np.eye(n_variables), covariances)
+    coef = solve(correlation + _PRODUCT_RIDGE * np.eye(n_variables), covariances)
     explained_variances = (coef * covariances).sum(axis=0)
     is_explained = explained_variances > (1 - _ROUNDING_SHARE) * variances
 

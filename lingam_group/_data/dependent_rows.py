@@ -24,6 +24,7 @@ import numpy as np
 from .._numeric.autocorrelation import INDEPENDENT, RowCorrelation, autocorrelations
 from .._numeric.entropy import entropy, smoothing_taps
 from .._numeric.sample import Sample, consecutive_runs, standardise
+from .._numeric.small_arrays import median
 from .centring import complete
 from .clusters import are_saturated
 from .design import are_many_groups, positions_by_code
@@ -60,8 +61,8 @@ def measure_serial_correlation(sample: Sample) -> RowCorrelation:
         is_serial &= ~_are_sorted(sample)
     if is_serial.sum() < 2:
         return INDEPENDENT
-    median = np.median(autocorrelations(residuals[is_serial], 1)[:, 0])
-    autocorrelation = max(median, _autocorrelation_threshold(residuals.shape[1]))
+    typical = median(autocorrelations(residuals[is_serial], 1)[:, 0])
+    autocorrelation = max(typical, _autocorrelation_threshold(residuals.shape[1]))
     return _with_effective_share(RowCorrelation(autocorrelation=autocorrelation), residuals)
 
 
@@ -91,7 +92,7 @@ def _with_effective_share(row_correlation: RowCorrelation, residuals: np.ndarray
         return row_correlation
     is_pair = ~np.tri(len(residuals), dtype=bool)
     design_effects = row_correlation.design_effects(residuals)[is_pair]
-    return row_correlation._replace(effective_share=1 / np.median(design_effects))
+    return row_correlation._replace(effective_share=1 / median(design_effects))
 
 
 def _autocorrelation_threshold(n_rows: int) -> float:
@@ -118,12 +119,7 @@ def _mean_absolute_difference(series: np.ndarray, lag: int) -> np.ndarray:
 
 def _are_sorted(sample: Sample) -> np.ndarray:
     """Return whether the rows are sorted by each variable, perhaps within large groups."""
-    values = consecutive_runs(sample.values, _MAX_ROWS)
-    n_in_order = [
-        max(np.count_nonzero(earlier <= later), np.count_nonzero(earlier >= later))
-        for earlier, later in zip(values[:, :-1], values[:, 1:], strict=True)
-    ]
-    return np.array(n_in_order) / (values.shape[1] - 1) >= _MIN_SORTED_SHARE
+    return sample.monotone_shares >= _MIN_SORTED_SHARE
 
 
 def prewhiten(sample: Sample, autocorrelation: float) -> Sample:
@@ -201,7 +197,7 @@ def _bias_of_centring(factor: np.ndarray) -> float:
 def _is_evenly_spaced(column: np.ndarray) -> bool:
     """Return whether every step between distinct values is less than twice the median step."""
     steps = np.diff(np.unique(column))
-    return len(steps) > 1 and bool(steps.max() < 2 * np.median(steps))
+    return len(steps) > 1 and bool(steps.max() < 2 * median(steps))
 
 
 class ClusterScheme(NamedTuple):

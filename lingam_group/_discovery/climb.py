@@ -375,10 +375,10 @@ def climb(
     while n_idle_sweeps < patience:
         if is_backward:
             variables = likelihood.order[::-1].copy()
-            draws = np.full(n_variables, LATEST_BEST)
+            draws = np.array([LATEST_BEST] * n_variables)
         else:
             variables = likelihood.order.copy()
-            draws = np.full(n_variables, EARLIEST_BEST)
+            draws = np.array([EARLIEST_BEST] * n_variables)
         for first in with_progress_bar(range(0, n_variables, _BATCH_SIZE), "order", verbose):
             likelihood.sweep(variables[first : first + _BATCH_SIZE], constraints, gains, draws)
         is_backward = not is_backward

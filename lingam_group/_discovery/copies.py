@@ -25,6 +25,7 @@ from scipy.spatial import cKDTree
 from .._numeric.marginals import Discreteness, count_distinct
 from .._numeric.runtime import allocating_kernel
 from .._numeric.sample import Sample, cholesky_and_inverse
+from .._numeric.small_arrays import median
 
 # The rows under which no copies are sought.
 _MIN_ROWS = 40
@@ -268,6 +269,6 @@ def _inverse_dimension(distances: np.ndarray, n_axes: int) -> np.ndarray:
     """
     log_distances = np.log(np.maximum(distances[:, _N_NEIGHBORS:], 1e-12))
     local = (log_distances[:, -1:] - log_distances[:, :1]) / np.log(3)
-    typical = max(np.median(local[:, 0]), 1 / n_axes)
+    typical = max(median(local[:, 0]), 1 / n_axes)
     # One row's estimate is noisy, so it stands only where it is well above the typical one.
     return np.where(local > 1.5 * typical, local, typical)

@@ -25,10 +25,11 @@ import numpy as np
 
 from .._numeric.autocorrelation import INDEPENDENT, RowCorrelation
 from .._numeric.entropy import entropy, smoothing_taps, unstandardised_entropy
-from .._numeric.graphs import flatten
+from .._numeric.graphs import comes_after, flatten
 from .._numeric.marginals import Discreteness
 from .._numeric.runtime import allocating_kernel, with_progress_bar
 from .._numeric.sample import Sample
+from .._numeric.small_arrays import median
 from .algorithm_1 import Splitter, respects_constraints
 from .climb import (
     climb,
@@ -300,13 +301,14 @@ def without_shared_scale(sample: Sample, order: list[int]) -> Sample:
     if n_variables < _MIN_VARIABLES_FOR_SHARED_SCALE:
         return sample
     magnitudes = np.abs(sample.combine(regress_along(sample, order).whitening))
-    covariance = np.cov(magnitudes / magnitudes.mean(axis=1, keepdims=True))
-    pair_covariances = covariance[np.triu_indices(n_variables, 1)]
+    deviations = magnitudes / magnitudes.mean(axis=1, keepdims=True, dtype=float) - 1
+    covariance = deviations @ deviations.T / (sample.n_rows - 1)
+    pair_covariances = covariance[comes_after(order)]
     # Uneven noise links the magnitudes of a few pairs, and a shared scale those of all.
     if pair_covariances.mean() < 2 * pair_covariances.std():
         return sample
     log_row_magnitudes = np.log(magnitudes.mean(axis=0) + 1e-6)
-    log_scale_variance = np.log1p(np.median(pair_covariances))
+    log_scale_variance = np.log1p(median(pair_covariances))
     reliability = min(log_scale_variance / log_row_magnitudes.var(), 1)
     rescaled = sample.values * np.exp(-reliability * log_row_magnitudes)
     return sample.with_values(rescaled) or sample

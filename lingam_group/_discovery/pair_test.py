@@ -39,6 +39,7 @@ from scipy.special import erfcx
 
 from .._numeric.autocorrelation import INDEPENDENT, RowCorrelation
 from .._numeric.runtime import inner_kernel, kernel
+from .._numeric.small_arrays import median
 from .._numeric.weights import AIMED
 from .features import (
     SHIFT,
@@ -345,7 +346,7 @@ def _remove_shared_scale(
     That scale is the median coefficient of the pairs, or 0 if this is negative. All arrays have
     the shape (n_variables, n_variables).
     """
-    scale = max(np.median((overlaps / norms)[is_pair]), 0)
+    scale = max(median((overlaps / norms)[is_pair]), 0)
     if not scale:
         return sum_of_squares, 0.0
     coef = shared_scale_coef(overlaps, norms, scale)

@@ -31,6 +31,7 @@ from .._data.dependent_rows import (
 from .._numeric.autocorrelation import INDEPENDENT, RowCorrelation
 from .._numeric.marginals import Discreteness, measure_discreteness
 from .._numeric.sample import LARGE_TABLE, Sample, standardised_sample
+from .._numeric.small_arrays import invert
 from .climb import guess_order, likeliest_order
 from .copies import find_copies
 
@@ -392,7 +393,7 @@ def _redraw_censored(sample: Sample, sides: np.ndarray) -> Sample:
     for _ in range(_N_CENSORED_SWEEPS):
         means = values.sum(axis=1, keepdims=True, dtype=float) / sample.n_rows
         centred = values - means
-        precision = np.linalg.solve(centred @ centred.T, np.eye(len(values))) * (sample.n_rows - 1)
+        precision = invert(centred @ centred.T) * (sample.n_rows - 1)
         for variable, rows in censored_rows.items():
             current = values.take(rows, 1)
             std = precision.item(variable, variable) ** -0.5

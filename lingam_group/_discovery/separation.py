@@ -31,6 +31,7 @@ import numpy as np
 
 from .._numeric.graphs import component_labels, submatrix
 from .._numeric.marginals import average_ranks
+from .._numeric.runtime import kernel
 from .._numeric.sample import Sample, cholesky_and_inverse
 
 # A curve is a sum of the variable itself and of the first three powers of its ranks.
@@ -105,31 +106,49 @@ def _find_separator(
     ``covariance`` is that of the functions of m variables, with those of each variable together.
     ``ends``, ``given`` and the result number these variables. It is None if the ends stay joined.
     """
-    columns = np.arange(len(covariance)).reshape(-1, _N_FUNCTIONS)
     if given:
-        regressors = columns[given].ravel()
+        regressors = np.array([_N_FUNCTIONS * k + f for k in given for f in range(_N_FUNCTIONS)])
         _, whitening = cholesky_and_inverse(submatrix(covariance, regressors))
-        loadings = whitening @ covariance[regressors]
+        loadings = whitening @ covariance.take(regressors, 0)
         covariance = covariance - loadings.T @ loadings
-    end_columns = columns[ends, 0]
-    of_ends = submatrix(covariance, end_columns)
-    if _gain(of_ends) < price:
+    first, second = ends
+    # The gain is below the price where 1 - r² is above this.
+    min_unexplained = math.exp(-2 * price)
+    i = _N_FUNCTIONS * first
+    j = _N_FUNCTIONS * second
+    if 1 - covariance[i, j] ** 2 / (covariance[i, i] * covariance[j, j]) > min_unexplained:
         return []
 
-    # For each variable at once, the ends' covariance given its curves too, shape (m, 2, 2).
-    within = covariance[columns[:, :, None], columns[:, None, :]] + _RIDGE * np.eye(_N_FUNCTIONS)
-    with_ends = covariance[columns[:, :, None], end_columns]
-    given_each = of_ends - with_ends.transpose(0, 2, 1) @ np.linalg.solve(within, with_ends)
+    given_each = np.empty((len(covariance) // _N_FUNCTIONS, _N_FUNCTIONS + 2, _N_FUNCTIONS + 2))
+    _partial_out_each(covariance, i, j, given_each)
+    of_ends = given_each[:, -2:, -2:].tolist()
+    first_limit = min_unexplained * of_ends[second][0][0]
+    second_limit = min_unexplained * of_ends[first][1][1]
+    unexplained = {
+        k: 1 - between**2 / (first_variance * second_variance)
+        for k, ((first_variance, between), (_, second_variance)) in enumerate(of_ends)
+        if first_variance < first_limit and second_variance < second_limit
+    }
+    best = max(unexplained, key=unexplained.__getitem__, default=None)
+    return [best] if best is not None and unexplained[best] > min_unexplained else None
 
-    variances = given_each.diagonal(0, 1, 2)  # (m, 2)
-    given_other_end = variances[ends[::-1], [0, 1]]
-    lies_between = (variances < given_other_end * math.exp(-2 * price)).all(axis=1)
-    gains = np.full(len(columns), np.inf)
-    gains[lies_between] = _gain(given_each[lies_between])
-    return [int(gains.argmin())] if gains.min() < price else None
 
+@kernel
+def _partial_out_each(covariance: np.ndarray, i: int, j: int, given_each: np.ndarray) -> None:
+    """Partial each variable's functions out of the columns i and j, by Gaussian elimination.
 
-def _gain(covariance: np.ndarray) -> np.ndarray:
-    """Return -log(1 - r²) / 2 for the correlation r of each covariance matrix, (..., 2, 2)."""
-    r_squared = covariance[..., 0, 1] ** 2 / (covariance[..., 0, 0] * covariance[..., 1, 1])
-    return -np.log1p(-r_squared) / 2
+    ``given_each``, of shape (m, 6, 6), has a matrix for each variable: that of its four functions
+    and the two columns. It is left with their partial covariance in its last two rows and columns.
+    """
+    size = _N_FUNCTIONS + 2
+    for variable, matrix in enumerate(given_each):
+        start = _N_FUNCTIONS * variable
+        columns = (start, start + 1, start + 2, start + 3, i, j)
+        for a in range(size):
+            for b in range(size):
+                matrix[a, b] = covariance[columns[a], columns[b]]
+        for pivot in range(_N_FUNCTIONS):
+            for a in range(pivot + 1, size):
+                slope = matrix[a, pivot] / (matrix[pivot, pivot] + _RIDGE)
+                for b in range(pivot + 1, size):
+                    matrix[a, b] -= slope * matrix[pivot, b]

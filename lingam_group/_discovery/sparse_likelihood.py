@@ -504,8 +504,8 @@ def _shared_correlations(sample: Sample) -> CorrelationsByEquation:
     """Return the sample's correlation matrix as the one that serves every equation."""
     return CorrelationsByEquation(
         np.ascontiguousarray(sample.correlation)[None],
-        np.full(sample.n_variables, 0),
-        np.full(1, sample.n_rows),
+        np.zeros(sample.n_variables, int),
+        np.array([sample.n_rows]),
     )
 
 

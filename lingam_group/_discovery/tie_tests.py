@@ -39,6 +39,7 @@ import numpy as np
 from scipy.special import expit
 
 from .._numeric.graphs import component_labels, reachability
+from .._numeric.small_arrays import median, quantile
 from .._numeric.weights import FAILED_TEST
 from .pair_test import Misfit, measure_misfit
 from .retests import Retester, Retests
@@ -148,8 +149,10 @@ def weigh_failed_tests(rows: SearchRows, tested: TestedOrder) -> FailedTests:
 
 def score_log_odds(terms: Terms, weights: dict[str, float]) -> np.ndarray:
     """Return ``constant + Σ weight * term``, in the shape that the terms share."""
-    weighted = [weights[name] * term for name, term in terms.items()]
-    return weights["constant"] + np.sum(weighted, axis=0)
+    log_odds = np.asarray(weights["constant"])
+    for name, term in terms.items():
+        log_odds = log_odds + weights[name] * term
+    return log_odds
 
 
 def detection_power(negentropy: np.ndarray, n_rows: int) -> np.ndarray:
@@ -274,7 +277,7 @@ def _excess_after_repair(dependence: np.ndarray, repaired: np.ndarray, n_rows: i
     """
     n_mended = (repaired < dependence / 3).sum()
     mended_share = n_mended / (len(dependence) + 2)
-    return mended_share * _log_ratio(repaired, np.quantile(repaired, 0.25), n_rows)
+    return mended_share * _log_ratio(repaired, quantile(repaired, 0.25), n_rows)
 
 
 def _log_n_between(edges: np.ndarray, pairs: np.ndarray) -> np.ndarray:
@@ -304,8 +307,8 @@ def _shared_scale_remainder(tested: TestedOrder) -> np.ndarray:
     beyond_scale = tested.shapes.beyond_scale
     if is_non_edge.sum() < _MIN_NON_EDGES or not tested.shapes.shared_scale:
         return np.zeros(beyond_scale.shape)
-    median_dependence = np.median(dependence[is_non_edge])
-    median_beyond_scale = np.median(beyond_scale[is_non_edge])
+    median_dependence = median(dependence[is_non_edge])
+    median_beyond_scale = median(beyond_scale[is_non_edge])
     relative_removal = np.maximum((dependence - beyond_scale) / median_dependence, 1)
     scale_dominance = max(1 - 2 * median_beyond_scale / median_dependence, 0)
     return _MEDIAN_MULTIPLE * relative_removal * median_beyond_scale * scale_dominance

@@ -32,6 +32,7 @@ from .._data.prior import MIN_ITEMS
 from .._numeric.factor_analysis import fit_one_factor_to_columns
 from .._numeric.graphs import same_block, submatrix
 from .._numeric.sample import Sample
+from .._numeric.small_arrays import median
 from .._numeric.weights import FACTOR, LIKENESS
 from .factors import Factors, fit_factors
 from .greedy import joint_entropies
@@ -322,7 +323,7 @@ def _first_member_is_cause(sample: Sample, factors: Factors, order: list[int]) -
         members = [variable for variable in order if loadings[variable]]
         if members:
             saved = _entropy_saved_as_cause(sample, loadings, members)
-            lead[members[0]] = saved[0] - np.median(saved)
+            lead[members[0]] = saved[0] - median(saved)
     return detection_power(np.maximum(lead, 0) / 4, sample.n_rows)
 
 

@@ -20,6 +20,7 @@ from scipy.special import chdtrc, expit, fdtrc
 from .._data.design import are_many_groups, group_means
 from .._data.fixed_effects import Absorber
 from .._data.table import Table
+from .._numeric.small_arrays import invert, solve
 from .._numeric.splines import ROWS_TO_ESTIMATE, choose_knots, spline_terms
 
 # A curve is clear if it explains this share of what a line leaves, and passes tests at this level.
@@ -257,7 +258,7 @@ def _keep_clear_curves(terms: _Terms, outcome: np.ndarray, dependence: _Dependen
     is_kept = np.ones(len(gram), bool)
     while True:
         design, causes, is_optional = terms.select(is_kept)
-        inverse = np.linalg.inv(gram[is_kept][:, is_kept])
+        inverse = invert(gram[is_kept][:, is_kept])
         coef = inverse @ products[is_kept]
         residuals = outcome - coef @ design
         n_free = max(len(outcome) - dependence.n_absorbed - len(coef), 1)
@@ -288,7 +289,7 @@ def _keep_clear_curves(terms: _Terms, outcome: np.ndarray, dependence: _Dependen
 def _wald(coef: np.ndarray, covariance: np.ndarray, is_tested: np.ndarray) -> float:
     """Return ``b' inv(V) b`` for the coefficients of a mask."""
     tested = coef[is_tested]
-    return float(tested @ np.linalg.solve(with_ridge(covariance[is_tested][:, is_tested]), tested))
+    return float(tested @ solve(with_ridge(covariance[is_tested][:, is_tested]), tested))
 
 
 def _robust_p_value(coef: np.ndarray, influence: np.ndarray, dof: float) -> float:
@@ -298,7 +299,7 @@ def _robust_p_value(coef: np.ndarray, influence: np.ndarray, dof: float) -> floa
     Σ c = q, a Wishart matrix with ``q (q + 1) / Σ c²`` degrees of freedom is about as noisy.
     """
     n_tested = len(coef)
-    precision = np.linalg.inv(with_ridge(influence @ influence.T))
+    precision = invert(with_ridge(influence @ influence.T))
     parts = np.einsum("ij,ij->j", precision @ influence, influence)
     dof = min(dof, n_tested * (n_tested + 1) / max(parts @ parts, _RIDGE))
     n_left = max(dof - n_tested + 1, 1)
@@ -417,7 +418,7 @@ def _maximise_likelihood(design: np.ndarray, is_yes: np.ndarray) -> tuple[np.nda
         probability = expit(coef @ design)
         hessian = (design * (probability * (1 - probability))) @ design.T + penalty
         gradient = design @ (is_yes - probability) - penalty @ coef
-        step = np.linalg.solve(with_ridge(hessian), gradient)
+        step = solve(with_ridge(hessian), gradient)
         if gradient @ step < _TOLERANCE:
             coef += step
             break

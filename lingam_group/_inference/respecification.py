@@ -17,6 +17,7 @@ from scipy.special import ndtri
 
 from .._numeric.graphs import submatrix
 from .._numeric.sem import Sem, backward_elimination, fit_sem, modification_indices
+from .._numeric.small_arrays import invert
 from .latent_errors import standard_errors
 from .ordinal import Observed
 from .regression import p_values
@@ -85,7 +86,7 @@ def _largest_residuals(
     Two items of one scale count only if they are more alike than its cause makes them. If they are
     less alike, a covariance would let their loadings rise until an item was the cause itself.
     """
-    precision = np.linalg.inv(model.implied_covariance)
+    precision = invert(model.implied_covariance)
     gradient = precision @ (correlation - model.implied_covariance) @ precision
     steepness = gradient**2 / np.outer(precision.diagonal(), precision.diagonal())
     share_less = (scale_of[:, None] == scale_of) & (gradient * model.implied_covariance < 0)

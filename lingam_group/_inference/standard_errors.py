@@ -48,7 +48,7 @@ from scipy.sparse import csr_array
 
 from .._data.centring import Centred
 from .._data.fixed_effects import Leverage
-from .._numeric.runtime import allocating_kernel
+from .._numeric.runtime import allocating_kernel, kernel
 
 # Added to a denominator that may be 0.
 TINY = 1e-300
@@ -412,17 +412,44 @@ def newey_west(scores: np.ndarray) -> Variance:
     bandwidth = min(round(1.2 * math.sqrt(n_rows)), n_rows // 3)
     bandwidth = max(bandwidth, 1)
 
-    rho = np.einsum("ij,ij->i", scores[:, 1:], scores[:, :-1])
-    rho /= np.einsum("ij,ij->i", scores, scores) + TINY
-    rho = rho.clip(-_MAX_AUTOCORRELATION, _MAX_AUTOCORRELATION)[:, None]
-    prewhitened = scores[:, 1:] - rho * scores[:, :-1]
-
-    cumulative = np.cumsum(prewhitened - prewhitened.mean(axis=1, keepdims=True), axis=1)
-    window_sums = cumulative[:, bandwidth:] - cumulative[:, :-bandwidth]
-    n_windows = window_sums.shape[1]
+    n_windows = n_rows - 1 - bandwidth
     # A sum of b centred terms has b (n - b) / n² of the variance of a sum of n uncentred ones.
-    window_sums *= n_rows / math.sqrt(bandwidth * (n_rows - bandwidth) * n_windows) / (1 - rho)
+    scale = n_rows / math.sqrt(bandwidth * (n_rows - bandwidth) * n_windows)
+    window_sums = np.empty((n_estimates, n_windows))
+    _fill_window_sums(np.ascontiguousarray(scores, float), bandwidth, scale, window_sums)
     return sandwich("Newey-West", window_sums, np.full(n_estimates, 1.5 * n_rows / bandwidth))
+
+
+@kernel
+def _fill_window_sums(
+    scores: np.ndarray, bandwidth: int, scale: float, window_sums: np.ndarray
+) -> None:
+    """Write ``scale / (1 - rho)`` times each window's sum of the centred, prewhitened scores.
+
+    The prewhitened scores are ``s[t] - rho · s[t - 1]``, and window w holds the ``bandwidth`` rows
+    from t = w + 2 on. The shapes are (k, n) and (k, n_windows).
+    """
+    n_rows = scores.shape[1]
+    for estimate, series in enumerate(scores):
+        total = 0.0
+        lagged_products = 0.0
+        sum_of_squares = series[0] * series[0]
+        for row in range(1, n_rows):
+            total += series[row]
+            lagged_products += series[row] * series[row - 1]
+            sum_of_squares += series[row] * series[row]
+        rho = lagged_products / (sum_of_squares + TINY)
+        rho = min(max(rho, -_MAX_AUTOCORRELATION), _MAX_AUTOCORRELATION)
+        mean = (total - rho * (total + series[0] - series[-1])) / (n_rows - 1)
+
+        window_sum = -bandwidth * mean
+        for row in range(1, bandwidth + 1):
+            window_sum += series[row] - rho * series[row - 1]
+        for window in range(window_sums.shape[1]):
+            entering = series[window + bandwidth + 1] - rho * series[window + bandwidth]
+            leaving = series[window + 1] - rho * series[window]
+            window_sum += entering - leaving
+            window_sums[estimate, window] = window_sum * scale / (1 - rho)
 
 
 def variance_from_gaps(rows: Centred, residual: np.ndarray, influence: np.ndarray) -> np.ndarray:

@@ -164,6 +164,8 @@ def promax(loadings: np.ndarray) -> np.ndarray:
     loadings, rescaled so that the factors have variance 1. ``loadings`` and the result have shape
     (n_columns, n_factors).
     """
+    if loadings.shape[1] == 1:
+        return loadings
     normalised = _kaiser_normalise(loadings)
     target = normalised * np.abs(normalised) ** 3
     transformation = np.linalg.lstsq(normalised, target, rcond=None)[0]

@@ -63,7 +63,7 @@ def same_block(blocks: list[list[int]]) -> np.ndarray:
     """Return whether two different nodes share a block, of shape (n_nodes, n_nodes)."""
     labels = block_labels(blocks)
     is_same = labels[:, None] == labels
-    np.fill_diagonal(is_same, False)
+    is_same.flat[:: len(labels) + 1] = False  # the diagonal
     return is_same
 
 
@@ -153,7 +153,10 @@ def ordered_components(arcs: np.ndarray, order: Sequence[int]) -> list[list[int]
     labels = component_labels(position_arcs)
     mean_positions = np.bincount(labels, weights=np.arange(len(labels))) / np.bincount(labels)
     sorted_labels = topological_order(contract_nodes(position_arcs, labels), mean_positions)
-    return [np.compress(labels == label, order).tolist() for label in sorted_labels]
+    components: dict[int, list[int]] = {label: [] for label in sorted_labels}
+    for node, label in zip(order, labels.tolist(), strict=True):
+        components[label].append(int(node))
+    return list(components.values())
 
 
 def connected_sets(pairs: np.ndarray, order: Sequence[int]) -> list[list[int]]:

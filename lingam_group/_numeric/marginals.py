@@ -9,6 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .runtime import kernel
+from .small_arrays import median
+
 _MAX_DISCRETE_VALUES = 30  # a variable with more distinct values counts as continuous
 _MIN_ROWS_PER_VALUE = 3  # so does one with fewer rows for each value, unless it has two values
 _MAX_ORDINAL_VALUES = 9  # up to this many distinct values hide the shape of the noise
@@ -62,16 +65,38 @@ def count_distinct(values: np.ndarray) -> np.ndarray:
     return 1 + is_increase.sum(axis=-1)
 
 
+def tally(ascending: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distinct values of a sorted column and their counts, without sorting again."""
+    is_boundary = np.ones(len(ascending) + 1, bool)
+    is_boundary[1:-1] = ascending[1:] != ascending[:-1]
+    boundaries = is_boundary.nonzero()[0]
+    return ascending[boundaries[:-1]], boundaries[1:] - boundaries[:-1]
+
+
 def average_ranks(values: np.ndarray) -> np.ndarray:
     """Rank each variable of complete ``values``, (n_variables, n_rows), from 1; ties share a mean.
 
     This is ``scipy.stats.rankdata`` without its stable sort, which takes most of the time.
     """
+    values = np.ascontiguousarray(values, float)
     ranks = np.empty(values.shape)
-    for variable, cells in enumerate(values):
-        _, codes, counts = np.unique(cells, return_inverse=True, return_counts=True)
-        ranks[variable] = (counts.cumsum() - (counts - 1) / 2)[codes]
+    _fill_ranks(values, values.argsort(), ranks)
     return ranks
+
+
+@kernel
+def _fill_ranks(values: np.ndarray, sorted_rows: np.ndarray, ranks: np.ndarray) -> None:
+    """Write `average_ranks`, given each variable's rows in rising order. All shapes are equal."""
+    n_rows = values.shape[1]
+    for variable in range(len(values)):
+        cells = values[variable]
+        rows = sorted_rows[variable]
+        start = 0  # of a run of equal cells
+        for stop in range(1, n_rows + 1):
+            if stop == n_rows or cells[rows[stop]] != cells[rows[start]]:
+                for position in range(start, stop):
+                    ranks[variable, rows[position]] = (start + stop + 1) / 2
+                start = stop
 
 
 def measure_discreteness(values: np.ndarray) -> Discreteness:
@@ -89,7 +114,7 @@ def measure_discreteness(values: np.ndarray) -> Discreteness:
         distinct = np.unique(values[variable, is_observed])
         if len(distinct) <= max_unique:
             n_unique[variable] = len(distinct)
-            steps[variable] = np.median(np.diff(distinct))
+            steps[variable] = median(np.diff(distinct))
     return Discreteness(n_unique, steps)
 
 

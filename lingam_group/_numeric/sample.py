@@ -17,11 +17,13 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 
 from .graphs import submatrix
 from .runtime import allocating_kernel
+from .small_arrays import invert, solve
 
 LARGE_TABLE = 1_000_000  # cells; a larger table is held in float32 and processed in chunks
 _CHUNK_ROWS = 2048  # rows that are converted to float64 at once, so that they stay in the cache
 _MIN_EIGENVALUE = 1e-11  # a correlation matrix with a smaller one counts as singular
 _N_RUNS = 20  # runs of consecutive rows in a subsample that keeps the serial dependence
+_MAX_STEPS = 20_000  # from one row to the next, that are read to see whether a variable is sorted
 _SLOTS_PER_VARIABLE = 256  # in the hash table of the costs of regressions
 _SALTS = np.random.default_rng(0).integers(1, 2**62, (2**15, 2))  # two fixed codes per variable
 
@@ -96,6 +98,16 @@ class Sample:
         """The costs of the regressions so far, shared with subsets of the rows or variables."""
         return CostCache.empty(self.n_variables)
 
+    @cached_property
+    def monotone_shares(self) -> np.ndarray:
+        """The share of each variable's steps from row to row that go its commoner way, or stay."""
+        values = consecutive_runs(self.values, _MAX_STEPS)
+        n_in_order = [
+            max(np.count_nonzero(earlier <= later), np.count_nonzero(earlier >= later))
+            for earlier, later in zip(values[:, :-1], values[:, 1:], strict=True)
+        ]
+        return np.array(n_in_order) / (values.shape[1] - 1)
+
     @property
     def is_full_rank(self) -> bool:
         """Whether there are enough rows to regress each variable on all the others."""
@@ -153,7 +165,7 @@ class Sample:
         predictor_rows = self.correlation.take(predictors, 0)
         gram = predictor_rows.take(predictors, 1)
         with_targets = predictor_rows.take(targets, 1)
-        return np.linalg.solve(gram, with_targets).T
+        return solve(gram, with_targets).T
 
     def residuals(self, targets: Sequence[int], predictors: Sequence[int]) -> "Sample":
         """Return the standardised residuals of ``targets`` on ``predictors``, in float64."""
@@ -176,7 +188,7 @@ class Sample:
         The residuals have variance 1. For the precision matrix P, W_ij = P_ij / √P_ii. The shape is
         (n_variables, n_variables).
         """
-        precision = np.linalg.inv(self.correlation)
+        precision = invert(self.correlation)
         return precision / np.sqrt(precision.diagonal())[:, None]
 
     def whitening(self, order: Sequence[int] | np.ndarray) -> np.ndarray:

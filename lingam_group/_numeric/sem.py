@@ -22,6 +22,7 @@ import numpy as np
 
 from .graphs import submatrix
 from .sample import cholesky_and_inverse
+from .small_arrays import invert, solve
 
 _MAX_STEPS = 200  # of Fisher scoring
 _MAX_HALVINGS = 30  # of one step, in search of a lower deviance
@@ -74,7 +75,7 @@ class Sem:
     @cached_property
     def mixing(self) -> np.ndarray:
         """A, the response of each node to each disturbance, of shape (n_nodes, n_nodes)."""
-        return np.linalg.inv(np.eye(len(self.coef)) - self.coef)
+        return invert(np.eye(len(self.coef)) - self.coef)
 
     @cached_property
     def covariance(self) -> np.ndarray:
@@ -134,7 +135,7 @@ class Sem:
     @cached_property
     def inverse_information(self) -> np.ndarray:
         """The covariance of the estimates, times the number of rows, if those are Gaussian."""
-        return np.linalg.inv(self.information)
+        return invert(self.information)
 
     def deviance(self, observed: np.ndarray) -> float:
         """Return log det Σ + tr(inv(Σ) S), or infinity if Σ is not positive definite.
@@ -268,7 +269,7 @@ def _scoring_step(model: Sem, gradient: np.ndarray) -> np.ndarray:
     """
     free = (~(model.is_at_bound & (gradient < 0))).nonzero()[0]
     step = np.zeros(len(gradient))
-    step[free] = np.linalg.solve(submatrix(model.information, free), gradient[free])
+    step[free] = solve(submatrix(model.information, free), gradient[free])
     return step
 
 

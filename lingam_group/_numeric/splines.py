@@ -7,6 +7,8 @@ Harrell, F. E. (2015). *Regression Modeling Strategies*, section 2.4.
 
 import numpy as np
 
+from .runtime import kernel
+
 # The quantiles of the knots, from the coarsest set to the finest. That is Harrell's five and the
 # extremes, so that a curve may go on bending in a long tail.
 _QUANTILES = [
@@ -50,19 +52,27 @@ def spline_terms(values: np.ndarray, knots: np.ndarray) -> np.ndarray:
     the basis well conditioned where a skewed variable crowds its knots together.
     """
     width = knots[-1] - knots[0]
-    scaled = (values - knots[0]) / width
-    if len(knots) == 2:
-        return scaled[None]
-    positions = ((knots - knots[0]) / width)[:, None]
-    differences = np.eye(len(knots))
-    for order in 1, 2:
-        steps = positions[order:] - positions[:-order]
-        differences = (differences[1:] - differences[:-1]) / steps
-
-    # Beyond the last knot the cubes would cancel, so their line is added in their place.
-    inside = np.minimum(scaled, 1)
-    excess = np.maximum(inside - positions, 0)
     terms = np.empty((len(knots) - 1, len(values)))
-    terms[0] = scaled
-    terms[1:] = differences @ (excess * excess * excess) + 3 * (scaled - inside)
+    terms[0] = (values - knots[0]) / width
+    if len(knots) > 2:
+        _fill_cubic_terms(((knots - knots[0]) / width).astype(float), terms)
     return terms
+
+
+@kernel
+def _fill_cubic_terms(knots: np.ndarray, terms: np.ndarray) -> None:
+    """Fill the rest of `spline_terms`, given the first term u and the scaled ``knots``."""
+    for term in range(1, len(terms)):
+        low = knots[term - 1]
+        middle = knots[term]
+        high = knots[term + 1]
+        for row in range(terms.shape[1]):
+            # Beyond the last knot the cubes would cancel, so their line is added in their place.
+            inside = min(terms[0, row], 1.0)
+            low_cube = max(inside - low, 0.0) ** 3
+            middle_cube = max(inside - middle, 0.0) ** 3
+            high_cube = max(inside - high, 0.0) ** 3
+            lower_difference = (middle_cube - low_cube) / (middle - low)
+            upper_difference = (high_cube - middle_cube) / (high - middle)
+            second_difference = (upper_difference - lower_difference) / (high - low)
+            terms[term, row] = second_difference + 3 * (terms[0, row] - inside)

@@ -15,6 +15,8 @@ import numpy as np
 
 from ..._data.parameters import abridged, quoted
 from ..._data.table import list_rows
+from ..._numeric.marginals import tally
+from ..._numeric.small_arrays import median
 from .findings import Findings
 
 # The numbers that are commonly used as codes.
@@ -89,14 +91,6 @@ def missing_value_codes(findings: Findings) -> list[str]:
     ]
 
 
-def _tally(ascending: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the distinct values of a sorted column and their counts, without sorting again."""
-    is_boundary = np.ones(len(ascending) + 1, bool)
-    is_boundary[1:-1] = ascending[1:] != ascending[:-1]
-    boundaries = is_boundary.nonzero()[0]
-    return ascending[boundaries[:-1]], boundaries[1:] - boundaries[:-1]
-
-
 def _is_usual_code(value: float) -> bool:
     """Return whether a number is one that is commonly used as a code."""
     # Adding 0.0 turns -0.0 into 0.0.
@@ -109,7 +103,7 @@ def _codes_at_one_end(column: np.ndarray, at_low_end: bool) -> np.ndarray:
     ``column`` has shape (n_observed,), and is sorted. The codes are the fewest outermost values
     that are all usual codes, and together stand apart from the rest.
     """
-    values, counts = _tally(column)
+    values, counts = tally(column)
     if not at_low_end:
         values = values[::-1]
         counts = counts[::-1]
@@ -136,7 +130,7 @@ def _stand_apart(codes: np.ndarray, n_cells: int, rest: np.ndarray) -> bool:
     rest : ndarray of shape (n_observed - n_cells,)
         The column's other cells, sorted.
     """
-    values, counts = _tally(rest)
+    values, counts = tally(rest)
     steps = values[1:] - values[:-1]
     is_integer = bool((values == values.round()).all())
     min_steps = 1 if is_integer else _MIN_STEPS  # a few settings can lie anywhere
@@ -155,7 +149,7 @@ def _stand_apart(codes: np.ndarray, n_cells: int, rest: np.ndarray) -> bool:
     if n_cells < _MIN_CODE_CELLS:
         return gap > highest - lowest and np.abs(codes).min() >= _MIN_RARE_CODE
 
-    usual_step = np.median(steps)
+    usual_step = median(steps)
     only_codes_are_negative = codes.max() < 0 <= lowest
     if only_codes_are_negative and len(steps) >= _MIN_STEPS:
         # An amount has no negative values, unless they continue its steps and thin out.
@@ -197,7 +191,7 @@ def _find_spike(column: np.ndarray) -> tuple[float, int] | None:
     ``column`` has shape (n_observed,), and is sorted. The value must be far more common than any
     other, or be the only fraction among whole numbers.
     """
-    values, counts = _tally(column)
+    values, counts = tally(column)
     if len(values) < 3:
         return None
 
@@ -231,6 +225,6 @@ def _is_central(value: float, column: np.ndarray) -> bool:
         # True zeros are common, so 0 must be the very mean, as it is after standardising.
         return abs(rest.mean()) < _ZERO_TOLERANCE * rest.std()
     values = np.unique(column)
-    usual_step = np.median(np.diff(values)) if len(values) > _MANY_VALUES else 0
-    distance = min(abs(value - rest.mean()), abs(value - np.median(rest)))
+    usual_step = median(np.diff(values)) if len(values) > _MANY_VALUES else 0
+    distance = min(abs(value - rest.mean()), abs(value - median(rest)))
     return distance <= max(_CENTRE_TOLERANCE * rest.std(), usual_step)

@@ -6,9 +6,11 @@ found them, so little is computed here.
 """
 
 import numpy as np
+import pandas as pd
 
 from ..._data.parameters import printable
 from ..._data.table import list_rows
+from ..._numeric.marginals import tally
 from .findings import Findings
 
 # Repeated rows are reported above this share of all rows.
@@ -80,7 +82,7 @@ def _count_unlikely_repeats(findings: Findings) -> int:
         return 0
     chance_share = float(n_rows)
     for column in cells[~findings.found.discreteness.is_discrete]:
-        counts = np.unique(column, return_counts=True)[1]
+        _, counts = tally(np.fmin(column, np.inf))  # which makes the gaps one more value
         chance_share *= np.square(counts / len(column)).sum()
     if chance_share > _MAX_CHANCE_SHARE:
         return 0
@@ -90,9 +92,11 @@ def _count_unlikely_repeats(findings: Findings) -> int:
 
 def _occurrences(values: np.ndarray) -> np.ndarray:
     """Return how often each distinct row occurs in ``values``, of shape (p, n)."""
-    # Adding 0 turns -0 into 0, so that equal rows have equal bytes.
-    rows = np.ascontiguousarray(values.T + 0.0)
-    return np.unique(rows.view(f"V{rows[0].nbytes}"), return_counts=True)[1]
+    # Rows are compared by a hash of 64 bits. Adding 0 turns -0 into 0, so equal cells hash alike.
+    hashes = np.zeros(values.shape[1], np.uint64)
+    for cells in values:
+        hashes = pd.util.hash_array(hashes ^ (cells + np.float64(0)).view(np.uint64))
+    return tally(np.sort(hashes))[1]
 
 
 def autocorrelated_rows(findings: Findings) -> list[str]:

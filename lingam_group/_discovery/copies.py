@@ -97,19 +97,20 @@ def find_copies(sample: Sample, discreteness: Discreteness) -> np.ndarray:
             return no_copies
 
     tree = _build_tree(points)
-    shares = _twin_shares(values, tree, probes)
+    shares, inverse_dimension = _twin_shares(values, tree, probes)
     if (shares <= _MIN_TWIN_SHARES).all():
         return no_copies
     shuffled = np.random.default_rng(0).permuted(values, axis=1)
-    shuffled_shares = _twin_shares(shuffled, _build_tree(_whitened(shuffled, axes)), probes)
+    shuffled_shares, _ = _twin_shares(shuffled, _build_tree(_whitened(shuffled, axes)), probes)
 
     tight_finds_most = shares[_LOOSE] < _MAX_LOOSE_TO_TIGHT * shares[_TIGHT]
     tiers = (_TIGHT, _LOOSE) if tight_finds_most else (_LOOSE, _TIGHT)
     for tier in tiers:
         threshold = max(_MIN_TWIN_SHARES[tier], _MIN_RATIO_TO_SHUFFLED * shuffled_shares[tier])
         if shares[tier] > threshold:
-            twins = _find_twins(values, tree, np.arange(n_rows))[tier]
-            return np.flatnonzero(twins.has_earlier_twin)
+            rows = _possible_copies(values, tree)
+            twins, _ = _find_twins(values, tree, rows, inverse_dimension)
+            return rows[twins[tier].has_earlier_twin]
     return no_copies
 
 
@@ -227,20 +228,40 @@ def _scan_neighbors(
 
 
 def _build_tree(points: np.ndarray) -> cKDTree:
-    """Return a k-d tree of the rows, with the options that make it quickest to build."""
-    return cKDTree(points.T, balanced_tree=False, compact_nodes=False)
+    """Return a k-d tree of the rows. Large leaves suit a search for many neighbours."""
+    return cKDTree(points.T, leafsize=32)
 
 
-def _twin_shares(values: np.ndarray, tree: cKDTree, probes: np.ndarray) -> np.ndarray:
-    """Return for each tier the share of ``probes`` that have a twin."""
-    return np.array([twins.has_twin.mean() for twins in _find_twins(values, tree, probes)])
+def _twin_shares(values: np.ndarray, tree: cKDTree, probes: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return for each tier the share of ``probes`` that have a twin, and their typical 1 / D."""
+    tiers, inverse_dimension = _find_twins(values, tree, probes)
+    return np.array([twins.has_twin.mean() for twins in tiers]), inverse_dimension
 
 
-def _find_twins(values: np.ndarray, tree: cKDTree, rows: np.ndarray) -> list[_Twins]:
-    """Return for each tier which of ``rows`` have a twin among their neighbours in the ``tree``."""
+def _possible_copies(values: np.ndarray, tree: cKDTree) -> np.ndarray:
+    """Return the rows that would have an earlier, loose twin if D were the number of axes.
+
+    No other row has one. This takes only the nearest neighbours, which are far quicker to find.
+    """
+    distances, neighbors = tree.query(tree.data, _N_NEIGHBORS + 1)
+    radii = distances[:, -1:] * _VOLUME_SHARES[_LOOSE] ** (1 / tree.m)
+    rows, ranks = ((distances < radii) & (neighbors < np.arange(tree.n)[:, None])).nonzero()
+    return np.unique(rows[_are_near(values, rows, neighbors[rows, ranks])])
+
+
+def _find_twins(
+    values: np.ndarray, tree: cKDTree, rows: np.ndarray, typical: float | None = None
+) -> tuple[list[_Twins], float]:
+    """Return for each tier which of ``rows`` have a twin among their neighbours in the ``tree``.
+
+    Also returns the ``typical`` 1 / D, which is by default the median over these rows.
+    """
     # Each row is among its own neighbours, so the k-th other row has the index k.
     distances, neighbors = tree.query(tree.data[rows], 3 * _N_NEIGHBORS + 1)
-    inverse_dimension = _inverse_dimension(distances, tree.m)
+    local = _inverse_dimension(distances)
+    typical = typical or max(median(local[:, 0]), 1 / tree.m)
+    # One row's estimate is noisy, so it stands only where it is well above the typical one.
+    inverse_dimension = np.where(local > 1.5 * typical, local, typical)
     distances = distances[:, : _N_NEIGHBORS + 1]
     neighbors = neighbors[:, : _N_NEIGHBORS + 1]
     # Many equal rows are a value that is common, not copies: their radius is zero.
@@ -255,10 +276,10 @@ def _find_twins(values: np.ndarray, tree: cKDTree, rows: np.ndarray) -> list[_Tw
     for radius in radii:
         is_twin = is_loose_twin & (distances < radius)
         tiers.append(_Twins(is_twin.any(axis=1), (is_twin & is_earlier).any(axis=1)))
-    return tiers
+    return tiers, typical
 
 
-def _inverse_dimension(distances: np.ndarray, n_axes: int) -> np.ndarray:
+def _inverse_dimension(distances: np.ndarray) -> np.ndarray:
     """Estimate 1 / D around each of k rows, as log(d₂₄ / d₈) / log 3.
 
     True zeros, or a column computed from others, put rows on a line or a sheet, where they lie
@@ -268,7 +289,4 @@ def _inverse_dimension(distances: np.ndarray, n_axes: int) -> np.ndarray:
     ``distances`` has the shape (k, 25), nearest first, and the result has the shape (k, 1).
     """
     log_distances = np.log(np.maximum(distances[:, _N_NEIGHBORS:], 1e-12))
-    local = (log_distances[:, -1:] - log_distances[:, :1]) / np.log(3)
-    typical = max(median(local[:, 0]), 1 / n_axes)
-    # One row's estimate is noisy, so it stands only where it is well above the typical one.
-    return np.where(local > 1.5 * typical, local, typical)
+    return (log_distances[:, -1:] - log_distances[:, :1]) / np.log(3)

@@ -35,9 +35,10 @@ from scipy.special import logit
 
 from .._data.fit import SURE
 from .._numeric.entropy import add_jitter, smoothing_taps, unstandardised_entropy
-from .._numeric.graphs import block_labels, comes_after, positions_in, submatrix
+from .._numeric.graphs import block_labels, comes_after, submatrix
 from .._numeric.marginals import Discreteness, count_distinct
 from .._numeric.nonlinear import curve_basis
+from .._numeric.runtime import allocating_kernel, kernel
 from .._numeric.sample import Sample
 from .._numeric.weights import DIRECTION
 from .climb import constraint_matrix, nearly_gaussian, sample_orders, sparsest_order
@@ -187,23 +188,42 @@ def _pairwise_entropy_gain(
     With ``H(a -> b) = H(a) + H(noise of b given a)``, entry [b, a] is
     ``tanh((H(b -> a) - H(a -> b)) / 0.05)``. It is 0 outside the symmetric mask ``is_compared``.
     """
-    values = sample.float32
-    taps = smoothing_taps(sample.n_rows)
-    scratch = np.empty(sample.n_rows, np.float32)
     entropies = np.zeros(is_compared.shape)  # [effect, cause]
-    for cause in np.flatnonzero(is_compared.any(axis=0)).tolist():
-        # A discrete column is jittered over its step, so that it has a density and an entropy.
-        jittered = values[cause].copy()
-        add_jitter(jittered, discreteness.steps[cause])
-        cause_entropy = unstandardised_entropy(jittered, taps, scratch)
-        basis = curve_basis(values[cause])
-        for effect in is_compared[:, cause].nonzero()[0].tolist():
-            slope = np.float32(sample.correlation[effect, cause])
-            residual = values[effect] - slope * values[cause]
-            add_jitter(residual, discreteness.steps[effect])
-            noise_entropy = flexible_entropy(residual, basis, taps, scratch)
-            entropies[effect, cause] = cause_entropy + noise_entropy
+    taps = smoothing_taps(sample.n_rows)
+    _fill_pair_entropies(
+        sample.float32, sample.correlation, discreteness.steps, is_compared, taps, entropies
+    )
     return np.tanh((entropies.T - entropies) / _ENTROPY_UNIT)
+
+
+@allocating_kernel
+def _fill_pair_entropies(
+    values: np.ndarray,
+    correlation: np.ndarray,
+    steps: np.ndarray,
+    is_compared: np.ndarray,
+    taps: np.ndarray,
+    entropies: np.ndarray,
+) -> None:
+    """Write ``H(a -> b)`` to the entries [b, a] of ``entropies`` that are compared."""
+    n_variables, n_rows = values.shape
+    series = np.empty(n_rows, np.float32)
+    scratch = np.empty(n_rows, np.float32)
+    for cause in range(n_variables):
+        for i in range(n_rows):
+            series[i] = values[cause, i]
+        # A discrete column is jittered over its step, so that it has a density and an entropy.
+        add_jitter(series, steps[cause])
+        cause_entropy = unstandardised_entropy(series, taps, scratch)
+        basis = curve_basis(values[cause])
+        for effect in range(n_variables):
+            if is_compared[effect, cause]:
+                slope = np.float32(correlation[effect, cause])
+                for i in range(n_rows):
+                    series[i] = values[effect, i] - slope * values[cause, i]
+                add_jitter(series, steps[effect])
+                noise_entropy = flexible_entropy(series, basis, taps, scratch)
+                entropies[effect, cause] = cause_entropy + noise_entropy
 
 
 # The likelihood terms
@@ -330,19 +350,27 @@ def margins(likelihood: SparseLikelihood, constraints: np.ndarray | None) -> np.
     gains = np.empty((n_variables, n_variables))
     no_moves = np.full(n_variables, STAY)  # every move is scored, and none is made
     likelihood.sweep(order, constraint_matrix(constraints, n_variables), gains, no_moves)
-    gains = np.maximum(gains[order], -_ABANDONED_MOVE_LOSS)  # [old position, new position]
+    gains = np.maximum(gains, -_ABANDONED_MOVE_LOSS)  # [variable, new position]
 
-    # Entry [i, k] is the best gain of moving i to a position of at most k, or of at least k.
+    # Entry [v, k] is the best gain of moving v to a position of at most k, or of at least k.
     best_up_to = np.maximum.accumulate(gains, axis=1)
     best_from = np.maximum.accumulate(gains[:, ::-1], axis=1)[:, ::-1]
-    # For positions i < j, entry [j - 1, i] is the best gain with the pair in order or reversed:
-    #   in order:  i moves to at most j - 1, or j moves to at least i + 1
-    #   reversed:  i moves to at least j, or j moves to at most i
-    best_in_order = np.maximum(best_up_to[:-1, :-1].T, best_from[1:, 1:])
-    best_reversed = np.maximum(best_from[:-1, 1:].T, best_up_to[1:, :-1])
     ratios = np.zeros((n_variables, n_variables))
-    ratios[1:, :-1] = np.tril(best_in_order - best_reversed)
-    return submatrix(ratios - ratios.T, positions_in(order))
+    _fill_margins(order, best_up_to, best_from.copy(), ratios)
+    return ratios
+
+
+@kernel
+def _fill_margins(
+    order: np.ndarray, best_up_to: np.ndarray, best_from: np.ndarray, ratios: np.ndarray
+) -> None:
+    """Write the best gain with each pair in ``order``, less the best with it reversed."""
+    for j, later in enumerate(order):
+        for i, earlier in enumerate(order[:j]):
+            in_order = max(best_up_to[earlier, j - 1], best_from[later, i + 1])
+            in_reverse = max(best_from[earlier, j], best_up_to[later, i])
+            ratios[later, earlier] = in_order - in_reverse
+            ratios[earlier, later] = in_reverse - in_order
 
 
 def _sampled_log_odds(likelihood: SparseLikelihood, constraints: np.ndarray | None) -> np.ndarray:

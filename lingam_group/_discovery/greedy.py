@@ -360,16 +360,29 @@ def joint_entropies(values: np.ndarray, correlation: np.ndarray, pairs: np.ndarr
     ndarray of shape (p, p)
         The sum for each of those pairs, and 0 elsewhere.
     """
-    n_rows = values.shape[1]
-    taps = smoothing_taps(n_rows)
-    scratch = np.empty(n_rows, np.float32)
     entropies = np.zeros(pairs.shape)
-    for cause in np.flatnonzero(pairs.any(axis=0)).tolist():
-        effects = pairs[:, cause].nonzero()[0]
-        slopes = correlation[effects, cause, None].astype(np.float32)
-        residuals = values[effects] - slopes * values[cause]
-        entropies[effects, cause] = [
-            unstandardised_entropy(row, taps, scratch) for row in residuals
-        ]
-        entropies[effects, cause] += entropy(values[cause], taps)
+    _fill_joint_entropies(values, correlation, pairs, smoothing_taps(values.shape[1]), entropies)
     return entropies
+
+
+@allocating_kernel
+def _fill_joint_entropies(
+    values: np.ndarray,
+    correlation: np.ndarray,
+    pairs: np.ndarray,
+    taps: np.ndarray,
+    entropies: np.ndarray,
+) -> None:
+    """Write `joint_entropies` to ``entropies``, which starts as zeros."""
+    n_variables, n_rows = values.shape
+    residual = np.empty(n_rows, np.float32)
+    scratch = np.empty(n_rows, np.float32)
+    for cause in range(n_variables):
+        cause_entropy = entropy(values[cause], taps)
+        for effect in range(n_variables):
+            if pairs[effect, cause]:
+                slope = np.float32(correlation[effect, cause])
+                for i in range(n_rows):
+                    residual[i] = values[effect, i] - slope * values[cause, i]
+                noise_entropy = unstandardised_entropy(residual, taps, scratch)
+                entropies[effect, cause] = cause_entropy + noise_entropy

@@ -15,9 +15,10 @@ import numpy as np
 from scipy.special import chdtri
 
 from .._numeric.autocorrelation import INDEPENDENT, RowCorrelation
-from .._numeric.graphs import positions_in, submatrix
+from .._numeric.graphs import submatrix
 from .._numeric.marginals import Discreteness
 from .._numeric.nonlinear import fit_logistic
+from .._numeric.runtime import kernel
 from .._numeric.sample import Sample, cholesky_and_inverse
 from .sparse_likelihood import SparseLikelihood
 
@@ -68,9 +69,9 @@ def regress_along(
 
     variables = np.array(order)
     _, inverse_factor = cholesky_and_inverse(submatrix(sample.correlation, variables))
-    positions = positions_in(variables)
-    whitening = submatrix(inverse_factor, positions)
-    t_squared = submatrix(_t_squared(inverse_factor, sample.n_rows), positions)
+    whitening = np.zeros(inverse_factor.shape)
+    t_squared = np.zeros(inverse_factor.shape)
+    _fill_regressions(inverse_factor.T, variables, sample.n_rows, whitening, t_squared)
     if row_correlation.is_present:
         t_squared /= row_correlation.design_effects(whitening @ sample.values)
     threshold = critical or _edge_threshold(sample.n_variables)
@@ -87,23 +88,27 @@ def _regress_on_chosen_parents(sample: Sample, order: list[int]) -> Regressions:
     return Regressions(whitening, edges, np.where(edges, np.inf, 0))
 
 
-def _t_squared(inverse_factor: np.ndarray, n_rows: int) -> np.ndarray:
-    """Return the squared t-statistics of all the regressions, from W = L⁻¹ of shape (p, p).
+@kernel
+def _fill_regressions(
+    columns: np.ndarray,
+    order: np.ndarray,
+    n_rows: int,
+    whitening: np.ndarray,
+    t_squared: np.ndarray,
+) -> None:
+    """Write two arrays of `Regressions`, which start as zeros, from the ``columns`` of W = L⁻¹.
 
     For the coefficient of position j in the regression of position i, with j < i counted from 0::
 
         t²[i, j] = (n - 1 - i) · W[i, j]² / Σ_{k < i} W[k, j]²
-
-    The other entries are 0.
     """
-    n_variables = len(inverse_factor)
-    squares = inverse_factor * inverse_factor
-    sums_above = squares.cumsum(axis=0)[:-1]
-    t_squared = np.zeros((n_variables, n_variables))
-    np.divide(squares[1:], sums_above, out=t_squared[1:], where=sums_above > 0)
-    dof = n_rows - 1 - np.arange(n_variables)
-    t_squared *= dof[:, None]
-    return t_squared
+    for j, cause in enumerate(order):
+        whitening[cause, cause] = columns[j, j]
+        sum_above = columns[j, j] ** 2
+        for i in range(j + 1, len(order)):
+            whitening[order[i], cause] = columns[j, i]
+            t_squared[order[i], cause] = (n_rows - 1 - i) * columns[j, i] ** 2 / sum_above
+            sum_above += columns[j, i] ** 2
 
 
 @cache

@@ -20,8 +20,9 @@ from scipy.special import chdtrc, expit, fdtrc
 from .._data.design import are_many_groups, group_means
 from .._data.fixed_effects import Absorber
 from .._data.table import Table
+from .._numeric.graphs import submatrix
 from .._numeric.small_arrays import invert, solve
-from .._numeric.splines import ROWS_TO_ESTIMATE, choose_knots, spline_terms
+from .._numeric.splines import N_KNOTS, ROWS_TO_ESTIMATE, choose_knots, spline_terms
 
 # A curve is clear if it explains this share of what a line leaves, and passes tests at this level.
 MIN_SHARE = 0.02
@@ -108,9 +109,9 @@ class _Terms(NamedTuple):
     causes: np.ndarray  # (n_terms,): the variable of each term, or -1 for a control
     is_optional: np.ndarray  # (n_terms,): whether it is there only if that variable's curve is
 
-    def select(self, is_kept: np.ndarray) -> "_Terms":
-        """Return some of the terms."""
-        return self if is_kept.all() else _Terms._make(array[is_kept] for array in self)
+    def select(self, kept: np.ndarray) -> "_Terms":
+        """Return the terms that a mask, or an array of indices, picks."""
+        return _Terms(self.design[kept], self.causes[kept], self.is_optional[kept])
 
     def without_tests(self) -> "_Terms":
         """Return the same terms, with none optional."""
@@ -136,7 +137,7 @@ class _Dependence(NamedTuple):
 class _Solution(NamedTuple):
     """Least squares on the terms that were kept."""
 
-    is_kept: np.ndarray
+    kept: np.ndarray  # their indices
     coef: np.ndarray
     covariance: np.ndarray
     dof: float
@@ -172,8 +173,9 @@ def fit_equation(table: Table, problem: Problem, effective_share: float) -> Fitt
         return None
     knots = {cause: knots[cause] if cause in curved else knots[cause][[0, -1]] for cause in parents}
 
-    finer = {cause: choose_knots(table.values[cause], ROWS_TO_ESTIMATE) for cause in curved}
-    if any(len(finer[cause]) > len(knots[cause]) for cause in curved):
+    coarse = [cause for cause in curved if len(knots[cause]) < N_KNOTS]
+    finer = {cause: choose_knots(table.values[cause], ROWS_TO_ESTIMATE) for cause in coarse}
+    if any(len(finer[cause]) > len(knots[cause]) for cause in coarse):
         knots |= finer
         terms = _terms_of(table, knots, parents).without_tests()
         terms, solution, levels = fit_terms(table, terms, outcome, dependence)
@@ -186,7 +188,7 @@ def fit_equation(table: Table, problem: Problem, effective_share: float) -> Fitt
         parents=parents,
         knots=list(knots.values()),
         coef=solution.coef[:n_terms],
-        covariance=solution.covariance[np.ix_(estimated, estimated)],
+        covariance=submatrix(solution.covariance, estimated),
         dof=solution.dof,
         levels=None if levels is None else tuple(levels),
     )
@@ -217,21 +219,24 @@ def _terms_of(table: Table, knots: dict[int, np.ndarray], parents: list[int]) ->
         for cause in knots
         for index in range(len(knots[cause]) - 1)
     ]
-    terms = _Terms(np.vstack(design), np.array(causes), np.array(is_optional))
+    terms = _Terms(np.concatenate(design), np.array(causes), np.array(is_optional))
     return terms if table.controls is None else terms.with_controls(table.controls.numbers)
 
 
 def without_fixed_effects(values: np.ndarray, table: Table) -> tuple[np.ndarray, int]:
     """Take out the table's fixed effects, or else the means; count their degrees of freedom."""
     if not table.fixed_effects:
-        return values - values.mean(axis=1, keepdims=True), 1
+        return values - values.sum(axis=1, keepdims=True) / table.n_rows, 1
     absorber = Absorber(table.fixed_effects, table.n_rows)
     return absorber.centred(values), absorber.n_absorbed
 
 
 def with_ridge(gram: np.ndarray) -> np.ndarray:
     """Return Gram matrices, on the last two axes, made positive definite."""
-    return gram + _RIDGE * (gram + _RIDGE) * np.eye(gram.shape[-1])
+    ridged = gram.copy()
+    diagonals = np.einsum("...ii->...i", ridged)  # a view
+    diagonals += _RIDGE * (diagonals + _RIDGE)
+    return ridged
 
 
 # Least squares
@@ -241,10 +246,12 @@ def _fit_additive(
     table: Table, terms: _Terms, outcome: np.ndarray, dependence: _Dependence
 ) -> tuple[_Terms, _Solution, Levels | None]:
     """Return the terms that are kept, and their fit. Levels cancel out of a difference."""
-    centred, n_absorbed = without_fixed_effects(np.vstack([outcome, terms.design]), table)
+    centred, n_absorbed = without_fixed_effects(
+        np.concatenate([outcome[None], terms.design]), table
+    )
     dependence = dependence._replace(n_absorbed=n_absorbed)
     solution = _keep_clear_curves(terms._replace(design=centred[1:]), centred[0], dependence)
-    return terms.select(solution.is_kept), solution, None
+    return terms.select(solution.kept), solution, None
 
 
 def _keep_clear_curves(terms: _Terms, outcome: np.ndarray, dependence: _Dependence) -> _Solution:
@@ -255,41 +262,47 @@ def _keep_clear_curves(terms: _Terms, outcome: np.ndarray, dependence: _Dependen
     """
     gram = with_ridge(terms.design @ terms.design.T)
     products = terms.design @ outcome
-    is_kept = np.ones(len(gram), bool)
+    total = outcome @ outcome
+    # The cause whose curve each term is part of, or None.
+    curve_of = np.where(terms.is_optional, terms.causes, None).tolist()
+    kept = list(range(len(gram)))
     while True:
-        design, causes, is_optional = terms.select(is_kept)
-        inverse = invert(gram[is_kept][:, is_kept])
-        coef = inverse @ products[is_kept]
+        inverse = invert(submatrix(gram, kept))
+        coef = inverse @ products.take(kept)
+        design = terms.design.take(kept, 0)
         residuals = outcome - coef @ design
         n_free = max(len(outcome) - dependence.n_absorbed - len(coef), 1)
-        curves = {cause: is_optional & (causes == cause) for cause in set(causes[is_optional])}
+        curves: dict[int, list[int]] = {}  # the positions of each among the kept terms
+        for position, term in enumerate(kept):
+            if curve_of[term] is not None:
+                curves.setdefault(curve_of[term], []).append(position)
 
         # The gain of a curve is the sum of squares that it explains, over that which is left.
-        left = residuals @ residuals + _RIDGE * (outcome @ outcome)
-        gains = {cause: _wald(coef, inverse, mask) / left for cause, mask in curves.items()}
+        left = residuals @ residuals + _RIDGE * total
+        gains = {cause: _wald(coef, inverse, tested) / left for cause, tested in curves.items()}
         n_effective = n_free * dependence.effective_share
         unclear = [
             cause
             for cause, gain in gains.items()
-            if gain < MIN_SHARE or chdtrc(curves[cause].sum(), gain * n_effective) > ALPHA
+            if gain < MIN_SHARE or chdtrc(len(curves[cause]), gain * n_effective) > ALPHA
         ]
         if not unclear:
             influence, dof = _influence(design, inverse, residuals, n_free, dependence)
             unclear = [
                 cause
-                for cause, mask in curves.items()
-                if _robust_p_value(coef[mask], influence[mask], dof) > ALPHA
+                for cause, tested in curves.items()
+                if _robust_p_value(coef.take(tested), influence.take(tested, 0), dof) > ALPHA
             ]
             if not unclear:
-                return _Solution(is_kept, coef, influence @ influence.T, dof, residuals)
+                return _Solution(np.array(kept, int), coef, influence @ influence.T, dof, residuals)
         weakest = min(unclear, key=gains.__getitem__)
-        is_kept &= ~(terms.is_optional & (terms.causes == weakest))
+        kept = [term for term in kept if curve_of[term] != weakest]
 
 
-def _wald(coef: np.ndarray, covariance: np.ndarray, is_tested: np.ndarray) -> float:
-    """Return ``b' inv(V) b`` for the coefficients of a mask."""
-    tested = coef[is_tested]
-    return float(tested @ solve(with_ridge(covariance[is_tested][:, is_tested]), tested))
+def _wald(coef: np.ndarray, covariance: np.ndarray, tested: list[int]) -> float:
+    """Return ``b' inv(V) b`` for the coefficients at some positions."""
+    tested_coef = coef.take(tested)
+    return float(tested_coef @ solve(with_ridge(submatrix(covariance, tested)), tested_coef))
 
 
 def _robust_p_value(coef: np.ndarray, influence: np.ndarray, dof: float) -> float:
@@ -360,8 +373,8 @@ def _fit_logistic(
 
     coef, log_odds = _maximise_likelihood(terms.design[~terms.is_optional], is_yes)
     solution = working_regression(np.ones(len(means), bool), log_odds)
-    terms = terms.select(solution.is_kept)
-    means = means[solution.is_kept]
+    terms = terms.select(solution.kept)
+    means = means[solution.kept]
     kept = terms
     if terms.is_optional.any():
         coef, log_odds = _maximise_likelihood(terms.design, is_yes)

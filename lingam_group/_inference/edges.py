@@ -34,7 +34,7 @@ from .._numeric.autocorrelation import RowCorrelation
 from .._numeric.graphs import comes_after, component_labels, flatten, same_block
 from .._numeric.sample import LARGE_TABLE, Sample
 from .._numeric.selection import choose_all_parents, lasso_by_bic, screen_parents
-from .regression import regress
+from .regression import regress_each
 
 # From data of shape (n_rows, m), an order and the allowed edges, to pruned coefficients.
 Lasso = Callable[[np.ndarray, list[int], np.ndarray], np.ndarray]
@@ -311,17 +311,18 @@ def _significant_edges(rows: Centred, is_edge: np.ndarray, required: np.ndarray)
     """
     min_t = math.sqrt(math.log(rows.sample.n_rows))
     is_kept = is_edge.copy()
-    for target in np.flatnonzero((is_edge & ~required).any(axis=1)).tolist():
-        parents = is_edge[target].nonzero()[0].tolist()
-        if len(parents) >= rows.sample.n_rows - rows.n_absorbed:  # no rows are left for errors
-            continue
-        while parents:
-            fitted = regress(rows, target, parents)
-            t_values = np.abs(fitted.coef) / fitted.stderr
-            t_values[required[target, parents] | np.isnan(t_values)] = np.inf
-            if t_values.min() > min_t:
-                break
-            is_kept[target, parents.pop(t_values.argmin())] = False
+    has_rows_for_errors = is_edge.sum(axis=1) < rows.sample.n_rows - rows.n_absorbed
+    is_open = has_rows_for_errors & (is_edge & ~required).any(axis=1)
+    parents = {target: is_edge[target].nonzero()[0].tolist() for target in is_open.nonzero()[0]}
+    while parents:
+        for target, (coef, errors) in regress_each(rows, parents).items():
+            t_values = np.abs(coef) / errors.stderr
+            t_values[required[target].take(parents[target]) | np.isnan(t_values)] = np.inf
+            are_clear = t_values.min() > min_t
+            if not are_clear:
+                is_kept[target, parents[target].pop(t_values.argmin())] = False
+            if are_clear or not parents[target]:
+                del parents[target]
     return is_kept
 
 

@@ -40,7 +40,7 @@ def comes_after(order: Sequence[int] | np.ndarray) -> np.ndarray:
 
 def submatrix(matrix: np.ndarray, indices: Sequence[int] | np.ndarray) -> np.ndarray:
     """Return ``matrix[np.ix_(indices, indices)]``, the given rows and columns in that order."""
-    index_array = np.asarray(indices)
+    index_array = np.asarray(indices, int)
     return matrix.take(index_array, 0).take(index_array, 1)
 
 

@@ -15,6 +15,8 @@ Lawless and Singhal (1978). Efficient screening of nonnormal regression models.
 Sörbom (1989). Model modification.
 """
 
+from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -28,6 +30,9 @@ _MAX_STEPS = 200  # of Fisher scoring
 _MAX_HALVINGS = 30  # of one step, in search of a lower deviance
 _TOLERANCE = 1e-12  # on the gain in log-likelihood per row that a further step promises
 _LOOSE_TOLERANCE = _TOLERANCE**0.5  # the same, when the steps run out or none lowers the deviance
+_ACCELERATED_GAIN = 1e-2  # the promised gain from which the log-likelihood is about quadratic
+_ANDERSON_MEMORY = 5  # the points from which a step is accelerated
+_ANDERSON_RIDGE = 1e-4  # relative to the last step; the changes may be collinear
 MIN_VARIANCE = 1e-6  # the lower bound on the variance of a disturbance
 _RIDGE = 1e-10  # lets a step be taken where a parameter is not identified
 _MIN_INFORMATION_SHARE = 1e-4  # that a new parameter must keep beside the others, to be identified
@@ -234,6 +239,9 @@ class Sem:
 def fit_sem(model: Sem, observed: np.ndarray) -> tuple[Sem, bool]:
     """Maximise the likelihood by Fisher scoring with step halving.
 
+    Where the model misfits, scoring converges only linearly. So near the maximum each step is first
+    tried with Anderson's acceleration.
+
     Parameters
     ----------
     model : Sem
@@ -249,13 +257,21 @@ def fit_sem(model: Sem, observed: np.ndarray) -> tuple[Sem, bool]:
         Whether the last step promised a negligible gain.
     """
     deviance = model.deviance(observed)
+    history: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=_ANDERSON_MEMORY)
     for _ in range(_MAX_STEPS):
         gradient = model.gradient(observed)
         step = _scoring_step(model, gradient)
         promised_gain = step @ gradient
         if promised_gain < _TOLERANCE:
             return model, True
-        improvement = _halve_until_lower(model, step, observed, deviance)
+        history.append((model.parameters, step))
+        improvement = None
+        if len(history) > 1 and promised_gain < _ACCELERATED_GAIN:
+            accelerated = _anderson_step(np.array(history), model.information)
+            improvement = _first_lower(model, [accelerated], observed, deviance)
+        if improvement is None:
+            halved = (step / 2**n_halvings for n_halvings in range(_MAX_HALVINGS))
+            improvement = _first_lower(model, halved, observed, deviance)
         if improvement is None:
             break
         model, deviance = improvement
@@ -273,12 +289,28 @@ def _scoring_step(model: Sem, gradient: np.ndarray) -> np.ndarray:
     return step
 
 
-def _halve_until_lower(
-    model: Sem, step: np.ndarray, observed: np.ndarray, deviance: float
+def _anderson_step(history: np.ndarray, information: np.ndarray) -> np.ndarray:
+    """Return the step to where the last few scoring steps seem to lead (Anderson, 1965).
+
+    ``history``, of shape (k, 2, n_parameters), holds the parameters θ and the step s at each point.
+    With Δ for the changes from one point to the next, the result is ``s - g (Δθ + Δs)`` for the
+    last s. The coefficients g make ``s - g Δs`` shortest, as the ``information`` measures length.
+    """
+    step = history[-1, 1]
+    changes = history[1:] - history[:-1]
+    step_changes = changes[:, 1]
+    weighted = step_changes @ information
+    ridge = _ANDERSON_RIDGE * (step @ information @ step) * np.eye(len(changes))
+    coef = solve(weighted @ step_changes.T + ridge, weighted @ step)
+    return step - coef @ changes.sum(axis=1)
+
+
+def _first_lower(
+    model: Sem, steps: Iterable[np.ndarray], observed: np.ndarray, deviance: float
 ) -> tuple[Sem, float] | None:
-    """Halve ``step`` until it lowers ``deviance``; return that model and its deviance, or None."""
-    for n_halvings in range(_MAX_HALVINGS):
-        candidate = model.after_step(step / 2**n_halvings)
+    """Return the model and its deviance after the first of the ``steps`` that lowers that."""
+    for step in steps:
+        candidate = model.after_step(step)
         candidate_deviance = candidate.deviance(observed)
         if candidate_deviance < deviance:
             return candidate, candidate_deviance

@@ -93,10 +93,9 @@ def _count_unlikely_repeats(findings: Findings) -> int:
 def _occurrences(values: np.ndarray) -> np.ndarray:
     """Return how often each distinct row occurs in ``values``, of shape (p, n)."""
     # Rows are compared by a hash of 64 bits. Adding 0 turns -0 into 0, so equal cells hash alike.
-    hashes = np.zeros(values.shape[1], np.uint64)
-    for cells in values:
-        hashes = pd.util.hash_array(hashes ^ (cells + np.float64(0)).view(np.uint64))
-    return tally(np.sort(hashes))[1]
+    cell_hashes = pd.util.hash_array(np.add(values, 0, dtype=float).ravel()).reshape(values.shape)
+    column_hashes = pd.util.hash_array(np.arange(1, len(values) + 1)) | np.uint64(1)
+    return tally(np.sort(column_hashes @ cell_hashes))[1]
 
 
 def autocorrelated_rows(findings: Findings) -> list[str]:

@@ -16,7 +16,7 @@ A table gives two samples:
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -145,6 +145,11 @@ class Centred:
         if self.second_imputation is None and self.panel is None:
             return self.sample.correlation
         return self.sample.values @ self.sample.values.T / self.sample.n_rows
+
+    @cached_property
+    def fitted_equations(self) -> dict[tuple[int, ...], Any]:
+        """The regressions that `regress_each` has run, by their outcome and then regressors."""
+        return {}
 
     @cached_property
     def row_leverage(self) -> Leverage:

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from .._numeric.runtime import kernel
 from .._numeric.sample import Sample
 
 # Constants inside the terms. The weights were fitted with these values.
@@ -84,13 +85,19 @@ def screening_off(correlation: np.ndarray) -> np.ndarray:
     closest = np.argsort(-strength, axis=1)[:, : min(_N_THIRD_COLUMNS, n_variables - 1)]
 
     rating = np.zeros((n_variables, n_variables))  # [a, b]
-    for thirds in closest.T:  # one c for each a
-        r_ac = correlation[np.arange(n_variables), thirds, None]
-        r_bc = correlation[thirds]
-        std_ac = residual_std[np.arange(n_variables), thirds, None]
-        a_given_b = np.abs(r_ac - correlation * r_bc) / (residual_std * residual_std[thirds])
-        b_given_a = np.abs(r_bc - correlation * r_ac) / (residual_std * std_ac)
-        lead = a_given_b - _SCREENING_RATIO * b_given_a
-        rating = np.maximum(rating, lead / (a_given_b + _SMALL_PARTIAL))
-    np.fill_diagonal(rating, 0)
+    _fill_ratings(correlation, residual_std, closest.copy(), rating)
     return np.maximum(rating, rating.T)
+
+
+@kernel
+def _fill_ratings(
+    r: np.ndarray, residual_std: np.ndarray, closest: np.ndarray, rating: np.ndarray
+) -> None:
+    """Write to ``rating[a, b]``, which starts at 0, how clearly a screens b off from any c."""
+    for a in range(len(r)):
+        for c in closest[a]:
+            for b in range(len(r)):
+                u = abs(r[a, c] - r[a, b] * r[c, b]) / (residual_std[a, b] * residual_std[c, b])
+                v = abs(r[c, b] - r[a, b] * r[a, c]) / (residual_std[a, b] * residual_std[a, c])
+                rating[a, b] = max(rating[a, b], (u - _SCREENING_RATIO * v) / (u + _SMALL_PARTIAL))
+        rating[a, a] = 0

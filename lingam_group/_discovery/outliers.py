@@ -11,6 +11,7 @@ from itertools import accumulate
 import numpy as np
 
 from .._numeric.graphs import flatten
+from .._numeric.small_arrays import solve, with_ridge
 from .._numeric.splines import choose_knots, spline_terms
 from .innovations import regress_along
 from .search_rows import Shrunk
@@ -93,7 +94,7 @@ def _bends(shrunk: Shrunk, order: list[int], innovations: np.ndarray) -> np.ndar
         means = terms.mean(axis=1, keepdims=True)
         terms -= means
         products = terms @ outcomes.T
-        coef = np.linalg.lstsq(terms @ terms.T, products, rcond=None)[0]
+        coef = solve(with_ridge(terms @ terms.T), products)
         explained = (coef * products).sum(axis=0) / len(usual)  # an innovation has variance 1
         is_better = (explained > best) & (np.arange(len(order)) > position)
         best[is_better] = explained[is_better]

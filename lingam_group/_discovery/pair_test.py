@@ -646,16 +646,31 @@ def measure_misfit(
         The dependence that remains once curves, uneven noise and a shared scale are allowed for.
     n_rows : int
     """
-    null_dependence = _NULL_DEPENDENCE / n_rows
-    excess_neg_log_p = np.minimum(tests.neg_log_p, _MAX_NEG_LOG_P) - 1
-    excess_nats = np.maximum(tests.dependence - null_dependence, 0)
-    excess_unrepaired = np.minimum(np.maximum(unrepaired - null_dependence, 0), _MAX_UNREPAIRED)
-    return Misfit(
-        n_edges=edges.sum(axis=1, dtype=float),
-        neg_log_p=(edges * excess_neg_log_p).sum(axis=1),
-        dependence=(edges * excess_nats).sum(axis=1),
-        unrepaired=(edges * excess_unrepaired).sum(axis=1),
-    )
+    sums = np.zeros((4, len(edges)))
+    _sum_over_edges(edges.astype(float), *tests, unrepaired, _NULL_DEPENDENCE / n_rows, sums)
+    return Misfit(*sums)
+
+
+@kernel
+def _sum_over_edges(
+    edges: np.ndarray,
+    neg_log_p: np.ndarray,
+    dependence: np.ndarray,
+    unrepaired: np.ndarray,
+    null_dependence: float,
+    sums: np.ndarray,
+) -> None:
+    """Add up the four fields of `Misfit` in ``sums``, which is zeros of shape (4, n_variables)."""
+    for target in range(len(edges)):
+        for source in range(len(edges)):
+            pair = target, source
+            excess_neg_log_p = min(neg_log_p[pair], _MAX_NEG_LOG_P) - 1
+            excess_nats = max(dependence[pair] - null_dependence, 0)
+            excess_unrepaired = min(max(unrepaired[pair] - null_dependence, 0), _MAX_UNREPAIRED)
+            sums[0, target] += edges[pair]
+            sums[1, target] += edges[pair] * excess_neg_log_p
+            sums[2, target] += edges[pair] * excess_nats
+            sums[3, target] += edges[pair] * excess_unrepaired
 
 
 def excess_dependence(dependence: np.ndarray, n_rows: int) -> np.ndarray:

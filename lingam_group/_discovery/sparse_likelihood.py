@@ -59,6 +59,8 @@ _SCALE_SHARE = 0.75  # the share that counts of the gain from a varying scale
 # Given to `_sweep` in place of a variable: move nothing, and fit every regression. That saves
 # compiling a second kernel.
 _FIT_ALL = -1
+# The arguments of such a sweep, which reads no constraints and writes no gains.
+_FIT_ALL_SWEEP = np.array([_FIT_ALL]), np.empty((0, 0), bool), np.empty((0, 0)), np.array([STAY])
 
 
 # The mechanics of a move
@@ -602,9 +604,7 @@ class SparseLikelihood:
 
     def _fit_all_regressions(self) -> None:
         """Fit each variable's regression along the current order, and move nothing."""
-        no_constraints = np.empty((0, 0), bool)
-        no_gains = np.empty((0, 0))
-        self.sweep(np.array([_FIT_ALL]), no_constraints, no_gains, np.array([STAY]))
+        self.sweep(*_FIT_ALL_SWEEP)
 
     def cost(self) -> float:
         """Return minus the penalised log-likelihood, up to a constant, plus any pair costs."""

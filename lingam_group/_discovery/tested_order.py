@@ -106,7 +106,7 @@ def dropped_ties(
         "probability": probability,
     }
     for name, values in fields.items():
-        records[name] = np.broadcast_to(values, pairs.shape)[pairs]
+        records[name] = values[pairs] if isinstance(values, np.ndarray) else values
     return records
 
 
@@ -329,8 +329,8 @@ def run_edge_tests(sample: Sample, order: list[int], alpha: float) -> MeasuredOr
     """Run the omnibus test on only those pairs of innovations that an edge joins."""
     regressions = regress_along(sample, order)
     innovations = sample.combine(regressions.whitening)
-    pairs = np.argwhere(regressions.edges.T)
-    earlier, later = pairs.T
+    earlier, later = regressions.edges.T.nonzero()
+    pairs = np.array([earlier, later]).T
     results = run_listed_tests(innovations, pairs, n_regressors=positions_in(order))
     matrices = np.zeros((2, len(order), len(order)))
     matrices[:, later, earlier] = results

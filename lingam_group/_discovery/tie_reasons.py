@@ -95,8 +95,9 @@ def _reasons(searched: SearchResult, failed: FailedTests) -> np.ndarray:
         Reason.SLIGHT: is_slight,
         Reason.CURVE: tested.shapes.is_shifted,
     }
-    codes = [reason.value for reason in cases]
-    reasons = np.select(list(cases.values()), codes, Reason.UNEVEN_NOISE.value)
+    reasons = np.full(dependence.shape, Reason.UNEVEN_NOISE.value)
+    for reason, applies in reversed(cases.items()):
+        reasons[applies] = reason.value
     return np.where(tested.is_pair, reasons, reasons.T)
 
 

@@ -127,10 +127,11 @@ def join_by_average_linkage(blocks: list[list[int]], probability: np.ndarray) ->
     Averaging keeps a chain of single ties from joining columns that have nothing in common. A
     joined block takes the place of the earlier of the two, and ``blocks`` is not changed.
     """
-    if len(blocks) == 1 or probability.max() <= LIKELY_TIE:
+    in_same_block = same_block(blocks)
+    if len(blocks) == 1 or probability[~in_same_block].max() <= LIKELY_TIE:
         return blocks
     # Members of one block are nearer than any other pair can be, so they are joined first.
-    distances = np.where(same_block(blocks), 0, 2 - probability)
+    distances = np.where(in_same_block, 0, 2 - probability)
     tree = linkage(squareform(distances, checks=False), "average")
     clusters = fcluster(tree, np.nextafter(2 - LIKELY_TIE, 0), "distance")
     joined: dict[int, list[int]] = {}

@@ -21,7 +21,7 @@ from .._data.design import are_many_groups, group_means
 from .._data.fixed_effects import Absorber
 from .._data.table import Table
 from .._numeric.graphs import submatrix
-from .._numeric.small_arrays import invert, solve
+from .._numeric.small_arrays import RIDGE, invert, solve, with_ridge
 from .._numeric.splines import N_KNOTS, ROWS_TO_ESTIMATE, choose_knots, spline_terms
 
 # A curve is clear if it explains this share of what a line leaves, and passes tests at this level.
@@ -36,8 +36,6 @@ _PENALTY = 0.02
 _MAX_NEWTON_STEPS = 25
 _TOLERANCE = 0.01  # on the squared Newton decrement: twice the nats that one more step would gain
 _MIN_WEIGHT = 1e-6  # of a row in such a step
-# The relative ridge that lets a redundant term stay in a design.
-_RIDGE = 1e-12
 # Keeps the deleted residual of a row finite if a term fits that row alone.
 _MAX_LEVERAGE = 1 - 1e-6
 
@@ -110,7 +108,9 @@ class _Terms(NamedTuple):
     is_optional: np.ndarray  # (n_terms,): whether it is there only if that variable's curve is
 
     def select(self, kept: np.ndarray) -> "_Terms":
-        """Return the terms that a mask, or an array of indices, picks."""
+        """Return the terms at some rising indices."""
+        if len(kept) == len(self.causes):
+            return self
         return _Terms(self.design[kept], self.causes[kept], self.is_optional[kept])
 
     def without_tests(self) -> "_Terms":
@@ -165,7 +165,7 @@ def fit_equation(table: Table, problem: Problem, effective_share: float) -> Fitt
 
     terms = _terms_of(table, knots, problem.parents)
     if table.n_rows < _MIN_ROWS_PER_TERM * len(terms.design):
-        terms = terms.select(~terms.is_optional)
+        terms = terms.select(np.flatnonzero(~terms.is_optional))
     terms, solution, levels = fit_terms(table, terms, outcome, dependence)
     curved = set(terms.causes[terms.is_optional].tolist())
     parents = sorted({*problem.parents, *curved})
@@ -231,14 +231,6 @@ def without_fixed_effects(values: np.ndarray, table: Table) -> tuple[np.ndarray,
     return absorber.centred(values), absorber.n_absorbed
 
 
-def with_ridge(gram: np.ndarray) -> np.ndarray:
-    """Return Gram matrices, on the last two axes, made positive definite."""
-    ridged = gram.copy()
-    diagonals = np.einsum("...ii->...i", ridged)  # a view
-    diagonals += _RIDGE * (diagonals + _RIDGE)
-    return ridged
-
-
 # Least squares
 
 
@@ -246,11 +238,10 @@ def _fit_additive(
     table: Table, terms: _Terms, outcome: np.ndarray, dependence: _Dependence
 ) -> tuple[_Terms, _Solution, Levels | None]:
     """Return the terms that are kept, and their fit. Levels cancel out of a difference."""
-    centred, n_absorbed = without_fixed_effects(
-        np.concatenate([outcome[None], terms.design]), table
-    )
+    design, n_absorbed = without_fixed_effects(terms.design, table)
+    (outcome,), _ = without_fixed_effects(outcome[None], table)
     dependence = dependence._replace(n_absorbed=n_absorbed)
-    solution = _keep_clear_curves(terms._replace(design=centred[1:]), centred[0], dependence)
+    solution = _keep_clear_curves(terms._replace(design=design), outcome, dependence)
     return terms.select(solution.kept), solution, None
 
 
@@ -269,52 +260,59 @@ def _keep_clear_curves(terms: _Terms, outcome: np.ndarray, dependence: _Dependen
     while True:
         inverse = invert(submatrix(gram, kept))
         coef = inverse @ products.take(kept)
-        design = terms.design.take(kept, 0)
+        design = terms.design if len(kept) == len(gram) else terms.design.take(kept, 0)
         residuals = outcome - coef @ design
         n_free = max(len(outcome) - dependence.n_absorbed - len(coef), 1)
-        curves: dict[int, list[int]] = {}  # the positions of each among the kept terms
-        for position, term in enumerate(kept):
-            if curve_of[term] is not None:
-                curves.setdefault(curve_of[term], []).append(position)
+        curves = _spans([curve_of[term] for term in kept])
 
         # The gain of a curve is the sum of squares that it explains, over that which is left.
-        left = residuals @ residuals + _RIDGE * total
+        left = residuals @ residuals + RIDGE * total
         gains = {cause: _wald(coef, inverse, tested) / left for cause, tested in curves.items()}
         n_effective = n_free * dependence.effective_share
         unclear = [
             cause
             for cause, gain in gains.items()
-            if gain < MIN_SHARE or chdtrc(len(curves[cause]), gain * n_effective) > ALPHA
+            if gain < MIN_SHARE or chdtrc(len(coef[curves[cause]]), gain * n_effective) > ALPHA
         ]
         if not unclear:
             influence, dof = _influence(design, inverse, residuals, n_free, dependence)
+            covariance = influence @ influence.T
             unclear = [
                 cause
                 for cause, tested in curves.items()
-                if _robust_p_value(coef.take(tested), influence.take(tested, 0), dof) > ALPHA
+                if _robust_p_value(coef, covariance, influence, tested, dof) > ALPHA
             ]
             if not unclear:
-                return _Solution(np.array(kept, int), coef, influence @ influence.T, dof, residuals)
+                return _Solution(np.array(kept, int), coef, covariance, dof, residuals)
         weakest = min(unclear, key=gains.__getitem__)
         kept = [term for term in kept if curve_of[term] != weakest]
 
 
-def _wald(coef: np.ndarray, covariance: np.ndarray, tested: list[int]) -> float:
-    """Return ``b' inv(V) b`` for the coefficients at some positions."""
-    tested_coef = coef.take(tested)
-    return float(tested_coef @ solve(with_ridge(submatrix(covariance, tested)), tested_coef))
+def _spans(curve_of: list[int | None]) -> dict[int, slice]:
+    """Return the terms of each curve, which are adjacent, given the curve of each term or None."""
+    starts = {cause: curve_of.index(cause) for cause in curve_of if cause is not None}
+    return {cause: slice(start, start + curve_of.count(cause)) for cause, start in starts.items()}
 
 
-def _robust_p_value(coef: np.ndarray, influence: np.ndarray, dof: float) -> float:
-    """Test q coefficients by Hotelling's T², with the sandwich covariance of their ``influence``.
+def _wald(coef: np.ndarray, covariance: np.ndarray, tested: slice) -> float:
+    """Return ``b' inv(V) b`` for some of the coefficients."""
+    return float(coef[tested] @ solve(with_ridge(covariance[tested, tested]), coef[tested]))
+
+
+def _robust_p_value(
+    coef: np.ndarray, covariance: np.ndarray, influence: np.ndarray, tested: slice, dof: float
+) -> float:
+    """Test q coefficients by Hotelling's T², with the sandwich ``covariance`` of the ``influence``.
 
     A sandwich that rests on a few rows is itself noisy. If row i holds the part c_i of it, with
     Σ c = q, a Wishart matrix with ``q (q + 1) / Σ c²`` degrees of freedom is about as noisy.
     """
+    coef = coef[tested]
+    influence = influence[tested]
     n_tested = len(coef)
-    precision = invert(with_ridge(influence @ influence.T))
+    precision = invert(with_ridge(covariance[tested, tested]))
     parts = np.einsum("ij,ij->j", precision @ influence, influence)
-    dof = min(dof, n_tested * (n_tested + 1) / max(parts @ parts, _RIDGE))
+    dof = min(dof, n_tested * (n_tested + 1) / max(parts @ parts, RIDGE))
     n_left = max(dof - n_tested + 1, 1)
     statistic = max(coef @ precision @ coef, 0)
     return float(fdtrc(n_tested, n_left, statistic * n_left / (n_tested * dof)))
@@ -333,10 +331,12 @@ def _influence(
     """
     influence = inverse @ design
     leverage = np.einsum("ij,ij->j", influence, design) + 1 / len(residuals)
-    influence *= residuals / (1 - np.minimum(leverage, _MAX_LEVERAGE))
+    deleted_residuals = residuals / (1 - np.minimum(leverage, _MAX_LEVERAGE))
     if dependence.clusters is None:
         inflation = (n_free + dependence.n_absorbed) / n_free / dependence.effective_share
-        return influence * np.sqrt(inflation), n_free
+        influence *= deleted_residuals * np.sqrt(inflation)
+        return influence, n_free
+    influence *= deleted_residuals
     n_clusters = np.count_nonzero(np.bincount(dependence.clusters))
     n_codes = dependence.clusters.max() + 1
     sums = np.reshape([np.bincount(dependence.clusters, row) for row in influence], (-1, n_codes))
@@ -364,22 +364,21 @@ def _fit_logistic(
     means[-1] = 0
     terms = terms._replace(design=terms.design - means[:, None])
 
-    def working_regression(is_used: np.ndarray, log_odds: np.ndarray) -> _Solution:
+    def working_regression(terms: _Terms, log_odds: np.ndarray) -> _Solution:
         probability = expit(log_odds)
         roots = np.sqrt(np.maximum(probability * (1 - probability), _MIN_WEIGHT))
-        used = terms.select(is_used)
         outcome = roots * log_odds + (is_yes - probability) / roots
-        return _keep_clear_curves(used._replace(design=used.design * roots), outcome, dependence)
+        return _keep_clear_curves(terms._replace(design=terms.design * roots), outcome, dependence)
 
     coef, log_odds = _maximise_likelihood(terms.design[~terms.is_optional], is_yes)
-    solution = working_regression(np.ones(len(means), bool), log_odds)
+    solution = working_regression(terms, log_odds)
     terms = terms.select(solution.kept)
     means = means[solution.kept]
     kept = terms
     if terms.is_optional.any():
         coef, log_odds = _maximise_likelihood(terms.design, is_yes)
         terms = terms.without_tests()
-        solution = working_regression(np.ones(len(coef), bool), log_odds)
+        solution = working_regression(terms, log_odds)
 
     sizes = [np.count_nonzero(terms.causes >= 0), n_covariates, *map(len, factors)]
     _, control_coef, *factor_coef, _ = np.split(coef, np.cumsum(sizes))

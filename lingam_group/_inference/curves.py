@@ -17,6 +17,7 @@ from .._data.design import group_means
 from .._data.fit import SURE, Curves, Evidence, Latent, Model
 from .._data.prior import Prior
 from .._numeric.graphs import same_block
+from .._numeric.small_arrays import with_ridge
 from .._numeric.splines import N_KNOTS, choose_knots, spline_terms
 from .additive import (
     ALPHA,
@@ -24,7 +25,6 @@ from .additive import (
     Fitted,
     Problem,
     fit_equation,
-    with_ridge,
     without_fixed_effects,
 )
 from .study import Study
@@ -101,7 +101,7 @@ def fit_curves(
     return Curves(
         equations=[tuple(equation.curve) for equation in fitted],
         binary=np.flatnonzero(is_binary).tolist(),
-        means=np.nanmean(table.values, axis=1),
+        means=np.nanmean(table.values, axis=1) if table.has_gaps else table.values.mean(axis=1),
     )
 
 
@@ -170,9 +170,12 @@ def _screen(model: Model, study: Study, positions: np.ndarray, is_pair: np.ndarr
     table = study.table.take_rows(positions if centred.rows is None else centred.rows[positions])
 
     std = centred.sample.std
-    coef = np.hstack([model.graph.known_weights(), model.equations.control_coef])
-    contrasts = np.eye(len(coef), len(std)) - np.nan_to_num(coef[:, centred.table_columns])
-    residuals = (contrasts * std / std[: len(coef), None]) @ centred.sample.values[:, positions]
+    coef = np.concatenate([model.graph.known_weights(), model.equations.control_coef], axis=1)
+    contrasts = np.eye(len(coef), len(std)) - coef.take(centred.table_columns, 1)
+    contrasts[np.isnan(contrasts)] = 0
+    residuals = (contrasts * std / std[: len(coef), None]) @ centred.sample.values.take(
+        positions, 1
+    )
     if table.targets is not None:
         residuals[table.targets[table.groups].T] = 0
 

@@ -256,6 +256,22 @@ def regress_each(
 ) -> dict[int, tuple[np.ndarray, StandardErrors]]:
     """Return the slopes and errors that `regress` gives each column on its own ``regressors``.
 
+    They are remembered with the rows, since the edges that pruning keeps are asked for again.
+    """
+    known = rows.fitted_equations
+    new = {
+        target: columns for target, columns in regressors.items() if (target, *columns) not in known
+    }
+    for target, result in _regress_each_anew(rows, new).items():
+        known[(target, *new[target])] = result
+    return {target: known[(target, *columns)] for target, columns in regressors.items()}
+
+
+def _regress_each_anew(
+    rows: Centred, regressors: dict[int, list[int]]
+) -> dict[int, tuple[np.ndarray, StandardErrors]]:
+    """Work out `regress_each`.
+
     In a small table the arithmetic costs less than the calls, so the equations share what they can.
     """
     if rows.strata or not regressors:

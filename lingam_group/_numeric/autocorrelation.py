@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .runtime import kernel
+from .runtime import allocating_kernel
 
 _MAX_LAGS = 30  # autocorrelations that are estimated, however long the series
 _ROWS_PER_LAG = 10  # rows required for each autocorrelation that is estimated
@@ -27,7 +27,7 @@ def count_lags(n_rows: int) -> int:
     return max(1, min(_MAX_LAGS, n_rows // _ROWS_PER_LAG))
 
 
-@kernel
+@allocating_kernel
 def fill_autocorrelations(series: np.ndarray, out: np.ndarray) -> None:
     """Compute r(k) = Σ_t x_t x_{t+k} / Σ_t x_t² for each series x, at lags k = 1, 2, ...
 
@@ -38,18 +38,28 @@ def fill_autocorrelations(series: np.ndarray, out: np.ndarray) -> None:
     out : array of shape (n_series, n_lags)
         Receives the autocorrelations.
     """
+    n_rows = series.shape[1]
+    n_lags = out.shape[1]
+    # Zeros follow the series, so that every lag sums over all the rows.
+    padded = np.empty(n_rows + n_lags + 4, np.float32)
+    sums = np.empty(n_lags + 4, np.float32)  # from lag 0 on
+    for i in range(n_rows, len(padded)):
+        padded[i] = 0
     for index in range(len(out)):
-        values = series[index]
-        sum_of_squares = np.float32(1)
-        for lag in range(out.shape[1] + 1):
-            shifted = values[lag:]
-            total = np.float32(0)
-            for i in range(len(shifted)):
-                total += values[i] * shifted[i]
-            if lag:
-                out[index, lag - 1] = total / sum_of_squares
-            else:
-                sum_of_squares = total + np.float32(1e-12)  # a series of zeros gives 0, not NaN
+        for i in range(n_rows):
+            padded[i] = series[index, i]
+        for lag in range(0, n_lags + 1, 4):  # four lags share each pass over the rows
+            shifted = padded[lag:]
+            sum0 = sum1 = sum2 = sum3 = np.float32(0)
+            for i in range(n_rows):
+                sum0 += padded[i] * shifted[i]
+                sum1 += padded[i] * shifted[i + 1]
+                sum2 += padded[i] * shifted[i + 2]
+                sum3 += padded[i] * shifted[i + 3]
+            for k, total in enumerate((sum0, sum1, sum2, sum3)):
+                sums[lag + k] = total
+        for lag in range(n_lags):
+            out[index, lag] = sums[lag + 1] / (sums[0] + 1e-12)  # zeros give 0, and not NaN
 
 
 def autocorrelations(series: np.ndarray, n_lags: int) -> np.ndarray:

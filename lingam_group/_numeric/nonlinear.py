@@ -84,19 +84,24 @@ def curve_basis(x: np.ndarray) -> np.ndarray:
     return basis
 
 
+@allocating_kernel
 def excess_r_squared(residual: np.ndarray, basis: np.ndarray) -> float:
     """Return the R² of a bounded residual on ``basis``, less its expectation under independence.
 
-    ``residual`` is standardised, of shape (n_rows,). It is bounded as r / √(1 + r²), so that its
-    tails do not decide the result. The first row of ``basis`` must be constant. The expectation
+    ``residual`` is standardised float32, of shape (n_rows,). It is bounded as r / √(1 + r²), so
+    its tails do not decide the result. The first row of ``basis`` must be constant. The expectation
     is taken as (n_functions - 1) / n_rows.
     """
-    bounded = residual / np.sqrt(1 + residual * residual)
-    squared_coef = np.square(basis @ bounded)
-    explained = squared_coef[1:].sum()
-    total = bounded @ bounded - squared_coef[0] + 1e-3  # so that a constant has nothing to explain
+    bounded = np.empty(len(residual), np.float32)
+    for i in range(len(residual)):
+        bounded[i] = residual[i] / np.sqrt(_ONE + residual[i] * residual[i])
+    project_out(bounded, basis[:1])
+    total = _sum_of_squares(bounded)
+    project_out(bounded, basis[1:])
+    explained = total - _sum_of_squares(bounded)
     null_expectation = (len(basis) - 1) / len(residual)
-    return float(explained / total - null_expectation)
+    # The addend leaves a constant nothing to explain.
+    return explained / (total + 1e-3) - null_expectation
 
 
 @inner_kernel

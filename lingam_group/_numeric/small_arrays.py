@@ -1,11 +1,13 @@
-"""Four routines that a fit calls some hundred times, on a few dozen numbers each time.
+"""Linear systems and quantiles of a few dozen numbers, which a fit asks for some hundred times.
 
-At that size NumPy's own spend far longer on their arguments than on the arithmetic. These take one
-kind of argument, and give the same results.
+At that size NumPy's own routines spend far longer on their arguments than on the arithmetic. These
+take one kind of argument, and give the same results.
 """
 
 import numpy as np
 from scipy.linalg.lapack import dgesv
+
+RIDGE = 1e-12  # relative; it lets a redundant term stay in a design
 
 
 def solve(matrix: np.ndarray, right_side: np.ndarray) -> np.ndarray:
@@ -27,6 +29,16 @@ def solve(matrix: np.ndarray, right_side: np.ndarray) -> np.ndarray:
 def invert(matrix: np.ndarray) -> np.ndarray:
     """Return the inverse of a matrix of shape (k, k), by `solve`."""
     return solve(matrix, np.eye(len(matrix)))
+
+
+def with_ridge(gram: np.ndarray) -> np.ndarray:
+    """Return Gram matrices, on the last two axes, made positive definite."""
+    ridged = np.array(gram, order="C")
+    size = gram.shape[-1]
+    diagonals = ridged.reshape(*gram.shape[:-2], size * size)[..., :: size + 1]  # a view
+    diagonals *= 1 + RIDGE
+    diagonals += RIDGE**2
+    return ridged
 
 
 def quantile(values: np.ndarray, probability: float) -> float:

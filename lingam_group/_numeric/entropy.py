@@ -11,7 +11,7 @@ Among the rotations of two uncorrelated variables, the one with the lowest total
 least Gaussian and least dependent. This is independent component analysis in two dimensions.
 
 The search over causal orders spends much of its time here, so the functions that numba compiles
-(``@kernel``, ``@inner`` and ``@part``) take float32 data and are written to vectorise.
+take float32 data and are written to vectorise.
 """
 
 import math
@@ -90,13 +90,15 @@ def entropy(values: np.ndarray, taps: np.ndarray) -> float:
     """
     n_rows = len(values)
     n_taps = len(taps)
-    packed_bins = np.empty((N_BINS,), np.int64)
-    positions = np.empty((_CHUNK_ROWS,), np.int32)
+    # Even and odd rows have bins of their own, so that like neighbours need not wait for each other.
+    packed_bins = np.empty((2 * N_BINS,), np.int64)
+    bin_indices = np.empty((_CHUNK_ROWS,), np.uint32)
+    increments = np.empty((_CHUNK_ROWS,), np.int64)
     padded_counts = np.empty((N_BINS + 2 * _MAX_TAPS,), np.float64)
     smoothed = np.empty((N_BINS + _MAX_TAPS,), np.float64)
 
     # Bin the values. Positions have a loop to themselves, because counting cannot vectorise.
-    for b in range(N_BINS):
+    for b in range(2 * N_BINS):
         packed_bins[b] = 0
     steps_per_unit = np.float32(_STEPS_PER_BIN / BIN_WIDTH)
     origin = np.float32(_STEPS_PER_BIN * N_BINS / 2 + 0.5)  # the half rounds to the nearest step
@@ -107,11 +109,11 @@ def entropy(values: np.ndarray, taps: np.ndarray) -> float:
         for i in range(len(chunk)):
             position = chunk[i] * steps_per_unit + origin
             position = position if position > lowest else lowest  # NaN too stays on the grid
-            positions[i] = np.int32(position if position < highest else highest)
+            steps = np.int32(position if position < highest else highest)
+            bin_indices[i] = (steps >> _FRACTION_BITS) + (i & 1) * N_BINS
+            increments[i] = (1 << _COUNT_SHIFT) + (steps & (_STEPS_PER_BIN - 1))
         for i in range(len(chunk)):
-            bin_index = np.uint32(positions[i] >> _FRACTION_BITS)
-            fraction = positions[i] & (_STEPS_PER_BIN - 1)
-            packed_bins[bin_index] += (1 << _COUNT_SHIFT) + fraction
+            packed_bins[bin_indices[i]] += increments[i]
 
     # Share the count of each bin between the grid points at its two ends.
     for b in range(len(padded_counts)):
@@ -119,8 +121,9 @@ def entropy(values: np.ndarray, taps: np.ndarray) -> float:
     counts = padded_counts[n_taps - 1 :]
     from_previous = 0.0
     for b in range(N_BINS):
-        to_next = (packed_bins[b] & _FRACTION_MASK) / _STEPS_PER_BIN
-        counts[b] = from_previous + ((packed_bins[b] >> _COUNT_SHIFT) - to_next)
+        packed = packed_bins[b] + packed_bins[N_BINS + b]
+        to_next = (packed & _FRACTION_MASK) / _STEPS_PER_BIN
+        counts[b] = from_previous + ((packed >> _COUNT_SHIFT) - to_next)
         from_previous = to_next
     counts[N_BINS] = from_previous
 

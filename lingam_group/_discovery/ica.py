@@ -89,7 +89,9 @@ def unmix(innovations: np.ndarray, row_correlation: RowCorrelation) -> Unmixed:
         budget -= len(pairs)
         has_moved = np.zeros(n_components, bool)
         for pair in pairs:
-            angle, gain = best_rotation(components[pair[0]], components[pair[1]], taps, _N_HALVINGS)
+            angle, gain = best_rotation(
+                components[pair[0]], components[pair[1]], taps, _N_HALVINGS, grid_stride=1
+            )
             if gain * n_rows > _MIN_GAIN:
                 givens = rotation_matrix(angle)
                 components[pair] = givens @ components[pair]

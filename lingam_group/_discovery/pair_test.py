@@ -590,6 +590,11 @@ class Misfit:
         return self.neg_log_p > _CLEAR_Z * np.sqrt(np.maximum(self.n_edges, 1))
 
     @property
+    def is_everywhere(self) -> bool:
+        """Whether every equation that has an edge fails on its own."""
+        return bool(self.fails[self.n_edges > 0].all())
+
+    @property
     def is_widespread(self) -> bool:
         """Whether the typical edge fails, and not just a few: the mean -log p is above 2."""
         return self._per_edge(self.neg_log_p) > 1

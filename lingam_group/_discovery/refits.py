@@ -126,7 +126,7 @@ def _candidate_orders(
         edge_misfit = submatrix(remaining, best.order)
         if not best.misfit.is_widespread:
             yield order
-        elif edge_misfit.sum() > _MAX_REMAINING * total_before:
+        elif edge_misfit.sum() > _MAX_REMAINING * total_before or best.misfit.is_everywhere:
             break
 
     if min_kept <= len(unflawed) < n_variables - 1:

@@ -17,6 +17,7 @@ from .._data.design import group_means
 from .._data.fit import SURE, Curves, Evidence, Latent, Model
 from .._data.prior import Prior
 from .._numeric.graphs import same_block
+from .._numeric.sample import cholesky_and_inverse
 from .._numeric.small_arrays import with_ridge
 from .._numeric.splines import N_KNOTS, choose_knots, spline_terms
 from .additive import (
@@ -190,8 +191,8 @@ def _screen(model: Model, study: Study, positions: np.ndarray, is_pair: np.ndarr
     terms = without_fixed_effects(terms.reshape(-1, table.n_rows), table)[0].reshape(terms.shape)
 
     # On an orthonormal basis that begins with the line, squared coordinates are sums of squares.
-    roots = np.linalg.cholesky(with_ridge(terms @ terms.swapaxes(1, 2)))
-    explained = np.square(np.linalg.solve(roots, terms @ residuals.T))
+    whitening = [cholesky_and_inverse(gram)[1] for gram in with_ridge(terms @ terms.swapaxes(1, 2))]
+    explained = np.square(whitening @ (terms @ residuals.T))
     left = np.maximum(np.square(residuals).sum(axis=1) - explained[:, 0], _TINY)
     shares[:, causes] = (explained[:, 1:].sum(axis=1) / left).T
     # The other parents may hide some of a curve here, so half of what is asked later will do.

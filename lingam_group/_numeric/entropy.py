@@ -40,6 +40,7 @@ _MANTISSA_BITS = 52  # of a float64
 _EXPONENT_BIAS = 1023  # of a float64
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2  # its multiples modulo 1 are more even than random draws
 _N_ANGLES = 12  # tried over a quarter turn, after which the two axes have only changed places
+_GRID_ROWS = 700  # suffice to choose among those angles, when a pair is unmixed
 _N_HALVINGS = 3  # of the step between those angles, when a pair is unmixed
 
 
@@ -90,12 +91,15 @@ def entropy(values: np.ndarray, taps: np.ndarray) -> float:
     """
     n_rows = len(values)
     n_taps = len(taps)
-    # Even and odd rows have bins of their own, so that like neighbours need not wait for each other.
+    # Even and odd rows have their own bins, so that like neighbours do not wait for each other.
     packed_bins = np.empty((2 * N_BINS,), np.int64)
-    bin_indices = np.empty((_CHUNK_ROWS,), np.uint32)
-    increments = np.empty((_CHUNK_ROWS,), np.int64)
-    padded_counts = np.empty((N_BINS + 2 * _MAX_TAPS,), np.float64)
-    smoothed = np.empty((N_BINS + _MAX_TAPS,), np.float64)
+    # Allocating takes much of the time of a short variable, so the other arrays share two blocks.
+    for_rows = np.empty((2, _CHUNK_ROWS), np.int64)
+    bin_indices = for_rows[0]
+    increments = for_rows[1]
+    for_grid = np.empty((2, N_BINS + 2 * _MAX_TAPS), np.float64)
+    padded_counts = for_grid[0]
+    smoothed = for_grid[1, : N_BINS + _MAX_TAPS]
 
     # Bin the values. Positions have a loop to themselves, because counting cannot vectorise.
     for b in range(2 * N_BINS):
@@ -113,7 +117,7 @@ def entropy(values: np.ndarray, taps: np.ndarray) -> float:
             bin_indices[i] = (steps >> _FRACTION_BITS) + (i & 1) * N_BINS
             increments[i] = (1 << _COUNT_SHIFT) + (steps & (_STEPS_PER_BIN - 1))
         for i in range(len(chunk)):
-            packed_bins[bin_indices[i]] += increments[i]
+            packed_bins[np.uint64(bin_indices[i])] += increments[i]
 
     # Share the count of each bin between the grid points at its two ends.
     for b in range(len(padded_counts)):
@@ -229,7 +233,7 @@ def _rotated_entropy(
 
 @allocating_kernel
 def best_rotation(
-    first: np.ndarray, second: np.ndarray, taps: np.ndarray, n_halvings: int
+    first: np.ndarray, second: np.ndarray, taps: np.ndarray, n_halvings: int, grid_stride: int
 ) -> tuple[float, float]:
     """Find the rotation of two variables that minimises the sum of their entropies.
 
@@ -242,6 +246,8 @@ def best_rotation(
     n_halvings : int
         After a grid search from -π/4 to π/4, the step is halved this many times, and each time
         the two neighbours of the best angle are tried.
+    grid_stride : int
+        The grid search reads one in so many rows. All the rows must then confirm its angle.
 
     Returns
     -------
@@ -251,15 +257,26 @@ def best_rotation(
         The fall in total entropy from the unrotated pair, in nats.
     """
     scratch = np.empty(len(first), np.float32)
+    n_thinned = len(first) // grid_stride
+    thinned = np.empty((2, n_thinned), np.float32)
+    for i in range(n_thinned):
+        thinned[0, i] = first[grid_stride * i]
+        thinned[1, i] = second[grid_stride * i]
+
     step = math.pi / 2 / _N_ANGLES
-    unrotated = _rotated_entropy(first, second, 0.0, taps, scratch)
-    best_angle = 0.0
-    min_entropy = unrotated
+    grid_angle = 0.0
+    min_entropy = math.inf
     for k in range(-_N_ANGLES // 2, _N_ANGLES // 2):
-        total = _rotated_entropy(first, second, k * step, taps, scratch) if k else unrotated
+        total = _rotated_entropy(thinned[0], thinned[1], k * step, taps, scratch[:n_thinned])
         if total < min_entropy:
-            best_angle = k * step
+            grid_angle = k * step
             min_entropy = total
+
+    unrotated = _rotated_entropy(first, second, 0.0, taps, scratch)
+    if grid_stride > 1:
+        min_entropy = _rotated_entropy(first, second, grid_angle, taps, scratch)
+    best_angle = grid_angle if min_entropy < unrotated else 0.0
+    min_entropy = min(min_entropy, unrotated)
     for _ in range(n_halvings):
         step /= 2
         for angle in (best_angle - step, best_angle + step):
@@ -278,6 +295,8 @@ def unmixed_pair(pair: np.ndarray, taps: np.ndarray) -> np.ndarray:
     first, second = pair
     correlation = float(first @ second) / len(first)
     residual_std = math.sqrt(max(1 - correlation**2, 1e-6))
-    residual = (second - correlation * first) / residual_std
-    angle, _ = best_rotation(first, residual, taps, _N_HALVINGS)
-    return rotation_matrix(angle) @ [first, residual]
+    whitened = pair.copy()
+    whitened[1] = (second - correlation * first) / residual_std
+    grid_stride = max(len(first) // _GRID_ROWS, 1)
+    angle, _ = best_rotation(first, whitened[1], taps, _N_HALVINGS, grid_stride)
+    return rotation_matrix(angle) @ whitened

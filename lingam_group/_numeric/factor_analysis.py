@@ -21,6 +21,7 @@ from scipy.linalg.lapack import dgeqp3, dgesdd
 
 from .runtime import allocating_kernel, kernel
 from .selection import Workspace, choose_parents_of_each
+from .small_arrays import invert, solve, with_ridge
 
 _MAX_ITERATIONS = 500  # of coordinate descent on one factor's loadings
 _TOLERANCE = 1e-6  # that descent has converged when no loading changes by this much
@@ -168,8 +169,8 @@ def promax(loadings: np.ndarray) -> np.ndarray:
         return loadings
     normalised = _kaiser_normalise(loadings)
     target = normalised * np.abs(normalised) ** 3
-    transformation = np.linalg.lstsq(normalised, target, rcond=None)[0]
-    factor_variances = np.linalg.pinv(transformation.T @ transformation).diagonal()
+    transformation = solve(with_ridge(normalised.T @ normalised), normalised.T @ target)
+    factor_variances = invert(with_ridge(transformation.T @ transformation)).diagonal()
     return loadings @ transformation * np.sqrt(factor_variances)
 
 

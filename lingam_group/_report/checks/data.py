@@ -68,7 +68,7 @@ def repeated_rows(findings: Findings) -> list[str]:
 
 
 def _count_unlikely_repeats(findings: Findings) -> int:
-    """Count the rows that equal an earlier one in every column, if rounding cannot explain that.
+    """Count the rows that equal an earlier one, if they are many and rounding cannot explain that.
 
     The search looks for copies in a few columns only, and so misses them where those are rounded.
     Two independent rows agree in column j with probability c_j = Σ (share of a value)², so chance
@@ -80,14 +80,15 @@ def _count_unlikely_repeats(findings: Findings) -> int:
     is_repeat = cells[:, 1:] == cells[:, :-1]
     if not is_repeat.any(axis=1).all():
         return 0
+    occurrences = _occurrences(findings.table.values)
+    n_repeats = int((occurrences[occurrences <= _MAX_OCCURRENCES] - 1).sum())
+    if n_repeats <= _MAX_REPEATED_SHARE * n_rows:
+        return 0
     chance_share = float(n_rows)
     for column in cells[~findings.found.discreteness.is_discrete]:
         _, counts = tally(np.fmin(column, np.inf))  # which makes the gaps one more value
         chance_share *= np.square(counts / len(column)).sum()
-    if chance_share > _MAX_CHANCE_SHARE:
-        return 0
-    occurrences = _occurrences(findings.table.values)
-    return int((occurrences[occurrences <= _MAX_OCCURRENCES] - 1).sum())
+    return n_repeats if chance_share <= _MAX_CHANCE_SHARE else 0
 
 
 def _occurrences(values: np.ndarray) -> np.ndarray:

@@ -17,8 +17,6 @@ the one in a table whose columns were shuffled separately.
 ``values`` always has the shape (n_variables, n_rows), and ``points`` (n_axes, n_rows).
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -50,6 +48,9 @@ _LOOSE = 0
 _TIGHT = 1
 # The share v of the neighbours' ball within which a twin lies.
 _VOLUME_SHARES = np.array([0.02, 0.001])
+# The same once a table is known to have copies. Loose ones lie at all distances, and one that is
+# missed does more harm than an innocent row that is left out.
+_REMOVAL_SHARES = np.array([0.05, 0.001])
 # The share of rows that must have a twin. The looser the tier, the more have one by accident.
 _MIN_TWIN_SHARES = np.array([0.24, 0.05])
 # The factor by which that share must also exceed the one in the shuffled table.
@@ -59,13 +60,6 @@ _MAX_LOOSE_TO_TIGHT = 1.3
 # The quick screens, as (step, fraction): every step-th probe is looked at, and that fraction of
 # the required share must show.
 _SCREENS = ((3, 0.6), (1, 0.9))
-
-
-class _Twins(NamedTuple):
-    """Which of some rows have a twin in one tier. Both arrays are boolean, of shape (k,)."""
-
-    has_twin: np.ndarray
-    has_earlier_twin: np.ndarray
 
 
 def find_copies(sample: Sample, discreteness: Discreteness) -> np.ndarray:
@@ -101,16 +95,15 @@ def find_copies(sample: Sample, discreteness: Discreteness) -> np.ndarray:
     if (shares <= _MIN_TWIN_SHARES).all():
         return no_copies
     shuffled = np.random.default_rng(0).permuted(values, axis=1)
-    shuffled_shares, _ = _twin_shares(shuffled, _build_tree(_whitened(shuffled, axes)), probes)
+    # Independent columns fill all their dimensions, as the quick estimate assumes.
+    shuffled_shares = _quick_twin_shares(shuffled, _whitened(shuffled, axes), probes)
 
     tight_finds_most = shares[_LOOSE] < _MAX_LOOSE_TO_TIGHT * shares[_TIGHT]
     tiers = (_TIGHT, _LOOSE) if tight_finds_most else (_LOOSE, _TIGHT)
     for tier in tiers:
         threshold = max(_MIN_TWIN_SHARES[tier], _MIN_RATIO_TO_SHUFFLED * shuffled_shares[tier])
         if shares[tier] > threshold:
-            rows = _possible_copies(values, tree)
-            twins, _ = _find_twins(values, tree, rows, inverse_dimension)
-            return rows[twins[tier].has_earlier_twin]
+            return _later_twins(values, tree, _REMOVAL_SHARES[tier] ** inverse_dimension)
     return no_copies
 
 
@@ -234,49 +227,44 @@ def _build_tree(points: np.ndarray) -> cKDTree:
 
 def _twin_shares(values: np.ndarray, tree: cKDTree, probes: np.ndarray) -> tuple[np.ndarray, float]:
     """Return for each tier the share of ``probes`` that have a twin, and their typical 1 / D."""
-    tiers, inverse_dimension = _find_twins(values, tree, probes)
-    return np.array([twins.has_twin.mean() for twins in tiers]), inverse_dimension
-
-
-def _possible_copies(values: np.ndarray, tree: cKDTree) -> np.ndarray:
-    """Return the rows that would have an earlier, loose twin if D were the number of axes.
-
-    No other row has one. This takes only the nearest neighbours, which are far quicker to find.
-    """
-    distances, neighbors = tree.query(tree.data, _N_NEIGHBORS + 1)
-    radii = distances[:, -1:] * _VOLUME_SHARES[_LOOSE] ** (1 / tree.m)
-    rows, ranks = ((distances < radii) & (neighbors < np.arange(tree.n)[:, None])).nonzero()
-    return np.unique(rows[_are_near(values, rows, neighbors[rows, ranks])])
-
-
-def _find_twins(
-    values: np.ndarray, tree: cKDTree, rows: np.ndarray, typical: float | None = None
-) -> tuple[list[_Twins], float]:
-    """Return for each tier which of ``rows`` have a twin among their neighbours in the ``tree``.
-
-    Also returns the ``typical`` 1 / D, which is by default the median over these rows.
-    """
-    # Each row is among its own neighbours, so the k-th other row has the index k.
-    distances, neighbors = tree.query(tree.data[rows], 3 * _N_NEIGHBORS + 1)
+    distances, neighbors = tree.query(tree.data[probes], 3 * _N_NEIGHBORS + 1)
     local = _inverse_dimension(distances)
-    typical = typical or max(median(local[:, 0]), 1 / tree.m)
+    typical = max(median(local[:, 0]), 1 / tree.m)
     # One row's estimate is noisy, so it stands only where it is well above the typical one.
     inverse_dimension = np.where(local > 1.5 * typical, local, typical)
-    distances = distances[:, : _N_NEIGHBORS + 1]
-    neighbors = neighbors[:, : _N_NEIGHBORS + 1]
+    shares = []
+    for volume_share in _VOLUME_SHARES:
+        rows, _ = _twins(values, probes, distances, neighbors, volume_share**inverse_dimension)
+        shares.append(len(np.unique(rows)) / len(probes))
+    return np.array(shares), typical
+
+
+def _later_twins(values: np.ndarray, tree: cKDTree, max_ratio: float) -> np.ndarray:
+    """Return all the rows that have an earlier twin, nearer than ``max_ratio`` times d₈."""
+    distances, neighbors = tree.query(tree.data, _N_NEIGHBORS + 1)
+    rows, twins = _twins(values, np.arange(tree.n), distances, neighbors, max_ratio)
+    return np.unique(rows[twins < rows])
+
+
+def _twins(
+    values: np.ndarray,
+    rows: np.ndarray,
+    distances: np.ndarray,
+    neighbors: np.ndarray,
+    max_ratio: np.ndarray | float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """List each of k ``rows`` with each of its twins, as two arrays of row numbers.
+
+    ``distances`` and ``neighbors`` have a row for each, nearest first. A row is among its own
+    neighbours, so d₈ has the index 8. ``max_ratio`` bounds d / d₈, for all rows or as (k, 1).
+    """
     # Many equal rows are a value that is common, not copies: their radius is zero.
-    radii = [distances[:, -1:] * share**inverse_dimension for share in _VOLUME_SHARES]
-
-    is_loose_twin = (distances < radii[_LOOSE]) & (neighbors != rows[:, None])
-    indices, ranks = is_loose_twin.nonzero()
-    is_loose_twin[indices, ranks] = _are_near(values, rows[indices], neighbors[indices, ranks])
-
-    is_earlier = neighbors < rows[:, None]
-    tiers = []
-    for radius in radii:
-        is_twin = is_loose_twin & (distances < radius)
-        tiers.append(_Twins(is_twin.any(axis=1), (is_twin & is_earlier).any(axis=1)))
-    return tiers, typical
+    radii = max_ratio * distances[:, _N_NEIGHBORS, None]
+    indices, ranks = ((distances < radii) & (neighbors != rows[:, None])).nonzero()
+    rows = rows[indices]
+    others = neighbors[indices, ranks]
+    is_near = _are_near(values, rows, others)
+    return rows[is_near], others[is_near]
 
 
 def _inverse_dimension(distances: np.ndarray) -> np.ndarray:

@@ -471,9 +471,9 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         node_names : iterable, optional
             Defaults to a data frame's column names, or else causal-learn's ``X1, X2, ...``.
         within_block : {"undirected", "bidirected", "resolved"}
-            The edge between each two members of a block. ``"resolved"``, after such a fit, gives
-            directed edges, both ways for feedback, and bidirected ones for NaN pairs. A required
-            edge is always directed.
+            The kind of edge inside a block. ``"undirected"`` joins only the members that the data
+            join. ``"resolved"``, after such a fit, gives directed edges, both ways for feedback,
+            and bidirected ones for NaN pairs. A required edge is always directed.
         doubtful : {"directed", "undirected"}
             The edge where the confidence in a direction is under 0.8.
         lags : bool
@@ -707,7 +707,7 @@ class _BaseGroupLiNGAM(_BaseLiNGAM, BaseEstimator):
         question, mediators, messages = read_mediation_question(fit, cause, outcome, through)
         table = fit.schema.read(X, Design(groups, covariates, interventions, clusters, time))
         if is_split_by_graph(fit, question, mediators):
-            frame, caveats = split_by_graph(fit, question, mediators, level, detail)
+            frame, caveats = split_by_graph(fit, table, question, mediators, level, detail)
         else:
             frame, caveats = mediation(fit, table, question, mediators, level, detail)
         emit_warnings([*messages, *caveats])

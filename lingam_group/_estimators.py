@@ -51,7 +51,8 @@ class GroupLiNGAM(_BaseGroupLiNGAM):
         NaN only for hidden causes and what cannot be resolved; zero; or regressed along
         ``causal_order_`` for tools that need a DAG.
     pruning : {"lasso", "bic", "none"}
-        lingam's adaptive lasso, a much faster stepwise choice by BIC, or plain least squares.
+        lingam's adaptive lasso; a much faster lasso of our own, after which stepwise regression
+        drops faint edges; or plain least squares.
     n_jobs : int, optional
         joblib workers for the exhaustive search and ``bootstrap``. Results do not
         depend on it.

@@ -6,17 +6,22 @@ variables are cut, the effect is ``T[outcome, cause]``. The total effect holds t
 the direct effect the mediators too. Matrices are (p, p) and ``[to, from]``.
 """
 
+import math
+
 import numpy as np
 import pandas as pd
 
 from .._data.fit import Fit
+from .._data.table import Table
+from .._inference.answer import Effects
+from .._inference.effects import study_for
 from .._inference.identification import Question
 from .._inference.regression import half_widths
 from .._numeric.graphs import reachability
 
 _ASSUMES = (
-    "The split sums the paths of the stated graph, with the weights of the fit and not of X. It "
-    "assumes that effects add, and that the graph lacks no edge or hidden cause."
+    "The indirect effect sums paths of the stated graph, with the fit's weights and not X's. "
+    "It assumes that effects add, and that the graph lacks no edge or hidden cause."
 )
 
 
@@ -38,11 +43,13 @@ def is_split_by_graph(fit: Fit, question: Question, mediators: list[int]) -> boo
 
 
 def split_by_graph(
-    fit: Fit, question: Question, mediators: list[int], level: float, detail: bool
+    fit: Fit, table: Table, question: Question, mediators: list[int], level: float, detail: bool
 ) -> tuple[pd.DataFrame, list[str | None]]:
     """Return the direct, indirect and total effects, with ``detail`` the legs; and the warnings.
 
-    The standard errors are by the delta method, with the edges' errors taken as independent.
+    The total is that of `Effects.answer`, as for every other question, and the direct effect is
+    what the indirect one leaves of it. The standard errors of the parts are by the delta method,
+    with the edges' errors taken as independent.
     """
     cause, outcome, *_ = question
     total, total_gradient = _effect_and_gradient(fit, cause, outcome, [])
@@ -69,6 +76,11 @@ def split_by_graph(
         half_width = half_widths(np.array(stderr), dof, level)
         rows.append((value, stderr, value - half_width, value + half_width))
     frame = pd.DataFrame(rows, list(parts), ["estimate", "standard_error", "low", "high"])
+
+    answer = Effects(fit, study_for(fit, table, question)).answer(question)
+    if not math.isnan(answer.estimate.stderr):
+        frame.loc["direct", ["estimate", "low", "high"]] += answer.estimate.value - total
+        frame.loc["total"] = answer.estimate.value, answer.estimate.stderr, *answer.interval(level)
     frame.attrs["assumes"] = _ASSUMES
     return frame, [_ASSUMES]
 

@@ -12,6 +12,9 @@ Taking the effects out has three consequences:
 
 References
 ----------
+Abowd, Creecy and Kramarz (2002). Computing person and firm effects using linked longitudinal
+employer-employee data.
+
 Pustejovsky and Tipton (2018). Small-sample methods for cluster-robust variance estimation and
 hypothesis testing in fixed effects models.
 """
@@ -20,7 +23,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
+from scipy.sparse import coo_array, csr_array
+from scipy.sparse.csgraph import connected_components
 
 from .._numeric.sample import LARGE_TABLE
 from .design import are_nested
@@ -31,6 +35,30 @@ _MIN_RESIDUAL_SHARE = 1e-9  # of its variance, that a control must keep to be no
 _MIN_EIGENVALUE = 1e-8  # of the dummies' cross products; smaller ones are rounding error
 _PINV_CUTOFF = 1e-10  # relative to the largest eigenvalue
 _TINY = 1e-300  # added to a divisor that may be 0
+
+
+def _count_free_effects(factors: list[np.ndarray]) -> int:
+    """Return the rank of the dummies of some factors, whose categories are numbered from 0.
+
+    Two factors share one degree of freedom for each connected set of their categories, where a row
+    connects its two (Abowd, Creecy and Kramarz, 2002). So a factor adds nothing to one that is
+    nested in it. With three or more factors, each is counted against the earlier one with which it
+    shares most, which may give slightly too many.
+    """
+    factors = sorted(factors, key=np.max, reverse=True)
+    rank = 0
+    for position, factor in enumerate(factors):
+        n_shared = [_count_connected_sets(factor, earlier) for earlier in factors[:position]]
+        rank += int(factor.max()) + 1 - max(n_shared, default=0)
+    return rank
+
+
+def _count_connected_sets(first: np.ndarray, second: np.ndarray) -> int:
+    """Count the components of the graph in which each row joins its categories of two factors."""
+    offset = first.max() + 1
+    n_nodes = offset + second.max() + 1
+    graph = coo_array((np.ones(len(first)), (first, offset + second)), shape=(n_nodes, n_nodes))
+    return int(connected_components(graph, directed=False, return_labels=False))
 
 
 class Absorber:
@@ -47,7 +75,7 @@ class Absorber:
     largest_factor : ndarray of shape (n_rows,)
         The factor with the most categories, numbered from 0 with none skipped.
     n_absorbed : int
-        The degrees of freedom that the effects take, if the factors share only the intercept.
+        The degrees of freedom that the effects take.
     """
 
     def __init__(self, factors: list[np.ndarray], n_rows: int) -> None:
@@ -64,7 +92,7 @@ class Absorber:
 
         # The dummies of each factor start at its offset. The last offset is their total number.
         self._offsets = np.cumsum([0, *map(len, self._categories)])
-        self.n_absorbed = int(self._offsets[-1]) - n_factors + 1
+        self.n_absorbed = _count_free_effects(renumbered)
 
         # The sparse design D is (n_rows, n_dummies), with a 1 for each factor in each row.
         dummy_of_entry = (np.transpose(renumbered) + self._offsets[:-1]).ravel()

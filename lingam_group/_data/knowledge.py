@@ -119,7 +119,8 @@ class Knowledge:
         graph : networkx.DiGraph, causal-learn GeneralGraph, list of (cause, effect), or str
             In networkx, ``latent=True`` or ``observed="no"`` marks a latent node. A data frame with
             the columns ``from`` and ``to`` counts as a list of pairs. Text is dagitty's or
-            Tetrad's, with at most 1,000,000 characters, 200,000 edges and 20 nested braces.
+            Tetrad's, with at most 1,000,000 characters, 200,000 edges and 20 nested braces. A
+            graph has at most 1,000 latent nodes.
 
         Returns
         -------

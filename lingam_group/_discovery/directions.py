@@ -350,7 +350,7 @@ def margins(likelihood: SparseLikelihood, constraints: np.ndarray | None) -> np.
     gains = np.empty((n_variables, n_variables))
     no_moves = np.full(n_variables, STAY)  # every move is scored, and none is made
     likelihood.sweep(order, constraint_matrix(constraints, n_variables), gains, no_moves)
-    gains = np.maximum(gains, -_ABANDONED_MOVE_LOSS)  # [variable, new position]
+    np.maximum(gains, -_ABANDONED_MOVE_LOSS, out=gains)  # [variable, new position]
 
     # Entry [v, k] is the best gain of moving v to a position of at most k, or of at least k.
     best_up_to = np.maximum.accumulate(gains, axis=1)

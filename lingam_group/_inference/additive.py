@@ -255,7 +255,10 @@ def _keep_clear_curves(terms: _Terms, outcome: np.ndarray, dependence: _Dependen
     products = terms.design @ outcome
     total = outcome @ outcome
     # The cause whose curve each term is part of, or None.
-    curve_of = np.where(terms.is_optional, terms.causes, None).tolist()
+    curve_of = [
+        cause if is_optional else None
+        for cause, is_optional in zip(terms.causes.tolist(), terms.is_optional, strict=True)
+    ]
     kept = list(range(len(gram)))
     while True:
         inverse = invert(submatrix(gram, kept))

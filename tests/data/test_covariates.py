@@ -131,3 +131,16 @@ def test_a_number_whose_levels_explain_more_than_its_line_is_named():
         table = pd.DataFrame(shifts[year, None] + flat_noise(0, 600, 2)).assign(year=2000 + year)
         said = warnings_of(partial(GroupLiNGAM().fit, covariates=["year"]), table)
         assert any("'year' (for '0', '1')" in text for text in said) == is_named
+
+
+@pytest.mark.parametrize("design", ["crossed", "nested", "two islands", "nested and crossed"])
+def test_fixed_effects_take_the_rank_of_their_dummies(design):
+    people, days = np.random.default_rng(0).integers(12, size=(2, 600))
+    factors = {
+        "crossed": [people, days],
+        "nested": [people // 3, people],
+        "two islands": [people, days + 12 * (people > 5)],
+        "nested and crossed": [people // 3, days, people],
+    }[design]
+    dummies = np.hstack([pd.get_dummies(factor, dtype=float) for factor in factors])
+    assert Absorber(factors, 600).n_absorbed == np.linalg.matrix_rank(dummies)

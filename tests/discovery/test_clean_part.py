@@ -1,14 +1,17 @@
 """A flawed column spoils only itself."""
 
 import re
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import flat_noise, from_weights, skewed_noise, warnings_of
+from helpers import chain, flat_noise, from_weights, skewed_noise, warnings_of
 from scipy.stats import rankdata
 
 from lingam_group import GroupLiNGAM
+from lingam_group._discovery import refits
+from lingam_group._discovery.pair_test import Misfit
 from lingam_group._discovery.search_rows import _find_censored
 from lingam_group._numeric.marginals import measure_discreteness
 from lingam_group.datasets import make_chain_graph
@@ -150,3 +153,18 @@ def test_a_cell_that_rounding_lifts_over_a_ceiling_does_not_hide_it():
     values[0, values.argmax()] = np.nextafter(np.float32(1), np.float32(2))
     sides = _find_censored(values, measure_discreteness(values))
     np.testing.assert_array_equal(sides, is_at_ceiling)
+
+
+def test_no_second_column_is_left_out_while_every_equation_fails(monkeypatch):
+    reorder = Mock(wraps=refits._reorder)
+    monkeypatch.setattr(refits, "_reorder", reorder)
+
+    def count_trials():
+        reorder.reset_mock()
+        for seed in range(5):
+            GroupLiNGAM(pruning="bic").fit(np.exp(chain(5, 2000, seed)))
+        return reorder.call_count
+
+    with_the_stop = count_trials()
+    monkeypatch.setattr(Misfit, "is_everywhere", False)
+    assert with_the_stop < count_trials()

@@ -51,3 +51,12 @@ def test_a_second_screen_spares_the_tree_where_the_first_was_unlucky(monkeypatch
     with_both = count_trees()
     monkeypatch.setattr(copies, "_SCREENS", copies._SCREENS[:1])
     assert 2 * with_both < count_trees()
+
+
+def test_most_loose_copies_are_found_and_few_other_rows():
+    X = flat_noise(0, 600, 3)
+    blurred = X[:400] + 0.03 * np.random.default_rng(1).normal(size=(400, 3))
+    sample = sample_of(np.vstack([X, blurred]))
+    found = find_copies(sample, measure_discreteness(sample.values))
+    assert np.sum(found >= 600) > 330
+    assert np.mean(found >= 600) > 0.85

@@ -1,3 +1,5 @@
+from unittest.mock import Mock
+
 import dense_reference as dense
 import numpy as np
 import pandas as pd
@@ -198,3 +200,26 @@ def test_equations_fitted_together_are_those_fitted_alone():
         assert errors.kinds.tolist() == alone.kinds.tolist()
         kinds.update(errors.kinds)
     assert kinds == {"classical", "HC2", "Newey-West"}
+
+
+@pytest.mark.parametrize("n_rows", [20, 500])
+def test_newey_and_wests_scores_are_the_window_sums_of_the_prewhitened_ones(n_rows):
+    scores = np.array([lfilter([1], [1, -rho], flat_noise(0, n_rows)) + 0.1 for rho in (0.6, 1)])
+    bandwidth = round(1.2 * n_rows**0.5)
+    for series, found in zip(scores, standard_errors.newey_west(scores).scores, strict=True):
+        rho = min(series[1:] @ series[:-1] / (series @ series), 0.97)
+        white = series[1:] - rho * series[:-1]
+        sums = np.convolve(white - white.mean(), np.ones(bandwidth), "valid")[1:]
+        scale = n_rows / np.sqrt(bandwidth * (n_rows - bandwidth) * len(sums))
+        np.testing.assert_allclose(found, sums * scale / (1 - rho), atol=1e-9)
+
+
+def test_an_equation_is_fitted_once_for_each_set_of_regressors(monkeypatch):
+    rows = Centred(standardised_sample(flat_noise(0, 4, 100)), 4)
+    hc2 = Mock(wraps=standard_errors.hc2)
+    monkeypatch.setattr("lingam_group._inference.regression.hc2", hc2)
+    regress_each(rows, {2: [0, 1], 3: [0, 1]})
+    again = regress_each(rows, {2: [0, 1], 3: [1]})
+    assert hc2.call_count == 3
+    np.testing.assert_allclose(again[2][0], regress(rows, 2, [0, 1]).coef)
+    np.testing.assert_allclose(again[3][0], regress(rows, 3, [1]).coef)

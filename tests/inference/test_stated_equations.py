@@ -65,6 +65,11 @@ def test_an_effect_through_a_stated_block_is_split(hidden):
     assert (np.abs(split.estimate - [0.3, 0.4, 0.7, 0.8, 0.5]) < 3 * split.standard_error).all()
     assert (split.standard_error < 0.07).all()
 
+    total = split.loc["total"]
+    effect = model.effect(table, "x", "y", n_sampling=0)
+    assert (total.estimate, total.low, total.high) == (effect.estimate, *effect.interval)
+    assert split.estimate[["direct", "indirect"]].sum() == pytest.approx(total.estimate)
+
 
 def test_an_effect_along_an_unknown_edge_is_not_split():
     table = table_of({"xm": 0.8, "my": 0.5, "xy": 0.3}, ["my"])

@@ -6,7 +6,9 @@ from lingam_group._numeric.entropy import (
     BIN_WIDTH,
     HALF_RANGE,
     N_BINS,
+    best_rotation,
     entropy,
+    rotation_matrix,
     smoothing_taps,
     unmixed_pair,
 )
@@ -29,3 +31,13 @@ def test_a_mixed_pair_is_unmixed_though_it_is_correlated():
     found = unmixed_pair(mixed, smoothing_taps(4000))
     np.testing.assert_allclose(np.cov(found), np.eye(2), atol=1e-3)
     assert np.abs(found @ sources.T / 4000).max(axis=1).min() > 0.995
+
+
+@pytest.mark.parametrize("angle", [0, 0.1, -0.5, 0.7])
+def test_a_grid_on_some_rows_leads_to_the_rotation_of_all(angle):
+    sources = standardise(flat_noise(0, 2, 4000))[0].astype(np.float32)
+    first, second = rotation_matrix(-angle) @ sources
+    taps = smoothing_taps(4000)
+    thinned = best_rotation(first, second, taps, 3, 5)
+    assert thinned == pytest.approx(best_rotation(first, second, taps, 3, 1), abs=1e-6)
+    assert thinned[0] == pytest.approx(angle, abs=0.03)

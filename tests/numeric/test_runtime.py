@@ -191,3 +191,11 @@ def test_an_upgrade_of_a_called_kernel_reaches_its_caller(tmp_path, has_cache_di
         return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
 
     assert [run(1), run(1), run(5)] == [["2", "0"], ["2", "1"], ["10", "0"]]
+
+
+def test_only_an_allocating_kernel_may_make_an_array():
+    namespace = {"np": np}
+    exec("def length(n): return len(np.empty(n))", namespace)
+    assert runtime.allocating_kernel(namespace["length"])(3) == 3
+    with pytest.raises(numba.TypingError, match="empty"):
+        kernel(namespace["length"])(3)

@@ -1,8 +1,8 @@
 """Step 1 of the search: rows of one plain linear model, and the orders that the design shows.
 
-Gaps are filled and controls partialled out. Then experiments are undone, or slopes that differ
-between groups made equal, and the rows are arranged for the search. There are p variables, and
-every matrix is ``[to, from]``.
+Gaps are filled and controls partialled out. Then experiments are undone, or slopes and noise that
+differ between groups made equal, and the rows are arranged for the search. There are p variables,
+and every matrix is ``[to, from]``.
 """
 
 from dataclasses import replace
@@ -17,6 +17,7 @@ from .._numeric.graphs import submatrix
 from .._numeric.sample import Sample
 from .._numeric.weights import DIRECTION
 from .experiments import Experiments, undo_interventions
+from .group_scales import equalise_scales
 from .group_slopes import DifferingSlope, harmonise_slopes
 from .measures import is_moments
 from .redraw import redraw_gaps
@@ -85,8 +86,14 @@ def prepare(
         sample, experiments = undo_interventions(sample, table, completed, data.prior)
         suggested = data.prior.with_order(experiments.constraints)
         certain = data.prior.with_order(experiments.shown)
-    elif table.groups is not None:
-        sample, differing_slopes = harmonise_slopes(sample, table.groups[completed.searched_rows])
+    else:
+        searched_rows = completed.searched_rows
+        if table.groups is not None:
+            sample, differing_slopes = harmonise_slopes(sample, table.groups[searched_rows])
+        for factor in table.fixed_effects:  # the groups, and each categorical covariate
+            assert completed.discreteness is not None
+            is_continuous = ~completed.discreteness.is_discrete
+            sample = equalise_scales(sample, factor[searched_rows], is_continuous)
 
     if completed.is_observed is not None and completed.discreteness is not None:
         is_continuous = ~completed.discreteness.is_discrete[:, None]

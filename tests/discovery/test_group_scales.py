@@ -1,0 +1,75 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import as_sets, flat_noise, sample_of, skewed_noise
+
+from lingam_group import GroupLiNGAM, VARGroupLiNGAM
+from lingam_group._discovery.group_scales import equalise_scales
+
+ALL_CONTINUOUS = np.ones(3, bool)
+
+
+def sites(seed, n_sites, n_rows, noise=skewed_noise, hidden=0.0):
+    """x -> y, with noise whose size differs between the sites by a factor of about 1.6."""
+    site = np.arange(n_sites * n_rows) % n_sites
+    scales = np.exp(0.5 * np.random.default_rng([seed, 1]).normal(size=n_sites))
+    x, y, shared = noise(seed, 3, len(site)) * scales[site]
+    x = x + hidden * shared
+    return pd.DataFrame({"x": x, "y": 0.7 * x + y + hidden * shared, "site": site})
+
+
+def count_exact(truth, make, **design):
+    fits = [GroupLiNGAM(pruning="bic").fit(make(seed), **design) for seed in range(10)]
+    return sum(as_sets(fit.blocks_) == as_sets(truth) for fit in fits)
+
+
+@pytest.mark.parametrize("noise", [skewed_noise, flat_noise])
+@pytest.mark.parametrize(("n_sites", "n_rows"), [(6, 400), (150, 20)])
+def test_noisier_groups_make_no_block(n_sites, n_rows, noise):
+    exact = count_exact([[0], [1]], lambda s: sites(s, n_sites, n_rows, noise), groups="site")
+    assert exact >= 9
+
+
+def test_nor_do_noisier_categories_of_a_covariate():
+    def make(seed):
+        return sites(seed, 6, 400, flat_noise).astype({"site": "category"})
+
+    assert count_exact([[0], [1]], make, covariates="site") >= 9
+
+
+def test_a_yes_or_no_cause_does_not_hide_the_scale():
+    def make(seed):
+        table = sites(seed, 10, 200, flat_noise)
+        treated = np.random.default_rng([seed, 2]).integers(2, size=len(table))
+        return table.assign(x=table.x + treated, y=table.y + 0.7 * treated, treated=treated)
+
+    assert count_exact([[2], [0], [1]], make, groups="site") >= 9
+
+
+def test_a_hidden_cause_is_not_divided_away():
+    assert count_exact([[0, 1]], lambda s: sites(s, 300, 10, hidden=0.7), groups="site") >= 8
+
+
+def test_a_panel_of_unequal_units_keeps_its_order():
+    n_exact = 0
+    for seed in range(10):
+        table = sites(seed, 300, 12)
+        values = table[["x", "y"]].to_numpy(copy=True).reshape(12, 300, 2)
+        for step in range(1, 12):
+            values[step] += 0.5 * values[step - 1]
+        table[["x", "y"]] = values.reshape(-1, 2)
+        model = VARGroupLiNGAM(pruning="bic")
+        model.fit(table.assign(step=table.index // 300), groups="site", time="step")
+        n_exact += model.blocks_ == [[0], [1]]
+    assert n_exact >= 9
+
+
+@pytest.mark.parametrize("own_scales", [0, 0.5])
+def test_groups_that_share_no_scale_are_left_as_they_are(own_scales):
+    groups = np.arange(4000) % 400
+    n_changed = 0
+    for seed in range(10):
+        scales = np.exp(own_scales * np.random.default_rng([seed, 1]).normal(size=(400, 3)))
+        sample = sample_of((skewed_noise(seed, 4000, 3) * scales[groups]).cumsum(axis=1))
+        n_changed += equalise_scales(sample, groups, ALL_CONTINUOUS) is not sample
+    assert n_changed <= 1

@@ -86,14 +86,9 @@ def prepare(
         sample, experiments = undo_interventions(sample, table, completed, data.prior)
         suggested = data.prior.with_order(experiments.constraints)
         certain = data.prior.with_order(experiments.shown)
-    else:
-        searched_rows = completed.searched_rows
-        if table.groups is not None:
-            sample, differing_slopes = harmonise_slopes(sample, table.groups[searched_rows])
-        for factor in table.fixed_effects:  # the groups, and each categorical covariate
-            assert completed.discreteness is not None
-            is_continuous = ~completed.discreteness.is_discrete
-            sample = equalise_scales(sample, factor[searched_rows], is_continuous)
+    elif table.groups is not None:
+        sample, differing_slopes = harmonise_slopes(sample, table.groups[completed.searched_rows])
+    sample = equalise_scales(sample, table, completed)
 
     if completed.is_observed is not None and completed.discreteness is not None:
         is_continuous = ~completed.discreteness.is_discrete[:, None]

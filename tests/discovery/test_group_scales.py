@@ -1,12 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import as_sets, flat_noise, sample_of, skewed_noise
+from helpers import as_sets, flat_noise, skewed_noise
 
 from lingam_group import GroupLiNGAM, VARGroupLiNGAM
+from lingam_group._data.centring import complete
+from lingam_group._data.design import Design
+from lingam_group._data.schema import read_data
 from lingam_group._discovery.group_scales import equalise_scales
-
-ALL_CONTINUOUS = np.ones(3, bool)
 
 
 def sites(seed, n_sites, n_rows, noise=skewed_noise, hidden=0.0):
@@ -35,6 +36,16 @@ def test_nor_do_noisier_categories_of_a_covariate():
         return sites(seed, 6, 400, flat_noise).astype({"site": "category"})
 
     assert count_exact([[0], [1]], make, covariates="site") >= 9
+
+
+@pytest.mark.parametrize("n_values", [2, 10**6])
+def test_nor_does_noise_that_grows_with_a_number(n_values):
+    def make(seed):
+        size = np.random.default_rng([seed, 1]).integers(n_values, size=2400) / (n_values - 1)
+        x, y = flat_noise(seed, 2, 2400) * (1 + 2 * size) + size
+        return pd.DataFrame({"x": x, "y": 0.7 * x + y, "size": size})
+
+    assert count_exact([[0], [1]], make, covariates="size") >= 9
 
 
 def test_a_yes_or_no_cause_does_not_hide_the_scale():
@@ -70,6 +81,8 @@ def test_groups_that_share_no_scale_are_left_as_they_are(own_scales):
     n_changed = 0
     for seed in range(10):
         scales = np.exp(own_scales * np.random.default_rng([seed, 1]).normal(size=(400, 3)))
-        sample = sample_of((skewed_noise(seed, 4000, 3) * scales[groups]).cumsum(axis=1))
-        n_changed += equalise_scales(sample, groups, ALL_CONTINUOUS) is not sample
+        X = (skewed_noise(seed, 4000, 3) * scales[groups]).cumsum(axis=1)
+        table, _ = read_data(X, Design(groups=groups), "raise")
+        completed = complete(table)
+        n_changed += equalise_scales(completed.searched, table, completed) is not completed.searched
     assert n_changed <= 1

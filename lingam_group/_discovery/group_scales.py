@@ -3,14 +3,13 @@
 Where some groups are noisier than others in all their variables, a large disturbance of one
 variable foretells a large one of the next. In the pooled rows that looks like a hidden cause.
 Dividing a row by a number keeps each linear relation, so each row is divided by its group's scale.
-The categories of a covariate count as groups too, as do the deciles of a numeric one.
+Clusters and the categories of a covariate count as groups too, as do the deciles of a numeric one.
 
 That scale is estimated from the group's *other* rows. A real hidden cause also makes the
 disturbances of a row large together, and would be divided away with them.
 
-There are p variables and n rows, which are centred within their groups. A *magnitude* is the
-absolute value of an innovation (a residual on all earlier variables), over the mean of those.
-Start at `equalise_scales`.
+There are n rows. A *magnitude* is the absolute value of an innovation (a residual on all earlier
+variables), over the mean of those. Start at `equalise_scales`.
 """
 
 import math
@@ -80,6 +79,8 @@ def _groupings(table: Table, rows: np.ndarray) -> Iterator[np.ndarray]:
     """Yield each way in which the design groups some ``rows``, as codes of shape (n,)."""
     for factor in table.fixed_effects:
         yield factor[rows]
+    if table.clusters is not None:
+        yield from (key[rows] for key in (table.clusters, *table.crossed_clusters))
     if table.controls is None:
         return
     n_covariates = len(table.controls.names) - table.controls.n_lagged

@@ -26,8 +26,9 @@ def count_exact(truth, make, **design):
 
 @pytest.mark.parametrize("noise", [skewed_noise, flat_noise])
 @pytest.mark.parametrize(("n_sites", "n_rows"), [(6, 400), (150, 20)])
-def test_noisier_groups_make_no_block(n_sites, n_rows, noise):
-    exact = count_exact([[0], [1]], lambda s: sites(s, n_sites, n_rows, noise), groups="site")
+@pytest.mark.parametrize("role", ["groups", "clusters"])
+def test_noisier_groups_make_no_block(n_sites, n_rows, noise, role):
+    exact = count_exact([[0], [1]], lambda s: sites(s, n_sites, n_rows, noise), **{role: "site"})
     assert exact >= 9
 
 

@@ -108,6 +108,19 @@ def design_calls(X: pd.DataFrame) -> Calls:
     yield "VARGroupLiNGAM.fit", lambda: series.fit(X)
     yield "impulse_responses", series.impulse_responses
     yield "plot_lag_graph", drawn(plotting.plot_lag_graph, series)
+    yield "estimate_total_effect2", lambda: series.estimate_total_effect2(len(names), 0, 1, 1)
+    yield "a later effect", lambda: series.effect(X, *names[:2], from_lag=2, n_sampling=0)
+    yield "a series' residual tests", series.get_error_independence_p_values
+
+    made = {}
+    yield "a series' bootstrap", lambda: made.update(result=series.bootstrap(X, N_RESAMPLES))
+    result = made["result"]
+    for name in ["edges", "impulse_responses"]:
+        yield f"a series' bootstrap's {name}", getattr(result, name)
+    yield "a series' bootstrap's get_paths", lambda: result.get_paths(0, 1)
+    responses = series.impulse_responses()
+    nine_panels = responses[responses["from"].isin(names[:3]) & responses["to"].isin(names[:3])]
+    yield "plot_impulse_responses", drawn(plotting.plot_impulse_responses, nine_panels)
 
 
 def time_methods(X: pd.DataFrame) -> dict[str, float]:

@@ -221,6 +221,7 @@ def _estimate(
         rows_are_few=not found.is_full_rank,
         row_correlation=found.row_correlation,
         candidates=found.skeleton.candidates,
+        scales_differ=found.scales_differ,
     )
     estimates = estimate_equations(study, order, pruning)
     return record_model(data.table.schema, found, study, order, estimates), estimates

@@ -108,6 +108,7 @@ def discover(data: Data, options: SearchOptions, resample: np.ndarray | None = N
         sample=prepared.sample,
         experiments=prepared.experiments,
         differing_slopes=prepared.differing_slopes,
+        scales_differ=prepared.scales_differ,
         _rows=prepared.rows,
     )
 
@@ -249,9 +250,10 @@ class Discovery:
     untied: list[int]  # in a block only because they lie between the two ends of a tie
     objections: Objections | None  # to the prior knowledge; None without any, and in a resample
     completed: Completed  # the rows with gaps filled and controls partialled out
-    sample: Sample  # the same, with experiments undone and one slope for all groups
+    sample: Sample  # the same, with experiments undone, and one slope and scale for all groups
     experiments: Experiments | None
     differing_slopes: list[DifferingSlope]
+    scales_differ: bool  # whether some groups were noisier than others
     _rows: SearchRows  # numbered as in the search
 
     @property

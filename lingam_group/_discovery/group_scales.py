@@ -46,7 +46,8 @@ def equalise_scales(sample: Sample, table: Table, completed: Completed) -> Sampl
     """Divide each row by its group's scale, for each grouping whose groups clearly differ in that.
 
     ``sample`` holds the rows of ``completed`` that are searched. Only the continuous variables are
-    measured, as a yes or no column has no scale to share.
+    measured, as a yes or no column has no scale to share. If all groups are alike, ``sample``
+    itself is returned.
     """
     if completed.searched_rows is None or completed.discreteness is None:  # there is no design
         return sample

@@ -32,11 +32,12 @@ _SUGGESTIVE_P_VALUE = 0.05
 class Prepared(NamedTuple):
     """A table's rows for the search and for the estimates, and what its design shows by itself."""
 
-    # In these four, the variables are numbered as in the table.
+    # In these five, the variables are numbered as in the table.
     completed: Completed
-    sample: Sample  # complete, with experiments undone and one slope for all groups
+    sample: Sample  # complete, with experiments undone, and one slope and scale for all groups
     experiments: Experiments | None
     differing_slopes: list[DifferingSlope]
+    scales_differ: bool  # whether some groups were noisier than others
     # In these three, they are numbered as ``rows.columns`` lists them.
     rows: SearchRows
     prior: Prior  # with the orders that experiments and instruments suggest
@@ -88,7 +89,9 @@ def prepare(
         certain = data.prior.with_order(experiments.shown)
     elif table.groups is not None:
         sample, differing_slopes = harmonise_slopes(sample, table.groups[completed.searched_rows])
-    sample = equalise_scales(sample, table, completed)
+    equalised = equalise_scales(sample, table, completed)
+    scales_differ = equalised is not sample
+    sample = equalised
 
     if completed.is_observed is not None and completed.discreteness is not None:
         is_continuous = ~completed.discreteness.is_discrete[:, None]
@@ -111,7 +114,9 @@ def prepare(
 
     known = None if certain.is_empty else submatrix(certain.constraints, rows.columns)
     prior = suggested.permuted(rows.columns)
-    return Prepared(completed, sample, experiments, differing_slopes, rows, prior, known)
+    return Prepared(
+        completed, sample, experiments, differing_slopes, scales_differ, rows, prior, known
+    )
 
 
 def _residual_variances(sample: Sample, regressors: list[int]) -> np.ndarray:

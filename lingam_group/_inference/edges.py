@@ -10,9 +10,10 @@ three ways:
 - "none", which does not ask the sparsest graph either.
 
 Where the groups' slopes differ, backward elimination over all strata replaces the first two. Where
-rows depend on one another, each edge must also pass with the standard error of that design. The
-edges into a block are its *reduced form*: a parent's effect once the block has reached equilibrium.
-Start at `choose_edges`. The last part of the module fits the chosen edges in each group alone.
+rows depend on one another, or groups differ in their noise, each edge must also pass with the
+standard error of that design. The edges into a block are its *reduced form*: a parent's effect once
+the block has reached equilibrium. Start at `choose_edges`. The last part of the module fits the
+chosen edges in each group alone.
 
 Notation: p variables, and m columns, which are the variables and then the numeric controls.
 Matrices are [to, from], of shape (m, m) unless it says otherwise.
@@ -78,6 +79,7 @@ class Pruning(NamedTuple):
     rows_are_few: bool  # too few to regress on all the candidates
     row_correlation: RowCorrelation  # in a series or in clusters
     candidates: np.ndarray  # (p, p): the pairs of variables that the sparsest graph leaves open
+    scales_differ: bool = False  # whether some groups are noisier than others
 
     def fit(
         self, rows: Centred, order: list[int], allowed: np.ndarray, required: np.ndarray
@@ -101,7 +103,8 @@ class Pruning(NamedTuple):
             is_edge = (coef != 0) | required
             refitted = _least_squares(rows.sample, is_edge & lacks_required[:, None])
             coef[lacks_required] = refitted[lacks_required]
-        if prunes and (rows.clusters is not None or self.row_correlation.is_present):
+        rows_are_dependent = rows.clusters is not None or self.row_correlation.is_present
+        if prunes and (rows_are_dependent or self.scales_differ):
             return _least_squares(rows.sample, _significant_edges(rows, coef != 0, required))
         return coef
 

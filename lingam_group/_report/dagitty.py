@@ -13,7 +13,7 @@ from .._data.graph_text import write_dagitty
 from .._data.parameters import abridged, format_block, printable, quoted
 from .._inference.latent import Nodes
 from .._numeric.graphs import comes_after, connected_sets, reachability
-from .exported_model import controls_of, stated_pairs
+from .exported_model import confounded_pairs, controls_of, stated_pairs
 
 
 def dagitty_text(fit: Fit) -> tuple[str, list[str | None]]:
@@ -46,10 +46,7 @@ def _edges_and_hidden_causes(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     Both have shape (q, q), for the variables and then the scales.
     """
     is_edge = (fit.graph.known_weights() != 0) | fit.knowledge.required
-    is_confounded = _undecided_pairs(fit) | fit.knowledge.hidden
-    for first, second in fit.graph.correlated:
-        is_confounded[first, second] = True
-        is_confounded[second, first] = True
+    is_confounded = confounded_pairs(fit)
     model = fit.latent.path_model
     if model is None:
         return is_edge, is_confounded
@@ -62,11 +59,6 @@ def _edges_and_hidden_causes(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     first, second = model.covariances.T
     is_node_confounded[first, second] |= ~same_block[first, second]
     return is_node_edge, is_node_confounded | is_node_confounded.T
-
-
-def _undecided_pairs(fit: Fit) -> np.ndarray:
-    """Return the pairs in a block of which neither the fit nor a stated graph gives the edges."""
-    return fit.graph.unknown_pairs() & ~stated_pairs(fit)
 
 
 def _children_of_controls(fit: Fit) -> dict[str, list[int]]:
@@ -88,7 +80,7 @@ def _children_of_controls(fit: Fit) -> dict[str, list[int]]:
 
 def _unknown_edges_warning(fit: Fit) -> str | None:
     """Return a warning if ``<->`` stands where an edge or a loop may be too."""
-    is_unknown = _undecided_pairs(fit)
+    is_unknown = fit.graph.unknown_pairs() & ~stated_pairs(fit)
     is_unknown[fit.latent.items] = False
     unknown_sets = connected_sets(is_unknown, fit.graph.order)
     if not unknown_sets:

@@ -87,3 +87,14 @@ def test_groups_that_share_no_scale_are_left_as_they_are(own_scales):
         completed = complete(table)
         n_changed += equalise_scales(completed.searched, table, completed) is not completed.searched
     assert n_changed <= 1
+
+
+@pytest.mark.parametrize("role", ["groups", "covariates"])
+def test_noisier_groups_make_no_false_edges(role):
+    site = np.arange(1800) % 6
+    n_edges = 0
+    for seed in range(10):
+        table = pd.DataFrame(skewed_noise(seed, 1800, 8) * 2.0 ** site[:, None]).add_prefix("v")
+        table["site"] = pd.Categorical(site)
+        n_edges += len(GroupLiNGAM().fit(table, **{role: "site"}).edges())
+    assert n_edges <= 5

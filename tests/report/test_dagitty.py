@@ -72,3 +72,11 @@ def test_a_covariate_of_two_words_has_its_columns_name():
     table = table_of({"ga": 1, "gb": 1, "ab": 0.5})
     table["g"] = np.where(table.g > 0, "yes", "no")
     assert {"g -> a", "g -> b"} <= statements_of(GroupLiNGAM(0).fit(table, covariates="g"))
+
+
+def test_an_instrumented_edge_allows_for_a_hidden_cause_and_is_read_back():
+    table = table_of({"zx": 1, "xy": 0.5})
+    model = GroupLiNGAM(0, Knowledge(instruments={"z": "x"})).fit(table)
+    assert statements_of(model) == {"z -> x", "x -> y", "x <-> y"}
+    again = fit_graph(model.to_dagitty(), table)
+    np.testing.assert_allclose(again.edges().weight, model.edges().weight)

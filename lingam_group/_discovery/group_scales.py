@@ -3,7 +3,8 @@
 Where some groups are noisier than others in all their variables, a large disturbance of one
 variable foretells a large one of the next. In the pooled rows that looks like a hidden cause.
 Dividing a row by a number keeps each linear relation, so each row is divided by its group's scale.
-Clusters and the categories of a covariate count as groups too, as do the deciles of a numeric one.
+Clusters and the categories of a covariate count as groups too, as do the deciles of a numeric one,
+and the short periods of a series, in which calm and volatile times may alternate.
 
 That scale is estimated from the group's *other* rows. A real hidden cause also makes the
 disturbances of a row large together, and would be divided away with them.
@@ -17,6 +18,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._data.centring import Completed
 from .._data.table import Table
@@ -28,6 +30,8 @@ from .sparse_likelihood import MANY_VARIABLES
 
 # The groups, at most, into which a numeric covariate is cut.
 _N_BINS = 10
+# The steps of a series that count as one group. Fewer would measure their scale poorly.
+_PERIOD_STEPS = 20
 # The z-score from which the groups clearly share a scale among their variables.
 _CLEAR_Z = 3.0
 # No row is multiplied by more than about 1 over this, however quiet the rest of its group is.
@@ -82,12 +86,23 @@ def _groupings(table: Table, rows: np.ndarray) -> Iterator[np.ndarray]:
         yield factor[rows]
     if table.clusters is not None:
         yield from (key[rows] for key in (table.clusters, *table.crossed_clusters))
+    if table.times is not None:
+        yield _periods(table, rows)
     if table.controls is None:
         return
     n_covariates = len(table.controls.names) - table.controls.n_lagged
     for covariate in table.controls.numbers[:n_covariates]:
         (ranks,) = average_ranks(np.fmin(covariate[None, rows], np.inf))  # gaps rank last
         yield ((ranks - 0.5) * _N_BINS / len(rows)).astype(int)
+
+
+def _periods(table: Table, rows: np.ndarray) -> np.ndarray:
+    """Return codes for the short periods of a series, or of each unit of a panel."""
+    assert table.times is not None
+    periods = pd.factorize(table.times[rows] // _PERIOD_STEPS)[0]
+    if table.groups is None:
+        return periods
+    return pd.factorize(table.groups[rows] * len(rows) + periods)[0]
 
 
 def _magnitudes(sample: Sample, order: list[int], is_measured: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import as_sets, flat_noise, skewed_noise
+from scipy.signal import lfilter
 
 from lingam_group import GroupLiNGAM, VARGroupLiNGAM
 from lingam_group._data.centring import complete
@@ -97,4 +98,13 @@ def test_noisier_groups_make_no_false_edges(role):
         table = pd.DataFrame(skewed_noise(seed, 1800, 8) * 2.0 ** site[:, None]).add_prefix("v")
         table["site"] = pd.Categorical(site)
         n_edges += len(GroupLiNGAM().fit(table, **{role: "site"}).edges())
+    assert n_edges <= 5
+
+
+def test_volatile_periods_make_no_false_lagged_edges():
+    n_edges = 0
+    for seed in range(5):
+        volatility = lfilter([1], [1, -0.97], flat_noise([seed, 1], 2000))
+        X = skewed_noise(seed, 2000, 8) * np.exp(0.6 * volatility / volatility.std())[:, None]
+        n_edges += np.count_nonzero(VARGroupLiNGAM().fit(X).adjacency_matrices_[1:])
     assert n_edges <= 5

@@ -20,7 +20,7 @@ from ._data.schema import position_of
 from ._inference.responses import adjacency_matrices, reached_over_time, responses, scaled_responses
 from ._report.frames import responses_frame, stack_frames
 from ._report.results import emit_warnings
-from ._report.stability import median_and_tails
+from ._report.stability import median_and_interval
 from ._stored import from_dict, migrate_series_bootstrap, to_dict
 
 # A response has a band only if at least this share of the resamples identify it.
@@ -88,7 +88,7 @@ class VARBootstrapResult(BlockBootstrapResult, lingam.VARBootstrapResult):
         lag_index, sources = np.divmod(columns, n_variables)
         forward = shares[targets, columns]
         coef = self._unpruned_coef()[:, targets, n_variables + columns]
-        median, low, high = np.nanquantile(coef, median_and_tails(level), axis=0)
+        median, low, high = median_and_interval(coef, level)
         nodes = np.array(self._nodes(), object)
         lagged = pd.DataFrame(
             {
@@ -139,7 +139,7 @@ class VARBootstrapResult(BlockBootstrapResult, lingam.VARBootstrapResult):
         )
         has_band = np.isfinite(draws).mean(axis=0) >= _MIN_IDENTIFIED_SHARE
         quantiles = np.full((3, *has_band.shape), np.nan)
-        quantiles[:, has_band] = np.nanquantile(draws[:, has_band], median_and_tails(level), axis=0)
+        quantiles[:, has_band] = median_and_interval(draws[:, has_band], level)
         median, low, high = quantiles
         if self._whole is None:
             return responses_frame(self._nodes(), response=median, low=low, high=high)

@@ -37,6 +37,19 @@ _TIED_HEADING = "Pairs that mostly share a block"
 _UNSTABLE_HEADING = "Unstable pairs"
 
 
+def median_and_interval(draws: np.ndarray, level: float) -> np.ndarray:
+    """Return the `median_and_tails` of each column of ``draws``, (n_resamples, k), as (3, k).
+
+    NaN is left out, as by ``np.nanquantile``, which would loop over the columns in Python.
+    """
+    ascending = np.sort(draws, axis=0)  # with NaN last
+    last = np.maximum(np.count_nonzero(~np.isnan(draws), axis=0) - 1, 0)
+    positions = np.outer(median_and_tails(level), last)
+    below = np.take_along_axis(ascending, np.floor(positions).astype(int), axis=0)
+    above = np.take_along_axis(ascending, np.ceil(positions).astype(int), axis=0)
+    return below + (positions % 1) * (above - below)
+
+
 def median_and_tails(level: float) -> list[float]:
     """Return the probabilities at which to take the median and the ends of a central interval."""
     return [0.5, (1 - level) / 2, (1 + level) / 2]
@@ -168,7 +181,7 @@ class Stability:
         if has_edge.any():
             between_blocks = np.where(self._same_block, np.nan, self.unpruned)
             coef = between_blocks[:, targets[has_edge], sources[has_edge]]
-            quantiles[:, has_edge] = np.nanquantile(coef, median_and_tails(level), axis=0)
+            quantiles[:, has_edge] = median_and_interval(coef, level)
         median, low, high = quantiles
 
         nodes = np.array(self.nodes, object)

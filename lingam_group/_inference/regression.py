@@ -20,6 +20,7 @@ Notation: n rows; m columns (the variables, and then the numeric controls); r re
 estimates, each a weighted sum of the slopes.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from itertools import accumulate
 from typing import NamedTuple
@@ -191,6 +192,7 @@ class _Problem(NamedTuple):
     instruments: list[int] | None
     sums: np.ndarray  # (k, r): the weighted sums of the slopes to report
     gradients: np.ndarray | None  # (k, p, c): as in `regress`
+    basis: np.ndarray | None = None  # (r, n): the regressors orthonormalised in turn, if at hand
 
 
 def regress(
@@ -283,11 +285,22 @@ def _regress_each_anew(
 
     std = rows.sample.std
     identity = np.eye(len(std))
+    # Along a causal order without pruning, each equation's regressors are the first few of the
+    # next one's, once the commonest are listed first. Then so are the vectors of their bases.
+    counts = Counter(column for columns in regressors.values() for column in columns)
+    ranks = {column: rank for rank, (column, _) in enumerate(counts.most_common())}
+    longest: list[int] = max(regressors.values(), key=len)
+    longest = sorted(longest, key=ranks.__getitem__)
+    to_basis, _ = _orthonormalise(rows.second_moments, longest, None)
+    longest_basis = _basis(rows, to_basis, longest)
+
     coefs = []
     variances = []
     for target, columns in regressors.items():
-        each_slope = identity[: len(columns), : len(columns)]
-        problem = _Problem(identity[target], columns, None, each_slope, None)
+        ranked = sorted(columns, key=ranks.__getitem__)
+        basis = longest_basis[: len(ranked)] if ranked == longest[: len(ranked)] else None
+        each_slope = identity.take(columns, 0).take(ranked, 1)
+        problem = _Problem(identity[target], ranked, None, each_slope, None, basis)
         coef, candidates, _ = _estimate_pooled(rows, problem)
         coefs.append(coef)
         # The scores are let go, as they hold a number for each edge and row.
@@ -327,7 +340,7 @@ def _estimate_pooled(
     rows: Centred, problem: _Problem
 ) -> tuple[np.ndarray, list[Variance], Variance]:
     """Return the estimates, each kind of variance that applies, and the bare classical one."""
-    outcome, regressors, instruments, sums, _ = problem
+    outcome, regressors, instruments, sums, _, basis = problem
     sample = rows.sample
     dof = sample.n_rows - rows.n_absorbed - len(regressors)
     if dof < 1:
@@ -345,9 +358,9 @@ def _estimate_pooled(
     # basis has to be orthonormal in the values, so it takes their own second moments.
     if rows.second_moments is not sample.correlation:
         to_basis, coordinates = _orthonormalise(rows.second_moments, regressors, instruments)
-    root_n = sample.n_rows**0.5
-    basis = (to_basis / root_n) @ sample.values.take(basis_columns, 0)
-    coordinates = sums @ coordinates / root_n
+    if basis is None:
+        basis = _basis(rows, to_basis, basis_columns)
+    coordinates = sums @ coordinates / sample.n_rows**0.5
 
     classical_variance = classical(residuals, coordinates, dof)
     sandwiches = _sandwich_variances(rows, residuals, basis, coordinates)
@@ -365,6 +378,11 @@ def _estimate_pooled(
         added_share = extra / (sandwiches[0].variances + TINY)
         candidates.append(_add_variance(corrected, added_share * corrected.variances))
     return sums @ coef, candidates, classical_variance
+
+
+def _basis(rows: Centred, to_basis: np.ndarray, columns: list[int]) -> np.ndarray:
+    """Return the vectors of length 1 that `_orthonormalise` describes, shape (r, n)."""
+    return (to_basis / rows.sample.n_rows**0.5) @ rows.sample.values.take(columns, 0)
 
 
 def _influence(moments: np.ndarray, problem: _Problem) -> np.ndarray:

@@ -13,7 +13,7 @@ from scipy.stats import ttest_ind
 from lingam_group import GroupLiNGAM, Knowledge
 from lingam_group._data import fixed_effects
 from lingam_group._data.centring import Centred
-from lingam_group._inference import standard_errors
+from lingam_group._inference import regression, standard_errors
 from lingam_group._inference.regression import regress, regress_each, welch_dof
 from lingam_group._numeric.sample import standardised_sample
 
@@ -217,9 +217,21 @@ def test_newey_and_wests_scores_are_the_window_sums_of_the_prewhitened_ones(n_ro
 def test_an_equation_is_fitted_once_for_each_set_of_regressors(monkeypatch):
     rows = Centred(standardised_sample(flat_noise(0, 4, 100)), 4)
     hc2 = Mock(wraps=standard_errors.hc2)
-    monkeypatch.setattr("lingam_group._inference.regression.hc2", hc2)
+    monkeypatch.setattr(regression, "hc2", hc2)
     regress_each(rows, {2: [0, 1], 3: [0, 1]})
     again = regress_each(rows, {2: [0, 1], 3: [1]})
     assert hc2.call_count == 3
     np.testing.assert_allclose(again[2][0], regress(rows, 2, [0, 1]).coef)
     np.testing.assert_allclose(again[3][0], regress(rows, 3, [1]).coef)
+
+
+def test_nested_equations_share_one_basis(monkeypatch):
+    rows = Centred(standardised_sample(skewed_noise(0, 5, 200).cumsum(axis=0)), 5)
+    regressors = {1: [3], 4: [1, 3], 0: [1, 3, 4], 2: [0, 1, 3, 4]}
+    basis = Mock(wraps=regression._basis)
+    monkeypatch.setattr(regression, "_basis", basis)
+    together = regress_each(rows, regressors)
+    assert basis.call_count == 1
+    for target, (coef, errors) in together.items():
+        alone = regress(rows, target, regressors[target])
+        np.testing.assert_allclose([coef, errors.stderr, errors.dof], alone[:3])

@@ -82,24 +82,23 @@ def _bends(shrunk: Shrunk, order: list[int], innovations: np.ndarray) -> np.ndar
     """
     usual = np.delete(np.arange(shrunk.sample.n_rows), shrunk.rows)
     usual = usual[:: len(usual) // _MAX_ROWS + 1]
-    outcomes = innovations[:, usual].astype(float)
+    outcomes = innovations.take(usual, 1).astype(float)
     bends = np.zeros((len(order), len(shrunk.rows)))
     best = np.full(len(order), max(_MIN_SHARE, _CLEAR_CHI_SQUARE / len(usual)))
     for position, variable in enumerate(order[:-1]):
-        values = shrunk.sample.values[variable, usual].astype(float)
+        values = shrunk.sample.values[variable].take(usual).astype(float)
         knots = choose_knots(values)
         if len(knots) <= 2:
             continue
-        terms = spline_terms(values, knots)
-        means = terms.mean(axis=1, keepdims=True)
-        terms -= means
+        all_terms = spline_terms(np.concatenate([values, shrunk.originals[variable]]), knots)
+        all_terms -= all_terms[:, : len(usual)].sum(axis=1, keepdims=True) / len(usual)
+        terms = all_terms[:, : len(usual)]
         products = terms @ outcomes.T
         coef = solve(with_ridge(terms @ terms.T), products)
         explained = (coef * products).sum(axis=0) / len(usual)  # an innovation has variance 1
         is_better = (explained > best) & (np.arange(len(order)) > position)
         best[is_better] = explained[is_better]
-        extreme_terms = spline_terms(shrunk.originals[variable], knots) - means
-        bends[is_better] = coef.T[is_better] @ extreme_terms
+        bends[is_better] = coef.T[is_better] @ all_terms[:, len(usual) :]
     return bends
 
 

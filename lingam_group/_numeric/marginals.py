@@ -111,10 +111,10 @@ def measure_discreteness(values: np.ndarray) -> Discreteness:
     may_be_discrete = count_distinct(values[:, :_SCREENING_ROWS]) <= max_unique
     for variable in np.flatnonzero(may_be_discrete):
         is_observed = ~np.isnan(values[variable])
-        distinct = np.unique(values[variable, is_observed])
+        distinct, _ = tally(np.sort(values[variable, is_observed]))
         if len(distinct) <= max_unique:
             n_unique[variable] = len(distinct)
-            steps[variable] = median(np.diff(distinct))
+            steps[variable] = median(distinct[1:] - distinct[:-1])
     return Discreteness(n_unique, steps)
 
 

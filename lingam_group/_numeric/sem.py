@@ -11,6 +11,7 @@ first, and then those of Ψ.
 References
 ----------
 Bollen (1989). Structural Equations with Latent Variables.
+Anderson (1965). Iterative procedures for nonlinear integral equations.
 Lawless and Singhal (1978). Efficient screening of nonnormal regression models.
 Sörbom (1989). Model modification.
 """

@@ -57,7 +57,8 @@ def _count_connected_sets(first: np.ndarray, second: np.ndarray) -> int:
     """Count the components of the graph in which each row joins its categories of two factors."""
     offset = first.max() + 1
     n_nodes = offset + second.max() + 1
-    graph = coo_array((np.ones(len(first)), (first, offset + second)), shape=(n_nodes, n_nodes))
+    ends = np.array([first, offset + second], np.int32)  # SciPy 1.11 miscounts with longer indices
+    graph = coo_array((np.ones(len(first)), tuple(ends)), shape=(n_nodes, n_nodes))
     return int(connected_components(graph, directed=False, return_labels=False))
 
 

@@ -364,7 +364,12 @@ def margins(likelihood: SparseLikelihood, constraints: np.ndarray | None) -> np.
 def _fill_margins(
     order: np.ndarray, best_up_to: np.ndarray, best_from: np.ndarray, ratios: np.ndarray
 ) -> None:
-    """Write the best gain with each pair in ``order``, less the best with it reversed."""
+    """Write the best gain with each pair in ``order``, less the best with it reversed.
+
+    Take the pair at positions i < j. It stays in order if the earlier moves to at most j - 1, or
+    the later to at least i + 1. It is reversed if the earlier moves to at least j, or the later to
+    at most i.
+    """
     for j, later in enumerate(order):
         for i, earlier in enumerate(order[:j]):
             in_order = max(best_up_to[earlier, j - 1], best_from[later, i + 1])

@@ -92,7 +92,8 @@ def _edge_price(rows: SearchRows, misfit: Misfit) -> float:
     multiple of the dependence that the mean edge leaves unexplained, up to a limit.
     """
     row_correlation = rows.row_correlation
-    if row_correlation.autocorrelation and rows.sample is not rows.shrunk.sample:  # prewhitened
+    # Filtering, leaving out copies and drawing cells again all change the serial correlation.
+    if row_correlation.autocorrelation and rows.sample is not rows.shrunk.sample:
         row_correlation = measure_serial_correlation(rows.sample)
     n_effective = max(rows.sample.n_rows * row_correlation.effective_share, math.e)
     price = math.log(n_effective) / n_effective

@@ -238,8 +238,8 @@ def _fit_additive(
     table: Table, terms: _Terms, outcome: np.ndarray, dependence: _Dependence
 ) -> tuple[_Terms, _Solution, Levels | None]:
     """Return the terms that are kept, and their fit. Levels cancel out of a difference."""
-    design, n_absorbed = without_fixed_effects(terms.design, table)
-    (outcome,), _ = without_fixed_effects(outcome[None], table)
+    centred, n_absorbed = without_fixed_effects(np.vstack([outcome, terms.design]), table)
+    outcome, design = centred[0], centred[1:]
     dependence = dependence._replace(n_absorbed=n_absorbed)
     solution = _keep_clear_curves(terms._replace(design=design), outcome, dependence)
     return terms.select(solution.kept), solution, None

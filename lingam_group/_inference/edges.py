@@ -79,7 +79,7 @@ class Pruning(NamedTuple):
     rows_are_few: bool  # too few to regress on all the candidates
     row_correlation: RowCorrelation  # in a series or in clusters
     candidates: np.ndarray  # (p, p): the pairs of variables that the sparsest graph leaves open
-    scales_differ: bool = False  # whether some groups are noisier than others
+    scales_differ: bool  # whether some groups are noisier than others
 
     def fit(
         self, rows: Centred, order: list[int], allowed: np.ndarray, required: np.ndarray

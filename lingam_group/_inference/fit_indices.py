@@ -8,6 +8,7 @@ import math
 import numpy as np
 from scipy.special import chdtrc
 
+from .._numeric.factor_test import ChiSquareTest
 from .._numeric.graphs import submatrix
 from .._numeric.sem import Sem
 
@@ -54,7 +55,7 @@ def fit_indices(model: Sem, correlation: np.ndarray, n_rows: float) -> dict[str,
         indices["RMSEA"] = math.sqrt(noncentrality / (dof * n_rows))
     indices["chi_square"] = chi_square
     indices["degrees_of_freedom"] = dof
-    indices["CFI"] = 1 - noncentrality / max(null_chi_square - null_dof, noncentrality, 1e-300)
+    indices["CFI"] = ChiSquareTest(chi_square, dof, null_chi_square, null_dof, n_rows).cfi
     indices["SRMR"] = np.sqrt(np.square(observed - implied)[np.tril_indices(n_joined)].mean())
     return {name: float(value) for name, value in indices.items()}
 

@@ -49,7 +49,7 @@ class ChiSquareTest(NamedTuple):
     def cfi(self) -> float:
         """The comparative fit index, ``1 - max(χ² - d, 0) / max(χ₀² - d₀, χ² - d)``."""
         noncentrality = max(self.chi_square - self.dof, 0)
-        return 1 - noncentrality / max(self.null_chi_square - self.null_dof, noncentrality, 1e-9)
+        return 1 - noncentrality / max(self.null_chi_square - self.null_dof, noncentrality, 1e-300)
 
     @property
     def clearly_rejects(self) -> bool:
